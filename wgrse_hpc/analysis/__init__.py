@@ -1,0 +1,1 @@
+"""Fields, far field, resonances, modes, and convergence and scaling studies."""

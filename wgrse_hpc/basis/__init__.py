@@ -1,0 +1,1 @@
+"""The states at one frequency in which the field is expanded."""

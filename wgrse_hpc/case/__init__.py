@@ -1,0 +1,1 @@
+"""What the user describes: geometry, materials and sweep; reading and checking it."""

@@ -1,0 +1,177 @@
+"""Turns a checked description into a device: names become sections, ramps become layers."""
+
+from itertools import pairwise
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from wgrse_hpc.case import limits, schema
+from wgrse_hpc.case.geometry import (
+    PROFILES,
+    Device,
+    Drawing,
+    Graded,
+    Node,
+    Region,
+    Uniform,
+    chain,
+    repeat,
+)
+from wgrse_hpc.case.materials import Constant, Lossless, Material, Page, Table
+from wgrse_hpc.case.tables import read_table
+from wgrse_hpc.errors import WgrseError, suggestion
+
+Profile = str | list[list[float]]
+
+
+class Builder:
+    """`data` is the case as plain data; the tables of measured materials are read into it."""
+
+    def __init__(self, spec: schema.CaseSpec, folder: Path) -> None:
+        self.data = spec.model_dump(by_alias=True, exclude_none=True)
+        self.places: dict[Material, str] = {}
+        self._folder = folder
+        self._tables: dict[tuple[str, str | None], dict[str, Any]] = {}
+        self._layer_count = 0
+        self.drawings = self._drawings()
+        self._sections = {name: drawing.section() for name, drawing in self.drawings.items()}
+        self.device = Device(
+            plain=self._sections["plain"],
+            half_thickness=spec.waveguide.thickness_nm / 2,
+            left=self._sections[self._name(spec.device.left, "device.left")],
+            right=self._sections[self._name(spec.device.right, "device.right")],
+            body=self._layers(spec.device.layers, "device.layers", None, 0),
+        )
+
+    def _drawings(self) -> dict[str, Drawing]:
+        guide = self.data["waveguide"]
+        core, below, above = (
+            self._material(guide[key], f"waveguide.{key}") for key in ("core", "below", "above")
+        )
+        if "plain" in self.data["sections"]:
+            raise WgrseError("sections.plain: that name is taken by [waveguide]; choose another")
+        drawings = {}
+        for name, entries in {"plain": [], **self.data["sections"]}.items():
+            regions = [Region(-guide["thickness_nm"] / 2, guide["thickness_nm"] / 2, core)]
+            for index, entry in enumerate(entries):
+                material = self._material(entry["material"], f"sections.{name}[{index}].material")
+                regions.append(Region(entry["x_nm"][0], entry["x_nm"][1], material))
+            drawings[name] = Drawing(below, above, tuple(regions))
+        return drawings
+
+    def _material(self, entry: dict[str, Any], place: str) -> Material:
+        try:
+            material = self._source(entry)
+            material.range_ev  # noqa: B018  (loads a page, so that a wrong name fails here)
+        except WgrseError as error:
+            raise WgrseError(f"{place}: {error}") from None
+        material = Lossless(material) if entry.get("lossless") else material
+        self.places.setdefault(material, place)
+        return material
+
+    def _source(self, entry: dict[str, Any]) -> Material:
+        if "eps" in entry:
+            return Constant(complex(*entry["eps"]))
+        if "n" in entry:
+            return Constant(complex(*entry["n"]) ** 2)
+        if "page" in entry:
+            return Page(entry["page"])
+        if "table" not in entry:
+            key = entry["file"], entry.get("unit")
+            if key not in self._tables:
+                self._tables[key] = read_table(self._folder / key[0], key[1])
+            entry["table"] = self._tables[key]
+        n, k = (tuple((row[0], row[1]) for row in entry["table"][key]) for key in "nk")
+        if any(row[0] <= 0 for row in n + k):
+            raise WgrseError("a table's rows are [wavelength in nm, value], with wavelength > 0")
+        return Table(entry.get("file", "table"), n, k)
+
+    def _name(self, name: str, place: str) -> str:
+        if name not in self.drawings:
+            hint = suggestion(name, self.drawings)
+            raise WgrseError(f"{place} = {name!r}: unknown section; {hint}")
+        return name
+
+    def _ends(self, start: str, end: str, place: str) -> tuple[Drawing, Drawing]:
+        first = self.drawings[self._name(start, f"{place}.from")]
+        last = self.drawings[self._name(end, f"{place}.to")]
+        if len(first.regions) != len(last.regions):
+            raise WgrseError(
+                f"{place}: from = {start!r} has {len(first.regions) - 1} regions and to = {end!r} "
+                f"has {len(last.regions) - 1}; they vary one by one, so add regions of zero width"
+            )
+        return first, last
+
+    def _layers(
+        self, specs: list[schema.LayerSpec], place: str, period: float | None, depth: int
+    ) -> Node:
+        """`period` runs from 0 to 1 through the nearest enclosing repeat."""
+        return chain(
+            self._repeat(spec, f"{place}[{index}]", depth + 1)
+            if spec.layers is not None
+            else self._layer(spec, f"{place}[{index}]", period)
+            for index, spec in enumerate(specs)
+        )
+
+    def _repeat(self, spec: schema.LayerSpec, place: str, depth: int) -> Node:
+        times, layers = spec.repeat or 0, spec.layers or []
+        if depth > limits.NESTING:
+            raise WgrseError(f"{place}: nesting is deeper than the limit of {limits.NESTING}")
+        varies = any(
+            isinstance(layer.section, schema.SectionRamp)
+            or isinstance(layer.length_nm, schema.LengthRamp)
+            for layer in layers
+        )
+        if not varies or times == 0:
+            return repeat(self._layers(layers, f"{place}.layers", 0.0, depth), times)
+        self._check_count(times * len(layers), f"{place}.repeat = {times}")
+        periods = (index / max(times - 1, 1) for index in range(times))
+        return chain(self._layers(layers, f"{place}.layers", period, depth) for period in periods)
+
+    def _check_count(self, more: int, place: str) -> None:
+        if self._layer_count + more > limits.LAYERS:
+            raise WgrseError(f"{place}: more than the limit of {limits.LAYERS} written-out layers")
+
+    def _layer(self, spec: schema.LayerSpec, place: str, period: float | None) -> Node:
+        self._check_count(1, place)
+        self._layer_count += 1
+        length = spec.length_nm or 0.0
+        if isinstance(length, schema.LengthRamp):
+            fraction = _fraction(length.profile, period, f"{place}.length_nm")
+            length = length.start + fraction * (length.to - length.start)
+        if isinstance(spec.section, str):
+            return Uniform(self._sections[self._name(spec.section, f"{place}.section")], length)
+        if spec.section is not None:
+            start, end = self._ends(spec.section.start, spec.section.to, f"{place}.section")
+            fraction = _fraction(spec.section.profile, period, f"{place}.section")
+            return Uniform(start.towards(end, fraction).section(), length)
+        start, end = self._ends(spec.start or "", spec.to or "", place)
+        if not isinstance(spec.profile, list):
+            return _graded(start, end, length, spec.profile or "linear")
+        return chain(
+            _graded(start.towards(end, a[1]), start.towards(end, b[1]), length * (b[0] - a[0]))
+            for a, b in pairwise(_outline(spec.profile, place))
+        )
+
+
+def _graded(start: Drawing, end: Drawing, length: float, profile: str = "linear") -> Node:
+    return Uniform(start.section(), length) if start == end else Graded(start, end, length, profile)
+
+
+def _fraction(profile: Profile, period: float | None, place: str) -> float:
+    if period is None:
+        raise WgrseError(f"{place}: from and to vary over the periods of a repeat; there is none")
+    if isinstance(profile, str):
+        return round(float(PROFILES[profile](period)), 14)
+    return float(np.interp(period, *np.array(_outline(profile, place)).T))
+
+
+def _outline(rows: list[list[float]], place: str) -> list[list[float]]:
+    rising = all(a[0] <= b[0] for a, b in pairwise(rows))
+    if not rising or rows[0][0] != 0 or rows[-1][0] != 1 or not all(0 <= r[1] <= 1 for r in rows):
+        raise WgrseError(
+            f"{place}.profile = {rows}: rows are [position, fraction]; "
+            "positions rise from 0 to 1, and fractions lie between 0 and 1"
+        )
+    return rows

@@ -1,0 +1,163 @@
+"""A checked case, from Python data or from a TOML file."""
+
+import re
+import tomllib
+from collections.abc import Mapping
+from importlib.resources import files
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from wgrse_hpc.case import limits
+from wgrse_hpc.case.build import Builder
+from wgrse_hpc.case.geometry import Section
+from wgrse_hpc.case.materials import Material
+from wgrse_hpc.case.schema import Range
+from wgrse_hpc.case.text import read_text
+from wgrse_hpc.case.validation import brief, plain_data, validate
+from wgrse_hpc.errors import WgrseError, suggestion
+from wgrse_hpc.units import Array, to_energy
+
+EXAMPLE_PREFIX = "example:"
+_AUTO_PROBES = 2001  # stand in for the points of points = "auto" until the solver has chosen them
+
+
+class Case:
+    """A device, a sweep and solver settings. `data` has the layout of a case file.
+
+    Files of measured materials are looked for in `folder`.
+    """
+
+    def __init__(self, data: Mapping[str, Any], folder: str | PathLike[str] = ".") -> None:
+        spec = validate(data)
+        self._folder = Path(folder)
+        builder = Builder(spec, self._folder)
+        self._data = builder.data
+        self._drawings = builder.drawings
+        self._places = builder.places
+        self.device = builder.device
+        self.polarization: str = spec.polarization
+        self.solver = spec.solver
+        self.quantity, points = next((key, value) for key, value in spec.sweep if value is not None)
+        self.auto_points = isinstance(points, Range) and points.points == "auto"
+        if isinstance(points, Range):
+            count = _AUTO_PROBES if points.points == "auto" else points.points
+            points = np.linspace(points.start, points.stop, count)
+        self.energy_ev: Array = to_energy(np.asarray(points, float), self.quantity)
+        for material in self.device.materials:
+            self._check_material(material)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The whole case, with defaults and measured tables filled in."""
+        return plain_data(self._data)
+
+    def updated(self, changes: Mapping[str, Any]) -> "Case":
+        """A copy with values replaced, as in {"solver.tolerance": 1e-9}."""
+        return Case(_with_changes(self._data, changes), self._folder)
+
+    def at_energies(self, energy_ev: Any) -> "Case":
+        return self.updated({"sweep": {"energy_ev": energy_ev}})
+
+    def section(self, name: str) -> Section:
+        if name not in self._drawings:
+            raise WgrseError(f"section {name!r} is unknown; {suggestion(name, self._drawings)}")
+        return self._drawings[name].section()
+
+    def place_of(self, material: Material) -> str:
+        return f"{self._places.get(material, 'a material')} ({material})"
+
+    def _check_material(self, material: Material) -> None:
+        lowest, highest = material.range_ev
+        slack = 1 + 1e-9  # a table's own end must pass after a change of unit
+        outside = (self.energy_ev * slack < lowest) | (self.energy_ev > highest * slack)
+        if outside.any():
+            raise WgrseError(
+                f"sweep.{self.quantity}: {self.energy_ev[outside][0]:g} eV is outside the data of "
+                f"{self.place_of(material)}, which cover {lowest:.6g} to {highest:.6g} eV"
+            )
+        size = np.abs(material.eps(self.energy_ev))
+        if not np.all(size <= limits.PERMITTIVITY):
+            raise WgrseError(
+                f"{self.place_of(material)}: |eps| must be finite and at most "
+                f"{limits.PERMITTIVITY:g} over the sweep"
+            )
+        if self.polarization == "TM" and np.any(size < 1 / limits.PERMITTIVITY):
+            raise WgrseError(f"{self.place_of(material)}: TM light needs eps other than 0")
+
+
+def load_case(path: str | PathLike[str], changes: Mapping[str, Any] | None = None) -> Case:
+    """Read a case file, or a shipped one as "example:NAME". `changes` is as in `Case.updated`."""
+    name = str(path)
+    shipped = name.startswith(EXAMPLE_PREFIX)
+    file = example_path(name.removeprefix(EXAMPLE_PREFIX)) if shipped else Path(path)
+    text = read_text(file)
+    try:
+        return Case(_with_changes(tomllib.loads(text), changes or {}), file.parent)
+    except tomllib.TOMLDecodeError as error:
+        raise WgrseError(f"{name}: not valid TOML: {error}{_syntax_hint(text, error)}") from None
+    except RecursionError:
+        raise WgrseError(f"{name}: nesting is deeper than the limit of {limits.NESTING}") from None
+    except (WgrseError, ValueError) as error:
+        raise WgrseError(f"{name}: {error}") from None
+
+
+def examples() -> dict[str, Path]:
+    folder = Path(str(files("wgrse_hpc"))) / "examples"
+    return {path.stem: path for path in sorted(folder.glob("*.toml"))}
+
+
+def example_path(name: str) -> Path:
+    known = examples()
+    if name not in known:
+        raise WgrseError(f"there is no example {name!r}; {suggestion(name, known)}")
+    return known[name]
+
+
+def _syntax_hint(text: str, error: Exception) -> str:
+    number = re.search(r"line (\d+)", str(error))
+    if not number:
+        return ""
+    line = text.split("\n")[int(number[1]) - 1]
+    causes = {
+        "[“”‘’„]": "use straight quotes",
+        "[\u00a0\u200b\u202f]": "it holds a non-breaking or invisible space",
+        "[\u2212\u2013]": "use a plain - for minus",
+        r"\\": "write paths with /, or in single quotes",
+        r"=\s*-?\d+,\d": "use a decimal point, not a comma",
+    }
+    cause = next((f"; {hint}" for pattern, hint in causes.items() if re.search(pattern, line)), "")
+    return f": {brief(line.strip())}{cause}"
+
+
+def _with_changes(data: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    changed = plain_data(data)
+    for path, value in changes.items():
+        keys = re.findall(r"[^.\[\]]+", path)
+        try:
+            _assign(changed, keys, plain_data(value))
+        except (IndexError, ValueError, TypeError):
+            raise WgrseError(f"{path} = {brief(value)}: the case has no such place") from None
+    return changed
+
+
+def _assign(data: dict[str, Any], keys: list[str], value: Any) -> None:
+    node: Any = data
+    for depth, key in enumerate(keys):
+        index = int(key) if isinstance(node, list) else _spelling(node, key)
+        if depth == 1 and keys[0].lower() == "sweep" and index not in node:
+            node.clear()  # a sweep has one quantity
+        if isinstance(node, dict) and key in ("file", "unit"):
+            node.pop("table", None)  # it was read from the file that is being replaced
+        if depth == len(keys) - 1:
+            node[index] = value
+            return
+        node = node[index] if isinstance(node, list) else node.setdefault(index, {})
+    raise IndexError
+
+
+def _spelling(table: Any, key: str) -> str:
+    if not isinstance(table, dict):
+        raise TypeError
+    return key if key in table else next((k for k in table if k.lower() == key.lower()), key)

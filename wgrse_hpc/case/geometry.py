@@ -1,0 +1,222 @@
+"""The device as a tree of layers. Every node compares by value, so equal parts are solved once."""
+
+import math
+from bisect import bisect
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from wgrse_hpc.case.materials import Material, Mixture
+from wgrse_hpc.units import Array
+
+_EDGE_DECIMALS = 9  # keeps edges that differ only by round-off from leaving slivers
+
+
+class Section(NamedTuple):
+    """A cross-section: materials from the lower cladding to the upper, and the edges between."""
+
+    edges: tuple[float, ...]
+    materials: tuple[Material, ...]
+
+    def eps(self, energy_ev: float) -> Array:
+        return np.array([material.eps(energy_ev) for material in self.materials], complex)
+
+
+class Region(NamedTuple):
+    low: float
+    high: float
+    material: Material
+
+
+class Drawing(NamedTuple):
+    """Regions painted in order over the claddings, which meet under the first region: the core."""
+
+    below: Material
+    above: Material
+    regions: tuple[Region, ...]
+
+    def section(self) -> Section:
+        regions = [
+            Region(round(low, _EDGE_DECIMALS), round(high, _EDGE_DECIMALS), material)
+            for low, high, material in self.regions
+        ]
+        cuts = sorted({edge for region in regions for edge in region[:2]})
+        fill = [self.below if cut < 0 else self.above for cut in [-math.inf, *cuts]]
+        for low, high, material in regions:
+            first, last = bisect(cuts, low), bisect(cuts, high)
+            fill[first:last] = [material] * (last - first)
+        changes = [i for i in range(len(cuts)) if fill[i] != fill[i + 1]]
+        return Section(tuple(cuts[i] for i in changes), (fill[0], *(fill[i + 1] for i in changes)))
+
+    def towards(self, end: "Drawing", fraction: float) -> "Drawing":
+        """The drawing part of the way to `end`, region by region."""
+        regions = (
+            Region(
+                a.low + fraction * (b.low - a.low),
+                a.high + fraction * (b.high - a.high),
+                _mix(a.material, b.material, fraction),
+            )
+            for a, b in zip(self.regions, end.regions, strict=True)
+        )
+        return Drawing(self.below, self.above, tuple(regions))
+
+
+def _mix(start: Material, end: Material, fraction: float) -> Material:
+    if start == end or fraction == 0:
+        return start
+    return end if fraction == 1 else Mixture(start, end, fraction)
+
+
+PROFILES = {
+    "linear": lambda t: t,
+    "smooth": lambda t: np.sin(np.pi * t / 2) ** 2,
+    "bump": lambda t: np.sin(np.pi * t) ** 2,
+}
+
+
+class Blend(NamedTuple):
+    """A weighted sum of sections' equations: what one half of a Magnus step propagates."""
+
+    sections: tuple[Section, ...]
+    weights: tuple[float, ...]
+
+
+class Uniform(NamedTuple):
+    section: Section | Blend
+    length: float
+
+
+class Graded(NamedTuple):
+    start: Drawing
+    end: Drawing
+    length: float
+    profile: str
+
+    def section_at(self, position: float) -> Section:
+        """The cross-section at `position`, from 0 at the left face to 1 at the right."""
+        return self.start.towards(self.end, float(PROFILES[self.profile](position))).section()
+
+
+@dataclass(frozen=True)
+class Chain:
+    items: tuple["Node", ...]
+
+    @cached_property
+    def length(self) -> float:
+        return math.fsum(item.length for item in self.items)
+
+    @cached_property
+    def _hash(self) -> int:
+        return hash(self.items)
+
+    def __hash__(self) -> int:
+        return self._hash
+
+
+class Repeat(NamedTuple):
+    body: "Node"
+    times: int
+
+    @property
+    def length(self) -> float:
+        return self.times * self.body.length
+
+
+Node = Uniform | Graded | Chain | Repeat
+
+
+def chain(nodes: Iterable[Node]) -> Node:
+    """The nodes in a row, flattened and without parts of zero length."""
+    items: list[Node] = []
+    for node in nodes:
+        if node.length > 0:
+            items.extend(node.items if isinstance(node, Chain) else [node])
+    return items[0] if len(items) == 1 else Chain(tuple(items))
+
+
+def repeat(body: Node, times: int) -> Node:
+    return body if times == 1 else chain([Repeat(body, times)])
+
+
+def leaves(node: Node) -> Iterator[Uniform | Graded]:
+    """The layers in order, with each repeat's body once."""
+    if isinstance(node, Chain):
+        for item in node.items:
+            yield from leaves(item)
+    elif isinstance(node, Repeat):
+        yield from leaves(node.body)
+    else:
+        yield node
+
+
+def mirrored(node: Node) -> Node:
+    """The node seen from its other end. Graded layers must have been cut into steps."""
+    if isinstance(node, Chain):
+        return Chain(tuple(mirrored(item) for item in reversed(node.items)))
+    if isinstance(node, Repeat):
+        return Repeat(mirrored(node.body), node.times)
+    assert isinstance(node, Uniform)
+    return node
+
+
+def section_at(node: Node, z: float) -> Section:
+    """The cross-section at a distance z from the node's left face."""
+    if isinstance(node, Chain):
+        for item in node.items[:-1]:
+            if z < item.length:
+                return section_at(item, z)
+            z -= item.length
+        return section_at(node.items[-1], z)
+    if isinstance(node, Repeat):
+        return section_at(node.body, z % node.body.length)
+    if isinstance(node, Graded):
+        return node.section_at(z / node.length)
+    assert isinstance(node.section, Section)
+    return node.section
+
+
+@dataclass(frozen=True, eq=False)
+class Device:
+    plain: Section
+    half_thickness: float
+    left: Section
+    right: Section
+    body: Node
+
+    @cached_property
+    def graded(self) -> list[Graded]:
+        return list(dict.fromkeys(leaf for leaf in leaves(self.body) if isinstance(leaf, Graded)))
+
+    @cached_property
+    def uniform_sections(self) -> list[Section]:
+        """The distinct sections of the leads and of the uniform layers."""
+        found = (leaf.section for leaf in leaves(self.body) if isinstance(leaf, Uniform))
+        distinct = dict.fromkeys([self.left, self.right, *found])
+        return [section for section in distinct if isinstance(section, Section)]
+
+    @cached_property
+    def sections(self) -> list[Section]:
+        """The uniform sections and the ends of the graded layers."""
+        ends = (end.section() for layer in self.graded for end in (layer.start, layer.end))
+        return list(dict.fromkeys([*self.uniform_sections, *ends]))
+
+    @cached_property
+    def materials(self) -> list[Material]:
+        """The pure materials in use."""
+        found = [material for section in self.sections for material in section.materials]
+        for layer in self.graded:
+            found += [region.material for region in layer.start.regions + layer.end.regions]
+        return list(dict.fromkeys(pure for material in found for pure in _ingredients(material)))
+
+    def largest_index(self, energy_ev: float) -> float:
+        """Of the dielectrics; fields in metals decay instead of oscillating."""
+        return math.sqrt(max(complex(m.eps(energy_ev)).real for m in self.materials))
+
+
+def _ingredients(material: Material) -> list[Material]:
+    if isinstance(material, Mixture):
+        return _ingredients(material.start) + _ingredients(material.end)
+    return [material]

@@ -1,0 +1,165 @@
+"""Permittivity as a function of photon energy."""
+
+import math
+from dataclasses import dataclass
+from functools import cache, cached_property
+from typing import Any
+
+import numpy as np
+
+from wgrse_hpc.errors import WgrseError
+from wgrse_hpc.units import HC_EV_NM, Array
+
+Energies = float | Array
+
+
+class Material:
+    """Materials are immutable and compare by value, so that equal sections are solved once."""
+
+    def eps(self, energy_ev: Energies) -> Any:
+        """Complex permittivity; a constant material returns a scalar for any argument."""
+        raise NotImplementedError
+
+    @property
+    def range_ev(self) -> tuple[float, float]:
+        return 0.0, math.inf
+
+    @property
+    def kinks_ev(self) -> Array:
+        """Energies at which the permittivity is not smooth."""
+        return np.empty(0)
+
+
+@dataclass(frozen=True)
+class Constant(Material):
+    value: complex
+
+    def eps(self, energy_ev: Energies) -> Any:
+        return self.value
+
+    def __str__(self) -> str:
+        return f"eps = {self.value if self.value.imag else self.value.real:.6g}"
+
+
+@dataclass(frozen=True)
+class Mixture(Material):
+    """The permittivity part of the way from one material to another."""
+
+    start: Material
+    end: Material
+    fraction: float
+
+    def eps(self, energy_ev: Energies) -> Any:
+        start = self.start.eps(energy_ev)
+        return start + self.fraction * (self.end.eps(energy_ev) - start)
+
+    def __str__(self) -> str:
+        return f"{self.start} to {self.end}"
+
+
+@dataclass(frozen=True)
+class Lossless(Material):
+    """A material with its extinction coefficient k set to zero."""
+
+    original: Material
+
+    def eps(self, energy_ev: Energies) -> Any:
+        return np.sqrt(self.original.eps(energy_ev) + 0j).real ** 2 + 0j
+
+    @property
+    def range_ev(self) -> tuple[float, float]:
+        return self.original.range_ev
+
+    @property
+    def kinks_ev(self) -> Array:
+        return self.original.kinks_ev
+
+    def __str__(self) -> str:
+        return f"{self.original} (lossless)"
+
+
+@dataclass(frozen=True)
+class Page(Material):
+    """A page of the refractiveindex.info database, as "shelf/book/page"."""
+
+    name: str
+
+    def eps(self, energy_ev: Energies) -> Any:
+        page = _load_page(self.name)
+        wavelength = np.clip(HC_EV_NM / energy_ev, *page.get_wl_range())
+        with np.errstate(invalid="ignore"):
+            return page.get_epsilon(wavelength) + 0j
+
+    @property
+    def range_ev(self) -> tuple[float, float]:
+        shortest, longest = _load_page(self.name).get_wl_range()
+        return HC_EV_NM / longest, HC_EV_NM / shortest
+
+    @property
+    def kinks_ev(self) -> Array:
+        # The library keeps its rows private. Missing them costs time, not accuracy.
+        rows = getattr(_load_page(self.name), "_original_data", None) or {}
+        microns = np.asarray(rows.get("wavelength (um)", []))
+        sampled_formula = len(microns) == 1000 and np.allclose(np.diff(microns, 2), 0)
+        return np.empty(0) if sampled_formula else HC_EV_NM / (1000 * microns)
+
+    def __str__(self) -> str:
+        return self.name
+
+
+@dataclass(frozen=True)
+class Table(Material):
+    """Rows of (wavelength in nm, value) for n and for k, joined by straight lines."""
+
+    name: str
+    n: tuple[tuple[float, float], ...]
+    k: tuple[tuple[float, float], ...]
+
+    def __hash__(self) -> int:
+        return hash((self.name, len(self.n)))
+
+    @cached_property
+    def _columns(self) -> list[Array]:
+        return [np.array(sorted(rows)).T for rows in (self.n, self.k) if rows]
+
+    def eps(self, energy_ev: Energies) -> Any:
+        n, *k = (np.interp(HC_EV_NM / energy_ev, *column) for column in self._columns)
+        return (n + 1j * sum(k)) ** 2
+
+    @property
+    def range_ev(self) -> tuple[float, float]:
+        return (
+            HC_EV_NM / min(column[0, -1] for column in self._columns),
+            HC_EV_NM / max(column[0, 0] for column in self._columns),
+        )
+
+    @property
+    def kinks_ev(self) -> Array:
+        return HC_EV_NM / np.concatenate([column[0] for column in self._columns])
+
+    def __str__(self) -> str:
+        return self.name
+
+
+@cache
+def _load_page(name: str) -> Any:
+    import refractiveindex
+
+    parts = name.split("/")
+    if len(parts) != 3:
+        raise WgrseError(
+            f"unknown material {name!r}: name a refractiveindex.info page as shelf/book/page, "
+            'such as "main/Au/Johnson", or write { eps = ... }, { n = ... } or { file = ... }'
+        )
+    try:
+        page = refractiveindex.RefractiveIndexMaterial(*parts)
+    except KeyError:
+        found = refractiveindex.search(parts[1])[:6] if parts[1].strip() else []
+        similar = ", ".join(f"{match.shelf}/{match.book}/{match.page}" for match in found)
+        hint = f"; similar pages: {similar}" if similar else ""
+        raise WgrseError(f"refractiveindex.info has no page {name!r}{hint}") from None
+    try:
+        page.get_wl_range()
+    except Exception as error:  # the library raises a bare Exception for a page without n
+        raise WgrseError(f"the page {name!r} cannot be used: {error}") from None
+    return page

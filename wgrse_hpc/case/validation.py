@@ -1,0 +1,51 @@
+"""Checks raw data against the schema, and words the first complaint for the user."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from pydantic import ValidationError
+
+from wgrse_hpc.case import limits
+from wgrse_hpc.case.schema import CaseSpec, UnknownKey
+from wgrse_hpc.errors import WgrseError
+
+
+def validate(data: Mapping[str, Any]) -> CaseSpec:
+    try:
+        return CaseSpec.model_validate(plain_data(data))
+    except ValidationError as error:
+        raise WgrseError(_describe(error.errors()[0])) from None
+
+
+def plain_data(value: Any, depth: int = 0) -> Any:
+    """A copy made of dicts, lists and Python scalars."""
+    if depth > 2 * limits.NESTING + 8:
+        raise WgrseError(f"device.layers: nesting is deeper than the limit of {limits.NESTING}")
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    if isinstance(value, Mapping):
+        return {key: plain_data(item, depth + 1) for key, item in value.items()}
+    if isinstance(value, list | tuple | range):
+        return [plain_data(item, depth + 1) for item in value]
+    return value.__fspath__() if hasattr(value, "__fspath__") else value
+
+
+def brief(value: Any) -> str:
+    text = repr(value)
+    return text if len(text) <= 80 else text[:77] + "..."
+
+
+def _describe(error: Mapping[str, Any]) -> str:
+    keys = [key for key in error["loc"] if not str(key).startswith("<")]
+    value, cause = error["input"], error.get("ctx", {}).get("error")
+    message = str(cause or error["msg"]).replace("Input should", "should")
+    if isinstance(cause, UnknownKey):
+        key, value, message = cause.args
+        keys.append(key)
+    elif error["type"] == "model_type":
+        message = "should be a table"
+    place = "".join(f"[{key}]" if isinstance(key, int) else f".{key}" for key in keys).lstrip(".")
+    if error["type"] == "missing":
+        return f"{place} is missing"
+    return f"{place or 'the case'} = {brief(value)}: {message}"

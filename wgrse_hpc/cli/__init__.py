@@ -1,0 +1,1 @@
+"""The `wgrse` command: one thin module for each subcommand."""

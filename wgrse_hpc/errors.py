@@ -1,0 +1,21 @@
+"""The errors and warnings meant for the user's eyes."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class WgrseError(Exception):
+    """Something that the user can put right. The message names the place and the cause."""
+
+
+class AccuracyWarning(UserWarning):
+    """A result is less accurate than was asked for, or its accuracy is unknown."""
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """A hint to follow a complaint about an unknown word."""
+    choices = sorted(known)
+    close = difflib.get_close_matches(word, choices, n=1)
+    if close:
+        return f"did you mean {close[0]!r}?"
+    return "known: " + ", ".join(choices[:12]) + (", ..." if len(choices) > 12 else "")

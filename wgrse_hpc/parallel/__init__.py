@@ -1,0 +1,1 @@
+"""Ranks, teams of ranks and the sharing of work. Knows no optics."""

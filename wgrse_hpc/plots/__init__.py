@@ -1,0 +1,1 @@
+"""Pictures. Every function returns a matplotlib figure."""

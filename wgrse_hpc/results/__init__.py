@@ -1,0 +1,1 @@
+"""The spectrum, its file and its exports."""

@@ -1,0 +1,1 @@
+"""Layer eigenmodes, S-matrices and their products."""

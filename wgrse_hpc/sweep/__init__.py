@@ -1,0 +1,1 @@
+"""Accuracy control, planning, running and resuming."""
