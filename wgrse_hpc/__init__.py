@@ -1,0 +1,70 @@
+"""Light in non-uniform planar waveguides, by the resonant-state expansion.
+
+The names here are the public interface. Everything else in the package is internal.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from wgrse_hpc.errors import AccuracyWarning, WgrseError
+from wgrse_hpc.version import __version__
+
+if TYPE_CHECKING:
+    from wgrse_hpc.analysis.farfield import FarField, far_field
+    from wgrse_hpc.analysis.field import Field, compute_field
+    from wgrse_hpc.analysis.modes import GuidedModes, guided_modes
+    from wgrse_hpc.analysis.resonances import Resonance, find_resonances
+    from wgrse_hpc.case.case import Case, load_case
+    from wgrse_hpc.plots.plot import plot
+    from wgrse_hpc.results.export import export, to_network, to_sax
+    from wgrse_hpc.results.hdf5 import load_spectrum
+    from wgrse_hpc.results.spectrum import Spectrum
+    from wgrse_hpc.sweep.solve import solve
+
+__all__ = [
+    "AccuracyWarning",
+    "Case",
+    "FarField",
+    "Field",
+    "GuidedModes",
+    "Resonance",
+    "Spectrum",
+    "WgrseError",
+    "__version__",
+    "compute_field",
+    "export",
+    "far_field",
+    "find_resonances",
+    "guided_modes",
+    "load_case",
+    "load_spectrum",
+    "plot",
+    "solve",
+    "to_network",
+    "to_sax",
+]
+
+# Imported on first use, so that the command line starts quickly and sets BLAS up before it loads.
+_HOMES = {
+    "analysis.farfield": ("FarField", "far_field"),
+    "analysis.field": ("Field", "compute_field"),
+    "analysis.modes": ("GuidedModes", "guided_modes"),
+    "analysis.resonances": ("Resonance", "find_resonances"),
+    "case.case": ("Case", "load_case"),
+    "plots.plot": ("plot",),
+    "results.export": ("export", "to_network", "to_sax"),
+    "results.hdf5": ("load_spectrum",),
+    "results.spectrum": ("Spectrum",),
+    "sweep.solve": ("solve",),
+}
+
+
+def __getattr__(name: str) -> Any:
+    for home, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(f"{__name__}.{home}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

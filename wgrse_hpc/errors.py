@@ -1,6 +1,7 @@
 """The errors and warnings meant for the user's eyes."""
 
 import difflib
+import os
 from collections.abc import Iterable
 
 
@@ -19,3 +20,16 @@ def suggestion(word: str, known: Iterable[str]) -> str:
     if close:
         return f"did you mean {close[0]!r}?"
     return "known: " + ", ".join(choices[:12]) + (", ..." if len(choices) > 12 else "")
+
+
+def describe(error: BaseException) -> str:
+    """One line for the user, whatever was raised."""
+    if isinstance(error, WgrseError):
+        return str(error)
+    if isinstance(error, MemoryError):
+        return f"out of memory ({error}); use fewer ranks on each node, or a smaller basis"
+    if isinstance(error, OSError) and error.errno:
+        place = f"{error.filename}: " if error.filename else ""
+        return place + os.strerror(error.errno)
+    cause = " ".join(str(error.__cause__ or error).split())
+    return f"unexpected {type(error).__name__}: {cause} (WGRSE_DEBUG=1 shows where)"

@@ -1,5 +1,6 @@
 """A checked case, from Python data or from a TOML file."""
 
+import json
 import re
 import tomllib
 from collections.abc import Mapping
@@ -49,6 +50,10 @@ class Case:
         for material in self.device.materials:
             self._check_material(material)
 
+    @property
+    def middle_energy_ev(self) -> float:
+        return float(np.sort(self.energy_ev)[len(self.energy_ev) // 2])
+
     def to_dict(self) -> dict[str, Any]:
         """The whole case, with defaults and measured tables filled in."""
         return plain_data(self._data)
@@ -59,6 +64,10 @@ class Case:
 
     def at_energies(self, energy_ev: Any) -> "Case":
         return self.updated({"sweep": {"energy_ev": energy_ev}})
+
+    def with_numerical_basis(self) -> "Case":
+        settings = {key: value for key, value in self._data["solver"].items() if key != "size"}
+        return self.updated({"solver": settings | {"basis": "numerical"}})
 
     def section(self, name: str) -> Section:
         if name not in self._drawings:
@@ -88,19 +97,26 @@ class Case:
 
 
 def load_case(path: str | PathLike[str], changes: Mapping[str, Any] | None = None) -> Case:
-    """Read a case file, or a shipped one as "example:NAME". `changes` is as in `Case.updated`."""
+    """Read a TOML or JSON case file, or a shipped one as "example:NAME". `changes` is as in `Case.updated`."""
     name = str(path)
     shipped = name.startswith(EXAMPLE_PREFIX)
     file = example_path(name.removeprefix(EXAMPLE_PREFIX)) if shipped else Path(path)
     text = read_text(file)
     try:
-        return Case(_with_changes(tomllib.loads(text), changes or {}), file.parent)
+        data = json.loads(text) if file.suffix == ".json" else tomllib.loads(text)
+        return Case(_with_changes(data, changes or {}), file.parent)
     except tomllib.TOMLDecodeError as error:
         raise WgrseError(f"{name}: not valid TOML: {error}{_syntax_hint(text, error)}") from None
     except RecursionError:
         raise WgrseError(f"{name}: nesting is deeper than the limit of {limits.NESTING}") from None
     except (WgrseError, ValueError) as error:
         raise WgrseError(f"{name}: {error}") from None
+
+
+def as_case(source: Case | Mapping[str, Any] | str | PathLike[str]) -> Case:
+    if isinstance(source, Case):
+        return source
+    return Case(source) if isinstance(source, Mapping) else load_case(source)
 
 
 def examples() -> dict[str, Path]:

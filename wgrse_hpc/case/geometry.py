@@ -152,16 +152,6 @@ def leaves(node: Node) -> Iterator[Uniform | Graded]:
         yield node
 
 
-def mirrored(node: Node) -> Node:
-    """The node seen from its other end. Graded layers must have been cut into steps."""
-    if isinstance(node, Chain):
-        return Chain(tuple(mirrored(item) for item in reversed(node.items)))
-    if isinstance(node, Repeat):
-        return Repeat(mirrored(node.body), node.times)
-    assert isinstance(node, Uniform)
-    return node
-
-
 def section_at(node: Node, z: float) -> Section:
     """The cross-section at a distance z from the node's left face."""
     if isinstance(node, Chain):

@@ -9,4 +9,6 @@ LENGTH_NM = 1e12
 PERMITTIVITY = 1e8
 ANALYTIC_SIZE = 46_340  # PETSc indexes a dense matrix with 32 bits
 NUMERICAL_ORDER = 1500
+FIELD_POINTS = 20_000_000
+FAR_FIELD_WAVELENGTHS = 20_000  # of device length, in the denser cladding
 TIGHTEST_TOLERANCE = 1e-16

@@ -75,7 +75,9 @@ def _split(lines: list[str], delimiter: str) -> list[_Row]:
             cells.pop()
         if cells:
             rows.append(_Row(number, cells))
-    margin = min((next(i for i, c in enumerate(r.cells) if c) for r in rows if r.numbers), default=0)
+    margin = min(
+        (next(i for i, c in enumerate(r.cells) if c) for r in rows if r.numbers), default=0
+    )
     return [_Row(r.line, r.cells[margin:]) for r in rows if r.cells[margin:]]
 
 

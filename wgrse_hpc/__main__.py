@@ -1,0 +1,3 @@
+from wgrse_hpc.cli.main import main
+
+raise SystemExit(main())

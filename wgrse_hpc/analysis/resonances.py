@@ -1,0 +1,172 @@
+"""The poles of S: found by rational (AAA) fits, and kept only if fresh solves confirm them."""
+
+import warnings
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.interpolate import AAA
+
+from wgrse_hpc.case.case import Case
+from wgrse_hpc.errors import WgrseError
+from wgrse_hpc.results.spectrum import Spectrum
+from wgrse_hpc.sweep import chebyshev, leads
+from wgrse_hpc.sweep.solve import solve
+from wgrse_hpc.units import HC_EV_NM, Array
+
+_WINDOW = 96  # points of the survey in one fit
+_CHECKS = ((1.5, 28), (2.3, 37))  # the half-span in half-linewidths, and the points, of each check
+_AGREEMENT = 0.01  # of the half-linewidth, between the two checks
+_FAINTEST = 1e-3  # the least change of S that counts as a resonance
+
+
+@dataclass(frozen=True)
+class Resonance:
+    """The pole is at energy_ev - i linewidth_ev / 2. The powers are at energy_ev."""
+
+    energy_ev: float
+    wavelength_nm: float
+    linewidth_ev: float
+    q: float
+    energy_uncertainty_ev: float
+    linewidth_uncertainty_ev: float
+    q_uncertainty: float
+    strength: float  # by how much it changes the entry of S that it changes most
+    transmission: float
+    reflection: float
+    loss: float
+
+
+class _Pole(NamedTuple):
+    at: complex
+    uncertainty: float
+    strength: float
+
+
+def find_resonances(
+    source: Spectrum | Case, *, mode: int = 1, side: str = "left", comm: Any = None
+) -> list[Resonance]:
+    """All in the range of the sweep, by rising energy. The sweep's own points play no part."""
+    case = (source.case if isinstance(source, Spectrum) else source).with_numerical_basis()
+    low, high = float(case.energy_ev.min()), float(case.energy_ev.max())
+    if low == high:
+        raise WgrseError("resonances are sought in the range of a sweep, and this has one energy")
+    quick = case.polarization == "TE" and not case.device.graded
+    tolerance = min(case.solver.tolerance, 1e-6 if quick else 1e-4)
+    case = case.updated({"solver.interpolate": True, "solver.tolerance": tolerance})
+    survey = solve(case.at_energies({"start": low, "stop": high, "points": "auto"}), comm=comm)
+    survey.port(mode, side)
+    poles = _confirmed(case, _candidates(survey), comm)
+    poles = [pole for pole in poles if low <= pole.at.real <= high]
+    if not poles:
+        return []
+    peaks = solve(case.at_energies([pole.at.real for pole in poles]), comm=comm)
+    powers = np.full((len(poles), 3), np.nan)
+    if mode <= peaks.modes:
+        parts = peaks.transmission(mode, side=side), peaks.reflection(mode, side=side)
+        powers = np.column_stack([*parts, peaks.loss(mode, side)])
+    return [_resonance(pole, row) for pole, row in zip(poles, powers.tolist())]
+
+
+def _resonance(pole: _Pole, powers: list[float]) -> Resonance:
+    energy, width, doubt = pole.at.real, -2 * pole.at.imag, pole.uncertainty
+    q = energy / width
+    return Resonance(
+        energy,
+        HC_EV_NM / energy,
+        width,
+        q,
+        doubt,
+        2 * doubt,
+        q * 2 * doubt / width,
+        pole.strength,
+        *powers,
+    )
+
+
+def _poles(energies: Array, matrices: Array, noise: float) -> Array:
+    """Those of one mixture of all entries of S, in which no pole cancels."""
+    mixture = np.exp(1j * np.arange(1, matrices.shape[1] + 1) ** 2)
+    values = np.nan_to_num(matrices) @ mixture @ mixture / len(mixture)
+    middle, half = (energies[-1] + energies[0]) / 2, (energies[-1] - energies[0]) / 2
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # of fits that stop short; the checks deal with those
+        fit = AAA((energies - middle) / half, values, rtol=noise, max_terms=len(energies) // 2 - 1)
+        poles, residues = fit.poles(), fit.residues()
+    visible = (poles.imag < 0) & (np.abs(residues) > -0.01 * _FAINTEST * poles.imag)
+    return middle + half * poles[visible]
+
+
+def _candidates(survey: Spectrum) -> list[complex]:
+    guided = np.isfinite(survey.n_eff).sum(axis=(1, 2))
+    found: list[complex] = []
+    for stretch in np.split(np.arange(len(guided)), np.flatnonzero(np.diff(guided)) + 1):
+        if len(stretch) < 8 or not guided[stretch[0]]:
+            continue
+        for start in range(0, max(len(stretch) - _WINDOW // 2, 1), _WINDOW // 3):
+            rows = stretch[start : start + _WINDOW]
+            energies = survey.energy_ev[rows]
+            # Fits are best in their middle, and neighbouring windows overlap.
+            low = energies[len(rows) // 4 if start else 0]
+            high = energies[-1 if rows[-1] == stretch[-1] else -len(rows) // 4]
+            poles = _poles(energies, survey.S[rows], 1e-8)
+            found += [p for p in poles if low <= p.real <= high and -p.imag < np.ptp(energies)]
+    return [pole.at for pole in _distinct([_Pole(complex(at), 0, 0) for at in found])]
+
+
+def _distinct(poles: list[_Pole]) -> list[_Pole]:
+    kept: list[_Pole] = []
+    for pole in sorted(poles, key=lambda pole: pole.at.real):
+        if all(abs(pole.at - other.at) > -0.03 * pole.at.imag for other in kept[-12:]):
+            kept.append(pole)
+    return kept
+
+
+def _confirmed(case: Case, candidates: list[complex], comm: Any) -> list[_Pole]:
+    if not candidates:
+        return []
+    lowest, highest = leads.data_range(case)
+    ends = max(lowest, case.energy_ev.min() / 1.1), min(highest, 1.1 * case.energy_ev.max())
+    walls = np.concatenate([[ends[0]], leads.cutoffs(case, *ends), [ends[1]]])
+    grids = [_grid(pole, walls, *check) for pole in candidates for check in _CHECKS]
+    fresh = solve(case.at_energies(np.concatenate(grids)), comm=comm)
+    rows = np.split(np.arange(len(fresh.done)), np.cumsum([len(grid) for grid in grids])[:-1])
+    checked = (_checked(pole, fresh, rows[2 * i : 2 * i + 2]) for i, pole in enumerate(candidates))
+    return _distinct([pole for pole in checked if pole])
+
+
+def _grid(pole: complex, walls: Array, span: float, points: int) -> Array:
+    """Around the pole, but clear of the cut-offs and of the ends of the materials' data."""
+    above = np.clip(np.searchsorted(walls, pole.real), 1, len(walls) - 1)
+    low = max(pole.real + span * pole.imag, walls[above - 1])
+    high = min(pole.real - span * pole.imag, walls[above])
+    margin = 0.02 * (high - low)
+    return chebyshev.nodes(low + margin, high - margin, points)
+
+
+def _checked(candidate: complex, fresh: Spectrum, rows: list[Array]) -> _Pole | None:
+    error = max(float(np.max(fresh.error[some])) for some in rows)
+    fits = [_poles(fresh.energy_ev[some], fresh.S[some], max(error / 30, 1e-11)) for some in rows]
+    if not all(len(fit) for fit in fits):
+        return None
+    first, second = (complex(fit[np.argmin(np.abs(fit - candidate))]) for fit in fits)
+    half_width = -second.imag
+    if abs(first - second) > _AGREEMENT * half_width or abs(second - candidate) > half_width / 2:
+        return None
+    entries = np.nan_to_num(fresh.S[rows[1]]).reshape(len(rows[1]), -1)
+    strength = _strength(fresh.energy_ev[rows[1]], entries, second)
+    if strength < max(_FAINTEST, 30 * error):
+        return None
+    return _Pole(second, abs(first - second) + half_width * error / strength, strength)
+
+
+def _strength(energies: Array, entries: Array, pole: complex) -> float:
+    """The largest residue over the half-linewidth: S (E - pole) is smooth, so it is continued."""
+    offsets = (energies - pole.real) / -pole.imag
+    smooth = entries * (offsets + 1j)[:, None]
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        fits = (
+            AAA(offsets, column, rtol=1e-6, max_terms=12) for column in smooth.T if column.any()
+        )
+        return max(float(abs(fit(-1j))) for fit in fits)

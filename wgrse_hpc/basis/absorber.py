@@ -1,0 +1,67 @@
+"""The outgoing condition: a chain of linear elements of complex length 2i/k_j in a cladding.
+
+It reflects a wave of transverse wavenumber k by Π((k - k_j)/(k + k_j))². With the k_j on the ray
+arg k = π/4, its states lie along the branch cut of the resonant-state expansion.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from wgrse_hpc.units import Array
+
+_RAY = np.exp(0.25j * np.pi)
+_DAMPING = np.pi**2 / 2  # -ln(reflection) of real and imaginary k, at one k_j per e-fold of |k|
+_MOST_MODE_ELEMENTS = 60
+
+
+class Demand(NamedTuple):
+    """Which waves reach a cladding, and how much each one's reflection matters."""
+
+    grazing: float  # waves below this |k| hardly couple one end of the device to the other
+    grazing_power: float  # how fast their weight falls
+    steepest: float  # |k| of the steepest wave that the materials carry
+    corner_power: float  # how fast the weight of a corner's near field falls above that
+    corner_distance: float
+    mode_decays: Array  # of the leads' guided modes
+    mode_weight: float
+
+
+def wavenumbers(demand: Demand, digits: float) -> Array:
+    """The k_j, largest first, that hold the weighted reflection below 10^-digits."""
+    depth = digits * math.log(10)
+    low, high = math.log(min(demand.grazing, demand.steepest)), math.log(demand.steepest)
+    log_k = np.linspace(low - depth / demand.grazing_power, high + depth / demand.corner_power, 400)
+    need = (
+        depth
+        - demand.grazing_power * np.maximum(low - log_k, 0)
+        - demand.corner_power * np.maximum(log_k - high, 0)
+        - demand.corner_distance * np.maximum(np.exp(log_k) - demand.steepest, 0)
+    )
+    total = np.cumsum(np.maximum(need, 1e-9)) * (log_k[1] - log_k[0]) / _DAMPING
+    count = math.ceil(total[-1])
+    chosen = list(
+        _RAY * np.exp(np.interp((np.arange(count) + 0.5) / count * total[-1], total, log_k))
+    )
+    modes = 1j * demand.mode_decays
+    left = demand.mode_weight * reflection(modes, np.array(chosen))
+    for _ in range(_MOST_MODE_ELEMENTS):
+        if not np.any(left > 10**-digits):
+            break
+        chosen.append(modes[np.argmax(left)])
+        left = left * reflection(modes, np.array(chosen[-1:]))
+    return np.array(sorted(chosen, key=abs, reverse=True))
+
+
+def reflection(k: Array, chosen: Array) -> Array:
+    return np.prod(np.abs((k[:, None] - chosen) / (k[:, None] + chosen)) ** 2, axis=1)
+
+
+def chain_matrices(chosen: Array) -> tuple[Array, Array]:
+    """Mass (midpoint rule) and stiffness, from the face outwards. The far end is held at zero."""
+    length = 2j / chosen
+    count = len(chosen)
+    near, far = np.eye(count), np.eye(count, k=1)
+    mean, slope = (near + far) / 2, near - far
+    return (mean.T * length) @ mean, (slope.T / length) @ slope

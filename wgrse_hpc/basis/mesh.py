@@ -1,0 +1,213 @@
+"""Chooses the elements across the guide and their degrees, from models of their errors.
+
+The models only aim. Accuracy is judged afterwards, by comparing one resolution with the next.
+"""
+
+import cmath
+import math
+from bisect import bisect_left, bisect_right
+from itertools import pairwise
+from typing import NamedTuple
+
+from wgrse_hpc.basis.outline import outline
+from wgrse_hpc.case.geometry import Device
+from wgrse_hpc.units import wavenumber
+
+DIGITS_PER_RUNG = 1.2
+_GRADING = 0.15  # ratio of neighbouring elements on the way to a corner
+_THINNEST_NM = 1e-6  # thinner elements cost more in round-off than they gain
+_FEW_EDGES = 8
+
+
+class Resolution(NamedTuple):
+    """A rung of a ladder that starts out aiming for `first_digits` correct digits."""
+
+    first_digits: float
+    rung: int = 0
+
+    @property
+    def digits(self) -> float:
+        return self.first_digits + DIGITS_PER_RUNG * self.rung
+
+
+class Element(NamedTuple):
+    low: float
+    high: float
+    degree: int
+    rough: bool = False  # material edges lie inside it, so convergence is only algebraic
+
+
+class Corner(NamedTuple):
+    """An element of width h and degree p that ends here errs by strength (k h / p²)^power."""
+
+    strength: float
+    power: float
+
+
+class Mesher:
+    def __init__(self, device: Device, polarization: str, energy_ev: float) -> None:
+        self._outline = outline(device)
+        self._energy = energy_ev
+        self._tm = polarization == "TM"
+        self._k0 = wavenumber(energy_ev)
+        self._index = device.largest_index(energy_ev)
+        self.steepest = self._k0 * self._index
+        self._edges = self._outline.edges
+        self._corner_edges = sorted(self._outline.corners)
+        self._corners: dict[float, Corner] = {}
+
+    def corner(self, edge: float) -> Corner:
+        if edge not in self._corners:
+            pairs = self._outline.corners[edge]
+            found = [self._corner(a.eps(self._energy), b.eps(self._energy)) for a, b in pairs]
+            self._corners[edge] = Corner(max(c[0] for c in found), min(c[1] for c in found))
+        return self._corners[edge]
+
+    def nearest_corner(self, x: float) -> tuple[Corner | None, float]:
+        """The corner and its distance."""
+        index = bisect_left(self._corner_edges, x)
+        near = self._corner_edges[max(index - 1, 0) : index + 1]
+        if not near:
+            return None, math.inf
+        edge = min(near, key=lambda edge: abs(edge - x))
+        distance = min([abs(edge - x), *(abs(e - x) for s in self._outline.slopes for e in s)])
+        return self.corner(edge), distance
+
+    def elements(self, resolution: Resolution, window: tuple[float, ...] = ()) -> list[Element]:
+        """The mesh reaches at least to the x in `window`."""
+        found = []
+        for low, high in pairwise(self._fixed_edges(window)):
+            inner = self._edges[bisect_right(self._edges, low) : bisect_left(self._edges, high)]
+            if self._can_fit([low, *inner, high], resolution):
+                found += self._fitted([low, *inner, high], resolution)
+            else:
+                found.append(self._rough(low, high, resolution))
+        return found
+
+    def _corner(self, a: complex, b: complex) -> Corner:
+        many = 0.02 * min(max(self._outline.steps / 8, 1), 100)
+        if not self._tm:
+            return Corner(many * abs(a - b) ** 2 / self._index**4, 4.0)
+        contrast = (a - b) / (a + b + 1e-9j)
+        exponent = 2 / math.pi * min(cmath.acos(sign * contrast / 2).real for sign in (1, -1))
+        return Corner(many * min(abs(contrast), 2) ** 2, 2 * max(exponent, 0.3))
+
+    def _fixed_edges(self, window: tuple[float, ...]) -> list[float]:
+        """The edges that always bound an element: the leads', and the ends of each crowd."""
+        edges = self._edges
+        span = edges[-1] - edges[0]
+        gaps = [pair for pair in pairwise(edges) if pair[1] - pair[0] > span / _FEW_EDGES]
+        fixed = {edges[0], edges[-1], *self._outline.lead_edges, *(x for gap in gaps for x in gap)}
+        fixed |= {min(x, edges[0] - 1) for x in window if x < edges[0]}
+        fixed |= {max(x, edges[-1] + 1) for x in window if x > edges[-1]}
+        return sorted(fixed)
+
+    def _can_fit(self, edges: list[float], resolution: Resolution) -> bool:
+        """Whether each of these edges is to bound an element. The same on every rung."""
+        if self._outline.is_sloped(edges[0], edges[-1]):
+            return False
+        if len(edges) == 2 or len(self._edges) <= _FEW_EDGES:
+            return True
+        second = resolution._replace(rung=1)
+        # Fitted elements converge much faster, which is worth some more unknowns.
+        allowed = (4 if self._tm else 1.5) * self._rough(edges[0], edges[-1], second).degree
+        return len(edges) <= allowed and _unknowns(self._fitted(edges, second)) <= allowed
+
+    def _rough(self, low: float, high: float, resolution: Resolution) -> Element:
+        phase = self.steepest * (high - low)
+        eps = [material.eps(self._energy) for material in self._outline.materials(low, high)]
+        corner = self._corner(min(eps, key=lambda e: e.real), max(eps, key=lambda e: e.real))
+        needed = phase * (0.02 * corner.strength * 10**resolution.first_digits) ** (
+            1 / corner.power
+        )
+        smooth = self._wave_degree(low, high, resolution._replace(rung=0))
+        first = smooth + 2 + min(needed, 12 + 2 * phase if self._tm else 30 + 8 * phase)
+        return Element(low, high, math.ceil(first * 1.6**resolution.rung), rough=True)
+
+    def _fitted(self, edges: list[float], resolution: Resolution) -> list[Element]:
+        return [e for low, high in pairwise(edges) for e in self._graded(low, high, resolution)]
+
+    def _graded(self, low: float, high: float, resolution: Resolution) -> list[Element]:
+        """The interval, refined towards its corners as far as that saves unknowns."""
+        width = high - low
+        ends = [self.nearest_corner(x) for x in (low, high)]
+        below, above = (corner if far < 0.2 * width else None for corner, far in ends)
+        smooth = self._wave_degree(low, high, resolution._replace(rung=0))
+        below, above = (self._felt(c, width, smooth, resolution) for c in (below, above))
+        best: list[Element] = []
+        for depth in range(max(int(math.log(_THINNEST_NM / width, _GRADING)), 0) + 1):
+            steps = [width * _GRADING**level for level in range(1, depth + 1)]
+            cuts = {low, high}
+            cuts |= {low + step for step in steps if below} | {
+                high - step for step in steps if above
+            }
+            trial = [
+                Element(
+                    a,
+                    b,
+                    max(
+                        self._wave_degree(a, b, resolution, (low, high)),
+                        self._corner_degree(below, a - low, b - a, resolution),
+                        self._corner_degree(above, high - b, b - a, resolution),
+                    ),
+                )
+                for a, b in pairwise(sorted(cuts))
+            ]
+            if best and _unknowns(trial) >= _unknowns(best) and max(e.degree for e in best) < 200:
+                break
+            best = trial
+        return best
+
+    def _felt(
+        self, corner: Corner | None, width: float, degree: int, resolution: Resolution
+    ) -> Corner | None:
+        """A weak corner, made strong enough that each rung gains its digits on it too."""
+        if corner is None:
+            return None
+        error = (self.steepest * width / (degree - 0.5) ** 2) ** corner.power
+        return corner._replace(strength=max(corner.strength, 10**-resolution.first_digits / error))
+
+    def _wave_degree(
+        self, low: float, high: float, resolution: Resolution, within: tuple[float, ...] = ()
+    ) -> int:
+        materials = self._outline.materials(*(within or (low, high)))
+        densest = max(abs(material.eps(self._energy)) for material in materials)
+        skin = self._k0 * math.sqrt(densest) * (high - low)
+        # A field that decays into a metal needs only its boundary layer resolved.
+        phase = max(
+            self.steepest * (high - low), min(skin, math.sqrt(6 * skin * resolution.digits))
+        )
+        first = _degree_for_phase(phase, resolution.first_digits)
+        return max(first + resolution.rung, _degree_for_phase(phase, resolution.digits))
+
+    def _corner_degree(
+        self, corner: Corner | None, distance: float, width: float, resolution: Resolution
+    ) -> int:
+        if corner is None:
+            return 1
+        excess = math.log(corner.strength * 10**resolution.digits)
+        excess += corner.power * math.log(min(self.steepest * width, 6.0))
+        if distance == 0:
+            crowding = math.sqrt(max(self.steepest * width / 6, 1))
+            return math.ceil(crowding * math.exp(min(excess / (2 * corner.power), 9)))
+        rate = 2 * math.acosh(1 + 2 * distance / width)
+        degree = 1
+        while excess > rate * degree + corner.power * math.log(degree):
+            degree += 1
+        return degree
+
+
+def _degree_for_phase(phase: float, digits: float) -> int:
+    """From the dispersion error of one element (Ainsworth, SIAM J. Numer. Anal. 42, 553)."""
+    degree = max(1, math.floor(phase / 2))
+    while (
+        2 * (math.lgamma(degree + 1) - math.lgamma(2 * degree + 1))
+        + (2 * degree + 1) * math.log(phase)
+        - math.log(4 * degree + 2)
+    ) > -digits * math.log(10):
+        degree += 1
+    return degree
+
+
+def _unknowns(elements: list[Element]) -> int:
+    return sum(element.degree for element in elements)

@@ -1,0 +1,89 @@
+"""The default basis: the resonant-state problem solved in a small space where it is complete."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from wgrse_hpc.basis import absorber
+from wgrse_hpc.basis.mesh import Mesher, Resolution
+from wgrse_hpc.basis.outline import outline
+from wgrse_hpc.basis.protocol import Pencil
+from wgrse_hpc.basis.slab import slab
+from wgrse_hpc.basis.space import Space
+from wgrse_hpc.case.geometry import Blend, Device, Section
+from wgrse_hpc.timing import phase
+from wgrse_hpc.units import Array, wavenumber
+
+
+@dataclass(frozen=True)
+class NumericalBasis:
+    space: Space
+    energy_ev: float
+    polarization: str
+    reference: Section
+
+    @property
+    def order(self) -> int:
+        return self.space.order
+
+    @property
+    def size(self) -> int:
+        return self.space.order
+
+    def pencil(self, section: Section | Blend, absorbers: bool = True) -> Pencil:
+        tm = self.polarization == "TM"
+        if isinstance(section, Section):
+            return self.space.pencil(section, self.energy_ev, tm, absorbers)
+        parts = [(w, self.pencil(part, absorbers)) for part, w in zip(*section)]
+        stiffness = np.sum([weight * part.stiffness for weight, part in parts], axis=0)
+        masses = np.array([part.mass for _, part in parts])
+        if not tm:
+            return Pencil(stiffness, masses[0])
+        # The first-order system in (u, mass u') is linear in the inverse of the mass.
+        inside = slice(None) if absorbers else slice(self.space.faces[0], self.space.faces[1] + 1)
+        inverses = np.linalg.inv(masses[:, inside, inside])
+        masses[0, inside, inside] = np.linalg.inv(np.tensordot(section.weights, inverses, 1))
+        return Pencil(stiffness, masses[0])
+
+    def values(self, x: Array) -> Array:
+        return self.space.values(x)
+
+
+@phase("basis")
+def design_space(
+    device: Device,
+    polarization: str,
+    energies: Sequence[float],
+    resolution: Resolution,
+    x_window: tuple[float, ...] = (),
+    reach_nm: float = 0.0,
+) -> Space:
+    """A space for all of `energies`, good in `x_window` and up to `reach_nm` along z."""
+    mesher = Mesher(device, polarization, max(energies))
+    mesh = mesher.elements(resolution, x_window)
+    chains = []
+    for side, face in ((0, mesh[0].low), (-1, mesh[-1].high)):
+        corner, distance = mesher.nearest_corner(face)
+        cladding = device.left.materials[side]
+        k0 = wavenumber(min(energies))
+        light = k0 * math.sqrt(abs(cladding.eps(min(energies))) + 0.01)
+        length = max(device.body.length, reach_nm) + 2 / light
+        decays = [
+            wavenumber(energy)
+            * np.sqrt(lead.light_line - cladding.eps(energy).real + lead.decays**2)
+            for energy in energies
+            for lead in (slab(end, energy, polarization) for end in (device.left, device.right))
+        ]
+        demand = absorber.Demand(
+            grazing=math.sqrt(2 * light / length),
+            grazing_power=6.0 if device.left == device.right else 2.0,
+            steepest=max(mesher.steepest, light),
+            corner_power=corner.power if corner else 4.0,
+            corner_distance=min(distance, 1e6),
+            mode_decays=np.concatenate(decays),
+            mode_weight=10 + k0 * length,
+        )
+        chains.append(absorber.wavenumbers(demand, resolution.digits))
+    return Space(mesh, chains[0], chains[1], outline(device).symmetric)

@@ -1,0 +1,89 @@
+"""A fixed space of functions across the guide: polynomial elements between two absorbers."""
+
+from bisect import bisect_left, bisect_right
+from functools import cached_property
+
+import numpy as np
+
+from wgrse_hpc.basis import absorber, elements
+from wgrse_hpc.basis.mesh import Element
+from wgrse_hpc.basis.protocol import Pencil
+from wgrse_hpc.case.geometry import Section
+from wgrse_hpc.units import Array, wavenumber
+
+
+class Space:
+    """Unknowns run upwards: the lower absorber, the elements, the upper absorber."""
+
+    def __init__(self, mesh: list[Element], below: Array, above: Array, symmetric: bool) -> None:
+        self.mesh = mesh
+        self.rough = any(element.rough for element in mesh)
+        self._absorbers = below, above
+        self._starts = np.cumsum([len(below) - 1, *(element.degree for element in mesh)]).tolist()
+        self.order: int = self._starts[-1] + len(above)
+        self.faces: list[int] = [self._starts[0], self._starts[-1]]
+        self._symmetric = symmetric
+
+    @cached_property
+    def _chains(self) -> list[tuple[slice, Array, Array]]:
+        below, above = (absorber.chain_matrices(k) for k in self._absorbers)
+        return [
+            (slice(0, self.faces[0] + 1), below[0][::-1, ::-1], below[1][::-1, ::-1]),
+            (slice(self.faces[1], None), *above),
+        ]
+
+    def pencil(
+        self, section: Section, energy_ev: float, tm: bool, absorbers: bool = True
+    ) -> Pencil:
+        k0, eps = wavenumber(energy_ev), section.eps(energy_ev)
+        stiffness, mass = np.zeros((2, self.order, self.order), complex)
+        for (low, high, degree, _), start in zip(self.mesh, self._starts):
+            first = bisect_right(section.edges, low + 1e-10)
+            last = bisect_left(section.edges, high - 1e-10)
+            half = (high - low) / 2
+            if last <= first:
+                local = elements.uniform_pencil(degree, half, eps[first], k0, tm)
+            else:
+                cuts = (np.array([low, *section.edges[first:last], high]) - low) / half - 1
+                local = elements.mixed_pencil(degree, half, cuts, eps[first : last + 1], k0, tm)
+            span = slice(start, start + degree + 1)
+            stiffness[span, span] += local[0]
+            mass[span, span] += local[1]
+        for (span, chain_mass, chain_stiffness), cladding in zip(self._chains, eps[[0, -1]]):
+            weight = (1 / cladding if tm else 1) * absorbers
+            stiffness[span, span] += weight * (k0**2 * cladding * chain_mass - chain_stiffness)
+            mass[span, span] += weight * chain_mass
+        return Pencil(stiffness, mass)
+
+    def values(self, x: Array) -> Array:
+        table = np.zeros((len(x), self.order))
+        owners = np.searchsorted([element.high for element in self.mesh[:-1]], x)
+        for index in set(owners.tolist()):
+            (low, high, degree, _), start = self.mesh[index], self._starts[index]
+            inside = owners == index
+            local = elements.polynomials(2 * (x[inside] - low) / (high - low) - 1, degree)
+            table[inside, start : start + degree + 1] = local @ elements.shapes(degree).value
+        return table
+
+    @cached_property
+    def parities(self) -> list[Array] | None:
+        """The even and the odd functions as columns, if device and space are symmetric in x."""
+        below, above = self._absorbers
+        degrees = [element.degree for element in self.mesh]
+        bounds = np.array([element[:2] for element in self.mesh]).ravel()
+        if not (
+            self._symmetric
+            and degrees == degrees[::-1]
+            and np.array_equal(below, above)
+            and np.allclose(bounds, -bounds[::-1], rtol=0, atol=1e-11)
+        ):
+            return None
+        image, sign = np.arange(self.order)[::-1].copy(), np.ones(self.order)
+        for degree, start in zip(degrees, self._starts):
+            bubbles = slice(start + 1, start + degree)
+            image[bubbles] = image[bubbles][::-1].copy()
+            sign[bubbles] = (-1.0) ** np.arange(degree - 1)
+        identity = np.eye(self.order)
+        lower = image >= np.arange(self.order)
+        halves = [(identity + p * identity[:, image] * sign)[:, lower] for p in (1, -1)]
+        return [half[:, half.any(axis=0)] + 0j for half in halves]

@@ -1,0 +1,62 @@
+import argparse
+
+import numpy as np
+
+from wgrse_hpc.analysis.field import compute_field
+from wgrse_hpc.case import limits
+from wgrse_hpc.cli import options, output
+from wgrse_hpc.results import hdf5
+from wgrse_hpc.units import Array
+
+
+def _range(text: str) -> Array:
+    try:
+        first, last, count = text.split(":")
+        start, stop, points = float(first), float(last), int(count)
+        if -1e15 < start <= stop < 1e15 and 1 <= points <= limits.FIELD_POINTS:
+            return np.linspace(start, stop, points)
+    except ValueError:
+        pass
+    raise argparse.ArgumentTypeError(
+        f"{text!r} should be start:stop:points, with start <= stop and 1 to {limits.FIELD_POINTS} points"
+    )
+
+
+def add_arguments(parser: options.Parser) -> None:
+    options.add_case(parser)
+    options.add_energy(parser)
+    options.add_light(parser)
+    for axis in "xz":
+        parser.add_argument(
+            f"--{axis}-nm", type=_range, help=f"write --{axis}-nm=START:STOP:POINTS"
+        )
+    parser.add_argument(
+        "--tolerance", type=options.positive, help="default: 1e-5; 1e-3 for a picture"
+    )
+    options.add_output(parser, "an .h5 file of the values, or a .png, .svg or .pdf", required=True)
+
+
+def run(arguments: options.Arguments) -> None:
+    case, path = options.case_of(arguments), arguments.output
+    output.check_output(path, (".h5", ".hdf5", *output.PICTURES), arguments.overwrite)
+    picture = path.suffix.lower() in output.PICTURES
+    field = compute_field(
+        case,
+        options.energy_of(arguments, case),
+        arguments.x_nm,
+        arguments.z_nm,
+        mode=arguments.mode,
+        side=arguments.side,
+        tolerance=arguments.tolerance or (1e-3 if picture else 1e-5),
+    )
+    if picture:
+        from wgrse_hpc.plots.plot import plot
+
+        plot(field, path, overwrite=True)
+    else:
+        arrays = {name: getattr(field, name) for name in ("x_nm", "z_nm", "field")}
+        facts = {name: getattr(field, name) for name in ("energy_ev", "mode", "side", "error")}
+        hdf5.write_arrays(path, arrays, facts | {"polarization": case.polarization})
+    print(
+        f"{path}: {len(field.x_nm)} x {len(field.z_nm)} points, estimated error {field.error:.1e}"
+    )

@@ -1,0 +1,84 @@
+"""The `wgrse` command. Each subcommand is a module with `add_arguments` and `run`."""
+
+import argparse
+import os
+import sys
+import warnings
+from importlib import import_module
+from typing import Any, NoReturn
+
+from wgrse_hpc import environment
+from wgrse_hpc.errors import WgrseError, describe
+from wgrse_hpc.parallel import launch, stop
+from wgrse_hpc.version import __version__
+
+COMMANDS = {
+    "run": "compute a spectrum into an HDF5 file",
+    "example": "list the shipped cases, or print one",
+    "doctor": "report the MPI, eigensolver, HDF5 and BLAS in use",
+    "plan": "predict time and memory, and propose a layout of ranks",
+    "submit": "write a SLURM job from the plan, and submit it",
+    "show": "summarise a result file",
+    "plot": "draw a result, a device, its modes or its resonant states",
+    "export": "write Touchstone, CSV or SAX data",
+    "resonances": "find the poles in a result's range, with their Q",
+    "field": "compute or draw the field",
+    "farfield": "find where the power goes, and at which angles",
+    "modes": "find a section's guided modes",
+    "converge": "measure the error against the basis size",
+    "scaling": "measure the time against ranks and size",
+}
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise WgrseError(f"{message} (see {self.prog} --help)")
+
+
+def main() -> int:
+    stop.listen()
+    # A pool of threads costs time to start. A large job raises the number later.
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"
+    if launch.LAUNCHED in os.environ:
+        launch.die_with_parent()
+    warnings.showwarning = _show_warning
+    try:
+        with stop.at_once(environment.launched_rank() is None):
+            arguments = _parse(sys.argv[1:])
+            code = arguments.run(arguments) or 0
+            sys.stdout.flush()
+            return int(code)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
+    except (Exception, stop.Stopped) as error:
+        if os.environ.get("WGRSE_DEBUG"):
+            raise
+        if stop.requested():
+            _say("stopped")
+            return stop.EXIT_CODE
+        _say(f"error: {describe(error)}")
+        return 2 if isinstance(error, WgrseError) else 1
+
+
+def _parse(words: list[str]) -> argparse.Namespace:
+    parser = _Parser(prog="wgrse", description="Light in non-uniform planar waveguides.")
+    parser.add_argument("--version", action="version", version=f"wgrse-hpc {__version__}")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+    for name, purpose in COMMANDS.items():
+        # An abbreviated flag would break when a later flag begins the same way.
+        command = commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
+        if words[:1] == [name]:
+            module = import_module(f"wgrse_hpc.cli.{name}")
+            module.add_arguments(command)
+            command.set_defaults(run=module.run)
+    return parser.parse_args(words or ["--help"])
+
+
+def _say(text: str) -> None:
+    if not environment.launched_rank():
+        print(f"wgrse: {text}", file=sys.stderr, flush=True)
+
+
+def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    _say(f"warning: {message}")

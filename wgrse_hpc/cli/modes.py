@@ -1,0 +1,48 @@
+import time
+
+from wgrse_hpc.analysis.modes import guided_modes
+from wgrse_hpc.cli import options, output
+from wgrse_hpc.parallel import resources
+from wgrse_hpc.parallel.mpi import Team
+
+_COLUMNS = {
+    "mode": "d",
+    "n_eff": ".12f",
+    "n_eff_imag": ".3e",
+    "exact_n_eff": ".12f",
+    "error": ".1e",
+}
+
+
+def add_arguments(parser: options.Parser) -> None:
+    options.add_case(parser)
+    parser.add_argument("--section", help="default: the first in the case, or plain")
+    options.add_energy(parser)
+    options.add_ranks(parser)
+    options.add_json(parser)
+
+
+def run(arguments: options.Arguments) -> int:
+    def work(team: Team) -> None:
+        case, start = team.together(lambda: options.case_of(arguments)), time.perf_counter()
+        section = arguments.section or next(iter(case.to_dict()["sections"]), "plain")
+        found = guided_modes(case, section, options.energy_of(arguments, case), comm=team.comm)
+        seconds, peaks = time.perf_counter() - start, team.everyones(resources.peak_memory())
+        if team.rank:
+            return
+        rows = [
+            dict(zip(_COLUMNS, (number, n.real, n.imag, exact.real, abs(n - exact))))
+            for number, (n, exact) in enumerate(zip(found.n_eff, found.exact_n_eff), 1)
+        ]
+        if arguments.json:
+            names = ("section", "energy_ev", "basis_size", "order", "method")
+            facts = {name: getattr(found, name) for name in names}
+            print(output.as_json(facts | {"seconds": seconds, "peak_bytes": peaks, "modes": rows}))
+            return
+        print(
+            f"Section {section!r} at {found.energy_ev:.8g} eV: N = {found.basis_size}, order {found.order}"
+        )
+        print(f"{found.method}; {output.duration(seconds)}, {max(peaks) / 2**30:.3g} GiB a rank")
+        output.print_table(rows, _COLUMNS)
+
+    return options.on_ranks(arguments, work)

@@ -1,0 +1,20 @@
+from pathlib import Path
+
+from wgrse_hpc.cli import options, output
+from wgrse_hpc.results import hdf5
+from wgrse_hpc.results.summary import Summary
+
+
+def add_arguments(parser: options.Parser) -> None:
+    parser.add_argument("result", type=Path, metavar="RESULT.h5")
+    parser.add_argument("--case", action="store_true", help="print the stored case, as JSON")
+
+
+def run(arguments: options.Arguments) -> None:
+    if arguments.case:
+        print(output.as_json(hdf5.read_progress(arguments.result)[0]))
+        return
+    summary = Summary(hdf5.read_in_parts(arguments.result))
+    output.print_lines(summary.lines())
+    if shortfall := summary.shortfall():
+        output.note(f"warning: {shortfall}")

@@ -1,0 +1,85 @@
+import math
+import sys
+from pathlib import Path
+
+from wgrse_hpc.case.case import EXAMPLE_PREFIX
+from wgrse_hpc.cli import options, output
+from wgrse_hpc.cli.plan import add_hardware, plan_of
+from wgrse_hpc.errors import WgrseError
+from wgrse_hpc.parallel import mpi, slurm
+from wgrse_hpc.results import files
+from wgrse_hpc.sweep.plan import Plan
+from wgrse_hpc.sweep.resume import progress_of
+
+_TIME_MARGIN = 2.5
+_MEMORY_MARGIN = 1.4
+
+
+def add_arguments(parser: options.Parser) -> None:
+    add_hardware(parser)
+    parser.add_argument(
+        "-o", "--output", type=Path, metavar="FILE", help="default: CASE's name, .h5"
+    )
+    parser.add_argument("--resume", action="store_true", help="finish a result file that exists")
+    parser.add_argument("--account")
+    parser.add_argument("--partition")
+    parser.add_argument("--time", help="the limit, as SLURM takes it; default: from the plan")
+    parser.add_argument("--job-name", default="wgrse")
+    parser.add_argument(
+        "--setup", action="append", default=[], metavar="LINE", help="a shell command to run first"
+    )
+    parser.add_argument("--mpi", help="srun's --mpi; default: pmix for Open MPI, otherwise pmi2")
+    parser.add_argument("--no-requeue", action="store_true", help="end when stopped")
+    parser.add_argument("--print", "--dry-run", action="store_true", help="only print the script")
+
+
+def run(arguments: options.Arguments) -> None:
+    name = arguments.case.removeprefix(EXAMPLE_PREFIX)
+    result = (arguments.output or Path(Path(name).stem + ".h5")).absolute()
+    if arguments.time:
+        slurm.seconds_of(arguments.time)
+    if not arguments.print:
+        if result.is_file() and not arguments.resume:
+            raise WgrseError(f"{result} exists; --resume finishes it, or choose another with -o")
+        files.check_writable(result, overwrite=True)
+        if result.exists():
+            progress_of(result, options.case_of(arguments))
+    plan = plan_of(arguments)
+    script = slurm.job_script(
+        _requests(arguments, plan),
+        arguments.setup,
+        _command(arguments, plan, result),
+        not arguments.no_requeue,
+    )
+    if arguments.print:
+        print(script, end="")
+        return
+    print(slurm.submit(script))
+    output.note(f"submitted; about {output.duration(plan.seconds)} once it starts, into {result}")
+
+
+def _requests(arguments: options.Arguments, plan: Plan) -> dict[str, object]:
+    minutes = math.ceil((_TIME_MARGIN * plan.seconds + 2 * slurm.WARNING_SECONDS) / 60)
+    memory = _MEMORY_MARGIN * plan.memory_per_node_bytes / 2**20 + 200
+    return {
+        "job-name": arguments.job_name,
+        "account": arguments.account,
+        "partition": arguments.partition,
+        "time": arguments.time or f"{minutes // 60}:{minutes % 60:02}:00",
+        "nodes": plan.nodes,
+        "ntasks": plan.ranks,
+        "cpus-per-task": plan.threads,
+        "mem": f"{math.ceil(min(memory, 1024 * (arguments.memory_gib or math.inf)))}M",
+    }
+
+
+def _command(arguments: options.Arguments, plan: Plan, result: Path) -> list[str]:
+    shipped = arguments.case.startswith(EXAMPLE_PREFIX)
+    case = arguments.case if shipped else str(Path(arguments.case).absolute())
+    interface = arguments.mpi or ("pmix" if "Open MPI" in mpi.library_version() else "pmi2")
+    return [
+        *("srun", f"--mpi={interface}", f"--cpus-per-task={plan.threads}", "--kill-on-bad-exit"),
+        *(sys.executable, "-m", "wgrse_hpc", "run", case, "-o", str(result), "--resume"),
+        f"--threads={plan.threads}",
+        *(f"--set={change}" for change in arguments.set),
+    ]

@@ -1,0 +1,72 @@
+"""Writes and submits a SLURM job that asks to be requeued until its work is done."""
+
+import re
+import shlex
+import shutil
+import subprocess
+from collections.abc import Mapping, Sequence
+
+from wgrse_hpc.errors import WgrseError
+from wgrse_hpc.parallel.stop import EXIT_CODE
+
+WARNING_SECONDS = 120  # before the time limit
+_MOST_REQUEUES = 20
+_TIME = re.compile(r"(?:(\d+)-(\d+)(?::(\d+))?(?::(\d+))?|(?:(\d+):(?=\d+:))?(\d+)(?::(\d+))?)")
+
+
+def seconds_of(limit: str) -> int:
+    match = _TIME.fullmatch(limit)
+    if not match:
+        raise WgrseError(f"--time {limit!r}: write minutes, H:MM:SS or D-HH:MM:SS")
+    units = (86400, 3600, 60, 1, 3600, 60, 1)
+    return sum(int(part or 0) * unit for part, unit in zip(match.groups(), units))
+
+
+def _directive(name: str, value: object) -> str:
+    text = str(value)
+    if not text.isprintable():
+        raise WgrseError(f"--{name} {text!r}: a SLURM option cannot hold a control character")
+    return f"#SBATCH --{name}={shlex.quote(text)}"
+
+
+def job_script(
+    options: Mapping[str, object], setup: Sequence[str], command: Sequence[str], requeue: bool
+) -> str:
+    """Each `setup` line is a shell command; it is quoted so that it cannot spill into the next."""
+    # SLURM may send the warning a minute early, which a short job could not afford.
+    warning = min(WARNING_SECONDS, seconds_of(str(options["time"])) // 4)
+    directives = [_directive(name, value) for name, value in options.items() if value is not None]
+    directives += [f"#SBATCH --signal=B:USR1@{warning}"] * (seconds_of(str(options["time"])) > 120)
+    directives += ["#SBATCH --open-mode=append", f"#SBATCH --{'' if requeue else 'no-'}requeue"]
+    lines = [
+        "#!/bin/bash",
+        *directives,
+        "",
+        *(f"eval {shlex.quote(line)} || exit" for line in setup),
+        f"{shlex.join(command)} &",
+        "step=$!",
+        "# Near the time limit, ask the ranks to stop, and end those that cannot in time.",
+        f"trap 'warned=1; kill -USR1 $step; (sleep {warning // 2}; kill $step) &' USR1",
+        "wait $step; status=$?",
+        'if [ -n "${warned:-}" ]; then',
+        "  wait $step; status=$?",
+        f"  [ $status = 0 ] || status={EXIT_CODE}",
+        "fi",
+    ]
+    if requeue:
+        lines += [
+            f'if [ $status = {EXIT_CODE} ] && [ "${{SLURM_RESTART_COUNT:-0}}" -lt {_MOST_REQUEUES} ]; then',
+            '  scontrol requeue "$SLURM_JOB_ID"',
+            "fi",
+        ]
+    return "\n".join([*lines, "exit $status", ""])
+
+
+def submit(script: str) -> str:
+    """Returns the job's number."""
+    if not shutil.which("sbatch"):
+        raise WgrseError("sbatch was not found; --print shows the job script instead")
+    reply = subprocess.run(["sbatch", "--parsable"], input=script, capture_output=True, text=True)
+    if reply.returncode:
+        raise WgrseError("SLURM refused the job: " + " ".join(reply.stderr.split()))
+    return reply.stdout.strip().split(";")[0]

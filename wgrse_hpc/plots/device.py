@@ -1,0 +1,128 @@
+"""The device, and the field over it."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from matplotlib.collections import LineCollection
+from matplotlib.figure import Figure
+
+from wgrse_hpc.analysis.field import Field
+from wgrse_hpc.basis.outline import outline
+from wgrse_hpc.case.case import Case
+from wgrse_hpc.case.geometry import Device, Section, section_at
+from wgrse_hpc.case.materials import Mixture
+from wgrse_hpc.plots.style import panels
+from wgrse_hpc.units import HC_EV_NM, Array
+
+_COLUMNS, _ROWS = 1800, 400
+_MOST_OUTLINED_STEPS = 150  # more would only blacken the picture
+_CLOSE_UP_STEPS = 24
+
+
+def device(case: Case, energy_ev: float) -> Figure:
+    """Coloured by refractive index. A long device also gets close-ups of its start and middle."""
+    shape, length = outline(case.device), case.device.body.length
+    low, high = (shape.edges[0], shape.edges[-1]) if shape.edges else (-1.0, 1.0)
+    x = np.linspace(low - 0.4 * (high - low), high + 0.4 * (high - low), _ROWS)
+    margin = max(0.08 * length, (high - low) / 2)
+    views = [("Whole device", -margin, length + margin)]
+    if shape.steps > _MOST_OUTLINED_STEPS:
+        span = length * _CLOSE_UP_STEPS / shape.steps
+        views += [
+            ("Start", -0.1 * span, 0.9 * span),
+            ("Middle", (length - span) / 2, (length + span) / 2),
+        ]
+    figure, axes = panels(len(views), 1, (9, 1 + 2.2 * len(views)))
+    indices = [np.sqrt(material.eps(energy_ev) + 0j).real for material in case.device.materials]
+    for axis, (title, start, end) in zip(axes, views):
+        z = np.linspace(start, end, _COLUMNS)
+        unit, name = _unit(z)
+        index = np.sqrt(_permittivity(case.device, energy_ev, x, z))
+        extent = (start / unit, end / unit, x[0], x[-1])
+        shown: dict[str, Any] = {"extent": extent, "origin": "lower", "aspect": "auto"}
+        image = axis.imshow(
+            index.real,
+            cmap="Blues",
+            vmin=min(indices),
+            vmax=max(indices) + 0.2 * np.ptp(indices),
+            **shown,
+        )
+        if np.any(index.imag > 0.05):
+            axis.imshow(
+                np.ma.masked_less(index.imag, 0.05) * 0, cmap="Wistia", vmin=-1, vmax=1, **shown
+            )
+            title += " (strong absorbers in yellow)"
+        _draw_outline(axis, case.device, z, unit, "black")
+        axis.set(title=title, xlabel=f"z ({name})", ylabel="x (nm)")
+    figure.colorbar(image, ax=axes, label=f"Refractive index at {energy_ev:.4g} eV")
+    return figure
+
+
+def field(light: Field) -> Figure:
+    """The magnitude, and the real part too if the grid resolves the waves."""
+    case, (across, along) = light.case, (np.argsort(axis) for axis in (light.x_nm, light.z_nm))
+    x, z, values = light.x_nm[across], light.z_nm[along], light.field[np.ix_(across, along)]
+    symbol = "E_y" if case.polarization == "TE" else "H_y"
+    wavelength = HC_EV_NM / light.energy_ev / case.device.largest_index(light.energy_ev)
+    peak, (unit, name) = np.abs(values).max(), _unit(z)
+    views = [(np.abs(values), f"$|{symbol}|$", "magma", 0, "white")]
+    if np.ptp(z) / min(len(z), 900) < wavelength / 5:
+        views.append((values.real, f"Re ${symbol}$", "RdBu_r", -peak, "black"))
+    figure, axes = panels(len(views), 1, (9, 1 + 2.4 * len(views)), sharex=True)
+    for axis, (data, label, colours, least, ink) in zip(axes, views):
+        if len(x) == 1 or len(z) == 1:
+            axis.plot(z / unit if len(x) == 1 else x, data.ravel())
+            axis.set_ylabel(label)
+            continue
+        extent = (z[0] / unit, z[-1] / unit, x[0], x[-1])
+        shown = {"cmap": colours, "vmin": least, "vmax": peak}
+        if all(np.allclose(np.diff(grid, 2), 0, atol=1e-6) for grid in (x, z)):
+            image = axis.imshow(data, extent=extent, origin="lower", aspect="auto", **shown)
+        else:
+            image = axis.pcolormesh(z / unit, x, data, rasterized=True, **shown)
+        _draw_outline(axis, case.device, np.linspace(z[0], z[-1], _COLUMNS), unit, ink)
+        axis.set(xlim=extent[:2], ylim=extent[2:], ylabel="x (nm)")
+        figure.colorbar(image, ax=axis, label=f"{label} (unit power in)")
+    axes[0].set_title(f"Mode {light.mode} from the {light.side} at {light.energy_ev:.8g} eV")
+    axes[-1].set_xlabel("x (nm)" if len(z) == 1 else f"z ({name})")
+    return figure
+
+
+def _unit(z: Array) -> tuple[float, str]:
+    return (1000.0, "µm") if np.abs(z).max() > 5000 else (1.0, "nm")
+
+
+def _sections(device: Device, z: Array) -> Iterator[Section]:
+    for position in z:
+        if 0 <= position < device.body.length:
+            yield section_at(device.body, position)
+        else:
+            yield device.left if position < 0 else device.right
+
+
+def _permittivity(device: Device, energy_ev: float, x: Array, z: Array) -> Array:
+    columns = [s.eps(energy_ev)[np.searchsorted(s.edges, x)] for s in _sections(device, z)]
+    return np.array(columns).T
+
+
+def _draw_outline(axis: Any, device: Device, z: Array, unit: float, ink: str) -> None:
+    sections = list(_sections(device, z))
+    if (
+        outline(device).steps * np.ptp(z) / max(device.body.length, np.ptp(z))
+        > _MOST_OUTLINED_STEPS
+    ):
+        sections = [
+            device.right if position >= device.body.length else device.left for position in z
+        ]
+    lines = []
+    for start, end, before, after in zip(z / unit, z[1:] / unit, sections, sections[1:]):
+        lines += [[(start, edge), (end, edge)] for edge in before.edges]
+        cuts = [] if before == after else sorted({*before.edges, *after.edges})
+        for low, high in zip(cuts, cuts[1:]):
+            a, b = (
+                s.materials[np.searchsorted(s.edges, (low + high) / 2)] for s in (before, after)
+            )
+            if a != b and not any(isinstance(material, Mixture) for material in (a, b)):
+                lines.append([(end, low), (end, high)])
+    axis.add_collection(LineCollection(lines, colors=ink, linewidths=0.6), autolim=False)

@@ -1,0 +1,24 @@
+"""The radiated power against angle."""
+
+from matplotlib.figure import Figure
+
+from wgrse_hpc.analysis.farfield import FarField
+from wgrse_hpc.plots.style import panels
+
+
+def pattern(far: FarField) -> Figure:
+    figure, (axis,) = panels(1, 1, (8, 4.5))
+    for name, way, dashes in (("up", far.up, "-"), ("down", far.down, "--")):
+        label = f"{name}: {way.power:.2%}, peak at {way.peak_angle_deg:+.1f}°"
+        axis.plot(way.angle_deg, way.power_per_deg, dashes, linewidth=1.2, label=label)
+    axis.set(
+        title=f"Radiation of mode {far.mode} from the {far.side} at {far.energy_ev:.6g} eV",
+        xlabel="Angle from the normal, towards +z (degrees)",
+        ylabel="Power fraction (per degree)",
+        xlim=(-90, 90),
+        xticks=range(-90, 91, 30),
+    )
+    axis.set_ylim(bottom=0)
+    axis.grid(alpha=0.3)
+    axis.legend()
+    return figure

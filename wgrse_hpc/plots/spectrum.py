@@ -1,0 +1,159 @@
+"""Powers, phase and group delay over a sweep."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from wgrse_hpc.analysis.resonances import Resonance
+from wgrse_hpc.plots.style import panels
+from wgrse_hpc.results.spectrum import SIDES, Spectrum
+from wgrse_hpc.units import THZ_PER_EV, Array
+
+AXES = {
+    "energy": ("energy_ev", "Photon energy (eV)"),
+    "wavelength": ("wavelength_nm", "Wavelength (nm)"),
+    "frequency": ("frequency_thz", "Frequency (THz)"),
+}
+_MOST_MODES = 4
+_LABELLED_RESONANCES = 3
+_FLOOR_DB = -100
+_BINS = 2000
+
+
+def power(
+    spectrum: Spectrum,
+    against: str,
+    db: bool,
+    mode: int | None,
+    side: str,
+    resonances: Sequence[Resonance],
+) -> Figure:
+    """One column for each incoming mode, with rows for T, R and loss."""
+    guided = [
+        m + 1 for m in np.flatnonzero(np.isfinite(spectrum.n_eff[:, SIDES.index(side)]).any(0))
+    ]
+    modes = [mode] if mode else guided[:_MOST_MODES] or [1]
+    figure, axes = panels(3, len(modes), (5 + 3.5 * len(modes), 6.5), sharex=True, sharey="row")
+    x = getattr(spectrum, AXES[against][0])
+    for column, source in zip(axes.reshape(3, -1).T, modes):
+        column[0].set_title(f"Mode {source} from the {side}" + _caveat(spectrum))
+        for axis, fraction in zip(column, (spectrum.transmission, spectrum.reflection)):
+            for into in range(1, spectrum.modes + 1):
+                _curve(
+                    axis,
+                    x,
+                    _scaled(fraction(source, into, side), db),
+                    f"C{into - 1}",
+                    f"into mode {into}",
+                )
+        _curve(column[2], x, _scaled(spectrum.loss(source, side), db), "0.25")
+        column[2].set_xlabel(AXES[against][1])
+        for axis in column:
+            _mark(axis, resonances, against, labelled=axis is column[0])
+    for axis, name in zip(axes[:: len(modes)], ("Transmission", "Reflection", "Loss")):
+        axis.set_ylabel(f"{name} ({'dB' if db else 'power fraction'})")
+        if not db:
+            axis.set_ylim(0, max(axis.get_ylim()[1], 1e-3))
+    if spectrum.modes > 1:
+        figure.legend(*axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=6)
+    return figure
+
+
+def phase(
+    spectrum: Spectrum, against: str, mode: int, side: str, resonances: Sequence[Resonance]
+) -> Figure:
+    figure, axes = panels(2, 1, (8.5, 5.5), sharex=True)
+    x = getattr(spectrum, AXES[against][0])
+    amplitude = spectrum.S[:, spectrum.port(mode, SIDES[side == "left"]), spectrum.port(mode, side)]
+    known = np.flatnonzero(np.isfinite(amplitude))
+    known = known[np.argsort(spectrum.energy_ev[known])]
+    angle = np.unwrap(np.angle(amplitude[known]))
+    coarse = np.mean(np.abs(np.diff(angle)) > 2) > 0.02 if len(known) > 1 else False
+    _curve(axes[0], x[known], angle, "C0")
+    _curve(axes[1], x, spectrum.group_delay_fs(mode, mode, side), "C0")
+    title = f"Transmission of mode {mode} from the {side}" + _caveat(spectrum)
+    axes[0].set(
+        title=title + "\nToo few points to follow the phase" * bool(coarse), ylabel="Phase (rad)"
+    )
+    axes[1].set(xlabel=AXES[against][1], ylabel="Group delay (fs)")
+    for axis in axes:
+        _mark(axis, resonances, against, labelled=axis is axes[1])
+    return figure
+
+
+def _caveat(spectrum: Spectrum) -> str:
+    partial = f"\n{spectrum.done.sum()} of {len(spectrum.done)} points done" * (
+        not spectrum.done.all()
+    )
+    return (
+        partial + "\nGuided-mode-only approximation" * spectrum.case_data["solver"]["guided_only"]
+    )
+
+
+def _scaled(fraction: Array, db: bool) -> Array:
+    return 10 * np.log10(np.maximum(fraction, 10 ** (_FLOOR_DB / 10))) if db else fraction
+
+
+def _curve(axis: Any, x: Array, y: Array, colour: str, label: str | None = None) -> None:
+    rank = np.argsort(x)
+    x, y = extremes(x[rank], y[rank])
+    gaps = np.isnan(np.concatenate([[np.nan], y, [np.nan]]))
+    dots = np.full(len(y), True) if len(y) <= 40 else gaps[:-2] & gaps[2:]
+    axis.plot(
+        x,
+        y,
+        color=colour,
+        label=label,
+        linewidth=1,
+        marker=".",
+        markevery=list(np.flatnonzero(dots)),
+    )
+    axis.ticklabel_format(useOffset=False)
+    axis.margins(x=0)
+    axis.grid(True, alpha=0.3)
+
+
+def extremes(x: Array, y: Array) -> tuple[Array, Array]:
+    """A long curve, cut down to each narrow strip's lowest and highest point: no peak is lost."""
+    if len(x) <= 10 * _BINS:
+        return x, y
+    kept = []
+    for strip in np.split(np.arange(len(x)), np.searchsorted(x, np.linspace(x[0], x[-1], _BINS))):
+        known = strip[~np.isnan(y[strip])]
+        kept += (
+            [known[np.argmin(y[known])], known[np.argmax(y[known])]] if len(known) else [*strip[:1]]
+        )
+    return x[np.unique(kept)], y[np.unique(kept)]
+
+
+def _mark(axis: Any, resonances: Sequence[Resonance], against: str, labelled: bool) -> None:
+    """Ticks along the top for all, and a line for the sharpest few."""
+
+    def position(pole: Resonance) -> float:
+        return (
+            pole.wavelength_nm
+            if against == "wavelength"
+            else pole.energy_ev * (THZ_PER_EV if against == "frequency" else 1)
+        )
+
+    along = axis.get_xaxis_transform()
+    axis.vlines(
+        [position(pole) for pole in resonances], 0.96, 1, "C3", transform=along, linewidth=0.8
+    )
+    for pole in sorted(resonances, key=lambda pole: -pole.q)[:_LABELLED_RESONANCES]:
+        axis.axvline(position(pole), color="C3", linewidth=0.6, linestyle=":")
+        if labelled:
+            label = f"Q = {pole.q:.4g} "
+            axis.text(
+                position(pole),
+                0.95,
+                label,
+                color="C3",
+                transform=along,
+                rotation=90,
+                va="top",
+                ha="right",
+                size=8,
+            )

@@ -1,0 +1,73 @@
+"""A section's mode profiles, and the plain guide's resonant states."""
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from wgrse_hpc.analysis.convergence import analytic_case, suits_analytic
+from wgrse_hpc.analysis.field import compute_field
+from wgrse_hpc.analysis.modes import section_case
+from wgrse_hpc.basis.analytic import AnalyticBasis
+from wgrse_hpc.case.case import Case
+from wgrse_hpc.plots.style import literal, panels
+from wgrse_hpc.sweep import leads
+from wgrse_hpc.sweep.checks import check_case
+from wgrse_hpc.sweep.ladder import first_resolution
+from wgrse_hpc.sweep.model import Model
+from wgrse_hpc.units import wavenumber
+
+_MOST_PROFILES = 8
+
+
+def profiles(case: Case, section: str, energy_ev: float) -> Figure:
+    guide = section_case(case, section, energy_ev).with_numerical_basis()
+    check_case(guide)
+    figure, (axis,) = panels(1, 1, (8, 4.5))
+    for mode, n_eff in enumerate(leads.leads(guide, energy_ev)[0].n_eff[:_MOST_PROFILES], 1):
+        shape = compute_field(guide, energy_ev, z_nm=[0], mode=mode, tolerance=1e-3)
+        axis.plot(
+            shape.x_nm, shape.field[:, 0].real, label=f"mode {mode}: $n_{{eff}}$ = {n_eff:.5f}"
+        )
+    layout = guide.section(section)
+    eps = layout.eps(energy_ev).real
+    for low, high, value in zip(layout.edges, layout.edges[1:], eps[1:]):
+        axis.axvspan(
+            low, high, color="0.5", alpha=0.25 * (value - eps.min()) / np.ptp(eps), linewidth=0
+        )
+    axis.axhline(0, color="0.6", linewidth=0.5)
+    axis.set(
+        title=f"Guided modes of {literal(section)} at {energy_ev:.6g} eV",
+        xlabel="x (nm)",
+        ylabel=f"${'E' if case.polarization == 'TE' else 'H'}_y$ (unit power)",
+    )
+    axis.margins(x=0)
+    axis.legend()
+    return figure
+
+
+def resonant_states(case: Case, energy_ev: float) -> Figure:
+    """In the complex plane of p², for the analytic basis where it applies and the numerical."""
+    guide = section_case(case, "plain", energy_ev).with_numerical_basis()
+    check_case(guide)
+    scale = wavenumber(energy_ev) ** 2
+    figure, (axis,) = panels(1, 1, (8, 5.5))
+    if suits_analytic(guide):
+        size = case.solver.size or 200
+        basis = AnalyticBasis(analytic_case(guide, size).device, energy_ev, size, compress=False)
+        for kind, marker in (("guided", "o"), ("Fabry-Perot", "s"), ("cut", ".")):
+            states = basis.p_squared[basis.kinds == kind] / scale
+            axis.plot(states.real, states.imag, marker, label=f"{kind} states, N = {size}")
+    states = (
+        Model(guide, [energy_ev], first_resolution(guide), "lapack").frame(energy_ev).p ** 2 / scale
+    )
+    axis.plot(states.real, states.imag, "k+", markersize=9, label="numerical basis")
+    top = guide.device.largest_index(energy_ev) ** 2
+    axis.set(
+        title=f"Resonant states of the plain guide at {energy_ev:.6g} eV",
+        xlabel="Re $p^2/k_0^2$",
+        ylabel="Im $p^2/k_0^2$",
+        xlim=(-12 * top, 2 * top),
+        ylim=(-0.3 * top, 6 * top),
+    )
+    axis.grid(alpha=0.3)
+    axis.legend()
+    return figure

@@ -1,0 +1,27 @@
+"""What all pictures share. They are drawn without pyplot, so they need no display."""
+
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+from matplotlib.figure import Figure
+
+from wgrse_hpc.results import files
+
+
+def panels(
+    rows: int, columns: int, size: tuple[float, float], **sharing: Any
+) -> tuple[Figure, Any]:
+    """A figure, and its axes in a flat array."""
+    figure = Figure(size, dpi=130, layout="constrained")
+    return figure, figure.subplots(rows, columns, squeeze=False, **sharing).ravel()
+
+
+def literal(text: str) -> str:
+    """A user's name, kept from being read as mathematics."""
+    return text.replace("$", r"\$")
+
+
+def save(figure: Figure, path: Path) -> None:
+    with files.replacing(path) as draft, matplotlib.rc_context({"agg.path.chunksize": 5000}):
+        figure.savefig(draft)

@@ -1,0 +1,118 @@
+"""The S-matrix for other tools. A mode that is cut off has zero entries, except in CSV."""
+
+import re
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from wgrse_hpc.errors import WgrseError
+from wgrse_hpc.results import files
+from wgrse_hpc.results.spectrum import SIDES, Spectrum
+from wgrse_hpc.units import Array
+from wgrse_hpc.version import __version__
+
+
+def _ports(spectrum: Spectrum, modes: int | None) -> dict[int, tuple[str, int]]:
+    """The side and the mode number at each index of S that is exported."""
+    count = spectrum.modes if modes is None else modes
+    spectrum.port(count)
+    return {spectrum.port(m, side): (side, m) for side in SIDES for m in range(1, count + 1)}
+
+
+def _check_some_done(spectrum: Spectrum) -> None:
+    if not spectrum.done.any():
+        raise WgrseError("the result has no finished points to export")
+
+
+def to_network(spectrum: Spectrum, modes: int | None = None) -> Any:
+    """A scikit-rf Network of the first `modes` modes: rising frequency, and exp(+jωt)."""
+    import skrf
+
+    _check_some_done(spectrum)
+    ports = _ports(spectrum, modes)
+    hertz, first = np.unique(1e12 * spectrum.frequency_thz[spectrum.done], return_index=True)
+    chosen = spectrum.S[np.ix_(np.flatnonzero(spectrum.done)[first], list(ports), list(ports))]
+    network = skrf.Network(
+        frequency=skrf.Frequency.from_f(hertz, unit="Hz"),
+        s=np.nan_to_num(chosen).conj(),
+        name="wgrse",
+        comments=(
+            f"wgrse-hpc {__version__}: {spectrum.case_data['polarization']} guided modes of unit "
+            "power, exp(+jwt)\nEntries of a mode are zero where it is cut off"
+        ),
+    )
+    network.port_names = [f"{side}_{mode}" for side, mode in ports.values()]
+    return network
+
+
+def to_sax(spectrum: Spectrum, modes: int | None = None) -> dict[tuple[str, str], Array]:
+    """SAX's S-dictionary, {(from, to): values at the finished points, in the sweep's order}.
+
+    The ports are in0 and out0; with several modes, in0@TE0, in0@TE1 and so on.
+    """
+    _check_some_done(spectrum)
+    ports, polarization = _ports(spectrum, modes), spectrum.case_data["polarization"]
+    names = {
+        index: ("in0" if side == "left" else "out0")
+        + f"@{polarization}{mode - 1}" * (len(ports) > 2)
+        for index, (side, mode) in ports.items()
+    }
+    return {
+        (names[source], names[target]): np.nan_to_num(spectrum.S[spectrum.done, target, source])
+        for source in names
+        for target in names
+    }
+
+
+def export(
+    spectrum: Spectrum,
+    path: str | PathLike[str],
+    *,
+    modes: int | None = None,
+    overwrite: bool = False,
+) -> None:
+    """By extension: Touchstone (.s2p, .s4p, ...), .csv, or .npz for SAX."""
+    path = Path(path)
+    suffix, count = path.suffix.lower(), len(_ports(spectrum, modes))
+    touchstone = re.fullmatch(r"\.s(\d+)p", suffix)
+    if not touchstone and suffix not in (".csv", ".npz"):
+        raise WgrseError(f"{path}: the extension should be .s{count}p, .csv or .npz")
+    if touchstone and int(touchstone[1]) != count:
+        raise WgrseError(
+            f"{path}: {count // 2} mode(s) in each lead make {count} ports, so name it .s{count}p, "
+            "or choose fewer with --modes"
+        )
+    _check_some_done(spectrum)
+    files.check_writable(path, overwrite)
+    with files.replacing(path) as draft, draft.open("wb") as file:
+        if touchstone:
+            text = to_network(spectrum, modes).write_touchstone(
+                return_string=True, skrf_comment=False
+            )
+            file.write(text.encode())
+        elif suffix == ".npz":
+            arrays: dict[str, Any] = {",".join(k): v for k, v in to_sax(spectrum, modes).items()}
+            np.savez(file, wl=spectrum.wavelength_nm[spectrum.done] / 1000, **arrays)
+        else:
+            table = _table(spectrum, modes)
+            rows = np.column_stack(list(table.values()))[spectrum.done]
+            np.savetxt(file, rows, "%.17g", ",", header=",".join(table), comments="")
+
+
+def _table(spectrum: Spectrum, modes: int | None) -> dict[str, Array]:
+    ports = _ports(spectrum, modes)
+    table = {name: getattr(spectrum, name) for name in ("energy_ev", "wavelength_nm", "error")}
+    for index, (side, mode) in ports.items():
+        name = f"{side}_{mode}"
+        table[f"n_eff_{name}"] = spectrum.n_eff.reshape(len(spectrum.done), -1)[:, index]
+        table[f"T_{name}"] = spectrum.transmission(mode, side=side)
+        table[f"R_{name}"] = spectrum.reflection(mode, side=side)
+        table[f"loss_{name}"] = spectrum.loss(mode, side)
+    for target, (side, mode) in ports.items():
+        for source, (other_side, other_mode) in ports.items():
+            name = f"S_{side}_{mode}_from_{other_side}_{other_mode}"
+            entry = spectrum.S[:, target, source]
+            table[f"{name}_re"], table[f"{name}_im"] = entry.real, entry.imag
+    return table

@@ -1,0 +1,197 @@
+"""The result file. All of it is laid out before the work starts, and rows only fill it in."""
+
+import json
+import math
+import os
+import shutil
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from functools import cache
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from wgrse_hpc.environment import largest_transfer
+from wgrse_hpc.errors import WgrseError
+from wgrse_hpc.results import files
+from wgrse_hpc.results.spectrum import Rows, Spectrum, columns
+from wgrse_hpc.timing import PHASES, phase
+from wgrse_hpc.units import Array
+
+FORMAT_VERSION = 1
+_METADATA_BYTES = 2**16
+
+
+@cache
+def _h5py() -> Any:
+    os.environ.setdefault("H5PY_ALWAYS_USE_MPI", "1")  # or Debian's loads its serial build
+    import h5py
+
+    return h5py
+
+
+def is_parallel() -> bool:
+    return bool(_h5py().get_config().mpi)
+
+
+def version() -> str:
+    return f"{_h5py().__version__} (HDF5 {_h5py().version.hdf5_version})"
+
+
+def _open(path: Path, mode: str, **options: Any) -> Any:
+    # HDF5's own lock would keep readers from a running job's file; `files.locked` guards writing.
+    if _h5py().version.hdf5_version_tuple >= (1, 10, 7) and not options:
+        options["locking"] = False
+    return _h5py().File(path, mode, **options)
+
+
+def create(
+    path: Path, case: Mapping[str, Any], energy_ev: Array, modes: int, info: Mapping[str, Any]
+) -> None:
+    text = np.frombuffer(json.dumps(case).encode(), np.uint8)
+    row = 8 + sum(math.prod(shape) * fill.nbytes for shape, fill in columns(modes).values())
+    with files.replacing(path) as draft:
+        files.check_room(draft, len(energy_ev) * row + len(text) + _run_bytes(info))
+        with _open(draft, "w") as file:
+            file.attrs["format_version"] = FORMAT_VERSION
+            file["case"], file["energy_ev"] = text, energy_ev
+            for name, (shape, fill) in columns(modes).items():
+                data = file.create_dataset(name, (len(energy_ev), *shape), fill.dtype)
+                step = max(2**22 // row, 1)
+                for start in range(0, len(energy_ev), step):
+                    count = min(step, len(energy_ev) - start)
+                    data[start : start + count] = np.full((count, *shape), fill)
+            _add_run(file, info)
+
+
+def add_run(path: Path, info: Mapping[str, Any]) -> None:
+    """Works on a copy: a kill in the middle of a change to the layout would lose the file."""
+    with files.replacing(path) as draft:
+        files.check_room(draft, path.stat().st_size + _run_bytes(info))
+        shutil.copyfile(path, draft)
+        with _open(draft, "r+") as file:
+            _add_run(file, info)
+
+
+def _run_bytes(info: Mapping[str, Any]) -> int:
+    return _METADATA_BYTES + 8 * info["ranks"] * (len(PHASES) + 2)
+
+
+def _add_run(file: Any, info: Mapping[str, Any]) -> None:
+    runs = file.require_group("runs")
+    run = runs.create_group(str(len(runs) + 1))
+    run["seconds"] = np.full((info["ranks"], len(PHASES)), np.nan)
+    run["seconds"].attrs["phases"] = ",".join(PHASES)
+    run["peak_bytes"], run["sections_solved"] = np.zeros((2, info["ranks"]), np.int64)
+    for name, value in info.items():
+        file.attrs[name] = run.attrs[name] = value
+
+
+class Writer:
+    """With a communicator, every rank opens the file and writes its own rows."""
+
+    def __init__(self, path: Path, comm: Any = None) -> None:
+        self._path, self._parallel = path, comm is not None
+        with self._reporting():
+            self._file = _open(path, "r+", **({"driver": "mpio", "comm": comm} if comm else {}))
+            self._data = {name: self._file[name] for name in columns(0)}
+            self._run = self._file["runs"][str(len(self._file["runs"]))]
+
+    @phase("write")
+    def write(self, rows: Rows) -> None:
+        """`done` goes last, so that a row marked done is whole."""
+        longest = max(largest_transfer() // rows.S[0].nbytes, 1)
+        order = np.argsort(rows.at)
+        spans = np.split(order, np.flatnonzero(np.diff(rows.at[order]) != 1) + 1)
+        pieces = [span[i : i + longest] for span in spans for i in range(0, len(span), longest)]
+        values = {name: getattr(rows, name) for name in Rows._fields[1:]}
+        with self._reporting():
+            for stage in (values, {"done": np.ones(len(rows.at), np.int8)}):
+                for name, array in stage.items():
+                    for piece in pieces:
+                        first = rows.at[piece[0]]
+                        self._data[name][first : first + len(piece)] = array[piece]
+                if not self._parallel:  # mpio does not buffer, and its flush is collective
+                    self._file.flush()
+
+    def record(self, usage: Mapping[str, Array]) -> None:
+        with self._reporting():
+            for name, values in usage.items():
+                self._run[name][...] = values
+
+    def close(self) -> None:
+        with self._reporting():
+            self._file.close()
+
+    @contextmanager
+    def _reporting(self) -> Iterator[None]:
+        try:
+            yield
+        except (OSError, RuntimeError) as error:
+            raise files.cannot_write(self._path, error) from None
+
+
+@contextmanager
+def _reading(path: Path) -> Iterator[Any]:
+    if not path.is_file():
+        raise WgrseError(f"{path}: no such file")
+    try:
+        with _open(path, "r") as file:
+            found = file.attrs["format_version"]
+            if found != FORMAT_VERSION:
+                raise WgrseError(
+                    f"{path} has format_version {found}, and this version of wgrse-hpc reads "
+                    f"{FORMAT_VERSION}; upgrade it"
+                )
+            count, modes = len(file["energy_ev"]), file["n_eff"].shape[2]
+            for name, (shape, _) in columns(modes).items():
+                if file[name].shape != (count, *shape):
+                    raise ValueError(f"/{name} has the shape {file[name].shape}")
+            yield file
+    except (OSError, KeyError, ValueError, RuntimeError, TypeError, IndexError) as error:
+        raise WgrseError(f"{path} is damaged, or is not a wgrse result file: {error}") from None
+
+
+def read_progress(path: Path) -> tuple[dict[str, Any], Array, Array]:
+    """The case, the energies, and which of them are done."""
+    with _reading(path) as file:
+        return _case(file), file["energy_ev"][:], file["done"][:] == 1
+
+
+def load_spectrum(path: str | PathLike[str]) -> Spectrum:
+    """Read a result file, which may be unfinished or still being written."""
+    with _reading(Path(path)) as file:
+        return _spectrum(file, slice(None))
+
+
+def read_in_parts(path: Path) -> Iterator[Spectrum]:
+    with _reading(path) as file:
+        step = max(2**18 // file["S"].shape[1] ** 2, 1)
+        for start in range(0, len(file["done"]), step):
+            yield _spectrum(file, slice(start, start + step))
+
+
+def _case(file: Any) -> dict[str, Any]:
+    return json.loads(file["case"][:].tobytes())
+
+
+def _spectrum(file: Any, rows: slice) -> Spectrum:
+    done = file["done"][rows] == 1
+    arrays = {name: file[name][rows] for name in columns(0)}
+    for name, (_, fill) in columns(0).items():
+        arrays[name][~done] = fill  # a killed job may have written part of a row
+    run = file["runs"][str(len(file["runs"]))]
+    info = {k: v.item() if isinstance(v, np.generic) else v for k, v in file.attrs.items()}
+    info |= {name: data[...] for name, data in run.items()}
+    info["phases"] = run["seconds"].attrs["phases"].split(",")
+    return Spectrum(file["energy_ev"][rows], **arrays, case_data=_case(file), info=info)
+
+
+def write_arrays(path: Path, arrays: Mapping[str, Array], attributes: Mapping[str, Any]) -> None:
+    with files.replacing(path) as draft:
+        files.check_room(draft, _METADATA_BYTES + sum(array.nbytes for array in arrays.values()))
+        with _open(draft, "w") as file:
+            file.update(arrays)
+            file.attrs.update(attributes)

@@ -1,0 +1,107 @@
+"""S-matrices of reciprocal pieces of a device, and how they join.
+
+                      a --> +-------+ --> through a + right b
+                            | piece |
+    left a + throughᵀ b <-- +-------+ <-- b
+
+Amplitudes belong to the reference guide's states, slowest to decay first. A side may list only the
+first few: the piece neither emits nor feels the others. Arrays may have leading batch axes.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from wgrse_hpc.units import Array
+
+
+class Block(NamedTuple):
+    left: Array
+    through: Array
+    right: Array
+
+
+class Passage(NamedTuple):
+    """A stretch of the reference guide, which only delays and damps each state."""
+
+    factors: Array
+
+
+Piece = Block | Passage
+
+
+def transposed(matrix: Array) -> Array:
+    return matrix.swapaxes(-1, -2)
+
+
+def flipped(piece: Piece) -> Piece:
+    if isinstance(piece, Passage):
+        return piece
+    return Block(piece.right, transposed(piece.through), piece.left)
+
+
+def as_block(piece: Piece) -> Block:
+    if isinstance(piece, Block):
+        return piece
+    through = np.diag(piece.factors)
+    return Block(np.zeros_like(through), through, np.zeros_like(through))
+
+
+def full_matrix(piece: Piece) -> Array:
+    """S[out, in], ordered as left states and then right states."""
+    left, through, right = as_block(piece)
+    rows = [np.concatenate(row, -1) for row in ((left, transposed(through)), (through, right))]
+    return np.concatenate(rows, -2)
+
+
+def star(first: Piece, second: Piece) -> Piece:
+    """The Redheffer product: `first`, followed by `second`."""
+    if isinstance(first, Passage):
+        return _delayed(first, second)
+    if isinstance(second, Passage):
+        return flipped(_delayed(second, flipped(first)))
+    shared = min(first.right.shape[-1], second.left.shape[-1])
+    back, forth = first.right[..., :shared, :shared], second.left[..., :shared, :shared]
+    enter, leave = first.through[..., :shared, :], second.through[..., :shared]
+    sources = np.concatenate([enter, back @ transposed(leave)], -1)
+    inside = np.linalg.solve(_one_minus(back @ forth), sources)
+    from_left, from_right = inside[..., : enter.shape[-1]], inside[..., enter.shape[-1] :]
+    return Block(
+        first.left + transposed(enter) @ (forth @ from_left),
+        leave @ from_left,
+        second.right + leave @ from_right,
+    )
+
+
+def power(piece: Piece, times: int, symmetric: bool = False) -> Piece:
+    """`times` copies in a row, by squaring. A `symmetric` piece equals its mirror image."""
+    result = piece
+    for bit in bin(times)[3:]:
+        for other in [result, piece][: 1 + int(bit)]:
+            if symmetric and isinstance(result, Block) and isinstance(other, Block):
+                result = _symmetric_star(result, other)
+            else:
+                result = star(result, other)
+    return result
+
+
+def _symmetric_star(first: Block, second: Block) -> Block:
+    inside = np.linalg.solve(_one_minus(first.right @ second.left), first.through)
+    reflection = first.left + first.through @ (second.left @ inside)
+    return Block(reflection, second.through @ inside, reflection)
+
+
+def _delayed(passage: Passage, piece: Piece) -> Piece:
+    shared = min(len(passage.factors), piece[0].shape[-1])
+    factors = passage.factors[:shared]
+    if isinstance(piece, Passage):
+        return Passage(factors * piece.factors[:shared])
+    left = factors[:, None] * piece.left[:shared, :shared] * factors
+    return Block(left, piece.through[:, :shared] * factors, piece.right)
+
+
+def _one_minus(matrix: Array) -> Array:
+    """I - matrix, in place."""
+    matrix *= -1
+    np.einsum("...ii->...i", matrix)[...] += 1
+    return matrix

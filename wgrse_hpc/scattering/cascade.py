@@ -1,0 +1,90 @@
+"""Works out the S-matrix of a tree of parts, each distinct part once."""
+
+from collections import Counter
+from collections.abc import Callable, Iterable
+from functools import reduce
+from typing import Any
+
+import numpy as np
+
+from wgrse_hpc.case.geometry import Blend, Chain, Repeat, Section
+from wgrse_hpc.scattering import layers
+from wgrse_hpc.scattering.blocks import Passage, Piece, flipped, power, star
+from wgrse_hpc.scattering.frame import Frame, Modes
+from wgrse_hpc.scattering.tree import Flipped, Lead, Part, count_uses, mirrored
+from wgrse_hpc.timing import phase
+
+# What is kept for later use: this many results or this much memory, whichever is more.
+KEPT_RESULTS = 8
+KEPT_BYTES = 2**28
+
+
+class Cascade:
+    """Joins pieces. The results for the `given` parts are to be supplied before they are needed."""
+
+    def __init__(self, roots: Iterable[Part], given: Iterable[Part] = ()) -> None:
+        self._given = set(given)
+        self._uses: Counter[Part] = count_uses(roots, self._given)
+        self._known: dict[Part, Any] = {}
+        self._bytes = 0
+
+    def supply(self, key: Part, result: Any) -> None:
+        if self._uses[key] > 0:
+            self._known[key] = result
+            self._bytes += _size(result)
+
+    def piece(self, part: Part) -> Piece:
+        return self._once(part, self._joined)
+
+    def _leaf(self, part: Part) -> Piece:
+        raise KeyError(part)
+
+    def _joined(self, part: Part) -> Piece:
+        if isinstance(part, Flipped):
+            return flipped(self.piece(part.body))
+        with phase("cascade"):
+            if isinstance(part, Chain):
+                return reduce(star, map(self.piece, part.items))
+            if isinstance(part, Repeat):
+                return power(self.piece(part.body), part.times, part.body == mirrored(part.body))
+        return self._leaf(part)
+
+    def _once(self, key: Part, make: Callable[[Part], Any]) -> Any:
+        """Keeps a result just as long as it has uses left."""
+        result = self._known.pop(key, None)
+        if result is None:
+            result = make(key)
+        else:
+            self._bytes -= _size(result)
+        self._uses[key] -= 1
+        room = len(self._known) < KEPT_RESULTS or self._bytes + _size(result) <= KEPT_BYTES
+        if room or key in self._given:
+            self.supply(key, result)
+        return result
+
+
+class LayerCascade(Cascade):
+    """Solves the leaves too. Layers list only the first `keep` states."""
+
+    def __init__(
+        self, frame: Frame, roots: Iterable[Part], keep: int, given: Iterable[Part] = ()
+    ) -> None:
+        super().__init__(roots, given)
+        self.frame, self._keep = frame, keep
+
+    def modes(self, section: Section | Blend) -> Modes:
+        return self._once(section, self.frame.modes)
+
+    def _leaf(self, part: Part) -> Piece:
+        frame = self.frame
+        if part.section == frame.basis.reference:
+            count = frame.ports if isinstance(part, Lead) else frame.alive(part.length)
+            return Passage(np.exp(1j * frame.p[:count] * part.length))
+        if isinstance(part, Lead):
+            block = layers.lead_block(frame, part.section, self.modes(part.section), self._keep)
+            return flipped(block) if part.on_right else block
+        return layers.layer_block(frame.p, self.modes(part.section), part.length, self._keep)
+
+
+def _size(result: tuple[Any, ...]) -> int:
+    return sum({id(array): array.nbytes for array in result}.values())

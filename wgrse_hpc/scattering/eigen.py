@@ -1,0 +1,69 @@
+"""The eigenpairs of the key equation, through either dense solver."""
+
+from typing import NamedTuple
+
+import numpy as np
+import scipy.linalg
+
+from wgrse_hpc.basis.numerical import NumericalBasis
+from wgrse_hpc.basis.protocol import Basis
+from wgrse_hpc.case.geometry import Blend, Section
+from wgrse_hpc.scattering import slepc
+from wgrse_hpc.timing import phase
+from wgrse_hpc.units import Array, wavenumber
+
+
+class Eigenpairs(NamedTuple):
+    kappa: Array
+    vectors: Array  # one column for each κ
+    mass: Array | None
+
+
+def eigenpairs(basis: Basis, section: Section | Blend, eigensolver: str) -> Eigenpairs:
+    with phase("matrix"):
+        stiffness, mass = basis.pencil(section)
+    with phase("eigen"):
+        if mass is None:
+            squares, vectors = _dense(stiffness, eigensolver)
+            return Eigenpairs(forward_root(squares), vectors, None)
+        # A passive section has no κ² near this shift.
+        densest = basis.reference.eps(basis.energy_ev).real.max()
+        shift = wavenumber(basis.energy_ev) ** 2 * abs(densest) * (0.7 - 0.5j)
+        halves = basis.space.parities if isinstance(basis, NumericalBasis) else None
+        if halves is None:
+            squares, vectors = _shift_inverted(stiffness, mass, shift, eigensolver)
+        else:
+            parts = [
+                _shift_inverted(half.T @ stiffness @ half, half.T @ mass @ half, shift, eigensolver)
+                for half in halves
+            ]
+            squares = np.concatenate([part[0] for part in parts])
+            vectors = np.hstack([half @ part[1] for half, part in zip(halves, parts)])
+        return Eigenpairs(forward_root(squares), vectors, mass)
+
+
+def forward_root(squares: Array) -> Array:
+    """The κ that decays along +z, or travels that way if only round-off makes it grow."""
+    roots = np.sqrt(squares)
+    return np.where(roots.imag < -0.02 * roots.real, -roots, roots)
+
+
+def _shift_inverted(
+    stiffness: Array, mass: Array, shift: complex, eigensolver: str
+) -> tuple[Array, Array]:
+    """Inverting keeps the slow states exact to round-off, however stiff the fast ones are."""
+    scale = np.abs(mass.diagonal()) ** -0.5
+    both = scale[:, None] * scale
+    values, vectors = _dense(
+        np.linalg.solve((stiffness - shift * mass) * both, mass * both), eigensolver
+    )
+    # The fastest states of a graded mesh are lost in round-off, but must still decay.
+    noise = 1e-15 * np.abs(values).max()
+    values = np.where(np.abs(values) < noise, -noise, values)
+    return shift + 1 / values, scale[:, None] * vectors
+
+
+def _dense(matrix: Array, eigensolver: str) -> tuple[Array, Array]:
+    if eigensolver == "slepc":
+        return slepc.all_eigenpairs(matrix)
+    return scipy.linalg.eig(matrix, overwrite_a=True, check_finite=False)

@@ -1,0 +1,107 @@
+"""The reference guide's resonant states at one frequency, and other sections' modes in them."""
+
+from typing import NamedTuple
+
+import numpy as np
+import scipy.linalg
+
+from wgrse_hpc.basis.analytic import AnalyticBasis
+from wgrse_hpc.basis.protocol import Basis
+from wgrse_hpc.basis.slab import Slab, slab
+from wgrse_hpc.case.geometry import Blend, Section
+from wgrse_hpc.scattering.eigen import eigenpairs, forward_root
+from wgrse_hpc.timing import phase
+from wgrse_hpc.units import Array, wavenumber
+
+_DEAD = 42.0  # a state damped by exp(-42) = 6e-19 carries nothing
+
+
+class States(NamedTuple):
+    """Guided states first, then the others by rising decay."""
+
+    p: Array
+    vectors: Array  # in the basis's functions; 1-D, the diagonal, if those are the states
+    duals: Array  # dualsᵀ vectors = I
+
+
+class Modes(NamedTuple):
+    """A section's modes: u and mass u, in the reference's states. They differ only in TM."""
+
+    kappa: Array
+    field: Array
+    flux: Array
+
+
+class Frame:
+    """Ranks that share a frequency pass one rank's `states`, so that all agree on them."""
+
+    def __init__(self, basis: Basis, eigensolver: str, states: States | None = None) -> None:
+        self.basis, self.eigensolver = basis, eigensolver
+        self.ports = self.slab(basis.reference).count
+        self.states = states or self._states()
+        self.p = self.states.p
+
+    def slab(self, section: Section) -> Slab:
+        return slab(section, self.basis.energy_ev, self.basis.polarization)
+
+    def alive(self, length: float) -> int:
+        """How many states cross this length of the reference guide."""
+        return self.ports + int(np.count_nonzero(self.p[self.ports :].imag * length < _DEAD))
+
+    def modes(self, section: Section | Blend) -> Modes:
+        kappa, vectors, mass = eigenpairs(self.basis, section, self.eigensolver)
+        with phase("layers"):
+            if mass is None:
+                vectors *= self.states.vectors[:, None]
+                return Modes(kappa, vectors, vectors)
+            field = self.states.duals.T @ vectors
+            if self.basis.polarization == "TE":
+                return Modes(kappa, field, field)
+            return Modes(kappa, field, self.states.vectors.T @ (mass @ vectors))
+
+    def values(self, x: Array) -> Array:
+        """The states, as [x, state]."""
+        functions, vectors = self.basis.values(x), self.states.vectors
+        return functions * vectors if vectors.ndim == 1 else functions @ vectors
+
+    def guided(self, section: Section, kappa: Array) -> list[int]:
+        """Where the section's guided modes are among `kappa`, found from the exact equation."""
+        chosen: list[int] = []
+        for n_eff in self.slab(section).n_eff:
+            distance = np.abs(kappa - n_eff * wavenumber(self.basis.energy_ev))
+            distance[chosen] = np.inf
+            chosen.append(int(np.argmin(distance)))
+        return chosen
+
+    def anchors(self, section: Section) -> tuple[Array, Array]:
+        """For each guided mode, an x at which it is strong and the sign that it must have there."""
+        exact = self.slab(section)
+        x, signs = np.reshape([exact.anchor(mode) for mode in range(exact.count)], (-1, 2)).T
+        return x, signs
+
+    @phase("basis")
+    def _states(self) -> States:
+        basis, ports = self.basis, slice(self.ports)
+        x, signs = self.anchors(basis.reference)
+        if isinstance(basis, AnalyticBasis):
+            diagonal = np.ones(basis.order, complex)
+            diagonal[ports] = signs * np.sign(basis.values(x).diagonal().real)
+            return States(forward_root(basis.p_squared), diagonal, diagonal)
+        p, vectors, mass = eigenpairs(basis, basis.reference, self.eigensolver)
+        assert mass is not None
+        guided = self.guided(basis.reference, p)
+        rank = guided + [index for index in np.argsort(p.imag).tolist() if index not in guided]
+        vectors = orthonormal(vectors[:, rank], mass)
+        vectors[:, ports] *= signs * np.sign((basis.values(x) @ vectors[:, ports]).diagonal().real)
+        return States(p[rank], vectors, mass @ vectors)
+
+
+def orthonormal(vectors: Array, mass: Array) -> Array:
+    """The nearest columns with vectorsᵀ mass vectors = I. Degenerate states do not come so."""
+    gram = vectors.T @ mass @ vectors
+    scale = gram.diagonal() ** -0.5
+    excess = scale[:, None] * gram * scale - np.eye(len(gram))
+    vectors = vectors * scale
+    if np.abs(excess).max() < 1e-6:
+        return vectors - vectors @ (excess / 2 - 3 / 8 * excess @ excess)
+    return np.linalg.solve(scipy.linalg.sqrtm(excess + np.eye(len(gram))), vectors.T).T

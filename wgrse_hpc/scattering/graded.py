@@ -1,0 +1,47 @@
+"""Graded layers as fourth-order commutator-free Magnus steps, each two uniform half-layers."""
+
+import math
+
+from wgrse_hpc.case.geometry import Blend, Chain, Graded, Node, Repeat, Uniform, chain
+from wgrse_hpc.units import wavenumber
+
+_GAUSS = math.sqrt(3) / 6
+_NEAR = 0.5 + 2 * _GAUSS  # the weight of the nearer Gauss point
+
+
+def magnus_steps(layer: Graded, steps: int) -> Node:
+    half = layer.length / (2 * steps)
+    pairs = (
+        tuple(layer.section_at((step + 0.5 + side * _GAUSS) / steps) for side in (-1, 1))
+        for step in range(steps)
+    )
+    return chain(
+        Uniform(Blend(pair, (weight, 1 - weight)), half)
+        for pair in pairs
+        for weight in (_NEAR, 1 - _NEAR)
+    )
+
+
+def step_count(layer: Graded, energy_ev: float, digits: float) -> float:
+    """A first guess, which only aims; the error is measured by taking more steps."""
+    k0 = wavenumber(energy_ev)
+    pairs = list(zip(layer.start.regions, layer.end.regions))
+    eps = [abs(region.material.eps(energy_ev)) for pair in pairs for region in pair]
+    wave = k0 * math.sqrt(max(eps))
+    travel = max(abs(x - y) for a, b in pairs for x, y in zip(a[:2], b[:2]))
+    contrast = max(abs(a.material.eps(energy_ev) - b.material.eps(energy_ev)) for a, b in pairs)
+    change = (wave * travel + contrast / max(eps)) * (1 if layer.profile == "linear" else 2)
+    phase = wave * layer.length
+    return max(0.3 * phase, 1.0, (5e-5 * change * (phase + change) ** 3 * 10**digits) ** 0.25)
+
+
+def stepped(node: Node, energy_ev: float, digits: float, refinement: float) -> Node:
+    """The node with each graded layer cut into `refinement` times the first guess of steps."""
+    if isinstance(node, Graded):
+        first = math.ceil(step_count(node, energy_ev, digits))
+        return magnus_steps(node, math.ceil(first * refinement))
+    if isinstance(node, Repeat):
+        return Repeat(stepped(node.body, energy_ev, digits, refinement), node.times)
+    if isinstance(node, Chain):
+        return chain(stepped(item, energy_ev, digits, refinement) for item in node.items)
+    return node

@@ -1,0 +1,30 @@
+"""The paper's guided-mode-only model: an approximation in which nothing radiates."""
+
+import numpy as np
+
+from wgrse_hpc.basis.protocol import Basis
+from wgrse_hpc.case.geometry import Blend, Section
+from wgrse_hpc.scattering.frame import Frame, Modes, States
+from wgrse_hpc.units import wavenumber
+
+
+class GuidedOnlyFrame(Frame):
+    """Each section's whole eigenproblem is solved, and then only its guided modes are kept."""
+
+    def __init__(self, basis: Basis, eigensolver: str, states: States | None = None) -> None:
+        super().__init__(basis, eigensolver, states)
+        self.p = self.p[: self.ports].real + 0j
+
+    def modes(self, section: Section | Blend) -> Modes:
+        assert isinstance(section, Section)
+        kappa, field, _ = super().modes(section)
+        chosen = self.guided(section, kappa)[: self.ports]
+        overlaps = field[: self.ports, chosen] / np.sqrt(np.sum(field[:, chosen] ** 2, axis=0))
+        # The nearest rotation keeps the model lossless and reciprocal.
+        rotation, _, turn = np.linalg.svd(overlaps.real)
+        rotation[:, : len(chosen)] = rotation[:, : len(chosen)] @ turn
+        # A mode that this section does not guide is held at its cut-off.
+        light_line = wavenumber(self.basis.energy_ev) * np.sqrt(self.slab(section).light_line)
+        kept = np.full(self.ports, light_line, complex)
+        kept[: len(chosen)] = kappa[chosen].real
+        return Modes(kept, rotation + 0j, rotation + 0j)

@@ -1,0 +1,81 @@
+"""The S-matrix of one uniform layer, and of the junction with a lead."""
+
+import numpy as np
+import scipy.linalg
+
+from wgrse_hpc.case.geometry import Section
+from wgrse_hpc.scattering.blocks import Block
+from wgrse_hpc.scattering.frame import Frame, Modes
+from wgrse_hpc.timing import phase
+from wgrse_hpc.units import Array
+
+_COLUMNS_AT_ONCE = 256  # bounds the temporary arrays
+
+
+def decaying(kappa: Array) -> Array:
+    """Inside a layer either root will do, and this one cannot overflow."""
+    return np.where(kappa.imag < 0, -kappa, kappa)
+
+
+def incoming(p: Array, modes: Modes, field_factors: Array, slope_factors: Array) -> Array:
+    """Twice the wave that enters a face, for each mode with these factors on u and on u'/i."""
+    root = np.sqrt(p)[:, None]
+    matrix = np.empty(modes.field.shape, complex, order="F")
+    for start in range(0, len(p), _COLUMNS_AT_ONCE):
+        some = slice(start, start + _COLUMNS_AT_ONCE)
+        matrix[:, some] = root * modes.field[:, some] * field_factors[some]
+        matrix[:, some] += modes.flux[:, some] * slope_factors[some] / root
+    return matrix
+
+
+def halves(kappa: Array, length: float) -> list[tuple[Array, Array]]:
+    """The factors on u and on u'/i at the left face, for the even and for the odd field."""
+    minus = -np.expm1(1j * kappa * length)
+    return [(2 - minus, kappa * minus), (minus, kappa * (2 - minus))]
+
+
+@phase("layers")
+def layer_block(p: Array, modes: Modes, length: float, keep: int) -> Block:
+    """For the first `keep` states. The layer is mirror symmetric, so it takes two solves."""
+    rows = np.sqrt(p[:keep, None]) * modes.field[:keep]
+    even, odd = (
+        (rows * field) @ _inverse_columns(incoming(p, modes, field, slope), keep)
+        for field, slope in halves(decaying(modes.kappa), length)
+    )
+    reflection = even + odd - np.eye(keep)
+    return Block(reflection, even - odd, reflection)
+
+
+def port_scales(frame: Frame, section: Section, modes: Modes) -> tuple[list[int], Array]:
+    """Which modes are guided, and the factors that give them unit power and the agreed sign."""
+    ports = frame.guided(section, modes.kappa)
+    field = modes.field[:, ports]
+    scales = (modes.kappa[ports] * np.sum(field * modes.flux[:, ports], axis=0)) ** -0.5
+    x, signs = frame.anchors(section)
+    return ports, scales * signs * np.sign(((frame.values(x) @ field).diagonal() * scales).real)
+
+
+@phase("layers")
+def lead_block(frame: Frame, section: Section, modes: Modes, keep: int) -> Block:
+    """From a lead's guided modes on the left to the first `keep` states on the right."""
+    ports, scales = port_scales(frame, section, modes)
+    root = np.sqrt(frame.p)[:, None]
+    matrix = incoming(frame.p, modes, np.ones(len(root)), modes.kappa)
+    sources = np.hstack([root * modes.field[:, ports] * scales, np.eye(len(root), keep)])
+    solved = 2 * _solve(matrix, sources)
+    leaving = solved[ports] / scales[:, None]
+    count = len(ports)
+    return Block(
+        np.eye(count) - leaving[:, :count],
+        leaving[:, count:].T,
+        (root * modes.field)[:keep] @ solved[:, count:] - np.eye(keep),
+    )
+
+
+def _inverse_columns(matrix: Array, count: int) -> Array:
+    return _solve(matrix, np.eye(len(matrix), count, dtype=complex, order="F"))
+
+
+def _solve(matrix: Array, sources: Array) -> Array:
+    """Overwrites both arguments."""
+    return scipy.linalg.lapack.zgesv(matrix, sources, overwrite_a=True, overwrite_b=True)[2]

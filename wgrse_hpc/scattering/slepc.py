@@ -1,0 +1,120 @@
+"""Eigenproblems through SLEPc."""
+
+from collections.abc import Callable
+from functools import cache, lru_cache
+from typing import Any
+
+import numpy as np
+
+from wgrse_hpc.environment import quick_mpi_start
+from wgrse_hpc.errors import WgrseError
+from wgrse_hpc.units import Array
+
+_REUSED_ORDER = (
+    400  # solvers up to this order are kept, as setting one up costs as much as using it
+)
+_BLOCK_ENTRIES = 2**18
+
+
+@cache
+def _libraries() -> tuple[Any, Any]:
+    import petsc4py
+
+    # PETSc must neither read our command line nor take over the signals that stop a run.
+    with quick_mpi_start():
+        petsc4py.init(["wgrse", "-no_signal_handler"])
+    from petsc4py import PETSc
+    from slepc4py import SLEPc
+
+    return PETSc, SLEPc
+
+
+@cache
+def why_unusable() -> str | None:
+    try:
+        petsc, _ = _libraries()
+    except ImportError as error:
+        return f"petsc4py and slepc4py do not load ({error})"
+    if np.dtype(petsc.ScalarType) != np.complex128:
+        return "PETSc was not built with complex double-precision scalars"
+    return None
+
+
+def version() -> str:
+    return ".".join(map(str, _libraries()[1].Sys.getVersion()))
+
+
+def has_scalapack() -> bool:
+    return why_unusable() is None and _libraries()[0].Sys.hasExternalPackage("scalapack")
+
+
+def _dense_solver(order: int) -> Any:
+    petsc, slepc = _libraries()
+    solver = slepc.EPS().create(petsc.COMM_SELF)
+    solver.setProblemType(slepc.EPS.ProblemType.NHEP)
+    solver.setType(slepc.EPS.Type.LAPACK)
+    solver.setDimensions(order)
+    return solver
+
+
+_kept_solver = lru_cache(maxsize=6)(_dense_solver)
+
+
+def all_eigenpairs(matrix: Array) -> tuple[Array, Array]:
+    """Solved on this rank alone: SLEPc cannot spread a whole non-Hermitian spectrum."""
+    petsc, _ = _libraries()
+    order = len(matrix)
+    # petsc4py wants the columns in a row; a Fortran-ordered array is then shared, not copied.
+    operator = petsc.Mat().createDense(
+        (order, order), array=np.asfortranarray(matrix), comm=petsc.COMM_SELF
+    )
+    solver = _kept_solver(order) if order <= _REUSED_ORDER else _dense_solver(order)
+    solver.setOperators(operator)
+    solver.solve()
+    values, vectors = np.empty(order, complex), np.empty((order, order), complex)
+    column = operator.createVecRight()
+    for index in range(order):
+        values[index] = solver.getEigenpair(index, column)
+        vectors[index] = column.array_r
+    column.destroy()
+    operator.destroy()
+    if order > _REUSED_ORDER:
+        solver.destroy()
+    return values, vectors.T
+
+
+def smallest_eigenvalues(
+    entries: Callable[[Array, Array], Array], order: int, count: int, comm: Any
+) -> Array:
+    """Krylov-Schur with shift-invert. Each rank builds and holds only its own `entries`."""
+    petsc, slepc = _libraries()
+    comm = comm or petsc.COMM_SELF
+    matrix = petsc.Mat().create(comm)
+    matrix.setSizes((order, order))
+    matrix.setType("scalapack")
+    matrix.setUp()
+    rows, columns = (owned.getIndices() for owned in matrix.getOwnershipIS())
+    if len(rows) and len(columns):
+        for some in np.array_split(rows, 1 + len(rows) * len(columns) // _BLOCK_ENTRIES):
+            matrix.setValues(some, columns, entries(some, columns))
+    matrix.assemble()
+    solver = slepc.EPS().create(comm)
+    solver.setOperators(matrix)
+    solver.setProblemType(slepc.EPS.ProblemType.NHEP)
+    solver.setType(slepc.EPS.Type.KRYLOVSCHUR)
+    solver.setDimensions(count, min(order, 2 * count + 30))
+    solver.setTolerances(1e-13, 200)
+    solver.setTarget(0.0)
+    solver.setWhichEigenpairs(slepc.EPS.Which.TARGET_MAGNITUDE)
+    solver.getST().setType(slepc.ST.Type.SINVERT)
+    linear = solver.getST().getKSP()
+    linear.setType("preonly")
+    linear.getPC().setType("lu")
+    linear.getPC().setFactorSolverType("scalapack")
+    solver.solve()
+    values = [solver.getEigenvalue(index) for index in range(min(solver.getConverged(), count))]
+    solver.destroy()
+    matrix.destroy()
+    if len(values) < count:
+        raise WgrseError(f"Krylov-Schur found {len(values)} of {count} modes; one is near cut-off")
+    return np.array(values)

@@ -1,0 +1,149 @@
+"""Refuses, before any work, the cases that the physics or the chosen basis cannot answer."""
+
+import numpy as np
+
+from wgrse_hpc.basis.numerical import design_space
+from wgrse_hpc.basis.outline import outline
+from wgrse_hpc.case import limits
+from wgrse_hpc.case.case import Case
+from wgrse_hpc.case.geometry import Section
+from wgrse_hpc.case.materials import Material
+from wgrse_hpc.errors import WgrseError
+from wgrse_hpc.scattering.graded import step_count
+from wgrse_hpc.sweep import leads
+from wgrse_hpc.sweep.ladder import first_resolution
+from wgrse_hpc.units import Array, wavenumber
+
+# Up to this |Im ε|, power and the modes' normalisation agree to its square.
+WEAK_ABSORPTION = 1e-4
+_USE_NUMERICAL = "leave out solver.basis and solver.size to use the numerical basis"
+
+
+def check_case(case: Case) -> None:
+    for side in ("left", "right"):
+        _check_lead(case, getattr(case.device, side), side)
+    _check_core(case)
+    _check_width(case)
+    energies = case.energy_ev
+    if leads.most_modes(case, energies) == 0:
+        raise WgrseError(
+            f"sweep.{case.quantity}: neither lead guides a {case.polarization} mode from "
+            f"{energies.min():g} to {energies.max():g} eV; waveguide.core must have a higher index "
+            "than both claddings, and be thick enough"
+        )
+    check_basis(case)
+    if case.solver.guided_only:
+        _check_guided_only(case)
+
+
+def check_basis(case: Case) -> None:
+    _check_width(case)
+    if case.solver.basis == "analytic":
+        _check_analytic(case)
+    else:
+        _check_order(case)
+
+
+def _eps(case: Case, material: Material) -> Array:
+    return np.atleast_1d(material.eps(case.energy_ev))
+
+
+def _check_lead(case: Case, section: Section, side: str) -> None:
+    for material in section.materials:
+        eps = _eps(case, material)
+        worst = eps[np.argmax(np.abs(eps.imag))]
+        if abs(worst.imag) > WEAK_ABSORPTION:
+            raise WgrseError(
+                f"the {side} lead absorbs or amplifies: {case.place_of(material)} has Im eps = "
+                f"{worst.imag:.3g}, above the limit of {WEAK_ABSORPTION:g}, so its modes carry no "
+                "defined power. Add lossless = true to the material, or keep it to the layers"
+            )
+        if case.polarization == "TM" and np.any(eps.real <= 0):
+            raise WgrseError(
+                f"the {side} lead holds a metal, {case.place_of(material)}, which can guide surface "
+                "plasmons in TM; such leads are not supported, so keep metals to the layers"
+            )
+
+
+def _check_core(case: Case) -> None:
+    if (
+        not outline(case.device).edges
+        or max(_eps(case, m).real.max() for m in case.device.materials) <= 0
+    ):
+        raise WgrseError("waveguide.core: nothing in this device can guide a mode")
+
+
+def _check_width(case: Case) -> None:
+    """A rough bound, so that a width in the wrong unit is refused before anything is sized to it."""
+    edges, top = outline(case.device).edges, float(case.energy_ev.max())
+    eps = max(_eps(case, material).real.max() for material in case.device.materials)
+    order = wavenumber(top) * np.sqrt(eps) * (edges[-1] - edges[0]) / 2
+    if order > limits.NUMERICAL_ORDER:
+        raise WgrseError(
+            f"waveguide.thickness_nm and sections span {edges[-1] - edges[0]:g} nm, which at {top:g} "
+            f"eV needs matrices of order above the limit of {limits.NUMERICAL_ORDER}; check the units"
+        )
+    steps = sum(step_count(layer, top, 3) for layer in case.device.graded)
+    if steps > limits.LAYERS / 10:
+        raise WgrseError(
+            f"device.layers: the graded layers need over {limits.LAYERS // 10} steps at {top:g} eV, "
+            "which is the limit; check their length_nm"
+        )
+
+
+def _check_order(case: Case) -> None:
+    top = float(case.energy_ev.max())
+    second = first_resolution(case)._replace(rung=1)
+    order = design_space(case.device, case.polarization, [top], second).order
+    if order > limits.NUMERICAL_ORDER:
+        raise WgrseError(
+            f"solver.tolerance = {case.solver.tolerance:g} at {top:g} eV needs matrices of order "
+            f"{order}, above the limit of {limits.NUMERICAL_ORDER}; loosen it, or narrow the device"
+        )
+
+
+def _check_analytic(case: Case) -> None:
+    device, a = case.device, case.device.half_thickness
+    problem = None
+    below, *core, above = (_eps(case, material) for material in device.plain.materials)
+    ends = [layer.section_at(0.5) for layer in device.graded]
+    surface = (device.plain.edges, device.plain.materials[:2], device.plain.materials[-2:])
+    if case.polarization != "TE":
+        problem = 'polarization = "TM"'
+    elif np.any(below != above):
+        problem = "waveguide.below and waveguide.above that differ"
+    elif len(core) != 1 or np.any(core[0].real <= below.real) or np.any(below.real <= 0):
+        problem = "a waveguide.core that guides no mode in a dielectric cladding"
+    elif np.any(core[0].imag) or np.any(below.imag):
+        problem = "a waveguide.core or cladding that absorbs"
+    elif any(
+        (s.edges[:1] + s.edges[-1:], s.materials[:2], s.materials[-2:]) != surface
+        for s in [*device.sections, *ends]
+    ):
+        problem = (
+            f"sections with a region that touches or lies outside the core's surface, x = ±{a:g} "
+            "nm: the expansion does not converge there"
+        )
+    if problem:
+        raise WgrseError(f'solver.basis = "analytic" cannot do {problem}; {_USE_NUMERICAL}')
+    guided = leads.most_modes(case, case.energy_ev)
+    if (case.solver.size or 0) < guided + 2:
+        raise WgrseError(
+            f"solver.size = {case.solver.size}: {guided} modes are guided, so it must be at least "
+            f"{guided + 2}"
+        )
+
+
+def _check_guided_only(case: Case) -> None:
+    device = case.device
+    lossy = any(np.any(_eps(case, material).imag) for material in device.materials)
+    if (
+        case.polarization != "TE"
+        or lossy
+        or device.graded
+        or {device.left, device.right} != {device.plain}
+    ):
+        raise WgrseError(
+            "solver.guided_only = true needs TE, lossless materials, uniform layers, and the plain "
+            "guide as both leads"
+        )

@@ -1,0 +1,51 @@
+"""Nominal seconds of the kernels on one core. They order and size the work; `plan` calibrates."""
+
+from typing import NamedTuple
+
+from wgrse_hpc.case.geometry import Blend, Chain, Repeat, Section, Uniform
+from wgrse_hpc.scattering.tree import Lead, Part, count_uses
+
+
+def eigen_seconds(order: float) -> float:
+    """Setting up and solving one section."""
+    return 4e-4 + 6e-7 * order**2 + 1.2e-6 * order**2 * min(order / 500, 1) + 0.9e-9 * order**3
+
+
+def star_seconds(order: float) -> float:
+    return 3e-5 + 4e-8 * order**2 + 1.0e-9 * order**3
+
+
+class Work(NamedTuple):
+    """What one cascade has to do."""
+
+    sections: int
+    layers: int
+    stars: int
+    reused: int  # results that are needed more than once
+
+    def seconds(self, order: float, keep: float) -> float:
+        layer = star_seconds(order) * (0.3 + 0.7 * keep / order)
+        solves = self.sections * eigen_seconds(order) + self.layers * layer
+        return solves + self.stars * star_seconds(keep)
+
+
+def work_of(roots: list[Part], reference: Section) -> Work:
+    uses = count_uses(roots)
+    sections = layers = stars = reused = 0
+    for part, count in uses.items():
+        if isinstance(part, Chain):
+            stars += max(sum(not _is_passage(item, reference) for item in part.items) - 1, 0)
+        elif isinstance(part, Repeat):
+            stars += part.times.bit_length() + part.times.bit_count() - 2
+        elif isinstance(part, Section | Blend):
+            sections += part != reference
+        elif isinstance(part, Uniform | Lead):
+            layers += part.section != reference
+        reused += count > 1 and part != reference and not _is_passage(part, reference)
+    return Work(sections, layers, stars, reused)
+
+
+def _is_passage(part: Part, reference: Section) -> bool:
+    if isinstance(part, Chain):
+        return all(_is_passage(item, reference) for item in part.items)
+    return isinstance(part, Uniform | Lead) and part.section == reference

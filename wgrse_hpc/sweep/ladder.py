@@ -1,0 +1,118 @@
+"""Accuracy control: climb through finer resolutions until two in a row agree."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from wgrse_hpc.basis.mesh import Resolution
+from wgrse_hpc.basis.outline import outline
+from wgrse_hpc.case.case import Case
+from wgrse_hpc.units import Array, wavenumber
+
+_TOP_RUNG = 7
+_MOST_DIGITS = 11.0  # aiming higher only adds round-off
+_MARGIN = 0.5  # digits by which the first rung aims past the tolerance
+_SMOOTH_BONUS = 1.5  # digits that come free when no layer begins abruptly
+_DEAR_SECONDS = 4.0  # of nominal time for one frequency; from here on a rung must promise success
+_UNAFFORDABLE_SECONDS = 150.0
+
+
+class Rung(NamedTuple):
+    """Values at some points on one rung."""
+
+    values: Array  # [point, ...]
+    own_error: Array  # what the rung knows that it lost, to interpolation
+    direct: Array
+    order: int
+    doubt: float  # how far a first difference may understate the error; 1 if convergence is fast
+    seconds: float  # nominal cost of one frequency
+
+
+class Answer(NamedTuple):
+    values: Array
+    error: Array
+    order: Array
+    direct: Array
+
+
+def first_resolution(case: Case, tolerance: float | None = None) -> Resolution:
+    digits = min(max(-math.log10(tolerance or case.solver.tolerance), 3) + _MARGIN, _MOST_DIGITS)
+    return Resolution(digits - smooth_bonus(case))
+
+
+def smooth_bonus(case: Case) -> float:
+    smooth = case.device.graded and outline(case.device).steps == 0 and case.polarization == "TE"
+    return _SMOOTH_BONUS if smooth else 0.0
+
+
+def round_off(case: Case, energy_ev: float) -> float:
+    """What double precision leaves uncertain in the phase along the device."""
+    path = wavenumber(energy_ev) * case.device.largest_index(energy_ev) * case.device.body.length
+    return 1e-15 * (100 + path)
+
+
+def climb(
+    evaluate: Callable[[Resolution, Array], Rung | None],
+    count: int,
+    start: Resolution,
+    tolerance: float,
+    floor: float,
+) -> Answer:
+    """`evaluate` gets the indices of the unfinished points, and gives None past its limits.
+
+    The finer of the last two rungs is returned. Their difference is about the error of the coarser,
+    so it overestimates, and more is added where the differences shrink slowly.
+    """
+    active = np.arange(count)
+    last = evaluate(start, active)
+    assert last is not None
+    best = Answer(last.values, np.full(count, np.inf), np.full(count, last.order), last.direct)
+    previous, change = last.values.copy(), np.full(count, np.inf)
+    for number in range(1, _TOP_RUNG + 1):
+        rung = evaluate(start._replace(rung=number), active)
+        if rung is None:
+            break
+        earlier = change
+        change = np.abs(rung.values - previous).reshape(len(active), -1).max(axis=1, initial=0)
+        change = np.nan_to_num(change, nan=np.inf)
+        with np.errstate(invalid="ignore", divide="ignore"):
+            ratio = np.nan_to_num(change / earlier, nan=0.0, posinf=1.0)
+        error = _estimate(change, earlier, ratio, rung.doubt) + rung.own_error + floor
+        # Past the limit of round-off, a finer rung is a worse one.
+        better = (error < best.error[active]) | (error > 1e3 * floor) | (number == 1)
+        for target, source in zip(
+            best, (rung.values, error, np.full(len(active), rung.order), rung.direct)
+        ):
+            target[active[better]] = source[better]
+        stalled = (ratio > 0.5) & (change < 1e4 * floor) | (change < floor)
+        going = (best.error[active] > tolerance) & ~stalled
+        if number > 1:
+            going &= ~_hopeless(error, ratio, tolerance, rung.seconds, last.seconds)
+        if not going.any():
+            break
+        active, previous, change, last = active[going], rung.values[going], change[going], rung
+    return best
+
+
+def _estimate(change: Array, earlier: Array, ratio: Array, doubt: float) -> Array:
+    slow = np.minimum(ratio, 0.8)
+    estimate = change * np.maximum(1, 1.5 * slow / (1 - slow))
+    if doubt == 1:
+        return estimate
+    # Convergence is slow and uneven here, so one small difference proves nothing.
+    return np.where(
+        np.isfinite(earlier), np.maximum(estimate, earlier * doubt / 12), doubt * change
+    )
+
+
+def _hopeless(error: Array, ratio: Array, tolerance: float, seconds: float, before: float) -> Array:
+    """Whether the rungs still needed, at the rate seen so far, would be too dear."""
+    growth = max(seconds / before, 1.5)
+    if seconds * growth < _DEAR_SECONDS:
+        return np.zeros(len(error), bool)
+    needed = np.ceil(np.log(error / tolerance) / -np.log(np.clip(ratio, 0.05, 0.9)))
+    return math.log(seconds) + needed * math.log(growth) > math.log(
+        max(_UNAFFORDABLE_SECONDS, 10 * before)
+    )

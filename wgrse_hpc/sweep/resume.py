@@ -1,0 +1,37 @@
+"""Takes up an unfinished result file."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from wgrse_hpc.case.case import Case
+from wgrse_hpc.case.validation import brief
+from wgrse_hpc.errors import WgrseError
+from wgrse_hpc.results import hdf5
+from wgrse_hpc.units import Array
+
+_HARMLESS = ("eigensolver", "file")  # a table's contents are compared, not its name
+
+
+def progress_of(path: Path, case: Case) -> tuple[Array, Array]:
+    """The file's energies and which of them are done, if it was made from this case."""
+    stored, energies, done = hdf5.read_progress(path)
+    if differences := list(_differences(stored, case.to_dict(), "")):
+        more = f"; and {len(differences) - 3} more" if len(differences) > 3 else ""
+        raise WgrseError(
+            f"cannot resume {path}, since the case has changed: {'; '.join(differences[:3])}{more}"
+        )
+    return energies, done
+
+
+def _differences(old: Any, new: Any, place: str) -> Iterator[str]:
+    if isinstance(old, dict) and isinstance(new, dict):
+        for key in dict.fromkeys([*old, *new]):
+            if key not in _HARMLESS or place == "sections":
+                yield from _differences(old.get(key), new.get(key), f"{place}.{key}".lstrip("."))
+    elif isinstance(old, list) and isinstance(new, list) and len(old) == len(new):
+        for index, pair in enumerate(zip(old, new)):
+            yield from _differences(pair[0], pair[1], f"{place}[{index}]")
+    elif old != new:
+        was, now = ("absent" if value is None else brief(value) for value in (old, new))
+        yield f"{place} was {was} and is now {now}"

@@ -1,0 +1,60 @@
+"""Where finished rows go: into the result file, or into memory."""
+
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from wgrse_hpc.parallel.mpi import Mailbox, Team
+from wgrse_hpc.results import hdf5
+from wgrse_hpc.results.spectrum import Rows, blank
+from wgrse_hpc.units import Array
+
+
+def hdf5_driver(team: Team) -> str:
+    return "mpio" if team.comm is not None and hdf5.is_parallel() else "serial"
+
+
+class Store:
+    """The first rank hears of all rows. It gets the rows too, unless ranks write their own."""
+
+    def __init__(
+        self, team: Team, path: Path | None, count: int, modes: int, heard: Callable[[int], None]
+    ) -> None:
+        self._team, self._heard = team, heard
+        self._all_write = path is not None and hdf5_driver(team) == "mpio"
+        self._writer = None
+        if path and (self._all_write or team.rank == 0):
+            self._writer = hdf5.Writer(path, team.comm if self._all_write else None)
+        self.arrays: dict[str, Array] = {} if path or team.rank else blank(count, modes)
+        self._mail = Mailbox(team, self._receive)
+
+    def put(self, rows: Rows) -> None:
+        if self._all_write:
+            self._keep(rows)
+        self._mail.post(len(rows.at) if self._all_write else rows)
+        self._mail.poll()
+
+    def close(self, usage: Callable[[], Mapping[str, Any]]) -> dict[str, Array]:
+        """Returns the `usage` of all ranks, which is also stored."""
+        self._mail.close()
+        each = self._team.everyones(usage())
+        table = {name: np.array([own[name] for own in each]) for name in each[0]}
+        if self._writer:
+            if self._team.rank == 0:
+                self._writer.record(table)
+            self._writer.close()
+        return table
+
+    def _receive(self, message: Rows | int) -> None:
+        if isinstance(message, Rows):
+            self._keep(message)
+        self._heard(len(message.at) if isinstance(message, Rows) else message)
+
+    def _keep(self, rows: Rows) -> None:
+        if self._writer:
+            self._writer.write(rows)
+            return
+        for name, array in self.arrays.items():
+            array[rows.at] = getattr(rows, name, 1)  # `done` is not among the rows' fields
