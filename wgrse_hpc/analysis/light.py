@@ -61,7 +61,9 @@ class Light:
 
     def stretches(self, wanted: Callable[[float, float], bool] | None = None) -> Iterator[Stretch]:
         """Both leads, and the layers in each span of z that is `wanted`."""
-        waiting = [(self._root, 0.0, *self._inputs)]
+        waiting: list[tuple[Part, float, Array, Array]] = [
+            (self._root, 0.0, self._inputs[0], self._inputs[1])
+        ]
         while waiting:
             part, start, from_left, from_right = waiting.pop()
             end = start + part.length
@@ -119,8 +121,8 @@ class Light:
         arriving[ports] = scales * outside
         source = 2 * inside - layers.incoming(p, modes, ones, -modes.kappa) @ arriving
         leaving = np.linalg.solve(layers.incoming(p, modes, ones, modes.kappa), source)
-        waves = (leaving, arriving) if lead.on_right else (arriving, leaving)
-        return Stretch(face, 0.0, lead.section, modes, *waves, side=SIDES[lead.on_right])
+        forward, backward = (leaving, arriving) if lead.on_right else (arriving, leaving)
+        return Stretch(face, 0.0, lead.section, modes, forward, backward, SIDES[lead.on_right])
 
 
 def lit_case(case: Case, energy_ev: float, mode: int, side: str) -> Case:

@@ -69,8 +69,9 @@ def guided_modes(case: Case, section: str, energy_ev: float, *, comm: Any = None
     need = _MATRIX_COPIES * 16 * basis.order**2 * (share.ranks_on_node / team.size if spread else 1)
     if need > share.memory.bytes:
         raise WgrseError(
-            f"a matrix of order {basis.order} and its factors need {need / 2**30:.3g} GiB on a node, "
-            f"but {share.memory.source} is {share.memory.bytes / 2**30:.3g} GiB; use more nodes"
+            f"a matrix of order {basis.order} and its factors need {need / 2**30:.3g} GiB on a "
+            f"node, but {share.memory.source} is {share.memory.bytes / 2**30:.3g} GiB; use more "
+            "nodes, or a smaller solver.size"
         )
     # The guided modes are the eigenvalues nearest to the top of their range.
     k0 = wavenumber(energy_ev)
@@ -80,9 +81,7 @@ def guided_modes(case: Case, section: str, energy_ev: float, *, comm: Any = None
         if spread:
             offsets = slepc.smallest_eigenvalues(entries, basis.order, exact.count, comm)
         else:
-            offsets = team.leaders(
-                None if team.rank else _arpack(entries, basis.order, exact.count)
-            )
+            offsets = team.by_leader(lambda: _arpack(entries, basis.order, exact.count))
     n_eff = np.sort(np.sqrt(target + offsets) / k0)[::-1]
     truth = np.array([exact.polished(n) for n in n_eff]) if eps.imag.any() else exact.n_eff + 0j
     method = f"SLEPc Krylov-Schur on ScaLAPACK, {team.size} rank(s)" if spread else "ARPACK, 1 rank"

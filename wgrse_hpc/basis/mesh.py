@@ -178,7 +178,9 @@ class Mesher:
             self.steepest * (high - low), min(skin, math.sqrt(6 * skin * resolution.digits))
         )
         first = _degree_for_phase(phase, resolution.first_digits)
-        return max(first + resolution.rung, _degree_for_phase(phase, resolution.digits))
+        # A field that is symmetric about the element's middle gains only from every other degree.
+        step = 2 if phase > 0.5 else 1
+        return max(first + step * resolution.rung, _degree_for_phase(phase, resolution.digits))
 
     def _corner_degree(
         self, corner: Corner | None, distance: float, width: float, resolution: Resolution

@@ -25,7 +25,7 @@ class Outline:
             }
         )
         seen = Counter(
-            (edge, *section.materials[index : index + 2])
+            (edge, section.materials[index], section.materials[index + 1])
             for section in self._sections
             for index, edge in enumerate(section.edges)
         )

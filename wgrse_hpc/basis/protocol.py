@@ -14,11 +14,23 @@ class Pencil(NamedTuple):
 
 
 class Basis(Protocol):
-    energy_ev: float
-    polarization: str
-    reference: Section  # the uniform guide whose resonant states carry the amplitudes
-    size: int  # N, the number of states
-    order: int  # of the matrices; below N after compression
+    @property
+    def energy_ev(self) -> float: ...
+
+    @property
+    def polarization(self) -> str: ...
+
+    @property
+    def reference(self) -> Section:
+        """The uniform guide whose resonant states carry the amplitudes."""
+
+    @property
+    def size(self) -> int:
+        """N, the number of states."""
+
+    @property
+    def order(self) -> int:
+        """Of the matrices; below N after compression."""
 
     def pencil(self, section: Section | Blend) -> Pencil: ...
 

@@ -124,7 +124,7 @@ def _rescaled(angle: float, factor: float) -> float:
 def _cross(
     u: float, flux: float, square: float, weight: float, width: float
 ) -> tuple[float, float, float]:
-    """u and w u' after a layer, with their exponential growth taken out and given as a logarithm."""
+    """u and w u' after a layer, with their growth taken out and given as a logarithm."""
     phase = math.sqrt(abs(square)) * width
     if square > 0:
         even, odd, growth = math.cos(phase), math.sin(phase), 0.0

@@ -97,7 +97,7 @@ class Case:
 
 
 def load_case(path: str | PathLike[str], changes: Mapping[str, Any] | None = None) -> Case:
-    """Read a TOML or JSON case file, or a shipped one as "example:NAME". `changes` is as in `Case.updated`."""
+    """Read a TOML or JSON file, or "example:NAME". `changes` is as in `Case.updated`."""
     name = str(path)
     shipped = name.startswith(EXAMPLE_PREFIX)
     file = example_path(name.removeprefix(EXAMPLE_PREFIX)) if shipped else Path(path)
@@ -161,7 +161,7 @@ def _with_changes(data: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[s
 def _assign(data: dict[str, Any], keys: list[str], value: Any) -> None:
     node: Any = data
     for depth, key in enumerate(keys):
-        index = int(key) if isinstance(node, list) else _spelling(node, key)
+        index: Any = int(key) if isinstance(node, list) else _spelling(node, key)
         if depth == 1 and keys[0].lower() == "sweep" and index not in node:
             node.clear()  # a sweep has one quantity
         if isinstance(node, dict) and key in ("file", "unit"):

@@ -170,12 +170,12 @@ def _columns(header: list[_Row], width: int) -> tuple[dict[str, int], str | None
             )
         if width > 3:
             raise WgrseError(f"there are {width} columns and no header to say which are n and k")
-        return dict(zip(("axis", "n", "k"), range(width))), None
+        return dict(zip(["axis", "n", "k"], range(width))), None
     labels = _labels(header, width)
     quantities = [_quantity(label) for label in labels]
     if quantities.count("n") > 1 or quantities.count("k") > 1:
         raise WgrseError(f"line {header[0].line}: several columns of {labels} could be n or k")
-    columns = {name: quantities.index(name) for name in ("axis", "n", "k") if name in quantities}
+    columns = {name: quantities.index(name) for name in ["axis", "n", "k"] if name in quantities}
     columns.setdefault("axis", 0)
     if len(set(columns.values())) < min(width, 3) or quantities[columns["axis"]] in ("n", "k"):
         raise WgrseError(

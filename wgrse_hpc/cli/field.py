@@ -18,7 +18,8 @@ def _range(text: str) -> Array:
     except ValueError:
         pass
     raise argparse.ArgumentTypeError(
-        f"{text!r} should be start:stop:points, with start <= stop and 1 to {limits.FIELD_POINTS} points"
+        f"{text!r} should be start:stop:points, with start <= stop and "
+        f"1 to {limits.FIELD_POINTS} points"
     )
 
 

@@ -40,7 +40,8 @@ def run(arguments: options.Arguments) -> int:
             print(output.as_json(facts | {"seconds": seconds, "peak_bytes": peaks, "modes": rows}))
             return
         print(
-            f"Section {section!r} at {found.energy_ev:.8g} eV: N = {found.basis_size}, order {found.order}"
+            f"Section {section!r} at {found.energy_ev:.8g} eV: "
+            f"N = {found.basis_size}, order {found.order}"
         )
         print(f"{found.method}; {output.duration(seconds)}, {max(peaks) / 2**30:.3g} GiB a rank")
         output.print_table(rows, _COLUMNS)

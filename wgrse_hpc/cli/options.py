@@ -15,7 +15,8 @@ from wgrse_hpc.parallel import launch, resources
 from wgrse_hpc.parallel.mpi import Team
 from wgrse_hpc.units import HC_EV_NM
 
-Parser, Arguments = argparse.ArgumentParser, argparse.Namespace
+Parser = argparse.ArgumentParser
+Arguments = argparse.Namespace
 _MOST_LOCAL_RANKS = 1024
 
 
@@ -130,8 +131,8 @@ def world() -> Team:
     team = Team.world()
     if team.size == 1 and environment.launched_size() > 1:
         raise WgrseError(
-            "the ranks cannot see each other: the launcher belongs to another MPI than mpi4py does. "
-            f"Use {launch.mpiexec()}, or srun with --mpi=pmix (Open MPI) or --mpi=pmi2 (MPICH)"
+            "the ranks cannot see each other: the launcher belongs to another MPI than mpi4py "
+            f"does. Use {launch.mpiexec()}, or srun with --mpi=pmix or --mpi=pmi2"
         )
     return team
 

@@ -38,7 +38,8 @@ def run(arguments: options.Arguments) -> None:
         [
             (
                 "Work",
-                f"{plan.points} points in {plan.tasks} task(s); order {plan.order}, by {plan.eigensolver}",
+                f"{plan.points} points in {plan.tasks} task(s); "
+                f"order {plan.order}, by {plan.eigensolver}",
             ),
             (
                 "Layout",
@@ -48,8 +49,8 @@ def run(arguments: options.Arguments) -> None:
             ("Memory", f"{rank:.3g} GiB a rank, {node:.3g} GiB a node"),
             (
                 "Time",
-                f"about {output.duration(plan.seconds)} ({output.duration(plan.core_seconds)} on one "
-                "core), on cores like this machine's",
+                f"about {output.duration(plan.seconds)} ({output.duration(plan.core_seconds)} "
+                "on one core), on cores like this machine's",
             ),
         ]
     )

@@ -44,7 +44,7 @@ def runs(weights: Sequence[float], ranks: int) -> list[range]:
 
 
 def tree_partners(rank: int, ranks: int) -> Iterator[int]:
-    """The ranks whose results this one appends in turn, and last the lower rank that it sends to."""
+    """The ranks whose results this one appends in turn, and last the one that it sends to."""
     step = 1
     while step < ranks:
         if rank % (2 * step):

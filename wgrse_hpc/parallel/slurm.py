@@ -55,7 +55,8 @@ def job_script(
     ]
     if requeue:
         lines += [
-            f'if [ $status = {EXIT_CODE} ] && [ "${{SLURM_RESTART_COUNT:-0}}" -lt {_MOST_REQUEUES} ]; then',
+            "restarts=${SLURM_RESTART_COUNT:-0}",
+            f'if [ $status = {EXIT_CODE} ] && [ "$restarts" -lt {_MOST_REQUEUES} ]; then',
             '  scontrol requeue "$SLURM_JOB_ID"',
             "fi",
         ]

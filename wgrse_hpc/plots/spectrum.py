@@ -53,7 +53,7 @@ def power(
         for axis in column:
             _mark(axis, resonances, against, labelled=axis is column[0])
     for axis, name in zip(axes[:: len(modes)], ("Transmission", "Reflection", "Loss")):
-        axis.set_ylabel(f"{name} ({'dB' if db else 'power fraction'})")
+        axis.set_ylabel(name + (" (dB)" if db else "\n(power fraction)"))
         if not db:
             axis.set_ylim(0, max(axis.get_ylim()[1], 1e-3))
     if spectrum.modes > 1:

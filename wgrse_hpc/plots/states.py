@@ -45,7 +45,7 @@ def profiles(case: Case, section: str, energy_ev: float) -> Figure:
 
 
 def resonant_states(case: Case, energy_ev: float) -> Figure:
-    """In the complex plane of p², for the analytic basis where it applies and the numerical."""
+    """In the complex plane of p²: the analytic basis where it applies, else the numerical."""
     guide = section_case(case, "plain", energy_ev).with_numerical_basis()
     check_case(guide)
     scale = wavenumber(energy_ev) ** 2
@@ -56,10 +56,10 @@ def resonant_states(case: Case, energy_ev: float) -> Figure:
         for kind, marker in (("guided", "o"), ("Fabry-Perot", "s"), ("cut", ".")):
             states = basis.p_squared[basis.kinds == kind] / scale
             axis.plot(states.real, states.imag, marker, label=f"{kind} states, N = {size}")
-    states = (
-        Model(guide, [energy_ev], first_resolution(guide), "lapack").frame(energy_ev).p ** 2 / scale
-    )
-    axis.plot(states.real, states.imag, "k+", markersize=9, label="numerical basis")
+    else:
+        model = Model(guide, [energy_ev], first_resolution(guide, 1e-9), "lapack")
+        states = model.frame(energy_ev).p ** 2 / scale
+        axis.plot(states.real, states.imag, "o", label=f"numerical basis, order {model.order}")
     top = guide.device.largest_index(energy_ev) ** 2
     axis.set(
         title=f"Resonant states of the plain guide at {energy_ev:.6g} eV",

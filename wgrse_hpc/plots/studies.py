@@ -16,6 +16,7 @@ def _line(axis: Any, rows: Sequence[Row], x: str, y: str, style: str, label: str
         axis.loglog(
             [row[x] for row in known], [row[y] for row in known], style, label=label, markersize=4
         )
+        axis.tick_params(axis="x", which="minor", labelrotation=60, labelsize=7)
         axis.grid(True, alpha=0.3)
         axis.legend(fontsize=8)
 

@@ -33,7 +33,8 @@ def to_network(spectrum: Spectrum, modes: int | None = None) -> Any:
     _check_some_done(spectrum)
     ports = _ports(spectrum, modes)
     hertz, first = np.unique(1e12 * spectrum.frequency_thz[spectrum.done], return_index=True)
-    chosen = spectrum.S[np.ix_(np.flatnonzero(spectrum.done)[first], list(ports), list(ports))]
+    kept = np.array(list(ports))
+    chosen = spectrum.S[np.ix_(np.flatnonzero(spectrum.done)[first], kept, kept)]
     network = skrf.Network(
         frequency=skrf.Frequency.from_f(hertz, unit="Hz"),
         s=np.nan_to_num(chosen).conj(),

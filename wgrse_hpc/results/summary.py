@@ -98,8 +98,9 @@ class Summary:
         lines = [
             (
                 "Run",
-                f"{info['ranks']} rank(s) in {info['groups']} group(s), {info['threads']} thread(s) "
-                f"each; eigensolver {info['eigensolver']}; HDF5 driver {info['hdf5_driver']}",
+                f"{info['ranks']} rank(s) in {info['groups']} group(s), {info['threads']} "
+                f"thread(s) each; eigensolver {info['eigensolver']}; "
+                f"HDF5 driver {info['hdf5_driver']}",
             )
         ]
         if np.isfinite(info["seconds"]).all():

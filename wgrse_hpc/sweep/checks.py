@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from wgrse_hpc.basis.numerical import design_space
 from wgrse_hpc.basis.outline import outline
 from wgrse_hpc.case import limits
 from wgrse_hpc.case.case import Case
@@ -11,7 +10,7 @@ from wgrse_hpc.case.materials import Material
 from wgrse_hpc.errors import WgrseError
 from wgrse_hpc.scattering.graded import step_count
 from wgrse_hpc.sweep import leads
-from wgrse_hpc.sweep.ladder import first_resolution
+from wgrse_hpc.sweep.ladder import first_resolution, second_order
 from wgrse_hpc.units import Array, wavenumber
 
 # Up to this |Im ε|, power and the modes' normalisation agree to its square.
@@ -27,9 +26,9 @@ def check_case(case: Case) -> None:
     energies = case.energy_ev
     if leads.most_modes(case, energies) == 0:
         raise WgrseError(
-            f"sweep.{case.quantity}: neither lead guides a {case.polarization} mode from "
-            f"{energies.min():g} to {energies.max():g} eV; waveguide.core must have a higher index "
-            "than both claddings, and be thick enough"
+            f"sweep.{case.quantity}: there is no guided {case.polarization} mode in either lead "
+            f"from {energies.min():g} to {energies.max():g} eV; waveguide.core must have a higher "
+            "index than both claddings, and be thick enough"
         )
     check_basis(case)
     if case.solver.guided_only:
@@ -60,45 +59,43 @@ def _check_lead(case: Case, section: Section, side: str) -> None:
             )
         if case.polarization == "TM" and np.any(eps.real <= 0):
             raise WgrseError(
-                f"the {side} lead holds a metal, {case.place_of(material)}, which can guide surface "
-                "plasmons in TM; such leads are not supported, so keep metals to the layers"
+                f"the {side} lead holds a metal, {case.place_of(material)}, which can guide "
+                "surface plasmons in TM; such leads are not supported, so keep metals to the layers"
             )
 
 
+def _densest(case: Case) -> float:
+    return max(_eps(case, material).real.max() for material in case.device.materials)
+
+
 def _check_core(case: Case) -> None:
-    if (
-        not outline(case.device).edges
-        or max(_eps(case, m).real.max() for m in case.device.materials) <= 0
-    ):
-        raise WgrseError("waveguide.core: nothing in this device can guide a mode")
+    if not outline(case.device).edges or _densest(case) <= 0:
+        raise WgrseError("waveguide.core: there is no guided mode, as nothing here can guide one")
 
 
 def _check_width(case: Case) -> None:
-    """A rough bound, so that a width in the wrong unit is refused before anything is sized to it."""
+    """A rough bound, which stops a width in the wrong unit before anything is sized to it."""
     edges, top = outline(case.device).edges, float(case.energy_ev.max())
-    eps = max(_eps(case, material).real.max() for material in case.device.materials)
-    order = wavenumber(top) * np.sqrt(eps) * (edges[-1] - edges[0]) / 2
-    if order > limits.NUMERICAL_ORDER:
+    width = edges[-1] - edges[0]
+    if wavenumber(top) * np.sqrt(max(_densest(case), 0)) * width / 2 > limits.NUMERICAL_ORDER:
         raise WgrseError(
-            f"waveguide.thickness_nm and sections span {edges[-1] - edges[0]:g} nm, which at {top:g} "
-            f"eV needs matrices of order above the limit of {limits.NUMERICAL_ORDER}; check the units"
+            f"waveguide.thickness_nm and sections span {width:g} nm, which at {top:g} eV needs "
+            f"matrices of order above the limit of {limits.NUMERICAL_ORDER}; check the units"
         )
     steps = sum(step_count(layer, top, 3) for layer in case.device.graded)
     if steps > limits.LAYERS / 10:
         raise WgrseError(
-            f"device.layers: the graded layers need over {limits.LAYERS // 10} steps at {top:g} eV, "
-            "which is the limit; check their length_nm"
+            f"device.layers: the graded layers need over {limits.LAYERS // 10} steps at "
+            f"{top:g} eV, which is the limit; check their length_nm"
         )
 
 
 def _check_order(case: Case) -> None:
-    top = float(case.energy_ev.max())
-    second = first_resolution(case)._replace(rung=1)
-    order = design_space(case.device, case.polarization, [top], second).order
+    order = second_order(case, first_resolution(case).first_digits)
     if order > limits.NUMERICAL_ORDER:
         raise WgrseError(
-            f"solver.tolerance = {case.solver.tolerance:g} at {top:g} eV needs matrices of order "
-            f"{order}, above the limit of {limits.NUMERICAL_ORDER}; loosen it, or narrow the device"
+            f"at {case.energy_ev.max():g} eV the sections need matrices of order {order}, above the "
+            f"limit of {limits.NUMERICAL_ORDER}; narrow them, or give them fewer edges"
         )
 
 

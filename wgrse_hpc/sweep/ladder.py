@@ -2,16 +2,21 @@
 
 import math
 from collections.abc import Callable
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from wgrse_hpc.basis.mesh import Resolution
+from wgrse_hpc.basis.numerical import design_space
 from wgrse_hpc.basis.outline import outline
+from wgrse_hpc.case import limits
 from wgrse_hpc.case.case import Case
 from wgrse_hpc.units import Array, wavenumber
 
 _TOP_RUNG = 7
+_ROOMY_ORDER = 400
+_FEWEST_DIGITS = 3.5
 _MOST_DIGITS = 11.0  # aiming higher only adds round-off
 _MARGIN = 0.5  # digits by which the first rung aims past the tolerance
 _SMOOTH_BONUS = 1.5  # digits that come free when no layer begins abruptly
@@ -37,9 +42,22 @@ class Answer(NamedTuple):
     direct: Array
 
 
+@lru_cache(maxsize=8)
 def first_resolution(case: Case, tolerance: float | None = None) -> Resolution:
-    digits = min(max(-math.log10(tolerance or case.solver.tolerance), 3) + _MARGIN, _MOST_DIGITS)
+    """Aimed at the tolerance, or lower if the ladder would then have no room to climb."""
+    aim = -math.log10(tolerance or case.solver.tolerance) + _MARGIN
+    digits = min(max(aim, _FEWEST_DIGITS), _MOST_DIGITS)
+    if case.solver.basis == "numerical" and second_order(case, digits) > _ROOMY_ORDER:
+        roomy = min(max(_ROOMY_ORDER, 1.5 * second_order(case, _FEWEST_DIGITS)), limits.NUMERICAL_ORDER)
+        while digits > _FEWEST_DIGITS and second_order(case, digits) > roomy:
+            digits = max(digits - 0.5, _FEWEST_DIGITS)
     return Resolution(digits - smooth_bonus(case))
+
+
+def second_order(case: Case, first_digits: float) -> int:
+    """Of the matrices on the lowest rung that gives an estimate, at the highest energy."""
+    top = [float(case.energy_ev.max())]
+    return design_space(case.device, case.polarization, top, Resolution(first_digits, 1)).order
 
 
 def smooth_bonus(case: Case) -> float:

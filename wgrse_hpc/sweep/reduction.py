@@ -1,6 +1,6 @@
 """Finds the few functions that carry the light between a device's atoms.
 
-By reciprocity, a wave that is left out is as weakly received as it is sent, so S errs by its square.
+By reciprocity, a wave left out is as weakly received as it is sent, so S errs by its square.
 """
 
 from collections.abc import Iterator, Mapping
@@ -50,7 +50,7 @@ def spaces(columns: Array, mass: Array, threshold: float) -> Iterator[Array]:
     columns = root @ columns
     # A wave that is weak here may be resonant at the next energy.
     columns /= np.linalg.norm(columns, axis=0) + 1e-300
-    directions, sizes, _ = np.linalg.svd(np.linalg.qr(columns.T, mode="r").T)
+    directions, sizes, _ = np.linalg.svd(scipy.linalg.qr(columns.T, mode="raw")[1].T)
     functions = np.linalg.solve(root, directions)
     count = np.count_nonzero(sizes**2 > threshold)
     while count < len(mass):
