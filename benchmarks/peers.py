@@ -136,7 +136,10 @@ def solve_afmm(device: str, k0: float, harmonics: int, window_um: float, inner_u
 
 
 def main() -> None:
-    peers: dict[str, tuple[str, Any]] = {"camfr": ("camfr", solve_camfr), "afmm": ("A_FMM", solve_afmm)}
+    peers: dict[str, tuple[str, Any]] = {
+        "camfr": ("camfr", solve_camfr),
+        "afmm": ("A_FMM", solve_afmm),
+    }
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("peer", choices=peers)
     parser.add_argument("device", choices=HOLE_EPS)

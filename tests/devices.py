@@ -53,6 +53,10 @@ def layer(section, length):
     return {"section": section, "length_nm": length}
 
 
+def cavity(periods):
+    return load_case("example:cavity", {f"device.layers[{i}].repeat": periods for i in (0, 1)})
+
+
 def distinct_layers(count, energy_ev=(3.0,), **solver):
     sections = {f"s{i}": (-90, 40, 1 + i / count) for i in range(count)}
     return slab_case(sections, [layer(name, 50) for name in sections], list(energy_ev), **solver)

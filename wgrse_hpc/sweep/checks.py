@@ -94,8 +94,8 @@ def _check_order(case: Case) -> None:
     order = second_order(case, first_resolution(case).first_digits)
     if order > limits.NUMERICAL_ORDER:
         raise WgrseError(
-            f"at {case.energy_ev.max():g} eV the sections need matrices of order {order}, above the "
-            f"limit of {limits.NUMERICAL_ORDER}; narrow them, or give them fewer edges"
+            f"at {case.energy_ev.max():g} eV the sections need matrices of order {order}, above "
+            f"the limit of {limits.NUMERICAL_ORDER}; narrow them, or give them fewer edges"
         )
 
 

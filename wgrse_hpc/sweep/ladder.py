@@ -48,7 +48,9 @@ def first_resolution(case: Case, tolerance: float | None = None) -> Resolution:
     aim = -math.log10(tolerance or case.solver.tolerance) + _MARGIN
     digits = min(max(aim, _FEWEST_DIGITS), _MOST_DIGITS)
     if case.solver.basis == "numerical" and second_order(case, digits) > _ROOMY_ORDER:
-        roomy = min(max(_ROOMY_ORDER, 1.5 * second_order(case, _FEWEST_DIGITS)), limits.NUMERICAL_ORDER)
+        roomy = min(
+            max(_ROOMY_ORDER, 1.5 * second_order(case, _FEWEST_DIGITS)), limits.NUMERICAL_ORDER
+        )
         while digits > _FEWEST_DIGITS and second_order(case, digits) > roomy:
             digits = max(digits - 0.5, _FEWEST_DIGITS)
     return Resolution(digits - smooth_bonus(case))

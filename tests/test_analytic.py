@@ -1,0 +1,86 @@
+"""The paper's basis."""
+
+import numpy as np
+import pytest
+from devices import guided, reference
+
+from wgrse_hpc import WgrseError, guided_modes, solve
+from wgrse_hpc.basis.analytic import AnalyticBasis
+from wgrse_hpc.basis.cut import cut_weight
+from wgrse_hpc.units import wavenumber
+
+
+def analytic(name, size, **solver):
+    return reference(name, basis="analytic", size=size, **solver)
+
+
+@pytest.mark.parametrize(("energy", "weight"), [(1, 1.5125), (3, 0.4752), (5, 0.6935)])
+def test_cut_weights(energy, weight):
+    alpha = wavenumber(energy) * 200 * np.sqrt(1.4)
+    assert cut_weight(alpha, 1) + cut_weight(alpha, -1) == pytest.approx(weight, abs=6e-5)
+
+
+@pytest.mark.parametrize("energy", [1, 3, 5])
+def test_states_add_up_to_the_greens_function(energy):
+    k0, a, x = wavenumber(energy), 200, np.array([-70.0, 45.0])
+    xi = k0**2 * (1.3 - 0.4j)
+    k = np.sqrt(k0**2 - xi)
+    q = np.sqrt(2.4 * k0**2 - xi)
+
+    def outgoing(depth):  # from a face inwards, and its slope
+        turn = q * depth
+        return np.cos(turn) - 1j * k / q * np.sin(turn), -q * np.sin(turn) - 1j * k * np.cos(turn)
+
+    value, slope = outgoing(a)
+    exact = -outgoing(a + x[0])[0] * outgoing(a - x[1])[0] / (2 * value * slope)
+    errors = []
+    for size in (200, 3200):
+        basis = AnalyticBasis(reference("hole_3eV")[0].device, energy, size, compress=False)
+        expansion = np.sum(np.prod(basis.values(x), axis=0) / (basis.p_squared - xi))
+        errors.append(abs(expansion / exact - 1))
+    assert errors[1] < min(2e-4, errors[0] / 10)
+
+
+def test_s_converges_as_the_inverse_square_of_size():
+    expected = {100: 3e-4, 200: 7e-5, 400: 1.6e-5, 800: 3.7e-6}
+    errors = []
+    for size in expected:
+        case, truth, _ = analytic("hole_3eV", size)
+        errors.append(np.linalg.norm(guided(solve(case)) - truth, 2) / np.linalg.norm(truth, 2))
+    assert errors == pytest.approx(list(expected.values()), rel=0.2)
+    assert np.polyfit(np.log(list(expected)), np.log(errors), 1)[0] == pytest.approx(-2.1, abs=0.2)
+
+
+@pytest.mark.parametrize("name", ["hole_1eV", "hole_5eV", "gold_3eV", "cavity_1p24567eV"])
+def test_both_bases_agree(name):
+    papers, default = solve(analytic(name, 1200)[0]), solve(reference(name)[0])
+    assert np.abs(papers.S - default.S).max() < 3e-5
+    assert np.isnan(papers.error[0])
+
+
+@pytest.mark.parametrize("name", ["hole_1eV", "cavity_1p24567eV"])
+def test_compression_leaves_s_alone(name):
+    small, whole = (solve(analytic(name, 600, compress=flag)[0]) for flag in (True, False))
+    assert small.basis_size[0] == whole.basis_size[0] == whole.order[0] == 600
+    assert small.order[0] < 400
+    assert np.abs(small.S - whole.S).max() < 1e-9
+
+
+def test_twenty_thousand_states():
+    case, truth, _ = analytic("hole_1eV", 20000)
+    assert np.abs(guided(solve(case)) - truth).max() < 5e-8
+
+
+def test_guided_kappa_converges_faster_than_s():
+    sizes = [100, 400, 1600]
+    errors = [guided_modes(analytic("hole_3eV", n)[0], "s1", 3.0).error.max() for n in sizes]
+    assert -3.1 < np.polyfit(np.log(sizes), np.log(errors), 1)[0] < -2.3
+
+
+@pytest.mark.parametrize(
+    ("name", "cause"),
+    [("surface_notch_2eV", "touches"), ("soi_air_0p8eV", "differ"), ("hole_3eV_tm", "TM")],
+)
+def test_what_it_cannot_do_is_refused(name, cause):
+    with pytest.raises(WgrseError, match=f"cannot do.*{cause}"):
+        solve(analytic(name, 200)[0])
