@@ -34,11 +34,11 @@ def test_states_add_up_to_the_greens_function(energy):
     value, slope = outgoing(a)
     exact = -outgoing(a + x[0])[0] * outgoing(a - x[1])[0] / (2 * value * slope)
     errors = []
-    for size in (200, 3200):
+    for size in (200, 20000):
         basis = AnalyticBasis(reference("hole_3eV")[0].device, energy, size, compress=False)
         expansion = np.sum(np.prod(basis.values(x), axis=0) / (basis.p_squared - xi))
         errors.append(abs(expansion / exact - 1))
-    assert errors[1] < min(2e-4, errors[0] / 10)
+    assert errors[1] < min(5e-5, errors[0] / 50)
 
 
 def test_s_converges_as_the_inverse_square_of_size():

@@ -101,7 +101,7 @@ def test_cavity_pole_from_a_coarse_grid():
 
 def test_guided_only_model_has_no_loss_and_a_higher_q():
     case = load_case("example:cavity", {"solver.guided_only": True})
-    assert np.abs(solve(case).loss()).max() < 1e-9
+    assert np.abs(solve(case.at_energies(span(1.24, 1.25, 21))).loss()).max() < 1e-10
     poles = find_resonances(case.at_energies(span(1.244, 1.247, 2)))
     assert max(pole.q for pole in poles) == pytest.approx(8871, rel=2e-3)
 

@@ -2,6 +2,7 @@
 
 import warnings
 from dataclasses import dataclass
+from itertools import combinations
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,8 +16,11 @@ from wgrse_hpc.sweep.solve import solve
 from wgrse_hpc.units import HC_EV_NM, Array
 
 _WINDOW = 96  # points of the survey in one fit
-_CHECKS = ((1.5, 28), (2.3, 37))  # the half-span in half-linewidths, and the points, of each check
-_AGREEMENT = 0.01  # of the half-linewidth, between the two checks
+# For each check: the half-span in half-linewidths, and the points.
+_CHECKS = ((1.5, 28), (2.3, 37), (3.4, 57))
+_AGREEMENT = 0.01  # of the half-linewidth, between two of the checks
+_STRONGEST = 100.0  # a fit mimics a plain delay by deep poles with far larger residues
+_LOWEST_Q = 5.0  # broader poles lie too deep to be told from the branch cuts
 _FAINTEST = 1e-3  # the least change of S that counts as a resonance
 
 
@@ -31,7 +35,7 @@ class Resonance:
     energy_uncertainty_ev: float
     linewidth_uncertainty_ev: float
     q_uncertainty: float
-    strength: float  # by how much it changes the entry of S that it changes most
+    strength: float  # the largest residue of any entry of S, over half the linewidth
     transmission: float
     reflection: float
     loss: float
@@ -111,6 +115,7 @@ def _candidates(survey: Spectrum) -> list[complex]:
             high = energies[-1 if rows[-1] == stretch[-1] else -len(rows) // 4]
             poles = _poles(energies, survey.S[rows], 1e-8)
             found += [p for p in poles if low <= p.real <= high and -p.imag < np.ptp(energies)]
+    found = [at for at in found if at.real >= -2 * _LOWEST_Q * at.imag]
     return [pole.at for pole in _distinct([_Pole(complex(at), 0, 0) for at in found])]
 
 
@@ -131,7 +136,8 @@ def _confirmed(case: Case, candidates: list[complex], comm: Any) -> list[_Pole]:
     grids = [_grid(pole, walls, *check) for pole in candidates for check in _CHECKS]
     fresh = solve(case.at_energies(np.concatenate(grids)), comm=comm)
     rows = np.split(np.arange(len(fresh.done)), np.cumsum([len(grid) for grid in grids])[:-1])
-    checked = (_checked(pole, fresh, rows[2 * i : 2 * i + 2]) for i, pole in enumerate(candidates))
+    each = len(_CHECKS)
+    checked = (_checked(at, fresh, rows[each * i :][:each]) for i, at in enumerate(candidates))
     return _distinct([pole for pole in checked if pole])
 
 
@@ -140,22 +146,27 @@ def _grid(pole: complex, walls: Array, span: float, points: int) -> Array:
     above = np.clip(np.searchsorted(walls, pole.real), 1, len(walls) - 1)
     low = max(pole.real + span * pole.imag, walls[above - 1])
     high = min(pole.real - span * pole.imag, walls[above])
-    margin = 0.02 * (high - low)
+    margin = 0.1 / span**2 * (high - low)  # differs, so that the checks do even between two walls
     return chebyshev.nodes(low + margin, high - margin, points)
 
 
 def _checked(candidate: complex, fresh: Spectrum, rows: list[Array]) -> _Pole | None:
     error = max(float(np.max(fresh.error[some])) for some in rows)
     fits = [_poles(fresh.energy_ev[some], fresh.S[some], max(error / 30, 1e-11)) for some in rows]
-    if not all(len(fit) for fit in fits):
+    nearest = [
+        (complex(fit[np.argmin(np.abs(fit - candidate))]), some)
+        for fit, some in zip(fits, rows)
+        if len(fit)
+    ]
+    if len(nearest) < 2:
         return None
-    first, second = (complex(fit[np.argmin(np.abs(fit - candidate))]) for fit in fits)
+    (first, _), (second, used) = min(combinations(nearest, 2), key=lambda p: abs(p[0][0] - p[1][0]))
     half_width = -second.imag
     if abs(first - second) > _AGREEMENT * half_width or abs(second - candidate) > half_width / 2:
         return None
-    entries = np.nan_to_num(fresh.S[rows[1]]).reshape(len(rows[1]), -1)
-    strength = _strength(fresh.energy_ev[rows[1]], entries, second)
-    if strength < max(_FAINTEST, 30 * error):
+    entries = np.nan_to_num(fresh.S[used]).reshape(len(used), -1)
+    strength = _strength(fresh.energy_ev[used], entries, second)
+    if not max(_FAINTEST, 30 * error) < strength < _STRONGEST:
         return None
     return _Pole(second, abs(first - second) + half_width * error / strength, strength)
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -36,7 +37,7 @@ class NumericalBasis:
         tm = self.polarization == "TM"
         if isinstance(section, Section):
             return self.space.pencil(section, self.energy_ev, tm, absorbers)
-        parts = [(w, self.pencil(part, absorbers)) for part, w in zip(*section)]
+        parts = [(w, _sampled_pencil(self, part, absorbers)) for part, w in zip(*section)]
         stiffness = np.sum([weight * part.stiffness for weight, part in parts], axis=0)
         masses = np.array([part.mass for _, part in parts])
         if not tm:
@@ -49,6 +50,10 @@ class NumericalBasis:
 
     def values(self, x: Array) -> Array:
         return self.space.values(x)
+
+
+# Both halves of a Magnus step blend the same two sections.
+_sampled_pencil = lru_cache(maxsize=2)(NumericalBasis.pencil)
 
 
 @phase("basis")

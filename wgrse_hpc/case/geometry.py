@@ -99,6 +99,17 @@ class Graded(NamedTuple):
         """The cross-section at `position`, from 0 at the left face to 1 at the right."""
         return self.start.towards(self.end, float(PROFILES[self.profile](position))).section()
 
+    def crossings(self) -> list[float]:
+        """The positions at which one edge overtakes another."""
+        start, end = (np.ravel([r[:2] for r in side.regions]) for side in (self.start, self.end))
+        before, after = np.subtract.outer(start, start), np.subtract.outer(end, end)
+        swapped = (before > 1e-6) & (after < -1e-6)
+        fractions = before[swapped] / (before - after)[swapped]
+        if self.profile == "linear":
+            return fractions.tolist()
+        angles = np.arcsin(np.sqrt(fractions)) / np.pi
+        return [*(2 * angles)] if self.profile == "smooth" else [*angles, *(1 - angles)]
+
 
 @dataclass(frozen=True)
 class Chain:

@@ -1,6 +1,9 @@
 """Graded layers as fourth-order commutator-free Magnus steps, each two uniform half-layers."""
 
 import math
+from itertools import pairwise
+
+import numpy as np
 
 from wgrse_hpc.case.geometry import Blend, Chain, Graded, Node, Repeat, Uniform, chain
 from wgrse_hpc.units import wavenumber
@@ -9,17 +12,20 @@ _GAUSS = math.sqrt(3) / 6
 _NEAR = 0.5 + 2 * _GAUSS  # the weight of the nearer Gauss point
 
 
-def magnus_steps(layer: Graded, steps: int) -> Node:
-    half = layer.length / (2 * steps)
-    pairs = (
-        tuple(layer.section_at((step + 0.5 + side * _GAUSS) / steps) for side in (-1, 1))
-        for step in range(steps)
-    )
-    return chain(
-        Uniform(Blend(pair, (weight, 1 - weight)), half)
-        for pair in pairs
-        for weight in (_NEAR, 1 - _NEAR)
-    )
+def magnus_steps(layer: Graded, steps: float, refinement: float = 1.0) -> Node:
+    """Steps end where edges cross, because V has a kink there that would spoil their order."""
+    layers = []
+    for low, high in pairwise(np.unique(np.round([0, *layer.crossings(), 1], 12)).tolist()):
+        count = math.ceil(math.ceil(steps * (high - low)) * refinement)
+        width = (high - low) / count
+        for step in range(count):
+            middle = low + (step + 0.5) * width
+            pair = tuple(layer.section_at(middle + side * _GAUSS * width) for side in (-1, 1))
+            layers += [
+                Uniform(Blend(pair, (weight, 1 - weight)), layer.length * width / 2)
+                for weight in (_NEAR, 1 - _NEAR)
+            ]
+    return chain(layers)
 
 
 def step_count(layer: Graded, energy_ev: float, digits: float) -> float:
@@ -38,8 +44,7 @@ def step_count(layer: Graded, energy_ev: float, digits: float) -> float:
 def stepped(node: Node, energy_ev: float, digits: float, refinement: float) -> Node:
     """The node with each graded layer cut into `refinement` times the first guess of steps."""
     if isinstance(node, Graded):
-        first = math.ceil(step_count(node, energy_ev, digits))
-        return magnus_steps(node, math.ceil(first * refinement))
+        return magnus_steps(node, step_count(node, energy_ev, digits), refinement)
     if isinstance(node, Repeat):
         return Repeat(stepped(node.body, energy_ev, digits, refinement), node.times)
     if isinstance(node, Chain):

@@ -1,0 +1,133 @@
+"""Real MPI ranks."""
+
+import json
+import os
+import signal
+
+import numpy as np
+import pytest
+from commands import on_ranks, points_done, saved, start, wait_until, wgrse
+from devices import differences, distinct_layers, reference, span
+
+from wgrse_hpc import load_case, load_spectrum, solve
+
+CASES = {
+    "frequencies": lambda: reference("step_3eV")[0].at_energies(span(1, 4, 9)),
+    "layers": lambda: distinct_layers(9),
+    "analytic layers": lambda: distinct_layers(7, basis="analytic", size=60),
+    "dense": lambda: load_case("example:cavity"),
+    "graded": lambda: reference("taper_3eV", tolerance=1e-3)[0],
+    "tm": lambda: reference("soi_air_0p8eV_tm", tolerance=1e-3)[0],
+    "auto": lambda: reference("bragg5_1p245eV")[0].at_energies(span(1.2, 1.25, "auto")),
+}
+
+
+@pytest.mark.parametrize(
+    ("name", "ranks"),
+    [(name, ranks) for name in ("frequencies", "layers") for ranks in (2, 3, 4)]
+    + [("analytic layers", 3), ("dense", 3), ("graded", 2), ("tm", 4), ("auto", 2)],
+)
+def test_any_rank_count_gives_the_same_s(name, ranks):
+    case = CASES[name]()
+    wgrse("run", saved(case), "-o", "out.h5", "--ranks", ranks)
+    shared, alone = load_spectrum("out.h5"), solve(case)
+    assert shared.info["ranks"] == ranks
+    assert np.array_equal(shared.energy_ev, alone.energy_ev)
+    assert differences(shared.S, alone.S).max() < 1e-9
+
+
+@pytest.mark.needs("slepc", "mpio")
+@pytest.mark.parametrize("ranks", [2, 3, 4])
+def test_ranks_of_mpiexec_solve_each_section_once_on_slepc_and_mpio(ranks):
+    case = saved(distinct_layers(12, basis="analytic", size=60))
+    summary = on_ranks(ranks, "-m", "wgrse_hpc", "run", case, "-o", "out.h5").stdout
+    assert summary.count("eigensolver slepc; HDF5 driver mpio") == 1
+    info = load_spectrum("out.h5").info
+    assert (info["eigensolver"], info["hdf5_driver"], info["groups"]) == ("slepc", "mpio", 1)
+    assert info["sections_solved"].tolist() == [12 // ranks] * ranks
+
+
+def test_no_rank_idles_as_a_master():
+    case = reference("hole_3eV", interpolate=False)[0].at_energies(span(1, 5, 40))
+    wgrse("run", saved(case), "-o", "out.h5", "--ranks", 3)
+    assert load_spectrum("out.h5").info["sections_solved"].min() > 0
+
+
+@pytest.mark.parametrize("name", ["layers", "dense"])
+def test_large_messages_and_writes_are_split(name):
+    case = CASES[name]()
+    lowered = {"WGRSE_MAX_TRANSFER_BYTES": "1000"}
+    wgrse("run", saved(case), "-o", "out.h5", "--ranks", 2, env=lowered)
+    assert differences(load_spectrum("out.h5").S, solve(case).S).max() < 1e-9
+
+
+def test_one_writer_stands_in_for_parallel_hdf5():
+    case = CASES["frequencies"]()
+    serial = "from wgrse_hpc.results import hdf5; hdf5.is_parallel = lambda: False"
+    main = "from wgrse_hpc.cli.main import main; raise SystemExit(main())"
+    on_ranks(3, "-c", f"{serial}; {main}", "run", saved(case), "-o", "out.h5")
+    stored = load_spectrum("out.h5")
+    assert stored.info["hdf5_driver"] == "serial"
+    assert differences(stored.S, solve(case).S).max() < 1e-9
+
+
+def test_python_with_a_communicator_gives_every_rank_the_spectrum():
+    case = CASES["frequencies"]()
+    script = """
+import numpy, wgrse_hpc
+from mpi4py import MPI
+world = MPI.COMM_WORLD
+half = world.Split(world.rank // 2)
+numpy.save(f"{world.rank}.npy", wgrse_hpc.solve("case.json", comm=half).S)
+"""
+    saved(case)
+    on_ranks(3, "-c", script)
+    alone = solve(case).S
+    assert max(differences(np.load(f"{rank}.npy"), alone).max() for rank in range(3)) < 1e-9
+
+
+def test_failure_on_one_rank_ends_the_job_with_one_message():
+    script = """
+from wgrse_hpc import environment
+from wgrse_hpc.cli.main import main
+from wgrse_hpc.scattering import eigen
+def exhausted(*_):
+    raise MemoryError("no room")
+if environment.launched_rank() == 1:
+    eigen._dense = exhausted
+raise SystemExit(main())
+"""
+    reply = on_ranks(3, "-c", script, "run", saved(CASES["layers"]()), "-o", "out.h5", code=1)
+    assert reply.stderr.count("wgrse: error") == 1
+    assert "rank 1: out of memory" in reply.stderr
+
+
+def test_killed_rank_ends_the_job():
+    case = reference("hole_3eV", interpolate=False)[0].at_energies(span(1, 5, 20000))
+    job = start("run", saved(case), "-o", "out.h5", "--ranks", 2)
+    wait_until(lambda: points_done("out.h5"))
+    os.kill(youngest_descendant(job.pid), signal.SIGKILL)
+    assert "a rank was killed" in job.communicate(timeout=60)[1]
+    assert job.returncode == 2
+
+
+def youngest_descendant(pid):
+    with open(f"/proc/{pid}/task/{pid}/children") as file:  # noqa: PTH123
+        children = file.read().split()
+    return youngest_descendant(int(children[-1])) if children else pid
+
+
+def test_bad_input_under_mpiexec_is_reported_once():
+    words = ("run", "example:hole", "-o", "out.h5", "--set", "solver.tolerence=1")
+    reply = on_ranks(2, "-m", "wgrse_hpc", *words, code=2)
+    assert reply.stderr.count("did you mean 'tolerance'") == 1
+
+
+@pytest.mark.needs("slepc")
+def test_modes_from_a_matrix_held_in_pieces():
+    dense = ("solver.basis=analytic", "solver.size=500", "solver.compress=false")
+    words = ("modes", "example:hole", "--energy-ev", 3, "--ranks", 3, "--json")
+    found = json.loads(wgrse(*words, *(f"--set={change}" for change in dense)).stdout)
+    assert (found["order"], found["method"]) == (500, "SLEPc Krylov-Schur on ScaLAPACK, 3 rank(s)")
+    assert len(found["modes"]) == 2
+    assert 0 < max(mode["error"] for mode in found["modes"]) < 1e-5

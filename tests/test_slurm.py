@@ -1,0 +1,98 @@
+"""Jobs on a real SLURM, which scripts/local-slurm starts on loopback."""
+
+import json
+import shutil
+import tempfile
+from pathlib import Path
+
+import pytest
+from commands import ROOT, execute, points_done, refusal, saved, wait_until, wgrse
+from devices import differences, reference, span
+
+from wgrse_hpc import load_spectrum, solve
+
+pytestmark = [pytest.mark.needs("slurm", "slepc", "mpio"), pytest.mark.xdist_group("slurm")]
+
+
+@pytest.fixture(scope="module")
+def cluster():
+    folder = tempfile.mkdtemp()  # munged refuses pytest's private folders
+    try:
+        execute([ROOT / "scripts/local-slurm", "start", folder])
+        yield {"SLURM_CONF": f"{folder}/slurm.conf"}
+    finally:
+        execute([ROOT / "scripts/local-slurm", "stop", folder])
+        shutil.rmtree(folder, ignore_errors=True)
+
+
+def hole(points):
+    return reference("hole_3eV", interpolate=False)[0].at_energies(span(1, 3, points))
+
+
+def described(job, cluster):
+    return execute(["scontrol", "show", "job", job], env=cluster).stdout
+
+
+def wait_for_end(job, cluster):
+    wait_until(lambda: not execute(["squeue", "-h", "-j", job], env=cluster).stdout)
+    return described(job, cluster)
+
+
+def sbatch(cluster, script, options, *arguments):
+    words = ["sbatch", "--wait", *options.split(), ROOT / "slurm" / script, *arguments]
+    return execute(words, env=cluster)
+
+
+def test_spectrum_script_on_two_ranks(cluster):
+    sbatch(cluster, "spectrum.sbatch", "--ntasks=2", saved(hole(8)), "out.h5")
+    stored = load_spectrum("out.h5")
+    assert (stored.info["ranks"], stored.info["hdf5_driver"]) == (2, "mpio")
+    assert differences(stored.S, solve(hole(8)).S).max() < 1e-9
+
+
+def test_large_n_script(cluster):
+    sbatch(cluster, "large_n.sbatch", "--cpus-per-task=2 --mem=1G", saved(hole(2)), "out.h5", 150)
+    stored = load_spectrum("out.h5")
+    assert (stored.order.tolist(), stored.info["threads"]) == ([150, 150], 2)
+
+
+def test_array_makes_a_scaling_table(cluster):
+    sbatch(cluster, "scaling_array.sbatch", "--array=0-1 --ntasks=2", saved(hole(8)), "runs")
+    rows = json.loads(wgrse("scaling", "--json", "--results", *Path("runs").iterdir()).stdout)
+    assert [row["ranks"] for row in rows if row["study"] == "strong"] == [1, 2]
+
+
+def test_submitted_job_stops_on_a_signal_and_resumes(cluster):
+    case, name = hole(400), "it's $(touch injected) `touch injected`; #1"
+    words = ["submit", saved(case, f"{name}.json"), "-o", f"{name}.h5", "--job-name", name]
+    words += ["--ranks", 2, "--no-requeue", "--setup", "echo 'set up' > mark # of the shell"]
+    job = wgrse(*words, env=cluster).stdout.strip()
+    wait_until(lambda: points_done(f"{name}.h5"))
+    execute(["scancel", "--signal=USR1", job], env=cluster)
+    ended = wait_for_end(job, cluster)
+    assert "ExitCode=75:0" in ended
+    assert f"JobName={name}\n" in ended
+    stored = points_done(f"{name}.h5")
+    assert stored < 400
+    assert "--resume finishes it" in refusal(*words, env=cluster)
+    job = wgrse(*words, "--resume", env=cluster).stdout.strip()
+    assert "JobState=COMPLETED" in wait_for_end(job, cluster)
+    finished = load_spectrum(f"{name}.h5")
+    assert finished.info["points_solved"] == 400 - stored
+    assert differences(finished.S, solve(case).S).max() < 1e-10
+    assert Path("mark").read_text() == "set up\n"
+    assert not Path("injected").exists()
+
+
+def test_warning_before_the_time_limit_requeues(cluster):
+    job = wgrse("submit", saved(hole(5000)), "-o", "out.h5", "--ranks", 2, env=cluster).stdout.strip()
+    wait_until(lambda: points_done("out.h5"))
+    execute(["scancel", "--batch", "--signal=USR1", job], env=cluster)
+    wait_until(lambda: "Restarts=1" in described(job, cluster))
+    execute(["scancel", job], env=cluster)
+    assert 0 < points_done("out.h5") < 5000
+
+
+def test_slurms_refusal_is_passed_on(cluster):
+    message = refusal("submit", saved(hole(2)), "--partition", "nowhere", env=cluster)
+    assert "invalid partition" in message
