@@ -31,11 +31,14 @@ def test_plan_gives_a_large_problem_threads():
 
 
 @pytest.mark.parametrize(
-    "limit", [{"SLURM_MEM_PER_NODE": "250"}, {"SLURM_MEM_PER_CPU": "125", "SLURM_CPUS_ON_NODE": "2"}]
+    "limit",
+    [{"SLURM_MEM_PER_NODE": "250"}, {"SLURM_MEM_PER_CPU": "125", "SLURM_CPUS_ON_NODE": "2"}],
 )
 def test_what_cannot_fit_is_refused_with_what_would(limit):
     message = refusal("run", saved(dense(20000)), "-o", "out.h5", env=limit)
-    assert re.search(r"SLURM job's --mem.* is 0.244 GiB. What would fit: solver.size = \d+", message)
+    assert re.search(
+        r"SLURM job's --mem.* is 0.244 GiB. What would fit: solver.size = \d+", message
+    )
     assert not Path("out.h5").exists()
 
 

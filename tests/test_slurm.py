@@ -85,7 +85,9 @@ def test_submitted_job_stops_on_a_signal_and_resumes(cluster):
 
 
 def test_warning_before_the_time_limit_requeues(cluster):
-    job = wgrse("submit", saved(hole(5000)), "-o", "out.h5", "--ranks", 2, env=cluster).stdout.strip()
+    job = wgrse(
+        "submit", saved(hole(5000)), "-o", "out.h5", "--ranks", 2, env=cluster
+    ).stdout.strip()
     wait_until(lambda: points_done("out.h5"))
     execute(["scancel", "--batch", "--signal=USR1", job], env=cluster)
     wait_until(lambda: "Restarts=1" in described(job, cluster))

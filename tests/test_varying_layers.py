@@ -52,7 +52,9 @@ def test_ramp_equals_the_python_loop():
     ends = {"a": (150, 200, 1.0), "b": (110, 200, 1.0)}
     short = solve(slab_case(ends, [{"repeat": 5, "layers": period}], [2.0]))
     sections = {f"s{i}": (150 - 10 * i, 200, 1.0) for i in range(5)}
-    layers = [part for i in range(5) for part in (layer(f"s{i}", 100), layer("plain", 100 + 10 * i))]
+    layers = [
+        part for i in range(5) for part in (layer(f"s{i}", 100), layer("plain", 100 + 10 * i))
+    ]
     assert np.abs(short.S - solve(slab_case(sections, layers, [2.0])).S).max() < 1e-9
 
 

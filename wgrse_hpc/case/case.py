@@ -104,7 +104,7 @@ def load_case(path: str | PathLike[str], changes: Mapping[str, Any] | None = Non
     text = read_text(file)
     try:
         data = json.loads(text) if file.suffix == ".json" else tomllib.loads(text)
-        return Case(_with_changes(data, changes or {}), file.parent)
+        return Case(_with_changes(data, changes or {}), "." if shipped else file.parent)
     except tomllib.TOMLDecodeError as error:
         raise WgrseError(f"{name}: not valid TOML: {error}{_syntax_hint(text, error)}") from None
     except RecursionError:

@@ -1,0 +1,1 @@
+"""Speed and memory, measured against targets. Run them with scripts/benchmark."""

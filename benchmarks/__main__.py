@@ -1,0 +1,50 @@
+import argparse
+import json
+
+from benchmarks import devices, error_against_time, large, ranks, spectra
+from benchmarks.measure import RESULTS
+
+USUAL = {
+    "spectra": spectra.against_camfr,
+    "length": spectra.length_and_points,
+    "peers": error_against_time.compare,
+    "ranks": ranks.speed_ups,
+    "memory": ranks.flat_memory,
+    "devices": devices.varying_layers,
+    "plan": devices.plans,
+}
+LONG = {
+    "compressed": large.compressed,
+    "dense": large.dense,
+    "modes": large.modes,
+    "transfers": large.transfers,
+}
+
+
+def main() -> int:
+    studies = USUAL | LONG
+    parser = argparse.ArgumentParser(prog="scripts/benchmark")
+    parser.add_argument(
+        "studies",
+        nargs="*",
+        metavar="STUDY",
+        help=f"default: {' '.join(USUAL)}; long ones, run only by name: {' '.join(LONG)}",
+    )
+    names = parser.parse_args().studies or list(USUAL)
+    if unknown := set(names) - set(studies):
+        parser.error(f"unknown study {unknown.pop()!r}; known: {' '.join(studies)}")
+    RESULTS.mkdir(exist_ok=True)
+    missed = 0
+    for name in names:
+        print(f"\n{name}", flush=True)
+        findings = []
+        for finding in studies[name]():
+            print(f"  {finding}", flush=True)
+            findings.append(finding._asdict())
+            missed += not finding.met
+        (RESULTS / f"{name}.json").write_text(json.dumps(findings, indent=1))
+    print(f"\n{missed} target(s) missed. The figures are also in {RESULTS}/.")
+    return int(missed > 0)
+
+
+raise SystemExit(main())

@@ -1,0 +1,104 @@
+"""The result file, exports and plots."""
+
+import csv
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+import skrf
+from devices import differences, layer, reference, slab_case, span
+
+from wgrse_hpc import WgrseError, export, load_spectrum, plot, solve, to_sax
+from wgrse_hpc.results import hdf5
+
+VERSION_1 = Path(__file__).parent / "fixtures" / "result_v1.h5"
+
+
+@pytest.fixture(scope="module")
+def spectrum():
+    """Falling energy, with one or two modes on the left and one on the right."""
+    return solve(reference("step_3eV")[0].at_energies([2.0, 1.5, 1.0]))
+
+
+def test_file_has_the_documented_layout():
+    solve(reference("step_3eV")[0].at_energies([3.0, 1.0]), "out.h5")
+    with hdf5._h5py().File("out.h5") as file:
+        shapes = {name: file[name].shape for name in ("energy_ev", "S", "n_eff", "error", "done")}
+        assert list(shapes.values()) == [(2,), (2, 6, 6), (2, 2, 3), (2,), (2,)]
+        assert (file["S"].dtype, file["done"][:].tolist()) == (np.complex128, [1, 1])
+        assert file.attrs["format_version"] == 1
+        assert file.attrs["eigensolver"] in ("slepc", "lapack")
+        assert json.loads(file.attrs["versions"])["numpy"] == np.__version__
+        assert np.abs(file["S"][0, :5, :5] - reference("step_3eV")[1]).max() < 1e-6
+
+
+def test_version_1_file_opens_whole_and_resumes():
+    stored = load_spectrum(VERSION_1)
+    assert stored.done.tolist().count(True) == 2
+    fresh = solve(stored.case)
+    assert differences(stored.S[stored.done], fresh.S[stored.done]).max() < 2e-6
+    assert stored.info["seconds"].shape == (1, len(stored.info["phases"]))
+    Path("old.h5").write_bytes(VERSION_1.read_bytes())
+    assert differences(solve(stored.case, "old.h5", resume=True).S, fresh.S).max() < 2e-6
+
+
+def test_later_format_asks_for_an_upgrade():
+    Path("new.h5").write_bytes(VERSION_1.read_bytes())
+    with hdf5._h5py().File("new.h5", "r+") as file:
+        file.attrs["format_version"] = 99
+    with pytest.raises(WgrseError, match="format_version 99.*upgrade"):
+        load_spectrum("new.h5")
+
+
+def test_touchstone_reads_back(spectrum):
+    export(spectrum, "out.s4p")
+    network = skrf.Network("out.s4p")
+    assert network.f == pytest.approx(2.41798924e14 * np.array([1, 1.5, 2]), rel=1e-8)
+    assert network.port_names == ["left_1", "left_2", "right_1", "right_2"]
+    assert network.s == pytest.approx(np.nan_to_num(spectrum.S[::-1]).conj(), abs=1e-14)
+
+
+def test_group_delay_is_positive_here_and_in_touchstone():
+    spectrum = solve(slab_case({}, [layer("plain", 1000)], span(1, 1.02, 21)))
+    index = np.gradient(spectrum.n_eff[:, 0, 0] * spectrum.energy_ev, spectrum.energy_ev)
+    assert spectrum.group_delay_fs() == pytest.approx(index * 1000 / 299.792458, rel=1e-5)
+    export(spectrum, "out.s2p")
+    delay = skrf.Network("out.s2p").s21.group_delay.real.ravel()
+    assert 1e15 * delay == pytest.approx(spectrum.group_delay_fs(), rel=1e-5)
+
+
+def test_wrong_number_of_ports_is_refused(spectrum):
+    with pytest.raises(WgrseError, match=r"name it \.s4p"):
+        export(spectrum, "out.s2p")
+    export(spectrum, "out.s2p", modes=1)
+    assert skrf.Network("out.s2p").s[-1, 1, 0] == pytest.approx(spectrum.S[0, 2, 0].conj())
+
+
+def test_csv_holds_every_digit(spectrum):
+    export(spectrum, "out.csv")
+    row = next(csv.DictReader(Path("out.csv").read_text().splitlines()))
+    entry = complex(*(float(row[f"S_right_1_from_left_2_{part}"]) for part in ("re", "im")))
+    assert (float(row["energy_ev"]), entry) == (2, spectrum.S[0, 2, 1])
+
+
+def test_sax_dictionary(spectrum):
+    assert to_sax(spectrum)["in0@TE1", "out0@TE0"].tolist() == [*spectrum.S[:2, 2, 1], 0]
+    assert set(to_sax(spectrum, modes=1)) == {
+        (a, b) for a in ("in0", "out0") for b in ("in0", "out0")
+    }
+
+
+@pytest.mark.parametrize("kind", ["power", "phase", "device", "modes", "states"])
+def test_axes_carry_units(spectrum, kind):
+    figure = plot(spectrum, "out.png", kind=kind)
+    assert any("(" in axis.get_xlabel() or "/" in axis.get_xlabel() for axis in figure.axes)
+    assert Path("out.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_narrow_peak_stays_visible_among_many_points():
+    spectrum = solve(slab_case({}, [], span(1, 1.2, 200_000)))
+    spectrum.S[123_457, 0, 0] = 0.5
+    curve = plot(spectrum, db=True, against="wavelength").axes[1].lines[0]
+    assert len(curve.get_ydata()) < 10_000
+    assert max(curve.get_ydata()) == pytest.approx(-6.0206, abs=1e-4)
