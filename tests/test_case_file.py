@@ -14,6 +14,7 @@ from wgrse_hpc.case import limits
 from wgrse_hpc.case.case import example_path, examples
 
 HOLE = example_path("hole").read_text()
+CHIRPED = layer("hole", {"from": 1, "to": 2})
 
 
 def nested(depth):
@@ -23,7 +24,7 @@ def nested(depth):
 @pytest.mark.parametrize(
     ("key", "value", "complaint"),
     [
-        ("waveguide.thicknes_nm", 400, "waveguide.thicknes_nm = 400: .* did you mean 'thickness_nm'"),
+        ("waveguide.thicknes_nm", 400, "thicknes_nm = 400: .* did you mean 'thickness_nm'"),
         ("waveguide.thickness_nm", -4, "waveguide.thickness_nm = -4"),
         ("waveguide.thickness_nm", "400", "waveguide.thickness_nm = '400'"),
         ("waveguide.thickness_nm", 4e8, "waveguide.thickness_nm.*check the units"),
@@ -40,9 +41,9 @@ def nested(depth):
         ("device.left", "hoel", "device.left = 'hoel': unknown section; did you mean 'hole'"),
         ("device.layers[0].length_nm", float("inf"), r"device.layers\[0\].length_nm = inf"),
         ("device.layers[0].repeat", 3, r"device.layers\[0\] = .*a layer has"),
-        ("device.layers", [{"from": "plain", "to": "hole", "length_nm": 5}], "regions of zero width"),
-        ("device.layers", [layer("hole", {"from": 1, "to": 2})], "repeat; there is none"),
-        ("device.layers", [{"repeat": 10**6, "layers": [layer("hole", {"from": 1, "to": 2})]}], "limit"),
+        ("device.layers", [{"from": "plain", "to": "hole", "length_nm": 5}], "zero width"),
+        ("device.layers", [CHIRPED], "repeat; there is none"),
+        ("device.layers", [{"repeat": 10**6, "layers": [CHIRPED]}], "200000 written-out layers"),
         ("device.layers", nested(limits.NESTING + 1), "nesting is deeper"),
         ("sweep.energy_ev", span(3, 1, 5), "sweep.energy_ev = .* reversed"),
         ("sweep.energy_ev", span(1, 3, 10**9), "sweep.energy_ev.points = 1000000000"),

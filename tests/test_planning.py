@@ -60,7 +60,9 @@ def test_time_limits_are_read_as_slurm_does(limit, seconds):
 
 def test_printed_job_script_is_valid_and_holds_the_plan():
     words = ("--nodes", 2, "--cores-per-node", 4, "--account", "a b", "--time", "2:00:00")
-    script = wgrse("submit", saved(distinct_layers(64)), *words, "--print").stdout
+    script = wgrse(
+        "submit", saved(distinct_layers(64, basis="analytic", size=200)), *words, "--print"
+    ).stdout
     Path("job.sh").write_text(script)
     execute(["bash", "-n", "job.sh"])
     assert {"#SBATCH --account='a b'", "#SBATCH --ntasks=8"} <= set(script.splitlines())

@@ -22,7 +22,7 @@ SAVED_AS = {
     + ",,\n",
     "falling, k first": "k,n,Wavelength [µm]\n0,2.5,0.8\n0.125,1.75,0.5\n0.25,1.5,0.4\n",
     "energy": "E (eV) n k\n1.54980248 2.5 0\n2.47968397 1.75 .125\n3.09960496 1.5 2.5e-1\n",
-    "refractiveindex.info": "wl,n\n0.4,1.5\n0.5,1.75\n0.8,2.5\n\nwl,k\n0.4,0.25\n0.5,0.125\n0.8,0\n",
+    "two blocks": "wl,n\n0.4,1.5\n0.5,1.75\n0.8,2.5\n\nwl,k\n0.4,0.25\n0.5,0.125\n0.8,0\n",
     "commented header": "# lambda_nm n k\n400 1.5 0.25\n500 1.75 0.125\n800 2.5 0\n",
     "units in their own row": TIDY.replace(" (nm),n,k", ",n,k\nnm,,"),
 }

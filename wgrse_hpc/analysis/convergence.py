@@ -6,13 +6,13 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from wgrse_hpc.basis.mesh import Resolution
 from wgrse_hpc.case.case import Case
 from wgrse_hpc.errors import AccuracyWarning, WgrseError
 from wgrse_hpc.parallel import resources
 from wgrse_hpc.parallel.mpi import Team
+from wgrse_hpc.parallel.threads import blas_threads
 from wgrse_hpc.scattering.blocks import full_matrix
 from wgrse_hpc.scattering.cascade import LayerCascade
 from wgrse_hpc.sweep.checks import check_case
@@ -80,7 +80,7 @@ def _truth(case: Case, energy_ev: float) -> tuple[Array, float]:
 
 def _row(model: Model, threads: int, truth: Array, uncertainty: float) -> Row:
     start, kappa_errors = time.perf_counter(), []
-    with threadpool_limits(threads):
+    with blas_threads(threads):
         frame = model.frame(model.high)
         others = (s for s in model.case.device.uniform_sections if s != model.reference)
         dielectric = (

@@ -5,13 +5,13 @@ from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from wgrse_hpc.basis.mesh import Resolution
 from wgrse_hpc.case import limits
 from wgrse_hpc.case.case import Case
 from wgrse_hpc.case.geometry import Blend, Chain, Section
 from wgrse_hpc.errors import WgrseError
+from wgrse_hpc.parallel.threads import blas_threads
 from wgrse_hpc.results.spectrum import SIDES
 from wgrse_hpc.scattering import layers
 from wgrse_hpc.scattering.blocks import Passage, Piece, flipped, full_matrix
@@ -168,7 +168,7 @@ def converged(
             f"x_nm spans {width:g} nm, which needs matrices of order above the limit of "
             f"{limits.NUMERICAL_ORDER}; narrow it"
         )
-    with threadpool_limits(1):
+    with blas_threads(1):
         answer = ladder.climb(
             evaluate, 1, start, tolerance, ladder.round_off(case, case.energy_ev[0])
         )

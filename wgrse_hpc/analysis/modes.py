@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse.linalg
-from threadpoolctl import threadpool_limits
 
 from wgrse_hpc.basis.analytic import AnalyticBasis
 from wgrse_hpc.basis.protocol import Basis
@@ -16,6 +15,7 @@ from wgrse_hpc.case.geometry import Section
 from wgrse_hpc.errors import WgrseError
 from wgrse_hpc.parallel import resources
 from wgrse_hpc.parallel.mpi import Team
+from wgrse_hpc.parallel.threads import blas_threads
 from wgrse_hpc.scattering import slepc
 from wgrse_hpc.sweep.checks import check_basis
 from wgrse_hpc.sweep.ladder import first_resolution
@@ -76,7 +76,7 @@ def guided_modes(case: Case, section: str, energy_ev: float, *, comm: Any = None
     # The guided modes are the eigenvalues nearest to the top of their range.
     k0 = wavenumber(energy_ev)
     target = k0**2 * eps.real.max()
-    with threadpool_limits(share.cores if basis.order > 400 else 1), team.abort_on_failure():
+    with blas_threads(share.cores if basis.order > 400 else 1), team.abort_on_failure():
         entries = _entries(basis, shape, target)
         if spread:
             offsets = slepc.smallest_eigenvalues(entries, basis.order, exact.count, comm)

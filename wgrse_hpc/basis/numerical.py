@@ -1,7 +1,6 @@
 """The default basis: the resonant-state problem solved in a small space where it is complete."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -56,14 +55,15 @@ class NumericalBasis:
 _sampled_pencil = lru_cache(maxsize=2)(NumericalBasis.pencil)
 
 
+@lru_cache(maxsize=2)  # checking, planning and solving a point all ask for the same two
 @phase("basis")
 def design_space(
     device: Device,
     polarization: str,
-    energies: Sequence[float],
+    energies: tuple[float, ...],
     resolution: Resolution,
-    x_window: tuple[float, ...] = (),
-    reach_nm: float = 0.0,
+    x_window: tuple[float, ...],
+    reach_nm: float,
 ) -> Space:
     """A space for all of `energies`, good in `x_window` and up to `reach_nm` along z."""
     mesher = Mesher(device, polarization, max(energies))

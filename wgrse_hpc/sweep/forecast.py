@@ -46,12 +46,12 @@ class Forecast:
     def threads(self, cores: int) -> int:
         return cores if self.order >= _THREADED_ORDER else 1
 
-    def useful_ranks(self, cores: int, memory_bytes: float) -> int:
+    def useful_ranks(self, cores: int, memory_bytes: float, nodes: int = 1) -> int:
         """As many as have work to do and fit, if the job is worth starting them."""
         if self.seconds.sum() < _WORTH_RANKS_SECONDS:
             return 1
         fitting = int(memory_bytes // self.rank_bytes("lapack"))
-        return max(min(cores, len(self.tasks) * self.width, fitting), 1)
+        return max(min(nodes * min(cores, fitting), len(self.tasks) * self.width), 1)
 
     def rank_bytes(self, eigensolver: str) -> float:
         """At the peak: in an eigensolve, in a layer's S-matrix, or in a star product."""

@@ -58,8 +58,8 @@ def first_resolution(case: Case, tolerance: float | None = None) -> Resolution:
 
 def second_order(case: Case, first_digits: float) -> int:
     """Of the matrices on the lowest rung that gives an estimate, at the highest energy."""
-    top = [float(case.energy_ev.max())]
-    return design_space(case.device, case.polarization, top, Resolution(first_digits, 1)).order
+    top, second = (float(case.energy_ev.max()),), Resolution(first_digits, 1)
+    return design_space(case.device, case.polarization, top, second, (), 0.0).order
 
 
 def smooth_bonus(case: Case) -> float:

@@ -46,7 +46,7 @@ class Model:
         self.space: Space | None = None
         self.reference = device.plain
         if case.solver.basis == "numerical":
-            probes = np.unique(np.linspace(self.low, self.high, 5)).tolist()
+            probes = tuple(np.unique(np.linspace(self.low, self.high, 5)).tolist())
             self.space = design_space(
                 device, case.polarization, probes, resolution, x_window, reach_nm
             )

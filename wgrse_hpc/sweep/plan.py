@@ -5,10 +5,10 @@ import time
 from dataclasses import dataclass
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from wgrse_hpc.case.case import Case
 from wgrse_hpc.parallel.resources import Memory, Share
+from wgrse_hpc.parallel.threads import blas_threads
 from wgrse_hpc.sweep import leads
 from wgrse_hpc.sweep.checks import check_case
 from wgrse_hpc.sweep.forecast import Forecast, choose_eigensolver, expected_energies, forecast
@@ -43,8 +43,7 @@ def make_plan(case: Case, nodes: int, cores: int, memory: Memory, ranks: int | N
     energies = expected_energies(case)
     expected = forecast(case, energies)
     if ranks is None:
-        ranks = nodes * expected.useful_ranks(cores, memory.bytes)
-        ranks = min(ranks, len(expected.tasks) * expected.width)
+        ranks = expected.useful_ranks(cores, memory.bytes, nodes)
     nodes = min(nodes, ranks)
     per_node = math.ceil(ranks / nodes)
     threads = expected.threads(max(cores // per_node, 1))
@@ -79,7 +78,7 @@ def _pace(case: Case, expected: Forecast, eigensolver: str) -> float:
     # Tasks are drawn as their share of the time would have it.
     shares = np.cumsum(expected.seconds) / expected.seconds.sum()
     real = nominal = 0.0
-    with threadpool_limits(1):
+    with blas_threads(1):
         for index in np.searchsorted(shares, [0.5, 0.15, 0.85, 0.35, 0.65]):
             if nominal and nominal + expected.seconds[index] > _PILOT_SECONDS:
                 break

@@ -9,13 +9,13 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from wgrse_hpc import timing
 from wgrse_hpc.case.case import Case
 from wgrse_hpc.errors import WgrseError
 from wgrse_hpc.parallel import resources, schedule, stop
 from wgrse_hpc.parallel.mpi import Queue, Team
+from wgrse_hpc.parallel.threads import blas_threads
 from wgrse_hpc.results import files, hdf5
 from wgrse_hpc.results.spectrum import Rows, Spectrum
 from wgrse_hpc.sweep import leads
@@ -52,12 +52,12 @@ class Job:
 def run(job: Job, team: Team) -> Spectrum | None:
     """Without an output file, the first rank gets the spectrum."""
     with ExitStack() as held:
-        held.enter_context(threadpool_limits(1))
+        held.enter_context(blas_threads(1))
         stored = team.by_leader(lambda: _claim_output(job, held))
         if stored and stored[1].all():
             return None
         sweep = _Sweep(job, team, stored)
-        held.enter_context(threadpool_limits(sweep.info["threads"]))
+        held.enter_context(blas_threads(sweep.info["threads"]))
         with stop.at_once(False):
             if job.output:
                 team.by_leader(lambda: sweep.lay_out_file(bool(stored)))
