@@ -53,6 +53,8 @@ def test_unit_is_asked_for_and_never_guessed(header):
     ("text", "complaint"),
     [
         (TIDY.replace("1.75", "n/a"), "line 3: 'n/a' is not a number"),
+        (TIDY.replace("400", "#DIV/0!"), "line 2: '#DIV/0!' is not a number"),
+        ("nm,n\nabout 400,1.5\n500,1.6\n600,1.7\n", "line 2: 'about 400' is not a number"),
         (TIDY.replace(",0.125", ""), "line 3 has 2 values"),
         (TIDY.replace("0.125", "-0.125"), "line 3.*loss is k > 0"),
         (TIDY + "500,1.8,0.125\n", "line 5 gives a second n"),

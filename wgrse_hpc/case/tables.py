@@ -36,6 +36,7 @@ _QUANTITY_WORDS = {
     "axis": r"wl|wavelengths?|lambda|λ|energy|e|freq|frequency|wavenumber",
 }
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?", re.IGNORECASE)
+_COMMENT = re.compile(r"#(?!N/A|NV|[A-Z/0]+[!?])|%|!|//")  # but not a spreadsheet's #DIV/0!
 
 
 @dataclass(frozen=True)
@@ -104,7 +105,7 @@ def _blocks(rows: list[_Row]) -> Iterator[tuple[list[_Row], list[_Row]]]:
     block: list[_Row] = []
     for row in rows:
         labels = not row.numbers and {"n", "k"} & {_quantity(cell) for cell in row.cells}
-        comment = row.cells[0].startswith(("#", "%", "!", "//"))
+        comment = _COMMENT.match(row.cells[0])
         if labels and len(row.cells) > 1 and not (comment and block):
             if block:
                 yield header, block
@@ -113,13 +114,19 @@ def _blocks(rows: list[_Row]) -> Iterator[tuple[list[_Row], list[_Row]]]:
             continue
         elif _NUMBER.fullmatch(row.cells[0]) and (block or row.numbers > 1):
             block.append(row)
-        elif row.numbers > 1 or (block and row.numbers and len(row.cells) == len(block[0].cells)):
+        elif row.numbers > 1 or (row.numbers and len(row.cells) == _width(header, block)):
             if header or block:
                 block.append(row)
         elif not block and (not header or len(row.cells) > 1 or _unit(row.cells[0])):
             header = [*header, row] if header and _has_n_or_k(header[0]) else [row]
     if block:
         yield header, block
+
+
+def _width(header: list[_Row], block: list[_Row]) -> int:
+    """Of the table so far; 0 if it has not begun."""
+    rows = block or [row for row in header if _has_n_or_k(row)]
+    return len(rows[0].cells) if rows else 0
 
 
 def _has_n_or_k(row: _Row) -> bool:
@@ -161,8 +168,9 @@ def _labels(header: list[_Row], width: int) -> list[str]:
     return cells
 
 
-def _columns(header: list[_Row], width: int) -> tuple[dict[str, int], str | None]:
+def _columns(header: list[_Row], first: _Row) -> tuple[dict[str, int], str | None]:
     """Which column holds what, and the unit that the header gives."""
+    width = len(first.cells)
     if not header or not _has_n_or_k(header[0]):
         if header and len(header[0].cells) == width:
             raise WgrseError(
@@ -177,11 +185,11 @@ def _columns(header: list[_Row], width: int) -> tuple[dict[str, int], str | None
         raise WgrseError(f"line {header[0].line}: several columns of {labels} could be n or k")
     columns = {name: quantities.index(name) for name in ["axis", "n", "k"] if name in quantities}
     columns.setdefault("axis", 0)
-    if len(set(columns.values())) < min(width, 3) or quantities[columns["axis"]] in ("n", "k"):
+    if len(set(columns.values())) < min(first.numbers, 3) or quantities[columns["axis"]] in ("n", "k"):
         raise WgrseError(
             f"line {header[0].line}: label the columns {labels} as wavelength or energy, n and k"
         )
-    if [label.lower() for label in labels] in (["wl", "n"], ["wl", "k"]):
+    if labels[columns["axis"]].lower() == "wl" and len(columns) == 2:
         return columns, "refractiveindex.info"
     below = " ".join(cell for row in header[1:] for cell in row.cells)
     return columns, _unit(labels[columns["axis"]]) or _unit(below)
@@ -205,10 +213,10 @@ def _read_block(
     header: list[_Row], block: list[_Row], unit: str | None, found: dict[str, dict[float, float]]
 ) -> None:
     width = len(block[0].cells)
-    columns, stated = _columns(header, width)
+    columns, stated = _columns(header, block[0])
     to_nm = TO_NM[_resolve_unit(stated, unit)]
     for row in block:
-        if len(row.cells) != width:
+        if not max(columns.values()) < len(row.cells) <= width:
             raise WgrseError(f"line {row.line} has {len(row.cells)} values; expected {width}")
         values = {name: _number(row, name, index) for name, index in columns.items()}
         wavelength = to_nm(values.pop("axis"))
