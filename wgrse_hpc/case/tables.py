@@ -185,7 +185,8 @@ def _columns(header: list[_Row], first: _Row) -> tuple[dict[str, int], str | Non
         raise WgrseError(f"line {header[0].line}: several columns of {labels} could be n or k")
     columns = {name: quantities.index(name) for name in ["axis", "n", "k"] if name in quantities}
     columns.setdefault("axis", 0)
-    if len(set(columns.values())) < min(first.numbers, 3) or quantities[columns["axis"]] in ("n", "k"):
+    unlabelled = len(set(columns.values())) < min(first.numbers, 3)
+    if unlabelled or quantities[columns["axis"]] in ("n", "k"):
         raise WgrseError(
             f"line {header[0].line}: label the columns {labels} as wavelength or energy, n and k"
         )
