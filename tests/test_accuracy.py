@@ -46,7 +46,7 @@ def regardless(case, tolerance):
     ("seed", "polarization", "kind", "tolerances", "fine"),
     [(seed, "TE", "uniform", (1e-4, 1e-6, 1e-9), 1e-11) for seed in (*range(12), 20, 131)]
     + [(seed, "TM", "uniform", (1e-4,), 1e-6) for seed in range(3)]
-    + [(seed, "TE", kind, (1e-4,), 1e-6) for seed in range(2) for kind in ("graded", "ramp")],
+    + [(seed, "TE", kind, (1e-4,), 1e-6) for seed in (0, 5) for kind in ("graded", "ramp")],
 )
 def test_random_device_against_a_finer_run(seed, polarization, kind, tolerances, fine):
     case = random_case(seed, polarization, kind)
