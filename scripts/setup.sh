@@ -83,7 +83,10 @@ install_group() {
     esac
     echo "$stack" >"$venv/stack"
   fi
-  if [ "$stack" = debian ] && [ "$group" = test ]; then apt_install slurm-wlm munge git; fi
+  if [ "$stack" = debian ] && [ "$group" = test ]; then
+    # srun --mpi=pmix loads libpmix.so, which only the -dev package has.
+    apt_install slurm-wlm munge libpmix-dev git
+  fi
   if [ "$stack" = wheels ]; then extras+=(mpich); fi
   if [ "$group" != run ]; then extras+=("$group"); fi
   say "installing Python packages into $venv"
