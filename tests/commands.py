@@ -14,7 +14,6 @@ from wgrse_hpc.parallel import launch
 
 ROOT = Path(__file__).parent.parent
 WGRSE = [sys.executable, "-m", "wgrse_hpc"]
-# Taken before this process starts MPI, which leaves variables that would mislead its children.
 ENVIRONMENT = dict(os.environ, PATH=f"{Path(sys.executable).parent}:{os.environ['PATH']}")
 
 

@@ -3,10 +3,11 @@
 import json
 import os
 import signal
+import sys
 
 import numpy as np
 import pytest
-from commands import on_ranks, points_done, saved, start, wait_until, wgrse
+from commands import execute, on_ranks, points_done, saved, start, wait_until, wgrse
 from devices import differences, distinct_layers, reference, span
 
 from wgrse_hpc import load_case, load_spectrum, solve
@@ -100,6 +101,18 @@ raise SystemExit(main())
     reply = on_ranks(3, "-c", script, "run", saved(CASES["layers"]()), "-o", "out.h5", code=1)
     assert reply.stderr.count("wgrse: error") == 1
     assert "rank 1: out of memory" in reply.stderr
+
+
+@pytest.mark.parametrize("eigensolver", ["auto", "lapack"])
+def test_program_that_has_solved_can_start_ranks(eigensolver):
+    script = """
+import subprocess, sys, wgrse_hpc
+wgrse_hpc.solve("case.json", "first.h5")
+subprocess.run("wgrse run case.json -o out.h5 --ranks 2".split(), check=True)
+"""
+    saved(reference("hole_3eV", eigensolver=eigensolver)[0])
+    execute([sys.executable, "-c", script])
+    assert load_spectrum("out.h5").info["ranks"] == 2
 
 
 def test_killed_rank_ends_the_job():

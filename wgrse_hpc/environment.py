@@ -12,6 +12,15 @@ _ALONE = {
     "OMPI_MCA_pml": "ob1",
     "OMPI_MCA_btl": "self",
 }
+# Open MPI sets these as it starts. An mpiexec or a job that inherited them would fail in silence.
+_LEFT_BY_OPEN_MPI = (
+    "OMPI_APP_CTX_NUM_PROCS",
+    "OMPI_MCA_ess",
+    "OMPI_MCA_orte_ess_num_procs",
+    "OMPI_MCA_orte_precondition_transports",
+    "OMPI_MCA_pmix",
+    "ORTE_SCHIZO_DETECTION",
+)
 
 
 def launched_rank() -> int | None:
@@ -26,13 +35,17 @@ def slurm_tasks() -> int:
 
 @contextmanager
 def quick_mpi_start() -> Iterator[None]:
-    added = [] if launched_rank() is not None else [k for k in _ALONE if k not in os.environ]
-    os.environ.update({name: _ALONE[name] for name in added})
+    """For an import that may start MPI. It leaves the environment as child processes need it."""
+    if launched_rank() is not None:
+        yield
+        return
+    for name in _ALONE.keys() - os.environ.keys():
+        os.putenv(name, _ALONE[name])
     try:
         yield
     finally:
-        for name in added:
-            del os.environ[name]
+        for name in {*_ALONE, *_LEFT_BY_OPEN_MPI} - os.environ.keys():
+            os.unsetenv(name)
 
 
 def largest_transfer() -> int:

@@ -1,6 +1,5 @@
 """Writes and submits a SLURM job that asks to be requeued until its work is done."""
 
-import os
 import re
 import shlex
 import shutil
@@ -68,10 +67,7 @@ def submit(script: str) -> str:
     """Returns the job's number."""
     if not shutil.which("sbatch"):
         raise WgrseError("sbatch was not found; --print shows the job script instead")
-    # Starting MPI here has set variables behind Python's back, which would break the job's MPI.
-    reply = subprocess.run(
-        ["sbatch", "--parsable"], input=script, env=os.environ, capture_output=True, text=True
-    )
+    reply = subprocess.run(["sbatch", "--parsable"], input=script, capture_output=True, text=True)
     if reply.returncode:
         raise WgrseError("SLURM refused the job: " + " ".join(reply.stderr.split()))
     return reply.stdout.strip().split(";")[0]

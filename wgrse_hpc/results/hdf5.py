@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from wgrse_hpc.environment import largest_transfer
+from wgrse_hpc.environment import largest_transfer, quick_mpi_start
 from wgrse_hpc.errors import WgrseError
 from wgrse_hpc.results import files
 from wgrse_hpc.results.spectrum import Rows, Spectrum, columns
@@ -27,7 +27,8 @@ _METADATA_BYTES = 2**16
 @cache
 def _h5py() -> Any:
     os.environ.setdefault("H5PY_ALWAYS_USE_MPI", "1")  # or Debian's loads its serial build
-    import h5py
+    with quick_mpi_start():
+        import h5py
 
     return h5py
 
