@@ -93,6 +93,7 @@ install_group() {
   "$venv/bin/python" -m pip install -q --disable-pip-version-check -c "$venv/constraints.txt" \
     -e "$root${extras[*]+[$(IFS=,; echo "${extras[*]}")]}" >"$venv/pip.log" 2>&1 </dev/null ||
     { tail -n 20 "$venv/pip.log" >&2; fail "pip failed"; }
+  "$venv/bin/python" -m compileall -q "$root/wgrse_hpc" >/dev/null || true # saves time at each start
   echo "$root $stack" | tee "$venv/ready-run" >"$venv/ready-$group"
 }
 

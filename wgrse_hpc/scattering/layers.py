@@ -1,7 +1,7 @@
 """The S-matrix of one uniform layer, and of the junction with a lead."""
 
 import numpy as np
-import scipy.linalg
+from scipy.linalg import lapack
 
 from wgrse_hpc.case.geometry import Section
 from wgrse_hpc.scattering.blocks import Block
@@ -39,7 +39,7 @@ def layer_block(p: Array, modes: Modes, length: float, keep: int) -> Block:
     """For the first `keep` states. The layer is mirror symmetric, so it takes two solves."""
     rows = np.sqrt(p[:keep, None]) * modes.field[:keep]
     even, odd = (
-        (rows * field) @ _inverse_columns(incoming(p, modes, field, slope), keep)
+        _divided(rows * field, incoming(p, modes, field, slope))
         for field, slope in halves(decaying(modes.kappa), length)
     )
     reflection = even + odd - np.eye(keep)
@@ -62,7 +62,7 @@ def lead_block(frame: Frame, section: Section, modes: Modes, keep: int) -> Block
     root = np.sqrt(frame.p)[:, None]
     matrix = incoming(frame.p, modes, np.ones(len(root)), modes.kappa)
     sources = np.hstack([root * modes.field[:, ports] * scales, np.eye(len(root), keep)])
-    solved = 2 * _solve(matrix, sources)
+    solved = 2 * lapack.zgesv(matrix, sources, overwrite_a=True, overwrite_b=True)[2]
     leaving = solved[ports] / scales[:, None]
     count = len(ports)
     return Block(
@@ -72,10 +72,8 @@ def lead_block(frame: Frame, section: Section, modes: Modes, keep: int) -> Block
     )
 
 
-def _inverse_columns(matrix: Array, count: int) -> Array:
-    return _solve(matrix, np.eye(len(matrix), count, dtype=complex, order="F"))
-
-
-def _solve(matrix: Array, sources: Array) -> Array:
-    """Overwrites both arguments."""
-    return scipy.linalg.lapack.zgesv(matrix, sources, overwrite_a=True, overwrite_b=True)[2]
+def _divided(rows: Array, matrix: Array) -> Array:
+    """The leading square of rows matrix⁻¹. Overwrites both arguments."""
+    factors, pivots, _ = lapack.zgetrf(matrix, overwrite_a=True)
+    solved, _ = lapack.zgetrs(factors, pivots, rows.T, trans=1, overwrite_b=True)
+    return solved[: len(rows)].T.copy()
