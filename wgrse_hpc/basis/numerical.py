@@ -16,6 +16,8 @@ from wgrse_hpc.case.geometry import Blend, Device, Section
 from wgrse_hpc.timing import phase
 from wgrse_hpc.units import Array, wavenumber
 
+_LONG_PHASE = 100.0  # k0 times the length, from which a mode's phase error piles up
+
 
 @dataclass(frozen=True)
 class NumericalBasis:
@@ -55,6 +57,20 @@ class NumericalBasis:
 _sampled_pencil = lru_cache(maxsize=2)(NumericalBasis.pencil)
 
 
+def _guides(device: Device, energy_ev: float) -> list[Section]:
+    """The sections whose modes must be exact: the leads, and along a long device the extremes."""
+    leads = [device.left, device.right]
+    if wavenumber(energy_ev) * device.body.length < _LONG_PHASE:
+        return leads
+    fill = {}
+    for section in device.sections:
+        eps = section.eps(energy_ev).real
+        if eps.min() > 0:
+            fill[section] = np.diff(section.edges) @ (eps[1:-1] - max(eps[0], eps[-1]))
+    ranked = sorted(fill, key=fill.__getitem__)
+    return list(dict.fromkeys([*leads, *ranked[:1], *ranked[-1:]]))
+
+
 @lru_cache(maxsize=2)  # checking, planning and solving a point all ask for the same two
 @phase("basis")
 def design_space(
@@ -68,6 +84,7 @@ def design_space(
     """A space for all of `energies`, good in `x_window` and up to `reach_nm` along z."""
     mesher = Mesher(device, polarization, max(energies))
     mesh = mesher.elements(resolution, x_window)
+    guides = _guides(device, max(energies))
     chains = []
     for side, face in ((0, mesh[0].low), (-1, mesh[-1].high)):
         corner, distance = mesher.nearest_corner(face)
@@ -79,7 +96,7 @@ def design_space(
             wavenumber(energy)
             * np.sqrt(lead.light_line - cladding.eps(energy).real + lead.decays**2)
             for energy in energies
-            for lead in (slab(end, energy, polarization) for end in (device.left, device.right))
+            for lead in (slab(end, energy, polarization) for end in guides)
         ]
         demand = absorber.Demand(
             grazing=math.sqrt(2 * light / length),

@@ -25,7 +25,8 @@ from wgrse_hpc.units import Array
 
 ALONE = Team()
 _NO_GAP = 1e200  # nm; a length that only guided modes cross
-_STEP_GROWTH = 1.7  # per rung; at fourth order the error falls eightfold
+# On each rung. At fourth order the error then falls fivefold; slanted edges in TM fall short of it.
+_STEP_GROWTH = {"TE": 1.5, "TM": 1.7}
 
 
 class Model:
@@ -54,7 +55,8 @@ class Model:
         body = device.body
         if device.graded:
             digits = resolution.first_digits + smooth_bonus(case)
-            body = stepped(body, self.high, digits, _STEP_GROWTH**resolution.rung)
+            refinement = _STEP_GROWTH[case.polarization] ** resolution.rung
+            body = stepped(body, self.high, digits, refinement)
         self.items = tree.with_leads(device, body)
 
     @cached_property
