@@ -169,7 +169,7 @@ def load_spectrum(path: str | PathLike[str]) -> Spectrum:
 
 def read_in_parts(path: Path) -> Iterator[Spectrum]:
     with _reading(path) as file:
-        step = max(2**18 // file["S"].shape[1] ** 2, 1)
+        step = max(2**16 // file["S"].shape[1] ** 2, 1)
         for start in range(0, len(file["done"]), step):
             yield _spectrum(file, slice(start, start + step))
 

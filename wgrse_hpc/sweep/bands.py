@@ -18,7 +18,7 @@ _ATOM_PHASE_RANGE = 3.0  # radians by which the longest atom's phase changes acr
 _DEVICE_PHASE_RANGE = 8.0  # the same for a short device
 _RELATIVE_WIDTH = 0.2
 _CUTOFF_RATIO = 3.0  # of the distances from a cut-off at which a band ends and begins
-_TASK_ENTRIES = 2**18  # of S, over one task's points
+_TASK_ENTRIES = 2**17  # of S, over one task's points
 
 
 def short_length(case: Case) -> float:

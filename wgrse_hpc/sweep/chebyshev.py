@@ -12,6 +12,7 @@ from wgrse_hpc.units import Array
 Sampler = Callable[[Array], Array]  # energies to values, as [energy, ...]
 PANEL_NODES = 33
 _FIRST_NODES = 17  # every other one of those
+_POINTS_AT_ONCE = 2048
 
 
 def nodes(low: float, high: float, count: int) -> Array:
@@ -38,9 +39,13 @@ class Panel(NamedTuple):
 
     def at(self, energies: Array) -> Array:
         count, *shape = self.coefficients.shape
-        table = chebyshev.chebvander(_scaled(energies, self.low, self.high), count - 1)
-        flat = self.coefficients.reshape(count, -1)
-        return (table @ flat.view(float)).view(flat.dtype).reshape(len(energies), *shape)
+        flat = self.coefficients.reshape(count, -1).view(float)
+        values = np.empty((len(energies), flat.shape[1]))
+        for start in range(0, len(energies), _POINTS_AT_ONCE):
+            some = slice(start, start + _POINTS_AT_ONCE)
+            table = chebyshev.chebvander(_scaled(energies[some], self.low, self.high), count - 1)
+            np.matmul(table, flat, out=values[some])
+        return values.view(self.coefficients.dtype).reshape(len(energies), *shape)
 
 
 def _scaled(energies: Array, low: float, high: float) -> Array:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from wgrse_hpc.case.case import Case
+from wgrse_hpc.case.materials import Page
 from wgrse_hpc.errors import WgrseError
 from wgrse_hpc.parallel import schedule
 from wgrse_hpc.parallel.resources import Share, share_of
@@ -19,6 +20,9 @@ from wgrse_hpc.sweep.task import panel_count, planned_surrogate
 from wgrse_hpc.units import Array
 
 _PROCESS_BYTES = 125e6  # Python with the libraries loaded
+_DATABASE_BYTES = 38e6  # refractiveindex.info's catalogue
+_BATCH_BYTES = 15e6  # of the batched star products
+_ROW_COPIES = 6  # of a task's S, while two rungs are compared
 _EIGEN_ARRAYS = {"lapack": 2.1, "slepc": 7.1}
 _THREADED_ORDER = 400  # below this, BLAS threads only slow a rank down
 _WORTH_RANKS_SECONDS = 1.0
@@ -33,7 +37,7 @@ class Forecast:
     order: int
     keep: int  # states that go from layer to layer
     reused: int
-    band_bytes: float
+    other_bytes: float  # for interpolation, rows and materials
 
     def groups(self, ranks: int) -> int:
         return schedule.best_groups(self.seconds.tolist(), ranks, self.width)
@@ -63,12 +67,13 @@ class Forecast:
         )
         running = 3 * k * k * (self.width > 1)
         kept = min(self.reused * 32 * k * k, max(KEPT_BYTES, KEPT_RESULTS * 32 * k * k))
-        return _PROCESS_BYTES + 16 * (max(stages) + running) + kept + self.band_bytes
+        return _PROCESS_BYTES + 16 * (max(stages) + running) + kept + self.other_bytes
 
 
 def forecast(case: Case, energies: Array, missing: Array | None = None) -> Forecast:
     """Tasks with no `missing` point are left out."""
-    tasks = bands.divide(case, energies, max(leads.most_modes(case, energies), 1))
+    modes = max(leads.most_modes(case, energies), 1)
+    tasks = bands.divide(case, energies, modes)
     tasks = [task for task in tasks if missing is None or missing[task].any()]
     probes = np.unique(np.linspace(energies.min(), energies.max(), 4))
     ladders = [_models(case, [energy]) for energy in probes]
@@ -80,6 +85,8 @@ def forecast(case: Case, energies: Array, missing: Array | None = None) -> Forec
             costs = [_band_cost(model, len(task)) for model in _models(case, energies[task])]
             seconds[index] = sum(time for time, _ in costs)
             band_bytes, width = max(band_bytes, costs[-1][1]), max(width, 8)
+    row_bytes = _ROW_COPIES * 16 * (2 * modes) ** 2 * max(map(len, tasks), default=0)
+    paged = any(isinstance(getattr(m, "original", m), Page) for m in case.device.materials)
     dearest = np.argsort(-seconds, kind="stable")
     largest = max((models[-1] for models in ladders), key=lambda model: model.order)
     return Forecast(
@@ -89,7 +96,7 @@ def forecast(case: Case, energies: Array, missing: Array | None = None) -> Forec
         largest.order,
         largest.keep,
         largest.work.reused,
-        band_bytes,
+        band_bytes + row_bytes + paged * _DATABASE_BYTES,
     )
 
 
@@ -116,7 +123,7 @@ def _band_cost(model: Model, points: int) -> tuple[float, float]:
         return min(points, 0.8 * panels * PANEL_NODES) * model.seconds, 0.0
     joins = min(points, 4 * panels * PANEL_NODES) * surrogate.stars
     joining = joins * 0.6 * cost.star_seconds(model.order / 2)
-    return 2 * surrogate.nodes * model.seconds + joining, 1.5 * surrogate.bytes
+    return 2 * surrogate.nodes * model.seconds + joining, 2.2 * surrogate.bytes + _BATCH_BYTES
 
 
 def choose_eigensolver(case: Case, expected: Forecast, share: Share) -> str:
