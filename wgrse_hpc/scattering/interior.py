@@ -1,7 +1,8 @@
 """The waves inside a device, found by halving it again and again."""
 
+import weakref
 from collections.abc import Callable
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 
@@ -46,7 +47,9 @@ class Interior:
 
     def __init__(self, leaf: Callable[[Part], Piece], states: int) -> None:
         self._leaf, self._states = leaf, states
-        self.piece = lru_cache(maxsize=max(2**27 // (48 * states**2), 64))(self._piece)
+        # The cache holds no reference to self, so it is freed with it and not at some later time.
+        cached = lru_cache(maxsize=max(2**27 // (48 * states**2), 64))
+        self.piece = cached(partial(Interior._piece, weakref.proxy(self)))
 
     def _piece(self, part: Part) -> Piece:
         if isinstance(part, Flipped):
