@@ -1,15 +1,13 @@
 """The `wgrse` command. Each subcommand is a module with `add_arguments` and `run`."""
 
 import argparse
-import gc
 import os
 import sys
 import warnings
-from importlib import import_module
-from types import ModuleType
 from typing import Any, NoReturn
 
 from wgrse_hpc import environment
+from wgrse_hpc.cli.loading import load
 from wgrse_hpc.errors import WgrseError, describe
 from wgrse_hpc.parallel import launch, stop
 from wgrse_hpc.version import __version__
@@ -71,19 +69,10 @@ def _parse(words: list[str]) -> argparse.Namespace:
         # An abbreviated flag would break when a later flag begins the same way.
         command = commands.add_parser(name, help=purpose, description=purpose, allow_abbrev=False)
         if words[:1] == [name]:
-            module = _load(name)
+            module = load(name)
             module.add_arguments(command)
             command.set_defaults(run=module.run)
     return parser.parse_args(words or ["--help"])
-
-
-def _load(command: str) -> ModuleType:
-    """Modules are never garbage, and searching them for it takes a tenth of a short run."""
-    gc.disable()
-    module = import_module(f"wgrse_hpc.cli.{command}")
-    gc.freeze()
-    gc.enable()
-    return module
 
 
 def _say(text: str) -> None:

@@ -1,19 +1,5 @@
-import os
-import sys
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from pathlib import Path
-
-from wgrse_hpc.case.case import Case
-from wgrse_hpc.cli import options, output
-from wgrse_hpc.errors import WgrseError
-from wgrse_hpc.parallel import launch, resources, stop
-from wgrse_hpc.results import files, hdf5
-from wgrse_hpc.results.summary import Summary
-from wgrse_hpc.sweep import run as sweep
-from wgrse_hpc.sweep.forecast import expected_energies, forecast
-
-_MISSED_TOLERANCE = 3
+from wgrse_hpc.cli import options
+from wgrse_hpc.cli.loading import load
 
 
 def add_arguments(parser: options.Parser) -> None:
@@ -31,102 +17,8 @@ def add_arguments(parser: options.Parser) -> None:
 
 
 def run(arguments: options.Arguments) -> int:
-    case = None
-    if not options.is_rank():
-        case = _checked_case(arguments)
-        ranks = arguments.ranks or _useful_ranks(case, arguments.threads or 1)
-        if ranks > 1:
-            return options.relaunch(ranks)
-    team = options.world()
-    case = case or team.together(lambda: options.case_of(arguments))
-    team.by_leader(lambda: _check_picture(arguments))
-    with _progress_bar(team.rank == 0 and not arguments.quiet) as progress:
-        sweep.run(_job(case, arguments, progress), team)
-    # No rank may leave with a failure before the first has spoken: the launcher would kill it.
-    return team.by_leader(lambda: _report(arguments))
-
-
-def _job(
-    case: Case, arguments: options.Arguments, progress: Callable[[int, int], None] | None = None
-) -> sweep.Job:
-    switches = (arguments.resume, arguments.overwrite, arguments.threads, arguments.groups)
-    return sweep.Job(case, arguments.output, *switches, progress)
-
-
-def _checked_case(arguments: options.Arguments) -> Case:
-    case = options.case_of(arguments)
-    _job(case, arguments).check()
-    return case
-
-
-def _useful_ranks(case: Case, threads: int) -> int:
-    cores = max(resources.usable_cores() // threads, 1)
-    if cores == 1:
-        return 1
-    return forecast(case, expected_energies(case)).useful_ranks(
-        cores, resources.usable_memory().bytes
-    )
-
-
-def _picture(arguments: options.Arguments) -> Path:
-    return arguments.output.with_suffix(".png")
-
-
-def _check_picture(arguments: options.Arguments) -> None:
-    if arguments.output.suffix.lower() in (".toml", *output.PICTURES):
-        raise WgrseError(f"-o {arguments.output}: the result is an HDF5 file; name it .h5")
-    if arguments.plot and (arguments.overwrite or not arguments.output.exists()):
-        files.check_writable(_picture(arguments), arguments.overwrite or arguments.resume)
-
-
-@contextmanager
-def _progress_bar(shown: bool) -> Iterator[Callable[[int, int], None] | None]:
-    if not shown:
-        yield None
-        return
-    from tqdm import tqdm
-
-    columns = int(os.environ.get(launch.LAUNCHED, 0))
-    live = bool(columns) or sys.stderr.isatty()
-    bars: list[tqdm] = []
-
-    def progress(done: int, total: int) -> None:
-        if not bars:
-            pause = 0.1 if live else 30  # a log file wants few updates
-            bar = tqdm(
-                total=total,
-                initial=done,
-                unit=" points",
-                mininterval=pause,
-                maxinterval=300,
-                smoothing=0,
-                ncols=columns or None,
-            )
-            bars.append(bar)
-        bars[0].update(done - bars[0].n)
-
-    try:
-        yield progress
-    finally:
-        for bar in bars:
-            bar.close()
-
-
-def _report(arguments: options.Arguments) -> int:
-    summary = Summary(hdf5.read_in_parts(arguments.output))
-    lines = [*summary.lines(), ("Result", str(arguments.output))]
-    if arguments.plot and summary.done == summary.points:
-        from wgrse_hpc.plots.plot import plot
-
-        plot(hdf5.load_spectrum(arguments.output), _picture(arguments), overwrite=True)
-        lines.append(("Plot", str(_picture(arguments))))
-    output.print_lines(lines)
-    sys.stdout.flush()
-    if shortfall := summary.shortfall():
-        output.note(f"warning: {shortfall}")
-    if summary.done < summary.points:
-        output.note(
-            f"stopped with {summary.done} of {summary.points} points stored; --resume goes on"
-        )
-        return stop.EXIT_CODE
-    return _MISSED_TOLERANCE if shortfall and arguments.strict else 0
+    case = None if options.is_rank() else options.case_of(arguments)
+    # A process that only starts the ranks need not load the solver.
+    if case and (ranks := arguments.ranks or load("job").useful_ranks(case, arguments)) > 1:
+        return options.relaunch(ranks)
+    return load("job").carry_out(case, arguments)

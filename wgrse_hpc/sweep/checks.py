@@ -22,7 +22,7 @@ def check_case(case: Case) -> None:
     for side in ("left", "right"):
         _check_lead(case, getattr(case.device, side), side)
     _check_core(case)
-    _check_width(case)
+    _check_width(case)  # before the modes are counted
     energies = case.energy_ev
     if leads.most_modes(case, energies) == 0:
         raise WgrseError(
