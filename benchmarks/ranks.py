@@ -24,7 +24,7 @@ def speed_ups() -> Iterator[Finding]:
         ("128 frequencies, N = 300", frequencies(128), 1.7),
         ("One frequency, 64 distinct layers, N = 300", layers(64), 1.6),
     ):
-        one, two = (run(case, ranks).seconds for ranks in (1, 2))
+        one, two = (run(case, ranks, tries=3).seconds for ranks in (1, 2))
         yield Finding(f"{label}: seconds on 1 rank", one)
         yield Finding(f"{label}: speed-up on 2", one / two, at_least=target)
 

@@ -2,7 +2,7 @@ from pathlib import Path
 
 from wgrse_hpc.analysis.convergence import convergence, fitted_order, suits_analytic
 from wgrse_hpc.case.case import Case
-from wgrse_hpc.cli import options, output
+from wgrse_hpc.cli import inputs, options, output
 from wgrse_hpc.parallel.mpi import Team
 
 _SIZES = (50, 100, 200, 400, 800, 1600)
@@ -53,7 +53,7 @@ def _sizes(arguments: options.Arguments, case: Case) -> list[int] | None:
 
 def run(arguments: options.Arguments) -> int:
     def work(team: Team) -> None:
-        case = team.together(lambda: options.case_of(arguments))
+        case = team.together(lambda: inputs.case_of(arguments))
         team.by_leader(lambda: check_study_outputs(arguments))
         energies = sorted(set(arguments.energy_ev or [case.middle_energy_ev]))
         sizes = _sizes(arguments, case.at_energies(energies))
@@ -61,7 +61,7 @@ def run(arguments: options.Arguments) -> int:
         if team.rank == 0:
             _report(arguments, rows, "analytic" if sizes else "numerical")
 
-    return options.on_ranks(arguments, work)
+    return inputs.on_ranks(arguments, work)
 
 
 def _report(arguments: options.Arguments, rows: list[dict[str, float]], basis: str) -> None:

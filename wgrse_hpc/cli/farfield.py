@@ -1,7 +1,7 @@
 from dataclasses import asdict
 
 from wgrse_hpc.analysis.farfield import far_field
-from wgrse_hpc.cli import options, output
+from wgrse_hpc.cli import inputs, options, output
 
 
 def add_arguments(parser: options.Parser) -> None:
@@ -13,10 +13,10 @@ def add_arguments(parser: options.Parser) -> None:
 
 
 def run(arguments: options.Arguments) -> None:
-    case = options.case_of(arguments)
+    case = inputs.case_of(arguments)
     output.check_output(arguments.output, output.PICTURES, arguments.overwrite)
     far = far_field(
-        case, options.energy_of(arguments, case), mode=arguments.mode, side=arguments.side
+        case, inputs.energy_of(arguments, case), mode=arguments.mode, side=arguments.side
     )
     if arguments.output:
         from wgrse_hpc.plots.plot import plot

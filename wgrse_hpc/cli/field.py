@@ -4,7 +4,7 @@ import numpy as np
 
 from wgrse_hpc.analysis.field import compute_field
 from wgrse_hpc.case import limits
-from wgrse_hpc.cli import options, output
+from wgrse_hpc.cli import inputs, options, output
 from wgrse_hpc.results import hdf5
 from wgrse_hpc.units import Array
 
@@ -38,12 +38,12 @@ def add_arguments(parser: options.Parser) -> None:
 
 
 def run(arguments: options.Arguments) -> None:
-    case, path = options.case_of(arguments), arguments.output
+    case, path = inputs.case_of(arguments), arguments.output
     output.check_output(path, (".h5", ".hdf5", *output.PICTURES), arguments.overwrite)
     picture = path.suffix.lower() in output.PICTURES
     field = compute_field(
         case,
-        options.energy_of(arguments, case),
+        inputs.energy_of(arguments, case),
         arguments.x_nm,
         arguments.z_nm,
         mode=arguments.mode,

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from wgrse_hpc.case.case import Case
-from wgrse_hpc.cli import options, output
+from wgrse_hpc.cli import inputs, options, output
 from wgrse_hpc.errors import WgrseError
 from wgrse_hpc.parallel import launch, resources, stop
 from wgrse_hpc.results import files, hdf5
@@ -18,10 +18,15 @@ from wgrse_hpc.sweep.forecast import expected_energies, forecast
 _MISSED_TOLERANCE = 3
 
 
-def carry_out(case: Case | None, arguments: options.Arguments) -> int:
-    """Returns the exit code. Without a `case`, each rank reads it."""
-    team = options.world()
-    case = case or team.together(lambda: options.case_of(arguments))
+def carry_out(arguments: options.Arguments) -> int:
+    """Returns the exit code."""
+    case = None
+    if not options.is_rank() and not arguments.ranks:
+        case = inputs.case_of(arguments)
+        if (ranks := _useful_ranks(case, arguments)) > 1:
+            return options.relaunch(ranks)
+    team = inputs.world()
+    case = case or team.together(lambda: inputs.case_of(arguments))
     team.by_leader(lambda: _check_picture(arguments))
     with _progress_bar(team.rank == 0 and not arguments.quiet) as progress:
         sweep.run(_job(case, arguments, progress), team)
@@ -36,7 +41,7 @@ def _job(
     return sweep.Job(case, arguments.output, *switches, progress)
 
 
-def useful_ranks(case: Case, arguments: options.Arguments) -> int:
+def _useful_ranks(case: Case, arguments: options.Arguments) -> int:
     _job(case, arguments).check()
     cores = max(resources.usable_cores() // (arguments.threads or 1), 1)
     if cores == 1:

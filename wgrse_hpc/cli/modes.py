@@ -1,7 +1,7 @@
 import time
 
 from wgrse_hpc.analysis.modes import guided_modes
-from wgrse_hpc.cli import options, output
+from wgrse_hpc.cli import inputs, options, output
 from wgrse_hpc.parallel import resources
 from wgrse_hpc.parallel.mpi import Team
 
@@ -24,9 +24,9 @@ def add_arguments(parser: options.Parser) -> None:
 
 def run(arguments: options.Arguments) -> int:
     def work(team: Team) -> None:
-        case, start = team.together(lambda: options.case_of(arguments)), time.perf_counter()
+        case, start = team.together(lambda: inputs.case_of(arguments)), time.perf_counter()
         section = arguments.section or next(iter(case.to_dict()["sections"]), "plain")
-        found = guided_modes(case, section, options.energy_of(arguments, case), comm=team.comm)
+        found = guided_modes(case, section, inputs.energy_of(arguments, case), comm=team.comm)
         seconds, peaks = time.perf_counter() - start, team.everyones(resources.peak_memory())
         if team.rank:
             return
@@ -46,4 +46,4 @@ def run(arguments: options.Arguments) -> int:
         print(f"{found.method}; {output.duration(seconds)}, {max(peaks) / 2**30:.3g} GiB a rank")
         output.print_table(rows, _COLUMNS)
 
-    return options.on_ranks(arguments, work)
+    return inputs.on_ranks(arguments, work)

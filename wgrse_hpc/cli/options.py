@@ -1,19 +1,15 @@
-"""Arguments that several commands share."""
+"""Arguments that several commands share. It loads no numerics, so that ranks start soon."""
 
 import argparse
 import math
 import sys
-import tomllib
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 from wgrse_hpc import environment
-from wgrse_hpc.case.case import Case, load_case
 from wgrse_hpc.errors import WgrseError
 from wgrse_hpc.parallel import launch, resources
-from wgrse_hpc.parallel.mpi import Team
-from wgrse_hpc.units import HC_EV_NM
 
 Parser = argparse.ArgumentParser
 Arguments = argparse.Namespace
@@ -56,30 +52,10 @@ def add_changes(parser: Parser) -> None:
     )
 
 
-def case_of(arguments: Arguments) -> Case:
-    return load_case(arguments.case, dict(map(_change, arguments.set)))
-
-
-def _change(text: str) -> tuple[str, Any]:
-    key, equals, value = text.partition("=")
-    if not equals or not key.strip():
-        raise WgrseError(f"--set {text}: write KEY=VALUE, as in solver.tolerance=1e-9")
-    try:
-        return key.strip(), tomllib.loads(f"value = {value}")["value"]
-    except (tomllib.TOMLDecodeError, RecursionError):
-        return key.strip(), value.strip()  # a word needs no quotes
-
-
 def add_energy(parser: Parser) -> None:
     group = parser.add_mutually_exclusive_group()
     group.add_argument("--energy-ev", type=positive, help="default: the middle of the sweep")
     group.add_argument("--wavelength-nm", type=positive)
-
-
-def energy_of(arguments: Arguments, case: Case) -> float:
-    if arguments.wavelength_nm:
-        return HC_EV_NM / arguments.wavelength_nm
-    return arguments.energy_ev or case.middle_energy_ev
 
 
 def add_light(parser: Parser, default_mode: int | None = 1) -> None:
@@ -121,24 +97,3 @@ def relaunch(ranks: int) -> int:
     if ranks > _MOST_LOCAL_RANKS:
         raise WgrseError(f"--ranks {ranks}: at most {_MOST_LOCAL_RANKS} start on one machine")
     return launch.run_on_ranks(ranks, ["-m", "wgrse_hpc", *sys.argv[1:]])
-
-
-def world() -> Team:
-    if environment.launched_rank() is None and environment.slurm_tasks() > 1:
-        raise WgrseError(
-            "srun gave its tasks no MPI; add --mpi=pmix (Open MPI) or --mpi=pmi2 (MPICH)"
-        )
-    team = Team.world()
-    if team.size == 1 and environment.launched_size() > 1:
-        raise WgrseError(
-            "the ranks cannot see each other: the launcher belongs to another MPI than mpi4py "
-            f"does. Use {launch.mpiexec()}, or srun with --mpi=pmix or --mpi=pmi2"
-        )
-    return team
-
-
-def on_ranks(arguments: Arguments, work: Callable[[Team], None]) -> int:
-    if not is_rank() and (arguments.ranks or 1) > 1:
-        return relaunch(arguments.ranks)
-    work(world())
-    return 0

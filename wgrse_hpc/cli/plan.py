@@ -1,6 +1,6 @@
 from dataclasses import asdict
 
-from wgrse_hpc.cli import options, output
+from wgrse_hpc.cli import inputs, options, output
 from wgrse_hpc.parallel import resources
 from wgrse_hpc.sweep.plan import Plan, make_plan
 
@@ -25,7 +25,7 @@ def plan_of(arguments: options.Arguments) -> Plan:
     if arguments.memory_gib:
         memory = resources.Memory(arguments.memory_gib * 2**30, "a node's memory")
     cores = arguments.cores_per_node or resources.usable_cores()
-    return make_plan(options.case_of(arguments), arguments.nodes, cores, memory, arguments.ranks)
+    return make_plan(inputs.case_of(arguments), arguments.nodes, cores, memory, arguments.ranks)
 
 
 def run(arguments: options.Arguments) -> None:

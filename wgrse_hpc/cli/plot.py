@@ -2,7 +2,7 @@ from pathlib import Path
 
 from wgrse_hpc.analysis.resonances import find_resonances
 from wgrse_hpc.case.case import EXAMPLE_PREFIX
-from wgrse_hpc.cli import options, output
+from wgrse_hpc.cli import inputs, options, output
 from wgrse_hpc.plots.plot import CASE_KINDS, SPECTRUM_KINDS, plot
 from wgrse_hpc.plots.spectrum import AXES
 from wgrse_hpc.results.hdf5 import load_spectrum
@@ -29,7 +29,7 @@ def run(arguments: options.Arguments) -> None:
     name = arguments.case
     is_case = name.startswith(EXAMPLE_PREFIX) or Path(name).suffix.lower() in (".toml", ".json")
     spectrum = None if is_case else load_spectrum(name)
-    case = spectrum.case if spectrum else options.case_of(arguments)
+    case = spectrum.case if spectrum else inputs.case_of(arguments)
     kind = arguments.kind or ("device" if is_case else "power")
     source = Path(name.removeprefix(EXAMPLE_PREFIX))
     path = arguments.output or source.with_name(f"{source.stem}_{kind}.png")
@@ -45,7 +45,7 @@ def run(arguments: options.Arguments) -> None:
         side=arguments.side,
         resonances=find_resonances(case) if marked else (),
         section=arguments.section,
-        energy_ev=options.energy_of(arguments, case),
+        energy_ev=inputs.energy_of(arguments, case),
         overwrite=True,
     )
     print(path)

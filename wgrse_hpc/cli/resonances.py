@@ -2,7 +2,7 @@ from dataclasses import asdict
 from pathlib import Path
 
 from wgrse_hpc.analysis.resonances import find_resonances
-from wgrse_hpc.cli import options, output
+from wgrse_hpc.cli import inputs, options, output
 from wgrse_hpc.parallel.mpi import Team
 from wgrse_hpc.results.hdf5 import load_spectrum
 
@@ -43,4 +43,4 @@ def run(arguments: options.Arguments) -> int:
         else:
             print("No resonances in this range.")
 
-    return options.on_ranks(arguments, work)
+    return inputs.on_ranks(arguments, work)

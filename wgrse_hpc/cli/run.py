@@ -17,8 +17,6 @@ def add_arguments(parser: options.Parser) -> None:
 
 
 def run(arguments: options.Arguments) -> int:
-    case = None if options.is_rank() else options.case_of(arguments)
-    # A process that only starts the ranks need not load the solver.
-    if case and (ranks := arguments.ranks or load("job").useful_ranks(case, arguments)) > 1:
-        return options.relaunch(ranks)
-    return load("job").carry_out(case, arguments)
+    if not options.is_rank() and (arguments.ranks or 1) > 1:
+        return options.relaunch(arguments.ranks)  # without loading the solver here
+    return load("job").carry_out(arguments)

@@ -2,7 +2,7 @@ from pathlib import Path
 
 from wgrse_hpc.analysis import scaling
 from wgrse_hpc.analysis.convergence import suits_analytic
-from wgrse_hpc.cli import options, output
+from wgrse_hpc.cli import inputs, options, output
 from wgrse_hpc.cli.converge import add_study_outputs, check_study_outputs
 from wgrse_hpc.errors import WgrseError
 from wgrse_hpc.parallel import resources
@@ -45,7 +45,7 @@ def run(arguments: options.Arguments) -> None:
 
 
 def _measure(arguments: options.Arguments) -> list[dict[str, object]]:
-    case, cores = options.case_of(arguments), resources.usable_cores()
+    case, cores = inputs.case_of(arguments), resources.usable_cores()
     ranks = arguments.ranks or [*(2**power for power in range(cores.bit_length())), cores]
     largest = case.solver.size or 800
     default = [size for size in (largest // 4, largest // 2, largest) if size >= 20]

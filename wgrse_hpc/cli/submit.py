@@ -3,7 +3,7 @@ import sys
 from pathlib import Path
 
 from wgrse_hpc.case.case import EXAMPLE_PREFIX
-from wgrse_hpc.cli import options, output
+from wgrse_hpc.cli import inputs, options, output
 from wgrse_hpc.cli.plan import add_hardware, plan_of
 from wgrse_hpc.errors import WgrseError
 from wgrse_hpc.parallel import mpi, slurm
@@ -43,7 +43,7 @@ def run(arguments: options.Arguments) -> None:
             raise WgrseError(f"{result} exists; --resume finishes it, or choose another with -o")
         files.check_writable(result, overwrite=True)
         if result.exists():
-            progress_of(result, options.case_of(arguments))
+            progress_of(result, inputs.case_of(arguments))
     plan = plan_of(arguments)
     script = slurm.job_script(
         _requests(arguments, plan),

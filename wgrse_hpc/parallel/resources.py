@@ -7,9 +7,10 @@ import socket
 import sys
 from collections.abc import Iterator
 from pathlib import Path
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
-from wgrse_hpc.parallel.mpi import Team
+if TYPE_CHECKING:
+    from wgrse_hpc.parallel.mpi import Team
 
 _CGROUPS = Path("/sys/fs/cgroup")
 
@@ -51,7 +52,7 @@ def usable_memory() -> Memory:
     return min(limits)
 
 
-def share_of(team: Team) -> Share:
+def share_of(team: "Team") -> Share:
     """The same on all ranks."""
     nodes: dict[str, list[tuple[set[int], float, Memory]]] = {}
     quota = min(_cpu_quota(), _number("SLURM_CPUS_ON_NODE"))

@@ -1,0 +1,54 @@
+"""What the shared arguments stand for: a case, an energy and a team of ranks."""
+
+import tomllib
+from collections.abc import Callable
+from typing import Any
+
+from wgrse_hpc import environment
+from wgrse_hpc.case.case import Case, load_case
+from wgrse_hpc.cli.options import Arguments, is_rank, relaunch
+from wgrse_hpc.errors import WgrseError
+from wgrse_hpc.parallel import launch
+from wgrse_hpc.parallel.mpi import Team
+from wgrse_hpc.units import HC_EV_NM
+
+
+def case_of(arguments: Arguments) -> Case:
+    return load_case(arguments.case, dict(map(_change, arguments.set)))
+
+
+def _change(text: str) -> tuple[str, Any]:
+    key, equals, value = text.partition("=")
+    if not equals or not key.strip():
+        raise WgrseError(f"--set {text}: write KEY=VALUE, as in solver.tolerance=1e-9")
+    try:
+        return key.strip(), tomllib.loads(f"value = {value}")["value"]
+    except (tomllib.TOMLDecodeError, RecursionError):
+        return key.strip(), value.strip()  # a word needs no quotes
+
+
+def energy_of(arguments: Arguments, case: Case) -> float:
+    if arguments.wavelength_nm:
+        return HC_EV_NM / arguments.wavelength_nm
+    return arguments.energy_ev or case.middle_energy_ev
+
+
+def world() -> Team:
+    if environment.launched_rank() is None and environment.slurm_tasks() > 1:
+        raise WgrseError(
+            "srun gave its tasks no MPI; add --mpi=pmix (Open MPI) or --mpi=pmi2 (MPICH)"
+        )
+    team = Team.world()
+    if team.size == 1 and environment.launched_size() > 1:
+        raise WgrseError(
+            "the ranks cannot see each other: the launcher belongs to another MPI than mpi4py "
+            f"does. Use {launch.mpiexec()}, or srun with --mpi=pmix or --mpi=pmi2"
+        )
+    return team
+
+
+def on_ranks(arguments: Arguments, work: Callable[[Team], None]) -> int:
+    if not is_rank() and (arguments.ranks or 1) > 1:
+        return relaunch(arguments.ranks)
+    work(world())
+    return 0
