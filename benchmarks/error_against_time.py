@@ -24,7 +24,7 @@ def compare() -> Iterator[Finding]:
         axis.set(title=title, xlabel="Time on one core (s)")
         axis.grid(alpha=0.3)
     figure.axes[0].set_ylabel("Largest error of S")
-    figure.axes[0].legend()
+    figure.axes[0].legend(loc="lower right")
     figure.savefig(RESULTS / "error_against_time.png", dpi=110)
 
 

@@ -6,6 +6,7 @@ from devices import guided, layer, reference, slab_case
 
 from wgrse_hpc import load_case, solve
 from wgrse_hpc.basis.mesh import Resolution
+from wgrse_hpc.case.geometry import PROFILES
 from wgrse_hpc.scattering import graded, tree
 from wgrse_hpc.sweep.model import Model
 
@@ -72,3 +73,14 @@ def test_slanted_edges_in_tm_come_with_an_honest_estimate():
     )
     coarse, fine = (solve(case.updated({"solver.tolerance": t})) for t in (1e-2, 3e-4))
     assert np.abs(guided(coarse) - guided(fine)).max() <= coarse.error[0] + fine.error[0]
+
+
+@pytest.mark.parametrize("profile", ["linear", "smooth", "bump"])
+def test_steps_end_where_an_edge_leaves_the_core(profile):
+    sections = {"a": (100, 150, 1.0), "b": (100, 300, 1.0)}
+    layers = [{"from": "a", "to": "b", "length_nm": 300, "profile": profile}]
+    taper = slab_case(sections, layers, [2.0]).device.body
+    positions = taper.crossings()
+    assert len(positions) == (2 if profile == "bump" else 1)
+    for position in positions:
+        assert 150 + 150 * PROFILES[profile](position) == pytest.approx(200)

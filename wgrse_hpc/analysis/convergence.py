@@ -9,12 +9,14 @@ import numpy as np
 
 from wgrse_hpc.basis.mesh import Resolution
 from wgrse_hpc.case.case import Case
+from wgrse_hpc.case.geometry import Section
 from wgrse_hpc.errors import AccuracyWarning, WgrseError
 from wgrse_hpc.parallel import resources
 from wgrse_hpc.parallel.mpi import Team
 from wgrse_hpc.parallel.threads import blas_threads
 from wgrse_hpc.scattering.blocks import full_matrix
 from wgrse_hpc.scattering.cascade import LayerCascade
+from wgrse_hpc.scattering.frame import Frame
 from wgrse_hpc.sweep.checks import check_case
 from wgrse_hpc.sweep.forecast import choose_eigensolver, forecast
 from wgrse_hpc.sweep.model import Model
@@ -49,10 +51,11 @@ def convergence(
     jobs = []
     for energy in energies:
         single = case.at_energies([energy])
-        variants = [(analytic_case(single, size), _GRADED_DIGITS) for size in sizes or ()]
-        for variant, digits in variants or [
-            (single.with_numerical_basis(), d) for d in _NUMERICAL_DIGITS
-        ]:
+        if sizes:
+            variants = [(analytic_case(single, size), _GRADED_DIGITS) for size in sizes]
+        else:
+            variants = [(single.with_numerical_basis(), digits) for digits in _NUMERICAL_DIGITS]
+        for variant, digits in variants:
             check_case(variant)
             expected = forecast(variant, variant.energy_ev)
             eigensolver = choose_eigensolver(variant, expected, share)
@@ -78,26 +81,27 @@ def _truth(case: Case, energy_ev: float) -> tuple[Array, float]:
     return spectrum.S[0][np.ix_(guided, guided)], float(spectrum.error[0])
 
 
+def _watched(model: Model, frame: Frame) -> list[Section]:
+    """The first section, if any, whose guided κ can be set beside the exact equation's."""
+    for section in model.case.device.uniform_sections:
+        eps = section.eps(model.high)
+        dielectric = np.all(eps.real > 0) and not eps.imag.any()
+        if section != model.reference and dielectric and frame.slab(section).count:
+            return [] if model.case.solver.guided_only else [section]
+    return []
+
+
 def _row(model: Model, threads: int, truth: Array, uncertainty: float) -> Row:
     start, kappa_errors = time.perf_counter(), []
     with blas_threads(threads):
         frame = model.frame(model.high)
-        others = (s for s in model.case.device.uniform_sections if s != model.reference)
-        dielectric = (
-            s
-            for s in others
-            if np.all(s.eps(model.high).real > 0) and not s.eps(model.high).imag.any()
-        )
-        watched = [s for s in dielectric if frame.slab(s).count][:1] * (
-            not model.case.solver.guided_only
-        )
+        watched = _watched(model, frame)
         cascade = LayerCascade(frame, [model.root], frame.alive(model.gap), watched)
         for section in watched:
             modes = frame.modes(section)
             exact = wavenumber(model.high) * frame.slab(section).n_eff
-            kappa_errors = np.abs(
-                modes.kappa[frame.guided(section, modes.kappa)] / exact - 1
-            ).tolist()
+            found = modes.kappa[frame.guided(section, modes.kappa)]
+            kappa_errors = np.abs(found / exact - 1).tolist()
             cascade.supply(section, modes)
         difference = full_matrix(cascade.piece(model.root)) - truth
     return {

@@ -147,9 +147,8 @@ def _transform(light: Light, on_face: Array, along: Array) -> Array:
     @lru_cache(maxsize=6)
     def kernels(roots: bytes, length: float) -> tuple[Array, Array]:
         kappa = np.frombuffer(roots, complex)
-        return _overlap(1j * (kappa - wave), 0 * wave, length), _overlap(
-            -1j * wave, 1j * kappa, length
-        )
+        forward = _overlap(1j * (kappa - wave), 0 * wave, length)
+        return forward, _overlap(-1j * wave, 1j * kappa, length)
 
     total = np.zeros(len(along), complex)
     for stretch in light.stretches():

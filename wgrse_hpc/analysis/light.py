@@ -98,14 +98,8 @@ class Light:
     def _in_layer(self, layer: Part, start: float, from_left: Array, from_right: Array) -> Stretch:
         modes, p = self._modes(layer.section), self.frame.p
         if layer.section == self.model.reference:
-            return Stretch(
-                start,
-                layer.length,
-                layer.section,
-                modes,
-                from_left / np.sqrt(p),
-                from_right / np.sqrt(p),
-            )
+            waves = from_left / np.sqrt(p), from_right / np.sqrt(p)
+            return Stretch(start, layer.length, layer.section, modes, *waves)
         modes = modes._replace(kappa=layers.decaying(modes.kappa))
         even, odd = (
             np.linalg.solve(layers.incoming(p, modes, *factors), from_left + sign * from_right)

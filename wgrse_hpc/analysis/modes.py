@@ -59,9 +59,8 @@ def guided_modes(case: Case, section: str, energy_ev: float, *, comm: Any = None
     if not exact.count:
         raise WgrseError(f"section {section!r} guides no mode at {energy_ev:g} eV")
     check_basis(case)
-    basis = Model(case, [energy_ev], first_resolution(case)._replace(rung=1), "lapack").basis(
-        energy_ev
-    )
+    resolution = first_resolution(case)._replace(rung=1)
+    basis = Model(case, [energy_ev], resolution, "lapack").basis(energy_ev)
     spread = case.solver.eigensolver != "lapack" and slepc.has_scalapack()
     if case.solver.eigensolver == "slepc" and not spread:
         raise WgrseError('solver.eigensolver = "slepc": no complex SLEPc with ScaLAPACK was found')

@@ -127,14 +127,11 @@ def _projected(case: Case, runs: list[Spectrum]) -> Iterator[Row]:
     for ranks in (2**power for power in range(measured.bit_length(), _MOST_PROJECTED.bit_length())):
         seconds = fixed + pace * expected.makespan(ranks)
         speedup = first["seconds"] / seconds
-        yield (
-            first
-            | dict.fromkeys(runs[0].info["phases"])
-            | {
-                "ranks": ranks,
-                "seconds": seconds,
-                "speedup": speedup,
-                "efficiency": speedup * first["ranks"] / ranks,
-                "note": "projection: not measured",
-            }
-        )
+        projected = {
+            "ranks": ranks,
+            "seconds": seconds,
+            "speedup": speedup,
+            "efficiency": speedup * first["ranks"] / ranks,
+            "note": "projection: not measured",
+        }
+        yield first | dict.fromkeys(runs[0].info["phases"]) | projected

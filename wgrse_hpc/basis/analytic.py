@@ -28,9 +28,8 @@ class AnalyticBasis:
         alpha = self._k0 * a * math.sqrt(self._core - cladding)
         guided = poles.guided_poles(alpha)
         spare = max(size - len(guided[0]), 2)
-        ratio = (
-            self._k0 * a * math.sqrt(cladding) / (2 * math.log(size))
-        )  # the paper's N_FP / N_cut
+        # The paper's N_FP / N_cut.
+        ratio = self._k0 * a * math.sqrt(cladding) / (2 * math.log(size))
         leaky = poles.fabry_perot_poles(alpha, min(round(spare * ratio / (1 + ratio)), spare - 2))
         orders, k = (np.concatenate(pair) for pair in zip(guided, leaky))
         parts = [(k**2, k / (k + 1j), orders % 2)]

@@ -117,9 +117,8 @@ class Mesher:
         phase = self.steepest * (high - low)
         eps = [material.eps(self._energy) for material in self._outline.materials(low, high)]
         corner = self._corner(min(eps, key=lambda e: e.real), max(eps, key=lambda e: e.real))
-        needed = phase * (0.02 * corner.strength * 10**resolution.first_digits) ** (
-            1 / corner.power
-        )
+        excess = 0.02 * corner.strength * 10**resolution.first_digits
+        needed = phase * excess ** (1 / corner.power)
         smooth = self._wave_degree(low, high, resolution._replace(rung=0))
         first = smooth + 2 + min(needed, 12 + 2 * phase if self._tm else 30 + 8 * phase)
         return Element(low, high, math.ceil(first * 1.6**resolution.rung), rough=True)
@@ -138,9 +137,8 @@ class Mesher:
         for depth in range(max(int(math.log(_THINNEST_NM / width, _GRADING)), 0) + 1):
             steps = [width * _GRADING**level for level in range(1, depth + 1)]
             cuts = {low, high}
-            cuts |= {low + step for step in steps if below} | {
-                high - step for step in steps if above
-            }
+            cuts |= {low + step for step in steps if below}
+            cuts |= {high - step for step in steps if above}
             trial = [
                 Element(
                     a,

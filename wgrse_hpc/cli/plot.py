@@ -3,6 +3,7 @@ from pathlib import Path
 from wgrse_hpc.analysis.resonances import find_resonances
 from wgrse_hpc.case.case import EXAMPLE_PREFIX
 from wgrse_hpc.cli import inputs, options, output
+from wgrse_hpc.errors import WgrseError
 from wgrse_hpc.plots.plot import CASE_KINDS, SPECTRUM_KINDS, plot
 from wgrse_hpc.plots.spectrum import AXES
 from wgrse_hpc.results.hdf5 import load_spectrum
@@ -28,13 +29,16 @@ def add_arguments(parser: options.Parser) -> None:
 def run(arguments: options.Arguments) -> None:
     name = arguments.case
     is_case = name.startswith(EXAMPLE_PREFIX) or Path(name).suffix.lower() in (".toml", ".json")
+    if arguments.set and not is_case:
+        raise WgrseError(f"--set changes a case, and {name} is read as a result")
+    if arguments.resonances and is_case:
+        raise WgrseError(f"--resonances marks a result's spectrum, and {name} is a case")
     spectrum = None if is_case else load_spectrum(name)
     case = spectrum.case if spectrum else inputs.case_of(arguments)
     kind = arguments.kind or ("device" if is_case else "power")
     source = Path(name.removeprefix(EXAMPLE_PREFIX))
     path = arguments.output or source.with_name(f"{source.stem}_{kind}.png")
     output.check_output(path, output.PICTURES, arguments.overwrite)
-    marked = arguments.resonances and spectrum
     plot(
         spectrum or case,
         path,
@@ -43,7 +47,7 @@ def run(arguments: options.Arguments) -> None:
         db=arguments.db,
         mode=arguments.mode,
         side=arguments.side,
-        resonances=find_resonances(case) if marked else (),
+        resonances=find_resonances(case) if arguments.resonances else (),
         section=arguments.section,
         energy_ev=inputs.energy_of(arguments, case),
         overwrite=True,

@@ -2,8 +2,7 @@ from pathlib import Path
 
 from wgrse_hpc.analysis import scaling
 from wgrse_hpc.analysis.convergence import suits_analytic
-from wgrse_hpc.cli import inputs, options, output
-from wgrse_hpc.cli.converge import add_study_outputs, check_study_outputs
+from wgrse_hpc.cli import inputs, options, output, study
 from wgrse_hpc.errors import WgrseError
 from wgrse_hpc.parallel import resources
 from wgrse_hpc.timing import PHASES
@@ -22,11 +21,11 @@ def add_arguments(parser: options.Parser) -> None:
     parser.add_argument(
         "--results", type=Path, nargs="+", metavar="FILE", help="tabulate finished runs instead"
     )
-    add_study_outputs(parser)
+    study.add_outputs(parser)
 
 
 def run(arguments: options.Arguments) -> None:
-    check_study_outputs(arguments)
+    study.check_outputs(arguments)
     if bool(arguments.case) == bool(arguments.results):
         raise WgrseError("give either CASE or --results")
     if options.is_rank():
@@ -36,12 +35,7 @@ def run(arguments: options.Arguments) -> None:
         print(output.as_json(rows))
     else:
         output.print_table(rows, _COLUMNS)
-    if arguments.output:
-        output.save_table(arguments.output, rows)
-    if arguments.plot:
-        from wgrse_hpc.plots import studies, style
-
-        style.save(studies.scaling(rows), arguments.plot)
+    study.save(arguments, rows, "scaling")
 
 
 def _measure(arguments: options.Arguments) -> list[dict[str, object]]:

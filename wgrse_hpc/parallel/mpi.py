@@ -68,10 +68,12 @@ class Team:
         return self.comm.bcast(value) if self.size > 1 else value
 
     def together(self, work: Callable[[], T]) -> T:
-        """Runs on every rank. If it is refused on any, all raise the same error."""
+        """Runs on every rank. If it fails on any, all raise the same error."""
         try:
             result, refusal = work(), None
-        except (WgrseError, OSError) as error:
+        except Exception as error:
+            if self.size == 1 and not isinstance(error, WgrseError | OSError):
+                raise
             refusal = describe(error)
         refusal = next(filter(None, self.everyones(refusal)), None)
         if refusal:

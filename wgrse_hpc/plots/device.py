@@ -108,10 +108,8 @@ def _permittivity(device: Device, energy_ev: float, x: Array, z: Array) -> Array
 
 def _draw_outline(axis: Any, device: Device, z: Array, unit: float, ink: str) -> None:
     sections = list(_sections(device, z))
-    if (
-        outline(device).steps * np.ptp(z) / max(device.body.length, np.ptp(z))
-        > _MOST_OUTLINED_STEPS
-    ):
+    share = np.ptp(z) / max(device.body.length, np.ptp(z))
+    if outline(device).steps * share > _MOST_OUTLINED_STEPS:
         sections = [
             device.right if position >= device.body.length else device.left for position in z
         ]

@@ -41,13 +41,8 @@ def power(
         column[0].set_title(f"Mode {source} from the {side}" + _caveat(spectrum))
         for axis, fraction in zip(column, (spectrum.transmission, spectrum.reflection)):
             for into in range(1, spectrum.modes + 1):
-                _curve(
-                    axis,
-                    x,
-                    _scaled(fraction(source, into, side), db),
-                    f"C{into - 1}",
-                    f"into mode {into}",
-                )
+                y = _scaled(fraction(source, into, side), db)
+                _curve(axis, x, y, f"C{into - 1}", f"into mode {into}")
         _curve(column[2], x, _scaled(spectrum.loss(source, side), db), "0.25")
         column[2].set_xlabel(AXES[against][1])
         for axis in column:
@@ -74,9 +69,9 @@ def phase(
     _curve(axes[0], x[known], angle, "C0")
     _curve(axes[1], x, spectrum.group_delay_fs(mode, mode, side), "C0")
     title = f"Transmission of mode {mode} from the {side}" + _caveat(spectrum)
-    axes[0].set(
-        title=title + "\nToo few points to follow the phase" * bool(coarse), ylabel="Phase (rad)"
-    )
+    if coarse:
+        title += "\nToo few points to follow the phase"
+    axes[0].set(title=title, ylabel="Phase (rad)")
     axes[1].set(xlabel=AXES[against][1], ylabel="Group delay (fs)")
     for axis in axes:
         _mark(axis, resonances, against, labelled=axis is axes[1])
@@ -84,12 +79,12 @@ def phase(
 
 
 def _caveat(spectrum: Spectrum) -> str:
-    partial = f"\n{spectrum.done.sum()} of {len(spectrum.done)} points done" * (
-        not spectrum.done.all()
-    )
-    return (
-        partial + "\nGuided-mode-only approximation" * spectrum.case_data["solver"]["guided_only"]
-    )
+    text = ""
+    if not spectrum.done.all():
+        text += f"\n{spectrum.done.sum()} of {len(spectrum.done)} points done"
+    if spectrum.case_data["solver"]["guided_only"]:
+        text += "\nGuided-mode-only approximation"
+    return text
 
 
 def _scaled(fraction: Array, db: bool) -> Array:
@@ -101,15 +96,8 @@ def _curve(axis: Any, x: Array, y: Array, colour: str, label: str | None = None)
     x, y = extremes(x[rank], y[rank])
     gaps = np.isnan(np.concatenate([[np.nan], y, [np.nan]]))
     dots = np.full(len(y), True) if len(y) <= 40 else gaps[:-2] & gaps[2:]
-    axis.plot(
-        x,
-        y,
-        color=colour,
-        label=label,
-        linewidth=1,
-        marker=".",
-        markevery=list(np.flatnonzero(dots)),
-    )
+    marked = list(np.flatnonzero(dots))
+    axis.plot(x, y, color=colour, label=label, linewidth=1, marker=".", markevery=marked)
     axis.ticklabel_format(useOffset=False)
     axis.margins(x=0)
     axis.grid(True, alpha=0.3)
@@ -132,11 +120,9 @@ def _mark(axis: Any, resonances: Sequence[Resonance], against: str, labelled: bo
     """Ticks along the top for all, and a line for the sharpest few."""
 
     def position(pole: Resonance) -> float:
-        return (
-            pole.wavelength_nm
-            if against == "wavelength"
-            else pole.energy_ev * (THZ_PER_EV if against == "frequency" else 1)
-        )
+        if against == "wavelength":
+            return pole.wavelength_nm
+        return pole.energy_ev * (THZ_PER_EV if against == "frequency" else 1)
 
     along = axis.get_xaxis_transform()
     axis.vlines(
@@ -145,15 +131,5 @@ def _mark(axis: Any, resonances: Sequence[Resonance], against: str, labelled: bo
     for pole in sorted(resonances, key=lambda pole: -pole.q)[:_LABELLED_RESONANCES]:
         axis.axvline(position(pole), color="C3", linewidth=0.6, linestyle=":")
         if labelled:
-            label = f"Q = {pole.q:.4g} "
-            axis.text(
-                position(pole),
-                0.95,
-                label,
-                color="C3",
-                transform=along,
-                rotation=90,
-                va="top",
-                ha="right",
-                size=8,
-            )
+            look = {"color": "C3", "rotation": 90, "va": "top", "ha": "right", "size": 8}
+            axis.text(position(pole), 0.95, f"Q = {pole.q:.4g} ", transform=along, **look)

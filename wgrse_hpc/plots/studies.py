@@ -32,14 +32,8 @@ def convergence(rows: Sequence[Row]) -> Figure:
         for energy in dict.fromkeys(row["energy_ev"] for row in rows):
             series = [row for row in rows if row["energy_ev"] == energy]
             order = fitted_order(series, y) if x == "size" else None
-            _line(
-                axis,
-                series,
-                x,
-                y,
-                "o-",
-                f"{energy:.6g} eV" + (f", $N^{{{order:.2f}}}$" if order else ""),
-            )
+            label = f"{energy:.6g} eV" + (f", $N^{{{order:.2f}}}$" if order else "")
+            _line(axis, series, x, y, "o-", label)
         axis.set(xlabel=x_label, ylabel=y_label)
     return figure
 

@@ -10,9 +10,7 @@ from wgrse_hpc.environment import quick_mpi_start
 from wgrse_hpc.errors import WgrseError
 from wgrse_hpc.units import Array
 
-_REUSED_ORDER = (
-    400  # solvers up to this order are kept, as setting one up costs as much as using it
-)
+_REUSED_ORDER = 400  # solvers up to this order are kept: setting one up costs as much as using it
 _BLOCK_ENTRIES = 2**18
 
 

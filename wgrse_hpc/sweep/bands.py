@@ -77,6 +77,5 @@ def divide(case: Case, energies: Array, modes: int) -> list[Array]:
 
 
 def _is_one_band(case: Case, low: float, high: float) -> bool:
-    return high > low * (1 + 1e-12) and leads.mode_counts(case, low) == leads.mode_counts(
-        case, high
-    )
+    same_modes = leads.mode_counts(case, low) == leads.mode_counts(case, high)
+    return same_modes and high > low * (1 + 1e-12)

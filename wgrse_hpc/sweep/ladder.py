@@ -133,6 +133,5 @@ def _hopeless(error: Array, ratio: Array, tolerance: float, seconds: float, befo
     if seconds * growth < _DEAR_SECONDS:
         return np.zeros(len(error), bool)
     needed = np.ceil(np.log(error / tolerance) / -np.log(np.clip(ratio, 0.05, 0.9)))
-    return math.log(seconds) + needed * math.log(growth) > math.log(
-        max(_UNAFFORDABLE_SECONDS, 10 * before)
-    )
+    affordable = max(_UNAFFORDABLE_SECONDS, 10 * before)
+    return needed * math.log(growth) > math.log(affordable / seconds)
