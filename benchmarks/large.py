@@ -1,6 +1,5 @@
 """N = 20000, and arrays past 2 GiB. These want 24 GiB of memory, and minutes each."""
 
-import subprocess
 from collections.abc import Iterator
 
 import numpy as np
@@ -42,7 +41,8 @@ def modes() -> Iterator[Finding]:
 
 
 def transfers() -> Iterator[Finding]:
-    words, environment = launch.command(2, ["-m", "benchmarks.transfers"])
-    reply = subprocess.run(words, env=environment, stdout=subprocess.PIPE, text=True, check=True)
+    reply = launch.captured(2, ["-m", "benchmarks.transfers"])
+    if reply.returncode:
+        raise RuntimeError(reply.stderr)
     for what, wrong in zip(("Tree reduction and broadcast", "mpio write"), reply.stdout.split()):
         yield Finding(f"{what} of 2.25 GiB: wrong entries", int(wrong), at_most=0)

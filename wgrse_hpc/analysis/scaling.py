@@ -1,7 +1,6 @@
 """Time against ranks and against basis size, from real runs; and a projection from their costs."""
 
 import json
-import subprocess
 import tempfile
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -66,15 +65,7 @@ def _run(case: Case, ranks: int) -> Spectrum:
         source, output = Path(folder, "case.json"), Path(folder, "result.h5")
         source.write_text(json.dumps(case.to_dict()))
         arguments = ["-m", "wgrse_hpc", "run", str(source), "-o", str(output), "--threads", "1"]
-        words, environment = launch.command(ranks, [*arguments, "--quiet"])
-        reply = subprocess.run(
-            words,
-            env=environment,
-            stdin=subprocess.DEVNULL,
-            capture_output=True,
-            text=True,
-            preexec_fn=launch.die_with_parent,
-        )
+        reply = launch.captured(ranks, [*arguments, "--quiet"])
         if reply.returncode:
             raise WgrseError(f"the run on {ranks} rank(s) failed: {' '.join(reply.stderr.split())}")
         return load_spectrum(output)

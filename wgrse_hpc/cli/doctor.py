@@ -53,17 +53,9 @@ def run(arguments: options.Arguments) -> None:
 
 def _try_two_ranks() -> str:
     try:
-        words, environment = launch.command(2, ["-c", _COUNT_RANKS])
-        reply = subprocess.run(
-            words,
-            env=environment,
-            stdin=subprocess.DEVNULL,
-            capture_output=True,
-            text=True,
-            timeout=30,
-        )
+        reply = launch.captured(2, ["-c", _COUNT_RANKS], timeout=30)
     except (WgrseError, subprocess.TimeoutExpired) as error:
         return str(error)
     if reply.stdout.split() == ["2"]:
-        return f"{words[0]} starts ranks"
-    return f"{words[0]} does NOT start ranks that see each other; it may belong to another MPI"
+        return f"{reply.args[0]} starts ranks"
+    return f"{reply.args[0]} does NOT start ranks that see each other; is it of another MPI?"

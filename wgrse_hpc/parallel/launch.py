@@ -48,6 +48,22 @@ def command(ranks: int, arguments: Sequence[str]) -> tuple[list[str], dict[str, 
     return [mpiexec(), "-n", str(ranks), sys.executable, *arguments], environment
 
 
+def captured(
+    ranks: int, arguments: Sequence[str], timeout: float | None = None
+) -> subprocess.CompletedProcess[str]:
+    """Runs Python on these ranks, and keeps what it prints."""
+    words, environment = command(ranks, arguments)
+    return subprocess.run(
+        words,
+        env=environment,
+        stdin=subprocess.DEVNULL,
+        capture_output=True,
+        text=True,
+        timeout=timeout,
+        preexec_fn=die_with_parent,
+    )
+
+
 def run_on_ranks(ranks: int, arguments: Sequence[str]) -> int:
     """Returns the exit code."""
     words, environment = command(ranks, arguments)
