@@ -115,3 +115,19 @@ def test_installed_outside_the_checkout(source):
     Path("hole.toml").write_text(execute([*command, "example", "hole"], env=paths).stdout)
     execute([*command, "run", "hole.toml", "-o", "out.h5", "--set=sweep.energy_ev=3"], env=paths)
     assert np.abs(wgrse_hpc.load_spectrum("out.h5").S[0] - reference("hole_3eV")[1]).max() < 1e-6
+
+
+@pytest.mark.parametrize(
+    ("change", "warning"),
+    [
+        ("x_nm=[300,400]", "nothing in the device differs"),
+        ("material.eps=[2,-0.01]", "sections.hole[0].material (eps = 2-0.01j) amplifies"),
+    ],
+)
+def test_likely_mistake_is_solved_with_a_warning(change, warning):
+    changes = ("--set", "sweep.energy_ev=[2]", "--set", f"sections.hole[0].{change}")
+    assert warning in wgrse("run", "example:hole", "-o", "out.h5", *changes).stderr
+
+
+def test_result_is_not_written_under_another_formats_name():
+    assert "wgrse export" in refusal("run", "example:hole", "-o", "out.csv")

@@ -9,7 +9,7 @@ import pytest
 import skrf
 from devices import differences, layer, reference, slab_case, span
 
-from wgrse_hpc import WgrseError, export, load_spectrum, plot, solve, to_sax
+from wgrse_hpc import AccuracyWarning, WgrseError, export, load_spectrum, plot, solve, to_sax
 from wgrse_hpc.results import hdf5
 
 VERSION_1 = Path(__file__).parent / "fixtures" / "result_v1.h5"
@@ -102,3 +102,10 @@ def test_narrow_peak_stays_visible_among_many_points():
     curve = plot(spectrum, db=True, against="wavelength").axes[1].lines[0]
     assert len(curve.get_ydata()) < 10_000
     assert max(curve.get_ydata()) == pytest.approx(-6.0206, abs=1e-4)
+
+
+def test_group_delay_warns_when_a_whole_turn_hides_between_points():
+    guide = slab_case({}, [layer("plain", 100_000)], [2.0])
+    turn = 1239.84 / 100_000 / 1.6  # eV, at about the group index
+    with pytest.warns(AccuracyWarning, match="too few points"):
+        solve(guide.at_energies([2, 2 + turn, 2 + 2 * turn])).group_delay_fs()

@@ -17,6 +17,11 @@ def wavenumber(energy_ev: float) -> float:
     return energy_ev / HBAR_C_EV_NM
 
 
+def spoken(energy_ev: float) -> str:
+    """For messages and titles, since users think in either unit."""
+    return f"{energy_ev:.8g} eV ({HC_EV_NM / energy_ev:.6g} nm)"
+
+
 def to_energy(values: Array, quantity: str) -> Array:
     """Convert from one of the sweep's three quantities."""
     if quantity == "wavelength_nm":

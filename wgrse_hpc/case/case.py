@@ -19,7 +19,7 @@ from wgrse_hpc.case.schema import Range
 from wgrse_hpc.case.text import read_text
 from wgrse_hpc.case.validation import brief, plain_data, validate
 from wgrse_hpc.errors import WgrseError, suggestion
-from wgrse_hpc.units import Array, to_energy
+from wgrse_hpc.units import HC_EV_NM, Array, spoken, to_energy
 
 EXAMPLE_PREFIX = "example:"
 _AUTO_PROBES = 2001  # stand in for the points of points = "auto" until the solver has chosen them
@@ -82,9 +82,11 @@ class Case:
         slack = 1 + 1e-9  # a table's own end must pass after a change of unit
         outside = (self.energy_ev * slack < lowest) | (self.energy_ev > highest * slack)
         if outside.any():
+            farthest = max(self.energy_ev[outside], key=lambda e: max(lowest / e, e / highest))
             raise WgrseError(
-                f"sweep.{self.quantity}: {self.energy_ev[outside][0]:g} eV is outside the data of "
-                f"{self.place_of(material)}, which cover {lowest:.6g} to {highest:.6g} eV"
+                f"sweep.{self.quantity}: {spoken(farthest)} is outside the data of "
+                f"{self.place_of(material)}, which cover {lowest:.6g} to {highest:.6g} eV "
+                f"({HC_EV_NM / highest:.6g} to {HC_EV_NM / lowest:.6g} nm)"
             )
         size = np.abs(material.eps(self.energy_ev))
         if not np.all(size <= limits.PERMITTIVITY):

@@ -1,5 +1,6 @@
 """Permittivity as a function of photon energy."""
 
+import difflib
 import math
 from dataclasses import dataclass
 from functools import cache, cached_property
@@ -141,6 +142,15 @@ class Table(Material):
         return self.name
 
 
+def _similar_pages(name: str, book: str) -> str:
+    import refractiveindex
+
+    found = refractiveindex.search(book) if book.strip() else []
+    pages = [f"{match.shelf}/{match.book}/{match.page}" for match in found]
+    close = difflib.get_close_matches(name, pages, n=6, cutoff=0)
+    return f"; similar pages: {', '.join(close)}" if close else ""
+
+
 @cache
 def _load_page(name: str) -> Any:
     import refractiveindex
@@ -150,13 +160,12 @@ def _load_page(name: str) -> Any:
         raise WgrseError(
             f"unknown material {name!r}: name a refractiveindex.info page as shelf/book/page, "
             'such as "main/Au/Johnson", or write { eps = ... }, { n = ... } or { file = ... }'
+            + _similar_pages(f"main/{name}/", name)
         )
     try:
         page = refractiveindex.RefractiveIndexMaterial(*parts)
     except KeyError:
-        found = refractiveindex.search(parts[1])[:6] if parts[1].strip() else []
-        similar = ", ".join(f"{match.shelf}/{match.book}/{match.page}" for match in found)
-        hint = f"; similar pages: {similar}" if similar else ""
+        hint = _similar_pages(name, parts[1])
         raise WgrseError(f"refractiveindex.info has no page {name!r}{hint}") from None
     try:
         page.get_wl_range()

@@ -74,6 +74,8 @@ class Table(BaseModel):
         tidy = {}
         for key, value in data.items():
             name = _word(str(key))
+            if name not in known and name == "polarization":
+                raise UnknownKey(str(key), value, "move it above the file's first [table]")
             if name not in known:
                 raise UnknownKey(str(key), value, f"unknown key; {suggestion(name, known)}")
             if name in tidy:

@@ -2,6 +2,7 @@ from dataclasses import asdict
 
 from wgrse_hpc.analysis.farfield import far_field
 from wgrse_hpc.cli import inputs, options, output
+from wgrse_hpc.units import spoken
 
 
 def add_arguments(parser: options.Parser) -> None:
@@ -29,7 +30,7 @@ def run(arguments: options.Arguments) -> None:
         return
     output.print_lines(
         [
-            ("Light", f"mode {far.mode} from the {far.side} at {far.energy_ev:.8g} eV"),
+            ("Light", f"mode {far.mode} from the {far.side} at {spoken(far.energy_ev)}"),
             ("Reflected", f"{far.reflected:.6f}"),
             ("Transmitted", f"{far.transmitted:.6f}"),
             ("Radiated", f"{far.radiated:.6f}, of which {far.directionality:.1%} goes up"),

@@ -1,6 +1,7 @@
 """What `wgrse run` does on each rank: the sweep, its progress bar and its report."""
 
 import os
+import re
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -13,9 +14,11 @@ from wgrse_hpc.parallel import launch, resources, stop
 from wgrse_hpc.results import files, hdf5
 from wgrse_hpc.results.summary import Summary
 from wgrse_hpc.sweep import run as sweep
+from wgrse_hpc.sweep.checks import likely_mistakes
 from wgrse_hpc.sweep.forecast import expected_energies, forecast
 
 _MISSED_TOLERANCE = 3
+_OTHER_FORMATS = r"\.(toml|json|txt|csv|npz|s\d+p|png|svg|pdf)"
 
 
 def carry_out(arguments: options.Arguments) -> int:
@@ -27,7 +30,9 @@ def carry_out(arguments: options.Arguments) -> int:
             return options.relaunch(ranks)
     team = inputs.world()
     case = case or team.together(lambda: inputs.case_of(arguments))
-    team.by_leader(lambda: _check_picture(arguments))
+    team.by_leader(lambda: _check_outputs(arguments))
+    for mistake in [] if team.rank else likely_mistakes(case):
+        output.note(f"warning: {mistake}")
     with _progress_bar(team.rank == 0 and not arguments.quiet) as progress:
         sweep.run(_job(case, arguments, progress), team)
     # No rank may leave with a failure before the first has spoken: the launcher would kill it.
@@ -54,9 +59,12 @@ def _picture(arguments: options.Arguments) -> Path:
     return arguments.output.with_suffix(".png")
 
 
-def _check_picture(arguments: options.Arguments) -> None:
-    if arguments.output.suffix.lower() in (".toml", *output.PICTURES):
-        raise WgrseError(f"-o {arguments.output}: the result is an HDF5 file; name it .h5")
+def _check_outputs(arguments: options.Arguments) -> None:
+    if re.fullmatch(_OTHER_FORMATS, arguments.output.suffix.lower()):
+        raise WgrseError(
+            f"-o {arguments.output}: the result is an HDF5 file; name it .h5. "
+            "`wgrse export` and `wgrse plot` make other formats from it"
+        )
     if arguments.plot and (arguments.overwrite or not arguments.output.exists()):
         files.check_writable(_picture(arguments), arguments.overwrite or arguments.resume)
 

@@ -13,7 +13,7 @@ from wgrse_hpc.case.case import Case
 from wgrse_hpc.case.geometry import Device, Section, section_at
 from wgrse_hpc.case.materials import Mixture
 from wgrse_hpc.plots.style import panels
-from wgrse_hpc.units import HC_EV_NM, Array
+from wgrse_hpc.units import HC_EV_NM, Array, spoken
 
 _COLUMNS, _ROWS = 1800, 400
 _MOST_OUTLINED_STEPS = 150  # more would only blacken the picture
@@ -84,7 +84,7 @@ def field(light: Field) -> Figure:
         _draw_outline(axis, case.device, np.linspace(z[0], z[-1], _COLUMNS), unit, ink)
         axis.set(xlim=extent[:2], ylim=extent[2:], ylabel="x (nm)")
         figure.colorbar(image, ax=axis, label=f"{label} (unit power in)")
-    axes[0].set_title(f"Mode {light.mode} from the {light.side} at {light.energy_ev:.8g} eV")
+    axes[0].set_title(f"Mode {light.mode} from the {light.side} at {spoken(light.energy_ev)}")
     axes[-1].set_xlabel("x (nm)" if len(z) == 1 else f"z ({name})")
     return figure
 

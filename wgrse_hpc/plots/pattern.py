@@ -4,6 +4,7 @@ from matplotlib.figure import Figure
 
 from wgrse_hpc.analysis.farfield import FarField
 from wgrse_hpc.plots.style import panels
+from wgrse_hpc.units import spoken
 
 
 def pattern(far: FarField) -> Figure:
@@ -12,7 +13,7 @@ def pattern(far: FarField) -> Figure:
         label = f"{name}: {way.power:.2%}, peak at {way.peak_angle_deg:+.1f}°"
         axis.plot(way.angle_deg, way.power_per_deg, dashes, linewidth=1.2, label=label)
     axis.set(
-        title=f"Radiation of mode {far.mode} from the {far.side} at {far.energy_ev:.6g} eV",
+        title=f"Radiation of mode {far.mode} from the {far.side} at {spoken(far.energy_ev)}",
         xlabel="Angle from the normal, towards +z (degrees)",
         ylabel="Power fraction (per degree)",
         xlim=(-90, 90),

@@ -38,6 +38,11 @@ def plot(
     A spectrum has the kinds "power" and "phase", `against` "energy", "wavelength" or "frequency".
     A case has the kinds "device", "modes" (of a `section`) and "states", at `energy_ev`.
     """
+    if not isinstance(subject, Spectrum | Case | Field | FarField):
+        raise WgrseError(
+            f"plot draws a Spectrum, Case, Field or FarField, not a {type(subject).__name__}; "
+            "load_spectrum and load_case read files"
+        )
     if path is not None:
         files.check_writable(Path(path), overwrite)
     if isinstance(subject, Field):

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from wgrse_hpc.analysis.resonances import Resonance
 from wgrse_hpc.plots.style import panels
-from wgrse_hpc.results.spectrum import SIDES, Spectrum
+from wgrse_hpc.results.spectrum import SIDES, Spectrum, transmitted_phase
 from wgrse_hpc.units import THZ_PER_EV, Array
 
 AXES = {
@@ -47,11 +47,11 @@ def power(
         column[2].set_xlabel(AXES[against][1])
         for axis in column:
             _mark(axis, resonances, against, labelled=axis is column[0])
-    for axis, name in zip(axes[:: len(modes)], ("Transmission", "Reflection", "Loss")):
+    for axis, name in zip(axes[:: len(modes)], ("Transmission", "Reflection", "Lost power")):
         axis.set_ylabel(name + (" (dB)" if db else "\n(power fraction)"))
         if not db:
-            axis.set_ylim(0, max(axis.get_ylim()[1], 1e-3))
-    if spectrum.modes > 1:
+            axis.set_ylim(0, max(1.05 * axis.dataLim.y1, 1e-6))
+    if spectrum.modes > 1 or resonances:
         figure.legend(*axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=6)
     return figure
 
@@ -61,20 +61,16 @@ def phase(
 ) -> Figure:
     figure, axes = panels(2, 1, (8.5, 5.5), sharex=True)
     x = getattr(spectrum, AXES[against][0])
-    amplitude = spectrum.S[:, spectrum.port(mode, SIDES[side == "left"]), spectrum.port(mode, side)]
-    known = np.flatnonzero(np.isfinite(amplitude))
-    known = known[np.argsort(spectrum.energy_ev[known])]
-    angle = np.unwrap(np.angle(amplitude[known]))
-    coarse = np.mean(np.abs(np.diff(angle)) > 2) > 0.02 if len(known) > 1 else False
-    _curve(axes[0], x[known], angle, "C0")
+    rows, angle, followed = transmitted_phase(spectrum, mode, mode, side)
+    _curve(axes[0], x[rows], angle, "C0")
     _curve(axes[1], x, spectrum.group_delay_fs(mode, mode, side), "C0")
     title = f"Transmission of mode {mode} from the {side}" + _caveat(spectrum)
-    if coarse:
+    if not followed:
         title += "\nToo few points to follow the phase"
     axes[0].set(title=title, ylabel="Phase (rad)")
     axes[1].set(xlabel=AXES[against][1], ylabel="Group delay (fs)")
     for axis in axes:
-        _mark(axis, resonances, against, labelled=axis is axes[1])
+        _mark(axis, resonances, against, labelled=axis is axes[0])
     return figure
 
 
@@ -124,12 +120,15 @@ def _mark(axis: Any, resonances: Sequence[Resonance], against: str, labelled: bo
             return pole.wavelength_nm
         return pole.energy_ev * (THZ_PER_EV if against == "frequency" else 1)
 
-    along = axis.get_xaxis_transform()
-    axis.vlines(
-        [position(pole) for pole in resonances], 0.96, 1, "C3", transform=along, linewidth=0.8
-    )
-    for pole in sorted(resonances, key=lambda pole: -pole.q)[:_LABELLED_RESONANCES]:
+    if not resonances:
+        return
+    along, ticks = axis.get_xaxis_transform(), [position(pole) for pole in resonances]
+    axis.vlines(ticks, 0.96, 1, "C3", transform=along, linewidth=0.8, label="resonances")
+    sharpest = sorted(resonances, key=lambda pole: -pole.q)[:_LABELLED_RESONANCES]
+    for pole in sharpest:
         axis.axvline(position(pole), color="C3", linewidth=0.6, linestyle=":")
-        if labelled:
-            look = {"color": "C3", "rotation": 90, "va": "top", "ha": "right", "size": 8}
-            axis.text(position(pole), 0.95, f"Q = {pole.q:.4g} ", transform=along, **look)
+    if labelled:
+        labels = [f"Q = {pole.q:.4g}" for pole in sharpest]
+        top = axis.secondary_xaxis("top")
+        top.set_xticks([position(pole) for pole in sharpest], labels)
+        top.tick_params(colors="C3", labelrotation=90, labelsize=8)

@@ -59,7 +59,10 @@ def resonant_states(case: Case, energy_ev: float) -> Figure:
     else:
         model = Model(guide, [energy_ev], first_resolution(guide, 1e-9), "lapack")
         states = model.frame(energy_ev).p ** 2 / scale
-        axis.plot(states.real, states.imag, "o", label=f"numerical basis, order {model.order}")
+        count = leads.mode_counts(guide, energy_ev)[0]
+        axis.plot(states[:count].real, states[:count].imag, "o", label="guided states")
+        label = f"other states of the numerical basis, order {model.order}"
+        axis.plot(states[count:].real, states[count:].imag, ".", label=label)
     top = guide.device.largest_index(energy_ev) ** 2
     axis.set(
         title=f"Resonant states of the plain guide at {energy_ev:.6g} eV",

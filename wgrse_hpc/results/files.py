@@ -17,7 +17,7 @@ def check_writable(path: Path, overwrite: bool, advice: str = "") -> None:
     if path.exists() and not path.is_file():
         raise WgrseError(f"{path} is a folder or a device; name a file")
     if path.exists() and not overwrite:
-        raise WgrseError(f"{path} exists; {advice}--overwrite replaces it")
+        raise WgrseError(f"{path} exists; {advice}--overwrite (overwrite=True) replaces it")
     folder = path.resolve().parent
     if not folder.is_dir():
         raise WgrseError(f"{path}: the folder {path.parent} does not exist")

@@ -1,5 +1,6 @@
 """The result of a sweep."""
 
+import warnings
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -7,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from wgrse_hpc.case.case import Case
-from wgrse_hpc.errors import WgrseError
-from wgrse_hpc.units import HC_EV_NM, THZ_PER_EV, Array
+from wgrse_hpc.errors import AccuracyWarning, WgrseError
+from wgrse_hpc.units import HBAR_C_EV_NM, HC_EV_NM, THZ_PER_EV, Array
 
 SIDES = ("left", "right")
 
@@ -83,8 +84,8 @@ class Spectrum:
         """The index in S of a lead's mode."""
         if side not in SIDES:
             raise WgrseError(f"side = {side!r}: should be 'left' or 'right'")
-        if not 1 <= mode <= self.modes:
-            raise WgrseError(f"mode = {mode}: the leads guide modes 1 to {self.modes}")
+        if not isinstance(mode, int | np.integer) or not 1 <= mode <= self.modes:
+            raise WgrseError(f"mode = {mode!r}: the leads guide modes 1 to {self.modes}")
         return SIDES.index(side) * self.modes + mode - 1
 
     def transmission(self, mode: int = 1, into: int | None = None, side: str = "left") -> Array:
@@ -99,15 +100,18 @@ class Spectrum:
         return 1 - self.transmission(mode, None, side) - self.reflection(mode, None, side)
 
     def group_delay_fs(self, mode: int = 1, into: int = 1, side: str = "left") -> Array:
-        """Of the transmission, by differences: the points must resolve the phase."""
-        amplitude = self.S[:, self.port(into, SIDES[side == "left"]), self.port(mode, side)]
-        frequencies, first, back = np.unique(self.frequency_thz, True, True)
-        known = np.isfinite(amplitude[first])
-        delay = np.full(len(first), np.nan)
-        if known.sum() > 1:
-            angle = np.unwrap(np.angle(amplitude[first][known]))
-            delay[known] = 1000 * np.gradient(angle, 2 * np.pi * frequencies[known])
-        return delay[back]
+        """Of the transmission, by differences. It warns if the points are too far apart."""
+        rows, angle, followed = transmitted_phase(self, mode, into, side)
+        delay = np.full(len(self.done), np.nan)
+        if len(rows) > 1:
+            frequencies = self.frequency_thz[rows]
+            slope = 1000 * np.gradient(angle, 2 * np.pi * frequencies)
+            known = np.isin(self.frequency_thz, frequencies)
+            delay[known] = np.interp(self.frequency_thz[known], frequencies, slope)
+        if not followed:
+            message = "too few points to follow the phase: the group delay may be wrong"
+            warnings.warn(message, AccuracyWarning, stacklevel=2)
+        return delay
 
     def _power(self, source: int, into: int | None, side: str) -> Array:
         if into is not None:
@@ -115,3 +119,20 @@ class Spectrum:
         first = self.port(1, side)
         total = np.nansum(np.abs(self.S[:, first : first + self.modes, source]) ** 2, axis=1)
         return np.where(np.isnan(self.S[:, source, source]), np.nan, total)
+
+
+def transmitted_phase(
+    spectrum: Spectrum, mode: int, into: int, side: str
+) -> tuple[Array, Array, bool]:
+    """The rows that have one, by rising energy; the unwrapped phase; whether no turn was missed."""
+    source, target = spectrum.port(mode, side), spectrum.port(into, SIDES[side == "left"])
+    known = np.flatnonzero(np.isfinite(spectrum.S[:, target, source]))
+    rows = known[np.unique(spectrum.energy_ev[known], return_index=True)[1]]
+    angle = np.unwrap(np.angle(spectrum.S[rows, target, source]))
+    if len(rows) < 2:
+        return rows, angle, True
+    # A step of nearly a whole turn looks small, so the plain guide's own is checked too.
+    n_eff = spectrum.n_eff[rows, SIDES.index(side), mode - 1]
+    plain = n_eff * spectrum.energy_ev[rows] / HBAR_C_EV_NM * spectrum.case.device.body.length
+    followed = np.diff(plain).max() < np.pi and np.mean(np.abs(np.diff(angle)) > 2) <= 0.02
+    return rows, angle, bool(followed)

@@ -70,7 +70,7 @@ class Summary:
         ]
         if "T" in self._spans:
             powers = (f"{name} {self._span(name, '.5g')}" for name in ("T", "R", "loss"))
-            lines.append(("Mode 1", "from the left: " + ", ".join(powers)))
+            lines.append(("Mode 1", "from the left, into all modes: " + ", ".join(powers)))
         if "order" in self._spans:
             lines += [("Basis", self._basis()), ("Accuracy", self._accuracy())]
         if self._solver["guided_only"]:

@@ -1,5 +1,7 @@
 """Refuses, before any work, the cases that the physics or the chosen basis cannot answer."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from wgrse_hpc.basis.outline import outline
@@ -11,7 +13,7 @@ from wgrse_hpc.errors import WgrseError
 from wgrse_hpc.scattering.graded import step_count
 from wgrse_hpc.sweep import leads
 from wgrse_hpc.sweep.ladder import first_resolution, second_order
-from wgrse_hpc.units import Array, wavenumber
+from wgrse_hpc.units import Array, spoken, wavenumber
 
 # Up to this |Im ε|, power and the modes' normalisation agree to its square.
 WEAK_ABSORPTION = 1e-4
@@ -28,11 +30,21 @@ def check_case(case: Case) -> None:
         raise WgrseError(
             f"sweep.{case.quantity}: there is no guided {case.polarization} mode in either lead "
             f"from {energies.min():g} to {energies.max():g} eV; waveguide.core must have a higher "
-            "index than both claddings, and be thick enough"
+            "index than both claddings, and be thick enough. A mode that leaks into a denser "
+            "substrate is not guided"
         )
     check_basis(case)
     if case.solver.guided_only:
         _check_guided_only(case)
+
+
+def likely_mistakes(case: Case) -> Iterator[str]:
+    """What can be solved, but was probably not meant."""
+    for material in case.device.materials:
+        if np.any(_eps(case, material).imag < -WEAK_ABSORPTION):
+            yield f"{case.place_of(material)} amplifies; loss is Im eps > 0, or k > 0"
+    if case.device.sections == [case.device.plain] and case.to_dict()["sections"]:
+        yield "nothing in the device differs from the plain guide; x = 0 is the core's middle"
 
 
 def check_basis(case: Case) -> None:
@@ -79,8 +91,9 @@ def _check_width(case: Case) -> None:
     width = edges[-1] - edges[0]
     if wavenumber(top) * np.sqrt(max(_densest(case), 0)) * width / 2 > limits.NUMERICAL_ORDER:
         raise WgrseError(
-            f"waveguide.thickness_nm and sections span {width:g} nm, which at {top:g} eV needs "
-            f"matrices of order above the limit of {limits.NUMERICAL_ORDER}; check the units"
+            f"waveguide.thickness_nm and sections span {width:g} nm, which at {spoken(top)} needs "
+            f"matrices of order above the limit of {limits.NUMERICAL_ORDER}; check their units, "
+            f"and those of sweep.{case.quantity}"
         )
     steps = sum(step_count(layer, top, 3) for layer in case.device.graded)
     if steps > limits.LAYERS / 10:

@@ -44,9 +44,8 @@ class Job:
         if self.resume and (self.overwrite or not self.output):
             raise WgrseError("resume needs an output file, and cannot go with overwrite")
         if self.output:
-            files.check_writable(
-                self.output, self.resume or self.overwrite, "--resume finishes it, and "
-            )
+            advice = "--resume finishes it if unfinished, and "
+            files.check_writable(self.output, self.resume or self.overwrite, advice)
 
 
 def run(job: Job, team: Team) -> Spectrum | None:
