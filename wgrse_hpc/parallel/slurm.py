@@ -46,7 +46,7 @@ def job_script(
         f"{shlex.join(command)} &",
         "step=$!",
         "# Near the time limit, ask the ranks to stop, and end those that cannot in time.",
-        f"trap 'warned=1; kill -USR1 $step; (sleep {warning // 2}; kill $step) &' USR1",
+        f"trap 'warned=1; kill -USR1 $step; (sleep {warning // 2}; kill $step 2>&-) &' USR1",
         "wait $step; status=$?",
         'if [ -n "${warned:-}" ]; then',
         "  wait $step; status=$?",
