@@ -31,9 +31,8 @@ def power(
     resonances: Sequence[Resonance],
 ) -> Figure:
     """One column for each incoming mode, with rows for T, R and loss."""
-    guided = [
-        m + 1 for m in np.flatnonzero(np.isfinite(spectrum.n_eff[:, SIDES.index(side)]).any(0))
-    ]
+    ever_guided = np.isfinite(spectrum.n_eff[:, SIDES.index(side)]).any(axis=0)
+    guided = [int(index) + 1 for index in np.flatnonzero(ever_guided)]
     modes = [mode] if mode else guided[:_MOST_MODES] or [1]
     figure, axes = panels(3, len(modes), (5 + 3.5 * len(modes), 6.5), sharex=True, sharey="row")
     x = getattr(spectrum, AXES[against][0])
