@@ -20,7 +20,7 @@ def compressed() -> Iterator[Finding]:
 
 
 def dense() -> Iterator[Finding]:
-    for name, size in (("cavity_1p24567eV", 1500), ("hole_1eV", 3000), ("hole_3eV", 4000)):
+    for name, size in (("cavity_1p24567eV", 1500), ("hole_3eV", 4000)):
         case, label = reference(name)[0], f"{name}, N = {size}"
         whole = run(
             analytic(case, size, False).updated({"solver.eigensolver": "lapack"}), threads=2

@@ -12,6 +12,8 @@ from wgrse_hpc.scattering import slepc
 from wgrse_hpc.timing import phase
 from wgrse_hpc.units import Array, wavenumber
 
+_MOST_POLISHED = 32
+
 
 class Eigenpairs(NamedTuple):
     kappa: Array
@@ -25,6 +27,8 @@ def eigenpairs(basis: Basis, section: Section | Blend, eigensolver: str) -> Eige
     with phase("eigen"):
         if mass is None:
             squares, vectors = _dense(stiffness, eigensolver)
+            del stiffness
+            _polish(squares, vectors, basis.pencil(section).stiffness)
             return Eigenpairs(forward_root(squares), vectors, None)
         # A passive section has no κ² near this shift.
         densest = basis.reference.eps(basis.energy_ev).real.max()
@@ -46,6 +50,14 @@ def forward_root(squares: Array) -> Array:
     """The κ that decays along +z, or travels that way if only round-off makes it grow."""
     roots = np.sqrt(squares)
     return np.where(roots.imag < -0.02 * roots.real, -roots, roots)
+
+
+def _polish(squares: Array, vectors: Array, matrix: Array) -> None:
+    """Rayleigh quotients rid the guided κ² of round-off that a long device would magnify."""
+    undamped = np.flatnonzero(np.abs(squares.imag) < 1e-3 * squares.real)
+    chosen = undamped[np.argsort(-squares.real[undamped])[:_MOST_POLISHED]]
+    some = vectors[:, chosen]
+    squares[chosen] = np.sum(some * (matrix @ some), axis=0) / np.sum(some**2, axis=0)
 
 
 def _shift_inverted(
