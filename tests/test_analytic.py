@@ -53,7 +53,7 @@ def test_s_converges_as_the_inverse_square_of_size():
 
 @pytest.mark.parametrize("name", ["hole_1eV", "hole_5eV", "gold_3eV", "cavity_1p24567eV"])
 def test_both_bases_agree(name):
-    papers, default = solve(analytic(name, 1200)[0]), solve(reference(name)[0])
+    papers, default = solve(analytic(name, 1200)[0], threads=1), solve(reference(name)[0])
     assert np.abs(papers.S - default.S).max() < 3e-5
     assert np.isnan(papers.error[0])
 
@@ -68,7 +68,7 @@ def test_compression_leaves_s_alone(name):
 
 def test_twenty_thousand_states():
     case, truth, _ = analytic("hole_1eV", 20000)
-    assert np.abs(guided(solve(case)) - truth).max() < 5e-8
+    assert np.abs(guided(solve(case, threads=1)) - truth).max() < 5e-8
 
 
 def test_guided_kappa_converges_faster_than_s():
