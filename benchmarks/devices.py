@@ -20,13 +20,13 @@ def varying_layers() -> Iterator[Finding]:
         ours = run(case.updated({"solver.tolerance": 1e-5}), tries=3)
         yield Finding(f"{name} at 1e-5: seconds", ours.seconds, at_most=2)
         yield Finding(f"{name} at 1e-5: error", error_of(ours.spectrum, truth), at_most=1e-5)
-    short, long = run(apodized(100), tries=2), run(apodized(1000))
+    short, long = (run(apodized(periods), tries=3) for periods in (100, 1000))
     solving = [each.spectrum.info["seconds"].sum() for each in (short, long)]
     label = "1000 distinct periods"
     yield Finding(f"{label}: seconds", long.seconds)
     yield Finding(f"{label} over 100: time without start-up", solving[1] / solving[0], at_most=13)
     yield Finding(f"{label} over 100: memory", long.peak_bytes / short.peak_bytes, at_most=1.1)
-    gain = long.seconds / run(apodized(1000), 2).seconds
+    gain = long.seconds / run(apodized(1000), 2, tries=3).seconds
     yield Finding(f"{label}: speed-up on 2 ranks", gain, at_least=1.6)
 
 
