@@ -110,16 +110,33 @@ def test_smooth_spectrum_has_no_poles():
     assert find_resonances(slab_case({}, [layer("plain", 5000)], span(1.0, 1.5, 5))) == []
 
 
-def test_q_above_a_million():
+@pytest.fixture(scope="module")
+def sharp_cavity():
     # Metal walls leave nowhere to radiate, so only the mirrors limit Q.
     walls = {"waveguide.below": {"eps": -1e4}, "waveguide.above": {"eps": -1e4}}
     quarter_waves = [layer("dense", 144), layer("plain", 180)]
     halves = [{"repeat": 27, "layers": order} for order in (quarter_waves, quarter_waves[::-1])]
     case = slab_case({"dense": (-200, 200, 3.2)}, halves, span(1.47, 1.52, 11)).updated(walls)
     (pole,) = [pole for pole in find_resonances(case) if pole.q > 1e4]
+    return case, pole
+
+
+def test_q_above_a_million(sharp_cavity):
+    case, pole = sharp_cavity
     assert pole.q > 1e6
     ends = pole.energy_ev + pole.linewidth_ev * np.array([-0.5, 0, 0.5])
     scan = solve(case.at_energies(ends).updated({"solver.interpolate": False}))
     assert scan.transmission() == pytest.approx([0.5, 1, 0.5], abs=1e-3)
     around = span(*(pole.energy_ev + pole.linewidth_ev * np.array([-100, 130])), 2000)
     check_against_direct_solves(case.at_energies(around), steepest, fine=1e-7)
+
+
+@pytest.mark.parametrize("interpolate", [False, True])
+def test_estimate_covers_the_round_off_that_a_resonance_magnifies(sharp_cavity, interpolate):
+    case, pole = sharp_cavity
+    peak = pole.energy_ev + pole.linewidth_ev * np.linspace(-0.5, 0.5, 60)
+    spectrum = solve(case.at_energies(peak).updated({"solver.interpolate": interpolate}))
+    # Merely rounding the energy to a double moves S by this much.
+    assert spectrum.error.min() > np.spacing(pole.energy_ev) / pole.linewidth_ev
+    assert spectrum.error.max() < 1e-7
+    assert np.all(np.abs(spectrum.loss()) < spectrum.error * 3)

@@ -14,6 +14,8 @@ from wgrse_hpc.case import limits
 from wgrse_hpc.case.case import Case
 from wgrse_hpc.units import Array, wavenumber
 
+ROUND_OFF = 1e-15  # relative, in a phase or an energy
+_JITTER_MATTERS = 1e-8  # below this error; it is the jitter at a Q of some millions
 _TOP_RUNG = 7
 _ROOMY_ORDER = 400
 _FEWEST_DIGITS = 3.5
@@ -33,6 +35,7 @@ class Rung(NamedTuple):
     order: int
     doubt: float  # how far a first difference may understate the error; 1 if convergence is fast
     seconds: float  # nominal cost of one frequency
+    jitter: Callable[[Array], Array] | None = None  # measures round-off at points, by index
 
 
 class Answer(NamedTuple):
@@ -70,7 +73,7 @@ def smooth_bonus(case: Case) -> float:
 def round_off(case: Case, energy_ev: float) -> float:
     """What double precision leaves uncertain in the phase along the device."""
     path = wavenumber(energy_ev) * case.device.largest_index(energy_ev) * case.device.body.length
-    return 1e-15 * (100 + path)
+    return ROUND_OFF * (100 + path)
 
 
 def climb(
@@ -99,14 +102,19 @@ def climb(
         change = np.nan_to_num(change, nan=np.inf)
         with np.errstate(invalid="ignore", divide="ignore"):
             ratio = np.nan_to_num(change / earlier, nan=0.0, posinf=1.0)
-        error = _estimate(change, earlier, ratio, rung.doubt) + rung.own_error + floor
+        error = _estimate(change, earlier, ratio, rung.doubt) + rung.own_error
+        # Two rungs that are both lost in round-off can agree by chance.
+        noise, fine = np.full(len(active), floor), error < _JITTER_MATTERS
+        if last.jitter and fine.any():
+            noise[fine] = np.maximum(floor, last.jitter(active[fine]))
+        error += noise
         # Past the limit of round-off, a finer rung is a worse one.
         better = (error < best.error[active]) | (error > 1e3 * floor) | (number == 1)
         for target, source in zip(
             best, (rung.values, error, np.full(len(active), rung.order), rung.direct)
         ):
             target[active[better]] = source[better]
-        stalled = (ratio > 0.5) & (change < 1e4 * floor) | (change < floor)
+        stalled = (ratio > 0.5) & (change < 1e4 * floor) | (change < noise)
         going = (best.error[active] > tolerance) & ~stalled
         if number > 1:
             going &= ~_hopeless(error, ratio, tolerance, rung.seconds, last.seconds)

@@ -13,6 +13,7 @@ from wgrse_hpc.results.spectrum import Rows, blank
 from wgrse_hpc.sweep import chebyshev, ladder, leads
 from wgrse_hpc.sweep.atoms import atomized
 from wgrse_hpc.sweep.bands import short_length
+from wgrse_hpc.sweep.jitter import Jitter
 from wgrse_hpc.sweep.model import Model
 from wgrse_hpc.sweep.surrogate import Surrogate
 from wgrse_hpc.units import Array, wavenumber
@@ -79,7 +80,9 @@ def _numerical(case: Case, energies: Array, eigensolver: str, team: Team) -> lad
         values, lost, sampled = chebyshev.interpolated(
             sample, some, panel_count(model), target, noise
         )
-        return ladder.Rung(values, lost, sampled & exact, model.order, model.doubt, model.seconds)
+        jitter = Jitter(case, sample, some, values, sampled)
+        rung = ladder.Rung(values, lost, sampled & exact, model.order, model.doubt, model.seconds)
+        return rung._replace(jitter=lambda points: jitter.at(energies[points]))
 
     with np.errstate(over="ignore", invalid="ignore"):
         return ladder.climb(
