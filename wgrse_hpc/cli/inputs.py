@@ -6,7 +6,7 @@ from typing import Any
 
 from wgrse_hpc import environment
 from wgrse_hpc.case.case import Case, load_case
-from wgrse_hpc.cli.options import Arguments, is_rank, relaunch
+from wgrse_hpc.cli.options import Arguments, asks_for_ranks, relaunch
 from wgrse_hpc.errors import WgrseError
 from wgrse_hpc.parallel import launch
 from wgrse_hpc.parallel.mpi import Team
@@ -48,7 +48,7 @@ def world() -> Team:
 
 
 def on_ranks(arguments: Arguments, work: Callable[[Team], None]) -> int:
-    if not is_rank() and (arguments.ranks or 1) > 1:
+    if asks_for_ranks(arguments):
         return relaunch(arguments.ranks)
     work(world())
     return 0

@@ -18,7 +18,7 @@ from wgrse_hpc.sweep.checks import likely_mistakes
 from wgrse_hpc.sweep.forecast import expected_energies, forecast
 
 _MISSED_TOLERANCE = 3
-_OTHER_FORMATS = r"\.(toml|json|txt|csv|npz|s\d+p|png|svg|pdf)"
+_OTHER_FORMATS = (".toml", ".txt", ".npz", *output.TABLES, *output.PICTURES)
 
 
 def carry_out(arguments: options.Arguments) -> int:
@@ -60,7 +60,8 @@ def _picture(arguments: options.Arguments) -> Path:
 
 
 def _check_outputs(arguments: options.Arguments) -> None:
-    if re.fullmatch(_OTHER_FORMATS, arguments.output.suffix.lower()):
+    suffix = arguments.output.suffix.lower()
+    if suffix in _OTHER_FORMATS or re.fullmatch(r"\.s\d+p", suffix):
         raise WgrseError(
             f"-o {arguments.output}: the result is an HDF5 file; name it .h5. "
             "`wgrse export` and `wgrse plot` make other formats from it"

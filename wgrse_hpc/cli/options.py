@@ -92,6 +92,11 @@ def is_rank() -> bool:
     return environment.launched_rank() is not None or environment.slurm_tasks() > 1
 
 
+def asks_for_ranks(arguments: Arguments) -> bool:
+    """Whether --ranks names several that are still to be started."""
+    return not is_rank() and (arguments.ranks or 1) > 1
+
+
 def relaunch(ranks: int) -> int:
     """Runs this command again on that many ranks."""
     if ranks > _MOST_LOCAL_RANKS:

@@ -17,6 +17,6 @@ def add_arguments(parser: options.Parser) -> None:
 
 
 def run(arguments: options.Arguments) -> int:
-    if not options.is_rank() and (arguments.ranks or 1) > 1:
+    if options.asks_for_ranks(arguments):
         return options.relaunch(arguments.ranks)  # without loading the solver here
     return load("job").carry_out(arguments)

@@ -1,7 +1,7 @@
 """Works out the S-matrix of a tree of parts, each distinct part once."""
 
 from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from functools import reduce
 from typing import Any
 
@@ -36,6 +36,12 @@ class Cascade:
     def piece(self, part: Part) -> Piece:
         return self._once(part, self._joined)
 
+    def fold(self, items: Sequence[Part]) -> Piece:
+        """From a lead inwards if there is one: its few modes make every product cheaper."""
+        if isinstance(items[-1], Lead) and not isinstance(items[0], Lead):
+            return reduce(lambda right, left: star(left, right), map(self.piece, items[::-1]))
+        return reduce(star, map(self.piece, items))
+
     def _leaf(self, part: Part) -> Piece:
         raise KeyError(part)
 
@@ -44,7 +50,7 @@ class Cascade:
             return flipped(self.piece(part.body))
         with phase("cascade"):
             if isinstance(part, Chain):
-                return reduce(star, map(self.piece, part.items))
+                return self.fold(part.items)
             if isinstance(part, Repeat):
                 return power(self.piece(part.body), part.times, part.body == mirrored(part.body))
         return self._leaf(part)

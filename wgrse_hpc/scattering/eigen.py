@@ -27,7 +27,7 @@ def eigenpairs(basis: Basis, section: Section | Blend, eigensolver: str) -> Eige
     with phase("eigen"):
         if mass is None:
             squares, vectors = _dense(stiffness, eigensolver)
-            del stiffness
+            del stiffness  # overwritten; building it again is cheap, and a copy would cost memory
             _polish(squares, vectors, basis.pencil(section).stiffness)
             return Eigenpairs(forward_root(squares), vectors, None)
         # A passive section has no κ² near this shift.

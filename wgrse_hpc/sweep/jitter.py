@@ -7,7 +7,7 @@ import numpy as np
 from wgrse_hpc.case.case import Case
 from wgrse_hpc.sweep import leads
 from wgrse_hpc.sweep.chebyshev import Sampler
-from wgrse_hpc.sweep.ladder import ROUND_OFF
+from wgrse_hpc.sweep.ladder import ROUND_OFF, largest_entries
 from wgrse_hpc.units import Array
 
 _NUDGE = 10 * ROUND_OFF  # relative; enough to stand out from the noise that it measures
@@ -31,8 +31,7 @@ class Jitter(NamedTuple):
         if lone.any():
             others[lone], steps[lone] = self.sample(self._nudged(energies[lone])), _NUDGE
         others -= self.values[here]
-        change = np.abs(others).reshape(len(here), -1).max(axis=1, initial=0)
-        return np.nan_to_num(change) * ROUND_OFF / np.maximum(steps, _NUDGE)
+        return np.nan_to_num(largest_entries(others)) * ROUND_OFF / np.maximum(steps, _NUDGE)
 
     def _nudged(self, energies: Array) -> Array:
         """In a direction that crosses neither a cut-off nor the end of a material's data."""

@@ -76,6 +76,11 @@ def round_off(case: Case, energy_ev: float) -> float:
     return ROUND_OFF * (100 + path)
 
 
+def largest_entries(values: Array) -> Array:
+    """In magnitude, one for each point."""
+    return np.abs(values).reshape(len(values), -1).max(axis=1, initial=0)
+
+
 def climb(
     evaluate: Callable[[Resolution, Array], Rung | None],
     count: int,
@@ -98,8 +103,7 @@ def climb(
         if rung is None:
             break
         earlier = change
-        change = np.abs(rung.values - previous).reshape(len(active), -1).max(axis=1, initial=0)
-        change = np.nan_to_num(change, nan=np.inf)
+        change = np.nan_to_num(largest_entries(rung.values - previous), nan=np.inf)
         with np.errstate(invalid="ignore", divide="ignore"):
             ratio = np.nan_to_num(change / earlier, nan=0.0, posinf=1.0)
         error = _estimate(change, earlier, ratio, rung.doubt) + rung.own_error

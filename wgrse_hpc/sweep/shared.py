@@ -2,7 +2,6 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from functools import reduce
 
 from wgrse_hpc.case.geometry import Blend, Chain, Section
 from wgrse_hpc.parallel import schedule
@@ -10,7 +9,7 @@ from wgrse_hpc.parallel.mpi import Arrays, Team
 from wgrse_hpc.scattering.blocks import Block, Passage, Piece, star
 from wgrse_hpc.scattering.cascade import KEPT_BYTES, KEPT_RESULTS, LayerCascade
 from wgrse_hpc.scattering.frame import Frame, Modes
-from wgrse_hpc.scattering.tree import Lead, Part, children, sections_to_solve
+from wgrse_hpc.scattering.tree import Part, children, sections_to_solve
 from wgrse_hpc.timing import phase
 
 _STAR_COST = 0.1  # of an eigenproblem
@@ -31,17 +30,10 @@ def shared_piece(team: Team, frame: Frame, root: Chain, keep: int) -> Piece:
         cascade.supply(section, Modes(arrays[0], arrays[1], arrays[-1]))
     for chain, run in zip(chains, runs):
         with phase("cascade"):
-            mine = _folded(cascade, run[team.rank]) if run[team.rank] else ()
+            mine = cascade.fold(run[team.rank]) if run[team.rank] else ()
             piece = _piece(team.reduce_in_order(mine, lambda a, b: star(_piece(a), _piece(b))))
         cascade.supply(chain, piece)
     return piece
-
-
-def _folded(cascade: LayerCascade, items: Sequence[Part]) -> Piece:
-    """From a lead inwards if there is one: its few modes make every product cheaper."""
-    if isinstance(items[-1], Lead):
-        return reduce(lambda right, left: star(left, right), map(cascade.piece, items[::-1]))
-    return reduce(star, map(cascade.piece, items))
 
 
 def _rich_chains(part: Part, reference: Section) -> list[Chain]:
