@@ -9,8 +9,7 @@ from devices import layer, span
 from hypothesis import given
 from hypothesis import strategies as st
 
-from wgrse_hpc import Case, WgrseError, load_case, solve
-from wgrse_hpc.case import limits
+from wgrse_hpc import Case, WgrseError, limits, load_case, solve
 from wgrse_hpc.case.case import example_path, examples
 
 HOLE = example_path("hole").read_text()

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from wgrse_hpc import WgrseError, load_case, load_spectrum, solve
-from wgrse_hpc.case.tables import read_table
+from wgrse_hpc.materials.tables import read_table
 
 TIDY = "wavelength (nm),n,k\n400,1.5,0.25\n500,1.75,0.125\n800,2.5,0\n"
 ROWS = {"n": [[400, 1.5], [500, 1.75], [800, 2.5]], "k": [[400, 0.25], [500, 0.125], [800, 0]]}

@@ -8,7 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from wgrse_hpc.case.geometry import Chain, Device, Graded, Node, Repeat, Section
-from wgrse_hpc.case.materials import Material
+from wgrse_hpc.materials.models import Material
 
 
 class Outline:

@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from wgrse_hpc.case import limits, schema
+from wgrse_hpc import limits
+from wgrse_hpc.case import schema
 from wgrse_hpc.case.geometry import (
     PROFILES,
     Device,
@@ -18,9 +19,10 @@ from wgrse_hpc.case.geometry import (
     chain,
     repeat,
 )
-from wgrse_hpc.case.materials import Constant, Lossless, Material, Page, Table
-from wgrse_hpc.case.tables import read_table
 from wgrse_hpc.errors import WgrseError, suggestion
+from wgrse_hpc.materials.models import Constant, Lossless, Material, Table
+from wgrse_hpc.materials.pages import Page
+from wgrse_hpc.materials.tables import read_table
 
 Profile = str | list[list[float]]
 

@@ -11,14 +11,14 @@ from typing import Any
 
 import numpy as np
 
-from wgrse_hpc.case import limits
+from wgrse_hpc import limits
 from wgrse_hpc.case.build import Builder
 from wgrse_hpc.case.geometry import Section
-from wgrse_hpc.case.materials import Material
 from wgrse_hpc.case.schema import Range
-from wgrse_hpc.case.text import read_text
 from wgrse_hpc.case.validation import brief, plain_data, validate
 from wgrse_hpc.errors import WgrseError, suggestion
+from wgrse_hpc.materials.models import Material
+from wgrse_hpc.text import read_text
 from wgrse_hpc.units import HC_EV_NM, Array, spoken, to_energy
 
 EXAMPLE_PREFIX = "example:"

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wgrse_hpc.case.materials import Material, Mixture
+from wgrse_hpc.materials.models import Material, Mixture
 from wgrse_hpc.units import Array
 
 _EDGE_DECIMALS = 9  # keeps edges that differ only by round-off from leaving slivers

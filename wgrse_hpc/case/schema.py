@@ -13,7 +13,7 @@ from pydantic import (
     model_validator,
 )
 
-from wgrse_hpc.case import limits
+from wgrse_hpc import limits
 from wgrse_hpc.errors import suggestion
 
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from pydantic import ValidationError
 
-from wgrse_hpc.case import limits
+from wgrse_hpc import limits
 from wgrse_hpc.case.schema import CaseSpec, UnknownKey
 from wgrse_hpc.errors import WgrseError
 

@@ -11,7 +11,7 @@ from wgrse_hpc.analysis.field import Field
 from wgrse_hpc.basis.outline import outline
 from wgrse_hpc.case.case import Case
 from wgrse_hpc.case.geometry import Device, Section, section_at
-from wgrse_hpc.case.materials import Mixture
+from wgrse_hpc.materials.models import Mixture
 from wgrse_hpc.plots.style import panels
 from wgrse_hpc.units import HC_EV_NM, Array, spoken
 

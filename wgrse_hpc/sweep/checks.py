@@ -8,8 +8,8 @@ from wgrse_hpc.basis.outline import outline
 from wgrse_hpc.case import limits
 from wgrse_hpc.case.case import Case
 from wgrse_hpc.case.geometry import Section
-from wgrse_hpc.case.materials import Material
 from wgrse_hpc.errors import WgrseError
+from wgrse_hpc.materials.models import Material
 from wgrse_hpc.scattering.graded import step_count
 from wgrse_hpc.sweep import leads
 from wgrse_hpc.sweep.ladder import first_resolution, second_order

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from wgrse_hpc.case.case import Case
-from wgrse_hpc.case.materials import Page
 from wgrse_hpc.errors import WgrseError
+from wgrse_hpc.materials.pages import Page
 from wgrse_hpc.parallel import schedule
 from wgrse_hpc.parallel.resources import Share, share_of
 from wgrse_hpc.scattering import slepc

@@ -8,8 +8,8 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from wgrse_hpc.case.text import read_text
 from wgrse_hpc.errors import WgrseError
+from wgrse_hpc.text import read_text
 from wgrse_hpc.units import HC_EV_NM, LIGHT_NM_THZ
 
 TO_NM: dict[str, Callable[[float], float]] = {

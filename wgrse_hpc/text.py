@@ -3,7 +3,7 @@
 import codecs
 from pathlib import Path
 
-from wgrse_hpc.case import limits
+from wgrse_hpc import limits
 from wgrse_hpc.errors import WgrseError
 
 _MARKS = (

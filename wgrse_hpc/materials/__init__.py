@@ -1,0 +1,1 @@
+"""Permittivity at any energy: constants, formulas, database pages and measured tables."""
