@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 
 from wgrse_hpc import Case, WgrseError, limits, load_case, solve
 from wgrse_hpc.case.case import example_path, examples
+from wgrse_hpc.units import HC_EV_NM
 
 HOLE = example_path("hole").read_text()
 CHIRPED = layer("hole", {"from": 1, "to": 2})
@@ -44,7 +45,15 @@ def nested(depth):
         ("device.layers", [CHIRPED], "repeat; there is none"),
         ("device.layers", [{"repeat": 10**6, "layers": [CHIRPED]}], "200000 written-out layers"),
         ("device.layers", nested(limits.NESTING + 1), "nesting is deeper"),
-        ("sweep.energy_ev", span(3, 1, 5), "sweep.energy_ev = .* reversed"),
+        ("sweep.energy_ev", span(3, 3, 5), "sweep.energy_ev = .* one point"),
+        ("sweep.energy_ev.step", 0, "step must lead"),
+        ("sweep.energy_ev.step", 1e-9, "step gives more than the limit"),
+        ("sweep.energy_ev.step", 50, "step is longer"),
+        ("waveguide.thickness_um", -0.4, "waveguide.thickness_um = -0.4"),
+        ("waveguide.thicknes_um", 0.4, "did you mean 'thickness_um'"),
+        ("waveguide", {"thickness_um": 1, "thickness_nm": 1}, "given twice"),
+        ("sections.hole[0].x_um", [0.04, -0.09], r"x_um = \[0.04, -0.09\]: the edges"),
+        ("sections.hole", [{"x_nm": [0, 1], "material": "air"}] * 2001, "hole has 2001 .* 2000"),
         ("sweep.energy_ev", span(1, 3, 10**9), "sweep.energy_ev.points = 1000000000"),
         ("sweep.energy_ev", [], r"sweep.energy_ev = \[\]"),
         ("sweep.energy_ev", [1, 0], r"sweep.energy_ev\[1\] = 0"),
@@ -103,6 +112,47 @@ def test_three_sweep_quantities_mean_the_same():
     for quantity, value in (("wavelength_nm", 1550), ("frequency_thz", 193.414489)):
         case = load_case("example:hole", {f"sweep.{quantity}": [value]})
         assert case.energy_ev == pytest.approx([0.79989805], abs=1e-8)
+
+
+@pytest.mark.parametrize(
+    ("points", "expected"),
+    [
+        ({"start": 1.6, "stop": 1.5, "points": 3}, [1600, 1550, 1500]),
+        ({"start": 1.5, "stop": 1.5003, "step": 0.0001}, [1500, 1500.1, 1500.2, 1500.3]),
+        ({"start": 1.6, "stop": 1.5, "step": 0.04}, [1600, 1560, 1520]),
+        ({"start": 1.6, "stop": 1.5, "step": -0.1}, [1600, 1500]),
+        (1.55, [1550]),
+    ],
+)
+def test_rows_come_in_the_users_order(points, expected):
+    case = load_case("example:hole", {"sweep.wavelength_um": points})
+    assert HC_EV_NM / Case(case.to_dict()).energy_ev == pytest.approx(expected)
+
+
+def test_micrometres_give_exactly_the_same_case():
+    def changes(unit, thickness, edges, start, end):
+        ramp = {"from": start, "to": end, "profile": [[0, 0], [1, 1]]}
+        layers = [{"repeat": 3, "layers": [{"section": "hole", f"length_{unit}": ramp}]}]
+        sizes = {f"waveguide.thickness_{unit}": thickness, f"sections.hole[0].x_{unit}": edges}
+        return sizes | {"device.layers": layers}
+
+    microns = load_case("example:hole", changes("um", 0.22, [-0.0071, 0.0566], 1.001, 2))
+    nanometres = load_case("example:hole", changes("nm", 220, [-7.1, 56.6], 1001, 2000))
+    assert microns.to_dict() == nanometres.to_dict()
+
+
+def test_change_of_one_twin_keeps_the_rest_of_the_other():
+    case = load_case("example:hole", {"sweep.wavelength_nm": span(500, 600, 3)})
+    assert case.updated({"sweep.wavelength_um.stop": 0.7}).to_dict()["sweep"] == {
+        "wavelength_nm": span(500, 700, 3)
+    }
+
+
+def test_case_that_uses_nothing_new_is_stored_as_before():
+    stored = load_case("example:hole", {"waveguide.above": {"n": 1}}).to_dict()
+    assert list(stored) == ["polarization", "waveguide", "sections", "device", "sweep", "solver"]
+    assert stored["waveguide"]["above"] == {"n": [1, 0]}
+    assert list(stored["sweep"]["energy_ev"]) == ["start", "stop", "points"]
 
 
 def test_later_regions_are_painted_on_top():

@@ -4,12 +4,20 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
-from wgrse_hpc import WgrseError, load_case, load_spectrum, solve
-from wgrse_hpc.materials.tables import read_table
+from wgrse_hpc import WgrseError, load_case, load_material, load_spectrum, solve
+from wgrse_hpc.materials.files import read_file
+from wgrse_hpc.materials.layout import Options
 
 TIDY = "wavelength (nm),n,k\n400,1.5,0.25\n500,1.75,0.125\n800,2.5,0\n"
 ROWS = {"n": [[400, 1.5], [500, 1.75], [800, 2.5]], "k": [[400, 0.25], [500, 0.125], [800, 0]]}
+BARE = "400 1.5 0.25\n500 1.75 0.125\n800 2.5 0\n"
+EPS = "400 2.1875 0.75\n500 3.046875 0.4375\n800 6.25 0\n"
+WIDE = "nm,n_o,k_o,n_e,k_e\n400,9,9,1.5,0.25\n500,9,9,1.75,0.125\n800,9,9,2.5,0\n"
+YAML = "REFERENCES: a: b: [\nDATA:\n  - type: tabulated nk\n    data: |\n"
+YAML += "      0.4 1.5 0.25\n      0.5 1.75 0.125\n      0.8 2.5 0\nSPECS:\n  x: 1\n"
 SAVED_AS = {
     "tidy": TIDY,
     "german": TIDY.replace(",", ";").replace(".", ","),
@@ -25,12 +33,51 @@ SAVED_AS = {
     "two blocks": "wl,n\n0.4,1.5\n0.5,1.75\n0.8,2.5\n\nwl,k\n0.4,0.25\n0.5,0.125\n0.8,0\n",
     "commented header": "# lambda_nm n k\n400 1.5 0.25\n500 1.75 0.125\n800 2.5 0\n",
     "units in their own row": TIDY.replace(" (nm),n,k", ",n,k\nnm,,"),
+    "woollam": "100 nm of eps oxide, fit in eV\nnm\nNK\n" + BARE.replace(" ", "\t"),
+    "woollam, permittivity": "Film 3\nnm\nE1E2\n" + EPS,
+    "woollam, angstroms": "Film\nANGSTROMS\nnk\n" + BARE.replace("00 ", "000 "),
+    "completeease": "Opt. Const. of Film vs. nm\nWavelength (nm),e1,e2\n" + EPS.replace(" ", ","),
+    "permittivity in the title": "real and imaginary epsilon against wavelength (nm)\n" + EPS,
+    "permittivity in words": "wavelength (nm) real epsilon imaginary epsilon\n" + EPS,
+    "dielectric constant": "nm Dielectric constant real Dielectric constant imag\n" + EPS,
+    "permittivity in brackets": "# lambda/nm Re(eps) Im(eps)\n" + EPS,
+    "permittivity with primes": "nm eps' eps''\n" + EPS,
+    "permittivity with suffixes": "wl_nm eps_r eps_i\n" + EPS,
+    "parts under a title": "Permittivity, e1 and e2\nnm Re Im\n" + EPS,
+    "labels above a title's words": "Dielectric function of a film\nnm n k\n" + BARE,
+    "title in another order": "n and k against wavelength (nm)\n" + BARE,
+    "luxpop": "; Made-up film\n; A. Author, Phys. X 1, 2 (1999)\n;\n; Lambda (A)   n   k\n;---\n"
+    + BARE.replace("00 ", "000 "),
+    "legend": "# column 1: wavelength in nm\n# column 2: n\n# column 3: k\n" + BARE,
+    "comment with other delimiters": "% wavelength [nm], refractive index, extinction\n" + BARE,
+    "long labels": "Wavelength (nm) Refractive index n Extinction coefficient k\n" + BARE,
+    "labels in two lines": "Wavelength,Refractive,Extinction\n(nm),index,coefficient\n"
+    + BARE.replace(" ", ","),
+    "lumerical": "wavelength(nm), Re(index), Im(index)\n" + BARE.replace(" ", ", "),
+    "unit far above": "Units: nm\nThickness: 2 um\nTemperature 300 293\nlam n k\n" + BARE,
+    "labels with conditions": "nm,n (300 K),k (300 K)\n" + BARE.replace(" ", ","),
+    "count of rows": "# nm n k\n3\n" + BARE,
+    "remarks": "nm n k\n" + BARE.replace("0.25\n", "0.25 # rough\n# k is small now\n") + "End\n",
+    "fortran": "nm n k\n" + BARE.replace("1.75", "0.175D+01"),
+    "one decimal comma": "nm;n;k\n" + BARE.replace(" ", ";").replace("0.125", "1,25E-01"),
+    "aligning tabs": "nm\tn\tk\n" + BARE.replace("0 ", "0\t\t").replace(" ", "\t"),
+    "margin": "".join(f",,{line}\n" for line in TIDY.splitlines()),
+    "repeated row": TIDY.replace("800", "500,1.75,0.125\n800"),
+    "two axes": "nm,n,um,k\n400,1.5,0.8,0\n500,1.75,0.5,0.125\n800,2.5,0.4,0.25\n",
+    "more columns": "No,wl (nm),eV,alpha (1/cm),n,k,e1,e2\n1,400,3.1,7,1.5,0.25,2,1\n"
+    "2,500,2.5,7,1.75,0.125,3,0\n3,800,1.5,7,2.5,0,6,0\n",
+    "minus k": "nm,n,-k\n400,1.5,-0.25\n500,1.75,-0.125\n800,2.5,0\n",
+    "blocks under comments": "# n against nm\n400 1.5\n500 1.75\n800 2.5\n"
+    "# k\n400 0.25\n500 0.125\n800 0\n",
+    "sopra": "VERSION*1*\nFORMAT*1*\nPOINTS*3*\nDATA1*1*4e2*1.5*0.25*\nDATA1*2*500*1.75*0.125*\n"
+    "DATA1*3*800*2.5*0*\nCOMMENT*a film*\nEOF*\n",
+    "yaml": YAML,
 }
 
 
-def table(text, unit=None, encoding="utf-8"):
-    Path("nk.csv").write_bytes(text.encode(encoding))
-    return read_table(Path("nk.csv"), unit)
+def table(text, unit=None, encoding="utf-8", name="nk.csv", **options):
+    Path(name).write_bytes(text.encode(encoding))
+    return read_file(Path(name), Options(unit, **options)).table
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
@@ -56,9 +103,31 @@ def test_unit_is_asked_for_and_never_guessed(header):
         (TIDY.replace("400", "#DIV/0!"), "line 2: '#DIV/0!' is not a number"),
         ("nm,n\nabout 400,1.5\n500,1.6\n600,1.7\n", "line 2: 'about 400' is not a number"),
         (TIDY.replace(",0.125", ""), "line 3 has 2 values"),
-        (TIDY.replace("0.125", "-0.125"), "line 3.*loss is k > 0"),
+        (TIDY.replace("1.75", "-1.75"), 'line 3.*quantity = "eps"'),
+        (TIDY.replace("500,1.75,", "500 1.75 "), "line 3 separates"),
+        (TIDY.replace("n,k", "n,alpha (1/cm)"), "column 3 .* unclear"),
+        (TIDY.replace("n,k", "n,eps2"), "unclear|mix"),
+        (TIDY.replace(",k", ",k x 10^3"), "scaled"),
+        (TIDY + "450,0.1,0\n550,0.1,0\n750,0.1,0\n", "line 5 starts again"),
+        ("nm n k\n400 1 2 3\n500 1 2 3\n", "line 1 names 3 columns"),
+        ("# nm psi delta\n" + BARE, "labelled n or k"),
+        ("# reflectance against nm\n" + BARE, "unclear.*quantity"),
+        ("# k and n against nm\n" + BARE, "unclear.*columns"),
+        ("# permittivity against nm\n" + EPS, 'quantity = "eps"'),
+        ("# nm\n# B. Author, Dielectric functions (1983)\n" + BARE, 'quantity = "eps"'),
+        ("# extinction coefficient against nm\n400 0.1\n500 0.2\n", "only k"),
+        ("nm n nm k\n400 1.5 400 0.1\n500 1.6 450 0.1\n600 0.1\n", "line 4 has 2 values"),
+        ("nm,nm,n,k\n400,410,1,0\n500,510,1,0\n", "column 2 .* unclear"),
+        ("wl,n\n400,1.5\n500,1.6\n", "unit .* cannot be told"),
+        ("A film of 100 nm\n" + BARE, "unit .* cannot be told"),
+        ("Film\nCAUCHY\n1.45 0.01 0\n0.1 1.5 4000\n", "CAUCHY model"),
+        ("VERSION*1*\nFORMAT*2*4*1*245*2325*\n", "FORMAT"),
+        ("4 400 800 7\n1.5 0\n1.6 0\n", "promises 7"),
+        (WIDE, "several columns.*columns = "),
+        (YAML.replace(" nk", " n2"), "tabulated n2"),
+        (YAML.replace(" 0.125", ""), "the row '0.5 1.75'"),
         (TIDY + "500,1.8,0.125\n", "line 5 gives a second n"),
-        (TIDY.replace("n,k", "eps1,eps2"), "labelled n or k"),
+        (TIDY.replace("n,k", "R,T"), "labelled n or k"),
         ("nm;n\n1.200;1,5\n1.300;1,6\n", "one decimal mark"),
         ("", "at least two rows"),
     ],
@@ -66,6 +135,90 @@ def test_unit_is_asked_for_and_never_guessed(header):
 def test_faulty_table_names_the_line(text, complaint):
     with pytest.raises(WgrseError, match=f"nk.csv: .*{complaint}"):
         table(text)
+
+
+@pytest.mark.parametrize(
+    ("text", "options"),
+    [
+        (WIDE, {"columns": [1, 4, 5]}),
+        (WIDE.split("\n", 1)[1], {"columns": [1, 4, 5], "unit": "nm"}),
+        (EPS, {"quantity": "eps", "unit": "nm"}),
+        ("# permittivity against nm\n" + EPS, {"quantity": "eps"}),
+        ("# nm\n# B. Author, Dielectric functions (1983)\n" + BARE, {"quantity": "n"}),
+        ("x y z\n" + BARE, {"quantity": "n", "unit": "nm"}),
+        (SAVED_AS["two axes"], {"columns": [1, 2, 3, 4]}),
+    ],
+)
+def test_options_settle_what_the_file_leaves_open(text, options):
+    assert table(text, **options) == ROWS
+
+
+@pytest.mark.parametrize(
+    ("style", "options", "complaint"),
+    [
+        ("tidy", {"unit": "um"}, "says nm"),
+        ("woollam, angstroms", {"unit": "nm"}, "says angstrom"),
+        ("yaml", {"unit": "nm"}, "says um"),
+        ("sopra", {"quantity": "eps"}, "holds n and k"),
+        ("woollam", {"quantity": "eps"}, "holds n and k"),
+        ("completeease", {"quantity": "n"}, "holds permittivity"),
+        ("permittivity in the title", {"quantity": "n"}, "holds permittivity"),
+        ("tidy", {"columns": [1, 3, 2]}, "takes 'k' for the real part"),
+        ("tidy", {"columns": [1, 2, 7]}, "only 3 columns"),
+        ("two axes", {"columns": [1, 2, 4]}, "its own axis"),
+    ],
+)
+def test_option_that_contradicts_the_file_is_refused(style, options, complaint):
+    with pytest.raises(WgrseError, match=complaint):
+        table(SAVED_AS[style], **options)
+
+
+@pytest.mark.parametrize(("name", "text"), [("Si_eps.txt", EPS), ("k.txt", "400 0.1\n500 0.2\n")])
+def test_name_of_a_bare_file_can_raise_doubt(name, text):
+    with pytest.raises(WgrseError, match="the name suggests.*quantity"):
+        table(text, "nm", name=name)
+
+
+@pytest.mark.parametrize(
+    ("text", "index"),
+    [
+        ("nm,n,nm,k\n1400,2,400,0.5\n1700,2,500,0.1\n,,2000,0\n", 2 + 0.03j),
+        ("nm\tn\tnm\tk\n1400\t2\t500\t0.1\n1500\t2\t2000\t0\n1700\t2\n", 2 + 0.03j),
+        ("nm,n,k\n1400,2,\n1700,2,\n", 2),
+        ("nm\tn\tk\n1400\t2\t\n1500\t\t0.1\n1600\t\t0.3\n1700\t2\t\n", 2 + 0.2j),
+        ("nm,n,k\n1400,2,-1e-6\n1700,2,-1e-6\n", 2 - 1e-6j),
+        ("nm,e1,e2\n1400,-9,-1e-12\n1700,-9,1e-12\n", 3j),
+        ("# λ (μm), ε₁, ε₂\n1.4 3 4\n1.7 3 4\n", 2 + 1j),
+        ("2 1.5 1.7 2\n2 0.1\n3 0.3\n4 0.5\n", 2.5 + 0.2j),
+    ],
+)
+def test_value_at_1550_nm(text, index):
+    Path("film.txt").write_text(text, encoding="utf-8")
+    assert load_material("film.txt").eps(1550) == pytest.approx(index**2, abs=1e-9)
+
+
+def test_rows_at_a_seam_are_averaged_aloud():
+    with pytest.warns(UserWarning, match="line 4 .* the mean"):
+        assert table(TIDY.replace("800", "500,1.76,0.125\n800"))["n"][1] == [500, 1.755]
+
+
+@settings(max_examples=150, derandomize=True, deadline=None)
+@given(st.sampled_from(list(SAVED_AS.values())), st.data())
+def test_damaged_file_is_read_or_refused(text, data):
+    for _ in range(3):
+        at = data.draw(st.integers(0, len(text)))
+        text = text[:at] + data.draw(st.text(' \n\t,;"*#-.0e:nk', max_size=2)) + text[at + 1 :]
+    try:
+        assert table(text)["n"]
+    except (WgrseError, UserWarning) as error:
+        assert "nk.csv" in str(error)
+
+
+@settings(max_examples=60, derandomize=True, deadline=None)
+@given(st.permutations(range(3)), st.sampled_from(",;\t |"), st.sampled_from(["", "# ", "%"]))
+def test_labels_are_believed_in_any_order(order, mark, comment):
+    rows = [line.split(",") for line in TIDY.splitlines()]
+    assert table(comment + "\n".join(mark.join(row[i] for i in order) for row in rows)) == ROWS
 
 
 def test_table_is_interpolated_and_stored_with_the_result():

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from wgrse_hpc.analysis.modes import GuidedModes, guided_modes
     from wgrse_hpc.analysis.resonances import Resonance, find_resonances
     from wgrse_hpc.case.case import Case, load_case
+    from wgrse_hpc.materials.lookup import MaterialData, find_materials, load_material
     from wgrse_hpc.plots.plot import plot
     from wgrse_hpc.results.export import export, to_network, to_sax
     from wgrse_hpc.results.hdf5 import load_spectrum
@@ -27,6 +28,7 @@ __all__ = [
     "FarField",
     "Field",
     "GuidedModes",
+    "MaterialData",
     "Resonance",
     "Spectrum",
     "WgrseError",
@@ -34,9 +36,11 @@ __all__ = [
     "compute_field",
     "export",
     "far_field",
+    "find_materials",
     "find_resonances",
     "guided_modes",
     "load_case",
+    "load_material",
     "load_spectrum",
     "plot",
     "solve",
@@ -51,6 +55,7 @@ _HOMES = {
     "analysis.modes": ("GuidedModes", "guided_modes"),
     "analysis.resonances": ("Resonance", "find_resonances"),
     "case.case": ("Case", "load_case"),
+    "materials.lookup": ("MaterialData", "find_materials", "load_material"),
     "plots.plot": ("plot",),
     "results.export": ("export", "to_network", "to_sax"),
     "results.hdf5": ("load_spectrum",),

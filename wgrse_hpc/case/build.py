@@ -19,10 +19,10 @@ from wgrse_hpc.case.geometry import (
     chain,
     repeat,
 )
+from wgrse_hpc.case.validation import brief
 from wgrse_hpc.errors import WgrseError, suggestion
-from wgrse_hpc.materials.models import Constant, Lossless, Material, Table
-from wgrse_hpc.materials.pages import Page
-from wgrse_hpc.materials.tables import read_table
+from wgrse_hpc.materials.library import Library
+from wgrse_hpc.materials.models import Material
 
 Profile = str | list[list[float]]
 
@@ -30,12 +30,12 @@ Profile = str | list[list[float]]
 class Builder:
     """`data` is the case as plain data; the tables of measured materials are read into it."""
 
-    def __init__(self, spec: schema.CaseSpec, folder: Path) -> None:
+    def __init__(self, spec: schema.CaseSpec, folder: Path, span_ev: tuple[float, float]) -> None:
         self.data = spec.model_dump(by_alias=True, exclude_none=True)
         self.places: dict[Material, str] = {}
-        self._folder = folder
-        self._tables: dict[tuple[str, str | None], dict[str, Any]] = {}
-        self._layer_count = 0
+        self._library = Library(self.data.get("materials", {}), folder, span_ev)
+        self._layer_count = self._region_count = 0
+        self._count_regions(sum(map(len, spec.sections.values())), "sections")
         self.drawings = self._drawings()
         self._sections = {name: drawing.section() for name, drawing in self.drawings.items()}
         self.device = Device(
@@ -63,31 +63,14 @@ class Builder:
         return drawings
 
     def _material(self, entry: dict[str, Any], place: str) -> Material:
-        try:
-            material = self._source(entry)
-            material.range_ev  # noqa: B018  (loads a page, so that a wrong name fails here)
-        except WgrseError as error:
-            raise WgrseError(f"{place}: {error}") from None
-        material = Lossless(material) if entry.get("lossless") else material
+        material = self._library.material(entry, place)
         self.places.setdefault(material, place)
         return material
 
-    def _source(self, entry: dict[str, Any]) -> Material:
-        if "eps" in entry:
-            return Constant(complex(*entry["eps"]))
-        if "n" in entry:
-            return Constant(complex(*entry["n"]) ** 2)
-        if "page" in entry:
-            return Page(entry["page"])
-        if "table" not in entry:
-            key = entry["file"], entry.get("unit")
-            if key not in self._tables:
-                self._tables[key] = read_table(self._folder / key[0], key[1])
-            entry["table"] = self._tables[key]
-        n, k = (tuple((row[0], row[1]) for row in entry["table"][key]) for key in "nk")
-        if any(row[0] <= 0 for row in n + k):
-            raise WgrseError("a table's rows are [wavelength in nm, value], with wavelength > 0")
-        return Table(entry.get("file", "table"), n, k)
+    def _count_regions(self, more: int, place: str) -> None:
+        self._region_count += more
+        if self._region_count > limits.ALL_REGIONS:
+            raise WgrseError(f"{place}: more than the limit of {limits.ALL_REGIONS} regions in all")
 
     def _name(self, name: str, place: str) -> str:
         if name not in self.drawings:
@@ -146,11 +129,15 @@ class Builder:
             return Uniform(self._sections[self._name(spec.section, f"{place}.section")], length)
         if spec.section is not None:
             start, end = self._ends(spec.section.start, spec.section.to, f"{place}.section")
+            self._count_regions(len(start.regions) - 1, place)
             fraction = _fraction(spec.section.profile, period, f"{place}.section")
             return Uniform(start.towards(end, fraction).section(), length)
         start, end = self._ends(spec.start or "", spec.to or "", place)
         if not isinstance(spec.profile, list):
             return _graded(start, end, length, spec.profile or "linear")
+        self._check_count(len(spec.profile) - 2, f"{place}.profile")
+        self._layer_count += len(spec.profile) - 2
+        self._count_regions(len(spec.profile) * (len(start.regions) - 1), f"{place}.profile")
         return chain(
             _graded(start.towards(end, a[1]), start.towards(end, b[1]), length * (b[0] - a[0]))
             for a, b in pairwise(_outline(spec.profile, place))
@@ -173,7 +160,7 @@ def _outline(rows: list[list[float]], place: str) -> list[list[float]]:
     rising = all(a[0] <= b[0] for a, b in pairwise(rows))
     if not rising or rows[0][0] != 0 or rows[-1][0] != 1 or not all(0 <= r[1] <= 1 for r in rows):
         raise WgrseError(
-            f"{place}.profile = {rows}: rows are [position, fraction]; "
+            f"{place}.profile = {brief(rows)}: rows are [position, fraction]; "
             "positions rise from 0 to 1, and fractions lie between 0 and 1"
         )
     return rows

@@ -15,14 +15,24 @@ from wgrse_hpc import limits
 from wgrse_hpc.case.build import Builder
 from wgrse_hpc.case.geometry import Section
 from wgrse_hpc.case.schema import Range
+from wgrse_hpc.case.twins import converted, twin_of
 from wgrse_hpc.case.validation import brief, plain_data, validate
 from wgrse_hpc.errors import WgrseError, suggestion
 from wgrse_hpc.materials.models import Material
+from wgrse_hpc.materials.pages import Page, similar_pages
 from wgrse_hpc.text import read_text
 from wgrse_hpc.units import HC_EV_NM, Array, spoken, to_energy
 
 EXAMPLE_PREFIX = "example:"
 _AUTO_PROBES = 2001  # stand in for the points of points = "auto" until the solver has chosen them
+_USERS_NAMES = ("sections", "materials")  # tables whose keys the user chooses
+# What a new value of a key makes stale, or takes the place of.
+_DISPLACES = {
+    **dict.fromkeys(("file", "unit", "quantity", "columns"), "table"),
+    "name": "pages",
+    "step": "points",
+    "points": "step",
+}
 
 
 class Case:
@@ -34,19 +44,19 @@ class Case:
     def __init__(self, data: Mapping[str, Any], folder: str | PathLike[str] = ".") -> None:
         spec = validate(data)
         self._folder = Path(folder)
-        builder = Builder(spec, self._folder)
+        self.quantity, points = next((key, value) for key, value in spec.sweep if value is not None)
+        self.auto_points = isinstance(points, Range) and points.points == "auto"
+        if isinstance(points, Range):
+            points = np.linspace(*points.grid(_AUTO_PROBES))
+        self.energy_ev: Array = to_energy(np.asarray(points, float), self.quantity)
+        self._span_ev = float(self.energy_ev.min()), float(self.energy_ev.max())
+        builder = Builder(spec, self._folder, self._span_ev)
         self._data = builder.data
         self._drawings = builder.drawings
         self._places = builder.places
         self.device = builder.device
         self.polarization: str = spec.polarization
         self.solver = spec.solver
-        self.quantity, points = next((key, value) for key, value in spec.sweep if value is not None)
-        self.auto_points = isinstance(points, Range) and points.points == "auto"
-        if isinstance(points, Range):
-            count = _AUTO_PROBES if points.points == "auto" else points.points
-            points = np.linspace(points.start, points.stop, count)
-        self.energy_ev: Array = to_energy(np.asarray(points, float), self.quantity)
         for material in self.device.materials:
             self._check_material(material)
 
@@ -83,11 +93,18 @@ class Case:
         outside = (self.energy_ev * slack < lowest) | (self.energy_ev > highest * slack)
         if outside.any():
             farthest = max(self.energy_ev[outside], key=lambda e: max(lowest / e, e / highest))
+            page = getattr(material, "original", material)
+            hint = similar_pages(page.name, self._span_ev) if isinstance(page, Page) else ""
             raise WgrseError(
                 f"sweep.{self.quantity}: {spoken(farthest)} is outside the data of "
                 f"{self.place_of(material)}, which cover {lowest:.6g} to {highest:.6g} eV "
-                f"({HC_EV_NM / highest:.6g} to {HC_EV_NM / lowest:.6g} nm)"
+                f"({HC_EV_NM / highest:.6g} to {HC_EV_NM / lowest:.6g} nm){hint}"
             )
+        for pole in material.poles_ev:
+            if self._span_ev[0] <= pole <= self._span_ev[1]:
+                raise WgrseError(
+                    f"{self.place_of(material)}: eps is infinite at {spoken(pole)}, in the sweep"
+                )
         size = np.abs(material.eps(self.energy_ev))
         if not np.all(size <= limits.PERMITTIVITY):
             raise WgrseError(
@@ -164,10 +181,14 @@ def _assign(data: dict[str, Any], keys: list[str], value: Any) -> None:
     node: Any = data
     for depth, key in enumerate(keys):
         index: Any = int(key) if isinstance(node, list) else _spelling(node, key)
+        if isinstance(node, dict) and not (depth == 1 and keys[0].lower() in _USERS_NAMES):
+            twin = twin_of(key)
+            if twin and index not in node and (twin := _spelling(node, twin)) in node:
+                node[index] = converted(node.pop(twin), key)
+            if key.lower() in _DISPLACES:
+                node.pop(_spelling(node, _DISPLACES[key.lower()]), None)
         if depth == 1 and keys[0].lower() == "sweep" and index not in node:
             node.clear()  # a sweep has one quantity
-        if isinstance(node, dict) and key in ("file", "unit"):
-            node.pop("table", None)  # it was read from the file that is being replaced
         if depth == len(keys) - 1:
             node[index] = value
             return

@@ -1,5 +1,6 @@
 """The shape of a case file. Meaning that spans several keys is checked in `build`."""
 
+import math
 from typing import Annotated, Any, Literal
 
 from pydantic import (
@@ -14,7 +15,9 @@ from pydantic import (
 )
 
 from wgrse_hpc import limits
+from wgrse_hpc.case.twins import converted, twin_of
 from wgrse_hpc.errors import suggestion
+from wgrse_hpc.materials.axes import UNITS, unit_spelling
 
 
 def _word(value: Any) -> Any:
@@ -53,7 +56,7 @@ Pair = Annotated[list[Bounded], Field(min_length=2, max_length=2)]
 Complex = Annotated[Pair, BeforeValidator(_real_and_imaginary)]
 Profile = Annotated[
     Annotated[Literal["linear", "smooth", "bump"], AnyCase, Tag("<value>")]
-    | Annotated[list[Pair], Field(min_length=2), Tag("<list>")],
+    | Annotated[list[Pair], Field(min_length=2, max_length=limits.PROFILE_ROWS), Tag("<list>")],
     Discriminator(
         _kind,
         custom_error_type="profile",
@@ -71,15 +74,20 @@ class Table(BaseModel):
         if not isinstance(data, dict):
             return data
         known = [field.alias or name for name, field in cls.model_fields.items()]
+        twins = {twin: name for name in known if (twin := twin_of(name)) and twin not in known}
         tidy = {}
         for key, value in data.items():
             name = _word(str(key))
             if name not in known and name == "polarization":
                 raise UnknownKey(str(key), value, "move it above the file's first [table]")
-            if name not in known:
-                raise UnknownKey(str(key), value, f"unknown key; {suggestion(name, known)}")
-            if name in tidy:
-                raise UnknownKey(str(key), value, f"{name} is given twice")
+            if name not in known and name not in twins:
+                hint = suggestion(name, [*known, *twins] if name.endswith("um") else known)
+                raise UnknownKey(str(key), value, f"unknown key; {hint}")
+            if twins.get(name, name) in tidy:
+                units = ", counting both _nm and _um" if twin_of(name) else ""
+                raise UnknownKey(str(key), value, f"{name} is given twice{units}")
+            if name in twins:
+                name, value = twins[name], converted(value, twins[name])
             tidy[name] = value
         return tidy
 
@@ -92,37 +100,120 @@ class UnknownKey(ValueError):
     """Carries the key and its value, which pydantic's own location would leave out."""
 
 
+Wavelengths = Annotated[list[Positive], Field(min_length=2, max_length=2), AfterValidator(_rising)]
+Terms = Annotated[list[Bounded], Field(min_length=1, max_length=limits.COEFFICIENTS)]
+NotNegative = Annotated[float, Field(ge=0, le=1e12)]
+
+
+class PageFormulaSpec(Table):
+    number: Annotated[Whole, Field(ge=1, le=9)]
+    coefficients: Annotated[list[float], Field(min_length=1, max_length=limits.COEFFICIENTS)]
+    range_nm: Wavelengths
+
+
 class Rows(Table):
-    n: Annotated[list[Pair], Field(min_length=2)]
-    k: list[Pair] = []
+    n: Annotated[list[Pair], Field(min_length=2, max_length=limits.TABLE_ROWS)] | None = None
+    formula: PageFormulaSpec | None = None
+    k: Annotated[list[Pair], Field(max_length=limits.TABLE_ROWS)] = []
+
+    @model_validator(mode="after")
+    def _one_index(self) -> "Rows":
+        self._one_of("n", "formula")
+        return self
+
+
+class SellmeierSpec(Table):
+    a: Bounded = 1.0
+    b: Terms
+    c_um2: Terms | None = None
+    resonance_nm: Terms | None = None
+    range_nm: Wavelengths | None = None
+
+    @model_validator(mode="after")
+    def _in_pairs(self) -> "SellmeierSpec":
+        self._one_of("c_um2", "resonance_nm")
+        if len(self.c_um2 or self.resonance_nm or ()) != len(self.b):
+            raise ValueError(f"b has {len(self.b)} terms, and each needs one resonance")
+        return self
+
+
+class CauchySpec(Table):
+    a: Positive
+    b_um2: Bounded = 0.0
+    c_um4: Bounded = 0.0
+    range_nm: Wavelengths | None = None
+
+
+class Oscillator(Table):
+    strength: Bounded
+    energy_ev: Positive
+    damping_ev: NotNegative = 0.0
+
+
+class DrudeLorentzSpec(Table):
+    eps_inf: Bounded = 1.0
+    plasma_ev: NotNegative = 0.0
+    damping_ev: NotNegative = 0.0
+    oscillators: Annotated[list[Oscillator], Field(max_length=limits.COEFFICIENTS)] = []
+    range_nm: Wavelengths | None = None
+
+
+def _unit(word: Any) -> Any:
+    if word is not None and (word := unit_spelling(str(word))) not in UNITS:
+        raise ValueError(f"should be one of {', '.join(UNITS)}")
+    return word
+
+
+# Each has a maker in materials.library.
+_SOURCES = ("eps", "n", "name", "page", "sellmeier", "cauchy", "drude_lorentz")
+_COMPANIONS = {"unit": "file", "quantity": "file", "columns": "file", "k": "n", "pages": "name"}
 
 
 class MaterialSpec(Table):
     eps: Complex | None = None
     n: Complex | None = None
+    k: Bounded | None = None
+    name: str | None = None
+    pages: Annotated[list[str], Field(max_length=2)] | None = None
     page: str | None = None
     file: str | None = None
-    unit: Annotated[
-        Literal["nm", "um", "m", "angstrom", "ev", "thz", "cm-1"] | None,
-        BeforeValidator(lambda unit: {"µm": "um", "μm": "um"}.get(str(unit), _word(unit))),
-    ] = None
+    unit: Annotated[str | None, BeforeValidator(_unit)] = None
+    quantity: Annotated[Literal["n", "eps"] | None, AnyCase] = None
+    columns: (
+        Annotated[list[Annotated[Whole, Field(ge=1)]], Field(min_length=2, max_length=4)] | None
+    ) = None
     table: Rows | None = None
+    sellmeier: SellmeierSpec | None = None
+    cauchy: CauchySpec | None = None
+    drude_lorentz: DrudeLorentzSpec | None = None
     lossless: bool | None = None
 
     @model_validator(mode="after")
     def _one_source(self) -> "MaterialSpec":
-        self._one_of("eps", "n", "page", "table" if self.table else "file")
-        if self.unit and not self.file:
-            raise ValueError("unit goes only with file")
+        self._one_of(*_SOURCES, "table" if self.table else "file")
+        for key, source in _COMPANIONS.items():
+            if getattr(self, key) is not None and getattr(self, source) is None:
+                raise ValueError(f"{key} goes only with {source}")
         if self.n and self.n[0] < 0:
             raise ValueError("n must not be negative")
+        if self.n and self.n[1] and self.k is not None:
+            raise ValueError("k is given twice: in n = [n, k], and by itself")
         return self
 
 
 def _material(value: Any) -> Any:
     if isinstance(value, int | float | complex | list):
         raise ValueError("a bare number could be n or eps; write { n = ... } or { eps = ... }")
-    return {"page": value.strip()} if isinstance(value, str) else value
+    if isinstance(value, str):
+        return {"page" if "/" in value else "name": value.strip()}
+    return value
+
+
+def _material_names(named: dict[str, Any]) -> dict[str, Any]:
+    for name in named:
+        if "/" in name or name != name.strip():
+            raise ValueError(f"the name {name!r} must have no / and no space at its ends")
+    return named
 
 
 MaterialEntry = Annotated[MaterialSpec, BeforeValidator(_material)]
@@ -175,7 +266,7 @@ class LayerSpec(Table):
         | None
     ) = None
     repeat: Annotated[Whole, Field(ge=0, le=limits.REPEAT)] | None = None
-    layers: list["LayerSpec"] | None = None
+    layers: Annotated[list["LayerSpec"], Field(max_length=limits.LAYERS)] | None = None
 
     @model_validator(mode="after")
     def _one_kind(self) -> "LayerSpec":
@@ -192,25 +283,50 @@ class LayerSpec(Table):
 class DeviceSpec(Table):
     left: str = "plain"
     right: str = "plain"
-    layers: list[LayerSpec] = []
+    layers: Annotated[list[LayerSpec], Field(max_length=limits.LAYERS)] = []
 
 
 class Range(Table):
     start: Positive
     stop: Positive
-    points: Annotated[
-        Annotated[Whole, Field(ge=1, le=limits.POINTS), Tag("<value>")]
-        | Annotated[Literal["auto"], AnyCase, Tag("<word>")],
-        Discriminator(lambda value: "<word>" if isinstance(value, str) else "<value>"),
-    ]
+    points: (
+        Annotated[
+            Annotated[Whole, Field(ge=1, le=limits.POINTS), Tag("<value>")]
+            | Annotated[Literal["auto"], AnyCase, Tag("<word>")],
+            Discriminator(lambda value: "<word>" if isinstance(value, str) else "<value>"),
+        ]
+        | None
+    ) = None
+    step: Bounded | None = None
 
     @model_validator(mode="after")
-    def _ordered(self) -> "Range":
-        if self.start > self.stop:
-            raise ValueError("the range is reversed: start must be below stop")
-        if (self.start == self.stop) != (self.points == 1):
-            raise ValueError("start must equal stop for one point, and be below it for more")
+    def _countable(self) -> "Range":
+        self._one_of("points", "step")
+        span = self.stop - self.start
+        if self.step is None:
+            if (span == 0) != (self.points == 1):
+                raise ValueError("start must equal stop for one point, and differ from it for more")
+        elif self.step == 0 or self.step < 0 < span:
+            raise ValueError("step must lead from start to stop")
+        elif abs(span) >= limits.POINTS * abs(self.step):
+            raise ValueError(f"step gives more than the limit of {limits.POINTS} points")
+        elif 0 < abs(span) * (1 + 1e-6) < abs(self.step):
+            raise ValueError("step is longer than the range")
         return self
+
+    def grid(self, auto_points: int) -> tuple[float, float, int]:
+        """The first point, the last, and their number. Steps end at or before `stop`."""
+        if self.step is None:
+            return (
+                self.start,
+                self.stop,
+                self.points if isinstance(self.points, int) else auto_points,
+            )
+        step = math.copysign(self.step, self.stop - self.start)
+        steps = (self.stop - self.start) / step
+        if abs(steps - round(steps)) < 1e-6:
+            return self.start, self.stop, round(steps) + 1
+        return self.start, self.start + int(steps) * step, int(steps) + 1
 
 
 Points = Annotated[
@@ -258,7 +374,18 @@ class CaseSpec(Table):
         BeforeValidator(lambda word: word.strip().upper() if isinstance(word, str) else word),
     ] = "TE"
     waveguide: Waveguide
-    sections: dict[str, list[RegionSpec]] = {}
+    materials: (
+        Annotated[
+            dict[str, MaterialEntry],
+            Field(max_length=limits.MATERIALS),
+            AfterValidator(_material_names),
+        ]
+        | None
+    ) = None
+    sections: Annotated[
+        dict[str, Annotated[list[RegionSpec], Field(max_length=limits.REGIONS)]],
+        Field(max_length=limits.SECTIONS),
+    ] = {}
     device: DeviceSpec
     sweep: Sweep
     solver: Solver = Field(default={}, validate_default=True)  # type: ignore

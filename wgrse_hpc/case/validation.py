@@ -8,14 +8,16 @@ from pydantic import ValidationError
 
 from wgrse_hpc import limits
 from wgrse_hpc.case.schema import CaseSpec, UnknownKey
+from wgrse_hpc.case.twins import twin_of
 from wgrse_hpc.errors import WgrseError
 
 
 def validate(data: Mapping[str, Any]) -> CaseSpec:
+    plain = plain_data(data)
     try:
-        return CaseSpec.model_validate(plain_data(data))
+        return CaseSpec.model_validate(plain)
     except ValidationError as error:
-        raise WgrseError(_describe(error.errors()[0])) from None
+        raise WgrseError(_describe(error.errors()[0], plain)) from None
 
 
 def plain_data(value: Any, depth: int = 0) -> Any:
@@ -36,10 +38,30 @@ def brief(value: Any) -> str:
     return text if len(text) <= 80 else text[:77] + "..."
 
 
-def _describe(error: Mapping[str, Any]) -> str:
+def _as_written(keys: list[Any], data: Any) -> tuple[list[Any], Any]:
+    """The keys with each twin that the user wrote in its place, and the value that they reach."""
+    written = []
+    for key in keys:
+        if isinstance(data, dict):
+            spellings = {str(name).strip().lower(): name for name in data}
+            if key not in data and key not in spellings and twin_of(str(key)) in spellings:
+                key = twin_of(key)
+            data = data.get(key if key in data else spellings.get(key))
+        elif isinstance(data, list) and isinstance(key, int) and key < len(data):
+            data = data[key]
+        written.append(key)
+    return written, data
+
+
+def _describe(error: Mapping[str, Any], data: Any) -> str:
     keys = [key for key in error["loc"] if not str(key).startswith("<")]
     value, cause = error["input"], error.get("ctx", {}).get("error")
     message = str(cause or error["msg"]).replace("Input should", "should")
+    written, own_value = _as_written(keys, data)
+    if written != keys:
+        keys, value = written, own_value
+        bounded = error["type"].startswith(("greater", "less"))
+        message += " (in nm)" if bounded and keys[-1] != "points" else ""
     if isinstance(cause, UnknownKey):
         key, value, message = cause.args
         keys.append(key)
@@ -48,4 +70,6 @@ def _describe(error: Mapping[str, Any]) -> str:
     place = "".join(f"[{key}]" if isinstance(key, int) else f".{key}" for key in keys).lstrip(".")
     if error["type"] == "missing":
         return f"{place} is missing"
+    if error["type"] == "too_long" and (most := error["ctx"]["max_length"]) >= limits.COEFFICIENTS:
+        return f"{place} has {len(value)} entries, more than the limit of {most}"
     return f"{place or 'the case'} = {brief(value)}: {message}"

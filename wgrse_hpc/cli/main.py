@@ -4,6 +4,8 @@ import argparse
 import os
 import sys
 import warnings
+from contextlib import suppress
+from functools import cache
 from typing import Any, NoReturn
 
 from wgrse_hpc import environment
@@ -15,6 +17,7 @@ from wgrse_hpc.version import __version__
 COMMANDS = {
     "run": "compute a spectrum into an HDF5 file",
     "example": "list the shipped cases, or print one",
+    "material": "show a material's n and k as they are read, or find pages by name",
     "doctor": "report the MPI, eigensolver, HDF5 and BLAS in use",
     "plan": "predict time and memory, and propose a layout of ranks",
     "submit": "write a SLURM job from the plan, and submit it",
@@ -42,23 +45,25 @@ def main() -> int:
     if launch.LAUNCHED in os.environ:
         launch.die_with_parent()
     warnings.showwarning = _show_warning
+    code = 0
     try:
         with stop.at_once(environment.launched_rank() is None):
             arguments = _parse(sys.argv[1:])
-            code = arguments.run(arguments) or 0
+            code = int(arguments.run(arguments) or 0)
             sys.stdout.flush()
-            return int(code)
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 0
     except (Exception, stop.Stopped) as error:
         if os.environ.get("WGRSE_DEBUG"):
             raise
-        if stop.requested():
+        if stop.requested() or isinstance(error, stop.Stopped):
             _say("stopped")
-            return stop.EXIT_CODE
-        _say(f"error: {describe(error)}")
-        return 2 if isinstance(error, WgrseError) else 1
+            code = stop.EXIT_CODE
+        else:
+            _say(f"error: {describe(error)}")
+            code = 2 if isinstance(error, WgrseError) else 1
+    stop.ignore()
+    return code
 
 
 def _parse(words: list[str]) -> argparse.Namespace:
@@ -77,8 +82,12 @@ def _parse(words: list[str]) -> argparse.Namespace:
 
 def _say(text: str) -> None:
     if not environment.launched_rank():
-        print(f"wgrse: {text}", file=sys.stderr, flush=True)
+        with suppress(BrokenPipeError):
+            print(f"wgrse: {text}", file=sys.stderr, flush=True)
 
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
-    _say(f"warning: {message}")
+    _say_once(f"warning: {message}")
+
+
+_say_once = cache(_say)

@@ -28,6 +28,11 @@ class Material:
         """Energies at which the permittivity is not smooth."""
         return np.empty(0)
 
+    @property
+    def poles_ev(self) -> Array:
+        """Real energies at which the permittivity is infinite."""
+        return np.empty(0)
+
 
 @dataclass(frozen=True)
 class Constant(Material):
@@ -73,6 +78,10 @@ class Lossless(Material):
     def kinks_ev(self) -> Array:
         return self.original.kinks_ev
 
+    @property
+    def poles_ev(self) -> Array:
+        return self.original.poles_ev
+
     def __str__(self) -> str:
         return f"{self.original} (lossless)"
 
@@ -90,7 +99,9 @@ class Table(Material):
 
     @cached_property
     def _columns(self) -> list[Array]:
-        return [np.array(sorted(rows)).T for rows in (self.n, self.k) if rows]
+        return [
+            np.array(sorted(rows, key=lambda row: row[0])).T for rows in (self.n, self.k) if rows
+        ]
 
     def eps(self, energy_ev: Energies) -> Any:
         n, *k = (np.interp(HC_EV_NM / energy_ev, *column) for column in self._columns)

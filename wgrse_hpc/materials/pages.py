@@ -1,8 +1,13 @@
-"""Permittivity as a function of photon energy."""
+"""The refractiveindex.info database, and its formulas, through the refractiveindex library."""
 
 import difflib
+import json
+import tempfile
+from contextlib import suppress
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
+from itertools import islice
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,43 +16,141 @@ from wgrse_hpc.errors import WgrseError
 from wgrse_hpc.materials.models import Energies, Material
 from wgrse_hpc.units import HC_EV_NM, Array
 
+Span = tuple[float, float]  # of photon energy, in eV
+_BRIDGE = 1.02  # the ratio of energies over which one page gives way to the next
+_SUGGESTIONS, _PAGES_TRIED = 6, 80
+_SHORT_FORMULA = "its formula lacks a coefficient"
+
+
+class UnusablePage(WgrseError):
+    """The page is not in the database, or its data give no permittivity."""
+
 
 @dataclass(frozen=True)
 class Page(Material):
-    """A page of the refractiveindex.info database, as "shelf/book/page"."""
+    """A page of the database, as "shelf/book/page"."""
 
     name: str
 
     def eps(self, energy_ev: Energies) -> Any:
         page = _load_page(self.name)
         wavelength = np.clip(HC_EV_NM / energy_ev, *page.get_wl_range())
-        with np.errstate(invalid="ignore"):
+        with np.errstate(invalid="ignore", divide="ignore"):
             return page.get_epsilon(wavelength) + 0j
 
     @property
-    def range_ev(self) -> tuple[float, float]:
+    def range_ev(self) -> Span:
         shortest, longest = _load_page(self.name).get_wl_range()
         return HC_EV_NM / longest, HC_EV_NM / shortest
 
     @property
     def kinks_ev(self) -> Array:
-        # The library keeps its rows private. Missing them costs time, not accuracy.
-        rows = getattr(_load_page(self.name), "_original_data", None) or {}
-        microns = np.asarray(rows.get("wavelength (um)", []))
-        sampled_formula = len(microns) == 1000 and np.allclose(np.diff(microns, 2), 0)
-        return np.empty(0) if sampled_formula else HC_EV_NM / (1000 * microns)
+        return HC_EV_NM / _rows_nm(self.name)
 
     def __str__(self) -> str:
         return self.name
 
 
-def _similar_pages(name: str, book: str) -> str:
+@dataclass(frozen=True)
+class ContinuedPage(Page):
+    """A page, and another for the energies above it. A straight line in ε joins them."""
+
+    higher: Page
+
+    @cached_property
+    def _seam(self) -> Array:
+        return Page(self.name).range_ev[1] * np.array([1, _BRIDGE])
+
+    def eps(self, energy_ev: Energies) -> Any:
+        start, end = self._seam
+        lower = Page(self.name).eps(energy_ev)
+        if np.all(energy_ev <= start):
+            return lower
+        share = np.clip((energy_ev - start) / (end - start), 0, 1)
+        return (1 - share) * lower + share * self.higher.eps(np.maximum(energy_ev, end))
+
+    @property
+    def range_ev(self) -> Span:
+        return Page(self.name).range_ev[0], self.higher.range_ev[1]
+
+    @property
+    def kinks_ev(self) -> Array:
+        lower, higher = Page(self.name).kinks_ev, self.higher.kinks_ev
+        start, end = self._seam
+        return np.concatenate([lower[lower < start], self._seam, higher[higher > end]])
+
+    def __str__(self) -> str:
+        return f"{self.name} + {self.higher}"
+
+
+@dataclass(frozen=True)
+class PageFormula(Material):
+    """n by one of the database's nine formulas, and k from rows of (wavelength in nm, k)."""
+
+    name: str
+    number: int
+    coefficients: tuple[float, ...]
+    range_nm: tuple[float, float]
+    k: tuple[tuple[float, float], ...]
+
+    def __hash__(self) -> int:
+        return hash((self.name, self.coefficients))
+
+    @cached_property
+    def _k(self) -> Array:
+        return np.array(sorted(self.k, key=lambda row: row[0])).reshape(-1, 2).T
+
+    def eps(self, energy_ev: Energies) -> Any:
+        wavelength = np.clip(HC_EV_NM / energy_ev, *self.range_nm)
+        page = _formula_page(self.number, self.coefficients, self.range_nm)
+        with np.errstate(all="ignore"):
+            k = np.interp(wavelength, *self._k) if self.k else 0
+            return (page.get_refractive_index(wavelength) + 1j * k + 0 * wavelength) ** 2
+
+    @property
+    def range_ev(self) -> Span:
+        _formula_page(self.number, self.coefficients, self.range_nm)  # a faulty one fails here
+        ends = [self.range_nm, *([self._k[0, [0, -1]]] if self.k else [])]
+        return HC_EV_NM / min(end[1] for end in ends), HC_EV_NM / max(end[0] for end in ends)
+
+    @property
+    def kinks_ev(self) -> Array:
+        return HC_EV_NM / self._k[0]
+
+    def __str__(self) -> str:
+        return self.name
+
+
+def matching_pages(words: str) -> dict[str, str]:
+    """The title of each page that the words find, best first. A book's name finds only it."""
     import refractiveindex
 
-    found = refractiveindex.search(book) if book.strip() else []
-    pages = [f"{match.shelf}/{match.book}/{match.page}" for match in found]
-    close = difflib.get_close_matches(name, pages, n=6, cutoff=0)
-    return f"; similar pages: {', '.join(close)}" if close else ""
+    found = refractiveindex.search(words) if words.strip() else []
+    exact = [match for match in found if match.book.lower() == words.strip().lower()]
+    return {f"{m.shelf}/{m.book}/{m.page}": f"{m.book_name}: {m.name}" for m in exact or found}
+
+
+def covers(name: str, span: Span | None) -> bool:
+    try:
+        low, high = Page(name).range_ev
+        ends = np.array(span or (low, high))
+        finite = span is None or bool(np.isfinite(Page(name).eps(ends)).all())
+    except UnusablePage:
+        return False
+    return finite and low <= ends[0] * (1 + 1e-9) and ends[1] <= high * (1 + 1e-9)
+
+
+def similar_pages(name: str, span: Span | None) -> str:
+    """A hint to follow a complaint: pages like this name that have data over the whole span."""
+    parts = name.split("/")
+    books = parts[1:2] if len(parts) == 3 else parts[::-1]
+    found = next(filter(None, map(matching_pages, books)), None) or matching_pages(parts[-1])
+    names = list(found)
+    if len(parts) > 1:
+        names.sort(key=lambda page: -difflib.SequenceMatcher(None, name, page).ratio())
+    usable = (page for page in names[:_PAGES_TRIED] if covers(page, span))
+    close = ", ".join(islice(usable, _SUGGESTIONS))
+    return f"; similar pages{' that cover the sweep' if span else ''}: {close}" if close else ""
 
 
 @cache
@@ -56,18 +159,52 @@ def _load_page(name: str) -> Any:
 
     parts = name.split("/")
     if len(parts) != 3:
-        raise WgrseError(
-            f"unknown material {name!r}: name a refractiveindex.info page as shelf/book/page, "
-            'such as "main/Au/Johnson", or write { eps = ... }, { n = ... } or { file = ... }'
-            + _similar_pages(f"main/{name}/", name)
-        )
+        raise UnusablePage(f'{name!r} is not shelf/book/page, as "main/Au/Johnson" is')
     try:
-        page = refractiveindex.RefractiveIndexMaterial(*parts)
-    except KeyError:
-        hint = _similar_pages(name, parts[1])
-        raise WgrseError(f"refractiveindex.info has no page {name!r}{hint}") from None
-    try:
+        with np.errstate(all="ignore"):
+            page = refractiveindex.RefractiveIndexMaterial(*parts)
         page.get_wl_range()
+    except KeyError:
+        raise UnusablePage(f"refractiveindex.info has no page {name!r}") from None
     except Exception as error:  # the library raises a bare Exception for a page without n
-        raise WgrseError(f"the page {name!r} cannot be used: {error}") from None
+        cause = _SHORT_FORMULA if isinstance(error, IndexError) else str(error).split(". Use")[0]
+        raise UnusablePage(f"the page {name!r} cannot be used: {cause}") from None
     return page
+
+
+@cache
+def _rows_nm(name: str) -> Array:
+    """The wavelengths of all of a page's tables."""
+    from refractiveindex import refractiveindex as library
+
+    from wgrse_hpc.materials.yaml_pages import tabulated_wavelengths_nm
+
+    page = _load_page(name)
+    # The library keeps its files private. Missing the rows costs time, not accuracy.
+    with suppress(AttributeError, KeyError, WgrseError):
+        path = library._load_catalog(page._db_path)[page._key].path
+        return np.unique(tabulated_wavelengths_nm(path.read_text(encoding="utf-8")))
+    return np.empty(0)
+
+
+@cache
+def _formula_page(number: int, coefficients: tuple[float, ...], range_nm: Span) -> Any:
+    """The library evaluates only pages of a database, so the formula gets one to itself."""
+    import refractiveindex
+
+    block = {
+        "type": f"formula {number}",
+        "coefficients": " ".join(map(repr, coefficients)),
+        "wavelength_range": " ".join(repr(end / 1e3) for end in range_nm),
+    }
+    book = {"BOOK": "own", "content": [{"PAGE": "own", "data": "own.yml"}]}
+    with tempfile.TemporaryDirectory() as folder, np.errstate(all="ignore"):
+        Path(folder, "data").mkdir()
+        Path(folder, "data", "own.yml").write_text(json.dumps({"DATA": [block]}))
+        Path(folder, "catalog-nk.yml").write_text(json.dumps([{"SHELF": "own", "content": [book]}]))
+        try:
+            return refractiveindex.RefractiveIndexMaterial("own", "own", "own", db_path=folder)
+        except IndexError:
+            raise WgrseError(_SHORT_FORMULA) from None
+        except ArithmeticError:
+            raise WgrseError("its formula has no finite value") from None

@@ -1,237 +1,157 @@
-"""Reads measured n and k from delimited text, as instruments and spreadsheets save it."""
+"""Reads a material from columns of delimited text, with whatever is written above them."""
 
-import csv
-import math
 import re
-import unicodedata
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from pathlib import Path
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
 
+from wgrse_hpc import limits
+from wgrse_hpc.delimited import Row, check_thousands, is_number
 from wgrse_hpc.errors import WgrseError
-from wgrse_hpc.text import read_text
-from wgrse_hpc.units import HC_EV_NM, LIGHT_NM_THZ
+from wgrse_hpc.materials import labels
+from wgrse_hpc.materials.axes import wavelength_nm
+from wgrse_hpc.materials.layout import Options, Series, find_layout
+from wgrse_hpc.materials.samples import Sample, as_table
 
-TO_NM: dict[str, Callable[[float], float]] = {
-    "nm": lambda value: value,
-    "um": lambda value: value * 1e3,
-    "m": lambda value: value * 1e9,
-    "angstrom": lambda value: value / 10,
-    "ev": lambda value: HC_EV_NM / value,
-    "thz": lambda value: LIGHT_NM_THZ / value,
-    "cm-1": lambda value: 1e7 / value,
-}
-_UNIT_WORDS = {
-    "nm": r"nm|nanomet(?:er|re)s?",
-    "um": r"[uμ]m|microns?|micromet(?:er|re)s?",
-    "m": r"(?<=[(\[])m(?=[)\]])",
-    "angstrom": r"å|angstroms?",
-    "ev": r"ev",
-    "thz": r"thz",
-    "cm-1": r"cm\^?-1|1/cm",
-}
-_QUANTITY_WORDS = {
-    "k": r"k|κ|kappa|extinction|im|imag|imaginary",
-    "n": r"n|index|re|real",
-    "axis": r"wl|wavelengths?|lambda|λ|energy|e|freq|frequency|wavenumber",
-}
-_NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)(e[+-]?\d+)?", re.IGNORECASE)
-_COMMENT = re.compile(r"#(?!N/A|NV|[A-Z/0]+[!?])|%|!|//")  # but not a spreadsheet's #DIV/0!
+_BLANK = ("", "-", "--", "nan")
+_TEXT_ROWS, _TEXT_LENGTH = 300, 100_000  # of the text above a table, the part that is searched
 
 
-@dataclass(frozen=True)
-class _Row:
-    line: int
-    cells: list[str]
-
-    @property
-    def numbers(self) -> int:
-        return sum(bool(_NUMBER.fullmatch(cell)) for cell in self.cells)
-
-
-def read_table(path: Path, unit: str | None) -> dict[str, list[list[float]]]:
-    """Rows of [wavelength in nm, value] under "n" and "k", by rising wavelength."""
-    text = read_text(path, legacy_encoding="cp1252")
-    lines = unicodedata.normalize("NFKC", text).replace("\u2212", "-").split("\n")
-    try:
-        rows = max((_split(lines, mark) for mark in ";\t, |"), key=_numeric_rows)
-        found: dict[str, dict[float, float]] = {"n": {}, "k": {}}
-        _check_decimal_marks(rows)
-        for header, block in _blocks(rows):
-            _read_block(header, block, unit, found)
-        if len(found["n"]) < 2:
-            raise WgrseError("expected at least two rows of wavelength or energy, n and k")
-    except (WgrseError, csv.Error) as error:
-        raise WgrseError(f"{path}: {error}") from None
-    return {name: [[*row] for row in sorted(column.items())] for name, column in found.items()}
-
-
-def _split(lines: list[str], delimiter: str) -> list[_Row]:
-    rows = []
-    for number, line in enumerate(lines, 1):
-        line = " ".join(line.split()) if delimiter == " " else line
-        cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
-        cells = [cell.strip().strip("'") for cell in cells]
-        while cells and not cells[-1]:
-            cells.pop()
-        if cells:
-            rows.append(_Row(number, cells))
-    margin = min(
-        (next(i for i, c in enumerate(r.cells) if c) for r in rows if r.numbers), default=0
+def read_columns(rows: list[Row], name: str, given: Options) -> tuple[dict[str, Any], str]:
+    """The table, and a line that says how it was read."""
+    found: dict[str, list[Sample]] = {}
+    used: list[Series] = []
+    layout: list[Series] = []
+    for above, block in _blocks(_without_margin(rows)):
+        above, block = _aligned(above, block)
+        width = max(map(_width, block))
+        if width > limits.TABLE_COLUMNS:
+            raise WgrseError(f"more than the limit of {limits.TABLE_COLUMNS} columns")
+        header = labels.find_header(above, width, strict=not given.columns)
+        if header or not layout or _changes(above, layout):
+            options = given
+            if layout and not any(labels.units_in(row.text) for row in above):
+                options = given._replace(unit=layout[0].unit)
+            layout = find_layout(header, above, block, width, name, options)
+        for series in layout:
+            found.setdefault(series.part, []).extend(_samples(block, series, layout, width))
+        used += layout
+    how = (
+        f"{s.part} from column {s.value + 1} against {s.unit} in column {s.axis + 1}"
+        for s in dict.fromkeys(used)
+        if found[s.part]
     )
-    return [_Row(r.line, r.cells[margin:]) for r in rows if r.cells[margin:]]
+    return as_table(found), "; ".join(how)
 
 
-def _numeric_rows(rows: list[_Row]) -> int:
-    return sum(row.numbers >= 2 for row in rows) + sum(
-        row.numbers == len(row.cells) >= 2 for row in rows
-    )
+def _changes(text: list[Row], layout: list[Series]) -> bool:
+    """Whether text between rows announces other data, and is not just a remark."""
+    claim, parts = labels.stated_quantity(text).quantity, [series.part for series in layout]
+    if claim and claim.startswith("eps") != parts[0].startswith("eps"):
+        return True
+    other_unit = set(labels.stated_units(text)) - {series.unit for series in layout}
+    return bool(other_unit or (claim and len(parts) == 1))
 
 
-def _check_decimal_marks(rows: list[_Row]) -> None:
-    cells = [(r.line, c) for r in rows if r.numbers > 1 for c in r.cells if _NUMBER.fullmatch(c)]
-    comma = next((cell for cell in cells if "," in cell[1]), None)
-    point = next((cell for cell in cells if "." in cell[1]), None)
-    if comma and point:
-        raise WgrseError(
-            f"line {comma[0]} has {comma[1]!r} and line {point[0]} has {point[1]!r}; "
-            "use one decimal mark and no thousands separator"
-        )
+def _width(row: Row) -> int:
+    """Remarks to the right of the numbers do not count."""
+    last = max(index for index, cell in enumerate(row.cells) if is_number(cell))
+    return max(last + 1, min(2, len(row.cells)), 3 if len(row.filled) == len(row.cells) == 3 else 0)
 
 
-def _blocks(rows: list[_Row]) -> Iterator[tuple[list[_Row], list[_Row]]]:
-    """Each run of data rows, with the text rows that label its columns."""
-    header: list[_Row] = []
-    block: list[_Row] = []
+def _without_margin(rows: list[Row]) -> list[Row]:
+    """Drops the empty columns to the left of a table."""
+    indents = [row.cells.index(row.filled[0]) for row in rows]
+    margin = min((indent for indent, row in zip(indents, rows) if row.numbers > 1), default=0)
+    if not margin:
+        return rows
+    return [replace(row, cells=row.cells[min(margin, i) :]) for row, i in zip(rows, indents)]
+
+
+def _blocks(rows: list[Row]) -> Iterator[tuple[list[Row], list[Row]]]:
+    """Each run of data rows, with the text above it. Only text about columns ends a run."""
+    above: list[Row] = []
+    block: list[Row] = []
+    text: list[Row] = []
     for row in rows:
-        labels = not row.numbers and {"n", "k"} & {_quantity(cell) for cell in row.cells}
-        comment = _COMMENT.match(row.cells[0])
-        if labels and len(row.cells) > 1 and not (comment and block):
-            if block:
-                yield header, block
-            header, block = [row], []
-        elif comment:
+        if not _is_data(row, block, text):
+            text.append(replace(row, text=row.text[:_TEXT_LENGTH]))
             continue
-        elif _NUMBER.fullmatch(row.cells[0]) and (block or row.numbers > 1):
-            block.append(row)
-        elif row.numbers > 1 or (row.numbers and len(row.cells) == _width(header, block)):
-            if header or block:
-                block.append(row)
-        elif not block and (not header or len(row.cells) > 1 or _unit(row.cells[0])):
-            header = [*header, row] if header and _has_n_or_k(header[0]) else [row]
+        text = text[-_TEXT_ROWS:]
+        if block and any(_names_columns(line) for line in text):
+            yield above, block
+            block = []
+        if not block:
+            above = text
+        block.append(row)
+        text = []
     if block:
-        yield header, block
+        yield above, block
 
 
-def _width(header: list[_Row], block: list[_Row]) -> int:
-    """Of the table so far; 0 if it has not begun."""
-    rows = block or [row for row in header if _has_n_or_k(row)]
-    return len(rows[0].cells) if rows else 0
+def _names_columns(row: Row) -> bool:
+    return any(labels.kind(word) for word in re.split(r"[\s,;|]+", labels.plain(row.text)))
 
 
-def _has_n_or_k(row: _Row) -> bool:
-    return any(_quantity(cell) in ("n", "k") for cell in row.cells)
+def _is_data(row: Row, block: list[Row], text: list[Row]) -> bool:
+    """A damaged row counts as data, so that it is refused and not skipped."""
+    if row.comment:
+        return False
+    mostly = row.numbers > 1 and 2 * row.numbers > len(row.filled)
+    if mostly and is_number(row.filled[0]):
+        return True
+    if block and row.numbers < 2:
+        words = re.split(r"[\s;|]+|,\s|,(?=\d+\.)", row.text)
+        if len(words) > 1 and all(map(is_number, words)):
+            raise WgrseError(f"line {row.line} separates its values unlike the other rows")
+    if not row.numbers or sum(labels.kind(cell) in labels.VALUES for cell in row.cells) > 1:
+        return False
+    if block:
+        fits = len(row.filled) == len(block[-1].filled)
+        short = len(row.filled) < len(block[-1].filled) and is_number(row.filled[0])
+        return mostly or fits or short or (row.numbers > 1 and is_number(row.filled[0]))
+    if not text:
+        return False
+    last = text[-1]
+    labelled = any(labels.kind(cell) in labels.VALUES for cell in last.cells[1:])
+    fits = len(row.filled) == len(last.filled) or (row.numbers > 1 and is_number(row.filled[0]))
+    return labelled and fits and not row.filled[0].endswith((":", "="))
 
 
-def _has_word(pattern: str, label: str) -> bool:
-    return bool(re.search(rf"(?<![^\W\d_])(?:{pattern})(?![^\W\d_])", label.lower()))
+def _aligned(above: list[Row], block: list[Row]) -> tuple[list[Row], list[Row]]:
+    """Without a leading count of the rows, and without tabs that only line the columns up."""
+    first, rest = block[0], block[1:]
+    if rest and first.filled[0] == str(len(rest)) and len(first.filled) < len(rest[0].filled):
+        block = rest
+    counts = {len(row.filled) for row in block}
+    if first.delimiter == "\t" and len(counts) == 1:
+        count = counts.pop()
+        named = [
+            row for row in above if any(labels.kind(c) in labels.VALUES for c in row.cells[1:])
+        ]
+        gaps = any(row.cells[:count] != row.filled for row in block)
+        if gaps and (len(named[-1].filled) == count if named else count > 2):
+            above, block = ([replace(r, cells=r.filled) for r in rows] for rows in (above, block))
+    return above, block
 
 
-def _unit(label: str) -> str | None:
-    return next((unit for unit, words in _UNIT_WORDS.items() if _has_word(words, label)), None)
-
-
-def _quantity(label: str) -> str | None:
-    if _has_word(r"eps|epsilon|ε|permittivity|err|error|std|sigma|uncertainty", label):
-        return None
-    if _unit(label):
-        return "axis"
-    return next((name for name, words in _QUANTITY_WORDS.items() if _has_word(words, label)), None)
-
-
-def _labels(header: list[_Row], width: int) -> list[str]:
-    """One label for each column; spaces may have split a label into several cells."""
-    cells = header[0].cells
-    if len(cells) > width:
-        labels: list[str] = []
-        for cell in filter(_quantity, cells):
-            if labels and _quantity(cell) == _quantity(labels[-1]):
-                labels[-1] += " " + cell
-            else:
-                labels.append(cell)
-        cells = labels
-    if len(cells) != width:
-        raise WgrseError(
-            f"line {header[0].line} names {len(header[0].cells)} columns, "
-            f"but the rows below it have {width}"
-        )
-    return cells
-
-
-def _columns(header: list[_Row], first: _Row) -> tuple[dict[str, int], str | None]:
-    """Which column holds what, and the unit that the header gives."""
-    width = len(first.cells)
-    if not header or not _has_n_or_k(header[0]):
-        if header and len(header[0].cells) == width:
-            raise WgrseError(
-                f"line {header[0].line}: no column of {header[0].cells} is labelled n or k"
-            )
-        if width > 3:
-            raise WgrseError(f"there are {width} columns and no header to say which are n and k")
-        return dict(zip(["axis", "n", "k"], range(width))), None
-    labels = _labels(header, width)
-    quantities = [_quantity(label) for label in labels]
-    if quantities.count("n") > 1 or quantities.count("k") > 1:
-        raise WgrseError(f"line {header[0].line}: several columns of {labels} could be n or k")
-    columns = {name: quantities.index(name) for name in ["axis", "n", "k"] if name in quantities}
-    columns.setdefault("axis", 0)
-    unlabelled = len(set(columns.values())) < min(first.numbers, 3)
-    if unlabelled or quantities[columns["axis"]] in ("n", "k"):
-        raise WgrseError(
-            f"line {header[0].line}: label the columns {labels} as wavelength or energy, n and k"
-        )
-    if labels[columns["axis"]].lower() == "wl" and len(columns) == 2:
-        return columns, "refractiveindex.info"
-    below = " ".join(cell for row in header[1:] for cell in row.cells)
-    return columns, _unit(labels[columns["axis"]]) or _unit(below)
-
-
-def _resolve_unit(stated: str | None, given: str | None) -> str:
-    if stated == "refractiveindex.info":  # that site's CSV is always in micrometres
-        return given or "um"
-    if stated and given and stated != given:
-        raise WgrseError(f"the header says {stated}, but the case says unit = {given!r}")
-    unit = stated or given
-    if unit is None:
-        raise WgrseError(
-            "the unit of the wavelength or energy column cannot be told; put it in the header, "
-            f'as in "wavelength (nm)", or write unit = "nm" beside file (one of {", ".join(TO_NM)})'
-        )
-    return unit
-
-
-def _read_block(
-    header: list[_Row], block: list[_Row], unit: str | None, found: dict[str, dict[float, float]]
-) -> None:
-    width = len(block[0].cells)
-    columns, stated = _columns(header, block[0])
-    to_nm = TO_NM[_resolve_unit(stated, unit)]
+def _samples(block: list[Row], series: Series, layout: list[Series], width: int) -> list[Sample]:
+    check_thousands(block, series.axis)
+    own_axis = len({other.axis for other in layout}) > 1
+    if series.value >= width and not any(row.cell(series.value) for row in block):
+        return []
+    samples = []
     for row in block:
-        if not max(columns.values()) < len(row.cells) <= width:
+        # Between spaces, nothing shows which value is the missing one.
+        if len(row.cells) < width and (row.delimiter == " " or len(row.cells) == series.value):
             raise WgrseError(f"line {row.line} has {len(row.cells)} values; expected {width}")
-        values = {name: _number(row, name, index) for name, index in columns.items()}
-        wavelength = to_nm(values.pop("axis"))
-        for name, value in values.items():
-            if found[name].setdefault(wavelength, value) != value:
-                raise WgrseError(f"line {row.line} gives a second {name} for {wavelength:g} nm")
-
-
-def _number(row: _Row, name: str, index: int) -> float:
-    cell = row.cells[index]
-    if not _NUMBER.fullmatch(cell):
-        raise WgrseError(f"line {row.line}: {cell!r} is not a number")
-    value = float(cell.replace(",", "."))
-    if not math.isfinite(value) or value < 0 or (value == 0 and name == "axis"):
-        what = "a wavelength or energy" if name == "axis" else f"{name} (loss is k > 0)"
-        raise WgrseError(f"line {row.line}: {cell!r} is out of range for {what}")
-    return value
+        axis, value = row.cell(series.axis), row.cell(series.value)
+        padding = axis.lower() in _BLANK and value.lower() in _BLANK and (own_axis or not axis)
+        if padding or value in _BLANK[:3]:
+            continue
+        position = row.number(series.axis)
+        if position == 0 and series.unit in ("ev", "cm-1", "thz", "hz"):
+            continue  # computed spectra begin with the static value, which has no wavelength
+        wavelength = wavelength_nm(position, series.unit, row.line)
+        samples.append(Sample(wavelength, series.sign * row.number(series.value), row.line))
+    return samples

@@ -1,0 +1,158 @@
+"""Makes materials from their entries in a case."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from wgrse_hpc import limits
+from wgrse_hpc.errors import WgrseError, suggestion
+from wgrse_hpc.materials import short_names
+from wgrse_hpc.materials.formulas import Cauchy, DrudeLorentz, Sellmeier
+from wgrse_hpc.materials.models import Constant, Lossless, Material, Table
+from wgrse_hpc.materials.pages import (
+    ContinuedPage,
+    Page,
+    PageFormula,
+    Span,
+    UnusablePage,
+    similar_pages,
+)
+
+Entry = dict[str, Any]
+
+
+class _Placed(WgrseError):
+    """Names its place already."""
+
+
+class Library:
+    """What a file or a short name stands for is written into its entry, so the case keeps it.
+
+    `named` is the case's [materials]. Only pages that cover `span_ev` are suggested.
+    """
+
+    def __init__(self, named: dict[str, Entry], folder: Path, span_ev: Span | None = None) -> None:
+        self._named, self._folder, self._span = named, folder, span_ev
+        self._made: dict[str, Material] = {}
+        self._making: list[str] = []
+        self._files: dict[tuple[Any, ...], Any] = {}
+        # A file's entry gains a table, so "file" must come before "table".
+        self._sources: dict[str, Callable[[Entry], Material]] = {
+            "eps": lambda entry: Constant(complex(*entry["eps"])),
+            "n": lambda entry: Constant((complex(*entry["n"]) + 1j * entry.get("k", 0)) ** 2),
+            "name": self._by_name,
+            "page": self._by_page,
+            "file": self._from_file,
+            "table": _from_table,
+            "sellmeier": lambda entry: _sellmeier(entry["sellmeier"]),
+            "cauchy": lambda entry: _cauchy(entry["cauchy"]),
+            "drude_lorentz": lambda entry: _drude_lorentz(entry["drude_lorentz"]),
+        }
+        for name in named:
+            self._own(name)
+
+    def material(self, entry: Entry, place: str) -> Material:
+        try:
+            material = next(make for key, make in self._sources.items() if key in entry)(entry)
+            low, high = material.range_ev  # loads a page, so that a wrong name fails here
+            if low > high:
+                raise WgrseError("its n and k share no range of wavelengths")
+        except _Placed:
+            raise
+        except WgrseError as error:
+            raise _Placed(f"{place}: {error}" if place else str(error)) from None
+        lossless = entry.get("lossless") and not isinstance(material, Lossless)
+        return Lossless(material) if lossless else material
+
+    def _own(self, name: str) -> Material:
+        if name not in self._made:
+            if name in self._making:
+                circle = " -> ".join([*self._making[self._making.index(name) :], name])
+                raise WgrseError(f"these materials are defined by each other: {circle}")
+            if len(self._making) > limits.NESTING:
+                raise WgrseError(f"names refer to names beyond the limit of {limits.NESTING}")
+            self._making.append(name)
+            self._made[name] = self.material(self._named[name], f"materials.{name}")
+            self._making.pop()
+        return self._made[name]
+
+    def _by_name(self, entry: Entry) -> Material:
+        name = entry["name"]
+        pages = entry.pop("pages", short_names.pages_of(name))
+        # Si = { name = "Si", lossless = true } builds on the short name that it hides.
+        if name in self._named and not (self._making[-1:] == [name] and pages is not None):
+            return self._own(name)
+        hidden = [own for own in self._named if own.lower() == name.lower() and own != name]
+        if hidden and hidden != self._making[-1:] and name not in short_names.PAGES:
+            raise WgrseError(f"unknown material {name!r}; did you mean {hidden[0]!r}?")
+        if pages is None:
+            known = [*self._named, *short_names.PAGES]
+            both = [f"{other!r}" for other in known if other.lower().startswith(name.lower() + "-")]
+            hint = f"choose {' or '.join(both)}" if both else suggestion(name, known)
+            raise WgrseError(
+                f"unknown material {name!r}: it is not in [materials], a short name, or a page "
+                f"such as 'main/Au/Johnson'; {hint}{similar_pages(name, self._span)}"
+            )
+        entry["pages"] = pages
+        if len(pages) == 2:
+            return ContinuedPage(pages[0], Page(pages[1]))
+        return Page(pages[0]) if pages else Constant(1 + 0j)
+
+    def _by_page(self, entry: Entry) -> Material:
+        if "/" not in entry["page"]:
+            entry["name"] = entry.pop("page")
+            return self._by_name(entry)
+        page = Page(entry["page"])
+        try:
+            page.range_ev  # noqa: B018
+        except UnusablePage as error:
+            hint = similar_pages(page.name, self._span)
+            raise WgrseError(f"{error}{hint or '; for a file, write { file = ... }'}") from None
+        return page
+
+    def _from_file(self, entry: Entry) -> Material:
+        if "table" not in entry:
+            # Imported here, since most cases read no file and should start quickly.
+            from wgrse_hpc.materials.files import read_file
+            from wgrse_hpc.materials.layout import Options
+
+            given = Options(entry.get("unit"), entry.get("quantity"), (*entry.get("columns", ()),))
+            key = entry["file"], given
+            if key not in self._files:
+                self._files[key] = read_file(self._folder / entry["file"], given).table
+            entry["table"] = self._files[key]
+        return _from_table(entry)
+
+
+def _from_table(entry: Entry) -> Material:
+    table, name = entry["table"], entry.get("file", "table")
+    n, k = (tuple((row[0], row[1]) for row in table.get(key, ())) for key in "nk")
+    if any(row[0] <= 0 for row in n + k):
+        raise WgrseError("a table's rows are [wavelength in nm, value], with wavelength > 0")
+    if formula := table.get("formula"):
+        shortest, longest = formula["range_nm"]
+        terms = tuple(formula["coefficients"])
+        return PageFormula(name, formula["number"], terms, (shortest, longest), k)
+    return Table(name, n, k)
+
+
+def _range(terms: Entry) -> tuple[float, float] | None:
+    return (terms["range_nm"][0], terms["range_nm"][1]) if "range_nm" in terms else None
+
+
+def _sellmeier(terms: Entry) -> Material:
+    squares = terms.get("c_um2") or [(pole / 1e3) ** 2 for pole in terms["resonance_nm"]]
+    return Sellmeier(_range(terms), terms["a"], tuple(terms["b"]), tuple(squares))
+
+
+def _cauchy(terms: Entry) -> Material:
+    return Cauchy(_range(terms), terms["a"], terms["b_um2"], terms["c_um4"])
+
+
+def _drude_lorentz(terms: Entry) -> Material:
+    bound = (
+        (pole["strength"] * pole["energy_ev"] ** 2, pole["energy_ev"], pole["damping_ev"])
+        for pole in terms["oscillators"]
+    )
+    free = (terms["plasma_ev"] ** 2, 0.0, terms["damping_ev"])
+    return DrudeLorentz(_range(terms), terms["eps_inf"], (free, *bound))

@@ -1,0 +1,73 @@
+"""Everyday names of materials. Results depend on these choices, so they must never change."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+# The first page holds wherever it has data; a second continues it to shorter wavelengths.
+PAGES: dict[str, tuple[str, ...]] = {
+    "air": (),
+    "vacuum": (),
+    "Si": ("main/Si/Li-293K", "main/Si/Green-2008"),
+    "SiO2": ("main/SiO2/Malitson",),
+    "Si3N4": ("main/Si3N4/Luke",),
+    "Ge": ("main/Ge/Li-293K", "main/Ge/Nunley"),
+    "GaAs": ("main/GaAs/Skauli", "main/GaAs/Papatryfonos"),
+    "InP": ("main/InP/Pettit",),
+    "GaP": ("main/GaP/Bond",),
+    "GaN": ("main/GaN/Barker-o",),
+    "AlN": ("main/AlN/Pastrnak-o",),
+    "SiC": ("main/SiC/Wang-4H-o",),
+    "Al2O3": ("main/Al2O3/Malitson-o",),
+    "TiO2": ("main/TiO2/Siefke",),
+    "Ta2O5": ("main/Ta2O5/Gao",),
+    "HfO2": ("main/HfO2/Al-Kuhaili",),
+    "LiNbO3-o": ("main/LiNbO3/Zelmon-o",),
+    "LiNbO3-e": ("main/LiNbO3/Zelmon-e",),
+    "MgF2": ("main/MgF2/Dodge-o",),
+    "CaF2": ("main/CaF2/Malitson",),
+    "diamond": ("main/C/Phillip",),
+    "PMMA": ("organic/poly_methyl_methacrylate/Beadie",),
+    "water": ("main/H2O/Hale",),
+    "Au": ("main/Au/Johnson",),
+    "Ag": ("main/Ag/Johnson",),
+    "Cu": ("main/Cu/Johnson",),
+    "Al": ("main/Al/Rakic",),
+    "Ti": ("main/Ti/Johnson",),
+    "Cr": ("main/Cr/Johnson",),
+}
+_ALIASES = {
+    "silicon": "Si",
+    "silica": "SiO2",
+    "sin": "Si3N4",
+    "germanium": "Ge",
+    "sapphire": "Al2O3",
+    "h2o": "water",
+    "gold": "Au",
+    "silver": "Ag",
+    "copper": "Cu",
+    "aluminium": "Al",
+    "aluminum": "Al",
+}
+_SPELLINGS = {name.lower(): name for name in PAGES} | _ALIASES
+
+
+def pages_of(name: str) -> list[str] | None:
+    """None if it is no short name; empty for vacuum."""
+    known = _SPELLINGS.get(name.strip().lower())
+    return list(PAGES[known]) if known else None
+
+
+def short_name_lines(case_data: Mapping[str, Any]) -> list[str]:
+    """A line such as "SiO2 = main/SiO2/Malitson" for each short name in a stored case."""
+    return list(dict.fromkeys(_lines(case_data)))
+
+
+def _lines(data: Any) -> Iterator[str]:
+    if isinstance(data, Mapping):
+        if isinstance(data.get("name"), str) and isinstance(data.get("pages"), list):
+            yield f"{data['name']} = {' + '.join(data['pages']) or 'eps 1'}"
+        data = [value for key, value in data.items() if key != "table" or isinstance(value, list)]
+    if isinstance(data, list):
+        for item in data:
+            if isinstance(item, Mapping | list):
+                yield from _lines(item)
