@@ -53,7 +53,7 @@ def nested(depth):
         ("waveguide.thicknes_um", 0.4, "did you mean 'thickness_um'"),
         ("waveguide", {"thickness_um": 1, "thickness_nm": 1}, "given twice"),
         ("sections.hole[0].x_um", [0.04, -0.09], r"x_um = \[0.04, -0.09\]: the edges"),
-        ("sections.hole", [{"x_nm": [0, 1], "material": "air"}] * 2001, "hole has 2001 .* 2000"),
+        ("sections.hole", [{"x_nm": [0, 1], "material": "air"}] * 10001, "has 10001 .* 10000"),
         ("sweep.energy_ev", span(1, 3, 10**9), "sweep.energy_ev.points = 1000000000"),
         ("sweep.energy_ev", [], r"sweep.energy_ev = \[\]"),
         ("sweep.energy_ev", [1, 0], r"sweep.energy_ev\[1\] = 0"),

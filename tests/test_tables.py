@@ -48,6 +48,9 @@ SAVED_AS = {
     "title in another order": "n and k against wavelength (nm)\n" + BARE,
     "luxpop": "; Made-up film\n; A. Author, Phys. X 1, 2 (1999)\n;\n; Lambda (A)   n   k\n;---\n"
     + BARE.replace("00 ", "000 "),
+    "labels in a sentence": "# Wavelength in nm, n and k\n" + BARE,
+    "a line for each column": "# wavelength (nm)\n# k\n# n\n400 .25 1.5\n500 .125 1.75\n800 0 2.5",
+    "absorption index": "nm,nSi,Absorption index\n" + BARE.replace(" ", ","),
     "legend": "# column 1: wavelength in nm\n# column 2: n\n# column 3: k\n" + BARE,
     "comment with other delimiters": "% wavelength [nm], refractive index, extinction\n" + BARE,
     "long labels": "Wavelength (nm) Refractive index n Extinction coefficient k\n" + BARE,
@@ -113,6 +116,7 @@ def test_unit_is_asked_for_and_never_guessed(header):
         ("# nm psi delta\n" + BARE, "labelled n or k"),
         ("# reflectance against nm\n" + BARE, "unclear.*quantity"),
         ("# k and n against nm\n" + BARE, "unclear.*columns"),
+        ("# e' and e'' against nm\n" + EPS, 'quantity = "eps"'),
         ("# permittivity against nm\n" + EPS, 'quantity = "eps"'),
         ("# nm\n# B. Author, Dielectric functions (1983)\n" + BARE, 'quantity = "eps"'),
         ("# extinction coefficient against nm\n400 0.1\n500 0.2\n", "only k"),

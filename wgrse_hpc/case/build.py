@@ -133,6 +133,10 @@ class Builder:
             fraction = _fraction(spec.section.profile, period, f"{place}.section")
             return Uniform(start.towards(end, fraction).section(), length)
         start, end = self._ends(spec.start or "", spec.to or "", place)
+        if len(start.regions) - 1 > limits.GRADED_REGIONS:
+            raise WgrseError(
+                f"{place}: more than the limit of {limits.GRADED_REGIONS} regions in a graded layer"
+            )
         if not isinstance(spec.profile, list):
             return _graded(start, end, length, spec.profile or "linear")
         self._check_count(len(spec.profile) - 2, f"{place}.profile")

@@ -47,6 +47,21 @@ def _kind(value: Any) -> str:
     return "<list>" if isinstance(value, list) else "<value>"
 
 
+class TooMany(ValueError):
+    """Its message follows the place directly, since the value is too long to quote."""
+
+
+def at_most(limit: int) -> BeforeValidator:
+    """Counts a list or a table before its entries are checked, which would take long."""
+
+    def check(value: Any) -> Any:
+        if isinstance(value, list | dict) and len(value) > limit:
+            raise TooMany(f"has {len(value)} entries, more than the limit of {limit}")
+        return value
+
+    return BeforeValidator(check)
+
+
 AnyCase = BeforeValidator(_word)
 Whole = Annotated[int, BeforeValidator(_whole)]
 Length = Annotated[float, Field(ge=0, le=limits.LENGTH_NM)]
@@ -56,7 +71,7 @@ Pair = Annotated[list[Bounded], Field(min_length=2, max_length=2)]
 Complex = Annotated[Pair, BeforeValidator(_real_and_imaginary)]
 Profile = Annotated[
     Annotated[Literal["linear", "smooth", "bump"], AnyCase, Tag("<value>")]
-    | Annotated[list[Pair], Field(min_length=2, max_length=limits.PROFILE_ROWS), Tag("<list>")],
+    | Annotated[list[Pair], Field(min_length=2), at_most(limits.PROFILE_ROWS), Tag("<list>")],
     Discriminator(
         _kind,
         custom_error_type="profile",
@@ -101,20 +116,20 @@ class UnknownKey(ValueError):
 
 
 Wavelengths = Annotated[list[Positive], Field(min_length=2, max_length=2), AfterValidator(_rising)]
-Terms = Annotated[list[Bounded], Field(min_length=1, max_length=limits.COEFFICIENTS)]
+Terms = Annotated[list[Bounded], Field(min_length=1), at_most(limits.COEFFICIENTS)]
 NotNegative = Annotated[float, Field(ge=0, le=1e12)]
 
 
 class PageFormulaSpec(Table):
     number: Annotated[Whole, Field(ge=1, le=9)]
-    coefficients: Annotated[list[float], Field(min_length=1, max_length=limits.COEFFICIENTS)]
+    coefficients: Annotated[list[float], Field(min_length=1), at_most(limits.COEFFICIENTS)]
     range_nm: Wavelengths
 
 
 class Rows(Table):
-    n: Annotated[list[Pair], Field(min_length=2, max_length=limits.TABLE_ROWS)] | None = None
+    n: Annotated[list[Pair], Field(min_length=2), at_most(limits.TABLE_ROWS)] | None = None
     formula: PageFormulaSpec | None = None
-    k: Annotated[list[Pair], Field(max_length=limits.TABLE_ROWS)] = []
+    k: Annotated[list[Pair], at_most(limits.TABLE_ROWS)] = []
 
     @model_validator(mode="after")
     def _one_index(self) -> "Rows":
@@ -154,7 +169,7 @@ class DrudeLorentzSpec(Table):
     eps_inf: Bounded = 1.0
     plasma_ev: NotNegative = 0.0
     damping_ev: NotNegative = 0.0
-    oscillators: Annotated[list[Oscillator], Field(max_length=limits.COEFFICIENTS)] = []
+    oscillators: Annotated[list[Oscillator], at_most(limits.COEFFICIENTS)] = []
     range_nm: Wavelengths | None = None
 
 
@@ -266,7 +281,7 @@ class LayerSpec(Table):
         | None
     ) = None
     repeat: Annotated[Whole, Field(ge=0, le=limits.REPEAT)] | None = None
-    layers: Annotated[list["LayerSpec"], Field(max_length=limits.LAYERS)] | None = None
+    layers: Annotated[list["LayerSpec"], at_most(limits.LAYERS)] | None = None
 
     @model_validator(mode="after")
     def _one_kind(self) -> "LayerSpec":
@@ -283,7 +298,7 @@ class LayerSpec(Table):
 class DeviceSpec(Table):
     left: str = "plain"
     right: str = "plain"
-    layers: Annotated[list[LayerSpec], Field(max_length=limits.LAYERS)] = []
+    layers: Annotated[list[LayerSpec], at_most(limits.LAYERS)] = []
 
 
 class Range(Table):
@@ -377,14 +392,14 @@ class CaseSpec(Table):
     materials: (
         Annotated[
             dict[str, MaterialEntry],
-            Field(max_length=limits.MATERIALS),
+            at_most(limits.MATERIALS),
             AfterValidator(_material_names),
         ]
         | None
     ) = None
     sections: Annotated[
-        dict[str, Annotated[list[RegionSpec], Field(max_length=limits.REGIONS)]],
-        Field(max_length=limits.SECTIONS),
+        dict[str, Annotated[list[RegionSpec], at_most(limits.REGIONS)]],
+        at_most(limits.SECTIONS),
     ] = {}
     device: DeviceSpec
     sweep: Sweep

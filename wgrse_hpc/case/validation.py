@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import ValidationError
 
 from wgrse_hpc import limits
-from wgrse_hpc.case.schema import CaseSpec, UnknownKey
+from wgrse_hpc.case.schema import CaseSpec, TooMany, UnknownKey
 from wgrse_hpc.case.twins import twin_of
 from wgrse_hpc.errors import WgrseError
 
@@ -22,11 +22,13 @@ def validate(data: Mapping[str, Any]) -> CaseSpec:
 
 def plain_data(value: Any, depth: int = 0) -> Any:
     """A copy made of dicts, lists and Python scalars."""
+    if type(value) in (float, int, str):  # most of a large case, and the checks below are slow
+        return value
     if depth > 2 * limits.NESTING + 8:
         raise WgrseError(f"device.layers: nesting is deeper than the limit of {limits.NESTING}")
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
-    if isinstance(value, Mapping):
+    if isinstance(value, dict | Mapping):
         return {key: plain_data(item, depth + 1) for key, item in value.items()}
     if isinstance(value, list | tuple | range):
         return [plain_data(item, depth + 1) for item in value]
@@ -70,6 +72,6 @@ def _describe(error: Mapping[str, Any], data: Any) -> str:
     place = "".join(f"[{key}]" if isinstance(key, int) else f".{key}" for key in keys).lstrip(".")
     if error["type"] == "missing":
         return f"{place} is missing"
-    if error["type"] == "too_long" and (most := error["ctx"]["max_length"]) >= limits.COEFFICIENTS:
-        return f"{place} has {len(value)} entries, more than the limit of {most}"
+    if isinstance(cause, TooMany):
+        return f"{place} {cause}"
     return f"{place or 'the case'} = {brief(value)}: {message}"

@@ -51,7 +51,7 @@ def _has(pattern: str, text: str) -> bool:
 
 
 def plain(text: str) -> str:
-    words = re.sub(r"(?<=[a-z]{3})(?=[A-Z][a-z])", " ", text)  # as in WavelengthNm
+    words = re.sub(r"(?<=[a-z]{3})(?=[A-Z][a-z])|(?<=^[nk])(?=[A-Z])", " ", text)  # as in nSi
     return _AMOUNT.sub(" ", words.lower()).strip()
 
 
@@ -72,7 +72,7 @@ def is_scaled(label: str) -> bool:
 
 @lru_cache(maxsize=4096)
 def kind(label: str) -> str | None:
-    text = plain(label)
+    text = plain(label).replace("absorption index", "k")
     if _has(_OTHER, text):
         return "other"
     imaginary = _has(_IM, text) or bool(re.search(r"\w(''|′′|\")", text))
@@ -102,6 +102,11 @@ def find_header(above: list[Row], width: int, strict: bool) -> Header | None:
     numbered = _numbered(above, width)
     if numbered:
         return numbered
+    listed = [row.text for row in above[-width:]]  # a line for each column
+    kinds = [kind(text) for text in listed]
+    single = all(len(_phrases(text)) == 1 for text in listed) and len(set(kinds)) == width
+    if single and kinds[0] == "axis" and set(kinds[1:]) <= set(VALUES):
+        return Header(above[-1].line, listed)
     for index in reversed(range(len(above))):
         row = above[index]
         if _has(r"vs|versus|against|function of", row.text.lower()):
@@ -141,6 +146,8 @@ def _words(text: str) -> list[str]:
     for word in re.findall(
         r"(?i)dielectric (?:func|const)\w*|[(\[][^)\]]{0,99}[)\]]|[^\s,;(\[]+", text
     ):
+        if word in ("and", "&"):
+            continue
         is_unit = kind(word) == "axis" and not measures_in(word)
         bare_axis = words and kind(words[-1]) == "axis" and not units_in(words[-1])
         if words and (word[0] in "([" or ((is_unit or word == "in") and bare_axis)):
@@ -259,7 +266,8 @@ def stated_quantity(above: list[Row]) -> Claim:
     says_n = _has(r"n(?![-.=]| =| type)|nk|index|indices|refractive", own)
     says_k = _has(r"(?<![(\[])k(?![.=]| =)|kappa|extinction", own)
     parts = _has(r"(?:e|eps|epsilon|ε)_?1\W*(?:and )?(?:e|eps|epsilon|ε)_?2", everything)
-    if parts or _has(_EPS, everything):
+    hinted = _has(r"e_?[12](?!\d)|e(?=''|′′)|(?:re|im)[ (]+e|dielectric", own)
+    if parts or _has(_EPS, everything) or (hinted and not (says_n or says_k)):
         firm = (parts or _has(_EPS, own)) and not (says_n or says_k or _has("from", own))
         if firm and _has(f"{_IM}|(?:eps|ε)_?2", own) and not (parts or _has("re|real", own)):
             return Claim("eps2", True, True)

@@ -160,9 +160,10 @@ def _labelled(
     pairs = [_Pair(_axis_of(i, axes, values, names), i, i in imaginary) for i in real + imaginary]
     used = {column for pair in pairs for column in pair[:2]}
     spare = [i for i in range(width) if i not in used and any(map(is_number, _column(rows, i)))]
+    present = sum(any(_column(rows, pair.value)) for pair in pairs)
     for index in spare:
         # It may be the missing part under a label that is not understood, or another axis.
-        unknown = len(pairs) < 2 and (kinds[index] != "axis" or index > min(values))
+        unknown = present < 2 and (kinds[index] != "axis" or index > min(values))
         rival = kinds[index] == "axis" and any(
             labels.units_in(names[index]) == labels.units_in(names[pair.axis])
             and labels.measures_in(names[index]) == labels.measures_in(names[pair.axis])

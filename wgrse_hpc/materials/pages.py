@@ -110,8 +110,10 @@ class PageFormula(Material):
     @property
     def range_ev(self) -> Span:
         _formula_page(self.number, self.coefficients, self.range_nm)  # a faulty one fails here
-        ends = [self.range_nm, *([self._k[0, [0, -1]]] if self.k else [])]
-        return HC_EV_NM / min(end[1] for end in ends), HC_EV_NM / max(end[0] for end in ends)
+        shortest, longest = self.range_nm
+        if self.k:
+            shortest, longest = max(shortest, self._k[0, 0]), min(longest, self._k[0, -1])
+        return HC_EV_NM / longest, HC_EV_NM / shortest
 
     @property
     def kinks_ev(self) -> Array:

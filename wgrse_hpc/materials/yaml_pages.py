@@ -26,8 +26,8 @@ def read_yaml(text: str) -> dict[str, Any]:
             parts = {"formula": _formula(block, int(kind[-1]))}
         else:
             raise WgrseError(f"DATA of type {kind!r} is not n, k or one of the formulas 1 to 9")
-        if set(parts) & set(table) or {"n", "formula"} <= {*parts, *table}:
-            raise WgrseError(f"DATA of type {kind!r} repeats what an earlier block gives")
+        if {"n", "formula"} & set(parts):  # of two, the later holds, as in the database's library
+            table = {"k": table["k"]} if "k" in table else {}
         table |= parts
     if not {"n", "formula"} & set(table):
         raise WgrseError("it holds only k; n is needed too")
