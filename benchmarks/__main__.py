@@ -1,7 +1,7 @@
 import argparse
 import json
 
-from benchmarks import devices, error_against_time, large, ranks, spectra
+from benchmarks import devices, error_against_time, large, queue, ranks, spectra
 from benchmarks.measure import RESULTS
 
 USUAL = {
@@ -9,6 +9,8 @@ USUAL = {
     "length": spectra.length_and_points,
     "peers": error_against_time.compare,
     "ranks": ranks.speed_ups,
+    "queue": queue.balance,
+    "syncing": ranks.syncing,
     "memory": ranks.flat_memory,
     "devices": devices.varying_layers,
     "plan": devices.plans,

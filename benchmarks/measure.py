@@ -57,7 +57,7 @@ def python(*words: object) -> str:
 
 @contextmanager
 def case_file(case: Case) -> Iterator[Path]:
-    with tempfile.TemporaryDirectory() as folder:
+    with tempfile.TemporaryDirectory(dir=RESULTS) as folder:  # /tmp may be in memory
         path = Path(folder, "case.json")
         path.write_text(json.dumps(case.to_dict()))
         yield path

@@ -34,3 +34,16 @@ def flat_memory() -> Iterator[Finding]:
         usual, tenfold = (run(make(count), 2).peak_bytes for count in (64, 640))
         yield Finding(f"64 {label}, N = 300: MiB a rank", usual / 2**20)
         yield Finding(f"640 {label} over 64: memory of a rank", tenfold / usual, at_most=1.1)
+
+
+def syncing() -> Iterator[Finding]:
+    """Writing, which includes the waits for the disk, where tasks are at their shortest."""
+    case = sweep("hole", 1, 2, 1000).updated({"solver.interpolate": False})
+    for ranks in (1, 2):
+        info = run(case, ranks).spectrum.info
+        waited = info["seconds"][:, info["phases"].index("write")].sum() / info["seconds"].sum()
+        yield Finding(
+            f"1000 direct points, {ranks} rank(s): share of writing and syncing",
+            waited,
+            at_most=0.05,
+        )

@@ -6,7 +6,7 @@ import numpy as np
 
 from benchmarks.measure import RESULTS
 from wgrse_hpc import load_case, load_spectrum
-from wgrse_hpc.parallel.mpi import Team
+from wgrse_hpc.parallel.team import Team
 from wgrse_hpc.results import hdf5
 from wgrse_hpc.results.spectrum import Rows, blank
 
@@ -16,10 +16,10 @@ POINTS, MODES = 36_864, 32
 def main(team: Team, path: Path) -> None:
     s = np.arange(POINTS * (2 * MODES) ** 2, dtype=complex).reshape(POINTS, 2 * MODES, 2 * MODES)
     (received,) = team.reduce_in_order([s] if team.rank else [], lambda first, _: first)
-    wrong = sum(team.everyones(np.count_nonzero(received != s)))
+    wrong = sum(team.allgather(np.count_nonzero(received != s)))
     del received
     case, energies = load_case("example:hole").to_dict(), np.ones(POINTS)
-    team.by_leader(lambda: hdf5.create(path, case, energies, MODES, {"ranks": team.size}))
+    team.on_root(lambda: hdf5.create(path, case, energies, MODES, {"ranks": team.size}))
     writer = hdf5.Writer(path, team.comm)
     if team.rank:
         others = {name: blank(POINTS, MODES)[name] for name in Rows._fields[2:]}

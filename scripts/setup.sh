@@ -87,6 +87,11 @@ install_group() {
     # srun --mpi=pmix loads libpmix.so, which only the -dev package has.
     apt_install slurm-wlm munge libpmix-dev git
   fi
+  if [ "$stack" = debian ] && [ "$group" != run ]; then
+    # Jobs on two hosts are tried with both MPIs.
+    apt_install iproute2
+    (venv=$venv/wheels; is_ready run wheels || install_group run wheels)
+  fi
   if [ "$stack" = wheels ]; then extras+=(mpich); fi
   if [ "$group" != run ]; then extras+=("$group"); fi
   say "installing Python packages into $venv"

@@ -13,7 +13,9 @@ from wgrse_hpc import WgrseError, load_spectrum
 from wgrse_hpc.parallel import launch
 
 ROOT = Path(__file__).parent.parent
+TWO_HOSTS = ROOT / "scripts/two-hosts"
 WGRSE = [sys.executable, "-m", "wgrse_hpc"]
+WHEELS = Path(sys.prefix, "wheels/bin/python")  # with MPICH, beside Debian's stack
 ENVIRONMENT = dict(os.environ, PATH=f"{Path(sys.executable).parent}:{os.environ['PATH']}")
 
 
@@ -62,6 +64,14 @@ def start(*words):
     )
 
 
+def on_two_hosts(hosts, ranks, *arguments, python=sys.executable, **options):
+    return execute([TWO_HOSTS, "mpiexec", hosts, ranks, python, *arguments], **options)
+
+
+def on_host(hosts, host, *words, **options):
+    return execute([TWO_HOSTS, "on", hosts, host, *words], **options)
+
+
 def saved(case, name="case.json"):
     Path(name).write_text(json.dumps(case.to_dict()))
     return name
@@ -90,6 +100,25 @@ def missing_parts():
     present = {
         "slepc": "with ScaLAPACK" in doctor(),
         "mpio": "mpio" in doctor(),
+        "hosts": os.geteuid() == 0 and WHEELS.exists(),
         "slurm": shutil.which("sbatch") and "Open MPI" in doctor(),
     }
     return {part for part, there in present.items() if not there}
+
+
+def ranks_writing(path):
+    """The process of each rank that a launcher has started on this result file."""
+    found = {}
+    for process in Path("/proc").glob("[0-9]*"):
+        try:
+            words = (process / "cmdline").read_text().split("\0")
+            names = dict(
+                e.partition("=")[::2] for e in (process / "environ").read_text().split("\0")
+            )
+        except (OSError, UnicodeError):
+            continue
+        if str(Path(path).absolute()) in words and (
+            rank := names.get("PMIX_RANK", names.get("PMI_RANK"))
+        ):
+            found[int(rank)] = int(process.name)
+    return found

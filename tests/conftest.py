@@ -1,9 +1,11 @@
 import os
+import shutil
+import tempfile
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # before numpy loads
 
 import pytest  # noqa: E402
-from commands import missing_parts  # noqa: E402
+from commands import TWO_HOSTS, execute, missing_parts  # noqa: E402
 from hypothesis import settings  # noqa: E402
 
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=40, database=None)
@@ -12,7 +14,7 @@ settings.load_profile("quick")
 
 def pytest_addoption(parser):
     parser.addoption(
-        "--full-stack", action="store_true", help="fail, not skip, without SLEPc, mpio or SLURM"
+        "--full-stack", action="store_true", help="fail, not skip, without a part of the stack"
     )
 
 
@@ -26,3 +28,15 @@ def pytest_runtest_setup(item):
 @pytest.fixture(autouse=True)
 def in_scratch_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture(scope="module")
+def hosts():
+    """The folder that names two running hosts."""
+    folder = tempfile.mkdtemp()  # munged refuses pytest's private folders
+    try:
+        execute([TWO_HOSTS, "start", folder])
+        yield folder
+    finally:
+        execute([TWO_HOSTS, "stop", folder])
+        shutil.rmtree(folder, ignore_errors=True)

@@ -131,3 +131,21 @@ def test_likely_mistake_is_solved_with_a_warning(change, warning):
 
 def test_result_is_not_written_under_another_formats_name():
     assert "wgrse export" in refusal("run", "example:hole", "-o", "out.csv")
+
+
+@pytest.mark.parametrize(
+    ("changes", "warning"),
+    [
+        ({"waveguide.thickness_nm": 0.4}, "thickness_nm = 0.4 is far thinner.*thickness_um"),
+        ({"device.layers[0].length_nm": 0.9}, "whole device.*length_um"),
+        ({"sections.hole[0].material": {"n": [1, -1e-6]}}, "k is negative"),
+    ],
+)
+def test_slips_warn_from_python_too(changes, warning):
+    with pytest.warns(UserWarning, match=warning):
+        wgrse_hpc.solve(wgrse_hpc.load_case("example:hole", changes).at_energies([2]))
+
+
+def test_resonances_takes_a_case():
+    words = ("example:cavity", "--set", "sweep.energy_ev=[1.245,1.246]", "--json")
+    assert [round(pole["q"]) for pole in json.loads(wgrse("resonances", *words).stdout)] == [4711]

@@ -140,3 +140,12 @@ def test_estimate_covers_the_round_off_that_a_resonance_magnifies(sharp_cavity, 
     assert spectrum.error.min() > np.spacing(pole.energy_ev) / pole.linewidth_ev
     assert spectrum.error.max() < 1e-7
     assert np.all(np.abs(spectrum.loss()) < spectrum.error * 3)
+
+
+def test_pole_at_the_very_edge_of_the_range_is_found():
+    inside, at_edge = (
+        find_resonances(load_case("example:cavity").at_energies(span(low, 1.2305, 2)))
+        for low in (1.229, 1.22997)
+    )
+    assert [pole.energy_ev for pole in inside] == pytest.approx([1.2299807], abs=1e-7)
+    assert [pole.energy_ev for pole in at_edge] == pytest.approx([1.2299807], abs=1e-7)

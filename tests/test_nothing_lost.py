@@ -1,5 +1,6 @@
 """Stops, kills, resuming, and files that cannot be written or read."""
 
+import os
 import resource
 import signal
 import time
@@ -10,7 +11,7 @@ import pytest
 from commands import points_done, refusal, saved, start, wait_until, wgrse
 from devices import differences, reference, span
 
-from wgrse_hpc import WgrseError, load_case, load_spectrum, plot, solve
+from wgrse_hpc import WgrseError, load_case, load_spectrum, plot, solve, to_sax
 
 
 def slow_case(points):
@@ -130,3 +131,52 @@ def test_damaged_file_is_named_and_left_alone(kept_bytes):
         with pytest.raises(WgrseError, match="out.h5 is damaged"):
             attempt("out.h5")
     assert Path("out.h5").read_bytes() == damaged
+
+
+@pytest.mark.parametrize("ranks", [1, 2])
+@pytest.mark.parametrize("command", ["resonances", "converge"])
+def test_stopped_analysis_gives_no_answer(command, ranks):
+    case = saved(load_case("example:cavity", {"sweep.energy_ev.stop": 2.5}))
+    sizes = ["--sizes", ",".join(map(str, range(900, 930)))] * (command == "converge")
+    job = start(command, case, "--ranks", ranks, *sizes)
+    time.sleep(4)
+    job.send_signal(signal.SIGINT)
+    assert job.communicate(timeout=60)[0] == ""
+    assert job.returncode == 75
+
+
+def test_run_goes_on_when_its_output_is_closed():
+    job = start("run", saved(slow_case(30)), "-o", "out.h5", "--ranks", 1)
+    job.stdout.close()
+    job.stderr.close()
+    job.wait(timeout=60)
+    assert points_done("out.h5") == 30
+
+
+def test_unfinished_spectrum_says_so():
+    partial = interrupted(slow_case(3))
+    assert "only 1 done" in repr(partial)
+    with pytest.warns(UserWarning, match="only 1 of 3 points are done"):
+        to_sax(partial)
+
+
+@pytest.mark.parametrize("resumed", [False, True])
+def test_rows_marked_done_would_survive_a_power_cut(resumed, monkeypatch):
+    synced = {}  # what the disk is sure to hold, by inode
+
+    def sync(descriptor, original=os.fsync):
+        original(descriptor)
+        path = Path(f"/proc/self/fd/{descriptor}")
+        synced[path.stat().st_ino] = path.read_bytes() if path.is_file() else b""
+
+    def cut_power(*_):
+        assert Path().stat().st_ino in synced
+        Path("disk.h5").write_bytes(synced[Path("out.h5").stat().st_ino])
+        disk, shown = load_spectrum("disk.h5"), load_spectrum("out.h5")
+        assert np.array_equal(disk.S, shown.S, equal_nan=True)
+
+    if resumed:
+        interrupted(slow_case(12))
+    monkeypatch.setattr(os, "fsync", sync)
+    assert solve(slow_case(12), "out.h5", resume=True, progress=cut_power).done.all()
+    cut_power()

@@ -95,3 +95,13 @@ def test_scaling_marks_what_is_no_speed_up_and_what_is_projected():
     assert projected[-1]["ranks"] == 1024
     assert {row["note"] for row in projected} == {"projection: not measured"}
     assert Path("s.png").exists()
+
+
+def test_other_sbatch_options_are_passed_on_as_text():
+    given = ("qos=a; touch b", "exclusive", "--mem-per-cpu=2G", "-C fast")
+    words = ("submit", "example:hole", "--set=sweep.energy_ev=3", "--print")
+    script = wgrse(*words, *(f"--sbatch={option}" for option in given)).stdout
+    expected = ("--qos='a; touch b'", "--exclusive", "--mem-per-cpu=2G", "-C fast")
+    assert {f"#SBATCH {option}" for option in expected} <= set(script.splitlines())
+    assert "--mem=" not in script
+    assert "use --ranks" in refusal(*words, "--sbatch", "ntasks=3")

@@ -144,3 +144,63 @@ def test_modes_from_a_matrix_held_in_pieces():
     assert (found["order"], found["method"]) == (500, "SLEPc Krylov-Schur on ScaLAPACK, 3 rank(s)")
     assert len(found["modes"]) == 2
     assert 0 < max(mode["error"] for mode in found["modes"]) < 1e-5
+
+
+@pytest.mark.parametrize(
+    "start", ["from mpi4py import MPI; rank = MPI.COMM_WORLD.rank", "rank = launched_rank()"]
+)
+def test_one_rank_of_a_program_can_solve_alone(start):
+    script = f"""
+import wgrse_hpc
+from wgrse_hpc.environment import launched_rank
+{start}
+if rank == 1:
+    case = wgrse_hpc.load_case("case.json")
+    wgrse_hpc.solve(case, "out.h5")
+    wgrse_hpc.guided_modes(case, "plain", 3.0)
+"""
+    case, truth, _ = reference("hole_3eV")
+    saved(case)
+    on_ranks(2, "-c", script)
+    assert np.abs(load_spectrum("out.h5").S[0] - truth).max() < 1e-6
+
+
+def test_ranks_that_pass_different_cases_are_refused():
+    script = """
+import wgrse_hpc
+from mpi4py import MPI
+case = wgrse_hpc.load_case("example:hole").at_energies([2 + MPI.COMM_WORLD.rank])
+try:
+    wgrse_hpc.solve(case, comm=MPI.COMM_WORLD)
+except wgrse_hpc.WgrseError as error:
+    print(error)
+"""
+    assert on_ranks(2, "-c", script).stdout.count("has another case than the first rank") == 2
+
+
+@pytest.mark.needs("mpio")
+def test_all_ranks_open_the_same_datasets_and_no_other_file_appears():
+    script = """
+import os, wgrse_hpc
+from mpi4py import MPI
+h5py, opened, seen = __import__("wgrse_hpc.results.hdf5", fromlist="_")._h5py(), [], set()
+def noting(group, name, original=h5py.Group.__getitem__):
+    opened.extend([name] * (group.file.driver == "mpio"))
+    return original(group, name)
+h5py.Group.__getitem__ = noting
+seen_mapped = set()
+look = lambda *_: (seen.update(os.listdir()), seen_mapped.update(open("/proc/self/maps")))
+wgrse_hpc.solve("case.json", "out.h5", comm=MPI.COMM_WORLD, progress=look)
+first, second = MPI.COMM_WORLD.allgather(opened)
+assert "seconds" in first and first == second, (first, second)
+assert seen <= {"case.json", "out.h5", ".out.h5.lock"}, seen
+assert not any("out.h5" in name for name in seen_mapped), seen_mapped
+"""
+    saved(CASES["frequencies"]())
+    assert on_ranks(2, "-c", script).stderr == ""
+
+
+def test_overlapping_runs_are_silent():
+    case = saved(reference("hole_3eV")[0])
+    jobs = [start("run", case, "-o", f"{index}.h5", "--quiet") for index in range(6)]
+    assert [job.communicate(timeout=60)[1] for job in jobs] == [""] * 6

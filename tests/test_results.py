@@ -2,11 +2,13 @@
 
 import csv
 import json
+import sys
 from pathlib import Path
 
 import numpy as np
 import pytest
 import skrf
+from commands import execute
 from devices import differences, layer, reference, slab_case, span
 
 from wgrse_hpc import AccuracyWarning, WgrseError, export, load_spectrum, plot, solve, to_sax
@@ -109,3 +111,62 @@ def test_group_delay_warns_when_a_whole_turn_hides_between_points():
     turn = 1239.84 / 100_000 / 1.6  # eV, at about the group index
     with pytest.warns(AccuracyWarning, match="too few points"):
         solve(guide.at_energies([2, 2 + turn, 2 + 2 * turn])).group_delay_fs()
+
+
+def test_delay_and_dispersion_of_an_etalon_in_reflection_and_transmission():
+    # Between metal walls the mode keeps its shape, which gives a closed form.
+    walls = {"waveguide.below": {"eps": -1e7}, "waveguide.above": {"eps": -1e7}}
+    layers = [layer("plain", 3000), layer("dense", 700)]
+    case = slab_case({"dense": (-200, 200, [4, 0.1])}, layers, span(1.5, 1.51, 41))
+    spectrum = solve(case.updated(walls))
+    k0, outer = spectrum.energy_ev / 197.3269804, spectrum.n_eff[:, 0, 0]
+    inner = np.sqrt(outer**2 + 1.6 + 0.1j)
+    face, turn, lead = (
+        (outer - inner) / (outer + inner),
+        np.exp(700j * inner * k0),
+        3000 * outer * k0,
+    )
+    loop = 1 - (face * turn) ** 2
+    export(spectrum, "out.csv")
+    table = np.genfromtxt("out.csv", delimiter=",", names=True)
+    for way, entry, path in (
+        ("R", face * (1 - turn**2), 2 * lead),
+        ("T", turn * (1 - face**2), lead),
+    ):
+        phase = np.polynomial.Chebyshev.fit(k0, path + np.unwrap(np.angle(entry / loop)), 8)
+        delay = phase.deriv()(k0) / 299.792458
+        dispersion = -phase.deriv(2)(k0) / 299792.458 * k0**2 / (2 * np.pi)
+        for name, expected in (("group_delay_fs", delay), ("dispersion_ps_per_nm", dispersion)):
+            found = getattr(spectrum, name)(reflected=way == "R")
+            assert found == pytest.approx(expected, rel=5e-3)
+            assert np.array_equal(table[f"{name}_{way}_left_1"], found)
+
+
+def test_csv_leaves_out_a_delay_that_its_points_do_not_resolve():
+    export(solve(slab_case({}, [layer("plain", 100_000)], span(1, 1.1, 5))), "out.csv")
+    assert np.isnan(
+        np.genfromtxt("out.csv", delimiter=",", names=True)["group_delay_fs_T_left_1"]
+    ).all()
+
+
+def test_export_joins_a_real_sax_circuit(spectrum):
+    script = """
+import numpy, sax
+data = dict(numpy.load("out.npz"))
+del data["wl"]
+models = {
+    "ours": lambda: {tuple(key.split(",")): values for key, values in data.items()},
+    "guide": lambda: sax.multimode(sax.reciprocal({("in0", "out0"): 0.5j})),
+}
+netlist = {
+    "instances": {"a": "guide", "b": "ours"},
+    "connections": {"a,out0": "b,o1"},
+    "ports": {"in": "a,in0", "out": "b,o2"},
+}
+numpy.save("through.npy", sax.sdict(sax.circuit(netlist, models)[0]())["in@TE", "out@TE"])
+"""
+    export(spectrum, "out.npz", port_names=["o1", "o2"], mode_names=["TE", "TE1"])
+    execute([sys.executable, "-c", script])
+    assert np.load("through.npy") == pytest.approx(0.5j * spectrum.S[:, 2, 0], abs=1e-6)
+    with pytest.raises(WgrseError, match="mode_names = .* 2 different"):
+        to_sax(spectrum, mode_names=["TE", "TE"])

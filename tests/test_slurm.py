@@ -1,13 +1,15 @@
 """Jobs on a real SLURM, which scripts/local-slurm starts on loopback."""
 
 import json
+import os
 import shutil
+import signal
 import tempfile
 from pathlib import Path
 
 import pytest
-from commands import ROOT, execute, points_done, refusal, saved, wait_until, wgrse
-from devices import differences, reference, span
+from commands import ROOT, execute, points_done, ranks_writing, refusal, saved, wait_until, wgrse
+from devices import differences, distinct_layers, reference, span
 
 from wgrse_hpc import load_spectrum, solve
 
@@ -98,3 +100,43 @@ def test_warning_before_the_time_limit_requeues(cluster):
 def test_slurms_refusal_is_passed_on(cluster):
     message = refusal("submit", saved(hole(2)), "--partition", "nowhere", env=cluster)
     assert "invalid partition" in message
+
+
+@pytest.mark.parametrize(
+    ("script", "options", "result"),
+    [
+        ("spectrum.sbatch", "--ntasks=2", "out.h5"),
+        ("large_n.sbatch", "--ntasks-per-node=2 --ntasks=2 --cpus-per-task=1 --mem=1G", "out.h5"),
+        ("scaling_array.sbatch", "--array=1 --ntasks=2", "ranks_2.h5"),
+    ],
+)
+def test_script_ends_when_a_rank_dies(cluster, script, options, result):
+    target = Path() if "array" in script else Path(result)
+    arguments = [saved(hole(1000)), target.absolute(), *[60] * ("large" in script)]
+    words = ["sbatch", "--parsable", *options.split(), ROOT / "slurm" / script, *arguments]
+    job = execute(words, env=cluster).stdout.strip()
+    wait_until(lambda: points_done(result))
+    os.kill(ranks_writing(result)[1], signal.SIGKILL)
+    assert "JobState=FAILED" in wait_for_end(job, cluster)
+
+
+def test_spectrum_script_requeues_at_its_warning(cluster):
+    words = ["--ntasks=2", ROOT / "slurm/spectrum.sbatch", saved(hole(5000)), "out.h5"]
+    job = execute(["sbatch", "--parsable", *words], env=cluster).stdout.strip()
+    wait_until(lambda: points_done("out.h5"))
+    execute(["scancel", "--batch", "--signal=USR1", job], env=cluster)
+    wait_until(lambda: "Restarts=1" in described(job, cluster))
+    execute(["scancel", job], env=cluster)
+    assert 0 < points_done("out.h5") < 5000
+
+
+def test_job_that_stores_nothing_is_not_requeued(cluster):
+    endless = distinct_layers(4000, [3.0])
+    words = ("--ranks", 1, "--sbatch", "output=job.log", "--sbatch=--comment it's mine")
+    job = wgrse("submit", saved(endless), "-o", "out.h5", *words, env=cluster).stdout.strip()
+    wait_until(Path("out.h5").exists)
+    execute(["scancel", "--batch", "--signal=USR1", job], env=cluster)
+    ended = wait_for_end(job, cluster)
+    assert points_done("out.h5") == 0
+    assert all(word in ended for word in ("Restarts=0", "ExitCode=75:0", "Comment=it's mine"))
+    assert "stored no point" in Path("job.log").read_text()

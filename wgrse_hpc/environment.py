@@ -1,14 +1,17 @@
 """How this process was started. Safe to import before numpy and MPI."""
 
 import os
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
 
 _RANK_VARIABLES = ("OMPI_COMM_WORLD_RANK", "PMIX_RANK", "PMI_RANK")
 _SIZE_VARIABLES = ("OMPI_COMM_WORLD_SIZE", "PMI_SIZE")
 # A process on its own needs no daemon and no search for networks, which take Open MPI 0.4 s.
 _ALONE = {
     "OMPI_MCA_ess_singleton_isolated": "1",
+    "OMPI_MCA_orte_create_session_dirs": "0",  # all such processes would share one, and remove it
     "OMPI_MCA_pml": "ob1",
     "OMPI_MCA_btl": "self",
 }
@@ -28,6 +31,10 @@ def launched_rank() -> int | None:
     return next((int(os.environ[name]) for name in _RANK_VARIABLES if name in os.environ), None)
 
 
+def host_name() -> str:
+    return os.uname().nodename
+
+
 def slurm_tasks() -> int:
     """How many copies of this process srun started."""
     return int(os.environ.get("SLURM_STEP_NUM_TASKS", 1))
@@ -37,6 +44,8 @@ def slurm_tasks() -> int:
 def quick_mpi_start() -> Iterator[None]:
     """For an import that may start MPI. It leaves the environment as child processes need it."""
     if launched_rank() is not None:
+        if int(os.environ.get("SLURM_STEP_NUM_NODES", 1)) > 1 and _has_mpich_wheel():
+            os.environ.setdefault("MPIR_CVAR_CH4_NETMOD", "ofi")  # its UCX start-up can hang
         yield
         return
     for name in _ALONE.keys() - os.environ.keys():
@@ -46,6 +55,11 @@ def quick_mpi_start() -> Iterator[None]:
     finally:
         for name in {*_ALONE, *_LEFT_BY_OPEN_MPI} - os.environ.keys():
             os.unsetenv(name)
+
+
+def _has_mpich_wheel() -> bool:
+    """A site's own MPICH may be built for one network only, so it is left as it is."""
+    return any(any(Path(folder).glob("mpich-*.dist-info")) for folder in sys.path)
 
 
 def largest_transfer() -> int:

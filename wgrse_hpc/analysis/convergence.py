@@ -12,7 +12,7 @@ from wgrse_hpc.case.case import Case
 from wgrse_hpc.case.geometry import Section
 from wgrse_hpc.errors import AccuracyWarning, WgrseError
 from wgrse_hpc.parallel import resources
-from wgrse_hpc.parallel.mpi import Team
+from wgrse_hpc.parallel.team import Team
 from wgrse_hpc.parallel.threads import blas_threads
 from wgrse_hpc.scattering.blocks import full_matrix
 from wgrse_hpc.scattering.cascade import LayerCascade
@@ -61,13 +61,13 @@ def convergence(
             eigensolver = choose_eigensolver(variant, expected, share)
             model = Model(variant, [energy], Resolution(digits), eigensolver)
             jobs.append((model, expected.threads(share.cores)))
-    with team.abort_on_failure():
+    with team.abort_on_failure(stoppable=True):
         truths = {energy: _truth(case, energy) for energy in energies}
         mine = [
             _row(model, threads, *truths[model.high])
             for model, threads in jobs[team.rank :: team.size]
         ]
-    rows = [row for own in team.everyones(mine) for row in own]
+    rows = [row for own in team.allgather(mine) for row in own]
     return sorted(rows, key=lambda row: (row["energy_ev"], row["size"]))
 
 

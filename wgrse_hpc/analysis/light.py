@@ -22,6 +22,7 @@ from wgrse_hpc.sweep import ladder, leads
 from wgrse_hpc.sweep.checks import check_case
 from wgrse_hpc.sweep.forecast import small_job_eigensolver
 from wgrse_hpc.sweep.model import Model
+from wgrse_hpc.sweep.slips import warn_of_slips
 from wgrse_hpc.units import Array
 
 _DEAREST_RUNG_SECONDS = 6.0  # nominal
@@ -123,6 +124,7 @@ def lit_case(case: Case, energy_ev: float, mode: int, side: str) -> Case:
     """The case at this energy in the numerical basis, if the mode can come in."""
     case = case.with_numerical_basis().at_energies([energy_ev])
     check_case(case)
+    warn_of_slips(case)
     if case.solver.guided_only:
         raise WgrseError("solver.guided_only = true: that model has no field outside its modes")
     if side not in SIDES:

@@ -14,13 +14,15 @@ from wgrse_hpc.case.case import Case
 from wgrse_hpc.case.geometry import Section
 from wgrse_hpc.errors import WgrseError
 from wgrse_hpc.parallel import resources
-from wgrse_hpc.parallel.mpi import Team
+from wgrse_hpc.parallel.team import Team
 from wgrse_hpc.parallel.threads import blas_threads
 from wgrse_hpc.scattering import slepc
 from wgrse_hpc.sweep.checks import check_basis
 from wgrse_hpc.sweep.ladder import first_resolution
 from wgrse_hpc.sweep.model import Model
-from wgrse_hpc.units import Array, wavenumber
+from wgrse_hpc.sweep.sharing import common_case
+from wgrse_hpc.sweep.slips import warn_of_slips
+from wgrse_hpc.units import HC_EV_NM, Array, wavenumber
 
 _MATRIX_COPIES = 2.1  # the matrix and its LU factors
 
@@ -43,14 +45,16 @@ class GuidedModes:
 def section_case(case: Case, section: str, energy_ev: float) -> Case:
     """A guide that is this section throughout, at one energy."""
     case.section(section)
-    layers = [{"section": section, "length_nm": 1}]
+    layers = [{"section": section, "length_nm": HC_EV_NM / energy_ev / 50}]
     device = {"left": section, "right": section, "layers": layers}
     return case.updated({"device": device, "sweep": {"energy_ev": [energy_ev]}})
 
 
 def guided_modes(case: Case, section: str, energy_ev: float, *, comm: Any = None) -> GuidedModes:
     """With a communicator, the matrix is built and held in pieces across its ranks."""
-    team, case = Team(comm), section_case(case, section, energy_ev)
+    team = Team(comm)
+    case = section_case(common_case(team, case), section, energy_ev)
+    warn_of_slips(case)
     shape = case.section(section)
     eps = shape.eps(energy_ev)
     if case.polarization == "TM" and np.any(eps.real <= 0):
@@ -61,7 +65,7 @@ def guided_modes(case: Case, section: str, energy_ev: float, *, comm: Any = None
     check_basis(case)
     resolution = first_resolution(case)._replace(rung=1)
     basis = Model(case, [energy_ev], resolution, "lapack").basis(energy_ev)
-    spread = case.solver.eigensolver != "lapack" and slepc.has_scalapack()
+    spread = all(team.allgather(case.solver.eigensolver != "lapack" and slepc.has_scalapack()))
     if case.solver.eigensolver == "slepc" and not spread:
         raise WgrseError('solver.eigensolver = "slepc": no complex SLEPc with ScaLAPACK was found')
     share = resources.share_of(team)
@@ -75,12 +79,15 @@ def guided_modes(case: Case, section: str, energy_ev: float, *, comm: Any = None
     # The guided modes are the eigenvalues nearest to the top of their range.
     k0 = wavenumber(energy_ev)
     target = k0**2 * eps.real.max()
-    with blas_threads(share.cores if basis.order > 400 else 1), team.abort_on_failure():
+    with (
+        blas_threads(share.cores if basis.order > 400 else 1),
+        team.abort_on_failure(stoppable=True),
+    ):
         entries = _entries(basis, shape, target)
         if spread:
             offsets = slepc.smallest_eigenvalues(entries, basis.order, exact.count, comm)
         else:
-            offsets = team.by_leader(lambda: _arpack(entries, basis.order, exact.count))
+            offsets = team.on_root(lambda: _arpack(entries, basis.order, exact.count))
     n_eff = np.sort(np.sqrt(target + offsets) / k0)[::-1]
     truth = np.array([exact.polished(n) for n in n_eff]) if eps.imag.any() else exact.n_eff + 0j
     method = f"SLEPc Krylov-Schur on ScaLAPACK, {team.size} rank(s)" if spread else "ARPACK, 1 rank"

@@ -10,8 +10,10 @@ from scipy.interpolate import AAA
 
 from wgrse_hpc.case.case import Case
 from wgrse_hpc.errors import WgrseError
+from wgrse_hpc.parallel.team import Team
 from wgrse_hpc.results.spectrum import Spectrum
 from wgrse_hpc.sweep import chebyshev, leads
+from wgrse_hpc.sweep.sharing import common_case
 from wgrse_hpc.sweep.solve import solve
 from wgrse_hpc.units import HC_EV_NM, Array
 
@@ -51,16 +53,18 @@ def find_resonances(
     source: Spectrum | Case, *, mode: int = 1, side: str = "left", comm: Any = None
 ) -> list[Resonance]:
     """All in the range of the sweep, by rising energy. The sweep's own points play no part."""
-    case = (source.case if isinstance(source, Spectrum) else source).with_numerical_basis()
+    case = common_case(Team(comm), source.case if isinstance(source, Spectrum) else source)
+    case = case.with_numerical_basis()
     low, high = float(case.energy_ev.min()), float(case.energy_ev.max())
     if low == high:
         raise WgrseError("resonances are sought in the range of a sweep, and this has one energy")
     quick = case.polarization == "TE" and not case.device.graded
     tolerance = min(case.solver.tolerance, 1e-6 if quick else 1e-4)
     case = case.updated({"solver.interpolate": True, "solver.tolerance": tolerance})
-    survey = solve(case.at_energies({"start": low, "stop": high, "points": "auto"}), comm=comm)
+    start, stop = _widened(case, low, high)
+    survey = solve(case.at_energies({"start": start, "stop": stop, "points": "auto"}), comm=comm)
     survey.port(mode, side)
-    poles = _confirmed(case, _candidates(survey), comm)
+    poles = _confirmed(case, _near(_candidates(survey), low, high), comm)
     poles = [pole for pole in poles if low <= pole.at.real <= high]
     if not poles:
         return []
@@ -70,6 +74,18 @@ def find_resonances(
         parts = peaks.transmission(mode, side=side), peaks.reflection(mode, side=side)
         powers = np.column_stack([*parts, peaks.loss(mode, side)])
     return [_resonance(pole, row) for pole, row in zip(poles, powers.tolist())]
+
+
+def _widened(case: Case, low: float, high: float) -> tuple[float, float]:
+    """By about two fringes, since a fit places a pole well only with points on both its sides."""
+    path = case.device.largest_index(high) * case.device.body.length
+    margin = min(HC_EV_NM / max(path, 1e-9), 0.04 * low)
+    lowest, highest = leads.data_range(case)
+    return min(max(low - margin, lowest), low), max(min(high + margin, highest), high)
+
+
+def _near(candidates: list[complex], low: float, high: float) -> list[complex]:
+    return [at for at in candidates if low + at.imag <= at.real <= high - at.imag]
 
 
 def _resonance(pole: _Pole, powers: list[float]) -> Resonance:
@@ -88,9 +104,11 @@ def _resonance(pole: _Pole, powers: list[float]) -> Resonance:
     )
 
 
-def _poles(energies: Array, matrices: Array, noise: float) -> Array:
-    """Those of one mixture of all entries of S, in which no pole cancels."""
+def _poles(energies: Array, matrices: Array, noise: float, turn: complex) -> Array:
+    """Those of one mixture of all entries of S. `turn` is a factor on the right lead's modes."""
     mixture = np.exp(1j * np.arange(1, matrices.shape[1] + 1) ** 2)
+    half_way = len(mixture) // 2
+    mixture[half_way:] = turn * mixture[:half_way]
     values = np.nan_to_num(matrices) @ mixture @ mixture / len(mixture)
     middle, half = (energies[-1] + energies[0]) / 2, (energies[-1] - energies[0]) / 2
     with warnings.catch_warnings():
@@ -113,7 +131,7 @@ def _candidates(survey: Spectrum) -> list[complex]:
             # Fits are best in their middle, and neighbouring windows overlap.
             low = energies[len(rows) // 4 if start else 0]
             high = energies[-1 if rows[-1] == stretch[-1] else -len(rows) // 4]
-            poles = _poles(energies, survey.S[rows], 1e-8)
+            poles = _poles(energies, survey.S[rows], 1e-8, 1j)
             found += [p for p in poles if low <= p.real <= high and -p.imag < np.ptp(energies)]
     found = [at for at in found if at.real >= -2 * _LOWEST_Q * at.imag]
     return [pole.at for pole in _distinct([_Pole(complex(at), 0, 0) for at in found])]
@@ -152,17 +170,21 @@ def _grid(pole: complex, walls: Array, span: float, points: int) -> Array:
 
 def _checked(candidate: complex, fresh: Spectrum, rows: list[Array]) -> _Pole | None:
     error = max(float(np.max(fresh.error[some])) for some in rows)
-    fits = [_poles(fresh.energy_ev[some], fresh.S[some], max(error / 30, 1e-11)) for some in rows]
-    nearest = [
-        (complex(fit[np.argmin(np.abs(fit - candidate))]), some)
-        for fit, some in zip(fits, rows)
-        if len(fit)
-    ]
-    if len(nearest) < 2:
+    pairs = []
+    # In a symmetric device these mixtures each hold every other pole, so they crowd less.
+    for turn in (1, -1):
+        noise = max(error / 30, 1e-11)
+        fits = [(_poles(fresh.energy_ev[some], fresh.S[some], noise, turn), some) for some in rows]
+        nearest = [
+            (complex(f[np.argmin(np.abs(f - candidate))]), some) for f, some in fits if len(f)
+        ]
+        near = [fit for fit in nearest if abs(fit[0] - candidate) <= -fit[0].imag / 2]
+        pairs += combinations(near, 2)
+    if not pairs:
         return None
-    (first, _), (second, used) = min(combinations(nearest, 2), key=lambda p: abs(p[0][0] - p[1][0]))
+    (first, _), (second, used) = min(pairs, key=lambda pair: abs(pair[0][0] - pair[1][0]))
     half_width = -second.imag
-    if abs(first - second) > _AGREEMENT * half_width or abs(second - candidate) > half_width / 2:
+    if abs(first - second) > _AGREEMENT * half_width:
         return None
     entries = np.nan_to_num(fresh.S[used]).reshape(len(used), -1)
     strength = _strength(fresh.energy_ev[used], entries, second)

@@ -1,7 +1,7 @@
 from wgrse_hpc.analysis.convergence import convergence, fitted_order, suits_analytic
 from wgrse_hpc.case.case import Case
 from wgrse_hpc.cli import inputs, options, output, study
-from wgrse_hpc.parallel.mpi import Team
+from wgrse_hpc.parallel.team import Team
 
 _SIZES = (50, 100, 200, 400, 800, 1600)
 _ERRORS = {"s_error": ".2e", "s_relative_error": ".2e", "kappa_error": ".2e"}
@@ -38,8 +38,8 @@ def _sizes(arguments: options.Arguments, case: Case) -> list[int] | None:
 
 def run(arguments: options.Arguments) -> int:
     def work(team: Team) -> None:
-        case = team.together(lambda: inputs.case_of(arguments))
-        team.by_leader(lambda: study.check_outputs(arguments))
+        case = inputs.case_on(team, arguments)
+        team.on_root(lambda: study.check_outputs(arguments))
         energies = sorted(set(arguments.energy_ev or [case.middle_energy_ev]))
         sizes = _sizes(arguments, case.at_energies(energies))
         rows = convergence(case, energies, sizes, team)

@@ -1,6 +1,6 @@
 from pathlib import Path
 
-from wgrse_hpc.cli import options, output
+from wgrse_hpc.cli import options
 from wgrse_hpc.results.export import export
 from wgrse_hpc.results.hdf5 import load_spectrum
 
@@ -11,11 +11,23 @@ def add_arguments(parser: options.Parser) -> None:
     parser.add_argument(
         "--modes", type=options.count, help="keep only the first modes of each lead"
     )
+    names = options.list_of(str)
+    parser.add_argument(
+        "--port-names", type=names, metavar="A,B", help="for SAX; default: in0,out0"
+    )
+    parser.add_argument(
+        "--mode-names", type=names, metavar="A,B,...", help="for SAX; default: TE0,TE1,..."
+    )
 
 
 def run(arguments: options.Arguments) -> None:
     spectrum = load_spectrum(arguments.result)
-    export(spectrum, arguments.output, modes=arguments.modes, overwrite=arguments.overwrite)
-    if not spectrum.done.all():
-        output.note(f"warning: only {spectrum.done.sum()} of {len(spectrum.done)} points are done")
+    export(
+        spectrum,
+        arguments.output,
+        modes=arguments.modes,
+        overwrite=arguments.overwrite,
+        port_names=arguments.port_names,
+        mode_names=arguments.mode_names,
+    )
     print(arguments.output)

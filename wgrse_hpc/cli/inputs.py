@@ -2,19 +2,39 @@
 
 import tomllib
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 from wgrse_hpc import environment
-from wgrse_hpc.case.case import Case, load_case
+from wgrse_hpc.case.case import EXAMPLE_PREFIX, Case, load_case
 from wgrse_hpc.cli.options import Arguments, asks_for_ranks, relaunch
 from wgrse_hpc.errors import WgrseError
 from wgrse_hpc.parallel import launch
-from wgrse_hpc.parallel.mpi import Team
+from wgrse_hpc.parallel.team import Team
+from wgrse_hpc.results import hdf5
+from wgrse_hpc.sweep.sharing import read_on_root
 from wgrse_hpc.units import HC_EV_NM
 
 
 def case_of(arguments: Arguments) -> Case:
     return load_case(arguments.case, dict(map(_change, arguments.set)))
+
+
+def case_on(team: Team, arguments: Arguments) -> Case:
+    return read_on_root(team, lambda: case_of(arguments))
+
+
+def names_case(name: str) -> bool:
+    """Rather than a result file."""
+    return name.startswith(EXAMPLE_PREFIX) or Path(name).suffix.lower() in (".toml", ".json")
+
+
+def case_in_any_file(arguments: Arguments) -> Case:
+    """That of a case file, or the one that a result file keeps."""
+    path = Path(arguments.case)
+    if names_case(arguments.case) or not hdf5.is_hdf5(path):
+        return case_of(arguments)
+    return Case(hdf5.read_progress(path)[0]).updated(dict(map(_change, arguments.set)))
 
 
 def _change(text: str) -> tuple[str, Any]:

@@ -4,7 +4,7 @@ import os
 import re
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from wgrse_hpc.case.case import Case
@@ -14,8 +14,8 @@ from wgrse_hpc.parallel import launch, resources, stop
 from wgrse_hpc.results import files, hdf5
 from wgrse_hpc.results.summary import Summary
 from wgrse_hpc.sweep import run as sweep
-from wgrse_hpc.sweep.checks import likely_mistakes
 from wgrse_hpc.sweep.forecast import expected_energies, forecast
+from wgrse_hpc.sweep.slips import warn_if_plain, warn_of_slips
 
 _MISSED_TOLERANCE = 3
 _OTHER_FORMATS = (".toml", ".txt", ".npz", *output.TABLES, *output.PICTURES)
@@ -29,21 +29,21 @@ def carry_out(arguments: options.Arguments) -> int:
         if (ranks := _useful_ranks(case, arguments)) > 1:
             return options.relaunch(ranks)
     team = inputs.world()
-    case = case or team.together(lambda: inputs.case_of(arguments))
-    team.by_leader(lambda: _check_outputs(arguments))
-    for mistake in [] if team.rank else likely_mistakes(case):
-        output.note(f"warning: {mistake}")
+    case = case or inputs.case_on(team, arguments)
+    team.on_root(lambda: _check_outputs(arguments))
+    warn_of_slips(case)
+    warn_if_plain(case)
     with _progress_bar(team.rank == 0 and not arguments.quiet) as progress:
         sweep.run(_job(case, arguments, progress), team)
     # No rank may leave with a failure before the first has spoken: the launcher would kill it.
-    return team.by_leader(lambda: _report(arguments))
+    return team.on_root(lambda: _report(arguments))
 
 
 def _job(
     case: Case, arguments: options.Arguments, progress: Callable[[int, int], None] | None = None
 ) -> sweep.Job:
     switches = (arguments.resume, arguments.overwrite, arguments.threads, arguments.groups)
-    return sweep.Job(case, arguments.output, *switches, progress)
+    return sweep.Job(case, arguments.output, *switches, progress, arguments.one_writer)
 
 
 def _useful_ranks(case: Case, arguments: options.Arguments) -> int:
@@ -82,6 +82,10 @@ def _progress_bar(shown: bool) -> Iterator[Callable[[int, int], None] | None]:
     bars: list[tqdm] = []
 
     def progress(done: int, total: int) -> None:
+        with suppress(BrokenPipeError):  # the work goes on when no one watches
+            show(done, total)
+
+    def show(done: int, total: int) -> None:
         if not bars:
             pause = 0.1 if live else 30  # a log file wants few updates
             bar = tqdm(
@@ -100,7 +104,8 @@ def _progress_bar(shown: bool) -> Iterator[Callable[[int, int], None] | None]:
         yield progress
     finally:
         for bar in bars:
-            bar.close()
+            with suppress(BrokenPipeError):
+                bar.close()
 
 
 def _report(arguments: options.Arguments) -> int:
@@ -111,8 +116,9 @@ def _report(arguments: options.Arguments) -> int:
 
         plot(hdf5.load_spectrum(arguments.output), _picture(arguments), overwrite=True)
         lines.append(("Plot", str(_picture(arguments))))
-    output.print_lines(lines)
-    sys.stdout.flush()
+    with suppress(BrokenPipeError):  # the exit code must still tell how the run ended
+        output.print_lines(lines)
+        sys.stdout.flush()
     if shortfall := summary.shortfall():
         output.note(f"warning: {shortfall}")
     if summary.done < summary.points:

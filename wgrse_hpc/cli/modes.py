@@ -3,7 +3,7 @@ import time
 from wgrse_hpc.analysis.modes import guided_modes
 from wgrse_hpc.cli import inputs, options, output
 from wgrse_hpc.parallel import resources
-from wgrse_hpc.parallel.mpi import Team
+from wgrse_hpc.parallel.team import Team
 
 _COLUMNS = {
     "mode": "d",
@@ -24,10 +24,10 @@ def add_arguments(parser: options.Parser) -> None:
 
 def run(arguments: options.Arguments) -> int:
     def work(team: Team) -> None:
-        case, start = team.together(lambda: inputs.case_of(arguments)), time.perf_counter()
+        case, start = inputs.case_on(team, arguments), time.perf_counter()
         section = arguments.section or next(iter(case.to_dict()["sections"]), "plain")
         found = guided_modes(case, section, inputs.energy_of(arguments, case), comm=team.comm)
-        seconds, peaks = time.perf_counter() - start, team.everyones(resources.peak_memory())
+        seconds, peaks = time.perf_counter() - start, team.allgather(resources.peak_memory())
         if team.rank:
             return
         rows = [

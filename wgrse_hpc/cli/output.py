@@ -5,6 +5,7 @@ import json
 import math
 import sys
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +20,8 @@ TABLES = (".csv", ".json")
 
 
 def note(text: str) -> None:
-    print(f"wgrse: {text}", file=sys.stderr, flush=True)
+    with suppress(BrokenPipeError):
+        print(f"wgrse: {text}", file=sys.stderr, flush=True)
 
 
 def check_output(path: Path | None, suffixes: Sequence[str], overwrite: bool) -> None:

@@ -3,6 +3,7 @@ from dataclasses import asdict
 from wgrse_hpc.cli import inputs, options, output
 from wgrse_hpc.parallel import resources
 from wgrse_hpc.sweep.plan import Plan, make_plan
+from wgrse_hpc.sweep.slips import warn_of_slips
 
 
 def add_arguments(parser: options.Parser) -> None:
@@ -25,7 +26,9 @@ def plan_of(arguments: options.Arguments) -> Plan:
     if arguments.memory_gib:
         memory = resources.Memory(arguments.memory_gib * 2**30, "a node's memory")
     cores = arguments.cores_per_node or resources.usable_cores()
-    return make_plan(inputs.case_of(arguments), arguments.nodes, cores, memory, arguments.ranks)
+    case = inputs.case_of(arguments)
+    warn_of_slips(case)
+    return make_plan(case, arguments.nodes, cores, memory, arguments.ranks)
 
 
 def run(arguments: options.Arguments) -> None:
@@ -43,8 +46,14 @@ def run(arguments: options.Arguments) -> None:
             ),
             (
                 "Layout",
-                f"{plan.ranks} rank(s) on {plan.nodes} node(s), in {plan.groups} group(s), "
-                f"{plan.threads} thread(s) each",
+                f"{plan.ranks} rank(s) on {plan.nodes} node(s), at most {plan.ranks_per_node} on "
+                f"each; {plan.groups} group(s), {plan.threads} thread(s) a rank",
+            ),
+            (
+                "Queue",
+                "each group takes the dearest task left as it comes free, on any host"
+                if plan.groups > 1
+                else "one group works through the tasks",
             ),
             ("Memory", f"{rank:.3g} GiB a rank, {node:.3g} GiB a node"),
             (

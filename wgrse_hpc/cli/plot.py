@@ -28,7 +28,7 @@ def add_arguments(parser: options.Parser) -> None:
 
 def run(arguments: options.Arguments) -> None:
     name = arguments.case
-    is_case = name.startswith(EXAMPLE_PREFIX) or Path(name).suffix.lower() in (".toml", ".json")
+    is_case = inputs.names_case(name)
     if arguments.set and not is_case:
         raise WgrseError(f"--set changes a case, and {name} is read as a result")
     if arguments.resonances and is_case:

@@ -1,10 +1,9 @@
 from dataclasses import asdict
-from pathlib import Path
 
 from wgrse_hpc.analysis.resonances import find_resonances
 from wgrse_hpc.cli import inputs, options, output
-from wgrse_hpc.parallel.mpi import Team
-from wgrse_hpc.results.hdf5 import load_spectrum
+from wgrse_hpc.parallel.team import Team
+from wgrse_hpc.sweep.sharing import read_on_root
 
 _COLUMNS = {
     "energy_ev": ".10f",
@@ -20,7 +19,8 @@ _COLUMNS = {
 
 
 def add_arguments(parser: options.Parser) -> None:
-    parser.add_argument("result", type=Path, metavar="RESULT.h5")
+    parser.add_argument("case", metavar="FILE", help="a case file, example:NAME, or a result file")
+    options.add_changes(parser)
     parser.add_argument("--min-q", type=options.positive, default=0, help="leave out broader poles")
     options.add_light(parser)
     options.add_ranks(parser)
@@ -29,7 +29,7 @@ def add_arguments(parser: options.Parser) -> None:
 
 def run(arguments: options.Arguments) -> int:
     def work(team: Team) -> None:
-        case = team.together(lambda: load_spectrum(arguments.result).case)
+        case = read_on_root(team, lambda: inputs.case_in_any_file(arguments))
         found = find_resonances(case, mode=arguments.mode, side=arguments.side, comm=team.comm)
         rows = [asdict(pole) for pole in found if pole.q >= arguments.min_q]
         if team.rank:

@@ -9,6 +9,9 @@ def add_arguments(parser: options.Parser) -> None:
     parser.add_argument("--threads", type=options.count, help="BLAS threads on each rank")
     parser.add_argument("--groups", type=options.count, help="groups of ranks; each shares a task")
     parser.add_argument("--resume", action="store_true", help="compute only what the file lacks")
+    parser.add_argument(
+        "--one-writer", action="store_true", help="send all rows to the first rank, which writes"
+    )
     parser.add_argument("--plot", action="store_true", help="also draw the spectrum, as FILE.png")
     parser.add_argument(
         "--strict", action="store_true", help="exit with 3 if the tolerance is missed"

@@ -13,6 +13,14 @@ from wgrse_hpc.sweep.resume import progress_of
 
 _TIME_MARGIN = 2.5
 _MEMORY_MARGIN = 1.4
+_PLANNED = {
+    "nodes": "use --nodes",
+    "ntasks": "use --ranks",
+    "ntasks-per-node": "use --nodes and --ranks",
+    "cpus-per-task": "use --cores-per-node and --ranks",
+    "time": "use --time",
+    "array": "all tasks of an array would write one file",
+}
 
 
 def add_arguments(parser: options.Parser) -> None:
@@ -28,6 +36,14 @@ def add_arguments(parser: options.Parser) -> None:
     parser.add_argument(
         "--setup", action="append", default=[], metavar="LINE", help="a shell command to run first"
     )
+    parser.add_argument(
+        "--sbatch",
+        action="append",
+        default=[],
+        metavar="OPTION",
+        help="any other option of sbatch, as in qos=long or exclusive; may be repeated",
+    )
+    parser.add_argument("--one-writer", action="store_true", help="as for run")
     parser.add_argument("--mpi", help="srun's --mpi; default: pmix for Open MPI, otherwise pmi2")
     parser.add_argument("--no-requeue", action="store_true", help="end when stopped")
     parser.add_argument("--print", "--dry-run", action="store_true", help="only print the script")
@@ -38,6 +54,7 @@ def run(arguments: options.Arguments) -> None:
     result = (arguments.output or Path(Path(name).stem + ".h5")).absolute()
     if arguments.time:
         slurm.seconds_of(arguments.time)
+    extra = dict(map(_extra_option, arguments.sbatch))
     if not arguments.print:
         if result.is_file() and not arguments.resume:
             raise WgrseError(f"{result} exists; --resume finishes it, or choose another with -o")
@@ -46,16 +63,24 @@ def run(arguments: options.Arguments) -> None:
             progress_of(result, inputs.case_of(arguments))
     plan = plan_of(arguments)
     script = slurm.job_script(
-        _requests(arguments, plan),
+        _requests(arguments, plan) | dict.fromkeys(["mem"] * ("mem-per-cpu" in extra)) | extra,
         arguments.setup,
         _command(arguments, plan, result),
         not arguments.no_requeue,
+        [sys.executable, "-m", "wgrse_hpc", "show", str(result), "--done"],
     )
     if arguments.print:
         print(script, end="")
         return
     print(slurm.submit(script))
     output.note(f"submitted; about {output.duration(plan.seconds)} once it starts, into {result}")
+
+
+def _extra_option(text: str) -> tuple[str, str]:
+    name, value = slurm.parse_option(text)
+    if name in _PLANNED:
+        raise WgrseError(f"--sbatch {text}: the job's plan depends on that; {_PLANNED[name]}")
+    return name, value
 
 
 def _requests(arguments: options.Arguments, plan: Plan) -> dict[str, object]:
@@ -68,6 +93,7 @@ def _requests(arguments: options.Arguments, plan: Plan) -> dict[str, object]:
         "time": arguments.time or f"{minutes // 60}:{minutes % 60:02}:00",
         "nodes": plan.nodes,
         "ntasks": plan.ranks,
+        "ntasks-per-node": plan.ranks_per_node,  # --mem holds no more, and SLURM would pack them
         "cpus-per-task": plan.threads,
         "mem": f"{math.ceil(min(memory, 1024 * (arguments.memory_gib or math.inf)))}M",
     }
@@ -78,8 +104,17 @@ def _command(arguments: options.Arguments, plan: Plan, result: Path) -> list[str
     case = arguments.case if shipped else str(Path(arguments.case).absolute())
     interface = arguments.mpi or ("pmix" if "Open MPI" in mpi.library_version() else "pmi2")
     return [
-        *("srun", f"--mpi={interface}", f"--cpus-per-task={plan.threads}", "--kill-on-bad-exit"),
+        # srun warns of --ntasks-per-node and ignores it, unless all nodes get as many ranks.
+        *(
+            "env",
+            "-u",
+            "SLURM_NTASKS_PER_NODE",
+            "srun",
+            f"--distribution=plane={plan.ranks_per_node}",
+        ),
+        *(f"--mpi={interface}", f"--cpus-per-task={plan.threads}", "--kill-on-bad-exit"),
         *(sys.executable, "-m", "wgrse_hpc", "run", case, "-o", str(result), "--resume"),
         f"--threads={plan.threads}",
+        *["--one-writer"] * arguments.one_writer,
         *(f"--set={change}" for change in arguments.set),
     ]

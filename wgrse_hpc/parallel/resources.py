@@ -3,14 +3,15 @@
 import math
 import os
 import resource
-import socket
 import sys
 from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
+from wgrse_hpc.environment import host_name
+
 if TYPE_CHECKING:
-    from wgrse_hpc.parallel.mpi import Team
+    from wgrse_hpc.parallel.team import Team
 
 _CGROUPS = Path("/sys/fs/cgroup")
 
@@ -56,7 +57,7 @@ def share_of(team: "Team") -> Share:
     """The same on all ranks."""
     nodes: dict[str, list[tuple[set[int], float, Memory]]] = {}
     quota = min(_cpu_quota(), _number("SLURM_CPUS_ON_NODE"))
-    for host, *facts in team.everyones((socket.gethostname(), core_set(), quota, usable_memory())):
+    for host, *facts in team.allgather((host_name(), core_set(), quota, usable_memory())):
         nodes.setdefault(host, []).append(tuple(facts))  # type: ignore[arg-type]
     shares = []
     for ranks in nodes.values():

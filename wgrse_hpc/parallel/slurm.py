@@ -11,6 +11,8 @@ from wgrse_hpc.parallel.stop import EXIT_CODE
 
 WARNING_SECONDS = 120  # before the time limit
 _MOST_REQUEUES = 20
+_STORED_NOTHING = "wgrse: not requeued: this run stored no point, so give it a longer --time"
+_LONG_NAMES = {"N": "nodes", "n": "ntasks", "c": "cpus-per-task", "t": "time", "a": "array"}
 _TIME = re.compile(r"(?:(\d+)-(\d+)(?::(\d+))?(?::(\d+))?|(?:(\d+):(?=\d+:))?(\d+)(?::(\d+))?)")
 
 
@@ -23,16 +25,39 @@ def seconds_of(limit: str) -> int:
 
 
 def _directive(name: str, value: object) -> str:
-    text = str(value)
+    """A name of one letter is a short option, and an empty value makes a switch."""
+    text, flag = str(value), f"-{name}" if len(name) == 1 else f"--{name}"
     if not text.isprintable():
-        raise WgrseError(f"--{name} {text!r}: a SLURM option cannot hold a control character")
-    return f"#SBATCH --{name}={shlex.quote(text)}"
+        raise WgrseError(f"{flag} {text!r}: a SLURM option cannot hold a control character")
+    return f"#SBATCH {flag}" + (" " if len(name) == 1 else "=") * bool(text) + _quoted(text)
+
+
+def _quoted(text: str) -> str:
+    return shlex.quote(text) if text else ""
+
+
+def parse_option(text: str) -> tuple[str, str]:
+    """The name and the value in "qos=long", "--qos long", "-C fast" or "exclusive"."""
+    match = re.fullmatch(
+        r"(?:--)?([a-z][a-z0-9-]+)(?:[= ](.*))?|-([A-Za-z]) ?(.*)", text.strip(), re.DOTALL
+    )
+    if not match:
+        raise WgrseError(f"--sbatch {text!r}: write NAME=VALUE or NAME, as in --sbatch qos=long")
+    name, value = match[1] or match[3], match[2] or match[4] or ""
+    return _LONG_NAMES.get(name, name), value
 
 
 def job_script(
-    options: Mapping[str, object], setup: Sequence[str], command: Sequence[str], requeue: bool
+    options: Mapping[str, object],
+    setup: Sequence[str],
+    command: Sequence[str],
+    requeue: bool,
+    count_stored: Sequence[str] = ("false",),
 ) -> str:
-    """Each `setup` line is a shell command; it is quoted so that it cannot spill into the next."""
+    """Each `setup` line is a shell command; it is quoted so that it cannot spill into the next.
+
+    The job is requeued only if the number that `count_stored` prints has grown.
+    """
     # SLURM may send the warning a minute early, which a short job could not afford.
     warning = min(WARNING_SECONDS, seconds_of(str(options["time"])) // 4)
     directives = [_directive(name, value) for name, value in options.items() if value is not None]
@@ -43,6 +68,8 @@ def job_script(
         *directives,
         "",
         *(f"eval {shlex.quote(line)} || exit" for line in setup),
+        *[f"stored() {{ {shlex.join(count_stored)} 2>/dev/null || echo 0; }}"] * requeue,
+        *["before=$(stored)"] * requeue,
         f"{shlex.join(command)} &",
         "step=$!",
         "# Near the time limit, ask the ranks to stop, and end those that cannot in time.",
@@ -57,7 +84,8 @@ def job_script(
         lines += [
             "restarts=${SLURM_RESTART_COUNT:-0}",
             f'if [ $status = {EXIT_CODE} ] && [ "$restarts" -lt {_MOST_REQUEUES} ]; then',
-            '  scontrol requeue "$SLURM_JOB_ID"',
+            '  if [ "$(stored)" -gt "$before" ]; then scontrol requeue "$SLURM_JOB_ID"',
+            f"  else echo {shlex.quote(_STORED_NOTHING)} >&2; fi",
             "fi",
         ]
     return "\n".join([*lines, "exit $status", ""])

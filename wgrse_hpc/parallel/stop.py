@@ -29,6 +29,12 @@ def listen() -> None:
         signal.signal(number, _on_signal)
 
 
+def ignore() -> None:
+    """For the way out: srun ends the other ranks once one exits, which would change the status."""
+    for number in SIGNALS:
+        signal.signal(number, signal.SIG_IGN)
+
+
 def requested() -> bool:
     return _requested
 

@@ -1,5 +1,6 @@
 """Powers, phase and group delay over a sweep."""
 
+import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -7,8 +8,10 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from wgrse_hpc.analysis.resonances import Resonance
+from wgrse_hpc.errors import AccuracyWarning
 from wgrse_hpc.plots.style import panels
-from wgrse_hpc.results.spectrum import SIDES, Spectrum, transmitted_phase
+from wgrse_hpc.results.delay import UNFOLLOWED
+from wgrse_hpc.results.spectrum import SIDES, Spectrum, phase_of
 from wgrse_hpc.units import THZ_PER_EV, Array
 
 AXES = {
@@ -58,18 +61,25 @@ def power(
 def phase(
     spectrum: Spectrum, against: str, mode: int, side: str, resonances: Sequence[Resonance]
 ) -> Figure:
-    figure, axes = panels(2, 1, (8.5, 5.5), sharex=True)
+    """Columns for transmission and reflection; rows for phase, group delay and dispersion."""
+    figure, axes = panels(3, 2, (11, 7.5), sharex=True)
     x = getattr(spectrum, AXES[against][0])
-    rows, angle, followed = transmitted_phase(spectrum, mode, mode, side)
-    _curve(axes[0], x[rows], angle, "C0")
-    _curve(axes[1], x, spectrum.group_delay_fs(mode, mode, side), "C0")
-    title = f"Transmission of mode {mode} from the {side}" + _caveat(spectrum)
-    if not followed:
-        title += "\nToo few points to follow the phase"
-    axes[0].set(title=title, ylabel="Phase (rad)")
-    axes[1].set(xlabel=AXES[against][1], ylabel="Group delay (fs)")
-    for axis in axes:
-        _mark(axis, resonances, against, labelled=axis is axes[0])
+    for column, name in zip(axes.reshape(3, 2).T, ("Transmission", "Reflection")):
+        found = phase_of(spectrum, mode, mode, side, name == "Reflection")
+        curves = {
+            "Phase (rad)": found.radians(spectrum.energy_ev),
+            "Group delay (fs)": found.delay_fs(spectrum.energy_ev),
+            "Dispersion (ps/nm)": found.dispersion_ps_per_nm(spectrum.energy_ev),
+        }
+        for axis, (label, y) in zip(column, curves.items()):
+            _curve(axis, x, y, "C0")
+            _mark(axis, resonances, against, labelled=axis is column[0])
+            axis.set_ylabel(label)
+        caveat = _caveat(spectrum) + "\nToo few points to follow the phase" * (not found.followed)
+        column[0].set_title(f"{name} of mode {mode} from the {side}{caveat}")
+        column[-1].set_xlabel(AXES[against][1])
+        if name == "Transmission" and not found.followed:
+            warnings.warn(UNFOLLOWED, AccuracyWarning, stacklevel=3)
     return figure
 
 

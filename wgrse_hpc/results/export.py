@@ -1,6 +1,9 @@
 """The S-matrix for other tools. A mode that is cut off has zero entries, except in CSV."""
 
 import re
+import warnings
+from collections.abc import Sequence
+from itertools import product
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -9,7 +12,7 @@ import numpy as np
 
 from wgrse_hpc.errors import WgrseError
 from wgrse_hpc.results import files
-from wgrse_hpc.results.spectrum import SIDES, Spectrum
+from wgrse_hpc.results.spectrum import SIDES, Spectrum, phase_of
 from wgrse_hpc.units import Array
 from wgrse_hpc.version import __version__
 
@@ -24,6 +27,9 @@ def _ports(spectrum: Spectrum, modes: int | None) -> dict[int, tuple[str, int]]:
 def _check_some_done(spectrum: Spectrum) -> None:
     if not spectrum.done.any():
         raise WgrseError("the result has no finished points to export")
+    if not spectrum.done.all():
+        done = f"only {spectrum.done.sum()} of {len(spectrum.done)} points are done"
+        warnings.warn(done, stacklevel=1)  # so that it is shown once for all that an export calls
 
 
 def to_network(spectrum: Spectrum, modes: int | None = None) -> Any:
@@ -48,16 +54,25 @@ def to_network(spectrum: Spectrum, modes: int | None = None) -> Any:
     return network
 
 
-def to_sax(spectrum: Spectrum, modes: int | None = None) -> dict[tuple[str, str], Array]:
+def to_sax(
+    spectrum: Spectrum,
+    modes: int | None = None,
+    *,
+    port_names: Sequence[str] | None = None,
+    mode_names: Sequence[str] | None = None,
+) -> dict[tuple[str, str], Array]:
     """SAX's S-dictionary, {(from, to): values at the finished points, in the sweep's order}.
 
-    The ports are in0 and out0; with several modes, in0@TE0, in0@TE1 and so on.
+    The ports are in0 and out0; with several modes, in0@TE0, in0@TE1 and so on. SAX joins only
+    modes of the same name, and calls its own TE and TM: `mode_names=["TE"]` matches those.
     """
     _check_some_done(spectrum)
-    ports, polarization = _ports(spectrum, modes), spectrum.case_data["polarization"]
+    ports = _ports(spectrum, modes or (len(mode_names) if mode_names else None))
+    polarization, count = spectrum.case_data["polarization"], len(ports) // 2
+    ends = _names("port_names", port_names, ["in0", "out0"])
+    kinds = _names("mode_names", mode_names, [f"{polarization}{m}" for m in range(count)])
     names = {
-        index: ("in0" if side == "left" else "out0")
-        + f"@{polarization}{mode - 1}" * (len(ports) > 2)
+        index: ends[SIDES.index(side)] + f"@{kinds[mode - 1]}" * (count > 1 or bool(mode_names))
         for index, (side, mode) in ports.items()
     }
     return {
@@ -67,14 +82,27 @@ def to_sax(spectrum: Spectrum, modes: int | None = None) -> dict[tuple[str, str]
     }
 
 
+def _names(key: str, given: Sequence[str] | None, usual: list[str]) -> list[str]:
+    names = usual if given is None else list(given)
+    plain = all(isinstance(name, str) and name.isidentifier() for name in names)
+    if isinstance(given, str) or not plain or not len(set(names)) == len(names) == len(usual):
+        raise WgrseError(
+            f"{key} = {given!r}: give {len(usual)} different name(s) of letters and digits, in "
+            f"place of {usual}"
+        )
+    return names
+
+
 def export(
     spectrum: Spectrum,
     path: str | PathLike[str],
     *,
     modes: int | None = None,
     overwrite: bool = False,
+    port_names: Sequence[str] | None = None,
+    mode_names: Sequence[str] | None = None,
 ) -> None:
-    """By extension: Touchstone (.s2p, .s4p, ...), .csv, or .npz for SAX."""
+    """By extension: Touchstone (.s2p, .s4p, ...), .csv, or .npz for SAX, which takes the names."""
     path = Path(path)
     suffix, count = path.suffix.lower(), len(_ports(spectrum, modes))
     touchstone = re.fullmatch(r"\.s(\d+)p", suffix)
@@ -85,6 +113,8 @@ def export(
             f"{path}: {count // 2} mode(s) in each lead make {count} ports, so name it .s{count}p, "
             "or choose fewer with --modes"
         )
+    if suffix != ".npz" and (port_names or mode_names):
+        raise WgrseError(f"{path}: the names of ports and modes can be chosen only for SAX, .npz")
     _check_some_done(spectrum)
     files.check_writable(path, overwrite)
     with files.replacing(path) as draft, draft.open("wb") as file:
@@ -94,7 +124,8 @@ def export(
             )
             file.write(text.encode())
         elif suffix == ".npz":
-            arrays: dict[str, Any] = {",".join(k): v for k, v in to_sax(spectrum, modes).items()}
+            entries = to_sax(spectrum, modes, port_names=port_names, mode_names=mode_names)
+            arrays: dict[str, Any] = {",".join(pair): values for pair, values in entries.items()}
             np.savez(file, wl=spectrum.wavelength_nm[spectrum.done] / 1000, **arrays)
         else:
             table = _table(spectrum, modes)
@@ -116,4 +147,11 @@ def _table(spectrum: Spectrum, modes: int | None) -> dict[str, Array]:
             name = f"S_{side}_{mode}_from_{other_side}_{other_mode}"
             entry = spectrum.S[:, target, source]
             table[f"{name}_re"], table[f"{name}_im"] = entry.real, entry.imag
+    for (side, mode), way in product(ports.values(), "TR"):
+        phase, name = phase_of(spectrum, mode, mode, side, way == "R"), f"{way}_{side}_{mode}"
+        unknown = 0.0 if phase.followed else np.nan  # a column has no way to warn
+        table[f"group_delay_fs_{name}"] = phase.delay_fs(spectrum.energy_ev) + unknown
+        table[f"dispersion_ps_per_nm_{name}"] = (
+            phase.dispersion_ps_per_nm(spectrum.energy_ev) + unknown
+        )
     return table

@@ -5,8 +5,9 @@ import fcntl
 import os
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import NamedTuple
 
 from wgrse_hpc.errors import WgrseError
 
@@ -27,16 +28,27 @@ def check_writable(path: Path, overwrite: bool, advice: str = "") -> None:
 
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
-    """A name to write to, which becomes `path` only once it is whole."""
+    """A name to write to, which becomes `path` only once it is whole and on the disk."""
     target = path.resolve()
     draft = target.with_name(f".{target.stem}.draft{target.suffix}")
     try:
         yield draft
+        _sync(draft)
         draft.replace(target)
+        with suppress(OSError):  # not every file system syncs folders
+            _sync(target.parent)
     except OSError as error:
         raise cannot_write(path, error) from None
     finally:
         draft.unlink(missing_ok=True)
+
+
+def _sync(path: Path) -> None:
+    descriptor = os.open(path, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)
 
 
 def cannot_write(path: Path, error: Exception) -> WgrseError:
@@ -53,8 +65,15 @@ def check_room(draft: Path, size: int) -> None:
             os.posix_fallocate(file.fileno(), 0, size)
 
 
+class Lock(NamedTuple):
+    """Its file holds a fresh token, by which another host can tell that it sees the same folder."""
+
+    path: Path
+    token: bytes
+
+
 @contextmanager
-def locked(path: Path) -> Iterator[None]:
+def locked(path: Path) -> Iterator[Lock]:
     """The system holds the lock for this process, so it ends with the process."""
     target = path.resolve()
     marker = target.with_name(f".{target.name}.lock")
@@ -64,7 +83,10 @@ def locked(path: Path) -> Iterator[None]:
             raise WgrseError(f"{path} is being written by another job")
         time.sleep(0.05)
     try:
-        yield
+        token = os.urandom(16)
+        with suppress(OSError):  # a full disk is reported when the result is laid out
+            marker.write_bytes(token)
+        yield Lock(marker, token)
     finally:
         marker.unlink(missing_ok=True)
         os.close(descriptor)

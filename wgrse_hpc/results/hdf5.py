@@ -4,6 +4,7 @@ import json
 import math
 import os
 import shutil
+import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from functools import cache
@@ -22,6 +23,7 @@ from wgrse_hpc.units import Array
 
 FORMAT_VERSION = 1
 _METADATA_BYTES = 2**16
+_SYNC_SHARE = 0.02  # of a rank's time, at most, goes to waiting for the disk
 
 
 @cache
@@ -46,6 +48,19 @@ def _open(path: Path, mode: str, **options: Any) -> Any:
     if _h5py().version.hdf5_version_tuple >= (1, 10, 7) and not options:
         options["locking"] = False
     return _h5py().File(path, mode, **options)
+
+
+def _open_on_all_ranks(path: Path, comm: Any) -> Any:
+    # HDF5 uses no shared file pointer, and each of Open MPI's ways to keep one collides with other
+    # runs or leaves files behind. One must be listed; with the hint, this one can be ranked out.
+    os.environ.setdefault("OMPI_MCA_sharedfp", "individual")
+    os.environ.setdefault("OMPI_MCA_sharedfp_individual_priority", "-1")
+    hints = comm.Get_info()
+    hints.Set("OMPIO_SHAREDFP_RELAXED_ORDERING", "true")
+    try:
+        return _open(path, "r+", driver="mpio", comm=comm, info=hints)
+    finally:
+        hints.Free()
 
 
 def create(
@@ -77,7 +92,7 @@ def add_run(path: Path, info: Mapping[str, Any]) -> None:
 
 
 def _run_bytes(info: Mapping[str, Any]) -> int:
-    return _METADATA_BYTES + 8 * info["ranks"] * (len(PHASES) + 2)
+    return _METADATA_BYTES + info["ranks"] * (8 * (len(PHASES) + 2) + 256)
 
 
 def _add_run(file: Any, info: Mapping[str, Any]) -> None:
@@ -87,44 +102,73 @@ def _add_run(file: Any, info: Mapping[str, Any]) -> None:
     run["seconds"].attrs["phases"] = ",".join(PHASES)
     run["peak_bytes"], run["sections_solved"] = np.zeros((2, info["ranks"]), np.int64)
     for name, value in info.items():
-        file.attrs[name] = run.attrs[name] = value
+        if isinstance(value, list):  # a word for each rank, which could overflow an attribute
+            run[name] = np.char.encode(value)
+        else:
+            file.attrs[name] = run.attrs[name] = value
 
 
 class Writer:
-    """With a communicator, every rank opens the file and writes its own rows."""
+    """With a communicator, every rank opens the file and writes its own rows.
+
+    A row is marked done only once it is on the disk. Quick tasks share the wait for that.
+    """
 
     def __init__(self, path: Path, comm: Any = None) -> None:
         self._path, self._parallel = path, comm is not None
+        self._unmarked: list[slice] = []
+        self._next_sync = 0.0
         with self._reporting():
-            self._file = _open(path, "r+", **({"driver": "mpio", "comm": comm} if comm else {}))
+            self._file = _open_on_all_ranks(path, comm) if comm else _open(path, "r+")
+            # In a parallel file, all ranks must open whatever any of them changes.
             self._data = {name: self._file[name] for name in columns(0)}
-            self._run = self._file["runs"][str(len(self._file["runs"]))]
+            run = self._file["runs"][str(len(self._file["runs"]))]
+            self._usage = {name: run[name] for name in sorted(run)}
+            self._descriptor = os.open(path, os.O_RDWR)  # MPI's own sync is collective
 
     @phase("write")
     def write(self, rows: Rows) -> None:
-        """`done` goes last, so that a row marked done is whole."""
         longest = max(largest_transfer() // rows.S[0].nbytes, 1)
         order = np.argsort(rows.at)
         spans = np.split(order, np.flatnonzero(np.diff(rows.at[order]) != 1) + 1)
-        pieces = [span[i : i + longest] for span in spans for i in range(0, len(span), longest)]
-        values = {name: getattr(rows, name) for name in Rows._fields[1:]}
         with self._reporting():
-            for stage in (values, {"done": np.ones(len(rows.at), np.int8)}):
-                for name, array in stage.items():
-                    for piece in pieces:
-                        first = rows.at[piece[0]]
-                        self._data[name][first : first + len(piece)] = array[piece]
-                if not self._parallel:  # mpio does not buffer, and its flush is collective
-                    self._file.flush()
+            for piece in (s[i : i + longest] for s in spans for i in range(0, len(s), longest)):
+                place = slice(rows.at[piece[0]], rows.at[piece[-1]] + 1)
+                for name in Rows._fields[1:]:
+                    self._data[name][place] = getattr(rows, name)[piece]
+                self._unmarked.append(place)
+        if time.monotonic() >= self._next_sync:
+            self.mark_done()
+
+    @phase("write")
+    def mark_done(self) -> None:
+        if not self._unmarked:
+            return
+        with self._reporting():
+            waited = self._sync()
+            for place in self._unmarked:
+                self._data["done"][place] = np.ones(place.stop - place.start, np.int8)
+            waited += self._sync()
+        self._unmarked, self._next_sync = [], time.monotonic() + waited / _SYNC_SHARE
+
+    def _sync(self) -> float:
+        """Returns the seconds that it took."""
+        start = time.monotonic()
+        if not self._parallel:  # mpio does not buffer, and its flush is collective
+            self._file.flush()
+        os.fsync(self._descriptor)
+        return time.monotonic() - start
 
     def record(self, usage: Mapping[str, Array]) -> None:
         with self._reporting():
             for name, values in usage.items():
-                self._run[name][...] = values
+                self._usage[name][...] = values
 
     def close(self) -> None:
+        self.mark_done()
         with self._reporting():
             self._file.close()
+            os.close(self._descriptor)
 
     @contextmanager
     def _reporting(self) -> Iterator[None]:
@@ -153,6 +197,11 @@ def _reading(path: Path) -> Iterator[Any]:
             yield file
     except (OSError, KeyError, ValueError, RuntimeError, TypeError, IndexError) as error:
         raise WgrseError(f"{path} is damaged, or is not a wgrse result file: {error}") from None
+
+
+def is_hdf5(path: Path) -> bool:
+    """By its name too, so that a damaged result is called one."""
+    return path.suffix.lower() in (".h5", ".hdf5") or bool(_h5py().is_hdf5(path))
 
 
 def read_progress(path: Path) -> tuple[dict[str, Any], Array, Array]:
@@ -186,6 +235,8 @@ def _spectrum(file: Any, rows: slice) -> Spectrum:
     run = file["runs"][str(len(file["runs"]))]
     info = {k: v.item() if isinstance(v, np.generic) else v for k, v in file.attrs.items()}
     info |= {name: data[...] for name, data in run.items()}
+    if "hosts" in info:
+        info["hosts"] = np.char.decode(info["hosts"]).tolist()
     info["phases"] = run["seconds"].attrs["phases"].split(",")
     return Spectrum(file["energy_ev"][rows], **arrays, case_data=_case(file), info=info)
 

@@ -9,7 +9,8 @@ import numpy as np
 
 from wgrse_hpc.case.case import Case
 from wgrse_hpc.errors import AccuracyWarning, WgrseError
-from wgrse_hpc.units import HBAR_C_EV_NM, HC_EV_NM, THZ_PER_EV, Array
+from wgrse_hpc.results import delay
+from wgrse_hpc.units import HC_EV_NM, THZ_PER_EV, Array
 
 SIDES = ("left", "right")
 
@@ -62,7 +63,10 @@ class Spectrum:
         self.done, self.direct = self.done.astype(bool), self.direct.astype(bool)
 
     def __repr__(self) -> str:
-        return f"<Spectrum of {len(self.done)} points, with up to {self.modes} modes in a lead>"
+        done = "" if self.done.all() else f" (only {self.done.sum()} done)"
+        return (
+            f"<Spectrum of {len(self.done)} points{done}, with up to {self.modes} modes in a lead>"
+        )
 
     @cached_property
     def case(self) -> Case:
@@ -99,19 +103,24 @@ class Spectrum:
         """The power fraction that leaves in no guided mode."""
         return 1 - self.transmission(mode, None, side) - self.reflection(mode, None, side)
 
-    def group_delay_fs(self, mode: int = 1, into: int = 1, side: str = "left") -> Array:
-        """Of the transmission, by differences. It warns if the points are too far apart."""
-        rows, angle, followed = transmitted_phase(self, mode, into, side)
-        delay = np.full(len(self.done), np.nan)
-        if len(rows) > 1:
-            frequencies = self.frequency_thz[rows]
-            slope = 1000 * np.gradient(angle, 2 * np.pi * frequencies)
-            known = np.isin(self.frequency_thz, frequencies)
-            delay[known] = np.interp(self.frequency_thz[known], frequencies, slope)
-        if not followed:
-            message = "too few points to follow the phase: the group delay may be wrong"
-            warnings.warn(message, AccuracyWarning, stacklevel=2)
-        return delay
+    def group_delay_fs(
+        self, mode: int = 1, into: int = 1, side: str = "left", *, reflected: bool = False
+    ) -> Array:
+        """Of the transmission or the reflection. It warns if the points are too far apart."""
+        return self._followed_phase(mode, into, side, reflected).delay_fs(self.energy_ev)
+
+    def dispersion_ps_per_nm(
+        self, mode: int = 1, into: int = 1, side: str = "left", *, reflected: bool = False
+    ) -> Array:
+        """The slope of that group delay against wavelength."""
+        phase = self._followed_phase(mode, into, side, reflected)
+        return phase.dispersion_ps_per_nm(self.energy_ev)
+
+    def _followed_phase(self, mode: int, into: int, side: str, reflected: bool) -> delay.Phase:
+        phase = phase_of(self, mode, into, side, reflected)
+        if not phase.followed:
+            warnings.warn(delay.UNFOLLOWED, AccuracyWarning, stacklevel=3)
+        return phase
 
     def _power(self, source: int, into: int | None, side: str) -> Array:
         if into is not None:
@@ -121,18 +130,14 @@ class Spectrum:
         return np.where(np.isnan(self.S[:, source, source]), np.nan, total)
 
 
-def transmitted_phase(
-    spectrum: Spectrum, mode: int, into: int, side: str
-) -> tuple[Array, Array, bool]:
-    """The rows that have one, by rising energy; the unwrapped phase; whether no turn was missed."""
-    source, target = spectrum.port(mode, side), spectrum.port(into, SIDES[side == "left"])
-    known = np.flatnonzero(np.isfinite(spectrum.S[:, target, source]))
-    rows = known[np.unique(spectrum.energy_ev[known], return_index=True)[1]]
-    angle = np.unwrap(np.angle(spectrum.S[rows, target, source]))
-    if len(rows) < 2:
-        return rows, angle, True
-    # A step of nearly a whole turn looks small, so the plain guide's own is checked too.
-    n_eff = spectrum.n_eff[rows, SIDES.index(side), mode - 1]
-    plain = n_eff * spectrum.energy_ev[rows] / HBAR_C_EV_NM * spectrum.case.device.body.length
-    followed = np.diff(plain).max() < np.pi and np.mean(np.abs(np.diff(angle)) > 2) <= 0.02
-    return rows, angle, bool(followed)
+def phase_of(spectrum: Spectrum, mode: int, into: int, side: str, reflected: bool) -> delay.Phase:
+    source = spectrum.port(mode, side)
+    target = spectrum.port(into, side if reflected else SIDES[side == "left"])
+    return delay.follow(
+        spectrum.energy_ev,
+        spectrum.S[:, target, source],
+        spectrum.error,
+        spectrum.n_eff[:, SIDES.index(side), mode - 1],
+        spectrum.case.device.body.length,
+        reflected,
+    )

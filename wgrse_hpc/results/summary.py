@@ -4,8 +4,16 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from wgrse_hpc.materials.short_names import short_name_lines
+from wgrse_hpc.parallel import hosts
 from wgrse_hpc.results.spectrum import Spectrum
 from wgrse_hpc.units import HC_EV_NM, Array
+
+_QUEUES = {
+    "none": "",
+    "dispatcher": "; each group took a task as it came free",
+    "turns": "; the groups took tasks in turn",
+}
 
 
 class Summary:
@@ -68,6 +76,7 @@ class Summary:
                 f"{self._case['polarization']}, up to {self._modes} guided mode(s) in a lead",
             ),
         ]
+        lines += [("Material", line) for line in short_name_lines(self._case)]
         if "T" in self._spans:
             powers = (f"{name} {self._span(name, '.5g')}" for name in ("T", "R", "loss"))
             lines.append(("Mode 1", "from the left, into all modes: " + ", ".join(powers)))
@@ -103,6 +112,8 @@ class Summary:
                 f"HDF5 driver {info['hdf5_driver']}",
             )
         ]
+        if "hosts" in info:
+            lines.append(("Hosts", hosts.listed(info["hosts"]) + _QUEUES[info["queue"]]))
         if np.isfinite(info["seconds"]).all():
             mean = info["seconds"].mean(axis=0)
             shares = sorted(zip(mean / mean.sum(), info["phases"]), reverse=True)[:3]

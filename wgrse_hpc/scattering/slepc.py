@@ -1,12 +1,13 @@
 """Eigenproblems through SLEPc."""
 
+import sys
 from collections.abc import Callable
 from functools import cache, lru_cache
 from typing import Any
 
 import numpy as np
 
-from wgrse_hpc.environment import quick_mpi_start
+from wgrse_hpc.environment import launched_size, quick_mpi_start
 from wgrse_hpc.errors import WgrseError
 from wgrse_hpc.units import Array
 
@@ -19,16 +20,29 @@ def _libraries() -> tuple[Any, Any]:
     import petsc4py
 
     # PETSc must neither read our command line nor take over the signals that stop a run.
+    # Starting it is collective, and the program's other ranks may never come here.
     with quick_mpi_start():
-        petsc4py.init(["wgrse", "-no_signal_handler"])
+        petsc4py.init(["wgrse", "-no_signal_handler"], comm=getattr(_mpi(), "COMM_SELF", None))
     from petsc4py import PETSc
     from slepc4py import SLEPc
 
     return PETSc, SLEPc
 
 
-@cache
+def _mpi() -> Any:
+    """mpi4py's module, if this program has started MPI."""
+    module = sys.modules.get("mpi4py.MPI")
+    return module if module and module.Is_initialized() else None
+
+
 def why_unusable() -> str | None:
+    if launched_size() > 1 and not _mpi():
+        return "it would start MPI, which this program's other processes may never do"
+    return _why_missing()
+
+
+@cache
+def _why_missing() -> str | None:
     try:
         petsc, _ = _libraries()
     except ImportError as error:

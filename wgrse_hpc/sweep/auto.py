@@ -7,9 +7,9 @@ import numpy as np
 from wgrse_hpc.case import limits
 from wgrse_hpc.case.case import Case
 from wgrse_hpc.errors import WgrseError
-from wgrse_hpc.parallel.mpi import Team
+from wgrse_hpc.parallel.team import ALONE, Team
 from wgrse_hpc.sweep import bands, chebyshev, ladder, leads
-from wgrse_hpc.sweep.model import ALONE, Model
+from wgrse_hpc.sweep.model import Model
 from wgrse_hpc.sweep.task import LOOSEST_TARGET, panel_count, sampler
 from wgrse_hpc.units import Array
 
@@ -41,7 +41,7 @@ def choose_points(case: Case, eigensolver: str, team: Team) -> Array:
         found = [result[0].real for result in results]
     points = np.unique(np.concatenate([[low, high], *found]))
     _check_count(len(points))
-    return points[::-1].copy() if case.quantity == "wavelength_nm" else points
+    return points[::-1].copy() if case.energy_ev[0] > case.energy_ev[-1] else points
 
 
 def _band_points(

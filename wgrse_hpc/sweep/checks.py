@@ -1,7 +1,5 @@
 """Refuses, before any work, the cases that the physics or the chosen basis cannot answer."""
 
-from collections.abc import Iterator
-
 import numpy as np
 
 from wgrse_hpc.basis.outline import outline
@@ -36,15 +34,6 @@ def check_case(case: Case) -> None:
     check_basis(case)
     if case.solver.guided_only:
         _check_guided_only(case)
-
-
-def likely_mistakes(case: Case) -> Iterator[str]:
-    """What can be solved, but was probably not meant."""
-    for material in case.device.materials:
-        if np.any(_eps(case, material).imag < -WEAK_ABSORPTION):
-            yield f"{case.place_of(material)} amplifies; loss is Im eps > 0, or k > 0"
-    if case.device.sections == [case.device.plain] and case.to_dict()["sections"]:
-        yield "nothing in the device differs from the plain guide; x = 0 is the core's middle"
 
 
 def check_basis(case: Case) -> None:

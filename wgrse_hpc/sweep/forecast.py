@@ -10,12 +10,13 @@ from wgrse_hpc.errors import WgrseError
 from wgrse_hpc.materials.pages import Page
 from wgrse_hpc.parallel import schedule
 from wgrse_hpc.parallel.resources import Share, share_of
+from wgrse_hpc.parallel.team import ALONE
 from wgrse_hpc.scattering import slepc
 from wgrse_hpc.scattering.cascade import KEPT_BYTES, KEPT_RESULTS
 from wgrse_hpc.sweep import bands, cost, leads
 from wgrse_hpc.sweep.chebyshev import PANEL_NODES
 from wgrse_hpc.sweep.ladder import first_resolution
-from wgrse_hpc.sweep.model import ALONE, Model
+from wgrse_hpc.sweep.model import Model
 from wgrse_hpc.sweep.task import panel_count, planned_surrogate
 from wgrse_hpc.units import Array
 

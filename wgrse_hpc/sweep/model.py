@@ -12,7 +12,7 @@ from wgrse_hpc.basis.protocol import Basis
 from wgrse_hpc.basis.space import Space
 from wgrse_hpc.case.case import Case
 from wgrse_hpc.case.geometry import Chain
-from wgrse_hpc.parallel.mpi import Team
+from wgrse_hpc.parallel.team import ALONE, Team
 from wgrse_hpc.scattering import tree
 from wgrse_hpc.scattering.blocks import full_matrix
 from wgrse_hpc.scattering.frame import Frame, States
@@ -23,7 +23,6 @@ from wgrse_hpc.sweep.ladder import smooth_bonus
 from wgrse_hpc.sweep.shared import shared_piece
 from wgrse_hpc.units import Array
 
-ALONE = Team()
 _NO_GAP = 1e200  # nm; a length that only guided modes cross
 # On each rung. At fourth order the error then falls fivefold; slanted edges in TM fall short of it.
 _STEP_GROWTH = {"TE": 1.5, "TM": 1.7}

@@ -8,11 +8,11 @@ import numpy as np
 
 from wgrse_hpc.case.case import Case
 from wgrse_hpc.parallel.resources import Memory, Share
+from wgrse_hpc.parallel.team import ALONE
 from wgrse_hpc.parallel.threads import blas_threads
 from wgrse_hpc.sweep import leads
 from wgrse_hpc.sweep.checks import check_case
 from wgrse_hpc.sweep.forecast import Forecast, choose_eigensolver, expected_energies, forecast
-from wgrse_hpc.sweep.model import ALONE
 from wgrse_hpc.sweep.task import solve_task
 
 _START_SECONDS = 1.0

@@ -2,9 +2,10 @@
 
 import json
 import time
+import warnings
 from collections.abc import Callable
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -12,9 +13,11 @@ import numpy as np
 
 from wgrse_hpc import timing
 from wgrse_hpc.case.case import Case
+from wgrse_hpc.environment import host_name
 from wgrse_hpc.errors import WgrseError
-from wgrse_hpc.parallel import resources, schedule, stop
-from wgrse_hpc.parallel.mpi import Queue, Team
+from wgrse_hpc.parallel import resources, stop
+from wgrse_hpc.parallel.queue import Queue
+from wgrse_hpc.parallel.team import Team
 from wgrse_hpc.parallel.threads import blas_threads
 from wgrse_hpc.results import files, hdf5
 from wgrse_hpc.results.spectrum import Rows, Spectrum
@@ -38,6 +41,7 @@ class Job:
     threads: int | None = None
     groups: int | None = None
     progress: Callable[[int, int], None] | None = None  # on the first rank: points done, and all
+    one_writer: bool = False
 
     def check(self) -> None:
         check_case(self.case)
@@ -49,34 +53,42 @@ class Job:
 
 
 def run(job: Job, team: Team) -> Spectrum | None:
-    """Without an output file, the first rank gets the spectrum."""
+    """Without an output file, the first rank gets the spectrum. A signal leaves it unfinished."""
     with ExitStack() as held:
         held.enter_context(blas_threads(1))
-        stored = team.by_leader(lambda: _claim_output(job, held))
+        # Ranks may differ in their working folders.
+        path, lock, stored = team.on_root(lambda: _claim_output(job, held))
         if stored and stored[1].all():
             return None
-        sweep = _Sweep(job, team, stored)
+        driver = hdf5_driver(team, lock, job.one_writer) if lock else "none"
+        sweep = _Sweep(replace(job, output=path) if team.rank else job, team, stored, driver)
         held.enter_context(blas_threads(sweep.info["threads"]))
         with stop.at_once(False):
+            held.callback(sweep.open_queue().hang_up)
             if job.output:
-                team.by_leader(lambda: sweep.lay_out_file(bool(stored)))
+                team.on_root(lambda: sweep.lay_out_file(bool(stored)))
             with team.abort_on_failure():
                 return sweep.work()
 
 
-def _claim_output(job: Job, held: ExitStack) -> tuple[Array, Array] | None:
+def _claim_output(
+    job: Job, held: ExitStack
+) -> tuple[Path | None, files.Lock | None, tuple[Array, Array] | None]:
+    """The file's full path, its lock, and the progress that it holds."""
     job.check()
     if job.output is None:
-        return None
-    held.enter_context(files.locked(job.output))
+        return None, None, None
+    path, lock = job.output.resolve(), held.enter_context(files.locked(job.output))
     if job.resume and job.output.exists():
-        return progress_of(job.output, job.case)
+        return path, lock, progress_of(job.output, job.case)
     files.check_writable(job.output, job.resume or job.overwrite)  # a job may just have ended
-    return None
+    return path, lock, None
 
 
 class _Sweep:
-    def __init__(self, job: Job, team: Team, stored: tuple[Array, Array] | None) -> None:
+    def __init__(
+        self, job: Job, team: Team, stored: tuple[Array, Array] | None, driver: str
+    ) -> None:
         self._job, self._team = job, team
         self._before = timing.seconds_so_far(), timing.sections_so_far()
         self._energies = stored[0] if stored else expected_energies(job.case)
@@ -85,16 +97,17 @@ class _Sweep:
         share = resources.share_of(team)
         self._eigensolver = self._choose_eigensolver(share)
         if job.case.auto_points and not stored:
-            with team.abort_on_failure():
-                self._energies = team.leaders(choose_points(job.case, self._eigensolver, team))
+            with team.abort_on_failure(stoppable=True):
+                self._energies = team.from_root(choose_points(job.case, self._eigensolver, team))
             self._missing = np.ones(len(self._energies), bool)
             self._expected = self._forecast()
         self._modes = leads.most_modes(job.case, self._energies)
         self._done = int(np.count_nonzero(~self._missing))
         self.info: dict[str, Any] = {
             "eigensolver": self._eigensolver,
-            "hdf5_driver": hdf5_driver(team) if job.output else "none",
+            "hdf5_driver": driver,
             "ranks": team.size,
+            "hosts": team.allgather(host_name()),
             "groups": min(job.groups or self._expected.groups(team.size), team.size),
             "threads": job.threads or self._expected.threads(share.cores),
             "cores": share.all_cores,
@@ -104,12 +117,22 @@ class _Sweep:
         }
 
     def _forecast(self) -> Forecast:
-        return self._team.by_leader(lambda: forecast(self._job.case, self._energies, self._missing))
+        return self._team.on_root(lambda: forecast(self._job.case, self._energies, self._missing))
 
     def _choose_eigensolver(self, share: resources.Share) -> str:
-        return self._team.together(
+        return self._team.collectively(
             lambda: choose_eigensolver(self._job.case, self._expected, share)
         )
+
+    def open_queue(self) -> Queue:
+        self._queue = Queue(self._team, self.info["groups"])
+        self.info["queue"] = self._queue.kind
+        if self._queue.obstacle and self._team.rank == 0:
+            warnings.warn(
+                f"{self._queue.obstacle}, so ranks take tasks in turn, which balances less well",
+                stacklevel=2,
+            )
+        return self._queue
 
     def lay_out_file(self, exists: bool) -> None:
         path = self._job.output
@@ -120,14 +143,13 @@ class _Sweep:
             hdf5.create(path, self._job.case.to_dict(), self._energies, self._modes, self.info)
 
     def work(self) -> Spectrum | None:
-        job, team, groups = self._job, self._team, self.info["groups"]
-        store = Store(team, job.output, len(self._energies), self._modes, self._report)
-        group = schedule.group_of(team.rank, team.size, groups)
-        queue = Queue(team, group, groups)
+        job, team, queue = self._job, self._team, self._queue
+        all_write = self.info["hdf5_driver"] == "mpio"
+        store = Store(team, job.output, all_write, len(self._energies), self._modes, self._report)
         if team.rank == 0:
             self._report(0)
         try:
-            with team.split(group) as sharers:
+            with team.split(queue.group) as sharers:
                 self._take_tasks(queue, sharers, store)
         except BaseException:
             if team.size == 1:
@@ -142,8 +164,8 @@ class _Sweep:
 
     def _take_tasks(self, queue: Queue, sharers: Team, store: Store) -> None:
         tasks = self._expected.tasks
-        while not any(sharers.everyones(stop.requested())):
-            number = sharers.leaders(0 if sharers.rank else queue.next())
+        while not any(sharers.allgather(stop.requested())):
+            number = sharers.from_root(0 if sharers.rank else queue.next())
             if number >= len(tasks):
                 return
             at = tasks[number]
@@ -162,7 +184,8 @@ class _Sweep:
                 continue
             if sharers.rank == 0:
                 store.put(Rows(*(column[self._missing[at]] for column in rows)))
-        queue.empty()  # for the ranks that the signal did not reach
+        if sharers.rank == 0:
+            queue.close()  # for the ranks that the signal did not reach
 
     def _report(self, points: int) -> None:
         self._done += points

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from wgrse_hpc.case.geometry import Blend, Chain, Section
 from wgrse_hpc.parallel import schedule
-from wgrse_hpc.parallel.mpi import Arrays, Team
+from wgrse_hpc.parallel.team import Arrays, Team
 from wgrse_hpc.scattering.blocks import Block, Passage, Piece, star
 from wgrse_hpc.scattering.cascade import KEPT_BYTES, KEPT_RESULTS, LayerCascade
 from wgrse_hpc.scattering.frame import Frame, Modes

@@ -1,22 +1,24 @@
 """The main job, from Python."""
 
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from wgrse_hpc.case.case import Case, as_case
 from wgrse_hpc.errors import AccuracyWarning
-from wgrse_hpc.parallel.mpi import Team
+from wgrse_hpc.parallel import stop
+from wgrse_hpc.parallel.team import Team
 from wgrse_hpc.results.hdf5 import load_spectrum
 from wgrse_hpc.results.spectrum import Spectrum
 from wgrse_hpc.results.summary import Summary
 from wgrse_hpc.sweep.run import Job, run
+from wgrse_hpc.sweep.sharing import CaseSource, common_case
+from wgrse_hpc.sweep.slips import warn_of_slips
 
 
 def solve(
-    case: Case | Mapping[str, Any] | str | PathLike[str],
+    case: CaseSource,
     output: str | PathLike[str] | None = None,
     *,
     comm: Any = None,
@@ -24,6 +26,7 @@ def solve(
     overwrite: bool = False,
     threads: int | None = None,
     progress: Callable[[int, int], None] | None = None,
+    one_writer: bool = False,
 ) -> Spectrum:
     """Compute a case's spectrum, and store it in `output` if that is given.
 
@@ -32,12 +35,13 @@ def solve(
     """
     team = Team(comm)
     path = None if output is None else Path(output)
-    job = Job(
-        team.together(lambda: as_case(case)), path, resume, overwrite, threads, None, progress
-    )
+    job = Job(common_case(team, case), path, resume, overwrite, threads, None, progress, one_writer)
+    warn_of_slips(job.case)
     in_memory = run(job, team)
-    spectrum = team.by_leader(lambda: load_spectrum(path) if path else in_memory)
+    spectrum = team.on_root(lambda: load_spectrum(path) if path else in_memory)
     assert spectrum is not None
+    if not spectrum.done.all():
+        raise stop.Stopped
     if shortfall := Summary([spectrum]).shortfall():
         warnings.warn(shortfall, AccuracyWarning, stacklevel=2)
     return spectrum

@@ -1,29 +1,48 @@
 """Where finished rows go: into the result file, or into memory."""
 
+import warnings
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from wgrse_hpc.parallel.mpi import Mailbox, Team
-from wgrse_hpc.results import hdf5
+from wgrse_hpc.parallel import hosts
+from wgrse_hpc.parallel.mailbox import Mailbox
+from wgrse_hpc.parallel.team import Team
+from wgrse_hpc.results import files, hdf5
 from wgrse_hpc.results.spectrum import Rows, blank
 from wgrse_hpc.units import Array
 
 
-def hdf5_driver(team: Team) -> str:
-    return "mpio" if team.comm is not None and hdf5.is_parallel() else "serial"
+def hdf5_driver(team: Team, lock: files.Lock, one_writer: bool) -> str:
+    """All ranks write if all can. A collective open of a path that one cannot see would hang."""
+    if not all(team.allgather(team.comm is not None and not one_writer and hdf5.is_parallel())):
+        return "serial"
+    blind = hosts.blind_to(team, *lock)
+    if blind and team.rank == 0:
+        warnings.warn(
+            f"{lock.path.parent} is not shared with {hosts.listed(blind)}, so the first rank is "
+            "the one writer; --one-writer (one_writer=True) asks for that",
+            stacklevel=2,
+        )
+    return "serial" if blind else "mpio"
 
 
 class Store:
     """The first rank hears of all rows. It gets the rows too, unless ranks write their own."""
 
     def __init__(
-        self, team: Team, path: Path | None, count: int, modes: int, heard: Callable[[int], None]
+        self,
+        team: Team,
+        path: Path | None,
+        all_write: bool,
+        count: int,
+        modes: int,
+        heard: Callable[[int], None],
     ) -> None:
         self._team, self._heard = team, heard
-        self._all_write = path is not None and hdf5_driver(team) == "mpio"
+        self._all_write = all_write
         self._writer = None
         if path and (self._all_write or team.rank == 0):
             self._writer = hdf5.Writer(path, team.comm if self._all_write else None)
@@ -38,14 +57,19 @@ class Store:
 
     def close(self, usage: Callable[[], Mapping[str, Any]]) -> dict[str, Array]:
         """Returns the `usage` of all ranks, which is also stored."""
-        self._mail.close()
-        each = self._team.everyones(usage())
+        for step in (self._mark_done, self._mail.close, self._mark_done):
+            step()
+        each = self._team.allgather(usage())
         table = {name: np.array([own[name] for own in each]) for name in each[0]}
         if self._writer:
             if self._team.rank == 0:
                 self._writer.record(table)
             self._writer.close()
         return table
+
+    def _mark_done(self) -> None:
+        if self._writer:
+            self._writer.mark_done()
 
     def _receive(self, message: Rows | int) -> None:
         if isinstance(message, Rows):

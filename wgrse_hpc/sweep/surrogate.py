@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from wgrse_hpc.case.geometry import Chain
-from wgrse_hpc.parallel.mpi import Arrays, Team
+from wgrse_hpc.parallel.team import Arrays, Team
 from wgrse_hpc.scattering.blocks import Block, as_block, full_matrix
 from wgrse_hpc.scattering.cascade import Cascade, LayerCascade
 from wgrse_hpc.scattering.frame import orthonormal
@@ -55,7 +55,7 @@ class Surrogate:
                 for block in self._projected(samples, space)
             ]
             tail = max(panel.tail for panels in self._panels for panel in panels)
-            if self._team.leaders(tail <= max(30 * self._target, _NOISE)):
+            if self._team.from_root(tail <= max(30 * self._target, _NOISE)):
                 return True
             self.nodes = math.ceil(1.6 * self.nodes)
         return False

@@ -8,7 +8,7 @@ from wgrse_hpc.basis.mesh import Resolution
 from wgrse_hpc.case import limits
 from wgrse_hpc.case.case import Case
 from wgrse_hpc.errors import WgrseError
-from wgrse_hpc.parallel.mpi import Team
+from wgrse_hpc.parallel.team import Team
 from wgrse_hpc.results.spectrum import Rows, blank
 from wgrse_hpc.sweep import chebyshev, ladder, leads
 from wgrse_hpc.sweep.atoms import atomized

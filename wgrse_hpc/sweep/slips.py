@@ -1,0 +1,57 @@
+"""Warns of what can be solved, but was almost surely not meant."""
+
+import warnings
+from collections.abc import Iterator
+
+import numpy as np
+
+from wgrse_hpc.case.case import Case
+from wgrse_hpc.case.geometry import leaves
+from wgrse_hpc.units import HC_EV_NM
+
+# In vacuum wavelengths. Below these, a length in µm was probably typed as one in nm.
+_THINNEST_CORE = 1 / 150  # times its index
+_SHORTEST_DEVICE = 1 / 100
+_SHORTEST_LAYERS = 1 / 1500
+_SHORTEST_WAVELENGTH_NM = 30
+
+
+def warn_of_slips(case: Case) -> None:
+    for slip in (*_gain(case), *_wrong_units(case)):
+        warnings.warn(slip, stacklevel=3)
+
+
+def warn_if_plain(case: Case) -> None:
+    """For the command line only: a program may well solve the plain guide for comparison."""
+    if case.device.sections == [case.device.plain] and case.to_dict()["sections"]:
+        message = "nothing in the device differs from the plain guide; x = 0 is the core's middle"
+        warnings.warn(message, stacklevel=2)
+
+
+def _gain(case: Case) -> Iterator[str]:
+    for material in case.device.materials:
+        if np.any(np.imag(material.eps(case.energy_ev)) < -1e-12):
+            yield (
+                f"{case.place_of(material)} amplifies, as its k is negative; loss is Im eps > 0, "
+                "or k > 0, and lossless = true drops k"
+            )
+
+
+def _wrong_units(case: Case) -> Iterator[str]:
+    device, top = case.device, float(case.energy_ev.max())
+    wavelength, thickness = HC_EV_NM / top, 2 * device.half_thickness
+    beside = f"than the wavelength of {wavelength:.6g} nm; for micrometres, write"
+    if wavelength < _SHORTEST_WAVELENGTH_NM and case.quantity == "wavelength_nm":
+        yield f"sweep.wavelength_nm reaches {wavelength:g} nm; for micrometres, write wavelength_um"
+    index = np.sqrt(np.abs(device.plain.eps(top)).max())
+    if device.half_thickness in np.abs(device.plain.edges) and (
+        index * thickness < _THINNEST_CORE * wavelength
+    ):
+        yield f"waveguide.thickness_nm = {thickness:g} is far thinner {beside} thickness_um"
+    length = device.body.length
+    if 0 < length < _SHORTEST_DEVICE * wavelength:
+        yield f"the whole device, of {length:g} nm, is far shorter {beside} length_um"
+    elif length and max(layer.length for layer in leaves(device.body)) < (
+        _SHORTEST_LAYERS * wavelength
+    ):
+        yield f"every layer's length_nm is far shorter {beside} length_um"
