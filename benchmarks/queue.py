@@ -28,7 +28,9 @@ def balance() -> Iterator[Finding]:
                     ("two hosts", [TWO_HOSTS, "mpiexec", folder, "2"]),
                 ):
                     words = [*start, python, "-m", "benchmarks.queue", *["launch"] * (not start)]
-                    reply = subprocess.run(words, check=True, capture_output=True, text=True)
+                    reply = subprocess.run(
+                        list(map(str, words)), check=True, capture_output=True, text=True
+                    )
                     for load, ratio in zip(LOADS, reply.stdout.split(), strict=True):
                         yield Finding(
                             f"{mpi}, {hosts}, {load}: over the ideal", float(ratio), at_most=1.1

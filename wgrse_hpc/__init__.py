@@ -15,12 +15,12 @@ if TYPE_CHECKING:
     from wgrse_hpc.analysis.modes import GuidedModes, guided_modes
     from wgrse_hpc.analysis.resonances import Resonance, find_resonances
     from wgrse_hpc.case.case import Case, load_case
+    from wgrse_hpc.jobs.solve import solve
     from wgrse_hpc.materials.lookup import MaterialData, find_materials, load_material
     from wgrse_hpc.plots.plot import plot
     from wgrse_hpc.results.export import export, to_network, to_sax
     from wgrse_hpc.results.hdf5 import load_spectrum
     from wgrse_hpc.results.spectrum import Spectrum
-    from wgrse_hpc.sweep.solve import solve
 
 __all__ = [
     "AccuracyWarning",
@@ -60,7 +60,7 @@ _HOMES = {
     "results.export": ("export", "to_network", "to_sax"),
     "results.hdf5": ("load_spectrum",),
     "results.spectrum": ("Spectrum",),
-    "sweep.solve": ("solve",),
+    "jobs.solve": ("solve",),
 }
 
 

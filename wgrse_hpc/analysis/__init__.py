@@ -1,1 +1,1 @@
-"""Fields, far field, resonances, modes, and convergence and scaling studies."""
+"""Fields, far field, resonances and modes."""

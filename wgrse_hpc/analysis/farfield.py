@@ -5,16 +5,17 @@ import warnings
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import pairwise
+from typing import cast
 
 import numpy as np
 
+from wgrse_hpc import limits
+from wgrse_hpc.accuracy.model import Model
 from wgrse_hpc.analysis.light import Light, Stretch, converged, lit_case
 from wgrse_hpc.basis.elements import gauss
 from wgrse_hpc.basis.numerical import NumericalBasis
-from wgrse_hpc.case import limits
 from wgrse_hpc.case.case import Case
 from wgrse_hpc.errors import AccuracyWarning, WgrseError
-from wgrse_hpc.sweep.model import Model
 from wgrse_hpc.units import HC_EV_NM, Array, wavenumber
 
 _PANEL_POINTS = 16
@@ -132,8 +133,8 @@ def far_field(case: Case, energy_ev: float, *, mode: int = 1, side: str = "left"
 
 def _radiation(light: Light, cladding: _Cladding) -> Array:
     """Power per radian, from the Fourier transform of the field along the cladding's face."""
-    assert light.model.space is not None
-    on_face = light.frame.states.vectors[light.model.space.faces[cladding.face]]
+    space = cast(NumericalBasis, light.frame.basis).space
+    on_face = light.frame.states.vectors[space.faces[cladding.face]]
     parts = [
         _transform(light, on_face, cladding.along[first : first + _ANGLES_AT_ONCE])
         for first in range(0, len(cladding.along), _ANGLES_AT_ONCE)
@@ -174,8 +175,7 @@ def _absorbed(light: Light) -> float:
 
 def _absorbed_in(light: Light, stretch: Stretch) -> float:
     """∫ (u* Im K u - u'* Im B u') dz, with the weak form's matrices K and B."""
-    basis = light.frame.basis
-    assert isinstance(basis, NumericalBasis)
+    basis = cast(NumericalBasis, light.frame.basis)
     stiffness, mass = basis.pencil(stretch.section, absorbers=False)
     assert mass is not None
     if not stiffness.imag.any() and not mass.imag.any():

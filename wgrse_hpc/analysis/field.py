@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from wgrse_hpc import limits
+from wgrse_hpc.accuracy.model import Model
 from wgrse_hpc.analysis.light import Light, Stretch, converged, lit_case
 from wgrse_hpc.basis.outline import outline
-from wgrse_hpc.case import limits
 from wgrse_hpc.case.case import Case
 from wgrse_hpc.errors import AccuracyWarning, WgrseError
-from wgrse_hpc.sweep.model import Model
 from wgrse_hpc.units import HC_EV_NM, Array
 
 _COLUMNS_AT_ONCE = 4096

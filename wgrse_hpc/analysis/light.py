@@ -6,11 +6,17 @@ from typing import NamedTuple
 
 import numpy as np
 
+from wgrse_hpc import limits
+from wgrse_hpc.accuracy import leads, refinement
+from wgrse_hpc.accuracy.model import Model
+from wgrse_hpc.basis.families import Reach
 from wgrse_hpc.basis.mesh import Resolution
-from wgrse_hpc.case import limits
 from wgrse_hpc.case.case import Case
 from wgrse_hpc.case.geometry import Blend, Chain, Section
 from wgrse_hpc.errors import WgrseError
+from wgrse_hpc.jobs.checks import check_case
+from wgrse_hpc.jobs.forecast import small_job_eigensolver
+from wgrse_hpc.jobs.slips import warn_of_slips
 from wgrse_hpc.parallel.threads import blas_threads
 from wgrse_hpc.results.spectrum import SIDES
 from wgrse_hpc.scattering import layers
@@ -18,14 +24,9 @@ from wgrse_hpc.scattering.blocks import Passage, Piece, flipped, full_matrix
 from wgrse_hpc.scattering.frame import Modes
 from wgrse_hpc.scattering.interior import Interior, halves
 from wgrse_hpc.scattering.tree import Lead, Part
-from wgrse_hpc.sweep import ladder, leads
-from wgrse_hpc.sweep.checks import check_case
-from wgrse_hpc.sweep.forecast import small_job_eigensolver
-from wgrse_hpc.sweep.model import Model
-from wgrse_hpc.sweep.slips import warn_of_slips
 from wgrse_hpc.units import Array
 
-_DEAREST_RUNG_SECONDS = 6.0  # nominal
+_DEAREST_LEVEL_SECONDS = 6.0  # nominal
 
 
 class Stretch(NamedTuple):
@@ -146,26 +147,28 @@ def converged(
 ) -> tuple[Array, float]:
     """A measurement at the case's one energy, refined towards the tolerance, and its error."""
     eigensolver = small_job_eigensolver(case)
-    start = ladder.first_resolution(case, tolerance)
+    start = refinement.first_resolution(case, tolerance)
 
     def model_at(resolution: Resolution) -> Model:
-        return Model(case, case.energy_ev, resolution, eigensolver, x_window, reach_nm)
+        return Model(case, case.energy_ev, resolution, eigensolver, Reach(x_window, reach_nm))
 
-    def evaluate(resolution: Resolution, _: Array) -> ladder.Rung | None:
+    def evaluate(resolution: Resolution, _: Array) -> refinement.Level | None:
         model = model_at(resolution)
-        if resolution.rung > 1 and model.seconds > _DEAREST_RUNG_SECONDS:
+        if resolution.level > 1 and model.seconds > _DEAREST_LEVEL_SECONDS:
             return None
         values = measure(model)[None]
-        return ladder.Rung(values, np.zeros(1), np.ones(1), model.order, model.doubt, model.seconds)
+        return refinement.Level(
+            values, np.zeros(1), np.ones(1), model.order, model.family.safety_factor, model.seconds
+        )
 
     width = max(x_window, default=0) - min(x_window, default=0)
-    if width > 1e7 or model_at(start._replace(rung=1)).order > limits.NUMERICAL_ORDER:
+    if width > 1e7 or model_at(start._replace(level=1)).order > limits.NUMERICAL_ORDER:
         raise WgrseError(
             f"x_nm spans {width:g} nm, which needs matrices of order above the limit of "
             f"{limits.NUMERICAL_ORDER}; narrow it"
         )
     with blas_threads(1):
-        answer = ladder.climb(
-            evaluate, 1, start, tolerance, ladder.round_off(case, case.energy_ev[0])
+        answer = refinement.refine(
+            evaluate, 1, start, tolerance, refinement.round_off(case, case.energy_ev[0])
         )
     return answer.values[0], float(answer.error[0])

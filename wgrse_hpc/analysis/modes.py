@@ -1,27 +1,24 @@
 """A section's guided modes from the basis's matrix, set beside the exact multilayer equation."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import scipy.sparse.linalg
 
-from wgrse_hpc.basis.analytic import AnalyticBasis
-from wgrse_hpc.basis.protocol import Basis
+from wgrse_hpc.accuracy.model import Model
+from wgrse_hpc.accuracy.refinement import first_resolution
+from wgrse_hpc.basis.protocol import Entries
 from wgrse_hpc.basis.slab import Slab
 from wgrse_hpc.case.case import Case
-from wgrse_hpc.case.geometry import Section
 from wgrse_hpc.errors import WgrseError
+from wgrse_hpc.jobs.checks import check_basis
+from wgrse_hpc.jobs.common_case import common_case
+from wgrse_hpc.jobs.slips import warn_of_slips
 from wgrse_hpc.parallel import resources
 from wgrse_hpc.parallel.team import Team
 from wgrse_hpc.parallel.threads import blas_threads
 from wgrse_hpc.scattering import slepc
-from wgrse_hpc.sweep.checks import check_basis
-from wgrse_hpc.sweep.ladder import first_resolution
-from wgrse_hpc.sweep.model import Model
-from wgrse_hpc.sweep.sharing import common_case
-from wgrse_hpc.sweep.slips import warn_of_slips
 from wgrse_hpc.units import HC_EV_NM, Array, wavenumber
 
 _MATRIX_COPIES = 2.1  # the matrix and its LU factors
@@ -63,7 +60,7 @@ def guided_modes(case: Case, section: str, energy_ev: float, *, comm: Any = None
     if not exact.count:
         raise WgrseError(f"section {section!r} guides no mode at {energy_ev:g} eV")
     check_basis(case)
-    resolution = first_resolution(case)._replace(rung=1)
+    resolution = first_resolution(case)._replace(level=1)
     basis = Model(case, [energy_ev], resolution, "lapack").basis(energy_ev)
     spread = all(team.allgather(case.solver.eigensolver != "lapack" and slepc.has_scalapack()))
     if case.solver.eigensolver == "slepc" and not spread:
@@ -83,7 +80,7 @@ def guided_modes(case: Case, section: str, energy_ev: float, *, comm: Any = None
         blas_threads(share.cores if basis.order > 400 else 1),
         team.abort_on_failure(stoppable=True),
     ):
-        entries = _entries(basis, shape, target)
+        entries = basis.shifted_entries(shape, target)  # spares the solver a copy
         if spread:
             offsets = slepc.smallest_eigenvalues(entries, basis.order, exact.count, comm)
         else:
@@ -94,19 +91,7 @@ def guided_modes(case: Case, section: str, energy_ev: float, *, comm: Any = None
     return GuidedModes(section, energy_ev, n_eff, truth, basis.size, basis.order, method)
 
 
-def _entries(basis: Basis, section: Section, target: float) -> Callable[[Array, Array], Array]:
-    """Blocks of the matrix minus the target. Shifting here spares the solver a copy."""
-    if isinstance(basis, AnalyticBasis):
-        return lambda rows, columns: (
-            basis.entries(section, rows, columns) - target * (rows[:, None] == columns)
-        )
-    stiffness, mass = basis.pencil(section)
-    assert mass is not None
-    small = np.linalg.solve(mass, stiffness - target * mass)
-    return lambda rows, columns: small[np.ix_(rows, columns)]
-
-
-def _arpack(entries: Callable[[Array, Array], Array], order: int, count: int) -> Any:
+def _arpack(entries: Entries, order: int, count: int) -> Any:
     everything, matrix = np.arange(order), np.empty((order, order), complex, order="F")
     for rows in np.array_split(everything, 1 + order**2 // 2**18):
         matrix[rows] = entries(rows, everything)

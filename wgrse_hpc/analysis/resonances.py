@@ -8,13 +8,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.interpolate import AAA
 
+from wgrse_hpc.accuracy import leads
 from wgrse_hpc.case.case import Case
 from wgrse_hpc.errors import WgrseError
+from wgrse_hpc.interpolation import chebyshev
+from wgrse_hpc.jobs.common_case import common_case
+from wgrse_hpc.jobs.solve import solve
 from wgrse_hpc.parallel.team import Team
 from wgrse_hpc.results.spectrum import Spectrum
-from wgrse_hpc.sweep import chebyshev, leads
-from wgrse_hpc.sweep.sharing import common_case
-from wgrse_hpc.sweep.solve import solve
 from wgrse_hpc.units import HC_EV_NM, Array
 
 _WINDOW = 96  # points of the survey in one fit
@@ -89,16 +90,16 @@ def _near(candidates: list[complex], low: float, high: float) -> list[complex]:
 
 
 def _resonance(pole: _Pole, powers: list[float]) -> Resonance:
-    energy, width, doubt = pole.at.real, -2 * pole.at.imag, pole.uncertainty
+    energy, width, spread = pole.at.real, -2 * pole.at.imag, pole.uncertainty
     q = energy / width
     return Resonance(
         energy,
         HC_EV_NM / energy,
         width,
         q,
-        doubt,
-        2 * doubt,
-        q * 2 * doubt / width,
+        spread,
+        2 * spread,
+        q * 2 * spread / width,
         pole.strength,
         *powers,
     )
@@ -170,7 +171,7 @@ def _grid(pole: complex, walls: Array, span: float, points: int) -> Array:
 
 def _checked(candidate: complex, fresh: Spectrum, rows: list[Array]) -> _Pole | None:
     error = max(float(np.max(fresh.error[some])) for some in rows)
-    pairs = []
+    pairs: list[tuple[tuple[complex, Array], ...]] = []
     # In a symmetric device these mixtures each hold every other pole, so they crowd less.
     for turn in (1, -1):
         noise = max(error / 30, 1e-11)

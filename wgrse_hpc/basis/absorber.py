@@ -29,7 +29,7 @@ class Demand(NamedTuple):
 
 
 def wavenumbers(demand: Demand, digits: float) -> Array:
-    """The k_j, largest first, that hold the weighted reflection below 10^-digits."""
+    """The k_j, [element] and largest first, that hold the weighted reflection below 10^-digits."""
     depth = digits * math.log(10)
     low, high = math.log(min(demand.grazing, demand.steepest)), math.log(demand.steepest)
     log_k = np.linspace(low - depth / demand.grazing_power, high + depth / demand.corner_power, 400)
@@ -55,11 +55,12 @@ def wavenumbers(demand: Demand, digits: float) -> Array:
 
 
 def reflection(k: Array, chosen: Array) -> Array:
+    """In magnitude, [wave], from the chain of these k_j, [element]."""
     return np.prod(np.abs((k[:, None] - chosen) / (k[:, None] + chosen)) ** 2, axis=1)
 
 
 def chain_matrices(chosen: Array) -> tuple[Array, Array]:
-    """Mass (midpoint rule) and stiffness, from the face outwards. The far end is held at zero."""
+    """Mass (midpoint rule) and stiffness, [node, node] from the face out. The far end is zero."""
     length = 2j / chosen
     count = len(chosen)
     near, far = np.eye(count), np.eye(count, k=1)

@@ -1,12 +1,14 @@
 """The paper's basis: guided, Fabry-Perot and cut states of the plain guide, in closed form."""
 
 import math
+from collections.abc import Callable
 from itertools import pairwise
 
 import numpy as np
 
 from wgrse_hpc.basis import cut, poles
-from wgrse_hpc.basis.protocol import Pencil
+from wgrse_hpc.basis.protocol import Eigenpairs, Entries, Pencil, forward_root
+from wgrse_hpc.case.case import Case
 from wgrse_hpc.case.geometry import Blend, Device, Section
 from wgrse_hpc.timing import phase
 from wgrse_hpc.units import Array, wavenumber
@@ -18,6 +20,7 @@ class AnalyticBasis:
     """State n is amplitude_n cos(q_n x - shift_n) in the core. Guided states come first."""
 
     polarization = "TE"
+    parities = None
 
     @phase("basis")
     def __init__(self, device: Device, energy_ev: float, size: int, compress: bool) -> None:
@@ -43,6 +46,7 @@ class AnalyticBasis:
         rank = np.argsort(np.abs(np.sqrt(p_squared).imag), kind="stable")
         self.size, self.order = len(guided[0]) + spare, len(rank)
         self.p_squared: Array = p_squared[rank]
+        self.p = forward_root(self.p_squared)
         self.kinds: Array = np.repeat(
             ["guided", "Fabry-Perot", "cut"], [len(guided[0]), len(leaky[0]), len(rank) - len(k)]
         )[rank]
@@ -50,7 +54,16 @@ class AnalyticBasis:
         self._shift = odd[rank] * np.pi / 2
         self._amplitude = np.sqrt(norms[rank] / a)
 
+    def resonant_states(self, solve: Callable[[Section], Eigenpairs]) -> Eigenpairs:
+        return Eigenpairs(self.p, np.ones(self.order, complex), None)
+
+    def shifted_entries(self, section: Section, shift: complex) -> Entries:
+        return lambda rows, columns: (
+            self.entries(section, rows, columns) - shift * (rows[:, None] == columns)
+        )
+
     def values(self, x: Array) -> Array:
+        """The paper's E_n(x), normalised as resonant states, [x, state]."""
         return self._amplitude * np.cos(np.outer(x, self._q) - self._shift)
 
     def pencil(self, section: Section | Blend) -> Pencil:
@@ -61,7 +74,7 @@ class AnalyticBasis:
         return Pencil(matrix.T, None)  # it is symmetric, and LAPACK then needs no copy
 
     def entries(self, section: Section | Blend, rows: Array, columns: Array) -> Array:
-        """A block of diag(p²) + k0² V."""
+        """The key equation's matrix diag(p_n²) + ω² V_nm, as [row, column]."""
         block = np.where(rows[:, None] == columns, self.p_squared[columns], 0)
         for part, weight in zip(*section) if isinstance(section, Blend) else [(section, 1.0)]:
             for (low, high), eps in zip(pairwise(part.edges), part.eps(self.energy_ev)[1:]):
@@ -71,7 +84,7 @@ class AnalyticBasis:
         return block
 
     def _overlaps(self, rows: Array, columns: Array, low: float, high: float) -> Array:
-        """∫ E_n E_m dx, from the Wronskian at the ends."""
+        """The matrix elements' ∫ E_n E_m dx, [row, column], from the Wronskian at the ends."""
         q_n, q_m = self._q[rows], self._q[columns]
         left, right = self._ends(rows, low, high), self._ends(columns, low, high)
         wronskian = (left.T * [1, -1, -1, 1]) @ right[[2, 3, 0, 1]]
@@ -89,6 +102,34 @@ class AnalyticBasis:
         return overlaps * self._amplitude[rows, None] * self._amplitude[columns]
 
     def _ends(self, states: Array, low: float, high: float) -> Array:
-        """Rows: the slope at `high` and at `low`, then the value at each."""
+        """As [4, state]: the slope at `high` and at `low`, then the value at each."""
         angle = np.outer([high, low], self._q[states]) - self._shift[states]
         return np.concatenate([-self._q[states] * np.sin(angle), np.cos(angle)])
+
+
+def obstacle(case: Case) -> str | None:
+    """What in the case this basis cannot do."""
+    device, a = case.device, case.device.half_thickness
+    problem = None
+    below, *core, above = (
+        np.atleast_1d(material.eps(case.energy_ev)) for material in device.plain.materials
+    )
+    ends = [layer.section_at(0.5) for layer in device.graded]
+    surface = (device.plain.edges, device.plain.materials[:2], device.plain.materials[-2:])
+    if case.polarization != "TE":
+        problem = 'polarization = "TM"'
+    elif np.any(below != above):
+        problem = "waveguide.below and waveguide.above that differ"
+    elif len(core) != 1 or np.any(core[0].real <= below.real) or np.any(below.real <= 0):
+        problem = "a waveguide.core that guides no mode in a dielectric cladding"
+    elif np.any(core[0].imag) or np.any(below.imag):
+        problem = "a waveguide.core or cladding that absorbs"
+    elif any(
+        (s.edges[:1] + s.edges[-1:], s.materials[:2], s.materials[-2:]) != surface
+        for s in [*device.sections, *ends]
+    ):
+        problem = (
+            f"sections with a region that touches or lies outside the core's surface, x = ±{a:g} "
+            "nm: the expansion does not converge there"
+        )
+    return problem

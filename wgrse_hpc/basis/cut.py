@@ -18,7 +18,7 @@ _PANEL_STATES = 14
 
 
 def density(s: Array, alpha: float, parity: int) -> Array:
-    """The paper's σ±, for parity ±1."""
+    """The paper's spectral density σ± of the cut, for parity ±1, in the shape of s."""
     k = s * _DIRECTION
     q = np.sqrt(alpha**2 + k**2)
     # α² cos 2q ∓ (q² + k²), written so that it does not cancel near a cut-off
@@ -33,7 +33,7 @@ def cut_weight(alpha: float, parity: int) -> float:
 
 
 def cut_states(alpha: float, parity: int, count: int) -> tuple[Array, Array]:
-    """One state for each of `count` intervals of equal ∫|√σ| d|p²|."""
+    """The discretised cut: s² and C², each [state], for intervals of equal ∫|√σ| d|p²|."""
     grid = _grid(alpha, parity)
     s, step = _quadrature(grid)
     share = np.cumsum([0, *np.sum(np.sqrt(np.abs(density(s, alpha, parity))) * step, axis=1)])
@@ -47,7 +47,7 @@ def cut_states(alpha: float, parity: int, count: int) -> tuple[Array, Array]:
 
 
 def compressed(squares: Array, weights: Array) -> tuple[Array, Array]:
-    """Fewer states that keep the polynomial moments of each panel in s."""
+    """Fewer states, again [state] each, that keep the polynomial moments of each panel in s."""
     s = np.sqrt(squares)
     bounds = [s.real.min()]
     while bounds[-1] <= s.real.max():

@@ -42,13 +42,14 @@ def gauss(count: int) -> tuple[Array, Array]:
 
 
 def polynomials(t: Array, degree: int) -> Array:
+    """Legendre's, as [t, degree]."""
     return legendre_p_all(degree, t)[0].T
 
 
 def uniform_pencil(
     degree: int, half: float, eps: complex, k0: float, tm: bool
 ) -> tuple[Array, Array]:
-    """Stiffness and mass of an element of half-width `half` that holds one material."""
+    """Stiffness and mass, [degree + 1] squared, of one material over a half-width `half`."""
     shape, weight = shapes(degree), 1 / eps if tm else 1
     mass = weight * half * shape.mass
     return k0**2 * eps * mass - weight / half * shape.stiffness, mass
@@ -57,7 +58,7 @@ def uniform_pencil(
 def mixed_pencil(
     degree: int, half: float, cuts: Array, eps: Array, k0: float, tm: bool
 ) -> tuple[Array, Array]:
-    """The same with material edges inside, at `cuts`, which run from t = -1 to 1."""
+    """The same with material edges inside, eps [piece] between `cuts`, from t = -1 to 1."""
     shape = shapes(degree)
     nodes, weights = gauss(degree + 2)
     widths = np.diff(cuts)[:, None] / 2

@@ -13,21 +13,21 @@ from wgrse_hpc.basis.outline import outline
 from wgrse_hpc.case.geometry import Device
 from wgrse_hpc.units import wavenumber
 
-DIGITS_PER_RUNG = 1.2
+DIGITS_PER_LEVEL = 1.2
 _GRADING = 0.15  # ratio of neighbouring elements on the way to a corner
 _THINNEST_NM = 1e-6  # thinner elements cost more in round-off than they gain
 _FEW_EDGES = 8
 
 
 class Resolution(NamedTuple):
-    """A rung of a ladder that starts out aiming for `first_digits` correct digits."""
+    """A level of a refinement that starts out aiming for `first_digits` correct digits."""
 
     first_digits: float
-    rung: int = 0
+    level: int = 0
 
     @property
     def digits(self) -> float:
-        return self.first_digits + DIGITS_PER_RUNG * self.rung
+        return self.first_digits + DIGITS_PER_LEVEL * self.level
 
 
 class Element(NamedTuple):
@@ -103,12 +103,12 @@ class Mesher:
         return sorted(fixed)
 
     def _can_fit(self, edges: list[float], resolution: Resolution) -> bool:
-        """Whether each of these edges is to bound an element. The same on every rung."""
+        """Whether each of these edges is to bound an element. The same on every level."""
         if self._outline.is_sloped(edges[0], edges[-1]):
             return False
         if len(edges) == 2 or len(self._edges) <= _FEW_EDGES:
             return True
-        second = resolution._replace(rung=1)
+        second = resolution._replace(level=1)
         # Fitted elements converge much faster, which is worth some more unknowns.
         allowed = (4 if self._tm else 1.5) * self._rough(edges[0], edges[-1], second).degree
         return len(edges) <= allowed and _unknowns(self._fitted(edges, second)) <= allowed
@@ -119,9 +119,9 @@ class Mesher:
         corner = self._corner(min(eps, key=lambda e: e.real), max(eps, key=lambda e: e.real))
         excess = 0.02 * corner.strength * 10**resolution.first_digits
         needed = phase * excess ** (1 / corner.power)
-        smooth = self._wave_degree(low, high, resolution._replace(rung=0))
+        smooth = self._wave_degree(low, high, resolution._replace(level=0))
         first = smooth + 2 + min(needed, 12 + 2 * phase if self._tm else 30 + 8 * phase)
-        return Element(low, high, math.ceil(first * 1.6**resolution.rung), rough=True)
+        return Element(low, high, math.ceil(first * 1.6**resolution.level), rough=True)
 
     def _fitted(self, edges: list[float], resolution: Resolution) -> list[Element]:
         return [e for low, high in pairwise(edges) for e in self._graded(low, high, resolution)]
@@ -131,7 +131,7 @@ class Mesher:
         width = high - low
         ends = [self.nearest_corner(x) for x in (low, high)]
         below, above = (corner if far < 0.2 * width else None for corner, far in ends)
-        smooth = self._wave_degree(low, high, resolution._replace(rung=0))
+        smooth = self._wave_degree(low, high, resolution._replace(level=0))
         below, above = (self._felt(c, width, smooth, resolution) for c in (below, above))
         best: list[Element] = []
         for depth in range(max(int(math.log(_THINNEST_NM / width, _GRADING)), 0) + 1):
@@ -159,7 +159,7 @@ class Mesher:
     def _felt(
         self, corner: Corner | None, width: float, degree: int, resolution: Resolution
     ) -> Corner | None:
-        """A weak corner, made strong enough that each rung gains its digits on it too."""
+        """A weak corner, made strong enough that each level gains its digits on it too."""
         if corner is None:
             return None
         error = (self.steepest * width / (degree - 0.5) ** 2) ** corner.power
@@ -178,7 +178,7 @@ class Mesher:
         first = _degree_for_phase(phase, resolution.first_digits)
         # A field that is symmetric about the element's middle gains only from every other degree.
         step = 2 if phase > 0.5 else 1
-        return max(first + step * resolution.rung, _degree_for_phase(phase, resolution.digits))
+        return max(first + step * resolution.level, _degree_for_phase(phase, resolution.digits))
 
     def _corner_degree(
         self, corner: Corner | None, distance: float, width: float, resolution: Resolution

@@ -1,6 +1,7 @@
 """The default basis: the resonant-state problem solved in a small space where it is complete."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -9,7 +10,7 @@ import numpy as np
 from wgrse_hpc.basis import absorber
 from wgrse_hpc.basis.mesh import Mesher, Resolution
 from wgrse_hpc.basis.outline import outline
-from wgrse_hpc.basis.protocol import Pencil
+from wgrse_hpc.basis.protocol import Eigenpairs, Entries, Pencil
 from wgrse_hpc.basis.slab import slab
 from wgrse_hpc.basis.space import Space
 from wgrse_hpc.case.geometry import Blend, Device, Section
@@ -33,6 +34,19 @@ class NumericalBasis:
     @property
     def size(self) -> int:
         return self.space.order
+
+    @property
+    def parities(self) -> list[Array] | None:
+        return self.space.parities
+
+    def resonant_states(self, solve: Callable[[Section], Eigenpairs]) -> Eigenpairs:
+        return solve(self.reference)
+
+    def shifted_entries(self, section: Section, shift: complex) -> Entries:
+        stiffness, mass = self.pencil(section)
+        assert mass is not None
+        matrix = np.linalg.solve(mass, stiffness - shift * mass)
+        return lambda rows, columns: matrix[np.ix_(rows, columns)]
 
     def pencil(self, section: Section | Blend, absorbers: bool = True) -> Pencil:
         tm = self.polarization == "TM"

@@ -13,7 +13,7 @@ from wgrse_hpc.units import Array
 
 
 def guided_poles(alpha: float) -> tuple[Array, Array]:
-    """The order n and the outer wavenumber k of each guided state."""
+    """The order n and the outer wavenumber k, each [state], of the guided states."""
     orders = np.arange(math.ceil(2 * alpha / math.pi))
     angles = [
         brentq(lambda t, n=n: alpha * math.cos(t) - t - n * math.pi / 2, 0, math.pi / 2, xtol=1e-17)

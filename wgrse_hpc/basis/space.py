@@ -56,6 +56,7 @@ class Space:
         return Pencil(stiffness, mass)
 
     def values(self, x: Array) -> Array:
+        """As [x, function]."""
         table = np.zeros((len(x), self.order))
         owners = np.searchsorted([element.high for element in self.mesh[:-1]], x)
         for index in set(owners.tolist()):

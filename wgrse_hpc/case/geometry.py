@@ -22,6 +22,7 @@ class Section(NamedTuple):
     materials: tuple[Material, ...]
 
     def eps(self, energy_ev: float) -> Array:
+        """As [material]."""
         return np.array([material.eps(energy_ev) for material in self.materials], complex)
 
 

@@ -2,8 +2,8 @@ import argparse
 
 import numpy as np
 
+from wgrse_hpc import limits
 from wgrse_hpc.analysis.field import compute_field
-from wgrse_hpc.case import limits
 from wgrse_hpc.cli import inputs, options, output
 from wgrse_hpc.results import hdf5
 from wgrse_hpc.units import Array

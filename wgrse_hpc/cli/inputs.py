@@ -9,10 +9,10 @@ from wgrse_hpc import environment
 from wgrse_hpc.case.case import EXAMPLE_PREFIX, Case, load_case
 from wgrse_hpc.cli.options import Arguments, asks_for_ranks, relaunch
 from wgrse_hpc.errors import WgrseError
+from wgrse_hpc.jobs.common_case import read_on_root
 from wgrse_hpc.parallel import launch
 from wgrse_hpc.parallel.team import Team
 from wgrse_hpc.results import hdf5
-from wgrse_hpc.sweep.sharing import read_on_root
 from wgrse_hpc.units import HC_EV_NM
 
 

@@ -10,12 +10,12 @@ from pathlib import Path
 from wgrse_hpc.case.case import Case
 from wgrse_hpc.cli import inputs, options, output
 from wgrse_hpc.errors import WgrseError
+from wgrse_hpc.jobs import run as running
+from wgrse_hpc.jobs.forecast import expected_energies, forecast
+from wgrse_hpc.jobs.slips import warn_if_plain, warn_of_slips
 from wgrse_hpc.parallel import launch, resources, stop
 from wgrse_hpc.results import files, hdf5
 from wgrse_hpc.results.summary import Summary
-from wgrse_hpc.sweep import run as sweep
-from wgrse_hpc.sweep.forecast import expected_energies, forecast
-from wgrse_hpc.sweep.slips import warn_if_plain, warn_of_slips
 
 _MISSED_TOLERANCE = 3
 _OTHER_FORMATS = (".toml", ".txt", ".npz", *output.TABLES, *output.PICTURES)
@@ -34,16 +34,16 @@ def carry_out(arguments: options.Arguments) -> int:
     warn_of_slips(case)
     warn_if_plain(case)
     with _progress_bar(team.rank == 0 and not arguments.quiet) as progress:
-        sweep.run(_job(case, arguments, progress), team)
+        running.run(_job(case, arguments, progress), team)
     # No rank may leave with a failure before the first has spoken: the launcher would kill it.
     return team.on_root(lambda: _report(arguments))
 
 
 def _job(
     case: Case, arguments: options.Arguments, progress: Callable[[int, int], None] | None = None
-) -> sweep.Job:
+) -> running.Job:
     switches = (arguments.resume, arguments.overwrite, arguments.threads, arguments.groups)
-    return sweep.Job(case, arguments.output, *switches, progress, arguments.one_writer)
+    return running.Job(case, arguments.output, *switches, progress, arguments.one_writer)
 
 
 def _useful_ranks(case: Case, arguments: options.Arguments) -> int:

@@ -1,9 +1,9 @@
 from dataclasses import asdict
 
 from wgrse_hpc.cli import inputs, options, output
+from wgrse_hpc.jobs.plan import Plan, make_plan
+from wgrse_hpc.jobs.slips import warn_of_slips
 from wgrse_hpc.parallel import resources
-from wgrse_hpc.sweep.plan import Plan, make_plan
-from wgrse_hpc.sweep.slips import warn_of_slips
 
 
 def add_arguments(parser: options.Parser) -> None:

@@ -2,8 +2,8 @@ from dataclasses import asdict
 
 from wgrse_hpc.analysis.resonances import find_resonances
 from wgrse_hpc.cli import inputs, options, output
+from wgrse_hpc.jobs.common_case import read_on_root
 from wgrse_hpc.parallel.team import Team
-from wgrse_hpc.sweep.sharing import read_on_root
 
 _COLUMNS = {
     "energy_ev": ".10f",

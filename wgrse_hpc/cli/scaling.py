@@ -1,10 +1,10 @@
 from pathlib import Path
 
-from wgrse_hpc.analysis import scaling
-from wgrse_hpc.analysis.convergence import suits_analytic
 from wgrse_hpc.cli import inputs, options, output, study
 from wgrse_hpc.errors import WgrseError
 from wgrse_hpc.parallel import resources
+from wgrse_hpc.studies import scaling
+from wgrse_hpc.studies.convergence import suits_analytic
 from wgrse_hpc.timing import PHASES
 
 _COLUMNS = {"study": "", "ranks": "d", "points": "d", "size": "d", "seconds": ".2f"}

@@ -6,10 +6,10 @@ from wgrse_hpc.case.case import EXAMPLE_PREFIX
 from wgrse_hpc.cli import inputs, options, output
 from wgrse_hpc.cli.plan import add_hardware, plan_of
 from wgrse_hpc.errors import WgrseError
+from wgrse_hpc.jobs.plan import Plan
 from wgrse_hpc.parallel import mpi, slurm
 from wgrse_hpc.results import files
-from wgrse_hpc.sweep.plan import Plan
-from wgrse_hpc.sweep.resume import progress_of
+from wgrse_hpc.results.resume import progress_of
 
 _TIME_MARGIN = 2.5
 _MEMORY_MARGIN = 1.4

@@ -3,16 +3,16 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from wgrse_hpc.analysis.convergence import analytic_case, suits_analytic
+from wgrse_hpc.accuracy import leads
+from wgrse_hpc.accuracy.model import Model
+from wgrse_hpc.accuracy.refinement import first_resolution
 from wgrse_hpc.analysis.field import compute_field
 from wgrse_hpc.analysis.modes import section_case
 from wgrse_hpc.basis.analytic import AnalyticBasis
 from wgrse_hpc.case.case import Case
+from wgrse_hpc.jobs.checks import check_case
 from wgrse_hpc.plots.style import literal, panels
-from wgrse_hpc.sweep import leads
-from wgrse_hpc.sweep.checks import check_case
-from wgrse_hpc.sweep.ladder import first_resolution
-from wgrse_hpc.sweep.model import Model
+from wgrse_hpc.studies.convergence import analytic_case, suits_analytic
 from wgrse_hpc.units import wavenumber
 
 _MOST_PROFILES = 8

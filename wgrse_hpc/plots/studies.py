@@ -5,8 +5,8 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from wgrse_hpc.analysis.convergence import Row, fitted_order
 from wgrse_hpc.plots.style import panels
+from wgrse_hpc.studies.convergence import Row, fitted_order
 from wgrse_hpc.timing import PHASES
 
 

@@ -48,9 +48,9 @@ def blank(count: int, modes: int) -> dict[str, Array]:
 class Spectrum:
     """The arrays are those of the result file. Modes are numbered from 1."""
 
-    energy_ev: Array
-    S: Array
-    n_eff: Array
+    energy_ev: Array  # [point], as are all arrays without a shape here
+    S: Array  # [point, out, in]
+    n_eff: Array  # [point, side, mode]
     error: Array
     basis_size: Array
     order: Array

@@ -16,15 +16,15 @@ from wgrse_hpc.units import Array
 
 
 class Block(NamedTuple):
-    left: Array
-    through: Array
-    right: Array
+    left: Array  # [left state, left state]: the paper's R
+    through: Array  # [right state, left state]: its T
+    right: Array  # [right state, right state]
 
 
 class Passage(NamedTuple):
     """A stretch of the reference guide, which only delays and damps each state."""
 
-    factors: Array
+    factors: Array  # [state]: exp(ipL)
 
 
 Piece = Block | Passage

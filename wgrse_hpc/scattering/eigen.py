@@ -1,12 +1,9 @@
 """The eigenpairs of the key equation, through either dense solver."""
 
-from typing import NamedTuple
-
 import numpy as np
 import scipy.linalg
 
-from wgrse_hpc.basis.numerical import NumericalBasis
-from wgrse_hpc.basis.protocol import Basis
+from wgrse_hpc.basis.protocol import Basis, Eigenpairs, forward_root
 from wgrse_hpc.case.geometry import Blend, Section
 from wgrse_hpc.scattering import slepc
 from wgrse_hpc.timing import phase
@@ -15,13 +12,8 @@ from wgrse_hpc.units import Array, wavenumber
 _MOST_POLISHED = 32
 
 
-class Eigenpairs(NamedTuple):
-    kappa: Array
-    vectors: Array  # one column for each κ
-    mass: Array | None
-
-
 def eigenpairs(basis: Basis, section: Section | Blend, eigensolver: str) -> Eigenpairs:
+    """The fixed-frequency RSE, Σ (p_n² δ_nm + ω² V_nm) c_m = κ² c_n, of one section."""
     with phase("matrix"):
         stiffness, mass = basis.pencil(section)
     with phase("eigen"):
@@ -33,7 +25,7 @@ def eigenpairs(basis: Basis, section: Section | Blend, eigensolver: str) -> Eige
         # A passive section has no κ² near this shift.
         densest = basis.reference.eps(basis.energy_ev).real.max()
         shift = wavenumber(basis.energy_ev) ** 2 * abs(densest) * (0.7 - 0.5j)
-        halves = basis.space.parities if isinstance(basis, NumericalBasis) else None
+        halves = basis.parities
         if halves is None:
             squares, vectors = _shift_inverted(stiffness, mass, shift, eigensolver)
         else:
@@ -44,12 +36,6 @@ def eigenpairs(basis: Basis, section: Section | Blend, eigensolver: str) -> Eige
             squares = np.concatenate([part[0] for part in parts])
             vectors = np.hstack([half @ part[1] for half, part in zip(halves, parts)])
         return Eigenpairs(forward_root(squares), vectors, mass)
-
-
-def forward_root(squares: Array) -> Array:
-    """The κ that decays along +z, or travels that way if only round-off makes it grow."""
-    roots = np.sqrt(squares)
-    return np.where(roots.imag < -0.02 * roots.real, -roots, roots)
 
 
 def _polish(squares: Array, vectors: Array, matrix: Array) -> None:
@@ -63,7 +49,10 @@ def _polish(squares: Array, vectors: Array, matrix: Array) -> None:
 def _shift_inverted(
     stiffness: Array, mass: Array, shift: complex, eigensolver: str
 ) -> tuple[Array, Array]:
-    """Inverting keeps the slow states exact to round-off, however stiff the fast ones are."""
+    """κ² [mode] and vectors [function, mode].
+
+    Inverting keeps the slow states exact to round-off, however stiff the fast ones are.
+    """
     scale = np.abs(mass.diagonal()) ** -0.5
     both = scale[:, None] * scale
     values, vectors = _dense(

@@ -5,35 +5,35 @@ from typing import NamedTuple
 import numpy as np
 import scipy.linalg
 
-from wgrse_hpc.basis.analytic import AnalyticBasis
-from wgrse_hpc.basis.protocol import Basis
+from wgrse_hpc.basis.protocol import Basis, surviving
 from wgrse_hpc.basis.slab import Slab, slab
 from wgrse_hpc.case.geometry import Blend, Section
-from wgrse_hpc.scattering.eigen import eigenpairs, forward_root
+from wgrse_hpc.scattering.eigen import eigenpairs
 from wgrse_hpc.timing import phase
 from wgrse_hpc.units import Array, wavenumber
-
-_DEAD = 42.0  # a state damped by exp(-42) = 6e-19 carries nothing
 
 
 class States(NamedTuple):
     """Guided states first, then the others by rising decay."""
 
-    p: Array
-    vectors: Array  # in the basis's functions; 1-D, the diagonal, if those are the states
+    p: Array  # [state]
+    vectors: Array  # [function, state]; or [state], the diagonal, if the functions are the states
     duals: Array  # dualsᵀ vectors = I
 
 
 class Modes(NamedTuple):
     """A section's modes: u and mass u, in the reference's states. They differ only in TM."""
 
-    kappa: Array
-    field: Array
-    flux: Array
+    kappa: Array  # [mode]
+    field: Array  # [state, mode]: the paper's c_m
+    flux: Array  # [state, mode]
 
 
 class Frame:
-    """Ranks that share a frequency pass one rank's `states`, so that all agree on them."""
+    """The expansion at one frequency: the field is Σ A_n(z) E_n(x), over these resonant states.
+
+    Ranks that share a frequency pass one rank's `states`, so that all agree on them.
+    """
 
     def __init__(self, basis: Basis, eigensolver: str, states: States | None = None) -> None:
         self.basis, self.eigensolver = basis, eigensolver
@@ -46,7 +46,7 @@ class Frame:
 
     def alive(self, length: float) -> int:
         """How many states cross this length of the reference guide."""
-        return self.ports + int(np.count_nonzero(self.p[self.ports :].imag * length < _DEAD))
+        return surviving(self.p, self.ports, length)
 
     def modes(self, section: Section | Blend) -> Modes:
         kappa, vectors, mass = eigenpairs(self.basis, section, self.eigensolver)
@@ -74,7 +74,7 @@ class Frame:
         return chosen
 
     def anchors(self, section: Section) -> tuple[Array, Array]:
-        """For each guided mode, an x at which it is strong and the sign that it must have there."""
+        """Each [guided mode]: an x at which it is strong and the sign that it must have there."""
         exact = self.slab(section)
         x, signs = np.reshape([exact.anchor(mode) for mode in range(exact.count)], (-1, 2)).T
         return x, signs
@@ -83,12 +83,10 @@ class Frame:
     def _states(self) -> States:
         basis, ports = self.basis, slice(self.ports)
         x, signs = self.anchors(basis.reference)
-        if isinstance(basis, AnalyticBasis):
-            diagonal = np.ones(basis.order, complex)
-            diagonal[ports] = signs * np.sign(basis.values(x).diagonal().real)
-            return States(forward_root(basis.p_squared), diagonal, diagonal)
-        p, vectors, mass = eigenpairs(basis, basis.reference, self.eigensolver)
-        assert mass is not None
+        p, vectors, mass = basis.resonant_states(lambda s: eigenpairs(basis, s, self.eigensolver))
+        if mass is None:
+            vectors[ports] = signs * np.sign(basis.values(x).diagonal().real)
+            return States(p, vectors, vectors)
         guided = self.guided(basis.reference, p)
         rank = guided + [index for index in np.argsort(p.imag).tolist() if index not in guided]
         vectors = orthonormal(vectors[:, rank], mass)
@@ -97,7 +95,7 @@ class Frame:
 
 
 def orthonormal(vectors: Array, mass: Array) -> Array:
-    """The nearest columns with vectorsᵀ mass vectors = I. Degenerate states do not come so."""
+    """The nearest [function, state] with vectorsᵀ mass vectors = I, even if they are degenerate."""
     gram = vectors.T @ mass @ vectors
     scale = gram.diagonal() ** -0.5
     excess = scale[:, None] * gram * scale - np.eye(len(gram))

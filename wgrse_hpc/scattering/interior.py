@@ -61,7 +61,7 @@ class Interior:
     def between(
         self, pair: tuple[Part, Part], from_left: Array, from_right: Array
     ) -> tuple[Array, Array]:
-        """The waves that go right and left where two parts meet."""
+        """The waves that go right and left where two parts meet. All are [state, input]."""
         first, second = (as_block(self.piece(part)) for part in pair)
         sent = self._times(first.through, from_left)
         returned = self._times(second.through.T, from_right)

@@ -18,7 +18,7 @@ def decaying(kappa: Array) -> Array:
 
 
 def incoming(p: Array, modes: Modes, field_factors: Array, slope_factors: Array) -> Array:
-    """Twice the wave that enters a face, for each mode with these factors on u and on u'/i."""
+    """Twice the wave that enters a face, [state, mode], given factors [mode] on u and on u'/i."""
     root = np.sqrt(p)[:, None]
     matrix = np.empty(modes.field.shape, complex, order="F")
     for start in range(0, len(p), _COLUMNS_AT_ONCE):
@@ -29,14 +29,14 @@ def incoming(p: Array, modes: Modes, field_factors: Array, slope_factors: Array)
 
 
 def halves(kappa: Array, length: float) -> list[tuple[Array, Array]]:
-    """The factors on u and on u'/i at the left face, for the even and for the odd field."""
+    """The factors [mode] on u and u'/i at the left face, for the even and for the odd field."""
     minus = -np.expm1(1j * kappa * length)
     return [(2 - minus, kappa * minus), (minus, kappa * (2 - minus))]
 
 
 @phase("layers")
 def layer_block(p: Array, modes: Modes, length: float, keep: int) -> Block:
-    """For the first `keep` states. The layer is mirror symmetric, so it takes two solves."""
+    """The paper's S-matrix of a layer, for the first `keep` of p [state], by its two parities."""
     rows = np.sqrt(p[:keep, None]) * modes.field[:keep]
     even, odd = (
         _divided(rows * field, incoming(p, modes, field, slope))
@@ -47,7 +47,7 @@ def layer_block(p: Array, modes: Modes, length: float, keep: int) -> Block:
 
 
 def port_scales(frame: Frame, section: Section, modes: Modes) -> tuple[list[int], Array]:
-    """Which modes are guided, and the factors that give them unit power and the agreed sign."""
+    """Which modes are guided, and the factors [port] for unit power and the agreed sign."""
     ports = frame.guided(section, modes.kappa)
     field = modes.field[:, ports]
     scales = (modes.kappa[ports] * np.sum(field * modes.flux[:, ports], axis=0)) ** -0.5
@@ -73,7 +73,7 @@ def lead_block(frame: Frame, section: Section, modes: Modes, keep: int) -> Block
 
 
 def _divided(rows: Array, matrix: Array) -> Array:
-    """The leading square of rows matrix⁻¹. Overwrites both arguments."""
+    """The leading square of rows [k, n] times matrix⁻¹ [n, n]. Overwrites both arguments."""
     factors, pivots, _ = lapack.zgetrf(matrix, overwrite_a=True)
     solved, _ = lapack.zgetrs(factors, pivots, rows.T, trans=1, overwrite_b=True)
     return solved[: len(rows)].T.copy()

@@ -73,7 +73,7 @@ _kept_solver = lru_cache(maxsize=6)(_dense_solver)
 
 
 def all_eigenpairs(matrix: Array) -> tuple[Array, Array]:
-    """Solved on this rank alone: SLEPc cannot spread a whole non-Hermitian spectrum."""
+    """Values [n] and vectors [n, n], on this rank: SLEPc cannot spread a whole such spectrum."""
     petsc, _ = _libraries()
     order = len(matrix)
     # petsc4py wants the columns in a row; a Fortran-ordered array is then shared, not copied.

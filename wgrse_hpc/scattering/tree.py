@@ -32,7 +32,7 @@ class Flipped(Wrapper):
     """The mirror image of a part, which costs nothing once that part is known."""
 
 
-class Atom(Wrapper):
+class Segment(Wrapper):
     """A part whose S-matrix comes from elsewhere, so that its inside is not looked at."""
 
 

@@ -1,0 +1,69 @@
+"""One cascade on several ranks: each folds a run of layers, and a tree joins the runs."""
+
+from collections import Counter
+from collections.abc import Sequence
+
+from wgrse_hpc.case.geometry import Blend, Chain, Section
+from wgrse_hpc.parallel import schedule
+from wgrse_hpc.parallel.team import Arrays, Team
+from wgrse_hpc.scattering.blocks import Block, Passage, Piece, star
+from wgrse_hpc.scattering.cascade import KEPT_BYTES, KEPT_RESULTS, LayerCascade
+from wgrse_hpc.scattering.frame import Frame, Modes
+from wgrse_hpc.scattering.tree import Part, children, sections_to_solve
+from wgrse_hpc.timing import phase
+
+_STAR_COST = 0.1  # of an eigenproblem
+
+
+def cascade_on_ranks(team: Team, frame: Frame, root: Chain, keep: int) -> Piece:
+    if team.size == 1:
+        return LayerCascade(frame, [root], keep).piece(root)
+    reference = frame.basis.reference
+    chains = list(dict.fromkeys([*_rich_chains(root, reference), root]))
+    runs = _runs(chains, reference, team.size)
+    items = [[item for chain in runs for item in chain[rank]] for rank in range(team.size)]
+    users = Counter(s for own in items for s in sections_to_solve(own, reference, chains))
+    room = max(KEPT_RESULTS, KEPT_BYTES // (32 * len(frame.p) ** 2))
+    common = [section for section, ranks in users.items() if ranks > 1][:room]
+    cascade = LayerCascade(frame, items[team.rank], keep, [*chains, *common])
+    for section, arrays in zip(common, team.map(lambda s: _distinct(frame.modes(s)), common)):
+        cascade.supply(section, Modes(arrays[0], arrays[1], arrays[-1]))
+    for chain, run in zip(chains, runs):
+        with phase("cascade"):
+            mine = cascade.fold(run[team.rank]) if run[team.rank] else ()
+            piece = _piece(team.reduce_in_order(mine, lambda a, b: star(_piece(a), _piece(b))))
+        cascade.supply(chain, piece)
+    return piece
+
+
+def _rich_chains(part: Part, reference: Section) -> list[Chain]:
+    """The chains with several sections to solve, inner ones first."""
+    inner = [
+        chain for child in dict.fromkeys(children(part)) for chain in _rich_chains(child, reference)
+    ]
+    rich = isinstance(part, Chain) and len(sections_to_solve([part], reference, inner)) > 1
+    return [*inner, part] if rich else inner
+
+
+def _runs(chains: list[Chain], reference: Section, ranks: int) -> list[list[Sequence[Part]]]:
+    """As [chain][rank]."""
+    needs: list[list[list[Section | Blend]]] = [
+        [sections_to_solve([item], reference, chains) for item in chain.items] for chain in chains
+    ]
+    uses = Counter(section for chain in needs for item in chain for section in item)
+    weights = [
+        [1e-3 + sum(_STAR_COST + 1 / uses[section] for section in item) for item in chain]
+        for chain in needs
+    ]
+    return [
+        [chain.items[run.start : run.stop] for run in schedule.runs(weight, ranks)]
+        for chain, weight in zip(chains, weights)
+    ]
+
+
+def _distinct(modes: Modes) -> Arrays:
+    return modes[:2] if modes.flux is modes.field else modes
+
+
+def _piece(arrays: Arrays) -> Piece:
+    return Passage(*arrays) if len(arrays) == 1 else Block(*arrays)

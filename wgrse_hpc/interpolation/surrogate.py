@@ -1,0 +1,132 @@
+"""A long device over one interval: its segments interpolated, and joined anew at each point."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from wgrse_hpc.accuracy import cost
+from wgrse_hpc.accuracy.model import Model
+from wgrse_hpc.case.geometry import Chain
+from wgrse_hpc.interpolation import chebyshev, reduction
+from wgrse_hpc.interpolation.segments import open_sides, segments_of
+from wgrse_hpc.parallel.team import Arrays, Team
+from wgrse_hpc.scattering.blocks import Block, as_block, full_matrix
+from wgrse_hpc.scattering.cascade import Cascade, LayerCascade
+from wgrse_hpc.scattering.frame import orthonormal
+from wgrse_hpc.timing import phase
+from wgrse_hpc.units import Array, wavenumber
+
+_MOST_NODES = 48
+_NOISE = 3e-12
+_BATCH_ENTRIES = 2**15  # in one batched matrix, so that a star product stays in the cache
+
+
+class Surrogate:
+    def __init__(self, model: Model, root: Chain, team: Team) -> None:
+        self._model, self._root, self._team = model, root, team
+        self._segments = segments_of(root)
+        longest = max(segment.length for segment in self._segments)
+        self._aim = 10**-model.resolution.digits
+        # A segment's error recurs in each of its copies.
+        self._target = max(self._aim * longest / (3 * model.case.device.body.length), 1e-14)
+        index = model.case.device.largest_index(model.high)
+        self.nodes = _node_count(wavenumber(model.high - model.low) * index * longest, self._target)
+        self._panels: list[list[chebyshev.Panel]] = []
+        self.rank = 0
+
+    @property
+    def bytes(self) -> int:
+        return 16 * self.nodes * self._model.order**2 * (3 * len(self._segments) + 2)
+
+    @property
+    def stars(self) -> int:
+        return cost.work_of([self._root], self._model.reference).stars
+
+    @phase("interpolate")
+    def fit(self) -> bool:
+        """Whether the segments proved smooth enough."""
+        while self.nodes <= _MOST_NODES:
+            energies = chebyshev.nodes(self._model.low, self._model.high, self.nodes)
+            samples = self._team.map(self._sample, energies.tolist())
+            (space,) = self._team.broadcast(() if self._team.rank else [self._space(samples)])
+            self.rank = space.shape[1]
+            self._panels = [
+                [chebyshev.Panel.through(energies, matrices) for matrices in block]
+                for block in self._projected(samples, space)
+            ]
+            tail = max(panel.tail for panels in self._panels for panel in panels)
+            if self._team.from_root(tail <= max(30 * self._target, _NOISE)):
+                return True
+            self.nodes = math.ceil(1.6 * self.nodes)
+        return False
+
+    def s_matrices(self, energies: Array) -> Array:
+        """As [energy, out, in]."""
+
+        @phase("interpolate")
+        def batch(some: Array) -> Arrays:
+            return [self._joined([Block(*(p.at(some) for p in panels)) for panels in self._panels])]
+
+        size = max(_BATCH_ENTRIES // self.rank**2, 1)
+        batches = [energies[start : start + size] for start in range(0, len(energies), size)]
+        return np.concatenate([result[0] for result in self._team.map(batch, batches)])
+
+    def _joined(self, blocks: Sequence[Block]) -> Array:
+        cascade = Cascade([self._root], self._segments)
+        for segment, block in zip(self._segments, blocks):
+            cascade.supply(segment, block)
+        return full_matrix(cascade.piece(self._root))
+
+    def _sample(self, energy_ev: float) -> Arrays:
+        """Three matrices for each segment, and then the states' vectors and duals."""
+        frame = self._model.frame(energy_ev)
+        cascade = LayerCascade(frame, [segment.body for segment in self._segments], len(frame.p))
+        blocks = [as_block(cascade.piece(segment.body)) for segment in self._segments]
+        return [*(matrix for block in blocks for matrix in block), *frame.states[1:]]
+
+    def _blocks(self, sample: Arrays) -> list[Block]:
+        return [Block(*sample[start : start + 3]) for start in range(0, len(sample) - 2, 3)]
+
+    def _space(self, samples: list[Arrays]) -> Array:
+        """As few fixed functions as reproduce S at the nodes that are tried."""
+        model = self._model
+        if model.case.solver.guided_only:
+            return np.eye(len(samples[0][0]), dtype=complex)
+        tried = [samples[index] for index in np.linspace(0, len(samples) - 1, 7).astype(int)]
+        exact, waves = zip(
+            *(
+                reduction.waves(self._root, dict(zip(self._segments, self._blocks(s))), s[-2])
+                for s in tried
+            )
+        )
+        mass = model.basis((model.low + model.high) / 2).pencil(model.reference).mass
+        assert mass is not None
+        for space in reduction.spaces(np.hstack(waves), mass, 30 * self._aim):
+            error = np.abs(self._joined(self._projected(tried, space)) - np.array(exact)).max()
+            if error < max(0.2 * self._aim, 1e-11):
+                break
+        return space
+
+    def _projected(self, samples: list[Arrays], space: Array) -> list[Block]:
+        """Each segment at all samples, in coordinates that are smooth in energy, unlike states."""
+        projected = []
+        for sample in samples:
+            change = space  # guided modes are smooth as they are
+            if not self._model.case.solver.guided_only:
+                change = orthonormal(sample[-1].T @ space, np.eye(len(space))).T
+            projected.append(
+                [
+                    reduction.changed(block, change, open_sides(segment))
+                    for segment, block in zip(self._segments, self._blocks(sample))
+                ]
+            )
+        return [Block(*map(np.array, zip(*blocks))) for blocks in zip(*projected)]
+
+
+def _node_count(phase_range: float, target: float) -> int:
+    """Where the Chebyshev coefficients of the segment's phase factors fall below the target."""
+    for count in range(8, _MOST_NODES):
+        if count * math.log(phase_range / 2 + 0.4) - math.lgamma(count + 1) < math.log(target):
+            break
+    return count + 1

@@ -1,0 +1,128 @@
+"""Solves one task, a single point or an interval of them, to the tolerance."""
+
+import math
+
+import numpy as np
+
+from wgrse_hpc import limits
+from wgrse_hpc.accuracy import leads, refinement
+from wgrse_hpc.accuracy.model import Model
+from wgrse_hpc.accuracy.round_off import RoundOff
+from wgrse_hpc.basis.families import family_of
+from wgrse_hpc.basis.mesh import Resolution
+from wgrse_hpc.case.case import Case
+from wgrse_hpc.errors import WgrseError
+from wgrse_hpc.interpolation import chebyshev
+from wgrse_hpc.interpolation.intervals import short_length
+from wgrse_hpc.interpolation.segments import segmented
+from wgrse_hpc.interpolation.surrogate import Surrogate
+from wgrse_hpc.parallel.team import Team
+from wgrse_hpc.results.spectrum import Rows, blank
+from wgrse_hpc.units import Array, wavenumber
+
+SURROGATE_BYTES = 2**28
+_PANEL_PHASE_RANGE = 9.0  # radians along the whole device that one panel is expected to follow
+# A resonance between the nodes shows only by its tails, so even loose tolerances look this closely.
+LOOSEST_TARGET = 1e-8
+
+
+def solve_task(
+    case: Case, at: Array, energies: Array, modes: int, eigensolver: str, team: Team
+) -> Rows:
+    """`at` and `energies` are [point]. The energies rise, and the leads keep their modes."""
+    arrays = blank(len(at), modes)
+    del arrays["done"]
+    rows = Rows(at, **arrays)
+    left, right = leads.mode_counts(case, energies[0])
+    if max(left, right) > modes:
+        raise WgrseError(
+            f"a mode is guided only very close to {energies[0]:g} eV; sweep that apart"
+        )
+    if left + right == 0:
+        rows.direct[:] = 1
+        return rows
+    if family_of(case).refinable:
+        answer = _refined(case, energies, eigensolver, team)
+    else:
+        answer = _at_fixed_size(case, energies[0], eigensolver, team)
+    if not np.isfinite(answer.values).all():
+        raise WgrseError(f"S is not finite near {energies[0]:g} eV; does a material amplify?")
+    ports = np.concatenate([np.arange(left), modes + np.arange(right)])
+    rows.S[:, ports[:, None], ports] = answer.values
+    rows.n_eff.reshape(len(at), -1)[:, ports] = chebyshev.interpolated(
+        lambda some: leads.effective_indices(case, some), energies, 1, 1e-13, 1e-11
+    )[0]
+    rows.error[:], rows.order[:], rows.direct[:] = answer.error, answer.order, answer.direct
+    rows.basis_size[:] = case.solver.size or answer.order
+    return rows
+
+
+def _at_fixed_size(case: Case, energy_ev: float, eigensolver: str, team: Team) -> refinement.Answer:
+    """One solve at the size asked for, which gives no estimate."""
+    model = Model(case, [energy_ev], refinement.first_resolution(case), eigensolver)
+    frame = model.frame(energy_ev, team)
+    values = model.s_matrix(frame, team)[None]
+    return refinement.Answer(
+        values, np.full(1, np.nan), np.full(1, frame.basis.order), np.ones(1, bool)
+    )
+
+
+def _refined(case: Case, energies: Array, eigensolver: str, team: Team) -> refinement.Answer:
+    tolerance = case.solver.tolerance
+    floor = refinement.round_off(case, energies[-1])
+    target = max(min(tolerance / 30, LOOSEST_TARGET), floor)
+
+    def evaluate(resolution: Resolution, active: Array) -> refinement.Level | None:
+        some = energies[active]
+        model = Model(case, some, resolution, eigensolver)
+        if resolution.level > 1 and model.order > limits.NUMERICAL_ORDER:
+            return None
+        sample, exact = sampler(model, len(some), team)
+        noise = max(tolerance / 10, 30 * floor)
+        values, lost, sampled = chebyshev.interpolated(
+            sample, some, panel_count(model), target, noise
+        )
+        round_off = RoundOff(case, sample, some, values, sampled)
+        level = refinement.Level(
+            values, lost, sampled & exact, model.order, model.family.safety_factor, model.seconds
+        )
+        return level._replace(round_off=lambda points: round_off.at(energies[points]))
+
+    with np.errstate(over="ignore", invalid="ignore"):
+        return refinement.refine(
+            evaluate, len(energies), refinement.first_resolution(case), tolerance, floor
+        )
+
+
+def panel_count(model: Model) -> int:
+    device = model.case.device
+    phase = (
+        wavenumber(model.high - model.low) * device.largest_index(model.high) * device.body.length
+    )
+    return max(math.ceil(phase / _PANEL_PHASE_RANGE), 1)
+
+
+def planned_surrogate(model: Model, points: float, team: Team) -> Surrogate | None:
+    """Not yet fitted; None where the device is short or a surrogate would not pay."""
+    if points <= chebyshev.PANEL_NODES or model.high <= model.low * (1 + 1e-10):
+        return None
+    root = segmented(model.items, model.reference, short_length(model.case))
+    surrogate = Surrogate(model, root, team) if root else None
+    if surrogate and points > 1.5 * surrogate.nodes and surrogate.bytes <= SURROGATE_BYTES:
+        return surrogate
+    return None
+
+
+def sampler(model: Model, points: float, team: Team) -> tuple[refinement.Sampler, bool]:
+    """The quickest way to S at about so many `points`, and whether it solves each directly."""
+    surrogate = planned_surrogate(model, points, team)
+    if surrogate and surrogate.fit():
+        return surrogate.s_matrices, False
+
+    def directly(energies: Array) -> Array:
+        if len(energies) < team.size and model.work.sections > 2:
+            return np.array([model.s_matrix(model.frame(e, team), team) for e in energies])
+        solved = team.map(lambda e: [model.s_matrix(model.frame(e))], energies.tolist())
+        return np.array([result[0] for result in solved])
+
+    return directly, True

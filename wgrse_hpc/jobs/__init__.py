@@ -1,0 +1,1 @@
+"""Checks, prices, plans and runs a case on any number of ranks."""

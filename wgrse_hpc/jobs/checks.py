@@ -1,0 +1,131 @@
+"""Refuses, before any work, the cases that the physics or the chosen basis cannot answer."""
+
+import numpy as np
+
+from wgrse_hpc import limits
+from wgrse_hpc.accuracy import leads
+from wgrse_hpc.accuracy.refinement import first_resolution, second_order
+from wgrse_hpc.basis.families import family_of
+from wgrse_hpc.basis.outline import outline
+from wgrse_hpc.case.case import Case
+from wgrse_hpc.case.geometry import Section
+from wgrse_hpc.errors import WgrseError
+from wgrse_hpc.materials.models import Material
+from wgrse_hpc.scattering.graded import step_count
+from wgrse_hpc.units import Array, spoken, wavenumber
+
+# Up to this |Im ε|, power and the modes' normalisation agree to its square.
+WEAK_ABSORPTION = 1e-4
+_USE_NUMERICAL = "leave out solver.basis and solver.size to use the numerical basis"
+
+
+def check_case(case: Case) -> None:
+    for side in ("left", "right"):
+        _check_lead(case, getattr(case.device, side), side)
+    _check_core(case)
+    _check_width(case)  # before the modes are counted
+    energies = case.energy_ev
+    if leads.most_modes(case, energies) == 0:
+        raise WgrseError(
+            f"sweep.{case.quantity}: there is no guided {case.polarization} mode in either lead "
+            f"from {energies.min():g} to {energies.max():g} eV; waveguide.core must have a higher "
+            "index than both claddings, and be thick enough. A mode that leaks into a denser "
+            "substrate is not guided"
+        )
+    check_basis(case)
+    if case.solver.guided_only:
+        _check_guided_only(case)
+
+
+def check_basis(case: Case) -> None:
+    _check_width(case)
+    family = family_of(case)
+    if problem := family.obstacle(case):
+        raise WgrseError(
+            f'solver.basis = "{case.solver.basis}" cannot do {problem}; {_USE_NUMERICAL}'
+        )
+    if family.refinable:
+        _check_order(case)
+    else:
+        _check_size(case)
+
+
+def _eps(case: Case, material: Material) -> Array:
+    return np.atleast_1d(material.eps(case.energy_ev))
+
+
+def _check_lead(case: Case, section: Section, side: str) -> None:
+    for material in section.materials:
+        eps = _eps(case, material)
+        worst = eps[np.argmax(np.abs(eps.imag))]
+        if abs(worst.imag) > WEAK_ABSORPTION:
+            raise WgrseError(
+                f"the {side} lead absorbs or amplifies: {case.place_of(material)} has Im eps = "
+                f"{worst.imag:.3g}, above the limit of {WEAK_ABSORPTION:g}, so its modes carry no "
+                "defined power. Add lossless = true to the material, or keep it to the layers"
+            )
+        if case.polarization == "TM" and np.any(eps.real <= 0):
+            raise WgrseError(
+                f"the {side} lead holds a metal, {case.place_of(material)}, which can guide "
+                "surface plasmons in TM; such leads are not supported, so keep metals to the layers"
+            )
+
+
+def _densest(case: Case) -> float:
+    return max(_eps(case, material).real.max() for material in case.device.materials)
+
+
+def _check_core(case: Case) -> None:
+    if not outline(case.device).edges or _densest(case) <= 0:
+        raise WgrseError("waveguide.core: there is no guided mode, as nothing here can guide one")
+
+
+def _check_width(case: Case) -> None:
+    """A rough bound, which stops a width in the wrong unit before anything is sized to it."""
+    edges, top = outline(case.device).edges, float(case.energy_ev.max())
+    width = edges[-1] - edges[0]
+    if wavenumber(top) * np.sqrt(max(_densest(case), 0)) * width / 2 > limits.NUMERICAL_ORDER:
+        raise WgrseError(
+            f"waveguide.thickness_nm and sections span {width:g} nm, which at {spoken(top)} needs "
+            f"matrices of order above the limit of {limits.NUMERICAL_ORDER}; check their units, "
+            f"and those of sweep.{case.quantity}"
+        )
+    steps = sum(step_count(layer, top, 3) for layer in case.device.graded)
+    if steps > limits.LAYERS / 10:
+        raise WgrseError(
+            f"device.layers: the graded layers need over {limits.LAYERS // 10} steps at "
+            f"{top:g} eV, which is the limit; check their length_nm"
+        )
+
+
+def _check_order(case: Case) -> None:
+    order = second_order(case, first_resolution(case).first_digits)
+    if order > limits.NUMERICAL_ORDER:
+        raise WgrseError(
+            f"at {case.energy_ev.max():g} eV the sections need matrices of order {order}, above "
+            f"the limit of {limits.NUMERICAL_ORDER}; narrow them, or give them fewer edges"
+        )
+
+
+def _check_size(case: Case) -> None:
+    guided = leads.most_modes(case, case.energy_ev)
+    if (case.solver.size or 0) < guided + 2:
+        raise WgrseError(
+            f"solver.size = {case.solver.size}: {guided} modes are guided, so it must be at least "
+            f"{guided + 2}"
+        )
+
+
+def _check_guided_only(case: Case) -> None:
+    device = case.device
+    lossy = any(np.any(_eps(case, material).imag) for material in device.materials)
+    if (
+        case.polarization != "TE"
+        or lossy
+        or device.graded
+        or {device.left, device.right} != {device.plain}
+    ):
+        raise WgrseError(
+            "solver.guided_only = true needs TE, lossless materials, uniform layers, and the plain "
+            "guide as both leads"
+        )

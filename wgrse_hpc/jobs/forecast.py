@@ -1,0 +1,168 @@
+"""The tasks of a sweep, with what each is expected to cost in time and memory."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from wgrse_hpc.accuracy import cost, leads
+from wgrse_hpc.accuracy.model import Model
+from wgrse_hpc.accuracy.refinement import first_resolution
+from wgrse_hpc.basis.families import family_of
+from wgrse_hpc.case.case import Case
+from wgrse_hpc.errors import WgrseError
+from wgrse_hpc.interpolation import intervals
+from wgrse_hpc.interpolation.chebyshev import PANEL_NODES
+from wgrse_hpc.interpolation.task import panel_count, planned_surrogate
+from wgrse_hpc.materials.pages import Page
+from wgrse_hpc.parallel import schedule
+from wgrse_hpc.parallel.resources import Share, share_of
+from wgrse_hpc.parallel.team import ALONE
+from wgrse_hpc.scattering import slepc
+from wgrse_hpc.scattering.cascade import KEPT_BYTES, KEPT_RESULTS
+from wgrse_hpc.units import Array
+
+_PROCESS_BYTES = 125e6  # Python with the libraries loaded
+_DATABASE_BYTES = 38e6  # refractiveindex.info's catalogue
+_BATCH_BYTES = 15e6  # of the batched star products
+_ROW_COPIES = 6  # of a task's S, while two levels are compared
+_EIGEN_ARRAYS = {"lapack": 2.1, "slepc": 7.1}
+_THREADED_ORDER = 400  # below this, BLAS threads only slow a rank down
+_WORTH_RANKS_SECONDS = 1.0
+_AUTO_POINTS_PER_PANEL = 120
+
+
+@dataclass(frozen=True)
+class Forecast:
+    tasks: list[Array]  # dearest first
+    seconds: Array  # nominal, on one core
+    width: int  # how many ranks can share a task
+    order: int
+    keep: int  # states that go from layer to layer
+    reused: int
+    other_bytes: float  # for interpolation, rows and materials
+
+    def groups(self, ranks: int) -> int:
+        return schedule.best_groups(self.seconds.tolist(), ranks, self.width)
+
+    def makespan(self, ranks: int) -> float:
+        if not self.tasks:
+            return 0.0
+        return schedule.makespan(self.seconds.tolist(), ranks, self.groups(ranks), self.width)
+
+    def threads(self, cores: int) -> int:
+        return cores if self.order >= _THREADED_ORDER else 1
+
+    def useful_ranks(self, cores: int, memory_bytes: float, nodes: int = 1) -> int:
+        """As many as have work to do and fit, if the job is worth starting them."""
+        if self.seconds.sum() < _WORTH_RANKS_SECONDS:
+            return 1
+        fitting = int(memory_bytes // self.rank_bytes("lapack"))
+        return max(min(nodes * min(cores, fitting), len(self.tasks) * self.width), 1)
+
+    def rank_bytes(self, eigensolver: str) -> float:
+        """At the peak: in an eigensolve, in a layer's S-matrix, or in a star product."""
+        n, k = self.order, self.keep
+        stages = (
+            _EIGEN_ARRAYS[eigensolver] * n * n,
+            2.1 * n * n + 3 * n * k + 3 * k * k,
+            15 * k * k,
+        )
+        running = 3 * k * k * (self.width > 1)
+        kept = min(self.reused * 32 * k * k, max(KEPT_BYTES, KEPT_RESULTS * 32 * k * k))
+        return _PROCESS_BYTES + 16 * (max(stages) + running) + kept + self.other_bytes
+
+
+def forecast(case: Case, energies: Array, missing: Array | None = None) -> Forecast:
+    """Tasks with no `missing` point are left out."""
+    modes = max(leads.most_modes(case, energies), 1)
+    tasks = intervals.divide(case, energies, modes)
+    tasks = [task for task in tasks if missing is None or missing[task].any()]
+    probes = np.unique(np.linspace(energies.min(), energies.max(), 4))
+    refinements = [_models(case, [energy]) for energy in probes]
+    single = [sum(model.seconds for model in models) for models in refinements]
+    seconds = np.interp([energies[task[0]] for task in tasks], probes, single)
+    interval_bytes, width = 0.0, refinements[-1][0].work.sections - family_of(case).eigenproblems
+    for index, task in enumerate(tasks):
+        if len(task) > 1:
+            costs = [_interval_cost(model, len(task)) for model in _models(case, energies[task])]
+            seconds[index] = sum(time for time, _ in costs)
+            interval_bytes, width = max(interval_bytes, costs[-1][1]), max(width, 8)
+    row_bytes = _ROW_COPIES * 16 * (2 * modes) ** 2 * max(map(len, tasks), default=0)
+    paged = any(isinstance(getattr(m, "original", m), Page) for m in case.device.materials)
+    dearest = np.argsort(-seconds, kind="stable")
+    largest = max((models[-1] for models in refinements), key=lambda model: model.order)
+    return Forecast(
+        [tasks[index] for index in dearest],
+        seconds[dearest],
+        max(width, 1),
+        largest.order,
+        largest.keep,
+        largest.work.reused,
+        interval_bytes + row_bytes + paged * _DATABASE_BYTES,
+    )
+
+
+def expected_energies(case: Case) -> Array:
+    """The sweep's points, or about as many as the solver will choose."""
+    if not case.auto_points:
+        return case.energy_ev
+    panels = panel_count(Model(case, case.energy_ev, first_resolution(case), "lapack"))
+    count = min(_AUTO_POINTS_PER_PANEL * (panels + 1), 10**6)
+    return np.linspace(case.energy_ev.min(), case.energy_ev.max(), count)
+
+
+def _models(case: Case, energies: Sequence[float] | Array) -> list[Model]:
+    levels = range(2 if family_of(case).refinable else 1)
+    start = first_resolution(case)
+    return [Model(case, energies, start._replace(level=level), "lapack") for level in levels]
+
+
+def _interval_cost(model: Model, points: int) -> tuple[float, float]:
+    """Seconds and bytes."""
+    panels = panel_count(model)
+    surrogate = planned_surrogate(model, points, ALONE)
+    if surrogate is None:
+        return min(points, 0.8 * panels * PANEL_NODES) * model.seconds, 0.0
+    joins = min(points, 4 * panels * PANEL_NODES) * surrogate.stars
+    joining = joins * 0.6 * cost.star_seconds(model.order / 2)
+    return 2 * surrogate.nodes * model.seconds + joining, 1.8 * surrogate.bytes + _BATCH_BYTES
+
+
+def choose_eigensolver(case: Case, expected: Forecast, share: Share) -> str:
+    """SLEPc if it is there and fits. A job that cannot fit is refused."""
+    asked = case.solver.eigensolver
+    if asked == "slepc" and slepc.why_unusable():
+        raise WgrseError(f'solver.eigensolver = "slepc": {slepc.why_unusable()}; see wgrse doctor')
+    options = ["slepc", "lapack"] if asked == "auto" else [asked]
+    for option in options:
+        fits = share.ranks_on_node * expected.rank_bytes(option) <= share.memory.bytes
+        if fits and (option == "lapack" or not slepc.why_unusable()):
+            return option
+    raise WgrseError(_does_not_fit(case, expected, share, options[-1]))
+
+
+def _does_not_fit(case: Case, expected: Forecast, share: Share, eigensolver: str) -> str:
+    need, memory = expected.rank_bytes(eigensolver), share.memory
+    ways = []
+    if need <= memory.bytes:
+        ways.append(f"{int(memory.bytes // need)} rank(s) on a node")
+    if share.ranks_on_node * expected.rank_bytes("lapack") <= memory.bytes:
+        ways.append('solver.eigensolver = "lapack"')
+    room = memory.bytes / share.ranks_on_node - _PROCESS_BYTES
+    if case.solver.size and room > 0:
+        size = int(0.98 * case.solver.size * (room / (need - _PROCESS_BYTES)) ** 0.5)
+        ways.append(f"solver.size = {size}")
+        ways += [] if case.solver.compress else ["probably solver.compress = true"]
+    ways.append(f"{share.ranks_on_node * need / 2**30:.3g} GiB of memory")
+    return (
+        f"matrices of order {expected.order} need {need / 2**30:.3g} GiB on each of "
+        f"{share.ranks_on_node} rank(s), but {memory.source} is {memory.bytes / 2**30:.3g} GiB. "
+        f"What would fit: {', or '.join(ways)}"
+    )
+
+
+def small_job_eigensolver(case: Case) -> str:
+    """For work on one rank, as large as the case's dearest point."""
+    top = case.at_energies([float(case.energy_ev.max())])
+    return choose_eigensolver(top, forecast(top, top.energy_ev), share_of(ALONE))

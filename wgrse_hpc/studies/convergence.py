@@ -1,0 +1,128 @@
+"""The error of S and of the guided κ against the size of the basis."""
+
+import time
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from wgrse_hpc.accuracy.model import Model
+from wgrse_hpc.basis.mesh import Resolution
+from wgrse_hpc.case.case import Case
+from wgrse_hpc.case.geometry import Section
+from wgrse_hpc.errors import AccuracyWarning, WgrseError
+from wgrse_hpc.jobs.checks import check_case
+from wgrse_hpc.jobs.forecast import choose_eigensolver, forecast
+from wgrse_hpc.jobs.solve import solve
+from wgrse_hpc.parallel import resources
+from wgrse_hpc.parallel.team import Team
+from wgrse_hpc.parallel.threads import blas_threads
+from wgrse_hpc.scattering.blocks import full_matrix
+from wgrse_hpc.scattering.cascade import LayerCascade
+from wgrse_hpc.scattering.frame import Frame
+from wgrse_hpc.units import Array, wavenumber
+
+Row = dict[str, Any]
+_NUMERICAL_DIGITS = (2, 3, 4, 5, 6, 7)
+_GRADED_DIGITS = 5.0  # of the steps along z, in the analytic basis
+
+
+def analytic_case(case: Case, size: int) -> Case:
+    return case.updated({"solver.basis": "analytic", "solver.size": size})
+
+
+def suits_analytic(case: Case) -> bool:
+    try:
+        check_case(analytic_case(case, 400))
+    except WgrseError:
+        return False
+    return True
+
+
+def convergence(
+    case: Case, energies: Sequence[float], sizes: Sequence[int] | None, team: Team
+) -> list[Row]:
+    """For the analytic basis at `sizes`, or without them for the numerical basis.
+
+    S is compared with the numerical basis at a tight tolerance, and κ with the exact equation.
+    """
+    share = resources.share_of(team)
+    jobs = []
+    for energy in energies:
+        single = case.at_energies([energy])
+        if sizes:
+            variants = [(analytic_case(single, size), _GRADED_DIGITS) for size in sizes]
+        else:
+            variants = [(single.with_numerical_basis(), digits) for digits in _NUMERICAL_DIGITS]
+        for variant, digits in variants:
+            check_case(variant)
+            expected = forecast(variant, variant.energy_ev)
+            eigensolver = choose_eigensolver(variant, expected, share)
+            model = Model(variant, [energy], Resolution(digits), eigensolver)
+            jobs.append((model, expected.threads(share.cores)))
+    with team.abort_on_failure(stoppable=True):
+        truths = {energy: _truth(case, energy) for energy in energies}
+        mine = [
+            _row(model, threads, *truths[model.high])
+            for model, threads in jobs[team.rank :: team.size]
+        ]
+    rows = [row for own in team.allgather(mine) for row in own]
+    return sorted(rows, key=lambda row: (row["energy_ev"], row["size"]))
+
+
+def _truth(case: Case, energy_ev: float) -> tuple[Array, float]:
+    smooth = case.polarization == "TE" and not case.device.graded
+    tight = case.with_numerical_basis().updated({"solver.tolerance": 1e-10 if smooth else 1e-6})
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", AccuracyWarning)  # its estimate goes into the table
+        spectrum = solve(tight.at_energies([energy_ev]))
+    guided = np.isfinite(spectrum.n_eff[0]).ravel()
+    return spectrum.S[0][np.ix_(guided, guided)], float(spectrum.error[0])
+
+
+def _watched(model: Model, frame: Frame) -> list[Section]:
+    """The first section, if any, whose guided κ can be set beside the exact equation's."""
+    for section in model.case.device.uniform_sections:
+        eps = section.eps(model.high)
+        dielectric = np.all(eps.real > 0) and not eps.imag.any()
+        if section != model.reference and dielectric and frame.slab(section).count:
+            return [] if model.case.solver.guided_only else [section]
+    return []
+
+
+def _row(model: Model, threads: int, truth: Array, uncertainty: float) -> Row:
+    start, kappa_errors = time.perf_counter(), []
+    with blas_threads(threads):
+        frame = model.frame(model.high)
+        watched = _watched(model, frame)
+        cascade = LayerCascade(frame, [model.root], frame.alive(model.gap), watched)
+        for section in watched:
+            modes = frame.modes(section)
+            exact = wavenumber(model.high) * frame.slab(section).n_eff
+            found = modes.kappa[frame.guided(section, modes.kappa)]
+            kappa_errors = np.abs(found / exact - 1).tolist()
+            cascade.supply(section, modes)
+        difference = full_matrix(cascade.piece(model.root)) - truth
+    return {
+        "energy_ev": model.high,
+        "size": frame.basis.size,
+        "order": frame.basis.order,
+        "seconds": time.perf_counter() - start,
+        "s_error": float(np.abs(difference).max()),
+        "s_relative_error": float(np.linalg.norm(difference, 2) / np.linalg.norm(truth, 2)),
+        "kappa_error": max(kappa_errors, default=None),
+        "reference_uncertainty": uncertainty,
+    }
+
+
+def fitted_order(rows: Sequence[Row], column: str) -> float | None:
+    """The slope against size on logarithmic axes, over the rows above the noise."""
+    usable = [
+        (row["size"], row[column])
+        for row in rows
+        if (row[column] or 0) > (3 * row["reference_uncertainty"] if column[:2] == "s_" else 1e-13)
+    ]
+    if len({size for size, _ in usable}) < 2:
+        return None
+    return float(np.polyfit(*np.log(usable).T, 1)[0])  # type: ignore[call-overload]

@@ -1,1 +1,0 @@
-"""Accuracy control, planning, running and resuming."""
