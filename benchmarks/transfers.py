@@ -8,7 +8,7 @@ from benchmarks.measure import RESULTS
 from wgrse_hpc import load_case, load_spectrum
 from wgrse_hpc.parallel.team import Team
 from wgrse_hpc.results import hdf5
-from wgrse_hpc.results.spectrum import Rows, blank
+from wgrse_hpc.results.spectrum import Layout, Rows
 
 POINTS, MODES = 36_864, 32
 
@@ -19,11 +19,10 @@ def main(team: Team, path: Path) -> None:
     wrong = sum(team.allgather(np.count_nonzero(received != s)))
     del received
     case, energies = load_case("example:hole").to_dict(), np.ones(POINTS)
-    team.on_root(lambda: hdf5.create(path, case, energies, MODES, {"ranks": team.size}))
+    team.on_root(lambda: hdf5.create(path, case, energies, Layout(MODES), {"ranks": team.size}))
     writer = hdf5.Writer(path, team.comm)
     if team.rank:
-        others = {name: blank(POINTS, MODES)[name] for name in Rows._fields[2:]}
-        writer.write(Rows(np.arange(POINTS), s, **others))
+        writer.write(Rows(np.arange(POINTS), {"S": s}))
     writer.close()
     if team.rank == 0:
         print(wrong, np.count_nonzero(s != load_spectrum(path).S))

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from wgrse_hpc import Case, load_case
+from wgrse_hpc import Case, load_case, solve
 
 REFERENCES = Path(__file__).parent / "reference"
 
@@ -21,6 +21,28 @@ def guided(spectrum, row=0):
     """S without its padding."""
     ports = np.isfinite(spectrum.n_eff[row]).ravel()
     return spectrum.S[row][np.ix_(ports, ports)]
+
+
+def check_against_points(path, **changes):
+    """Holds a solve at the default tolerance against a reference with `points`."""
+    known = json.loads(path.with_suffix(".json").read_text())
+    spectrum, slack = solve(load_case(path, changes)), known["uncertainty"]
+    for row, point in enumerate(known["points"]):
+        errors = [
+            np.abs(guided(spectrum, row) - point["S_re"] - 1j * np.array(point["S_im"])).max()
+        ]
+        if spectrum.beams:
+            errors.append(abs(spectrum.efficiency()[row] ** 0.5 - point["beam_efficiency"] ** 0.5))
+        if spectrum.radiated is not None:
+            errors += list(
+                abs(spectrum.radiated[row, 0] - [point["power_up"], point["power_down"]])
+            )
+        for side, name in enumerate(("n_eff_left", "n_eff_right")):
+            n_eff = (spectrum.n_eff + 1j * spectrum.n_eff_imag)[row, side]
+            errors += [abs(n - complex(*pair)) for n, pair in zip(n_eff, point.get(name, []))]
+        assert spectrum.error[row] <= 1e-6
+        assert max(errors) <= min(1e-6, 3 * spectrum.error[row]) + slack
+    return spectrum
 
 
 def differences(first, second):

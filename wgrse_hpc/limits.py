@@ -21,3 +21,6 @@ MATERIALS = 10_000  # names in [materials]
 TABLE_ROWS = 1_000_000
 TABLE_COLUMNS = 10_000
 COEFFICIENTS = 100  # terms of one formula
+STACK_LAYERS = 200  # in one cladding
+BEAMS = 1000
+CLADDING_CHANGES = 2000  # of the endless medium along z, for radiation

@@ -32,7 +32,7 @@ def nested(depth):
         ("waveguide.core", {"eps": 2.4, "n": 1.5}, "waveguide.core = .* exactly one"),
         ("waveguide.core", {"eps": float("nan")}, "waveguide.core.eps.* = nan"),
         ("waveguide.core", {"eps": 0.8}, "no guided TE mode"),
-        ("waveguide.core", {"eps": [2.4, 0.1]}, "left lead absorbs.*waveguide.core"),
+        ("waveguide.core", {"eps": [2.4, -0.1]}, "left lead amplifies.*waveguide.core"),
         ("waveguide.core", "main/Au/Jonson", "waveguide.core: .*'main/Au/Jonson'"),
         ("waveguide.core", "main/Si/Li-293K", "sweep.energy_ev: .* outside the data"),
         ("waveguide.core", {"file": "absent.csv"}, "waveguide.core: cannot read .*absent.csv"),
@@ -67,12 +67,6 @@ def test_bad_value_is_refused_before_any_output(key, value, complaint):
     with pytest.raises(WgrseError, match=complaint):
         solve(load_case("example:hole", {key: value}), "out.h5")
     assert not list(Path().iterdir())
-
-
-def test_leads_that_guide_plasmons_are_refused():
-    case = load_case("example:hole", {"polarization": "TM", "waveguide.above": {"eps": -20}})
-    with pytest.raises(WgrseError, match="surface plasmons"):
-        solve(case)
 
 
 @pytest.mark.parametrize(

@@ -2,8 +2,10 @@
 
 from typing import NamedTuple
 
-from wgrse_hpc.case.geometry import Blend, Chain, Repeat, Section, Uniform
+from wgrse_hpc.case.case import Case
+from wgrse_hpc.case.geometry import Blend, Chain, Repeat, Section, Uniform, layer_count
 from wgrse_hpc.scattering.tree import Lead, Part, count_uses
+from wgrse_hpc.units import wavenumber
 
 
 def eigen_seconds(order: float) -> float:
@@ -43,6 +45,17 @@ def work_of(roots: list[Part], reference: Section) -> Work:
             layers += part.section != reference
         reused += count > 1 and part != reference and not _is_passage(part, reference)
     return Work(sections, layers, stars, reused)
+
+
+def radiation_seconds(case: Case, energy_ev: float, work: Work, order: float) -> float:
+    """The waves in every layer, and their overlap with the plane waves."""
+    body = case.device.body
+    phase = wavenumber(energy_ev) * case.device.largest_index(energy_ev) * body.length
+    angles = (300 + 3 * phase) * (1 if case.radiation else 0.2)
+    overlaps = angles * (
+        order * 3e-8 * (work.sections + 1) + layer_count(body) * (1e-7 + 2e-9 * order)
+    )
+    return 3e-3 + 1.5 * (work.stars + work.layers) * star_seconds(order) + overlaps
 
 
 def _is_passage(part: Part, reference: Section) -> bool:

@@ -1,21 +1,23 @@
 """Which modes the leads guide over a sweep."""
 
-import math
+from functools import lru_cache
+from itertools import pairwise
 
 import numpy as np
 from scipy.optimize import brentq
 
-from wgrse_hpc.basis.slab import Slab, slab
+from wgrse_hpc.basis.ports import Ports, ports_of
 from wgrse_hpc.case.case import Case
 from wgrse_hpc.case.geometry import Section
 from wgrse_hpc.units import Array
 
 _PROBES = 200
+_COSTLY_PROBES = 25  # where each means following complex roots
 
 
-def leads(case: Case, energy_ev: float) -> list[Slab]:
+def leads(case: Case, energy_ev: float) -> list[Ports]:
     return [
-        slab(end, energy_ev, case.polarization) for end in (case.device.left, case.device.right)
+        ports_of(end, energy_ev, case.polarization) for end in (case.device.left, case.device.right)
     ]
 
 
@@ -25,7 +27,7 @@ def mode_counts(case: Case, energy_ev: float) -> tuple[int, int]:
 
 
 def effective_indices(case: Case, energies: Array) -> Array:
-    """As [energy, left modes and then right modes]; the counts must not change."""
+    """Complex, as [energy, left modes and then right modes]; the counts must not change."""
     return np.array([np.concatenate([lead.n_eff for lead in leads(case, e)]) for e in energies])
 
 
@@ -43,20 +45,26 @@ def cutoffs(case: Case, low: float, high: float) -> Array:
     """The energies between these at which a lead gains or loses a mode."""
     if low >= high:
         return np.empty(0)
-    probes = np.union1d(np.linspace(low, high, _PROBES), kinks(case, low, high))
+    probes = np.union1d(np.linspace(low, high, _probe_count(case, high)), kinks(case, low, high))
     ends = {case.device.left, case.device.right}
-    return np.unique([e for end in ends for e in _cutoffs(end, case.polarization, probes)])
+    return np.unique([e for end in ends for e in _cutoffs(end, case.polarization, (*probes,))])
 
 
-def _cutoffs(section: Section, polarization: str, probes: Array) -> list[float]:
-    def excess(energy: float, mode: int = 0) -> float:
-        return Slab(section, energy, polarization).capacity - mode
+def _probe_count(case: Case, energy_ev: float) -> int:
+    return _PROBES if all(lead.countable for lead in leads(case, energy_ev)) else _COSTLY_PROBES
 
-    counts = [max(math.ceil(excess(energy)), 0) for energy in probes]
+
+@lru_cache(maxsize=16)
+def _cutoffs(section: Section, polarization: str, probes: tuple[float, ...]) -> list[float]:
+    def excess(energy: float, mode: int, smooth: bool) -> float:
+        ports = Ports(section, energy, polarization)
+        return ports.bare.capacity - mode if smooth else ports.count - mode - 0.5
+
+    found = [Ports(section, energy, polarization) for energy in probes]
     return [
-        brentq(excess, probes[index], probes[index + 1], args=(mode,), xtol=1e-16)
-        for index in np.flatnonzero(np.diff(counts))
-        for mode in range(*sorted(counts[index : index + 2]))
+        brentq(excess, *span, args=(mode, a.countable and b.countable), xtol=1e-16, maxiter=200)
+        for span, (a, b) in zip(pairwise(probes), pairwise(found))
+        for mode in range(*sorted((a.count, b.count)))
     ]
 
 
@@ -64,6 +72,7 @@ def most_modes(case: Case, energies: Array) -> int:
     """In either lead at any of the energies."""
     rising = np.unique(energies)
     after = np.searchsorted(rising, cutoffs(case, rising[0], rising[-1]))
-    probes = np.concatenate([after - 1, after, after + 1, np.linspace(0, len(rising), _PROBES)])
+    even = np.linspace(0, len(rising), _probe_count(case, rising[-1]))
+    probes = np.concatenate([after - 1, after, after + 1, even])
     chosen = np.unique(np.clip(probes, 0, len(rising) - 1).astype(int))
     return max(max(mode_counts(case, energy)) for energy in rising[chosen])

@@ -6,24 +6,27 @@ from functools import cached_property
 import numpy as np
 
 from wgrse_hpc.accuracy import cost
-from wgrse_hpc.accuracy.parallel_cascade import cascade_on_ranks
-from wgrse_hpc.accuracy.refinement import smooth_bonus
-from wgrse_hpc.basis.families import NO_GAP, Reach, family_of
+from wgrse_hpc.accuracy.parallel_cascade import cascade_on_ranks, modes_on_ranks
+from wgrse_hpc.accuracy.refinement import reach_of, smooth_bonus
+from wgrse_hpc.basis.families import NO_GAP, family_of
 from wgrse_hpc.basis.mesh import Resolution
+from wgrse_hpc.basis.numerical import Reach
 from wgrse_hpc.basis.protocol import Basis
 from wgrse_hpc.case.case import Case
 from wgrse_hpc.case.geometry import Chain
 from wgrse_hpc.parallel.team import ALONE, Team
-from wgrse_hpc.scattering import tree
+from wgrse_hpc.scattering import radiation, tree
 from wgrse_hpc.scattering.blocks import full_matrix
+from wgrse_hpc.scattering.claddings import Cladding, cladding_of
 from wgrse_hpc.scattering.frame import Frame, States
 from wgrse_hpc.scattering.graded import stepped
 from wgrse_hpc.scattering.guided_only import GuidedOnlyFrame
+from wgrse_hpc.scattering.light import Light
+from wgrse_hpc.timing import phase
 from wgrse_hpc.units import Array
 
 # On each level. At fourth order the error then falls fivefold; slanted edges in TM do worse.
 _STEP_GROWTH = {"TE": 1.5, "TM": 1.7}
-_DEVICE_ONLY = Reach()
 
 
 class Model:
@@ -35,12 +38,14 @@ class Model:
         energies: Sequence[float] | Array,
         resolution: Resolution,
         eigensolver: str,
-        reach: Reach = _DEVICE_ONLY,
+        reach: Reach | None = None,
     ) -> None:
         self.case, self.resolution, self.eigensolver = case, resolution, eigensolver
         self.low, self.high = float(np.min(energies)), float(np.max(energies))
         device = case.device
-        self.family = family_of(case)(case, self.low, self.high, resolution, reach)
+        self.family = family_of(case)(
+            case, self.low, self.high, resolution, reach or reach_of(case)
+        )
         self.reference = self.family.reference
         body = device.body
         if device.graded:
@@ -74,7 +79,10 @@ class Model:
     @property
     def seconds(self) -> float:
         """Nominal, for one energy."""
-        return self.work.seconds(self.order, self.keep) + self.family.setup_seconds
+        seconds = self.work.seconds(self.order, self.keep) + self.family.setup_seconds
+        if self.case.radiates:
+            seconds += cost.radiation_seconds(self.case, self.high, self.work, self.order)
+        return seconds
 
     def basis(self, energy_ev: float) -> Basis:
         return self.family.at(energy_ev)
@@ -90,3 +98,26 @@ class Model:
     def s_matrix(self, frame: Frame, team: Team = ALONE) -> Array:
         """S[out, in] between the leads' guided modes, left and then right."""
         return full_matrix(cascade_on_ranks(team, frame, self.root, frame.alive(self.gap)))
+
+    def responses(self, frame: Frame, team: Team = ALONE) -> Array:
+        """S, and under it the rows that the case asks for: its beams, and the power up and down."""
+        case = self.case
+        if not case.radiates:
+            return self.s_matrix(frame, team)
+        with phase("cascade"):
+            light = Light(frame, self.items, modes_on_ranks(team, frame, self.root))
+            claddings = self.claddings(frame.basis.energy_ev)
+            rows = radiation.leaving(
+                light, claddings, case.beams, case.radiation, self.angle_tolerance
+            )
+        # Ranks may differ in their round-off, and must still take the same decisions.
+        return team.broadcast([np.vstack([light.s_matrix, rows])])[0]
+
+    @property
+    def angle_tolerance(self) -> float:
+        """Of a cautious estimate. The true error is far less, so results stay smooth in energy."""
+        return min(0.1 * 10**-self.resolution.digits, 1e-8)
+
+    def claddings(self, energy_ev: float) -> list[Cladding]:
+        case = self.case
+        return [cladding_of(case.device, case.polarization, energy_ev, face) for face in (0, -1)]

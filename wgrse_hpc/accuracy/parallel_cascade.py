@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from typing import Any
 
 from wgrse_hpc.case.geometry import Blend, Chain, Section
 from wgrse_hpc.parallel import schedule
@@ -23,17 +24,31 @@ def cascade_on_ranks(team: Team, frame: Frame, root: Chain, keep: int) -> Piece:
     runs = _runs(chains, reference, team.size)
     items = [[item for chain in runs for item in chain[rank]] for rank in range(team.size)]
     users = Counter(s for own in items for s in sections_to_solve(own, reference, chains))
-    room = max(KEPT_RESULTS, KEPT_BYTES // (32 * len(frame.p) ** 2))
-    common = [section for section, ranks in users.items() if ranks > 1][:room]
+    common = [section for section, ranks in users.items() if ranks > 1][: _room(frame)]
     cascade = LayerCascade(frame, items[team.rank], keep, [*chains, *common])
-    for section, arrays in zip(common, team.map(lambda s: _distinct(frame.modes(s)), common)):
-        cascade.supply(section, Modes(arrays[0], arrays[1], arrays[-1]))
+    for section, modes in _solved(team, frame, common).items():
+        cascade.supply(section, modes)
     for chain, run in zip(chains, runs):
         with phase("cascade"):
             mine = cascade.fold(run[team.rank]) if run[team.rank] else ()
             piece = _piece(team.reduce_in_order(mine, lambda a, b: star(_piece(a), _piece(b))))
         cascade.supply(chain, piece)
     return piece
+
+
+def modes_on_ranks(team: Team, frame: Frame, root: Chain) -> dict[Any, Modes]:
+    """For work that every rank then does whole: the sections' modes, as far as there is room."""
+    sections = sections_to_solve([root], frame.basis.reference) if team.size > 1 else []
+    return _solved(team, frame, sections[: _room(frame)])
+
+
+def _room(frame: Frame) -> int:
+    return max(KEPT_RESULTS, KEPT_BYTES // (32 * len(frame.p) ** 2))
+
+
+def _solved(team: Team, frame: Frame, sections: list[Section | Blend]) -> dict[Any, Modes]:
+    found = team.map(lambda section: _distinct(frame.modes(section)), sections)
+    return {s: Modes(arrays[0], arrays[1], arrays[-1]) for s, arrays in zip(sections, found)}
 
 
 def _rich_chains(part: Part, reference: Section) -> list[Chain]:

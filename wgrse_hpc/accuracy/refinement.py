@@ -10,7 +10,7 @@ import numpy as np
 from wgrse_hpc import limits
 from wgrse_hpc.basis.families import family_of
 from wgrse_hpc.basis.mesh import Resolution
-from wgrse_hpc.basis.numerical import design_space
+from wgrse_hpc.basis.numerical import Reach, design_space
 from wgrse_hpc.basis.outline import outline
 from wgrse_hpc.case.case import Case
 from wgrse_hpc.units import Array, wavenumber
@@ -67,7 +67,13 @@ def first_resolution(case: Case, tolerance: float | None = None) -> Resolution:
 def second_order(case: Case, first_digits: float) -> int:
     """Of the matrices on the lowest level that gives an estimate, at the highest energy."""
     top, second = (float(case.energy_ev.max()),), Resolution(first_digits, 1)
-    return design_space(case.device, case.polarization, top, second, (), 0.0).order
+    return design_space(case.device, case.polarization, top, second, reach_of(case)).order
+
+
+def reach_of(case: Case) -> Reach:
+    """What its beams and radiated powers need."""
+    waists = [beam.waist_nm for beam in case.beams if beam.side in ("left", "right")]
+    return Reach(far=case.radiates, facet_waist_nm=max(waists, default=0.0))
 
 
 def smooth_bonus(case: Case) -> float:

@@ -8,10 +8,15 @@ from numpy.typing import ArrayLike
 
 from wgrse_hpc import limits
 from wgrse_hpc.accuracy.model import Model
-from wgrse_hpc.analysis.light import Light, Stretch, converged, lit_case
+from wgrse_hpc.accuracy.refinement import reach_of
+from wgrse_hpc.analysis.illumination import converged, incoming, lit_case
+from wgrse_hpc.basis.numerical import Reach
 from wgrse_hpc.basis.outline import outline
+from wgrse_hpc.case.beams import Beam
 from wgrse_hpc.case.case import Case
-from wgrse_hpc.errors import AccuracyWarning, WgrseError
+from wgrse_hpc.errors import AccuracyWarning, WgrseError, suggestion
+from wgrse_hpc.scattering.light import Light, Stretch
+from wgrse_hpc.scattering.radiation import BeamSource
 from wgrse_hpc.units import HC_EV_NM, Array
 
 _COLUMNS_AT_ONCE = 4096
@@ -19,7 +24,7 @@ _COLUMNS_AT_ONCE = 4096
 
 @dataclass(frozen=True, eq=False)
 class Field:
-    """`field[x, z]` is the total E_y (TE) or H_y (TM) for an incoming mode of unit power."""
+    """`field[x, z]` is the total E_y (TE) or H_y (TM) for a mode or beam of unit power."""
 
     x_nm: Array
     z_nm: Array
@@ -29,6 +34,7 @@ class Field:
     mode: int
     side: str
     case: Case
+    beam: str | None = None  # if it is that which comes in
 
 
 def compute_field(
@@ -40,20 +46,27 @@ def compute_field(
     mode: int = 1,
     side: str = "left",
     tolerance: float = 1e-5,
+    beam: str | None = None,
 ) -> Field:
     """The grid defaults to the device with a margin. `tolerance` is absolute, as is S's."""
-    case = lit_case(case, energy_ev, mode, side)
-    edges, length = outline(case.device).edges, case.device.body.length
-    margin = HC_EV_NM / energy_ev
-    x = _axis("x_nm", x_nm, edges[0] - 0.7 * margin, edges[-1] + 0.7 * margin, 241)
-    z = _axis("z_nm", z_nm, -1.5 * margin, length + 1.5 * margin, 1601)
+    case = lit_case(case, energy_ev, None if beam else mode, side)
+    beams = {each.name: each for each in case.beams}
+    if beam is not None and beam not in beams:
+        hint = suggestion(beam, beams) if beams else "the case has no [beams]"
+        raise WgrseError(f"beam = {beam!r}: {hint}")
+    source = beams.get(beam or "")
+    x_span, z_span = _view(case, source)
+    x, z = _axis("x_nm", x_nm, *x_span, 241), _axis("z_nm", z_nm, *z_span, 1601)
     if len(x) * len(z) > limits.FIELD_POINTS:
         raise WgrseError(
             f"x_nm and z_nm make a grid above the limit of {limits.FIELD_POINTS} points"
         )
-    reach = max(z.max(), length) - min(z.min(), 0)
+    length = max(z.max(), case.device.body.length) - min(z.min(), 0)
+    reach = (reach_of(case) if source else Reach())._replace(
+        x_nm=(x.min(), x.max()), length_nm=length
+    )
     values, error = converged(
-        case, lambda model: _on_grid(model, mode, side, x, z), tolerance, (x.min(), x.max()), reach
+        case, lambda model: _on_grid(model, source or (mode, side), x, z), tolerance, reach
     )
     if error > tolerance:
         message = (
@@ -61,7 +74,17 @@ def compute_field(
             f"{error:.1e}. Fields converge slowly next to corners and within graded layers"
         )
         warnings.warn(message, AccuracyWarning, stacklevel=2)
-    return Field(x, z, values, error, energy_ev, mode, side, case)
+    return Field(x, z, values, error, energy_ev, mode, side, case, beam)
+
+
+def _view(case: Case, beam: Beam | None) -> tuple[tuple[float, float], tuple[float, float]]:
+    """The device with a margin, and more on the side of a beam or a facet."""
+    device, margin = case.device, HC_EV_NM / case.energy_ev[0]
+    edges, side = outline(device).edges, beam.side if beam else None
+    low = edges[0] - (2 if side == "below" else 0.7) * margin
+    high = edges[-1] + (2 if side == "above" else 0.7) * margin
+    before, after = ((1.5 if lead.edges else 3) * margin for lead in (device.left, device.right))
+    return (low, high), (-before, device.body.length + after)
 
 
 def _axis(name: str, given: ArrayLike | None, low: float, high: float, points: int) -> Array:
@@ -73,37 +96,45 @@ def _axis(name: str, given: ArrayLike | None, low: float, high: float, points: i
     return axis
 
 
-def _on_grid(model: Model, mode: int, side: str, x: Array, z: Array) -> Array:
-    light = Light(model, mode, side)
+def _on_grid(model: Model, source: Beam | tuple[int, str], x: Array, z: Array) -> Array:
+    light = Light(model.frame(model.high), model.items)
+    currents = None
+    if isinstance(source, Beam):
+        beyond = max(-z.min(), z.max() - model.case.device.body.length, 0)
+        currents = BeamSource(light, model.claddings(model.high), source, beyond)
+        inputs = np.zeros((len(light.s_matrix), 1))
+    else:
+        inputs = incoming(light, *source)
     states = light.frame.values(x)
     rank = np.argsort(z)
     rising = z[rank]
     field = np.zeros((len(x), len(z)), complex)
 
-    def within(start: float, end: float) -> Array:
+    def within(start: Array, end: Array) -> tuple[Array, Array]:
         slack = 1e-14 * end  # sums of lengths differ by round-off
-        return rank[
-            np.searchsorted(rising, start - slack) : np.searchsorted(rising, end + slack, "right")
-        ]
+        return np.searchsorted(rising, start - slack), np.searchsorted(rising, end + slack, "right")
 
-    for stretch in light.stretches(lambda start, end: len(within(start, end)) > 0):
-        if stretch.side:
-            columns = np.flatnonzero(z <= 0 if stretch.side == "left" else z >= stretch.end)
-        else:
-            columns = within(stretch.start, stretch.end)
-        for first in range(0, len(columns), _COLUMNS_AT_ONCE):
-            some = columns[first : first + _COLUMNS_AT_ONCE]
-            field[:, some] = states @ (stretch.modes.field @ _amplitudes(stretch, z[some]))
+    for stretch in light.stretches(inputs, currents, lambda *span: np.less(*within(*span))):
+        shapes = states @ stretch.modes.field
+        for copy, start in enumerate(stretch.starts):
+            if stretch.side:
+                columns = np.flatnonzero(z <= 0 if stretch.side == "left" else z >= start)
+            else:
+                columns = rank[slice(*within(start, start + stretch.part.length))]
+            for first in range(0, len(columns), _COLUMNS_AT_ONCE):
+                some = columns[first : first + _COLUMNS_AT_ONCE]
+                amplitudes = _amplitudes(stretch, copy, z[some] - start)
+                if currents:
+                    amplitudes += currents.driven(stretch.modes, z[some], stretch.inside(start))[0]
+                field[:, some] = shapes @ amplitudes
     return field
 
 
-def _amplitudes(stretch: Stretch, z: Array) -> Array:
+def _amplitudes(stretch: Stretch, copy: int, z: Array) -> Array:
     """As [mode, z]. In a lead only guided modes come in; the others would overflow there."""
     total = np.zeros((len(stretch.forward), len(z)), complex)
-    for wave, distance in (
-        (stretch.forward, z - stretch.start),
-        (stretch.backward, stretch.end - z),
-    ):
+    for waves, distance in ((stretch.forward, z), (stretch.backward, stretch.part.length - z)):
+        wave = waves[:, copy, 0]
         present = wave != 0
         if stretch.side is None:
             distance = np.maximum(distance, 0)

@@ -1,15 +1,17 @@
 """A section's guided modes from the basis's matrix, set beside the exact multilayer equation."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import scipy.sparse.linalg
 
+from wgrse_hpc.accuracy import leads
 from wgrse_hpc.accuracy.model import Model
 from wgrse_hpc.accuracy.refinement import first_resolution
+from wgrse_hpc.basis.families import family_of
+from wgrse_hpc.basis.ports import Ports
 from wgrse_hpc.basis.protocol import Entries
-from wgrse_hpc.basis.slab import Slab
 from wgrse_hpc.case.case import Case
 from wgrse_hpc.errors import WgrseError
 from wgrse_hpc.jobs.checks import check_basis
@@ -22,6 +24,7 @@ from wgrse_hpc.scattering import slepc
 from wgrse_hpc.units import HC_EV_NM, Array, wavenumber
 
 _MATRIX_COPIES = 2.1  # the matrix and its LU factors
+_GROUP_STEP = 1e-6  # relative
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +36,9 @@ class GuidedModes:
     basis_size: int
     order: int
     method: str
+    group_index: Array = field(
+        default_factory=lambda: np.empty(0)
+    )  # materials' dispersion included
 
     @property
     def error(self) -> Array:
@@ -44,7 +50,7 @@ def section_case(case: Case, section: str, energy_ev: float) -> Case:
     case.section(section)
     layers = [{"section": section, "length_nm": HC_EV_NM / energy_ev / 50}]
     device = {"left": section, "right": section, "layers": layers}
-    return case.updated({"device": device, "sweep": {"energy_ev": [energy_ev]}})
+    return case.ports_only().updated({"device": device, "sweep": {"energy_ev": [energy_ev]}})
 
 
 def guided_modes(case: Case, section: str, energy_ev: float, *, comm: Any = None) -> GuidedModes:
@@ -54,14 +60,24 @@ def guided_modes(case: Case, section: str, energy_ev: float, *, comm: Any = None
     warn_of_slips(case)
     shape = case.section(section)
     eps = shape.eps(energy_ev)
-    if case.polarization == "TM" and np.any(eps.real <= 0):
-        raise WgrseError(f"section {section!r} holds a metal; its TM modes are not supported")
-    exact = Slab(shape, energy_ev, case.polarization)
+    exact = Ports(shape, energy_ev, case.polarization)
     if not exact.count:
         raise WgrseError(f"section {section!r} guides no mode at {energy_ev:g} eV")
     check_basis(case)
     resolution = first_resolution(case)._replace(level=1)
-    basis = Model(case, [energy_ev], resolution, "lapack").basis(energy_ev)
+    model = Model(case, [energy_ev], resolution, "lapack")
+    basis, k0, group_index = (
+        model.basis(energy_ev),
+        wavenumber(energy_ev),
+        _group_index(case, exact),
+    )
+    if not exact.countable and family_of(case).refinable:
+        # Ports that leak or are plasmons lie among other states, so all are found.
+        frame = model.frame(energy_ev)
+        found, size = frame.p[: frame.ports] / k0, basis.size
+        return GuidedModes(
+            section, energy_ev, found, exact.n_eff, size, size, "LAPACK, 1 rank", group_index
+        )
     spread = all(team.allgather(case.solver.eigensolver != "lapack" and slepc.has_scalapack()))
     if case.solver.eigensolver == "slepc" and not spread:
         raise WgrseError('solver.eigensolver = "slepc": no complex SLEPc with ScaLAPACK was found')
@@ -74,7 +90,6 @@ def guided_modes(case: Case, section: str, energy_ev: float, *, comm: Any = None
             "nodes, or a smaller solver.size"
         )
     # The guided modes are the eigenvalues nearest to the top of their range.
-    k0 = wavenumber(energy_ev)
     target = k0**2 * eps.real.max()
     with (
         blas_threads(share.cores if basis.order > 400 else 1),
@@ -86,9 +101,22 @@ def guided_modes(case: Case, section: str, energy_ev: float, *, comm: Any = None
         else:
             offsets = team.on_root(lambda: _arpack(entries, basis.order, exact.count))
     n_eff = np.sort(np.sqrt(target + offsets) / k0)[::-1]
-    truth = np.array([exact.polished(n) for n in n_eff]) if eps.imag.any() else exact.n_eff + 0j
     method = f"SLEPc Krylov-Schur on ScaLAPACK, {team.size} rank(s)" if spread else "ARPACK, 1 rank"
-    return GuidedModes(section, energy_ev, n_eff, truth, basis.size, basis.order, method)
+    return GuidedModes(
+        section, energy_ev, n_eff, exact.n_eff, basis.size, basis.order, method, group_index
+    )
+
+
+def _group_index(case: Case, exact: Ports) -> Array:
+    """n + E dn/dE, [mode], by differences that cross neither a cut-off nor the end of the data."""
+    energy, (lowest, highest) = float(case.energy_ev[0]), leads.data_range(case)
+    near = {energy: exact.n_eff.real}
+    for other in (energy * (1 - _GROUP_STEP), energy * (1 + _GROUP_STEP)):
+        n_eff = Ports(case.device.left, other, case.polarization).n_eff.real
+        if lowest <= other <= highest and len(n_eff) >= exact.count:
+            near[other] = n_eff[: exact.count]
+    low, high = min(near), max(near)
+    return near[energy] + energy * (near[high] - near[low]) / (high - low or np.nan)
 
 
 def _arpack(entries: Entries, order: int, count: int) -> Any:

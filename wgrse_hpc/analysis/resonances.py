@@ -55,7 +55,7 @@ def find_resonances(
 ) -> list[Resonance]:
     """All in the range of the sweep, by rising energy. The sweep's own points play no part."""
     case = common_case(Team(comm), source.case if isinstance(source, Spectrum) else source)
-    case = case.with_numerical_basis()
+    case = case.with_numerical_basis().ports_only()
     low, high = float(case.energy_ev.min()), float(case.energy_ev.max())
     if low == high:
         raise WgrseError("resonances are sought in the range of a sweep, and this has one energy")

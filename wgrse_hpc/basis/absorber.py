@@ -16,6 +16,18 @@ _DAMPING = np.pi**2 / 2  # -ln(reflection) of real and imaginary k, at one k_j p
 _MOST_MODE_ELEMENTS = 60
 
 
+class Buffer(NamedTuple):
+    """The layers between the outermost corner and the endless medium, which few waves cross."""
+
+    widths: Array  # [layer]
+    squares: Array  # [layer]: k² in each, less the endless medium's
+    light: tuple[float, float]  # the least and the greatest k of that medium
+
+    def damping(self, k: Array) -> Array:
+        """-ln of the amplitude that gets across, for the waves [wave] with this k beyond."""
+        return np.sqrt(np.maximum(-self.squares - (k**2).real[:, None], 0)) @ self.widths
+
+
 class Demand(NamedTuple):
     """Which waves reach a cladding, and how much each one's reflection matters."""
 
@@ -24,28 +36,40 @@ class Demand(NamedTuple):
     steepest: float  # |k| of the steepest wave that the materials carry
     corner_power: float  # how fast the weight of a corner's near field falls above that
     corner_distance: float
-    mode_decays: Array  # of the leads' guided modes
+    mode_decays: Array  # of the leads' ports, [mode]; imaginary for one that leaks
     mode_weight: float
+    narrowest: float = 1e-300  # waves below this |k| are never looked at
+    buffer: "Buffer | None" = None
 
 
 def wavenumbers(demand: Demand, digits: float) -> Array:
     """The k_j, [element] and largest first, that hold the weighted reflection below 10^-digits."""
     depth = digits * math.log(10)
     low, high = math.log(min(demand.grazing, demand.steepest)), math.log(demand.steepest)
-    log_k = np.linspace(low - depth / demand.grazing_power, high + depth / demand.corner_power, 400)
+    least = max(low - depth / demand.grazing_power, min(math.log(demand.narrowest), low - 2))
+    log_k = np.linspace(least, high + depth / demand.corner_power, 400)
     need = (
         depth
         - demand.grazing_power * np.maximum(low - log_k, 0)
         - demand.corner_power * np.maximum(log_k - high, 0)
         - demand.corner_distance * np.maximum(np.exp(log_k) - demand.steepest, 0)
     )
+    if demand.buffer:
+        need -= demand.buffer.damping(np.exp(log_k))
     total = np.cumsum(np.maximum(need, 1e-9)) * (log_k[1] - log_k[0]) / _DAMPING
     count = math.ceil(total[-1])
     chosen = list(
         _RAY * np.exp(np.interp((np.arange(count) + 0.5) / count * total[-1], total, log_k))
     )
     modes = 1j * demand.mode_decays
-    left = demand.mode_weight * reflection(modes, np.array(chosen))
+    weights = np.full(len(modes), demand.mode_weight, float)
+    if demand.buffer:
+        # What crosses into a wafer travels almost along its normal, at the end of the ray's range.
+        least, greatest = demand.buffer.light
+        steep = np.linspace(0.5 * least, greatest, 40 * bool(least))
+        modes, weights = np.append(modes, steep), np.append(weights, np.full(len(steep), 3.0))
+        weights *= np.exp(-demand.buffer.damping(modes))
+    left = weights * reflection(modes, np.array(chosen))
     for _ in range(_MOST_MODE_ELEMENTS):
         if not np.any(left > 10**-digits):
             break

@@ -111,15 +111,18 @@ def obstacle(case: Case) -> str | None:
     """What in the case this basis cannot do."""
     device, a = case.device, case.device.half_thickness
     problem = None
-    below, *core, above = (
-        np.atleast_1d(material.eps(case.energy_ev)) for material in device.plain.materials
-    )
+    layers = (np.atleast_1d(material.eps(case.energy_ev)) for material in device.plain.materials)
+    below, *core, above = layers if device.plain.edges else 2 * list(layers)
     ends = [layer.section_at(0.5) for layer in device.graded]
     surface = (device.plain.edges, device.plain.materials[:2], device.plain.materials[-2:])
     if case.polarization != "TE":
         problem = 'polarization = "TM"'
+    elif case.radiates:
+        problem = "beams or output.radiation"
     elif np.any(below != above):
         problem = "waveguide.below and waveguide.above that differ"
+    elif device.plain.cladding_edges:
+        problem = "a cladding that is a stack"
     elif len(core) != 1 or np.any(core[0].real <= below.real) or np.any(below.real <= 0):
         problem = "a waveguide.core that guides no mode in a dielectric cladding"
     elif np.any(core[0].imag) or np.any(below.imag):

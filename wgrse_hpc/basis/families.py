@@ -1,25 +1,18 @@
 """A kind of basis, at any energy of an interval. All that differs between the kinds is here."""
 
 from abc import ABC, abstractmethod
-from typing import ClassVar, NamedTuple
+from typing import ClassVar
 
 import numpy as np
 
 from wgrse_hpc.basis import analytic
 from wgrse_hpc.basis.mesh import Resolution
-from wgrse_hpc.basis.numerical import NumericalBasis, design_space
+from wgrse_hpc.basis.numerical import NumericalBasis, Reach, design_space
 from wgrse_hpc.basis.protocol import Basis, surviving
 from wgrse_hpc.case.case import Case
 from wgrse_hpc.case.geometry import Section
 
 NO_GAP = 1e200  # nm; a length that only guided modes cross
-
-
-class Reach(NamedTuple):
-    """Where the field is wanted, beyond what S needs."""
-
-    x_nm: tuple[float, ...] = ()
-    length_nm: float = 0.0
 
 
 class Family(ABC):
@@ -69,7 +62,7 @@ class NumericalFamily(Family):
     ) -> None:
         super().__init__(case, low, high, resolution, reach)
         probes = tuple(np.unique(np.linspace(low, high, 5)).tolist())
-        self._space = design_space(case.device, case.polarization, probes, resolution, *reach)
+        self._space = design_space(case.device, case.polarization, probes, resolution, reach)
         self.reference = case.device.left
         if self._space.rough:
             self.safety_factor = 3.0 if case.polarization == "TM" else 1.2

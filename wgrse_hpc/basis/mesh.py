@@ -98,6 +98,7 @@ class Mesher:
         span = edges[-1] - edges[0]
         gaps = [pair for pair in pairwise(edges) if pair[1] - pair[0] > span / _FEW_EDGES]
         fixed = {edges[0], edges[-1], *self._outline.lead_edges, *(x for gap in gaps for x in gap)}
+        fixed |= {edges[0] + 0.5 / self.steepest} if not span else set()  # one bare surface
         fixed |= {min(x, edges[0] - 1) for x in window if x < edges[0]}
         fixed |= {max(x, edges[-1] + 1) for x in window if x > edges[-1]}
         return sorted(fixed)
@@ -145,8 +146,8 @@ class Mesher:
                     b,
                     max(
                         self._wave_degree(a, b, resolution, (low, high)),
-                        self._corner_degree(below, a - low, b - a, resolution),
-                        self._corner_degree(above, high - b, b - a, resolution),
+                        self._corner_degree(below, a - low + ends[0][1], b - a, resolution),
+                        self._corner_degree(above, high - b + ends[1][1], b - a, resolution),
                     ),
                 )
                 for a, b in pairwise(sorted(cuts))
@@ -175,6 +176,8 @@ class Mesher:
         phase = max(
             self.steepest * (high - low), min(skin, math.sqrt(6 * skin * resolution.digits))
         )
+        # Likewise in a thick layer of low index.
+        phase = min(phase, max(1.1 * skin, math.sqrt(1.2 * phase * (resolution.digits + 1))))
         first = _degree_for_phase(phase, resolution.first_digits)
         # A field that is symmetric about the element's middle gains only from every other degree.
         step = 2 if phase > 0.5 else 1

@@ -4,20 +4,30 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
 from wgrse_hpc.basis import absorber
 from wgrse_hpc.basis.mesh import Mesher, Resolution
 from wgrse_hpc.basis.outline import outline
+from wgrse_hpc.basis.ports import ports_of
 from wgrse_hpc.basis.protocol import Eigenpairs, Entries, Pencil
-from wgrse_hpc.basis.slab import slab
 from wgrse_hpc.basis.space import Space
 from wgrse_hpc.case.geometry import Blend, Device, Section
 from wgrse_hpc.timing import phase
 from wgrse_hpc.units import Array, wavenumber
 
 _LONG_PHASE = 100.0  # k0 times the length, from which a mode's phase error piles up
+
+
+class Reach(NamedTuple):
+    """Where the field is wanted, beyond what S needs."""
+
+    x_nm: tuple[float, ...] = ()
+    length_nm: float = 0.0
+    far: bool = False  # whether it is wanted far away in the claddings
+    facet_waist_nm: float = 0.0  # of the widest beam along the axis
 
 
 @dataclass(frozen=True)
@@ -85,6 +95,20 @@ def _guides(device: Device, energy_ev: float) -> list[Section]:
     return list(dict.fromkeys([*leads, *ranked[:1], *ranked[-1:]]))
 
 
+def _buffer(
+    device: Device, side: int, face: float, distance: float, energies: tuple[float, ...]
+) -> absorber.Buffer | None:
+    """The stack's layers within `distance` of a face, where all sections are alike."""
+    lead, way = device.left, 1 if side else -1
+    if not any(way * edge > 0 for edge in lead.cladding_edges) or not lead.edges:
+        return None
+    depths = np.clip(way * (face - np.array([-np.inf, *lead.edges, np.inf])), 0, min(distance, 1e6))
+    squares = np.array([wavenumber(energy) ** 2 * lead.eps(energy).real for energy in energies])
+    light = np.sqrt(np.maximum(squares[:, side], 0))
+    excess = (squares - squares[:, side, None]).max(axis=0)
+    return absorber.Buffer(np.abs(np.diff(depths)), excess, (light.min(), light.max()))
+
+
 @lru_cache(maxsize=2)  # checking, planning and solving a point all ask for the same two
 @phase("basis")
 def design_space(
@@ -92,34 +116,40 @@ def design_space(
     polarization: str,
     energies: tuple[float, ...],
     resolution: Resolution,
-    x_window: tuple[float, ...],
-    reach_nm: float,
+    reach: Reach,
 ) -> Space:
-    """A space for all of `energies`, good in `x_window` and up to `reach_nm` along z."""
+    """A space for all of `energies`."""
     mesher = Mesher(device, polarization, max(energies))
-    mesh = mesher.elements(resolution, x_window)
+    mesh = mesher.elements(resolution, reach.x_nm)
     guides = _guides(device, max(energies))
     chains = []
     for side, face in ((0, mesh[0].low), (-1, mesh[-1].high)):
         corner, distance = mesher.nearest_corner(face)
-        cladding = device.left.materials[side]
+        media = {section.materials[side] for section in device.sections}
         k0 = wavenumber(min(energies))
-        light = k0 * math.sqrt(abs(cladding.eps(min(energies))) + 0.01)
-        length = max(device.body.length, reach_nm) + 2 / light
+        lights = [k0 * math.sqrt(abs(medium.eps(min(energies))) + 0.01) for medium in media]
+        light = min(lights)
+        length = max(device.body.length, reach.length_nm) + 2 / light
         decays = [
-            wavenumber(energy)
-            * np.sqrt(lead.light_line - cladding.eps(energy).real + lead.decays**2)
+            wavenumber(energy) * ports_of(end, energy, polarization).cladding_rates(side)
             for energy in energies
-            for lead in (slab(end, energy, polarization) for end in guides)
+            for end in guides
         ]
         demand = absorber.Demand(
             grazing=math.sqrt(2 * light / length),
-            grazing_power=6.0 if device.left == device.right else 2.0,
-            steepest=max(mesher.steepest, light),
+            grazing_power=6.0 if device.left == device.right and len(media) == 1 else 2.0,
+            steepest=max(mesher.steepest, *lights),
             corner_power=corner.power if corner else 4.0,
-            corner_distance=min(distance, 1e6),
+            corner_distance=min(distance, 1e6) if len(media) == 1 else 0.0,
             mode_decays=np.concatenate(decays),
             mode_weight=10 + k0 * length,
+            buffer=_buffer(device, side, face, distance, energies) if len(media) == 1 else None,
         )
+        if reach.far and (device.left != device.right or len(media) > 1):
+            # Light now leaves along the axis too, so no narrow cone around it is dark.
+            grazing = min(demand.grazing, 1 / (reach.facet_waist_nm or 1e-300))
+            demand = demand._replace(grazing=grazing, grazing_power=1.0, narrowest=1e-4 * grazing)
+        elif reach.far:
+            demand = demand._replace(grazing_power=3.0)
         chains.append(absorber.wavenumbers(demand, resolution.digits))
     return Space(mesh, chains[0], chains[1], outline(device).symmetric)

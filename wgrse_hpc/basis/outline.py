@@ -52,7 +52,7 @@ class Outline:
         if (low, high) not in self._materials:
             self._materials[low, high] = {
                 material
-                for edges, materials in self._sections
+                for edges, materials, _ in self._sections
                 for material in materials[bisect(edges, low) : bisect(edges, high - 1e-10) + 1]
             }
         return self._materials[low, high]

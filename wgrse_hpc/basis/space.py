@@ -17,6 +17,7 @@ class Space:
 
     def __init__(self, mesh: list[Element], below: Array, above: Array, symmetric: bool) -> None:
         self.mesh = mesh
+        self.bounds = mesh[0].low, mesh[-1].high  # where the claddings' chains begin
         self.rough = any(element.rough for element in mesh)
         self._absorbers = below, above
         self._starts = np.cumsum([len(below) - 1, *(element.degree for element in mesh)]).tolist()

@@ -1,5 +1,6 @@
 """Turns a checked description into a device: names become sections, ramps become layers."""
 
+import math
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
@@ -8,6 +9,7 @@ import numpy as np
 
 from wgrse_hpc import limits
 from wgrse_hpc.case import schema
+from wgrse_hpc.case.beams import Beam
 from wgrse_hpc.case.geometry import (
     PROFILES,
     Device,
@@ -45,22 +47,49 @@ class Builder:
             right=self._sections[self._name(spec.device.right, "device.right")],
             body=self._layers(spec.device.layers, "device.layers", None, 0),
         )
+        self.beams = tuple(self._beam(*entry) for entry in (spec.beams or {}).items())
 
     def _drawings(self) -> dict[str, Drawing]:
         guide = self.data["waveguide"]
-        core, below, above = (
-            self._material(guide[key], f"waveguide.{key}") for key in ("core", "below", "above")
-        )
+        half = guide["thickness_nm"] / 2
+        core = Region(-half, half, self._material(guide["core"], "waveguide.core"))
+        (below, lower), (above, upper) = self._stack("below", -half), self._stack("above", half)
+        stack_edges = (*(layer.low for layer in lower), *(layer.high for layer in upper))
+        self._plain_regions = 1 + len(stack_edges)
         if "plain" in self.data["sections"]:
             raise WgrseError("sections.plain: that name is taken by [waveguide]; choose another")
         drawings = {}
         for name, entries in {"plain": [], **self.data["sections"]}.items():
-            regions = [Region(-guide["thickness_nm"] / 2, guide["thickness_nm"] / 2, core)]
+            regions = [core, *lower, *upper]
             for index, entry in enumerate(entries):
                 material = self._material(entry["material"], f"sections.{name}[{index}].material")
                 regions.append(Region(entry["x_nm"][0], entry["x_nm"][1], material))
-            drawings[name] = Drawing(below, above, tuple(regions))
+            drawings[name] = Drawing(below, above, tuple(regions), stack_edges)
         return drawings
+
+    def _stack(self, side: str, face: float) -> tuple[Material, list[Region]]:
+        """A cladding's endless medium, and its layers from the core's face outwards."""
+        entry, place = self.data["waveguide"][side], f"waveguide.{side}"
+        if not isinstance(entry, list):
+            return self._material(entry, place), []
+        layers = []
+        for index, layer in enumerate(entry):
+            material = self._material(layer["material"], f"{place}[{index}].material")
+            outer = face + math.copysign(layer.get("thickness_nm", 0), face)
+            layers.append(Region(min(face, outer), max(face, outer), material))
+            face = outer
+        return material, layers[:-1]
+
+    def _beam(self, name: str, spec: schema.BeamSpec) -> Beam:
+        """By default its waist is where its axis meets the device: mid-way, on the core."""
+        half, length = self.device.half_thickness, self.device.body.length
+        x, z = {"left": (0, 0), "right": (0, length)}.get(
+            spec.side, (half if spec.side == "above" else -half, length / 2)
+        )
+        x, z = (
+            usual if given is None else given for usual, given in ((x, spec.x_nm), (z, spec.z_nm))
+        )
+        return Beam(name, spec.side, spec.waist_nm, spec.angle_deg, x, z)
 
     def _material(self, entry: dict[str, Any], place: str) -> Material:
         material = self._library.material(entry, place)
@@ -83,9 +112,13 @@ class Builder:
         last = self.drawings[self._name(end, f"{place}.to")]
         if len(first.regions) != len(last.regions):
             raise WgrseError(
-                f"{place}: from = {start!r} has {len(first.regions) - 1} regions and to = {end!r} "
-                f"has {len(last.regions) - 1}; they vary one by one, so add regions of zero width"
+                f"{place}: from = {start!r} has {len(first.regions) - self._plain_regions} regions "
+                f"and to = {end!r} has {len(last.regions) - self._plain_regions}; they vary one by "
+                "one, so add regions of zero width"
             )
+        for a, b in zip(first.regions, last.regions):
+            if any(x != y and math.isinf(x - y) for x, y in zip(a[:2], b[:2])):
+                raise WgrseError(f"{place}: an edge at inf cannot move; give it to both sections")
         return first, last
 
     def _layers(
@@ -136,6 +169,14 @@ class Builder:
         if len(start.regions) - 1 > limits.GRADED_REGIONS:
             raise WgrseError(
                 f"{place}: more than the limit of {limits.GRADED_REGIONS} regions in a graded layer"
+            )
+        if any(
+            math.isinf(a.high - a.low) and a.material != b.material
+            for a, b in zip(start.regions, end.regions)
+        ):
+            raise WgrseError(
+                f"{place}: an endless region cannot change its material within a graded layer; "
+                "use a repeat whose section has from and to"
             )
         if not isinstance(spec.profile, list):
             return _graded(start, end, length, spec.profile or "linear")

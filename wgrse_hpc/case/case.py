@@ -25,7 +25,7 @@ from wgrse_hpc.units import HC_EV_NM, Array, spoken, to_energy
 
 EXAMPLE_PREFIX = "example:"
 _AUTO_PROBES = 2001  # stand in for the points of points = "auto" until the solver has chosen them
-_USERS_NAMES = ("sections", "materials")  # tables whose keys the user chooses
+_USERS_NAMES = ("sections", "materials", "beams")  # tables whose keys the user chooses
 # What a new value of a key makes stale, or takes the place of.
 _DISPLACES = {
     **dict.fromkeys(("file", "unit", "quantity", "columns"), "table"),
@@ -55,6 +55,8 @@ class Case:
         self._drawings = builder.drawings
         self._places = builder.places
         self.device = builder.device
+        self.beams = builder.beams
+        self.radiation = bool(spec.output and spec.output.radiation)
         self.polarization: str = spec.polarization
         self.solver = spec.solver
         for material in self.device.materials:
@@ -63,6 +65,11 @@ class Case:
     @property
     def middle_energy_ev(self) -> float:
         return float(np.sort(self.energy_ev)[len(self.energy_ev) // 2])
+
+    @property
+    def radiates(self) -> bool:
+        """Whether it asks what leaves through the claddings."""
+        return self.radiation or bool(self.beams)
 
     def to_dict(self) -> dict[str, Any]:
         """The whole case, with defaults and measured tables filled in."""
@@ -78,6 +85,10 @@ class Case:
     def with_numerical_basis(self) -> "Case":
         settings = {key: value for key, value in self._data["solver"].items() if key != "size"}
         return self.updated({"solver": settings | {"basis": "numerical"}})
+
+    def ports_only(self) -> "Case":
+        """Without beams and radiated powers, for work that needs only S."""
+        return self.updated({"beams": None, "output": None}) if self.radiates else self
 
     def section(self, name: str) -> Section:
         if name not in self._drawings:

@@ -4,11 +4,14 @@ import math
 from bisect import bisect
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
+from itertools import accumulate, groupby
 from typing import NamedTuple
 
 import numpy as np
 
+from wgrse_hpc import limits
+from wgrse_hpc.errors import WgrseError
 from wgrse_hpc.materials.models import Material, Mixture
 from wgrse_hpc.units import Array
 
@@ -20,6 +23,7 @@ class Section(NamedTuple):
 
     edges: tuple[float, ...]
     materials: tuple[Material, ...]
+    cladding_edges: tuple[float, ...] = ()  # those of a stack, or of a new endless medium
 
     def eps(self, energy_ev: float) -> Array:
         """As [material]."""
@@ -33,36 +37,46 @@ class Region(NamedTuple):
 
 
 class Drawing(NamedTuple):
-    """Regions painted in order over the claddings, which meet under the first region: the core."""
+    """Regions painted in order over the claddings, which meet under the first region: the core.
+
+    The layers of the claddings' stacks come next, and have their outer faces at `stack_edges`.
+    """
 
     below: Material
     above: Material
     regions: tuple[Region, ...]
+    stack_edges: tuple[float, ...] = ()
 
     def section(self) -> Section:
         regions = [
             Region(round(low, _EDGE_DECIMALS), round(high, _EDGE_DECIMALS), material)
             for low, high, material in self.regions
         ]
-        cuts = sorted({edge for region in regions for edge in region[:2]})
+        cuts = sorted({edge for region in regions for edge in region[:2]} - {-math.inf, math.inf})
         fill = [self.below if cut < 0 else self.above for cut in [-math.inf, *cuts]]
         for low, high, material in regions:
-            first, last = bisect(cuts, low), bisect(cuts, high)
+            first, last = bisect(cuts, low), bisect(cuts, high) + (high == math.inf)
             fill[first:last] = [material] * (last - first)
         changes = [i for i in range(len(cuts)) if fill[i] != fill[i + 1]]
-        return Section(tuple(cuts[i] for i in changes), (fill[0], *(fill[i + 1] for i in changes)))
+        edges = tuple(cuts[i] for i in changes)
+        outer = {round(edge, _EDGE_DECIMALS) for edge in self.stack_edges}
+        outer |= {*edges[: fill[0] != self.below], *edges[::-1][: fill[-1] != self.above]}
+        materials = (fill[0], *(fill[i + 1] for i in changes))
+        return Section(
+            edges, materials, tuple(edge for edge in edges if edge in outer) if outer else ()
+        )
 
     def towards(self, end: "Drawing", fraction: float) -> "Drawing":
         """The drawing part of the way to `end`, region by region."""
         regions = (
             Region(
-                a.low + fraction * (b.low - a.low),
-                a.high + fraction * (b.high - a.high),
+                a.low if a.low == b.low else a.low + fraction * (b.low - a.low),
+                a.high if a.high == b.high else a.high + fraction * (b.high - a.high),
                 _mix(a.material, b.material, fraction),
             )
             for a, b in zip(self.regions, end.regions, strict=True)
         )
-        return Drawing(self.below, self.above, tuple(regions))
+        return self._replace(regions=tuple(regions))
 
 
 def _mix(start: Material, end: Material, fraction: float) -> Material:
@@ -103,6 +117,7 @@ class Graded(NamedTuple):
     def crossings(self) -> list[float]:
         """The positions at which one edge overtakes another."""
         start, end = (np.ravel([r[:2] for r in side.regions]) for side in (self.start, self.end))
+        start, end = start[np.isfinite(start)], end[np.isfinite(end)]
         before, after = np.subtract.outer(start, start), np.subtract.outer(end, end)
         swapped = (before > 1e-6) & (after < -1e-6)
         fractions = before[swapped] / (before - after)[swapped]
@@ -164,6 +179,13 @@ def leaves(node: Node) -> Iterator[Uniform | Graded]:
         yield node
 
 
+def layer_count(node: Node) -> int:
+    """With every period written out."""
+    if isinstance(node, Chain):
+        return sum(map(layer_count, node.items))
+    return node.times * layer_count(node.body) if isinstance(node, Repeat) else 1
+
+
 def section_at(node: Node, z: float) -> Section:
     """The cross-section at a distance z from the node's left face."""
     if isinstance(node, Chain):
@@ -216,6 +238,36 @@ class Device:
     def largest_index(self, energy_ev: float) -> float:
         """Of the dielectrics; fields in metals decay instead of oscillating."""
         return math.sqrt(max(complex(m.eps(energy_ev)).real for m in self.materials))
+
+
+@lru_cache(maxsize=4)
+def cladding_along(device: Device, face: int) -> Section:
+    """The endless media below (0) or above (-1), as a section along z."""
+    runs = [(0.0, device.left.materials[face])]
+    runs = _merged([*runs, *_cladding_runs(device.body, face), (0.0, device.right.materials[face])])
+    edges = tuple(accumulate(length for length, _ in runs[:-1]))
+    return Section(edges, tuple(material for _, material in runs))
+
+
+def _cladding_runs(node: Node, face: int) -> list[tuple[float, Material]]:
+    if isinstance(node, Chain):
+        return _merged(run for item in node.items for run in _cladding_runs(item, face))
+    if not isinstance(node, Repeat):
+        return [(node.length, section_at(node, 0).materials[face])]
+    period = _cladding_runs(node.body, face)
+    if len(period) == 1:
+        return [(node.length, period[0][1])]
+    if len(period) * node.times > limits.CLADDING_CHANGES:
+        raise WgrseError(
+            f"device.layers: radiation is followed through at most {limits.CLADDING_CHANGES} "
+            "changes of the endless medium, which is the limit"
+        )
+    return _merged(period * node.times)
+
+
+def _merged(runs: Iterable[tuple[float, Material]]) -> list[tuple[float, Material]]:
+    groups = groupby(runs, key=lambda run: run[1])
+    return [(math.fsum(run[0] for run in group), material) for material, group in groups]
 
 
 def _ingredients(material: Material) -> list[Material]:

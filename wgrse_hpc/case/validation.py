@@ -7,7 +7,8 @@ import numpy as np
 from pydantic import ValidationError
 
 from wgrse_hpc import limits
-from wgrse_hpc.case.schema import CaseSpec, TooMany, UnknownKey
+from wgrse_hpc.case.schema import CaseSpec
+from wgrse_hpc.case.schema_types import TooMany, UnknownKey, Within
 from wgrse_hpc.case.twins import twin_of
 from wgrse_hpc.errors import WgrseError
 
@@ -72,6 +73,8 @@ def _describe(error: Mapping[str, Any], data: Any) -> str:
     place = "".join(f"[{key}]" if isinstance(key, int) else f".{key}" for key in keys).lstrip(".")
     if error["type"] == "missing":
         return f"{place} is missing"
+    if isinstance(cause, Within):
+        return f"{place}{cause}"
     if isinstance(cause, TooMany):
         return f"{place} {cause}"
     return f"{place or 'the case'} = {brief(value)}: {message}"

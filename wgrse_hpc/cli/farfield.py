@@ -26,6 +26,7 @@ def run(arguments: options.Arguments) -> None:
     if arguments.json:
         derived = {name: getattr(far, name) for name in ("radiated", "directionality", "total")}
         sides = {"radiated_up": far.up.power, "radiated_down": far.down.power}
+        sides |= {"divergence_deg": far.facet.width_deg} if far.facet else {}
         print(output.as_json(derived | sides | asdict(far)))
         return
     output.print_lines(
@@ -37,11 +38,26 @@ def run(arguments: options.Arguments) -> None:
             *(
                 (
                     f"  {name}",
-                    f"{way.power:.6f}, strongest at {way.peak_angle_deg:+.2f}° from the normal",
+                    f"{way.power:.6f}, strongest at {way.peak_angle_deg:+.2f}° from the normal"
+                    if way.power
+                    else "0",
                 )
                 for name, way in (("up", far.up), ("down", far.down))
             ),
-            ("Absorbed", f"{far.absorbed:.6f}"),
+            *(
+                (
+                    "  facet",
+                    f"{way.power:.6f} beyond it, with a divergence of {way.width_deg:.2f}° (FWHM)",
+                )
+                for way in [far.facet]
+                if way
+            ),
+            *(("  beam", f"{power:.6f} into {name}") for name, power in far.beams.items()),
+            (
+                "Absorbed",
+                f"{far.absorbed:.6f}"
+                + " (as what is left: an endless part absorbs)" * far.absorbed_by_balance,
+            ),
             ("Total", f"{far.total:.6f} (estimated error of each part {far.error:.0e})"),
         ]
     )

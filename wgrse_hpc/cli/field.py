@@ -27,6 +27,7 @@ def add_arguments(parser: options.Parser) -> None:
     options.add_case(parser)
     options.add_energy(parser)
     options.add_light(parser)
+    parser.add_argument("--beam", metavar="NAME", help="let this beam come in, and no mode")
     for axis in "xz":
         parser.add_argument(
             f"--{axis}-nm", type=_range, help=f"write --{axis}-nm=START:STOP:POINTS"
@@ -48,6 +49,7 @@ def run(arguments: options.Arguments) -> None:
         arguments.z_nm,
         mode=arguments.mode,
         side=arguments.side,
+        beam=arguments.beam,
         tolerance=arguments.tolerance or (1e-3 if picture else 1e-5),
     )
     if picture:
@@ -57,6 +59,7 @@ def run(arguments: options.Arguments) -> None:
     else:
         arrays = {name: getattr(field, name) for name in ("x_nm", "z_nm", "field")}
         facts = {name: getattr(field, name) for name in ("energy_ev", "mode", "side", "error")}
+        facts |= {"beam": field.beam} if field.beam else {}
         hdf5.write_arrays(path, arrays, facts | {"polarization": case.polarization})
     print(
         f"{path}: {len(field.x_nm)} x {len(field.z_nm)} points, estimated error {field.error:.1e}"

@@ -11,6 +11,7 @@ _COLUMNS = {
     "n_eff_imag": ".3e",
     "exact_n_eff": ".12f",
     "error": ".1e",
+    "group_index": ".6f",
 }
 
 
@@ -31,8 +32,10 @@ def run(arguments: options.Arguments) -> int:
         if team.rank:
             return
         rows = [
-            dict(zip(_COLUMNS, (number, n.real, n.imag, exact.real, abs(n - exact))))
-            for number, (n, exact) in enumerate(zip(found.n_eff, found.exact_n_eff), 1)
+            dict(zip(_COLUMNS, (number, n.real, n.imag, exact.real, abs(n - exact), group)))
+            for number, (n, exact, group) in enumerate(
+                zip(found.n_eff, found.exact_n_eff, found.group_index), 1
+            )
         ]
         if arguments.json:
             names = ("section", "energy_ev", "basis_size", "order", "method")

@@ -53,6 +53,11 @@ def as_json(value: Any) -> str:
     return json.dumps(_plain(value), allow_nan=False)
 
 
+def case_as_json(case: Mapping[str, Any]) -> str:
+    """JSON has no infinity, so an endless edge becomes the word that a case may hold instead."""
+    return json.dumps(json.loads(json.dumps(case), parse_constant=lambda word: word[:-5].lower()))
+
+
 def _plain(value: Any) -> Any:
     """JSON has no NaN, so that becomes null."""
     if isinstance(value, np.ndarray | np.generic):

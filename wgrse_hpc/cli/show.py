@@ -13,7 +13,7 @@ def add_arguments(parser: options.Parser) -> None:
 
 def run(arguments: options.Arguments) -> None:
     if arguments.case:
-        print(output.as_json(hdf5.read_progress(arguments.result)[0]))
+        print(output.case_as_json(hdf5.read_progress(arguments.result)[0]))
         return
     if arguments.done:
         print(hdf5.read_progress(arguments.result)[2].sum())

@@ -19,6 +19,7 @@ _SEGMENT_PHASE_RANGE = (
     3.0  # radians by which the longest segment's phase changes across an interval
 )
 _DEVICE_PHASE_RANGE = 8.0  # the same for a short device
+RADIATING_PHASE_RANGE = 12.0  # and for one that radiates, whose light seldom returns from its end
 _RELATIVE_WIDTH = 0.2
 _CUTOFF_RATIO = 3.0  # of the distances from a cut-off at which an interval ends and begins
 _TASK_ENTRIES = 2**17  # of S, over one task's points
@@ -55,11 +56,12 @@ def interval_edges(case: Case, low: float, high: float) -> Array:
 
 def _widest_interval(case: Case, high: float) -> float:
     model = Model(case, [high], first_resolution(case, 1e-3), "lapack")
-    root = segmented(model.items, model.reference, short_length(case))
+    root = None if case.radiates else segmented(model.items, model.reference, short_length(case))
     length = (
         max(segment.length for segment in segments_of(root)) if root else case.device.body.length
     )
     phase = _SEGMENT_PHASE_RANGE if root else _DEVICE_PHASE_RANGE
+    phase = RADIATING_PHASE_RANGE if case.radiates else phase
     return phase * HBAR_C_EV_NM / (case.device.largest_index(high) * max(length, 1e-9))
 
 

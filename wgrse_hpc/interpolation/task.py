@@ -13,11 +13,11 @@ from wgrse_hpc.basis.mesh import Resolution
 from wgrse_hpc.case.case import Case
 from wgrse_hpc.errors import WgrseError
 from wgrse_hpc.interpolation import chebyshev
-from wgrse_hpc.interpolation.intervals import short_length
+from wgrse_hpc.interpolation.intervals import RADIATING_PHASE_RANGE, short_length
 from wgrse_hpc.interpolation.segments import segmented
 from wgrse_hpc.interpolation.surrogate import Surrogate
 from wgrse_hpc.parallel.team import Team
-from wgrse_hpc.results.spectrum import Rows, blank
+from wgrse_hpc.results.spectrum import Layout, Rows
 from wgrse_hpc.units import Array, wavenumber
 
 SURROGATE_BYTES = 2**28
@@ -30,17 +30,17 @@ def solve_task(
     case: Case, at: Array, energies: Array, modes: int, eigensolver: str, team: Team
 ) -> Rows:
     """`at` and `energies` are [point]. The energies rise, and the leads keep their modes."""
-    arrays = blank(len(at), modes)
-    del arrays["done"]
-    rows = Rows(at, **arrays)
+    layout = Layout.of(case, modes)
+    columns = layout.blank(len(at))
+    del columns["done"]
     left, right = leads.mode_counts(case, energies[0])
     if max(left, right) > modes:
         raise WgrseError(
             f"a mode is guided only very close to {energies[0]:g} eV; sweep that apart"
         )
     if left + right == 0:
-        rows.direct[:] = 1
-        return rows
+        columns["direct"][:] = 1
+        return Rows(at, columns)
     if family_of(case).refinable:
         answer = _refined(case, energies, eigensolver, team)
     else:
@@ -48,13 +48,21 @@ def solve_task(
     if not np.isfinite(answer.values).all():
         raise WgrseError(f"S is not finite near {energies[0]:g} eV; does a material amplify?")
     ports = np.concatenate([np.arange(left), modes + np.arange(right)])
-    rows.S[:, ports[:, None], ports] = answer.values
-    rows.n_eff.reshape(len(at), -1)[:, ports] = chebyshev.interpolated(
+    s, beams, powers = np.split(answer.values, np.cumsum([len(ports), len(case.beams)]), axis=1)
+    columns["S"][:, ports[:, None], ports] = s
+    for index, name in enumerate(layout.beams):
+        columns[f"beams/{name}"][:, ports] = beams[:, index]
+    if case.radiation:
+        columns["radiated"][:, ports] = powers.real.swapaxes(1, 2)
+    n_eff = chebyshev.interpolated(
         lambda some: leads.effective_indices(case, some), energies, 1, 1e-13, 1e-11
     )[0]
-    rows.error[:], rows.order[:], rows.direct[:] = answer.error, answer.order, answer.direct
-    rows.basis_size[:] = case.solver.size or answer.order
-    return rows
+    for name, part in (("n_eff", n_eff.real), ("n_eff_imag", n_eff.imag)):
+        columns[name].reshape(len(at), -1)[:, ports] = part
+    for name in ("error", "order", "direct"):
+        columns[name][:] = getattr(answer, name)
+    columns["basis_size"][:] = case.solver.size or answer.order
+    return Rows(at, columns)
 
 
 def _at_fixed_size(case: Case, energy_ev: float, eigensolver: str, team: Team) -> refinement.Answer:
@@ -99,12 +107,18 @@ def panel_count(model: Model) -> int:
     phase = (
         wavenumber(model.high - model.low) * device.largest_index(model.high) * device.body.length
     )
-    return max(math.ceil(phase / _PANEL_PHASE_RANGE), 1)
+    return max(
+        math.ceil(phase / (RADIATING_PHASE_RANGE if model.case.radiates else _PANEL_PHASE_RANGE)), 1
+    )
 
 
 def planned_surrogate(model: Model, points: float, team: Team) -> Surrogate | None:
-    """Not yet fitted; None where the device is short or a surrogate would not pay."""
-    if points <= chebyshev.PANEL_NODES or model.high <= model.low * (1 + 1e-10):
+    """Not yet fitted; None where it would not pay, or the field inside is needed."""
+    if (
+        model.case.radiates
+        or points <= chebyshev.PANEL_NODES
+        or model.high <= model.low * (1 + 1e-10)
+    ):
         return None
     root = segmented(model.items, model.reference, short_length(model.case))
     surrogate = Surrogate(model, root, team) if root else None
@@ -121,8 +135,8 @@ def sampler(model: Model, points: float, team: Team) -> tuple[refinement.Sampler
 
     def directly(energies: Array) -> Array:
         if len(energies) < team.size and model.work.sections > 2:
-            return np.array([model.s_matrix(model.frame(e, team), team) for e in energies])
-        solved = team.map(lambda e: [model.s_matrix(model.frame(e))], energies.tolist())
+            return np.array([model.responses(model.frame(e, team), team) for e in energies])
+        solved = team.map(lambda e: [model.responses(model.frame(e))], energies.tolist())
         return np.array([result[0] for result in solved])
 
     return directly, True

@@ -7,15 +7,15 @@ from wgrse_hpc.accuracy import leads
 from wgrse_hpc.accuracy.refinement import first_resolution, second_order
 from wgrse_hpc.basis.families import family_of
 from wgrse_hpc.basis.outline import outline
+from wgrse_hpc.basis.ports import WEAK_ABSORPTION
+from wgrse_hpc.case.beams import Beam
 from wgrse_hpc.case.case import Case
-from wgrse_hpc.case.geometry import Section
+from wgrse_hpc.case.geometry import Section, cladding_along, layer_count
 from wgrse_hpc.errors import WgrseError
 from wgrse_hpc.materials.models import Material
 from wgrse_hpc.scattering.graded import step_count
 from wgrse_hpc.units import Array, spoken, wavenumber
 
-# Up to this |Im ε|, power and the modes' normalisation agree to its square.
-WEAK_ABSORPTION = 1e-4
 _USE_NUMERICAL = "leave out solver.basis and solver.size to use the numerical basis"
 
 
@@ -29,9 +29,13 @@ def check_case(case: Case) -> None:
         raise WgrseError(
             f"sweep.{case.quantity}: there is no guided {case.polarization} mode in either lead "
             f"from {energies.min():g} to {energies.max():g} eV; waveguide.core must have a higher "
-            "index than both claddings, and be thick enough. A mode that leaks into a denser "
-            "substrate is not guided"
+            "index than both claddings, and be thick enough. Put a denser wafer beyond a "
+            "buffer, as in below = [{ material = ..., thickness_nm = ... }, { material = ... }]"
         )
+    for beam in case.beams:
+        _check_beam(case, beam)
+    if case.radiates:
+        check_far_field(case)
     check_basis(case)
     if case.solver.guided_only:
         _check_guided_only(case)
@@ -57,18 +61,61 @@ def _eps(case: Case, material: Material) -> Array:
 def _check_lead(case: Case, section: Section, side: str) -> None:
     for material in section.materials:
         eps = _eps(case, material)
-        worst = eps[np.argmax(np.abs(eps.imag))]
-        if abs(worst.imag) > WEAK_ABSORPTION:
+        if eps.imag.min() < -WEAK_ABSORPTION:
             raise WgrseError(
-                f"the {side} lead absorbs or amplifies: {case.place_of(material)} has Im eps = "
-                f"{worst.imag:.3g}, above the limit of {WEAK_ABSORPTION:g}, so its modes carry no "
-                "defined power. Add lossless = true to the material, or keep it to the layers"
+                f"the {side} lead amplifies: {case.place_of(material)} has Im eps = "
+                f"{eps.imag.min():.3g}, and light in an endless lead would grow without bound. "
+                "Loss is Im eps > 0, or k > 0; keep gain to the layers"
             )
-        if case.polarization == "TM" and np.any(eps.real <= 0):
+
+
+def _check_beam(case: Case, beam: Beam) -> None:
+    place, device = f"beams.{beam.name}.side = {beam.side!r}", case.device
+    if beam.side in ("left", "right"):
+        media = getattr(device, beam.side).materials
+        problem = "that lead must be one uniform medium, with x_nm = [-inf, inf]"
+    else:
+        media = cladding_along(device, beam.faces[0]).materials
+        problem = "the endless medium there must be the same all along the device and its leads"
+    if len(media) > 1:
+        raise WgrseError(f"{place}: {problem}")
+    eps = _eps(case, media[0])
+    if np.abs(eps.imag).max() > WEAK_ABSORPTION or eps.real.min() <= 0:
+        raise WgrseError(
+            f"{place}: the beam would start in {case.place_of(media[0])}, which absorbs or is a "
+            "metal; choose another side, or add lossless = true"
+        )
+    sizes = {"waist_nm": beam.waist_nm, "x_nm": beam.x_nm, "z_nm": beam.z_nm}
+    for key, size in sizes.items():
+        if abs(size) * _waves_per_nm(case) > limits.FAR_FIELD_WAVELENGTHS:
             raise WgrseError(
-                f"the {side} lead holds a metal, {case.place_of(material)}, which can guide "
-                "surface plasmons in TM; such leads are not supported, so keep metals to the layers"
+                f"beams.{beam.name}.{key} = {size:g}: above the limit of "
+                f"{limits.FAR_FIELD_WAVELENGTHS} wavelengths"
             )
+
+
+def check_far_field(case: Case) -> None:
+    length = case.device.body.length
+    if length * _waves_per_nm(case) > limits.FAR_FIELD_WAVELENGTHS:
+        raise WgrseError(
+            f"device.layers: the device is {length:g} nm long, above the far field's limit of "
+            f"{limits.FAR_FIELD_WAVELENGTHS} wavelengths"
+        )
+    if layer_count(case.device.body) > 5 * limits.LAYERS:
+        raise WgrseError(
+            f"device.layers: the far field's limit is {5 * limits.LAYERS} layers, with all periods"
+        )
+    for face in (0, -1):
+        cladding_along(case.device, face)
+
+
+def _waves_per_nm(case: Case) -> float:
+    """In the densest endless medium."""
+    media = (
+        lead.materials[face] for lead in (case.device.left, case.device.right) for face in (0, -1)
+    )
+    densest = max(_eps(case, medium).real.max() for medium in media)
+    return float(wavenumber(case.energy_ev.max()) * np.sqrt(max(densest, 0)) / (2 * np.pi))
 
 
 def _densest(case: Case) -> float:
@@ -123,9 +170,11 @@ def _check_guided_only(case: Case) -> None:
         case.polarization != "TE"
         or lossy
         or device.graded
+        or case.radiates
+        or any(section.cladding_edges or not section.edges for section in device.sections)
         or {device.left, device.right} != {device.plain}
     ):
         raise WgrseError(
             "solver.guided_only = true needs TE, lossless materials, uniform layers, and the plain "
-            "guide as both leads"
+            "guide as both leads; and no stack, endless region, beam or output.radiation"
         )

@@ -27,7 +27,7 @@ from wgrse_hpc.parallel.team import Team
 from wgrse_hpc.parallel.threads import blas_threads
 from wgrse_hpc.results import files, hdf5
 from wgrse_hpc.results.resume import progress_of
-from wgrse_hpc.results.spectrum import Rows, Spectrum
+from wgrse_hpc.results.spectrum import Layout, Rows, Spectrum
 from wgrse_hpc.results.store import Store, hdf5_driver
 from wgrse_hpc.units import Array
 
@@ -102,6 +102,7 @@ class _Sweep:
             self._missing = np.ones(len(self._energies), bool)
             self._expected = self._forecast()
         self._modes = leads.most_modes(job.case, self._energies)
+        self._layout = Layout.of(job.case, self._modes)
         self._done = int(np.count_nonzero(~self._missing))
         self.info: dict[str, Any] = {
             "eigensolver": self._eigensolver,
@@ -140,12 +141,12 @@ class _Sweep:
         if exists:
             hdf5.add_run(path, self.info)
         else:
-            hdf5.create(path, self._job.case.to_dict(), self._energies, self._modes, self.info)
+            hdf5.create(path, self._job.case.to_dict(), self._energies, self._layout, self.info)
 
     def work(self) -> Spectrum | None:
         job, team, queue = self._job, self._team, self._queue
         all_write = self.info["hdf5_driver"] == "mpio"
-        store = Store(team, job.output, all_write, len(self._energies), self._modes, self._report)
+        store = Store(team, job.output, all_write, len(self._energies), self._layout, self._report)
         if team.rank == 0:
             self._report(0)
         try:
@@ -160,7 +161,7 @@ class _Sweep:
         if not store.arrays:
             return None
         info = self.info | usage | {"phases": list(timing.PHASES)}
-        return Spectrum(self._energies, **store.arrays, case_data=job.case.to_dict(), info=info)
+        return Spectrum.of_columns(self._energies, store.arrays, job.case.to_dict(), info)
 
     def _take_tasks(self, queue: Queue, sharers: Team, store: Store) -> None:
         tasks = self._expected.tasks
@@ -183,7 +184,10 @@ class _Sweep:
             except stop.Stopped:
                 continue
             if sharers.rank == 0:
-                store.put(Rows(*(column[self._missing[at]] for column in rows)))
+                new = self._missing[at]
+                store.put(
+                    Rows(at[new], {name: values[new] for name, values in rows.columns.items()})
+                )
         if sharers.rank == 0:
             queue.close()  # for the ranks that the signal did not reach
 

@@ -2,12 +2,14 @@
 
 import warnings
 from collections.abc import Iterator
+from itertools import pairwise
 
 import numpy as np
 
+from wgrse_hpc.basis.ports import Ports
 from wgrse_hpc.case.case import Case
-from wgrse_hpc.case.geometry import leaves
-from wgrse_hpc.units import HC_EV_NM
+from wgrse_hpc.case.geometry import cladding_along, leaves
+from wgrse_hpc.units import HC_EV_NM, wavenumber
 
 # In vacuum wavelengths. Below these, a length in µm was probably typed as one in nm.
 _THINNEST_CORE = 1 / 150  # times its index
@@ -17,7 +19,12 @@ _SHORTEST_WAVELENGTH_NM = 30
 
 
 def warn_of_slips(case: Case) -> None:
-    for slip in (*_gain(case), *_wrong_units(case)):
+    for slip in (
+        *_gain(case),
+        *_wrong_units(case),
+        *_painted_wafers(case),
+        *_guiding_coatings(case),
+    ):
         warnings.warn(slip, stacklevel=3)
 
 
@@ -37,6 +44,34 @@ def _gain(case: Case) -> Iterator[str]:
             )
 
 
+def _painted_wafers(case: Case) -> Iterator[str]:
+    """A thick, dense layer of a lead, apart from the core, whose own modes would be the ports."""
+    device, energy = case.device, case.middle_energy_ev
+    half = device.half_thickness
+    for lead in {device.left, device.right}:
+        eps = lead.eps(energy).real
+        for layer, (low, high) in enumerate(pairwise(lead.edges), 1):
+            apart = (high < -half or low > half) and not {low, high} & {*lead.cladding_edges}
+            contrast = max(eps[layer] - max(eps[layer - 1], eps[layer + 1]), 0)
+            modes = wavenumber(energy) * (high - low) * np.sqrt(contrast) / np.pi
+            if apart and modes > 2 and high - low > 4 * half:
+                side = "below" if high < 0 else "above"
+                yield (
+                    f"a lead's layer from x = {low:g} to {high:g} nm guides modes of its own, so "
+                    f"mode 1 may not be the core's. If it is a wafer, write waveguide.{side} = "
+                    "[{ material = ..., thickness_nm = ... }, { material = ... }]"
+                )
+
+
+def _guiding_coatings(case: Case) -> Iterator[str]:
+    for face in (0, -1) if case.radiation else ():
+        if Ports(cladding_along(case.device, face), case.middle_energy_ev, case.polarization).count:
+            yield (
+                "an endless region among the layers guides light along x, and the power that goes "
+                "up or down leaves that out"
+            )
+
+
 def _wrong_units(case: Case) -> Iterator[str]:
     device, top = case.device, float(case.energy_ev.max())
     wavelength, thickness = HC_EV_NM / top, 2 * device.half_thickness
@@ -48,6 +83,9 @@ def _wrong_units(case: Case) -> Iterator[str]:
         index * thickness < _THINNEST_CORE * wavelength
     ):
         yield f"waveguide.thickness_nm = {thickness:g} is far thinner {beside} thickness_um"
+    for beam in case.beams:
+        if beam.waist_nm < _SHORTEST_DEVICE * wavelength:
+            yield f"beams.{beam.name}.waist_nm = {beam.waist_nm:g} is far less {beside} waist_um"
     length = device.body.length
     if 0 < length < _SHORTEST_DEVICE * wavelength:
         yield f"the whole device, of {length:g} nm, is far shorter {beside} length_um"

@@ -9,23 +9,37 @@ from matplotlib.figure import Figure
 
 from wgrse_hpc.analysis.field import Field
 from wgrse_hpc.basis.outline import outline
+from wgrse_hpc.case.beams import Beam
 from wgrse_hpc.case.case import Case
 from wgrse_hpc.case.geometry import Device, Section, section_at
 from wgrse_hpc.materials.models import Mixture
 from wgrse_hpc.plots.style import panels
-from wgrse_hpc.units import HC_EV_NM, Array, spoken
+from wgrse_hpc.units import HC_EV_NM, Array, spoken, wavenumber
 
 _COLUMNS, _ROWS = 1800, 400
 _MOST_OUTLINED_STEPS = 150  # more would only blacken the picture
 _CLOSE_UP_STEPS = 24
+_MOST_BEAMS = 10
 
 
 def device(case: Case, energy_ev: float) -> Figure:
     """Coloured by refractive index. A long device also gets close-ups of its start and middle."""
     shape, length = outline(case.device), case.device.body.length
     low, high = (shape.edges[0], shape.edges[-1]) if shape.edges else (-1.0, 1.0)
-    x = np.linspace(low - 0.4 * (high - low), high + 0.4 * (high - low), _ROWS)
-    margin = max(0.08 * length, (high - low) / 2)
+    rim = 0.4 * (high - low) or HC_EV_NM / energy_ev / 4
+    sides = {beam.side for beam in case.beams}
+    x = np.linspace(
+        low - rim * (1 + ("below" in sides)), high + rim * (1 + ("above" in sides)), _ROWS
+    )
+    margin = max(0.08 * length, rim / 0.8)
+    for beam in case.beams:
+        if beam.side in ("left", "right"):
+            margin = max(margin, 2 * beam.waist_nm)
+            x = np.linspace(
+                min(x[0], beam.x_nm - 2 * beam.waist_nm),
+                max(x[-1], beam.x_nm + 2 * beam.waist_nm),
+                _ROWS,
+            )
     views = [("Whole device", -margin, length + margin)]
     if shape.steps > _MOST_OUTLINED_STEPS:
         span = length * _CLOSE_UP_STEPS / shape.steps
@@ -54,7 +68,11 @@ def device(case: Case, energy_ev: float) -> Figure:
             )
             title += " (strong absorbers in yellow)"
         _draw_outline(axis, case.device, z, unit, "black")
-        axis.set(title=title, xlabel=f"z ({name})", ylabel="x (nm)")
+        for beam in case.beams[:_MOST_BEAMS]:
+            _draw_beam(axis, case, beam, energy_ev, (x[0], x[-1]), margin, unit)
+        axis.set(
+            title=title, xlabel=f"z ({name})", ylabel="x (nm)", xlim=extent[:2], ylim=extent[2:]
+        )
     figure.colorbar(image, ax=axes, label=f"Refractive index at {energy_ev:.4g} eV")
     return figure
 
@@ -84,9 +102,49 @@ def field(light: Field) -> Figure:
         _draw_outline(axis, case.device, np.linspace(z[0], z[-1], _COLUMNS), unit, ink)
         axis.set(xlim=extent[:2], ylim=extent[2:], ylabel="x (nm)")
         figure.colorbar(image, ax=axis, label=f"{label} (unit power in)")
-    axes[0].set_title(f"Mode {light.mode} from the {light.side} at {spoken(light.energy_ev)}")
+    source = f"The beam {light.beam}" if light.beam else f"Mode {light.mode} from the {light.side}"
+    axes[0].set_title(f"{source} at {spoken(light.energy_ev)}")
     axes[-1].set_xlabel("x (nm)" if len(z) == 1 else f"z ({name})")
     return figure
+
+
+def _draw_beam(
+    axis: Any,
+    case: Case,
+    beam: Beam,
+    energy_ev: float,
+    x_span: tuple[float, float],
+    margin: float,
+    unit: float,
+) -> None:
+    """Its axis and its 1/e width, in the medium in which it is defined."""
+    device, angle = case.device, np.radians(beam.angle_deg)
+    edges, way = outline(device).edges, 1 if beam.side in ("above", "right") else -1
+    if beam.side in ("above", "below"):
+        medium, along = (
+            device.left.materials[beam.faces[0]],
+            np.array([way * np.cos(angle), np.sin(angle)]),
+        )
+        ends = np.array([edges[beam.faces[0]], x_span[beam.faces[0]]]) - beam.x_nm
+    else:
+        medium, along = (
+            getattr(device, beam.side).materials[0],
+            np.array([np.sin(angle), way * np.cos(angle)]),
+        )
+        ends = device.body.length * (way > 0) + np.array([0, way * margin]) - beam.z_nm
+    normal = int(beam.side in ("left", "right"))
+    distance = np.linspace(ends[0], ends[1], 50) / along[normal]
+    k = wavenumber(energy_ev) * np.sqrt(medium.eps(energy_ev).real)
+    width = beam.waist_nm * np.hypot(1, 2 * distance / (k * beam.waist_nm**2)) / np.cos(angle)
+    x, z = np.array([beam.x_nm, beam.z_nm])[:, None] + along[:, None] * distance
+    shade: dict[str, Any] = {"color": "C3", "alpha": 0.18, "linewidth": 0}
+    if normal:
+        axis.fill_between(z / unit, x - width, x + width, **shade)
+    else:
+        axis.fill_betweenx(x, (z - width) / unit, (z + width) / unit, **shade)
+    arrow = {"arrowstyle": "<->", "color": "C3"}
+    axis.annotate("", (z[-3] / unit, x[-3]), (z[0] / unit, x[0]), arrowprops=arrow)
+    axis.text(z[30] / unit, x[30], f" {beam.name}", color="C3", clip_on=True, va="bottom")
 
 
 def _unit(z: Array) -> tuple[float, str]:
@@ -116,7 +174,7 @@ def _draw_outline(axis: Any, device: Device, z: Array, unit: float, ink: str) ->
     lines = []
     for start, end, before, after in zip(z / unit, z[1:] / unit, sections, sections[1:]):
         lines += [[(start, edge), (end, edge)] for edge in before.edges]
-        cuts = [] if before == after else sorted({*before.edges, *after.edges})
+        cuts = [] if before == after else sorted({-1e9, *before.edges, *after.edges, 1e9})
         for low, high in zip(cuts, cuts[1:]):
             a, b = (
                 s.materials[np.searchsorted(s.edges, (low + high) / 2)] for s in (before, after)

@@ -8,7 +8,17 @@ from wgrse_hpc.units import spoken
 
 
 def pattern(far: FarField) -> Figure:
-    figure, (axis,) = panels(1, 1, (8, 4.5))
+    figure, (axis, *beyond) = panels(1 + bool(far.facet), 1, (8, 7 if far.facet else 4.5))
+    if far.facet:
+        beyond[0].plot(far.facet.angle_deg, far.facet.power_per_deg, linewidth=1.2)
+        beyond[0].set(
+            title=f"Beyond the facet: {far.facet.power:.2%}, {far.facet.width_deg:.1f}° FWHM",
+            xlabel="Angle from the axis, towards +x (degrees)",
+            ylabel="Power fraction (per degree)",
+            xlim=(-90, 90),
+            ylim=(0, None),
+        )
+        beyond[0].grid(alpha=0.3)
     for name, way, dashes in (("up", far.up, "-"), ("down", far.down, "--")):
         label = f"{name}: {way.power:.2%}, peak at {way.peak_angle_deg:+.1f}°"
         axis.plot(way.angle_deg, way.power_per_deg, dashes, linewidth=1.2, label=label)

@@ -54,6 +54,7 @@ def plot(
         if against not in spectrum.AXES:
             raise WgrseError(f"against = {against!r}: {suggestion(against, spectrum.AXES)}")
         subject.port(mode or 1, side)
+        side = subject.lit_side if side == "left" else side
         if kind == "phase":
             figure = spectrum.phase(subject, against, mode or 1, side, resonances)
         else:

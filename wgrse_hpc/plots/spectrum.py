@@ -20,6 +20,7 @@ AXES = {
     "frequency": ("frequency_thz", "Frequency (THz)"),
 }
 _MOST_MODES = 4
+_MOST_BEAMS = 10
 _LABELLED_RESONANCES = 3
 _FLOOR_DB = -100
 _BINS = 2000
@@ -33,23 +34,36 @@ def power(
     side: str,
     resonances: Sequence[Resonance],
 ) -> Figure:
-    """One column for each incoming mode, with rows for T, R and loss."""
+    """One column for each incoming mode, with rows for T, R, loss and any beams."""
     ever_guided = np.isfinite(spectrum.n_eff[:, SIDES.index(side)]).any(axis=0)
     guided = [int(index) + 1 for index in np.flatnonzero(ever_guided)]
     modes = [mode] if mode else guided[:_MOST_MODES] or [1]
-    figure, axes = panels(3, len(modes), (5 + 3.5 * len(modes), 6.5), sharex=True, sharey="row")
+    rows = ["Transmission", "Reflection", "Lost power", *["Into the beam"] * bool(spectrum.beams)]
+    size = (5 + 3.5 * len(modes), 0.5 + 2 * len(rows))
+    figure, axes = panels(len(rows), len(modes), size, sharex=True, sharey="row")
     x = getattr(spectrum, AXES[against][0])
-    for column, source in zip(axes.reshape(3, -1).T, modes):
+    for column, source in zip(axes.reshape(len(rows), -1).T, modes):
         column[0].set_title(f"Mode {source} from the {side}" + _caveat(spectrum))
         for axis, fraction in zip(column, (spectrum.transmission, spectrum.reflection)):
             for into in range(1, spectrum.modes + 1):
                 y = _scaled(fraction(source, into, side), db)
                 _curve(axis, x, y, f"C{into - 1}", f"into mode {into}")
-        _curve(column[2], x, _scaled(spectrum.loss(source, side), db), "0.25")
-        column[2].set_xlabel(AXES[against][1])
+        _curve(column[2], x, _scaled(spectrum.loss(source, side), db), "0.25", "all")
+        if spectrum.radiated is not None:
+            for name, way, colour in (
+                ("up", spectrum.power_up, "C1"),
+                ("down", spectrum.power_down, "C2"),
+            ):
+                _curve(column[2], x, _scaled(way(source, side), db), colour, name)
+            column[2].legend(fontsize=8, ncols=3)
+        for index, beam in enumerate(list(spectrum.beams)[:_MOST_BEAMS]):
+            y, peak = spectrum.efficiency(beam, source, side), spectrum.peak(beam, source, side)
+            _curve(column[3], x, _scaled(y, db), f"C{index}", f" {beam}: {peak}")
+            column[3].legend(fontsize=8)
+        column[-1].set_xlabel(AXES[against][1])
         for axis in column:
             _mark(axis, resonances, against, labelled=axis is column[0])
-    for axis, name in zip(axes[:: len(modes)], ("Transmission", "Reflection", "Lost power")):
+    for axis, name in zip(axes[:: len(modes)], rows):
         axis.set_ylabel(name + (" (dB)" if db else "\n(power fraction)"))
         if not db:
             axis.set_ylim(0, max(1.05 * axis.dataLim.y1, 1e-6))

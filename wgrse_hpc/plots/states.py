@@ -22,7 +22,7 @@ def profiles(case: Case, section: str, energy_ev: float) -> Figure:
     guide = section_case(case, section, energy_ev).with_numerical_basis()
     check_case(guide)
     figure, (axis,) = panels(1, 1, (8, 4.5))
-    for mode, n_eff in enumerate(leads.leads(guide, energy_ev)[0].n_eff[:_MOST_PROFILES], 1):
+    for mode, n_eff in enumerate(leads.leads(guide, energy_ev)[0].n_eff.real[:_MOST_PROFILES], 1):
         shape = compute_field(guide, energy_ev, z_nm=[0], mode=mode, tolerance=1e-3)
         axis.plot(
             shape.x_nm, shape.field[:, 0].real, label=f"mode {mode}: $n_{{eff}}$ = {n_eff:.5f}"

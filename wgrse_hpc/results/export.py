@@ -2,7 +2,7 @@
 
 import re
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from itertools import product
 from os import PathLike
 from pathlib import Path
@@ -24,6 +24,17 @@ def _ports(spectrum: Spectrum, modes: int | None) -> dict[int, tuple[str, int]]:
     return {spectrum.port(m, side): (side, m) for side in SIDES for m in range(1, count + 1)}
 
 
+def _with_beams(spectrum: Spectrum, ports: Iterable[int]) -> Array:
+    """As [finished point, out, in]: the ports, then the beams. Beam to beam is not computed."""
+    kept, rows = np.array(list(ports)), np.flatnonzero(spectrum.done)
+    count = len(kept)
+    s = np.zeros((len(rows), *2 * [count + len(spectrum.beams)]), complex)
+    s[:, :count, :count] = spectrum.S[np.ix_(rows, kept, kept)]
+    for index, amplitudes in enumerate(spectrum.beams.values(), count):
+        s[:, index, :count] = s[:, :count, index] = amplitudes[np.ix_(rows, kept)]
+    return np.nan_to_num(s)
+
+
 def _check_some_done(spectrum: Spectrum) -> None:
     if not spectrum.done.any():
         raise WgrseError("the result has no finished points to export")
@@ -39,18 +50,18 @@ def to_network(spectrum: Spectrum, modes: int | None = None) -> Any:
     _check_some_done(spectrum)
     ports = _ports(spectrum, modes)
     hertz, first = np.unique(1e12 * spectrum.frequency_thz[spectrum.done], return_index=True)
-    kept = np.array(list(ports))
-    chosen = spectrum.S[np.ix_(np.flatnonzero(spectrum.done)[first], kept, kept)]
     network = skrf.Network(
         frequency=skrf.Frequency.from_f(hertz, unit="Hz"),
-        s=np.nan_to_num(chosen).conj(),
+        s=_with_beams(spectrum, ports)[first].conj(),
         name="wgrse",
         comments=(
             f"wgrse-hpc {__version__}: {spectrum.case_data['polarization']} guided modes of unit "
             "power, exp(+jwt)\nEntries of a mode are zero where it is cut off"
+            + "\nEntries from beam to beam are not computed, and are zero"
+            * bool(spectrum.beams)
         ),
     )
-    network.port_names = [f"{side}_{mode}" for side, mode in ports.values()]
+    network.port_names = [f"{side}_{mode}" for side, mode in ports.values()] + [*spectrum.beams]
     return network
 
 
@@ -71,14 +82,16 @@ def to_sax(
     polarization, count = spectrum.case_data["polarization"], len(ports) // 2
     ends = _names("port_names", port_names, ["in0", "out0"])
     kinds = _names("mode_names", mode_names, [f"{polarization}{m}" for m in range(count)])
-    names = {
-        index: ends[SIDES.index(side)] + f"@{kinds[mode - 1]}" * (count > 1 or bool(mode_names))
-        for index, (side, mode) in ports.items()
-    }
+    suffixes = [f"@{kind}" * (count > 1 or bool(mode_names)) for kind in kinds]
+    names = [end + suffix for end in ends for suffix in suffixes]
+    names += [beam + suffixes[0] for beam in spectrum.beams]
+    if len(set(names)) < len(names):
+        raise WgrseError(f"port_names = {port_names!r}: a beam has one of those names")
+    s = _with_beams(spectrum, ports)
     return {
-        (names[source], names[target]): np.nan_to_num(spectrum.S[spectrum.done, target, source])
-        for source in names
-        for target in names
+        (source, target): s[:, row, column]
+        for column, source in enumerate(names)
+        for row, target in enumerate(names)
     }
 
 
@@ -104,14 +117,15 @@ def export(
 ) -> None:
     """By extension: Touchstone (.s2p, .s4p, ...), .csv, or .npz for SAX, which takes the names."""
     path = Path(path)
-    suffix, count = path.suffix.lower(), len(_ports(spectrum, modes))
+    suffix, count = path.suffix.lower(), len(_ports(spectrum, modes)) + len(spectrum.beams)
     touchstone = re.fullmatch(r"\.s(\d+)p", suffix)
     if not touchstone and suffix not in (".csv", ".npz"):
         raise WgrseError(f"{path}: the extension should be .s{count}p, .csv or .npz")
     if touchstone and int(touchstone[1]) != count:
         raise WgrseError(
-            f"{path}: {count // 2} mode(s) in each lead make {count} ports, so name it .s{count}p, "
-            "or choose fewer with --modes"
+            f"{path}: {(count - len(spectrum.beams)) // 2} mode(s) in each lead and "
+            f"{len(spectrum.beams)} beam(s) make {count} ports, so name it .s{count}p, "
+            "or choose fewer modes with --modes"
         )
     if suffix != ".npz" and (port_names or mode_names):
         raise WgrseError(f"{path}: the names of ports and modes can be chosen only for SAX, .npz")
@@ -130,7 +144,9 @@ def export(
         else:
             table = _table(spectrum, modes)
             rows = np.column_stack(list(table.values()))[spectrum.done]
-            np.savetxt(file, rows, "%.17g", ",", header=",".join(table), comments="")
+            np.savetxt(
+                file, rows, "%.17g", ",", header=",".join(table), comments="", encoding="utf-8"
+            )
 
 
 def _table(spectrum: Spectrum, modes: int | None) -> dict[str, Array]:
@@ -154,4 +170,12 @@ def _table(spectrum: Spectrum, modes: int | None) -> dict[str, Array]:
         table[f"dispersion_ps_per_nm_{name}"] = (
             phase.dispersion_ps_per_nm(spectrum.energy_ev) + unknown
         )
+    for index, (side, mode) in ports.items():
+        table[f"n_eff_imag_{side}_{mode}"] = spectrum.n_eff_imag[:, SIDES.index(side), mode - 1]
+        if spectrum.radiated is not None:
+            table[f"up_{side}_{mode}"], table[f"down_{side}_{mode}"] = spectrum.radiated[:, index].T
+        for beam, amplitudes in spectrum.beams.items():
+            name, entry = f"{beam}_from_{side}_{mode}", amplitudes[:, index]
+            table[f"efficiency_{name}"] = np.abs(entry) ** 2
+            table[f"S_{name}_re"], table[f"S_{name}_im"] = entry.real, entry.imag
     return table

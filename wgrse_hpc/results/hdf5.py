@@ -17,7 +17,7 @@ import numpy as np
 from wgrse_hpc.environment import largest_transfer, quick_mpi_start
 from wgrse_hpc.errors import WgrseError
 from wgrse_hpc.results import files
-from wgrse_hpc.results.spectrum import Rows, Spectrum, columns
+from wgrse_hpc.results.spectrum import Layout, Rows, Spectrum
 from wgrse_hpc.timing import PHASES, phase
 from wgrse_hpc.units import Array
 
@@ -64,16 +64,18 @@ def _open_on_all_ranks(path: Path, comm: Any) -> Any:
 
 
 def create(
-    path: Path, case: Mapping[str, Any], energy_ev: Array, modes: int, info: Mapping[str, Any]
+    path: Path, case: Mapping[str, Any], energy_ev: Array, layout: Layout, info: Mapping[str, Any]
 ) -> None:
     text = np.frombuffer(json.dumps(case).encode(), np.uint8)
-    row = 8 + sum(math.prod(shape) * fill.nbytes for shape, fill in columns(modes).values())
+    row = 8 + sum(math.prod(shape) * fill.nbytes for shape, fill in layout.columns().values())
     with files.replacing(path) as draft:
-        files.check_room(draft, len(energy_ev) * row + len(text) + _run_bytes(info))
+        files.check_room(
+            draft, len(energy_ev) * row + len(text) + 1024 * len(layout.beams) + _run_bytes(info)
+        )
         with _open(draft, "w") as file:
             file.attrs["format_version"] = FORMAT_VERSION
             file["case"], file["energy_ev"] = text, energy_ev
-            for name, (shape, fill) in columns(modes).items():
+            for name, (shape, fill) in layout.columns().items():
                 data = file.create_dataset(name, (len(energy_ev), *shape), fill.dtype)
                 step = max(2**22 // row, 1)
                 for start in range(0, len(energy_ev), step):
@@ -88,6 +90,8 @@ def add_run(path: Path, info: Mapping[str, Any]) -> None:
         files.check_room(draft, path.stat().st_size + _run_bytes(info))
         shutil.copyfile(path, draft)
         with _open(draft, "r+") as file:
+            if "n_eff_imag" not in file:  # from release 1.0, whose leads hardly absorbed
+                file["n_eff_imag"] = 0 * file["n_eff"][...]
             _add_run(file, info)
 
 
@@ -121,21 +125,21 @@ class Writer:
         with self._reporting():
             self._file = _open_on_all_ranks(path, comm) if comm else _open(path, "r+")
             # In a parallel file, all ranks must open whatever any of them changes.
-            self._data = {name: self._file[name] for name in columns(0)}
+            self._data = {name: self._file[name] for name in _layout(self._file).columns()}
             run = self._file["runs"][str(len(self._file["runs"]))]
             self._usage = {name: run[name] for name in sorted(run)}
             self._descriptor = os.open(path, os.O_RDWR)  # MPI's own sync is collective
 
     @phase("write")
     def write(self, rows: Rows) -> None:
-        longest = max(largest_transfer() // rows.S[0].nbytes, 1)
+        longest = max(largest_transfer() // rows.columns["S"][0].nbytes, 1)
         order = np.argsort(rows.at)
         spans = np.split(order, np.flatnonzero(np.diff(rows.at[order]) != 1) + 1)
         with self._reporting():
             for piece in (s[i : i + longest] for s in spans for i in range(0, len(s), longest)):
                 place = slice(rows.at[piece[0]], rows.at[piece[-1]] + 1)
-                for name in Rows._fields[1:]:
-                    self._data[name][place] = getattr(rows, name)[piece]
+                for name, column in rows.columns.items():
+                    self._data[name][place] = column[piece]
                 self._unmarked.append(place)
         if time.monotonic() >= self._next_sync:
             self.mark_done()
@@ -190,8 +194,8 @@ def _reading(path: Path) -> Iterator[Any]:
                     f"{path} has format_version {found}, and this version of wgrse-hpc reads "
                     f"{FORMAT_VERSION}; upgrade it"
                 )
-            count, modes = len(file["energy_ev"]), file["n_eff"].shape[2]
-            for name, (shape, _) in columns(modes).items():
+            count = len(file["energy_ev"])
+            for name, (shape, _) in _stored_columns(file).items():
                 if file[name].shape != (count, *shape):
                     raise ValueError(f"/{name} has the shape {file[name].shape}")
             yield file
@@ -223,14 +227,26 @@ def read_in_parts(path: Path) -> Iterator[Spectrum]:
             yield _spectrum(file, slice(start, start + step))
 
 
+def _layout(file: Any) -> Layout:
+    """The beams are in the case's order."""
+    beams = tuple(_case(file)["beams"]) if "beams" in file else ()
+    return Layout(file["n_eff"].shape[2], beams, "radiated" in file)
+
+
+def _stored_columns(file: Any) -> dict[str, tuple[tuple[int, ...], Any]]:
+    columns = _layout(file).columns()
+    return {name: row for name, row in columns.items() if name != "n_eff_imag" or name in file}
+
+
 def _case(file: Any) -> dict[str, Any]:
     return json.loads(file["case"][:].tobytes())
 
 
 def _spectrum(file: Any, rows: slice) -> Spectrum:
     done = file["done"][rows] == 1
-    arrays = {name: file[name][rows] for name in columns(0)}
-    for name, (_, fill) in columns(0).items():
+    arrays = {}
+    for name, (_, fill) in _stored_columns(file).items():
+        arrays[name] = file[name][rows]
         arrays[name][~done] = fill  # a killed job may have written part of a row
     run = file["runs"][str(len(file["runs"]))]
     info = {k: v.item() if isinstance(v, np.generic) else v for k, v in file.attrs.items()}
@@ -238,7 +254,7 @@ def _spectrum(file: Any, rows: slice) -> Spectrum:
     if "hosts" in info:
         info["hosts"] = np.char.decode(info["hosts"]).tolist()
     info["phases"] = run["seconds"].attrs["phases"].split(",")
-    return Spectrum(file["energy_ev"][rows], **arrays, case_data=_case(file), info=info)
+    return Spectrum.of_columns(file["energy_ev"][rows], arrays, _case(file), info)
 
 
 def write_arrays(path: Path, arrays: Mapping[str, Array], attributes: Mapping[str, Any]) -> None:

@@ -8,40 +8,53 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from wgrse_hpc.case.case import Case
-from wgrse_hpc.errors import AccuracyWarning, WgrseError
+from wgrse_hpc.errors import AccuracyWarning, WgrseError, suggestion
 from wgrse_hpc.results import delay
+from wgrse_hpc.results.coupling import Peak, peak_of
 from wgrse_hpc.units import HC_EV_NM, THZ_PER_EV, Array
 
 SIDES = ("left", "right")
+
+
+_NAN, _COMPLEX_NAN = np.float64(np.nan), np.complex128(complex(np.nan, np.nan))
 
 
 class Rows(NamedTuple):
     """Finished points, and where they go in the sweep."""
 
     at: Array
-    S: Array
-    n_eff: Array
-    error: Array
-    basis_size: Array
-    order: Array
-    direct: Array
+    columns: dict[str, Array]  # all but `done`
 
 
-def columns(modes: int) -> dict[str, tuple[tuple[int, ...], Any]]:
-    """For each array with a row per point: the shape of a row, and what an unfinished row holds."""
-    return {
-        "S": ((2 * modes, 2 * modes), np.complex128(complex(np.nan, np.nan))),
-        "n_eff": ((2, modes), np.float64(np.nan)),
-        "error": ((), np.float64(np.nan)),
-        "basis_size": ((), np.int32(0)),
-        "order": ((), np.int32(0)),
-        "direct": ((), np.int8(0)),
-        "done": ((), np.int8(0)),
-    }
+class Layout(NamedTuple):
+    """Which arrays a result has a row of for each point."""
 
+    modes: int
+    beams: tuple[str, ...] = ()
+    radiation: bool = False
 
-def blank(count: int, modes: int) -> dict[str, Array]:
-    return {name: np.full((count, *shape), fill) for name, (shape, fill) in columns(modes).items()}
+    @classmethod
+    def of(cls, case: Case, modes: int) -> "Layout":
+        return cls(modes, tuple(beam.name for beam in case.beams), case.radiation)
+
+    def columns(self) -> dict[str, tuple[tuple[int, ...], Any]]:
+        """By its path in the file: the shape of a row, and what an unfinished row holds."""
+        ports = 2 * self.modes
+        return {
+            "S": ((ports, ports), _COMPLEX_NAN),
+            "n_eff": ((2, self.modes), _NAN),
+            "n_eff_imag": ((2, self.modes), _NAN),
+            **{f"beams/{name}": ((ports,), _COMPLEX_NAN) for name in self.beams},
+            **({"radiated": ((ports, 2), _NAN)} if self.radiation else {}),
+            "error": ((), _NAN),
+            "basis_size": ((), np.int32(0)),
+            "order": ((), np.int32(0)),
+            "direct": ((), np.int8(0)),
+            "done": ((), np.int8(0)),
+        }
+
+    def blank(self, count: int) -> dict[str, Array]:
+        return {name: np.full((count, *row), fill) for name, (row, fill) in self.columns().items()}
 
 
 @dataclass(eq=False, repr=False)
@@ -59,7 +72,23 @@ class Spectrum:
     case_data: dict[str, Any]
     info: dict[str, Any] = field(default_factory=dict)
 
+    n_eff_imag: Array = None  # type: ignore[assignment]  # as n_eff; zero unless it is given
+    beams: dict[str, Array] = field(default_factory=dict)  # each [point, in]
+    radiated: Array | None = None  # [point, in, up and down]
+
+    @classmethod
+    def of_columns(
+        cls, energy_ev: Array, columns: dict[str, Array], case: dict[str, Any], info: dict[str, Any]
+    ) -> "Spectrum":
+        own: dict[str, Any] = {}
+        for path, array in columns.items():
+            group, _, name = path.rpartition("/")
+            (own.setdefault(group, {}) if group else own)[name] = array
+        return cls(energy_ev, case_data=case, info=info, **own)
+
     def __post_init__(self) -> None:
+        if self.n_eff_imag is None:
+            self.n_eff_imag = 0 * self.n_eff
         self.done, self.direct = self.done.astype(bool), self.direct.astype(bool)
 
     def __repr__(self) -> str:
@@ -84,6 +113,12 @@ class Spectrum:
     def frequency_thz(self) -> Array:
         return THZ_PER_EV * self.energy_ev
 
+    @property
+    def lit_side(self) -> str:
+        """The left, unless only the right lead has ports."""
+        left, right = np.isfinite(self.n_eff).any(axis=(0, 2))
+        return SIDES[bool(right and not left)]
+
     def port(self, mode: int, side: str = "left") -> int:
         """The index in S of a lead's mode."""
         if side not in SIDES:
@@ -102,6 +137,29 @@ class Spectrum:
     def loss(self, mode: int = 1, side: str = "left") -> Array:
         """The power fraction that leaves in no guided mode."""
         return 1 - self.transmission(mode, None, side) - self.reflection(mode, None, side)
+
+    def efficiency(self, beam: str | None = None, mode: int = 1, side: str = "left") -> Array:
+        """The power fraction between a mode and a beam, either way; by default the first beam."""
+        name = next(iter(self.beams), "") if beam is None else beam
+        if name not in self.beams:
+            hint = suggestion(name, self.beams) if self.beams else "the case has no [beams]"
+            raise WgrseError(f"beam = {beam!r}: {hint}")
+        return np.abs(self.beams[name][:, self.port(mode, side)]) ** 2
+
+    def peak(self, beam: str | None = None, mode: int = 1, side: str = "left") -> Peak | None:
+        """Of that efficiency, with its wavelength and its 1 dB bandwidth."""
+        return peak_of(self.wavelength_nm, self.efficiency(beam, mode, side))
+
+    def power_up(self, mode: int = 1, side: str = "left") -> Array:
+        return self._radiated(mode, side)[:, 0]
+
+    def power_down(self, mode: int = 1, side: str = "left") -> Array:
+        return self._radiated(mode, side)[:, 1]
+
+    def _radiated(self, mode: int, side: str) -> Array:
+        if self.radiated is None:
+            raise WgrseError("the radiated powers need output.radiation = true in the case")
+        return self.radiated[:, self.port(mode, side)]
 
     def group_delay_fs(
         self, mode: int = 1, into: int = 1, side: str = "left", *, reflected: bool = False

@@ -11,7 +11,7 @@ from wgrse_hpc.parallel import hosts
 from wgrse_hpc.parallel.mailbox import Mailbox
 from wgrse_hpc.parallel.team import Team
 from wgrse_hpc.results import files, hdf5
-from wgrse_hpc.results.spectrum import Rows, blank
+from wgrse_hpc.results.spectrum import Layout, Rows
 from wgrse_hpc.units import Array
 
 
@@ -38,7 +38,7 @@ class Store:
         path: Path | None,
         all_write: bool,
         count: int,
-        modes: int,
+        layout: Layout,
         heard: Callable[[int], None],
     ) -> None:
         self._team, self._heard = team, heard
@@ -46,7 +46,7 @@ class Store:
         self._writer = None
         if path and (self._all_write or team.rank == 0):
             self._writer = hdf5.Writer(path, team.comm if self._all_write else None)
-        self.arrays: dict[str, Array] = {} if path or team.rank else blank(count, modes)
+        self.arrays: dict[str, Array] = {} if path or team.rank else layout.blank(count)
         self._mail = Mailbox(team, self._receive)
 
     def put(self, rows: Rows) -> None:
@@ -81,4 +81,4 @@ class Store:
             self._writer.write(rows)
             return
         for name, array in self.arrays.items():
-            array[rows.at] = getattr(rows, name, 1)  # `done` is not among the rows' fields
+            array[rows.at] = 1 if name == "done" else rows.columns[name]

@@ -1,14 +1,16 @@
 """A few lines about a result, gathered part by part so that a large file is never held whole."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
 from wgrse_hpc.materials.short_names import short_name_lines
 from wgrse_hpc.parallel import hosts
-from wgrse_hpc.results.spectrum import Spectrum
+from wgrse_hpc.results.coupling import peak_of
+from wgrse_hpc.results.spectrum import SIDES, Spectrum
 from wgrse_hpc.units import HC_EV_NM, Array
 
+_LOSSY_PORT = 2e-5  # Im n_eff over Re n_eff
 _QUEUES = {
     "none": "",
     "dispatcher": "; each group took a task as it came free",
@@ -20,6 +22,7 @@ class Summary:
     def __init__(self, parts: Iterable[Spectrum]) -> None:
         self.points = self.done = self.direct = self.missed = 0
         self._spans: dict[str, tuple[float, float]] = {}
+        self._efficiencies: dict[tuple[str, str], list[Array]] = {}
         self._worst_energy = np.nan
         for part in parts:
             self._add(part)
@@ -37,9 +40,17 @@ class Summary:
         self._widen("energy", part.energy_ev)
         self._widen("error", part.error)
         self._widen("order", part.order[solved])
-        self._widen("T", part.transmission())
-        self._widen("R", part.reflection())
-        self._widen("loss", part.loss())
+        self._widen("lossiness", np.abs(part.n_eff_imag / part.n_eff).ravel())
+        for side in SIDES:
+            self._widen(f"T {side}", part.transmission(side=side))
+            self._widen(f"R {side}", part.reflection(side=side))
+            self._widen(f"loss {side}", part.loss(side=side))
+            if part.radiated is not None:
+                self._widen(f"up {side}", part.power_up(side=side))
+                self._widen(f"down {side}", part.power_down(side=side))
+            for beam in part.beams:
+                curve = part.wavelength_nm, part.efficiency(beam, side=side)
+                self._efficiencies.setdefault((beam, side), []).append(np.array(curve))
 
     def _widen(self, name: str, values: Array) -> None:
         known = np.concatenate([values[~np.isnan(values)], self._spans.get(name, ())])
@@ -77,14 +88,35 @@ class Summary:
             ),
         ]
         lines += [("Material", line) for line in short_name_lines(self._case)]
-        if "T" in self._spans:
-            powers = (f"{name} {self._span(name, '.5g')}" for name in ("T", "R", "loss"))
-            lines.append(("Mode 1", "from the left, into all modes: " + ", ".join(powers)))
+        lines += self._powers()
         if "order" in self._spans:
             lines += [("Basis", self._basis()), ("Accuracy", self._accuracy())]
         if self._solver["guided_only"]:
             lines.append(("Model", "guided modes only: an APPROXIMATION that leaves out radiation"))
         return [*lines, *self._how_run()]
+
+    def _powers(self) -> Iterator[tuple[str, str]]:
+        side = next((side for side in SIDES if f"T {side}" in self._spans), None)
+        if side is None:
+            return
+
+        def spans(*names: str) -> str:
+            return ", ".join(f"{name} {self._span(f'{name} {side}', '.5g')}" for name in names)
+
+        yield "Mode 1", f"from the {side}, into all modes: {spans('T', 'R', 'loss')}"
+        if f"up {side}" in self._spans:
+            yield "Radiated", spans("up", "down")
+        for (beam, own_side), parts in self._efficiencies.items():
+            if own_side == side:
+                yield "Beam", f"{beam}: {peak_of(*np.hstack(parts))}"
+        if (lossiness := self._spans["lossiness"][1]) > _LOSSY_PORT:
+            yield (
+                "Ports",
+                (
+                    f"leak or absorb (Im n_eff up to {lossiness:.1e} of Re n_eff), so |S|² is "
+                    "a power fraction only to about that; loss includes their own"
+                ),
+            )
 
     def _basis(self) -> str:
         size = f", N = {self._solver['size']}" if "size" in self._solver else ""

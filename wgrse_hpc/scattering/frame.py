@@ -1,12 +1,13 @@
 """The reference guide's resonant states at one frequency, and other sections' modes in them."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 import scipy.linalg
 
+from wgrse_hpc.basis.ports import Ports, ports_of
 from wgrse_hpc.basis.protocol import Basis, surviving
-from wgrse_hpc.basis.slab import Slab, slab
 from wgrse_hpc.case.geometry import Blend, Section
 from wgrse_hpc.scattering.eigen import eigenpairs
 from wgrse_hpc.timing import phase
@@ -37,12 +38,12 @@ class Frame:
 
     def __init__(self, basis: Basis, eigensolver: str, states: States | None = None) -> None:
         self.basis, self.eigensolver = basis, eigensolver
-        self.ports = self.slab(basis.reference).count
+        self.ports = self.ports_of(basis.reference).count
         self.states = states or self._states()
         self.p = self.states.p
 
-    def slab(self, section: Section) -> Slab:
-        return slab(section, self.basis.energy_ev, self.basis.polarization)
+    def ports_of(self, section: Section) -> Ports:
+        return ports_of(section, self.basis.energy_ev, self.basis.polarization)
 
     def alive(self, length: float) -> int:
         """How many states cross this length of the reference guide."""
@@ -67,30 +68,33 @@ class Frame:
     def guided(self, section: Section, kappa: Array) -> list[int]:
         """Where the section's guided modes are among `kappa`, found from the exact equation."""
         chosen: list[int] = []
-        for n_eff in self.slab(section).n_eff:
+        for n_eff in self.ports_of(section).n_eff:
             distance = np.abs(kappa - n_eff * wavenumber(self.basis.energy_ev))
             distance[chosen] = np.inf
             chosen.append(int(np.argmin(distance)))
         return chosen
 
-    def anchors(self, section: Section) -> tuple[Array, Array]:
-        """Each [guided mode]: an x at which it is strong and the sign that it must have there."""
-        exact = self.slab(section)
-        x, signs = np.reshape([exact.anchor(mode) for mode in range(exact.count)], (-1, 2)).T
-        return x, signs
+    def signs(self, section: Section, values: Callable[[Array], Array]) -> Array:
+        """The factors ±1, [port], that make Re φ positive at the guide's lowest interface.
+
+        `values` gives the ports' modes, of unit power, as [x, port].
+        """
+        exact = self.ports_of(section)
+        x, phases = np.reshape([exact.anchor(port) for port in range(exact.count)], (-1, 2)).T
+        return np.where((values(x.real).diagonal() * phases).real < 0, -1, 1)
 
     @phase("basis")
     def _states(self) -> States:
         basis, ports = self.basis, slice(self.ports)
-        x, signs = self.anchors(basis.reference)
         p, vectors, mass = basis.resonant_states(lambda s: eigenpairs(basis, s, self.eigensolver))
         if mass is None:
-            vectors[ports] = signs * np.sign(basis.values(x).diagonal().real)
+            vectors[ports] = self.signs(basis.reference, basis.values)
             return States(p, vectors, vectors)
         guided = self.guided(basis.reference, p)
         rank = guided + [index for index in np.argsort(p.imag).tolist() if index not in guided]
         vectors = orthonormal(vectors[:, rank], mass)
-        vectors[:, ports] *= signs * np.sign((basis.values(x) @ vectors[:, ports]).diagonal().real)
+        unit = vectors[:, ports] / np.sqrt(p[guided])
+        vectors[:, ports] *= self.signs(basis.reference, lambda x: basis.values(x) @ unit)
         return States(p[rank], vectors, mass @ vectors)
 
 

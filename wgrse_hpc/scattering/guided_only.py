@@ -24,7 +24,9 @@ class GuidedOnlyFrame(Frame):
         rotation, _, turn = np.linalg.svd(overlaps.real)
         rotation[:, : len(chosen)] = rotation[:, : len(chosen)] @ turn
         # A mode that this section does not guide is held at its cut-off.
-        light_line = wavenumber(self.basis.energy_ev) * np.sqrt(self.slab(section).light_line)
+        light_line = wavenumber(self.basis.energy_ev) * np.sqrt(
+            self.ports_of(section).bare.light_line
+        )
         kept = np.full(self.ports, light_line, complex)
         kept[: len(chosen)] = kappa[chosen].real
         return Modes(kept, rotation + 0j, rotation + 0j)

@@ -1,15 +1,27 @@
 """The waves inside a device, found by halving it again and again."""
 
 import weakref
-from collections.abc import Callable
-from functools import lru_cache, partial
+from collections.abc import Callable, Iterator
+from functools import cache, lru_cache, partial
+from typing import NamedTuple
 
 import numpy as np
 
 from wgrse_hpc.case.geometry import Chain, Repeat
-from wgrse_hpc.scattering.blocks import Piece, as_block, flipped, star
+from wgrse_hpc.scattering.blocks import Passage, Piece, flipped, star
 from wgrse_hpc.scattering.tree import Flipped, Part
 from wgrse_hpc.units import Array
+
+Waves = tuple[Array, Array]  # at a part's left end and at its right, each [state]
+_COLUMNS_AT_ONCE = 4096
+
+
+class Arrivals(NamedTuple):
+    """What enters the copies of one part."""
+
+    starts: Array  # [copy]
+    from_left: Array  # [state, copy, input]
+    from_right: Array
 
 
 def halves(part: Part) -> tuple[Part, Part] | None:
@@ -59,20 +71,128 @@ class Interior:
         return self.piece(part.items[0]) if isinstance(part, Chain) else self._leaf(part)
 
     def between(
-        self, pair: tuple[Part, Part], from_left: Array, from_right: Array
+        self,
+        pair: tuple[Part, Part],
+        from_left: Array,
+        from_right: Array,
+        emitted: Waves | None = None,
     ) -> tuple[Array, Array]:
-        """The waves that go right and left where two parts meet. All are [state, input]."""
-        first, second = (as_block(self.piece(part)) for part in pair)
-        sent = self._times(first.through, from_left)
-        returned = self._times(second.through.T, from_right)
+        """The waves that go right and left where two parts meet. All are [state, input].
+
+        `emitted` is what sources in the first part send there, and those in the second.
+        """
+        first, second = (self.piece(part) for part in pair)
+        sent, returned = self._through(first, from_left), self._through(flipped(second), from_right)
+        if emitted:
+            sent, returned = sent + emitted[0], returned + emitted[1]
+        if isinstance(first, Passage):
+            return sent, returned + self._echo(second, sent)
+        rightward = sent + self._times(first.right, returned)
+        if isinstance(second, Passage):
+            return rightward, returned
         shared = min(len(first.right), len(second.left))
         loop = np.eye(shared) - first.right[:shared, :shared] @ second.left[:shared, :shared]
-        rightward = sent + self._times(first.right, returned)
         rightward[:shared] = np.linalg.solve(loop, rightward[:shared])
         leftward = returned + self._times(second.left, rightward)
         return sent + self._times(first.right, leftward), leftward
 
+    def descend(
+        self,
+        root: Part,
+        from_left: Array,
+        from_right: Array,
+        emit: Callable[[Part, float], Waves] | None = None,
+        wanted: Callable[[Array, Array], Array] | None = None,
+    ) -> Iterator[tuple[Part, Arrivals]]:
+        """The leaves, with equal parts taken together. `emit` gives a leaf's own waves, which
+        belong to the last input; parts that are not `wanted`, by start and end, are passed over."""
+        emitted = self._emitter(emit) if emit else None
+        ends = (self._padded(waves)[:, None] for waves in (from_left, from_right))
+        pending = [{root: [Arrivals(np.zeros(1), *ends)]}]
+        while pending:
+            waiting = pending.pop()
+            while waiting:
+                part = (
+                    max(waiting, key=lambda part: part.length)
+                    if len(waiting) < 64
+                    else next(reversed(waiting))
+                )
+                found = _together(waiting.pop(part))
+                if wanted:
+                    ends_at = found.starts + part.length
+                    at_end = (found.starts == 0) | (ends_at >= root.length * (1 - 1e-12))
+                    found = _some(found, at_end | wanted(found.starts, ends_at))
+                if len(found.starts) > 1 and found.from_left[0].size > _COLUMNS_AT_ONCE:
+                    pending += [{part: [_some(found, slice(i, None, 2))]} for i in (0, 1)]
+                elif len(found.starts) and (pair := halves(part)):
+                    for half, arrivals in zip(pair, self._split(pair, found, emitted)):
+                        waiting.setdefault(half, []).append(arrivals)
+                elif len(found.starts):
+                    yield part, found
+
+    def _split(
+        self,
+        pair: tuple[Part, Part],
+        found: Arrivals,
+        emitted: Callable[[Part, float], Waves] | None,
+    ) -> tuple[Arrivals, Arrivals]:
+        starts, from_left, from_right = found
+        middles, own = starts + pair[0].length, None
+        if emitted:
+            added = np.zeros((2, *from_left.shape), complex)
+            added[0, :, :, -1] = np.transpose([emitted(pair[0], z)[1] for z in starts.tolist()])
+            added[1, :, :, -1] = np.transpose([emitted(pair[1], z)[0] for z in middles.tolist()])
+            own = added[0].reshape(self._states, -1), added[1].reshape(self._states, -1)
+        flat = (waves.reshape(self._states, -1) for waves in (from_left, from_right))
+        rightward, leftward = (
+            waves.reshape(from_left.shape)
+            for waves in self.between(pair, next(flat), next(flat), own)
+        )
+        return Arrivals(starts, from_left, leftward), Arrivals(middles, rightward, from_right)
+
+    def _emitter(self, emit: Callable[[Part, float], Waves]) -> Callable[[Part, float], Waves]:
+        @cache
+        def emitted(part: Part, start: float) -> Waves:
+            pair = halves(part)
+            if pair is None:
+                to_left, to_right = emit(part, start)
+                return self._padded(to_left), self._padded(to_right)
+            first, second = emitted(pair[0], start), emitted(pair[1], start + pair[0].length)
+            dark = np.zeros((self._states, 1))
+            rightward, leftward = self.between(
+                pair, dark, dark, (first[1][:, None], second[0][:, None])
+            )
+            return (
+                first[0] + self._through(flipped(self.piece(pair[0])), leftward)[:, 0],
+                second[1] + self._through(self.piece(pair[1]), rightward)[:, 0],
+            )
+
+        return emitted
+
+    def _through(self, piece: Piece, columns: Array) -> Array:
+        if isinstance(piece, Passage):
+            return self._padded(piece.factors[:, None] * columns[: len(piece.factors)])
+        return self._times(piece.through, columns)
+
+    def _echo(self, piece: Piece, columns: Array) -> Array:
+        return 0 * columns if isinstance(piece, Passage) else self._times(piece.left, columns)
+
     def _times(self, matrix: Array, columns: Array) -> Array:
-        product = np.zeros((self._states, columns.shape[1]), complex)
-        product[: len(matrix)] = matrix @ columns[: matrix.shape[1]]
-        return product
+        return self._padded(matrix @ columns[: matrix.shape[1]])
+
+    def _padded(self, rows: Array) -> Array:
+        padded = np.zeros((self._states, *rows.shape[1:]), complex)
+        padded[: len(rows)] = rows
+        return padded
+
+
+def _together(several: list[Arrivals]) -> Arrivals:
+    """A copy, which its receiver may change."""
+    starts, from_left, from_right = zip(*several)
+    return Arrivals(
+        np.concatenate(starts), np.concatenate(from_left, 1), np.concatenate(from_right, 1)
+    )
+
+
+def _some(found: Arrivals, copies: Array | slice) -> Arrivals:
+    return Arrivals(found.starts[copies], found.from_left[:, copies], found.from_right[:, copies])

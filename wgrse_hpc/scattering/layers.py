@@ -51,8 +51,7 @@ def port_scales(frame: Frame, section: Section, modes: Modes) -> tuple[list[int]
     ports = frame.guided(section, modes.kappa)
     field = modes.field[:, ports]
     scales = (modes.kappa[ports] * np.sum(field * modes.flux[:, ports], axis=0)) ** -0.5
-    x, signs = frame.anchors(section)
-    return ports, scales * signs * np.sign(((frame.values(x) @ field).diagonal() * scales).real)
+    return ports, scales * frame.signs(section, lambda x: frame.values(x) @ field * scales)
 
 
 @phase("layers")

@@ -29,7 +29,7 @@ _GRADED_DIGITS = 5.0  # of the steps along z, in the analytic basis
 
 
 def analytic_case(case: Case, size: int) -> Case:
-    return case.updated({"solver.basis": "analytic", "solver.size": size})
+    return case.ports_only().updated({"solver.basis": "analytic", "solver.size": size})
 
 
 def suits_analytic(case: Case) -> bool:
@@ -47,6 +47,7 @@ def convergence(
 
     S is compared with the numerical basis at a tight tolerance, and κ with the exact equation.
     """
+    case = case.ports_only()
     share = resources.share_of(team)
     jobs = []
     for energy in energies:
@@ -86,7 +87,7 @@ def _watched(model: Model, frame: Frame) -> list[Section]:
     for section in model.case.device.uniform_sections:
         eps = section.eps(model.high)
         dielectric = np.all(eps.real > 0) and not eps.imag.any()
-        if section != model.reference and dielectric and frame.slab(section).count:
+        if section != model.reference and dielectric and frame.ports_of(section).count:
             return [] if model.case.solver.guided_only else [section]
     return []
 
@@ -99,7 +100,7 @@ def _row(model: Model, threads: int, truth: Array, uncertainty: float) -> Row:
         cascade = LayerCascade(frame, [model.root], frame.alive(model.gap), watched)
         for section in watched:
             modes = frame.modes(section)
-            exact = wavenumber(model.high) * frame.slab(section).n_eff
+            exact = wavenumber(model.high) * frame.ports_of(section).n_eff
             found = modes.kappa[frame.guided(section, modes.kappa)]
             kappa_errors = np.abs(found / exact - 1).tolist()
             cascade.supply(section, modes)

@@ -1,0 +1,79 @@
+"""What fields and far fields share: the light that comes in, and refining a measurement."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from wgrse_hpc import limits
+from wgrse_hpc.accuracy import leads, refinement
+from wgrse_hpc.accuracy.model import Model
+from wgrse_hpc.basis.mesh import Resolution
+from wgrse_hpc.basis.numerical import Reach
+from wgrse_hpc.case.case import Case
+from wgrse_hpc.errors import WgrseError
+from wgrse_hpc.jobs.checks import check_case
+from wgrse_hpc.jobs.forecast import small_job_eigensolver
+from wgrse_hpc.jobs.slips import warn_of_slips
+from wgrse_hpc.parallel.threads import blas_threads
+from wgrse_hpc.results.spectrum import SIDES
+from wgrse_hpc.scattering.light import Light
+from wgrse_hpc.units import Array
+
+_DEAREST_LEVEL_SECONDS = 6.0  # nominal
+
+
+def incoming(light: Light, mode: int, side: str) -> Array:
+    """The ports' amplitudes, [port, 1]."""
+    return np.eye(len(light.s_matrix))[:, [mode - 1 + light.left_ports * (side == "right")]]
+
+
+def lit_case(case: Case, energy_ev: float, mode: int | None, side: str) -> Case:
+    """The case at this energy in the numerical basis, if the mode can come in."""
+    case = case.with_numerical_basis().at_energies([energy_ev])
+    check_case(case)
+    warn_of_slips(case)
+    if case.solver.guided_only:
+        raise WgrseError("solver.guided_only = true: that model has no field outside its modes")
+    if side not in SIDES:
+        raise WgrseError(f"side = {side!r}: should be 'left' or 'right'")
+    count = leads.mode_counts(case, energy_ev)[SIDES.index(side)]
+    if mode is not None and not 1 <= mode <= count:
+        raise WgrseError(
+            f"mode = {mode}: the {side} lead guides {count} mode(s) at {energy_ev:g} eV"
+        )
+    return case
+
+
+def converged(
+    case: Case,
+    measure: Callable[[Model], Array],
+    tolerance: float,
+    reach: Reach,
+) -> tuple[Array, float]:
+    """A measurement at the case's one energy, refined towards the tolerance, and its error."""
+    eigensolver = small_job_eigensolver(case)
+    start = refinement.first_resolution(case, tolerance)
+
+    def model_at(resolution: Resolution) -> Model:
+        return Model(case, case.energy_ev, resolution, eigensolver, reach)
+
+    def evaluate(resolution: Resolution, _: Array) -> refinement.Level | None:
+        model = model_at(resolution)
+        if resolution.level > 1 and model.seconds > _DEAREST_LEVEL_SECONDS:
+            return None
+        values = measure(model)[None]
+        return refinement.Level(
+            values, np.zeros(1), np.ones(1), model.order, model.family.safety_factor, model.seconds
+        )
+
+    width = max(reach.x_nm, default=0) - min(reach.x_nm, default=0)
+    if width > 1e7 or model_at(start._replace(level=1)).order > limits.NUMERICAL_ORDER:
+        raise WgrseError(
+            f"x_nm spans {width:g} nm, which needs matrices of order above the limit of "
+            f"{limits.NUMERICAL_ORDER}; narrow it"
+        )
+    with blas_threads(1):
+        answer = refinement.refine(
+            evaluate, 1, start, tolerance, refinement.round_off(case, case.energy_ev[0])
+        )
+    return answer.values[0], float(answer.error[0])

@@ -1,0 +1,51 @@
+"""Gaussian beams, defined by their plane waves."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from wgrse_hpc.units import Array
+
+_FAINTEST = 1e-13  # of the amplitude, below which a plane wave is left out
+
+
+class Beam(NamedTuple):
+    """It leaves the device through `side`. Its angle is from the normal towards +z, or at a
+    facet from the axis towards +x."""
+
+    name: str
+    side: str
+    waist_nm: float
+    angle_deg: float
+    x_nm: float
+    z_nm: float
+
+    @property
+    def faces(self) -> tuple[int, ...]:
+        """The claddings that its waves go into: 0 is the lower, and -1 the upper."""
+        return {"below": (0,), "above": (-1,)}.get(self.side, (0, -1))
+
+    def spectrum(self, k: float, face: int, angles: Array) -> Array:
+        """A(t) of the waves at `angles` [wave] from that face's normal, towards +z."""
+        if self.side in ("left", "right"):
+            onward = angles if self.side == "right" else -angles
+            own, present = (np.pi / 2 - onward) * (1 if face else -1), onward > 0
+        else:
+            own, present = angles, np.full(len(angles), face in self.faces)
+        off_axis = np.sin(own - math.radians(self.angle_deg))
+        amplitude = np.exp(-((k * self.waist_nm * off_axis / 2) ** 2))
+        return amplitude * (present & (amplitude > _FAINTEST))
+
+    def spans(self, k: float, face: int) -> list[tuple[float, float]]:
+        """The ranges of those angles outside which the spectrum is zero."""
+        reach = math.asin(min(2 * math.sqrt(-math.log(_FAINTEST)) / (k * self.waist_nm), 1))
+        middle, low, high = math.radians(self.angle_deg), -math.pi / 2, math.pi / 2
+        if self.side in ("left", "right"):
+            way = 1 if self.side == "right" else -1
+            middle = way * (math.pi / 2 - middle * (1 if face else -1))
+            low, high = sorted((0, way * math.pi / 2))
+        # The definition, by a sine, repeats the beam half a turn away.
+        lobes = (middle + turn * math.pi for turn in (-1, 0, 1) if face in self.faces)
+        spans = ((max(at - reach, low), min(at + reach, high)) for at in lobes)
+        return [(start, end) for start, end in spans if start < end]

@@ -1,0 +1,49 @@
+"""The figures by which a coupler is known."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from wgrse_hpc.units import Array
+
+
+class Peak(NamedTuple):
+    """The best of the sweep's points, and the band around it that is within 1 dB."""
+
+    efficiency: float
+    wavelength_nm: float
+    bandwidth_nm: float
+    cut_short: bool  # the band reaches an end of the points, so it is at least that wide
+
+    @property
+    def db(self) -> float:
+        return float(10 * np.log10(max(self.efficiency, 1e-300)))
+
+    def __str__(self) -> str:
+        text = f"peak {self.db:.3f} dB ({self.efficiency:.5g}) at {self.wavelength_nm:.6g} nm"
+        band = f"; 1 dB bandwidth {'at least ' * self.cut_short}{self.bandwidth_nm:.4g} nm"
+        return text + band * bool(self.bandwidth_nm)
+
+
+def peak_of(wavelength_nm: Array, efficiency: Array) -> Peak | None:
+    """Both are [point], in any order. None if no point has a value."""
+    known = np.isfinite(efficiency)
+    if not known.any():
+        return None
+    wavelengths, first = np.unique(wavelength_nm[known], return_index=True)
+    values = efficiency[known][first]
+    top = int(np.argmax(values))
+    excess = 10 * np.log10(np.maximum(values, 1e-300) / max(values[top], 1e-300)) + 1
+    return Peak(float(values[top]), float(wavelengths[top]), *lobe_width(wavelengths, excess))
+
+
+def lobe_width(along: Array, excess: Array) -> tuple[float, bool]:
+    """How far `excess` stays above zero around its peak, and whether it does so to an end."""
+    top, ends, cut_short = int(np.argmax(excess)), [], False
+    for outwards in (slice(top, None, -1), slice(top, None)):
+        below = int(np.argmax(excess[outwards] < 0))
+        around = [below, below - 1]
+        crossing = np.interp(0, excess[outwards][around], along[outwards][around])
+        ends.append(crossing if below else along[outwards][-1])
+        cut_short |= not below
+    return float(ends[1] - ends[0]), cut_short
