@@ -1,11 +1,19 @@
 """Nominal seconds of the kernels on one core. They order and size the work; `plan` calibrates."""
 
+import math
 from typing import NamedTuple
 
+from wgrse_hpc.basis.mesh import Mesher, Resolution
+from wgrse_hpc.basis.outline import outline
+from wgrse_hpc.basis.singularities import singularities
 from wgrse_hpc.case.case import Case
-from wgrse_hpc.case.geometry import Blend, Chain, Repeat, Section, Uniform, layer_count
+from wgrse_hpc.case.cells import Cell, Raster
+from wgrse_hpc.case.geometry import Blend, Chain, Repeat, Uniform, layer_count
+from wgrse_hpc.case.sections import Section
 from wgrse_hpc.scattering.tree import Lead, Part, count_uses
 from wgrse_hpc.units import wavenumber
+
+ELEMENT_SECONDS = 1.5e-3  # of a cell, on the first level
 
 
 def eigen_seconds(order: float) -> float:
@@ -24,16 +32,17 @@ class Work(NamedTuple):
     layers: int
     stars: int
     reused: int  # results that are needed more than once
+    cells: int
 
     def seconds(self, order: float, keep: float) -> float:
         layer = star_seconds(order) * (0.3 + 0.7 * keep / order)
-        solves = self.sections * eigen_seconds(order) + self.layers * layer
+        solves = self.sections * eigen_seconds(order) + (self.layers + 4 * self.cells) * layer
         return solves + self.stars * star_seconds(keep)
 
 
 def work_of(roots: list[Part], reference: Section) -> Work:
     uses = count_uses(roots)
-    sections = layers = stars = reused = 0
+    sections = layers = stars = reused = cells = 0
     for part, count in uses.items():
         if isinstance(part, Chain):
             stars += max(sum(not _is_passage(item, reference) for item in part.items) - 1, 0)
@@ -41,10 +50,35 @@ def work_of(roots: list[Part], reference: Section) -> Work:
             stars += part.times.bit_length() + part.times.bit_count() - 2
         elif isinstance(part, Section | Blend):
             sections += part != reference
+        elif isinstance(part, Cell):
+            cells += 1
         elif isinstance(part, Uniform | Lead):
             layers += part.section != reference
         reused += count > 1 and part != reference and not _is_passage(part, reference)
-    return Work(sections, layers, stars, reused)
+    return Work(sections, layers, stars, reused, cells)
+
+
+def elements_expected(case: Case, cell: Cell, energy_ev: float, resolution: Resolution) -> float:
+    """Without meshing it: for its pieces, its size in wavelengths, its corners and its pixels."""
+    k, (low, high) = (
+        wavenumber(energy_ev) * case.device.largest_index(energy_ev),
+        outline(case.device).extent or (0, 0),
+    )
+    pieces = sum(
+        sum(1 + 3 * (c.kind != "line") for c in piece.curves if c.size) + 2 for piece in cell.slices
+    )
+    count = pieces + (1 + k * cell.length / 9) * (2 + k * (high - low) / 11)
+    bends = [min(point.bend, 1) for point in singularities(cell) if point.bend]
+    each = (5, 2.0) if case.polarization == "TM" else (1, 4.0)
+    count += sum(
+        each[0] * max(resolution.digits + 2 * math.log10(bend) - each[1], 0) for bend in bends
+    )
+    for raster in (medium for medium in cell.media if isinstance(medium, Raster)):
+        spacing = Mesher(case.device, case.polarization, energy_ev).pixel_spacing(
+            raster, resolution
+        )
+        count += raster.fractions.size * (raster.pixel / (8 * spacing)) ** 2
+    return count
 
 
 def radiation_seconds(case: Case, energy_ev: float, work: Work, order: float) -> float:

@@ -8,7 +8,7 @@ from scipy.optimize import brentq
 
 from wgrse_hpc.basis.ports import Ports, ports_of
 from wgrse_hpc.case.case import Case
-from wgrse_hpc.case.geometry import Section
+from wgrse_hpc.case.sections import Section
 from wgrse_hpc.units import Array
 
 _PROBES = 200

@@ -5,9 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
+from wgrse_hpc import limits
 from wgrse_hpc.accuracy import cost
 from wgrse_hpc.accuracy.parallel_cascade import cascade_on_ranks, modes_on_ranks
-from wgrse_hpc.accuracy.refinement import reach_of, smooth_bonus
+from wgrse_hpc.accuracy.refinement import reach_of
 from wgrse_hpc.basis.families import NO_GAP, family_of
 from wgrse_hpc.basis.mesh import Resolution
 from wgrse_hpc.basis.numerical import Reach
@@ -24,9 +25,6 @@ from wgrse_hpc.scattering.guided_only import GuidedOnlyFrame
 from wgrse_hpc.scattering.light import Light
 from wgrse_hpc.timing import phase
 from wgrse_hpc.units import Array
-
-# On each level. At fourth order the error then falls fivefold; slanted edges in TM do worse.
-_STEP_GROWTH = {"TE": 1.5, "TM": 1.7}
 
 
 class Model:
@@ -49,9 +47,7 @@ class Model:
         self.reference = self.family.reference
         body = device.body
         if device.graded:
-            digits = resolution.first_digits + smooth_bonus(case)
-            growth = _STEP_GROWTH[case.polarization] ** resolution.level
-            body = stepped(body, self.high, digits, growth)
+            body = stepped(body, self.high, resolution.digits)
         self.items = tree.with_leads(device, body)
 
     @cached_property
@@ -77,9 +73,24 @@ class Model:
         return self.family.surviving(self.gap)
 
     @property
+    def past_limits(self) -> bool:
+        return (
+            self.order > limits.NUMERICAL_ORDER
+            or max(self.cell_elements, default=0) > limits.CELL_ELEMENTS
+        )
+
+    @cached_property
+    def cell_elements(self) -> list[float]:
+        case = self.case
+        return [
+            cost.elements_expected(case, c, self.high, self.resolution) for c in case.device.cells
+        ]
+
+    @property
     def seconds(self) -> float:
         """Nominal, for one energy."""
         seconds = self.work.seconds(self.order, self.keep) + self.family.setup_seconds
+        seconds += sum(self.cell_elements) * cost.ELEMENT_SECONDS * 1.4**self.resolution.level
         if self.case.radiates:
             seconds += cost.radiation_seconds(self.case, self.high, self.work, self.order)
         return seconds

@@ -4,11 +4,14 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
-from wgrse_hpc.case.geometry import Blend, Chain, Section
+from wgrse_hpc.case.cells import Cell
+from wgrse_hpc.case.geometry import Chain
+from wgrse_hpc.case.sections import Section
 from wgrse_hpc.parallel import schedule
 from wgrse_hpc.parallel.team import Arrays, Team
 from wgrse_hpc.scattering.blocks import Block, Passage, Piece, star
 from wgrse_hpc.scattering.cascade import KEPT_BYTES, KEPT_RESULTS, LayerCascade
+from wgrse_hpc.scattering.cells import SolvedCell
 from wgrse_hpc.scattering.frame import Frame, Modes
 from wgrse_hpc.scattering.tree import Part, children, sections_to_solve
 from wgrse_hpc.timing import phase
@@ -26,7 +29,7 @@ def cascade_on_ranks(team: Team, frame: Frame, root: Chain, keep: int) -> Piece:
     users = Counter(s for own in items for s in sections_to_solve(own, reference, chains))
     common = [section for section, ranks in users.items() if ranks > 1][: _room(frame)]
     cascade = LayerCascade(frame, items[team.rank], keep, [*chains, *common])
-    for section, modes in _solved(team, frame, common).items():
+    for section, modes in _solved(team, frame, common, keep).items():
         cascade.supply(section, modes)
     for chain, run in zip(chains, runs):
         with phase("cascade"):
@@ -39,16 +42,28 @@ def cascade_on_ranks(team: Team, frame: Frame, root: Chain, keep: int) -> Piece:
 def modes_on_ranks(team: Team, frame: Frame, root: Chain) -> dict[Any, Modes]:
     """For work that every rank then does whole: the sections' modes, as far as there is room."""
     sections = sections_to_solve([root], frame.basis.reference) if team.size > 1 else []
-    return _solved(team, frame, sections[: _room(frame)])
+    uniform = [section for section in sections if not isinstance(section, Cell)]
+    return _solved(team, frame, uniform[: _room(frame)], 0)
 
 
 def _room(frame: Frame) -> int:
     return max(KEPT_RESULTS, KEPT_BYTES // (32 * len(frame.p) ** 2))
 
 
-def _solved(team: Team, frame: Frame, sections: list[Section | Blend]) -> dict[Any, Modes]:
-    found = team.map(lambda section: _distinct(frame.modes(section)), sections)
-    return {s: Modes(arrays[0], arrays[1], arrays[-1]) for s, arrays in zip(sections, found)}
+def _solved(team: Team, frame: Frame, parts: list[Part], keep: int) -> dict[Part, Any]:
+    """Each section's modes and each cell's block, for all ranks."""
+
+    def solve(part: Part) -> Arrays:
+        return (
+            SolvedCell(frame, part).block(keep)
+            if isinstance(part, Cell)
+            else _distinct(frame.modes(part))
+        )
+
+    return {
+        part: (Block if isinstance(part, Cell) else Modes)(arrays[0], arrays[1], arrays[-1])
+        for part, arrays in zip(parts, team.map(solve, parts))
+    }
 
 
 def _rich_chains(part: Part, reference: Section) -> list[Chain]:
@@ -62,7 +77,7 @@ def _rich_chains(part: Part, reference: Section) -> list[Chain]:
 
 def _runs(chains: list[Chain], reference: Section, ranks: int) -> list[list[Sequence[Part]]]:
     """As [chain][rank]."""
-    needs: list[list[list[Section | Blend]]] = [
+    needs: list[list[list[Part]]] = [
         [sections_to_solve([item], reference, chains) for item in chain.items] for chain in chains
     ]
     uses = Counter(section for chain in needs for item in chain for section in item)

@@ -11,7 +11,6 @@ from wgrse_hpc import limits
 from wgrse_hpc.basis.families import family_of
 from wgrse_hpc.basis.mesh import Resolution
 from wgrse_hpc.basis.numerical import Reach, design_space
-from wgrse_hpc.basis.outline import outline
 from wgrse_hpc.case.case import Case
 from wgrse_hpc.units import Array, wavenumber
 
@@ -22,7 +21,6 @@ _ROOMY_ORDER = 400
 _FEWEST_DIGITS = 3.5
 _MOST_DIGITS = 11.0  # aiming higher only adds round-off
 _MARGIN = 0.5  # digits by which the first level aims past the tolerance
-_SMOOTH_BONUS = 1.5  # digits that come free when no layer begins abruptly
 _DEAR_SECONDS = 4.0  # of nominal time for one frequency; from here on a level must promise success
 _UNAFFORDABLE_SECONDS = 150.0
 
@@ -61,24 +59,19 @@ def first_resolution(case: Case, tolerance: float | None = None) -> Resolution:
         )
         while digits > _FEWEST_DIGITS and second_order(case, digits) > roomy:
             digits = max(digits - 0.5, _FEWEST_DIGITS)
-    return Resolution(digits - smooth_bonus(case))
+    return Resolution(digits)
 
 
 def second_order(case: Case, first_digits: float) -> int:
     """Of the matrices on the lowest level that gives an estimate, at the highest energy."""
     top, second = (float(case.energy_ev.max()),), Resolution(first_digits, 1)
-    return design_space(case.device, case.polarization, top, second, reach_of(case)).order
+    return design_space(case.device, case.polarization, top, second, reach_of(case))[0].order
 
 
 def reach_of(case: Case) -> Reach:
     """What its beams and radiated powers need."""
     waists = [beam.waist_nm for beam in case.beams if beam.side in ("left", "right")]
     return Reach(far=case.radiates, facet_waist_nm=max(waists, default=0.0))
-
-
-def smooth_bonus(case: Case) -> float:
-    smooth = case.device.graded and outline(case.device).steps == 0 and case.polarization == "TE"
-    return _SMOOTH_BONUS if smooth else 0.0
 
 
 def round_off(case: Case, energy_ev: float) -> float:

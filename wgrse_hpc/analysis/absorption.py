@@ -7,7 +7,7 @@ import numpy as np
 
 from wgrse_hpc.basis.ports import WEAK_ABSORPTION
 from wgrse_hpc.case.case import Case
-from wgrse_hpc.scattering.light import Light, Stretch
+from wgrse_hpc.scattering.light import CellStretch, Light, Stretch
 from wgrse_hpc.units import Array
 
 
@@ -21,15 +21,26 @@ def absorbs_without_end(case: Case) -> bool:
     )
 
 
-def absorbed(light: Light, stretches: Iterable[Stretch]) -> float:
+def absorbed(light: Light, stretches: Iterable[Stretch | CellStretch]) -> float:
     """Of the first input."""
-    return math.fsum(_in_layers(light, stretch) for stretch in stretches if not stretch.side)
+    return math.fsum(
+        _in_cells(light, each) if isinstance(each, CellStretch) else _in_layers(light, each)
+        for each in stretches
+    )
+
+
+def _in_cells(light: Light, stretch: CellStretch) -> float:
+    total, basis = 0.0, light.basis
+    for element, values in stretch.solved.in_elements(stretch.traces[:, :, 0]):
+        matrix = element.matrix(basis.energy_ev, basis.polarization == "TM")
+        total -= np.vdot(values, matrix.imag @ values).real if np.iscomplexobj(matrix) else 0
+    return total
 
 
 def _in_layers(light: Light, stretch: Stretch) -> float:
     """∫ (u* Im K u - u'* Im B u') dz, with the weak form's matrices K and B."""
     section, length = stretch.part.section, stretch.part.length
-    if not section.eps(light.basis.energy_ev).imag.any():
+    if stretch.side or not section.eps(light.basis.energy_ev).imag.any():
         return 0.0
     stiffness, mass = light.basis.pencil(section, absorbers=False)
     assert mass is not None

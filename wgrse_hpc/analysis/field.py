@@ -15,7 +15,7 @@ from wgrse_hpc.basis.outline import outline
 from wgrse_hpc.case.beams import Beam
 from wgrse_hpc.case.case import Case
 from wgrse_hpc.errors import AccuracyWarning, WgrseError, suggestion
-from wgrse_hpc.scattering.light import Light, Stretch
+from wgrse_hpc.scattering.light import CellStretch, Light, Stretch
 from wgrse_hpc.scattering.radiation import BeamSource
 from wgrse_hpc.units import HC_EV_NM, Array
 
@@ -71,7 +71,7 @@ def compute_field(
     if error > tolerance:
         message = (
             f"the field's tolerance {tolerance:g} was not reached: the estimated error is "
-            f"{error:.1e}. Fields converge slowly next to corners and within graded layers"
+            f"{error:.1e}. Fields converge slowly next to corners"
         )
         warnings.warn(message, AccuracyWarning, stacklevel=2)
     return Field(x, z, values, error, energy_ev, mode, side, case, beam)
@@ -80,7 +80,7 @@ def compute_field(
 def _view(case: Case, beam: Beam | None) -> tuple[tuple[float, float], tuple[float, float]]:
     """The device with a margin, and more on the side of a beam or a facet."""
     device, margin = case.device, HC_EV_NM / case.energy_ev[0]
-    edges, side = outline(device).edges, beam.side if beam else None
+    edges, side = outline(device).extent or (0, 0), beam.side if beam else None
     low = edges[0] - (2 if side == "below" else 0.7) * margin
     high = edges[-1] + (2 if side == "above" else 0.7) * margin
     before, after = ((1.5 if lead.edges else 3) * margin for lead in (device.left, device.right))
@@ -115,6 +115,21 @@ def _on_grid(model: Model, source: Beam | tuple[int, str], x: Array, z: Array) -
         return np.searchsorted(rising, start - slack), np.searchsorted(rising, end + slack, "right")
 
     for stretch in light.stretches(inputs, currents, lambda *span: np.less(*within(*span))):
+        if isinstance(stretch, CellStretch):
+            for element, values in stretch.solved.in_elements(stretch.traces[:, :, 0]):
+                shape = element.shape
+                for copy, start in enumerate(stretch.starts):
+                    columns = rank[slice(*within(start + shape.start, start + shape.end))]
+                    along = np.clip(z[columns] - start, shape.start, shape.end)
+                    inside = (shape.lower.at(along) - 1e-9 <= x[:, None]) & (
+                        x[:, None] <= shape.upper.at(along) + 1e-9
+                    )
+                    row, column = np.nonzero(inside)
+                    if len(row):
+                        field[row, columns[column]] = (
+                            element.values(x[row], along[column]) @ values[: element.size, copy]
+                        )
+            continue
         shapes = states @ stretch.modes.field
         for copy, start in enumerate(stretch.starts):
             if stretch.side:

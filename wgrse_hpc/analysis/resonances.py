@@ -59,7 +59,7 @@ def find_resonances(
     low, high = float(case.energy_ev.min()), float(case.energy_ev.max())
     if low == high:
         raise WgrseError("resonances are sought in the range of a sweep, and this has one energy")
-    quick = case.polarization == "TE" and not case.device.graded
+    quick = case.polarization == "TE"
     tolerance = min(case.solver.tolerance, 1e-6 if quick else 1e-4)
     case = case.updated({"solver.interpolate": True, "solver.tolerance": tolerance})
     start, stop = _widened(case, low, high)

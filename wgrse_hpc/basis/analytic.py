@@ -9,7 +9,8 @@ import numpy as np
 from wgrse_hpc.basis import cut, poles
 from wgrse_hpc.basis.protocol import Eigenpairs, Entries, Pencil, forward_root
 from wgrse_hpc.case.case import Case
-from wgrse_hpc.case.geometry import Blend, Device, Section
+from wgrse_hpc.case.geometry import Blend, Device
+from wgrse_hpc.case.sections import Section
 from wgrse_hpc.timing import phase
 from wgrse_hpc.units import Array, wavenumber
 
@@ -117,6 +118,8 @@ def obstacle(case: Case) -> str | None:
     surface = (device.plain.edges, device.plain.materials[:2], device.plain.materials[-2:])
     if case.polarization != "TE":
         problem = 'polarization = "TM"'
+    elif device.cells:
+        problem = "round or slanted shapes, or pixels"
     elif case.radiates:
         problem = "beams or output.radiation"
     elif np.any(below != above):

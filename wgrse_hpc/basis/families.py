@@ -10,7 +10,8 @@ from wgrse_hpc.basis.mesh import Resolution
 from wgrse_hpc.basis.numerical import NumericalBasis, Reach, design_space
 from wgrse_hpc.basis.protocol import Basis, surviving
 from wgrse_hpc.case.case import Case
-from wgrse_hpc.case.geometry import Section
+from wgrse_hpc.case.cells import Raster
+from wgrse_hpc.case.sections import Section
 
 NO_GAP = 1e200  # nm; a length that only guided modes cross
 
@@ -62,13 +63,18 @@ class NumericalFamily(Family):
     ) -> None:
         super().__init__(case, low, high, resolution, reach)
         probes = tuple(np.unique(np.linspace(low, high, 5)).tolist())
-        self._space = design_space(case.device, case.polarization, probes, resolution, reach)
+        self._space, self._cells = design_space(
+            case.device, case.polarization, probes, resolution, reach
+        )
         self.reference = case.device.left
-        if self._space.rough:
+        media = (medium for cell in case.device.cells for medium in cell.media)
+        if self._space.rough or any(isinstance(medium, Raster) for medium in media):
             self.safety_factor = 3.0 if case.polarization == "TM" else 1.2
 
     def at(self, energy_ev: float) -> NumericalBasis:
-        return NumericalBasis(self._space, energy_ev, self._case.polarization, self.reference)
+        return NumericalBasis(
+            self._space, self._cells, energy_ev, self._case.polarization, self.reference
+        )
 
     def surviving(self, gap_nm: float) -> int:
         return self._space.order if gap_nm < NO_GAP else 1

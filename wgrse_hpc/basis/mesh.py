@@ -9,14 +9,20 @@ from bisect import bisect_left, bisect_right
 from itertools import pairwise
 from typing import NamedTuple
 
+import numpy as np
+
 from wgrse_hpc.basis.outline import outline
+from wgrse_hpc.basis.singularities import Points, Singularity, singularities
+from wgrse_hpc.case.cells import Cell, Raster
 from wgrse_hpc.case.geometry import Device
+from wgrse_hpc.materials.models import Material
 from wgrse_hpc.units import wavenumber
 
 DIGITS_PER_LEVEL = 1.2
 _GRADING = 0.15  # ratio of neighbouring elements on the way to a corner
 _THINNEST_NM = 1e-6  # thinner elements cost more in round-off than they gain
 _FEW_EDGES = 8
+_PIXEL_SPACING = 2.8
 
 
 class Resolution(NamedTuple):
@@ -52,9 +58,24 @@ class Mesher:
         self._k0 = wavenumber(energy_ev)
         self._index = device.largest_index(energy_ev)
         self.steepest = self._k0 * self._index
-        self._edges = self._outline.edges
+        self._cells = device.cells
+        self._edges = sorted({*self._outline.edges, *self._rims()})
         self._corner_edges = sorted(self._outline.corners)
         self._corners: dict[float, Corner] = {}
+
+    def _rims(self) -> list[float]:
+        """The chains begin beyond all shapes, and a little way from those that vary."""
+        if not self._outline.shaped or not self._outline.extent:
+            return []
+        (low, high), (lowest, highest), clear = (
+            self._outline.shaped,
+            self._outline.extent,
+            1 / self.steepest,
+        )
+        return [
+            lowest if lowest < low - clear / 2 else round(low - clear, 6),
+            highest if highest > high + clear / 2 else round(high + clear, 6),
+        ]
 
     def corner(self, edge: float) -> Corner:
         if edge not in self._corners:
@@ -70,8 +91,103 @@ class Mesher:
         if not near:
             return None, math.inf
         edge = min(near, key=lambda edge: abs(edge - x))
-        distance = min([abs(edge - x), *(abs(e - x) for s in self._outline.slopes for e in s)])
-        return self.corner(edge), distance
+        return self.corner(edge), abs(edge - x)
+
+    def nearest_singularity(self, x: float) -> tuple[Corner | None, float]:
+        """The same, counting the shapes within cells."""
+        corner, distance = self.nearest_corner(x)
+        if self._outline.shaped:
+            low, high = self._outline.shaped
+            if (clear := max(low - x, x - high, 0)) < distance:
+                return Corner(1.0, 2.0 if self._tm else 4.0), clear
+        return corner, distance
+
+    def wavenumber_in(self, material: Material) -> float:
+        """In a metal, a part of the decay rate: only a skin needs resolving."""
+        eps = complex(material.eps(self._energy))
+        return self._k0 * min(abs(eps) ** 0.5, max(eps.real, 0) ** 0.5 + 3 * self._index)
+
+    def points(self, cell: Cell) -> Points:
+        """Its own singularities and its neighbours', and on its ends any junction's corners."""
+        rows = [self._point(point) for point in singularities(cell)]
+        for other, start in sorted(self._outline.neighbours[cell], key=lambda pair: pair[1]):
+            rows += [self._point(p._replace(z=p.z + start)) for p in singularities(other)]
+        for edge in self._corner_edges if len(self._corner_edges) <= 2 * _FEW_EDGES else []:
+            rows += [(complex(edge, z), 0.0, *self.corner(edge)) for z in (0, cell.length)]
+        return _as_points(rows)
+
+    def pixel_spacing(self, raster: Raster, resolution: Resolution) -> float:
+        """Between unknowns. The pixels' edges kink u'', and the error falls as its fourth power."""
+        contrast = abs(raster.end.eps(self._energy) - raster.start.eps(self._energy)) + 1e-9
+        first = _PIXEL_SPACING * 10 ** (-resolution.first_digits / 4) / (self._k0 * contrast**0.5)
+        return min(max(first, 0.4 * raster.pixel), 1 / self.steepest) / 1.5**resolution.level
+
+    def _point(self, point: Singularity) -> tuple[complex, float, float, float]:
+        eps = sorted((complex(m.eps(self._energy)) for m in point.materials), key=lambda e: e.real)
+        strength, power = self._corner(eps[0], eps[-1])
+        if point.radius:  # it scatters as a dipole in TM, and as a monopole in TE
+            strength, power = (
+                30 * strength * min(self.steepest * point.radius, 1) ** (2 if self._tm else 4),
+                0,
+            )
+        elif self._tm:
+            strength *= point.bend**2 * max(point.bend, 1) ** 2
+            power = max(2 - (2 - power) * min(point.bend, 1.5), 0.6)
+        else:
+            strength *= min(point.bend, 1) ** 2
+        return complex(point.x, point.z), point.depth, strength + 1e-30, power
+
+    def _for_cells(self, mesh: list[Element], resolution: Resolution) -> list[Element]:
+        """Refined for what the cells' singularities and pixels leave on their ends."""
+        nearest: dict[tuple[float, ...], tuple[complex, float, float, float]] = {}
+        spacing, rasters = math.inf, []
+        for cell in self._cells:
+            for at, depth, strength, power in map(self._point, singularities(cell)):
+                distance = math.hypot(min(at.imag, cell.length - at.imag), depth)
+                key = (
+                    round(at.real / (0.2 * distance + 1e-6)),
+                    round(math.log(distance + 1e-6) * 3),
+                    power > 0,
+                )
+                nearest[key] = max(
+                    (at.real, distance, strength, power),
+                    nearest.get(key, (0, 0, 0, 0)),
+                    key=lambda row: row[2],
+                )
+            for raster in (m for m in cell.media if isinstance(m, Raster)):
+                spacing = min(spacing, self.pixel_spacing(raster, resolution))
+                rasters.append(abs(raster.x))
+        points, found = _as_points(list(nearest.values())), []
+        waiting = mesh[::-1]
+        while waiting:
+            low, high, degree, rough = element = waiting.pop()
+            asked = points.degrees(
+                np.array([low]), np.array([high]), self.steepest, resolution.digits
+            )[0]
+            needed = int(asked.max(initial=1))
+            if low < max(rasters, default=-math.inf) > -high:
+                degree = max(degree, math.ceil((high - low) / spacing))
+            if (
+                needed <= max(degree + 8, 12) - 8 * (high - low < 0.2 / self.steepest)
+                or rough
+                or high - low < _THINNEST_NM
+            ):
+                found.append(element._replace(degree=max(degree, min(needed, degree + 24))))
+                continue
+            # By the nearer end if it is at one; a cut at the middle keeps a symmetric mesh so.
+            worst = (points.at[asked == needed].real - low) / (high - low)
+            cuts = (
+                [_GRADING] * bool(np.any(worst <= 0.1))
+                + [0.5] * bool(np.any(abs(worst - 0.5) < 0.4))
+                + [1 - _GRADING] * bool(np.any(worst >= 0.9))
+            )
+            for a, b in list(pairwise([low, *(low + cut * (high - low) for cut in cuts), high]))[
+                ::-1
+            ]:
+                own = self._wave_degree(a, b, resolution, (low, high))
+                at_corner = {a, b} & {*self._corner_edges}
+                waiting.append(Element(a, b, max(own, min(degree, 5)) if at_corner else own))
+        return found
 
     def elements(self, resolution: Resolution, window: tuple[float, ...] = ()) -> list[Element]:
         """The mesh reaches at least to the x in `window`."""
@@ -82,7 +198,7 @@ class Mesher:
                 found += self._fitted([low, *inner, high], resolution)
             else:
                 found.append(self._rough(low, high, resolution))
-        return found
+        return self._for_cells(found, resolution) if self._cells else found
 
     def _corner(self, a: complex, b: complex) -> Corner:
         many = 0.02 * min(max(self._outline.steps / 8, 1), 100)
@@ -105,8 +221,6 @@ class Mesher:
 
     def _can_fit(self, edges: list[float], resolution: Resolution) -> bool:
         """Whether each of these edges is to bound an element. The same on every level."""
-        if self._outline.is_sloped(edges[0], edges[-1]):
-            return False
         if len(edges) == 2 or len(self._edges) <= _FEW_EDGES:
             return True
         second = resolution._replace(level=1)
@@ -178,10 +292,10 @@ class Mesher:
         )
         # Likewise in a thick layer of low index.
         phase = min(phase, max(1.1 * skin, math.sqrt(1.2 * phase * (resolution.digits + 1))))
-        first = _degree_for_phase(phase, resolution.first_digits)
+        first = degree_for_phase(phase, resolution.first_digits)
         # A field that is symmetric about the element's middle gains only from every other degree.
         step = 2 if phase > 0.5 else 1
-        return max(first + step * resolution.level, _degree_for_phase(phase, resolution.digits))
+        return max(first + step * resolution.level, degree_for_phase(phase, resolution.digits))
 
     def _corner_degree(
         self, corner: Corner | None, distance: float, width: float, resolution: Resolution
@@ -200,7 +314,12 @@ class Mesher:
         return degree
 
 
-def _degree_for_phase(phase: float, digits: float) -> int:
+def _as_points(rows: list[tuple[complex, float, float, float]]) -> Points:
+    at, *others = np.array(rows, complex).reshape(-1, 4).T
+    return Points(at, *(column.real for column in others))
+
+
+def degree_for_phase(phase: float, digits: float) -> int:
     """From the dispersion error of one element (Ainsworth, SIAM J. Numer. Anal. 42, 553)."""
     degree = max(1, math.floor(phase / 2))
     while (

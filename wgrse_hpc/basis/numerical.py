@@ -9,12 +9,15 @@ from typing import NamedTuple
 import numpy as np
 
 from wgrse_hpc.basis import absorber
+from wgrse_hpc.basis.cell_space import CellSpaces
 from wgrse_hpc.basis.mesh import Mesher, Resolution
 from wgrse_hpc.basis.outline import outline
 from wgrse_hpc.basis.ports import ports_of
 from wgrse_hpc.basis.protocol import Eigenpairs, Entries, Pencil
 from wgrse_hpc.basis.space import Space
-from wgrse_hpc.case.geometry import Blend, Device, Section
+from wgrse_hpc.case.cells import materials_of
+from wgrse_hpc.case.geometry import Blend, Device
+from wgrse_hpc.case.sections import Section
 from wgrse_hpc.timing import phase
 from wgrse_hpc.units import Array, wavenumber
 
@@ -33,6 +36,7 @@ class Reach(NamedTuple):
 @dataclass(frozen=True)
 class NumericalBasis:
     space: Space
+    cells: CellSpaces
     energy_ev: float
     polarization: str
     reference: Section
@@ -59,26 +63,11 @@ class NumericalBasis:
         return lambda rows, columns: matrix[np.ix_(rows, columns)]
 
     def pencil(self, section: Section | Blend, absorbers: bool = True) -> Pencil:
-        tm = self.polarization == "TM"
-        if isinstance(section, Section):
-            return self.space.pencil(section, self.energy_ev, tm, absorbers)
-        parts = [(w, _sampled_pencil(self, part, absorbers)) for part, w in zip(*section)]
-        stiffness = np.sum([weight * part.stiffness for weight, part in parts], axis=0)
-        masses = np.array([part.mass for _, part in parts])
-        if not tm:
-            return Pencil(stiffness, masses[0])
-        # The first-order system in (u, mass u') is linear in the inverse of the mass.
-        inside = slice(None) if absorbers else slice(self.space.faces[0], self.space.faces[1] + 1)
-        inverses = np.linalg.inv(masses[:, inside, inside])
-        masses[0, inside, inside] = np.linalg.inv(np.tensordot(section.weights, inverses, 1))
-        return Pencil(stiffness, masses[0])
+        assert isinstance(section, Section)  # graded layers are cells here, and make no blends
+        return self.space.pencil(section, self.energy_ev, self.polarization == "TM", absorbers)
 
     def values(self, x: Array) -> Array:
         return self.space.values(x)
-
-
-# Both halves of a Magnus step blend the same two sections.
-_sampled_pencil = lru_cache(maxsize=2)(NumericalBasis.pencil)
 
 
 def _guides(device: Device, energy_ev: float) -> list[Section]:
@@ -117,15 +106,16 @@ def design_space(
     energies: tuple[float, ...],
     resolution: Resolution,
     reach: Reach,
-) -> Space:
-    """A space for all of `energies`."""
+) -> tuple[Space, CellSpaces]:
+    """Spaces for all of `energies`."""
     mesher = Mesher(device, polarization, max(energies))
     mesh = mesher.elements(resolution, reach.x_nm)
     guides = _guides(device, max(energies))
     chains = []
     for side, face in ((0, mesh[0].low), (-1, mesh[-1].high)):
-        corner, distance = mesher.nearest_corner(face)
+        corner, distance = mesher.nearest_singularity(face)
         media = {section.materials[side] for section in device.sections}
+        media |= {materials_of(p.media[side])[0] for cell in device.cells for p in cell.slices}
         k0 = wavenumber(min(energies))
         lights = [k0 * math.sqrt(abs(medium.eps(min(energies))) + 0.01) for medium in media]
         light = min(lights)
@@ -152,4 +142,5 @@ def design_space(
         elif reach.far:
             demand = demand._replace(grazing_power=3.0)
         chains.append(absorber.wavenumbers(demand, resolution.digits))
-    return Space(mesh, chains[0], chains[1], outline(device).symmetric)
+    space = Space(mesh, chains[0], chains[1], outline(device).symmetric)
+    return space, CellSpaces(space, mesher, resolution)

@@ -14,7 +14,7 @@ import numpy as np
 
 from wgrse_hpc.basis.roots import follow
 from wgrse_hpc.basis.slab import Slab
-from wgrse_hpc.case.geometry import Section
+from wgrse_hpc.case.sections import Section
 from wgrse_hpc.units import Array, wavenumber
 
 # Up to this |Im ε|, power and the modes' normalisation agree to its square.

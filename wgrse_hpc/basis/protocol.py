@@ -5,7 +5,8 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from wgrse_hpc.case.geometry import Blend, Section
+from wgrse_hpc.case.geometry import Blend
+from wgrse_hpc.case.sections import Section
 from wgrse_hpc.units import Array
 
 _DEAD = 42.0  # a state damped by exp(-42) = 6e-19 carries nothing

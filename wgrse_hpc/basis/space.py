@@ -8,7 +8,7 @@ import numpy as np
 from wgrse_hpc.basis import absorber, elements
 from wgrse_hpc.basis.mesh import Element
 from wgrse_hpc.basis.protocol import Pencil
-from wgrse_hpc.case.geometry import Section
+from wgrse_hpc.case.sections import Section
 from wgrse_hpc.units import Array, wavenumber
 
 
@@ -25,9 +25,13 @@ class Space:
         self.faces: list[int] = [self._starts[0], self._starts[-1]]
         self._symmetric = symmetric
 
+    def chain(self, face: int) -> tuple[Array, Array]:
+        """The mass and the stiffness of the lower (0) or upper (-1) one, from the face outwards."""
+        return absorber.chain_matrices(self._absorbers[face])
+
     @cached_property
     def _chains(self) -> list[tuple[slice, Array, Array]]:
-        below, above = (absorber.chain_matrices(k) for k in self._absorbers)
+        below, above = self.chain(0), self.chain(-1)
         return [
             (slice(0, self.faces[0] + 1), below[0][::-1, ::-1], below[1][::-1, ::-1]),
             (slice(self.faces[1], None), *above),
@@ -61,11 +65,16 @@ class Space:
         table = np.zeros((len(x), self.order))
         owners = np.searchsorted([element.high for element in self.mesh[:-1]], x)
         for index in set(owners.tolist()):
-            (low, high, degree, _), start = self.mesh[index], self._starts[index]
-            inside = owners == index
-            local = elements.polynomials(2 * (x[inside] - low) / (high - low) - 1, degree)
-            table[inside, start : start + degree + 1] = local @ elements.shapes(degree).value
+            inside = np.flatnonzero(owners == index)
+            values, unknowns = self.element_values(index, x[inside])
+            table[inside[:, None], unknowns] = values
         return table
+
+    def element_values(self, index: int, x: Array) -> tuple[Array, Array]:
+        """One element's functions, [x, function], and their numbers."""
+        low, high, degree, _ = self.mesh[index]
+        local = elements.polynomials(2 * (x - low) / (high - low) - 1, degree)
+        return local @ elements.shapes(degree).value, self._starts[index] + np.arange(degree + 1)
 
     @cached_property
     def parities(self) -> list[Array] | None:

@@ -1,6 +1,7 @@
 """Turns a checked description into a device: names become sections, ramps become layers."""
 
 import math
+from collections.abc import Iterator
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
@@ -8,19 +9,14 @@ from typing import Any
 import numpy as np
 
 from wgrse_hpc import limits
-from wgrse_hpc.case import schema
+from wgrse_hpc.case import schema, shapes
+from wgrse_hpc.case.assembly import layers_of, tidied, with_repeats
 from wgrse_hpc.case.beams import Beam
-from wgrse_hpc.case.geometry import (
-    PROFILES,
-    Device,
-    Drawing,
-    Graded,
-    Node,
-    Region,
-    Uniform,
-    chain,
-    repeat,
-)
+from wgrse_hpc.case.geometry import PROFILES, Chain, Device, Graded, Node, Uniform, chain, repeat
+from wgrse_hpc.case.painting import Painter
+from wgrse_hpc.case.sections import Drawing, Region, Section
+from wgrse_hpc.case.shapes import Shape
+from wgrse_hpc.case.slicing import slices_of
 from wgrse_hpc.case.validation import brief
 from wgrse_hpc.errors import WgrseError, suggestion
 from wgrse_hpc.materials.library import Library
@@ -40,12 +36,17 @@ class Builder:
         self._count_regions(sum(map(len, spec.sections.values())), "sections")
         self.drawings = self._drawings()
         self._sections = {name: drawing.section() for name, drawing in self.drawings.items()}
+        self._known = {section[:2]: section for section in reversed(self._sections.values())}
+        self._painter = Painter(self._material, folder, spec.polarization == "TM")
+        self._steps_graded = spec.solver.basis == "analytic"
+        self._margin = min(max(spec.waveguide.thickness_nm / 2, 50.0), 250.0)  # around a cell
+        self._entries = dict(_layer_entries(spec.device.layers, self.data["device"]["layers"]))
         self.device = Device(
             plain=self._sections["plain"],
             half_thickness=spec.waveguide.thickness_nm / 2,
             left=self._sections[self._name(spec.device.left, "device.left")],
             right=self._sections[self._name(spec.device.right, "device.right")],
-            body=self._layers(spec.device.layers, "device.layers", None, 0),
+            body=tidied(self._layers(spec.device.layers, "device.layers", None, 0), self._margin),
         )
         self.beams = tuple(self._beam(*entry) for entry in (spec.beams or {}).items())
 
@@ -159,12 +160,15 @@ class Builder:
             fraction = _fraction(length.profile, period, f"{place}.length_nm")
             length = length.start + fraction * (length.to - length.start)
         if isinstance(spec.section, str):
-            return Uniform(self._sections[self._name(spec.section, f"{place}.section")], length)
+            section = self._sections[self._name(spec.section, f"{place}.section")]
+            return self._with_shapes(Uniform(section, length), spec, place)
         if spec.section is not None:
             start, end = self._ends(spec.section.start, spec.section.to, f"{place}.section")
             self._count_regions(len(start.regions) - 1, place)
             fraction = _fraction(spec.section.profile, period, f"{place}.section")
-            return Uniform(start.towards(end, fraction).section(), length)
+            return self._with_shapes(
+                Uniform(start.towards(end, fraction).section(), length), spec, place
+            )
         start, end = self._ends(spec.start or "", spec.to or "", place)
         if len(start.regions) - 1 > limits.GRADED_REGIONS:
             raise WgrseError(
@@ -179,17 +183,61 @@ class Builder:
                 "use a repeat whose section has from and to"
             )
         if not isinstance(spec.profile, list):
-            return _graded(start, end, length, spec.profile or "linear")
+            return self._varying([_graded(start, end, length, spec.profile or "linear")], place)
         self._check_count(len(spec.profile) - 2, f"{place}.profile")
         self._layer_count += len(spec.profile) - 2
         self._count_regions(len(spec.profile) * (len(start.regions) - 1), f"{place}.profile")
-        return chain(
-            _graded(start.towards(end, a[1]), start.towards(end, b[1]), length * (b[0] - a[0]))
-            for a, b in pairwise(_outline(spec.profile, place))
+        return self._varying(
+            [
+                _graded(start.towards(end, a[1]), start.towards(end, b[1]), length * (b[0] - a[0]))
+                for a, b in pairwise(_outline(spec.profile, place))
+            ],
+            place,
         )
 
+    def _varying(self, pieces: list[Uniform | Graded], place: str) -> Node:
+        if self._steps_graded:
+            return chain(pieces)
+        pictures = [
+            (shapes.graded(piece) if isinstance(piece, Graded) else _backdrop(piece), piece.length)
+            for piece in pieces
+        ]
+        return self._sliced(pictures, place)
 
-def _graded(start: Drawing, end: Drawing, length: float, profile: str = "linear") -> Node:
+    def _with_shapes(self, layer: Uniform, spec: schema.LayerSpec, place: str) -> Node:
+        if not spec.shapes:
+            return layer
+        painted = self._painter.shapes(self._entries[id(spec)]["shapes"], f"{place}.shapes")
+        node = self._sliced([(_backdrop(layer) + painted, layer.length)], f"{place}.shapes")
+        if isinstance(node, Chain) and all(isinstance(item, Uniform) for item in node.items):
+            return with_repeats(node.items)
+        return node
+
+    def _sliced(self, pictures: list[tuple[list[Shape], float]], place: str) -> Node:
+        try:
+            slices = [piece for picture in pictures for piece in slices_of(*picture)]
+        except WgrseError as error:
+            raise WgrseError(f"{place}: {error}") from None
+        if not slices:
+            return chain([])
+        return layers_of(slices, self._margin, self._known)
+
+
+def _backdrop(layer: Uniform) -> list[Shape]:
+    assert isinstance(layer.section, Section)
+    return shapes.background(layer.section, layer.length)
+
+
+def _layer_entries(specs: list[schema.LayerSpec], entries: list[Any]) -> Iterator[tuple[int, Any]]:
+    """Each layer's plain data, by the id of its checked form."""
+    for spec, entry in zip(specs, entries):
+        yield id(spec), entry
+        yield from _layer_entries(spec.layers or [], entry.get("layers", []))
+
+
+def _graded(
+    start: Drawing, end: Drawing, length: float, profile: str = "linear"
+) -> Uniform | Graded:
     return Uniform(start.section(), length) if start == end else Graded(start, end, length, profile)
 
 

@@ -13,8 +13,8 @@ import numpy as np
 
 from wgrse_hpc import limits
 from wgrse_hpc.case.build import Builder
-from wgrse_hpc.case.geometry import Section
 from wgrse_hpc.case.schema import Range
+from wgrse_hpc.case.sections import Section
 from wgrse_hpc.case.twins import converted, twin_of
 from wgrse_hpc.case.validation import brief, plain_data, validate
 from wgrse_hpc.errors import WgrseError, suggestion
@@ -29,6 +29,8 @@ _USERS_NAMES = ("sections", "materials", "beams")  # tables whose keys the user 
 # What a new value of a key makes stale, or takes the place of.
 _DISPLACES = {
     **dict.fromkeys(("file", "unit", "quantity", "columns"), "table"),
+    **dict.fromkeys(("gds", "layer", "cell", "origin_nm", "origin_um"), "polygons_nm"),
+    "pixels": "values",
     "name": "pages",
     "step": "points",
     "points": "step",
@@ -116,6 +118,8 @@ class Case:
                 raise WgrseError(
                     f"{self.place_of(material)}: eps is infinite at {spoken(pole)}, in the sweep"
                 )
+        if fault := getattr(material, "original", material).fault(self.energy_ev):
+            raise WgrseError(f"{self.place_of(material)}: {fault}")
         size = np.abs(material.eps(self.energy_ev))
         if not np.all(size <= limits.PERMITTIVITY):
             raise WgrseError(

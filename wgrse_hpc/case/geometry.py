@@ -1,7 +1,6 @@
 """The device as a tree of layers. Every node compares by value, so equal parts are solved once."""
 
 import math
-from bisect import bisect
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
@@ -11,79 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from wgrse_hpc import limits
+from wgrse_hpc.case.cells import Cell, materials_of
+from wgrse_hpc.case.sections import Drawing, Section
 from wgrse_hpc.errors import WgrseError
 from wgrse_hpc.materials.models import Material, Mixture
-from wgrse_hpc.units import Array
-
-_EDGE_DECIMALS = 9  # keeps edges that differ only by round-off from leaving slivers
-
-
-class Section(NamedTuple):
-    """A cross-section: materials from the lower cladding to the upper, and the edges between."""
-
-    edges: tuple[float, ...]
-    materials: tuple[Material, ...]
-    cladding_edges: tuple[float, ...] = ()  # those of a stack, or of a new endless medium
-
-    def eps(self, energy_ev: float) -> Array:
-        """As [material]."""
-        return np.array([material.eps(energy_ev) for material in self.materials], complex)
-
-
-class Region(NamedTuple):
-    low: float
-    high: float
-    material: Material
-
-
-class Drawing(NamedTuple):
-    """Regions painted in order over the claddings, which meet under the first region: the core.
-
-    The layers of the claddings' stacks come next, and have their outer faces at `stack_edges`.
-    """
-
-    below: Material
-    above: Material
-    regions: tuple[Region, ...]
-    stack_edges: tuple[float, ...] = ()
-
-    def section(self) -> Section:
-        regions = [
-            Region(round(low, _EDGE_DECIMALS), round(high, _EDGE_DECIMALS), material)
-            for low, high, material in self.regions
-        ]
-        cuts = sorted({edge for region in regions for edge in region[:2]} - {-math.inf, math.inf})
-        fill = [self.below if cut < 0 else self.above for cut in [-math.inf, *cuts]]
-        for low, high, material in regions:
-            first, last = bisect(cuts, low), bisect(cuts, high) + (high == math.inf)
-            fill[first:last] = [material] * (last - first)
-        changes = [i for i in range(len(cuts)) if fill[i] != fill[i + 1]]
-        edges = tuple(cuts[i] for i in changes)
-        outer = {round(edge, _EDGE_DECIMALS) for edge in self.stack_edges}
-        outer |= {*edges[: fill[0] != self.below], *edges[::-1][: fill[-1] != self.above]}
-        materials = (fill[0], *(fill[i + 1] for i in changes))
-        return Section(
-            edges, materials, tuple(edge for edge in edges if edge in outer) if outer else ()
-        )
-
-    def towards(self, end: "Drawing", fraction: float) -> "Drawing":
-        """The drawing part of the way to `end`, region by region."""
-        regions = (
-            Region(
-                a.low if a.low == b.low else a.low + fraction * (b.low - a.low),
-                a.high if a.high == b.high else a.high + fraction * (b.high - a.high),
-                _mix(a.material, b.material, fraction),
-            )
-            for a, b in zip(self.regions, end.regions, strict=True)
-        )
-        return self._replace(regions=tuple(regions))
-
-
-def _mix(start: Material, end: Material, fraction: float) -> Material:
-    if start == end or fraction == 0:
-        return start
-    return end if fraction == 1 else Mixture(start, end, fraction)
-
 
 PROFILES = {
     "linear": lambda t: t,
@@ -105,6 +35,8 @@ class Uniform(NamedTuple):
 
 
 class Graded(NamedTuple):
+    """It stays a layer only for the analytic basis; otherwise it becomes a cell."""
+
     start: Drawing
     end: Drawing
     length: float
@@ -152,7 +84,7 @@ class Repeat(NamedTuple):
         return self.times * self.body.length
 
 
-Node = Uniform | Graded | Chain | Repeat
+Node = Uniform | Graded | Cell | Chain | Repeat
 
 
 def chain(nodes: Iterable[Node]) -> Node:
@@ -168,7 +100,7 @@ def repeat(body: Node, times: int) -> Node:
     return body if times == 1 else chain([Repeat(body, times)])
 
 
-def leaves(node: Node) -> Iterator[Uniform | Graded]:
+def leaves(node: Node) -> Iterator[Uniform | Graded | Cell]:
     """The layers in order, with each repeat's body once."""
     if isinstance(node, Chain):
         for item in node.items:
@@ -177,6 +109,31 @@ def leaves(node: Node) -> Iterator[Uniform | Graded]:
         yield from leaves(node.body)
     else:
         yield node
+
+
+def neighbouring_cells(node: Node) -> set[tuple[Cell, float, Cell]]:
+    """Each two cells that follow each other, with the length between them."""
+    return _cell_row(node)[2]
+
+
+_End = tuple[Cell | None, float]  # the cell nearest to an end, and its distance from it
+
+
+def _cell_row(node: Node) -> tuple[_End, _End, set[tuple[Cell, float, Cell]]]:
+    if not isinstance(node, Chain | Repeat):
+        end = (node, 0.0) if isinstance(node, Cell) else (None, node.length)
+        return end, end, set()
+    rows = list(map(_cell_row, node.items)) if isinstance(node, Chain) else 2 * [_cell_row(node.body)]
+    head: _End = (None, node.length)
+    cell, since, pairs = None, 0.0, set()
+    for (first, before), tail, inner in rows:
+        pairs |= inner
+        if first and cell:
+            pairs.add((cell, since + before, first))
+        elif first:
+            head = first, since + before
+        cell, since = tail if first else (cell, since + before)
+    return head, (cell, since if cell else node.length), pairs
 
 
 def layer_count(node: Node) -> int:
@@ -196,6 +153,8 @@ def section_at(node: Node, z: float) -> Section:
         return section_at(node.items[-1], z)
     if isinstance(node, Repeat):
         return section_at(node.body, z % node.body.length)
+    if isinstance(node, Cell):
+        return node.section_at(z)
     if isinstance(node, Graded):
         return node.section_at(z / node.length)
     assert isinstance(node.section, Section)
@@ -215,6 +174,10 @@ class Device:
         return list(dict.fromkeys(leaf for leaf in leaves(self.body) if isinstance(leaf, Graded)))
 
     @cached_property
+    def cells(self) -> list[Cell]:
+        return list(dict.fromkeys(leaf for leaf in leaves(self.body) if isinstance(leaf, Cell)))
+
+    @cached_property
     def uniform_sections(self) -> list[Section]:
         """The distinct sections of the leads and of the uniform layers."""
         found = (leaf.section for leaf in leaves(self.body) if isinstance(leaf, Uniform))
@@ -223,9 +186,13 @@ class Device:
 
     @cached_property
     def sections(self) -> list[Section]:
-        """The uniform sections and the ends of the graded layers."""
+        """The uniform sections and the ends of the graded layers and the cells."""
         ends = (end.section() for layer in self.graded for end in (layer.start, layer.end))
-        return list(dict.fromkeys([*self.uniform_sections, *ends]))
+        return list(
+            dict.fromkeys(
+                [*self.uniform_sections, *ends, *(end for cell in self.cells for end in cell.ends)]
+            )
+        )
 
     @cached_property
     def materials(self) -> list[Material]:
@@ -233,6 +200,7 @@ class Device:
         found = [material for section in self.sections for material in section.materials]
         for layer in self.graded:
             found += [region.material for region in layer.start.regions + layer.end.regions]
+        found += [m for cell in self.cells for medium in cell.media for m in materials_of(medium)]
         return list(dict.fromkeys(pure for material in found for pure in _ingredients(material)))
 
     def largest_index(self, energy_ev: float) -> float:
@@ -252,6 +220,8 @@ def cladding_along(device: Device, face: int) -> Section:
 def _cladding_runs(node: Node, face: int) -> list[tuple[float, Material]]:
     if isinstance(node, Chain):
         return _merged(run for item in node.items for run in _cladding_runs(item, face))
+    if isinstance(node, Cell):
+        return _merged((p.end - p.start, materials_of(p.media[face])[0]) for p in node.slices)
     if not isinstance(node, Repeat):
         return [(node.length, section_at(node, 0).materials[face])]
     period = _cladding_runs(node.body, face)

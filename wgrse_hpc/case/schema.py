@@ -15,10 +15,12 @@ from pydantic import (
 
 from wgrse_hpc import limits
 from wgrse_hpc.case.schema_materials import MaterialEntry, material_names
+from wgrse_hpc.case.schema_shapes import ShapeSpec
 from wgrse_hpc.case.schema_types import (
     AnyCase,
     Bounded,
     Length,
+    Polarization,
     Positive,
     Profile,
     Span,
@@ -118,6 +120,7 @@ class LayerSpec(Table):
         ]
         | None
     ) = None
+    shapes: Annotated[list[ShapeSpec], at_most(limits.SHAPES)] | None = None
     repeat: Annotated[Whole, Field(ge=0, le=limits.REPEAT)] | None = None
     layers: Annotated[list["LayerSpec"], at_most(limits.LAYERS)] | None = None
 
@@ -126,9 +129,10 @@ class LayerSpec(Table):
         given = {name for name, value in self if value is not None}
         graded = {"start", "to", "length_nm"}
         kinds = [{"section", "length_nm"}, graded, graded | {"profile"}, {"repeat", "layers"}]
-        if given not in kinds:
+        if given not in [*kinds, kinds[0] | {"shapes"}]:
             raise ValueError(
-                "a layer has section and length_nm; or from, to and length_nm; or repeat and layers"
+                "a layer has section, length_nm and any shapes; or from, to and length_nm; "
+                "or repeat and layers"
             )
         return self
 
@@ -253,10 +257,7 @@ class Output(Table):
 
 
 class CaseSpec(Table):
-    polarization: Annotated[
-        Literal["TE", "TM"],
-        BeforeValidator(lambda word: word.strip().upper() if isinstance(word, str) else word),
-    ] = "TE"
+    polarization: Polarization = "TE"
     waveguide: Waveguide
     materials: (
         Annotated[

@@ -15,6 +15,7 @@ from wgrse_hpc.case.schema_types import (
     Bounded,
     Complex,
     Pair,
+    Polarization,
     Positive,
     Table,
     Whole,
@@ -87,8 +88,16 @@ def _unit(word: Any) -> Any:
     return word
 
 
+class SlabSpec(Table):
+    thickness_nm: Positive
+    core: "MaterialEntry"
+    below: "MaterialEntry" = Field(default={"eps": 1.0}, validate_default=True)  # type: ignore
+    above: "MaterialEntry" = Field(default={"eps": 1.0}, validate_default=True)  # type: ignore
+    polarization: Polarization = "TE"
+
+
 # Each has a maker in materials.library.
-_SOURCES = ("eps", "n", "name", "page", "sellmeier", "cauchy", "drude_lorentz")
+_SOURCES = ("eps", "n", "name", "page", "sellmeier", "cauchy", "drude_lorentz", "slab")
 _COMPANIONS = {"unit": "file", "quantity": "file", "columns": "file", "k": "n", "pages": "name"}
 
 
@@ -109,6 +118,7 @@ class MaterialSpec(Table):
     sellmeier: SellmeierSpec | None = None
     cauchy: CauchySpec | None = None
     drude_lorentz: DrudeLorentzSpec | None = None
+    slab: SlabSpec | None = None
     lossless: bool | None = None
 
     @model_validator(mode="after")

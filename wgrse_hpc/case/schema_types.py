@@ -83,6 +83,10 @@ def at_most(limit: int) -> BeforeValidator:
 
 
 AnyCase = BeforeValidator(any_case)
+Polarization = Annotated[
+    Literal["TE", "TM"],
+    BeforeValidator(lambda word: word.strip().upper() if isinstance(word, str) else word),
+]
 Whole = Annotated[int, BeforeValidator(_whole)]
 Length = Annotated[float, Field(ge=0, le=limits.LENGTH_NM)]
 Positive = Annotated[float, Field(ge=1e-12, le=1e12)]

@@ -22,6 +22,7 @@ _DEVICE_PHASE_RANGE = 8.0  # the same for a short device
 RADIATING_PHASE_RANGE = 12.0  # and for one that radiates, whose light seldom returns from its end
 _RELATIVE_WIDTH = 0.2
 _CUTOFF_RATIO = 3.0  # of the distances from a cut-off at which an interval ends and begins
+_CLOSE, _MOST_CLOSE = 1.05, 8  # a ratio of energies, and a number of points
 _TASK_ENTRIES = 2**17  # of S, over one task's points
 
 
@@ -70,7 +71,7 @@ def divide(case: Case, energies: Array, modes: int) -> list[Array]:
     rising = np.argsort(energies, kind="stable")
     solver = case.solver
     if not solver.interpolate or not family_of(case).refinable or len(energies) <= PANEL_NODES:
-        return list(rising[:, None])
+        return _directly(case, energies, rising)
     ordered = energies[rising]
     edges = interval_edges(case, ordered[0], ordered[-1])
     most = max(_TASK_ENTRIES // (2 * modes) ** 2, 8 * PANEL_NODES)
@@ -79,8 +80,22 @@ def divide(case: Case, energies: Array, modes: int) -> list[Array]:
         if len(interval) > PANEL_NODES and _is_one_interval(case, *energies[interval[[0, -1]]]):
             tasks += np.array_split(interval, math.ceil(len(interval) / most))
         else:
-            tasks += list(interval[:, None])
+            tasks += _directly(case, energies, interval)
     return tasks
+
+
+def _directly(case: Case, energies: Array, rising: Array) -> list[Array]:
+    """A task for each point; or for a few close ones, which then share their cells' elements."""
+    if not case.device.cells:
+        return list(rising[:, None])
+    tasks: list[list[int]] = []
+    for index in rising:
+        first, energy = energies[tasks[-1][0]] if tasks else 0, energies[index]
+        if energy < _CLOSE * first and len(tasks[-1]) < _MOST_CLOSE and _is_one_interval(case, first, energy):
+            tasks[-1].append(index)
+        else:
+            tasks.append([index])
+    return list(map(np.array, tasks))
 
 
 def _is_one_interval(case: Case, low: float, high: float) -> bool:

@@ -5,7 +5,9 @@ Cuts go through the middle of the reference guide's layers, where few states are
 
 import math
 
-from wgrse_hpc.case.geometry import Chain, Repeat, Section, Uniform
+from wgrse_hpc.case.cells import Cell
+from wgrse_hpc.case.geometry import Chain, Repeat, Uniform
+from wgrse_hpc.case.sections import Section
 from wgrse_hpc.scattering.tree import Lead, Part, Segment, count_uses, folded, items_of
 
 _MOST_IN_A_ROW = 12
@@ -44,7 +46,7 @@ def _row(items: list[Part], reference: Section, short: float) -> list[Part]:
 
 def _rotated(item: Part, reference: Section, short: float) -> list[Part]:
     """A long item as a repeat whose period begins and ends in the reference guide, if it can."""
-    if item.length <= short:
+    if item.length <= short or isinstance(item, Cell):
         return [item]
     if isinstance(item, Uniform):
         times = 2 ** math.ceil(math.log2(4 * item.length / short))

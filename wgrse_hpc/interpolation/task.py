@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 
-from wgrse_hpc import limits
 from wgrse_hpc.accuracy import leads, refinement
 from wgrse_hpc.accuracy.model import Model
 from wgrse_hpc.accuracy.round_off import RoundOff
@@ -83,7 +82,7 @@ def _refined(case: Case, energies: Array, eigensolver: str, team: Team) -> refin
     def evaluate(resolution: Resolution, active: Array) -> refinement.Level | None:
         some = energies[active]
         model = Model(case, some, resolution, eigensolver)
-        if resolution.level > 1 and model.order > limits.NUMERICAL_ORDER:
+        if resolution.level > 1 and model.past_limits:
             return None
         sample, exact = sampler(model, len(some), team)
         noise = max(tolerance / 10, 30 * floor)
@@ -134,7 +133,7 @@ def sampler(model: Model, points: float, team: Team) -> tuple[refinement.Sampler
         return surrogate.s_matrices, False
 
     def directly(energies: Array) -> Array:
-        if len(energies) < team.size and model.work.sections > 2:
+        if len(energies) < team.size and model.work.sections + model.work.cells > 2:
             return np.array([model.responses(model.frame(e, team), team) for e in energies])
         solved = team.map(lambda e: [model.responses(model.frame(e))], energies.tolist())
         return np.array([result[0] for result in solved])

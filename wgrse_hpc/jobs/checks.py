@@ -3,14 +3,16 @@
 import numpy as np
 
 from wgrse_hpc import limits
-from wgrse_hpc.accuracy import leads
+from wgrse_hpc.accuracy import cost, leads
 from wgrse_hpc.accuracy.refinement import first_resolution, second_order
 from wgrse_hpc.basis.families import family_of
+from wgrse_hpc.basis.mesh import Resolution
 from wgrse_hpc.basis.outline import outline
 from wgrse_hpc.basis.ports import WEAK_ABSORPTION
 from wgrse_hpc.case.beams import Beam
 from wgrse_hpc.case.case import Case
-from wgrse_hpc.case.geometry import Section, cladding_along, layer_count
+from wgrse_hpc.case.geometry import cladding_along, layer_count
+from wgrse_hpc.case.sections import Section
 from wgrse_hpc.errors import WgrseError
 from wgrse_hpc.materials.models import Material
 from wgrse_hpc.scattering.graded import step_count
@@ -123,13 +125,13 @@ def _densest(case: Case) -> float:
 
 
 def _check_core(case: Case) -> None:
-    if not outline(case.device).edges or _densest(case) <= 0:
+    if not outline(case.device).extent or _densest(case) <= 0:
         raise WgrseError("waveguide.core: there is no guided mode, as nothing here can guide one")
 
 
 def _check_width(case: Case) -> None:
     """A rough bound, which stops a width in the wrong unit before anything is sized to it."""
-    edges, top = outline(case.device).edges, float(case.energy_ev.max())
+    edges, top = outline(case.device).extent or (0, 0), float(case.energy_ev.max())
     width = edges[-1] - edges[0]
     if wavenumber(top) * np.sqrt(max(_densest(case), 0)) * width / 2 > limits.NUMERICAL_ORDER:
         raise WgrseError(
@@ -146,6 +148,15 @@ def _check_width(case: Case) -> None:
 
 
 def _check_order(case: Case) -> None:
+    second = Resolution(min(first_resolution(case).first_digits, 5), 1)
+    for cell in case.device.cells:
+        count = cost.elements_expected(case, cell, float(case.energy_ev.max()), second)
+        if count > limits.CELL_ELEMENTS:
+            raise WgrseError(
+                f"device.layers: {cell.length:g} nm of shapes or grading with no uniform stretch "
+                f"need about {count:.0f} elements, above the limit of {limits.CELL_ELEMENTS}; "
+                "check their units, or give them fewer vertices"
+            )
     order = second_order(case, first_resolution(case).first_digits)
     if order > limits.NUMERICAL_ORDER:
         raise WgrseError(
@@ -170,6 +181,7 @@ def _check_guided_only(case: Case) -> None:
         case.polarization != "TE"
         or lossy
         or device.graded
+        or device.cells
         or case.radiates
         or any(section.cladding_edges or not section.edges for section in device.sections)
         or {device.left, device.right} != {device.plain}

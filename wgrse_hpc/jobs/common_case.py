@@ -47,7 +47,9 @@ def _digest(source: CaseSource) -> bytes | None:
 def _in_order(data: Any) -> Any:
     """Without the names of files, which may differ between hosts while their contents do not."""
     if isinstance(data, dict):
-        return sorted((str(k), _in_order(v)) for k, v in data.items() if k != "file")
+        return sorted(
+            (str(k), _in_order(v)) for k, v in data.items() if k not in ("file", "gds", "pixels")
+        )
     return [_in_order(item) for item in data] if isinstance(data, list) else data
 
 

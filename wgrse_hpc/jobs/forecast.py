@@ -24,6 +24,7 @@ from wgrse_hpc.units import Array
 
 _PROCESS_BYTES = 125e6  # Python with the libraries loaded
 _DATABASE_BYTES = 38e6  # refractiveindex.info's catalogue
+_ELEMENT_BYTES = 1.5e5
 _BATCH_BYTES = 15e6  # of the batched star products
 _ROW_COPIES = 6  # of a task's S, while two levels are compared
 _EIGEN_ARRAYS = {"lapack": 2.1, "slepc": 7.1}
@@ -82,7 +83,10 @@ def forecast(case: Case, energies: Array, missing: Array | None = None) -> Forec
     refinements = [_models(case, [energy]) for energy in probes]
     single = [sum(model.seconds for model in models) for models in refinements]
     seconds = np.interp([energies[task[0]] for task in tasks], probes, single)
-    interval_bytes, width = 0.0, refinements[-1][0].work.sections - family_of(case).eigenproblems
+    interval_bytes, width = (
+        0.0,
+        refinements[-1][0].work.sections + len(case.device.cells) - family_of(case).eigenproblems,
+    )
     for index, task in enumerate(tasks):
         if len(task) > 1:
             costs = [_interval_cost(model, len(task)) for model in _models(case, energies[task])]
@@ -99,7 +103,7 @@ def forecast(case: Case, energies: Array, missing: Array | None = None) -> Forec
         largest.order,
         largest.keep,
         largest.work.reused,
-        interval_bytes + row_bytes + paged * _DATABASE_BYTES,
+        interval_bytes + row_bytes + _cell_bytes(largest) + paged * _DATABASE_BYTES,
     )
 
 
@@ -116,6 +120,13 @@ def _models(case: Case, energies: Sequence[float] | Array) -> list[Model]:
     levels = range(2 if family_of(case).refinable else 1)
     start = first_resolution(case)
     return [Model(case, energies, start._replace(level=level), "lapack") for level in levels]
+
+
+def _cell_bytes(model: Model) -> float:
+    """Two levels' elements, and the arrays of one cell's ends."""
+    counts = model.cell_elements
+    kept = max(min(_ELEMENT_BYTES * sum(counts), 2**28), _ELEMENT_BYTES * max(counts, default=0))
+    return 1.6 * kept + bool(counts) * 400 * model.order**2
 
 
 def _interval_cost(model: Model, points: int) -> tuple[float, float]:

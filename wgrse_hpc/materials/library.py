@@ -17,6 +17,7 @@ from wgrse_hpc.materials.pages import (
     UnusablePage,
     similar_pages,
 )
+from wgrse_hpc.materials.slab import SlabMode
 
 Entry = dict[str, Any]
 
@@ -47,6 +48,7 @@ class Library:
             "sellmeier": lambda entry: _sellmeier(entry["sellmeier"]),
             "cauchy": lambda entry: _cauchy(entry["cauchy"]),
             "drude_lorentz": lambda entry: _drude_lorentz(entry["drude_lorentz"]),
+            "slab": lambda entry: self._slab(entry["slab"]),
         }
         for name in named:
             self._own(name)
@@ -97,6 +99,15 @@ class Library:
         if len(pages) == 2:
             return ContinuedPage(pages[0], Page(pages[1]))
         return Page(pages[0]) if pages else Constant(1 + 0j)
+
+    def _slab(self, entry: Entry) -> Material:
+        try:
+            core, below, above = (
+                self.material(entry[k], f"slab.{k}") for k in ("core", "below", "above")
+            )
+        except _Placed as error:
+            raise WgrseError(str(error)) from None  # the slab's own place is still to come
+        return SlabMode(entry["thickness_nm"], (core, below, above), entry["polarization"])
 
     def _by_page(self, entry: Entry) -> Material:
         if "/" not in entry["page"]:

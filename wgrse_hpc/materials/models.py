@@ -33,6 +33,10 @@ class Material:
         """Real energies at which the permittivity is infinite."""
         return np.empty(0)
 
+    def fault(self, energy_ev: Array) -> str | None:
+        """Why it means nothing at some of these energies, though they are within its range."""
+        return None
+
 
 @dataclass(frozen=True)
 class Constant(Material):

@@ -11,7 +11,8 @@ from wgrse_hpc.analysis.field import Field
 from wgrse_hpc.basis.outline import outline
 from wgrse_hpc.case.beams import Beam
 from wgrse_hpc.case.case import Case
-from wgrse_hpc.case.geometry import Device, Section, section_at
+from wgrse_hpc.case.geometry import Device, section_at
+from wgrse_hpc.case.sections import Section
 from wgrse_hpc.materials.models import Mixture
 from wgrse_hpc.plots.style import panels
 from wgrse_hpc.units import HC_EV_NM, Array, spoken, wavenumber
@@ -25,7 +26,7 @@ _MOST_BEAMS = 10
 def device(case: Case, energy_ev: float) -> Figure:
     """Coloured by refractive index. A long device also gets close-ups of its start and middle."""
     shape, length = outline(case.device), case.device.body.length
-    low, high = (shape.edges[0], shape.edges[-1]) if shape.edges else (-1.0, 1.0)
+    low, high = shape.extent or (-1.0, 1.0)
     rim = 0.4 * (high - low) or HC_EV_NM / energy_ev / 4
     sides = {beam.side for beam in case.beams}
     x = np.linspace(
@@ -55,6 +56,8 @@ def device(case: Case, energy_ev: float) -> Figure:
         index = np.sqrt(_permittivity(case.device, energy_ev, x, z))
         extent = (start / unit, end / unit, x[0], x[-1])
         shown: dict[str, Any] = {"extent": extent, "origin": "lower", "aspect": "auto"}
+        if case.device.cells and 0.5 < (end - start) / np.ptp(x) < 12:
+            shown["aspect"] = 1 / unit  # so that circles are round
         image = axis.imshow(
             index.real,
             cmap="Blues",
@@ -119,7 +122,7 @@ def _draw_beam(
 ) -> None:
     """Its axis and its 1/e width, in the medium in which it is defined."""
     device, angle = case.device, np.radians(beam.angle_deg)
-    edges, way = outline(device).edges, 1 if beam.side in ("above", "right") else -1
+    edges, way = outline(device).extent or (0, 0), 1 if beam.side in ("above", "right") else -1
     if beam.side in ("above", "below"):
         medium, along = (
             device.left.materials[beam.faces[0]],

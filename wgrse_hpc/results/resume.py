@@ -10,7 +10,7 @@ from wgrse_hpc.errors import WgrseError
 from wgrse_hpc.results import hdf5
 from wgrse_hpc.units import Array
 
-_HARMLESS = ("eigensolver", "file")  # a table's contents are compared, not its name
+_HARMLESS = ("eigensolver", "file", "gds", "pixels")  # a file's contents are compared, not its name
 
 
 def progress_of(path: Path, case: Case) -> tuple[Array, Array]:

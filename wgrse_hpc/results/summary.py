@@ -1,5 +1,6 @@
 """A few lines about a result, gathered part by part so that a large file is never held whole."""
 
+import json
 from collections.abc import Iterable, Iterator
 
 import numpy as np
@@ -91,6 +92,10 @@ class Summary:
         lines += self._powers()
         if "order" in self._spans:
             lines += [("Basis", self._basis()), ("Accuracy", self._accuracy())]
+        if '"slab": {"thickness_nm"' in json.dumps(self._case):
+            lines.append(
+                ("Model", "a slab's effective index stands for the height: an APPROXIMATION")
+            )
         if self._solver["guided_only"]:
             lines.append(("Model", "guided modes only: an APPROXIMATION that leaves out radiation"))
         return [*lines, *self._how_run()]

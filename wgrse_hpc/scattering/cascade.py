@@ -7,9 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from wgrse_hpc.case.geometry import Blend, Chain, Repeat, Section
+from wgrse_hpc.case.cells import Cell
+from wgrse_hpc.case.geometry import Blend, Chain, Repeat
+from wgrse_hpc.case.sections import Section
 from wgrse_hpc.scattering import layers
 from wgrse_hpc.scattering.blocks import Passage, Piece, flipped, power, star
+from wgrse_hpc.scattering.cells import SolvedCell
 from wgrse_hpc.scattering.frame import Frame, Modes
 from wgrse_hpc.scattering.tree import Flipped, Lead, Part, count_uses, mirrored
 from wgrse_hpc.timing import phase
@@ -83,6 +86,8 @@ class LayerCascade(Cascade):
 
     def _leaf(self, part: Part) -> Piece:
         frame = self.frame
+        if isinstance(part, Cell):
+            return SolvedCell(frame, part).block(self._keep)
         if part.section == frame.basis.reference:
             count = frame.ports if isinstance(part, Lead) else frame.alive(part.length)
             return Passage(np.exp(1j * frame.p[:count] * part.length))

@@ -11,7 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from wgrse_hpc.basis.ports import is_metal, ports_of
-from wgrse_hpc.case.geometry import Device, Section, cladding_along
+from wgrse_hpc.case.geometry import Device, cladding_along
+from wgrse_hpc.case.sections import Section
 from wgrse_hpc.units import Array, wavenumber
 
 _LEAKAGE_WINDOW = 0.05  # in n_eff, on either side of a port's

@@ -4,7 +4,8 @@ import numpy as np
 import scipy.linalg
 
 from wgrse_hpc.basis.protocol import Basis, Eigenpairs, forward_root
-from wgrse_hpc.case.geometry import Blend, Section
+from wgrse_hpc.case.geometry import Blend
+from wgrse_hpc.case.sections import Section
 from wgrse_hpc.scattering import slepc
 from wgrse_hpc.timing import phase
 from wgrse_hpc.units import Array, wavenumber

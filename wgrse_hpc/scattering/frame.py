@@ -8,7 +8,8 @@ import scipy.linalg
 
 from wgrse_hpc.basis.ports import Ports, ports_of
 from wgrse_hpc.basis.protocol import Basis, surviving
-from wgrse_hpc.case.geometry import Blend, Section
+from wgrse_hpc.case.geometry import Blend
+from wgrse_hpc.case.sections import Section
 from wgrse_hpc.scattering.eigen import eigenpairs
 from wgrse_hpc.timing import phase
 from wgrse_hpc.units import Array, wavenumber

@@ -1,4 +1,4 @@
-"""Graded layers as fourth-order commutator-free Magnus steps, each two uniform half-layers."""
+"""Graded layers in the analytic basis: fourth-order Magnus steps of two uniform half-layers."""
 
 import math
 from itertools import pairwise
@@ -12,11 +12,11 @@ _GAUSS = math.sqrt(3) / 6
 _NEAR = 0.5 + 2 * _GAUSS  # the weight of the nearer Gauss point
 
 
-def magnus_steps(layer: Graded, steps: float, refinement: float = 1.0) -> Node:
+def magnus_steps(layer: Graded, steps: float) -> Node:
     """Steps end where edges cross, because V has a kink there that would spoil their order."""
     layers = []
     for low, high in pairwise(np.unique(np.round([0, *layer.crossings(), 1], 12)).tolist()):
-        count = math.ceil(math.ceil(steps * (high - low)) * refinement)
+        count = math.ceil(steps * (high - low))
         width = (high - low) / count
         for step in range(count):
             middle = low + (step + 0.5) * width
@@ -29,7 +29,7 @@ def magnus_steps(layer: Graded, steps: float, refinement: float = 1.0) -> Node:
 
 
 def step_count(layer: Graded, energy_ev: float, digits: float) -> float:
-    """A first guess, which only aims; the error is measured by taking more steps."""
+    """From a model of the error, which only aims."""
     k0 = wavenumber(energy_ev)
     pairs = list(zip(layer.start.regions, layer.end.regions))
     eps = [abs(region.material.eps(energy_ev)) for pair in pairs for region in pair]
@@ -41,12 +41,12 @@ def step_count(layer: Graded, energy_ev: float, digits: float) -> float:
     return max(0.3 * phase, 1.0, (5e-5 * change * (phase + change) ** 3 * 10**digits) ** 0.25)
 
 
-def stepped(node: Node, energy_ev: float, digits: float, refinement: float) -> Node:
-    """The node with each graded layer cut into `refinement` times the first guess of steps."""
+def stepped(node: Node, energy_ev: float, digits: float) -> Node:
+    """The node with each graded layer cut into steps."""
     if isinstance(node, Graded):
-        return magnus_steps(node, step_count(node, energy_ev, digits), refinement)
+        return magnus_steps(node, step_count(node, energy_ev, digits))
     if isinstance(node, Repeat):
-        return Repeat(stepped(node.body, energy_ev, digits, refinement), node.times)
+        return Repeat(stepped(node.body, energy_ev, digits), node.times)
     if isinstance(node, Chain):
-        return chain(stepped(item, energy_ev, digits, refinement) for item in node.items)
+        return chain(stepped(item, energy_ev, digits) for item in node.items)
     return node

@@ -3,7 +3,8 @@
 import numpy as np
 
 from wgrse_hpc.basis.protocol import Basis
-from wgrse_hpc.case.geometry import Blend, Section
+from wgrse_hpc.case.geometry import Blend
+from wgrse_hpc.case.sections import Section
 from wgrse_hpc.scattering.frame import Frame, Modes, States
 from wgrse_hpc.units import wavenumber
 

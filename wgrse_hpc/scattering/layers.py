@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.linalg import lapack
 
-from wgrse_hpc.case.geometry import Section
+from wgrse_hpc.case.sections import Section
 from wgrse_hpc.scattering.blocks import Block
 from wgrse_hpc.scattering.frame import Frame, Modes
 from wgrse_hpc.timing import phase

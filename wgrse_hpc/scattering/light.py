@@ -7,13 +7,18 @@ from typing import Any, NamedTuple, Protocol, cast
 import numpy as np
 
 from wgrse_hpc.basis.numerical import NumericalBasis
-from wgrse_hpc.case.geometry import Chain, Section
+from wgrse_hpc.case.cells import Cell
+from wgrse_hpc.case.geometry import Chain
+from wgrse_hpc.case.sections import Section
 from wgrse_hpc.scattering import layers
 from wgrse_hpc.scattering.blocks import Passage, Piece, as_block, flipped, full_matrix
+from wgrse_hpc.scattering.cells import SolvedCell
 from wgrse_hpc.scattering.frame import Frame, Modes
 from wgrse_hpc.scattering.interior import Arrivals, Interior, Waves
 from wgrse_hpc.scattering.tree import Lead, Part
 from wgrse_hpc.units import Array
+
+_KEPT_CELLS = 64
 
 
 class Stretch(NamedTuple):
@@ -38,11 +43,23 @@ class Stretch(NamedTuple):
         return start + {"left": -np.inf, "right": np.inf, None: self.part.length / 2}[self.side]
 
 
+class CellStretch(NamedTuple):
+    """All copies of one cell."""
+
+    part: Cell
+    starts: Array  # [copy]
+    solved: SolvedCell
+    traces: Array  # [unknown, copy, input]
+
+
 class Source(Protocol):
     """Currents along the two faces."""
 
     def driven(self, modes: Modes, z: Array, inside: float) -> tuple[Array, Array]:
         """A particular solution and its slope, [mode, z], in the layer that holds `inside`."""
+
+    def current(self, face: int, z: Array) -> Array:
+        """As [z], all of which lie beside one endless medium."""
 
 
 class Light:
@@ -53,6 +70,7 @@ class Light:
         self.basis = cast(NumericalBasis, frame.basis)
         count = len(frame.p)
         self.modes = lru_cache(maxsize=max(2**27 // (32 * count**2), 8))(self._solve)
+        self._cells = lru_cache(maxsize=_KEPT_CELLS)(lambda cell: SolvedCell(frame, cell, True))
         self._interior = Interior(self._leaf, count)
         self._root = Chain(tuple(items))
         whole = as_block(self._interior.piece(self._root))
@@ -67,7 +85,7 @@ class Light:
         inputs: Array,
         source: Source | None = None,
         wanted: Callable[[Array, Array], Array] | None = None,
-    ) -> Iterator[Stretch]:
+    ) -> Iterator[Stretch | CellStretch]:
         """For the ports' amplitudes `inputs`, [port, input]; a source adds to the last input.
 
         Of the layers, only those are sure to be given whose span of z is `wanted`.
@@ -76,6 +94,9 @@ class Light:
         for part, arrivals in self._interior.descend(
             self._root, inputs[: self.left_ports], inputs[self.left_ports :], emit, wanted
         ):
+            if isinstance(part, Cell):
+                yield self._in_cell(part, arrivals, source)
+                continue
             if source:
                 for copy, start in enumerate(arrivals.starts):
                     for waves, own in zip(arrivals[1:], self._particular(source, part, start)[0]):
@@ -93,6 +114,8 @@ class Light:
     def _leaf(self, part: Part) -> Piece:
         """With every state: those that die between two layers still show in the field."""
         p = self.frame.p
+        if isinstance(part, Cell):
+            return self._cells(part).block(len(p))
         if isinstance(part, Lead):
             block = layers.lead_block(self.frame, part.section, self.modes(part.section), len(p))
             return flipped(block) if part.on_right else block
@@ -114,12 +137,28 @@ class Light:
         return (entering[0], entering[1]), (leaving[0], leaving[1])
 
     def _emitted(self, source: Source, part: Part, start: float) -> Waves:
+        if isinstance(part, Cell):
+            return self._cells(part).emitted(self._loads(source, part, start))
         (from_left, from_right), (to_left, to_right) = self._particular(source, part, start)
         left, through, right = as_block(self._interior.piece(part))
         return (
             to_left - left @ from_left - through.T @ from_right,
             to_right - through @ from_left - right @ from_right,
         )
+
+    def _loads(self, source: Source, cell: Cell, start: float) -> Array:
+        return self._cells(cell).loads(lambda face, z: source.current(face, start + z))
+
+    def _in_cell(self, cell: Cell, arrivals: Arrivals, source: Source | None) -> CellStretch:
+        solved, (starts, from_left, from_right), loads = self._cells(cell), arrivals, None
+        if source:
+            loads = np.zeros((solved.space.count, *from_left.shape[1:]), complex)
+            loads[..., -1] = np.transpose([self._loads(source, cell, start) for start in starts])
+            loads = loads.reshape(len(loads), -1)
+        traces = solved.traces(
+            from_left.reshape(len(from_left), -1), from_right.reshape(len(from_left), -1), loads
+        )
+        return CellStretch(cell, starts, solved, traces.reshape(-1, *from_left.shape[1:]))
 
     def _in_layer(self, layer: Part, arrivals: Arrivals) -> Stretch:
         modes, p = self.modes(layer.section), self.frame.p

@@ -15,7 +15,7 @@ from wgrse_hpc.case.beams import Beam
 from wgrse_hpc.scattering import angles
 from wgrse_hpc.scattering.claddings import Cladding, PlaneWaves
 from wgrse_hpc.scattering.frame import Modes
-from wgrse_hpc.scattering.light import Light, Stretch
+from wgrse_hpc.scattering.light import CellStretch, Light, Stretch
 from wgrse_hpc.units import Array
 
 _ENTRIES_AT_ONCE = 2**19
@@ -48,14 +48,16 @@ class _Ends(NamedTuple):
 
 def _pattern(
     light: Light,
-    stretches: Iterable[Stretch],
+    stretches: Sequence[Stretch | CellStretch],
     cladding: Cladding,
     spans: Sequence[angles.Span],
     tolerance: float,
 ) -> Pattern:
-    groups = _ends(light, stretches, cladding)
+    groups = _ends(light, (each for each in stretches if isinstance(each, Stretch)), cladding)
+    samples = _samples((each for each in stretches if isinstance(each, CellStretch)), cladding)
     inputs = groups[0].sums.shape[1] // (2 * len(groups[0].z))
-    step = max(_ENTRIES_AT_ONCE // max(max(ends.sums.shape) for ends in groups), 16)
+    sizes = [max(ends.sums.shape) for ends in groups] + [len(z) for _, z, _ in samples]
+    step = max(_ENTRIES_AT_ONCE // max(sizes), 16)
 
     def centred(directions: Array) -> Array:
         """With the phase of the device's middle, where it varies least with the angle."""
@@ -63,6 +65,8 @@ def _pattern(
         for some in (slice(i, i + step) for i in range(0, len(directions), step)):
             waves = cladding.waves(directions[some])
             found[some] = sum(_overlap(ends, waves) for ends in groups)
+            for run, z, values in samples:
+                found[some] += sum(wave @ values for wave in waves.at(run, z) if wave is not None)
         return found * shift(directions)
 
     def shift(directions: Array) -> Array:
@@ -124,7 +128,7 @@ def beam_weights(
 
 def patterns(
     light: Light,
-    stretches: Sequence[Stretch],
+    stretches: Sequence[Stretch | CellStretch],
     claddings: Sequence[Cladding],
     beams: Sequence[Beam],
     fineness: float,
@@ -167,6 +171,23 @@ def _wavenumber(cladding: Cladding, beam: Beam) -> float:
     if cladding.face not in beam.faces:
         return 0.0
     return float(cladding.wavenumbers(np.array([-1.0 if beam.side == "left" else 1.0]))[0])
+
+
+def _samples(
+    stretches: Iterable[CellStretch], cladding: Cladding
+) -> list[tuple[int, Array, Array]]:
+    """For each run of one medium: Gauss points on the cells' face, and the weighted field there."""
+    groups = defaultdict(list)
+    for _, starts, solved, traces in stretches:
+        for strip, z, weights in solved.on_faces():
+            if strip.face == cladding.face:
+                values = np.tensordot(weights[:, None] * strip.values(z), traces[strip.on_face], 1)
+                for copy, run in enumerate(cladding.run_of(starts + z.mean()).tolist()):
+                    groups[run].append((starts[copy] + z, values[:, copy]))
+    return [
+        (run, np.concatenate([z for z, _ in group]), np.vstack([v for _, v in group]))
+        for run, group in groups.items()
+    ]
 
 
 def _ends(light: Light, stretches: Iterable[Stretch], cladding: Cladding) -> list[_Ends]:
@@ -238,6 +259,14 @@ class BeamSource:
             if len(directions)
         ]
         self._kernels: dict[tuple[int, int, int], tuple[Modes, Array]] = {}
+
+    def current(self, face: int, z: Array) -> Array:
+        total = np.zeros(len(z), complex)
+        for cladding, waves, factors in self._faces:
+            if cladding.face == face:
+                parts = waves.at(int(cladding.run_of(z.mean())), z)
+                total += sum(factors @ wave for wave in parts if wave is not None)
+        return total
 
     def driven(self, modes: Modes, z: Array, inside: float) -> tuple[Array, Array]:
         u, slope = np.zeros((2, len(modes.kappa), len(z)), complex)

@@ -7,7 +7,9 @@ from dataclasses import dataclass
 from itertools import product
 from typing import Any
 
-from wgrse_hpc.case.geometry import Blend, Chain, Device, Node, Repeat, Section, Uniform
+from wgrse_hpc.case.cells import Cell
+from wgrse_hpc.case.geometry import Blend, Chain, Device, Node, Repeat, Uniform
+from wgrse_hpc.case.sections import Section
 
 Part = Any  # a geometry node without graded layers, or one of the classes below
 
@@ -55,6 +57,8 @@ def mirrored(part: Part) -> Part:
         return Chain(tuple(mirrored(item) for item in reversed(part.items)))
     if isinstance(part, Repeat):
         return Repeat(mirrored(part.body), part.times)
+    if isinstance(part, Cell):
+        return part if part.is_symmetric else Flipped(part)
     if isinstance(part, Lead):
         return Lead(part.section, not part.on_right)
     return type(part)(mirrored(part.body)) if isinstance(part, Wrapper) else part
@@ -87,9 +91,10 @@ def count_uses(roots: Iterable[Part], known: Iterable[Part] = ()) -> Counter[Par
 
 def sections_to_solve(
     roots: Iterable[Part], reference: Section, known: Iterable[Part] = ()
-) -> list[Section | Blend]:
+) -> list[Section | Blend | Cell]:
+    """With the cells, which are as dear."""
     found = count_uses(roots, known)
-    return [key for key in found if isinstance(key, Section | Blend) and key != reference]
+    return [key for key in found if isinstance(key, Section | Blend | Cell) and key != reference]
 
 
 def shortest_gap(part: Part, reference: Section) -> float:
@@ -102,6 +107,8 @@ def _gaps(part: Part, reference: Section) -> tuple[float, float, float | None]:
     if isinstance(part, Uniform | Lead):
         plain = part.section == reference
         return (part.length, math.inf, None) if plain else (0.0, math.inf, 0.0)
+    if isinstance(part, Cell):
+        return 0.0, math.inf, 0.0
     inner = [_gaps(child, reference) for child in children(part)]
     if isinstance(part, Flipped) and inner[0][2] is not None:
         return inner[0][2], inner[0][1], inner[0][0]

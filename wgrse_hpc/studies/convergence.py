@@ -10,7 +10,7 @@ import numpy as np
 from wgrse_hpc.accuracy.model import Model
 from wgrse_hpc.basis.mesh import Resolution
 from wgrse_hpc.case.case import Case
-from wgrse_hpc.case.geometry import Section
+from wgrse_hpc.case.sections import Section
 from wgrse_hpc.errors import AccuracyWarning, WgrseError
 from wgrse_hpc.jobs.checks import check_case
 from wgrse_hpc.jobs.forecast import choose_eigensolver, forecast
@@ -73,8 +73,9 @@ def convergence(
 
 
 def _truth(case: Case, energy_ev: float) -> tuple[Array, float]:
-    smooth = case.polarization == "TE" and not case.device.graded
-    tight = case.with_numerical_basis().updated({"solver.tolerance": 1e-10 if smooth else 1e-6})
+    case = case.with_numerical_basis()
+    smooth = case.polarization == "TE" and not case.device.cells
+    tight = case.updated({"solver.tolerance": 1e-10 if smooth else 1e-7})
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", AccuracyWarning)  # its estimate goes into the table
         spectrum = solve(tight.at_energies([energy_ev]))

@@ -1,0 +1,99 @@
+"""Makes shapes from their entries in a case. What a file holds is written into its entry."""
+
+from collections.abc import Callable, Iterator
+from itertools import groupby
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from wgrse_hpc import limits
+from wgrse_hpc.case import shapes
+from wgrse_hpc.case.cells import Raster
+from wgrse_hpc.case.layouts import read_gds, read_pixels
+from wgrse_hpc.case.sections import mix
+from wgrse_hpc.case.shapes import Shape
+from wgrse_hpc.errors import WgrseError
+from wgrse_hpc.materials.models import Material
+
+Entry = dict[str, Any]
+
+
+class Painter:
+    def __init__(self, material: Callable[[Entry, str], Material], folder: Path, tm: bool) -> None:
+        self._material, self._folder, self._tm = material, folder, tm
+        self._sides = 0
+
+    def shapes(self, entries: list[Entry], place: str) -> list[Shape]:
+        found: list[Shape] = []
+        for index, entry in reversed(list(enumerate(entries))):
+            here = f"{place}[{index}]"
+            if "materials" in entry:
+                materials = [
+                    self._material(m, f"{here}.materials[{i}]")
+                    for i, m in enumerate(entry["materials"])
+                ]
+            else:
+                materials = [self._material(entry["material"], f"{here}.material")]
+            try:
+                own = list(self._shapes(entry, materials, found))
+            except WgrseError as error:
+                raise WgrseError(f"{here}: {error}") from None
+            self._sides += sum(len(shape.sides) for shape in own)
+            if self._sides > limits.VERTICES:
+                raise WgrseError(
+                    f"{here}: the shapes have more than the limit of {limits.VERTICES} vertices"
+                )
+            found += own
+        return found[::-1]
+
+    def _shapes(
+        self, entry: Entry, materials: list[Material], later: list[Shape]
+    ) -> Iterator[Shape]:
+        if "center_nm" in entry:
+            yield shapes.ellipse(
+                entry["center_nm"], np.resize(entry["radius_nm"], 2).tolist(), *materials
+            )
+        elif "x_nm" in entry:
+            yield shapes.rectangle(entry["x_nm"], entry["z_nm"], *materials)
+        elif "polygon_nm" in entry:
+            if edges := shapes.self_crossing(np.array(entry["polygon_nm"])):
+                first, second = (entry["polygon_nm"][index] for index in edges)
+                raise WgrseError(
+                    f"polygon_nm crosses itself: the edges that start at {first} and at {second}"
+                )
+            yield shapes.polygon(entry["polygon_nm"], *materials)
+        elif "gds" in entry:
+            if "polygons_nm" not in entry:
+                path, origin = self._folder / entry["gds"], entry.get("origin_nm", (0, 0))
+                entry["polygons_nm"] = read_gds(path, entry.get("cell"), entry["layer"], origin)
+            yield from (shapes.polygon(points, *materials) for points in entry["polygons_nm"])
+        else:
+            if "values" not in entry:
+                entry["values"] = read_pixels(self._folder / entry["pixels"])
+            yield from self._pixels(
+                np.array(entry["values"], float), entry["pixel_nm"], materials, later
+            )
+
+    def _pixels(
+        self, values: np.ndarray, size: float, pair: list[Material], later: list[Shape]
+    ) -> Iterator[Shape]:
+        """In TE, one raster. TM needs every edge, and so do shapes that are painted over it."""
+        low, length = -values.shape[1] * size / 2, len(values) * size
+        covered = any(side.start < length for shape in later for side in shape.sides)
+        if not (self._tm or covered) and len(np.unique(values, axis=0)) > 4:
+            raster = Raster(pair[0], pair[1], values.tobytes(), values.shape[1], size, low, 0.0)
+            yield shapes.rectangle((low, -low), (0, length), raster)
+            return
+        if np.count_nonzero(np.diff(values)) > limits.VERTICES // 2:
+            raise WgrseError(
+                f"in TM or under other shapes, the limit is {limits.VERTICES // 2} changes "
+                "between pixels"
+            )
+        for index, row in enumerate(values.tolist()):
+            start = 0
+            for value, run in groupby(row):
+                end = start + len(list(run))
+                x, z = (low + start * size, low + end * size), (index * size, (index + 1) * size)
+                yield shapes.rectangle(x, z, mix(pair[0], pair[1], value))
+                start = end

@@ -1,0 +1,79 @@
+"""Cross-sections, and the drawings that they are made from."""
+
+import math
+from bisect import bisect
+from typing import NamedTuple
+
+import numpy as np
+
+from wgrse_hpc.materials.models import Material, Mixture
+from wgrse_hpc.units import Array
+
+_EDGE_DECIMALS = 9  # keeps edges that differ only by round-off from leaving slivers
+
+
+class Section(NamedTuple):
+    """A cross-section: materials from the lower cladding to the upper, and the edges between."""
+
+    edges: tuple[float, ...]
+    materials: tuple[Material, ...]
+    cladding_edges: tuple[float, ...] = ()  # those of a stack, or of a new endless medium
+
+    def eps(self, energy_ev: float) -> Array:
+        """As [material]."""
+        return np.array([material.eps(energy_ev) for material in self.materials], complex)
+
+
+class Region(NamedTuple):
+    low: float
+    high: float
+    material: Material
+
+
+class Drawing(NamedTuple):
+    """Regions painted in order over the claddings, which meet under the first region: the core.
+
+    The layers of the claddings' stacks come next, and have their outer faces at `stack_edges`.
+    """
+
+    below: Material
+    above: Material
+    regions: tuple[Region, ...]
+    stack_edges: tuple[float, ...] = ()
+
+    def section(self) -> Section:
+        regions = [
+            Region(round(low, _EDGE_DECIMALS), round(high, _EDGE_DECIMALS), material)
+            for low, high, material in self.regions
+        ]
+        cuts = sorted({edge for region in regions for edge in region[:2]} - {-math.inf, math.inf})
+        fill = [self.below if cut < 0 else self.above for cut in [-math.inf, *cuts]]
+        for low, high, material in regions:
+            first, last = bisect(cuts, low), bisect(cuts, high) + (high == math.inf)
+            fill[first:last] = [material] * (last - first)
+        changes = [i for i in range(len(cuts)) if fill[i] != fill[i + 1]]
+        edges = tuple(cuts[i] for i in changes)
+        outer = {round(edge, _EDGE_DECIMALS) for edge in self.stack_edges}
+        outer |= {*edges[: fill[0] != self.below], *edges[::-1][: fill[-1] != self.above]}
+        materials = (fill[0], *(fill[i + 1] for i in changes))
+        return Section(
+            edges, materials, tuple(edge for edge in edges if edge in outer) if outer else ()
+        )
+
+    def towards(self, end: "Drawing", fraction: float) -> "Drawing":
+        """The drawing part of the way to `end`, region by region."""
+        regions = (
+            Region(
+                a.low if a.low == b.low else a.low + fraction * (b.low - a.low),
+                a.high if a.high == b.high else a.high + fraction * (b.high - a.high),
+                mix(a.material, b.material, fraction),
+            )
+            for a, b in zip(self.regions, end.regions, strict=True)
+        )
+        return self._replace(regions=tuple(regions))
+
+
+def mix(start: Material, end: Material, fraction: float) -> Material:
+    if start == end or fraction == 0:
+        return start
+    return end if fraction == 1 else Mixture(start, end, fraction)

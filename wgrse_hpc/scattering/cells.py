@@ -1,0 +1,106 @@
+"""The S-matrix of a cell, and the field inside it."""
+
+from collections.abc import Callable, Iterator
+from typing import cast
+
+import numpy as np
+import scipy.linalg
+
+from wgrse_hpc.basis import frontal
+from wgrse_hpc.basis.cell_elements import Element, nodes_along
+from wgrse_hpc.basis.cell_strips import Strip
+from wgrse_hpc.basis.numerical import NumericalBasis
+from wgrse_hpc.case.cells import Cell
+from wgrse_hpc.scattering.blocks import Block
+from wgrse_hpc.scattering.frame import Frame
+from wgrse_hpc.timing import phase
+from wgrse_hpc.units import Array
+
+
+class SolvedCell:
+    """With A the cell's weak form on its ends, and Q = √p ∫ w E_n ψ dx from its functions ψ there
+    to the states, S = -2i Q (A - i QᵀQ)⁻¹ Qᵀ - I. Fields need what `with_inside` keeps."""
+
+    def __init__(self, frame: Frame, cell: Cell, with_inside: bool = False) -> None:
+        basis = cast(NumericalBasis, frame.basis)
+        self.space = basis.cells.of(cell)
+        self._energy, self._tm = basis.energy_ev, basis.polarization == "TM"
+        self._steps: list[frontal.Eliminated] = []
+        self._responses: dict[int, Array] | None = {} if with_inside else None
+        with phase("matrix"):
+            self._projection = np.sqrt(frame.p)[:, None] * frame.states.duals.T
+        with phase("layers"):
+            matrix = self.space.elimination.complement(
+                self._leaf, self._steps if with_inside else None
+            )
+            order, outgoing = basis.order, self._projection.T @ self._projection
+            for end in (slice(order), slice(order, None)):
+                matrix[end, end] -= 1j * outgoing
+            self._scale = np.abs(matrix).max(axis=1)[:, None] ** -0.5
+            self._factors = scipy.linalg.lu_factor(
+                self._scale * matrix * self._scale.T, check_finite=False
+            )
+
+    @phase("layers")
+    def block(self, keep: int) -> Block:
+        """For the first `keep` states."""
+        rows = self._projection[:keep]
+        ends = self._on_ends(-2j * scipy.linalg.block_diag(rows.T, rows.T))
+        left, right = (rows @ half for half in np.split(ends, 2))
+        return Block(left[:, :keep] - np.eye(keep), right[:, :keep], right[:, keep:] - np.eye(keep))
+
+    def traces(self, from_left: Array, from_right: Array, loads: Array | None = None) -> Array:
+        """All traces, [unknown, column], for waves [state, column] and loads [unknown, column]."""
+        kept = self.space.elimination.kept
+        drive = -2j * np.vstack([self._projection.T @ from_left, self._projection.T @ from_right])
+        if loads is not None:
+            loads = frontal.loaded(self._steps, loads)
+            drive += loads[:kept]
+        values = np.zeros((self.space.count, drive.shape[1]), complex)
+        values[:kept] = self._on_ends(drive)
+        frontal.unfolded(self._steps, values, loads)
+        return values
+
+    def emitted(self, loads: Array) -> tuple[Array, Array]:
+        """The waves [state] that loads [unknown] send out of the left and the right end."""
+        ends = self._on_ends(
+            frontal.loaded(self._steps, loads[:, None])[: self.space.elimination.kept]
+        )
+        left, right = np.split(ends[:, 0], 2)
+        return self._projection @ left, self._projection @ right
+
+    def loads(self, current: Callable[[int, Array], Array]) -> Array:
+        """As [unknown], of the `current` [z] on each face."""
+        loads = np.zeros(self.space.count, complex)
+        for strip, z, weights in self.on_faces():
+            loads[strip.on_face] += (weights * current(strip.face, z)) @ strip.values(z)
+        return loads
+
+    def on_faces(self) -> Iterator[tuple[Strip, Array, Array]]:
+        """Each strip, with Gauss points and weights that also follow any plane wave."""
+        for strip in self.space.strips:
+            yield strip, *nodes_along(strip.start, strip.end, (), strip.degree + 3)
+
+    def in_elements(self, traces: Array) -> Iterator[tuple[Element, Array]]:
+        """Each element with all its unknowns, [unknown, column]."""
+        assert self._responses is not None
+        for index, element in enumerate(self.space.elements):
+            sides = traces[element.unknowns]
+            yield element, np.vstack([-self._responses[index] @ sides, sides])
+
+    def _on_ends(self, drive: Array) -> Array:
+        return self._scale * scipy.linalg.lu_solve(
+            self._factors, self._scale * drive, check_finite=False
+        )
+
+    def _leaf(self, index: int) -> Array:
+        elements = self.space.elements
+        if index >= len(elements):
+            return self.space.strips[index - len(elements)].matrix(self._energy, self._tm)
+        element = elements[index]
+        complement, response = frontal.condensed(
+            element.matrix(self._energy, self._tm), element.size
+        )
+        if self._responses is not None:
+            self._responses[index] = response
+        return complement
