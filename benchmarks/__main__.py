@@ -1,13 +1,16 @@
 import argparse
 import json
 
-from benchmarks import devices, error_against_time, large, queue, ranks, spectra
+from benchmarks import devices, error_against_time, large, queue, ranks, shapes, spectra
 from benchmarks.measure import RESULTS
 
 USUAL = {
     "spectra": spectra.against_camfr,
     "length": spectra.length_and_points,
     "peers": error_against_time.compare,
+    "ngsolve": shapes.against_ngsolve,
+    "tapers": shapes.tapers,
+    "pixels": shapes.pixels,
     "ranks": ranks.speed_ups,
     "queue": queue.balance,
     "syncing": ranks.syncing,

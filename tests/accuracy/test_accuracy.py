@@ -18,7 +18,7 @@ TE = [name for name in NAMES if name not in TM + SLOW_TO_CONVERGE]
     ("name", "tolerance"),
     [(name, tolerance) for name in TE for tolerance in (1e-4, 1e-6, 1e-9)]
     + [(name, 1e-5) for name in TM + SLOW_TO_CONVERGE]
-    + [("hole_3eV_tm", 1e-7)],
+    + [("hole_3eV_tm", 1e-7), ("taper_3eV", 1e-6)],
 )
 def test_reference_is_met_with_an_honest_estimate(name, tolerance):
     case, truth, uncertainty = reference(name, tolerance=tolerance)

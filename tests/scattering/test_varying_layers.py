@@ -10,11 +10,12 @@ from wgrse_hpc.basis.mesh import Resolution
 from wgrse_hpc.case.geometry import PROFILES
 from wgrse_hpc.scattering import graded, tree
 
+PAPERS = {"basis": "analytic", "size": 30}  # the one basis that takes Magnus steps
 FADING = {"a": (-90, 40, 2.4), "b": (-90, 40, 1.0)}
 
 
 def test_magnus_steps_are_of_fourth_order():
-    case = slab_case(FADING, [{"from": "a", "to": "b", "length_nm": 300}], [2.0])
+    case = slab_case(FADING, [{"from": "a", "to": "b", "length_nm": 300}], [2.0], **PAPERS)
 
     def s_matrix(steps):
         model = Model(case, [2.0], Resolution(4), "lapack")
@@ -79,7 +80,7 @@ def test_slanted_edges_in_tm_come_with_an_honest_estimate():
 def test_steps_end_where_an_edge_leaves_the_core(profile):
     sections = {"a": (100, 150, 1.0), "b": (100, 300, 1.0)}
     layers = [{"from": "a", "to": "b", "length_nm": 300, "profile": profile}]
-    taper = slab_case(sections, layers, [2.0]).device.body
+    taper = slab_case(sections, layers, [2.0], **PAPERS).device.body
     positions = taper.crossings()
     assert len(positions) == (2 if profile == "bump" else 1)
     for position in positions:

@@ -57,7 +57,9 @@ class CellSpace:
         del self._sides
         centres = [(_middle(shape), (shape.start + shape.end) / 2) for shape in self._shapes]
         centres += [(space.bounds[s.face], (s.start + s.end) / 2) for s in self.strips]
-        unknowns = [element.unknowns for element in self.elements] + [s.unknowns for s in self.strips]
+        unknowns = [element.unknowns for element in self.elements] + [
+            s.unknowns for s in self.strips
+        ]
         self.elimination = Elimination(unknowns, np.array(centres), 2 * space.order)
 
     def _new(self, count: int) -> np.ndarray:

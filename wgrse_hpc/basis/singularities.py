@@ -96,9 +96,7 @@ def _round(piece: Slice) -> Iterator[Singularity]:
             gap, z = gaps.min(), float(probes[np.argmin(gaps)])
             if _SAME_NM < gap < 0.3 * along and abs(curve.slope(z)) < 5:
                 depth = math.sqrt(gap * along)
-                yield Singularity(
-                    float(curve.at(z)), z, materials, radius=depth, depth=depth
-                )
+                yield Singularity(float(curve.at(z)), z, materials, radius=depth, depth=depth)
 
 
 class Points(NamedTuple):

@@ -1,6 +1,6 @@
 """Turns slices into a tree of layers: uniform stretches, cells, and repeats of them."""
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from itertools import groupby
 from typing import Any

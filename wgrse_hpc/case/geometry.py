@@ -123,7 +123,9 @@ def _cell_row(node: Node) -> tuple[_End, _End, set[tuple[Cell, float, Cell]]]:
     if not isinstance(node, Chain | Repeat):
         end = (node, 0.0) if isinstance(node, Cell) else (None, node.length)
         return end, end, set()
-    rows = list(map(_cell_row, node.items)) if isinstance(node, Chain) else 2 * [_cell_row(node.body)]
+    rows = (
+        list(map(_cell_row, node.items)) if isinstance(node, Chain) else 2 * [_cell_row(node.body)]
+    )
     head: _End = (None, node.length)
     cell, since, pairs = None, 0.0, set()
     for (first, before), tail, inner in rows:

@@ -91,7 +91,11 @@ def _directly(case: Case, energies: Array, rising: Array) -> list[Array]:
     tasks: list[list[int]] = []
     for index in rising:
         first, energy = energies[tasks[-1][0]] if tasks else 0, energies[index]
-        if energy < _CLOSE * first and len(tasks[-1]) < _MOST_CLOSE and _is_one_interval(case, first, energy):
+        if (
+            energy < _CLOSE * first
+            and len(tasks[-1]) < _MOST_CLOSE
+            and _is_one_interval(case, first, energy)
+        ):
             tasks[-1].append(index)
         else:
             tasks.append([index])

@@ -68,7 +68,7 @@ class Summary:
         if worst < 1e-8:
             cause = "Round-off, which grows with length and Q, allows no more"
         elif self._case["polarization"] == "TM":
-            cause = "In TM, corners of metals and slanted or crowded edges converge slowly"
+            cause = "In TM, corners of metals and crowded edges converge slowly"
         else:
             cause = "A finer basis would pass the limits on order and work, or be lost in round-off"
         return (
