@@ -1,7 +1,7 @@
 import argparse
 import json
 
-from benchmarks import devices, error_against_time, large, queue, ranks, shapes, spectra
+from benchmarks import design, devices, error_against_time, large, queue, ranks, shapes, spectra
 from benchmarks.measure import RESULTS
 
 USUAL = {
@@ -11,6 +11,8 @@ USUAL = {
     "ngsolve": shapes.against_ngsolve,
     "tapers": shapes.tapers,
     "pixels": shapes.pixels,
+    "gradients": design.gradients,
+    "optimize": design.optimised,
     "ranks": ranks.speed_ups,
     "queue": queue.balance,
     "syncing": ranks.syncing,

@@ -124,7 +124,7 @@ def s_matrix(case: Case, order: int, levels: int) -> np.ndarray:
         return plane.Close().Face()
 
     features = list(_features(case, layers, 0.0))
-    faces = [
+    faces: list[tuple[Any, complex, complex, complex]] = [
         (occ.WorkPlane().Circle(*p[0], r).Face() if r else outline(p), eps, 1, 1)
         for p, r, eps in features
     ]

@@ -10,11 +10,14 @@ from wgrse_hpc.errors import AccuracyWarning, WgrseError
 from wgrse_hpc.version import __version__
 
 if TYPE_CHECKING:
+    from wgrse_hpc.analysis.bands import Bands, BlochMode, bloch_bands
     from wgrse_hpc.analysis.farfield import FarField, far_field
     from wgrse_hpc.analysis.field import Field, compute_field
     from wgrse_hpc.analysis.modes import GuidedModes, guided_modes
     from wgrse_hpc.analysis.resonances import Resonance, find_resonances
     from wgrse_hpc.case.case import Case, load_case
+    from wgrse_hpc.design.gradient import Derivatives, Gradient, differentiate, gradient
+    from wgrse_hpc.design.optimize import Optimum, optimize
     from wgrse_hpc.jobs.solve import solve
     from wgrse_hpc.materials.lookup import MaterialData, find_materials, load_material
     from wgrse_hpc.plots.plot import plot
@@ -24,24 +27,33 @@ if TYPE_CHECKING:
 
 __all__ = [
     "AccuracyWarning",
+    "Bands",
+    "BlochMode",
     "Case",
+    "Derivatives",
     "FarField",
     "Field",
+    "Gradient",
     "GuidedModes",
     "MaterialData",
+    "Optimum",
     "Resonance",
     "Spectrum",
     "WgrseError",
     "__version__",
+    "bloch_bands",
     "compute_field",
+    "differentiate",
     "export",
     "far_field",
     "find_materials",
     "find_resonances",
+    "gradient",
     "guided_modes",
     "load_case",
     "load_material",
     "load_spectrum",
+    "optimize",
     "plot",
     "solve",
     "to_network",
@@ -50,6 +62,9 @@ __all__ = [
 
 # Imported on first use, so that the command line starts quickly and sets BLAS up before it loads.
 _HOMES = {
+    "analysis.bands": ("Bands", "BlochMode", "bloch_bands"),
+    "design.gradient": ("Derivatives", "Gradient", "differentiate", "gradient"),
+    "design.optimize": ("Optimum", "optimize"),
     "analysis.farfield": ("FarField", "far_field"),
     "analysis.field": ("Field", "compute_field"),
     "analysis.modes": ("GuidedModes", "guided_modes"),

@@ -31,3 +31,7 @@ PIXELS = 1_000_000
 LAYOUT_BYTES = 2**28
 SLICED_SIDES = 3_000_000  # of a layer's shapes, once they are cut at each other's vertices
 CELL_ELEMENTS = 10_000  # expected in one stretch of varying cross-section
+EXPRESSION_LENGTH = 2000
+PARAMETERS = 100_000  # counting each entry of a list
+COMBINATIONS = 100_000  # of a scan
+ITERATIONS = 100_000

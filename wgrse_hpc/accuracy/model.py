@@ -1,6 +1,7 @@
 """A case at one resolution: a basis for each energy, and the tree of layers to cascade."""
 
 from collections.abc import Sequence
+from copy import copy
 from functools import cached_property
 
 import numpy as np
@@ -28,7 +29,10 @@ from wgrse_hpc.units import Array
 
 
 class Model:
-    """Its results are smooth in energy between the least and the greatest of `energies`."""
+    """Its results are smooth in energy between the least and the greatest of `energies`.
+
+    `variants` are devices of the same sections, and no longer, which share its eigenproblems.
+    """
 
     def __init__(
         self,
@@ -37,18 +41,25 @@ class Model:
         resolution: Resolution,
         eigensolver: str,
         reach: Reach | None = None,
+        variants: Sequence[Case] = (),
     ) -> None:
         self.case, self.resolution, self.eigensolver = case, resolution, eigensolver
         self.low, self.high = float(np.min(energies)), float(np.max(energies))
-        device = case.device
+        self.variants: list[Model] = []
         self.family = family_of(case)(
             case, self.low, self.high, resolution, reach or reach_of(case)
         )
         self.reference = self.family.reference
+        self.variants = [copy(self)._of_device(variant) for variant in variants]
+        self._of_device(case)
+
+    def _of_device(self, case: Case) -> "Model":
+        self.case, device = case, case.device
         body = device.body
         if device.graded:
-            body = stepped(body, self.high, resolution.digits)
+            body = stepped(body, self.high, self.resolution.digits)
         self.items = tree.with_leads(device, body)
+        return self
 
     @cached_property
     def root(self) -> Chain:
@@ -111,8 +122,14 @@ class Model:
         return full_matrix(cascade_on_ranks(team, frame, self.root, frame.alive(self.gap)))
 
     def responses(self, frame: Frame, team: Team = ALONE) -> Array:
-        """S, and under it the rows that the case asks for: its beams, and the power up and down."""
+        """S, and under it the rows that the case asks for: its beams, and the power up and down.
+
+        As [row, port]; with variants, [variant, row, port].
+        """
         case = self.case
+        if self.variants:
+            frame.memory = modes_on_ranks(team, frame, self.root)
+            return np.array(team.map(lambda own: [own.responses(frame)], self.variants))[:, 0]
         if not case.radiates:
             return self.s_matrix(frame, team)
         with phase("cascade"):

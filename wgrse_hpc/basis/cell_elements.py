@@ -68,7 +68,7 @@ class Element:
     def __init__(self, shape: Trapezoid, sides: Sequence[Side]) -> None:
         self.shape = shape
         self._i, self._j, d_across, d_along = _terms(*shape.degrees)
-        x, z, weights = self._quadrature()
+        x, z, weights = self.quadrature()
         self._frame = _frame(shape)
         table = self._table(x, z) * np.sqrt(weights)[:, None]
         triangle = np.triu(lapack.dgeqrf(table)[0][: table.shape[1]])
@@ -116,6 +116,13 @@ class Element:
         """As [point, polynomial]."""
         return self._table(x, z) @ self._orthonormal
 
+    def with_slopes(self, x: Array, z: Array, unknowns: Array) -> Array:
+        """The field of [unknown, column], and its slopes in x and z, as [3, point, column]."""
+        (_, shear, half_x, half_z), (_, _, across, along) = self._frame, _terms(*self.shape.degrees)
+        u = self._orthonormal @ unknowns[: self.size]
+        slope = across @ u / half_x
+        return self._table(x, z) @ np.array([u, slope, along @ u / half_z - shear * slope])
+
     def matrix(self, energy_ev: float, tm: bool) -> Array:
         """∫ w (∇u·∇v - k0² ε u v), as [unknown, unknown]; real if the medium is."""
         medium, own, k2 = self.shape.medium, slice(self.size), wavenumber(energy_ev) ** 2
@@ -137,7 +144,8 @@ class Element:
         matrix[own, own] -= k2 * mass
         return matrix
 
-    def _quadrature(self) -> tuple[Array, Array, Array]:
+    def quadrature(self) -> tuple[Array, Array, Array]:
+        """Points x and z, and their weights."""
         start, end, lower, upper, medium, _, (across, along) = self.shape
         more = (across if lower.size or upper.size else 0) // 2 + 2 * isinstance(medium, Fade)
         more += sum(4 for curve in (lower, upper) if curve.kind != "line")

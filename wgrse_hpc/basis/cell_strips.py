@@ -39,9 +39,9 @@ class Strip:
         t = 2 * (z - self.start) / (self.end - self.start) - 1
         return elements.polynomials(t, self.degree) @ _decoupled(self.degree)[0]
 
-    def matrix(self, energy_ev: float, tm: bool) -> Array:
+    def matrix(self, energy_ev: float, tm: bool, added_eps: float = 0.0) -> Array:
         """As [unknown, unknown], with the bubbles inside the chain eliminated one by one."""
-        eps, half = complex(self._medium.eps(energy_ev)), (self.end - self.start) / 2
+        eps, half = complex(self._medium.eps(energy_ev)) + added_eps, (self.end - self.start) / 2
         (mass, stiffness), along = self._chain, _decoupled(self.degree)[1]
         across, nodes = half * (stiffness - wavenumber(energy_ev) ** 2 * eps * mass), len(mass)
         bubbles = along.diagonal()[2:, None, None] * across + mass / half

@@ -22,6 +22,7 @@ DIGITS_PER_LEVEL = 1.2
 _GRADING = 0.15  # ratio of neighbouring elements on the way to a corner
 _THINNEST_NM = 1e-6  # thinner elements cost more in round-off than they gain
 _FEW_EDGES = 8
+_MOVING_STRENGTH = 100.0
 _PIXEL_SPACING = 2.8
 
 
@@ -51,7 +52,11 @@ class Corner(NamedTuple):
 
 
 class Mesher:
-    def __init__(self, device: Device, polarization: str, energy_ev: float) -> None:
+    def __init__(
+        self, device: Device, polarization: str, energy_ev: float, moving: bool = False
+    ) -> None:
+        # In TM the force on an edge is singular at a corner, and converges far slower than S.
+        self._moving = moving and polarization == "TM"
         self._outline = outline(device)
         self._energy = energy_ev
         self._tm = polarization == "TM"
@@ -202,6 +207,7 @@ class Mesher:
 
     def _corner(self, a: complex, b: complex) -> Corner:
         many = 0.02 * min(max(self._outline.steps / 8, 1), 100)
+        many *= _MOVING_STRENGTH if self._moving else 1
         if not self._tm:
             return Corner(many * abs(a - b) ** 2 / self._index**4, 4.0)
         contrast = (a - b) / (a + b + 1e-9j)
@@ -221,7 +227,7 @@ class Mesher:
 
     def _can_fit(self, edges: list[float], resolution: Resolution) -> bool:
         """Whether each of these edges is to bound an element. The same on every level."""
-        if len(edges) == 2 or len(self._edges) <= _FEW_EDGES:
+        if len(edges) == 2 or len(self._edges) <= _FEW_EDGES * (4 if self._moving else 1):
             return True
         second = resolution._replace(level=1)
         # Fitted elements converge much faster, which is worth some more unknowns.

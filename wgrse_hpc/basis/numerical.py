@@ -31,6 +31,7 @@ class Reach(NamedTuple):
     length_nm: float = 0.0
     far: bool = False  # whether it is wanted far away in the claddings
     facet_waist_nm: float = 0.0  # of the widest beam along the axis
+    moving: bool = False  # whether it is wanted on the edges, for the derivative by their place
 
 
 @dataclass(frozen=True)
@@ -108,7 +109,7 @@ def design_space(
     reach: Reach,
 ) -> tuple[Space, CellSpaces]:
     """Spaces for all of `energies`."""
-    mesher = Mesher(device, polarization, max(energies))
+    mesher = Mesher(device, polarization, max(energies), reach.moving)
     mesh = mesher.elements(resolution, reach.x_nm)
     guides = _guides(device, max(energies))
     chains = []

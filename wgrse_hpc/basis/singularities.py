@@ -86,9 +86,12 @@ def _round(piece: Slice) -> Iterator[Singularity]:
             curve.scale,
         )
         focus = math.sqrt(abs(across**2 - along**2))
+        depth = 0.3 * (max(across, along) - focus)  # so that a cut through it needs no refining
         for way in (-1, 1):
             x, z = way * focus * (across > along), way * focus * (along > across)
-            yield Singularity(curve.x + x, curve.z + z, materials, radius=math.sqrt(across * along))
+            yield Singularity(
+                curve.x + x, curve.z + z, materials, 0, math.sqrt(across * along), depth
+            )
         outer = index + (1 if curve.size > 0 else -1)
         if 0 <= outer < len(piece.curves):
             probes = np.linspace(piece.start, piece.end, 33)

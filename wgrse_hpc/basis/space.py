@@ -23,6 +23,7 @@ class Space:
         self._starts = np.cumsum([len(below) - 1, *(element.degree for element in mesh)]).tolist()
         self.order: int = self._starts[-1] + len(above)
         self.faces: list[int] = [self._starts[0], self._starts[-1]]
+        self._samples: dict[tuple[float, ...], tuple[Array, ...]] = {}
         self._symmetric = symmetric
 
     def chain(self, face: int) -> tuple[Array, Array]:
@@ -70,11 +71,39 @@ class Space:
             table[inside[:, None], unknowns] = values
         return table
 
-    def element_values(self, index: int, x: Array) -> tuple[Array, Array]:
-        """One element's functions, [x, function], and their numbers."""
+    def one_sided(self, x: float) -> Array:
+        """The functions at x, and their slopes just below and just above it, [3, function]."""
+        table, tops = np.zeros((3, self.order)), [element.high for element in self.mesh[:-1]]
+        table[0] = self.values(np.array([x]))
+        for row, index in enumerate(np.searchsorted(tops, [x - 1e-8, x + 1e-8]), 1):
+            slopes, unknowns = self.element_values(int(index), np.array([x]), slopes=True)
+            table[row, unknowns] = slopes
+        return table
+
+    def sampled(self, cuts: tuple[float, ...]) -> tuple[Array, ...]:
+        """Gauss points x between the `cuts`, their weights, and the functions and their slopes."""
+        if cuts not in self._samples:
+            parts = []
+            for index, (low, high, degree, _) in enumerate(self.mesh):
+                nodes, weights = elements.gauss(degree + 1)
+                bounds = np.unique(np.clip([low, high, *cuts], low, high))[:, None]
+                half = np.diff(bounds, axis=0) / 2
+                x, tables = (bounds[:-1] + half * (nodes + 1)).ravel(), []
+                for slopes in (False, True):
+                    tables.append(np.zeros((len(x), self.order)))
+                    local, unknowns = self.element_values(index, x, slopes)
+                    tables[-1][:, unknowns] = local
+                parts.append((x, (half * weights).ravel(), *tables))
+            self._samples[cuts] = tuple(np.concatenate(column) for column in zip(*parts))
+        return self._samples[cuts]
+
+    def element_values(self, index: int, x: Array, slopes: bool = False) -> tuple[Array, Array]:
+        """One element's functions or their slopes, [x, function], and their numbers."""
         low, high, degree, _ = self.mesh[index]
         local = elements.polynomials(2 * (x - low) / (high - low) - 1, degree)
-        return local @ elements.shapes(degree).value, self._starts[index] + np.arange(degree + 1)
+        shapes = elements.shapes(degree)
+        table = local[:, :-1] @ shapes.slope * 2 / (high - low) if slopes else local @ shapes.value
+        return table, self._starts[index] + np.arange(degree + 1)
 
     @cached_property
     def parities(self) -> list[Array] | None:

@@ -142,8 +142,10 @@ class Builder:
             or isinstance(layer.length_nm, schema.LengthRamp)
             for layer in layers
         )
-        if not varies or times == 0:
-            return repeat(self._layers(layers, f"{place}.layers", 0.0, depth), times)
+        if not varies or times < 2:
+            return repeat(
+                self._layers(layers, f"{place}.layers", spec.position or 0.0, depth), times
+            )
         self._check_count(times * len(layers), f"{place}.repeat = {times}")
         periods = (index / max(times - 1, 1) for index in range(times))
         return chain(self._layers(layers, f"{place}.layers", period, depth) for period in periods)

@@ -3,7 +3,9 @@
 import json
 import re
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from copy import copy
 from importlib.resources import files
 from os import PathLike
 from pathlib import Path
@@ -12,11 +14,14 @@ from typing import Any
 import numpy as np
 
 from wgrse_hpc import limits
+from wgrse_hpc.case import template
 from wgrse_hpc.case.build import Builder
+from wgrse_hpc.case.changes import with_changes
+from wgrse_hpc.case.expressions import Scope, Value, Variable
+from wgrse_hpc.case.scan import scan_of
 from wgrse_hpc.case.schema import Range
 from wgrse_hpc.case.sections import Section
-from wgrse_hpc.case.twins import converted, twin_of
-from wgrse_hpc.case.validation import brief, plain_data, validate
+from wgrse_hpc.case.validation import brief, plain_data, validate, validate_parameters
 from wgrse_hpc.errors import WgrseError, suggestion
 from wgrse_hpc.materials.models import Material
 from wgrse_hpc.materials.pages import Page, similar_pages
@@ -25,16 +30,6 @@ from wgrse_hpc.units import HC_EV_NM, Array, spoken, to_energy
 
 EXAMPLE_PREFIX = "example:"
 _AUTO_PROBES = 2001  # stand in for the points of points = "auto" until the solver has chosen them
-_USERS_NAMES = ("sections", "materials", "beams")  # tables whose keys the user chooses
-# What a new value of a key makes stale, or takes the place of.
-_DISPLACES = {
-    **dict.fromkeys(("file", "unit", "quantity", "columns"), "table"),
-    **dict.fromkeys(("gds", "layer", "cell", "origin_nm", "origin_um"), "polygons_nm"),
-    "pixels": "values",
-    "name": "pages",
-    "step": "points",
-    "points": "step",
-}
 
 
 class Case:
@@ -44,23 +39,60 @@ class Case:
     """
 
     def __init__(self, data: Mapping[str, Any], folder: str | PathLike[str] = ".") -> None:
-        spec = validate(data)
-        self._folder = Path(folder)
-        self.quantity, points = next((key, value) for key, value in spec.sweep if value is not None)
-        self.auto_points = isinstance(points, Range) and points.points == "auto"
-        if isinstance(points, Range):
-            points = np.linspace(*points.grid(_AUTO_PROBES))
-        self.energy_ev: Array = to_energy(np.asarray(points, float), self.quantity)
-        self._span_ev = float(self.energy_ev.min()), float(self.energy_ev.max())
-        builder = Builder(spec, self._folder, self._span_ev)
-        self._data = builder.data
+        self._folder, data = Path(folder), plain_data(data)
+        texts = template.expressions(data) if isinstance(data, dict) else {}
+        self.parameters: dict[str, Value] = validate_parameters(data) if texts else {}
+        # The expressions first stand in for a first period, so that the rest is checked as written.
+        scope = Scope(self.parameters | {"i": 0})
+        for place, text in texts.items():
+            template.at(data, place[:-1])[place[-1]] = template.evaluated(scope, place, text)
+        with self._naming_parameters():
+            spec = validate(data)
+            self.parameters = plain_data(spec.parameters or {})
+            self.quantity, points = next(
+                (key, value) for key, value in spec.sweep if value is not None
+            )
+            self.auto_points = isinstance(points, Range) and points.points == "auto"
+            if isinstance(points, Range):
+                points = np.linspace(*points.grid(_AUTO_PROBES))
+            self.energy_ev: Array = to_energy(np.asarray(points, float), self.quantity)
+            self._span_ev = float(self.energy_ev.min()), float(self.energy_ev.max())
+            builder = Builder(spec, self._folder, self._span_ev)
+        self.scan = scan_of(spec, len(self.energy_ev), self.auto_points)
+        self.optimize, self.solver = spec.optimize, spec.solver
+        self.radiation = bool(spec.output and spec.output.radiation)
+        self.polarization: str = spec.polarization
+        self._data = self.plain = builder.data  # the second has numbers for all expressions
+        self._expansion: template.Expansion | None = None
+        template.restore(texts, self._data)
+        if texts:
+            self._expand()
+        else:
+            self._take(builder)
+
+    def _expand(self) -> None:
+        self._expansion = template.Expansion(self._data, self.parameters)
+        with self._naming_parameters():
+            plain = {key: value for key, value in self._expansion.data.items() if key != "optimize"}
+            builder = Builder(
+                validate(plain | {"sweep": {"energy_ev": [1]}}), self._folder, self._span_ev
+            )
+            self.plain = builder.data
+            self._take(builder)
+
+    @contextmanager
+    def _naming_parameters(self) -> Iterator[None]:
+        try:
+            yield
+        except WgrseError as error:
+            values = {(name, None): value for name, value in self.parameters.items()}
+            raise WgrseError(f"{error}{template.where(values)}") from None  # type: ignore[arg-type]
+
+    def _take(self, builder: Builder) -> None:
         self._drawings = builder.drawings
         self._places = builder.places
         self.device = builder.device
         self.beams = builder.beams
-        self.radiation = bool(spec.output and spec.output.radiation)
-        self.polarization: str = spec.polarization
-        self.solver = spec.solver
         for material in self.device.materials:
             self._check_material(material)
 
@@ -79,7 +111,27 @@ class Case:
 
     def updated(self, changes: Mapping[str, Any]) -> "Case":
         """A copy with values replaced, as in {"solver.tolerance": 1e-9}."""
-        return Case(_with_changes(self._data, changes), self._folder)
+        return Case(with_changes(self._data, changes), self._folder)
+
+    def with_parameters(self, values: Mapping[str, Any]) -> "Case":
+        """A copy at other values of some parameters, and without any scan."""
+        for name in values.keys() - self.parameters.keys():
+            raise WgrseError(f"unknown parameter {name!r}; {suggestion(name, self.parameters)}")
+        case = copy(self)
+        case.parameters = validate_parameters({"parameters": self.parameters | dict(values)})
+        sweep = {key: value for key, value in self._data["sweep"].items() if key != "parameters"}
+        case._data, case.scan = self._data | {"parameters": case.parameters, "sweep": sweep}, None
+        if self._expansion:
+            case._expand()
+        return case
+
+    def combination(self, number: int) -> "Case":
+        """One of a scan's, counted from 0."""
+        return self.with_parameters(self.scan.combination(number)) if self.scan else self
+
+    def slopes(self) -> dict[template.Place, dict[Variable, float]]:
+        """Of the numbers in `plain`, by the parameters."""
+        return self._expansion.slopes() if self._expansion else {}
 
     def at_energies(self, energy_ev: Any) -> "Case":
         return self.updated({"sweep": {"energy_ev": energy_ev}})
@@ -138,7 +190,7 @@ def load_case(path: str | PathLike[str], changes: Mapping[str, Any] | None = Non
     text = read_text(file)
     try:
         data = json.loads(text) if file.suffix == ".json" else tomllib.loads(text)
-        return Case(_with_changes(data, changes or {}), "." if shipped else file.parent)
+        return Case(with_changes(data, changes or {}), "." if shipped else file.parent)
     except tomllib.TOMLDecodeError as error:
         raise WgrseError(f"{name}: not valid TOML: {error}{_syntax_hint(text, error)}") from None
     except RecursionError:
@@ -179,39 +231,3 @@ def _syntax_hint(text: str, error: Exception) -> str:
     }
     cause = next((f"; {hint}" for pattern, hint in causes.items() if re.search(pattern, line)), "")
     return f": {brief(line.strip())}{cause}"
-
-
-def _with_changes(data: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
-    changed = plain_data(data)
-    for path, value in changes.items():
-        keys = re.findall(r"[^.\[\]]+", path)
-        try:
-            _assign(changed, keys, plain_data(value))
-        except (IndexError, ValueError, TypeError):
-            raise WgrseError(f"{path} = {brief(value)}: the case has no such place") from None
-    return changed
-
-
-def _assign(data: dict[str, Any], keys: list[str], value: Any) -> None:
-    node: Any = data
-    for depth, key in enumerate(keys):
-        index: Any = int(key) if isinstance(node, list) else _spelling(node, key)
-        if isinstance(node, dict) and not (depth == 1 and keys[0].lower() in _USERS_NAMES):
-            twin = twin_of(key)
-            if twin and index not in node and (twin := _spelling(node, twin)) in node:
-                node[index] = converted(node.pop(twin), key)
-            if key.lower() in _DISPLACES:
-                node.pop(_spelling(node, _DISPLACES[key.lower()]), None)
-        if depth == 1 and keys[0].lower() == "sweep" and index not in node:
-            node.clear()  # a sweep has one quantity
-        if depth == len(keys) - 1:
-            node[index] = value
-            return
-        node = node[index] if isinstance(node, list) else node.setdefault(index, {})
-    raise IndexError
-
-
-def _spelling(table: Any, key: str) -> str:
-    if not isinstance(table, dict):
-        raise TypeError
-    return key if key in table else next((k for k in table if k.lower() == key.lower()), key)

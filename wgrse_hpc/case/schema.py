@@ -14,6 +14,7 @@ from pydantic import (
 )
 
 from wgrse_hpc import limits
+from wgrse_hpc.case.schema_design import Optimize, Parameters, Scanned, Steps
 from wgrse_hpc.case.schema_materials import MaterialEntry, material_names
 from wgrse_hpc.case.schema_shapes import ShapeSpec
 from wgrse_hpc.case.schema_types import (
@@ -123,13 +124,15 @@ class LayerSpec(Table):
     shapes: Annotated[list[ShapeSpec], at_most(limits.SHAPES)] | None = None
     repeat: Annotated[Whole, Field(ge=0, le=limits.REPEAT)] | None = None
     layers: Annotated[list["LayerSpec"], at_most(limits.LAYERS)] | None = None
+    # Of a period that has been written out: where it stands in its repeat, from 0 to 1.
+    position: Annotated[float, Field(ge=0, le=1)] | None = None
 
     @model_validator(mode="after")
     def _one_kind(self) -> "LayerSpec":
         given = {name for name, value in self if value is not None}
         graded = {"start", "to", "length_nm"}
         kinds = [{"section", "length_nm"}, graded, graded | {"profile"}, {"repeat", "layers"}]
-        if given not in [*kinds, kinds[0] | {"shapes"}]:
+        if given not in [*kinds, kinds[0] | {"shapes"}, kinds[-1] | {"position"}]:
             raise ValueError(
                 "a layer has section, length_nm and any shapes; or from, to and length_nm; "
                 "or repeat and layers"
@@ -143,7 +146,7 @@ class DeviceSpec(Table):
     layers: Annotated[list[LayerSpec], at_most(limits.LAYERS)] = []
 
 
-class Range(Table):
+class Range(Steps):
     start: Positive
     stop: Positive
     points: (
@@ -153,37 +156,7 @@ class Range(Table):
             Discriminator(lambda value: "<word>" if isinstance(value, str) else "<value>"),
         ]
         | None
-    ) = None
-    step: Bounded | None = None
-
-    @model_validator(mode="after")
-    def _countable(self) -> "Range":
-        self._one_of("points", "step")
-        span = self.stop - self.start
-        if self.step is None:
-            if (span == 0) != (self.points == 1):
-                raise ValueError("start must equal stop for one point, and differ from it for more")
-        elif self.step == 0 or self.step < 0 < span:
-            raise ValueError("step must lead from start to stop")
-        elif abs(span) >= limits.POINTS * abs(self.step):
-            raise ValueError(f"step gives more than the limit of {limits.POINTS} points")
-        elif 0 < abs(span) * (1 + 1e-6) < abs(self.step):
-            raise ValueError("step is longer than the range")
-        return self
-
-    def grid(self, auto_points: int) -> tuple[float, float, int]:
-        """The first point, the last, and their number. Steps end at or before `stop`."""
-        if self.step is None:
-            return (
-                self.start,
-                self.stop,
-                self.points if isinstance(self.points, int) else auto_points,
-            )
-        step = math.copysign(self.step, self.stop - self.start)
-        steps = (self.stop - self.start) / step
-        if abs(steps - round(steps)) < 1e-6:
-            return self.start, self.stop, round(steps) + 1
-        return self.start, self.start + int(steps) * step, int(steps) + 1
+    ) = None  # type: ignore[assignment]
 
 
 Points = Annotated[
@@ -198,6 +171,7 @@ class Sweep(Table):
     energy_ev: Points | None = None
     wavelength_nm: Points | None = None
     frequency_thz: Points | None = None
+    parameters: Annotated[dict[str, Scanned], at_most(32)] | None = None
 
     @model_validator(mode="after")
     def _one_quantity(self) -> "Sweep":
@@ -276,5 +250,7 @@ class CaseSpec(Table):
         Annotated[dict[str, BeamSpec], at_most(limits.BEAMS), AfterValidator(_beam_names)] | None
     ) = None
     output: Output | None = None
+    parameters: Parameters | None = None
+    optimize: Optimize | None = None
     sweep: Sweep
     solver: Solver = Field(default={}, validate_default=True)  # type: ignore

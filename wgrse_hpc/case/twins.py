@@ -20,6 +20,8 @@ def converted(value: Any, key: str) -> Any:
             name: item if str(name).strip().lower() in _NO_LENGTHS else converted(item, key)
             for name, item in value.items()
         }
+    if isinstance(value, str) and value.strip().lstrip("+-") != "inf":  # an expression
+        return f"({value}) {'*' if key.lower().endswith('_nm') else '/'} 1000"
     if isinstance(value, bool) or not isinstance(value, int | float):
         return value
     exact = Decimal(value if isinstance(value, int) else repr(value))

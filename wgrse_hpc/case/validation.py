@@ -8,6 +8,7 @@ from pydantic import ValidationError
 
 from wgrse_hpc import limits
 from wgrse_hpc.case.schema import CaseSpec
+from wgrse_hpc.case.schema_design import ParametersOnly
 from wgrse_hpc.case.schema_types import TooMany, UnknownKey, Within
 from wgrse_hpc.case.twins import twin_of
 from wgrse_hpc.errors import WgrseError
@@ -19,6 +20,19 @@ def validate(data: Mapping[str, Any]) -> CaseSpec:
         return CaseSpec.model_validate(plain)
     except ValidationError as error:
         raise WgrseError(_describe(error.errors()[0], plain)) from None
+
+
+def validate_parameters(data: Mapping[str, Any]) -> dict[str, Any]:
+    """Only [parameters], which the rest of a case may need before it can be checked."""
+    own = {
+        key: plain_data(value)
+        for key, value in data.items()
+        if str(key).strip().lower() == "parameters"
+    }
+    try:
+        return ParametersOnly.model_validate(own).parameters
+    except ValidationError as error:
+        raise WgrseError(_describe(error.errors()[0], own)) from None
 
 
 def plain_data(value: Any, depth: int = 0) -> Any:

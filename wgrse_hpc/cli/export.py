@@ -22,7 +22,7 @@ def add_arguments(parser: options.Parser) -> None:
 
 def run(arguments: options.Arguments) -> None:
     spectrum = load_spectrum(arguments.result)
-    export(
+    written = export(
         spectrum,
         arguments.output,
         modes=arguments.modes,
@@ -30,4 +30,4 @@ def run(arguments: options.Arguments) -> None:
         port_names=arguments.port_names,
         mode_names=arguments.mode_names,
     )
-    print(arguments.output)
+    print(*written, sep="\n")

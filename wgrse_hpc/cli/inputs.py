@@ -16,8 +16,12 @@ from wgrse_hpc.results import hdf5
 from wgrse_hpc.units import HC_EV_NM
 
 
+def changes_of(arguments: Arguments) -> dict[str, Any]:
+    return dict(map(_change, arguments.set))
+
+
 def case_of(arguments: Arguments) -> Case:
-    return load_case(arguments.case, dict(map(_change, arguments.set)))
+    return load_case(arguments.case, changes_of(arguments))
 
 
 def case_on(team: Team, arguments: Arguments) -> Case:
@@ -34,7 +38,7 @@ def case_in_any_file(arguments: Arguments) -> Case:
     path = Path(arguments.case)
     if names_case(arguments.case) or not hdf5.is_hdf5(path):
         return case_of(arguments)
-    return Case(hdf5.read_progress(path)[0]).updated(dict(map(_change, arguments.set)))
+    return Case(hdf5.read_progress(path)[0]).updated(changes_of(arguments))
 
 
 def _change(text: str) -> tuple[str, Any]:

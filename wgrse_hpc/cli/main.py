@@ -28,6 +28,9 @@ COMMANDS = {
     "field": "compute or draw the field",
     "farfield": "find where the power goes, and at which angles",
     "modes": "find a section's guided modes",
+    "bands": "find the Bloch modes of a period",
+    "gradient": "differentiate a case's objective by its parameters",
+    "optimize": "find the best values of a case's parameters",
     "converge": "measure the error against the basis size",
     "scaling": "measure the time against ranks and size",
 }

@@ -28,7 +28,17 @@ LOOSEST_TARGET = 1e-8
 def solve_task(
     case: Case, at: Array, energies: Array, modes: int, eigensolver: str, team: Team
 ) -> Rows:
-    """`at` and `energies` are [point]. The energies rise, and the leads keep their modes."""
+    """`at` and `energies` are [point]. The energies rise, and the leads keep their modes.
+
+    In a scan they do so within each combination, and those are alike enough to share a basis.
+    """
+    variants = []
+    if case.scan:
+        numbers = at // len(case.energy_ev)
+        variants = [case.combination(number) for number in dict.fromkeys(numbers.tolist())]
+        energies = energies[: len(at) // len(variants)]
+        case = max(variants, key=lambda variant: variant.device.body.length)
+    copies, variants = len(variants) or 1, variants if len(variants) > 1 else []
     layout = Layout.of(case, modes)
     columns = layout.blank(len(at))
     del columns["done"]
@@ -41,13 +51,16 @@ def solve_task(
         columns["direct"][:] = 1
         return Rows(at, columns)
     if family_of(case).refinable:
-        answer = _refined(case, energies, eigensolver, team)
+        answer = _refined(case, variants, energies, eigensolver, team)
     else:
-        answer = _at_fixed_size(case, energies[0], eigensolver, team)
+        answer = _at_fixed_size(case, variants, energies[0], eigensolver, team)
     if not np.isfinite(answer.values).all():
         raise WgrseError(f"S is not finite near {energies[0]:g} eV; does a material amplify?")
     ports = np.concatenate([np.arange(left), modes + np.arange(right)])
-    s, beams, powers = np.split(answer.values, np.cumsum([len(ports), len(case.beams)]), axis=1)
+    values = (
+        answer.values.swapaxes(0, 1).reshape(len(at), -1, len(ports)) if variants else answer.values
+    )
+    s, beams, powers = np.split(values, np.cumsum([len(ports), len(case.beams)]), axis=1)
     columns["S"][:, ports[:, None], ports] = s
     for index, name in enumerate(layout.beams):
         columns[f"beams/{name}"][:, ports] = beams[:, index]
@@ -57,31 +70,35 @@ def solve_task(
         lambda some: leads.effective_indices(case, some), energies, 1, 1e-13, 1e-11
     )[0]
     for name, part in (("n_eff", n_eff.real), ("n_eff_imag", n_eff.imag)):
-        columns[name].reshape(len(at), -1)[:, ports] = part
+        columns[name].reshape(len(at), -1)[:, ports] = np.tile(part, (copies, 1))
     for name in ("error", "order", "direct"):
-        columns[name][:] = getattr(answer, name)
-    columns["basis_size"][:] = case.solver.size or answer.order
+        columns[name][:] = np.tile(getattr(answer, name), copies)
+    columns["basis_size"][:] = case.solver.size or columns["order"]
     return Rows(at, columns)
 
 
-def _at_fixed_size(case: Case, energy_ev: float, eigensolver: str, team: Team) -> refinement.Answer:
+def _at_fixed_size(
+    case: Case, variants: list[Case], energy_ev: float, eigensolver: str, team: Team
+) -> refinement.Answer:
     """One solve at the size asked for, which gives no estimate."""
-    model = Model(case, [energy_ev], refinement.first_resolution(case), eigensolver)
+    model = Model(case, [energy_ev], refinement.first_resolution(case), eigensolver, None, variants)
     frame = model.frame(energy_ev, team)
-    values = model.s_matrix(frame, team)[None]
+    values = model.responses(frame, team)[None]
     return refinement.Answer(
         values, np.full(1, np.nan), np.full(1, frame.basis.order), np.ones(1, bool)
     )
 
 
-def _refined(case: Case, energies: Array, eigensolver: str, team: Team) -> refinement.Answer:
+def _refined(
+    case: Case, variants: list[Case], energies: Array, eigensolver: str, team: Team
+) -> refinement.Answer:
     tolerance = case.solver.tolerance
     floor = refinement.round_off(case, energies[-1])
     target = max(min(tolerance / 30, LOOSEST_TARGET), floor)
 
     def evaluate(resolution: Resolution, active: Array) -> refinement.Level | None:
         some = energies[active]
-        model = Model(case, some, resolution, eigensolver)
+        model = Model(case, some, resolution, eigensolver, None, variants)
         if resolution.level > 1 and model.past_limits:
             return None
         sample, exact = sampler(model, len(some), team)
@@ -115,6 +132,7 @@ def planned_surrogate(model: Model, points: float, team: Team) -> Surrogate | No
     """Not yet fitted; None where it would not pay, or the field inside is needed."""
     if (
         model.case.radiates
+        or model.variants
         or points <= chebyshev.PANEL_NODES
         or model.high <= model.low * (1 + 1e-10)
     ):
@@ -133,7 +151,10 @@ def sampler(model: Model, points: float, team: Team) -> tuple[refinement.Sampler
         return surrogate.s_matrices, False
 
     def directly(energies: Array) -> Array:
-        if len(energies) < team.size and model.work.sections + model.work.cells > 2:
+        if (
+            len(energies) < team.size
+            and model.work.sections + model.work.cells + len(model.variants) > 2
+        ):
             return np.array([model.responses(model.frame(e, team), team) for e in energies])
         solved = team.map(lambda e: [model.responses(model.frame(e))], energies.tolist())
         return np.array([result[0] for result in solved])

@@ -21,23 +21,21 @@ from wgrse_hpc.units import Array, spoken, wavenumber
 _USE_NUMERICAL = "leave out solver.basis and solver.size to use the numerical basis"
 
 
-def check_case(case: Case) -> None:
+def check_case(case: Case, guides: bool = True) -> None:
+    """Unless it `guides`, its leads may have no mode at all."""
     for side in ("left", "right"):
         _check_lead(case, getattr(case.device, side), side)
     _check_core(case)
     _check_width(case)  # before the modes are counted
     energies = case.energy_ev
-    if leads.most_modes(case, energies) == 0:
+    if guides and leads.most_modes(case, energies) == 0:
         raise WgrseError(
             f"sweep.{case.quantity}: there is no guided {case.polarization} mode in either lead "
             f"from {energies.min():g} to {energies.max():g} eV; waveguide.core must have a higher "
             "index than both claddings, and be thick enough. Put a denser wafer beyond a "
             "buffer, as in below = [{ material = ..., thickness_nm = ... }, { material = ... }]"
         )
-    for beam in case.beams:
-        _check_beam(case, beam)
-    if case.radiates:
-        check_far_field(case)
+    check_beams(case)
     check_basis(case)
     if case.solver.guided_only:
         _check_guided_only(case)
@@ -69,6 +67,13 @@ def _check_lead(case: Case, section: Section, side: str) -> None:
                 f"{eps.imag.min():.3g}, and light in an endless lead would grow without bound. "
                 "Loss is Im eps > 0, or k > 0; keep gain to the layers"
             )
+
+
+def check_beams(case: Case) -> None:
+    for beam in case.beams:
+        _check_beam(case, beam)
+    if case.radiates:
+        check_far_field(case)
 
 
 def _check_beam(case: Case, beam: Beam) -> None:

@@ -1,7 +1,7 @@
 """The tasks of a sweep, with what each is expected to cost in time and memory."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from wgrse_hpc.errors import WgrseError
 from wgrse_hpc.interpolation import intervals
 from wgrse_hpc.interpolation.chebyshev import PANEL_NODES
 from wgrse_hpc.interpolation.task import panel_count, planned_surrogate
+from wgrse_hpc.jobs.scans import groups_of
 from wgrse_hpc.materials.pages import Page
 from wgrse_hpc.parallel import schedule
 from wgrse_hpc.parallel.resources import Share, share_of
@@ -25,6 +26,8 @@ from wgrse_hpc.units import Array
 _PROCESS_BYTES = 125e6  # Python with the libraries loaded
 _DATABASE_BYTES = 38e6  # refractiveindex.info's catalogue
 _ELEMENT_BYTES = 1.5e5
+_VARIANT_COST = 0.4  # of a solve, once the eigenproblems are shared
+_VARIANT_BYTES = 3e4
 _BATCH_BYTES = 15e6  # of the batched star products
 _ROW_COPIES = 6  # of a task's S, while two levels are compared
 _EIGEN_ARRAYS = {"lapack": 2.1, "slepc": 7.1}
@@ -42,6 +45,7 @@ class Forecast:
     keep: int  # states that go from layer to layer
     reused: int
     other_bytes: float  # for interpolation, rows and materials
+    modes: int  # the most in either lead
 
     def groups(self, ranks: int) -> int:
         return schedule.best_groups(self.seconds.tolist(), ranks, self.width)
@@ -76,6 +80,8 @@ class Forecast:
 
 def forecast(case: Case, energies: Array, missing: Array | None = None) -> Forecast:
     """Tasks with no `missing` point are left out."""
+    if case.scan:
+        return _of_scan(case, missing)
     modes = max(leads.most_modes(case, energies), 1)
     tasks = intervals.divide(case, energies, modes)
     tasks = [task for task in tasks if missing is None or missing[task].any()]
@@ -104,13 +110,50 @@ def forecast(case: Case, energies: Array, missing: Array | None = None) -> Forec
         largest.keep,
         largest.work.reused,
         interval_bytes + row_bytes + _cell_bytes(largest) + paged * _DATABASE_BYTES,
+        modes,
+    )
+
+
+def _of_scan(case: Case, missing: Array | None) -> Forecast:
+    """A task is some frequencies of a whole group. Only a sample of the groups is priced."""
+    points, tasks, seconds, priced = len(case.energy_ev), [], [], list[Forecast]()
+    modes = widest = 1
+    for number, (combinations, longest) in enumerate(groups_of(case), 1):
+        variant = case.combination(longest)
+        modes, widest = (
+            max(modes, leads.most_modes(variant, case.energy_ev)),
+            max(widest, len(combinations)),
+        )
+        if number < 4 or number.bit_count() == 1:
+            priced.append(forecast(variant, case.energy_ev))
+            own, costs = priced[-1].tasks, priced[-1].seconds
+        else:
+            own = intervals.divide(variant, case.energy_ev, modes)
+            costs = np.full(len(own), priced[-1].seconds.sum() / len(own))
+        for task, price in zip(own, costs):
+            rows = (points * np.array(combinations)[:, None] + task).ravel()
+            if missing is None or missing[rows].any():
+                tasks.append(rows)
+                seconds.append(price * (1 + _VARIANT_COST * (len(combinations) - 1)))
+    largest, dearest = (
+        max(priced, key=lambda each: each.order),
+        np.argsort(seconds, kind="stable")[::-1],
+    )
+    row_bytes = _ROW_COPIES * 16 * (2 * modes) ** 2 * max(map(len, tasks), default=0)
+    return replace(
+        largest,
+        tasks=[tasks[index] for index in dearest],
+        seconds=np.array(seconds)[dearest],
+        width=max(largest.width, widest),
+        other_bytes=largest.other_bytes + row_bytes + widest * _VARIANT_BYTES,
+        modes=modes,
     )
 
 
 def expected_energies(case: Case) -> Array:
     """The sweep's points, or about as many as the solver will choose."""
     if not case.auto_points:
-        return case.energy_ev
+        return np.tile(case.energy_ev, case.scan.size) if case.scan else case.energy_ev
     panels = panel_count(Model(case, case.energy_ev, first_resolution(case), "lapack"))
     count = min(_AUTO_POINTS_PER_PANEL * (panels + 1), 10**6)
     return np.linspace(case.energy_ev.min(), case.energy_ev.max(), count)

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from wgrse_hpc.accuracy import leads
 from wgrse_hpc.case.case import Case
 from wgrse_hpc.interpolation.task import solve_task
 from wgrse_hpc.jobs.checks import check_case
@@ -74,7 +73,7 @@ def _pace(case: Case, expected: Forecast, eigensolver: str) -> float:
         case = _likeness(expected.order)
         expected = forecast(case, case.energy_ev)
     energies = expected_energies(case)
-    modes = leads.most_modes(case, energies)
+    modes = expected.modes
     # Tasks are drawn as their share of the time would have it.
     shares = np.cumsum(expected.seconds) / expected.seconds.sum()
     real = nominal = 0.0

@@ -12,7 +12,6 @@ from typing import Any
 import numpy as np
 
 from wgrse_hpc import timing
-from wgrse_hpc.accuracy import leads
 from wgrse_hpc.case.case import Case
 from wgrse_hpc.environment import host_name
 from wgrse_hpc.errors import WgrseError
@@ -27,7 +26,7 @@ from wgrse_hpc.parallel.team import Team
 from wgrse_hpc.parallel.threads import blas_threads
 from wgrse_hpc.results import files, hdf5
 from wgrse_hpc.results.resume import progress_of
-from wgrse_hpc.results.spectrum import Layout, Rows, Spectrum
+from wgrse_hpc.results.spectrum import Layout, Rows, Spectrum, scanned_values
 from wgrse_hpc.results.store import Store, hdf5_driver
 from wgrse_hpc.units import Array
 
@@ -101,7 +100,7 @@ class _Sweep:
                 self._energies = team.from_root(choose_points(job.case, self._eigensolver, team))
             self._missing = np.ones(len(self._energies), bool)
             self._expected = self._forecast()
-        self._modes = leads.most_modes(job.case, self._energies)
+        self._modes = self._expected.modes
         self._layout = Layout.of(job.case, self._modes)
         self._done = int(np.count_nonzero(~self._missing))
         self.info: dict[str, Any] = {
@@ -161,7 +160,9 @@ class _Sweep:
         if not store.arrays:
             return None
         info = self.info | usage | {"phases": list(timing.PHASES)}
-        return Spectrum.of_columns(self._energies, store.arrays, job.case.to_dict(), info)
+        data = job.case.to_dict()
+        scanned = {f"parameters/{name}": values for name, values in scanned_values(data).items()}
+        return Spectrum.of_columns(self._energies, store.arrays | scanned, data, info)
 
     def _take_tasks(self, queue: Queue, sharers: Team, store: Store) -> None:
         tasks = self._expected.tasks

@@ -30,7 +30,11 @@ def warn_of_slips(case: Case) -> None:
 
 def warn_if_plain(case: Case) -> None:
     """For the command line only: a program may well solve the plain guide for comparison."""
-    if case.device.sections == [case.device.plain] and case.to_dict()["sections"]:
+    if (
+        case.device.sections == [case.device.plain]
+        and case.plain["sections"]
+        and not (case.scan or case.device.cells)
+    ):
         message = "nothing in the device differs from the plain guide; x = 0 is the core's middle"
         warnings.warn(message, stacklevel=2)
 

@@ -68,9 +68,18 @@ class Team:
         result: Any = self.collectively(lambda: None if self.rank else work())
         return self.from_root(result)
 
-    def map(self, work: Callable[[T], Arrays], items: Sequence[T]) -> list[Arrays]:
-        """Each item is worked on by one rank, and all ranks get all results."""
-        mine = {index: work(items[index]) for index in range(self.rank, len(items), self.size)}
+    def map(
+        self, work: Callable[[T], Arrays], items: Sequence[T], guarded: bool = False
+    ) -> list[Arrays]:
+        """Each item is worked on by one rank, and all ranks get all results.
+
+        If `guarded`, a failure on one is raised on all.
+        """
+
+        def own() -> dict[int, Arrays]:
+            return {index: work(items[index]) for index in range(self.rank, len(items), self.size)}
+
+        mine = self.collectively(own) if guarded else own()
         return [
             self.broadcast(mine.get(index, ()), index % self.size) for index in range(len(items))
         ]

@@ -6,21 +6,23 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
+from wgrse_hpc.analysis.bands import Bands
 from wgrse_hpc.analysis.farfield import FarField
 from wgrse_hpc.analysis.field import Field
 from wgrse_hpc.analysis.resonances import Resonance
 from wgrse_hpc.case.case import Case
+from wgrse_hpc.design.optimize import Optimum
 from wgrse_hpc.errors import WgrseError, suggestion
-from wgrse_hpc.plots import device, pattern, spectrum, states, style
+from wgrse_hpc.plots import design, device, pattern, spectrum, states, style
 from wgrse_hpc.results import files
 from wgrse_hpc.results.spectrum import Spectrum
 
-SPECTRUM_KINDS = ("power", "phase")
+SPECTRUM_KINDS = ("power", "phase", "map")
 CASE_KINDS = ("device", "modes", "states")
 
 
 def plot(
-    subject: Spectrum | Case | Field | FarField,
+    subject: Spectrum | Case | Field | FarField | Optimum | list[Bands],
     path: str | PathLike[str] | None = None,
     *,
     kind: str | None = None,
@@ -38,14 +40,20 @@ def plot(
     A spectrum has the kinds "power" and "phase", `against` "energy", "wavelength" or "frequency".
     A case has the kinds "device", "modes" (of a `section`) and "states", at `energy_ev`.
     """
-    if not isinstance(subject, Spectrum | Case | Field | FarField):
+    is_bands = isinstance(subject, list) and subject and isinstance(subject[0], Bands)
+    if not is_bands and not isinstance(subject, Spectrum | Case | Field | FarField | Optimum):
         raise WgrseError(
-            f"plot draws a Spectrum, Case, Field or FarField, not a {type(subject).__name__}; "
+            "plot draws a Spectrum, Case, Field, FarField, Optimum or Bands, not a "
+            f"{type(subject).__name__}; "
             "load_spectrum and load_case read files"
         )
     if path is not None:
         files.check_writable(Path(path), overwrite)
-    if isinstance(subject, Field):
+    if isinstance(subject, list):
+        figure = design.bands(subject)
+    elif isinstance(subject, Optimum):
+        figure = design.optimum(subject)
+    elif isinstance(subject, Field):
         figure = device.field(subject)
     elif isinstance(subject, FarField):
         figure = pattern.pattern(subject)
@@ -55,7 +63,11 @@ def plot(
             raise WgrseError(f"against = {against!r}: {suggestion(against, spectrum.AXES)}")
         subject.port(mode or 1, side)
         side = subject.lit_side if side == "left" else side
-        if kind == "phase":
+        if kind == ("phase" if subject.parameters else "map"):
+            raise WgrseError(f"kind = {kind!r} is {'not ' * (kind == 'phase')}for a scan")
+        if subject.parameters:
+            figure = design.scan(subject, against, db, mode or 1, side, kind == "map")
+        elif kind == "phase":
             figure = spectrum.phase(subject, against, mode or 1, side, resonances)
         else:
             figure = spectrum.power(subject, against, db, mode, side, resonances)

@@ -43,22 +43,22 @@ def power(
     figure, axes = panels(len(rows), len(modes), size, sharex=True, sharey="row")
     x = getattr(spectrum, AXES[against][0])
     for column, source in zip(axes.reshape(len(rows), -1).T, modes):
-        column[0].set_title(f"Mode {source} from the {side}" + _caveat(spectrum))
+        column[0].set_title(f"Mode {source} from the {side}" + caveat(spectrum))
         for axis, fraction in zip(column, (spectrum.transmission, spectrum.reflection)):
             for into in range(1, spectrum.modes + 1):
-                y = _scaled(fraction(source, into, side), db)
-                _curve(axis, x, y, f"C{into - 1}", f"into mode {into}")
-        _curve(column[2], x, _scaled(spectrum.loss(source, side), db), "0.25", "all")
+                y = scaled(fraction(source, into, side), db)
+                curve(axis, x, y, f"C{into - 1}", f"into mode {into}")
+        curve(column[2], x, scaled(spectrum.loss(source, side), db), "0.25", "all")
         if spectrum.radiated is not None:
             for name, way, colour in (
                 ("up", spectrum.power_up, "C1"),
                 ("down", spectrum.power_down, "C2"),
             ):
-                _curve(column[2], x, _scaled(way(source, side), db), colour, name)
+                curve(column[2], x, scaled(way(source, side), db), colour, name)
             column[2].legend(fontsize=8, ncols=3)
         for index, beam in enumerate(list(spectrum.beams)[:_MOST_BEAMS]):
             y, peak = spectrum.efficiency(beam, source, side), spectrum.peak(beam, source, side)
-            _curve(column[3], x, _scaled(y, db), f"C{index}", f" {beam}: {peak}")
+            curve(column[3], x, scaled(y, db), f"C{index}", f" {beam}: {peak}")
             column[3].legend(fontsize=8)
         column[-1].set_xlabel(AXES[against][1])
         for axis in column:
@@ -86,18 +86,18 @@ def phase(
             "Dispersion (ps/nm)": found.dispersion_ps_per_nm(spectrum.energy_ev),
         }
         for axis, (label, y) in zip(column, curves.items()):
-            _curve(axis, x, y, "C0")
+            curve(axis, x, y, "C0")
             _mark(axis, resonances, against, labelled=axis is column[0])
             axis.set_ylabel(label)
-        caveat = _caveat(spectrum) + "\nToo few points to follow the phase" * (not found.followed)
-        column[0].set_title(f"{name} of mode {mode} from the {side}{caveat}")
+        note = caveat(spectrum) + "\nToo few points to follow the phase" * (not found.followed)
+        column[0].set_title(f"{name} of mode {mode} from the {side}{note}")
         column[-1].set_xlabel(AXES[against][1])
         if name == "Transmission" and not found.followed:
             warnings.warn(UNFOLLOWED, AccuracyWarning, stacklevel=3)
     return figure
 
 
-def _caveat(spectrum: Spectrum) -> str:
+def caveat(spectrum: Spectrum) -> str:
     text = ""
     if not spectrum.done.all():
         text += f"\n{spectrum.done.sum()} of {len(spectrum.done)} points done"
@@ -106,11 +106,11 @@ def _caveat(spectrum: Spectrum) -> str:
     return text
 
 
-def _scaled(fraction: Array, db: bool) -> Array:
+def scaled(fraction: Array, db: bool) -> Array:
     return 10 * np.log10(np.maximum(fraction, 10 ** (_FLOOR_DB / 10))) if db else fraction
 
 
-def _curve(axis: Any, x: Array, y: Array, colour: str, label: str | None = None) -> None:
+def curve(axis: Any, x: Array, y: Array, colour: str, label: str | None = None) -> None:
     rank = np.argsort(x)
     x, y = extremes(x[rank], y[rank])
     gaps = np.isnan(np.concatenate([[np.nan], y, [np.nan]]))

@@ -37,6 +37,12 @@ def peak_of(wavelength_nm: Array, efficiency: Array) -> Peak | None:
     return Peak(float(values[top]), float(wavelengths[top]), *lobe_width(wavelengths, excess))
 
 
+def best_combination(values: Array, points: int) -> slice:
+    """The rows of the combination that holds the greatest of a scan's values [row]."""
+    first = int(np.argmax(np.nan_to_num(values, nan=-np.inf))) // points * points
+    return slice(first, first + points)
+
+
 def lobe_width(along: Array, excess: Array) -> tuple[float, bool]:
     """How far `excess` stays above zero around its peak, and whether it does so to an end."""
     top, ends, cut_short = int(np.argmax(excess)), [], False

@@ -47,6 +47,10 @@ def to_network(spectrum: Spectrum, modes: int | None = None) -> Any:
     """A scikit-rf Network of the first `modes` modes: rising frequency, and exp(+jωt)."""
     import skrf
 
+    if spectrum.parameters:
+        raise WgrseError(
+            "a Network holds one device; choose one of the scan's with spectrum.at(...)"
+        )
     _check_some_done(spectrum)
     ports = _ports(spectrum, modes)
     hertz, first = np.unique(1e12 * spectrum.frequency_thz[spectrum.done], return_index=True)
@@ -57,8 +61,8 @@ def to_network(spectrum: Spectrum, modes: int | None = None) -> Any:
         comments=(
             f"wgrse-hpc {__version__}: {spectrum.case_data['polarization']} guided modes of unit "
             "power, exp(+jwt)\nEntries of a mode are zero where it is cut off"
-            + "\nEntries from beam to beam are not computed, and are zero"
-            * bool(spectrum.beams)
+            + "\nEntries from beam to beam are not computed, and are zero" * bool(spectrum.beams)
+            + "".join(f"\n{k} = {v}" for k, v in spectrum.case_data.get("parameters", {}).items())
         ),
     )
     network.port_names = [f"{side}_{mode}" for side, mode in ports.values()] + [*spectrum.beams]
@@ -114,8 +118,11 @@ def export(
     overwrite: bool = False,
     port_names: Sequence[str] | None = None,
     mode_names: Sequence[str] | None = None,
-) -> None:
-    """By extension: Touchstone (.s2p, .s4p, ...), .csv, or .npz for SAX, which takes the names."""
+) -> list[Path]:
+    """By extension: Touchstone (.s2p, .s4p, ...), .csv, or .npz for SAX, which takes the names.
+
+    A scan gives a numbered Touchstone file for each combination. Returns the files written.
+    """
     path = Path(path)
     suffix, count = path.suffix.lower(), len(_ports(spectrum, modes)) + len(spectrum.beams)
     touchstone = re.fullmatch(r"\.s(\d+)p", suffix)
@@ -130,6 +137,20 @@ def export(
     if suffix != ".npz" and (port_names or mode_names):
         raise WgrseError(f"{path}: the names of ports and modes can be chosen only for SAX, .npz")
     _check_some_done(spectrum)
+    if touchstone and spectrum.case_data["sweep"].get("parameters"):
+        assert spectrum.case.scan
+        size = spectrum.case.scan.size
+        paths = [
+            path.with_stem(f"{path.stem}_{number:0{len(str(size - 1))}}") for number in range(size)
+        ]
+        for own in paths:
+            files.check_writable(own, overwrite)
+        parts = zip(spectrum.combinations(), paths)
+        return [
+            export(part, own, modes=modes, overwrite=True)[0]
+            for part, own in parts
+            if part.done.any()
+        ]
     files.check_writable(path, overwrite)
     with files.replacing(path) as draft, draft.open("wb") as file:
         if touchstone:
@@ -140,6 +161,7 @@ def export(
         elif suffix == ".npz":
             entries = to_sax(spectrum, modes, port_names=port_names, mode_names=mode_names)
             arrays: dict[str, Any] = {",".join(pair): values for pair, values in entries.items()}
+            arrays |= {f"parameters/{k}": v[spectrum.done] for k, v in spectrum.parameters.items()}
             np.savez(file, wl=spectrum.wavelength_nm[spectrum.done] / 1000, **arrays)
         else:
             table = _table(spectrum, modes)
@@ -147,9 +169,16 @@ def export(
             np.savetxt(
                 file, rows, "%.17g", ",", header=",".join(table), comments="", encoding="utf-8"
             )
+    return [path]
 
 
 def _table(spectrum: Spectrum, modes: int | None) -> dict[str, Array]:
+    if spectrum.parameters:
+        parts = [_table(part, modes) for part in spectrum.combinations()]
+        table = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+        return {
+            f"parameter_{k}" if k in table else k: v for k, v in spectrum.parameters.items()
+        } | table
     ports = _ports(spectrum, modes)
     table = {name: getattr(spectrum, name) for name in ("energy_ev", "wavelength_nm", "error")}
     for index, (side, mode) in ports.items():

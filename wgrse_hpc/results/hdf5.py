@@ -17,11 +17,11 @@ import numpy as np
 from wgrse_hpc.environment import largest_transfer, quick_mpi_start
 from wgrse_hpc.errors import WgrseError
 from wgrse_hpc.results import files
-from wgrse_hpc.results.spectrum import Layout, Rows, Spectrum
+from wgrse_hpc.results.spectrum import Layout, Rows, Spectrum, scanned_values
 from wgrse_hpc.timing import PHASES, phase
 from wgrse_hpc.units import Array
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # only a scan needs it: version 1 would take its rows for one spectrum
 _METADATA_BYTES = 2**16
 _SYNC_SHARE = 0.02  # of a rank's time, at most, goes to waiting for the disk
 
@@ -67,13 +67,20 @@ def create(
     path: Path, case: Mapping[str, Any], energy_ev: Array, layout: Layout, info: Mapping[str, Any]
 ) -> None:
     text = np.frombuffer(json.dumps(case).encode(), np.uint8)
-    row = 8 + sum(math.prod(shape) * fill.nbytes for shape, fill in layout.columns().values())
+    scanned = scanned_values(case)
+    row = (
+        8
+        + 8 * len(scanned)
+        + sum(math.prod(shape) * fill.nbytes for shape, fill in layout.columns().values())
+    )
     with files.replacing(path) as draft:
         files.check_room(
             draft, len(energy_ev) * row + len(text) + 1024 * len(layout.beams) + _run_bytes(info)
         )
         with _open(draft, "w") as file:
-            file.attrs["format_version"] = FORMAT_VERSION
+            file.attrs["format_version"] = FORMAT_VERSION if scanned else 1
+            for name, values in scanned.items():
+                file[f"parameters/{name}"] = values
             file["case"], file["energy_ev"] = text, energy_ev
             for name, (shape, fill) in layout.columns().items():
                 data = file.create_dataset(name, (len(energy_ev), *shape), fill.dtype)
@@ -189,10 +196,10 @@ def _reading(path: Path) -> Iterator[Any]:
     try:
         with _open(path, "r") as file:
             found = file.attrs["format_version"]
-            if found != FORMAT_VERSION:
+            if found not in range(1, FORMAT_VERSION + 1):
                 raise WgrseError(
                     f"{path} has format_version {found}, and this version of wgrse-hpc reads "
-                    f"{FORMAT_VERSION}; upgrade it"
+                    f"up to {FORMAT_VERSION}; upgrade it"
                 )
             count = len(file["energy_ev"])
             for name, (shape, _) in _stored_columns(file).items():
@@ -248,6 +255,8 @@ def _spectrum(file: Any, rows: slice) -> Spectrum:
     for name, (_, fill) in _stored_columns(file).items():
         arrays[name] = file[name][rows]
         arrays[name][~done] = fill  # a killed job may have written part of a row
+    for name in _case(file)["sweep"].get("parameters", ()):
+        arrays[f"parameters/{name}"] = file[f"parameters/{name}"][rows]
     run = file["runs"][str(len(file["runs"]))]
     info = {k: v.item() if isinstance(v, np.generic) else v for k, v in file.attrs.items()}
     info |= {name: data[...] for name, data in run.items()}

@@ -1,6 +1,7 @@
 """The result of a sweep."""
 
 import warnings
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -10,7 +11,7 @@ import numpy as np
 from wgrse_hpc.case.case import Case
 from wgrse_hpc.errors import AccuracyWarning, WgrseError, suggestion
 from wgrse_hpc.results import delay
-from wgrse_hpc.results.coupling import Peak, peak_of
+from wgrse_hpc.results.coupling import Peak, best_combination, peak_of
 from wgrse_hpc.units import HC_EV_NM, THZ_PER_EV, Array
 
 SIDES = ("left", "right")
@@ -75,6 +76,7 @@ class Spectrum:
     n_eff_imag: Array = None  # type: ignore[assignment]  # as n_eff; zero unless it is given
     beams: dict[str, Array] = field(default_factory=dict)  # each [point, in]
     radiated: Array | None = None  # [point, in, up and down]
+    parameters: dict[str, Array] = field(default_factory=dict)  # of a scan
 
     @classmethod
     def of_columns(
@@ -119,6 +121,38 @@ class Spectrum:
         left, right = np.isfinite(self.n_eff).any(axis=(0, 2))
         return SIDES[bool(right and not left)]
 
+    def at(self, **values: float) -> "Spectrum":
+        """The spectrum of one of a scan's combinations."""
+        if values.keys() != self.parameters.keys():
+            raise WgrseError(
+                "give a value for each scanned parameter: "
+                f"{', '.join(self.parameters) or 'there is none'}"
+            )
+        near = [
+            np.isclose(self.parameters[name], value, 1e-9, 1e-12) for name, value in values.items()
+        ]
+        found = np.flatnonzero(np.all(near, axis=0))
+        if not len(found):
+            raise WgrseError(f"the scan has no combination {values}")
+        return self._combination(int(found[0]) // len(self.case.energy_ev))
+
+    def combinations(self) -> Iterator["Spectrum"]:
+        """Each of a scan's in turn; or else this spectrum itself."""
+        return (
+            map(self._combination, range(self.case.scan.size)) if self.case.scan else iter([self])
+        )
+
+    def _combination(self, number: int) -> "Spectrum":
+        case, points = self.case.combination(number), len(self.case.energy_ev)
+        rows = slice(number * points, (number + 1) * points)
+        arrays: dict[str, Any] = {
+            k: v[rows] for k, v in vars(self).items() if isinstance(v, np.ndarray)
+        }
+        beams = {name: values[rows] for name, values in self.beams.items()}
+        spectrum = Spectrum(**arrays, beams=beams, case_data=case.to_dict(), info=self.info)
+        spectrum.__dict__["case"] = case
+        return spectrum
+
     def port(self, mode: int, side: str = "left") -> int:
         """The index in S of a lead's mode."""
         if side not in SIDES:
@@ -147,8 +181,12 @@ class Spectrum:
         return np.abs(self.beams[name][:, self.port(mode, side)]) ** 2
 
     def peak(self, beam: str | None = None, mode: int = 1, side: str = "left") -> Peak | None:
-        """Of that efficiency, with its wavelength and its 1 dB bandwidth."""
-        return peak_of(self.wavelength_nm, self.efficiency(beam, mode, side))
+        """Of that efficiency, with its wavelength and its 1 dB bandwidth; in a scan, the best."""
+        efficiency = self.efficiency(beam, mode, side)
+        rows = (
+            best_combination(efficiency, len(self.case.energy_ev)) if self.parameters else np.s_[:]
+        )
+        return peak_of(self.wavelength_nm[rows], efficiency[rows])
 
     def power_up(self, mode: int = 1, side: str = "left") -> Array:
         return self._radiated(mode, side)[:, 0]
@@ -165,12 +203,26 @@ class Spectrum:
         self, mode: int = 1, into: int = 1, side: str = "left", *, reflected: bool = False
     ) -> Array:
         """Of the transmission or the reflection. It warns if the points are too far apart."""
+        if self.parameters:
+            return np.concatenate(
+                [
+                    own.group_delay_fs(mode, into, side, reflected=reflected)
+                    for own in self.combinations()
+                ]
+            )
         return self._followed_phase(mode, into, side, reflected).delay_fs(self.energy_ev)
 
     def dispersion_ps_per_nm(
         self, mode: int = 1, into: int = 1, side: str = "left", *, reflected: bool = False
     ) -> Array:
         """The slope of that group delay against wavelength."""
+        if self.parameters:
+            return np.concatenate(
+                [
+                    own.dispersion_ps_per_nm(mode, into, side, reflected=reflected)
+                    for own in self.combinations()
+                ]
+            )
         phase = self._followed_phase(mode, into, side, reflected)
         return phase.dispersion_ps_per_nm(self.energy_ev)
 
@@ -186,6 +238,15 @@ class Spectrum:
         first = self.port(1, side)
         total = np.nansum(np.abs(self.S[:, first : first + self.modes, source]) ** 2, axis=1)
         return np.where(np.isnan(self.S[:, source, source]), np.nan, total)
+
+
+def scanned_values(case: Mapping[str, Any]) -> dict[str, Array]:
+    """Each scanned parameter's value in each row."""
+    if not case["sweep"].get("parameters"):
+        return {}
+    whole = Case(case)
+    assert whole.scan
+    return whole.scan.rows(len(whole.energy_ev))
 
 
 def phase_of(spectrum: Spectrum, mode: int, into: int, side: str, reflected: bool) -> delay.Phase:

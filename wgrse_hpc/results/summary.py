@@ -7,7 +7,7 @@ import numpy as np
 
 from wgrse_hpc.materials.short_names import short_name_lines
 from wgrse_hpc.parallel import hosts
-from wgrse_hpc.results.coupling import peak_of
+from wgrse_hpc.results.coupling import best_combination, peak_of
 from wgrse_hpc.results.spectrum import SIDES, Spectrum
 from wgrse_hpc.units import HC_EV_NM, Array
 
@@ -28,6 +28,7 @@ class Summary:
         for part in parts:
             self._add(part)
         self._info, self._case, self._modes = part.info, part.case_data, part.modes
+        self._scan = part.case.scan if part.parameters else None
         self._solver = self._case["solver"]
 
     def _add(self, part: Spectrum) -> None:
@@ -88,6 +89,12 @@ class Summary:
                 f"{self._case['polarization']}, up to {self._modes} guided mode(s) in a lead",
             ),
         ]
+        if self._scan:
+            spans = (
+                f"{name} ({len(own)}, {own[0]:.6g} to {own[-1]:.6g})"
+                for name, own in self._scan.values.items()
+            )
+            lines.append(("Scan", f"{self._scan.size} combinations of {', '.join(spans)}"))
         lines += [("Material", line) for line in short_name_lines(self._case)]
         lines += self._powers()
         if "order" in self._spans:
@@ -113,7 +120,13 @@ class Summary:
             yield "Radiated", spans("up", "down")
         for (beam, own_side), parts in self._efficiencies.items():
             if own_side == side:
-                yield "Beam", f"{beam}: {peak_of(*np.hstack(parts))}"
+                wavelengths, efficiency = np.hstack(parts)
+                rows, at = np.s_[:], ""
+                if scan := self._scan:
+                    rows = best_combination(efficiency, points := self.points // scan.size)
+                    values = scan.combination((rows.start or 0) // points).items()
+                    at = "; best at " + ", ".join(f"{name} = {value:.6g}" for name, value in values)
+                yield "Beam", f"{beam}: {peak_of(wavelengths[rows], efficiency[rows])}{at}"
         if (lossiness := self._spans["lossiness"][1]) > _LOSSY_PORT:
             yield (
                 "Ports",

@@ -87,7 +87,9 @@ class LayerCascade(Cascade):
     def _leaf(self, part: Part) -> Piece:
         frame = self.frame
         if isinstance(part, Cell):
-            return SolvedCell(frame, part).block(self._keep)
+            return frame.recall(
+                (part, self._keep), lambda: SolvedCell(frame, part).block(self._keep)
+            )
         if part.section == frame.basis.reference:
             count = frame.ports if isinstance(part, Lead) else frame.alive(part.length)
             return Passage(np.exp(1j * frame.p[:count] * part.length))

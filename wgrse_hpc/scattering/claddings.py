@@ -51,11 +51,19 @@ class Cladding:
         self.face, self.length, self._k0 = face, device.body.length, wavenumber(energy_ev)
         self.media: Section = cladding_along(device, face)
         self.eps = self.media.eps(energy_ev)
-        self._weights = 1 / self.eps if polarization == "TM" else np.ones(len(self.eps))
+        self._tm = polarization == "TM"
+        self._weights = 1 / self.eps if self._tm else np.ones(len(self.eps))
         self._leads = [
             (lead.eps(energy_ev), ports_of(lead, energy_ev, polarization))
             for lead in (device.left, device.right)
         ]
+
+    def change(self, edges: Array | None = None, eps: Array | None = None) -> None:
+        """For a derivative, on a copy."""
+        if edges is not None:
+            self.media = self.media._replace(edges=tuple(edges))
+        if eps is not None:
+            self._weights, self.eps = self._weights * (self.eps / eps if self._tm else 1), eps
 
     def run_of(self, z: Array | float) -> Array:
         return np.searchsorted(self.media.edges, z)

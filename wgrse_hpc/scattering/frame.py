@@ -1,7 +1,7 @@
 """The reference guide's resonant states at one frequency, and other sections' modes in them."""
 
-from collections.abc import Callable
-from typing import NamedTuple
+from collections.abc import Callable, Hashable
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import scipy.linalg
@@ -13,6 +13,9 @@ from wgrse_hpc.case.sections import Section
 from wgrse_hpc.scattering.eigen import eigenpairs
 from wgrse_hpc.timing import phase
 from wgrse_hpc.units import Array, wavenumber
+
+T = TypeVar("T")
+_MEMORY_BYTES = 2**28
 
 
 class States(NamedTuple):
@@ -42,6 +45,7 @@ class Frame:
         self.ports = self.ports_of(basis.reference).count
         self.states = states or self._states()
         self.p = self.states.p
+        self.memory: dict[Hashable, Any] | None = None
 
     def ports_of(self, section: Section) -> Ports:
         return ports_of(section, self.basis.energy_ev, self.basis.polarization)
@@ -50,7 +54,18 @@ class Frame:
         """How many states cross this length of the reference guide."""
         return surviving(self.p, self.ports, length)
 
+    def recall(self, key: Hashable, make: Callable[[], T]) -> T:
+        """With a `memory`, what several devices need is made only once, as far as there is room."""
+        if self.memory is None:
+            return make()
+        if key not in self.memory and len(self.memory) * 48 * len(self.p) ** 2 > _MEMORY_BYTES:
+            return make()
+        return self.memory[key] if key in self.memory else self.memory.setdefault(key, make())
+
     def modes(self, section: Section | Blend) -> Modes:
+        return self.recall(section, lambda: self._modes(section))
+
+    def _modes(self, section: Section | Blend) -> Modes:
         kappa, vectors, mass = eigenpairs(self.basis, section, self.eigensolver)
         with phase("layers"):
             if mass is None:

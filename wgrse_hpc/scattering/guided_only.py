@@ -16,9 +16,9 @@ class GuidedOnlyFrame(Frame):
         super().__init__(basis, eigensolver, states)
         self.p = self.p[: self.ports].real + 0j
 
-    def modes(self, section: Section | Blend) -> Modes:
+    def _modes(self, section: Section | Blend) -> Modes:
         assert isinstance(section, Section)
-        kappa, field, _ = super().modes(section)
+        kappa, field, _ = super()._modes(section)
         chosen = self.guided(section, kappa)[: self.ports]
         overlaps = field[: self.ports, chosen] / np.sqrt(np.sum(field[:, chosen] ** 2, axis=0))
         # The nearest rotation keeps the model lossless and reciprocal.

@@ -38,6 +38,11 @@ class Stretch(NamedTuple):
     def side(self) -> str | None:
         return ("left", "right")[self.part.on_right] if isinstance(self.part, Lead) else None
 
+    def copies(self, some: Array) -> "Stretch":
+        return Stretch(
+            self.part, self.starts[some], self.modes, self.forward[:, some], self.backward[:, some]
+        )
+
     def inside(self, start: Any) -> Any:
         """A z that lies within the copy that starts there."""
         return start + {"left": -np.inf, "right": np.inf, None: self.part.length / 2}[self.side]
@@ -50,6 +55,13 @@ class CellStretch(NamedTuple):
     starts: Array  # [copy]
     solved: SolvedCell
     traces: Array  # [unknown, copy, input]
+    entering: tuple[Array, Array]  # the waves at its two ends, [state, copy, input]
+
+    def copies(self, some: Array) -> "CellStretch":
+        entering = self.entering[0][:, some], self.entering[1][:, some]
+        return CellStretch(
+            self.part, self.starts[some], self.solved, self.traces[:, some], entering
+        )
 
 
 class Source(Protocol):
@@ -70,7 +82,9 @@ class Light:
         self.basis = cast(NumericalBasis, frame.basis)
         count = len(frame.p)
         self.modes = lru_cache(maxsize=max(2**27 // (32 * count**2), 8))(self._solve)
-        self._cells = lru_cache(maxsize=_KEPT_CELLS)(lambda cell: SolvedCell(frame, cell, True))
+        self._cells = lru_cache(maxsize=_KEPT_CELLS)(
+            lambda cell: frame.recall((cell, "inside"), lambda: SolvedCell(frame, cell, True))
+        )
         self._interior = Interior(self._leaf, count)
         self._root = Chain(tuple(items))
         whole = as_block(self._interior.piece(self._root))
@@ -158,7 +172,9 @@ class Light:
         traces = solved.traces(
             from_left.reshape(len(from_left), -1), from_right.reshape(len(from_left), -1), loads
         )
-        return CellStretch(cell, starts, solved, traces.reshape(-1, *from_left.shape[1:]))
+        return CellStretch(
+            cell, starts, solved, traces.reshape(-1, *from_left.shape[1:]), arrivals[1:]
+        )
 
     def _in_layer(self, layer: Part, arrivals: Arrivals) -> Stretch:
         modes, p = self.modes(layer.section), self.frame.p

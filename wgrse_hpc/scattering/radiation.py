@@ -6,7 +6,7 @@ that comes in against it. Within each layer that integral has a closed form.
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -178,7 +178,7 @@ def _samples(
 ) -> list[tuple[int, Array, Array]]:
     """For each run of one medium: Gauss points on the cells' face, and the weighted field there."""
     groups = defaultdict(list)
-    for _, starts, solved, traces in stretches:
+    for _, starts, solved, traces, _ in stretches:
         for strip, z, weights in solved.on_faces():
             if strip.face == cladding.face:
                 values = np.tensordot(weights[:, None] * strip.values(z), traces[strip.on_face], 1)
@@ -260,16 +260,29 @@ class BeamSource:
         ]
         self._kernels: dict[tuple[int, int, int], tuple[Modes, Array]] = {}
 
-    def current(self, face: int, z: Array) -> Array:
+    def current(self, face: int, z: Array, inside: float | None = None) -> Array:
         total = np.zeros(len(z), complex)
         for cladding, waves, factors in self._faces:
             if cladding.face == face:
-                parts = waves.at(int(cladding.run_of(z.mean())), z)
+                parts = waves.at(int(cladding.run_of(z.mean() if inside is None else inside)), z)
                 total += sum(factors @ wave for wave in parts if wave is not None)
         return total
 
     def driven(self, modes: Modes, z: Array, inside: float) -> tuple[Array, Array]:
         u, slope = np.zeros((2, len(modes.kappa), len(z)), complex)
+        for kernel, rate, wave in self._parts(modes, z, inside):
+            u += kernel @ wave
+            slope += kernel @ (1j * rate[:, None] * wave)
+        return u, slope
+
+    def terms(self, modes: Modes, z: float, inside: float) -> list[tuple[Array, Array]]:
+        """That field as Σ shape exp(i rate (z' - z)): the rates [term], and shapes [mode, term]."""
+        return [
+            (rate, kernel * wave.T)
+            for kernel, rate, wave in self._parts(modes, np.array([z]), inside)
+        ]
+
+    def _parts(self, modes: Modes, z: Array, inside: float) -> Iterator[tuple[Array, Array, Array]]:
         for cladding, waves, factors in self._faces:
             run = int(cladding.run_of(inside))
             q, key = waves.q[:, run], (id(modes.field), cladding.face, run)
@@ -279,9 +292,6 @@ class BeamSource:
                     modes,
                     np.outer(shares, factors) / (q**2 - modes.kappa[:, None] ** 2),
                 )
-            kernel = self._kernels[key][1]
-            for wave, way in zip(waves.at(run, z), (-1j, 1j)):
+            for wave, way in zip(waves.at(run, z), (-1, 1)):
                 if wave is not None:
-                    u += kernel @ wave
-                    slope += kernel @ (way * q[:, None] * wave)
-        return u, slope
+                    yield self._kernels[key][1], way * q, wave

@@ -1,0 +1,180 @@
+"""The Bloch modes of a period that is repeated without end."""
+
+import math
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import scipy.linalg
+import scipy.optimize
+
+from wgrse_hpc.accuracy import refinement
+from wgrse_hpc.accuracy.model import Model
+from wgrse_hpc.basis.mesh import Resolution
+from wgrse_hpc.basis.ports import ports_of
+from wgrse_hpc.case.case import Case
+from wgrse_hpc.case.geometry import Repeat, section_at
+from wgrse_hpc.errors import AccuracyWarning, WgrseError
+from wgrse_hpc.jobs.checks import check_case
+from wgrse_hpc.jobs.common_case import CaseSource, common_case
+from wgrse_hpc.jobs.slips import warn_of_slips
+from wgrse_hpc.parallel.team import Team
+from wgrse_hpc.parallel.threads import blas_threads
+from wgrse_hpc.scattering.blocks import as_block
+from wgrse_hpc.scattering.cascade import LayerCascade
+from wgrse_hpc.units import HC_EV_NM, Array, wavenumber
+
+_PERIODS = 64  # that the basis is made for
+_LEAST_SHARE = 0.25  # of a Bloch mode that must lie in the guided modes
+_GROUP_STEP = 1e-6
+
+
+@dataclass(frozen=True)
+class BlochMode:
+    factor: complex  # exp(iKΛ)
+    n_eff: float  # Re K / k0, in the zone of the guided mode that it continues
+    n_eff_imag: float
+    group_index: float  # NaN in a gap
+    loss_db_per_um: float  # the decay of its power; in a gap, by reflection
+    in_gap: bool
+    error: float  # estimated, of the factor
+
+
+@dataclass(frozen=True)
+class Bands:
+    """The forward modes at one frequency, least damped first."""
+
+    energy_ev: float
+    wavelength_nm: float
+    period_nm: float
+    modes: list[BlochMode]
+
+
+def bloch_bands(case: CaseSource, *, comm: Any = None) -> list[Bands]:
+    """In the sweep's order. The period is that of the first repeat, or else the whole device."""
+    team = Team(comm)
+    case = _endless(common_case(team, case))
+    with blas_threads(1), team.abort_on_failure(stoppable=True):
+        mine = [_bands(case, float(energy)) for energy in case.energy_ev[team.rank :: team.size]]
+    everyones = team.allgather(mine)
+    found = [everyones[i % team.size][i // team.size] for i in range(len(case.energy_ev))]
+    worst = max((mode.error for bands in found for mode in bands.modes), default=0)
+    if worst > case.solver.tolerance:
+        warnings.warn(
+            f"the tolerance {case.solver.tolerance:g} was not reached: a factor's estimated "
+            "error is "
+            f"{worst:.1e}. At a band's edge it goes as the square root of that of S",
+            AccuracyWarning,
+            stacklevel=2,
+        )
+    return found
+
+
+def _endless(case: Case) -> Case:
+    if case.scan or case.auto_points or case.solver.guided_only:
+        raise WgrseError(
+            'bands take fixed points of one device: no scan, points = "auto" or guided_only'
+        )
+    device = case.to_dict()["device"]
+    period = next(
+        (layer["layers"] for layer in device["layers"] if "layers" in layer), device["layers"]
+    )
+    layers = [{"repeat": _PERIODS, "layers": [{"repeat": 1, "layers": period}]}]
+    lead = device["left" if case.device.left.edges else "right"]
+    case = (
+        case.ports_only()
+        .with_numerical_basis()
+        .updated({"device": {"left": lead, "right": lead, "layers": layers}})
+    )
+    if not case.device.body.length:
+        raise WgrseError("device.layers: the period has no length")
+    check_case(case)
+    warn_of_slips(case)
+    return case
+
+
+def _bands(case: Case, energy_ev: float) -> Bands:
+    period, latest = case.device.body.length / _PERIODS, list[tuple[Model, Array]]()
+    count = ports_of(case.device.left, energy_ev, case.polarization).count
+
+    def evaluate(resolution: Resolution, _: Array) -> refinement.Level | None:
+        model = Model(case, [energy_ev], resolution, "lapack")
+        if resolution.level > 1 and model.past_limits:
+            return None
+        factors, shares = _forward_modes(model, energy_ev)
+        # Each port's own continuation, so that two levels are compared mode by mode.
+        _, chosen = scipy.optimize.linear_sum_assignment(shares, maximize=True)
+        latest[:] = [(model, shares[:, chosen].sum(axis=0))]
+        values = np.where(latest[0][1] > _LEAST_SHARE, factors[chosen], 0)[None]
+        return refinement.Level(
+            values, np.zeros(1), np.ones(1), model.order, model.family.safety_factor, model.seconds
+        )
+
+    if not count:
+        return Bands(energy_ev, HC_EV_NM / energy_ev, period, [])
+    start, floor = refinement.first_resolution(case), refinement.round_off(case, energy_ev)
+    answer = refinement.refine(evaluate, 1, start, case.solver.tolerance, floor)
+    near = [_forward_modes(latest[0][0], energy_ev * (1 + way * _GROUP_STEP))[0] for way in (-1, 1)]
+    phase, error, modes = wavenumber(energy_ev) * period, float(answer.error[0]), []
+    for port, factor in enumerate(answer.values[0].tolist()):
+        if factor:
+            below, above = (own[np.argmin(np.abs(own - factor))] for own in near)
+            damping, angle = -math.log(abs(factor)), float(np.angle(factor))
+            turns = round((_mean_index(case, energy_ev, port) * phase - angle) / (2 * np.pi))
+            in_gap = damping > max(abs(math.sin(angle)), 3 * error)
+            group_index = (
+                math.nan if in_gap else float(np.angle(above / below)) / (2 * _GROUP_STEP * phase)
+            )
+            loss = 20 / math.log(10) * damping / period * 1000
+            modes.append(
+                BlochMode(
+                    factor,
+                    (angle + 2 * np.pi * turns) / phase,
+                    damping / phase,
+                    group_index,
+                    loss,
+                    in_gap,
+                    error,
+                )
+            )
+    # Modes that are undamped to within the error keep the ports' order.
+    modes.sort(key=lambda mode: max(mode.n_eff_imag * phase, 10 * error + 1e-9))
+    return Bands(energy_ev, HC_EV_NM / energy_ev, period, modes)
+
+
+def _forward_modes(model: Model, energy_ev: float) -> tuple[Array, Array]:
+    """The factors [mode], and each port's share in each, [port, mode]."""
+    frame, body = model.frame(energy_ev), model.case.device.body
+    assert isinstance(body, Repeat)
+    count, ports = len(frame.p), frame.ports
+    own = as_block(LayerCascade(frame, [body.body], count).piece(body.body))
+    count = min(own.through.shape)
+    left, through, right = (matrix[:count, :count] for matrix in own)
+    one, zero = np.eye(count), np.zeros((count, count))
+    weights = np.block([[one, -right], [zero, -through.T]])
+    with np.errstate(all="ignore"):
+        factors, duals, vectors = scipy.linalg.eig(
+            np.block([[through, zero], [left, -one]]), weights, left=True
+        )
+        products = (weights.T @ duals.conj()) * vectors
+        shares = np.nan_to_num(
+            np.abs((products[:ports] + products[count : count + ports]) / products.sum(axis=0))
+        )
+        damping = -np.log(np.abs(factors))
+    flux = (np.abs(vectors[:ports]) ** 2 - np.abs(vectors[count : count + ports]) ** 2).sum(axis=0)
+    damped = np.abs(damping) > min(100 * 10**-model.resolution.digits, 1e-3)
+    forward = np.isfinite(damping) & np.where(damped, damping > 0, flux > 0)
+    return factors[forward], shares[:, forward]
+
+
+def _mean_index(case: Case, energy_ev: float, port: int) -> float:
+    """Along the period, of the mode of that number where there is one."""
+    body = case.device.body
+    found = []
+    for z in (np.arange(16) + 0.5) / 16 * body.length / _PERIODS:
+        ports = ports_of(section_at(body, z), energy_ev, case.polarization)
+        found.append(
+            ports.n_eff[port].real if port < ports.count else math.sqrt(ports.bare.light_line)
+        )
+    return float(np.mean(found))

@@ -1,0 +1,216 @@
+"""Finds a good design with SciPy's optimisers, on coarse solves; a fresh one then checks it."""
+
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import scipy.optimize
+
+from wgrse_hpc.accuracy import refinement
+from wgrse_hpc.basis.mesh import Resolution
+from wgrse_hpc.case.case import Case
+from wgrse_hpc.design import gradient
+from wgrse_hpc.design.objective import Objective
+from wgrse_hpc.errors import WgrseError
+from wgrse_hpc.jobs.common_case import CaseSource, common_case
+from wgrse_hpc.jobs.solve import solve
+from wgrse_hpc.parallel import stop
+from wgrse_hpc.parallel.team import Team
+from wgrse_hpc.results.spectrum import Spectrum
+from wgrse_hpc.units import Array
+
+_SPAN = 10.0  # of each variable between its bounds, so that a first step of 1 is a modest one
+_COARSE_DIGITS = 4.0
+_COARSE_ERROR = 3e-4  # relative, that a coarse solve may have
+_LEAST_GAIN = 1e-6  # relative, in one iteration
+_ROUNDS = 3
+
+Progress = Callable[[int, float, dict[str, Any]], None]  # the iteration, the best value, its design
+
+
+@dataclass(frozen=True, eq=False)
+class Optimum:
+    """`start` and `value` are from fresh solves at the case's tolerance; `history` from
+    coarse ones."""
+
+    start: float
+    value: float
+    error: float
+    parameters: dict[str, Any]
+    iterations: int
+    case: Case
+    objective: str
+    history: list[float]  # the best so far, after each iteration
+    before: Spectrum
+    after: Spectrum
+
+
+def optimize(case: CaseSource, *, comm: Any = None, progress: Progress | None = None) -> Optimum:
+    """As the case's [optimize] says. `progress` is called, on the first rank, as the best
+    improves."""
+    team = Team(comm)
+    case = common_case(team, case)
+    search, before = _Search(gradient.designable(case), team, progress), solve(case, comm=comm)
+    start, error = gradient.objective_of(case, search.objective, before)
+    best = (start, error, case, before)
+    for _ in range(_ROUNDS):
+        search.refine_until_near(best[0])
+        search.climb()
+        found = case.with_parameters(search.parameters)
+        after = solve(found, comm=comm)
+        value, error = gradient.objective_of(found, search.objective, after)
+        if search.objective.sign * (value - best[0]) > 0:
+            best = (value, error, found, after)
+        # A design that has grown sensitive may have outrun the coarse solve.
+        if search.is_near(value) or not search.iterations_left or best[2] is not found:
+            break
+    value, error, found, after = best
+    parameters = {name: found.parameters[name] for name in search.parameters}
+    return Optimum(
+        start,
+        value,
+        error,
+        parameters,
+        len(search.history) - 1,
+        found,
+        search.objective.text,
+        search.history,
+        before,
+        after,
+    )
+
+
+class _Search:
+    """All ranks take the same steps, and share each step's frequencies."""
+
+    def __init__(self, case: Case, team: Team, progress: Progress | None) -> None:
+        self._case, self._team, self._progress = case, team, progress
+        self.objective = Objective(case)
+        assert case.optimize
+        self._most = case.optimize.iterations
+        self._variables = gradient.variables_of(case, case.optimize.vary)
+        self._low, self._high = np.array(
+            [case.optimize.vary[name] for name, _ in self._variables]
+        ).T
+        values = np.concatenate([np.ravel(case.parameters[name]) for name in case.optimize.vary])
+        for (name, _), value, low, high in zip(self._variables, values, self._low, self._high):
+            if not low <= value <= high:
+                raise WgrseError(
+                    f"optimize.vary.{name} = [{low:g}, {high:g}]: it starts outside that, "
+                    f"at {value:g}"
+                )
+        self._unit = (self._high - self._low) / _SPAN
+        self._best_at = np.divide(
+            values - self._low, self._unit, out=0 * values, where=self._unit > 0
+        )
+        self._best, self._scale = -np.inf, 1.0
+        self._resolution = Resolution(
+            min(refinement.first_resolution(case).first_digits, _COARSE_DIGITS)
+        )
+        self._last: tuple[bytes, Array, Array] | None = None
+        self.history: list[float] = []
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        return self._parameters(self._best_at)
+
+    @property
+    def iterations_left(self) -> int:
+        return self._most + 1 - len(self.history)
+
+    def is_near(self, truth: float) -> bool:
+        slack = _COARSE_ERROR * max(abs(truth), 1e-3) + 3 * self._case.solver.tolerance
+        return bool(abs(self.objective.sign * self._best - truth) < slack)
+
+    def refine_until_near(self, truth: float) -> None:
+        while True:
+            self._best, self._last = -np.inf, None
+            self._evaluate(self._best_at, first=True)
+            if self.is_near(truth) or self._resolution.level >= 4:
+                break
+            self._resolution = self._resolution._replace(level=self._resolution.level + 1)
+        self._scale = max(abs(truth), 1e-6)
+        self.history = self.history or [truth]
+
+    def climb(self) -> None:
+        if not self.iterations_left:
+            return
+        options = {"maxiter": self.iterations_left, "ftol": _LEAST_GAIN}
+        shared: dict[str, Any] = {
+            "jac": True,
+            "callback": lambda _: self.history.append(self.objective.sign * self._best),
+        }
+        bounds, points = [(0, _SPAN)] * len(self._variables), len(self._case.energy_ev)
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Values in x were outside bounds")
+            if not self.objective.worst or points == 1:
+                options |= {"gtol": 1e-9, "maxcor": 40}
+                scipy.optimize.minimize(
+                    self._negated_mean,
+                    self._best_at,
+                    method="L-BFGS-B",
+                    bounds=bounds,
+                    options=options,
+                    **shared,
+                )
+                return
+            # The worst case is a bound that every frequency must keep, and that bound is raised.
+            kept = {
+                "type": "ineq",
+                "fun": lambda y: self._evaluate(y[:-1])[0] - y[-1],
+                "jac": lambda y: np.column_stack([self._evaluate(y[:-1])[1], -np.ones(points)]),
+            }
+            lift = np.append(0 * self._best_at, -1.0)
+            start = np.append(self._best_at, self._best / self._scale)
+            scipy.optimize.minimize(
+                lambda y: (-y[-1], lift),
+                start,
+                method="SLSQP",
+                bounds=[*bounds, (None, None)],
+                constraints=kept,
+                options=options,
+                **shared,
+            )
+
+    def _parameters(self, at: Array) -> dict[str, Any]:
+        values = np.clip((self._low + self._unit * at).round(9), self._low, self._high)
+        return gradient.gathered(self._variables, values)
+
+    def _negated_mean(self, at: Array) -> tuple[float, Array]:
+        values, slopes = self._evaluate(at)
+        return -values.mean(), -slopes.mean(axis=0)
+
+    def _evaluate(self, at: Array, first: bool = False) -> tuple[Array, Array]:
+        """Values [point] and slopes [point, variable], scaled, and signed so that more is
+        better."""
+        at = self._team.from_root(at)
+        if any(self._team.allgather(stop.requested())):
+            raise stop.Stopped
+        if self._last is None or self._last[0] != at.tobytes():
+            points = len(self._case.energy_ev)
+            try:
+                case = gradient.designable(self._case.with_parameters(self._parameters(at)))
+                found = gradient.objective_slopes(
+                    case, self.objective, self._variables, [self._resolution] * points, self._team
+                )
+                values, slopes = (float(self.objective.sign) * each for each in found)
+            except WgrseError:
+                if first:
+                    raise
+                # No such device can be built, so the optimiser must step back.
+                values, slopes = (
+                    np.full(points, self._best - self._scale),
+                    np.zeros((points, len(at))),
+                )
+            self._last = at.tobytes(), values, slopes * self._unit
+            self._keep(at, float(values.min() if self.objective.worst else values.mean()))
+        return self._last[1] / self._scale, self._last[2] / self._scale
+
+    def _keep(self, at: Array, value: float) -> None:
+        if value > self._best:
+            self._best, self._best_at = value, at.copy()
+            if self._progress:
+                news = len(self.history), self.objective.sign * value, self.parameters
+                self._team.on_root(lambda: self._progress(*news))  # type: ignore[misc]
