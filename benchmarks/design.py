@@ -77,7 +77,7 @@ def _with_periods(count: int) -> Case:
     return Case(data | {"parameters": lengths})
 
 
-def _ceviche_seconds(case: Case) -> float:
+def _ceviche_seconds() -> float:
     """One value and gradient of a coupler of the same size, by finite differences of 20 nm."""
     import autograd
     import autograd.numpy as anp
@@ -88,9 +88,9 @@ def _ceviche_seconds(case: Case) -> float:
     x = np.arange(-2600 - pml * step, 1000 + pml * step, step)[None, :] + step / 2
     groove = (x > 40) & (z > 0) & (z < 12_600) & (z % 630 < 315)
     eps = np.where((x < -2110) | ((abs(x) < 110) & ~groove), 3.476**2, 1.444**2)
-    omega = 2 * np.pi * 299_792_458 / (case.wavelength_nm[0] * 1e-9)
+    omega = 2 * np.pi * 299_792_458 / (1550 * 1e-9)
     source = (abs(z + 1490) < 1) * np.exp(-((x / 170) ** 2))
-    tilt = 2j * np.pi / case.wavelength_nm[0] * 1.444 * np.sin(np.radians(10))
+    tilt = 2j * np.pi / 1550 * 1.444 * np.sin(np.radians(10))
     fibre = (abs(x - 810) < 1) * np.exp(-(((z - 4500) / 5200) ** 2) - tilt * z)
     model = ceviche.fdfd_ez(omega, step * 1e-9, eps, [pml, pml])
 
@@ -112,4 +112,4 @@ def gradients() -> Iterator[Finding]:
     case = load_case("example:coupler_design")
     ours = best_seconds(partial(gradient, case))
     yield Finding("The coupler's value and gradient: seconds", ours)
-    yield Finding("Ceviche's time over ours", _ceviche_seconds(case) / ours, at_least=30)
+    yield Finding("Ceviche's time over ours", _ceviche_seconds() / ours, at_least=30)

@@ -115,15 +115,15 @@ def sharp_cavity():
     # Metal walls leave nowhere to radiate, so only the mirrors limit Q.
     walls = {"waveguide.below": {"eps": -1e4}, "waveguide.above": {"eps": -1e4}}
     quarter_waves = [layer("dense", 144), layer("plain", 180)]
-    halves = [{"repeat": 27, "layers": order} for order in (quarter_waves, quarter_waves[::-1])]
+    halves = [{"repeat": 31, "layers": order} for order in (quarter_waves, quarter_waves[::-1])]
     case = slab_case({"dense": (-200, 200, 3.2)}, halves, span(1.47, 1.52, 11)).updated(walls)
     (pole,) = [pole for pole in find_resonances(case) if pole.q > 1e4]
     return case, pole
 
 
-def test_q_above_a_million(sharp_cavity):
+def test_q_near_ten_million(sharp_cavity):
     case, pole = sharp_cavity
-    assert pole.q > 1e6
+    assert pole.q > 1e7
     ends = pole.energy_ev + pole.linewidth_ev * np.array([-0.5, 0, 0.5])
     scan = solve(case.at_energies(ends).updated({"solver.interpolate": False}))
     assert scan.transmission() == pytest.approx([0.5, 1, 0.5], abs=1e-3)

@@ -16,6 +16,7 @@ from wgrse_hpc.units import Array, wavenumber
 
 ROUND_OFF = 1e-15  # relative, in a phase or an energy
 _ROUND_OFF_MATTERS = 1e-8  # below this error; it is the round-off at a Q of some millions
+_ROUND_OFF_PER_STATE = 30 * ROUND_OFF  # in the dense algebra; all levels may share it
 _TOP_LEVEL = 7
 _ROOMY_ORDER = 400
 _FEWEST_DIGITS = 3.5
@@ -115,7 +116,7 @@ def refine(
         noise, fine = np.full(len(active), floor), error < _ROUND_OFF_MATTERS
         if last.round_off and fine.any():
             noise[fine] = np.maximum(floor, last.round_off(active[fine]))
-        error += noise
+        error += noise + _ROUND_OFF_PER_STATE * level.order
         # Past the limit of round-off, a finer level is a worse one.
         better = (error < best.error[active]) | (error > 1e3 * floor) | (number == 1)
         for target, source in zip(

@@ -122,14 +122,14 @@ def slopes_over(
 def resolutions_of(case: Case, spectrum: Spectrum) -> list[Resolution]:
     """For each point, the coarsest level that is about as fine as the one that its value took."""
     start, found = refinement.first_resolution(case), []
+    # The stress at a shape's corner converges more slowly in TM than S does.
+    extra = int(case.polarization == "TM" and bool(case.device.cells))
     for energy, order in zip(spectrum.energy_ev, spectrum.order):
         levels = (start._replace(level=level) for level in range(1, 8))
-        found.append(
-            next(
-                (r for r in levels if Model(case, [energy], r, "lapack").order >= 0.9 * order),
-                start,
-            )
+        own = next(
+            (r for r in levels if Model(case, [energy], r, "lapack").order >= 0.9 * order), start
         )
+        found.append(own._replace(level=own.level + extra))
     return found
 
 
@@ -179,7 +179,8 @@ def _chain_by_differences(
     """Differences of the description alone; nothing is solved for them."""
 
     def data(of: Any) -> Any:
-        return of.plain if isinstance(of, Case) else Case(of).plain if "parameters" in of else of
+        of = of.plain if isinstance(of, Case) else Case(of).plain if "parameters" in of else of
+        return {key: value for key, value in of.items() if key != "parameters"}
 
     middle, chain = data(made), Chain()
     for index, value in enumerate(vector):

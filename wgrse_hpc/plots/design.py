@@ -75,8 +75,9 @@ def optimum(best: Optimum) -> Figure:
     for number, name in enumerate(before):
         for own, when, dashes in ((before, "before", ":"), (after, "after", "-")):
             curve(spectra, best.after.wavelength_nm, own[name], f"C{number}", f"{name}, {when}")
+            spectra.lines[-1].set(fillstyle="none" if own is before else "full")
             spectra.lines[-1].set(
-                linestyle=dashes, markevery=None, marker="." if len(own[name]) < 10 else ""
+                linestyle=dashes, markevery=None, marker="o" if len(own[name]) < 10 else ""
             )
     spectra.set(xlabel="Wavelength (nm)", ylabel="Power fraction", ylim=(0, None))
     spectra.legend(fontsize=8)
