@@ -39,7 +39,7 @@ apt_install() {
 make_debian_venv() {
   on_debian || fail "the full stack is installed only on Debian; see docs/install.md"
   apt_install python3-venv python3-petsc4py-complex python3-slepc4py-complex python3-h5py-mpi \
-    python3-mpi4py openmpi-bin libopenblas0-pthread
+    python3-mpi4py openmpi-bin libopenblas0-pthread gcc libc6-dev
   /usr/bin/python3 -m venv "$venv"
   local site name version system=/usr/lib/python3/dist-packages
   site=$("$venv/bin/python" -c 'import sysconfig; print(sysconfig.get_path("purelib"))')
@@ -103,7 +103,9 @@ install_group() {
 }
 
 is_ready() {
-  [ "$venv/ready-$1" -nt "$root/pyproject.toml" ] && [ "$(<"$venv/ready-$1")" = "$root $2" ]
+  [ "$venv/ready-$1" -nt "$root/pyproject.toml" ] &&
+    [ "$venv/ready-$1" -nt "$root/wgrse_hpc/scattering/star_kernel.c" ] &&
+    [ "$(<"$venv/ready-$1")" = "$root $2" ]
 }
 
 prepare() {

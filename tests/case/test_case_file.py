@@ -26,7 +26,7 @@ def nested(depth):
     [
         ("waveguide.thicknes_nm", 400, "thicknes_nm = 400: .* did you mean 'thickness_nm'"),
         ("waveguide.thickness_nm", -4, "waveguide.thickness_nm = -4"),
-        ("waveguide.thickness_nm", "400", "waveguide.thickness_nm = '400'"),
+        ("waveguide.thickness_nm", "400 nm", "waveguide.thickness_nm = '400 nm'"),
         ("waveguide.thickness_nm", 4e8, "waveguide.thickness_nm.*check their units"),
         ("waveguide.core", 2.4, "waveguide.core = 2.4: a bare number"),
         ("waveguide.core", {"eps": 2.4, "n": 1.5}, "waveguide.core = .* exactly one"),

@@ -67,8 +67,8 @@ def test_tapers_and_a_slanted_grating_match_finite_elements():
 def test_holey_cavity_has_its_pole():
     around = {"sweep.wavelength_nm": {"start": 1697, "stop": 1706, "points": 9}}
     found = solve(reference("holey_cavity_tm", **around, **{"solver.tolerance": 1e-4}))
-    poles = AAA(found.energy_ev, found.S[:, 1, 0], rtol=1e-8).poles()
-    pole = poles[np.argmin(np.abs(poles - found.energy_ev.mean()))]
+    fit = AAA(found.energy_ev, found.S[:, found.modes, 0], rtol=1e-6)
+    pole = fit.poles()[np.argmin(np.abs(fit.poles() - found.energy_ev.mean()))]
     assert pole.real / (-2 * pole.imag) == pytest.approx(382.06, abs=0.05)
 
 

@@ -1,6 +1,7 @@
 """A kind of basis, at any energy of an interval. All that differs between the kinds is here."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from typing import ClassVar
 
 import numpy as np
@@ -21,6 +22,7 @@ class Family(ABC):
     eigenproblems: ClassVar[int]  # that its own states take
     setup_seconds: ClassVar[float]  # nominal
     reference: Section
+    walls: Sequence[float] = ()  # the x across which it is not smooth in the place of an edge
     safety_factor = 1.0  # how far a first difference of two levels may understate the error
 
     def __init__(
@@ -67,6 +69,7 @@ class NumericalFamily(Family):
             case.device, case.polarization, probes, resolution, reach
         )
         self.reference = case.device.left
+        self.walls = [element.low for element in self._space.mesh] + [self._space.bounds[1]]
         media = (medium for cell in case.device.cells for medium in cell.media)
         if self._space.rough or any(isinstance(medium, Raster) for medium in media):
             self.safety_factor = 3.0 if case.polarization == "TM" else 1.2

@@ -13,7 +13,7 @@ from wgrse_hpc.parallel import hosts, launch, mpi, resources
 from wgrse_hpc.parallel.queue import Queue
 from wgrse_hpc.parallel.team import Team
 from wgrse_hpc.results import files, hdf5
-from wgrse_hpc.scattering import slepc
+from wgrse_hpc.scattering import slepc, star_kernel
 
 _FULL_STACK = (
     "On Debian, `scripts/wgrse --sudo doctor` in a clone installs SLEPc and parallel HDF5. "
@@ -92,6 +92,7 @@ def _stack(launching: str) -> list[tuple[str, str]]:
         library = str(error)
     missing, parallel = slepc.why_unusable(), hdf5.is_parallel()
     found, memory = versions("lapack", False), resources.usable_memory()
+    lacking = star_kernel.why_unusable()
     scalapack = "with" if slepc.has_scalapack() else "without"
     lines = [
         (
@@ -107,6 +108,7 @@ def _stack(launching: str) -> list[tuple[str, str]]:
         ),
         ("HDF5", f"{'mpio' if parallel else 'serial: one rank writes'}; h5py {found['h5py']}"),
         ("BLAS", found["blas"]),
+        ("Kernel", f"left out, which slows dense spectra: {lacking}" if lacking else "compiled"),
         (
             "Machine",
             f"{resources.usable_cores()} cores; {memory.source} is {memory.bytes / 2**30:.3g} GiB",

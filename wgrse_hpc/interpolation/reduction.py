@@ -3,7 +3,7 @@
 By reciprocity, a wave left out is as weakly received as it is sent, so S errs by its square.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator
 
 import numpy as np
 import scipy.linalg
@@ -16,9 +16,9 @@ from wgrse_hpc.scattering.tree import Flipped, Part
 from wgrse_hpc.units import Array
 
 
-def waves(root: Chain, blocks: Mapping[Part, Block], vectors: Array) -> tuple[Array, Array]:
+def waves(root: Chain, block_of: Callable[[Part], Block], vectors: Array) -> tuple[Array, Array]:
     """S, and the waves between the segments for every incoming mode, as [function, wave]."""
-    interior = Interior(blocks.__getitem__, len(vectors))
+    interior = Interior(block_of, len(vectors))
     whole = as_block(interior.piece(root))
     inputs = np.split(np.eye(len(whole.left) + len(whole.right)), [len(whole.left)])
     return full_matrix(whole), vectors @ np.hstack(list(_joints(interior, root, *inputs)))

@@ -4,13 +4,16 @@ Cuts go through the middle of the reference guide's layers, where few states are
 """
 
 import math
+from itertools import groupby
 
 from wgrse_hpc.case.cells import Cell
 from wgrse_hpc.case.geometry import Chain, Repeat, Uniform
 from wgrse_hpc.case.sections import Section
+from wgrse_hpc.interpolation.series import series_among
 from wgrse_hpc.scattering.tree import Lead, Part, Segment, count_uses, folded, items_of
 
 _MOST_IN_A_ROW = 12
+_MOST_STRAYS = 16  # periods that belong to no series
 
 
 def segmented(items: list[Part], reference: Section, short: float) -> Chain | None:
@@ -72,8 +75,32 @@ def _rotated(item: Part, reference: Section, short: float) -> list[Part]:
     return [*ends[0], Repeat(period, item.times - 1), *ends[1]]
 
 
+def _periods(run: list[Part], reference: Section) -> list[Part] | None:
+    """The run cut in every gap, if the pieces are those of an apodized or chirped grating."""
+    items: list[Part] = []
+    for plain, group in groupby(run, lambda p: isinstance(p, Uniform) and p.section == reference):
+        parts = list(group)
+        items += [math.fsum(part.length for part in parts)] if plain else parts
+    gaps = [item for item in items[2:-2] if isinstance(item, float)]
+    if len(gaps) < 2 * _MOST_IN_A_ROW:
+        return None
+    before, pieces = min(gaps) / 2, list[list[Part]]([[]])
+    for index, item in enumerate(items):
+        if isinstance(item, float) and 1 < index < len(items) - 2:
+            pieces[-1].append(Uniform(reference, item - before))
+            pieces.append([Uniform(reference, before)])
+        else:
+            pieces[-1].append(Uniform(reference, item) if isinstance(item, float) else item)
+    segments = [Segment(Chain(tuple(piece))) for piece in pieces]
+    distinct = list(dict.fromkeys(segments))
+    members = sum(len(series.members) for series in series_among(distinct))
+    return list(segments) if members and len(distinct) - members <= _MOST_STRAYS else None
+
+
 def _cut(run: list[Part], reference: Section, short: float) -> list[Part]:
     total = math.fsum(item.length for item in run)
+    if total > short and (periods := _periods(run, reference)):
+        return periods
     count = min(math.floor(total / short / 2) + 1, _MOST_IN_A_ROW)
     segments: list[Part] = []
     current: list[Part] = []

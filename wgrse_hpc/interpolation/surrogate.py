@@ -1,32 +1,45 @@
 """A long device over one interval: its segments interpolated, and joined anew at each point."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from wgrse_hpc.accuracy import cost
 from wgrse_hpc.accuracy.model import Model
 from wgrse_hpc.case.geometry import Chain
-from wgrse_hpc.interpolation import chebyshev, reduction
+from wgrse_hpc.interpolation import chebyshev, reduction, series
 from wgrse_hpc.interpolation.segments import open_sides, segments_of
 from wgrse_hpc.parallel.team import Arrays, Team
 from wgrse_hpc.scattering.blocks import Block, as_block, full_matrix
 from wgrse_hpc.scattering.cascade import Cascade, LayerCascade
 from wgrse_hpc.scattering.frame import orthonormal
+from wgrse_hpc.scattering.tree import Part
 from wgrse_hpc.timing import phase
 from wgrse_hpc.units import Array, wavenumber
 
+MOST_BYTES = 2**28
+_TRIED = 7  # nodes at which the reduced space is sought
 _MOST_NODES = 48
 _NOISE = 3e-12
 _BATCH_ENTRIES = 2**15  # in one batched matrix, so that a star product stays in the cache
 
 
+class _Joiner(Cascade):
+    def __init__(self, root: Chain, block_of: Callable[[Part], Block]) -> None:
+        super().__init__([root])
+        self._block_of = block_of
+
+    def _leaf(self, part: Part) -> Block:
+        return self._block_of(part)
+
+
 class Surrogate:
     def __init__(self, model: Model, root: Chain, team: Team) -> None:
         self._model, self._root, self._team = model, root, team
-        self._segments = segments_of(root)
-        longest = max(segment.length for segment in self._segments)
+        self._leaves = segments_of(root)
+        self._take(series.series_among(self._leaves, model.family.walls))
+        longest = max(segment.length for segment in self._leaves)
         self._aim = 10**-model.resolution.digits
         # A segment's error recurs in each of its copies.
         self._target = max(self._aim * longest / (3 * model.case.device.body.length), 1e-14)
@@ -43,9 +56,21 @@ class Surrogate:
     def stars(self) -> int:
         return cost.work_of([self._root], self._model.reference).stars
 
+    @property
+    def sample_seconds(self) -> float:
+        """Nominal, for one node; with its share of the search for the reduced space."""
+        model = self._model
+        if not self._series:
+            return model.seconds
+        work = cost.work_of([segment.body for segment in self._segments], model.reference)
+        searching = 2 * _TRIED / self.nodes * self.stars * cost.star_seconds(model.order)
+        return 2 * work.seconds(model.order, model.order) + searching
+
     @phase("interpolate")
     def fit(self) -> bool:
         """Whether the segments proved smooth enough."""
+        if not self._resolve_series():
+            return False
         while self.nodes <= _MOST_NODES:
             energies = chebyshev.nodes(self._model.low, self._model.high, self.nodes)
             samples = self._team.map(self._sample, energies.tolist())
@@ -72,11 +97,49 @@ class Surrogate:
         batches = [energies[start : start + size] for start in range(0, len(energies), size)]
         return np.concatenate([result[0] for result in self._team.map(batch, batches)])
 
+    def _take(self, found: list[series.Series]) -> None:
+        self._series = [each for each in found if each.pays]
+        self._segments = series.to_solve(self._leaves, self._series)
+        self._nodes = [each.nodes() for each in self._series]
+        self._members: dict[Part, tuple[int, Array]] = {
+            member: (number, weights)
+            for number, each in enumerate(self._series)
+            for member, weights in zip(each.members, each.weights())
+        }
+
+    def _resolve_series(self) -> bool:
+        """Adds nodes until they suffice at both ends of the interval; False if there is no room."""
+        for energy in (self._model.high, self._model.low):
+            while self._series:
+                if self.bytes > MOST_BYTES:
+                    return False
+                blocks = dict[Part, Block](zip(self._segments, self._blocks(self._sample(energy))))
+                target = max(10 * self._target, _NOISE)
+                counts = self._team.from_root(
+                    [s.refined(blocks, target).counts for s in self._series]
+                )
+                if counts == [each.counts for each in self._series]:
+                    break
+                self._take([s._replace(counts=own) for s, own in zip(self._series, counts)])
+        return self.bytes <= MOST_BYTES
+
+    def _block_of(self, blocks: Sequence[Block]) -> Callable[[Part], Block]:
+        """Of any leaf, from those of the segments that are solved."""
+        solved = dict[Part, Block](zip(self._segments, blocks))
+        stacks = [series.stacked([solved[node] for node in nodes]) for nodes in self._nodes]
+
+        def block_of(part: Part) -> Block:
+            if part not in self._members:
+                return solved[part]
+            number, weights = self._members[part]
+            return Block(
+                *(np.tensordot(weights, m.view(float), 1).view(complex) for m in stacks[number])
+            )
+
+        return block_of
+
     def _joined(self, blocks: Sequence[Block]) -> Array:
-        cascade = Cascade([self._root], self._segments)
-        for segment, block in zip(self._segments, blocks):
-            cascade.supply(segment, block)
-        return full_matrix(cascade.piece(self._root))
+        return full_matrix(_Joiner(self._root, self._block_of(blocks)).piece(self._root))
 
     def _sample(self, energy_ev: float) -> Arrays:
         """Three matrices for each segment, and then the states' vectors and duals."""
@@ -93,12 +156,9 @@ class Surrogate:
         model = self._model
         if model.case.solver.guided_only:
             return np.eye(len(samples[0][0]), dtype=complex)
-        tried = [samples[index] for index in np.linspace(0, len(samples) - 1, 7).astype(int)]
+        tried = [samples[index] for index in np.linspace(0, len(samples) - 1, _TRIED).astype(int)]
         exact, waves = zip(
-            *(
-                reduction.waves(self._root, dict(zip(self._segments, self._blocks(s))), s[-2])
-                for s in tried
-            )
+            *(reduction.waves(self._root, self._block_of(self._blocks(s)), s[-2]) for s in tried)
         )
         mass = model.basis((model.low + model.high) / 2).pencil(model.reference).mass
         assert mass is not None

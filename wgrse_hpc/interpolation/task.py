@@ -14,12 +14,11 @@ from wgrse_hpc.errors import WgrseError
 from wgrse_hpc.interpolation import chebyshev
 from wgrse_hpc.interpolation.intervals import RADIATING_PHASE_RANGE, short_length
 from wgrse_hpc.interpolation.segments import segmented
-from wgrse_hpc.interpolation.surrogate import Surrogate
+from wgrse_hpc.interpolation.surrogate import MOST_BYTES, Surrogate
 from wgrse_hpc.parallel.team import Team
 from wgrse_hpc.results.spectrum import Layout, Rows
 from wgrse_hpc.units import Array, wavenumber
 
-SURROGATE_BYTES = 2**28
 _PANEL_PHASE_RANGE = 9.0  # radians along the whole device that one panel is expected to follow
 # A resonance between the nodes shows only by its tails, so even loose tolerances look this closely.
 LOOSEST_TARGET = 1e-8
@@ -139,7 +138,7 @@ def planned_surrogate(model: Model, points: float, team: Team) -> Surrogate | No
         return None
     root = segmented(model.items, model.reference, short_length(model.case))
     surrogate = Surrogate(model, root, team) if root else None
-    if surrogate and points > 1.5 * surrogate.nodes and surrogate.bytes <= SURROGATE_BYTES:
+    if surrogate and points > 1.5 * surrogate.nodes and surrogate.bytes <= MOST_BYTES:
         return surrogate
     return None
 

@@ -180,7 +180,10 @@ def _interval_cost(model: Model, points: int) -> tuple[float, float]:
         return min(points, 0.8 * panels * PANEL_NODES) * model.seconds, 0.0
     joins = min(points, 4 * panels * PANEL_NODES) * surrogate.stars
     joining = joins * 0.6 * cost.star_seconds(model.order / 2)
-    return 2 * surrogate.nodes * model.seconds + joining, 1.8 * surrogate.bytes + _BATCH_BYTES
+    return (
+        2 * surrogate.nodes * surrogate.sample_seconds + joining,
+        1.8 * surrogate.bytes + _BATCH_BYTES,
+    )
 
 
 def choose_eigensolver(case: Case, expected: Forecast, share: Share) -> str:

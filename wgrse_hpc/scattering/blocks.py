@@ -8,10 +8,13 @@ Amplitudes belong to the reference guide's states, slowest to decay first. A sid
 first few: the piece neither emits nor feels the others. Arrays may have leading batch axes.
 """
 
-from typing import NamedTuple
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
+from wgrse_hpc.scattering import star_kernel
 from wgrse_hpc.units import Array
 
 
@@ -28,6 +31,7 @@ class Passage(NamedTuple):
 
 
 Piece = Block | Passage
+P = TypeVar("P", bound=Piece)
 
 
 def transposed(matrix: Array) -> Array:
@@ -61,8 +65,45 @@ def star(first: Piece, second: Piece) -> Piece:
     if isinstance(second, Passage):
         return flipped(_delayed(second, flipped(first)))
     shared = min(first.right.shape[-1], second.left.shape[-1])
-    back, forth = first.right[..., :shared, :shared], second.left[..., :shared, :shared]
-    enter, leave = first.through[..., :shared, :], second.through[..., :shared]
+    first = Block(first.left, first.through[..., :shared, :], first.right[..., :shared, :shared])
+    second = Block(second.left[..., :shared, :shared], second.through[..., :shared], second.right)
+    if star_kernel.suits(*first, *second):
+        return _mended(*star_kernel.star(first, second), _star, first, second)
+    return _star(first, second)
+
+
+def power(piece: Piece, times: int, symmetric: bool = False) -> Piece:
+    """`times` copies in a row, by squaring. A `symmetric` piece equals its mirror image."""
+    if not symmetric or isinstance(piece, Passage):
+        return _by_squaring(piece, times, star)
+    pivoted = partial(_by_squaring, times=times, join=_symmetric_star)
+    if star_kernel.suits(*piece):
+        return _mended(*star_kernel.symmetric_power(*piece[:2], times), pivoted, piece)
+    return pivoted(piece)
+
+
+def _by_squaring(piece: P, times: int, join: Callable[[P, P], P]) -> P:
+    result = piece
+    for bit in bin(times)[3:]:
+        result = join(result, result)
+        if bit == "1":
+            result = join(result, piece)
+    return result
+
+
+def _mended(
+    matrices: list[Array], unstable: Array, pivoted: Callable[..., Block], *blocks: Block
+) -> Block:
+    """The kernel's result, with its `unstable` frequencies worked out again."""
+    if len(unstable):
+        again = pivoted(*(Block(*(matrix[unstable] for matrix in block)) for block in blocks))
+        for matrix, rows in zip(matrices, again):
+            matrix[unstable] = rows
+    return Block(*matrices)
+
+
+def _star(first: Block, second: Block) -> Block:
+    (_, enter, back), (forth, leave, _) = first, second
     sources = np.concatenate([enter, back @ transposed(leave)], -1)
     inside = np.linalg.solve(_one_minus(back @ forth), sources)
     from_left, from_right = inside[..., : enter.shape[-1]], inside[..., enter.shape[-1] :]
@@ -71,18 +112,6 @@ def star(first: Piece, second: Piece) -> Piece:
         leave @ from_left,
         second.right + leave @ from_right,
     )
-
-
-def power(piece: Piece, times: int, symmetric: bool = False) -> Piece:
-    """`times` copies in a row, by squaring. A `symmetric` piece equals its mirror image."""
-    result = piece
-    for bit in bin(times)[3:]:
-        for other in [result, piece][: 1 + int(bit)]:
-            if symmetric and isinstance(result, Block) and isinstance(other, Block):
-                result = _symmetric_star(result, other)
-            else:
-                result = star(result, other)
-    return result
 
 
 def _symmetric_star(first: Block, second: Block) -> Block:
