@@ -12,7 +12,9 @@ REFERENCES = ROOT / "tests/reference"
 @pytest.mark.parametrize("name", ["bloch_te", "bloch_leaky_te"])
 def test_references(name):
     known = json.loads((REFERENCES / f"bands/{name}.json").read_text())
-    for found, point in zip(bloch_bands(REFERENCES / f"bands/{name}.toml"), known["points"], strict=True):
+    for found, point in zip(
+        bloch_bands(REFERENCES / f"bands/{name}.toml"), known["points"], strict=True
+    ):
         (mode,) = found.modes
         assert (
             abs(mode.factor - complex(*point["exp_iK_period"])) < mode.error + known["uncertainty"]
@@ -23,7 +25,9 @@ def test_references(name):
 
 def test_group_index_is_the_slope_of_the_band():
     wavelengths = np.array([1699.9, 1700, 1700.1])
-    case = load_case(REFERENCES / "bands/bloch_te.toml", {"sweep.wavelength_nm": wavelengths.tolist()})
+    case = load_case(
+        REFERENCES / "bands/bloch_te.toml", {"sweep.wavelength_nm": wavelengths.tolist()}
+    )
     low, middle, high = (point.modes[0] for point in bloch_bands(case))
     assert middle.group_index == pytest.approx(
         middle.n_eff - 1700 * (high.n_eff - low.n_eff) / 0.2, abs=1e-3
@@ -31,7 +35,9 @@ def test_group_index_is_the_slope_of_the_band():
 
 
 def test_command_on_two_ranks_draws_the_diagram(tmp_path):
-    reply = wgrse("bands", REFERENCES / "bands/bloch_te.toml", "--json", "--ranks", 2, "-o", "bands.png")
+    reply = wgrse(
+        "bands", REFERENCES / "bands/bloch_te.toml", "--json", "--ranks", 2, "-o", "bands.png"
+    )
     assert json.loads(reply.stdout)[1]["modes"][0]["factor"] == pytest.approx(
         [-0.9604608, 0], abs=1e-6
     )

@@ -20,6 +20,7 @@ from wgrse_hpc.parallel.team import ALONE, Team
 from wgrse_hpc.scattering import radiation, tree
 from wgrse_hpc.scattering.blocks import full_matrix
 from wgrse_hpc.scattering.claddings import Cladding, cladding_of
+from wgrse_hpc.scattering.continuation import Continuation
 from wgrse_hpc.scattering.frame import Frame, States
 from wgrse_hpc.scattering.graded import stepped
 from wgrse_hpc.scattering.guided_only import GuidedOnlyFrame
@@ -50,6 +51,7 @@ class Model:
             case, self.low, self.high, resolution, reach or reach_of(case)
         )
         self.reference = self.family.reference
+        self._along = Continuation() if self.high > self.low else None
         self.variants = [copy(self)._of_device(variant) for variant in variants]
         self._of_device(case)
 
@@ -113,7 +115,7 @@ class Model:
         kind = GuidedOnlyFrame if self.case.solver.guided_only else Frame
         basis = self.basis(energy_ev)
         if team.size == 1:
-            return kind(basis, self.eigensolver)
+            return kind(basis, self.eigensolver, None, self._along)
         states = team.broadcast(() if team.rank else Frame(basis, self.eigensolver).states)
         return kind(basis, self.eigensolver, States(*states))
 

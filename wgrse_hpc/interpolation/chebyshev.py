@@ -1,6 +1,6 @@
 """Chebyshev interpolation of arrays over energy, on panels that are halved until it converges."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -39,14 +39,20 @@ class Panel(NamedTuple):
 
     def at(self, energies: Array) -> Array:
         """As [energy, ...]."""
-        count, *shape = self.coefficients.shape
-        flat = self.coefficients.reshape(count, -1).view(float)
-        values = np.empty((len(energies), flat.shape[1]))
-        for start in range(0, len(energies), _POINTS_AT_ONCE):
-            some = slice(start, start + _POINTS_AT_ONCE)
-            table = chebyshev.chebvander(_scaled(energies[some], self.low, self.high), count - 1)
-            np.matmul(table, flat, out=values[some])
-        return values.view(self.coefficients.dtype).reshape(len(energies), *shape)
+        return all_at([self], energies)[0]
+
+
+def all_at(panels: Sequence[Panel], energies: Array) -> list[Array]:
+    """The values [energy, ...] of panels that have the same nodes."""
+    low, high, count = panels[0].low, panels[0].high, len(panels[0].coefficients)
+    found = [np.empty((len(energies), *c.shape[1:]), c.dtype) for _, _, c in panels]
+    for start in range(0, len(energies), _POINTS_AT_ONCE):
+        some = slice(start, start + _POINTS_AT_ONCE)
+        table = chebyshev.chebvander(_scaled(energies[some], low, high), count - 1)
+        for panel, values in zip(panels, found):
+            flat = panel.coefficients.reshape(count, -1).view(float)
+            np.matmul(table, flat, out=values[some].reshape(len(table), -1).view(float))
+    return found
 
 
 def _scaled(energies: Array, low: float, high: float) -> Array:

@@ -15,14 +15,13 @@ from wgrse_hpc.interpolation.segments import segmented, segments_of
 from wgrse_hpc.units import HBAR_C_EV_NM, Array, wavenumber
 
 _SHORT_PHASE = 60.0  # radians along a stretch that is still interpolated whole
-_SEGMENT_PHASE_RANGE = (
-    3.0  # radians by which the longest segment's phase changes across an interval
-)
+_SEGMENT_PHASE_RANGE = 7.0  # radians by which the longest segment's phase changes in an interval
 _DEVICE_PHASE_RANGE = 8.0  # the same for a short device
 RADIATING_PHASE_RANGE = 12.0  # and for one that radiates, whose light seldom returns from its end
 _RELATIVE_WIDTH = 0.2
 _CUTOFF_RATIO = 3.0  # of the distances from a cut-off at which an interval ends and begins
-_CLOSE, _MOST_CLOSE = 1.05, 8  # a ratio of energies, and a number of points
+_CLOSE_WITH_CELLS, _CLOSE_IN_A_SWEEP = 1.05, 1.002  # ratios of energies
+_MOST_CLOSE = 8  # points
 _TASK_ENTRIES = 2**17  # of S, over one task's points
 
 
@@ -71,7 +70,7 @@ def divide(case: Case, energies: Array, modes: int) -> list[Array]:
     rising = np.argsort(energies, kind="stable")
     solver = case.solver
     if not solver.interpolate or not family_of(case).refinable or len(energies) <= PANEL_NODES:
-        return _directly(case, energies, rising)
+        return _directly(case, energies, rising, 1.0)
     ordered = energies[rising]
     edges = interval_edges(case, ordered[0], ordered[-1])
     most = max(_TASK_ENTRIES // (2 * modes) ** 2, 8 * PANEL_NODES)
@@ -80,19 +79,18 @@ def divide(case: Case, energies: Array, modes: int) -> list[Array]:
         if len(interval) > PANEL_NODES and _is_one_interval(case, *energies[interval[[0, -1]]]):
             tasks += np.array_split(interval, math.ceil(len(interval) / most))
         else:
-            tasks += _directly(case, energies, interval)
+            tasks += _directly(case, energies, interval, _CLOSE_IN_A_SWEEP)
     return tasks
 
 
-def _directly(case: Case, energies: Array, rising: Array) -> list[Array]:
-    """A task for each point; or for a few close ones, which then share their cells' elements."""
-    if not case.device.cells:
-        return list(rising[:, None])
+def _directly(case: Case, energies: Array, rising: Array, close: float) -> list[Array]:
+    """A task for each point; or for a few `close` ones, which then share their mesh."""
+    close = _CLOSE_WITH_CELLS if case.device.cells else close
     tasks: list[list[int]] = []
     for index in rising:
         first, energy = energies[tasks[-1][0]] if tasks else 0, energies[index]
         if (
-            energy < _CLOSE * first
+            energy < close * first
             and len(tasks[-1]) < _MOST_CLOSE
             and _is_one_interval(case, first, energy)
         ):

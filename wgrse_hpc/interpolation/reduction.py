@@ -3,25 +3,66 @@
 By reciprocity, a wave left out is as weakly received as it is sent, so S errs by its square.
 """
 
+import math
 from collections.abc import Callable, Iterator
 
 import numpy as np
 import scipy.linalg
 
 from wgrse_hpc.case.geometry import Chain, Repeat
-from wgrse_hpc.scattering.blocks import Block, as_block, full_matrix
-from wgrse_hpc.scattering.frame import orthonormal
+from wgrse_hpc.scattering.blocks import Block, Piece, as_block, full_matrix
+from wgrse_hpc.scattering.cascade import Cascade
 from wgrse_hpc.scattering.interior import Interior, halves
-from wgrse_hpc.scattering.tree import Flipped, Part
+from wgrse_hpc.scattering.tree import Flipped, Part, Wrapper
 from wgrse_hpc.units import Array
+
+_MOST_JOINTS = 24  # that are looked at in one row of segments
+
+
+class _Run(Wrapper):
+    """Neighbouring segments, whose joints are passed over."""
+
+
+class _Joiner(Cascade):
+    def __init__(self, root: Part, block_of: Callable[[Part], Block]) -> None:
+        super().__init__([root])
+        self._block_of = block_of
+
+    def _leaf(self, part: Part) -> Block:
+        return self._block_of(part)
+
+
+def joined(root: Part, block_of: Callable[[Part], Block]) -> Piece:
+    return _Joiner(root, block_of).piece(root)
 
 
 def waves(root: Chain, block_of: Callable[[Part], Block], vectors: Array) -> tuple[Array, Array]:
-    """S, and the waves between the segments for every incoming mode, as [function, wave]."""
-    interior = Interior(block_of, len(vectors))
+    """S [energy, out, in], and the waves between the segments for every incoming mode, as
+    [function, wave]. `vectors` are the states, as [energy, function, state]."""
+    root = _in_runs(root)
+    interior = Interior(
+        lambda part: joined(part.body, block_of) if isinstance(part, _Run) else block_of(part),
+        vectors.shape[-1],
+    )
     whole = as_block(interior.piece(root))
-    inputs = np.split(np.eye(len(whole.left) + len(whole.right)), [len(whole.left)])
-    return full_matrix(whole), vectors @ np.hstack(list(_joints(interior, root, *inputs)))
+    right, left = whole.through.shape[1:]
+    inputs = np.split(np.eye(left + right), [left])
+    found = vectors @ np.concatenate(list(_joints(interior, root, *inputs)), -1)
+    return full_matrix(whole), np.hstack(found)
+
+
+def _in_runs(part: Part) -> Part:
+    if isinstance(part, Flipped):
+        return Flipped(_in_runs(part.body))
+    if isinstance(part, Repeat):
+        return Repeat(_in_runs(part.body), part.times)
+    if not isinstance(part, Chain):
+        return part
+    items, size = part.items, math.ceil(len(part.items) / _MOST_JOINTS)
+    if size == 1:
+        return Chain(tuple(map(_in_runs, items)))
+    runs: list[Part] = [_Run(Chain(items[i : i + size])) for i in range(0, len(items), size)]
+    return Chain(tuple(runs))
 
 
 def _joints(
@@ -40,23 +81,15 @@ def _joints(
         yield from _joints(interior, pair[1], rightward, right, end="right" if repeated else "")
 
 
-def spaces(columns: Array, mass: Array, threshold: float) -> Iterator[Array]:
-    """Ever larger spans of the columns' main directions, ending with the whole space.
-
-    The first drops the directions whose squared weight is below `threshold`.
-    """
+def main_directions(columns: Array, mass: Array) -> tuple[Array, Array]:
+    """Functions [function, direction] that span the columns, and their falling squared weights."""
     scale = np.abs(mass.diagonal()) ** -0.5
     root = scipy.linalg.sqrtm(scale[:, None] * mass * scale) / scale
     columns = root @ columns
     # A wave that is weak here may be resonant at the next energy.
     columns /= np.linalg.norm(columns, axis=0) + 1e-300
     directions, sizes, _ = np.linalg.svd(scipy.linalg.qr(columns.T, mode="raw")[1].T)
-    functions = np.linalg.solve(root, directions)
-    count = np.count_nonzero(sizes**2 > threshold)
-    while count < len(mass):
-        yield orthonormal(functions[:, :count], mass)
-        count += 1 + count // 12
-    yield orthonormal(functions, mass)
+    return np.linalg.solve(root, directions), sizes**2
 
 
 def changed(block: Block, change: Array, sides: tuple[bool, bool]) -> Block:

@@ -10,7 +10,7 @@ from wgrse_hpc.case.cells import Cell
 from wgrse_hpc.case.geometry import Chain, Repeat, Uniform
 from wgrse_hpc.case.sections import Section
 from wgrse_hpc.interpolation.series import series_among
-from wgrse_hpc.scattering.tree import Lead, Part, Segment, count_uses, folded, items_of
+from wgrse_hpc.scattering.tree import Lead, Part, Segment, count_uses, folded, items_of, mirrored
 
 _MOST_IN_A_ROW = 12
 _MOST_STRAYS = 16  # periods that belong to no series
@@ -18,6 +18,8 @@ _MOST_STRAYS = 16  # periods that belong to no series
 
 def segmented(items: list[Part], reference: Section, short: float) -> Chain | None:
     """The same device as a tree with segments for leaves; None if it is short as it stands."""
+    items = [*_into_lead(items[:2], reference, short), *items[2:]]
+    items = [*items[:-2], *_reversed(_into_lead(_reversed(items[-2:]), reference, short))]
     row = _row(items, reference, short)
     return folded(row) if len(row) > 1 else None
 
@@ -31,6 +33,33 @@ def open_sides(segment: Segment) -> tuple[bool, bool]:
     items = items_of(segment.body)
     starts = isinstance(items[0], Lead) and not items[0].on_right
     return not starts, not (isinstance(items[-1], Lead) and items[-1].on_right)
+
+
+def _into_lead(items: list[Part], reference: Section, short: float) -> list[Part]:
+    """A grating's first period, begun inside the lead, is like the rest and needs no join of its
+    own. The lead then ends before its port."""
+    lead, grating = items
+    if lead.section != reference or not isinstance(grating, Repeat) or grating.length <= short:
+        return items
+    *rest, gap = items_of(grating.body)
+    if (
+        not rest
+        or _is_plain(rest[0], reference)
+        or not _is_plain(gap, reference)
+        or gap.length > short
+    ):
+        return items
+    half = Uniform(reference, gap.length / 2)
+    whole = Repeat(Chain((half, *rest, half)), grating.times)
+    return [Lead(reference, False, -half.length), whole, half]
+
+
+def _reversed(items: list[Part]) -> list[Part]:
+    return [mirrored(item) for item in reversed(items)]
+
+
+def _is_plain(part: Part, reference: Section) -> bool:
+    return isinstance(part, Uniform) and part.section == reference
 
 
 def _row(items: list[Part], reference: Section, short: float) -> list[Part]:
@@ -58,10 +87,8 @@ def _rotated(item: Part, reference: Section, short: float) -> list[Part]:
         part = Uniform(item.section, item.length / times)
         return [part, Repeat(part, times - 2), part]
     body = items_of(item.body)
-    plain = [
-        i for i, part in enumerate(body) if isinstance(part, Uniform) and part.section == reference
-    ]
-    if not plain or len(body) == 1:
+    plain = [index for index, part in enumerate(body) if _is_plain(part, reference)]
+    if not plain or (plain[0] == 0 and body[0] == body[-1]):
         return [item]
     middle = max(plain, key=lambda index: body[index].length)
     half = Uniform(reference, body[middle].length / 2)
@@ -78,7 +105,7 @@ def _rotated(item: Part, reference: Section, short: float) -> list[Part]:
 def _periods(run: list[Part], reference: Section) -> list[Part] | None:
     """The run cut in every gap, if the pieces are those of an apodized or chirped grating."""
     items: list[Part] = []
-    for plain, group in groupby(run, lambda p: isinstance(p, Uniform) and p.section == reference):
+    for plain, group in groupby(run, lambda part: _is_plain(part, reference)):
         parts = list(group)
         items += [math.fsum(part.length for part in parts)] if plain else parts
     gaps = [item for item in items[2:-2] if isinstance(item, float)]
@@ -101,12 +128,12 @@ def _cut(run: list[Part], reference: Section, short: float) -> list[Part]:
     total = math.fsum(item.length for item in run)
     if total > short and (periods := _periods(run, reference)):
         return periods
-    count = min(math.floor(total / short / 2) + 1, _MOST_IN_A_ROW)
+    count = min(math.floor(max(total, 0) / short / 2) + 1, _MOST_IN_A_ROW)
     segments: list[Part] = []
     current: list[Part] = []
     length = 0.0
     for item in run:
-        plain = isinstance(item, Uniform) and item.section == reference
+        plain = _is_plain(item, reference)
         length += item.length
         if len(segments) < count - 1 and length > total / count * (1 if plain else 1.3):
             halves = [Uniform(reference, item.length / 2)] if plain else []

@@ -5,33 +5,25 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from wgrse_hpc.accuracy import cost
+from wgrse_hpc.accuracy import cost, leads
 from wgrse_hpc.accuracy.model import Model
 from wgrse_hpc.case.geometry import Chain
 from wgrse_hpc.interpolation import chebyshev, reduction, series
 from wgrse_hpc.interpolation.segments import open_sides, segments_of
 from wgrse_hpc.parallel.team import Arrays, Team
 from wgrse_hpc.scattering.blocks import Block, as_block, full_matrix
-from wgrse_hpc.scattering.cascade import Cascade, LayerCascade
+from wgrse_hpc.scattering.cascade import LayerCascade
 from wgrse_hpc.scattering.frame import orthonormal
-from wgrse_hpc.scattering.tree import Part
+from wgrse_hpc.scattering.star_kernel import LANES
+from wgrse_hpc.scattering.tree import Part, mirrored
 from wgrse_hpc.timing import phase
 from wgrse_hpc.units import Array, wavenumber
 
 MOST_BYTES = 2**28
-_TRIED = 7  # nodes at which the reduced space is sought
+_TRIED = 8  # nodes at which the reduced space is sought
 _MOST_NODES = 48
 _NOISE = 3e-12
-_BATCH_ENTRIES = 2**15  # in one batched matrix, so that a star product stays in the cache
-
-
-class _Joiner(Cascade):
-    def __init__(self, root: Chain, block_of: Callable[[Part], Block]) -> None:
-        super().__init__([root])
-        self._block_of = block_of
-
-    def _leaf(self, part: Part) -> Block:
-        return self._block_of(part)
+_BATCH_ENTRIES = 2**16  # in one batched matrix, so that a star product stays in the cache
 
 
 class Surrogate:
@@ -44,7 +36,8 @@ class Surrogate:
         # A segment's error recurs in each of its copies.
         self._target = max(self._aim * longest / (3 * model.case.device.body.length), 1e-14)
         index = model.case.device.largest_index(model.high)
-        self.nodes = _node_count(wavenumber(model.high - model.low) * index * longest, self._target)
+        phase_range = wavenumber(model.high - model.low) * index * longest
+        self.nodes = _node_count(phase_range, _cutoff_rate(model), self._target)
         self._panels: list[list[chebyshev.Panel]] = []
         self.rank = 0
 
@@ -77,8 +70,8 @@ class Surrogate:
             (space,) = self._team.broadcast(() if self._team.rank else [self._space(samples)])
             self.rank = space.shape[1]
             self._panels = [
-                [chebyshev.Panel.through(energies, matrices) for matrices in block]
-                for block in self._projected(samples, space)
+                [chebyshev.Panel.through(energies, matrices) for matrices in block[: 3 - symmetric]]
+                for block, symmetric in zip(self._projected(samples, space), self._symmetric)
             ]
             tail = max(panel.tail for panels in self._panels for panel in panels)
             if self._team.from_root(tail <= max(30 * self._target, _NOISE)):
@@ -91,15 +84,19 @@ class Surrogate:
 
         @phase("interpolate")
         def batch(some: Array) -> Arrays:
-            return [self._joined([Block(*(p.at(some) for p in panels)) for panels in self._panels])]
+            values = iter(chebyshev.all_at([p for panels in self._panels for p in panels], some))
+            found = ([next(values) for _ in panels] for panels in self._panels)
+            return [self._joined([Block(*(own + own)[:3]) for own in found])]
 
-        size = max(_BATCH_ENTRIES // self.rank**2, 1)
+        size = LANES * max(_BATCH_ENTRIES // self.rank**2 // LANES, 1)
         batches = [energies[start : start + size] for start in range(0, len(energies), size)]
         return np.concatenate([result[0] for result in self._team.map(batch, batches)])
 
     def _take(self, found: list[series.Series]) -> None:
         self._series = [each for each in found if each.pays]
         self._segments = series.to_solve(self._leaves, self._series)
+        # These reflect alike on both sides.
+        self._symmetric = [segment == mirrored(segment) for segment in self._segments]
         self._nodes = [each.nodes() for each in self._series]
         self._members: dict[Part, tuple[int, Array]] = {
             member: (number, weights)
@@ -139,7 +136,7 @@ class Surrogate:
         return block_of
 
     def _joined(self, blocks: Sequence[Block]) -> Array:
-        return full_matrix(_Joiner(self._root, self._block_of(blocks)).piece(self._root))
+        return full_matrix(reduction.joined(self._root, self._block_of(blocks)))
 
     def _sample(self, energy_ev: float) -> Arrays:
         """Three matrices for each segment, and then the states' vectors and duals."""
@@ -157,16 +154,20 @@ class Surrogate:
         if model.case.solver.guided_only:
             return np.eye(len(samples[0][0]), dtype=complex)
         tried = [samples[index] for index in np.linspace(0, len(samples) - 1, _TRIED).astype(int)]
-        exact, waves = zip(
-            *(reduction.waves(self._root, self._block_of(self._blocks(s)), s[-2]) for s in tried)
-        )
+        blocks = [series.stacked(each) for each in zip(*map(self._blocks, tried))]
+        vectors = np.array([sample[-2] for sample in tried])
+        exact, waves = reduction.waves(self._root, self._block_of(blocks), vectors)
         mass = model.basis((model.low + model.high) / 2).pencil(model.reference).mass
         assert mass is not None
-        for space in reduction.spaces(np.hstack(waves), mass, 30 * self._aim):
-            error = np.abs(self._joined(self._projected(tried, space)) - np.array(exact)).max()
-            if error < max(0.2 * self._aim, 1e-11):
-                break
-        return space
+        functions, weights = reduction.main_directions(waves, mass)
+        count = np.count_nonzero(weights > 2.5 * self._aim)
+        while True:
+            count += count % 2  # the kernel would pad it anyway
+            space = orthonormal(functions[:, :count], mass)
+            error = np.abs(self._joined(self._projected(tried, space)) - exact).max()
+            if error < max(0.2 * self._aim, 1e-11) or count >= len(mass):
+                return space
+            count += 1 + count // 24
 
     def _projected(self, samples: list[Arrays], space: Array) -> list[Block]:
         """Each segment at all samples, in coordinates that are smooth in energy, unlike states."""
@@ -184,9 +185,25 @@ class Surrogate:
         return [Block(*map(np.array, zip(*blocks))) for blocks in zip(*projected)]
 
 
-def _node_count(phase_range: float, target: float) -> int:
-    """Where the Chebyshev coefficients of the segment's phase factors fall below the target."""
+def _cutoff_rate(model: Model) -> float:
+    """The factor by which each Chebyshev coefficient falls, for the nearest cut-off: there a port's
+    decay into the cladding vanishes, about linearly in the energy."""
+    decays = [
+        [
+            np.abs(lead.cladding_rates(face))
+            for lead in leads.leads(model.case, energy)
+            for face in (0, -1)
+        ]
+        for energy in (model.low, model.high)
+    ]
+    low, high = (np.sqrt(np.concatenate(each)) for each in decays)
+    return float(np.max(np.abs(high - low) / (high + low), initial=1e-3))
+
+
+def _node_count(phase_range: float, rate: float, target: float) -> int:
+    """Where the Chebyshev coefficients fall below the target: those of the segment's phase
+    factors, and those that fall at a fixed `rate`."""
     for count in range(8, _MOST_NODES):
-        if count * math.log(phase_range / 2 + 0.4) - math.lgamma(count + 1) < math.log(target):
+        if count * math.log(phase_range / 2 + 0.4) - math.lgamma(count + 1) < math.log(10 * target):
             break
-    return count + 1
+    return max(count + 1, min(math.ceil(math.log(target) / math.log(rate)) + 2, _MOST_NODES))

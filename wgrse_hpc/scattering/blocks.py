@@ -31,14 +31,14 @@ class Passage(NamedTuple):
 
 
 Piece = Block | Passage
-P = TypeVar("P", bound=Piece)
+P = TypeVar("P", Block, Piece)
 
 
 def transposed(matrix: Array) -> Array:
     return matrix.swapaxes(-1, -2)
 
 
-def flipped(piece: Piece) -> Piece:
+def flipped(piece: P) -> P:
     if isinstance(piece, Passage):
         return piece
     return Block(piece.right, transposed(piece.through), piece.left)
@@ -67,6 +67,10 @@ def star(first: Piece, second: Piece) -> Piece:
     shared = min(first.right.shape[-1], second.left.shape[-1])
     first = Block(first.left, first.through[..., :shared, :], first.right[..., :shared, :shared])
     second = Block(second.left[..., :shared, :shared], second.through[..., :shared], second.right)
+    if _is_zero(second.left):
+        return _without_echo(first, second)
+    if _is_zero(first.right):
+        return flipped(_without_echo(flipped(second), flipped(first)))
     if star_kernel.suits(*first, *second):
         return _mended(*star_kernel.star(first, second), _star, first, second)
     return _star(first, second)
@@ -78,6 +82,9 @@ def power(piece: Piece, times: int, symmetric: bool = False) -> Piece:
         return _by_squaring(piece, times, star)
     pivoted = partial(_by_squaring, times=times, join=_symmetric_star)
     if star_kernel.suits(*piece):
+        for factor in (3, 5):  # 99 = 3 × 33 takes a product fewer than its binary digits do
+            if times % factor == 0 and (times // factor).bit_count() + 1 < times.bit_count():
+                return power(power(piece, factor, True), times // factor, True)
         return _mended(*star_kernel.symmetric_power(*piece[:2], times), pivoted, piece)
     return pivoted(piece)
 
@@ -100,6 +107,17 @@ def _mended(
         for matrix, rows in zip(matrices, again):
             matrix[unstable] = rows
     return Block(*matrices)
+
+
+def _is_zero(matrix: Array) -> bool:
+    return not matrix[..., :1, :1].any() and not matrix.any()
+
+
+def _without_echo(first: Block, second: Block) -> Block:
+    """Where `second` sends nothing back, as a plain stretch in a reduced space."""
+    leave = second.through
+    right = second.right + leave @ first.right @ transposed(leave)
+    return Block(first.left, leave @ first.through, right)
 
 
 def _star(first: Block, second: Block) -> Block:

@@ -1,5 +1,8 @@
 """The eigenpairs of the key equation, through either dense solver."""
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 import scipy.linalg
 
@@ -7,14 +10,24 @@ from wgrse_hpc.basis.protocol import Basis, Eigenpairs, forward_root
 from wgrse_hpc.case.geometry import Blend
 from wgrse_hpc.case.sections import Section
 from wgrse_hpc.scattering import slepc
+from wgrse_hpc.scattering.continuation import Continuation, Pairs
 from wgrse_hpc.timing import phase
 from wgrse_hpc.units import Array, wavenumber
 
 _MOST_POLISHED = 32
 
 
-def eigenpairs(basis: Basis, section: Section | Blend, eigensolver: str) -> Eigenpairs:
+def eigenpairs(
+    basis: Basis, section: Section | Blend, eigensolver: str, along: Continuation | None = None
+) -> Eigenpairs:
     """The fixed-frequency RSE, Σ (p_n² δ_nm + ω² V_nm) c_m = κ² c_n, of one section."""
+
+    def solver(parity: int) -> Callable[[Array], Pairs]:
+        afresh = partial(_dense, eigensolver=eigensolver)
+        if along is None:
+            return afresh
+        return partial(along.solve, (section, parity), basis.energy_ev, afresh=afresh)
+
     with phase("matrix"):
         stiffness, mass = basis.pencil(section)
     with phase("eigen"):
@@ -28,11 +41,13 @@ def eigenpairs(basis: Basis, section: Section | Blend, eigensolver: str) -> Eige
         shift = wavenumber(basis.energy_ev) ** 2 * abs(densest) * (0.7 - 0.5j)
         halves = basis.parities
         if halves is None:
-            squares, vectors = _shift_inverted(stiffness, mass, shift, eigensolver)
+            squares, vectors = _shift_inverted(stiffness, mass, shift, solver(0))
         else:
             parts = [
-                _shift_inverted(half.T @ stiffness @ half, half.T @ mass @ half, shift, eigensolver)
-                for half in halves
+                _shift_inverted(
+                    half.T @ stiffness @ half, half.T @ mass @ half, shift, solver(parity)
+                )
+                for parity, half in enumerate(halves)
             ]
             squares = np.concatenate([part[0] for part in parts])
             vectors = np.hstack([half @ part[1] for half, part in zip(halves, parts)])
@@ -48,7 +63,7 @@ def _polish(squares: Array, vectors: Array, matrix: Array) -> None:
 
 
 def _shift_inverted(
-    stiffness: Array, mass: Array, shift: complex, eigensolver: str
+    stiffness: Array, mass: Array, shift: complex, solve: Callable[[Array], Pairs]
 ) -> tuple[Array, Array]:
     """κ² [mode] and vectors [function, mode].
 
@@ -56,9 +71,7 @@ def _shift_inverted(
     """
     scale = np.abs(mass.diagonal()) ** -0.5
     both = scale[:, None] * scale
-    values, vectors = _dense(
-        np.linalg.solve((stiffness - shift * mass) * both, mass * both), eigensolver
-    )
+    values, vectors = solve(np.linalg.solve((stiffness - shift * mass) * both, mass * both))
     # The fastest states of a graded mesh are lost in round-off, but must still decay.
     noise = 1e-15 * np.abs(values).max()
     values = np.where(np.abs(values) < noise, -noise, values)

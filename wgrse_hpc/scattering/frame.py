@@ -7,9 +7,10 @@ import numpy as np
 import scipy.linalg
 
 from wgrse_hpc.basis.ports import Ports, ports_of
-from wgrse_hpc.basis.protocol import Basis, surviving
+from wgrse_hpc.basis.protocol import Basis, Eigenpairs, surviving
 from wgrse_hpc.case.geometry import Blend
 from wgrse_hpc.case.sections import Section
+from wgrse_hpc.scattering.continuation import Continuation
 from wgrse_hpc.scattering.eigen import eigenpairs
 from wgrse_hpc.timing import phase
 from wgrse_hpc.units import Array, wavenumber
@@ -40,8 +41,14 @@ class Frame:
     Ranks that share a frequency pass one rank's `states`, so that all agree on them.
     """
 
-    def __init__(self, basis: Basis, eigensolver: str, states: States | None = None) -> None:
-        self.basis, self.eigensolver = basis, eigensolver
+    def __init__(
+        self,
+        basis: Basis,
+        eigensolver: str,
+        states: States | None = None,
+        along: Continuation | None = None,
+    ) -> None:
+        self.basis, self.eigensolver, self._along = basis, eigensolver, along
         self.ports = self.ports_of(basis.reference).count
         self.states = states or self._states()
         self.p = self.states.p
@@ -65,8 +72,11 @@ class Frame:
     def modes(self, section: Section | Blend) -> Modes:
         return self.recall(section, lambda: self._modes(section))
 
+    def _eigenpairs(self, section: Section | Blend) -> Eigenpairs:
+        return eigenpairs(self.basis, section, self.eigensolver, self._along)
+
     def _modes(self, section: Section | Blend) -> Modes:
-        kappa, vectors, mass = eigenpairs(self.basis, section, self.eigensolver)
+        kappa, vectors, mass = self._eigenpairs(section)
         with phase("layers"):
             if mass is None:
                 vectors *= self.states.vectors[:, None]
@@ -102,7 +112,7 @@ class Frame:
     @phase("basis")
     def _states(self) -> States:
         basis, ports = self.basis, slice(self.ports)
-        p, vectors, mass = basis.resonant_states(lambda s: eigenpairs(basis, s, self.eigensolver))
+        p, vectors, mass = basis.resonant_states(self._eigenpairs)
         if mass is None:
             vectors[ports] = self.signs(basis.reference, basis.values)
             return States(p, vectors, vectors)

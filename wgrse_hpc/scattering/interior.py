@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from wgrse_hpc.case.geometry import Chain, Repeat
-from wgrse_hpc.scattering.blocks import Passage, Piece, flipped, star
-from wgrse_hpc.scattering.tree import Flipped, Part
+from wgrse_hpc.scattering.blocks import Passage, Piece, flipped, power, star
+from wgrse_hpc.scattering.tree import Flipped, Part, mirrored
 from wgrse_hpc.units import Array
 
 Waves = tuple[Array, Array]  # at a part's left end and at its right, each [state]
@@ -55,7 +55,10 @@ def _row(items: tuple[Part, ...]) -> Part:
 
 
 class Interior:
-    """Amplitudes are columns over all `states`, or over a lead's guided modes at an outer end."""
+    """Amplitudes are columns over all `states`, or over a lead's guided modes at an outer end.
+
+    `piece` and `between` also take blocks and amplitudes with a leading axis of frequencies.
+    """
 
     def __init__(self, leaf: Callable[[Part], Piece], states: int) -> None:
         self._leaf, self._states = leaf, states
@@ -67,6 +70,8 @@ class Interior:
         if isinstance(part, Flipped):
             return flipped(self.piece(part.body))
         if pair := halves(part):
+            if isinstance(part, Repeat) and pair[0] == pair[1]:
+                return power(self.piece(pair[0]), 2, part.body == mirrored(part.body))
             return star(*map(self.piece, pair))
         return self.piece(part.items[0]) if isinstance(part, Chain) else self._leaf(part)
 
@@ -90,9 +95,10 @@ class Interior:
         rightward = sent + self._times(first.right, returned)
         if isinstance(second, Passage):
             return rightward, returned
-        shared = min(len(first.right), len(second.left))
-        loop = np.eye(shared) - first.right[:shared, :shared] @ second.left[:shared, :shared]
-        rightward[:shared] = np.linalg.solve(loop, rightward[:shared])
+        shared = min(first.right.shape[-1], second.left.shape[-1])
+        back, forth = first.right[..., :shared, :shared], second.left[..., :shared, :shared]
+        bouncing = rightward[..., :shared, :]
+        bouncing[...] = np.linalg.solve(np.eye(shared) - back @ forth, bouncing)
         leftward = returned + self._times(second.left, rightward)
         return sent + self._times(first.right, leftward), leftward
 
@@ -178,11 +184,13 @@ class Interior:
         return 0 * columns if isinstance(piece, Passage) else self._times(piece.left, columns)
 
     def _times(self, matrix: Array, columns: Array) -> Array:
-        return self._padded(matrix @ columns[: matrix.shape[1]])
+        return self._padded(matrix @ columns[..., : matrix.shape[-1], :], -2)
 
-    def _padded(self, rows: Array) -> Array:
-        padded = np.zeros((self._states, *rows.shape[1:]), complex)
-        padded[: len(rows)] = rows
+    def _padded(self, rows: Array, axis: int = 0) -> Array:
+        shape = list(rows.shape)
+        shape[axis] = self._states
+        padded = np.zeros(shape, complex)
+        padded.swapaxes(0, axis)[: rows.shape[axis]] = rows.swapaxes(0, axis)
         return padded
 
 

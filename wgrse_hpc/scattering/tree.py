@@ -18,7 +18,7 @@ Part = Any  # a geometry node without graded layers, or one of the classes below
 class Lead:
     section: Section
     on_right: bool
-    length = 0.0
+    length: float = 0.0  # of a lead that is the reference guide: from its port to its face
 
 
 @dataclass(frozen=True)
@@ -59,8 +59,10 @@ def mirrored(part: Part) -> Part:
         return Repeat(mirrored(part.body), part.times)
     if isinstance(part, Cell):
         return part if part.is_symmetric else Flipped(part)
+    if isinstance(part, Flipped):
+        return part.body
     if isinstance(part, Lead):
-        return Lead(part.section, not part.on_right)
+        return Lead(part.section, not part.on_right, part.length)
     return type(part)(mirrored(part.body)) if isinstance(part, Wrapper) else part
 
 
