@@ -100,6 +100,7 @@ def missing_parts():
     present = {
         "slepc": "with ScaLAPACK" in doctor(),
         "mpio": "mpio" in doctor(),
+        "kernel": "compiled" in doctor(),
         "hosts": os.geteuid() == 0 and WHEELS.exists(),
         "slurm": shutil.which("sbatch") and "Open MPI" in doctor(),
     }

@@ -69,7 +69,10 @@ class Model:
 
     @cached_property
     def work(self) -> cost.Work:
-        work = cost.work_of([self.root], self.reference)
+        return self._work_of([self.root])
+
+    def _work_of(self, roots: list[tree.Part]) -> cost.Work:
+        work = cost.work_of(roots, self.reference)
         return work._replace(sections=work.sections + self.family.eigenproblems)
 
     @cached_property
@@ -102,11 +105,17 @@ class Model:
     @property
     def seconds(self) -> float:
         """Nominal, for one energy."""
-        seconds = self.work.seconds(self.order, self.keep) + self.family.setup_seconds
-        seconds += sum(self.cell_elements) * cost.ELEMENT_SECONDS * 1.4**self.resolution.level
+        seconds = self.seconds_of([self.root], self.keep)
         if self.case.radiates:
             seconds += cost.radiation_seconds(self.case, self.high, self.work, self.order)
         return seconds
+
+    def seconds_of(self, roots: list[tree.Part], keep: int) -> float:
+        """Nominal, for the states and these parts at one energy."""
+        work = self.work if roots == [self.root] else self._work_of(roots)
+        elements = np.mean(self.cell_elements) * work.cells if work.cells else 0.0
+        seconds = work.seconds(self.order, keep) + self.family.setup_seconds
+        return seconds + float(elements) * cost.ELEMENT_SECONDS * 1.4**self.resolution.level
 
     def basis(self, energy_ev: float) -> Basis:
         return self.family.at(energy_ev)

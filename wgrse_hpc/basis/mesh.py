@@ -63,7 +63,7 @@ class Mesher:
         self._k0 = wavenumber(energy_ev)
         self._index = device.largest_index(energy_ev)
         self.steepest = self._k0 * self._index
-        self._cells = device.cells
+        self._cells = dict.fromkeys(device.cells)
         self._edges = sorted({*self._outline.edges, *self._rims()})
         self._corner_edges = sorted(self._outline.corners)
         self._corners: dict[float, Corner] = {}
@@ -115,7 +115,10 @@ class Mesher:
     def points(self, cell: Cell) -> Points:
         """Its own singularities and its neighbours', and on its ends any junction's corners."""
         rows = [self._point(point) for point in singularities(cell)]
-        for other, start in sorted(self._outline.neighbours[cell], key=lambda pair: pair[1]):
+        # A cell of a series is not in the device, and stands between others much like itself.
+        copies = {(cell, -cell.length), (cell, cell.length)}
+        neighbours = self._outline.neighbours[cell] if cell in self._cells else copies
+        for other, start in sorted(neighbours, key=lambda pair: pair[1]):
             rows += [self._point(p._replace(z=p.z + start)) for p in singularities(other)]
         for edge in self._corner_edges if len(self._corner_edges) <= 2 * _FEW_EDGES else []:
             rows += [(complex(edge, z), 0.0, *self.corner(edge)) for z in (0, cell.length)]

@@ -247,7 +247,9 @@ def _fraction(profile: Profile, period: float | None, place: str) -> float:
     if period is None:
         raise WgrseError(f"{place}: from and to vary over the periods of a repeat; there is none")
     if isinstance(profile, str):
-        return round(float(PROFILES[profile](period)), 14)
+        # A bump's two halves must be exact mirror images, so that one is solved for both.
+        folded = round(min(period, 1 - period), 13) if profile == "bump" else period
+        return round(float(PROFILES[profile](folded)), 14)
     return float(np.interp(period, *np.array(_outline(profile, place)).T))
 
 

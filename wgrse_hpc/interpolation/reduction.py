@@ -19,7 +19,7 @@ from wgrse_hpc.units import Array
 _MOST_JOINTS = 24  # that are looked at in one row of segments
 
 
-class _Run(Wrapper):
+class Run(Wrapper):
     """Neighbouring segments, whose joints are passed over."""
 
 
@@ -39,9 +39,9 @@ def joined(root: Part, block_of: Callable[[Part], Block]) -> Piece:
 def waves(root: Chain, block_of: Callable[[Part], Block], vectors: Array) -> tuple[Array, Array]:
     """S [energy, out, in], and the waves between the segments for every incoming mode, as
     [function, wave]. `vectors` are the states, as [energy, function, state]."""
-    root = _in_runs(root)
+    root = in_runs(root)
     interior = Interior(
-        lambda part: joined(part.body, block_of) if isinstance(part, _Run) else block_of(part),
+        lambda part: joined(part.body, block_of) if isinstance(part, Run) else block_of(part),
         vectors.shape[-1],
     )
     whole = as_block(interior.piece(root))
@@ -51,17 +51,17 @@ def waves(root: Chain, block_of: Callable[[Part], Block], vectors: Array) -> tup
     return full_matrix(whole), np.hstack(found)
 
 
-def _in_runs(part: Part) -> Part:
+def in_runs(part: Part) -> Part:
     if isinstance(part, Flipped):
-        return Flipped(_in_runs(part.body))
+        return Flipped(in_runs(part.body))
     if isinstance(part, Repeat):
-        return Repeat(_in_runs(part.body), part.times)
+        return Repeat(in_runs(part.body), part.times)
     if not isinstance(part, Chain):
         return part
     items, size = part.items, math.ceil(len(part.items) / _MOST_JOINTS)
     if size == 1:
-        return Chain(tuple(map(_in_runs, items)))
-    runs: list[Part] = [_Run(Chain(items[i : i + size])) for i in range(0, len(items), size)]
+        return Chain(tuple(map(in_runs, items)))
+    runs: list[Part] = [Run(Chain(items[i : i + size])) for i in range(0, len(items), size)]
     return Chain(tuple(runs))
 
 

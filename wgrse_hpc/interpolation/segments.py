@@ -4,16 +4,14 @@ Cuts go through the middle of the reference guide's layers, where few states are
 """
 
 import math
-from itertools import groupby
 
 from wgrse_hpc.case.cells import Cell
 from wgrse_hpc.case.geometry import Chain, Repeat, Uniform
 from wgrse_hpc.case.sections import Section
-from wgrse_hpc.interpolation.series import series_among
+from wgrse_hpc.interpolation.periods import is_plain, periods_of
 from wgrse_hpc.scattering.tree import Lead, Part, Segment, count_uses, folded, items_of, mirrored
 
 _MOST_IN_A_ROW = 12
-_MOST_STRAYS = 16  # periods that belong to no series
 
 
 def segmented(items: list[Part], reference: Section, short: float) -> Chain | None:
@@ -44,8 +42,8 @@ def _into_lead(items: list[Part], reference: Section, short: float) -> list[Part
     *rest, gap = items_of(grating.body)
     if (
         not rest
-        or _is_plain(rest[0], reference)
-        or not _is_plain(gap, reference)
+        or is_plain(rest[0], reference)
+        or not is_plain(gap, reference)
         or gap.length > short
     ):
         return items
@@ -56,10 +54,6 @@ def _into_lead(items: list[Part], reference: Section, short: float) -> list[Part
 
 def _reversed(items: list[Part]) -> list[Part]:
     return [mirrored(item) for item in reversed(items)]
-
-
-def _is_plain(part: Part, reference: Section) -> bool:
-    return isinstance(part, Uniform) and part.section == reference
 
 
 def _row(items: list[Part], reference: Section, short: float) -> list[Part]:
@@ -87,7 +81,7 @@ def _rotated(item: Part, reference: Section, short: float) -> list[Part]:
         part = Uniform(item.section, item.length / times)
         return [part, Repeat(part, times - 2), part]
     body = items_of(item.body)
-    plain = [index for index, part in enumerate(body) if _is_plain(part, reference)]
+    plain = [index for index, part in enumerate(body) if is_plain(part, reference)]
     if not plain or (plain[0] == 0 and body[0] == body[-1]):
         return [item]
     middle = max(plain, key=lambda index: body[index].length)
@@ -102,38 +96,16 @@ def _rotated(item: Part, reference: Section, short: float) -> list[Part]:
     return [*ends[0], Repeat(period, item.times - 1), *ends[1]]
 
 
-def _periods(run: list[Part], reference: Section) -> list[Part] | None:
-    """The run cut in every gap, if the pieces are those of an apodized or chirped grating."""
-    items: list[Part] = []
-    for plain, group in groupby(run, lambda part: _is_plain(part, reference)):
-        parts = list(group)
-        items += [math.fsum(part.length for part in parts)] if plain else parts
-    gaps = [item for item in items[2:-2] if isinstance(item, float)]
-    if len(gaps) < 2 * _MOST_IN_A_ROW:
-        return None
-    before, pieces = min(gaps) / 2, list[list[Part]]([[]])
-    for index, item in enumerate(items):
-        if isinstance(item, float) and 1 < index < len(items) - 2:
-            pieces[-1].append(Uniform(reference, item - before))
-            pieces.append([Uniform(reference, before)])
-        else:
-            pieces[-1].append(Uniform(reference, item) if isinstance(item, float) else item)
-    segments = [Segment(Chain(tuple(piece))) for piece in pieces]
-    distinct = list(dict.fromkeys(segments))
-    members = sum(len(series.members) for series in series_among(distinct))
-    return list(segments) if members and len(distinct) - members <= _MOST_STRAYS else None
-
-
 def _cut(run: list[Part], reference: Section, short: float) -> list[Part]:
     total = math.fsum(item.length for item in run)
-    if total > short and (periods := _periods(run, reference)):
+    if total > short and (periods := periods_of(run, reference)):
         return periods
     count = min(math.floor(max(total, 0) / short / 2) + 1, _MOST_IN_A_ROW)
     segments: list[Part] = []
     current: list[Part] = []
     length = 0.0
     for item in run:
-        plain = _is_plain(item, reference)
+        plain = is_plain(item, reference)
         length += item.length
         if len(segments) < count - 1 and length > total / count * (1 if plain else 1.3):
             halves = [Uniform(reference, item.length / 2)] if plain else []

@@ -1,29 +1,31 @@
 """The periods of an apodized or chirped grating, interpolated in the numbers that differ.
 
-Their S-matrices are analytic in a length, in a permittivity, and in an edge within one element.
+Their S-matrices are analytic in a length, a permittivity, a radius, and an edge within one element.
 """
 
 import math
 from bisect import bisect
 from collections import defaultdict
-from collections.abc import Hashable, Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from functools import reduce
-from itertools import product
+from itertools import islice, product
 from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import chebyshev
 
+from wgrse_hpc.case.cells import Cell, Curve, Slice
 from wgrse_hpc.case.geometry import Chain, Uniform
 from wgrse_hpc.case.sections import Section
-from wgrse_hpc.materials.models import Mixture
+from wgrse_hpc.materials.models import Material, Mixture
 from wgrse_hpc.scattering.blocks import Block
 from wgrse_hpc.scattering.tree import Part, Segment
 from wgrse_hpc.units import Array
 
+CELL_ROUNDING_NM = 1e-7  # cells that differ by less count as equal anyway
+_ROUNDING = 1e-11  # nm, or of a fraction
 _MOST_AXES = 2
-_FIRST_NODES = 6
-_ON_LINE = 1e-11  # nm, or of a fraction; no more than the rounding of a description
+_FIRST_NODES, _FIRST_NODES_WITH_CELLS = 6, 8
 
 
 class Series(NamedTuple):
@@ -51,25 +53,32 @@ class Series(NamedTuple):
         )
         return reduce(lambda a, b: (a[:, :, None] * b[:, None]).reshape(len(a), -1), axes)
 
-    def refined(self, blocks: Mapping[Part, Block], target: float) -> "Series":
-        """With more nodes on each axis whose Chebyshev coefficients end above the target."""
-        matrices, counts = stacked([blocks[node] for node in self.nodes()]), []
-        for axis, count in enumerate(self.counts):
-            last = _to_coefficients(count)[-2:]
-            ends = (np.tensordot(last, m.reshape(*self.counts, -1), (1, axis)) for m in matrices)
-            smooth = max(np.abs(end).max(initial=0) for end in ends) <= target
-            counts.append(count if smooth else count + 1 + count // 5)
-        return self._replace(counts=tuple(counts))
+    @property
+    def has_cells(self) -> bool:
+        return any(isinstance(item, Cell) for item in self.members[0].body.items)
+
+    def tail(self, matrices: Array, axis: int) -> Array:
+        """What the last two Chebyshev polynomials of an axis add to `matrices`, [node, ...]."""
+        count = self.counts[axis]
+        last = chebyshev.chebvander(chebyshev.chebpts2(count), count - 1)[:, -2:]
+        grid = matrices.reshape(*self.counts, -1)
+        added = np.tensordot(last @ _to_coefficients(count)[-2:], grid, (1, axis))
+        return np.moveaxis(added, 0, axis).reshape(matrices.shape)
 
 
-def series_among(segments: Sequence[Segment], walls: Sequence[float] = ()) -> list[Series]:
-    """No edge of a series crosses any of the rising `walls`."""
+def series_among(
+    segments: Sequence[Segment], walls: Sequence[float] = (), level: int = 0
+) -> list[Series]:
+    """No edge of a layer crosses any of the rising `walls` within a series.
+
+    Each `level` starts from more nodes, so that two levels do not share an error.
+    """
     forms = defaultdict(list)
     for segment in segments:
-        items = segment.body.items
-        if all(isinstance(item, Uniform) and isinstance(item.section, Section) for item in items):
-            forms[tuple(_form(item.section, walls) for item in items)].append(segment)
-    found = (_series(members) for members in forms.values() if len(members) > _FIRST_NODES)
+        form = tuple(_form(item, walls) for item in segment.body.items)
+        if None not in form:
+            forms[form].append(segment)
+    found = (_series(members, level) for members in forms.values() if len(members) > _FIRST_NODES)
     return [series for series in found if series and series.pays]
 
 
@@ -94,47 +103,77 @@ def _to_coefficients(count: int) -> Array:
     return np.linalg.inv(chebyshev.chebvander(chebyshev.chebpts2(count), count - 1))
 
 
-def _form(section: Section, walls: Sequence[float]) -> Hashable:
-    media = tuple((m.start, m.end) if isinstance(m, Mixture) else m for m in section.materials)
-    return media, tuple(bisect(walls, edge) for edge in section.edges), section.cladding_edges
+def _form(item: Part, walls: Sequence[float]) -> Hashable:
+    """What the members of a series have in common; None for what cannot be in one."""
+    if isinstance(item, Cell) and all(isinstance(medium, Material) for medium in item.media):
+        return tuple(
+            (piece.media, *((curve.kind, np.sign(curve.size)) for curve in piece.curves))
+            for piece in item.slices
+        )
+    if not isinstance(item, Uniform) or not isinstance(item.section, Section):
+        return None
+    edges, materials, cladding_edges = item.section
+    media = tuple((m.start, m.end) if isinstance(m, Mixture) else m for m in materials)
+    places = tuple(bisect(walls, edge) for edge in edges)
+    # The fastest states are smooth in a length only within about an octave.
+    return media, places, cladding_edges, math.frexp(item.length)[1]
 
 
 def _numbers(segment: Segment) -> Iterator[tuple[float, bool]]:
-    """Each with whether it is an edge."""
-    for section, length in segment.body.items:
-        yield length, False
-        yield from ((edge, True) for edge in section.edges)
-        yield from ((m.fraction, False) for m in section.materials if isinstance(m, Mixture))
+    """Each with whether it places an edge."""
+    for item in segment.body.items:
+        if isinstance(item, Cell):
+            for start, end, curves, _ in item.slices:
+                numbers = (start, end, *(number for curve in curves for number in curve[1:]))
+                yield from ((number, True) for number in numbers)
+        else:
+            edges, materials, _ = item.section
+            yield item.length, False
+            yield from ((edge, True) for edge in edges)
+            yield from ((m.fraction, False) for m in materials if isinstance(m, Mixture))
 
 
 def _rebuilt(segment: Segment, numbers: Array) -> Segment:
-    values, items = iter(numbers.tolist()), []
-    for section, _ in segment.body.items:
-        length, edges = next(values), tuple(next(values) for _ in section.edges)
+    values = iter(numbers.tolist())
+
+    def sliced(piece: Slice) -> Slice:
+        start, end = islice(values, 2)
+        curves = tuple(Curve(curve.kind, *islice(values, 4)) for curve in piece.curves)
+        return Slice(start, end, curves, piece.media)
+
+    def layer(section: Section) -> Uniform:
+        length, *edges = islice(values, 1 + len(section.edges))
         materials = tuple(
             Mixture(m.start, m.end, next(values)) if isinstance(m, Mixture) else m
             for m in section.materials
         )
-        items.append(Uniform(section._replace(edges=edges, materials=materials), length))
+        return Uniform(section._replace(edges=tuple(edges), materials=materials), length)
+
+    items = (
+        Cell(tuple(map(sliced, item.slices))) if isinstance(item, Cell) else layer(item.section)
+        for item in segment.body.items
+    )
     return Segment(Chain(tuple(items)))
 
 
-def _series(members: list[Segment]) -> Series | None:
+def _series(members: list[Segment], level: int) -> Series | None:
+    cells = any(isinstance(item, Cell) for item in members[0].body.items)
+    rounding = CELL_ROUNDING_NM if cells else _ROUNDING
     table = np.array([[number for number, _ in _numbers(member)] for member in members])
     middle, half = (table.max(axis=0) + table.min(axis=0)) / 2, np.ptp(table, axis=0) / 2
     rest, spans, positions = table - middle, list[Array](), []
-    while np.abs(rest).max() > _ON_LINE:
+    while np.abs(rest).max() > rounding:
         if len(spans) == _MOST_AXES:
             return None
         leading = np.argmax(np.abs(rest).max(axis=0))
         positions.append(rest[:, leading] / half[leading])
         span = half * np.sign(positions[-1] @ rest)
-        follows = np.abs(rest - np.outer(positions[-1], span)).max(axis=0) <= _ON_LINE
+        follows = np.abs(rest - np.outer(positions[-1], span)).max(axis=0) <= rounding
         spans.append(span * follows)
         rest[:, follows] = 0
     edges = np.array([is_edge for _, is_edge in _numbers(members[0])])
     # Edges that move apart from each other might cross at a node.
     if not spans or sum(span[edges].any() for span in spans) > 1:
         return None
-    counts = (_FIRST_NODES,) * len(spans)
+    counts = ((_FIRST_NODES_WITH_CELLS if cells else _FIRST_NODES) + level,) * len(spans)
     return Series(members, middle, np.array(spans), np.transpose(positions), counts)

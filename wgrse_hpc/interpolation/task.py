@@ -1,6 +1,7 @@
 """Solves one task, a single point or an interval of them, to the tolerance."""
 
 import math
+from functools import partial
 
 import numpy as np
 
@@ -13,12 +14,14 @@ from wgrse_hpc.case.case import Case
 from wgrse_hpc.errors import WgrseError
 from wgrse_hpc.interpolation import chebyshev
 from wgrse_hpc.interpolation.intervals import RADIATING_PHASE_RANGE, short_length
+from wgrse_hpc.interpolation.segmented_device import MOST_BYTES, SegmentedDevice
 from wgrse_hpc.interpolation.segments import segmented
-from wgrse_hpc.interpolation.surrogate import MOST_BYTES, Surrogate
-from wgrse_hpc.parallel.team import Team
+from wgrse_hpc.interpolation.surrogate import Surrogate
+from wgrse_hpc.parallel.team import ALONE, Team
 from wgrse_hpc.results.spectrum import Layout, Rows
 from wgrse_hpc.units import Array, wavenumber
 
+_MANY_LAYERS = 24  # distinct ones; fewer are solved sooner than their series
 _PANEL_PHASE_RANGE = 9.0  # radians along the whole device that one panel is expected to follow
 # A resonance between the nodes shows only by its tails, so even loose tolerances look this closely.
 LOOSEST_TARGET = 1e-8
@@ -127,35 +130,48 @@ def panel_count(model: Model) -> int:
     )
 
 
-def planned_surrogate(model: Model, points: float, team: Team) -> Surrogate | None:
-    """Not yet fitted; None where it would not pay, or the field inside is needed."""
-    if (
-        model.case.radiates
-        or model.variants
-        or points <= chebyshev.PANEL_NODES
-        or model.high <= model.low * (1 + 1e-10)
-    ):
+def _segmented(model: Model) -> SegmentedDevice | None:
+    """None if the device is short, or the field inside is needed."""
+    case = model.case
+    if case.radiates or model.variants or not model.family.refinable:
         return None
-    root = segmented(model.items, model.reference, short_length(model.case))
-    surrogate = Surrogate(model, root, team) if root else None
+    root = segmented(model.items, model.reference, short_length(case))
+    return SegmentedDevice(model, root) if root else None
+
+
+def planned(model: Model, points: float) -> Surrogate | SegmentedDevice | None:
+    """What saves solves at about so many points: interpolation in energy, or only in a series."""
+    dense = points > chebyshev.PANEL_NODES and model.high > model.low * (1 + 1e-10)
+    varied = model.case.solver.interpolate and model.work.layers + model.work.cells > _MANY_LAYERS
+    device = _segmented(model) if dense or varied else None
+    if device is None:
+        return None
+    surrogate = Surrogate(device) if dense else None
     if surrogate and points > 1.5 * surrogate.nodes and surrogate.bytes <= MOST_BYTES:
         return surrogate
-    return None
+    return device if device.saves_solves else None
 
 
 def sampler(model: Model, points: float, team: Team) -> tuple[refinement.Sampler, bool]:
-    """The quickest way to S at about so many `points`, and whether it solves each directly."""
-    surrogate = planned_surrogate(model, points, team)
-    if surrogate and surrogate.fit():
-        return surrogate.s_matrices, False
+    """The quickest way to S at about so many `points`, and whether it solves at each of them."""
+    way = planned(model, points)
+    if isinstance(way, Surrogate) and way.fit(team):
+        return partial(way.s_matrices, team=team), False
+    device = way.device if isinstance(way, Surrogate) else way
+    in_series = device and device.saves_solves and device.resolve_series(team, MOST_BYTES)
+
+    def solved(energy_ev: float, team: Team) -> Array:
+        if device and in_series:
+            return device.s_matrix(energy_ev, team)
+        return model.responses(model.frame(energy_ev, team), team)
 
     def directly(energies: Array) -> Array:
         if (
             len(energies) < team.size
             and model.work.sections + model.work.cells + len(model.variants) > 2
         ):
-            return np.array([model.responses(model.frame(e, team), team) for e in energies])
-        solved = team.map(lambda e: [model.responses(model.frame(e))], energies.tolist())
-        return np.array([result[0] for result in solved])
+            return np.array([solved(energy, team) for energy in energies])
+        found = team.map(lambda energy: [solved(energy, ALONE)], energies.tolist())
+        return np.array([result[0] for result in found])
 
     return directly, True

@@ -13,7 +13,8 @@ from wgrse_hpc.case.case import Case
 from wgrse_hpc.errors import WgrseError
 from wgrse_hpc.interpolation import intervals
 from wgrse_hpc.interpolation.chebyshev import PANEL_NODES
-from wgrse_hpc.interpolation.task import panel_count, planned_surrogate
+from wgrse_hpc.interpolation.segmented_device import SegmentedDevice
+from wgrse_hpc.interpolation.task import panel_count, planned
 from wgrse_hpc.jobs.scans import groups_of
 from wgrse_hpc.materials.pages import Page
 from wgrse_hpc.parallel import schedule
@@ -87,7 +88,7 @@ def forecast(case: Case, energies: Array, missing: Array | None = None) -> Forec
     tasks = [task for task in tasks if missing is None or missing[task].any()]
     probes = np.unique(np.linspace(energies.min(), energies.max(), 4))
     refinements = [_models(case, [energy]) for energy in probes]
-    single = [sum(model.seconds for model in models) for models in refinements]
+    single = [sum(_interval_cost(model, 1)[0] for model in models) for models in refinements]
     seconds = np.interp([energies[task[0]] for task in tasks], probes, single)
     interval_bytes, width = (
         0.0,
@@ -175,15 +176,15 @@ def _cell_bytes(model: Model) -> float:
 def _interval_cost(model: Model, points: int) -> tuple[float, float]:
     """Seconds and bytes."""
     panels = panel_count(model)
-    surrogate = planned_surrogate(model, points, ALONE)
-    if surrogate is None:
+    way = planned(model, points)
+    if way is None:
         return min(points, 0.8 * panels * PANEL_NODES) * model.seconds, 0.0
-    joins = min(points, 4 * panels * PANEL_NODES) * surrogate.stars
-    joining = joins * 0.6 * cost.star_seconds(model.order / 2)
-    return (
-        2 * surrogate.nodes * surrogate.sample_seconds + joining,
-        1.8 * surrogate.bytes + _BATCH_BYTES,
-    )
+    if isinstance(way, SegmentedDevice):
+        solves = min(points, 0.8 * panels * PANEL_NODES)
+        return solves * way.direct_seconds + way.sample_seconds, 4.0 * way.sample_bytes
+    joins = min(points, 4 * panels * PANEL_NODES) * way.device.stars
+    joining = joins * 0.15 * cost.star_seconds(model.order / 2)
+    return way.fit_seconds + joining, 1.8 * way.bytes + _BATCH_BYTES
 
 
 def choose_eigensolver(case: Case, expected: Forecast, share: Share) -> str:
