@@ -6,6 +6,9 @@ from benchmarks.measure import RESULTS
 
 USUAL = {
     "spectra": spectra.against_camfr,
+    "kernel": spectra.kernel,
+    "gratings": devices.gratings,
+    "start": devices.start_up,
     "length": spectra.length_and_points,
     "peers": error_against_time.compare,
     "ngsolve": shapes.against_ngsolve,

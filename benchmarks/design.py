@@ -7,8 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks.measure import RESULTS, Finding, ask
-from benchmarks.shapes import best_seconds
+from benchmarks.measure import RESULTS, Finding, ask, best_seconds
 from wgrse_hpc import Case, gradient, load_case, solve
 
 

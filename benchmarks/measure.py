@@ -6,7 +6,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -47,6 +47,15 @@ class Run(NamedTuple):
         return int(self.spectrum.info["peak_bytes"].max())
 
 
+def best_seconds(work: Callable[[], Any], tries: int = 3) -> float:
+    times = []
+    for _ in range(tries):
+        start = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - start)
+    return min(times)
+
+
 def python(*words: object) -> str:
     command = [sys.executable, *map(str, words)]
     reply = subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True, text=True)
@@ -72,13 +81,10 @@ def ask(command: str, case: Case, *options: object) -> Any:
 def run(case: Case, ranks: int = 1, tries: int = 1, threads: int = 1) -> Run:
     """The quickest of some tries."""
     with case_file(case) as path:
-        result, times = path.with_suffix(".h5"), []
-        options = ("--overwrite", "--ranks", ranks, "--threads", threads)
-        for _ in range(tries):
-            start = time.perf_counter()
-            python("-m", "wgrse_hpc", "run", path, "-o", result, *options)
-            times.append(time.perf_counter() - start)
-        return Run(min(times), load_spectrum(result))
+        result = path.with_suffix(".h5")
+        words = ("run", path, "-o", result, "--overwrite", "--ranks", ranks, "--threads", threads)
+        seconds = best_seconds(lambda: python("-m", "wgrse_hpc", *words), tries)
+        return Run(seconds, load_spectrum(result))
 
 
 def sweep(name: str, start: float, stop: float, points: int) -> Case:

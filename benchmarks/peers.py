@@ -24,7 +24,8 @@ LENGTH_UM = 0.9  # of a hole, and of the plain guide between two holes
 PERIODS = 100  # in each of the cavity's two mirrors
 
 CAMFR_HOLE_1E6: dict[str, float] = {"modes": 320, "cladding_um": 2.5, "pml_um": 0.3}
-CAMFR_CAVITY_2E5: dict[str, float] = {"modes": 320, "cladding_um": 9, "pml_um": 1.4}
+# Twice these modes are no more accurate.
+CAMFR_CAVITY_1E5: dict[str, float] = {"modes": 160, "cladding_um": 6, "pml_um": 1.4}
 
 # Fast to slow, tuned against known answers: the hole at 3 eV and the cavity at 1.245 eV.
 # Check any change, since nearby settings can give NaN or nonsense without a warning.
@@ -40,8 +41,7 @@ SETTINGS: dict[tuple[str, str], list[dict[str, float]]] = {
         {"modes": 20, "cladding_um": 1.3, "pml_um": 0.6},
         {"modes": 40, "cladding_um": 2, "pml_um": 0.8},
         {"modes": 80, "cladding_um": 3, "pml_um": 1},
-        {"modes": 160, "cladding_um": 6, "pml_um": 1.4},
-        CAMFR_CAVITY_2E5,  # no more accurate than the entry above
+        CAMFR_CAVITY_1E5,
     ],
     ("afmm", "hole"): [
         {"harmonics": 61, "window_um": 1.3, "inner_um": 0.5},

@@ -1,24 +1,13 @@
 """Couplers, round holes, tapers and pixels, beside NGSolve and ceviche."""
 
 import json
-import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import cache, partial
-from typing import Any
 
 import numpy as np
 
-from benchmarks.measure import REFERENCES, Finding, python, run
+from benchmarks.measure import REFERENCES, Finding, best_seconds, python, run
 from wgrse_hpc import Case, load_case, solve
-
-
-def best_seconds(work: Callable[[], Any], tries: int = 3) -> float:
-    times = []
-    for _ in range(tries):
-        start = time.perf_counter()
-        work()
-        times.append(time.perf_counter() - start)
-    return min(times)
 
 
 @cache

@@ -21,6 +21,8 @@ def read_text(path: Path, legacy_encoding: str | None = None) -> str:
             raw = file.read(limits.FILE_BYTES + 1)
     except (OSError, ValueError) as error:
         raise WgrseError(f"cannot read {path}: {getattr(error, 'strerror', error)}") from None
+    if raw.startswith(b"\x89HDF"):
+        raise WgrseError(f"{path} is HDF5, not text; `wgrse show --case` prints a result's case")
     if len(raw) > limits.FILE_BYTES:
         raise WgrseError(f"{path} is larger than the limit of {limits.FILE_BYTES >> 20} MiB")
     try:

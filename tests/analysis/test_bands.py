@@ -42,3 +42,24 @@ def test_command_on_two_ranks_draws_the_diagram(tmp_path):
         [-0.9604608, 0], abs=1e-6
     )
     assert (tmp_path / "bands.png").stat().st_size > 10_000
+
+
+@pytest.mark.parametrize("tolerance", [1e-3, 1e-5])
+def test_port_that_the_holes_cut_off_is_no_mode_and_spoils_no_other(tolerance):
+    hole = {"center_nm": [0, 190], "radius_nm": 70, "material": "air"}
+    case = {
+        "polarization": "TM",
+        "waveguide": {"thickness_nm": 300, "core": "Si", "below": "SiO2", "above": "SiO2"},
+        "device": {"layers": [{"section": "plain", "length_nm": 380, "shapes": [hole]}]},
+        "sweep": {"wavelength_nm": [1680, 1740]},
+        "solver": {"tolerance": tolerance},
+    }
+    for point in bloch_bands(case):
+        (mode,) = point.modes
+        assert mode.in_gap and mode.error <= tolerance
+        assert mode.n_eff == pytest.approx(point.wavelength_nm / (2 * 380), abs=tolerance)
+
+
+def test_apodized_repeat_is_named_as_such():
+    with pytest.warns(UserWarning, match="first one's bands"):
+        bloch_bands(load_case("example:apodized", {"solver.tolerance": 1e-3}).at_energies([0.8]))

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from commands import ROOT, doctor, execute, refusal, saved, wgrse
+from commands import ROOT, doctor, execute, missing_parts, refusal, saved, wgrse
 from devices import reference, span
 
 import wgrse_hpc
@@ -96,8 +96,9 @@ def test_public_names_are_kept():
 @pytest.mark.parametrize("source", ["wheel", "git"])
 def test_installed_outside_the_checkout(source):
     shutil.copytree(ROOT / "wgrse_hpc", "source/wgrse_hpc")
-    for name in ("pyproject.toml", "README.md", ".gitignore"):
-        shutil.copy(ROOT / name, "source")
+    Path("source/scripts").mkdir()
+    for name in ("pyproject.toml", "README.md", ".gitignore", "scripts/build_kernel.py"):
+        shutil.copy(ROOT / name, Path("source", name))
     pip = [sys.executable, "-m", "pip", "--quiet", "--disable-pip-version-check"]
     if source == "wheel":
         execute([*pip, "wheel", "--no-deps", "./source"])
@@ -107,11 +108,14 @@ def test_installed_outside_the_checkout(source):
         for step in (["init"], ["add", "."], [*identity, "commit", "-m", "Copy"]):
             execute(["git", "-C", "source", *step])
         package = "git+" + Path("source").resolve().as_uri()
-    execute([*pip, "install", "--no-deps", "--target", "installed", package])
+    # The wheel brings the kernel. The other is built here, and must do without a compiler.
+    execute([*pip, "install", "--no-deps", "--target", "installed", package], env={"CC": "absent"})
     # Without site, the checkout is out of sight and only the libraries are not.
     paths = {"PYTHONPATH": ":".join(["installed", *site.getsitepackages()])}
     command = [sys.executable, "-S", "installed/bin/wgrse"]
-    assert "Eigensolver" in execute([*command, "doctor"], env=paths).stdout
+    report = execute([*command, "doctor"], env=paths).stdout
+    assert "Eigensolver" in report
+    assert ("compiled" in report) == (source == "wheel" and "kernel" not in missing_parts())
     Path("hole.toml").write_text(execute([*command, "example", "hole"], env=paths).stdout)
     execute([*command, "run", "hole.toml", "-o", "out.h5", "--set=sweep.energy_ev=3"], env=paths)
     assert np.abs(wgrse_hpc.load_spectrum("out.h5").S[0] - reference("hole_3eV")[1]).max() < 1e-6

@@ -15,6 +15,7 @@ from wgrse_hpc.basis.mesh import Resolution
 from wgrse_hpc.basis.ports import ports_of
 from wgrse_hpc.case.case import Case
 from wgrse_hpc.case.geometry import Repeat, section_at
+from wgrse_hpc.case.template import varies_along
 from wgrse_hpc.errors import AccuracyWarning, WgrseError
 from wgrse_hpc.jobs.checks import check_case
 from wgrse_hpc.jobs.common_case import CaseSource, common_case
@@ -27,6 +28,7 @@ from wgrse_hpc.units import HC_EV_NM, Array, wavenumber
 
 _PERIODS = 64  # that the basis is made for
 _LEAST_SHARE = 0.25  # of a Bloch mode that must lie in the guided modes
+_SURE_SHARE = 0.9
 _GROUP_STEP = 1e-6
 
 
@@ -64,7 +66,7 @@ def bloch_bands(case: CaseSource, *, comm: Any = None) -> list[Bands]:
         warnings.warn(
             f"the tolerance {case.solver.tolerance:g} was not reached: a factor's estimated "
             "error is "
-            f"{worst:.1e}. At a band's edge it goes as the square root of that of S",
+            f"{worst:.1e}. Factors converge slowly at a band's edge, and near a cut-off",
             AccuracyWarning,
             stacklevel=2,
         )
@@ -72,14 +74,17 @@ def bloch_bands(case: CaseSource, *, comm: Any = None) -> list[Bands]:
 
 
 def _endless(case: Case) -> Case:
-    if case.scan or case.auto_points or case.solver.guided_only:
-        raise WgrseError(
-            'bands take fixed points of one device: no scan, points = "auto" or guided_only'
-        )
+    case.refuse_scan("bands")
+    if case.auto_points:
+        raise WgrseError(f'sweep.{case.quantity}.points = "auto": bands need a number of points')
+    if case.solver.guided_only:
+        raise WgrseError("solver.guided_only = true: bands need the radiation; set it to false")
     device = case.to_dict()["device"]
     period = next(
         (layer["layers"] for layer in device["layers"] if "layers" in layer), device["layers"]
     )
+    if varies_along(period, case.to_dict()["sections"]):
+        warnings.warn("the repeat's periods differ; these are the first one's bands", stacklevel=3)
     layers = [{"repeat": _PERIODS, "layers": [{"repeat": 1, "layers": period}]}]
     lead = device["left" if case.device.left.edges else "right"]
     case = (
@@ -95,29 +100,31 @@ def _endless(case: Case) -> Case:
 
 
 def _bands(case: Case, energy_ev: float) -> Bands:
-    period, latest = case.device.body.length / _PERIODS, list[tuple[Model, Array]]()
+    period, latest = case.device.body.length / _PERIODS, list[Model]()
     count = ports_of(case.device.left, energy_ev, case.polarization).count
 
-    def evaluate(resolution: Resolution, _: Array) -> refinement.Level | None:
+    def evaluate(resolution: Resolution, ports: Array) -> refinement.Level | None:
         model = Model(case, [energy_ev], resolution, "lapack")
         if resolution.level > 1 and model.past_limits:
             return None
         factors, shares = _forward_modes(model, energy_ev)
         # Each port's own continuation, so that two levels are compared mode by mode.
         _, chosen = scipy.optimize.linear_sum_assignment(shares, maximize=True)
-        latest[:] = [(model, shares[:, chosen].sum(axis=0))]
-        values = np.where(latest[0][1] > _LEAST_SHARE, factors[chosen], 0)[None]
+        latest[:], factors, shares = [model], factors[chosen], shares[:, chosen].sum(axis=0)
+        continuum = _at_light_line(case, energy_ev, factors) & (shares < _SURE_SHARE)
+        values = np.where((shares > _LEAST_SHARE) & ~continuum, factors, 0)[ports]
+        none = np.zeros(len(ports))
         return refinement.Level(
-            values, np.zeros(1), np.ones(1), model.order, model.family.safety_factor, model.seconds
+            values, none, none + 1, model.order, model.family.safety_factor, model.seconds
         )
 
     if not count:
         return Bands(energy_ev, HC_EV_NM / energy_ev, period, [])
     start, floor = refinement.first_resolution(case), refinement.round_off(case, energy_ev)
-    answer = refinement.refine(evaluate, 1, start, case.solver.tolerance, floor)
-    near = [_forward_modes(latest[0][0], energy_ev * (1 + way * _GROUP_STEP))[0] for way in (-1, 1)]
-    phase, error, modes = wavenumber(energy_ev) * period, float(answer.error[0]), []
-    for port, factor in enumerate(answer.values[0].tolist()):
+    answer = refinement.refine(evaluate, count, start, case.solver.tolerance, floor)
+    near = [_forward_modes(latest[0], energy_ev * (1 + way * _GROUP_STEP))[0] for way in (-1, 1)]
+    phase, modes = wavenumber(energy_ev) * period, []
+    for port, (factor, error) in enumerate(zip(answer.values.tolist(), answer.error.tolist())):
         if factor:
             below, above = (own[np.argmin(np.abs(own - factor))] for own in near)
             damping, angle = -math.log(abs(factor)), float(np.angle(factor))
@@ -139,8 +146,18 @@ def _bands(case: Case, energy_ev: float) -> Bands:
                 )
             )
     # Modes that are undamped to within the error keep the ports' order.
-    modes.sort(key=lambda mode: max(mode.n_eff_imag * phase, 10 * error + 1e-9))
+    least = 10 * max((min(mode.error, 1e-3) for mode in modes), default=0) + 1e-9
+    modes.sort(key=lambda mode: max(mode.n_eff_imag * phase, least))
     return Bands(energy_ev, HC_EV_NM / energy_ev, period, modes)
+
+
+def _at_light_line(case: Case, energy_ev: float, factors: Array) -> Array:
+    """Which lie where a cladding's radiation begins. A port that the period cuts off dissolves
+    into those states, which are no modes: they move with every change of the basis."""
+    indices = np.sqrt(case.device.left.eps(energy_ev)[[0, -1], None])
+    period = case.device.body.length / _PERIODS
+    offsets = np.log(factors * np.exp(-1j * wavenumber(energy_ev) * period * indices))
+    return ((offsets.real < offsets.imag) & (offsets.imag <= 0) & (abs(offsets) < 0.1)).any(axis=0)
 
 
 def _forward_modes(model: Model, energy_ev: float) -> tuple[Array, Array]:

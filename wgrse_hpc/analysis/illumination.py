@@ -29,7 +29,7 @@ def incoming(light: Light, mode: int, side: str) -> Array:
 
 def lit_case(case: Case, energy_ev: float, mode: int | None, side: str) -> Case:
     """The case at this energy in the numerical basis, if the mode can come in."""
-    case = case.with_numerical_basis().at_energies([energy_ev])
+    case = case.one_device().with_numerical_basis().at_energies([energy_ev])
     check_case(case)
     warn_of_slips(case)
     if case.solver.guided_only:

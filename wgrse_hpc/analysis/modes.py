@@ -56,7 +56,7 @@ def section_case(case: Case, section: str, energy_ev: float) -> Case:
 def guided_modes(case: Case, section: str, energy_ev: float, *, comm: Any = None) -> GuidedModes:
     """With a communicator, the matrix is built and held in pieces across its ranks."""
     team = Team(comm)
-    case = section_case(common_case(team, case), section, energy_ev)
+    case = section_case(common_case(team, case).one_device(), section, energy_ev)
     warn_of_slips(case)
     shape = case.section(section)
     eps = shape.eps(energy_ev)

@@ -55,11 +55,7 @@ def find_resonances(
 ) -> list[Resonance]:
     """All in the range of the sweep, by rising energy. The sweep's own points play no part."""
     case = common_case(Team(comm), source.case if isinstance(source, Spectrum) else source)
-    if case.scan:
-        raise WgrseError(
-            "resonances are sought in one device, and this is a scan; drop it with "
-            "--set sweep.parameters={} --set parameters.NAME=VALUE, or use spectrum.at(...)"
-        )
+    case.refuse_scan("resonances")
     case = case.with_numerical_basis().ports_only()
     low, high = float(case.energy_ev.min()), float(case.energy_ev.max())
     if low == high:

@@ -13,7 +13,7 @@ from wgrse_hpc.case import schema, shapes
 from wgrse_hpc.case.assembly import layers_of, tidied, with_repeats
 from wgrse_hpc.case.beams import Beam
 from wgrse_hpc.case.geometry import PROFILES, Chain, Device, Graded, Node, Uniform, chain, repeat
-from wgrse_hpc.case.painting import Painter
+from wgrse_hpc.case.painting import Painter, odd_shapes
 from wgrse_hpc.case.sections import Drawing, Region, Section
 from wgrse_hpc.case.shapes import Shape
 from wgrse_hpc.case.slicing import slices_of
@@ -39,6 +39,7 @@ class Builder:
         self._known = {section[:2]: section for section in reversed(self._sections.values())}
         self._painter = Painter(self._material, folder, spec.polarization == "TM")
         self._steps_graded = spec.solver.basis == "analytic"
+        self.odd_shapes: list[str] = []
         self._margin = min(max(spec.waveguide.thickness_nm / 2, 50.0), 250.0)  # around a cell
         self._entries = dict(_layer_entries(spec.device.layers, self.data["device"]["layers"]))
         self.device = Device(
@@ -210,6 +211,7 @@ class Builder:
         if not spec.shapes:
             return layer
         painted = self._painter.shapes(self._entries[id(spec)]["shapes"], f"{place}.shapes")
+        self.odd_shapes += odd_shapes(self._entries[id(spec)]["shapes"], layer.length, place)
         node = self._sliced([(_backdrop(layer) + painted, layer.length)], f"{place}.shapes")
         if isinstance(node, Chain) and all(isinstance(item, Uniform) for item in node.items):
             return with_repeats(node.items)

@@ -3,6 +3,7 @@
 import json
 import re
 import tomllib
+import warnings
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from copy import copy
@@ -17,7 +18,7 @@ from wgrse_hpc import limits
 from wgrse_hpc.case import template
 from wgrse_hpc.case.build import Builder
 from wgrse_hpc.case.changes import with_changes
-from wgrse_hpc.case.expressions import Scope, Value, Variable
+from wgrse_hpc.case.expressions import Scope, Value, Variable, mentions
 from wgrse_hpc.case.scan import scan_of
 from wgrse_hpc.case.schema import Range
 from wgrse_hpc.case.sections import Section
@@ -93,6 +94,7 @@ class Case:
         self._places = builder.places
         self.device = builder.device
         self.beams = builder.beams
+        self.odd_shapes = builder.odd_shapes
         for material in self.device.materials:
             self._check_material(material)
 
@@ -111,7 +113,7 @@ class Case:
 
     def updated(self, changes: Mapping[str, Any]) -> "Case":
         """A copy with values replaced, as in {"solver.tolerance": 1e-9}."""
-        return Case(with_changes(self._data, changes), self._folder)
+        return _changed(self._data, changes, self._folder)
 
     def with_parameters(self, values: Mapping[str, Any]) -> "Case":
         """A copy at other values of some parameters, and without any scan."""
@@ -133,8 +135,32 @@ class Case:
         """Of the numbers in `plain`, by the parameters."""
         return self._expansion.slopes() if self._expansion else {}
 
+    def uses(self, parameter: str) -> bool:
+        aims = (self.optimize.maximize, self.optimize.minimize) if self.optimize else ()
+        texts = (*template.expressions(self._data).values(), *aims)
+        return any(text and mentions(text, parameter) for text in texts)
+
     def at_energies(self, energy_ev: Any) -> "Case":
-        return self.updated({"sweep": {"energy_ev": energy_ev}})
+        """A scan stays a scan."""
+        return self.updated({"sweep.energy_ev": energy_ev})
+
+    def one_device(self) -> "Case":
+        """For work that takes no scan: the device at the values in [parameters], with a warning."""
+        if not self.scan:
+            return self
+        values = ", ".join(f"{name} = {self.parameters[name]:g}" for name in self.scan.values)
+        warnings.warn(
+            f"the scan is left out: this is for {values}, from [parameters]", stacklevel=3
+        )
+        return self.with_parameters({})
+
+    def refuse_scan(self, work: str) -> None:
+        if self.scan:
+            raise WgrseError(
+                f"{work} are of one device, and this is a scan; choose one with `wgrse {work} FILE "
+                "--set sweep.parameters={} --set parameters.NAME=VALUE`, or in Python with "
+                "spectrum.at(...) or case.with_parameters(...)"
+            )
 
     def with_numerical_basis(self) -> "Case":
         settings = {key: value for key, value in self._data["solver"].items() if key != "size"}
@@ -182,6 +208,18 @@ class Case:
             raise WgrseError(f"{self.place_of(material)}: TM light needs eps other than 0")
 
 
+def _changed(data: Mapping[str, Any], changes: Mapping[str, Any], folder: str | Path) -> Case:
+    case = Case(with_changes(data, changes), folder)
+    for path in changes:
+        table, name, *_ = *re.findall(r"[^.\[\]]+", path), "", ""
+        if table.lower() == "parameters" and name and not case.uses(name):
+            others = suggestion(name, filter(case.uses, case.parameters))
+            warnings.warn(f"{path} has no effect, as no expression uses it; {others}", stacklevel=3)
+        elif table.lower() == "parameters" and case.scan and name in case.scan.values:
+            warnings.warn(f"{path} has no effect on the scan; set sweep.{path}", stacklevel=3)
+    return case
+
+
 def load_case(path: str | PathLike[str], changes: Mapping[str, Any] | None = None) -> Case:
     """Read a TOML or JSON file, or "example:NAME". `changes` is as in `Case.updated`."""
     name = str(path)
@@ -190,7 +228,7 @@ def load_case(path: str | PathLike[str], changes: Mapping[str, Any] | None = Non
     text = read_text(file)
     try:
         data = json.loads(text) if file.suffix == ".json" else tomllib.loads(text)
-        return Case(with_changes(data, changes or {}), "." if shipped else file.parent)
+        return _changed(data, changes or {}, "." if shipped else file.parent)
     except tomllib.TOMLDecodeError as error:
         raise WgrseError(f"{name}: not valid TOML: {error}{_syntax_hint(text, error)}") from None
     except RecursionError:

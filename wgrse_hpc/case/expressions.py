@@ -159,6 +159,8 @@ class Scope:
     def _named(self, name: str) -> Any:
         if name == "i" and name not in self.values:
             raise WgrseError("i counts the periods of a repeat, and there is none here")
+        if name not in self.values and name in self._functions:
+            raise WgrseError(f"{name} is a function, and needs its arguments: {name}(...)")
         if name not in self.values:
             hint = (
                 suggestion(name, self.values)

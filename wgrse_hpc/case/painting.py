@@ -17,6 +17,7 @@ from wgrse_hpc.errors import WgrseError
 from wgrse_hpc.materials.models import Material
 
 Entry = dict[str, Any]
+_LARGEST_RADIUS = 100  # in lengths of its layer; a larger one is probably in the wrong unit
 
 
 class Painter:
@@ -97,3 +98,22 @@ class Painter:
                 x, z = (low + start * size, low + end * size), (index * size, (index + 1) * size)
                 yield shapes.rectangle(x, z, mix(pair[0], pair[1], value))
                 start = end
+
+
+def odd_shapes(entries: list[Entry], length: float, place: str) -> Iterator[str]:
+    """Complaints about those that were painted, but hardly as meant."""
+    for index, entry in enumerate(entries if length else []):
+        here = f"{place}.shapes[{index}]"
+        if "center_nm" in entry:
+            radius = float(np.resize(entry["radius_nm"], 2)[1])
+            z = [entry["center_nm"][1] - radius, entry["center_nm"][1] + radius]
+            if radius > _LARGEST_RADIUS * length:
+                yield f"{here} has a radius of {radius:g} nm in a layer of {length:g}; check units"
+        else:
+            polygons = entry.get("polygons_nm") or [entry.get("polygon_nm", [])]
+            z = entry.get("z_nm") or [point[1] for points in polygons for point in points]
+        if z and min(z) < max(z) and (max(z) <= 0 or min(z) >= length):
+            yield (
+                f"{here} lies at z = {min(z):g} to {max(z):g} nm, outside its layer of {length:g} "
+                "nm, and paints nothing; z counts from the start of that layer"
+            )

@@ -126,6 +126,8 @@ class Table(BaseModel):
             name = any_case(str(key))
             if name not in known and name == "polarization":
                 raise UnknownKey(str(key), value, "move it above the file's first [table]")
+            if name.startswith("diameter") and "radius_nm" in known:
+                raise UnknownKey(str(key), value, "unknown key; give half of it as radius_nm")
             if name not in known and name not in twins:
                 hint = suggestion(name, [*known, *twins] if name.endswith("um") else known)
                 raise UnknownKey(str(key), value, f"unknown key; {hint}")

@@ -217,6 +217,16 @@ class Expansion:
         return named or any(mentions(text, "i") for _, text in _texts(own, (), False))
 
 
+def varies_along(layers: list[Any], sections: Mapping[str, Any]) -> bool:
+    """Whether these layers of a repeat change from one period to the next."""
+    own = [layer for layer in layers if "layers" not in layer]
+    ramps = any(
+        isinstance(layer.get(key), dict) for layer in own for key in ("section", "length_nm")
+    )
+    named = [sections.get(name, []) for layer in own for _, name in _section_names(layer)]
+    return ramps or any(mentions(text, "i") for _, text in _texts([own, named], (), False))
+
+
 def _section_names(layer: dict[str, Any]) -> list[tuple[Place, str]]:
     ramp = layer.get("section")
     if isinstance(ramp, dict):

@@ -17,7 +17,7 @@ def add_arguments(parser: options.Parser) -> None:
 
 def run(arguments: options.Arguments) -> int:
     def work(team: Team) -> None:
-        case = inputs.case_on(team, arguments)
+        case = inputs.case_on(team, arguments, inputs.case_in_any_file)
         team.on_root(
             lambda: output.check_output(
                 arguments.output, (".csv", *output.PICTURES), arguments.overwrite

@@ -38,7 +38,7 @@ def _sizes(arguments: options.Arguments, case: Case) -> list[int] | None:
 
 def run(arguments: options.Arguments) -> int:
     def work(team: Team) -> None:
-        case = inputs.case_on(team, arguments)
+        case = inputs.case_on(team, arguments).one_device()
         team.on_root(lambda: study.check_outputs(arguments))
         energies = sorted(set(arguments.energy_ev or [case.middle_energy_ev]))
         sizes = _sizes(arguments, case.at_energies(energies))

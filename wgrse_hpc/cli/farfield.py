@@ -14,7 +14,7 @@ def add_arguments(parser: options.Parser) -> None:
 
 
 def run(arguments: options.Arguments) -> None:
-    case = inputs.case_of(arguments)
+    case = inputs.case_in_any_file(arguments)
     output.check_output(arguments.output, output.PICTURES, arguments.overwrite)
     far = far_field(
         case, inputs.energy_of(arguments, case), mode=arguments.mode, side=arguments.side

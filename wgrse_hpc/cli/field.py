@@ -39,7 +39,7 @@ def add_arguments(parser: options.Parser) -> None:
 
 
 def run(arguments: options.Arguments) -> None:
-    case, path = inputs.case_of(arguments), arguments.output
+    case, path = inputs.case_in_any_file(arguments), arguments.output
     output.check_output(path, (".h5", ".hdf5", *output.PICTURES), arguments.overwrite)
     picture = path.suffix.lower() in output.PICTURES
     field = compute_field(

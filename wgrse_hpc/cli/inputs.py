@@ -24,8 +24,8 @@ def case_of(arguments: Arguments) -> Case:
     return load_case(arguments.case, changes_of(arguments))
 
 
-def case_on(team: Team, arguments: Arguments) -> Case:
-    return read_on_root(team, lambda: case_of(arguments))
+def case_on(team: Team, arguments: Arguments, read: Callable[[Arguments], Case] = case_of) -> Case:
+    return read_on_root(team, lambda: read(arguments))
 
 
 def names_case(name: str) -> bool:

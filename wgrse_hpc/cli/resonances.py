@@ -2,7 +2,6 @@ from dataclasses import asdict
 
 from wgrse_hpc.analysis.resonances import find_resonances
 from wgrse_hpc.cli import inputs, options, output
-from wgrse_hpc.jobs.common_case import read_on_root
 from wgrse_hpc.parallel.team import Team
 
 _COLUMNS = {
@@ -29,7 +28,7 @@ def add_arguments(parser: options.Parser) -> None:
 
 def run(arguments: options.Arguments) -> int:
     def work(team: Team) -> None:
-        case = read_on_root(team, lambda: inputs.case_in_any_file(arguments))
+        case = inputs.case_on(team, arguments, inputs.case_in_any_file)
         found = find_resonances(case, mode=arguments.mode, side=arguments.side, comm=team.comm)
         rows = [asdict(pole) for pole in found if pole.q >= arguments.min_q]
         if team.rank:

@@ -178,7 +178,9 @@ def _outline(
         return np.abs((normal * np.conj(own_normal)).imag) < 1e-4 * np.abs(normal * own_normal)
 
     if "center_nm" in shape:
-        a, b = np.resize(shape["radius_nm"], 2) + 1e-300
+        a, b = np.resize(shape["radius_nm"], 2)
+        if not a * b:
+            return
         offset = at - complex(*shape["center_nm"])
         unit = offset.real / a + 1j * offset.imag / b
         radii: list[tuple[Place, Any]] = [

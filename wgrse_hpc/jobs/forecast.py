@@ -222,5 +222,5 @@ def _does_not_fit(case: Case, expected: Forecast, share: Share, eigensolver: str
 
 def small_job_eigensolver(case: Case) -> str:
     """For work on one rank, as large as the case's dearest point."""
-    top = case.at_energies([float(case.energy_ev.max())])
+    top = case.combination(0).at_energies([float(case.energy_ev.max())])
     return choose_eigensolver(top, forecast(top, top.energy_ev), share_of(ALONE))

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Iterator
-from itertools import pairwise
+from itertools import filterfalse, pairwise
 
 import numpy as np
 
@@ -24,6 +24,8 @@ def warn_of_slips(case: Case) -> None:
         *_wrong_units(case),
         *_painted_wafers(case),
         *_guiding_coatings(case),
+        *_idle_parameters(case),
+        *case.odd_shapes[:1],
     ):
         warnings.warn(slip, stacklevel=3)
 
@@ -46,6 +48,11 @@ def _gain(case: Case) -> Iterator[str]:
                 f"{case.place_of(material)} amplifies, as its k is negative; loss is Im eps > 0, "
                 "or k > 0, and lossless = true drops k"
             )
+
+
+def _idle_parameters(case: Case) -> Iterator[str]:
+    for name in filterfalse(case.uses, case.scan.values if case.scan else ()):
+        yield f"sweep.parameters.{name} has no effect, as no expression uses it"
 
 
 def _painted_wafers(case: Case) -> Iterator[str]:

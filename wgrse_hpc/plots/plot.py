@@ -81,7 +81,7 @@ def plot(
 
 def _of_case(case: Case, kind: str, section: str, energy_ev: float) -> Figure:
     if kind == "device":
-        return device.device(case.at_energies([energy_ev]), energy_ev)
+        return device.device(case.with_parameters({}).at_energies([energy_ev]), energy_ev)
     if kind == "modes":
         return states.profiles(case, section, energy_ev)
     if kind == "states":

@@ -23,7 +23,9 @@ def eigenpairs(
     """The fixed-frequency RSE, Σ (p_n² δ_nm + ω² V_nm) c_m = κ² c_n, of one section."""
 
     def solver(parity: int) -> Callable[[Array], Pairs]:
-        afresh = partial(_dense, eigensolver=eigensolver)
+        def afresh(matrix: Array) -> Pairs:
+            return _dense(matrix, eigensolver)
+
         if along is None:
             return afresh
         return partial(along.solve, (section, parity), basis.energy_ev, afresh=afresh)

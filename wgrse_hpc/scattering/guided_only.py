@@ -1,26 +1,20 @@
 """The paper's guided-mode-only model: an approximation in which nothing radiates."""
 
+from typing import Any
+
 import numpy as np
 
-from wgrse_hpc.basis.protocol import Basis
 from wgrse_hpc.case.geometry import Blend
 from wgrse_hpc.case.sections import Section
-from wgrse_hpc.scattering.continuation import Continuation
-from wgrse_hpc.scattering.frame import Frame, Modes, States
+from wgrse_hpc.scattering.frame import Frame, Modes
 from wgrse_hpc.units import wavenumber
 
 
 class GuidedOnlyFrame(Frame):
     """Each section's whole eigenproblem is solved, and then only its guided modes are kept."""
 
-    def __init__(
-        self,
-        basis: Basis,
-        eigensolver: str,
-        states: States | None = None,
-        along: Continuation | None = None,
-    ) -> None:
-        super().__init__(basis, eigensolver, states, along)
+    def __init__(self, *arguments: Any) -> None:
+        super().__init__(*arguments)
         self.p = self.p[: self.ports].real + 0j
 
     def _modes(self, section: Section | Blend) -> Modes:

@@ -23,7 +23,8 @@ _MOST_PROJECTED = 1024
 
 def measure(case: Case, ranks: Sequence[int], sizes: Sequence[int]) -> Iterator[Row]:
     """Strong scaling, weak scaling, the projection, and the time of one point against size."""
-    sized = [analytic_case(case.at_energies([case.middle_energy_ev]), size) for size in sizes]
+    one = case.combination(0)
+    sized = [analytic_case(one.at_energies([case.middle_energy_ev]), size) for size in sizes]
     for variant in (case, *sized):
         check_case(variant)
     counts = sorted({1, *ranks})
@@ -31,7 +32,7 @@ def measure(case: Case, ranks: Sequence[int], sizes: Sequence[int]) -> Iterator[
     yield from _series("strong", strong)
     # Interpolation shares work between points, so weak scaling is defined for direct solves.
     some = case.energy_ev[:: -(-len(case.energy_ev) // _WEAK_POINTS)]
-    direct = case.updated({"solver.interpolate": False})
+    direct = one.updated({"solver.interpolate": False})
     yield from _series("weak", [_run(direct.at_energies(np.tile(some, n)), n) for n in counts])
     yield from _projected(case, strong)
     yield from (_row("size", _run(variant, 1)) for variant in sized)
