@@ -7,11 +7,16 @@ import pytest
 import tomlkit
 from commands import wgrse
 from devices import differences, span
+from hypothesis import given
+from hypothesis import strategies as st
 
 from wgrse_hpc import Case, load_spectrum, solve
 from wgrse_hpc.accuracy.model import Model
 from wgrse_hpc.accuracy.refinement import first_resolution
+from wgrse_hpc.interpolation.periods import periods_of
+from wgrse_hpc.interpolation.segments import open_sides
 from wgrse_hpc.interpolation.task import planned
+from wgrse_hpc.scattering.tree import with_leads
 
 OXIDE, CORE = {"n": 1.444}, {"n": 2.85}
 BUMP = {"from": "none", "to": "cut", "profile": "bump"}
@@ -69,6 +74,16 @@ def test_few_solves_give_the_spectrum_with_an_honest_estimate(name):
     assert spectrum.error.max() <= 1e-4
     for found, where in ((spectrum, rows), (solve(some), [0, 1])):
         assert np.all(differences(found.S[where], truth.S) <= found.error[where] + truth.error)
+
+
+@given(st.floats(100, 300), st.floats(100, 300), st.booleans())
+def test_periods_make_up_the_device_between_its_leads(tooth, gap, chirped):
+    layers = teeth(BUMP | {"profile": "linear"}, tooth, {"from": gap, "to": gap + 9 * chirped})
+    changes = {"device.layers[0].layers": layers[::-1], "device.right": "cut"}
+    device = grating("depth", 2).updated(changes).device
+    periods = periods_of(with_leads(device, device.body), device.left)
+    assert sum(period.length for period in periods) == pytest.approx(device.body.length, abs=1e-7)
+    assert open_sides(periods[0]) == (False, True) and open_sides(periods[-1]) == (True, False)
 
 
 def test_tight_tolerance_is_met_at_one_wavelength():

@@ -43,7 +43,7 @@ def periods_of(run: list[Part], reference: Section) -> list[Part] | None:
     margins[[_is_open_end(group, reference) for group in groups]] = 0
     # What each gap gives to the scatterer before it and to that after it, as [gap, side].
     given = np.column_stack([[0, *margins], [*margins, 0]])
-    given *= np.minimum(1, (gaps + _NO_GAP_NM) / (given.sum(axis=1) + 1e-300))[:, None]
+    given *= np.minimum(1, gaps / (given.sum(axis=1) + 1e-300))[:, None]
     rests = (gaps - given.sum(axis=1)).round(10)  # rounding keeps a symmetry exact
     rows: list[list[Part]] = []
     for index, rest in enumerate(rests.tolist()):

@@ -53,10 +53,10 @@ class SegmentedDevice:
         """Nominal, for `s_matrix`."""
         return self.sample_seconds + 0.4 * self.stars * cost.star_seconds(self.model.order)
 
-    @property
-    def saves_solves(self) -> bool:
-        """Whether its series pay at a single energy, with the search for their nodes."""
-        return bool(self.series) and self.direct_seconds + self.sample_seconds < self.model.seconds
+    def saves_solves(self, points: float) -> bool:
+        """Whether its series pay at so many energies, with the search for their nodes."""
+        each = self.direct_seconds + self.sample_seconds / points
+        return bool(self.series) and each < self.model.seconds
 
     def resolve_series(self, team: Team, most_bytes: float) -> bool:
         """Adds nodes until they suffice at both ends of the model's range of energies.

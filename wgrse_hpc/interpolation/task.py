@@ -149,7 +149,7 @@ def planned(model: Model, points: float) -> Surrogate | SegmentedDevice | None:
     surrogate = Surrogate(device) if dense else None
     if surrogate and points > 1.5 * surrogate.nodes and surrogate.bytes <= MOST_BYTES:
         return surrogate
-    return device if device.saves_solves else None
+    return device if device.saves_solves(points) else None
 
 
 def sampler(model: Model, points: float, team: Team) -> tuple[refinement.Sampler, bool]:
@@ -158,7 +158,7 @@ def sampler(model: Model, points: float, team: Team) -> tuple[refinement.Sampler
     if isinstance(way, Surrogate) and way.fit(team):
         return partial(way.s_matrices, team=team), False
     device = way.device if isinstance(way, Surrogate) else way
-    in_series = device and device.saves_solves and device.resolve_series(team, MOST_BYTES)
+    in_series = device and device.saves_solves(points) and device.resolve_series(team, MOST_BYTES)
 
     def solved(energy_ev: float, team: Team) -> Array:
         if device and in_series:
