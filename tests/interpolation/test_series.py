@@ -86,6 +86,12 @@ def test_periods_make_up_the_device_between_its_leads(tooth, gap, chirped):
     assert open_sides(periods[0]) == (False, True) and open_sides(periods[-1]) == (True, False)
 
 
+def test_hole_that_a_lead_crowds_leaves_the_others_their_series():
+    case = grating("radius", 60).updated({"device.right": "cut"})
+    way = planned(Model(case, case.energy_ev, first_resolution(case), "lapack"), 60)
+    assert len(way.device.series[0].members) == 47
+
+
 def test_tight_tolerance_is_met_at_one_wavelength():
     case = grating("depth", 2).at_energies([0.8]).updated({"solver.tolerance": 1e-7})
     found, truth = solve(case), solve(case.updated({"solver.interpolate": False}))

@@ -8,7 +8,7 @@ from bisect import bisect
 from collections import defaultdict
 from collections.abc import Hashable, Iterator, Sequence
 from functools import reduce
-from itertools import islice, product
+from itertools import compress, islice, product
 from typing import NamedTuple
 
 import numpy as np
@@ -157,9 +157,24 @@ def _rebuilt(segment: Segment, numbers: Array) -> Segment:
 
 
 def _series(members: list[Segment], level: int) -> Series | None:
+    """Of them all; or else without the odd ones, such as a period that a lead cuts short."""
     cells = any(isinstance(item, Cell) for item in members[0].body.items)
     rounding = CELL_ROUNDING_NM if cells else _ROUNDING
+    nodes = (_FIRST_NODES_WITH_CELLS if cells else _FIRST_NODES) + level
     table = np.array([[number for number, _ in _numbers(member)] for member in members])
+    if found := _on_axes(members, table, rounding, nodes):
+        return found
+    widest = np.argmax(np.ptp(np.quantile(table, [0.25, 0.75], axis=0), axis=0))
+    low, high = table[np.argsort(table[:, widest])[[len(table) // 4, 3 * len(table) // 4]]]
+    if high[widest] == low[widest]:
+        return None
+    along = (table[:, widest] - low[widest]) / (high - low)[widest]
+    typical = np.abs(table - low - np.outer(along, high - low)).max(axis=1) <= rounding
+    return _on_axes(list(compress(members, typical)), table[typical], rounding, nodes)
+
+
+def _on_axes(members: list[Segment], table: Array, rounding: float, nodes: int) -> Series | None:
+    """`table` holds their numbers, [member, number]."""
     middle, half = (table.max(axis=0) + table.min(axis=0)) / 2, np.ptp(table, axis=0) / 2
     rest, spans, positions = table - middle, list[Array](), []
     while np.abs(rest).max() > rounding:
@@ -175,5 +190,5 @@ def _series(members: list[Segment], level: int) -> Series | None:
     # Edges that move apart from each other might cross at a node.
     if not spans or sum(span[edges].any() for span in spans) > 1:
         return None
-    counts = ((_FIRST_NODES_WITH_CELLS if cells else _FIRST_NODES) + level,) * len(spans)
+    counts = (nodes,) * len(spans)
     return Series(members, middle, np.array(spans), np.transpose(positions), counts)
