@@ -86,6 +86,14 @@ def test_resonances_as_json():
     assert (round(pole["energy_ev"], 7), round(pole["q"])) == (1.2456678, 4711)
 
 
+def test_small_run_loads_no_library_that_it_does_not_need():
+    words = ("run", "example:hole", "--set", "sweep.energy_ev=[3]", "-o", "out.h5")
+    loaded = wgrse(*words, env={"PYTHONPROFILEIMPORTTIME": "1"}).stderr
+    assert "scipy.linalg" in loaded
+    for library in ("scipy.optimize", "scipy.special", "matplotlib", "gdstk", "refractiveindex"):
+        assert f" {library}\n" not in loaded
+
+
 def test_public_names_are_kept():
     released = """AccuracyWarning Case FarField Field GuidedModes Resonance Spectrum WgrseError
         __version__ compute_field export far_field find_resonances guided_modes load_case

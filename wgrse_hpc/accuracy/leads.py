@@ -1,12 +1,12 @@
 """Which modes the leads guide over a sweep."""
 
-from functools import lru_cache
+from functools import lru_cache, partial
 from itertools import pairwise
 
 import numpy as np
-from scipy.optimize import brentq
 
 from wgrse_hpc.basis.ports import Ports, ports_of
+from wgrse_hpc.bracketing import root_between
 from wgrse_hpc.case.case import Case
 from wgrse_hpc.case.sections import Section
 from wgrse_hpc.units import Array
@@ -62,7 +62,7 @@ def _cutoffs(section: Section, polarization: str, probes: tuple[float, ...]) -> 
 
     found = [Ports(section, energy, polarization) for energy in probes]
     return [
-        brentq(excess, *span, args=(mode, a.countable and b.countable), xtol=1e-16, maxiter=200)
+        root_between(partial(excess, mode=mode, smooth=a.countable and b.countable), *span, 5e-17)
         for span, (a, b) in zip(pairwise(probes), pairwise(found))
         for mode in range(*sorted((a.count, b.count)))
     ]

@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import legendre
-from scipy.special import legendre_p_all, roots_legendre
 
 from wgrse_hpc.units import Array
 
@@ -38,12 +37,12 @@ def shapes(degree: int) -> Shapes:
 
 @lru_cache(maxsize=128)
 def gauss(count: int) -> tuple[Array, Array]:
-    return roots_legendre(count)
+    return legendre.leggauss(count)
 
 
 def polynomials(t: Array, degree: int) -> Array:
     """Legendre's, as [t, degree]."""
-    return legendre_p_all(degree, t)[0].T
+    return legendre.legvander(t, degree)
 
 
 def uniform_pencil(

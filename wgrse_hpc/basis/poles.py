@@ -5,25 +5,29 @@ With q = α cosh θ and k = α sinh θ, the secular equation is i α cosh θ - �
 
 import math
 import warnings
+from functools import partial
 
 import numpy as np
-from scipy.optimize import brentq, newton
 
+from wgrse_hpc.bracketing import root_between
 from wgrse_hpc.units import Array
 
 
 def guided_poles(alpha: float) -> tuple[Array, Array]:
     """The order n and the outer wavenumber k, each [state], of the guided states."""
     orders = np.arange(math.ceil(2 * alpha / math.pi))
-    angles = [
-        brentq(lambda t, n=n: alpha * math.cos(t) - t - n * math.pi / 2, 0, math.pi / 2, xtol=1e-17)
-        for n in orders
-    ]
+
+    def mismatch(angle: float, order: int) -> float:
+        return alpha * math.cos(angle) - angle - order * math.pi / 2
+
+    angles = [root_between(partial(mismatch, order=n), 0, math.pi / 2, 5e-18) for n in orders]
     return orders, 1j * alpha * np.sin(angles)
 
 
 def fabry_perot_poles(alpha: float, count: int) -> tuple[Array, Array]:
     """The same for the lowest `count` Fabry-Perot states on the physical sheet."""
+    from scipy.optimize import newton  # slow to load, and most runs do without
+
     orders = math.ceil(2 * alpha / math.pi) + np.arange(count + 24)
     target = orders * np.pi / 2
     theta = np.full(len(orders), 1 - 0.5j)

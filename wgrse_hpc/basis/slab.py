@@ -5,8 +5,8 @@ from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
-from scipy.optimize import brentq
 
+from wgrse_hpc.bracketing import root_between
 from wgrse_hpc.units import Array
 
 # Below this decay constant (over k0), n_eff equals the cladding's index in double precision.
@@ -44,7 +44,7 @@ class Slab:
         return np.array([self._root(m, _WEAKEST_DECAY, steepest) for m in range(self.count)])
 
     def _root(self, turns: int, low: float, high: float) -> float:
-        return brentq(lambda decay: self._turns(decay) - turns, low, high, xtol=1e-17)
+        return root_between(lambda decay: self._turns(decay) - turns, low, high, 5e-18)
 
     def _with_plasmons(self) -> Array:
         """The angle may now turn back, where a mode's power flows against its phase. Such modes

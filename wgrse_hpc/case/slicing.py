@@ -8,9 +8,9 @@ from functools import lru_cache
 from itertools import pairwise
 
 import numpy as np
-from scipy.optimize import brentq, minimize_scalar
 
 from wgrse_hpc import limits
+from wgrse_hpc.bracketing import root_between
 from wgrse_hpc.case.cells import Curve, Medium, Slice, moved
 from wgrse_hpc.case.shapes import DECIMALS, Shape
 from wgrse_hpc.errors import WgrseError
@@ -162,12 +162,14 @@ def _meeting(lower: Curve, upper: Curve, z: np.ndarray, gaps: np.ndarray) -> flo
         and (lower.kind, upper.kind) != ("line", "line")
         and depth < 0.1 * gaps.max()
     ):
+        from scipy.optimize import minimize_scalar  # slow to load, and most runs do without
+
         span = z[max(least - 1, 0)], z[min(least + 1, len(z) - 1)]
         best = minimize_scalar(gap, bounds=span, method="bounded", options={"xatol": 1e-9})
         if best.fun < depth - _TOUCH_NM or 0 < least < len(z) - 1:
             narrowest, depth = float(best.x), best.fun
     if depth < -_TOUCH_NM and gaps.max() > 0:
-        narrowest = brentq(gap, widest, narrowest, xtol=1e-13)
+        narrowest = root_between(gap, widest, narrowest, 5e-14)
     elif depth > _TOUCH_NM:
         return None
     return narrowest if z[0] + _THINNEST_NM < narrowest < z[-1] - _THINNEST_NM else None
