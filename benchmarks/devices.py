@@ -82,7 +82,7 @@ def gratings() -> Iterator[Finding]:
 def start_up() -> Iterator[Finding]:
     libraries = "import numpy, scipy.linalg, h5py, pydantic"
     ours = run(reference("hole_3eV")[0], tries=7).seconds
-    yield Finding("One point of a small case: seconds", ours, at_most=0.9)
+    yield Finding("One point of a small case: seconds", ours, at_most=0.7)
     yield Finding(
         "Loading numpy, SciPy, h5py and pydantic alone",
         best_seconds(lambda: python("-c", libraries), 7),

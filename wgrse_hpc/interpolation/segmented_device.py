@@ -1,7 +1,7 @@
 """A device as segments: which of them are solved, and how the others follow from those."""
 
 from collections.abc import Callable, Sequence
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -36,7 +36,7 @@ class SegmentedDevice:
     def sample_bytes(self) -> int:
         return int(16 * self.model.order**2 * (3 * self._fill * len(self.solved) + 2))
 
-    @property
+    @cached_property
     def stars(self) -> int:
         return cost.work_of([self.root], self.model.reference).stars
 

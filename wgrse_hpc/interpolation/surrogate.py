@@ -22,7 +22,7 @@ from wgrse_hpc.scattering.star_kernel import LANES
 from wgrse_hpc.timing import phase
 from wgrse_hpc.units import Array, wavenumber
 
-_TRIED = 8  # nodes at which the reduced space is sought
+_MANY_STARS = 100
 _MOST_NODES = 48
 _BATCH_ENTRIES = 2**16  # in one batched matrix, so that a star product stays in the cache
 
@@ -34,6 +34,8 @@ class Surrogate:
         index = model.case.device.largest_index(model.high)
         phase_range = wavenumber(model.high - model.low) * index * device.longest
         self.nodes = _node_count(phase_range, _cutoff_rate(model), device.target)
+        # The nodes at which the reduced space is sought; many joints show enough waves at fewer.
+        self._tried = LANES * (1 if device.stars > _MANY_STARS else 2)
         self._panels: list[list[chebyshev.Panel]] = []
         self.rank = 0
 
@@ -44,7 +46,7 @@ class Surrogate:
     @property
     def fit_seconds(self) -> float:
         """Nominal: the nodes, and the search for the reduced space."""
-        searching = _TRIED * self.device.stars * cost.star_seconds(self._model.order)
+        searching = self._tried * self.device.stars * cost.star_seconds(self._model.order)
         return self.nodes * self.device.sample_seconds + searching
 
     @phase("interpolate")
@@ -87,7 +89,7 @@ class Surrogate:
         model, device = self._model, self.device
         if model.case.solver.guided_only:
             return np.eye(len(samples[0][0]), dtype=complex)
-        tried = [samples[index] for index in np.linspace(0, len(samples) - 1, _TRIED).astype(int)]
+        tried = [samples[i] for i in np.linspace(0, len(samples) - 1, self._tried).astype(int)]
         blocks = [series.stacked(each) for each in zip(*map(device.blocks, tried))]
         vectors = np.array([sample[-2] for sample in tried])
         exact, waves = reduction.waves(device.root, device.block_of(blocks), vectors)

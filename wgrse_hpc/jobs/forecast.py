@@ -88,8 +88,10 @@ def forecast(case: Case, energies: Array, missing: Array | None = None) -> Forec
     tasks = [task for task in tasks if missing is None or missing[task].any()]
     probes = np.unique(np.linspace(energies.min(), energies.max(), 4))
     refinements = [_models(case, [energy]) for energy in probes]
-    single = [sum(_interval_cost(model, 1)[0] for model in models) for models in refinements]
-    seconds = np.interp([energies[task[0]] for task in tasks], probes, single)
+    seconds = np.zeros(len(tasks))
+    if any(len(task) == 1 for task in tasks):
+        single = [sum(_interval_cost(model, 1)[0] for model in models) for models in refinements]
+        seconds = np.interp([energies[task[0]] for task in tasks], probes, single)
     interval_bytes, width = (
         0.0,
         refinements[-1][0].work.sections + len(case.device.cells) - family_of(case).eigenproblems,

@@ -67,9 +67,11 @@ def newton(matrix: Array, vectors: Array) -> Pairs | None:
     noise = _RESIDUAL * float(np.linalg.norm(matrix))
     settled, before = False, np.inf
     for _ in range(_MOST_STEPS + 1):
-        vectors = vectors / np.linalg.norm(vectors, axis=0)
+        conjugate = vectors.conj()
+        scales = np.einsum("ij,ij->j", conjugate, vectors).real ** -0.5
+        vectors = vectors * scales
         residuals = matrix @ vectors
-        values = np.einsum("ij,ij->j", vectors.conj(), residuals)
+        values = np.einsum("ij,ij->j", conjugate, residuals) * scales
         residuals -= vectors * values
         largest = np.abs(residuals.view(float)).max()
         if settled and largest < noise:
