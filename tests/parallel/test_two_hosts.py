@@ -110,9 +110,11 @@ while (number := queue.next()) < 30:
         ctypes.PyDLL(None).system(b"timeout 20 sh -c 'until [ -e rest ]; do sleep 0.05; done'")
 open("rest", "w").close()
 queue.free()
-print(len(taken))
+counts = Team.world().allgather(len(taken))
+if Team.world().rank == 0:  # the launcher may run two ranks' lines together
+    print(*counts)
 """
-    assert set(on_two_hosts(hosts, 2, "-c", script, python=python).stdout.split()) == {"1", "29"}
+    assert on_two_hosts(hosts, 2, "-c", script, python=python).stdout.split() == ["1", "29"]
 
 
 @pytest.mark.parametrize(
