@@ -5,6 +5,7 @@
  * Arguments are contiguous complex arrays [frequency, row, column].
  */
 
+#include <stdint.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -55,12 +56,15 @@ static void mirror_lower(matrix m) {
         for (long j = 0; j < i; j++) AT(m, j, i) = AT(m, i, j);
 }
 
-/* Gives the matrices one allocation, which is returned. */
-static entry *allocate(matrix **all, int count) {
+/* Gives the matrices one allocation, which is returned. It is aligned by hand: glibc does not
+ * reuse what aligned_alloc has freed, so a long run would grow by hundreds of MB. */
+static void *allocate(matrix **all, int count) {
     long size = 1;
     for (int i = 0; i < count; i++) size += all[i]->rows * all[i]->columns;
-    entry *memory = aligned_alloc(sizeof(entry), size * sizeof(entry)), *next = memory;
-    for (int i = 0; memory && i < count; i++) {
+    char *memory = malloc(size * sizeof(entry));
+    if (!memory) return 0;
+    entry *next = (entry *)(memory + -(uintptr_t)memory % sizeof(entry));
+    for (int i = 0; i < count; i++) {
         all[i]->at = next;
         next += all[i]->rows * all[i]->columns;
     }
@@ -194,7 +198,7 @@ int star(long count, long left, long n, long right, const double *const first[3]
     long a = even(left), m = even(n), b = even(right);
     matrix back = {0, m, m}, forth = back, lower = {0, m + a + b, m}, upper = lower;
     matrix on_left = {0, a, a}, through = {0, b, a}, on_right = {0, b, b};
-    entry *memory = allocate(
+    void *memory = allocate(
         (matrix *[]){&back, &forth, &lower, &upper, &on_left, &through, &on_right}, 7);
     if (!memory) return 0;
     matrix returning = rows_of(lower, m, a), leave = rows_of(lower, m + a, b);
@@ -270,7 +274,7 @@ int symmetric_power(long count, long n, long copies, const double *const piece[2
     long m = even(n);
     matrix r = {0, m, m}, t = r, period[2] = {r, r}, halves[2] = {r, r};
     matrix lower = {0, 3 * m, m}, upper = {0, 2 * m, m};
-    entry *memory = allocate(
+    void *memory = allocate(
         (matrix *[]){&r, &t, period, period + 1, halves, halves + 1, &lower, &upper}, 8);
     if (!memory) return 0;
     int bits = 0;
