@@ -23,7 +23,7 @@ from wgrse_hpc.units import Array
 
 FORMAT_VERSION = 2  # only a scan needs it: version 1 would take its rows for one spectrum
 _METADATA_BYTES = 2**16
-_SYNC_SHARE = 0.02  # of a rank's time, at most, goes to waiting for the disk
+_SYNC_SHARE = 0.01  # of a rank's time, at most, goes to waiting for the disk
 
 
 @cache
@@ -127,7 +127,7 @@ class Writer:
 
     def __init__(self, path: Path, comm: Any = None) -> None:
         self._path, self._parallel = path, comm is not None
-        self._unmarked: list[slice] = []
+        self._unmarked: list[tuple[int, int]] = []  # first row and count
         self._next_sync = 0.0
         with self._reporting():
             self._file = _open_on_all_ranks(path, comm) if comm else _open(path, "r+")
@@ -144,10 +144,10 @@ class Writer:
         spans = np.split(order, np.flatnonzero(np.diff(rows.at[order]) != 1) + 1)
         with self._reporting():
             for piece in (s[i : i + longest] for s in spans for i in range(0, len(s), longest)):
-                place = slice(rows.at[piece[0]], rows.at[piece[-1]] + 1)
+                first = int(rows.at[piece[0]])
                 for name, column in rows.columns.items():
-                    self._data[name][place] = column[piece]
-                self._unmarked.append(place)
+                    self._put(name, first, column[piece])
+                self._unmarked.append((first, len(piece)))
         if time.monotonic() >= self._next_sync:
             self.mark_done()
 
@@ -157,10 +157,17 @@ class Writer:
             return
         with self._reporting():
             waited = self._sync()
-            for place in self._unmarked:
-                self._data["done"][place] = np.ones(place.stop - place.start, np.int8)
+            for first, count in self._unmarked:
+                self._put("done", first, np.ones(count, np.int8))
             waited += self._sync()
         self._unmarked, self._next_sync = [], time.monotonic() + waited / _SYNC_SHARE
+
+    def _put(self, name: str, first: int, values: Array) -> None:
+        """h5py's slicing would take several percent of a quick task's time."""
+        data, shape = self._data[name].id, values.shape
+        place = data.get_space()
+        place.select_hyperslab((first, *[0] * (len(shape) - 1)), shape)
+        data.write(_h5py().h5s.create_simple(shape), place, np.ascontiguousarray(values))
 
     def _sync(self) -> float:
         """Returns the seconds that it took."""
