@@ -65,8 +65,8 @@ def grating(name, points):
 
 @pytest.mark.parametrize("name", GRATINGS)
 def test_few_solves_give_the_spectrum_with_an_honest_estimate(name):
-    case, rows = grating(name, 60), [7, 41]
-    way = planned(Model(case, case.energy_ev, first_resolution(case), "lapack"), 60)
+    case, rows = grating(name, 200), [23, 137]
+    way = planned(Model(case, case.energy_ev, first_resolution(case), "lapack"), 200)
     assert len(way.device.solved) < 0.6 * GRATINGS[name][1]
     spectrum = solve(case)
     some = case.at_energies(spectrum.energy_ev[rows])
@@ -98,7 +98,7 @@ def test_tight_tolerance_is_met_at_one_wavelength():
     assert differences(found.S, truth.S) < 1e-8
 
 
-@pytest.mark.parametrize("sweep", [[1550], span(1540, 1560, 60)])
+@pytest.mark.parametrize("sweep", [[1550], span(1540, 1560, 200)])
 def test_ranks_share_a_series(sweep):
     case = grating("chirp", 2).updated({"sweep.wavelength_nm": sweep})
     Path("grating.toml").write_text(tomlkit.dumps(case.to_dict()))

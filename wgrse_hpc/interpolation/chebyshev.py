@@ -19,6 +19,11 @@ def nodes(low: float, high: float, count: int) -> Array:
     return np.clip((low + high) / 2 + (high - low) / 2 * chebyshev.chebpts2(count), low, high)
 
 
+def to_coefficients(count: int) -> Array:
+    """[degree, node], for values at so many nodes."""
+    return np.linalg.inv(chebyshev.chebvander(chebyshev.chebpts2(count), count - 1))
+
+
 class Panel(NamedTuple):
     low: float
     high: float

@@ -17,6 +17,7 @@ from numpy.polynomial import chebyshev
 from wgrse_hpc.case.cells import Cell, Curve, Slice
 from wgrse_hpc.case.geometry import Chain, Uniform
 from wgrse_hpc.case.sections import Section
+from wgrse_hpc.interpolation.chebyshev import to_coefficients
 from wgrse_hpc.materials.models import Material, Mixture
 from wgrse_hpc.scattering.blocks import Block
 from wgrse_hpc.scattering.tree import Part, Segment
@@ -48,7 +49,7 @@ class Series(NamedTuple):
     def weights(self) -> Array:
         """As [member, node]."""
         axes = (
-            chebyshev.chebvander(own, count - 1) @ _to_coefficients(count)
+            chebyshev.chebvander(own, count - 1) @ to_coefficients(count)
             for own, count in zip(self.positions.T, self.counts)
         )
         return reduce(lambda a, b: (a[:, :, None] * b[:, None]).reshape(len(a), -1), axes)
@@ -62,7 +63,7 @@ class Series(NamedTuple):
         count = self.counts[axis]
         last = chebyshev.chebvander(chebyshev.chebpts2(count), count - 1)[:, -2:]
         grid = matrices.reshape(*self.counts, -1)
-        added = np.tensordot(last @ _to_coefficients(count)[-2:], grid, (1, axis))
+        added = np.tensordot(last @ to_coefficients(count)[-2:], grid, (1, axis))
         return np.moveaxis(added, 0, axis).reshape(matrices.shape)
 
 
@@ -97,10 +98,6 @@ def stacked(blocks: Sequence[Block]) -> Block:
         for target, matrix in zip(found[-1], matrices):
             target[..., : matrix.shape[-2], : matrix.shape[-1]] = matrix
     return Block(*found)
-
-
-def _to_coefficients(count: int) -> Array:
-    return np.linalg.inv(chebyshev.chebvander(chebyshev.chebpts2(count), count - 1))
 
 
 def _form(item: Part, walls: Sequence[float]) -> Hashable:

@@ -1,12 +1,14 @@
 """A long device over one interval: its segments interpolated, and joined anew at each point."""
 
 import math
+from collections.abc import Callable
+from functools import cache
 
 import numpy as np
 
 from wgrse_hpc.accuracy import cost, leads
 from wgrse_hpc.accuracy.model import Model
-from wgrse_hpc.interpolation import chebyshev, reduction, series
+from wgrse_hpc.interpolation import chebyshev, reduction, series, stretches
 from wgrse_hpc.interpolation.segmented_device import (
     MOST_BYTES,
     NOISE,
@@ -16,19 +18,25 @@ from wgrse_hpc.interpolation.segmented_device import (
 )
 from wgrse_hpc.interpolation.segments import open_sides
 from wgrse_hpc.parallel.team import Arrays, Team
-from wgrse_hpc.scattering.blocks import Block
+from wgrse_hpc.scattering.blocks import Block, full_matrix
 from wgrse_hpc.scattering.frame import orthonormal
 from wgrse_hpc.scattering.star_kernel import LANES
+from wgrse_hpc.scattering.tree import Part
 from wgrse_hpc.timing import phase
 from wgrse_hpc.units import Array, wavenumber
 
 _MANY_STARS = 100
 _MOST_NODES = 48
 _BATCH_ENTRIES = 2**16  # in one batched matrix, so that a star product stays in the cache
+_BATCH_BYTES = 15e6
+_MOST_PIECES_KEPT = 60  # while the waves between them are found
+_USUAL_STRETCH = 30  # segments
 
 
 class Surrogate:
-    def __init__(self, device: SegmentedDevice) -> None:
+    """For S at about so many `samples`."""
+
+    def __init__(self, device: SegmentedDevice, samples: float) -> None:
         self.device, self._model = device, device.model
         model = device.model
         index = model.case.device.largest_index(model.high)
@@ -38,16 +46,33 @@ class Surrogate:
         self._tried = LANES * (1 if device.stars > _MANY_STARS else 2)
         self._panels: list[list[chebyshev.Panel]] = []
         self.rank = 0
+        self._root: Part = device.root
+        self._stretches: stretches.Panels = {}
+        # Each level has more, so that two levels do not share an error.
+        self._stretch_nodes = LANES * (math.ceil(self.nodes / 2) + model.resolution.level)
+        pays = samples > 3 * self._stretch_nodes
+        self._in_rows = pays * sum(len(row.items) for row in stretches.long_rows(device.root))
 
     @property
     def bytes(self) -> int:
         return self.nodes * self.device.sample_bytes
 
     @property
-    def fit_seconds(self) -> float:
-        """Nominal: the nodes, and the search for the reduced space."""
-        searching = self._tried * self.device.stars * cost.star_seconds(self._model.order)
-        return self.nodes * self.device.sample_seconds + searching
+    def peak_bytes(self) -> float:
+        """Nominal: the samples, and either the search for the reduced space or the joins."""
+        matrix, pieces = 16 * self._model.order**2, self.device.stars + len(self.device.solved)
+        searching = 2 * self._tried * min(pieces, _MOST_PIECES_KEPT) * matrix
+        stretched = self._in_rows / _USUAL_STRETCH * self._stretch_nodes * matrix / 2
+        joining = _BATCH_BYTES + min(stretched, stretches.MOST_BYTES)
+        return 1.8 * self.bytes + max(searching, joining)
+
+    def seconds(self, samples: float) -> float:
+        """Nominal: the nodes, the search for the reduced space, and the joins."""
+        order, stars, in_rows = self._model.order, self.device.stars, self._in_rows
+        searching = self._tried * stars * cost.star_seconds(order)
+        joins = samples * (stars - in_rows + in_rows / _USUAL_STRETCH)
+        joining = 0.15 * (joins + in_rows * self._stretch_nodes) * cost.star_seconds(order / 2)
+        return self.nodes * self.device.sample_seconds + searching + joining
 
     @phase("interpolate")
     def fit(self, team: Team) -> bool:
@@ -66,6 +91,8 @@ class Surrogate:
             ]
             tail = max(panel.tail for panels in self._panels for panel in panels)
             if team.from_root(tail <= max(30 * device.target, NOISE)):
+                if self._in_rows:
+                    self._fit_stretches(team)
                 return True
             self.nodes = math.ceil(1.6 * self.nodes)
         return False
@@ -75,14 +102,35 @@ class Surrogate:
 
         @phase("interpolate")
         def batch(some: Array) -> Arrays:
-            values = iter(chebyshev.all_at([p for panels in self._panels for p in panels], some))
-            blocks = [block_from([next(values) for _ in panels]) for panels in self._panels]
-            return [self.device.joined(blocks)]
+            return [full_matrix(reduction.joined(self._root, self._block_of(some)))]
 
         entries = _BATCH_ENTRIES // (2 if self.device.series else 1)
         size = LANES * max(entries // self.rank**2 // LANES, 1)
         batches = [energies[start : start + size] for start in range(0, len(energies), size)]
         return np.concatenate([result[0] for result in team.map(batch, batches)])
+
+    def _block_of(self, energies: Array) -> Callable[[Part], Block]:
+        """Of any segment or stretch, at these energies."""
+
+        @cache
+        def of_segments() -> Callable[[Part], Block]:
+            values = iter(chebyshev.all_at([p for each in self._panels for p in each], energies))
+            return self.device.block_of(
+                [block_from([next(values) for _ in each]) for each in self._panels]
+            )
+
+        def block_of(part: Part) -> Block:
+            if part in self._stretches:
+                return Block(*chebyshev.all_at(self._stretches[part], energies))
+            return of_segments()(part)
+
+        return block_of
+
+    def _fit_stretches(self, team: Team) -> None:
+        energies = chebyshev.nodes(self._model.low, self._model.high, self._stretch_nodes)
+        self._root, self._stretches = stretches.stretched(
+            self._root, self._block_of(energies), energies, self.device.target, team
+        )
 
     def _space(self, samples: list[Arrays]) -> Array:
         """As few fixed functions as reproduce S at the nodes that are tried."""

@@ -146,7 +146,8 @@ def planned(model: Model, points: float) -> Surrogate | SegmentedDevice | None:
     device = _segmented(model) if dense or varied else None
     if device is None:
         return None
-    surrogate = Surrogate(device) if dense else None
+    samples = min(points, 2 * panel_count(model) * chebyshev.PANEL_NODES)
+    surrogate = Surrogate(device, samples) if dense else None
     if surrogate and points > 1.5 * surrogate.nodes and surrogate.bytes <= MOST_BYTES:
         return surrogate
     return device if device.saves_solves(points) else None

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from wgrse_hpc.accuracy import cost, leads
+from wgrse_hpc.accuracy import leads
 from wgrse_hpc.accuracy.model import Model
 from wgrse_hpc.accuracy.refinement import first_resolution
 from wgrse_hpc.basis.families import family_of
@@ -29,7 +29,6 @@ _DATABASE_BYTES = 38e6  # refractiveindex.info's catalogue
 _ELEMENT_BYTES = 1.5e5
 _VARIANT_COST = 0.4  # of a solve, once the eigenproblems are shared
 _VARIANT_BYTES = 3e4
-_BATCH_BYTES = 15e6  # of the batched star products
 _ROW_COPIES = 6  # of a task's S, while two levels are compared
 _EIGEN_ARRAYS = {"lapack": 2.1, "slepc": 7.1}
 _THREADED_ORDER = 400  # below this, BLAS threads only slow a rank down
@@ -184,9 +183,7 @@ def _interval_cost(model: Model, points: int) -> tuple[float, float]:
     if isinstance(way, SegmentedDevice):
         solves = min(points, 0.8 * panels * PANEL_NODES)
         return solves * way.direct_seconds + way.sample_seconds, 4.0 * way.sample_bytes
-    joins = min(points, 4 * panels * PANEL_NODES) * way.device.stars
-    joining = joins * 0.15 * cost.star_seconds(model.order / 2)
-    return way.fit_seconds + joining, 1.8 * way.bytes + _BATCH_BYTES
+    return way.seconds(min(points, 4 * panels * PANEL_NODES)), way.peak_bytes
 
 
 def choose_eigensolver(case: Case, expected: Forecast, share: Share) -> str:

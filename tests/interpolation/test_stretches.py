@@ -1,0 +1,64 @@
+"""Stretches of a thin-film stack, against its transfer matrices."""
+
+import numpy as np
+from hypothesis import given
+from hypothesis import strategies as st
+
+from wgrse_hpc.case.geometry import Chain, Repeat, Uniform
+from wgrse_hpc.interpolation import chebyshev, reduction, stretches
+from wgrse_hpc.parallel.team import ALONE
+from wgrse_hpc.scattering.blocks import Block
+from wgrse_hpc.scattering.tree import Flipped, Segment
+
+NODES, BETWEEN, TARGET = chebyshev.nodes(1.0, 1.1, 20), np.linspace(1.0, 1.1, 37), 1e-11
+
+
+def films(seed, count, contrast):
+    """Each in vacuum, with its index in place of a section."""
+    rng = np.random.default_rng(seed)
+    return [Segment(Uniform(1 + contrast * a, 1 + b)) for a, b in rng.random((count, 2))]
+
+
+def airy(film, k):
+    n, length = film.body
+    face, delay = (1 - n) / (1 + n), np.exp(1j * n * k * length)[:, None, None]
+    r, t = np.array([face * (1 - delay**2), (1 - face**2) * delay]) / (1 - (face * delay) ** 2)
+    return Block(r, t, r)
+
+
+def transmission(row, k):
+    total = np.eye(2)
+    for n, length in (film.body for film in row):
+        cos, sin = np.cos(n * k * length), np.sin(n * k * length)
+        total = np.moveaxis(np.array([[cos, 1j * sin / n], [1j * n * sin, cos]]), -1, 0) @ total
+    return 2 / (total[:, 0, 0] + total[:, 1, 1] - total[:, 0, 1] - total[:, 1, 0])
+
+
+def through_stretches(root):
+    tree, panels = stretches.stretched(root, lambda film: airy(film, NODES), NODES, TARGET, ALONE)
+    known = {part: Block(*chebyshev.all_at(own, BETWEEN)) for part, own in panels.items()}
+    whole = reduction.joined(tree, lambda part: known.get(part) or airy(part, BETWEEN))
+    return whole.through[:, 0, 0], panels
+
+
+@given(st.integers(0, 1000), st.integers(8, 150), st.sampled_from([0.01, 0.3, 3.0]))
+def test_stretches_keep_the_transmission(seed, count, contrast):
+    row, spacer = films(seed, count, contrast), films(seed + 1, 1, contrast)
+    half = Chain(tuple(row))
+    found, _ = through_stretches(Chain((Repeat(half, 2), *spacer, Flipped(half))))
+    exact = transmission([*row, *row, *spacer, *row[::-1]], BETWEEN)
+    assert np.abs(found - exact).max() < 3 * count * TARGET
+
+
+def test_weak_films_make_long_stretches_and_strong_ones_short():
+    weak, strong = (through_stretches(Chain(tuple(films(0, 256, c))))[1] for c in (0.01, 3.0))
+    assert sum(len(part.body.items) for part in weak) > 250
+    assert len(weak) <= 12 < len(strong)
+
+
+def test_stretches_that_do_not_fit_in_memory_stay_segments(monkeypatch):
+    monkeypatch.setattr(stretches, "MOST_BYTES", 4000)
+    row = films(0, 256, 0.01)
+    found, panels = through_stretches(Chain(tuple(row)))
+    assert 0 < sum(panel.coefficients.nbytes for own in panels.values() for panel in own) <= 4000
+    assert np.abs(found - transmission(row, BETWEEN)).max() < 256 * TARGET
