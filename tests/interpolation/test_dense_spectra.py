@@ -6,6 +6,10 @@ from devices import cavity, differences, layer, random_case, reference, slab_cas
 
 from wgrse_hpc import find_resonances, load_case, solve
 from wgrse_hpc.accuracy.cost import work_of
+from wgrse_hpc.accuracy.model import Model
+from wgrse_hpc.basis.mesh import Resolution
+from wgrse_hpc.interpolation.task import planned
+from wgrse_hpc.parallel.team import ALONE
 
 
 def check_against_direct_solves(case, rows=None, fine=1e-9):
@@ -129,6 +133,25 @@ def test_q_near_ten_million(sharp_cavity):
     assert scan.transmission() == pytest.approx([0.5, 1, 0.5], abs=1e-3)
     around = span(*(pole.energy_ev + pole.linewidth_ev * np.array([-100, 130])), 2000)
     check_against_direct_solves(case.at_energies(around), steepest, fine=1e-7)
+
+
+def test_sharp_resonance_between_chirped_mirrors_in_a_wide_sweep(sharp_cavity):
+    period = [layer("dense", {"from": 143, "to": 145}), layer("plain", 180)]
+    halves = [{"repeat": 31, "layers": order} for order in (period, period[::-1])]
+    case = sharp_cavity[0].updated({"device.layers": halves})
+    (pole,) = [pole for pole in find_resonances(case) if pole.q > 1e7]
+    peak = pole.energy_ev + pole.linewidth_ev * np.linspace(-2, 2, 9)
+    energies = np.sort([*np.linspace(1.42, 1.57, 3000), *peak])
+    rows = np.searchsorted(energies, peak)
+    check_against_direct_solves(case.at_energies(energies), lambda _: rows, fine=1e-7)
+
+
+def test_round_off_on_a_resonance_does_not_swell_the_reduced_space(sharp_cavity):
+    case, pole = sharp_cavity
+    ends = pole.energy_ev + pole.linewidth_ev * np.array([-1, 1])
+    surrogate = planned(Model(case, ends, Resolution(6.5, 3), "lapack"), 200)
+    assert surrogate.fit(ALONE)
+    assert surrogate.rank <= 4  # between its walls, one mode carries all the light
 
 
 @pytest.mark.parametrize("interpolate", [False, True])

@@ -36,9 +36,14 @@ def joined(root: Part, block_of: Callable[[Part], Block]) -> Piece:
     return _Joiner(root, block_of).piece(root)
 
 
-def waves(root: Chain, block_of: Callable[[Part], Block], vectors: Array) -> tuple[Array, Array]:
-    """S [energy, out, in], and the waves between the segments for every incoming mode, as
-    [function, wave]. `vectors` are the states, as [energy, function, state]."""
+def waves(
+    root: Chain, block_of: Callable[[Part], Block], vectors: Array
+) -> tuple[Array, Array, Array]:
+    """S [energy, out, in]; the waves between the segments for every incoming mode, as
+    [function, wave]; and their greatest power [energy], which a resonance raises far above 1.
+
+    `vectors` are the states, as [energy, function, state].
+    """
     root = in_runs(root)
     interior = Interior(
         lambda part: joined(part.body, block_of) if isinstance(part, Run) else block_of(part),
@@ -47,8 +52,9 @@ def waves(root: Chain, block_of: Callable[[Part], Block], vectors: Array) -> tup
     whole = as_block(interior.piece(root))
     right, left = whole.through.shape[1:]
     inputs = np.split(np.eye(left + right), [left])
-    found = vectors @ np.concatenate(list(_joints(interior, root, *inputs)), -1)
-    return full_matrix(whole), np.hstack(found)
+    found = np.concatenate(list(_joints(interior, root, *inputs)), -1)
+    power = np.abs(found).max(axis=(1, 2), initial=0) ** 2
+    return full_matrix(whole), np.hstack(vectors @ found), power
 
 
 def in_runs(part: Part) -> Part:

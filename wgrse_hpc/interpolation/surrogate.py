@@ -27,6 +27,8 @@ from wgrse_hpc.units import Array, wavenumber
 
 _MANY_STARS = 100
 _MOST_NODES = 48
+_CAREFUL_FUNCTIONS = 12  # are added a few at a time; past them the steps double
+_ROUND_OFF = 3e-14  # of S, for each unit of power inside the device
 _BATCH_ENTRIES = 2**16  # in one batched matrix, so that a star product stays in the cache
 _BATCH_BYTES = 15e6
 _MOST_PIECES_KEPT = 60  # while the waves between them are found
@@ -140,18 +142,21 @@ class Surrogate:
         tried = [samples[i] for i in np.linspace(0, len(samples) - 1, self._tried).astype(int)]
         blocks = [series.stacked(each) for each in zip(*map(device.blocks, tried))]
         vectors = np.array([sample[-2] for sample in tried])
-        exact, waves = reduction.waves(device.root, device.block_of(blocks), vectors)
+        exact, waves, power = reduction.waves(device.root, device.block_of(blocks), vectors)
         mass = model.basis((model.low + model.high) / 2).pencil(model.reference).mass
         assert mass is not None
         functions, weights = reduction.main_directions(waves, mass)
         count = np.count_nonzero(weights > 2.5 * device.aim)
+        # On a sharp resonance, more functions cannot get below the round-off that it magnifies.
+        allowed = np.maximum(max(0.2 * device.aim, 1e-11), _ROUND_OFF * power)[:, None, None]
+        first = count
         while True:
             count += count % 2  # the kernel would pad it anyway
             space = orthonormal(functions[:, :count], mass)
-            error = np.abs(device.joined(self._projected(tried, space)) - exact).max()
-            if error < max(0.2 * device.aim, 1e-11) or count >= len(mass):
+            error = np.abs(device.joined(self._projected(tried, space)) - exact)
+            if np.all(error < allowed) or count >= len(mass):
                 return space
-            count += 1 + count // 24
+            count += 1 + max(count // 24, count - first - _CAREFUL_FUNCTIONS)
 
     def _projected(self, samples: list[Arrays], space: Array) -> list[Block]:
         """Each segment at all samples, in coordinates that are smooth in energy, unlike states."""
