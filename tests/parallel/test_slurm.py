@@ -11,7 +11,7 @@ import pytest
 from commands import ROOT, execute, points_done, ranks_writing, refusal, saved, wait_until, wgrse
 from devices import differences, distinct_layers, reference, span
 
-from wgrse_hpc import load_spectrum, solve
+from wgrse_hpc import load_case, load_spectrum, solve
 
 pytestmark = [pytest.mark.needs("slurm", "slepc", "mpio"), pytest.mark.xdist_group("slurm")]
 
@@ -84,6 +84,14 @@ def test_submitted_job_stops_on_a_signal_and_resumes(cluster):
     assert differences(finished.S, solve(case).S).max() < 1e-10
     assert Path("mark").read_text() == "set up\n"
     assert not Path("injected").exists()
+
+
+def test_submitted_scan(cluster):
+    case = load_case("example:coupler_scan", {"sweep.parameters.period.points": 2})
+    job = wgrse("submit", saved(case), "-o", "out.h5", "--ranks", 2, env=cluster).stdout.strip()
+    assert "JobState=COMPLETED" in wait_for_end(job, cluster)
+    alone = solve(case.updated({"sweep.parameters": {"depth": [80], "period": [660]}}))
+    assert differences(load_spectrum("out.h5").at(depth=80, period=660).S, alone.S).max() < 1e-6
 
 
 def test_warning_before_the_time_limit_requeues(cluster):
