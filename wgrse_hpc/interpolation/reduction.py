@@ -4,7 +4,7 @@ By reciprocity, a wave left out is as weakly received as it is sent, so S errs b
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 
 import numpy as np
 import scipy.linalg
@@ -24,16 +24,22 @@ class Run(Wrapper):
 
 
 class _Joiner(Cascade):
-    def __init__(self, root: Part, block_of: Callable[[Part], Block]) -> None:
-        super().__init__([root])
+    def __init__(
+        self, root: Part, block_of: Callable[[Part], Block], whole: Collection[Part]
+    ) -> None:
+        super().__init__([root], whole)
         self._block_of = block_of
+
+    def _joined(self, part: Part) -> Piece:
+        return self._leaf(part) if part in self._given else super()._joined(part)
 
     def _leaf(self, part: Part) -> Block:
         return self._block_of(part)
 
 
-def joined(root: Part, block_of: Callable[[Part], Block]) -> Piece:
-    return _Joiner(root, block_of).piece(root)
+def joined(root: Part, block_of: Callable[[Part], Block], whole: Collection[Part] = ()) -> Piece:
+    """`block_of` gives the segments, and the parts that are taken `whole`."""
+    return _Joiner(root, block_of, whole).piece(root)
 
 
 def waves(

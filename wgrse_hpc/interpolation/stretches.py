@@ -19,7 +19,7 @@ _FEWEST_IN_A_ROW = 8
 _FEWEST_IN_A_STRETCH = 3  # fewer are joined sooner than they are interpolated
 _MOST_IN_A_STRETCH = 128  # which is also what one rank takes at a time
 
-Panels = dict[Part, list[chebyshev.Panel]]  # the three matrices of each stretch
+Panels = dict[Part, list[chebyshev.Panel]]  # the matrices of each part
 
 
 def stretched(

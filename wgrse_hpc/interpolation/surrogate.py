@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Callable
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 
 from wgrse_hpc.accuracy import cost, leads
 from wgrse_hpc.accuracy.model import Model
-from wgrse_hpc.interpolation import chebyshev, reduction, series, stretches
+from wgrse_hpc.case.geometry import Repeat
+from wgrse_hpc.interpolation import chebyshev, reduction, repeats, series, stretches
 from wgrse_hpc.interpolation.segmented_device import (
     MOST_BYTES,
     NOISE,
@@ -21,7 +22,7 @@ from wgrse_hpc.parallel.team import Arrays, Team
 from wgrse_hpc.scattering.blocks import Block, full_matrix
 from wgrse_hpc.scattering.frame import orthonormal
 from wgrse_hpc.scattering.star_kernel import LANES
-from wgrse_hpc.scattering.tree import Part
+from wgrse_hpc.scattering.tree import Part, Segment, count_uses
 from wgrse_hpc.timing import phase
 from wgrse_hpc.units import Array, wavenumber
 
@@ -42,14 +43,17 @@ class Surrogate:
         self.device, self._model = device, device.model
         model = device.model
         index = model.case.device.largest_index(model.high)
-        phase_range = wavenumber(model.high - model.low) * index * device.longest
+        self._phase_range_per_nm = wavenumber(model.high - model.low) * index
+        phase_range = self._phase_range_per_nm * device.longest
         self.nodes = _node_count(phase_range, _cutoff_rate(model), device.target)
+        self._samples = samples
         # The nodes at which the reduced space is sought; many joints show enough waves at fewer.
         self._tried = LANES * (1 if device.stars > _MANY_STARS else 2)
-        self._panels: list[list[chebyshev.Panel]] = []
+        self._panels: stretches.Panels = {}
         self.rank = 0
         self._root: Part = device.root
         self._stretches: stretches.Panels = {}
+        self._repeats: dict[Part, repeats.Source] = {}
         # Each level has more, so that two levels do not share an error.
         self._stretch_nodes = LANES * (math.ceil(self.nodes / 2) + model.resolution.level)
         pays = samples > 3 * self._stretch_nodes
@@ -65,8 +69,9 @@ class Surrogate:
         matrix, pieces = 16 * self._model.order**2, self.device.stars + len(self.device.solved)
         searching = 2 * self._tried * min(pieces, _MOST_PIECES_KEPT) * matrix
         stretched = self._in_rows / _USUAL_STRETCH * self._stretch_nodes * matrix / 2
-        joining = _BATCH_BYTES + min(stretched, stretches.MOST_BYTES)
-        return 1.8 * self.bytes + max(searching, joining)
+        repeated = len(_repeats_in(self.device.root)) * self._samples * matrix / 10
+        joining = min(stretched, stretches.MOST_BYTES) + min(repeated, repeats.MOST_BYTES)
+        return 1.8 * self.bytes + max(searching, joining + _BATCH_BYTES)
 
     def seconds(self, samples: float) -> float:
         """Nominal: the nodes, the search for the reduced space, and the joins."""
@@ -87,14 +92,17 @@ class Surrogate:
             samples = team.map(device.sample, energies.tolist())
             (space,) = team.broadcast(() if team.rank else [self._space(samples)])
             self.rank = space.shape[1]
-            self._panels = [
-                [chebyshev.Panel.through(energies, m) for m in block[: 3 - is_symmetric(segment)]]
+            self._panels = {
+                segment: [
+                    chebyshev.Panel.through(energies, m) for m in block[: 3 - is_symmetric(segment)]
+                ]
                 for segment, block in zip(device.solved, self._projected(samples, space))
-            ]
-            tail = max(panel.tail for panels in self._panels for panel in panels)
+            }
+            tail = max(panel.tail for panels in self._panels.values() for panel in panels)
             if team.from_root(tail <= max(30 * device.target, NOISE)):
                 if self._in_rows:
                     self._fit_stretches(team)
+                self._fit_repeats(team)
                 return True
             self.nodes = math.ceil(1.6 * self.nodes)
         return False
@@ -102,29 +110,29 @@ class Surrogate:
     def s_matrices(self, energies: Array, team: Team) -> Array:
         """As [energy, out, in]."""
 
-        @phase("interpolate")
-        def batch(some: Array) -> Arrays:
-            return [full_matrix(reduction.joined(self._root, self._block_of(some)))]
+        def joined(some: Array) -> Array:
+            return full_matrix(reduction.joined(self._root, self._block_of(some), self._repeats))
 
+        return self._spread(joined, energies, team)
+
+    @phase("interpolate")
+    def _spread(self, work: Callable[[Array], Array], energies: Array, team: Team) -> Array:
+        """In batches, which the ranks share."""
         entries = _BATCH_ENTRIES // (2 if self.device.series else 1)
         size = LANES * max(entries // self.rank**2 // LANES, 1)
         batches = [energies[start : start + size] for start in range(0, len(energies), size)]
-        return np.concatenate([result[0] for result in team.map(batch, batches)])
+        return np.concatenate(
+            [result[0] for result in team.map(lambda some: [work(some)], batches)]
+        )
 
     def _block_of(self, energies: Array) -> Callable[[Part], Block]:
-        """Of any segment or stretch, at these energies."""
-
-        @cache
-        def of_segments() -> Callable[[Part], Block]:
-            values = iter(chebyshev.all_at([p for each in self._panels for p in each], energies))
-            return self.device.block_of(
-                [block_from([next(values) for _ in each]) for each in self._panels]
-            )
+        """Of any segment, stretch or interpolated repeat, at these energies."""
+        of_segment = _segments_at(self.device, self._panels, energies)
 
         def block_of(part: Part) -> Block:
             if part in self._stretches:
                 return Block(*chebyshev.all_at(self._stretches[part], energies))
-            return of_segments()(part)
+            return self._repeats[part](energies) if part in self._repeats else of_segment(part)
 
         return block_of
 
@@ -133,6 +141,28 @@ class Surrogate:
         self._root, self._stretches = stretches.stretched(
             self._root, self._block_of(energies), energies, self.device.target, team
         )
+
+    def _fit_repeats(self, team: Team) -> None:
+        model, device, panels = self._model, self.device, self._panels
+        found, spread = _repeats_in(self._root), partial(self._spread, team=team)
+
+        # Without self, which would then be freed only by the garbage collector.
+        def source(body: Part, energies: Array) -> Block:
+            return _segments_at(device, panels, energies)(body)
+
+        for part in found:
+            symmetric = is_symmetric(part.body)
+            panel_bytes = 16 * (3 - symmetric) * chebyshev.PANEL_NODES * self.rank**2
+            period = repeats.Period(
+                partial(source, part.body),
+                symmetric,
+                self._phase_range_per_nm * part.body.length,
+                device.target,
+                (model.low, model.high),
+                model.resolution.level,
+                repeats.MOST_BYTES / len(found) / panel_bytes,
+            )
+            self._repeats[part] = period.repeated(part.times, self._samples, spread)
 
     def _space(self, samples: list[Arrays]) -> Array:
         """As few fixed functions as reproduce S at the nodes that are tried."""
@@ -172,6 +202,28 @@ class Surrogate:
                 ]
             )
         return [Block(*map(np.array, zip(*blocks))) for blocks in zip(*projected)]
+
+
+def _segments_at(
+    device: SegmentedDevice, panels: stretches.Panels, energies: Array
+) -> Callable[[Part], Block]:
+    """Each is evaluated only if it is asked for."""
+
+    @cache
+    def solved(segment: Part) -> Block:
+        return block_from(chebyshev.all_at(panels[segment], energies))
+
+    @cache
+    def in_series() -> Callable[[Part], Block]:
+        return device.block_of([solved(segment) for segment in panels])
+
+    return lambda segment: solved(segment) if segment in panels else in_series()(segment)
+
+
+def _repeats_in(root: Part) -> list[Repeat]:
+    """Those whose period is one segment."""
+    parts = count_uses([root])
+    return [part for part in parts if isinstance(part, Repeat) and isinstance(part.body, Segment)]
 
 
 def _cutoff_rate(model: Model) -> float:

@@ -1,16 +1,19 @@
-"""Stretches of a thin-film stack, against its transfer matrices."""
+"""Interpolated stretches and repeats of thin films, against their transfer matrices."""
+
+from functools import reduce
 
 import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
 from wgrse_hpc.case.geometry import Chain, Repeat, Uniform
-from wgrse_hpc.interpolation import chebyshev, reduction, stretches
+from wgrse_hpc.interpolation import chebyshev, reduction, repeats, stretches
 from wgrse_hpc.parallel.team import ALONE
-from wgrse_hpc.scattering.blocks import Block
+from wgrse_hpc.scattering.blocks import Block, star
 from wgrse_hpc.scattering.tree import Flipped, Segment
 
 NODES, BETWEEN, TARGET = chebyshev.nodes(1.0, 1.1, 20), np.linspace(1.0, 1.1, 37), 1e-11
+DENSE = np.linspace(1.0, 1.1, 2000)
 
 
 def films(seed, count, contrast):
@@ -62,3 +65,35 @@ def test_stretches_that_do_not_fit_in_memory_stay_segments(monkeypatch):
     found, panels = through_stretches(Chain(tuple(row)))
     assert 0 < sum(panel.coefficients.nbytes for own in panels.values() for panel in own) <= 4000
     assert np.abs(found - transmission(row, BETWEEN)).max() < 256 * TARGET
+
+
+def mirror(row, times, most_panels=50):
+    """Checks its transmission at `DENSE`. Returns the energies at which its period was needed."""
+    asked, k = [], DENSE
+
+    def source(energies):
+        asked.extend(energies)
+        return reduce(star, (airy(film, energies) for film in row))
+
+    phase = 0.1 * sum(n * length for n, length in (film.body for film in row))
+    period = repeats.Period(source, row == row[::-1], phase, TARGET, (1.0, 1.1), 0, most_panels)
+    block = period.repeated(times, len(k), lambda work, energies: work(energies))(k)
+    assert np.abs(block.through[:, 0, 0] - transmission(row * times, k)).max() < times * TARGET
+    return asked
+
+
+@given(st.integers(0, 1000), st.integers(2, 120), st.sampled_from([0.01, 0.3, 3.0]), st.booleans())
+def test_repeats_keep_the_transmission(seed, times, contrast, symmetric):
+    first, second = films(seed, 2, contrast)
+    assert len(mirror([first, second] + [first] * symmetric, times)) < 2 * len(DENSE)
+
+
+def test_mirror_is_joined_at_few_energies_unless_memory_is_short():
+    row = films(0, 2, 0.1)
+    assert len(mirror(row, 100)) < len(DENSE) / 5
+    assert len(mirror(row, 100, most_panels=0.5)) == len(DENSE)
+
+
+def test_strong_mirror_is_joined_at_each_energy_near_its_band_edge():
+    row = [Segment(Uniform(4.0, 0.6)), Segment(Uniform(1.0, 2.35))]
+    assert 0.01 < np.isin(DENSE, mirror(row, 100)).mean() < 0.99
