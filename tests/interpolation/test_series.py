@@ -13,6 +13,7 @@ from hypothesis import strategies as st
 from wgrse_hpc import Case, load_spectrum, solve
 from wgrse_hpc.accuracy.model import Model
 from wgrse_hpc.accuracy.refinement import first_resolution
+from wgrse_hpc.interpolation import reduced_segments
 from wgrse_hpc.interpolation.periods import periods_of
 from wgrse_hpc.interpolation.segments import open_sides
 from wgrse_hpc.interpolation.task import planned
@@ -90,6 +91,15 @@ def test_hole_that_a_lead_crowds_leaves_the_others_their_series():
     case = grating("radius", 60).updated({"device.right": "cut"})
     way = planned(Model(case, case.energy_ev, first_resolution(case), "lapack"), 60)
     assert len(way.device.series[0].members) == 47
+
+
+def test_samples_that_do_not_all_fit_in_memory_are_still_interpolated(monkeypatch):
+    case = grating("depth", 200)
+    usual = solve(case)
+    monkeypatch.setattr(reduced_segments, "MOST_BYTES", 2**20)
+    lean = solve(case)
+    assert np.all(differences(lean.S, usual.S) <= lean.error) and lean.error.max() <= 1e-4
+    assert 1 < lean.info["sections_solved"].sum() / usual.info["sections_solved"].sum() < 1.3
 
 
 def test_tight_tolerance_is_met_at_one_wavelength():

@@ -9,7 +9,8 @@ import numpy as np
 from wgrse_hpc.accuracy import cost, leads
 from wgrse_hpc.accuracy.model import Model
 from wgrse_hpc.case.geometry import Repeat
-from wgrse_hpc.interpolation import chebyshev, reduction, repeats, series, stretches
+from wgrse_hpc.interpolation import chebyshev, reduction, repeats, stretches
+from wgrse_hpc.interpolation.reduced_segments import FEWEST_TRIED, ReducedSegments
 from wgrse_hpc.interpolation.segmented_device import (
     MOST_BYTES,
     NOISE,
@@ -17,22 +18,16 @@ from wgrse_hpc.interpolation.segmented_device import (
     block_from,
     is_symmetric,
 )
-from wgrse_hpc.interpolation.segments import open_sides
-from wgrse_hpc.parallel.team import Arrays, Team
+from wgrse_hpc.parallel.team import Team
 from wgrse_hpc.scattering.blocks import Block, full_matrix
-from wgrse_hpc.scattering.frame import orthonormal
 from wgrse_hpc.scattering.star_kernel import LANES
 from wgrse_hpc.scattering.tree import Part, Segment, count_uses
 from wgrse_hpc.timing import phase
 from wgrse_hpc.units import Array, wavenumber
 
-_MANY_STARS = 100
 _MOST_NODES = 48
-_CAREFUL_FUNCTIONS = 12  # are added a few at a time; past them the steps double
-_ROUND_OFF = 3e-14  # of S, for each unit of power inside the device
 _BATCH_ENTRIES = 2**16  # in one batched matrix, so that a star product stays in the cache
 _BATCH_BYTES = 15e6
-_MOST_PIECES_KEPT = 60  # while the waves between them are found
 _USUAL_STRETCH = 30  # segments
 
 
@@ -47,8 +42,6 @@ class Surrogate:
         phase_range = self._phase_range_per_nm * device.longest
         self.nodes = _node_count(phase_range, _cutoff_rate(model), device.target)
         self._samples = samples
-        # The nodes at which the reduced space is sought; many joints show enough waves at fewer.
-        self._tried = LANES * (1 if device.stars > _MANY_STARS else 2)
         self._panels: stretches.Panels = {}
         self.rank = 0
         self._root: Part = device.root
@@ -60,43 +53,39 @@ class Surrogate:
         self._in_rows = pays * sum(len(row.items) for row in stretches.long_rows(device.root))
 
     @property
-    def bytes(self) -> int:
-        return self.nodes * self.device.sample_bytes
+    def fits(self) -> bool:
+        return FEWEST_TRIED * self.device.sample_bytes <= MOST_BYTES
 
     @property
     def peak_bytes(self) -> float:
         """Nominal: the samples, and either the search for the reduced space or the joins."""
-        matrix, pieces = 16 * self._model.order**2, self.device.stars + len(self.device.solved)
-        searching = 2 * self._tried * min(pieces, _MOST_PIECES_KEPT) * matrix
+        matrix, reduced = 16 * self._model.order**2, ReducedSegments(self.device, self.nodes)
         stretched = self._in_rows / _USUAL_STRETCH * self._stretch_nodes * matrix / 2
         repeated = len(_repeats_in(self.device.root)) * self._samples * matrix / 10
         joining = min(stretched, stretches.MOST_BYTES) + min(repeated, repeats.MOST_BYTES)
-        return 1.8 * self.bytes + max(searching, joining + _BATCH_BYTES)
+        return 1.8 * reduced.sample_bytes + max(reduced.search_bytes, joining + _BATCH_BYTES)
 
     def seconds(self, samples: float) -> float:
         """Nominal: the nodes, the search for the reduced space, and the joins."""
         order, stars, in_rows = self._model.order, self.device.stars, self._in_rows
-        searching = self._tried * stars * cost.star_seconds(order)
         joins = samples * (stars - in_rows + in_rows / _USUAL_STRETCH)
         joining = 0.15 * (joins + in_rows * self._stretch_nodes) * cost.star_seconds(order / 2)
-        return self.nodes * self.device.sample_seconds + searching + joining
+        return ReducedSegments(self.device, self.nodes).seconds + joining
 
     @phase("interpolate")
     def fit(self, team: Team) -> bool:
         """Whether the segments proved smooth enough."""
         device = self.device
-        if not device.resolve_series(team, MOST_BYTES / self.nodes):
+        if not device.resolve_series(team, MOST_BYTES / FEWEST_TRIED):
             return False
         while self.nodes <= _MOST_NODES:
             energies = chebyshev.nodes(self._model.low, self._model.high, self.nodes)
-            samples = team.map(device.sample, energies.tolist())
-            (space,) = team.broadcast(() if team.rank else [self._space(samples)])
-            self.rank = space.shape[1]
+            blocks, self.rank = ReducedSegments(device, self.nodes).at(energies, team)
             self._panels = {
                 segment: [
                     chebyshev.Panel.through(energies, m) for m in block[: 3 - is_symmetric(segment)]
                 ]
-                for segment, block in zip(device.solved, self._projected(samples, space))
+                for segment, block in zip(device.solved, blocks)
             }
             tail = max(panel.tail for panels in self._panels.values() for panel in panels)
             if team.from_root(tail <= max(30 * device.target, NOISE)):
@@ -163,45 +152,6 @@ class Surrogate:
                 repeats.MOST_BYTES / len(found) / panel_bytes,
             )
             self._repeats[part] = period.repeated(part.times, self._samples, spread)
-
-    def _space(self, samples: list[Arrays]) -> Array:
-        """As few fixed functions as reproduce S at the nodes that are tried."""
-        model, device = self._model, self.device
-        if model.case.solver.guided_only:
-            return np.eye(len(samples[0][0]), dtype=complex)
-        tried = [samples[i] for i in np.linspace(0, len(samples) - 1, self._tried).astype(int)]
-        blocks = [series.stacked(each) for each in zip(*map(device.blocks, tried))]
-        vectors = np.array([sample[-2] for sample in tried])
-        exact, waves, power = reduction.waves(device.root, device.block_of(blocks), vectors)
-        mass = model.basis((model.low + model.high) / 2).pencil(model.reference).mass
-        assert mass is not None
-        functions, weights = reduction.main_directions(waves, mass)
-        count = np.count_nonzero(weights > 2.5 * device.aim)
-        # On a sharp resonance, more functions cannot get below the round-off that it magnifies.
-        allowed = np.maximum(max(0.2 * device.aim, 1e-11), _ROUND_OFF * power)[:, None, None]
-        first = count
-        while True:
-            count += count % 2  # the kernel would pad it anyway
-            space = orthonormal(functions[:, :count], mass)
-            error = np.abs(device.joined(self._projected(tried, space)) - exact)
-            if np.all(error < allowed) or count >= len(mass):
-                return space
-            count += 1 + max(count // 24, count - first - _CAREFUL_FUNCTIONS)
-
-    def _projected(self, samples: list[Arrays], space: Array) -> list[Block]:
-        """Each segment at all samples, in coordinates that are smooth in energy, unlike states."""
-        projected = []
-        for sample in samples:
-            change = space  # guided modes are smooth as they are
-            if not self._model.case.solver.guided_only:
-                change = orthonormal(sample[-1].T @ space, np.eye(len(space))).T
-            projected.append(
-                [
-                    reduction.changed(block, change, open_sides(segment))
-                    for segment, block in zip(self.device.solved, self.device.blocks(sample))
-                ]
-            )
-        return [Block(*map(np.array, zip(*blocks))) for blocks in zip(*projected)]
 
 
 def _segments_at(

@@ -148,7 +148,7 @@ def planned(model: Model, points: float) -> Surrogate | SegmentedDevice | None:
         return None
     samples = min(points, 2 * panel_count(model) * chebyshev.PANEL_NODES)
     surrogate = Surrogate(device, samples) if dense else None
-    if surrogate and points > 1.5 * surrogate.nodes and surrogate.bytes <= MOST_BYTES:
+    if surrogate and points > 1.5 * surrogate.nodes and surrogate.fits:
         return surrogate
     return device if device.saves_solves(points) else None
 

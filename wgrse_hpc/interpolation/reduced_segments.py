@@ -1,0 +1,104 @@
+"""A device's segments at some energies, in the few functions that carry its light."""
+
+import numpy as np
+
+from wgrse_hpc.accuracy import cost
+from wgrse_hpc.interpolation import reduction, series
+from wgrse_hpc.interpolation.segmented_device import MOST_BYTES, SegmentedDevice
+from wgrse_hpc.interpolation.segments import open_sides
+from wgrse_hpc.parallel.team import Arrays, Team
+from wgrse_hpc.scattering.blocks import Block
+from wgrse_hpc.scattering.frame import orthonormal
+from wgrse_hpc.scattering.star_kernel import LANES
+from wgrse_hpc.units import Array
+
+FEWEST_TRIED = 2
+_MANY_STARS = 100
+_CAREFUL_FUNCTIONS = 12  # are added a few at a time; past them the steps double
+_ROUND_OFF = 3e-14  # of S, for each unit of power inside the device
+_MOST_PIECES_KEPT = 60  # while the waves between them are found
+
+
+class ReducedSegments:
+    """At so many `nodes`. The functions are sought at a few of them, which are called tried.
+
+    If the samples do not all fit in memory, only those are held, and are solved a second time.
+    """
+
+    def __init__(self, device: SegmentedDevice, nodes: int) -> None:
+        self._device, self._model, self._nodes = device, device.model, nodes
+        fitting = MOST_BYTES // device.sample_bytes
+        # Many joints show enough waves at fewer nodes.
+        usual = LANES * (1 if device.stars > _MANY_STARS else 2)
+        self._tried = max(min(usual, fitting), FEWEST_TRIED)
+        self._holds_all = nodes <= fitting
+        pieces = min(device.stars + len(device.solved), _MOST_PIECES_KEPT)
+        each = 32 * pieces * device.model.order**2
+        self._at_once = self._tried if self._tried * each <= MOST_BYTES else 1
+        self.search_bytes = self._at_once * each
+        self.sample_bytes = (nodes if self._holds_all else self._tried) * device.sample_bytes
+
+    @property
+    def seconds(self) -> float:
+        """Nominal."""
+        solves = self._nodes + self._tried * (not self._holds_all)
+        searching = self._tried * self._device.stars * cost.star_seconds(self._model.order)
+        return solves * self._device.sample_seconds + searching
+
+    def at(self, energies: Array, team: Team) -> tuple[list[Block], int]:
+        """The `solved` segments, as [energy, function, function], and the number of functions."""
+        sample, chosen = self._device.sample, np.linspace(0, len(energies) - 1, self._tried)
+        chosen = chosen.astype(int)
+        held = team.map(sample, energies[slice(None) if self._holds_all else chosen].tolist())
+        tried = [held[index] for index in chosen] if self._holds_all else held
+        (space,) = team.broadcast(() if team.rank else [self._space(tried)])
+        if self._holds_all:
+            projected = [self._projected(each, space) for each in held]
+        else:
+            del held, tried
+            projected = team.map(lambda e: self._projected(sample(e), space), energies.tolist())
+        return _together(projected), space.shape[1]
+
+    def _space(self, tried: list[Arrays]) -> Array:
+        """As few fixed functions as reproduce S in these samples, as [function, new function]."""
+        model, device = self._model, self._device
+        if model.case.solver.guided_only:
+            return np.eye(len(tried[0][0]), dtype=complex)
+        groups = (tried[i : i + self._at_once] for i in range(0, len(tried), self._at_once))
+        exact, waves, power = zip(*map(self._waves, groups))
+        mass = model.basis((model.low + model.high) / 2).pencil(model.reference).mass
+        assert mass is not None
+        functions, weights = reduction.main_directions(np.hstack(waves), mass)
+        # On a sharp resonance, more functions cannot get below the round-off that it magnifies.
+        allowed = np.maximum(max(0.2 * device.aim, 1e-11), _ROUND_OFF * np.concatenate(power))
+        count = first = np.count_nonzero(weights > 2.5 * device.aim)
+        while True:
+            count += count % 2  # the kernel would pad it anyway
+            space = orthonormal(functions[:, :count], mass)
+            found = device.joined(_together([self._projected(each, space) for each in tried]))
+            error = np.abs(found - np.concatenate(exact))
+            if np.all(error < allowed[:, None, None]) or count >= len(mass):
+                return space
+            count += 1 + max(count // 24, count - first - _CAREFUL_FUNCTIONS)
+
+    def _waves(self, samples: list[Arrays]) -> tuple[Array, Array, Array]:
+        device = self._device
+        blocks = [series.stacked(each) for each in zip(*map(device.blocks, samples))]
+        vectors = np.array([sample[-2] for sample in samples])
+        return reduction.waves(device.root, device.block_of(blocks), vectors)
+
+    def _projected(self, sample: Arrays, space: Array) -> Arrays:
+        """Three matrices for each segment, in coordinates that, unlike states, are smooth."""
+        change = space  # guided modes are smooth as they are
+        if not self._model.case.solver.guided_only:
+            change = orthonormal(sample[-1].T @ space, np.eye(len(space))).T
+        return [
+            matrix
+            for segment, block in zip(self._device.solved, self._device.blocks(sample))
+            for matrix in reduction.changed(block, change, open_sides(segment))
+        ]
+
+
+def _together(projected: list[Arrays]) -> list[Block]:
+    matrices = [np.array(each) for each in zip(*projected)]
+    return [Block(*matrices[start : start + 3]) for start in range(0, len(matrices), 3)]
