@@ -189,6 +189,7 @@ class _Sweep:
                 store.put(
                     Rows(at[new], {name: values[new] for name, values in rows.columns.items()})
                 )
+            del rows  # or they would be held all through the next task
         if sharers.rank == 0:
             queue.close()  # for the ranks that the signal did not reach
 
