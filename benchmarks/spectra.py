@@ -32,9 +32,8 @@ def against_camfr() -> Iterator[Finding]:
         yield Finding(f"{label}: seconds for {points} points", ours.seconds)
         yield Finding(f"{label}: CAMFR's cost per point over ours", gain, at_least=target)
         yield Finding(f"{label}: error at 50 points", spot_check(ours.spectrum), at_most=1e-6)
-    yield Finding(
-        f"{label}: speed-up on 2 ranks", ours.seconds / run(case, 2).seconds, at_least=1.7
-    )
+    gain = ours.seconds / run(case, 2, tries=2).seconds
+    yield Finding(f"{label}: speed-up on 2 ranks", gain, at_least=1.7)
 
 
 def spot_check(spectrum: Spectrum, points: int = 50) -> float:
