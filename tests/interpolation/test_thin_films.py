@@ -3,7 +3,7 @@
 from functools import reduce
 
 import numpy as np
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 from wgrse_hpc.case.geometry import Chain, Repeat, Uniform
@@ -37,6 +37,12 @@ def transmission(row, k):
     return 2 / (total[:, 0, 0] + total[:, 1, 1] - total[:, 0, 1] - total[:, 1, 0])
 
 
+def magnification(row, k):
+    """A resonance magnifies each film's error as it does the time that light spends there."""
+    slope = np.abs(transmission(row, k + 1e-9) - transmission(row, k)) / 1e-9
+    return max(slope.max() / sum(n * length for n, length in (film.body for film in row)), 1)
+
+
 def through_stretches(root):
     tree, panels = stretches.stretched(root, lambda film: airy(film, NODES), NODES, TARGET, ALONE)
     known = {part: Block(*chebyshev.all_at(own, BETWEEN)) for part, own in panels.items()}
@@ -49,8 +55,9 @@ def test_stretches_keep_the_transmission(seed, count, contrast):
     row, spacer = films(seed, count, contrast), films(seed + 1, 1, contrast)
     half = Chain(tuple(row))
     found, _ = through_stretches(Chain((Repeat(half, 2), *spacer, Flipped(half))))
-    exact = transmission([*row, *row, *spacer, *row[::-1]], BETWEEN)
-    assert np.abs(found - exact).max() < 3 * count * TARGET
+    whole = [*row, *row, *spacer, *row[::-1]]
+    allowed = len(whole) * TARGET * magnification(whole, BETWEEN)
+    assert np.abs(found - transmission(whole, BETWEEN)).max() < allowed
 
 
 def test_weak_films_make_long_stretches_and_strong_ones_short():
@@ -78,10 +85,12 @@ def mirror(row, times, most_panels=50):
     phase = 0.1 * sum(n * length for n, length in (film.body for film in row))
     period = repeats.Period(source, row == row[::-1], phase, TARGET, (1.0, 1.1), 0, most_panels)
     block = period.repeated(times, len(k), lambda work, energies: work(energies))(k)
-    assert np.abs(block.through[:, 0, 0] - transmission(row * times, k)).max() < times * TARGET
+    allowed = times * TARGET * magnification(row * times, k)
+    assert np.abs(block.through[:, 0, 0] - transmission(row * times, k)).max() < allowed
     return asked
 
 
+@example(187, 116, 0.3, False)  # on the first fringe beside a gap
 @given(st.integers(0, 1000), st.integers(2, 120), st.sampled_from([0.01, 0.3, 3.0]), st.booleans())
 def test_repeats_keep_the_transmission(seed, times, contrast, symmetric):
     first, second = films(seed, 2, contrast)
