@@ -20,7 +20,7 @@ def guided_poles(alpha: float) -> tuple[Array, Array]:
     def mismatch(angle: float, order: int) -> float:
         return alpha * math.cos(angle) - angle - order * math.pi / 2
 
-    angles = [root_between(partial(mismatch, order=n), 0, math.pi / 2, 5e-18) for n in orders]
+    angles = [root_between(partial(mismatch, order=int(n)), 0, math.pi / 2, 5e-18) for n in orders]
     return orders, 1j * alpha * np.sin(angles)
 
 

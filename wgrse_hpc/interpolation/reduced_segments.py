@@ -47,8 +47,8 @@ class ReducedSegments:
 
     def at(self, energies: Array, team: Team) -> tuple[list[Block], int]:
         """The `solved` segments, as [energy, function, function], and the number of functions."""
-        sample, chosen = self._device.sample, np.linspace(0, len(energies) - 1, self._tried)
-        chosen = chosen.astype(int)
+        sample = self._device.sample
+        chosen = np.linspace(0, len(energies) - 1, self._tried).astype(int)
         held = team.map(sample, energies[slice(None) if self._holds_all else chosen].tolist())
         tried = [held[index] for index in chosen] if self._holds_all else held
         (space,) = team.broadcast(() if team.rank else [self._space(tried)])

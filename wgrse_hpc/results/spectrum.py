@@ -118,7 +118,7 @@ class Spectrum:
     @property
     def lit_side(self) -> str:
         """The left, unless only the right lead has ports."""
-        left, right = np.isfinite(self.n_eff).any(axis=(0, 2))
+        left, right = (np.isfinite(self.n_eff[:, side]).any() for side in (0, 1))
         return SIDES[bool(right and not left)]
 
     def at(self, **values: float) -> "Spectrum":
