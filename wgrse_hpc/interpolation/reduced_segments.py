@@ -57,7 +57,7 @@ class ReducedSegments:
         else:
             del held, tried
             projected = team.map(lambda e: self._projected(sample(e), space), energies.tolist())
-        return _together(projected), space.shape[1]
+        return self._together(projected), space.shape[1]
 
     def _space(self, tried: list[Arrays]) -> Array:
         """As few fixed functions as reproduce S in these samples, as [function, new function]."""
@@ -75,7 +75,7 @@ class ReducedSegments:
         while True:
             count += count % 2  # the kernel would pad it anyway
             space = orthonormal(functions[:, :count], mass)
-            found = device.joined(_together([self._projected(each, space) for each in tried]))
+            found = device.joined(self._together([self._projected(each, space) for each in tried]))
             error = np.abs(found - np.concatenate(exact))
             if np.all(error < allowed[:, None, None]) or count >= len(mass):
                 return space
@@ -98,7 +98,5 @@ class ReducedSegments:
             for matrix in reduction.changed(block, change, open_sides(segment))
         ]
 
-
-def _together(projected: list[Arrays]) -> list[Block]:
-    matrices = [np.array(each) for each in zip(*projected)]
-    return [Block(*matrices[start : start + 3]) for start in range(0, len(matrices), 3)]
+    def _together(self, projected: list[Arrays]) -> list[Block]:
+        return self._device.blocks([np.array(each) for each in zip(*projected)])

@@ -13,7 +13,7 @@ from wgrse_hpc.case.geometry import Chain, Repeat
 from wgrse_hpc.scattering.blocks import Block, Piece, as_block, full_matrix
 from wgrse_hpc.scattering.cascade import Cascade
 from wgrse_hpc.scattering.interior import Interior, halves
-from wgrse_hpc.scattering.tree import Flipped, Part, Wrapper
+from wgrse_hpc.scattering.tree import Flipped, Part, Wrapper, with_children
 from wgrse_hpc.units import Array
 
 _MOST_JOINTS = 24  # that are looked at in one row of segments
@@ -64,15 +64,9 @@ def waves(
 
 
 def in_runs(part: Part) -> Part:
-    if isinstance(part, Flipped):
-        return Flipped(in_runs(part.body))
-    if isinstance(part, Repeat):
-        return Repeat(in_runs(part.body), part.times)
-    if not isinstance(part, Chain):
-        return part
+    if not isinstance(part, Chain) or len(part.items) <= _MOST_JOINTS:
+        return with_children(part, in_runs)
     items, size = part.items, math.ceil(len(part.items) / _MOST_JOINTS)
-    if size == 1:
-        return Chain(tuple(map(in_runs, items)))
     runs: list[Part] = [Run(Chain(items[i : i + size])) for i in range(0, len(items), size)]
     return Chain(tuple(runs))
 

@@ -7,11 +7,11 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
-from wgrse_hpc.case.geometry import Chain, Repeat
+from wgrse_hpc.case.geometry import Chain
 from wgrse_hpc.interpolation import chebyshev, reduction
 from wgrse_hpc.parallel.team import Arrays, Team
 from wgrse_hpc.scattering.blocks import Block, as_block, star
-from wgrse_hpc.scattering.tree import Flipped, Part, count_uses
+from wgrse_hpc.scattering.tree import Part, count_uses, with_children
 from wgrse_hpc.units import Array
 
 MOST_BYTES = 2**27
@@ -86,13 +86,10 @@ def _stretch(row: Chain, span: slice) -> Part:
 
 
 def _with_stretches(part: Part, spans: dict[Part, list[slice]]) -> Part:
-    if isinstance(part, Flipped):
-        return Flipped(_with_stretches(part.body, spans))
-    if isinstance(part, Repeat):
-        return Repeat(_with_stretches(part.body, spans), part.times)
-    if not isinstance(part, Chain):
-        return part
-    items = [_with_stretches(item, spans) for item in part.items]
-    for span in reversed(spans.get(part, [])):
+    changed = with_children(part, lambda child: _with_stretches(child, spans))
+    if part not in spans:
+        return changed
+    items = list(changed.items)
+    for span in reversed(spans[part]):
         items[span] = [_stretch(part, span)]
     return Chain(tuple(items))

@@ -45,12 +45,11 @@ class Surrogate:
         self._panels: stretches.Panels = {}
         self.rank = 0
         self._root: Part = device.root
-        self._stretches: stretches.Panels = {}
-        self._repeats: dict[Part, repeats.Source] = {}
+        self._whole: dict[Part, repeats.Source] = {}  # stretches and repeats
         # Each level has more, so that two levels do not share an error.
         self._stretch_nodes = LANES * (math.ceil(self.nodes / 2) + model.resolution.level)
-        pays = samples > 3 * self._stretch_nodes
-        self._in_rows = pays * sum(len(row.items) for row in stretches.long_rows(device.root))
+        rows = stretches.long_rows(device.root) if samples > 3 * self._stretch_nodes else []
+        self._in_rows = sum(len(row.items) for row in rows)
 
     @property
     def fits(self) -> bool:
@@ -100,7 +99,7 @@ class Surrogate:
         """As [energy, out, in]."""
 
         def joined(some: Array) -> Array:
-            return full_matrix(reduction.joined(self._root, self._block_of(some), self._repeats))
+            return full_matrix(reduction.joined(self._root, self._block_of(some), self._whole))
 
         return self._spread(joined, energies, team)
 
@@ -117,19 +116,14 @@ class Surrogate:
     def _block_of(self, energies: Array) -> Callable[[Part], Block]:
         """Of any segment, stretch or interpolated repeat, at these energies."""
         of_segment = _segments_at(self.device, self._panels, energies)
-
-        def block_of(part: Part) -> Block:
-            if part in self._stretches:
-                return Block(*chebyshev.all_at(self._stretches[part], energies))
-            return self._repeats[part](energies) if part in self._repeats else of_segment(part)
-
-        return block_of
+        return lambda part: self._whole[part](energies) if part in self._whole else of_segment(part)
 
     def _fit_stretches(self, team: Team) -> None:
         energies = chebyshev.nodes(self._model.low, self._model.high, self._stretch_nodes)
-        self._root, self._stretches = stretches.stretched(
+        self._root, found = stretches.stretched(
             self._root, self._block_of(energies), energies, self.device.target, team
         )
+        self._whole |= {part: partial(_block_at, panels) for part, panels in found.items()}
 
     def _fit_repeats(self, team: Team) -> None:
         model, device, panels = self._model, self.device, self._panels
@@ -151,7 +145,11 @@ class Surrogate:
                 model.resolution.level,
                 repeats.MOST_BYTES / len(found) / panel_bytes,
             )
-            self._repeats[part] = period.repeated(part.times, self._samples, spread)
+            self._whole[part] = period.repeated(part.times, self._samples, spread)
+
+
+def _block_at(panels: list[chebyshev.Panel], energies: Array) -> Block:
+    return block_from(chebyshev.all_at(panels, energies))
 
 
 def _segments_at(
@@ -161,7 +159,7 @@ def _segments_at(
 
     @cache
     def solved(segment: Part) -> Block:
-        return block_from(chebyshev.all_at(panels[segment], energies))
+        return _block_at(panels[segment], energies)
 
     @cache
     def in_series() -> Callable[[Part], Block]:

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from itertools import product
 from typing import Any
@@ -50,6 +50,15 @@ def children(part: Part) -> Sequence[Part]:
     if isinstance(part, Chain):
         return part.items
     return [part.body] if isinstance(part, Repeat | Flipped) else []
+
+
+def with_children(part: Part, change: Callable[[Part], Part]) -> Part:
+    """The same part, with `change` applied to each of its `children`."""
+    if isinstance(part, Chain):
+        return Chain(tuple(map(change, part.items)))
+    if isinstance(part, Repeat):
+        return Repeat(change(part.body), part.times)
+    return Flipped(change(part.body)) if isinstance(part, Flipped) else part
 
 
 def mirrored(part: Part) -> Part:
