@@ -108,7 +108,7 @@ def test_tight_tolerance_is_met_at_one_wavelength():
     assert differences(found.S, truth.S) < 1e-8
 
 
-@pytest.mark.parametrize("sweep", [[1550], span(1540, 1560, 200)])
+@pytest.mark.parametrize("sweep", [[1550], span(1540, 1560, 60), span(1540, 1560, 200)])
 def test_ranks_share_a_series(sweep):
     case = grating("chirp", 2).updated({"sweep.wavelength_nm": sweep})
     Path("grating.toml").write_text(tomlkit.dumps(case.to_dict()))
