@@ -19,6 +19,7 @@ from wgrse_hpc.case import template
 from wgrse_hpc.case.build import Builder
 from wgrse_hpc.case.changes import with_changes
 from wgrse_hpc.case.expressions import Scope, Value, Variable, mentions
+from wgrse_hpc.case.origins import pin_origins
 from wgrse_hpc.case.scan import scan_of
 from wgrse_hpc.case.schema import Range
 from wgrse_hpc.case.sections import Section
@@ -41,6 +42,7 @@ class Case:
 
     def __init__(self, data: Mapping[str, Any], folder: str | PathLike[str] = ".") -> None:
         self._folder, data = Path(folder), plain_data(data)
+        pin_origins(data)
         texts = template.expressions(data) if isinstance(data, dict) else {}
         self.parameters: dict[str, Value] = validate_parameters(data) if texts else {}
         # The expressions first stand in for a first period, so that the rest is checked as written.

@@ -4,6 +4,7 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
+from wgrse_hpc.case.origins import pin_origins
 from wgrse_hpc.case.twins import converted, twin_of
 from wgrse_hpc.case.validation import brief, plain_data
 from wgrse_hpc.errors import WgrseError
@@ -17,7 +18,7 @@ _USERS_NAMES = (
 # What a new value of a key makes stale, or takes the place of.
 _DISPLACES = {
     **dict.fromkeys(("file", "unit", "quantity", "columns"), "table"),
-    **dict.fromkeys(("gds", "layer", "cell", "origin_nm", "origin_um"), "polygons_nm"),
+    **dict.fromkeys(("gds", "layer", "cell"), "polygons_nm"),
     "pixels": "values",
     "name": "pages",
     "step": "points",
@@ -27,6 +28,7 @@ _DISPLACES = {
 
 def with_changes(data: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
     changed = plain_data(data)
+    pin_origins(changed, numbers_too=True)
     for path, value in changes.items():
         assign(changed, path, value)
     return changed

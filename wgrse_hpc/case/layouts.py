@@ -1,116 +1,92 @@
-"""Reads the files that hold shapes: GDS layouts and pixel maps."""
+"""Reads the files that hold shapes: GDSII and OASIS layouts, and pixel maps."""
 
+import gzip
+import json
 import os
+import signal
+import subprocess
 import sys
 import tempfile
-import warnings
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+import zlib
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 from wgrse_hpc import limits
 from wgrse_hpc.delimited import split_rows
-from wgrse_hpc.errors import WgrseError, suggestion
+from wgrse_hpc.errors import WgrseError
 from wgrse_hpc.text import read_text
 
-
-def read_gds(
-    path: Path, cell_name: str | None, layer: Sequence[int], origin_nm: Sequence[float]
-) -> list[list[list[float]]]:
-    """The layer's polygons, through all references and arrays, as [x, z] in nm."""
-    cell = _chosen_cell(_library(path), cell_name)
-    present, counts = _contents(cell, (layer[0], layer[1]), {}, 0)
-    if not counts:
-        listed = ", ".join(str(list(pair)) for pair in sorted(present)[:40]) or "none"
-        raise WgrseError(
-            f"cell {cell.name!r} of {path} has no layer {list(layer)}; it has {listed}"
-        )
-    if counts > limits.VERTICES:
-        raise WgrseError(
-            f"{path}: layer {list(layer)} has {counts} vertices, more than the limit of "
-            f"{limits.VERTICES}"
-        )
-    polygons = cell.get_polygons(layer=layer[0], datatype=layer[1])
-    return [(polygon.points - origin_nm)[:, ::-1].round(6).tolist() for polygon in polygons]
+_GZIP = b"\x1f\x8b"
+_CRASHES = (signal.SIGSEGV, signal.SIGBUS, signal.SIGABRT, signal.SIGFPE)
 
 
-def _library(path: Path) -> Any:
-    import gdstk
+def read_layer(path: Path, cell: str | None, layer: Sequence[int]) -> list[list[list[float]]]:
+    """The polygons of one layer of a layout, through all its references and arrays.
 
+    Args:
+        path: a GDSII or OASIS file, gzipped or not.
+        cell: the name of the cell to draw; by default the only top cell.
+        layer: its number and its datatype.
+
+    Returns:
+        Each polygon as rows of [x, z] in nm, which are the layout's y and x. Polygons may overlap
+        each other, but none overlaps itself.
+    """
     if not path.is_file():
         raise WgrseError(f"cannot read {path}: no such file")
-    if path.stat().st_size > limits.LAYOUT_BYTES:
-        raise WgrseError(f"{path} is larger than the limit of {limits.LAYOUT_BYTES >> 20} MiB")
-    with path.open("rb") as file:
-        if file.read(4) != b"\0\6\0\2":
-            raise WgrseError(f"{path} is not a GDSII file")
     try:
-        with warnings.catch_warnings(), _quiet():
-            warnings.simplefilter("ignore")
-            return gdstk.read_gds(path, unit=1e-9)
-    except (OSError, RuntimeError, MemoryError) as error:
-        raise WgrseError(f"{path} is damaged: {error}") from None
+        with tempfile.TemporaryDirectory() as scratch:
+            polygons = _read_apart(_unpacked(path, Path(scratch)), cell, layer)
+    except (gzip.BadGzipFile, EOFError, zlib.error) as error:
+        raise WgrseError(f"{path}: it is damaged: {error}") from None
+    except OSError as error:
+        raise WgrseError(f"cannot read {path}: {error.strerror}") from None
+    except WgrseError as error:
+        raise WgrseError(f"{path}: {error}") from None
+    return [[point[::-1] for point in points] for points in polygons]
 
 
-@contextmanager
-def _quiet() -> Iterator[None]:
-    """gdstk also prints its errors, from C."""
-    sys.stderr.flush()
-    saved = os.dup(2)
-    with tempfile.TemporaryFile() as sink:
-        os.dup2(sink.fileno(), 2)
-        try:
-            yield
-        finally:
-            os.dup2(saved, 2)
-            os.close(saved)
+def _unpacked(path: Path, scratch: Path) -> Path:
+    too_large = f"it is larger than the limit of {limits.LAYOUT_BYTES >> 20} MiB"
+    if path.stat().st_size > limits.LAYOUT_BYTES:
+        raise WgrseError(too_large)
+    with path.open("rb") as file:
+        if file.read(len(_GZIP)) != _GZIP:
+            return path
+    with gzip.open(path) as packed, (scratch / "layout").open("wb") as plain:
+        while block := packed.read(2**20):
+            if plain.tell() + len(block) > limits.LAYOUT_BYTES:
+                raise WgrseError(f"unpacked, {too_large}")
+            plain.write(block)
+    return scratch / "layout"
 
 
-def _chosen_cell(library: Any, name: str | None) -> Any:
-    cells = {cell.name: cell for cell in library.cells}
-    listed = ", ".join(sorted(cells)[:40])
-    if name is not None:
-        if name not in cells:
-            raise WgrseError(f"there is no cell {name!r}; {suggestion(name, cells)} (of {listed})")
-        return cells[name]
-    # KLayout keeps its own notes in a top cell.
-    tops = [cell for cell in library.top_level() if not cell.name.startswith("$$$")]
-    if not tops:
-        used = {
-            r.cell_name for c in library.cells if not c.name.startswith("$$$") for r in c.references
-        }
-        tops = [
-            cell for key, cell in cells.items() if key not in used and not key.startswith("$$$")
-        ]
-    if len(tops) != 1:
+def _read_apart(path: Path, cell: str | None, layer: Sequence[int]) -> list[list[list[float]]]:
+    """In a process of its own, since gdstk trusts its input and a damaged file can crash it."""
+    seconds = limits.LAYOUT_SECONDS + path.stat().st_size // limits.LAYOUT_BYTES_A_SECOND
+    request = {"path": str(path), "cell": cell, "layer": list(layer), "seconds": seconds}
+    reader = subprocess.run(
+        [sys.executable, "-P", "-m", "wgrse_hpc.case.gds"],
+        input=json.dumps(request),
+        # Each BLAS thread would reserve memory, which counts towards the reader's limit.
+        env=os.environ | {"PYTHONPATH": os.pathsep.join(sys.path), "OPENBLAS_NUM_THREADS": "1"},
+        capture_output=True,
+        text=True,
+        errors="replace",
+    )
+    if reader.returncode == -signal.SIGXCPU:
+        raise WgrseError(f"it is damaged, or takes longer to read than the limit of {seconds} s")
+    if -reader.returncode in _CRASHES or "MemoryError" in reader.stderr:
         raise WgrseError(
-            f"the layout has {len(tops)} top cells; name one with cell = ..., of {listed}"
+            "it is damaged, or takes more memory to read than the limit of "
+            f"{limits.LAYOUT_MEMORY_BYTES >> 30} GiB"
         )
-    return tops[0]
-
-
-def _contents(
-    cell: Any, layer: tuple[int, int], known: dict[str, Any], depth: int
-) -> tuple[set[tuple[int, int]], int]:
-    """The layers present, and the vertices on one: counted before any array is written out."""
-    if isinstance(cell, str):
-        raise WgrseError(f"the layout refers to a cell {cell!r} that it does not hold")
-    if depth > 4 * limits.NESTING:
-        raise WgrseError(f"the layout's cells nest deeper than the limit of {4 * limits.NESTING}")
-    if cell.name not in known:
-        polygons = [*cell.polygons, *(piece for path in cell.paths for piece in path.to_polygons())]
-        present = {(polygon.layer, polygon.datatype) for polygon in polygons}
-        count = sum(
-            polygon.size * max(polygon.repetition.size, 1)
-            for polygon in polygons
-            if (polygon.layer, polygon.datatype) == layer
-        )
-        for reference in cell.references:
-            layers, inner = _contents(reference.cell, layer, known, depth + 1)
-            present, count = present | layers, count + inner * max(reference.repetition.size, 1)
-        known[cell.name] = present, count
-    return known[cell.name]
+    if reader.returncode:
+        cause = reader.stderr.strip().rpartition("\n")[2] or f"code {reader.returncode}"
+        raise WgrseError(f"it may be damaged, for reading it failed: {cause}")
+    if isinstance(reply := json.loads(reader.stdout), str):
+        raise WgrseError(reply)
+    return reply
 
 
 def read_pixels(path: Path) -> list[list[float]]:

@@ -1,6 +1,7 @@
 """Makes shapes from their entries in a case. What a file holds is written into its entry."""
 
 from collections.abc import Callable, Iterator
+from functools import cache
 from itertools import groupby
 from pathlib import Path
 from typing import Any
@@ -10,7 +11,8 @@ import numpy as np
 from wgrse_hpc import limits
 from wgrse_hpc.case import shapes
 from wgrse_hpc.case.cells import Raster
-from wgrse_hpc.case.layouts import read_gds, read_pixels
+from wgrse_hpc.case.layouts import read_layer, read_pixels
+from wgrse_hpc.case.origins import follow_origin, placed
 from wgrse_hpc.case.sections import mix
 from wgrse_hpc.case.shapes import Shape
 from wgrse_hpc.errors import WgrseError
@@ -24,6 +26,7 @@ class Painter:
     def __init__(self, material: Callable[[Entry, str], Material], folder: Path, tm: bool) -> None:
         self._material, self._folder, self._tm = material, folder, tm
         self._sides = 0
+        self._read_layer = cache(read_layer)  # many shapes may place one cell
 
     def shapes(self, entries: list[Entry], place: str) -> list[Shape]:
         found: list[Shape] = []
@@ -65,16 +68,22 @@ class Painter:
                 )
             yield shapes.polygon(entry["polygon_nm"], *materials)
         elif "gds" in entry:
-            if "polygons_nm" not in entry:
-                path, origin = self._folder / entry["gds"], entry.get("origin_nm", (0, 0))
-                entry["polygons_nm"] = read_gds(path, entry.get("cell"), entry["layer"], origin)
-            yield from (shapes.polygon(points, *materials) for points in entry["polygons_nm"])
+            yield from (shapes.polygon(points, *materials) for points in self._layout(entry))
         else:
             if "values" not in entry:
                 entry["values"] = read_pixels(self._folder / entry["pixels"])
             yield from self._pixels(
                 np.array(entry["values"], float), entry["pixel_nm"], materials, later
             )
+
+    def _layout(self, entry: Entry) -> list[Any]:
+        if "polygons_nm" in entry:
+            follow_origin(entry)
+        else:
+            entry.pop("placed_at_nm", None)
+            source = self._folder / entry["gds"], entry.get("cell"), tuple(entry["layer"])
+            entry["polygons_nm"] = placed(self._read_layer(*source), entry.get("origin_nm", [0, 0]))
+        return entry["polygons_nm"]
 
     def _pixels(
         self, values: np.ndarray, size: float, pair: list[Material], later: list[Shape]
@@ -104,6 +113,8 @@ def odd_shapes(entries: list[Entry], length: float, place: str) -> Iterator[str]
     """Complaints about those that were painted, but hardly as meant."""
     for index, entry in enumerate(entries if length else []):
         here = f"{place}.shapes[{index}]"
+        if entry.get("polygons_nm") == []:
+            yield f"{here} paints nothing: layer {entry['layer']} of {entry['gds']} has no area"
         if "center_nm" in entry:
             radius = float(np.resize(entry["radius_nm"], 2)[1])
             z = [entry["center_nm"][1] - radius, entry["center_nm"][1] + radius]

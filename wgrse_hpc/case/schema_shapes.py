@@ -27,7 +27,7 @@ _SHAPE_KEYS = {
     "center_nm": ({"radius_nm", "material"}, set[str]()),
     "polygon_nm": ({"material"}, set()),
     "x_nm": ({"z_nm", "material"}, set()),
-    "gds": ({"layer", "material"}, {"cell", "origin_nm", "polygons_nm"}),
+    "gds": ({"layer", "material"}, {"cell", "origin_nm", "polygons_nm", "placed_at_nm"}),
     "pixels": ({"pixel_nm", "materials"}, {"values"}),
     "values": ({"pixel_nm", "materials"}, set()),
 }
@@ -50,7 +50,11 @@ class ShapeSpec(Table):
     layer: Annotated[list[Whole], Field(min_length=2, max_length=2)] | None = None
     cell: str | None = None
     origin_nm: Pair | None = None
-    polygons_nm: Annotated[list[Polygon], at_most(limits.VERTICES)] | None = None
+    # A stored result may hold a path of no width as a polygon of fewer than three points.
+    polygons_nm: (
+        Annotated[list[Annotated[list[Pair], Field(min_length=1)]], at_most(limits.VERTICES)] | None
+    ) = None
+    placed_at_nm: Pair | None = None  # see case.origins
     pixels: str | None = None
     pixel_nm: Annotated[float, Field(ge=1e-3, le=1e9)] | None = None
     values: Annotated[list[list[Fraction]], Field(min_length=1), at_most(limits.PIXELS)] | None = (

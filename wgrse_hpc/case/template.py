@@ -13,7 +13,7 @@ Place = tuple[str | int, ...]
 _VARIABLE_TABLES = ("waveguide", "materials", "sections", "device", "beams")
 _NAMED = ("materials", "sections", "beams")  # their keys are the user's own names
 _NUMBERS = ("n", "k", "eps", "repeat")
-_DATA = ("table", "values", "polygons_nm")
+_DATA = ("table", "values", "polygons_nm", "placed_at_nm")
 
 
 def spelt(place: Place) -> str:
@@ -80,6 +80,9 @@ def restore(texts: Mapping[Place, str], normal: dict[str, Any]) -> None:
     """Puts the user's expressions back into the checked data."""
     for place, text in texts.items():
         keys, microns = normal_place(place, normal)
+        if keys[-2:-1] == ("origin_nm",):  # the layout has been placed by the numbers
+            shape = at(normal, keys[:-2])
+            shape.setdefault("placed_at_nm", list(shape["origin_nm"]))
         if keys and text.strip().lstrip("+-") != "inf":
             at(normal, keys[:-1])[keys[-1]] = converted(text, "_nm") if microns else text
 

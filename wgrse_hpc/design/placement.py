@@ -241,7 +241,7 @@ def _inside(shape: dict[str, Any], x: Array, z: Array) -> Array:
         length, width = shape["pixel_nm"] * np.array(np.shape(shape["values"]))
         return (np.abs(x) < width / 2) & (z < length)
     found = np.zeros(len(x), bool)
-    for points in shape.get("polygons_nm") or [shape["polygon_nm"]]:
+    for points in shape["polygons_nm"] if "gds" in shape else [shape["polygon_nm"]]:
         odd = np.zeros(len(x), bool)
         for a, b in pairwise(_corners(points)):
             if a.imag != b.imag:

@@ -4,7 +4,10 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from wgrse_hpc.case.case import Case
+from wgrse_hpc.case.origins import pin_origins
 from wgrse_hpc.case.validation import brief
 from wgrse_hpc.errors import WgrseError
 from wgrse_hpc.results import hdf5
@@ -16,6 +19,7 @@ _HARMLESS = ("eigensolver", "file", "gds", "pixels")  # a file's contents are co
 def progress_of(path: Path, case: Case) -> tuple[Array, Array]:
     """The file's energies and which of them are done, if it was made from this case."""
     stored, energies, done = hdf5.read_progress(path)
+    pin_origins(stored)
     if differences := list(_differences(stored, case.to_dict(), "")):
         more = f"; and {len(differences) - 3} more" if len(differences) > 3 else ""
         raise WgrseError(
@@ -25,6 +29,9 @@ def progress_of(path: Path, case: Case) -> tuple[Array, Array]:
 
 
 def _differences(old: Any, new: Any, place: str) -> Iterator[str]:
+    if place.endswith(".polygons_nm") and old and new is not None:
+        # An older result may hold a path of no width, which paints nothing and is now left out.
+        old, new = ([points for points in own if _has_area(points)] for own in (old, new))
     if isinstance(old, dict) and isinstance(new, dict):
         for key in dict.fromkeys([*old, *new]):
             if key not in _HARMLESS or place in ("sections", "materials", "beams"):
@@ -35,3 +42,8 @@ def _differences(old: Any, new: Any, place: str) -> Iterator[str]:
     elif old != new:
         was, now = ("absent" if value is None else brief(value) for value in (old, new))
         yield f"{place} was {was} and is now {now}"
+
+
+def _has_area(points: list[list[float]]) -> bool:
+    x, z = (np.array(points) - points[0]).T
+    return bool(abs(x @ np.roll(z, 1) - z @ np.roll(x, 1)) > 1e-6)
