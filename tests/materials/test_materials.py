@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from commands import refusal
 
 from wgrse_hpc import Case, WgrseError, find_materials, load_material, solve
 from wgrse_hpc.materials.pages import Page
@@ -138,6 +139,46 @@ def test_yaml_formula_at_2_um(number, coefficients, n):
         f"  coefficients: {coefficients}\n- type: tabulated k\n  data: |\n    1 0\n    3 0.2\n"
     )
     assert eps_of({"file": "film.yml"}, wavelength=2000) == pytest.approx((n + 0.1j) ** 2)
+
+
+def formula_file(number, coefficients):
+    Path("film.yml").write_text(
+        f"DATA:\n- type: formula {number}\n  wavelength_range: 0.5 2\n"
+        f"  coefficients: {coefficients}\n"
+    )
+    return "film.yml"
+
+
+@pytest.mark.parametrize(
+    ("number", "coefficients", "eps"),
+    [
+        (1, "3 0 1", 4),
+        (2, "3 0 1", 4),
+        (4, "4.5 0.12 0 0.05 1 0 0 0 0 -0.02 2", 4.5 + 0.12 / 0.95 - 0.02),
+        (6, "1 0 1", 4),
+        (8, "0.5 0 1", 4),
+        (9, "4 0 1 0 1 0", 4),
+    ],
+)
+def test_unused_term_adds_nothing_even_at_its_pole(number, coefficients, eps):
+    film = load_material(formula_file(number, coefficients))
+    assert film.eps([999, 1000, 1001])[1] == pytest.approx(eps, abs=1e-12)
+    assert eps_of({"file": "film.yml"}, wavelength=1000) == pytest.approx(eps, abs=1e-12)
+
+
+def test_unused_term_of_a_page_or_of_the_users_formula():
+    page = load_material("main/CaGdAlO4/Loiko-o")
+    assert page.eps(1000) == pytest.approx(page.eps([999.999, 1000.001]).mean(), abs=1e-10)
+    assert eps_of({"sellmeier": {"a": 4, "b": [0], "c_um2": [1]}}, wavelength=1000) == 4
+    unused = [{"strength": 0, "energy_ev": HC_EV_NM / 1000}]
+    assert eps_of({"drude_lorentz": {"eps_inf": 4, "oscillators": unused}}, wavelength=1000) == 4
+
+
+def test_true_pole_of_a_formula_is_refused():
+    film = formula_file(6, "1 0.1 1")
+    assert "no finite value at 1000 nm" in refusal("material", film, "--wavelength-nm", 1000)
+    with pytest.raises(WgrseError, match="must be finite"):
+        case_with({"file": film}, wavelengths=[1000])
 
 
 def test_kinks_of_a_page_are_the_rows_of_all_its_tables():

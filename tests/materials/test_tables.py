@@ -1,9 +1,11 @@
 """Measured materials, as people save them."""
 
+import json
 from pathlib import Path
 
 import numpy as np
 import pytest
+from commands import refusal, wgrse
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -127,6 +129,10 @@ def test_unit_is_asked_for_and_never_guessed(header):
         ("Film\nCAUCHY\n1.45 0.01 0\n0.1 1.5 4000\n", "CAUCHY model"),
         ("VERSION*1*\nFORMAT*2*4*1*245*2325*\n", "FORMAT"),
         ("4 400 800 7\n1.5 0\n1.6 0\n", "promises 7"),
+        ("2\n1.5\n1.6\n2\n2 0\n1.9 0\n", "line 4 promises 2 steps, .* but 2 follow"),
+        ("2\n1.5\n1.6\n1\n2\n0\n1.9\n", "but 1.5 follow"),
+        ("2\n1.5\n1.6\n2\n2 0\n1.9\n1.8 0 0\n", "line 6 has 1 values"),
+        ("2 1.5 1.6 2\n2 0\n1.9 n/a\n1.8 0\n", "line 3: '1.9 n/a' is not n and k"),
         (WIDE, "several columns.*columns = "),
         (YAML.replace(" nk", " n2"), "tabulated n2"),
         (YAML.replace(" 0.125", ""), "the row '0.5 1.75'"),
@@ -199,6 +205,81 @@ def test_name_of_a_bare_file_can_raise_doubt(name, text):
 def test_value_at_1550_nm(text, index):
     Path("film.txt").write_text(text, encoding="utf-8")
     assert load_material("film.txt").eps(1550) == pytest.approx(index**2, abs=1e-9)
+
+
+@pytest.mark.parametrize("mark", ".,")
+@pytest.mark.parametrize("between", ["\n", " "], ids=["n over k", "n beside k"])
+@pytest.mark.parametrize("within", ["\n", " "], ids=["four lines", "one line"])
+@pytest.mark.parametrize("header", ["2 1.5 1.6 2", "4 1500 1600 2", "1 0.7 0.8997961088 2"])
+def test_sopra_grid_in_each_layout(header, within, between, mark):
+    pairs = [between.join(pair.split()) for pair in ("2.00 0.003", "1.99 0.002", "1.98 0.001")]
+    text = "\n".join([header.replace(" ", within), *pairs, "A film"]).replace(".", mark)
+    Path("film.nk").write_text(text)
+    assert load_material("film.nk").index(1550) == pytest.approx(1.99 + 0.002j, abs=1e-8)
+
+
+N_FILE, K_ROWS = "wavelength (nm),n\n1500,2.00\n1600,1.98\n", "1400,0.005\n1600,0.001\n"
+
+
+def joined(real, imaginary, **options):
+    Path("film_n.csv").write_text(real)
+    Path("film_k.csv").write_text(imaginary)
+    return load_material("film_n.csv", k_file="film_k.csv", **options)
+
+
+@pytest.mark.parametrize(
+    ("real", "imaginary", "options"),
+    [
+        (N_FILE, "wavelength (nm),k\n" + K_ROWS, {}),
+        (N_FILE, K_ROWS, {"unit": "nm"}),
+        (N_FILE, "nm,k,error\n1400,0.005,1\n1600,0.001,1\n", {"columns": [1, 2]}),
+        ("nm,n,k\n1500,2,9\n1600,1.98,9\n", "um,n,k\n1.4,9,0.005\n1.6,9,0.001\n", {}),
+        (N_FILE, "DATA:\n- type: tabulated k\n  data: |\n    1.4 0.005\n    1.6 0.001\n", {}),
+        ("nm,e1\n1500,3.960096\n1600,3.960096\n", "nm,e2\n1400,0.00796\n1700,0.00796\n", {}),
+    ],
+)
+def test_n_and_k_from_two_files(real, imaginary, options):
+    film = joined(real, imaginary, **options)
+    assert film.index(1550) == pytest.approx(1.99 + 0.002j, abs=1e-12)
+    assert film.range_nm == pytest.approx((1500, 1600))
+
+
+@pytest.mark.parametrize(
+    ("real", "imaginary", "complaint"),
+    [
+        (N_FILE, N_FILE, "film_k.csv: it holds no k"),
+        (N_FILE, "# refractive index against nm\n" + K_ROWS, "film_k.csv: it holds no k"),
+        ("nm,k\n" + K_ROWS, "nm,k\n" + K_ROWS, "film_n.csv: it holds no n"),
+        (N_FILE, "nm,e2\n" + K_ROWS, "with film_k.csv: it mixes index and permittivity"),
+        (N_FILE, "nm,k\n400,1\n500,1\n", "share no range"),
+        (N_FILE, K_ROWS, "film_k.csv: the unit"),
+    ],
+)
+def test_two_files_that_do_not_fit_are_refused(real, imaginary, complaint):
+    with pytest.raises(WgrseError, match=complaint):
+        joined(real, imaginary)
+
+
+def test_file_of_k_in_a_case_and_in_the_command():
+    joined(N_FILE, "nm,k\n" + K_ROWS)
+    assert "--k-file" in refusal("material", "film_k.csv")
+    words = [
+        "material",
+        "film_n.csv",
+        "--k-file",
+        "film_k.csv",
+        "--wavelength-nm",
+        "1550",
+        "--json",
+    ]
+    assert json.loads(wgrse(*words).stdout)["values"][0]["k"] == pytest.approx(0.002)
+    film = {"waveguide.core": {"file": "film_n.csv", "k_file": "film_k.csv"}}
+    case = load_case("example:hole", film | {"sweep": {"wavelength_nm": [1550]}})
+    Path("film_k.csv").unlink()
+    Path("lossy.csv").write_text("nm,k\n1400,0.5\n1600,0.5\n")
+    for changes, k in (({}, 0.002), ({"waveguide.core.k_file": "lossy.csv"}, 0.5)):
+        eps = case.updated(changes).section("plain").eps(case.energy_ev[0])[1]
+        assert eps == pytest.approx((1.99 + 1j * k) ** 2)
 
 
 def test_rows_at_a_seam_are_averaged_aloud():

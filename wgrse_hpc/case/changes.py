@@ -15,9 +15,10 @@ _USERS_NAMES = (
     "beams",
     "parameters",
 )  # tables whose keys the user chooses
+FILE_KEYS = ("file", "k_file", "gds", "pixels")  # each names a file, whose contents a case keeps
 # What a new value of a key makes stale, or takes the place of.
 _DISPLACES = {
-    **dict.fromkeys(("file", "unit", "quantity", "columns"), "table"),
+    **dict.fromkeys(("file", "k_file", "unit", "quantity", "columns"), "table"),
     **dict.fromkeys(("gds", "layer", "cell"), "polygons_nm"),
     "pixels": "values",
     "name": "pages",
@@ -65,10 +66,25 @@ def _assign(data: dict[str, Any], keys: list[str], value: Any) -> None:
             node.pop(index, None)
             return
         if depth == len(keys) - 1:
-            node[index] = value
+            _put(node, index, value)
             return
         node = node[index] if isinstance(node, list) else node.setdefault(index, {})
     raise IndexError
+
+
+def _put(node: Any, index: Any, value: Any) -> None:
+    """A list changes entry by entry, so that one in a TOML document keeps its comments."""
+    old = node[index] if isinstance(node, list) else node.get(index)
+    if not (isinstance(old, list) and isinstance(value, list)):
+        node[index] = value
+        return
+    while len(old) > len(value):
+        del old[-1]
+    for position, item in enumerate(value):
+        if position < len(old):
+            _put(old, position, item)
+        else:
+            old.append(item)
 
 
 def _spelling(table: Any, key: str) -> str:

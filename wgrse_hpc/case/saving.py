@@ -7,10 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from wgrse_hpc.case.case import EXAMPLE_PREFIX, example_path
-from wgrse_hpc.case.changes import assign
+from wgrse_hpc.case.changes import FILE_KEYS, assign
 from wgrse_hpc.text import read_text
-
-_FILES = ("file", "gds", "pixels")
 
 
 class CaseText:
@@ -42,5 +40,7 @@ def _repoint(node: Any, old: Path, new: Path) -> None:
     for key, item in list(node.items() if isinstance(node, dict) else enumerate(node)):
         if isinstance(item, dict | list):
             _repoint(item, old, new)
-        elif isinstance(item, str) and str(key).lower() in _FILES and not Path(item).is_absolute():
+        elif (
+            isinstance(item, str) and str(key).lower() in FILE_KEYS and not Path(item).is_absolute()
+        ):
             node[key] = os.path.relpath(old / item, new)

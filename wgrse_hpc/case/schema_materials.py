@@ -98,7 +98,11 @@ class SlabSpec(Table):
 
 # Each has a maker in materials.library.
 _SOURCES = ("eps", "n", "name", "page", "sellmeier", "cauchy", "drude_lorentz", "slab")
-_COMPANIONS = {"unit": "file", "quantity": "file", "columns": "file", "k": "n", "pages": "name"}
+_COMPANIONS = {
+    **dict.fromkeys(("k_file", "unit", "quantity", "columns"), "file"),
+    "k": "n",
+    "pages": "name",
+}
 
 
 class MaterialSpec(Table):
@@ -109,6 +113,7 @@ class MaterialSpec(Table):
     pages: Annotated[list[str], Field(max_length=2)] | None = None
     page: str | None = None
     file: str | None = None
+    k_file: str | None = None
     unit: Annotated[str | None, BeforeValidator(_unit)] = None
     quantity: Annotated[Literal["n", "eps"] | None, AnyCase] = None
     columns: (

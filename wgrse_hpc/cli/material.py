@@ -32,21 +32,29 @@ def add_arguments(parser: options.Parser) -> None:
         metavar="1,2,3",
         help="a file's columns of wavelength, real part and imaginary part",
     )
+    parser.add_argument("--k-file", metavar="FILE", help="a second file, which holds k")
     options.add_json(parser)
     options.add_output(parser, "draw n and k into this .png, .svg or .pdf")
 
 
 def run(arguments: options.Arguments) -> None:
     name = arguments.material
-    if name is None or arguments.search or is_search(name):
+    if name is None or arguments.search or (is_search(name) and not arguments.k_file):
         if arguments.output:
             raise WgrseError("-o draws one material: give a short name, a page or a file")
         return _list_names(arguments) if name is None else _search(arguments)
     output.check_output(arguments.output, output.PICTURES, arguments.overwrite)
     material = load_material(
-        name, unit=arguments.unit, quantity=arguments.quantity, columns=arguments.columns
+        name,
+        unit=arguments.unit,
+        quantity=arguments.quantity,
+        columns=arguments.columns,
+        k_file=arguments.k_file,
     )
     wavelengths = arguments.wavelength_nm or _some_wavelengths(material)
+    for wavelength in arguments.wavelength_nm or ():
+        if not np.isfinite(material.eps(wavelength)):
+            raise WgrseError(f"{name}: its formula has no finite value at {wavelength:g} nm")
     rows = [
         dict(zip(_COLUMNS, (wavelength, n.real, n.imag, eps.real, eps.imag)))
         for wavelength, n, eps in zip(

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from wgrse_hpc.case.case import Case, as_case
+from wgrse_hpc.case.changes import FILE_KEYS
 from wgrse_hpc.case.validation import plain_data
 from wgrse_hpc.environment import host_name
 from wgrse_hpc.errors import WgrseError
@@ -47,9 +48,7 @@ def _digest(source: CaseSource) -> bytes | None:
 def _in_order(data: Any) -> Any:
     """Without the names of files, which may differ between hosts while their contents do not."""
     if isinstance(data, dict):
-        return sorted(
-            (str(k), _in_order(v)) for k, v in data.items() if k not in ("file", "gds", "pixels")
-        )
+        return sorted((str(k), _in_order(v)) for k, v in data.items() if k not in FILE_KEYS)
     return [_in_order(item) for item in data] if isinstance(data, list) else data
 
 

@@ -37,7 +37,9 @@ class Sellmeier(Formula):
     def eps(self, energy_ev: Energies) -> Any:
         inverse = _per_um2(energy_ev)
         with np.errstate(all="ignore"):
-            return self.a + sum(b / (1 - c * inverse) for b, c in zip(self.b, self.c_um2)) + 0j
+            # An unused term would be 0 / 0 at its resonance.
+            terms = (b / (1 - c * inverse) for b, c in zip(self.b, self.c_um2) if b)
+            return self.a + sum(terms) + 0j * inverse
 
     @property
     def poles_ev(self) -> Array:
@@ -76,7 +78,8 @@ class DrudeLorentz(Formula):
         total = self.eps_inf + 0j * energy
         with np.errstate(all="ignore"):
             for weight, centre, damping in self.terms:
-                total = total + weight / (centre**2 - energy**2 - 1j * damping * energy)
+                if weight:  # an unused term would be 0 / 0 at its resonance
+                    total = total + weight / (centre**2 - energy**2 - 1j * damping * energy)
         return total
 
     @property

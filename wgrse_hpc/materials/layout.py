@@ -24,6 +24,7 @@ class Options(NamedTuple):
     unit: str | None = None
     quantity: str | None = None
     columns: Sequence[int] | None = None
+    imaginary: bool = False  # the file is a `k_file`, so a lone column of values is the second part
 
 
 class Series(NamedTuple):
@@ -57,7 +58,7 @@ def find_layout(
     kinds = [_kind(label, rows, index) for index, label in enumerate(names)]
     try:
         if given.columns:
-            pairs = _chosen(given.columns, names, kinds, rows)
+            pairs = _chosen(given.columns, names, kinds, rows, given.imaginary)
         elif header:
             pairs = _labelled(names, kinds, rows, width, given.quantity)
         elif width > 3:
@@ -77,6 +78,9 @@ def find_layout(
     if said:
         quantity = agreed_quantity(str(said.pop()), given.quantity)
     else:
+        lone = len(pairs) == 1 and not kinds[pairs[0].value]
+        if given.imaginary and lone and labels.stated_quantity(above).quantity != "n":
+            pairs = [pairs[0]._replace(imaginary=True)]
         quantity, pairs = _unlabelled_quantity(above, pairs, name, given)
     # refractiveindex.info's CSV names no unit, and is always in micrometres.
     usual = "um" if [x.lower() for x in names if x] in (["wl", "n"], ["wl", "k"]) else None
@@ -107,13 +111,17 @@ def _kind(label: str, rows: list[Row], index: int) -> str | None:
 
 
 def _chosen(
-    columns: Sequence[int], names: list[str], kinds: list[str | None], rows: list[Row]
+    columns: Sequence[int],
+    names: list[str],
+    kinds: list[str | None],
+    rows: list[Row],
+    imaginary: bool,
 ) -> list[_Pair]:
     place = f"columns = {list(columns)}"
     if max(columns) > len(names):
         raise WgrseError(f"{place}, but there are only {len(names)} columns")
     axis, real, *rest = (column - 1 for column in columns)
-    pairs = [_Pair(axis, real, False)]
+    pairs = [_Pair(axis, real, imaginary and not rest)]
     if rest:
         pairs.append(_Pair(rest[0] if len(rest) == 2 else axis, rest[-1], True))
     values = {pair.value for pair in pairs}
@@ -210,8 +218,12 @@ def _unlabelled_quantity(
     elif not given.quantity:
         if re.search(r"(?<![a-z])(eps|e1_?e2|permitt|diel)", name.lower()):
             raise WgrseError(f"the name suggests permittivity, but no column is labelled; {settle}")
-        if len(pairs) == 1 and re.search(r"(^|(?<![n\d])[_. -])k$|^k[_-]", name):
-            raise WgrseError('the name suggests k without n; if it is n, write quantity = "n"')
+        only_real = len(pairs) == 1 and not pairs[0].imaginary
+        if only_real and re.search(r"(^|(?<![n\d])[_. -])k$|^k[_-]", name):
+            raise WgrseError(
+                "the name suggests k without n; give it as k_file (--k-file) beside the file of n, "
+                'or if it is n, write quantity = "n"'
+            )
     return given.quantity or "n", pairs
 
 

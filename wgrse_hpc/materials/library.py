@@ -128,15 +128,17 @@ class Library:
             from wgrse_hpc.materials.layout import Options
 
             given = Options(entry.get("unit"), entry.get("quantity"), (*entry.get("columns", ()),))
-            key = entry["file"], given
+            k_path = self._folder / entry["k_file"] if "k_file" in entry else None
+            key = self._folder / entry["file"], given, k_path
             if key not in self._files:
-                self._files[key] = read_file(self._folder / entry["file"], given).table
+                self._files[key] = read_file(*key).table
             entry["table"] = self._files[key]
         return _from_table(entry)
 
 
 def _from_table(entry: Entry) -> Material:
     table, name = entry["table"], entry.get("file", "table")
+    name += f" with {entry['k_file']}" if "k_file" in entry else ""
     n, k = (tuple((row[0], row[1]) for row in table.get(key, ())) for key in "nk")
     if any(row[0] <= 0 for row in n + k):
         raise WgrseError("a table's rows are [wavelength in nm, value], with wavelength > 0")

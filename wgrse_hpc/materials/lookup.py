@@ -89,10 +89,13 @@ def load_material(
     unit: str | None = None,
     quantity: str | None = None,
     columns: Sequence[int] | None = None,
+    k_file: str | PathLike[str] | None = None,
 ) -> MaterialData:
     """A short name, a page or a file. The options are those beside `file` in a case."""
     name = str(source)
     if isinstance(source, str) and not _is_file(name):
+        if k_file:
+            raise WgrseError(f"there is no file {name!r} for k_file to go with")
         if unit or quantity or columns:
             raise WgrseError(f"there is no file {name!r} for unit, quantity or columns to describe")
         entry: dict[str, Any] = {"page": name.strip()}
@@ -102,7 +105,8 @@ def load_material(
         raise WgrseError(f"quantity = {quantity!r}: should be 'n' or 'eps'")
     if columns is not None and not (2 <= len(columns) <= 4 and min(columns) >= 1):
         raise WgrseError(f"columns = {list(columns)}: give 2, 3 or 4 columns, counting from 1")
-    table, how = read_file(Path(name), Options(unit and unit_name(unit), quantity, columns))
+    given = Options(unit and unit_name(unit), quantity, columns)
+    table, how = read_file(Path(name), given, None if k_file is None else Path(k_file))
     return MaterialData(name, how, Library({}, Path()).material({"table": table}, name))
 
 

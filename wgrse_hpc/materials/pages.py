@@ -3,6 +3,7 @@
 import difflib
 import json
 import tempfile
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache, cached_property
@@ -18,6 +19,7 @@ from wgrse_hpc.units import HC_EV_NM, Array
 
 Span = tuple[float, float]  # of photon energy, in eV
 _BRIDGE = 1.02  # the ratio of energies over which one page gives way to the next
+_NUDGE = 1e-12  # of a wavelength: well above round-off, and well below any dispersion
 _SUGGESTIONS, _PAGES_TRIED = 6, 80
 _SHORT_FORMULA = "its formula lacks a coefficient"
 
@@ -35,8 +37,7 @@ class Page(Material):
     def eps(self, energy_ev: Energies) -> Any:
         page = _load_page(self.name)
         wavelength = np.clip(HC_EV_NM / energy_ev, *page.get_wl_range())
-        with np.errstate(invalid="ignore", divide="ignore"):
-            return page.get_epsilon(wavelength) + 0j
+        return _continuous(page.get_epsilon, wavelength) + 0j
 
     @property
     def range_ev(self) -> Span:
@@ -105,7 +106,8 @@ class PageFormula(Material):
         page = _formula_page(self.number, self.coefficients, self.range_nm)
         with np.errstate(all="ignore"):
             k = np.interp(wavelength, *self._k) if self.k else 0
-            return (page.get_refractive_index(wavelength) + 1j * k + 0 * wavelength) ** 2
+            n = _continuous(page.get_refractive_index, wavelength)
+            return (n + 1j * k + 0 * wavelength) ** 2
 
     @property
     def range_ev(self) -> Span:
@@ -121,6 +123,18 @@ class PageFormula(Material):
 
     def __str__(self) -> str:
         return self.name
+
+
+def _continuous(formula: Callable[[Any], Any], wavelength: Any) -> Any:
+    """The formula, or its limit where it is 0 / 0, as an unused term of formula 4 is at 1 µm."""
+    with np.errstate(all="ignore"):
+        value = formula(wavelength)
+        if np.isfinite(value).all():
+            return value
+        before, after = (formula(wavelength * (1 + step)) for step in (-_NUDGE, _NUDGE))
+        # At a true pole the two sides differ.
+        removable = ~np.isfinite(value) & np.isclose(before, after)
+        return np.where(removable, (before + after) / 2, value)[()]
 
 
 def matching_pages(words: str) -> dict[str, str]:

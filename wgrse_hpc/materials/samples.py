@@ -17,26 +17,39 @@ class Sample(NamedTuple):
     line: int
 
 
-def as_table(found: dict[str, list[Sample]]) -> dict[str, Any]:
-    """`found` holds samples in the file's order, under "n" and "k" or "eps1" and "eps2"."""
-    found = {part: samples for part, samples in found.items() if samples}
-    if found and not {"n", "eps1"} & set(found):
-        raise WgrseError(f"it holds only {' and '.join(found)}; the real part is needed too")
+Parts = dict[str, Any]  # rows under "n", "k", "eps1" or "eps2", or else a "formula" for n
+IMAGINARY_PARTS = ("k", "eps2")
+
+
+def as_parts(found: dict[str, list[Sample]]) -> Parts:
+    """`found` holds each part's samples in the file's order."""
     for sample in found.get("n", []):
         if sample.value < 0:
             raise WgrseError(
                 f"line {sample.line}: n = {sample.value:g} is negative; "
                 'if this is permittivity, write quantity = "eps" beside file'
             )
-    rows = {part: _distinct(part, samples) for part, samples in found.items()}
-    real, imaginary = (rows.get(p, []) for p in (("n", "k") if "n" in rows else ("eps1", "eps2")))
-    if len(real) < 2:
+    return {part: _distinct(part, samples) for part, samples in found.items() if samples}
+
+
+def as_table(parts: Parts) -> dict[str, Any]:
+    """Rows under "n", or else a "formula"; and rows under "k"."""
+    if parts and set(parts) <= set(IMAGINARY_PARTS):
+        raise WgrseError(
+            f"it holds only {' and '.join(parts)}; name the file of the real part, and give this "
+            "one as k_file (--k-file)"
+        )
+    is_index = "n" in parts or "formula" in parts
+    real, imaginary = (parts.get(p, []) for p in (("n", "k") if is_index else ("eps1", "eps2")))
+    if len(real) < 2 and "formula" not in parts:
         raise WgrseError("expected at least two rows of wavelength or energy, n and k")
-    if not imaginary and {"k", "eps2"} & set(rows):
+    if not imaginary and set(IMAGINARY_PARTS) & set(parts):
         raise WgrseError("it mixes index and permittivity")
+    if "formula" in parts:
+        return {"formula": parts["formula"], "k": imaginary}
     if imaginary and max(real[0][0], imaginary[0][0]) >= min(real[-1][0], imaginary[-1][0]):
         raise WgrseError("the real and the imaginary part share no range of wavelengths")
-    return {"n": real, "k": imaginary} if "n" in rows else _from_permittivity(real, imaginary)
+    return {"n": real, "k": imaginary} if is_index else _from_permittivity(real, imaginary)
 
 
 def _distinct(part: str, samples: list[Sample]) -> list[list[float]]:

@@ -3,7 +3,6 @@
 import re
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
 
 from wgrse_hpc import limits
 from wgrse_hpc.delimited import Row, check_thousands, is_number
@@ -11,14 +10,14 @@ from wgrse_hpc.errors import WgrseError
 from wgrse_hpc.materials import labels
 from wgrse_hpc.materials.axes import wavelength_nm
 from wgrse_hpc.materials.layout import Options, Series, find_layout
-from wgrse_hpc.materials.samples import Sample, as_table
+from wgrse_hpc.materials.samples import Parts, Sample, as_parts
 
 _BLANK = ("", "-", "--", "nan")
 _TEXT_ROWS, _TEXT_LENGTH = 300, 100_000  # of the text above a table, the part that is searched
 
 
-def read_columns(rows: list[Row], name: str, given: Options) -> tuple[dict[str, Any], str]:
-    """The table, and a line that says how it was read."""
+def read_columns(rows: list[Row], name: str, given: Options) -> tuple[Parts, str]:
+    """What the columns hold, and a line that says how they were read."""
     found: dict[str, list[Sample]] = {}
     used: list[Series] = []
     layout: list[Series] = []
@@ -41,7 +40,7 @@ def read_columns(rows: list[Row], name: str, given: Options) -> tuple[dict[str, 
         for s in dict.fromkeys(used)
         if found[s.part]
     )
-    return as_table(found), "; ".join(how)
+    return as_parts(found), "; ".join(how)
 
 
 def _changes(text: list[Row], layout: list[Series]) -> bool:

@@ -16,7 +16,7 @@ def is_yaml(text: str) -> bool:
 
 
 def read_yaml(text: str) -> dict[str, Any]:
-    """Rows under "n", or else a "formula"; and rows under "k"."""
+    """Rows under "n", or else a "formula"; and any rows under "k"."""
     table: dict[str, Any] = {}
     for block in _blocks(text):
         kind = " ".join(str(block.get("type")).split())
@@ -29,12 +29,10 @@ def read_yaml(text: str) -> dict[str, Any]:
         if {"n", "formula"} & set(parts):  # of two, the later holds, as in the database's library
             table = {"k": table["k"]} if "k" in table else {}
         table |= parts
-    if not {"n", "formula"} & set(table):
-        raise WgrseError("it holds only k; n is needed too")
     if "n" in table and len(table["n"]) < 2:
         wavelength, n = table["n"][0]
         raise WgrseError(f"it has one row only, at {wavelength:g} nm; write {{ n = {n:g} }}")
-    return table | {"k": table.get("k", [])}
+    return table
 
 
 def tabulated_wavelengths_nm(text: str) -> list[float]:

@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 
 from wgrse_hpc.case.case import Case
+from wgrse_hpc.case.changes import FILE_KEYS
 from wgrse_hpc.case.origins import pin_origins
 from wgrse_hpc.case.validation import brief
 from wgrse_hpc.errors import WgrseError
 from wgrse_hpc.results import hdf5
 from wgrse_hpc.units import Array
 
-_HARMLESS = ("eigensolver", "file", "gds", "pixels")  # a file's contents are compared, not its name
+_HARMLESS = ("eigensolver", *FILE_KEYS)  # a file's contents are compared, not its name
 
 
 def progress_of(path: Path, case: Case) -> tuple[Array, Array]:
