@@ -72,6 +72,16 @@ def test_one_writer_stands_in_for_parallel_hdf5():
     assert differences(stored.S, solve(case).S).max() < 1e-9
 
 
+def test_dispatcher_stands_in_for_shared_memory():
+    case = CASES["frequencies"]()
+    main = "from wgrse_hpc.cli.main import main; raise SystemExit(main())"
+    lacking = "from wgrse_hpc.parallel import shared_count as s; s._shared_window = lambda _: None"
+    on_ranks(3, "-c", f"{lacking}; {main}", "run", saved(case), "-o", "out.h5", "--groups", 3)
+    stored = load_spectrum("out.h5")
+    assert stored.info["queue"] == "dispatcher"
+    assert differences(stored.S, solve(case).S).max() < 1e-9
+
+
 def test_python_with_a_communicator_gives_every_rank_the_spectrum():
     case = CASES["frequencies"]()
     script = """
