@@ -93,6 +93,14 @@ def test_resuming_a_changed_case_names_the_difference():
     assert Path("out.h5").read_bytes() == before
 
 
+@pytest.mark.parametrize("mode", [0o600, 0o664])
+def test_resuming_keeps_who_may_read_the_file(mode):
+    interrupted(slow_case(3))
+    Path("out.h5").chmod(mode)
+    assert solve(slow_case(3), "out.h5", resume=True).done.all()
+    assert Path("out.h5").stat().st_mode & 0o777 == mode
+
+
 def test_existing_result_needs_a_flag():
     solve(slow_case(2), "out.h5")
     with pytest.raises(WgrseError, match="out.h5 exists"):

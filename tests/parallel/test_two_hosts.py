@@ -97,13 +97,18 @@ def test_doctor_checks_hosts_folder_and_queue(hosts):
 
 
 @both_mpis
-def test_queue_serves_others_while_the_first_rank_is_busy(hosts, python):
+@pytest.mark.parametrize("host_count", [1, 2])
+def test_queue_serves_others_while_the_first_rank_is_busy(hosts, python, host_count):
     # The first task holds Python's lock, away from MPI, until the other rank has done all the rest.
     script = """
-import ctypes
+import ctypes, os
 from wgrse_hpc.parallel.queue import Queue
 from wgrse_hpc.parallel.team import Team
 queue, taken = Queue(Team.world(), 2), []
+if Team.world().rank == 0:
+    for pid in open(f"/proc/self/task/{os.getpid()}/children").read().split():
+        os.system(f"ss --tcp --all --options --processes --numeric | grep pid={pid}, >>sockets")
+Team.world().allgather(None)
 while (number := queue.next()) < 30:
     taken.append(number)
     if number == 0:
@@ -114,7 +119,41 @@ counts = Team.world().allgather(len(taken))
 if Team.world().rank == 0:  # the launcher may run two ranks' lines together
     print(*counts)
 """
-    assert on_two_hosts(hosts, 2, "-c", script, python=python).stdout.split() == ["1", "29"]
+    if host_count == 1:
+        start = "from wgrse_hpc.parallel import launch; import sys; "
+        start += "sys.exit(launch.run_on_ranks(2, ['-c', sys.argv[1]]))"
+        reply = on_host(hosts, "hosta", python, "-c", start, script)
+        assert not Path("sockets").exists()  # there is no dispatcher
+    else:
+        reply = on_two_hosts(hosts, 2, "-c", script, python=python)
+        lines = Path("sockets").read_text().splitlines()
+        assert len(lines) == 2  # so it no longer listens
+        assert all("ESTAB" in line for line in lines) and any("keepalive" in x for x in lines)
+    assert reply.stdout.split() == ["1", "29"]
+
+
+def test_lock_holds_where_flock_stays_within_a_node(hosts):
+    # Both hosts share this machine's flock, so on the second it is made to see nothing.
+    unseeing = "import fcntl; fcntl.flock = lambda *_: None; from wgrse_hpc.results import lock; "
+    unseeing += f"lock._SILENCE_S = 2; {MAIN}"
+    path, case = Path("out.h5").absolute(), hole(1500)
+    words = ("run", saved(case), "-o", path, "--resume", "--ranks", 1)
+    first = f"import os; open('pid', 'w').write(str(os.getpid())); {MAIN}"
+    with ThreadPoolExecutor() as pool:
+        job = pool.submit(on_host, hosts, "hosta", sys.executable, "-c", first, *words, code=137)
+        wait_until(lambda: points_done(path) or job.done())
+        pid = int(Path("pid").read_text())
+        os.kill(pid, signal.SIGSTOP)  # as in a long eigensolve, it does nothing itself
+        try:
+            reply = on_host(hosts, "hostb", sys.executable, "-c", unseeing, *words, code=2)
+        finally:
+            os.kill(pid, signal.SIGKILL)
+        job.result()
+    assert "being written by another job, on hosta" in reply.stderr
+    words = ("run", saved(hole(2)), "-o", path, "--overwrite", "--ranks", 1)
+    on_host(hosts, "hostb", sys.executable, "-c", unseeing, *words)
+    assert load_spectrum(path).info["hosts"] == ["hostb"]
+    assert not Path(".out.h5.lock").exists()
 
 
 @pytest.mark.parametrize(

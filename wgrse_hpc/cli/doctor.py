@@ -13,6 +13,7 @@ from wgrse_hpc.parallel import hosts, launch, mpi, resources
 from wgrse_hpc.parallel.queue import Queue
 from wgrse_hpc.parallel.team import Team
 from wgrse_hpc.results import files, hdf5
+from wgrse_hpc.results.lock import Lock, locked
 from wgrse_hpc.scattering import slepc, star_kernel
 
 _FULL_STACK = (
@@ -57,11 +58,11 @@ def run(arguments: options.Arguments) -> None:
 
 
 def _try_folder(team: Team, path: Path) -> str:
-    def claim() -> files.Lock:
+    def claim() -> Lock:
         is_folder = path.is_dir() or not path.suffix
         probe = (path if is_folder else path.parent) / f"doctor-{os.getpid()}"
         files.check_writable(probe, overwrite=True)
-        return held.enter_context(files.locked(probe))
+        return held.enter_context(locked(probe))
 
     with ExitStack() as held:
         lock = team.on_root(claim)

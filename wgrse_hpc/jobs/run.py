@@ -25,6 +25,7 @@ from wgrse_hpc.parallel.queue import Queue
 from wgrse_hpc.parallel.team import Team
 from wgrse_hpc.parallel.threads import blas_threads
 from wgrse_hpc.results import files, hdf5
+from wgrse_hpc.results.lock import Lock, locked
 from wgrse_hpc.results.resume import progress_of
 from wgrse_hpc.results.spectrum import Layout, Rows, Spectrum, scanned_values
 from wgrse_hpc.results.store import Store, hdf5_driver
@@ -72,12 +73,12 @@ def run(job: Job, team: Team) -> Spectrum | None:
 
 def _claim_output(
     job: Job, held: ExitStack
-) -> tuple[Path | None, files.Lock | None, tuple[Array, Array] | None]:
+) -> tuple[Path | None, Lock | None, tuple[Array, Array] | None]:
     """The file's full path, its lock, and the progress that it holds."""
     job.check()
     if job.output is None:
         return None, None, None
-    path, lock = job.output.resolve(), held.enter_context(files.locked(job.output))
+    path, lock = job.output.resolve(), held.enter_context(locked(job.output))
     if job.resume and job.output.exists():
         return path, lock, progress_of(job.output, job.case)
     files.check_writable(job.output, job.resume or job.overwrite)  # a job may just have ended

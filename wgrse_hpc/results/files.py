@@ -1,17 +1,15 @@
-"""Writing files so that nothing is lost: no silent overwrite, no half file, no second writer."""
+"""Writing files so that nothing is lost: no silent overwrite, and no half file."""
 
 import errno
-import fcntl
 import os
-import time
+import stat
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import NamedTuple
 
 from wgrse_hpc.errors import WgrseError
 
-_PATIENCE_S = 2.0  # for the ranks of a job that has just been killed
+_ACL = "system.posix_acl_access"
 
 
 def check_writable(path: Path, overwrite: bool, advice: str = "") -> None:
@@ -32,6 +30,8 @@ def replacing(path: Path) -> Iterator[Path]:
     target = path.resolve()
     draft = target.with_name(f".{target.stem}.draft{target.suffix}")
     try:
+        if target.exists():
+            _create_like(target, draft)
         yield draft
         _sync(draft)
         draft.replace(target)
@@ -41,6 +41,21 @@ def replacing(path: Path) -> Iterator[Path]:
         raise cannot_write(path, error) from None
     finally:
         draft.unlink(missing_ok=True)
+
+
+def _create_like(old: Path, new: Path) -> None:
+    """An empty file that is open to the same people, and that its owner can write."""
+    status = old.stat()
+    new.unlink(missing_ok=True)
+    new.touch(0o600)
+    # Not every user may give a file away, and not every file system has these.
+    for owner in ((-1, status.st_gid), (status.st_uid, -1)):
+        with suppress(OSError):
+            os.chown(new, *owner)
+    with suppress(OSError, AttributeError):
+        os.setxattr(new, _ACL, os.getxattr(old, _ACL))
+    with suppress(OSError):
+        new.chmod(stat.S_IMODE(status.st_mode) | stat.S_IRUSR | stat.S_IWUSR)
 
 
 def _sync(path: Path) -> None:
@@ -63,44 +78,3 @@ def check_room(draft: Path, size: int) -> None:
     with draft.open("wb") as file:
         if hasattr(os, "posix_fallocate"):
             os.posix_fallocate(file.fileno(), 0, size)
-
-
-class Lock(NamedTuple):
-    """Its file holds a fresh token, by which another host can tell that it sees the same folder."""
-
-    path: Path
-    token: bytes
-
-
-@contextmanager
-def locked(path: Path) -> Iterator[Lock]:
-    """The system holds the lock for this process, so it ends with the process."""
-    target = path.resolve()
-    marker = target.with_name(f".{target.name}.lock")
-    deadline = time.monotonic() + _PATIENCE_S
-    while (descriptor := _try_lock(marker)) is None:
-        if time.monotonic() > deadline:
-            raise WgrseError(f"{path} is being written by another job")
-        time.sleep(0.05)
-    try:
-        token = os.urandom(16)
-        with suppress(OSError):  # a full disk is reported when the result is laid out
-            marker.write_bytes(token)
-        yield Lock(marker, token)
-    finally:
-        marker.unlink(missing_ok=True)
-        os.close(descriptor)
-
-
-def _try_lock(marker: Path) -> int | None:
-    descriptor = os.open(marker, os.O_RDWR | os.O_CREAT, 0o666)
-    try:
-        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        if os.path.samestat(os.fstat(descriptor), marker.stat()):  # its holder may have removed it
-            return descriptor
-    except (BlockingIOError, FileNotFoundError):
-        pass
-    except OSError:  # some cluster file systems have no locks
-        return descriptor
-    os.close(descriptor)
-    return None

@@ -44,7 +44,7 @@ def version() -> str:
 
 
 def _open(path: Path, mode: str, **options: Any) -> Any:
-    # HDF5's own lock would keep readers from a running job's file; `files.locked` guards writing.
+    # HDF5's own lock would keep readers from a running job's file; `lock.locked` guards writing.
     if _h5py().version.hdf5_version_tuple >= (1, 10, 7) and not options:
         options["locking"] = False
     return _h5py().File(path, mode, **options)

@@ -10,12 +10,13 @@ import numpy as np
 from wgrse_hpc.parallel import hosts
 from wgrse_hpc.parallel.mailbox import Mailbox
 from wgrse_hpc.parallel.team import Team
-from wgrse_hpc.results import files, hdf5
+from wgrse_hpc.results import hdf5
+from wgrse_hpc.results.lock import Lock
 from wgrse_hpc.results.spectrum import Layout, Rows
 from wgrse_hpc.units import Array
 
 
-def hdf5_driver(team: Team, lock: files.Lock, one_writer: bool) -> str:
+def hdf5_driver(team: Team, lock: Lock, one_writer: bool) -> str:
     """All ranks write if all can. A collective open of a path that one cannot see would hang."""
     if not all(team.allgather(team.comm is not None and not one_writer and hdf5.is_parallel())):
         return "serial"
