@@ -12,7 +12,8 @@
 
 # Load your site's modules and the environment that holds wgrse here.
 # WGRSE_MPI is pmix for Open MPI, and pmi2 for MPICH.
-exec srun --mpi="${WGRSE_MPI:-pmix}" --kill-on-bad-exit --cpus-per-task="$SLURM_CPUS_PER_TASK" \
+exec srun --mpi="${WGRSE_MPI:-pmix}" --export=ALL --kill-on-bad-exit \
+  --cpus-per-task="$SLURM_CPUS_PER_TASK" \
   wgrse run "${1:?name a case}" -o "${2:?name a result file}" --resume \
   --threads "$SLURM_CPUS_PER_TASK" \
   --set solver.basis=analytic --set "solver.size=${3:-20000}" --set solver.compress=false

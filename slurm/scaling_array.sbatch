@@ -13,5 +13,5 @@
 # WGRSE_MPI is pmix for Open MPI, and pmi2 for MPICH.
 ranks=$((1 << SLURM_ARRAY_TASK_ID))
 mkdir -p -- "${2:?name a case and a folder}" || exit
-exec srun --mpi="${WGRSE_MPI:-pmix}" --kill-on-bad-exit --ntasks="$ranks" \
+exec srun --mpi="${WGRSE_MPI:-pmix}" --export=ALL --kill-on-bad-exit --ntasks="$ranks" \
   wgrse run "$1" -o "$2/ranks_$ranks.h5" --threads 1 "${@:3}"

@@ -14,7 +14,8 @@
 case=${1:?name a case} result=${2:?name a result file}
 stored() { wgrse show "$result" --done 2>/dev/null || echo 0; }
 before=$(stored)
-srun --mpi="${WGRSE_MPI:-pmix}" --kill-on-bad-exit wgrse run "$case" -o "$result" --resume "${@:3}" &
+srun --mpi="${WGRSE_MPI:-pmix}" --export=ALL --kill-on-bad-exit \
+  wgrse run "$case" -o "$result" --resume "${@:3}" &
 step=$!
 # Near the time limit, ask the ranks to stop, and end those that cannot in time.
 trap 'warned=1; kill -USR1 $step; (sleep 90; kill $step 2>&-) &' USR1

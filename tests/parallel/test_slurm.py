@@ -94,6 +94,17 @@ def test_submitted_scan(cluster):
     assert differences(load_spectrum("out.h5").at(depth=80, period=660).S, alone.S).max() < 1e-6
 
 
+def test_ranks_get_what_setup_sets_though_nothing_is_exported(cluster):
+    Path("sitecustomize.py").write_text(
+        "import os; open('rank-' + os.environ.get('PMIX_RANK', 'none'), 'w').close()"
+    )
+    words = ["submit", saved(hole(2)), "-o", "out.h5", "--ranks", 2, "--sbatch", "export=NONE"]
+    words += ["--sbatch", "no-requeue", "--setup", "export PYTHONPATH=$PWD"]
+    ended = wait_for_end(wgrse(*words, env=cluster).stdout.strip(), cluster)
+    assert "JobState=COMPLETED" in ended and "Requeue=0" in ended
+    assert Path("rank-0").exists() and Path("rank-1").exists()
+
+
 def test_warning_before_the_time_limit_requeues(cluster):
     job = wgrse(
         "submit", saved(hole(5000)), "-o", "out.h5", "--ranks", 2, env=cluster

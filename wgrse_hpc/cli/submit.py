@@ -7,20 +7,12 @@ from wgrse_hpc.cli import inputs, options, output
 from wgrse_hpc.cli.plan import add_hardware, plan_of
 from wgrse_hpc.errors import WgrseError
 from wgrse_hpc.jobs.plan import Plan
-from wgrse_hpc.parallel import mpi, slurm
+from wgrse_hpc.parallel import mpi, sbatch_options, slurm
 from wgrse_hpc.results import files
 from wgrse_hpc.results.resume import progress_of
 
 _TIME_MARGIN = 2.5
 _MEMORY_MARGIN = 1.4
-_PLANNED = {
-    "nodes": "use --nodes",
-    "ntasks": "use --ranks",
-    "ntasks-per-node": "use --nodes and --ranks",
-    "cpus-per-task": "use --cores-per-node and --ranks",
-    "time": "use --time",
-    "array": "all tasks of an array would write one file",
-}
 
 
 def add_arguments(parser: options.Parser) -> None:
@@ -54,7 +46,7 @@ def run(arguments: options.Arguments) -> None:
     result = (arguments.output or Path(Path(name).stem + ".h5")).absolute()
     if arguments.time:
         slurm.seconds_of(arguments.time)
-    extra = dict(map(_extra_option, arguments.sbatch))
+    extra = sbatch_options.parsed(arguments.sbatch + ["no-requeue"] * arguments.no_requeue)
     if not arguments.print:
         if result.is_file() and not arguments.resume:
             raise WgrseError(f"{result} exists; --resume finishes it, or choose another with -o")
@@ -63,10 +55,10 @@ def run(arguments: options.Arguments) -> None:
             progress_of(result, inputs.case_of(arguments))
     plan = plan_of(arguments)
     script = slurm.job_script(
-        _requests(arguments, plan) | dict.fromkeys(["mem"] * ("mem-per-cpu" in extra)) | extra,
+        sbatch_options.merged(_requests(arguments, plan), extra),
         arguments.setup,
         _command(arguments, plan, result),
-        not arguments.no_requeue,
+        "no-requeue" not in extra,
         [sys.executable, "-m", "wgrse_hpc", "show", str(result), "--done"],
     )
     if arguments.print:
@@ -74,13 +66,6 @@ def run(arguments: options.Arguments) -> None:
         return
     print(slurm.submit(script))
     output.note(f"submitted; about {output.duration(plan.seconds)} once it starts, into {result}")
-
-
-def _extra_option(text: str) -> tuple[str, str]:
-    name, value = slurm.parse_option(text)
-    if name in _PLANNED:
-        raise WgrseError(f"--sbatch {text}: the job's plan depends on that; {_PLANNED[name]}")
-    return name, value
 
 
 def _requests(arguments: options.Arguments, plan: Plan) -> dict[str, object]:
@@ -95,6 +80,7 @@ def _requests(arguments: options.Arguments, plan: Plan) -> dict[str, object]:
         "ntasks": plan.ranks,
         "ntasks-per-node": plan.ranks_per_node,  # --mem holds no more, and SLURM would pack them
         "cpus-per-task": plan.threads,
+        "open-mode": "append",  # keeps the log of a run that was requeued
         "mem": f"{math.ceil(min(memory, 1024 * (arguments.memory_gib or math.inf)))}M",
     }
 
@@ -113,6 +99,7 @@ def _command(arguments: options.Arguments, plan: Plan, result: Path) -> list[str
             f"--distribution=plane={plan.ranks_per_node}",
         ),
         *(f"--mpi={interface}", f"--cpus-per-task={plan.threads}", "--kill-on-bad-exit"),
+        "--export=ALL",  # or sbatch's --export would keep what --setup sets from the ranks
         *(sys.executable, "-m", "wgrse_hpc", "run", case, "-o", str(result), "--resume"),
         f"--threads={plan.threads}",
         *["--one-writer"] * arguments.one_writer,

@@ -12,7 +12,6 @@ from wgrse_hpc.parallel.stop import EXIT_CODE
 WARNING_SECONDS = 120  # before the time limit
 _MOST_REQUEUES = 20
 _STORED_NOTHING = "wgrse: not requeued: this run stored no point, so give it a longer --time"
-_LONG_NAMES = {"N": "nodes", "n": "ntasks", "c": "cpus-per-task", "t": "time", "a": "array"}
 _TIME = re.compile(r"(?:(\d+)-(\d+)(?::(\d+))?(?::(\d+))?|(?:(\d+):(?=\d+:))?(\d+)(?::(\d+))?)")
 
 
@@ -36,17 +35,6 @@ def _quoted(text: str) -> str:
     return shlex.quote(text) if text else ""
 
 
-def parse_option(text: str) -> tuple[str, str]:
-    """The name and the value in "qos=long", "--qos long", "-C fast" or "exclusive"."""
-    match = re.fullmatch(
-        r"(?:--)?([a-z][a-z0-9-]+)(?:[= ](.*))?|-([A-Za-z]) ?(.*)", text.strip(), re.DOTALL
-    )
-    if not match:
-        raise WgrseError(f"--sbatch {text!r}: write NAME=VALUE or NAME, as in --sbatch qos=long")
-    name, value = match[1] or match[3], match[2] or match[4] or ""
-    return _LONG_NAMES.get(name, name), value
-
-
 def job_script(
     options: Mapping[str, object],
     setup: Sequence[str],
@@ -62,7 +50,7 @@ def job_script(
     warning = min(WARNING_SECONDS, seconds_of(str(options["time"])) // 4)
     directives = [_directive(name, value) for name, value in options.items() if value is not None]
     directives += [f"#SBATCH --signal=B:USR1@{warning}"] * (seconds_of(str(options["time"])) > 120)
-    directives += ["#SBATCH --open-mode=append", f"#SBATCH --{'' if requeue else 'no-'}requeue"]
+    directives += [f"#SBATCH --{'' if requeue else 'no-'}requeue"]
     lines = [
         "#!/bin/bash",
         *directives,
