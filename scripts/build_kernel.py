@@ -2,8 +2,10 @@
 
 import os
 import platform
+import re
 import shlex
 import subprocess
+import sysconfig
 import tempfile
 import zlib
 from pathlib import Path
@@ -36,7 +38,9 @@ class KernelHook(BuildHookInterface):
             built.replace(source.with_name(name))
         else:
             build_data["force_include"][str(built)] = str(_SOURCE.with_name(name))
-            build_data.update(pure_python=False, infer_tag=True)
+            # ctypes loads the kernel, so it is bound to the platform and to no version of Python.
+            system = re.sub(r"[-.]", "_", sysconfig.get_platform())
+            build_data.update(pure_python=False, tag=f"py3-none-{system}")
 
     def finalize(self, version: str, build_data: dict[str, Any], artifact_path: str) -> None:
         self._scratch.cleanup()

@@ -59,8 +59,6 @@ make_debian_venv() {
 }
 
 make_wheel_venv() {
-  say "using wheels: MPI works, but SLEPc and parallel HDF5 are left out (LAPACK and one writer"
-  say "stand in for them). On Debian, --sudo as the first argument installs the full stack."
   local python
   for python in python3 python3.14 python3.13 python3.12 python3.11 /usr/bin/python3; do
     if "$python" -c 'import sys, ensurepip; sys.exit(sys.version_info < (3, 11))' 2>/dev/null; then
@@ -90,7 +88,12 @@ install_group() {
   if [ "$stack" = debian ] && [ "$group" != run ]; then
     # Jobs on two hosts are tried with both MPIs.
     apt_install iproute2
-    (venv=$venv/wheels; is_ready run wheels || install_group run wheels)
+    (
+      venv=$venv/wheels
+      is_ready run wheels && exit
+      say "adding a second environment, with MPICH, beside the full stack: tests try both MPIs"
+      install_group run wheels
+    )
   fi
   if [ "$stack" = wheels ]; then extras+=(mpich); fi
   if [ "$group" != run ]; then extras+=("$group"); fi
@@ -115,6 +118,11 @@ prepare() {
   (
     # Several ranks may start this script at once.
     if command -v flock >/dev/null; then flock 9; fi
-    is_ready "$1" "$stack" || install_group "$1" "$stack"
+    is_ready "$1" "$stack" && exit
+    if [ "$stack" = wheels ] && [ "$(cat "$venv/stack" 2>/dev/null)" != wheels ]; then
+      say "using wheels: MPI works, but SLEPc and parallel HDF5 are left out (LAPACK and one writer"
+      say "stand in for them). On Debian, --sudo as the first argument installs the full stack."
+    fi
+    install_group "$1" "$stack"
   ) 9>"$venv.lock"
 }
