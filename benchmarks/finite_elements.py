@@ -14,7 +14,8 @@ from typing import Any
 import numpy as np
 
 from wgrse_hpc import Case, load_case
-from wgrse_hpc.basis.ports import outward_rate, ports_of
+from wgrse_hpc.basis.multilayer import outward_rate
+from wgrse_hpc.basis.ports import ports_of
 from wgrse_hpc.case.sections import Section
 from wgrse_hpc.units import wavenumber
 

@@ -11,6 +11,7 @@ from wgrse_hpc.version import __version__
 
 if TYPE_CHECKING:
     from wgrse_hpc.analysis.bands import Bands, BlochMode, bloch_bands
+    from wgrse_hpc.analysis.export import export, to_network, to_sax
     from wgrse_hpc.analysis.farfield import FarField, far_field
     from wgrse_hpc.analysis.field import Field, compute_field
     from wgrse_hpc.analysis.modes import GuidedModes, guided_modes
@@ -21,7 +22,6 @@ if TYPE_CHECKING:
     from wgrse_hpc.jobs.solve import solve
     from wgrse_hpc.materials.lookup import MaterialData, find_materials, load_material
     from wgrse_hpc.plots.plot import plot
-    from wgrse_hpc.results.export import export, to_network, to_sax
     from wgrse_hpc.results.hdf5 import load_spectrum
     from wgrse_hpc.results.spectrum import Spectrum
 
@@ -72,7 +72,7 @@ _HOMES = {
     "case.case": ("Case", "load_case"),
     "materials.lookup": ("MaterialData", "find_materials", "load_material"),
     "plots.plot": ("plot",),
-    "results.export": ("export", "to_network", "to_sax"),
+    "analysis.export": ("export", "to_network", "to_sax"),
     "results.hdf5": ("load_spectrum",),
     "results.spectrum": ("Spectrum",),
     "jobs.solve": ("solve",),

@@ -5,6 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
+from wgrse_hpc.basis.lead_modes import LeadModes, modes_of
 from wgrse_hpc.basis.ports import Ports, ports_of
 from wgrse_hpc.bracketing import root_between
 from wgrse_hpc.case.case import Case
@@ -16,14 +17,33 @@ _COSTLY_PROBES = 25  # where each means following complex roots
 
 
 def leads(case: Case, energy_ev: float) -> list[Ports]:
-    return [
-        ports_of(end, energy_ev, case.polarization) for end in (case.device.left, case.device.right)
-    ]
+    device = case.device
+    ends = device.left, device.right
+    return [ports_of(end, energy_ev, case.polarization, device.ports) for end in ends]
 
 
 def mode_counts(case: Case, energy_ev: float) -> tuple[int, int]:
+    """Of the ports."""
     left, right = leads(case, energy_ev)
     return left.count, right.count
+
+
+def port_places(case: Case, energy_ev: float, modes: int) -> Array:
+    """Each port's index in a result's S, which has room for so many `modes` in each lead."""
+    left, right = leads(case, energy_ev)
+    return np.array([*left.slots, *(modes + slot for slot in right.slots)], int)
+
+
+def census(case: Case, energy_ev: float) -> list[int]:
+    """How many modes each lead and each arm guides, be they ports or not. S is smooth only as long
+    as none of these changes."""
+    sections = _watched(case, energy_ev)
+    return [modes_of(section, energy_ev, case.polarization).count for section in sections]
+
+
+def _watched(case: Case, energy_ev: float) -> list[Section]:
+    found = (modes for ports in leads(case, energy_ev) for modes in (ports.lead, *ports.arms))
+    return list(dict.fromkeys(modes.section for modes in found))
 
 
 def effective_indices(case: Case, energies: Array) -> Array:
@@ -46,21 +66,23 @@ def cutoffs(case: Case, low: float, high: float) -> Array:
     if low >= high:
         return np.empty(0)
     probes = np.union1d(np.linspace(low, high, _probe_count(case, high)), kinks(case, low, high))
-    ends = {case.device.left, case.device.right}
+    ends = _watched(case, high)
     return np.unique([e for end in ends for e in _cutoffs(end, case.polarization, (*probes,))])
 
 
 def _probe_count(case: Case, energy_ev: float) -> int:
-    return _PROBES if all(lead.countable for lead in leads(case, energy_ev)) else _COSTLY_PROBES
+    return (
+        _PROBES if all(ports.lead.countable for ports in leads(case, energy_ev)) else _COSTLY_PROBES
+    )
 
 
 @lru_cache(maxsize=16)
 def _cutoffs(section: Section, polarization: str, probes: tuple[float, ...]) -> list[float]:
     def excess(energy: float, mode: int, smooth: bool) -> float:
-        ports = Ports(section, energy, polarization)
-        return ports.bare.capacity - mode if smooth else ports.count - mode - 0.5
+        modes = LeadModes(section, energy, polarization)
+        return modes.bare.capacity - mode if smooth else modes.count - mode - 0.5
 
-    found = [Ports(section, energy, polarization) for energy in probes]
+    found = [LeadModes(section, energy, polarization) for energy in probes]
     return [
         root_between(partial(excess, mode=mode, smooth=a.countable and b.countable), *span, 5e-17)
         for span, (a, b) in zip(pairwise(probes), pairwise(found))
@@ -68,11 +90,15 @@ def _cutoffs(section: Section, polarization: str, probes: tuple[float, ...]) -> 
     ]
 
 
-def most_modes(case: Case, energies: Array) -> int:
-    """In either lead at any of the energies."""
+def telling_energies(case: Case, energies: Array) -> Array:
+    """A few of them, among which the leads have every set of ports that they have at all."""
     rising = np.unique(energies)
     after = np.searchsorted(rising, cutoffs(case, rising[0], rising[-1]))
-    even = np.linspace(0, len(rising), _probe_count(case, rising[-1]))
-    probes = np.concatenate([after - 1, after, after + 1, even])
-    chosen = np.unique(np.clip(probes, 0, len(rising) - 1).astype(int))
-    return max(max(mode_counts(case, energy)) for energy in rising[chosen])
+    count = _COSTLY_PROBES if case.device.ports.arms else _probe_count(case, rising[-1])
+    probes = np.concatenate([after - 1, after, after + 1, np.linspace(0, len(rising), count)])
+    return rising[np.unique(np.clip(probes, 0, len(rising) - 1).astype(int))]
+
+
+def most_modes(case: Case, energies: Array) -> int:
+    """How many port numbers either lead takes up, at any of the energies."""
+    return max(ports.width for e in telling_energies(case, energies) for ports in leads(case, e))

@@ -16,6 +16,7 @@ from wgrse_hpc.basis.numerical import Reach
 from wgrse_hpc.basis.protocol import Basis
 from wgrse_hpc.case.case import Case
 from wgrse_hpc.case.geometry import Chain
+from wgrse_hpc.case.sections import Section
 from wgrse_hpc.parallel.team import ALONE, Team
 from wgrse_hpc.scattering import radiation, tree
 from wgrse_hpc.scattering.blocks import full_matrix
@@ -47,6 +48,7 @@ class Model:
         self.case, self.resolution, self.eigensolver = case, resolution, eigensolver
         self.low, self.high = float(np.min(energies)), float(np.max(energies))
         self.variants: list[Model] = []
+        self.misfits: dict[Section, float] = {}  # see Frame
         self.family = family_of(case)(
             case, self.low, self.high, resolution, reach or reach_of(case)
         )
@@ -123,10 +125,11 @@ class Model:
     def frame(self, energy_ev: float, team: Team = ALONE) -> Frame:
         kind = GuidedOnlyFrame if self.case.solver.guided_only else Frame
         basis = self.basis(energy_ev)
+        ports = self.case.device.ports, self.misfits
         if team.size == 1:
-            return kind(basis, self.eigensolver, None, self._along)
-        states = team.broadcast(() if team.rank else Frame(basis, self.eigensolver).states)
-        return kind(basis, self.eigensolver, States(*states))
+            return kind(basis, self.eigensolver, None, self._along, *ports)
+        own = () if team.rank else Frame(basis, self.eigensolver, None, None, *ports).states
+        return kind(basis, self.eigensolver, States(*team.broadcast(own)), None, *ports)
 
     def s_matrix(self, frame: Frame, team: Team = ALONE) -> Array:
         """S[out, in] between the leads' guided modes, left and then right."""

@@ -40,6 +40,7 @@ class Level(NamedTuple):
     )
     seconds: float  # nominal cost of one frequency
     round_off: Callable[[Array], Array] | None = None  # measures round-off at points, by index
+    least_error: Array | float = 0.0  # that a conservation law proves
 
 
 class Answer(NamedTuple):
@@ -72,7 +73,8 @@ def second_order(case: Case, first_digits: float) -> int:
 def reach_of(case: Case) -> Reach:
     """What its beams and radiated powers need."""
     waists = [beam.waist_nm for beam in case.beams if beam.side in ("left", "right")]
-    return Reach(far=case.radiates, facet_waist_nm=max(waists, default=0.0))
+    faces = tuple(sorted({face for beam in case.beams for face in beam.faces}))
+    return Reach(far=case.radiates, facet_waist_nm=max(waists, default=0.0), lit_faces=faces)
 
 
 def round_off(case: Case, energy_ev: float) -> float:
@@ -95,8 +97,8 @@ def refine(
 ) -> Answer:
     """`evaluate` gets the indices of the unfinished points, and gives None past its limits.
 
-    The finer of the last two levels is returned. Their difference is about the coarser one's error,
-    so it overestimates, and more is added where the differences shrink slowly.
+    Of the two levels in a row that agree best, the finer is returned. Their difference is about the
+    coarser one's error, so it overestimates, and more is added where the differences shrink slowly.
     """
     active = np.arange(count)
     last = evaluate(start, active)
@@ -112,13 +114,16 @@ def refine(
         with np.errstate(invalid="ignore", divide="ignore"):
             ratio = np.nan_to_num(change / earlier, nan=0.0, posinf=1.0)
         error = _estimate(change, earlier, ratio, level.safety_factor) + level.own_error
+        error = np.maximum(error, level.least_error)
         # Two levels that are both lost in round-off can agree by chance.
         noise, fine = np.full(len(active), floor), error < _ROUND_OFF_MATTERS
         if last.round_off and fine.any():
             noise[fine] = np.maximum(floor, last.round_off(active[fine]))
         error += noise + _ROUND_OFF_PER_STATE * level.order
-        # Past the limit of round-off, a finer level is a worse one.
-        better = (error < best.error[active]) | (error > 1e3 * floor) | (number == 1)
+        # Two coarse levels may have agreed by chance, which two finer ones then show.
+        distance = np.nan_to_num(largest_entries(level.values - best.values[active]), posinf=0)
+        best.error[active] = np.maximum(best.error[active], distance - error)
+        better = (error < best.error[active]) | (number == 1)
         for target, source in zip(
             best, (level.values, error, np.full(len(active), level.order), level.direct)
         ):

@@ -35,9 +35,9 @@ class RoundOff(NamedTuple):
     def _nudged(self, energies: Array) -> Array:
         """In a direction that crosses neither a cut-off nor the end of a material's data."""
         low, high = leads.data_range(self.case)
-        counts = leads.mode_counts(self.case, energies[0])
+        counts = leads.census(self.case, energies[0])
         for moved in (energies * (1 + _NUDGE), energies * (1 - _NUDGE)):
             ends = {moved[0], moved[-1]}
-            if all(low <= e <= high and leads.mode_counts(self.case, e) == counts for e in ends):
+            if all(low <= e <= high and leads.census(self.case, e) == counts for e in ends):
                 return moved
         return energies

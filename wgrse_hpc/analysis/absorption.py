@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from wgrse_hpc.basis.ports import WEAK_ABSORPTION
+from wgrse_hpc.basis.lead_modes import WEAK_ABSORPTION
 from wgrse_hpc.case.case import Case
 from wgrse_hpc.scattering.light import CellStretch, Light, Stretch
 from wgrse_hpc.units import Array

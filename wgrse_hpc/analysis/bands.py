@@ -3,14 +3,15 @@
 import math
 import warnings
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.linalg
 import scipy.optimize
 
-from wgrse_hpc.accuracy import refinement
+from wgrse_hpc.accuracy import leads, refinement
 from wgrse_hpc.accuracy.model import Model
+from wgrse_hpc.basis.grouping import clusters, nearest_partners
 from wgrse_hpc.basis.mesh import Resolution
 from wgrse_hpc.basis.ports import ports_of
 from wgrse_hpc.case.case import Case
@@ -30,6 +31,16 @@ _PERIODS = 64  # that the basis is made for
 _LEAST_SHARE = 0.25  # of a Bloch mode that must lie in the guided modes
 _SURE_SHARE = 0.9
 _GROUP_STEP = 1e-6
+_COINCIDENT = 1e-8  # factors; the eigensolver returns any mixture of closer modes
+_STANDING, _TRAVELLING = 0.1, 0.9  # a mode's net flux over the power that goes both ways
+
+
+class _Solutions(NamedTuple):
+    """The forward modes of one period."""
+
+    factors: Array  # [mode]
+    shares: Array  # [port, mode]
+    flux: Array  # [mode]: net, over the power that goes both ways
 
 
 @dataclass(frozen=True)
@@ -87,10 +98,12 @@ def _endless(case: Case) -> Case:
         warnings.warn("the repeat's periods differ; these are the first one's bands", stacklevel=3)
     layers = [{"repeat": _PERIODS, "layers": [{"repeat": 1, "layers": period}]}]
     lead = device["left" if case.device.left.edges else "right"]
+    # Bloch modes belong to no arm.
+    kept = {} if case.device.ports.arms else device
     case = (
         case.ports_only()
         .with_numerical_basis()
-        .updated({"device": {"left": lead, "right": lead, "layers": layers}})
+        .updated({"device": kept | {"left": lead, "right": lead, "layers": layers}})
     )
     if not case.device.body.length:
         raise WgrseError("device.layers: the period has no length")
@@ -101,16 +114,19 @@ def _endless(case: Case) -> Case:
 
 def _bands(case: Case, energy_ev: float) -> Bands:
     period, latest = case.device.body.length / _PERIODS, list[Model]()
-    count = ports_of(case.device.left, energy_ev, case.polarization).count
+    count, before = leads.mode_counts(case, energy_ev)[0], list[Array]()
 
     def evaluate(resolution: Resolution, ports: Array) -> refinement.Level | None:
         model = Model(case, [energy_ev], resolution, "lapack")
         if resolution.level > 1 and model.past_limits:
             return None
-        factors, shares = _forward_modes(model, energy_ev)
+        factors, shares, _ = _forward_modes(model, energy_ev)
         # Each port's own continuation, so that two levels are compared mode by mode.
         _, chosen = scipy.optimize.linear_sum_assignment(shares, maximize=True)
+        if before:  # two supermodes may have equal shares in two Bloch modes
+            chosen = chosen[nearest_partners(before[0], factors[chosen])]
         latest[:], factors, shares = [model], factors[chosen], shares[:, chosen].sum(axis=0)
+        before[:] = [factors]
         continuum = _at_light_line(case, energy_ev, factors) & (shares < _SURE_SHARE)
         values = np.where((shares > _LEAST_SHARE) & ~continuum, factors, 0)[ports]
         none = np.zeros(len(ports))
@@ -122,14 +138,16 @@ def _bands(case: Case, energy_ev: float) -> Bands:
         return Bands(energy_ev, HC_EV_NM / energy_ev, period, [])
     start, floor = refinement.first_resolution(case), refinement.round_off(case, energy_ev)
     answer = refinement.refine(evaluate, count, start, case.solver.tolerance, floor)
-    near = [_forward_modes(latest[0], energy_ev * (1 + way * _GROUP_STEP))[0] for way in (-1, 1)]
+    near = [_forward_modes(latest[0], energy_ev * (1 + way * _GROUP_STEP)) for way in (-1, 1)]
+    places = [nearest_partners(before[0], own.factors) for own in near]
     phase, modes = wavenumber(energy_ev) * period, []
     for port, (factor, error) in enumerate(zip(answer.values.tolist(), answer.error.tolist())):
         if factor:
-            below, above = (own[np.argmin(np.abs(own - factor))] for own in near)
+            below, above = (own.factors[place[port]] for own, place in zip(near, places))
             damping, angle = -math.log(abs(factor)), float(np.angle(factor))
             turns = round((_mean_index(case, energy_ev, port) * phase - angle) / (2 * np.pi))
             in_gap = damping > max(abs(math.sin(angle)), 3 * error)
+            in_gap &= bool(near[0].flux[places[0][port]] < _TRAVELLING)
             group_index = (
                 math.nan if in_gap else float(np.angle(above / below)) / (2 * _GROUP_STEP * phase)
             )
@@ -160,13 +178,13 @@ def _at_light_line(case: Case, energy_ev: float, factors: Array) -> Array:
     return ((offsets.real < offsets.imag) & (offsets.imag <= 0) & (abs(offsets) < 0.1)).any(axis=0)
 
 
-def _forward_modes(model: Model, energy_ev: float) -> tuple[Array, Array]:
-    """The factors [mode], and each port's share in each, [port, mode]."""
+def _forward_modes(model: Model, energy_ev: float) -> _Solutions:
+    """With the period's block, (t a + r′ f b, r a + tᵀ f b) = (f a, b) for the waves a and b that
+    go right and left at its start. The factor f is exp(iKΛ)."""
     frame, body = model.frame(energy_ev), model.case.device.body
     assert isinstance(body, Repeat)
-    count, ports = len(frame.p), frame.ports
-    own = as_block(LayerCascade(frame, [body.body], count).piece(body.body))
-    count = min(own.through.shape)
+    own = as_block(LayerCascade(frame, [body.body], len(frame.p)).piece(body.body))
+    count, guided = min(own.through.shape), np.arange(frame.guided_count)
     left, through, right = (matrix[:count, :count] for matrix in own)
     one, zero = np.eye(count), np.zeros((count, count))
     weights = np.block([[one, -right], [zero, -through.T]])
@@ -174,15 +192,35 @@ def _forward_modes(model: Model, energy_ev: float) -> tuple[Array, Array]:
         factors, duals, vectors = scipy.linalg.eig(
             np.block([[through, zero], [left, -one]]), weights, left=True
         )
-        products = (weights.T @ duals.conj()) * vectors
-        shares = np.nan_to_num(
-            np.abs((products[:ports] + products[count : count + ports]) / products.sum(axis=0))
-        )
-        damping = -np.log(np.abs(factors))
-    flux = (np.abs(vectors[:ports]) ** 2 - np.abs(vectors[count : count + ports]) ** 2).sum(axis=0)
-    damped = np.abs(damping) > min(100 * 10**-model.resolution.digits, 1e-3)
-    forward = np.isfinite(damping) & np.where(damped, damping > 0, flux > 0)
-    return factors[forward], shares[:, forward]
+        duals, damping = weights.T @ duals.conj(), -np.log(np.abs(factors))
+        _part_coincident(factors, duals, vectors, guided, np.flatnonzero(np.abs(damping) < 3))
+        products = duals * vectors
+        shares = (products[guided] + products[count + guided]) / products.sum(axis=0)
+        shares = np.nan_to_num(np.abs(shares))
+        ahead, back = ((np.abs(vectors[start + guided]) ** 2).sum(axis=0) for start in (0, count))
+        flux = np.nan_to_num((ahead - back) / (ahead + back))
+    by_decay = np.abs(damping) > min(100 * 10**-model.resolution.digits, 1e-3)
+    if any(np.imag(material.eps(energy_ev)) < 0 for material in model.case.device.materials):
+        # With gain a forward mode may grow. Only in a gap does its decay still tell its way.
+        near_edge = np.abs(damping) > np.abs(np.sin(np.angle(factors)))
+        in_gap = np.abs(flux) < np.where(near_edge, _TRAVELLING, _STANDING)
+        by_decay &= in_gap | (shares.sum(axis=0) < _LEAST_SHARE)
+    forward = np.isfinite(damping) & np.where(by_decay, damping > 0, flux > 0)
+    ports = frame.ports_of(frame.basis.reference).count
+    return _Solutions(factors[forward], shares[:ports, forward], flux[forward])
+
+
+def _part_coincident(
+    factors: Array, duals: Array, vectors: Array, guided: Array, among: Array
+) -> None:
+    """Among equal factors, parts forward from backward modes, and makes the duals match them."""
+    for cluster in clusters(factors[among], _COINCIDENT):
+        if len(same := among[cluster]) > 1:
+            span = np.linalg.qr(vectors[:, same])[0]
+            ahead, back = span[guided], span[len(span) // 2 + guided]
+            span = span @ np.linalg.eigh(ahead.conj().T @ ahead - back.conj().T @ back)[1]
+            vectors[:, same] = span
+            duals[:, same] = duals[:, same] @ np.linalg.pinv(span.T @ duals[:, same])
 
 
 def _mean_index(case: Case, energy_ev: float, port: int) -> float:
@@ -192,6 +230,6 @@ def _mean_index(case: Case, energy_ev: float, port: int) -> float:
     for z in (np.arange(16) + 0.5) / 16 * body.length / _PERIODS:
         ports = ports_of(section_at(body, z), energy_ev, case.polarization)
         found.append(
-            ports.n_eff[port].real if port < ports.count else math.sqrt(ports.bare.light_line)
+            ports.n_eff[port].real if port < ports.count else math.sqrt(ports.lead.bare.light_line)
         )
     return float(np.mean(found))

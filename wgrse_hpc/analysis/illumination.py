@@ -24,23 +24,23 @@ _DEAREST_LEVEL_SECONDS = 6.0  # nominal
 
 def incoming(light: Light, mode: int, side: str) -> Array:
     """The ports' amplitudes, [port, 1]."""
-    return np.eye(len(light.s_matrix))[:, [mode - 1 + light.left_ports * (side == "right")]]
+    slots = light.frame.ports_of(light.leads[side == "right"]).slots
+    place = slots.index(mode - 1) + light.left_ports * (side == "right")
+    return np.eye(len(light.s_matrix))[:, [place]]
 
 
 def lit_case(case: Case, energy_ev: float, mode: int | None, side: str) -> Case:
     """The case at this energy in the numerical basis, if the mode can come in."""
     case = case.one_device().with_numerical_basis().at_energies([energy_ev])
-    check_case(case)
+    check_case(case, guides=mode is not None)
     warn_of_slips(case)
     if case.solver.guided_only:
         raise WgrseError("solver.guided_only = true: that model has no field outside its modes")
     if side not in SIDES:
         raise WgrseError(f"side = {side!r}: should be 'left' or 'right'")
-    count = leads.mode_counts(case, energy_ev)[SIDES.index(side)]
-    if mode is not None and not 1 <= mode <= count:
-        raise WgrseError(
-            f"mode = {mode}: the {side} lead guides {count} mode(s) at {energy_ev:g} eV"
-        )
+    ports = leads.leads(case, energy_ev)[SIDES.index(side)]
+    if mode is not None and mode - 1 not in ports.slots:
+        raise WgrseError(f"mode = {mode}: the {side} lead {ports.offered()} at {energy_ev:g} eV")
     return case
 
 

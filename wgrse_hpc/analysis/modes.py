@@ -10,6 +10,7 @@ from wgrse_hpc.accuracy import leads
 from wgrse_hpc.accuracy.model import Model
 from wgrse_hpc.accuracy.refinement import first_resolution
 from wgrse_hpc.basis.families import family_of
+from wgrse_hpc.basis.grouping import nearest_partners
 from wgrse_hpc.basis.ports import Ports
 from wgrse_hpc.basis.protocol import Entries
 from wgrse_hpc.case.case import Case
@@ -31,7 +32,7 @@ _GROUP_STEP = 1e-6  # relative
 class GuidedModes:
     section: str
     energy_ev: float
-    n_eff: Array  # complex, falling
+    n_eff: Array  # complex: the ports' modes, and then every other bound one
     exact_n_eff: Array
     basis_size: int
     order: int
@@ -39,6 +40,7 @@ class GuidedModes:
     group_index: Array = field(
         default_factory=lambda: np.empty(0)
     )  # materials' dispersion included
+    is_port: Array = field(default_factory=lambda: np.empty(0, bool))
 
     @property
     def error(self) -> Array:
@@ -49,7 +51,7 @@ def section_case(case: Case, section: str, energy_ev: float) -> Case:
     """A guide that is this section throughout, at one energy."""
     case.section(section)
     layers = [{"section": section, "length_nm": HC_EV_NM / energy_ev / 50}]
-    device = {"left": section, "right": section, "layers": layers}
+    device = case.to_dict()["device"] | {"left": section, "right": section, "layers": layers}
     return case.ports_only().updated({"device": device, "sweep": {"energy_ev": [energy_ev]}})
 
 
@@ -60,24 +62,25 @@ def guided_modes(case: Case, section: str, energy_ev: float, *, comm: Any = None
     warn_of_slips(case)
     shape = case.section(section)
     eps = shape.eps(energy_ev)
-    exact = Ports(shape, energy_ev, case.polarization)
-    if not exact.count:
-        raise WgrseError(f"section {section!r} guides no mode at {energy_ev:g} eV")
     check_basis(case)
+    ports = leads.leads(case, energy_ev)[0]
+    exact, k0 = _listed(ports), wavenumber(energy_ev)
+    if not len(exact):
+        raise WgrseError(f"section {section!r} guides no mode at {energy_ev:g} eV")
     resolution = first_resolution(case)._replace(level=1)
     model = Model(case, [energy_ev], resolution, "lapack")
-    basis, k0, group_index = (
-        model.basis(energy_ev),
-        wavenumber(energy_ev),
-        _group_index(case, exact),
-    )
-    if not exact.countable and family_of(case).refinable:
-        # Ports that leak or are plasmons lie among other states, so all are found.
-        frame = model.frame(energy_ev)
-        found, size = frame.p[: frame.ports] / k0, basis.size
-        return GuidedModes(
-            section, energy_ev, found, exact.n_eff, size, size, "LAPACK, 1 rank", group_index
-        )
+    basis = model.basis(energy_ev)
+
+    def result(n_eff: Array, method: str) -> GuidedModes:
+        sizes, is_port = (basis.size, basis.order), np.arange(len(exact)) < ports.count
+        group_index = _group_index(case, exact)
+        return GuidedModes(section, energy_ev, n_eff, exact, *sizes, method, group_index, is_port)
+
+    if (ports.may_coincide or not ports.lead.countable) and family_of(case).refinable:
+        # Modes that leak or are plasmons lie among other states, and a Krylov space holds only one
+        # of two equal ones. So all are found.
+        found = model.frame(energy_ev).p / k0
+        return result(found[nearest_partners(exact, found)], "LAPACK, 1 rank")
     spread = all(team.allgather(case.solver.eigensolver != "lapack" and slepc.has_scalapack()))
     if case.solver.eigensolver == "slepc" and not spread:
         raise WgrseError('solver.eigensolver = "slepc": no complex SLEPc with ScaLAPACK was found')
@@ -97,24 +100,28 @@ def guided_modes(case: Case, section: str, energy_ev: float, *, comm: Any = None
     ):
         entries = basis.shifted_entries(shape, target)  # spares the solver a copy
         if spread:
-            offsets = slepc.smallest_eigenvalues(entries, basis.order, exact.count, comm)
+            offsets = slepc.smallest_eigenvalues(entries, basis.order, len(exact), comm)
         else:
-            offsets = team.on_root(lambda: _arpack(entries, basis.order, exact.count))
+            offsets = team.on_root(lambda: _arpack(entries, basis.order, len(exact)))
     n_eff = np.sort(np.sqrt(target + offsets) / k0)[::-1]
     method = f"SLEPc Krylov-Schur on ScaLAPACK, {team.size} rank(s)" if spread else "ARPACK, 1 rank"
-    return GuidedModes(
-        section, energy_ev, n_eff, exact.n_eff, basis.size, basis.order, method, group_index
-    )
+    return result(n_eff, method)
 
 
-def _group_index(case: Case, exact: Ports) -> Array:
+def _listed(ports: Ports) -> Array:
+    """The exact n_eff of the modes that make the ports, and then of the other bound ones."""
+    return np.append(ports.lead.n_eff[ports.involved[ports.mixing.any(axis=1)]], ports.other_bound)
+
+
+def _group_index(case: Case, exact: Array) -> Array:
     """n + E dn/dE, [mode], by differences that cross neither a cut-off nor the end of the data."""
     energy, (lowest, highest) = float(case.energy_ev[0]), leads.data_range(case)
-    near = {energy: exact.n_eff.real}
+    near = {energy: exact.real}
     for other in (energy * (1 - _GROUP_STEP), energy * (1 + _GROUP_STEP)):
-        n_eff = Ports(case.device.left, other, case.polarization).n_eff.real
-        if lowest <= other <= highest and len(n_eff) >= exact.count:
-            near[other] = n_eff[: exact.count]
+        if lowest <= other <= highest:
+            n_eff = _listed(leads.leads(case, other)[0])
+            if len(n_eff) >= len(exact):
+                near[other] = n_eff[nearest_partners(exact, n_eff)].real
     low, high = min(near), max(near)
     return near[energy] + energy * (near[high] - near[low]) / (high - low or np.nan)
 

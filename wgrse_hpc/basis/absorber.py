@@ -37,7 +37,7 @@ class Demand(NamedTuple):
     corner_power: float  # how fast the weight of a corner's near field falls above that
     corner_distance: float
     mode_decays: Array  # of the leads' ports, [mode]; imaginary for one that leaks
-    mode_weight: float
+    mode_weights: Array  # how much each one's reflection matters
     narrowest: float = 1e-300  # waves below this |k| are never looked at
     buffer: "Buffer | None" = None
 
@@ -62,13 +62,13 @@ def wavenumbers(demand: Demand, digits: float) -> Array:
         _RAY * np.exp(np.interp((np.arange(count) + 0.5) / count * total[-1], total, log_k))
     )
     modes = 1j * demand.mode_decays
-    weights = np.full(len(modes), demand.mode_weight, float)
+    weights = demand.mode_weights
     if demand.buffer:
         # What crosses into a wafer travels almost along its normal, at the end of the ray's range.
         least, greatest = demand.buffer.light
         steep = np.linspace(0.5 * least, greatest, 40 * bool(least))
-        modes, weights = np.append(modes, steep), np.append(weights, np.full(len(steep), 3.0))
-        weights *= np.exp(-demand.buffer.damping(modes))
+        modes = np.append(modes, steep)
+        weights = np.append(weights, 3 * np.exp(-demand.buffer.damping(steep)))
     left = weights * reflection(modes, np.array(chosen))
     for _ in range(_MOST_MODE_ELEMENTS):
         if not np.any(left > 10**-digits):

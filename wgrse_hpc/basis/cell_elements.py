@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import lapack
 
-from wgrse_hpc.basis.cell_mesh import Trapezoid
+from wgrse_hpc.basis.cell_mesh import Trapezoid, frame_of
 from wgrse_hpc.basis.elements import gauss, polynomials
 from wgrse_hpc.case.cells import Curve, Fade, Raster
 from wgrse_hpc.units import Array, wavenumber
@@ -69,7 +69,7 @@ class Element:
         self.shape = shape
         self._i, self._j, d_across, d_along = _terms(*shape.degrees)
         x, z, weights = self.quadrature()
-        self._frame = _frame(shape)
+        self._frame = frame_of(shape)
         table = self._table(x, z) * np.sqrt(weights)[:, None]
         triangle = np.triu(lapack.dgeqrf(table)[0][: table.shape[1]])
         self._orthonormal = inverse = lapack.dtrtri(triangle)[0]
@@ -190,17 +190,3 @@ class Element:
             (0, 0),
         )
         return mass[self._i[:, None], self._i, self._j[:, None], self._j]
-
-
-def _frame(shape: Trapezoid) -> tuple[float, float, float, float]:
-    """The snuggest parallelogram around it: its middle in x, its shear, and its two half-sizes."""
-    half_z = (shape.end - shape.start) / 2
-    along = half_z * np.array([-1, -0.5, 0, 0.5, 1])
-    lower, upper = (curve.at(shape.start + half_z + along) for curve in (shape.lower, shape.upper))
-    shears = np.array([0, lower[-1] - lower[0], upper[-1] - upper[0]]) / (2 * half_z)
-    low, high = (
-        (lower - np.outer(shears, along)).min(axis=1),
-        (upper - np.outer(shears, along)).max(axis=1),
-    )
-    best = int(np.argmin((high - low) * [0.8, 1, 1]))
-    return (high[best] + low[best]) / 2, shears[best], (high[best] - low[best]) / 2, half_z

@@ -17,7 +17,12 @@ _WIDEST_TURN = 0.8  # of a curved side, in radians
 _GRADING = 0.25
 _AT_CORNER, _NEAR_CORNER = 4, 10  # degrees above which dividing an element is cheaper
 _SMALLEST_NM = 1e-5
+_THINNEST_NM = 1e-6  # a hundred times what is taken for a point, as at the tip of an arc
 _PIXEL_DEGREE = 8
+# An element's polynomials are made from those of the parallelogram around it. On a triangle, which
+# fills half of that, each degree then costs so many of the digits that round-off leaves.
+_DIGITS_LOST_PER_DEGREE = 0.85
+_DIGITS_TO_SHARE, _ALWAYS_SPARE = 15.5, 7.0
 _ALONG = np.linspace(0, 1, 7)
 
 
@@ -29,6 +34,20 @@ class Trapezoid(NamedTuple):
     medium: Medium
     outside: tuple[Medium | None, Medium | None]  # the endless media that it borders on
     degrees: tuple[int, int] = (0, 0)  # across and along
+
+
+def frame_of(shape: Trapezoid) -> tuple[float, float, float, float]:
+    """The snuggest parallelogram around it: its middle in x, its shear, and its two half-sizes."""
+    half_z = (shape.end - shape.start) / 2
+    along = half_z * np.array([-1, -0.5, 0, 0.5, 1])
+    lower, upper = (curve.at(shape.start + half_z + along) for curve in (shape.lower, shape.upper))
+    shears = np.array([0, lower[-1] - lower[0], upper[-1] - upper[0]]) / (2 * half_z)
+    low, high = (
+        (lower - np.outer(shears, along)).min(axis=1),
+        (upper - np.outer(shears, along)).max(axis=1),
+    )
+    best = int(np.argmin((high - low) * [0.8, 1, 1]))
+    return (high[best] + low[best]) / 2, shears[best], (high[best] - low[best]) / 2, half_z
 
 
 def trapezoids(cell: Cell, faces: tuple[float, float]) -> list[Trapezoid]:
@@ -118,6 +137,10 @@ def _refined(
             )
             for size in sizes
         ]
+        spare = max(_DIGITS_TO_SHARE - resolution.digits, _ALWAYS_SPARE)
+        if k * max(sizes) > 1 and _loses_more_than(spare, element, max(degrees), upper - lower):
+            waiting += [(half, points) for half in _cut_along(element, 0.5)]
+            continue
         if len(points.at):
             middle = (lower + upper) / 2
             starts = np.array([lower[0], lower[3], lower[-1], lower[0], middle[0], upper[0]])
@@ -135,10 +158,26 @@ def _refined(
             if excess.any() and max(sizes) > _SMALLEST_NM:
                 way = int(sizes[1] >= sizes[0]) if excess.all() or touches else int(excess[1])
                 halves = _divided(element, way, _towards(point, way, lower, upper), lower, upper)
-                waiting += [(half, points.some(matter)) for half in halves]
-                continue
+                if not any(map(_is_sliver, halves)):
+                    waiting += [(half, points.some(matter)) for half in halves]
+                    continue
             degrees = np.maximum(degrees, np.minimum(asked.max(axis=1), _NEAR_CORNER + 2)).tolist()
         yield element._replace(degrees=(degrees[0], degrees[1]))
+
+
+def _loses_more_than(digits: float, element: Trapezoid, degree: int, heights: np.ndarray) -> bool:
+    """In making its polynomials orthonormal. A shorter element fills its parallelogram better."""
+    if _DIGITS_LOST_PER_DEGREE * degree < digits or _is_sliver(element, 2):
+        return False
+    empty = max(1 - heights.real.min() / (2 * frame_of(element)[2]), 0)
+    return _DIGITS_LOST_PER_DEGREE * degree * math.sqrt(empty) > digits
+
+
+def _is_sliver(element: Trapezoid, times: float = 1) -> bool:
+    """As in the cusp between two shapes that touch."""
+    middle = (element.start + element.end) / 2
+    height = element.upper.at(middle) - element.lower.at(middle)
+    return min(element.end - element.start, height) < times * _THINNEST_NM
 
 
 def _bend_cut(element: Trapezoid, z: np.ndarray) -> float | None:

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wgrse_hpc.basis.outline import outline
-from wgrse_hpc.basis.singularities import Points, Singularity, singularities
+from wgrse_hpc.basis.singularities import HIGHEST_DEGREE, Points, Singularity, singularities
 from wgrse_hpc.case.cells import Cell, Raster
 from wgrse_hpc.case.geometry import Device
 from wgrse_hpc.materials.models import Material
@@ -175,8 +175,9 @@ class Mesher:
             needed = int(asked.max(initial=1))
             if low < max(rasters, default=-math.inf) > -high:
                 degree = max(degree, math.ceil((high - low) / spacing))
+            affordable = max(degree + 8, 12) - 8 * (high - low < 0.2 / self.steepest)
             if (
-                needed <= max(degree + 8, 12) - 8 * (high - low < 0.2 / self.steepest)
+                needed <= min(affordable, HIGHEST_DEGREE)  # beyond that, the need is unknown
                 or rough
                 or high - low < _THINNEST_NM
             ):
@@ -299,8 +300,10 @@ class Mesher:
         phase = max(
             self.steepest * (high - low), min(skin, math.sqrt(6 * skin * resolution.digits))
         )
-        # Likewise in a thick layer of low index.
-        phase = min(phase, max(1.1 * skin, math.sqrt(1.2 * phase * (resolution.digits + 1))))
+        # Likewise in a thick layer of low index, unless the near field of a shape crosses it.
+        lowest, highest = self._outline.shaped or (math.inf, -math.inf)
+        if min(high, highest) - max(low, lowest) < 0.1 * (high - low):
+            phase = min(phase, max(1.1 * skin, math.sqrt(1.2 * phase * (resolution.digits + 1))))
         first = degree_for_phase(phase, resolution.first_digits)
         # A field that is symmetric about the element's middle gains only from every other degree.
         step = 2 if phase > 0.5 else 1

@@ -4,15 +4,17 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
 from wgrse_hpc.basis import absorber
+from wgrse_hpc.basis.arms import with_only_a_wafer
 from wgrse_hpc.basis.cell_space import CellSpaces
 from wgrse_hpc.basis.mesh import Mesher, Resolution
 from wgrse_hpc.basis.outline import outline
-from wgrse_hpc.basis.ports import ports_of
+from wgrse_hpc.basis.ports import OWN_MODES, ports_of
 from wgrse_hpc.basis.protocol import Eigenpairs, Entries, Pencil
 from wgrse_hpc.basis.space import Space
 from wgrse_hpc.case.cells import materials_of
@@ -32,6 +34,7 @@ class Reach(NamedTuple):
     far: bool = False  # whether it is wanted far away in the claddings
     facet_waist_nm: float = 0.0  # of the widest beam along the axis
     moving: bool = False  # whether it is wanted on the edges, for the derivative by their place
+    lit_faces: tuple[int, ...] = ()  # through which beams come in: 0 is the lower, -1 the upper
 
 
 @dataclass(frozen=True)
@@ -85,6 +88,27 @@ def _guides(device: Device, energy_ev: float) -> list[Section]:
     return list(dict.fromkeys([*leads, *ranked[:1], *ranked[-1:]]))
 
 
+def _mode_tails(
+    device: Device, polarization: str, energies: tuple[float, ...], side: int, buffered: bool
+) -> tuple[Array, Array]:
+    """The decay rates in one endless medium, [mode], of all modes that must be exact; and the
+    share of their amplitude that reaches it, which is worth knowing only beyond a buffer."""
+    decays, amplitudes, leads = [], [], (device.left, device.right)
+    for section in _guides(device, max(energies)):
+        chosen = section, device.ports if section in leads else OWN_MODES
+        # A stack's own modes are no ports, but carry light all the same.
+        ways = dict.fromkeys(
+            [chosen, (section, OWN_MODES), (with_only_a_wafer(section), OWN_MODES)]
+        )
+        for energy, (own, choice) in product(energies, ways):
+            ports = ports_of(own, energy, polarization, choice)
+            decays.append(wavenumber(energy) * ports.cladding_rates(side))
+            amplitudes.append(
+                ports.cladding_amplitudes(side) if buffered else np.ones(len(decays[-1]))
+            )
+    return np.concatenate(decays), np.concatenate(amplitudes)
+
+
 def _buffer(
     device: Device, side: int, face: float, distance: float, energies: tuple[float, ...]
 ) -> absorber.Buffer | None:
@@ -111,7 +135,6 @@ def design_space(
     """Spaces for all of `energies`."""
     mesher = Mesher(device, polarization, max(energies), reach.moving)
     mesh = mesher.elements(resolution, reach.x_nm)
-    guides = _guides(device, max(energies))
     chains = []
     for side, face in ((0, mesh[0].low), (-1, mesh[-1].high)):
         corner, distance = mesher.nearest_singularity(face)
@@ -121,20 +144,18 @@ def design_space(
         lights = [k0 * math.sqrt(abs(medium.eps(min(energies))) + 0.01) for medium in media]
         light = min(lights)
         length = max(device.body.length, reach.length_nm) + 2 / light
-        decays = [
-            wavenumber(energy) * ports_of(end, energy, polarization).cladding_rates(side)
-            for energy in energies
-            for end in guides
-        ]
+        buffered = len(media) == 1 and corner and side not in reach.lit_faces
+        buffer = _buffer(device, side, face, distance, energies) if buffered else None
+        decays, amplitudes = _mode_tails(device, polarization, energies, side, bool(buffer))
         demand = absorber.Demand(
             grazing=math.sqrt(2 * light / length),
             grazing_power=6.0 if device.left == device.right and len(media) == 1 else 2.0,
             steepest=max(mesher.steepest, *lights),
             corner_power=corner.power if corner else 4.0,
             corner_distance=min(distance, 1e6) if len(media) == 1 else 0.0,
-            mode_decays=np.concatenate(decays),
-            mode_weight=10 + k0 * length,
-            buffer=_buffer(device, side, face, distance, energies) if len(media) == 1 else None,
+            mode_decays=decays,
+            mode_weights=(10 + k0 * length) * amplitudes,
+            buffer=buffer,
         )
         if reach.far and (device.left != device.right or len(media) > 1):
             # Light now leaves along the axis too, so no narrow cone around it is dark.

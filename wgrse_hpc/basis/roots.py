@@ -1,76 +1,165 @@
-"""Follows the complex roots of an equation as a parameter goes from 0 to 1."""
+"""All complex modes of a multilayer within a box, counted by the argument principle."""
 
+import cmath
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Iterator, Sequence
 from itertools import pairwise
+from typing import NamedTuple
 
-_SHORTEST_STEP = 2.0**-12
-_MOST_STEPS = 600
-_COINCIDENT = 1e-9
+import numpy as np
 
-Equation = Callable[[complex, float], complex]
+from wgrse_hpc.basis.multilayer import Multilayer, outward_rate
+from wgrse_hpc.units import Array
 
-
-def follow(equation: Equation, starts: Iterable[complex]) -> list[complex | None]:
-    """The roots at 1, in the order of those at 0. None stands for one that is lost on the way."""
-    roots = {index: complex(root) for index, root in enumerate(starts)}
-    count, slopes = len(roots), dict.fromkeys(roots, 0j)
-    share, step = 0.0, 1.0
-    for _ in range(_MOST_STEPS):
-        if share == 1 or not roots:
-            return [roots.get(index) for index in range(count)]
-        step = min(step, 1 - share)
-        guesses = {index: root + step * slopes[index] for index, root in roots.items()}
-        found, failed = _step(equation, share + step, roots, guesses)
-        if failed is None:
-            slopes = {index: (found[index] - roots[index]) / step for index in roots}
-            roots, share, step = found, share + step, 2 * step
-        elif step > _SHORTEST_STEP:
-            step /= 2
-        else:
-            del roots[failed]
-    return [None] * count
+_SECANT_STEPS = 600  # ten equal guides make a tenfold root, which each step nears by only 7%
+_LARGEST_STEP = 1.5  # of the logarithm between two points of a contour; a turn is 6.3
+_MOST_POINTS = 400_000
+_MOST_BOXES = 4000
+_BESIDE_CUT = 1e-13  # relative; enough to be on one side of a branch cut despite round-off
+# Contours crowd towards zero, where the branch point of the light line is.
+_SCALES = 10.0 ** np.arange(-14, 20, 0.5)
+_MARKS = np.concatenate([-_SCALES[::-1], _SCALES])
 
 
-def _step(
-    equation: Equation, share: float, old: dict[int, complex], guesses: dict[int, complex]
-) -> tuple[dict[int, complex], int | None]:
-    """The new roots, and the first that cannot be trusted to continue its old one."""
-    found: dict[int, complex] = {}
-    for index, guess in guesses.items():
-        root = _secant(equation, share, guess, list(found.values()))
-        if root is None or abs(root - guess) > 0.1 * abs(guess) + 0.002:
-            return found, index
-        found[index] = root
-    for first, second in pairwise(old):
-        before, now = old[first] - old[second], found[first] - found[second]
-        if abs(now + before) < abs(now - before):  # a close pair, found in the other order
-            found[first], found[second], now = found[second], found[first], -now
-        if abs(before) > _COINCIDENT and abs(now - before) > 0.4 * abs(before):
-            return found, second
-    return found, None
+class LostRootError(ArithmeticError):
+    """The roots that were found are not as many as were counted."""
 
 
-def _secant(
-    equation: Equation, share: float, guess: complex, known: list[complex]
+class Box(NamedTuple):
+    """A rectangle in the plane of decay², which is n_eff² less the light line."""
+
+    left: float
+    right: float
+    low: float
+    high: float
+
+    def holds(self, square: complex) -> bool:
+        return self.left <= square.real <= self.right and self.low <= square.imag <= self.high
+
+    def halves(self) -> tuple["Box", "Box"]:
+        """Off the middle, since lossless modes lie on the real axis."""
+        if self.right - self.left > self.high - self.low:
+            cut = self.left + 0.47 * (self.right - self.left)
+            return self._replace(right=cut), self._replace(left=cut)
+        cut = self.low + 0.47 * (self.high - self.low)
+        return self._replace(high=cut), self._replace(low=cut)
+
+    def contour(self) -> Array:
+        """Points around it, anticlockwise, with the first again at the end."""
+        across, up = (
+            np.union1d(np.linspace(start, end, 7), _MARKS[(start < _MARKS) & (end > _MARKS)])
+            for start, end in (self[:2], self[2:])
+        )
+        return np.concatenate(
+            [
+                across[:-1] + 1j * self.low,
+                self.right + 1j * up[:-1],
+                across[:0:-1] + 1j * self.high,
+                self.left + 1j * up[::-1],
+            ]
+        )
+
+
+def root_near(
+    guide: Multilayer, guess: complex, known: Sequence[complex], floor: float = 0.0
 ) -> complex | None:
-    """The `known` roots are divided out, so that none is found twice."""
+    """A mode's decay, by the secant method. The `known` ones are divided out, so none is found
+    twice. None if the search fails."""
 
-    def value(at: complex) -> complex:
-        return equation(at, share) / math.prod(at - root for root in known)
+    def logarithm(decay: complex) -> complex:
+        divided = sum(cmath.log(decay - root or 1e-300) for root in known)
+        return guide.log_mismatch(decay, floor) - divided
 
-    scale = abs(guess) + 1e-3
+    scale = abs(guess) + 1e-2
+    last, now = guess + 2e-7j * scale, guess + (1e-7 + 1e-7j) * scale
     try:
-        last, now = guess + 1e-7 * scale, guess + 1e-13j * scale
-        last_value = value(last)
-        for _ in range(60):
-            now_value = value(now)
-            if now_value == last_value:
-                return now if abs(now - last) < 1e-9 * scale else None
-            move = now_value * (now - last) / (now_value - last_value)
-            last, last_value, now = now, now_value, now - move
-            if abs(move) < 1e-14 * scale + 1e-15:
-                return now
+        last_value = logarithm(last)
+        for _ in range(_SECANT_STEPS):
+            value = logarithm(now)
+            if value == last_value:
+                break
+            change = last_value - value
+            move = (now - last) / (1 - cmath.exp(change)) if change.real < 300 else 0
+            last, last_value, now = now, value, now - move
+            if abs(move) < 1e-15 * (scale + 1):
+                break
+            if abs(move) > 1e3 * (scale + 1):
+                return None
+        # A steep function also makes short steps, so the value itself must have dropped.
+        dropped = logarithm(now + 1e-6 * scale).real - logarithm(now).real > 4
     except (OverflowError, ZeroDivisionError, ValueError):
-        pass
-    return None
+        return None
+    return now if dropped else None
+
+
+def all_roots(guide: Multilayer, box: Box, known: Sequence[complex]) -> list[complex]:
+    """The `known` decays, followed by every other in the box."""
+    found, waiting = list(known), list(_between_cuts(guide, box))
+    for _ in range(_MOST_BOXES):
+        if not waiting:
+            return found
+        box = waiting.pop()
+        count, mean = _missing(guide, box, found)
+        if count < 0:
+            break
+        if not count:
+            continue
+        root = root_near(guide, outward_rate(mean), found, box.left)
+        if root is not None and _is_in(box, root):
+            waiting.append(box)
+            found.append(root)
+            # A cluster's other members are at the same place.
+            while count > 1 and (twin := root_near(guide, root, found, box.left)):
+                if not _is_in(box, twin):
+                    break
+                found.append(twin)
+                count -= 1
+        else:
+            waiting += box.halves()
+    raise LostRootError
+
+
+def _is_in(box: Box, decay: complex) -> bool:
+    """The other root of decay² lies on another sheet."""
+    return box.holds(decay * decay) and decay.real > decay.imag
+
+
+def _between_cuts(guide: Multilayer, box: Box) -> Iterator[Box]:
+    """Each endless medium has a branch cut straight upwards from its ε, as has the decay itself."""
+    cuts = sorted({0.0, -guide.gaps[0].real, -guide.gaps[-1].real})
+    inside = [cut for cut in cuts if box.left < cut < box.right]
+    for left, right in pairwise([box.left, *inside, box.right]):
+        left += _BESIDE_CUT * (1 + abs(left)) * (left in cuts)
+        right -= _BESIDE_CUT * (1 + abs(right)) * (right in cuts)
+        if left < right:
+            yield box._replace(left=left, right=right)
+
+
+def _missing(guide: Multilayer, box: Box, known: Sequence[complex]) -> tuple[int, complex]:
+    """How many roots in the box are not `known`, and the mean of their decay²."""
+
+    def logarithm(squares: Array) -> Array:
+        decays = outward_rate(squares, np)
+        values = guide.log_mismatch(decays, box.left, np)
+        for root in known:
+            values = values - np.log(decays - root + 1e-300)
+        return values
+
+    points = box.contour()
+    values = logarithm(points)
+    while len(points) < _MOST_POINTS:
+        steps = np.diff(values)
+        steps.imag = (steps.imag + math.pi) % (2 * math.pi) - math.pi
+        middles = (points[:-1] + points[1:]) / 2
+        turned = guide.phase_steps(outward_rate(points, np), box.left)
+        coarse = (np.abs(steps) > _LARGEST_STEP) | (turned > _LARGEST_STEP)
+        # A double root beside the middle of a step shows only in the steps next to it.
+        coarse |= np.roll(coarse, 1) | np.roll(coarse, -1)
+        coarse &= np.abs(np.diff(points)) > 1e-14 * (np.abs(middles) + 0.1)
+        if not coarse.any():
+            count = round(steps.imag.sum() / (2 * math.pi))
+            return count, complex(middles @ steps / (2j * math.pi * (count or 1)))
+        places = np.flatnonzero(coarse) + 1
+        values = np.insert(values, places, logarithm(middles[coarse]))
+        points = np.insert(points, places, middles[coarse])
+    raise LostRootError

@@ -13,9 +13,9 @@ from wgrse_hpc.materials.models import Material
 from wgrse_hpc.units import Array
 
 _SAME_NM = 1e-4
-_HIGHEST_DEGREE = 30
+HIGHEST_DEGREE = 30
 _APART = 3.0  # e-folds by which a corner matters more at a distance than its strength says
-_DEGREES = np.arange(1, _HIGHEST_DEGREE + 1)
+_DEGREES = np.arange(1, HIGHEST_DEGREE + 1)
 
 
 class Singularity(NamedTuple):

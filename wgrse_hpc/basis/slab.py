@@ -10,7 +10,7 @@ from wgrse_hpc.bracketing import root_between
 from wgrse_hpc.units import Array
 
 # Below this decay constant (over k0), n_eff equals the cladding's index in double precision.
-_WEAKEST_DECAY = 1e-7
+WEAKEST_DECAY = 1e-7
 _PLASMON_PROBES = 60
 
 
@@ -29,7 +29,7 @@ class Slab:
     @cached_property
     def capacity(self) -> float:
         """Smooth in energy; unless it is `plasmonic`, passes m - 1 at the cut-off of mode m."""
-        return self._turns(_WEAKEST_DECAY) if len(self._eps) > 1 else -0.5
+        return self._turns(WEAKEST_DECAY) if len(self._eps) > 1 else -0.5
 
     @property
     def count(self) -> int:
@@ -41,7 +41,14 @@ class Slab:
         if self.plasmonic:
             return self._with_plasmons()
         steepest = math.sqrt(max(max(self._eps) - self.light_line, 0.0))
-        return np.array([self._root(m, _WEAKEST_DECAY, steepest) for m in range(self.count)])
+        return np.array([self._root(m, WEAKEST_DECAY, steepest) for m in range(self.count)])
+
+    @property
+    def steepest_plasmon(self) -> float:
+        """A generous bound on the decay: of a surface's own plasmon, or of a thin film's."""
+        surfaces = [abs(a * b / (a + b or 1e-12)) for a, b in pairwise(self._eps) if a * b < 0]
+        scales = [*surfaces, max(self._eps), *(9 / width**2 for width in self._widths), 1]
+        return 4 * math.sqrt(max(scales))
 
     def _root(self, turns: int, low: float, high: float) -> float:
         return root_between(lambda decay: self._turns(decay) - turns, low, high, 5e-18)
@@ -51,10 +58,8 @@ class Slab:
         are no ports. The others are wherever it falls through a whole number of turns."""
         if len(self._eps) == 1:
             return np.empty(0)
-        surfaces = [abs(a * b / (a + b or 1e-12)) for a, b in pairwise(self._eps) if a * b < 0]
-        scales = [*surfaces, max(self._eps), *(9 / width**2 for width in self._widths), 1]
-        top = 4 * math.sqrt(max(scales))
-        probes = [*np.geomspace(top, 1e-2, _PLASMON_PROBES).tolist(), 1e-4, _WEAKEST_DECAY]
+        top = self.steepest_plasmon
+        probes = [*np.geomspace(top, 1e-2, _PLASMON_PROBES).tolist(), 1e-4, WEAKEST_DECAY]
         whole = [math.floor(self._turns(decay)) for decay in probes]
         return np.array(
             [
@@ -97,6 +102,12 @@ def _through_barrier(
 ) -> tuple[float, float]:
     """u and w u' after an evanescent layer, with their growth taken out."""
     phase = math.sqrt(-square) * width
+    if phase > 1:
+        # As a rising and a falling part; or round-off would couple far guides by its square root.
+        admittance = weight * math.sqrt(-square)
+        rising = u + flux / admittance
+        falling = (u - flux / admittance) * max(math.exp(-2 * phase), 1e-300)
+        return rising + falling, admittance * (rising - falling)
     even, odd = (1 + math.exp(-2 * phase)) / 2, -math.expm1(-2 * phase) / 2
     reach = width * (odd / phase if phase else 1.0)
     return even * u + reach * flux / weight, even * flux - square * reach * weight * u

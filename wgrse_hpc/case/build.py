@@ -12,7 +12,17 @@ from wgrse_hpc import limits
 from wgrse_hpc.case import schema, shapes
 from wgrse_hpc.case.assembly import layers_of, tidied, with_repeats
 from wgrse_hpc.case.beams import Beam
-from wgrse_hpc.case.geometry import PROFILES, Chain, Device, Graded, Node, Uniform, chain, repeat
+from wgrse_hpc.case.geometry import (
+    PROFILES,
+    Chain,
+    Device,
+    Graded,
+    Node,
+    PortChoice,
+    Uniform,
+    chain,
+    repeat,
+)
 from wgrse_hpc.case.painting import Painter, odd_shapes
 from wgrse_hpc.case.sections import Drawing, Region, Section
 from wgrse_hpc.case.shapes import Shape
@@ -48,6 +58,9 @@ class Builder:
             left=self._sections[self._name(spec.device.left, "device.left")],
             right=self._sections[self._name(spec.device.right, "device.right")],
             body=tidied(self._layers(spec.device.layers, "device.layers", None, 0), self._margin),
+            ports=PortChoice(
+                spec.device.ports == "arms", spec.device.modes, spec.device.n_eff_near
+            ),
         )
         self.beams = tuple(self._beam(*entry) for entry in (spec.beams or {}).items())
 

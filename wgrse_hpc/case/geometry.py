@@ -145,6 +145,15 @@ def layer_count(node: Node) -> int:
     return node.times * layer_count(node.body) if isinstance(node, Repeat) else 1
 
 
+def length_of(section: Section, node: Node) -> float:
+    """How much of the node is uniform layers of this section."""
+    if isinstance(node, Chain):
+        return sum(length_of(section, item) for item in node.items)
+    if isinstance(node, Repeat):
+        return node.times * length_of(section, node.body)
+    return node.length if isinstance(node, Uniform) and node.section == section else 0.0
+
+
 def section_at(node: Node, z: float) -> Section:
     """The cross-section at a distance z from the node's left face."""
     if isinstance(node, Chain):
@@ -163,6 +172,14 @@ def section_at(node: Node, z: float) -> Section:
     return node.section
 
 
+class PortChoice(NamedTuple):
+    """The keys `ports`, `modes` and `n_eff_near` of a case's [device]."""
+
+    arms: bool = False
+    modes: int | None = None
+    n_eff_near: float | None = None
+
+
 @dataclass(frozen=True, eq=False)
 class Device:
     plain: Section
@@ -170,6 +187,7 @@ class Device:
     left: Section
     right: Section
     body: Node
+    ports: PortChoice
 
     @cached_property
     def graded(self) -> list[Graded]:

@@ -144,6 +144,15 @@ class DeviceSpec(Table):
     left: str = "plain"
     right: str = "plain"
     layers: Annotated[list[LayerSpec], at_most(limits.LAYERS)] = []
+    ports: Annotated[Literal["modes", "arms"], AnyCase] | None = None
+    modes: Annotated[Whole, Field(ge=1, le=limits.PORTS)] | None = None
+    n_eff_near: Annotated[float, Field(gt=0, le=limits.PERMITTIVITY**0.5)] | None = None
+
+    @model_validator(mode="after")
+    def _near_goes_with_modes(self) -> "DeviceSpec":
+        if self.n_eff_near is not None and self.modes is None:
+            raise ValueError("n_eff_near needs modes, the number of ports to take near that index")
+        return self
 
 
 class Range(Steps):

@@ -1,7 +1,7 @@
 from pathlib import Path
 
+from wgrse_hpc.analysis.export import export
 from wgrse_hpc.cli import options
-from wgrse_hpc.results.export import export
 from wgrse_hpc.results.hdf5 import load_spectrum
 
 

@@ -12,6 +12,7 @@ _COLUMNS = {
     "exact_n_eff": ".12f",
     "error": ".1e",
     "group_index": ".6f",
+    "port": "",
 }
 
 
@@ -32,9 +33,9 @@ def run(arguments: options.Arguments) -> int:
         if team.rank:
             return
         rows = [
-            dict(zip(_COLUMNS, (number, n.real, n.imag, exact.real, abs(n - exact), group)))
-            for number, (n, exact, group) in enumerate(
-                zip(found.n_eff, found.exact_n_eff, found.group_index), 1
+            dict(zip(_COLUMNS, (number, n.real, n.imag, exact.real, abs(n - exact), group, port)))
+            for number, (n, exact, group, port) in enumerate(
+                zip(found.n_eff, found.exact_n_eff, found.group_index, found.is_port.tolist()), 1
             )
         ]
         if arguments.json:
@@ -47,6 +48,7 @@ def run(arguments: options.Arguments) -> int:
             f"N = {found.basis_size}, order {found.order}"
         )
         print(f"{found.method}; {output.duration(seconds)}, {max(peaks) / 2**30:.3g} GiB a rank")
-        output.print_table(rows, _COLUMNS)
+        marked = [row | {"port": "yes" if row["port"] else "no"} for row in rows]
+        output.print_table(marked, _COLUMNS)
 
     return inputs.on_ranks(arguments, work)

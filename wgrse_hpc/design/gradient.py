@@ -228,7 +228,7 @@ def objective_of(case: Case, objective: Objective, spectrum: Spectrum) -> tuple[
         rows = np.vstack(
             [spectrum.S[point, ports], *(spectrum.beams[b][point] for b in objective.beams)]
         )
-        value, weights, _ = objective.at(case, rows[:, ports], int(guided[0].sum()))
+        value, weights, _ = objective.at(case, rows[:, ports], spectrum.energy_ev[point])
         values.append(value)
         errors.append(spectrum.error[point] * (np.abs(weights).sum() + spectrum.error[point]))
     shares = objective.shares(np.array(values))
@@ -248,7 +248,7 @@ def objective_slopes(
         case, chain_of(case, variables), len(variables), objective.beams, resolutions, team
     )
     for energy, (values, slopes) in zip(case.energy_ev, found):
-        value, weights, own = objective.at(case, values, leads.mode_counts(case, energy)[0])
+        value, weights, own = objective.at(case, values, energy)
         rows.append(
             (value, np.tensordot(weights, slopes, 2).real + [own.get(v, 0.0) for v in variables])
         )

@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from wgrse_hpc.accuracy import leads
+from wgrse_hpc.basis.ports import Ports
 from wgrse_hpc.case.case import Case
 from wgrse_hpc.case.expressions import Scope, mentions
 from wgrse_hpc.case.validation import brief
@@ -23,28 +25,26 @@ class Objective:
         self._all_beams = [beam.name for beam in case.beams]
 
     def at(
-        self, case: Case, values: Array, left: int
+        self, case: Case, values: Array, energy_ev: float
     ) -> tuple[float, Array, dict[tuple[str, int | None], float]]:
-        """From S with the beams' rows, [row, port], of which `left` are the left lead's: its value;
-        the weights with which Re Σ weights δvalues is its change; and its own slopes by
-        parameters."""
+        """From S with the beams' rows, [row, port]: its value; the weights with which
+        Re Σ weights δvalues is its change; and its own slopes by parameters."""
+        left, right = leads.leads(case, energy_ev)
         ports, powers = values.shape[1], np.abs(values) ** 2
         entries: dict[str, tuple[int, int]] = {
             name: (ports + row, 0) for row, name in enumerate(self.beams)
         }
-        if self.beams and not left:
+        if self.beams and 0 not in left.slots:
             raise WgrseError(
                 f"{self._place}: a beam's efficiency is from left mode 1, and there is none"
             )
 
-        def power(first: int, count: int, side: str) -> object:
+        def power(first: int, lead: Ports, side: str) -> object:
             def of(source: float = 1, target: float = 1) -> float:
-                for mode, most, lead in ((source, left, "left"), (target, count, side)):
-                    if mode % 1 or not 1 <= mode <= most:
-                        raise WgrseError(
-                            f"the {lead} lead guides {most} mode(s), so no mode {mode:g}"
-                        )
-                entry = first + int(target) - 1, int(source) - 1
+                for mode, own, end in ((source, left, "left"), (target, lead, side)):
+                    if mode - 1 not in own.slots:
+                        raise WgrseError(f"the {end} lead {own.offered()}, so no mode {mode:g}")
+                entry = first + lead.slots.index(int(target) - 1), left.slots.index(int(source) - 1)
                 entries[name := f"{entry}"] = entry
                 names.setdefault(name, float(powers[entry]))
                 return scope.variable(name)
@@ -53,7 +53,7 @@ class Objective:
 
         names = dict.fromkeys(self._all_beams, 0.0) | case.parameters
         names |= {name: float(powers[entries[name]]) for name in self.beams}
-        scope = Scope(names, {"T": power(left, ports - left, "right"), "R": power(0, left, "left")})  # type: ignore[dict-item]
+        scope = Scope(names, {"T": power(left.count, right, "right"), "R": power(0, left, "left")})  # type: ignore[dict-item]
         try:
             value, slopes = scope.number(self.text), scope.slopes(self.text)
         except WgrseError as error:

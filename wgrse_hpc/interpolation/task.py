@@ -7,6 +7,8 @@ import numpy as np
 
 from wgrse_hpc.accuracy import leads, refinement
 from wgrse_hpc.accuracy.model import Model
+from wgrse_hpc.accuracy.passivity import excess_gain
+from wgrse_hpc.accuracy.port_misfit import PortMisfit
 from wgrse_hpc.accuracy.round_off import RoundOff
 from wgrse_hpc.basis.families import family_of
 from wgrse_hpc.basis.mesh import Resolution
@@ -44,12 +46,12 @@ def solve_task(
     layout = Layout.of(case, modes)
     columns = layout.blank(len(at))
     del columns["done"]
-    left, right = leads.mode_counts(case, energies[0])
-    if max(left, right) > modes:
+    ports = leads.port_places(case, energies[0], modes)
+    if max(lead.width for lead in leads.leads(case, energies[0])) > modes:
         raise WgrseError(
             f"a mode is guided only very close to {energies[0]:g} eV; sweep that apart"
         )
-    if left + right == 0:
+    if not len(ports):
         columns["direct"][:] = 1
         return Rows(at, columns)
     if family_of(case).refinable:
@@ -58,7 +60,6 @@ def solve_task(
         answer = _at_fixed_size(case, variants, energies[0], eigensolver, team)
     if not np.isfinite(answer.values).all():
         raise WgrseError(f"S is not finite near {energies[0]:g} eV; does a material amplify?")
-    ports = np.concatenate([np.arange(left), modes + np.arange(right)])
     values = (
         answer.values.swapaxes(0, 1).reshape(len(at), -1, len(ports)) if variants else answer.values
     )
@@ -97,6 +98,7 @@ def _refined(
     tolerance = case.solver.tolerance
     floor = refinement.round_off(case, energies[-1])
     target = max(min(tolerance / 30, LOOSEST_TARGET), floor)
+    misfit = PortMisfit()
 
     def evaluate(resolution: Resolution, active: Array) -> refinement.Level | None:
         some = energies[active]
@@ -108,11 +110,15 @@ def _refined(
         values, lost, sampled = chebyshev.interpolated(
             sample, some, panel_count(model), target, noise
         )
+        lost += misfit.hidden_error(model, team)
         round_off = RoundOff(case, sample, some, values, sampled)
         level = refinement.Level(
             values, lost, sampled & exact, model.order, model.family.safety_factor, model.seconds
         )
-        return level._replace(round_off=lambda points: round_off.at(energies[points]))
+        return level._replace(
+            round_off=lambda points: round_off.at(energies[points]),
+            least_error=excess_gain(case, some, values),
+        )
 
     with np.errstate(over="ignore", invalid="ignore"):
         return refinement.refine(

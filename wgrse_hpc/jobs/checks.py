@@ -1,14 +1,16 @@
 """Refuses, before any work, the cases that the physics or the chosen basis cannot answer."""
 
+from itertools import pairwise
+
 import numpy as np
 
 from wgrse_hpc import limits
 from wgrse_hpc.accuracy import cost, leads
 from wgrse_hpc.accuracy.refinement import first_resolution, second_order
 from wgrse_hpc.basis.families import family_of
+from wgrse_hpc.basis.lead_modes import WEAK_ABSORPTION
 from wgrse_hpc.basis.mesh import Resolution
 from wgrse_hpc.basis.outline import outline
-from wgrse_hpc.basis.ports import WEAK_ABSORPTION
 from wgrse_hpc.case.beams import Beam
 from wgrse_hpc.case.case import Case
 from wgrse_hpc.case.geometry import cladding_along, layer_count
@@ -19,6 +21,8 @@ from wgrse_hpc.scattering.graded import step_count
 from wgrse_hpc.units import Array, spoken, wavenumber
 
 _USE_NUMERICAL = "leave out solver.basis and solver.size to use the numerical basis"
+_FEW_EDGES = 100  # that are worth going through one by one
+_TOLD_APART = 1e-6  # in n_eff, by the analytic basis at any affordable size
 
 
 def check_case(case: Case, guides: bool = True) -> None:
@@ -28,6 +32,7 @@ def check_case(case: Case, guides: bool = True) -> None:
     _check_core(case)
     _check_width(case)  # before the modes are counted
     energies = case.energy_ev
+    _check_ports(case)
     if guides and leads.most_modes(case, energies) == 0:
         raise WgrseError(
             f"sweep.{case.quantity}: there is no guided {case.polarization} mode in either lead "
@@ -67,6 +72,33 @@ def _check_lead(case: Case, section: Section, side: str) -> None:
                 f"{eps.imag.min():.3g}, and light in an endless lead would grow without bound. "
                 "Loss is Im eps > 0, or k > 0; keep gain to the layers"
             )
+
+
+def _check_ports(case: Case) -> None:
+    choice, solver = case.device.ports, case.solver
+    if choice.n_eff_near and (solver.guided_only or not family_of(case).refinable):
+        raise WgrseError("device.n_eff_near needs the numerical basis, and no solver.guided_only")
+    if not (choice.arms or choice.n_eff_near or solver.basis == "analytic"):
+        return
+    for energy in leads.telling_energies(case, case.energy_ev):
+        for side, ports in zip(("left", "right"), leads.leads(case, energy)):
+            where = f"at {spoken(energy)} the {side} lead"
+            if ports.arms and not ports.count and any(arm.count for arm in ports.arms):
+                raise WgrseError(
+                    f'device.ports = "arms": {where} has {len(ports.arms)} arms but only '
+                    f'{ports.lead.count} mode(s) to make their ports of; part them, or use "modes"'
+                )
+            if choice.n_eff_near and ports.lead.section.edges and ports.count < (choice.modes or 0):
+                raise WgrseError(
+                    f"device.modes = {choice.modes}: {where} has only {ports.count} mode(s) that "
+                    f"travel, near device.n_eff_near = {choice.n_eff_near:g} or far from it"
+                )
+            gaps = np.abs(np.diff(ports.lead.n_eff))
+            if solver.basis == "analytic" and gaps.min(initial=1) < _TOLD_APART:
+                raise WgrseError(
+                    f'solver.basis = "analytic": {where} has modes that are too close for it to '
+                    f"tell apart; {_USE_NUMERICAL}"
+                )
 
 
 def check_beams(case: Case) -> None:
@@ -134,11 +166,23 @@ def _check_core(case: Case) -> None:
         raise WgrseError("waveguide.core: there is no guided mode, as nothing here can guide one")
 
 
+def _optical_width(case: Case) -> float:
+    """∫ n dx across the device, with the densest material that each x has anywhere along it."""
+    shape = outline(case.device)
+    low, high = shape.extent or (0, 0)
+    if case.device.cells or len(shape.edges) > _FEW_EDGES:
+        return float(np.sqrt(max(_densest(case), 0)) * (high - low))
+    return sum(
+        (b - a) * max(_eps(case, m).real.max(initial=0) for m in shape.materials(a, b)) ** 0.5
+        for a, b in pairwise(shape.edges)
+    )
+
+
 def _check_width(case: Case) -> None:
     """A rough bound, which stops a width in the wrong unit before anything is sized to it."""
     edges, top = outline(case.device).extent or (0, 0), float(case.energy_ev.max())
     width = edges[-1] - edges[0]
-    if wavenumber(top) * np.sqrt(max(_densest(case), 0)) * width / 2 > limits.NUMERICAL_ORDER:
+    if wavenumber(top) * _optical_width(case) / 2 > limits.NUMERICAL_ORDER:
         raise WgrseError(
             f"waveguide.thickness_nm and sections span {width:g} nm, which at {spoken(top)} needs "
             f"matrices of order above the limit of {limits.NUMERICAL_ORDER}; check their units, "

@@ -6,9 +6,10 @@ from itertools import filterfalse, pairwise
 
 import numpy as np
 
-from wgrse_hpc.basis.ports import Ports
+from wgrse_hpc.basis.lead_modes import LeadModes
 from wgrse_hpc.case.case import Case
 from wgrse_hpc.case.geometry import cladding_along, leaves
+from wgrse_hpc.results.port_notes import stray_first_ports
 from wgrse_hpc.units import HC_EV_NM, wavenumber
 
 # In vacuum wavelengths. Below these, a length in µm was probably typed as one in nm.
@@ -23,6 +24,7 @@ def warn_of_slips(case: Case) -> None:
         *_gain(case),
         *_wrong_units(case),
         *_painted_wafers(case),
+        *stray_first_ports(case),
         *_guiding_coatings(case),
         *_idle_parameters(case),
         *case.odd_shapes[:1],
@@ -76,7 +78,9 @@ def _painted_wafers(case: Case) -> Iterator[str]:
 
 def _guiding_coatings(case: Case) -> Iterator[str]:
     for face in (0, -1) if case.radiation else ():
-        if Ports(cladding_along(case.device, face), case.middle_energy_ev, case.polarization).count:
+        if LeadModes(
+            cladding_along(case.device, face), case.middle_energy_ev, case.polarization
+        ).count:
             yield (
                 "an endless region among the layers guides light along x, and the power that goes "
                 "up or down leaves that out"

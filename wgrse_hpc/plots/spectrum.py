@@ -43,11 +43,12 @@ def power(
     figure, axes = panels(len(rows), len(modes), size, sharex=True, sharey="row")
     x = getattr(spectrum, AXES[against][0])
     for column, source in zip(axes.reshape(len(rows), -1).T, modes):
-        column[0].set_title(f"Mode {source} from the {side}" + caveat(spectrum))
-        for axis, fraction in zip(column, (spectrum.transmission, spectrum.reflection)):
+        column[0].set_title(f"{_titled(spectrum, source, side)}{caveat(spectrum)}")
+        ways = (spectrum.transmission, SIDES[side == "left"]), (spectrum.reflection, side)
+        for axis, (fraction, lead) in zip(column, ways):
             for into in range(1, spectrum.modes + 1):
                 y = scaled(fraction(source, into, side), db)
-                curve(axis, x, y, f"C{into - 1}", f"into mode {into}")
+                curve(axis, x, y, f"C{into - 1}", f"into {spectrum.port_name(into, lead)}")
         curve(column[2], x, scaled(spectrum.loss(source, side), db), "0.25", "all")
         if spectrum.radiated is not None:
             for name, way, colour in (
@@ -90,11 +91,15 @@ def phase(
             _mark(axis, resonances, against, labelled=axis is column[0])
             axis.set_ylabel(label)
         note = caveat(spectrum) + "\nToo few points to follow the phase" * (not found.followed)
-        column[0].set_title(f"{name} of mode {mode} from the {side}{note}")
+        column[0].set_title(f"{name} of {spectrum.port_name(mode, side)} from the {side}{note}")
         column[-1].set_xlabel(AXES[against][1])
         if name == "Transmission" and not found.followed:
             warnings.warn(UNFOLLOWED, AccuracyWarning, stacklevel=3)
     return figure
+
+
+def _titled(spectrum: Spectrum, source: int, side: str) -> str:
+    return f"{spectrum.port_name(source, side).capitalize()} from the {side}"
 
 
 def caveat(spectrum: Spectrum) -> str:

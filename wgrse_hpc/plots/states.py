@@ -22,7 +22,9 @@ def profiles(case: Case, section: str, energy_ev: float) -> Figure:
     guide = section_case(case, section, energy_ev).with_numerical_basis()
     check_case(guide)
     figure, (axis,) = panels(1, 1, (8, 4.5))
-    for mode, n_eff in enumerate(leads.leads(guide, energy_ev)[0].n_eff.real[:_MOST_PROFILES], 1):
+    ports = leads.leads(guide, energy_ev)[0]
+    for slot, n_eff in zip(ports.slots, ports.n_eff.real[:_MOST_PROFILES]):
+        mode = slot + 1
         shape = compute_field(guide, energy_ev, z_nm=[0], mode=mode, tolerance=1e-3)
         axis.plot(
             shape.x_nm, shape.field[:, 0].real, label=f"mode {mode}: $n_{{eff}}$ = {n_eff:.5f}"
@@ -59,7 +61,7 @@ def resonant_states(case: Case, energy_ev: float) -> Figure:
     else:
         model = Model(guide, [energy_ev], first_resolution(guide, 1e-9), "lapack")
         states = model.frame(energy_ev).p ** 2 / scale
-        count = leads.mode_counts(guide, energy_ev)[0]
+        count = len(leads.leads(guide, energy_ev)[0].involved)
         axis.plot(states[:count].real, states[:count].imag, "o", label="guided states")
         label = f"other states of the numerical basis, order {model.order}"
         axis.plot(states[count:].real, states[count:].imag, ".", label=label)

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from wgrse_hpc.basis.ports import ports_of
 from wgrse_hpc.case.case import Case
 from wgrse_hpc.errors import AccuracyWarning, WgrseError, suggestion
 from wgrse_hpc.results import delay
@@ -107,6 +108,24 @@ class Spectrum:
     def modes(self) -> int:
         return self.n_eff.shape[2]
 
+    @cached_property
+    def arms(self) -> tuple[int, int]:
+        """How many the left and the right lead have, with ports = "arms"; else one each."""
+        if self.case_data["device"].get("ports") != "arms":
+            return 1, 1
+        scan = self.case.scan
+        counts = [
+            [
+                len(
+                    ports_of(lead, case.middle_energy_ev, case.polarization, case.device.ports).arms
+                )
+                for lead in (case.device.left, case.device.right)
+            ]
+            for case in map(self.case.combination, range(scan.size if scan else 1))
+        ]
+        left, right = np.max(counts, axis=0, initial=1).tolist()
+        return left, right
+
     @property
     def wavelength_nm(self) -> Array:
         return HC_EV_NM / self.energy_ev
@@ -120,6 +139,14 @@ class Spectrum:
         """The left, unless only the right lead has ports."""
         left, right = (np.isfinite(self.n_eff[:, side]).any() for side in (0, 1))
         return SIDES[bool(right and not left)]
+
+    def port_name(self, number: int, side: str) -> str:
+        """For titles and legends."""
+        arms = self.arms[SIDES.index(side)]
+        mode, arm = divmod(number - 1, arms)
+        return (
+            f"mode {number}" if arms == 1 else f"arm {arm + 1}" + f", mode {mode + 1}" * (mode > 0)
+        )
 
     def at(self, **values: float) -> "Spectrum":
         """The spectrum of one of a scan's combinations."""

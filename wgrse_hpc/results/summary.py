@@ -2,16 +2,21 @@
 
 import json
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 
 import numpy as np
 
+from wgrse_hpc.case.case import Case
+from wgrse_hpc.errors import WgrseError
 from wgrse_hpc.materials.short_names import short_name_lines
 from wgrse_hpc.parallel import hosts
 from wgrse_hpc.results.coupling import best_combination, peak_of
+from wgrse_hpc.results.port_notes import port_notes
 from wgrse_hpc.results.spectrum import SIDES, Spectrum
 from wgrse_hpc.units import HC_EV_NM, Array
 
 _LOSSY_PORT = 2e-5  # Im n_eff over Re n_eff
+_LISTED_PORTS = 6  # of each lead
 _QUEUES = {
     "none": "",
     "dispatcher": "; each group took a task as it came free",
@@ -44,6 +49,8 @@ class Summary:
         self._widen("order", part.order[solved])
         self._widen("lossiness", np.abs(part.n_eff_imag / part.n_eff).ravel())
         for side in SIDES:
+            for port in range(min(part.modes, _LISTED_PORTS + 1)):
+                self._widen(f"n_eff {side} {port + 1}", part.n_eff[:, SIDES.index(side), port])
             self._widen(f"T {side}", part.transmission(side=side))
             self._widen(f"R {side}", part.reflection(side=side))
             self._widen(f"loss {side}", part.loss(side=side))
@@ -96,6 +103,7 @@ class Summary:
             )
             lines.append(("Scan", f"{self._scan.size} combinations of {', '.join(spans)}"))
         lines += [("Material", line) for line in short_name_lines(self._case)]
+        lines += self._ports()
         lines += self._powers()
         if "order" in self._spans:
             lines += [("Basis", self._basis()), ("Accuracy", self._accuracy())]
@@ -106,6 +114,24 @@ class Summary:
         if self._solver["guided_only"]:
             lines.append(("Model", "guided modes only: an APPROXIMATION that leaves out radiation"))
         return [*lines, *self._how_run()]
+
+    def _ports(self) -> Iterator[tuple[str, str]]:
+        listed = {}
+        for side in SIDES:
+            spans = [
+                f"{port}: {self._span(name, '.7g')}" if port <= _LISTED_PORTS else "…"
+                for port in range(1, _LISTED_PORTS + 2)
+                if (name := f"n_eff {side} {port}") in self._spans
+            ]
+            listed[side] = "; ".join(spans) or "none"
+        if listed["left"] == listed["right"]:
+            listed = {"each lead": listed["left"]}
+        if any(text != "none" for text in listed.values()):
+            kind = "on arms, " * (self._case["device"].get("ports") == "arms")
+            yield from (("Ports", f"{name}, {kind}n_eff {text}") for name, text in listed.items())
+        # A stored case that today's checks refuse still has its numbers to show.
+        with suppress(WgrseError):
+            yield from (("Note", note) for note in port_notes(Case(self._case).combination(0)))
 
     def _powers(self) -> Iterator[tuple[str, str]]:
         side = next((side for side in SIDES if f"T {side}" in self._spans), None)

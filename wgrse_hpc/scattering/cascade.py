@@ -90,12 +90,15 @@ class LayerCascade(Cascade):
             return frame.recall(
                 (part, self._keep), lambda: SolvedCell(frame, part).block(self._keep)
             )
-        if part.section == frame.basis.reference:
-            count = frame.ports if isinstance(part, Lead) else frame.alive(part.length)
-            return Passage(np.exp(1j * frame.p[:count] * part.length))
+        plain = part.section == frame.basis.reference
         if isinstance(part, Lead):
-            block = layers.lead_block(frame, part.section, self.modes(part.section), self._keep)
-            return flipped(block) if part.on_right else block
+            if plain:
+                piece = layers.reference_lead(frame, part.length)
+            else:
+                piece = layers.lead_block(frame, part.section, self.modes(part.section), self._keep)
+            return flipped(piece) if part.on_right else piece
+        if plain:
+            return Passage(np.exp(1j * frame.p[: frame.alive(part.length)] * part.length))
         return layers.layer_block(frame.p, self.modes(part.section), part.length, self._keep)
 
 

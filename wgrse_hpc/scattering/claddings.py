@@ -10,7 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wgrse_hpc.basis.ports import is_metal, ports_of
+from wgrse_hpc.basis.lead_modes import is_metal
+from wgrse_hpc.basis.ports import ports_of
 from wgrse_hpc.case.geometry import Device, cladding_along
 from wgrse_hpc.case.sections import Section
 from wgrse_hpc.units import Array, wavenumber
@@ -52,9 +53,9 @@ class Cladding:
         self.media: Section = cladding_along(device, face)
         self.eps = self.media.eps(energy_ev)
         self._tm = polarization == "TM"
-        self._weights = 1 / self.eps if self._tm else np.ones(len(self.eps))
+        self.weights = 1 / self.eps if self._tm else np.ones(len(self.eps))
         self._leads = [
-            (lead.eps(energy_ev), ports_of(lead, energy_ev, polarization))
+            (lead.eps(energy_ev), ports_of(lead, energy_ev, polarization, device.ports))
             for lead in (device.left, device.right)
         ]
 
@@ -63,7 +64,7 @@ class Cladding:
         if edges is not None:
             self.media = self.media._replace(edges=tuple(edges))
         if eps is not None:
-            self._weights, self.eps = self._weights * (self.eps / eps if self._tm else 1), eps
+            self.weights, self.eps = self.weights * (self.eps / eps if self._tm else 1), eps
 
     def run_of(self, z: Array | float) -> Array:
         return np.searchsorted(self.media.edges, z)
@@ -93,7 +94,7 @@ class Cladding:
         grazing = {
             eps[self.face].real - eps[layer].real
             for eps, ports in self._leads
-            for layer in (0, ports.first, ports.last, -1)
+            for layer in (0, ports.lead.first, ports.lead.last, -1)
         }
         grazing |= {eps[self.face].real for eps, _ in self._leads}
         angles = (
@@ -110,7 +111,7 @@ class Cladding:
         along = self.wavenumbers(angles) * np.sin(angles)
         kx_squared = (self.wavenumbers(angles) * np.cos(angles)) ** 2
         kx = np.sqrt(kx_squared + 1j * self._k0**2 * self.eps[end].imag)
-        density = (self._weights[end] * kx).real * np.sqrt(kx_squared) / (2 * np.pi)
+        density = (self.weights[end] * kx).real * np.sqrt(kx_squared) / (2 * np.pi)
         scale = np.sqrt(np.maximum(density, 0))[:, None]
         if len(self.eps) == 1:
             return PlaneWaves(along[:, None], scale, None, np.zeros(2), kx)
@@ -119,13 +120,11 @@ class Cladding:
         q = np.where(q.imag < 0, -q, q)
         left, right = np.zeros((2, *q.shape), complex)
         ahead, widths = angles > 0, np.diff(bounds)
-        left[ahead], right[ahead] = _from_right(q[ahead], self._weights, widths)
-        mirrored = _from_right(q[~ahead, ::-1], self._weights[::-1], widths[::-1])
+        left[ahead], right[ahead] = _from_right(q[ahead], self.weights, widths)
+        mirrored = _from_right(q[~ahead, ::-1], self.weights[::-1], widths[::-1])
         right[~ahead], left[~ahead] = (part[:, ::-1] for part in mirrored)
-        scale = scale * (np.exp(-1j * along * bounds[end]) / self._weights[end])[:, None]
-        return PlaneWaves(
-            q, scale * self._weights * left, scale * self._weights * right, bounds, kx
-        )
+        scale = scale * (np.exp(-1j * along * bounds[end]) / self.weights[end])[:, None]
+        return PlaneWaves(q, scale * self.weights * left, scale * self.weights * right, bounds, kx)
 
     def _angle(self, end: int, kx_squared: float) -> float:
         return math.acos(math.sqrt(min(max(kx_squared / self.index(end) ** 2, 0), 1)))
@@ -134,7 +133,7 @@ class Cladding:
         windows = []
         for eps, ports in self._leads:
             for n_eff in ports.n_eff.real[ports.n_eff.real**2 < eps[self.face].real]:
-                half = min(_LEAKAGE_WINDOW, abs(n_eff - math.sqrt(ports.bare.light_line)) / 2)
+                half = min(_LEAKAGE_WINDOW, abs(n_eff - math.sqrt(ports.lead.bare.light_line)) / 2)
                 low, high = (
                     self._angle(end, eps[self.face].real - (n_eff + side * half) ** 2)
                     for side in (-1, 1)

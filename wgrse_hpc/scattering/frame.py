@@ -6,9 +6,10 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 import scipy.linalg
 
-from wgrse_hpc.basis.ports import Ports, ports_of
+from wgrse_hpc.basis.numerical import NumericalBasis
+from wgrse_hpc.basis.ports import OWN_MODES, Ports, ports_of
 from wgrse_hpc.basis.protocol import Basis, Eigenpairs, surviving
-from wgrse_hpc.case.geometry import Blend
+from wgrse_hpc.case.geometry import Blend, PortChoice
 from wgrse_hpc.case.sections import Section
 from wgrse_hpc.scattering.continuation import Continuation
 from wgrse_hpc.scattering.eigen import eigenpairs
@@ -38,7 +39,8 @@ class Modes(NamedTuple):
 class Frame:
     """The expansion at one frequency: the field is Σ A_n(z) E_n(x), over these resonant states.
 
-    Ranks that share a frequency pass one rank's `states`, so that all agree on them.
+    Ranks that share a frequency pass one rank's `states`, so that all agree on them. `misfits`
+    gathers, for each lead, the greatest distance of a port's κ from its exact value.
     """
 
     def __init__(
@@ -47,19 +49,22 @@ class Frame:
         eigensolver: str,
         states: States | None = None,
         along: Continuation | None = None,
+        choice: PortChoice = OWN_MODES,
+        misfits: dict[Section, float] | None = None,
     ) -> None:
-        self.basis, self.eigensolver, self._along = basis, eigensolver, along
-        self.ports = self.ports_of(basis.reference).count
+        self.basis, self.eigensolver, self._along, self._choice = basis, eigensolver, along, choice
+        self._misfits = {} if misfits is None else misfits
+        self.guided_count = len(self.ports_of(basis.reference).involved)
         self.states = states or self._states()
         self.p = self.states.p
         self.memory: dict[Hashable, Any] | None = None
 
     def ports_of(self, section: Section) -> Ports:
-        return ports_of(section, self.basis.energy_ev, self.basis.polarization)
+        return ports_of(section, self.basis.energy_ev, self.basis.polarization, self._choice)
 
     def alive(self, length: float) -> int:
         """How many states cross this length of the reference guide."""
-        return surviving(self.p, self.ports, length)
+        return surviving(self.p, self.guided_count, length)
 
     def recall(self, key: Hashable, make: Callable[[], T]) -> T:
         """With a `memory`, what several devices need is made only once, as far as there is room."""
@@ -92,35 +97,62 @@ class Frame:
         return functions * vectors if vectors.ndim == 1 else functions @ vectors
 
     def guided(self, section: Section, kappa: Array) -> list[int]:
-        """Where the section's guided modes are among `kappa`, found from the exact equation."""
-        chosen: list[int] = []
-        for n_eff in self.ports_of(section).n_eff:
-            distance = np.abs(kappa - n_eff * wavenumber(self.basis.energy_ev))
+        """Where the modes that make the section's ports are among `kappa`."""
+        ports, chosen = self.ports_of(section), list[int]()
+        exact = ports.lead.n_eff[ports.involved] * wavenumber(self.basis.energy_ev)
+        for own in exact:
+            distance = np.abs(kappa - own)
             distance[chosen] = np.inf
             chosen.append(int(np.argmin(distance)))
+        used = ports.mixing.any(axis=1)
+        misfit = float(np.abs(kappa[chosen] - exact)[used].max(initial=0))
+        self._misfits[section] = max(misfit, self._misfits.get(section, 0))
         return chosen
 
-    def signs(self, section: Section, values: Callable[[Array], Array]) -> Array:
-        """The factors ±1, [port], that make Re φ positive at the guide's lowest interface.
+    def port_waves(self, section: Section, guided: Modes) -> tuple[Array, Array]:
+        """How a lead's ports are made of its `guided` modes, and how they are measured.
 
-        `values` gives the ports' modes, of unit power, as [x, port].
+        A port has unit power, Σ κ ∫ w u² dx = 1, and the exact mode's sign. Where modes may
+        coincide, the eigensolver returns any mixture of them, so the exact shapes are fitted.
+
+        Returns:
+            The modes' amplitudes in each port, [mode, port]; and its left inverse, [port, mode].
         """
-        exact = self.ports_of(section)
-        x, phases = np.reshape([exact.anchor(port) for port in range(exact.count)], (-1, 2)).T
-        return np.where((values(x.real).diagonal() * phases).real < 0, -1, 1)
+        ports, root = self.ports_of(section), np.sqrt(guided.kappa)
+        if not ports.count:
+            return np.zeros((len(root), 0)), np.zeros((0, len(root)))
+        power = root[:, None] * (guided.field.T @ guided.flux) * root
+        if ports.may_coincide and isinstance(self.basis, NumericalBasis):
+            x, weights, functions, _ = self.basis.space.sampled(())
+            shapes = functions @ (self.states.vectors[:, : len(guided.field)] @ guided.field)
+            rows = np.sqrt(weights)[:, None]
+            fitted = np.linalg.lstsq(rows * shapes, rows * ports.values(x), rcond=None)[0]
+            waves = orthonormal(fitted, power) @ ports.mixing
+        else:
+            power = np.diag(power.diagonal())
+            unit = guided.field / np.sqrt(power.diagonal())
+            signs = self._signs(section, lambda x: self.values(x)[:, : len(unit)] @ unit)
+            waves = (signs / np.sqrt(power.diagonal()))[:, None] * ports.mixing
+        return waves, waves.T @ power
+
+    def _signs(self, section: Section, values: Callable[[Array], Array]) -> Array:
+        """The factors ±1 that make these modes of unit power, [x, mode], like the exact ones."""
+        x, exact = self.ports_of(section).peaks()
+        return np.where((values(x).diagonal() * exact.conj()).real < 0, -1, 1)
 
     @phase("basis")
     def _states(self) -> States:
-        basis, ports = self.basis, slice(self.ports)
+        basis, first = self.basis, slice(self.guided_count)
         p, vectors, mass = basis.resonant_states(self._eigenpairs)
         if mass is None:
-            vectors[ports] = self.signs(basis.reference, basis.values)
+            vectors[first] = self._signs(basis.reference, basis.values)
             return States(p, vectors, vectors)
         guided = self.guided(basis.reference, p)
         rank = guided + [index for index in np.argsort(p.imag).tolist() if index not in guided]
         vectors = orthonormal(vectors[:, rank], mass)
-        unit = vectors[:, ports] / np.sqrt(p[guided])
-        vectors[:, ports] *= self.signs(basis.reference, lambda x: basis.values(x) @ unit)
+        if guided:
+            unit = vectors[:, first] / np.sqrt(p[guided])
+            vectors[:, first] *= self._signs(basis.reference, lambda x: basis.values(x) @ unit)
         return States(p[rank], vectors, mass @ vectors)
 
 

@@ -15,20 +15,22 @@ class GuidedOnlyFrame(Frame):
 
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
-        self.p = self.p[: self.ports].real + 0j
+        self.p = self.p[: self.guided_count].real + 0j
 
     def _modes(self, section: Section | Blend) -> Modes:
         assert isinstance(section, Section)
         kappa, field, _ = super()._modes(section)
-        chosen = self.guided(section, kappa)[: self.ports]
-        overlaps = field[: self.ports, chosen] / np.sqrt(np.sum(field[:, chosen] ** 2, axis=0))
+        chosen = self.guided(section, kappa)[: self.guided_count]
+        overlaps = field[: self.guided_count, chosen] / np.sqrt(
+            np.sum(field[:, chosen] ** 2, axis=0)
+        )
         # The nearest rotation keeps the model lossless and reciprocal.
         rotation, _, turn = np.linalg.svd(overlaps.real)
         rotation[:, : len(chosen)] = rotation[:, : len(chosen)] @ turn
         # A mode that this section does not guide is held at its cut-off.
         light_line = wavenumber(self.basis.energy_ev) * np.sqrt(
-            self.ports_of(section).bare.light_line
+            self.ports_of(section).lead.bare.light_line
         )
-        kept = np.full(self.ports, light_line, complex)
+        kept = np.full(self.guided_count, light_line, complex)
         kept[: len(chosen)] = kappa[chosen].real
         return Modes(kept, rotation + 0j, rotation + 0j)

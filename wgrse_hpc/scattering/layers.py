@@ -4,7 +4,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from wgrse_hpc.case.sections import Section
-from wgrse_hpc.scattering.blocks import Block
+from wgrse_hpc.scattering.blocks import Block, Passage, Piece
 from wgrse_hpc.scattering.frame import Frame, Modes
 from wgrse_hpc.timing import phase
 from wgrse_hpc.units import Array
@@ -46,29 +46,39 @@ def layer_block(p: Array, modes: Modes, length: float, keep: int) -> Block:
     return Block(reflection, even - odd, reflection)
 
 
-def port_scales(frame: Frame, section: Section, modes: Modes) -> tuple[list[int], Array]:
-    """Which modes are guided, and the factors [port] for unit power and the agreed sign."""
-    ports = frame.guided(section, modes.kappa)
-    field = modes.field[:, ports]
-    scales = (modes.kappa[ports] * np.sum(field * modes.flux[:, ports], axis=0)) ** -0.5
-    return ports, scales * frame.signs(section, lambda x: frame.values(x) @ field * scales)
+def lead_waves(frame: Frame, section: Section, modes: Modes) -> tuple[list[int], Array, Array]:
+    """Which of a lead's modes make its ports, and the two matrices of `Frame.port_waves`."""
+    chosen = frame.guided(section, modes.kappa)
+    guided = Modes(modes.kappa[chosen], modes.field[:, chosen], modes.flux[:, chosen])
+    return chosen, *frame.port_waves(section, guided)
 
 
 @phase("layers")
 def lead_block(frame: Frame, section: Section, modes: Modes, keep: int) -> Block:
-    """From a lead's guided modes on the left to the first `keep` states on the right."""
-    ports, scales = port_scales(frame, section, modes)
-    root = np.sqrt(frame.p)[:, None]
+    """From a lead's ports on the left to the first `keep` states on the right."""
+    chosen, waves, measure = lead_waves(frame, section, modes)
+    root, count = np.sqrt(frame.p)[:, None], len(measure)
     matrix = incoming(frame.p, modes, np.ones(len(root)), modes.kappa)
-    sources = np.hstack([root * modes.field[:, ports] * scales, np.eye(len(root), keep)])
+    sources = np.hstack([root * modes.field[:, chosen] @ waves, np.eye(len(root), keep)])
     solved = 2 * lapack.zgesv(matrix, sources, overwrite_a=True, overwrite_b=True)[2]
-    leaving = solved[ports] / scales[:, None]
-    count = len(ports)
+    leaving = measure @ solved[chosen]
     return Block(
         np.eye(count) - leaving[:, :count],
         leaving[:, count:].T,
         (root * modes.field)[:keep] @ solved[:, count:] - np.eye(keep),
     )
+
+
+def reference_lead(frame: Frame, length: float) -> Piece:
+    """The same where the lead is the reference guide, `length` from its ports to its face."""
+    ports, count = frame.ports_of(frame.basis.reference), frame.guided_count
+    delays = np.exp(1j * frame.p[:count] * length)
+    if not (ports.may_coincide and ports.count):
+        return Passage(delays[: ports.count])
+    states = Modes(frame.p[:count], np.eye(count), np.eye(count))
+    waves = frame.port_waves(frame.basis.reference, states)[0]
+    through = (delays * np.sqrt(states.kappa))[:, None] * waves
+    return Block(np.zeros(2 * [ports.count], complex), through, np.zeros((count, count), complex))
 
 
 def _divided(rows: Array, matrix: Array) -> Array:

@@ -86,6 +86,7 @@ class Light:
             lambda cell: frame.recall((cell, "inside"), lambda: SolvedCell(frame, cell, True))
         )
         self._interior = Interior(self._leaf, count)
+        self.leads: tuple[Section, Section] = items[0].section, items[-1].section
         self._root = Chain(tuple(items))
         whole = as_block(self._interior.piece(self._root))
         self.s_matrix, self.left_ports = full_matrix(whole), len(whole.left)
@@ -195,9 +196,9 @@ class Light:
     def _in_lead(self, lead: Lead, arrivals: Arrivals) -> Stretch:
         modes, p = self.modes(lead.section), self.frame.p
         outside, inside = (waves[:, 0] for waves in arrivals[1:][:: -1 if lead.on_right else 1])
-        ports, scales = layers.port_scales(self.frame, lead.section, modes)
+        chosen, waves, _ = layers.lead_waves(self.frame, lead.section, modes)
         arriving, ones = np.zeros(inside.shape, complex), np.ones(len(p))
-        arriving[ports] = scales[:, None] * outside[: len(ports)]
+        arriving[chosen] = waves @ outside[: waves.shape[1]]
         source = 2 * inside - layers.incoming(p, modes, ones, -modes.kappa) @ arriving
         leaving = np.linalg.solve(layers.incoming(p, modes, ones, modes.kappa), source)
         forward, backward = (leaving, arriving) if lead.on_right else (arriving, leaving)

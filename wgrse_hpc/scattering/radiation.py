@@ -232,6 +232,19 @@ def _overlap(ends: _Ends, waves: PlaneWaves) -> Array:
     return total
 
 
+class FaceWaves(NamedTuple):
+    """Σ amplitude exp(i rate z) along one face, with z counted from some start."""
+
+    face: int
+    rates: Array  # [wave]
+    amplitudes: Array
+
+    def at(self, starts: Array, offsets: Array) -> Array:
+        """At each start plus each offset, as [start, offset]."""
+        coarse = np.exp(1j * np.outer(starts, self.rates)) * self.amplitudes
+        return coarse @ np.exp(1j * np.outer(self.rates, offsets))
+
+
 class BeamSource:
     """The currents on the faces that send a beam in, reversed and of unit power.
 
@@ -281,6 +294,34 @@ class BeamSource:
             (rate, kernel * wave.T)
             for kernel, rate, wave in self._parts(modes, np.array([z]), inside)
         ]
+
+    def currents(self, start: float, inside: float) -> list[FaceWaves]:
+        """In the layer that holds `inside`, with z counted from its `start`."""
+        return [own for own, _ in self._sheets(start, inside)]
+
+    def scattered(self, modes: Modes | None, start: float, inside: float) -> list[FaceWaves]:
+        """Likewise the field that they drive on the faces, less the incoming beam itself."""
+        found = []
+        for (face, rates, currents), incoming in self._sheets(start, inside):
+            if modes is None:
+                found.append(FaceWaves(face, rates, -incoming))
+                continue
+            shares = np.linalg.solve(modes.flux, self._light.on_face(face))
+            driven = shares[:, None] * currents / (rates**2 - modes.kappa[:, None] ** 2)
+            for seen in (0, -1):
+                field = self._light.on_face(seen) @ modes.field @ driven
+                found.append(FaceWaves(seen, rates, field - incoming * (seen == face)))
+        return found
+
+    def _sheets(self, start: float, inside: float) -> Iterator[tuple[FaceWaves, Array]]:
+        """Each current, with the field i J / (2 w kx) that it would make in its cladding alone."""
+        for cladding, waves, factors in self._faces:
+            run = int(cladding.run_of(inside))
+            for wave, way in zip(waves.at(run, np.array([start])), (-1, 1)):
+                if wave is not None and (some := np.flatnonzero(factors * wave[:, 0])).size:
+                    currents = factors[some] * wave[some, 0]
+                    field = 0.5j * currents / (cladding.weights[run] * waves.kx[some])
+                    yield FaceWaves(cladding.face, way * waves.q[some, run], currents), field
 
     def _parts(self, modes: Modes, z: Array, inside: float) -> Iterator[tuple[Array, Array, Array]]:
         for cladding, waves, factors in self._faces:

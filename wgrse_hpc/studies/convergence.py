@@ -101,7 +101,8 @@ def _row(model: Model, threads: int, truth: Array, uncertainty: float) -> Row:
         cascade = LayerCascade(frame, [model.root], frame.alive(model.gap), watched)
         for section in watched:
             modes = frame.modes(section)
-            exact = wavenumber(model.high) * frame.ports_of(section).n_eff
+            ports = frame.ports_of(section)
+            exact = wavenumber(model.high) * ports.lead.n_eff[ports.involved]
             found = modes.kappa[frame.guided(section, modes.kappa)]
             kappa_errors = np.abs(found / exact - 1).tolist()
             cascade.supply(section, modes)

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from wgrse_hpc.analysis.beam_pairs import between_beams
 from wgrse_hpc.errors import WgrseError
 from wgrse_hpc.results import files
 from wgrse_hpc.results.spectrum import SIDES, Spectrum, phase_of
@@ -17,21 +18,35 @@ from wgrse_hpc.units import Array
 from wgrse_hpc.version import __version__
 
 
-def _ports(spectrum: Spectrum, modes: int | None) -> dict[int, tuple[str, int]]:
-    """The side and the mode number at each index of S that is exported."""
-    count = spectrum.modes if modes is None else modes
-    spectrum.port(count)
-    return {spectrum.port(m, side): (side, m) for side in SIDES for m in range(1, count + 1)}
+def _ports(
+    spectrum: Spectrum, modes: int | None, absent: bool = True
+) -> dict[int, tuple[str, int]]:
+    """The side and the number at each index of S that is exported.
+
+    Args:
+        modes: how many to keep of each lead, or of each arm.
+        absent: whether to keep the numbers that a lead never has.
+    """
+    spectrum.port(spectrum.modes if modes is None else modes)
+    present = np.isfinite(spectrum.n_eff[spectrum.done]).any(axis=0)
+    found = {}
+    for side, arms, has in zip(SIDES, spectrum.arms, present):
+        count = min((modes or spectrum.modes) * (max(spectrum.arms) if absent else arms), len(has))
+        numbers = (n for n in range(1, count + 1) if absent or has[n - 1])
+        found |= {spectrum.port(number, side): (side, number) for number in numbers}
+    return found
 
 
 def _with_beams(spectrum: Spectrum, ports: Iterable[int]) -> Array:
-    """As [finished point, out, in]: the ports, then the beams. Beam to beam is not computed."""
-    kept, rows = np.array(list(ports)), np.flatnonzero(spectrum.done)
+    """As [finished point, out, in]: the ports, then the beams."""
+    kept, rows = np.array(list(ports), int), np.flatnonzero(spectrum.done)
     count = len(kept)
     s = np.zeros((len(rows), *2 * [count + len(spectrum.beams)]), complex)
     s[:, :count, :count] = spectrum.S[np.ix_(rows, kept, kept)]
     for index, amplitudes in enumerate(spectrum.beams.values(), count):
         s[:, index, :count] = s[:, :count, index] = amplitudes[np.ix_(rows, kept)]
+    if spectrum.beams:
+        s[:, count:, count:] = between_beams(spectrum)
     return np.nan_to_num(s)
 
 
@@ -43,8 +58,11 @@ def _check_some_done(spectrum: Spectrum) -> None:
         warnings.warn(done, stacklevel=1)  # so that it is shown once for all that an export calls
 
 
-def to_network(spectrum: Spectrum, modes: int | None = None) -> Any:
-    """A scikit-rf Network of the first `modes` modes: rising frequency, and exp(+jωt)."""
+def to_network(spectrum: Spectrum, modes: int | None = None, *, padded: bool = True) -> Any:
+    """A scikit-rf Network of the first `modes` modes: rising frequency, and exp(+jωt).
+
+    If `padded`, both leads have as many ports, and those that one lacks are zero.
+    """
     import skrf
 
     if spectrum.parameters:
@@ -52,7 +70,7 @@ def to_network(spectrum: Spectrum, modes: int | None = None) -> Any:
             "a Network holds one device; choose one of the scan's with spectrum.at(...)"
         )
     _check_some_done(spectrum)
-    ports = _ports(spectrum, modes)
+    ports = _ports(spectrum, modes, padded)
     hertz, first = np.unique(1e12 * spectrum.frequency_thz[spectrum.done], return_index=True)
     network = skrf.Network(
         frequency=skrf.Frequency.from_f(hertz, unit="Hz"),
@@ -61,7 +79,7 @@ def to_network(spectrum: Spectrum, modes: int | None = None) -> Any:
         comments=(
             f"wgrse-hpc {__version__}: {spectrum.case_data['polarization']} guided modes of unit "
             "power, exp(+jwt)\nEntries of a mode are zero where it is cut off"
-            + "\nEntries from beam to beam are not computed, and are zero" * bool(spectrum.beams)
+            + "\nPort (j - 1) A + a of a lead is mode j of arm a of A" * (spectrum.arms != (1, 1))
             + "".join(f"\n{k} = {v}" for k, v in spectrum.case_data.get("parameters", {}).items())
         ),
     )
@@ -80,14 +98,23 @@ def to_sax(
 
     The ports are in0 and out0; with several modes, in0@TE0, in0@TE1 and so on. SAX joins only
     modes of the same name, and calls its own TE and TM: `mode_names=["TE"]` matches those.
+    Ports on arms are in0, in1, ... and out0, out1, ..., by rising x.
     """
     _check_some_done(spectrum)
-    ports = _ports(spectrum, modes or (len(mode_names) if mode_names else None))
-    polarization, count = spectrum.case_data["polarization"], len(ports) // 2
-    ends = _names("port_names", port_names, ["in0", "out0"])
+    arms, polarization = spectrum.arms, spectrum.case_data["polarization"]
+    ports = _ports(spectrum, modes or (len(mode_names) if mode_names else None), arms == (1, 1))
+    # Each port's place among the ends of all arms, and its mode.
+    places = [
+        (arms[0] * (side == "right") + arm, mode)
+        for side, number in ports.values()
+        for mode, arm in [divmod(number - 1, arms[side == "right"])]
+    ]
+    count = 1 + max((mode for _, mode in places), default=0)
+    usual = [f"{end}{arm}" for end, own in zip(("in", "out"), arms) for arm in range(own)]
+    ends = _names("port_names", port_names, usual)
     kinds = _names("mode_names", mode_names, [f"{polarization}{m}" for m in range(count)])
     suffixes = [f"@{kind}" * (count > 1 or bool(mode_names)) for kind in kinds]
-    names = [end + suffix for end in ends for suffix in suffixes]
+    names = [ends[end] + suffixes[mode] for end, mode in places]
     names += [beam + suffixes[0] for beam in spectrum.beams]
     if len(set(names)) < len(names):
         raise WgrseError(f"port_names = {port_names!r}: a beam has one of those names")
@@ -128,11 +155,13 @@ def export(
     touchstone = re.fullmatch(r"\.s(\d+)p", suffix)
     if not touchstone and suffix not in (".csv", ".npz"):
         raise WgrseError(f"{path}: the extension should be .s{count}p, .csv or .npz")
-    if touchstone and int(touchstone[1]) != count:
+    fewest = len(_ports(spectrum, modes, absent=False)) + len(spectrum.beams)
+    if touchstone and int(touchstone[1]) not in (count, fewest):
         raise WgrseError(
             f"{path}: {(count - len(spectrum.beams)) // 2} mode(s) in each lead and "
             f"{len(spectrum.beams)} beam(s) make {count} ports, so name it .s{count}p, "
-            "or choose fewer modes with --modes"
+            + f"or .s{fewest}p without those that a lead lacks, " * (fewest < count)
+            + "or choose fewer modes with --modes"
         )
     if suffix != ".npz" and (port_names or mode_names):
         raise WgrseError(f"{path}: the names of ports and modes can be chosen only for SAX, .npz")
@@ -154,7 +183,7 @@ def export(
     files.check_writable(path, overwrite)
     with files.replacing(path) as draft, draft.open("wb") as file:
         if touchstone:
-            text = to_network(spectrum, modes).write_touchstone(
+            text = to_network(spectrum, modes, padded=int(touchstone[1]) == count).write_touchstone(
                 return_string=True, skrf_comment=False
             )
             file.write(text.encode())

@@ -1,0 +1,64 @@
+"""The entries of a circuit model from beam to beam. A result holds none, so they are solved."""
+
+import warnings
+
+import numpy as np
+
+from wgrse_hpc.accuracy import refinement
+from wgrse_hpc.accuracy.model import Model
+from wgrse_hpc.basis.mesh import Resolution
+from wgrse_hpc.case.case import Case
+from wgrse_hpc.errors import AccuracyWarning
+from wgrse_hpc.interpolation import chebyshev, intervals
+from wgrse_hpc.interpolation.task import panel_count
+from wgrse_hpc.parallel.threads import blas_threads
+from wgrse_hpc.results.spectrum import Spectrum
+from wgrse_hpc.scattering.beam_pairs import beam_to_beam
+from wgrse_hpc.scattering.light import Light
+from wgrse_hpc.units import Array
+
+_TIGHTEST = 1e-5  # that the integrals along the leads reach in a few seconds
+
+
+def between_beams(spectrum: Spectrum) -> Array:
+    """As [finished point, beam out, beam in]."""
+    found, worst = [], 0.0
+    tolerance = max(spectrum.case.solver.tolerance, _TIGHTEST)
+    for part in spectrum.combinations():
+        energies, count = part.energy_ev[part.done], len(part.beams)
+        found.append(np.zeros((len(energies), count, count), complex))
+        for task in intervals.divide(part.case, energies, part.modes) if len(energies) else ():
+            with blas_threads(1):
+                answer = _refined(part.case, energies[task], tolerance)
+            found[-1][task], worst = answer.values, max(worst, answer.error.max())
+    if worst > tolerance:
+        message = f"the entries from beam to beam have an estimated error of {worst:.1e}"
+        warnings.warn(message, AccuracyWarning, stacklevel=2)
+    return np.concatenate(found)
+
+
+def _refined(case: Case, energies: Array, tolerance: float) -> refinement.Answer:
+    def evaluate(resolution: Resolution, active: Array) -> refinement.Level | None:
+        model, errors = Model(case, energies[active], resolution, "lapack"), [0.0]
+        if resolution.level > 1 and model.past_limits:
+            return None
+
+        def at(energy: float) -> Array:
+            light = Light(model.frame(energy), model.items)
+            values, error = beam_to_beam(light, model.claddings(energy), case.beams, tolerance / 2)
+            errors.append(error)
+            return values
+
+        values, lost, sampled = chebyshev.interpolated(
+            lambda some: np.array([at(energy) for energy in some.tolist()]),
+            energies[active],
+            panel_count(model),
+            tolerance / 5,
+            tolerance,
+        )
+        sizes = model.order, model.family.safety_factor, model.seconds
+        return refinement.Level(values, lost + max(errors), sampled, *sizes)
+
+    start = refinement.first_resolution(case, tolerance)
+    floor = refinement.round_off(case, energies[-1])
+    return refinement.refine(evaluate, len(energies), start, tolerance, floor)

@@ -1,0 +1,94 @@
+"""The exact mode equation of a stack of layers with complex ε. Lengths are in units of 1/k0."""
+
+import cmath
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from wgrse_hpc.units import Array
+
+_EIGHTH_TURN = cmath.exp(-0.25j * math.pi)
+_NOT_ZERO = 1e-30  # added to a rate's square, since the rate is divided by
+
+
+def outward_rate(square: Any, functions: Any = cmath) -> Any:
+    """The root that decays, or else travels, away from the guide. Its cut is the expansion's."""
+    return functions.sqrt(1j * square) * _EIGHTH_TURN
+
+
+class Multilayer:
+    """In each layer u'' = rate² u, with rate² = n_eff² - ε; u and w u' are continuous, where the
+    weight w is 1 in TE and 1/ε in TM.
+
+    A mode is named by its `decay`, with n_eff² = light_line + decay². Unlike n_eff, that is smooth
+    through cut-off.
+
+    Args:
+        eps: from the lower endless medium to the upper.
+        edges: the x between them.
+        widths: of the finite layers. Equal layers must have exactly equal ones, which the
+            differences of their edges do not.
+    """
+
+    def __init__(
+        self,
+        eps: Sequence[complex],
+        edges: Sequence[float],
+        widths: Sequence[float],
+        tm: bool,
+        light_line: complex,
+    ) -> None:
+        self.eps, self.edges, self.widths = list(eps), list(edges), list(widths)
+        self.light_line = light_line
+        self.weights = [1 / value if tm else 1.0 for value in eps]
+        self.gaps = [light_line - value for value in eps]  # rate² less decay²
+        self.symmetric = self.eps == self.eps[::-1] and self.widths == self.widths[::-1]
+
+    def n_eff(self, decays: Array) -> Array:
+        return np.sqrt(self.light_line + decays**2 + 0j)
+
+    def endless_rate(self, decay: Any, face: int, functions: Any = np) -> Any:
+        """In the medium below (0) or above (-1), where the mode goes as exp(-rate |x|)."""
+        gap = self.gaps[face]
+        return outward_rate(gap + decay * decay, functions) if gap else decay
+
+    def inner_rates(self, decays: Array) -> Array:
+        """As [finite layer, mode], with Re rate >= 0."""
+        return np.sqrt(np.array(self.gaps[1:-1], complex)[:, None] + decays**2 + _NOT_ZERO)
+
+    def log_mismatch(self, decay: Any, floor: float = 0.0, functions: Any = cmath) -> Any:
+        """The logarithm of a function that is zero at each mode, and nowhere else.
+
+        The field that is outgoing below is carried upwards, and compared with the one that is
+        outgoing above. It crosses each layer as a rising and a falling part, so the function
+        factorises over far guides and keeps their close roots exact.
+
+        Args:
+            decay: one number, or an array if `functions` is numpy.
+            floor: the function is analytic where Re decay² exceeds this. The growth across the
+                layers that are barriers all over that range is left out; it would only wind the
+                phase.
+        """
+        square = decay * decay + _NOT_ZERO
+        u, flux, growth = 1.0, self.weights[0] * self.endless_rate(decay, 0, functions), 0.0
+        for gap, weight, width in zip(self.gaps[1:], self.weights[1:], self.widths):
+            rate = functions.sqrt(gap + square)
+            admittance = weight * rate
+            rising = u + flux / admittance
+            falling = (u - flux / admittance) * functions.exp(-2 * rate * width)
+            u, flux = rising + falling, admittance * (rising - falling)
+            size = abs(u) + abs(flux) + 1e-300
+            u, flux, growth = u / size, flux / size, growth + functions.log(size)
+            if -gap.real > floor:
+                growth = growth + rate * width
+        outgoing = self.weights[-1] * self.endless_rate(decay, -1, functions)
+        return growth + functions.log(flux + outgoing * u + 1e-300)
+
+    def phase_steps(self, decays: Array, floor: float) -> Array:
+        """A bound on how far the layers turn that logarithm between neighbouring decays."""
+        kept = -np.real(self.gaps[1:-1]) > floor
+        phases = self.inner_rates(decays)[kept] * np.array(self.widths)[kept, None]
+        before, after = phases[:, :-1], phases[:, 1:]
+        return np.minimum(abs(after - before), abs(after + before)).sum(axis=0)
