@@ -29,7 +29,7 @@ def _ports(
     """
     spectrum.port(spectrum.modes if modes is None else modes)
     present = np.isfinite(spectrum.n_eff[spectrum.done]).any(axis=0)
-    found = {}
+    found: dict[int, tuple[str, int]] = {}
     for side, arms, has in zip(SIDES, spectrum.arms, present):
         count = min((modes or spectrum.modes) * (max(spectrum.arms) if absent else arms), len(has))
         numbers = (n for n in range(1, count + 1) if absent or has[n - 1])

@@ -73,7 +73,9 @@ def _swept(diagonal: Array, log_coupling: Array, pinned: Array | None) -> tuple[
 def _eliminated(matrix: Tridiagonal, pinned: Array | None) -> tuple[Array, Array, Array]:
     """Each node's diagonal once all free nodes are eliminated, and the ratios down and up."""
     below, down = _swept(*matrix, pinned)
-    above, up = _swept(*(part[::-1] for part in matrix), None if pinned is None else pinned[::-1])
+    above, up = _swept(
+        matrix.diagonal[::-1], matrix.log_coupling[::-1], None if pinned is None else pinned[::-1]
+    )
     return matrix.diagonal + below + above[::-1], down, up[::-1]
 
 

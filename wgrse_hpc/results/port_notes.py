@@ -92,7 +92,7 @@ def _of_supermodes(name: str, ends: list[Ports]) -> Iterator[str]:
         x, shares = _power_across(ports)
         layers = np.searchsorted(ports.lead.guide.edges, x)
         homes.append(np.array([shares[np.isin(layers, core), :count].sum(0) for core in cores]))
-    moved = np.flatnonzero(np.abs(homes[0] - homes[1]).max(axis=0) > 0.5) if count else []
+    moved = np.flatnonzero(count and np.abs(homes[0] - homes[1]).max(axis=0) > 0.5)
     if len(moved):
         yield (
             f"port {moved[0] + 1} of {name} passes from one core to another within the sweep, "

@@ -90,7 +90,7 @@ def _in_leads(
 
 
 def _extent(beam: Beam, claddings: Sequence[Cladding]) -> float:
-    """About how far into a lead the beam's footprint reaches; along the axis, its Rayleigh range."""
+    """About how far its footprint reaches into a lead; along the axis, its Rayleigh range."""
     cladding = claddings[beam.faces[0]]
     k = float(cladding.wavenumbers(np.array([-1.0 if beam.side == "left" else 1.0]))[0])
     slant = (
