@@ -10,6 +10,9 @@ from wgrse_hpc import limits
 from wgrse_hpc.accuracy.model import Model
 from wgrse_hpc.accuracy.refinement import reach_of
 from wgrse_hpc.analysis.illumination import converged, incoming, lit_case
+from wgrse_hpc.analysis.pole_search import close_window
+from wgrse_hpc.analysis.resonance_field import ResonanceField
+from wgrse_hpc.analysis.resonances import Resonance, find_resonances
 from wgrse_hpc.basis.numerical import Reach
 from wgrse_hpc.basis.outline import outline
 from wgrse_hpc.case.beams import Beam
@@ -24,7 +27,10 @@ _COLUMNS_AT_ONCE = 4096
 
 @dataclass(frozen=True, eq=False)
 class Field:
-    """`field[x, z]` is the total E_y (TE) or H_y (TM) for a mode or beam of unit power."""
+    """`field[x, z]` is the total E_y (TE) or H_y (TM) for a mode or beam of unit power.
+
+    That of a resonance is scaled so that it peaks at 1.
+    """
 
     x_nm: Array
     z_nm: Array
@@ -35,11 +41,12 @@ class Field:
     side: str
     case: Case
     beam: str | None = None  # if it is that which comes in
+    resonance: Resonance | None = None  # if it is that which is shown
 
 
 def compute_field(
     case: Case,
-    energy_ev: float,
+    energy_ev: float | None = None,
     x_nm: ArrayLike | None = None,
     z_nm: ArrayLike | None = None,
     *,
@@ -47,9 +54,26 @@ def compute_field(
     side: str = "left",
     tolerance: float = 1e-5,
     beam: str | None = None,
+    resonance: Resonance | int | None = None,
 ) -> Field:
-    """The grid defaults to the device with a margin. `tolerance` is absolute, as is S's."""
-    case = lit_case(case, energy_ev, None if beam else mode, side)
+    """The field for one incoming mode or beam, or that of a resonance.
+
+    Args:
+        energy_ev: by default the middle of the sweep. A resonance has its own.
+        x_nm: the grid across the guide; by default the device with a margin.
+        z_nm: likewise along it.
+        tolerance: absolute, as is that of S.
+        resonance: one that `find_resonances` gave, or its number in the whole list.
+    """
+    if resonance is not None:
+        if beam or energy_ev:
+            raise WgrseError("a resonance has its own energy, and no beam comes in; give neither")
+        case = case.one_device()
+        if not isinstance(resonance, Resonance):
+            resonance = find_resonances(case).numbered(resonance)
+        case, energy_ev = case.ports_only(), resonance.energy_ev
+    energy_ev = case.middle_energy_ev if energy_ev is None else energy_ev
+    case = lit_case(case, energy_ev, None if beam or resonance else mode, side)
     beams = {each.name: each for each in case.beams}
     if beam is not None and beam not in beams:
         hint = suggestion(beam, beams) if beams else "the case has no [beams]"
@@ -65,16 +89,21 @@ def compute_field(
     reach = (reach_of(case) if source else Reach())._replace(
         x_nm=(x.min(), x.max()), length_nm=length
     )
-    values, error = converged(
-        case, lambda model: _on_grid(model, source or (mode, side), x, z), tolerance, reach
-    )
+    if resonance:
+        measure = ResonanceField(resonance, lambda light, inputs: _on_grid(light, inputs, x, z))
+        window = close_window(case, resonance.pole_ev)
+        values, error = converged(case, measure, tolerance, reach, window)
+    else:
+        values, error = converged(
+            case, lambda model: _lit(model, source or (mode, side), x, z), tolerance, reach
+        )
     if error > tolerance:
         message = (
             f"the field's tolerance {tolerance:g} was not reached: the estimated error is "
             f"{error:.1e}. Fields converge slowly next to corners"
         )
         warnings.warn(message, AccuracyWarning, stacklevel=2)
-    return Field(x, z, values, error, energy_ev, mode, side, case, beam)
+    return Field(x, z, values, error, energy_ev, mode, side, case, beam, resonance)
 
 
 def _view(case: Case, beam: Beam | None) -> tuple[tuple[float, float], tuple[float, float]]:
@@ -96,15 +125,18 @@ def _axis(name: str, given: ArrayLike | None, low: float, high: float, points: i
     return axis
 
 
-def _on_grid(model: Model, source: Beam | tuple[int, str], x: Array, z: Array) -> Array:
+def _lit(model: Model, source: Beam | tuple[int, str], x: Array, z: Array) -> Array:
     light = Light(model.frame(model.high), model.items)
-    currents = None
-    if isinstance(source, Beam):
-        beyond = max(-z.min(), z.max() - model.case.device.body.length, 0)
-        currents = BeamSource(light, model.claddings(model.high), source, beyond)
-        inputs = np.zeros((len(light.s_matrix), 1))
-    else:
-        inputs = incoming(light, *source)
+    if not isinstance(source, Beam):
+        return _on_grid(light, incoming(light, *source), x, z)
+    beyond = max(-z.min(), z.max() - model.case.device.body.length, 0)
+    currents = BeamSource(light, model.claddings(model.high), source, beyond)
+    return _on_grid(light, np.zeros((len(light.s_matrix), 1)), x, z, currents)
+
+
+def _on_grid(
+    light: Light, inputs: Array, x: Array, z: Array, currents: BeamSource | None = None
+) -> Array:
     states = light.frame.values(x)
     rank = np.argsort(z)
     rising = z[rank]

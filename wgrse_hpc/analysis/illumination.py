@@ -1,6 +1,6 @@
 """What fields and far fields share: the light that comes in, and refining a measurement."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -49,13 +49,17 @@ def converged(
     measure: Callable[[Model], Array],
     tolerance: float,
     reach: Reach,
+    energies: Sequence[float] = (),
 ) -> tuple[Array, float]:
-    """A measurement at the case's one energy, refined towards the tolerance, and its error."""
+    """A measurement, refined towards the tolerance, and its error.
+
+    It is at the case's one energy, unless it needs a model that spans several `energies`.
+    """
     eigensolver = small_job_eigensolver(case)
     start = refinement.first_resolution(case, tolerance)
 
     def model_at(resolution: Resolution) -> Model:
-        return Model(case, case.energy_ev, resolution, eigensolver, reach)
+        return Model(case, energies or case.energy_ev, resolution, eigensolver, reach)
 
     def evaluate(resolution: Resolution, _: Array) -> refinement.Level | None:
         model = model_at(resolution)

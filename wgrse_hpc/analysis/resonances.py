@@ -1,35 +1,38 @@
-"""The poles of S: found by rational (AAA) fits, and kept only if fresh solves confirm them."""
+"""A device's resonances: the poles of its response to sources inside it."""
 
+import math
 import warnings
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from itertools import combinations
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
-from scipy.interpolate import AAA
 
 from wgrse_hpc.accuracy import leads
+from wgrse_hpc.analysis import pole_search
+from wgrse_hpc.analysis.pole_search import LOWEST_Q, Found, Pole
 from wgrse_hpc.case.case import Case
-from wgrse_hpc.errors import WgrseError
-from wgrse_hpc.interpolation import chebyshev
-from wgrse_hpc.jobs.common_case import common_case
-from wgrse_hpc.jobs.solve import solve
-from wgrse_hpc.parallel.team import Team
-from wgrse_hpc.results.spectrum import Spectrum
-from wgrse_hpc.units import HC_EV_NM, Array
+from wgrse_hpc.errors import AccuracyWarning, WgrseError
+from wgrse_hpc.jobs.checks import check_case
+from wgrse_hpc.jobs.common_case import CaseSource, common_case
+from wgrse_hpc.jobs.forecast import small_job_eigensolver
+from wgrse_hpc.jobs.slips import warn_of_slips
+from wgrse_hpc.parallel.team import ALONE, Team
+from wgrse_hpc.parallel.threads import blas_threads
+from wgrse_hpc.results.spectrum import SIDES, Spectrum
+from wgrse_hpc.scattering.probes import PATTERNS
+from wgrse_hpc.units import HC_EV_NM
 
-_WINDOW = 96  # points of the survey in one fit
-# For each check: the half-span in half-linewidths, and the points.
-_CHECKS = ((1.5, 28), (2.3, 37), (3.4, 57))
-_AGREEMENT = 0.01  # of the half-linewidth, between two of the checks
-_STRONGEST = 100.0  # a fit mimics a plain delay by deep poles with far larger residues
-_LOWEST_Q = 5.0  # broader poles lie too deep to be told from the branch cuts
-_FAINTEST = 1e-3  # the least change of S that counts as a resonance
+_LOOSEST_TOLERANCE = 1e-4  # or two levels could not tell which poles are the same
+_USUAL_SOLVES = 40  # in one window; only for showing progress
 
 
 @dataclass(frozen=True)
 class Resonance:
-    """The pole is at energy_ev - i linewidth_ev / 2. The powers are at energy_ev."""
+    """The pole is at energy_ev - i linewidth_ev / 2. The powers are at energy_ev.
+
+    A resonance that grows, as gain can make it, has a negative linewidth and Q.
+    """
 
     energy_ev: float
     wavelength_nm: float
@@ -39,169 +42,191 @@ class Resonance:
     linewidth_uncertainty_ev: float
     q_uncertainty: float
     strength: float  # the largest residue of any entry of S, over half the linewidth
-    transmission: float
+    transmission: float  # NaN if the incoming mode does not exist there
     reflection: float
     loss: float
+    number: int = 1  # in its list, by rising energy
+    degeneracy: int = 1  # how many in that list it cannot be told from, itself included
+
+    @property
+    def pole_ev(self) -> complex:
+        return complex(self.energy_ev, -self.linewidth_ev / 2)
 
 
-class _Pole(NamedTuple):
-    at: complex
-    uncertainty: float
-    strength: float
+class Resonances(list[Resonance]):
+    """By rising energy. No resonance with a Q above `complete_above_q` is missing."""
+
+    def __init__(self, found: Iterable[Resonance] = (), complete_above_q: float = math.inf) -> None:
+        super().__init__(found)
+        self.complete_above_q = complete_above_q
+
+    def numbered(self, number: int) -> Resonance:
+        if not 1 <= number <= len(self):
+            raise WgrseError(
+                f"resonance = {number}: the sweep's range holds {len(self)} with a Q above "
+                f"{self.complete_above_q:.3g}, and they are numbered from 1"
+            )
+        return self[number - 1]
 
 
 def find_resonances(
-    source: Spectrum | Case, *, mode: int = 1, side: str = "left", comm: Any = None
-) -> list[Resonance]:
-    """All in the range of the sweep, by rising energy. The sweep's own points play no part."""
-    case = common_case(Team(comm), source.case if isinstance(source, Spectrum) else source)
+    source: Spectrum | CaseSource,
+    *,
+    mode: int = 1,
+    side: str = "left",
+    min_q: float | None = None,
+    comm: Any = None,
+    progress: Callable[[int, int], None] | None = None,
+) -> Resonances:
+    """All in the range of the sweep, however weakly they couple to the ports.
+
+    Energies are found to the case's tolerance, relative, and Q to a hundred times that.
+
+    Args:
+        source: a case, or a result for its case. The sweep's own points play no part.
+        mode: the incoming mode, for which the powers are given.
+        side: where it comes from.
+        min_q: leave out broader ones; and warn if some above it may have been missed.
+        progress: called on the first rank with the solves done, and those expected.
+    """
+    team = Team(comm)
+    case = _searchable(common_case(team, source.case if isinstance(source, Spectrum) else source))
+    _check_light(case, mode, side)
+    if min_q is not None and not min_q >= 0:
+        raise WgrseError(f"min_q = {min_q!r}: should be a number, and not negative")
+    low, high = float(case.energy_ev.min()), float(case.energy_ev.max())
+    least_q = max(min_q or 0, LOWEST_Q)
+    eigensolver = team.on_root(lambda: small_job_eigensolver(case))
+    with blas_threads(1), team.abort_on_failure(stoppable=True):
+        found = _searched(case, least_q, eigensolver, team, None if team.rank else progress)
+    poles = [
+        pole
+        for pole in _without_repeats(found)
+        if low <= pole.at.real <= high and pole.at.real >= 2 * least_q * abs(pole.at.imag)
+    ]
+    resonances = Resonances(
+        (_resonance(case, poles, index, mode, side) for index in range(len(poles))),
+        max([least_q, *(part.complete_above_q for part in found)]),
+    )
+    _warn_of_shortfalls(resonances, poles, least_q if min_q else None)
+    return resonances
+
+
+def _searchable(case: Case) -> Case:
     case.refuse_scan("resonances")
     case = case.with_numerical_basis().ports_only()
-    low, high = float(case.energy_ev.min()), float(case.energy_ev.max())
-    if low == high:
+    if case.energy_ev.min() == case.energy_ev.max():
         raise WgrseError("resonances are sought in the range of a sweep, and this has one energy")
-    quick = case.polarization == "TE"
-    tolerance = min(case.solver.tolerance, 1e-6 if quick else 1e-4)
-    case = case.updated({"solver.interpolate": True, "solver.tolerance": tolerance})
-    start, stop = _widened(case, low, high)
-    survey = solve(case.at_energies({"start": start, "stop": stop, "points": "auto"}), comm=comm)
-    survey.port(mode, side)
-    poles = _confirmed(case, _near(_candidates(survey), low, high), comm)
-    poles = [pole for pole in poles if low <= pole.at.real <= high]
-    if not poles:
-        return []
-    peaks = solve(case.at_energies([pole.at.real for pole in poles]), comm=comm)
-    powers = np.full((len(poles), 3), np.nan)
-    if mode <= peaks.modes:
-        parts = peaks.transmission(mode, side=side), peaks.reflection(mode, side=side)
-        powers = np.column_stack([*parts, peaks.loss(mode, side)])
-    return [_resonance(pole, row) for pole, row in zip(poles, powers.tolist())]
+    case = case.updated({"solver.tolerance": min(case.solver.tolerance, _LOOSEST_TOLERANCE)})
+    check_case(case, guides=False)
+    warn_of_slips(case)
+    return case
 
 
-def _widened(case: Case, low: float, high: float) -> tuple[float, float]:
-    """By about two fringes, since a fit places a pole well only with points on both its sides."""
-    path = case.device.largest_index(high) * case.device.body.length
-    margin = min(HC_EV_NM / max(path, 1e-9), 0.04 * low)
-    lowest, highest = leads.data_range(case)
-    return min(max(low - margin, lowest), low), max(min(high + margin, highest), high)
+def _check_light(case: Case, mode: int, side: str) -> None:
+    if side not in SIDES:
+        raise WgrseError(f"side = {side!r}: should be 'left' or 'right'")
+    if mode != 1 and not 1 <= mode <= (most := leads.most_modes(case, case.energy_ev)):
+        raise WgrseError(f"mode = {mode}: the leads have at most {most} mode(s) in this range")
 
 
-def _near(candidates: list[complex], low: float, high: float) -> list[complex]:
-    return [at for at in candidates if low + at.imag <= at.real <= high - at.imag]
+def _searched(
+    case: Case,
+    min_q: float,
+    eigensolver: str,
+    team: Team,
+    progress: Callable[[int, int], None] | None,
+) -> list[Found]:
+    """Ranks take a window each while there are enough, and then share each window's solves."""
+    windows = list(pole_search.windows(case, case.energy_ev.min(), case.energy_ev.max(), min_q))
+    apart = len(windows) // team.size * team.size
+    turns = [(window, ALONE) for window in windows[team.rank : apart : team.size]]
+    turns += [(window, team) for window in windows[apart:]]
+    done, found = 0, list[list[Found]]()
+
+    def count(solves: int) -> None:
+        nonlocal done
+        done += solves
+        each = max(done / (len(found) + 1), _USUAL_SOLVES)
+        if progress:
+            progress(done, max(round(each * len(turns)), done + 1))
+
+    for window, sharers in turns:
+        found.append(pole_search.Search(case, min_q, eigensolver, sharers, count).within(window))
+    if progress:
+        progress(done, done)
+    own = apart // team.size
+    in_order = [parts for turn in zip(*team.allgather(found[:own])) for parts in turn] + found[own:]
+    return [part for parts in in_order for part in parts]
 
 
-def _resonance(pole: _Pole, powers: list[float]) -> Resonance:
-    energy, width, spread = pole.at.real, -2 * pole.at.imag, pole.uncertainty
-    q = energy / width
+def _are_alike(first: Pole, second: Pole) -> bool:
+    offset = first.at - second.at
+    return (
+        abs(offset.real) <= first.energy_error + second.energy_error
+        and abs(offset.imag) <= first.depth_error + second.depth_error
+    )
+
+
+def _without_repeats(found: list[Found]) -> list[Pole]:
+    """By rising energy. A pole on the border of two windows is in both."""
+    kept, before = list[Pole](), list[Pole]()
+    for part in found:
+        for pole in part.poles:
+            twins = [i for i, other in enumerate(before) if _are_alike(pole, other)]
+            if twins:
+                del before[twins[0]]
+            else:
+                kept.append(pole)
+        before = list(part.poles)
+    return sorted(kept, key=lambda pole: pole.at.real)
+
+
+def _resonance(case: Case, poles: list[Pole], index: int, mode: int, side: str) -> Resonance:
+    pole, spread = poles[index], 2 * float(poles[index].depth_error)
+    energy, width = float(pole.at.real), -2 * float(pole.at.imag)
+    if abs(width) < spread:  # its sign is that of round-off
+        width = max(abs(width), 1e-3 * spread)
+    neighbours = poles[max(index - PATTERNS, 0) : index + PATTERNS + 1]
     return Resonance(
         energy,
         HC_EV_NM / energy,
         width,
-        q,
+        energy / width,
+        float(pole.energy_error),
         spread,
-        2 * spread,
-        q * 2 * spread / width,
-        pole.strength,
-        *powers,
+        energy * spread / width**2,
+        float(pole.strength),
+        *_powers(case, pole, mode, side),
+        number=index + 1,
+        degeneracy=sum(_are_alike(pole, other) for other in neighbours),
     )
 
 
-def _poles(energies: Array, matrices: Array, noise: float, turn: complex) -> Array:
-    """Those of one mixture of all entries of S. `turn` is a factor on the right lead's modes."""
-    mixture = np.exp(1j * np.arange(1, matrices.shape[1] + 1) ** 2)
-    half_way = len(mixture) // 2
-    mixture[half_way:] = turn * mixture[:half_way]
-    values = np.nan_to_num(matrices) @ mixture @ mixture / len(mixture)
-    middle, half = (energies[-1] + energies[0]) / 2, (energies[-1] - energies[0]) / 2
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # of fits that stop short; the checks deal with those
-        fit = AAA((energies - middle) / half, values, rtol=noise, max_terms=len(energies) // 2 - 1)
-        poles, residues = fit.poles(), fit.residues()
-    visible = (poles.imag < 0) & (np.abs(residues) > -0.01 * _FAINTEST * poles.imag)
-    return middle + half * poles[visible]
+def _powers(case: Case, pole: Pole, mode: int, side: str) -> tuple[float, float, float]:
+    """Transmitted, reflected and lost."""
+    left, right = leads.leads(case, float(pole.at.real))
+    lit, first = (left, 0) if side == "left" else (right, left.count)
+    if mode - 1 not in lit.slots or len(pole.s_matrix) != left.count + right.count:
+        return math.nan, math.nan, math.nan
+    powers = np.abs(pole.s_matrix[:, first + lit.slots.index(mode - 1)]) ** 2
+    reflected = float(powers[first : first + lit.count].sum())
+    return float(powers.sum()) - reflected, reflected, 1 - float(powers.sum())
 
 
-def _candidates(survey: Spectrum) -> list[complex]:
-    guided = np.isfinite(survey.n_eff).sum(axis=(1, 2))
-    found: list[complex] = []
-    for stretch in np.split(np.arange(len(guided)), np.flatnonzero(np.diff(guided)) + 1):
-        if len(stretch) < 8 or not guided[stretch[0]]:
-            continue
-        for start in range(0, max(len(stretch) - _WINDOW // 2, 1), _WINDOW // 3):
-            rows = stretch[start : start + _WINDOW]
-            energies = survey.energy_ev[rows]
-            # Fits are best in their middle, and neighbouring windows overlap.
-            low = energies[len(rows) // 4 if start else 0]
-            high = energies[-1 if rows[-1] == stretch[-1] else -len(rows) // 4]
-            poles = _poles(energies, survey.S[rows], 1e-8, 1j)
-            found += [p for p in poles if low <= p.real <= high and -p.imag < np.ptp(energies)]
-    found = [at for at in found if at.real >= -2 * _LOWEST_Q * at.imag]
-    return [pole.at for pole in _distinct([_Pole(complex(at), 0, 0) for at in found])]
-
-
-def _distinct(poles: list[_Pole]) -> list[_Pole]:
-    kept: list[_Pole] = []
-    for pole in sorted(poles, key=lambda pole: pole.at.real):
-        if all(abs(pole.at - other.at) > -0.03 * pole.at.imag for other in kept[-12:]):
-            kept.append(pole)
-    return kept
-
-
-def _confirmed(case: Case, candidates: list[complex], comm: Any) -> list[_Pole]:
-    if not candidates:
-        return []
-    lowest, highest = leads.data_range(case)
-    ends = max(lowest, case.energy_ev.min() / 1.1), min(highest, 1.1 * case.energy_ev.max())
-    walls = np.concatenate([[ends[0]], leads.cutoffs(case, *ends), [ends[1]]])
-    grids = [_grid(pole, walls, *check) for pole in candidates for check in _CHECKS]
-    fresh = solve(case.at_energies(np.concatenate(grids)), comm=comm)
-    rows = np.split(np.arange(len(fresh.done)), np.cumsum([len(grid) for grid in grids])[:-1])
-    each = len(_CHECKS)
-    checked = (_checked(at, fresh, rows[each * i :][:each]) for i, at in enumerate(candidates))
-    return _distinct([pole for pole in checked if pole])
-
-
-def _grid(pole: complex, walls: Array, span: float, points: int) -> Array:
-    """Around the pole, but clear of the cut-offs and of the ends of the materials' data."""
-    above = np.clip(np.searchsorted(walls, pole.real), 1, len(walls) - 1)
-    low = max(pole.real + span * pole.imag, walls[above - 1])
-    high = min(pole.real - span * pole.imag, walls[above])
-    margin = 0.1 / span**2 * (high - low)  # differs, so that the checks do even between two walls
-    return chebyshev.nodes(low + margin, high - margin, points)
-
-
-def _checked(candidate: complex, fresh: Spectrum, rows: list[Array]) -> _Pole | None:
-    error = max(float(np.max(fresh.error[some])) for some in rows)
-    pairs: list[tuple[tuple[complex, Array], ...]] = []
-    # In a symmetric device these mixtures each hold every other pole, so they crowd less.
-    for turn in (1, -1):
-        noise = max(error / 30, 1e-11)
-        fits = [(_poles(fresh.energy_ev[some], fresh.S[some], noise, turn), some) for some in rows]
-        nearest = [
-            (complex(f[np.argmin(np.abs(f - candidate))]), some) for f, some in fits if len(f)
-        ]
-        near = [fit for fit in nearest if abs(fit[0] - candidate) <= -fit[0].imag / 2]
-        pairs += combinations(near, 2)
-    if not pairs:
-        return None
-    (first, _), (second, used) = min(pairs, key=lambda pair: abs(pair[0][0] - pair[1][0]))
-    half_width = -second.imag
-    if abs(first - second) > _AGREEMENT * half_width:
-        return None
-    entries = np.nan_to_num(fresh.S[used]).reshape(len(used), -1)
-    strength = _strength(fresh.energy_ev[used], entries, second)
-    if not max(_FAINTEST, 30 * error) < strength < _STRONGEST:
-        return None
-    return _Pole(second, abs(first - second) + half_width * error / strength, strength)
-
-
-def _strength(energies: Array, entries: Array, pole: complex) -> float:
-    """The largest residue over the half-linewidth: S (E - pole) is smooth, so it is continued."""
-    offsets = (energies - pole.real) / -pole.imag
-    smooth = entries * (offsets + 1j)[:, None]
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        fits = (
-            AAA(offsets, column, rtol=1e-6, max_terms=12) for column in smooth.T if column.any()
+def _warn_of_shortfalls(found: Resonances, poles: list[Pole], min_q: float | None) -> None:
+    messages = []
+    if found.complete_above_q > 1.1 * (min_q or math.inf) or math.isinf(found.complete_above_q):
+        messages.append(
+            f"resonances with a Q below {found.complete_above_q:.3g} may be missing: echoes along "
+            "the device, or the radiation's branch cuts, hide broader ones"
         )
-        return max(float(abs(fit(-1j))) for fit in fits)
+    if any(each.degeneracy >= PATTERNS for each in found):
+        messages.append(f"{PATTERNS} resonances coincide, which is the most that can be told apart")
+    if missed := [number for number, pole in enumerate(poles, 1) if not pole.reached]:
+        messages.append(
+            f"the tolerance was not reached for {len(missed)} resonance(s), first for number "
+            f"{missed[0]}; their uncertainties say how well they are known"
+        )
+    for message in messages:
+        warnings.warn(message, AccuracyWarning, stacklevel=3)

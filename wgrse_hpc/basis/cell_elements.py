@@ -69,7 +69,7 @@ class Element:
         self.shape = shape
         self._i, self._j, d_across, d_along = _terms(*shape.degrees)
         x, z, weights = self.quadrature()
-        self._frame = frame_of(shape)
+        self._frame, self.area = frame_of(shape), float(weights.sum())
         table = self._table(x, z) * np.sqrt(weights)[:, None]
         triangle = np.triu(lapack.dgeqrf(table)[0][: table.shape[1]])
         self._orthonormal = inverse = lapack.dtrtri(triangle)[0]
@@ -94,7 +94,7 @@ class Element:
         gradient = (own.T * normal[:, None]) @ jump
         gradient[:, :, :size] += slopes
         lengths = np.hypot(*normal)
-        self._stiffness = (jump.T * (lengths * lengths.sum() / weights.sum())) @ jump
+        self._stiffness = (jump.T * (lengths * lengths.sum() / self.area)) @ jump
         medium = shape.medium
         if isinstance(medium, Fade):
             self._gradient, self._samples, self._fraction = (

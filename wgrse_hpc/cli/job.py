@@ -1,19 +1,19 @@
 """What `wgrse run` does on each rank: the sweep, its progress bar and its report."""
 
-import os
 import re
 import sys
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 
 from wgrse_hpc.case.case import Case
 from wgrse_hpc.cli import inputs, options, output
+from wgrse_hpc.cli.progress import progress_bar
 from wgrse_hpc.errors import WgrseError
 from wgrse_hpc.jobs import run as running
 from wgrse_hpc.jobs.forecast import expected_energies, forecast
 from wgrse_hpc.jobs.slips import warn_if_plain, warn_of_slips
-from wgrse_hpc.parallel import launch, resources, stop
+from wgrse_hpc.parallel import resources, stop
 from wgrse_hpc.results import files, hdf5
 from wgrse_hpc.results.summary import Summary
 
@@ -33,7 +33,7 @@ def carry_out(arguments: options.Arguments) -> int:
     team.on_root(lambda: _check_outputs(arguments))
     warn_of_slips(case)
     warn_if_plain(case)
-    with _progress_bar(team.rank == 0 and not arguments.quiet) as progress:
+    with progress_bar(team.rank == 0 and not arguments.quiet, "points") as progress:
         running.run(_job(case, arguments, progress), team)
     # No rank may leave with a failure before the first has spoken: the launcher would kill it.
     return team.on_root(lambda: _report(arguments))
@@ -68,44 +68,6 @@ def _check_outputs(arguments: options.Arguments) -> None:
         )
     if arguments.plot and (arguments.overwrite or not arguments.output.exists()):
         files.check_writable(_picture(arguments), arguments.overwrite or arguments.resume)
-
-
-@contextmanager
-def _progress_bar(shown: bool) -> Iterator[Callable[[int, int], None] | None]:
-    if not shown:
-        yield None
-        return
-    from tqdm import tqdm
-
-    columns = int(os.environ.get(launch.LAUNCHED, 0))
-    live = bool(columns) or sys.stderr.isatty()
-    bars: list[tqdm] = []
-
-    def progress(done: int, total: int) -> None:
-        with suppress(BrokenPipeError):  # the work goes on when no one watches
-            show(done, total)
-
-    def show(done: int, total: int) -> None:
-        if not bars:
-            pause = 0.1 if live else 30  # a log file wants few updates
-            bar = tqdm(
-                total=total,
-                initial=done,
-                unit=" points",
-                mininterval=pause,
-                maxinterval=300,
-                smoothing=0,
-                ncols=columns or None,
-            )
-            bars.append(bar)
-        bars[0].update(done - bars[0].n)
-
-    try:
-        yield progress
-    finally:
-        for bar in bars:
-            with suppress(BrokenPipeError):
-                bar.close()
 
 
 def _report(arguments: options.Arguments) -> int:

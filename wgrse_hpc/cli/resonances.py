@@ -1,7 +1,9 @@
+import math
 from dataclasses import asdict
 
 from wgrse_hpc.analysis.resonances import find_resonances
 from wgrse_hpc.cli import inputs, options, output
+from wgrse_hpc.cli.progress import progress_bar
 from wgrse_hpc.parallel.team import Team
 
 _COLUMNS = {
@@ -14,32 +16,42 @@ _COLUMNS = {
     "transmission": ".4f",
     "reflection": ".4f",
     "loss": ".4f",
+    "number": "d",
 }
 
 
 def add_arguments(parser: options.Parser) -> None:
     parser.add_argument("case", metavar="FILE", help="a case file, example:NAME, or a result file")
     options.add_changes(parser)
-    parser.add_argument("--min-q", type=options.positive, default=0, help="leave out broader poles")
+    parser.add_argument("--min-q", type=options.positive, help="leave out broader poles")
     options.add_light(parser)
     options.add_ranks(parser)
     options.add_json(parser)
+    parser.add_argument("--quiet", action="store_true", help="show no progress")
 
 
 def run(arguments: options.Arguments) -> int:
     def work(team: Team) -> None:
         case = inputs.case_on(team, arguments, inputs.case_in_any_file)
-        found = find_resonances(case, mode=arguments.mode, side=arguments.side, comm=team.comm)
-        rows = [asdict(pole) for pole in found if pole.q >= arguments.min_q]
+        light = {"mode": arguments.mode, "side": arguments.side}
+        with progress_bar(team.rank == 0 and not arguments.quiet, "solves") as progress:
+            found = find_resonances(
+                case, **light, min_q=arguments.min_q, comm=team.comm, progress=progress
+            )
         if team.rank:
             return
         if case.solver.guided_only:
             output.note("these poles are of the guided-mode-only approximation")
+        if any(pole.q < 0 for pole in found):
+            output.note("a resonance with a negative Q grows: the device lases")
+        rows, least = [asdict(pole) for pole in found], f"{found.complete_above_q:.3g}"
         if arguments.json:
             print(output.as_json(rows))
         elif rows:
-            output.print_table(rows, _COLUMNS)
+            shown = [{k: None if math.isnan(v) else v for k, v in row.items()} for row in rows]
+            output.print_table(shown, _COLUMNS)
+            output.note(f"every resonance with a Q above {least} is listed")
         else:
-            print("No resonances in this range.")
+            print(f"No resonances in this range with a Q above {least}.")
 
     return inputs.on_ranks(arguments, work)

@@ -104,8 +104,10 @@ def field(light: Field) -> Figure:
             image = axis.pcolormesh(z / unit, x, data, rasterized=True, **shown)
         _draw_outline(axis, case.device, np.linspace(z[0], z[-1], _COLUMNS), unit, ink)
         axis.set(xlim=extent[:2], ylim=extent[2:], ylabel="x (nm)")
-        figure.colorbar(image, ax=axis, label=f"{label} (unit power in)")
+        figure.colorbar(image, ax=axis, label=label + " (unit power in)" * (not light.resonance))
     source = f"The beam {light.beam}" if light.beam else f"Mode {light.mode} from the {light.side}"
+    if light.resonance:
+        source = f"Resonance {light.resonance.number}, of Q = {light.resonance.q:.5g},"
     axes[0].set_title(f"{source} at {spoken(light.energy_ev)}")
     axes[-1].set_xlabel("x (nm)" if len(z) == 1 else f"z ({name})")
     return figure

@@ -24,6 +24,7 @@ class SolvedCell:
     def __init__(self, frame: Frame, cell: Cell, with_inside: bool = False) -> None:
         basis = cast(NumericalBasis, frame.basis)
         self.space = basis.cells.of(cell)
+        self.states = len(frame.p)
         self._energy, self._tm = basis.energy_ev, basis.polarization == "TM"
         self._steps: list[frontal.Eliminated] = []
         self._responses: dict[int, Array] | None = {} if with_inside else None
@@ -66,7 +67,11 @@ class SolvedCell:
         ends = self._on_ends(
             frontal.loaded(self._steps, loads[:, None])[: self.space.elimination.kept]
         )
-        left, right = np.split(ends[:, 0], 2)
+        return self.leaving(ends[:, 0])
+
+    def leaving(self, traces: Array) -> tuple[Array, Array]:
+        """The waves [state, ...] out of the two ends, for traces that no incoming wave has made."""
+        left, right = np.split(traces[: self.space.elimination.kept], 2)
         return self._projection @ left, self._projection @ right
 
     def loads(self, current: Callable[[int, Array], Array]) -> Array:

@@ -75,6 +75,8 @@ class Source(Protocol):
 
 
 class Light:
+    channels = 0  # that each block has besides the states
+
     def __init__(
         self, frame: Frame, items: Sequence[Part], known: Mapping[Section, Modes] | None = None
     ) -> None:
@@ -85,7 +87,7 @@ class Light:
         self._cells = lru_cache(maxsize=_KEPT_CELLS)(
             lambda cell: frame.recall((cell, "inside"), lambda: SolvedCell(frame, cell, True))
         )
-        self._interior = Interior(self._leaf, count)
+        self._interior = Interior(self._leaf, self.channels + count)
         self.leads: tuple[Section, Section] = items[0].section, items[-1].section
         self._root = Chain(tuple(items))
         whole = as_block(self._interior.piece(self._root))
@@ -109,14 +111,24 @@ class Light:
         for part, arrivals in self._interior.descend(
             self._root, inputs[: self.left_ports], inputs[self.left_ports :], emit, wanted
         ):
-            if isinstance(part, Cell):
-                yield self._in_cell(part, arrivals, source)
-                continue
+            yield from self._within(part, arrivals, source)
+
+    def _within(
+        self, part: Part, arrivals: Arrivals, source: Source | None
+    ) -> Iterator[Stretch | CellStretch]:
+        if isinstance(part, Cell):
+            loads = None
             if source:
-                for copy, start in enumerate(arrivals.starts):
-                    for waves, own in zip(arrivals[1:], self._particular(source, part, start)[0]):
-                        waves[: len(own), copy, -1] -= own
-            yield (self._in_lead if isinstance(part, Lead) else self._in_layer)(part, arrivals)
+                own = [self._loads(source, part, start) for start in arrivals.starts]
+                loads = np.zeros((len(own[0]), *arrivals.from_left.shape[1:]), complex)
+                loads[..., -1] = np.transpose(own)
+            yield self._in_cell(part, arrivals, loads)
+            return
+        for copy, start in enumerate(arrivals.starts) if source else ():
+            assert source
+            for waves, driven in zip(arrivals[1:], self._particular(source, part, start)[0]):
+                waves[: len(driven), copy, -1] -= driven
+        yield (self._in_lead if isinstance(part, Lead) else self._in_layer)(part, arrivals)
 
     def _solve(self, section: Section) -> Modes:
         if section in self._known:
@@ -164,12 +176,10 @@ class Light:
     def _loads(self, source: Source, cell: Cell, start: float) -> Array:
         return self._cells(cell).loads(lambda face, z: source.current(face, start + z))
 
-    def _in_cell(self, cell: Cell, arrivals: Arrivals, source: Source | None) -> CellStretch:
-        solved, (starts, from_left, from_right), loads = self._cells(cell), arrivals, None
-        if source:
-            loads = np.zeros((solved.space.count, *from_left.shape[1:]), complex)
-            loads[..., -1] = np.transpose([self._loads(source, cell, start) for start in starts])
-            loads = loads.reshape(len(loads), -1)
+    def _in_cell(self, cell: Cell, arrivals: Arrivals, loads: Array | None) -> CellStretch:
+        """With `loads` [unknown, copy, input]."""
+        solved, (starts, from_left, from_right) = self._cells(cell), arrivals
+        loads = None if loads is None else loads.reshape(len(loads), -1)
         traces = solved.traces(
             from_left.reshape(len(from_left), -1), from_right.reshape(len(from_left), -1), loads
         )

@@ -1,0 +1,261 @@
+"""Divides a range of energies into windows, and refines each window's poles to the tolerance."""
+
+import math
+from bisect import bisect
+from collections.abc import Callable, Iterator, Sequence
+from functools import reduce
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from wgrse_hpc import limits
+from wgrse_hpc.accuracy import leads, refinement
+from wgrse_hpc.accuracy.model import Model
+from wgrse_hpc.analysis.pole_fit import PoleFit, Prober, partners
+from wgrse_hpc.basis.grouping import best_pairs
+from wgrse_hpc.basis.mesh import Resolution
+from wgrse_hpc.case.case import Case
+from wgrse_hpc.parallel.team import Team
+from wgrse_hpc.units import Array, wavenumber
+
+LOWEST_Q = 5.0  # broader poles lie too deep to be told from the branch cuts
+Q_TOLERANCES = 100  # Q is found to so many times the tolerance
+ROUND_OFF = 3e-14  # of a pole, relative; so a Q above 1e13 cannot be told from an endless one
+_WINDOW_PHASE_RANGE = 25.0  # radians along the device; about eight fringes of each mode
+_WIDEST_WINDOW = 0.15  # relative; a basis that serves a wider one is wasteful at its lower end
+# Echoes along the device hide the poles that lie deeper than about twice this phase.
+_MARGIN_PHASE = 5.0
+_CLEAR_OF_WALL = 1e-7  # relative
+_COARSE_SHIFT = 5e-4  # relative; about as far as a coarse level may move a pole
+_NARROWEST_WINDOW = 1e-6  # relative
+_SURE_DEPTH = 0.7  # of the shallowest pole that has not settled
+_CONFIRMED = 0.01  # of its depth, by which a pole that is deeper than that may differ on two levels
+_CLOSEST_AIM = 1e-3  # of the tolerance, to which the energy of a very sharp pole is pursued
+
+
+class Window(NamedTuple):
+    """Its poles are those between `low` and `high`. Its solves may go as far as the `walls`."""
+
+    low: float
+    high: float
+    margin: float
+    walls: tuple[float, float]
+
+    def span(self, level: int) -> tuple[float, float]:
+        """It differs on each level, so that two fits do not share their errors."""
+        below = min(self.margin, self.low - self.walls[0])
+        above = min(self.margin, self.walls[1] - self.high)
+        stray = 0.1 * (level * 0.618 % 1)  # by the golden ratio, which never repeats
+        shrink = 0.01 * (self.high - self.low) * (not below or not above)
+        return self.low - below + stray * (below + shrink), self.high + above * (1 - stray / 3)
+
+
+class Pole(NamedTuple):
+    at: complex
+    energy_error: float
+    depth_error: float
+    reached: bool  # the tolerance, or all that a fit can tell of a pole so deep
+    strength: float
+    s_matrix: Array  # at its real part
+
+
+class Found(NamedTuple):
+    poles: list[Pole]
+    complete_above_q: float
+
+
+def windows(case: Case, low: float, high: float, min_q: float) -> Iterator[Window]:
+    phase_per_ev = wavenumber(1) * case.device.largest_index(high) * case.device.body.length + 1e-9
+    for walls in pairwise(_walls(case, low, high)):
+        clear = _clear_of(walls)
+        start, end = max(low, clear[0]), min(high, clear[1])
+        if start < end:
+            by_phase = (end - start) * phase_per_ev / _WINDOW_PHASE_RANGE
+            count = math.ceil(max(by_phase, math.log(end / start) / _WIDEST_WINDOW))
+            for first, last in pairwise(np.geomspace(start, end, count + 1).tolist()):
+                # The window must be as wide as the deepest pole that is wanted lies deep.
+                margin = min(last / (4 * min_q), _MARGIN_PHASE / phase_per_ev)
+                yield Window(first, last, max(margin, 0.05 * (last - first)), clear)
+
+
+def close_window(case: Case, pole: complex) -> tuple[float, float]:
+    """In which to find it again. It lies off the middle, where a node would fall on it."""
+    energy, walls = pole.real, _walls(case, pole.real, pole.real)
+    low, high = _clear_of(walls[bisect(walls, energy) - 1 :])
+    half = np.clip(2 * abs(pole.imag), _COARSE_SHIFT * energy, 0.05 * energy)
+    return max(energy - half, low), min(energy + 1.3 * half, high)
+
+
+def _clear_of(walls: Sequence[float]) -> tuple[float, float]:
+    return walls[0] * (1 + _CLEAR_OF_WALL), walls[1] * (1 - _CLEAR_OF_WALL)
+
+
+def _walls(case: Case, low: float, high: float) -> list[float]:
+    """Where the response ends or is singular, as it is at a cut-off only if nothing radiates."""
+    lowest, highest = leads.data_range(case)
+    for pole in (pole for material in case.device.materials for pole in material.poles_ev):
+        if pole < low:
+            lowest = max(lowest, (pole + low) / 2)
+        elif pole > high:
+            highest = min(highest, (pole + high) / 2)
+    ends = max(lowest, 0.9 * low), min(highest, 1.1 * high)
+    closed = any(not ports.lead.bare.light_line for ports in leads.leads(case, high))
+    cutoffs = leads.cutoffs(case, *ends).tolist() if closed or case.solver.guided_only else []
+    return [ends[0], *cutoffs, ends[1]]
+
+
+class Search:
+    """Of one case. `count` is told of each batch of solves."""
+
+    def __init__(
+        self, case: Case, min_q: float, eigensolver: str, team: Team, count: Callable[[int], None]
+    ) -> None:
+        self._case, self._min_q, self._eigensolver = case, min_q, eigensolver
+        self._team, self._count = team, count
+        self._tolerance, self._start = case.solver.tolerance, refinement.first_resolution(case)
+
+    def within(self, window: Window) -> list[Found]:
+        """More than one if the window had to be divided."""
+        levels = []
+        for level in (0, 1):
+            prober = self._prober(window, level)
+            if fit := prober.fit(*window.span(level)):
+                levels.append((prober, fit))
+            elif window.high - window.low < _NARROWEST_WINDOW * window.high:
+                return [Found([], math.inf)]
+            else:
+                middle, margin = (window.low + window.high) / 2, window.margin / 2
+                halves = window._replace(high=middle), window._replace(low=middle)
+                return [f for half in halves for f in self.within(half._replace(margin=margin))]
+        (_, coarse), (_, fine) = levels
+        sure = min(_sure_depth(window, fit) for _, fit in levels)
+        at, depths = fine.poles.at, np.abs(fine.poles.at.imag)
+        moves = np.abs(at - partners(at, coarse.poles.at))
+        slack = np.minimum(3 * moves, window.margin / 2)
+        wanted = (window.low - slack <= at.real) & (at.real <= window.high + slack)
+        wanted &= (depths < sure) | (moves < _CONFIRMED * depths)
+        wanted &= 2 * depths * self._min_q < 1.1 * at.real
+        # No finer basis helps a pole that lies so deep that the fit itself limits it.
+        unavoidable = np.where(depths < sure, 4 * fine.errors, 5 * _CONFIRMED * depths)
+        unavoidable[_is_sharp(fine, at, fine.errors)] = 0
+        residues = _largest_residues(self._case, fine)
+        poles = self._refined(window, levels, at[wanted], unavoidable[wanted], residues[wanted])
+        return [Found(poles, window.high / (2 * sure))]
+
+    def _prober(self, window: Window, level: int) -> Prober:
+        resolution = self._start._replace(level=level)
+        model = Model(self._case, window.span(level), resolution, self._eigensolver)
+        return Prober(model, self._team, self._count)
+
+    def _refined(
+        self,
+        window: Window,
+        levels: list[tuple[Prober, PoleFit]],
+        at: Array,
+        unavoidable: Array,
+        residues: Array,
+    ) -> list[Pole]:
+        """Each pole's energy and depth are two points of one refinement, each in its own unit."""
+        count, tolerance = len(at), self._tolerance
+        if not count:
+            return []
+        least_unit = np.maximum(unavoidable, ROUND_OFF * at.real) / tolerance
+        depth_unit = np.maximum(Q_TOLERANCES * np.abs(at.imag), least_unit)
+        energy_unit = np.maximum(np.clip(depth_unit, _CLOSEST_AIM * at.real, at.real), least_unit)
+        units = np.append(energy_unit, depth_unit)
+        latest, solved_on, before = at.copy(), np.ones(count, int), list[Array]()
+
+        def evaluate(resolution: Resolution, active: Array) -> refinement.Level | None:
+            level, some = resolution.level, np.unique(active % count)
+            if level > 1:
+                prober = self._prober(window, level)
+                fit = None if prober.model.past_limits else prober.fit(*window.span(level))
+                if fit is None:
+                    return None
+                levels.append((prober, fit))
+            prober, fit = levels[level]
+            found, errors = _followed(prober, fit, latest, some, tolerance * depth_unit / 4, window)
+            moves = np.abs(found - before.pop()) if before else np.zeros(count)
+            before.append(found)
+            if level:
+                some = some[np.isfinite(found[some])]
+                latest[some], solved_on[some] = found[some], level
+            model = prober.model
+            return refinement.Level(
+                values=(np.append(found.real, found.imag) / units)[active],
+                own_error=(np.tile(errors, 2) / units)[active],
+                direct=np.ones(len(active), bool),
+                order=model.order,
+                safety_factor=model.family.safety_factor,
+                seconds=model.seconds * len(fit.nodes),
+                # One of the two may agree by chance, so only both together prove a smaller error.
+                least_error=np.fmin(np.tile(moves, 2) / units, 0.9 * tolerance)[active],
+            )
+
+        with np.errstate(invalid="ignore"):
+            answer = refinement.refine(evaluate, 2 * count, self._start, tolerance, 1e-15)
+        energies, depths = np.split(answer.values * units, 2)
+        energy_errors, depth_errors = np.split(answer.error * units, 2) + ROUND_OFF * at.real
+        reached = energy_errors <= 2 * tolerance * np.maximum(at.real, least_unit)
+        reached &= depth_errors <= 2 * tolerance * depth_unit
+        strengths = residues / np.maximum(np.abs(depths), depth_errors)
+        matrices = _at_own_peaks([prober for prober, _ in levels], solved_on, latest.real)
+        columns = energies + 1j * depths, energy_errors, depth_errors, reached, strengths, matrices
+        return list(map(Pole._make, zip(*columns)))
+
+
+def _at_own_peaks(probers: list[Prober], levels: Array, energies: Array) -> list[Array]:
+    """S at each energy, on its own level; another level's peak may lie many linewidths away."""
+    matrices: dict[int, Array] = {}
+    for level in np.unique(levels).tolist():
+        some = np.flatnonzero(levels == level)
+        responses = probers[level].responses(energies[some])
+        matrices |= {index: each.s_matrix for index, each in zip(some.tolist(), responses)}
+    return [matrices[index] for index in range(len(energies))]
+
+
+def _sure_depth(window: Window, fit: PoleFit) -> float:
+    """Down to which no pole can have been missed."""
+    depths, along = np.abs(fit.unsettled.imag), fit.unsettled.real
+    over_it = (window.low - depths <= along) & (along <= window.high + depths)
+    shallowest = max(depths[over_it].min(initial=np.inf), ROUND_OFF * window.high)
+    return float(min(_SURE_DEPTH * shallowest, 1.1 * np.ptp(fit.nodes)))
+
+
+def _close_range(poles: Array, errors: Array) -> Array:
+    """Half the width of a window that is sure to hold each, and little else."""
+    return np.maximum(3 * np.abs(poles.imag), 30 * errors + 1e-9 * poles.real)
+
+
+def _is_sharp(fit: PoleFit, poles: Array, errors: Array) -> Array:
+    return _close_range(poles, errors) < 0.05 * np.ptp(fit.nodes)
+
+
+def _followed(
+    prober: Prober, fit: PoleFit, expected: Array, some: Array, allowed: Array, window: Window
+) -> tuple[Array, Array]:
+    """The `expected` poles on this level, and the fit's errors in them.
+
+    Of `some`, the sharp ones that it places less well than `allowed` are fitted again from nearby.
+    """
+    places = best_pairs(-np.abs(expected[:, None] - fit.poles.at))
+    found, errors = np.append(fit.poles.at, np.inf)[places], np.append(fit.errors, 0)[places]
+    halves, sharp = _close_range(found, errors), _is_sharp(fit, found, errors)
+    for index in some[sharp[some]].tolist():
+        energy, half = found[index].real, halves[index]
+        span = max(energy - half, window.walls[0]), min(energy + 1.3 * half, window.walls[1])
+        if errors[index] > allowed[index] and (close := prober.fit(*span)):
+            near = np.flatnonzero(np.abs(found - energy) < half)
+            places = best_pairs(-np.abs(found[near, None] - close.poles.at))
+            near, places = near[places >= 0], places[places >= 0]
+            found[near], errors[near] = close.poles.at[places], close.errors[places]
+    return found, errors
+
+
+def _largest_residues(case: Case, fit: PoleFit) -> Array:
+    """Of the entries of S, as [pole], between the ports that exist all through the window."""
+    places = [leads.port_places(case, energy, limits.PORTS**2) for energy in fit.nodes.tolist()]
+    common = reduce(np.intersect1d, places)
+    emitted = [each.emitted[np.isin(own, common)] for each, own in zip(fit.responses, places)]
+    return np.abs(fit.poles.residues(np.array(emitted))).max(axis=(1, 2), initial=0)

@@ -1,0 +1,58 @@
+"""The field of a resonance: the residue of the field that sources inside the device drive."""
+
+from collections.abc import Callable
+
+import numpy as np
+import scipy.linalg
+
+from wgrse_hpc.accuracy.model import Model
+from wgrse_hpc.analysis.pole_fit import Prober
+from wgrse_hpc.analysis.resonances import Resonance
+from wgrse_hpc.errors import WgrseError
+from wgrse_hpc.parallel.team import ALONE
+from wgrse_hpc.scattering.light import Light
+from wgrse_hpc.scattering.probes import PATTERNS, ProbedLight
+from wgrse_hpc.units import Array
+
+
+class ResonanceField:
+    """Measures it on one level after another, scaled alike on all.
+
+    Args:
+        on_grid: the field [x, z] of some light, for the amplitudes [input, 1].
+    """
+
+    def __init__(self, resonance: Resonance, on_grid: Callable[[Light, Array], Array]) -> None:
+        self._resonance, self._on_grid = resonance, on_grid
+        self._anchors: Array | None = None  # the points of the grid that fix phase and size
+
+    def __call__(self, model: Model) -> Array:
+        resonance, prober = self._resonance, Prober(model, ALONE, lambda _: None)
+        fit = prober.fit(model.low, model.high)
+        if fit is None or len(fit.poles.at) < resonance.degeneracy:
+            raise WgrseError(
+                f"resonance = {resonance.number}: no pole settles at {resonance.energy_ev:.8g} "
+                "eV; is it of this case? A tighter tolerance may help"
+            )
+        members = fit.poles.some(
+            np.argsort(np.abs(fit.poles.at - resonance.pole_ev))[: resonance.degeneracy]
+        )
+        fields: Array = np.zeros(1)
+        for energy, patterns in zip(fit.nodes.tolist(), members.right):
+            if patterns.any():
+                light = ProbedLight(model.frame(energy), prober.items)
+                inputs = np.pad(patterns, ((0, len(light.s_matrix) - PATTERNS), (0, 0)))
+                own = [self._on_grid(light, column[:, None]) for column in inputs.T]
+                fields = fields + np.stack(own, axis=-1)
+        columns = fields.reshape(-1, resonance.degeneracy)
+        return self._scaled(columns).reshape(fields.shape[:-1])
+
+    def _scaled(self, columns: Array) -> Array:
+        """Any mixture of a degenerate set is a resonance too. The first is the one that peaks
+        highest, and each later one is orthogonal to those before it."""
+        span = scipy.linalg.qr(columns, mode="economic")[0]
+        if self._anchors is None:
+            self._anchors = scipy.linalg.qr(span.T, mode="r", pivoting=True)[1][: span.shape[1]]
+        members = span @ scipy.linalg.qr(span[self._anchors].conj().T)[0]
+        member = (self._resonance.number - 1) % members.shape[1]
+        return members[:, member] / members[self._anchors[member], member]

@@ -1,0 +1,175 @@
+"""Random sources all through a device, whose response shows every resonance.
+
+A resonance behind good mirrors hardly shows in S. Between sources inside it, it is the strongest
+feature there is. Each pattern of sources gets a channel of its own, which is put before the states
+in every block. Going right, the channel carries the pattern's amplitude, and going left it gathers
+the response. By reciprocity such a block is again symmetric, so it joins like any other.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cache, lru_cache
+from itertools import count
+from typing import NamedTuple, cast
+
+import numpy as np
+import scipy.linalg
+
+from wgrse_hpc.basis.numerical import NumericalBasis
+from wgrse_hpc.basis.space import Space
+from wgrse_hpc.case.cells import Cell
+from wgrse_hpc.case.geometry import Chain, Repeat
+from wgrse_hpc.case.sections import Section
+from wgrse_hpc.scattering.blocks import Block, Passage, Piece, as_block, full_matrix
+from wgrse_hpc.scattering.cascade import LayerCascade
+from wgrse_hpc.scattering.cells import SolvedCell
+from wgrse_hpc.scattering.frame import Frame
+from wgrse_hpc.scattering.interior import Arrivals
+from wgrse_hpc.scattering.light import CellStretch, Light, Stretch
+from wgrse_hpc.scattering.tree import Part
+from wgrse_hpc.units import Array
+
+PATTERNS = 8  # of sources; so many resonances can be told apart at one and the same energy
+_POINTS_PER_ELEMENT = 4  # of a sheet
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """Sources across one plane. It also mixes the patterns, so that equal parts are fed unalike."""
+
+    seed: int
+    length: float = 0.0
+
+
+class Response(NamedTuple):
+    """At one energy. Together they make one symmetric matrix."""
+
+    inside: Array  # [pattern, pattern]
+    emitted: Array  # [port, pattern]
+    s_matrix: Array  # [port, port]
+
+
+def with_sheets(items: Sequence[Part], reference: Section) -> list[Part]:
+    """The device with a sheet before each scatterer. Repeats become their doublings."""
+    seeds = count()
+
+    def fed(part: Part) -> Part:
+        sheet: Part = Sheet(next(seeds))
+        return Chain((sheet, part))
+
+    def in_row(part: Part) -> Part:
+        is_plain = getattr(part, "section", None) == reference
+        return part if is_plain else fed(inner(part))
+
+    @cache
+    def inner(part: Part) -> Part:
+        if isinstance(part, Chain):
+            return Chain(tuple(map(in_row, part.items)))
+        if not isinstance(part, Repeat):
+            return part
+        whole = period = inner(part.body)
+        for bit in bin(part.times)[3:]:
+            whole = Chain((whole, fed(whole), *[fed(period)] * int(bit)))
+        return whole
+
+    return [items[0], *map(in_row, items[1:-1]), Sheet(next(seeds)), items[-1]]
+
+
+def response(frame: Frame, items: Sequence[Part]) -> Response:
+    """Of a device `with_sheets`."""
+    root = Chain(tuple(items))
+    whole = as_block(_ProbedCascade(frame, [root], len(frame.p)).piece(root))
+    matrix, left = full_matrix(whole), len(whole.left)
+    ports = np.r_[PATTERNS:left, left + PATTERNS : len(matrix)]
+    return Response(
+        matrix[:PATTERNS, :PATTERNS], matrix[ports, :PATTERNS], matrix[np.ix_(ports, ports)]
+    )
+
+
+class _ProbedCascade(LayerCascade):
+    def _leaf(self, part: Part) -> Piece:
+        if isinstance(part, Sheet):
+            return _sheet_block(self.frame, part)
+        if isinstance(part, Cell):
+            return _cell_block(SolvedCell(self.frame, part, with_inside=True))
+        return _with_channels(super()._leaf(part))
+
+
+class ProbedLight(Light):
+    """The field in a device `with_sheets`. Its first inputs are the patterns' amplitudes."""
+
+    channels = PATTERNS
+
+    def _leaf(self, part: Part) -> Piece:
+        if isinstance(part, Sheet):
+            return _sheet_block(self.frame, part)
+        if isinstance(part, Cell):
+            return _cell_block(self._cells(part))
+        return _with_channels(super()._leaf(part))
+
+    def _within(self, part: Part, arrivals: Arrivals, _: object) -> Iterator[Stretch | CellStretch]:
+        starts, from_left, from_right = arrivals
+        waves = Arrivals(starts, from_left[PATTERNS:], from_right[PATTERNS:])
+        if isinstance(part, Cell):
+            loads = np.tensordot(_cell_loads(self._cells(part)), from_left[:PATTERNS], 1)
+            yield self._in_cell(part, waves, loads)
+        elif not isinstance(part, Sheet):
+            yield from super()._within(part, waves, None)
+
+
+def _with_channels(piece: Piece) -> Piece:
+    """Of a part without sources, which the channels simply cross."""
+    if isinstance(piece, Passage):
+        return Passage(np.append(np.ones(PATTERNS), piece.factors))
+    padded = Block(*(np.pad(matrix, (PATTERNS, 0)) for matrix in piece))
+    np.fill_diagonal(padded.through[:PATTERNS, :PATTERNS], 1)
+    return padded
+
+
+def _with_sources(block: Block, to_left: Array, to_right: Array, own_response: Array) -> Block:
+    """`to_left` and `to_right` are the waves [state, pattern] that the sources send out."""
+    padded = as_block(_with_channels(block))
+    padded.left[:PATTERNS] = np.hstack([own_response, to_left.T])
+    padded.left[PATTERNS:, :PATTERNS] = to_left
+    padded.through[PATTERNS:, :PATTERNS] = to_right
+    return padded
+
+
+def _sheet_block(frame: Frame, sheet: Sheet) -> Block:
+    """A load s sends the waves Eᵀs / √p both ways, where E are the states."""
+    random = np.random.default_rng(sheet.seed)
+    points = _point_loads(cast(NumericalBasis, frame.basis).space)
+    loads = points @ random.standard_normal((points.shape[1], PATTERNS))
+    states = frame.states.vectors[:, : len(frame.p)]
+    waves = states.T @ loads / np.sqrt(frame.p)[:, None]
+    transparent = as_block(Passage(np.ones(len(frame.p), complex)))
+    block = _with_sources(transparent, waves, waves, waves.T @ waves)
+    block.through[:PATTERNS, :PATTERNS] = scipy.linalg.qr(random.standard_normal(2 * [PATTERNS]))[0]
+    return block
+
+
+@lru_cache(maxsize=2)
+def _point_loads(space: Space) -> Array:
+    """As [function, point], at random places across the guide."""
+    count = _POINTS_PER_ELEMENT * len(space.mesh) + 4 * PATTERNS
+    x = np.random.default_rng(0).uniform(*space.bounds, count)
+    return space.values(x).T / np.sqrt(count)
+
+
+def _cell_block(solved: SolvedCell) -> Block:
+    loads = _cell_loads(solved)
+    dark = np.zeros((solved.states, PATTERNS))
+    traces = solved.traces(dark, dark, loads)
+    return _with_sources(
+        solved.block(solved.states), *solved.leaving(traces), 0.5j * loads.T @ traces
+    )
+
+
+def _cell_loads(solved: SolvedCell) -> Array:
+    """As [unknown, pattern], on the sides of its elements, and by the elements' size."""
+    elements = solved.space.elements
+    weights = np.zeros(solved.space.count)
+    for element in elements:
+        weights[element.unknowns] += element.area
+    random = np.random.default_rng(len(elements)).standard_normal((len(weights), PATTERNS))
+    return np.sqrt(weights / weights.sum())[:, None] * random * (4 + 0j)
