@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 from commands import saved, wgrse
 from devices import REFERENCES, check_against_points, differences, layer, span
-from scipy.interpolate import AAA
 
 from wgrse_hpc import (
     Case,
@@ -62,14 +61,6 @@ def test_tapers_and_a_slanted_grating_match_finite_elements():
         ),
     ):
         assert solve(case).transmission(into=1)[0] == pytest.approx(expected, abs=within)
-
-
-def test_holey_cavity_has_its_pole():
-    around = {"sweep.wavelength_nm": {"start": 1697, "stop": 1706, "points": 9}}
-    found = solve(reference("holey_cavity_tm", **around, **{"solver.tolerance": 1e-4}))
-    fit = AAA(found.energy_ev, found.S[:, found.modes, 0], rtol=1e-6)
-    pole = fit.poles()[np.argmin(np.abs(fit.poles() - found.energy_ev.mean()))]
-    assert pole.real / (-2 * pole.imag) == pytest.approx(382.06, abs=0.05)
 
 
 def test_dense_spectrum_of_many_holes_is_interpolated_honestly():

@@ -10,7 +10,7 @@ from wgrse_hpc import limits
 from wgrse_hpc.accuracy.model import Model
 from wgrse_hpc.accuracy.refinement import reach_of
 from wgrse_hpc.analysis.illumination import converged, incoming, lit_case
-from wgrse_hpc.analysis.pole_search import close_window
+from wgrse_hpc.analysis.pole_search import analytic_between, close_window
 from wgrse_hpc.analysis.resonance_field import ResonanceField
 from wgrse_hpc.analysis.resonances import Resonance, find_resonances
 from wgrse_hpc.basis.numerical import Reach
@@ -92,7 +92,9 @@ def compute_field(
     if resonance:
         measure = ResonanceField(resonance, lambda light, inputs: _on_grid(light, inputs, x, z))
         window = close_window(case, resonance.pole_ev)
-        values, error = converged(case, measure, tolerance, reach, window)
+        values, error = converged(
+            analytic_between(case, *window), measure, tolerance, reach, window
+        )
     else:
         values, error = converged(
             case, lambda model: _lit(model, source or (mode, side), x, z), tolerance, reach

@@ -19,7 +19,8 @@ _FIRST_NODES, _MOST_NODES = 6, 72
 _FIT_TARGET = 1e-7
 _WORST_NOISE = 1e-4  # at which a fit may stall, as on the kinks of tabulated materials
 _ABOVE_NOISE = 10  # how far a pole must stand out
-SETTLED = 0.02  # of its depth; a pole that mimics a delay or a branch cut moves by more
+_SETTLED = 0.02  # of its depth; a pole that mimics a delay or a branch cut moves by more
+_SHARP_DEPTH = 0.02  # of the window; the nodes lie about twice so far apart
 _SHARP_SLACK = 1e-4  # of the window, by which a sharp pole may move all the same
 
 
@@ -29,6 +30,12 @@ class PoleFit(NamedTuple):
     poles: Poles  # those that have settled
     errors: Array  # [pole]: how far each moved with the last nodes
     unsettled: Array  # the other poles that matter to the fit
+    fit: RationalFit
+    noise: float  # relative, of the responses
+
+    def is_sharp(self, poles: Array) -> Array:
+        """Whether nodes much closer to each can be had than those of the window."""
+        return np.abs(poles.imag) < _SHARP_DEPTH * np.ptp(self.nodes)
 
 
 class Prober:
@@ -65,6 +72,18 @@ class Prober:
                 return self._team.from_root(_settled(nodes, responses, before, noise))
         return None
 
+    def sharpened(self, before: PoleFit, poles: Array, errors: Array) -> PoleFit:
+        """With two more nodes beside each of these poles, unless it has some already."""
+        fresh, nodes = list[float](), before.nodes
+        for energy, reach in zip(poles.real, np.abs(poles.imag) + errors + 1e-11 * poles.real):
+            for node in np.clip(energy + reach * np.array([-1, 1.3]), nodes.min(), nodes.max()):
+                fresh += [node] * bool(np.abs(np.append(nodes, fresh) - node).min() > reach / 4)
+        if not fresh:
+            return before
+        responses = before.responses + self.responses(np.array(fresh))
+        settled = _settled(np.append(nodes, fresh), responses, before.fit, before.noise)
+        return self._team.from_root(settled)
+
 
 def _fit(nodes: Array, responses: list[probes.Response]) -> RationalFit:
     return RationalFit(nodes[: len(responses)], np.array([each.inside for each in responses]))
@@ -80,8 +99,9 @@ def _settled(
     near = np.abs(poles.at - nodes.mean()) < 5 * width
     poles = poles.some(near & (shares > _ABOVE_NOISE * noise))
     errors = np.abs(poles.at - partners(poles.at, before.poles().at))
-    settled = errors < SETTLED * np.abs(poles.at.imag) + _SHARP_SLACK * width
-    return PoleFit(nodes, responses, poles.some(settled), errors[settled], poles.at[~settled])
+    settled = errors < _SETTLED * np.abs(poles.at.imag) + _SHARP_SLACK * width
+    kept = poles.some(settled)
+    return PoleFit(nodes, responses, kept, errors[settled], poles.at[~settled], fit, noise)
 
 
 def partners(poles: Array, among: Array) -> Array:

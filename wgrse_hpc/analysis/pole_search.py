@@ -16,6 +16,7 @@ from wgrse_hpc.analysis.pole_fit import PoleFit, Prober, partners
 from wgrse_hpc.basis.grouping import best_pairs
 from wgrse_hpc.basis.mesh import Resolution
 from wgrse_hpc.case.case import Case
+from wgrse_hpc.materials.smoothed import Smoothed, smoothed
 from wgrse_hpc.parallel.team import Team
 from wgrse_hpc.units import Array, wavenumber
 
@@ -24,13 +25,15 @@ Q_TOLERANCES = 100  # Q is found to so many times the tolerance
 ROUND_OFF = 3e-14  # of a pole, relative; so a Q above 1e13 cannot be told from an endless one
 _WINDOW_PHASE_RANGE = 25.0  # radians along the device; about eight fringes of each mode
 _WIDEST_WINDOW = 0.15  # relative; a basis that serves a wider one is wasteful at its lower end
-# Echoes along the device hide the poles that lie deeper than about twice this phase.
-_MARGIN_PHASE = 5.0
+_ECHO_PHASE = 10.0  # e-folds along the device; its echoes hide the poles that lie deeper
+_LEAST_MARGIN = 0.05  # of a window; a fit places a pole best with nodes on both its sides
 _CLEAR_OF_WALL = 1e-7  # relative
 _COARSE_SHIFT = 5e-4  # relative; about as far as a coarse level may move a pole
 _NARROWEST_WINDOW = 1e-6  # relative
 _SURE_DEPTH = 0.7  # of the shallowest pole that has not settled
 _CONFIRMED = 0.01  # of its depth, by which a pole that is deeper than that may differ on two levels
+_HIGHEST_PURSUED_Q = 5e7  # a sharper pole gets the same absolute accuracy; a bound one has no end
+_MOST_SHARPENINGS = 2
 _CLOSEST_AIM = 1e-3  # of the tolerance, to which the energy of a very sharp pole is pursued
 
 
@@ -75,8 +78,9 @@ def windows(case: Case, low: float, high: float, min_q: float) -> Iterator[Windo
             count = math.ceil(max(by_phase, math.log(end / start) / _WIDEST_WINDOW))
             for first, last in pairwise(np.geomspace(start, end, count + 1).tolist()):
                 # The window must be as wide as the deepest pole that is wanted lies deep.
-                margin = min(last / (4 * min_q), _MARGIN_PHASE / phase_per_ev)
-                yield Window(first, last, max(margin, 0.05 * (last - first)), clear)
+                depth = min(last / (2 * min_q), _ECHO_PHASE / phase_per_ev)
+                margin = max((depth - (last - first)) / 2, _LEAST_MARGIN * (last - first))
+                yield Window(first, last, margin, clear)
 
 
 def close_window(case: Case, pole: complex) -> tuple[float, float]:
@@ -117,9 +121,44 @@ class Search:
 
     def within(self, window: Window) -> list[Found]:
         """More than one if the window had to be divided."""
+        case = analytic_between(self._case, *window.span(0))
+        found = self._of_analytic(case, window)
+        deviations = [m.deviation for m in case.device.materials if isinstance(m, Smoothed)]
+        if not deviations:
+            return found
+        # By first-order perturbation theory, a pole moves by at most half as much as ε does.
+        shift = 0.6 * window.high * complex(*np.max([[d.real, d.imag] for d in deviations], axis=0))
+        return [part._replace(poles=self._closer(window, part.poles, shift)) for part in found]
+
+    def _closer(self, window: Window, poles: list[Pole], shift: complex) -> list[Pole]:
+        """Poles of smoothed tables. Sharp ones are sought again, with less to smooth away."""
+        width, kept = window.high - window.low + 2 * window.margin, list[Pole]()
+        sharp = [pole for pole in poles if abs(pole.at.imag) + abs(shift) < width / 20]
+        sharp *= abs(shift) > self._tolerance * _CLOSEST_AIM * window.high
+        for group in _neighbours(sharp, abs(shift)):
+            reach = 2 * abs(shift) + 2 * max(abs(pole.at.imag) for pole in group)
+            low, high = max(group[0].at.real - reach, window.walls[0]), group[-1].at.real + reach
+            close = Window(low, min(high, window.walls[1]), 0.1 * reach, window.walls)
+            if close.high - close.low < width / 3:
+                again = [pole for part in self.within(close) for pole in part.poles]
+                places = best_pairs(-np.abs(_places(group)[:, None] - _places(again)))
+                kept += [again[place] for place in places if place >= 0]
+                found = [id(pole) for pole, place in zip(group, places) if place >= 0]
+                poles = [pole for pole in poles if id(pole) not in found]
+        return kept + [
+            pole._replace(
+                energy_error=pole.energy_error + abs(shift),
+                depth_error=pole.depth_error
+                + shift.imag
+                + shift.real * min(10 * abs(pole.at.imag) / width, 1),  # by the slope of ε
+            )
+            for pole in poles
+        ]
+
+    def _of_analytic(self, case: Case, window: Window) -> list[Found]:
         levels = []
         for level in (0, 1):
-            prober = self._prober(window, level)
+            prober = self._prober(case, window, level)
             if fit := prober.fit(*window.span(level)):
                 levels.append((prober, fit))
             elif window.high - window.low < _NARROWEST_WINDOW * window.high:
@@ -127,7 +166,8 @@ class Search:
             else:
                 middle, margin = (window.low + window.high) / 2, window.margin / 2
                 halves = window._replace(high=middle), window._replace(low=middle)
-                return [f for half in halves for f in self.within(half._replace(margin=margin))]
+                parts = (self._of_analytic(case, half._replace(margin=margin)) for half in halves)
+                return [found for part in parts for found in part]
         (_, coarse), (_, fine) = levels
         sure = min(_sure_depth(window, fit) for _, fit in levels)
         at, depths = fine.poles.at, np.abs(fine.poles.at.imag)
@@ -138,14 +178,14 @@ class Search:
         wanted &= 2 * depths * self._min_q < 1.1 * at.real
         # No finer basis helps a pole that lies so deep that the fit itself limits it.
         unavoidable = np.where(depths < sure, 4 * fine.errors, 5 * _CONFIRMED * depths)
-        unavoidable[_is_sharp(fine, at, fine.errors)] = 0
-        residues = _largest_residues(self._case, fine)
+        unavoidable[fine.is_sharp(at)] = 0
+        residues = _largest_residues(case, fine)
         poles = self._refined(window, levels, at[wanted], unavoidable[wanted], residues[wanted])
         return [Found(poles, window.high / (2 * sure))]
 
-    def _prober(self, window: Window, level: int) -> Prober:
+    def _prober(self, case: Case, window: Window, level: int) -> Prober:
         resolution = self._start._replace(level=level)
-        model = Model(self._case, window.span(level), resolution, self._eigensolver)
+        model = Model(case, window.span(level), resolution, self._eigensolver)
         return Prober(model, self._team, self._count)
 
     def _refined(
@@ -161,7 +201,8 @@ class Search:
         if not count:
             return []
         least_unit = np.maximum(unavoidable, ROUND_OFF * at.real) / tolerance
-        depth_unit = np.maximum(Q_TOLERANCES * np.abs(at.imag), least_unit)
+        depths = np.maximum(np.abs(at.imag), at.real / (2 * _HIGHEST_PURSUED_Q))
+        depth_unit = np.maximum(Q_TOLERANCES * depths, least_unit)
         energy_unit = np.maximum(np.clip(depth_unit, _CLOSEST_AIM * at.real, at.real), least_unit)
         units = np.append(energy_unit, depth_unit)
         latest, solved_on, before = at.copy(), np.ones(count, int), list[Array]()
@@ -169,13 +210,13 @@ class Search:
         def evaluate(resolution: Resolution, active: Array) -> refinement.Level | None:
             level, some = resolution.level, np.unique(active % count)
             if level > 1:
-                prober = self._prober(window, level)
+                prober = self._prober(levels[0][0].model.case, window, level)
                 fit = None if prober.model.past_limits else prober.fit(*window.span(level))
                 if fit is None:
                     return None
                 levels.append((prober, fit))
             prober, fit = levels[level]
-            found, errors = _followed(prober, fit, latest, some, tolerance * depth_unit / 4, window)
+            found, errors = _followed(prober, fit, latest, some, tolerance * depth_unit / 4)
             moves = np.abs(found - before.pop()) if before else np.zeros(count)
             before.append(found)
             if level:
@@ -205,6 +246,28 @@ class Search:
         return list(map(Pole._make, zip(*columns)))
 
 
+def analytic_between(case: Case, low: float, high: float) -> Case:
+    """A table joined by straight lines has no value at a complex energy, and so no poles."""
+    if not len(leads.kinks(case, low, high)):
+        return case
+    return case.with_materials(lambda material: smoothed(material, low, high))
+
+
+def _places(poles: list[Pole]) -> Array:
+    return np.array([pole.at for pole in poles], complex)
+
+
+def _neighbours(poles: list[Pole], shift: float) -> list[list[Pole]]:
+    """In rising groups that overlap, or would if they moved by `shift`."""
+    groups: list[list[Pole]] = []
+    for pole in sorted(poles, key=lambda pole: pole.at.real):
+        last = groups[-1][-1].at if groups else 0j
+        if pole.at.real - last.real > 4 * shift + 2 * abs(pole.at.imag) + 2 * abs(last.imag):
+            groups.append([])
+        groups[-1].append(pole)
+    return groups
+
+
 def _at_own_peaks(probers: list[Prober], levels: Array, energies: Array) -> list[Array]:
     """S at each energy, on its own level; another level's peak may lie many linewidths away."""
     matrices: dict[int, Array] = {}
@@ -223,33 +286,20 @@ def _sure_depth(window: Window, fit: PoleFit) -> float:
     return float(min(_SURE_DEPTH * shallowest, 1.1 * np.ptp(fit.nodes)))
 
 
-def _close_range(poles: Array, errors: Array) -> Array:
-    """Half the width of a window that is sure to hold each, and little else."""
-    return np.maximum(3 * np.abs(poles.imag), 30 * errors + 1e-9 * poles.real)
-
-
-def _is_sharp(fit: PoleFit, poles: Array, errors: Array) -> Array:
-    return _close_range(poles, errors) < 0.05 * np.ptp(fit.nodes)
-
-
 def _followed(
-    prober: Prober, fit: PoleFit, expected: Array, some: Array, allowed: Array, window: Window
+    prober: Prober, fit: PoleFit, expected: Array, some: Array, allowed: Array
 ) -> tuple[Array, Array]:
     """The `expected` poles on this level, and the fit's errors in them.
 
-    Of `some`, the sharp ones that it places less well than `allowed` are fitted again from nearby.
+    Of `some`, the sharp ones that it places less well than `allowed` get nodes close by.
     """
-    places = best_pairs(-np.abs(expected[:, None] - fit.poles.at))
-    found, errors = np.append(fit.poles.at, np.inf)[places], np.append(fit.errors, 0)[places]
-    halves, sharp = _close_range(found, errors), _is_sharp(fit, found, errors)
-    for index in some[sharp[some]].tolist():
-        energy, half = found[index].real, halves[index]
-        span = max(energy - half, window.walls[0]), min(energy + 1.3 * half, window.walls[1])
-        if errors[index] > allowed[index] and (close := prober.fit(*span)):
-            near = np.flatnonzero(np.abs(found - energy) < half)
-            places = best_pairs(-np.abs(found[near, None] - close.poles.at))
-            near, places = near[places >= 0], places[places >= 0]
-            found[near], errors[near] = close.poles.at[places], close.errors[places]
+    for attempt in range(_MOST_SHARPENINGS + 1):
+        places = best_pairs(-np.abs(expected[:, None] - fit.poles.at))
+        found, errors = np.append(fit.poles.at, np.inf)[places], np.append(fit.errors, 0)[places]
+        vague = some[(fit.is_sharp(found) & (errors > allowed))[some]]
+        if not len(vague) or attempt == _MOST_SHARPENINGS:
+            break
+        fit = prober.sharpened(fit, found[vague], errors[vague])
     return found, errors
 
 

@@ -64,7 +64,7 @@ class Resonances(list[Resonance]):
         if not 1 <= number <= len(self):
             raise WgrseError(
                 f"resonance = {number}: the sweep's range holds {len(self)} with a Q above "
-                f"{self.complete_above_q:.3g}, and they are numbered from 1"
+                f"{self.complete_above_q:.0f}, and they are numbered from 1"
             )
         return self[number - 1]
 
@@ -218,7 +218,7 @@ def _warn_of_shortfalls(found: Resonances, poles: list[Pole], min_q: float | Non
     messages = []
     if found.complete_above_q > 1.1 * (min_q or math.inf) or math.isinf(found.complete_above_q):
         messages.append(
-            f"resonances with a Q below {found.complete_above_q:.3g} may be missing: echoes along "
+            f"resonances with a Q below {found.complete_above_q:.0f} may be missing: echoes along "
             "the device, or the radiation's branch cuts, hide broader ones"
         )
     if any(each.degeneracy >= PATTERNS for each in found):

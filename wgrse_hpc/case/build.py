@@ -1,7 +1,8 @@
 """Turns a checked description into a device: names become sections, ramps become layers."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import cache
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
@@ -38,7 +39,14 @@ Profile = str | list[list[float]]
 class Builder:
     """`data` is the case as plain data; the tables of measured materials are read into it."""
 
-    def __init__(self, spec: schema.CaseSpec, folder: Path, span_ev: tuple[float, float]) -> None:
+    def __init__(
+        self,
+        spec: schema.CaseSpec,
+        folder: Path,
+        span_ev: tuple[float, float],
+        substitute: Callable[[Material], Material] = lambda material: material,
+    ) -> None:
+        self._substitute = cache(substitute)
         self.data = spec.model_dump(by_alias=True, exclude_none=True)
         self.places: dict[Material, str] = {}
         self._library = Library(self.data.get("materials", {}), folder, span_ev)
@@ -107,7 +115,7 @@ class Builder:
         return Beam(name, spec.side, spec.waist_nm, spec.angle_deg, x, z)
 
     def _material(self, entry: dict[str, Any], place: str) -> Material:
-        material = self._library.material(entry, place)
+        material = self._substitute(self._library.material(entry, place))
         self.places.setdefault(material, place)
         return material
 

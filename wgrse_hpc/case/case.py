@@ -4,7 +4,7 @@ import json
 import re
 import tomllib
 import warnings
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from copy import copy
 from importlib.resources import files
@@ -21,7 +21,7 @@ from wgrse_hpc.case.changes import with_changes
 from wgrse_hpc.case.expressions import Scope, Value, Variable, mentions
 from wgrse_hpc.case.origins import pin_origins
 from wgrse_hpc.case.scan import scan_of
-from wgrse_hpc.case.schema import Range
+from wgrse_hpc.case.schema import CaseSpec, Range
 from wgrse_hpc.case.sections import Section
 from wgrse_hpc.case.validation import brief, plain_data, validate, validate_parameters
 from wgrse_hpc.errors import WgrseError, suggestion
@@ -76,10 +76,7 @@ class Case:
     def _expand(self) -> None:
         self._expansion = template.Expansion(self._data, self.parameters)
         with self._naming_parameters():
-            plain = {key: value for key, value in self._expansion.data.items() if key != "optimize"}
-            builder = Builder(
-                validate(plain | {"sweep": {"energy_ev": [1]}}), self._folder, self._span_ev
-            )
+            builder = Builder(_of_device(self._expansion.data), self._folder, self._span_ev)
             self.plain = builder.data
             self._take(builder)
 
@@ -172,6 +169,12 @@ class Case:
         """Without beams and radiated powers, for work that needs only S."""
         return self.updated({"beams": None, "output": None}) if self.radiates else self
 
+    def with_materials(self, substitute: Callable[[Material], Material]) -> "Case":
+        """A copy whose device has other materials. Its data stay those of the original."""
+        case = copy(self)
+        case._take(Builder(_of_device(self.plain), self._folder, self._span_ev, substitute))
+        return case
+
     def section(self, name: str) -> Section:
         if name not in self._drawings:
             raise WgrseError(f"section {name!r} is unknown; {suggestion(name, self._drawings)}")
@@ -208,6 +211,12 @@ class Case:
             )
         if self.polarization == "TM" and np.any(size < 1 / limits.PERMITTIVITY):
             raise WgrseError(f"{self.place_of(material)}: TM light needs eps other than 0")
+
+
+def _of_device(plain: Mapping[str, Any]) -> CaseSpec:
+    """Checked, without the parts that building its device does not need."""
+    kept = {key: value for key, value in plain.items() if key != "optimize"}
+    return validate(kept | {"sweep": {"energy_ev": [1]}})
 
 
 def _changed(data: Mapping[str, Any], changes: Mapping[str, Any], folder: str | Path) -> Case:

@@ -44,7 +44,7 @@ def run(arguments: options.Arguments) -> int:
             output.note("these poles are of the guided-mode-only approximation")
         if any(pole.q < 0 for pole in found):
             output.note("a resonance with a negative Q grows: the device lases")
-        rows, least = [asdict(pole) for pole in found], f"{found.complete_above_q:.3g}"
+        rows, least = [asdict(pole) for pole in found], f"{found.complete_above_q:.0f}"
         if arguments.json:
             print(output.as_json(rows))
         elif rows:
