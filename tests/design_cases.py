@@ -104,3 +104,94 @@ def facet(polarization):
         device={"right": "air"},
         beams={"fibre": {"side": "right", "waist_nm": 1000, "x_nm": "x"}},
     )
+
+
+def with_shapes(polarization, parameters, *shapes):
+    return designed(polarization, parameters, [layer("plain", 500) | {"shapes": list(shapes)}])
+
+
+def circle(x, z, radius, material=None):
+    return {"center_nm": [x, z], "radius_nm": radius, "material": material or {"n": 1.2}}
+
+
+def circle_on_interface(polarization):
+    return with_shapes(polarization, {"r": 60, "x": 150, "z": 200}, circle("x", "z", "r"))
+
+
+def vertex_on_interface(polarization):
+    wedge = {"polygon_nm": [[150, "z"], ["x", 100], [0, 380]], "material": {"n": 1}}
+    return with_shapes(polarization, {"z": 250, "x": 20}, wedge)
+
+
+def circles_that_move_in_touch(polarization):
+    pair = circle(0, "250 - r", "r"), circle(0, "250 + r", "r", {"n": "n"})
+    return with_shapes(polarization, {"r": 70, "n": 2}, *pair)
+
+
+def regions_that_abut(polarization):
+    both = region(0, "x", {"n": 2}) + region("x", 150, {"n": "n"})
+    return designed(polarization, {"x": 70, "n": 2}, [layer("both", 300)], {"both": both})
+
+
+def invisible_shape(polarization):
+    return with_shapes(polarization, {"n": 3.2, "r": 60}, circle(20, 200, "r", {"n": "n"}))
+
+
+def layer_of_no_length(polarization):
+    layers = [layer("groove", 100), layer("plain", "gap"), layer("groove", 150)]
+    return designed(polarization, {"gap": 0}, layers, {"groove": region(50, 150, {"n": 1})})
+
+
+def metal_bar(polarization):
+    bar = region(170, "top", {"eps": ["real", "loss"]})
+    return designed(
+        polarization, {"top": 220, "real": -20, "loss": 2}, [layer("bar", 200)], {"bar": bar}
+    )
+
+
+def ramp(polarization):
+    period = [layer({"from": "a", "to": "b"}, {"from": "first", "to": 150}), layer("plain", 150)]
+    sections = {"a": region(130, 150, {"n": 1}), "b": region("x", 150, {"n": 1})}
+    return designed(
+        polarization, {"x": 90, "first": 100}, [{"repeat": 3, "layers": period}], sections
+    )
+
+
+def two_guides(polarization, ports="modes", gap=250):
+    pair = region("100 + gap", "100 + gap + width", {"n": 3.2})
+    return designed(
+        polarization,
+        {"gap": gap, "width": 200, "length": 200},
+        [layer("plain", "length")],
+        {"pair": pair},
+        waveguide={"thickness_nm": 200, "above": OXIDE},
+        device={"left": "pair", "right": "pair", "ports": ports},
+    )
+
+
+def arms(polarization):
+    return two_guides(polarization, "arms")
+
+
+def far_arms(polarization):
+    return two_guides(polarization, "arms", 4000)
+
+
+def beam_medium(polarization):
+    case = facet(polarization).updated({"sections.air[0].material": {"n": "n - 0.1"}})
+    return case.updated({"parameters": {"n": 1.4, "d": 200, "lead": 100, "x": 0}})
+
+
+def tangent_circle(polarization):
+    return with_shapes(polarization, {"r": 60}, circle(210, 200, "r", {"n": 3.2}))
+
+
+def edge_on_interface(polarization):
+    groove = region(60, "top", {"n": 2})
+    return designed(polarization, {"top": 150}, [layer("groove", 200)], {"groove": groove})
+
+
+def rectangles_that_touch(polarization):
+    first = {"x_nm": [50, 150], "z_nm": [100, "end"], "material": {"n": 1}}
+    second = {"x_nm": [50, 150], "z_nm": [250, 400], "material": {"n": 1}}
+    return with_shapes(polarization, {"end": 250}, first, second)

@@ -3,8 +3,10 @@ import signal
 from pathlib import Path
 
 import design_cases
+import numpy as np
 import pytest
-from commands import refusal, start, wait_until, wgrse
+from commands import refusal, saved, start, wait_until, wgrse
+from devices import layer
 
 from wgrse_hpc import load_case, optimize, solve
 
@@ -67,3 +69,48 @@ def test_start_outside_the_bounds_is_refused():
         "optimize", "example:coupler_design", "-o", "best.toml", "--set", change
     )
     assert not Path("best.toml").exists()
+
+
+def short_mirror(depth=47, groove=264, tooth=233):
+    period = [layer("etch", "groove"), layer("plain", "tooth")]
+    bounds = {"depth": [10, 120], "groove": [50, 400], "tooth": [50, 400]}
+    return design_cases.designed(
+        "TE",
+        {"depth": depth, "groove": groove, "tooth": tooth},
+        [{"repeat": 6, "layers": period}],
+        {"etch": design_cases.region("110 - depth", 110, design_cases.OXIDE)},
+        waveguide={"thickness_nm": 220, "core": {"n": 3.476}, "above": design_cases.OXIDE},
+        optimize={"maximize": "R(1, 1)", "vary": bounds},
+        solver={"tolerance": 1e-5},
+    )
+
+
+def test_search_goes_on_where_the_optimiser_first_stalls():
+    best = optimize(short_mirror())
+    assert best.value == pytest.approx(0.79589, abs=1e-5)
+    assert best.converged
+    assert "local optimum" in best.stopped
+    assert "at a bound: depth" in best.stopped
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_optimising_an_optimum_gains_nothing(seed):
+    best = optimize(
+        short_mirror(*np.random.default_rng(seed).uniform([10, 50, 50], [120, 400, 400]))
+    )
+    assert optimize(best.case).value <= 1.001 * best.value
+
+
+def test_search_that_is_cut_short_says_so():
+    words = "optimize", saved(short_mirror()), "-o", "best.json", "--set", "optimize.iterations=2"
+    assert "at the limit of 2 iterations" in wgrse(*words).stdout
+    assert not json.loads(wgrse(*words, "--json", "--overwrite").stdout)["converged"]
+
+
+def test_search_by_a_variable_that_the_adjoint_cannot_take():
+    aim = {"maximize": "fibre", "vary": {"n": [1.2, 4]}}
+    best = optimize(
+        design_cases.beam_medium("TE").updated({"optimize": aim, "solver.tolerance": 1e-4})
+    )
+    near = (best.case.with_parameters({"n": best.parameters["n"] + step}) for step in (-0.05, 0.05))
+    assert all(solve(case).efficiency()[0] < best.value for case in near)

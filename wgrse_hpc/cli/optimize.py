@@ -76,7 +76,7 @@ def _report(arguments: options.Arguments, keeper: _Keeper, best: Optimum) -> Non
 
         plot(best, picture, overwrite=True)
     if arguments.json:
-        names = ("start", "value", "error", "parameters", "iterations")
+        names = ("start", "value", "error", "parameters", "iterations", "converged", "stopped")
         print(output.as_json({name: getattr(best, name) for name in names}))
         return
     output.print_lines(
@@ -86,6 +86,7 @@ def _report(arguments: options.Arguments, keeper: _Keeper, best: Optimum) -> Non
                 f"{best.objective}: from {best.start:.6g} to {best.value:.6g} in "
                 f"{best.iterations} iterations",
             ),
+            ("Stopped", best.stopped),
             ("Accuracy", f"estimated error {best.error:.0e}, from a fresh solve"),
             *(
                 (name, " ".join(f"{x:.6g}" for x in np.ravel(own)))

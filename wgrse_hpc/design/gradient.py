@@ -1,6 +1,6 @@
 """Gradients of S, of the beams and of an objective, by any variables that describe a device."""
 
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -13,13 +13,19 @@ from wgrse_hpc.basis.mesh import Resolution
 from wgrse_hpc.basis.outline import outline
 from wgrse_hpc.case.case import Case
 from wgrse_hpc.case.expressions import Variable
-from wgrse_hpc.case.template import Place, normal_place, spelt
-from wgrse_hpc.case.validation import plain_data
 from wgrse_hpc.design.adjoint import derivatives
+from wgrse_hpc.design.differences import Differences
 from wgrse_hpc.design.numbers import Numbers
 from wgrse_hpc.design.objective import Objective
-from wgrse_hpc.errors import WgrseError, suggestion
-from wgrse_hpc.jobs.checks import check_case
+from wgrse_hpc.design.variables import (
+    Design,
+    by_parameters,
+    by_vector,
+    designable,
+    gathered,
+    variables_of,
+)
+from wgrse_hpc.errors import WgrseError
 from wgrse_hpc.jobs.common_case import CaseSource, common_case
 from wgrse_hpc.jobs.solve import solve
 from wgrse_hpc.parallel.team import Team
@@ -27,8 +33,6 @@ from wgrse_hpc.parallel.threads import blas_threads
 from wgrse_hpc.results.spectrum import Spectrum
 from wgrse_hpc.timing import phase
 from wgrse_hpc.units import Array, wavenumber
-
-Chain = dict[Place, dict[int, float]]  # the slopes of each number of a case, by the variables
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,68 +59,74 @@ class Slopes(NamedTuple):
     slopes: Array  # [row, port, variable]
 
 
-def variables_of(case: Case, names: Collection[str]) -> list[Variable]:
-    for name in names:
-        if name not in case.parameters:
-            raise WgrseError(f"unknown parameter {name!r}; {suggestion(name, case.parameters)}")
-    own = ((name, case.parameters[name]) for name in names)
-    return [
-        (name, i)
-        for name, value in own
-        for i in (range(len(value)) if isinstance(value, list) else [None])
-    ]
-
-
-def chain_of(case: Case, variables: Sequence[Variable]) -> Chain:
-    index = {variable: number for number, variable in enumerate(variables)}
-    found = {
-        place: {index[v]: s for v, s in own.items() if v in index}
-        for place, own in case.slopes().items()
-    }
-    return {place: own for place, own in found.items() if own}
-
-
-def designable(case: Case) -> Case:
-    if case.scan or case.auto_points or case.solver.guided_only or case.solver.basis != "numerical":
-        raise WgrseError(
-            "gradients need the numerical basis and fixed points: "
-            'no scan, points = "auto" or guided_only'
-        )
-    case = case.updated({"output": None}) if case.radiation else case
-    check_case(case)
-    return case
-
-
 def slopes_over(
-    case: Case,
-    chain: Chain,
-    count: int,
+    design: Design,
     beams: Collection[str],
     resolutions: Sequence[Resolution],
     team: Team,
+    differenced: Collection[int] | None = None,
 ) -> list[Slopes]:
-    """At each of the sweep's frequencies, which the ranks share."""
-    numbers = Numbers(case, chain)
-    low, high = outline(case.device).extent or (0, 0)
+    """At each of the sweep's frequencies, which the ranks share.
 
-    def at(point: int) -> list[Array]:
-        energy, reach = float(case.energy_ev[point]), refinement.reach_of(case)
-        if numbers.moves:
-            rim = 0.5 / wavenumber(energy) / case.device.largest_index(energy)
-            reach = reach._replace(x_nm=(low - rim, high + rim), moving=True)
-        if not sum(leads.mode_counts(case, energy)):
-            return [np.zeros((len(beams), 0)), np.zeros((len(beams), 0, count))]
-        with phase("cascade"):
-            values, changes = derivatives(
-                Model(case, [energy], resolutions[point], "lapack", reach), numbers, energy, beams
-            )
-        slopes = np.zeros((*values.shape, count), complex)
-        for place, own in chain.items():
-            slopes[..., list(own)] += changes[place][..., None] * list(own.values())
-        return [values, slopes]
+    Args:
+        differenced: the variables for which the adjoint is known to fail. If that is not given,
+            they are found, and one at which the result has a kink is refused.
+    """
+    case, numbers = design.case, Numbers(design.case, design.chain)
+    points = range(len(case.energy_ev))
+
+    def by_adjoint(point: int) -> list[Array]:
+        return [*_by_adjoint(design, numbers, beams, case.energy_ev[point], resolutions[point])]
+
+    def by_differences(task: tuple[int, int]) -> list[Array]:
+        differences = Differences.precise(design, beams, float(case.energy_ev[task[0]]))
+        return [differences.slope(task[1], refuse_kinks)]
 
     with blas_threads(1):
-        return [Slopes(*each) for each in team.map(at, range(len(case.energy_ev)), guarded=True)]
+        found = [Slopes(*each) for each in team.map(by_adjoint, points, guarded=True)]
+        refuse_kinks = differenced is None
+        if differenced is None:
+            differenced = team.on_root(lambda: doubted(design, beams, resolutions, found))
+        tasks = [(p, variable) for p in points if found[p].values.size for variable in differenced]
+        for (point, variable), (slope,) in zip(tasks, team.map(by_differences, tasks, True)):
+            found[point].slopes[..., variable] = slope
+    return found
+
+
+def doubted(
+    design: Design, beams: Collection[str], resolutions: Sequence[Resolution], found: list[Slopes]
+) -> list[int]:
+    """The variables for which the adjoint fails. The cause lies in the device, so one frequency
+    tells: that with the most ports."""
+    point = max(range(len(found)), key=lambda p: (found[p].values.size, -abs(p - len(found) // 2)))
+    differences = Differences(
+        design, beams, float(design.case.energy_ev[point]), resolutions[point]
+    )
+    return differences.doubted(found[point].slopes)
+
+
+def _by_adjoint(
+    design: Design,
+    numbers: Numbers,
+    beams: Collection[str],
+    energy_ev: float,
+    resolution: Resolution,
+) -> Slopes:
+    case, count, energy_ev = design.case, len(design.vector), float(energy_ev)
+    if not sum(leads.mode_counts(case, energy_ev)):
+        return Slopes(np.zeros((len(beams), 0)), np.zeros((len(beams), 0, count)))
+    reach = refinement.reach_of(case)
+    if numbers.moves:
+        low, high = outline(case.device).extent or (0, 0)
+        rim = 0.5 / wavenumber(energy_ev) / case.device.largest_index(energy_ev)
+        reach = reach._replace(x_nm=(low - rim, high + rim), moving=True)
+    with phase("cascade"):
+        model = Model(case, [energy_ev], resolution, "lapack", reach)
+        values, changes = derivatives(model, numbers, energy_ev, beams)
+    slopes = np.zeros((*values.shape, count), complex)
+    for place, own in design.chain.items():
+        slopes[..., list(own)] += changes[place][..., None] * list(own.values())
+    return Slopes(values, slopes)
 
 
 def resolutions_of(case: Case, spectrum: Spectrum) -> list[Resolution]:
@@ -150,19 +160,15 @@ def differentiate(
         if by is None or vector.ndim != 1:
             raise WgrseError("with a function for the device, give the vector at which to take it")
         made = device(vector.copy())
-        case, names = common_case(team, made), [str(i) for i in range(len(vector))]
-        chain = _chain_by_differences(device, vector, made, case)
+        case = common_case(team, made)
+        design = by_vector(device, vector, made, case)
     else:
         case = common_case(team, device)
         chosen: Any = case.parameters if by is None else [by] if isinstance(by, str) else by
-        variables = variables_of(case, chosen)
-        names, chain = (
-            [spelt((name,) if i is None else (name, i)) for name, i in variables],
-            chain_of(case, variables),
-        )
-    bare, beams = designable(case), [beam.name for beam in case.beams]
+        design = by_parameters(case, variables_of(case, chosen))
+    names, beams = design.names, [beam.name for beam in case.beams]
     spectrum = solve(case, comm=comm)
-    found = slopes_over(bare, chain, len(names), beams, resolutions_of(bare, spectrum), team)
+    found = slopes_over(design, beams, resolutions_of(design.case, spectrum), team)
     size = 2 * spectrum.modes
     padded = np.full((len(found), size + len(beams), size, len(names)), complex(np.nan, np.nan))
     for point, (_, slopes) in enumerate(found):
@@ -171,53 +177,6 @@ def differentiate(
     return Derivatives(
         spectrum, names, padded[:, :size], {b: padded[:, size + i] for i, b in enumerate(beams)}
     )
-
-
-def _chain_by_differences(
-    device: Callable[[Array], Any], vector: Array, made: Any, case: Case
-) -> Chain:
-    """Differences of the description alone; nothing is solved for them."""
-
-    def data(of: Any) -> Any:
-        of = of.plain if isinstance(of, Case) else Case(of).plain if "parameters" in of else of
-        return {key: value for key, value in of.items() if key != "parameters"}
-
-    middle, chain = data(made), Chain()
-    for index, value in enumerate(vector):
-        step = 1e-6 * (abs(value) + 1e-2)
-        ends = {0.0: middle}
-        for change in (-step, step):
-            try:
-                ends[change] = data(device(vector + change * (np.arange(len(vector)) == index)))
-            except WgrseError:
-                continue
-        low, high = min(ends), max(ends)
-        for place, difference in _differences(ends[low], ends[high], ()):
-            place, microns = normal_place(place, case.plain)
-            parts = [(place, difference.real), ((*place[:-1], 1), difference.imag)]
-            for own, part in parts[: 1 + bool(difference.imag)]:
-                chain.setdefault(own, {})[index] = part / (high - low) * (1000 if microns else 1)
-    return chain
-
-
-def _differences(old: Any, new: Any, place: Place) -> Iterator[tuple[Place, complex]]:
-    try:
-        if old is new or old == new:
-            return
-    except ValueError:  # they hold arrays
-        old, new = plain_data(old), plain_data(new)
-    if isinstance(old, Mapping) and isinstance(new, Mapping) and old.keys() == new.keys():
-        for key in old:
-            yield from _differences(old[key], new[key], (*place, key))
-    elif isinstance(old, list | tuple) and isinstance(new, list | tuple) and len(old) == len(new):
-        for index, (a, b) in enumerate(zip(old, new)):
-            yield from _differences(a, b, (*place, index))
-    elif all(isinstance(each, int | float | complex | np.number) for each in (old, new)):
-        yield from [(place, complex(new - old))] * bool(new != old)
-    else:
-        raise WgrseError(
-            f"{spelt(place)} changes its form with the vector; only numbers may change"
-        )
 
 
 def objective_of(case: Case, objective: Objective, spectrum: Spectrum) -> tuple[float, float]:
@@ -236,31 +195,16 @@ def objective_of(case: Case, objective: Objective, spectrum: Spectrum) -> tuple[
 
 
 def objective_slopes(
-    case: Case,
-    objective: Objective,
-    variables: Sequence[Variable],
-    resolutions: Sequence[Resolution],
-    team: Team,
+    case: Case, objective: Objective, variables: Sequence[Variable], found: Sequence[Slopes]
 ) -> tuple[Array, Array]:
     """The objective at each frequency, [point], and its gradient there, [point, variable]."""
     rows = []
-    found = slopes_over(
-        case, chain_of(case, variables), len(variables), objective.beams, resolutions, team
-    )
     for energy, (values, slopes) in zip(case.energy_ev, found):
         value, weights, own = objective.at(case, values, energy)
         rows.append(
             (value, np.tensordot(weights, slopes, 2).real + [own.get(v, 0.0) for v in variables])
         )
     return np.array([row[0] for row in rows]), np.array([row[1] for row in rows])
-
-
-def gathered(variables: Sequence[Variable], vector: Array) -> dict[str, Any]:
-    """A vector over the variables, in the form of the parameters."""
-    found: dict[str, Any] = {}
-    for (name, index), value in zip(variables, vector.tolist()):
-        found[name] = value if index is None else [*found.get(name, []), value]
-    return found
 
 
 def gradient(case: CaseSource, *, comm: Any = None) -> Gradient:
@@ -271,7 +215,7 @@ def gradient(case: CaseSource, *, comm: Any = None) -> Gradient:
     assert case.optimize
     variables, spectrum = variables_of(case, case.optimize.vary), solve(case, comm=comm)
     value, error = objective_of(case, objective, spectrum)
-    values, slopes = objective_slopes(
-        case, objective, variables, resolutions_of(case, spectrum), team
-    )
+    design = by_parameters(case, variables)
+    found = slopes_over(design, objective.beams, resolutions_of(case, spectrum), team)
+    values, slopes = objective_slopes(case, objective, variables, found)
     return Gradient(value, error, gathered(variables, objective.shares(values) @ slopes))

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import count
 from typing import Any
 
 import numpy as np
@@ -13,11 +14,13 @@ from wgrse_hpc.basis.mesh import Resolution
 from wgrse_hpc.case.case import Case
 from wgrse_hpc.design import gradient
 from wgrse_hpc.design.objective import Objective
+from wgrse_hpc.design.variables import by_parameters, designable, gathered, variables_of
 from wgrse_hpc.errors import WgrseError
 from wgrse_hpc.jobs.common_case import CaseSource, common_case
 from wgrse_hpc.jobs.solve import solve
 from wgrse_hpc.parallel import stop
 from wgrse_hpc.parallel.team import Team
+from wgrse_hpc.parallel.threads import blas_threads
 from wgrse_hpc.results.spectrum import Spectrum
 from wgrse_hpc.units import Array
 
@@ -25,7 +28,11 @@ _SPAN = 10.0  # of each variable between its bounds, so that a first step of 1 i
 _COARSE_DIGITS = 4.0
 _COARSE_ERROR = 3e-4  # relative, that a coarse solve may have
 _LEAST_GAIN = 1e-6  # relative, in one iteration
-_ROUNDS = 3
+_LEAST_RESTART_GAIN = 1e-4  # relative, for which the optimiser is started once more
+_LEAST_SCALE = 1e-6  # of an objective that is driven to zero
+_ROUNDS = 3  # of climbing, each on a finer level than the last
+
+_MISLED = "where its coarse solves no longer agree with a fresh one; optimise the new design again"
 
 Progress = Callable[[int, float, dict[str, Any]], None]  # the iteration, the best value, its design
 
@@ -45,6 +52,8 @@ class Optimum:
     history: list[float]  # the best so far, after each iteration
     before: Spectrum
     after: Spectrum
+    converged: bool = True  # whether it is a local optimum
+    stopped: str = ""  # why, in words
 
 
 def optimize(case: CaseSource, *, comm: Any = None, progress: Progress | None = None) -> Optimum:
@@ -52,7 +61,7 @@ def optimize(case: CaseSource, *, comm: Any = None, progress: Progress | None = 
     improves."""
     team = Team(comm)
     case = common_case(team, case)
-    search, before = _Search(gradient.designable(case), team, progress), solve(case, comm=comm)
+    search, before = _Search(designable(case), team, progress), solve(case, comm=comm)
     start, error = gradient.objective_of(case, search.objective, before)
     best = (start, error, case, before)
     for _ in range(_ROUNDS):
@@ -64,8 +73,11 @@ def optimize(case: CaseSource, *, comm: Any = None, progress: Progress | None = 
         if search.objective.sign * (value - best[0]) > 0:
             best = (value, error, found, after)
         # A design that has grown sensitive may have outrun the coarse solve.
-        if search.is_near(value) or not search.iterations_left or best[2] is not found:
+        if search.is_near(value) or search.iterations_left <= 0 or best[2] is not found:
             break
+    converged, reason = search.converged, search.reason()
+    if converged and not search.is_near(best[0]):
+        converged, reason = False, _MISLED
     value, error, found, after = best
     parameters = {name: found.parameters[name] for name in search.parameters}
     return Optimum(
@@ -79,6 +91,8 @@ def optimize(case: CaseSource, *, comm: Any = None, progress: Progress | None = 
         search.history,
         before,
         after,
+        converged,
+        reason,
     )
 
 
@@ -90,7 +104,7 @@ class _Search:
         self.objective = Objective(case)
         assert case.optimize
         self._most = case.optimize.iterations
-        self._variables = gradient.variables_of(case, case.optimize.vary)
+        self._variables = variables_of(case, case.optimize.vary)
         self._low, self._high = np.array(
             [case.optimize.vary[name] for name, _ in self._variables]
         ).T
@@ -110,7 +124,9 @@ class _Search:
             min(refinement.first_resolution(case).first_digits, _COARSE_DIGITS)
         )
         self._last: tuple[bytes, Array, Array] | None = None
+        self._differenced: list[int] = []  # the variables for which the adjoint fails
         self.history: list[float] = []
+        self.converged = False
 
     @property
     def parameters(self) -> dict[str, Any]:
@@ -131,12 +147,38 @@ class _Search:
             if self.is_near(truth) or self._resolution.level >= 4:
                 break
             self._resolution = self._resolution._replace(level=self._resolution.level + 1)
-        self._scale = max(abs(truth), 1e-6)
         self.history = self.history or [truth]
 
     def climb(self) -> None:
-        if not self.iterations_left:
-            return
+        """An optimiser stalls once its picture of the curvature is wrong, so it is started afresh
+        for as long as that gains something."""
+        self.converged = False
+        for start in count():
+            if self.converged or self.iterations_left <= 0:
+                return
+            if start:  # the design may have come to a place where the adjoint fails
+                self._last = None
+                self._evaluate(self._best_at, first=True)
+            before, self._scale = self._best, max(abs(self._best), _LEAST_SCALE)
+            self._run_optimiser()
+            least = _LEAST_RESTART_GAIN * abs(self._best) + _LEAST_GAIN * _LEAST_SCALE
+            self.converged = bool(self._best - before <= least)
+
+    def reason(self) -> str:
+        """Why it has stopped."""
+        if not self.converged:
+            return (
+                f"at the limit of {self._most} iterations; optimising the new design, or a higher "
+                "optimize.iterations, may gain more"
+            )
+        at_bounds = (self._best_at < 1e-9) | (self._best_at > _SPAN - 1e-9)
+        held = dict.fromkeys(name for (name, _), there in zip(self._variables, at_bounds) if there)
+        bounds = f"; at a bound: {', '.join(held)}" * bool(held)
+        return (
+            f"at a local optimum, where a fresh start gains under {_LEAST_RESTART_GAIN:.2%}{bounds}"
+        )
+
+    def _run_optimiser(self) -> None:
         options = {"maxiter": self.iterations_left, "ftol": _LEAST_GAIN}
         shared: dict[str, Any] = {
             "jac": True,
@@ -176,7 +218,7 @@ class _Search:
 
     def _parameters(self, at: Array) -> dict[str, Any]:
         values = np.clip((self._low + self._unit * at).round(9), self._low, self._high)
-        return gradient.gathered(self._variables, values)
+        return gathered(self._variables, values)
 
     def _negated_mean(self, at: Array) -> tuple[float, Array]:
         values, slopes = self._evaluate(at)
@@ -191,11 +233,7 @@ class _Search:
         if self._last is None or self._last[0] != at.tobytes():
             points = len(self._case.energy_ev)
             try:
-                case = gradient.designable(self._case.with_parameters(self._parameters(at)))
-                found = gradient.objective_slopes(
-                    case, self.objective, self._variables, [self._resolution] * points, self._team
-                )
-                values, slopes = (float(self.objective.sign) * each for each in found)
+                values, slopes = self._solved(at, first)
             except WgrseError:
                 if first:
                     raise
@@ -207,6 +245,20 @@ class _Search:
             self._last = at.tobytes(), values, slopes * self._unit
             self._keep(at, float(values.min() if self.objective.worst else values.mean()))
         return self._last[1] / self._scale, self._last[2] / self._scale
+
+    def _solved(self, at: Array, checked: bool) -> tuple[Array, Array]:
+        design = by_parameters(self._case.with_parameters(self._parameters(at)), self._variables)
+        job = design, self.objective.beams, [self._resolution] * len(self._case.energy_ev)
+        found = gradient.slopes_over(*job, self._team, () if checked else self._differenced)
+        if checked:
+            with blas_threads(1):
+                self._differenced = self._team.on_root(lambda: gradient.doubted(*job, found))
+            if self._differenced:
+                return self._solved(at, False)
+        values, slopes = gradient.objective_slopes(
+            design.case, self.objective, self._variables, found
+        )
+        return self.objective.sign * values, self.objective.sign * slopes
 
     def _keep(self, at: Array, value: float) -> None:
         if value > self._best:
