@@ -17,13 +17,15 @@ from wgrse_hpc.scattering.beam_pairs import beam_to_beam
 from wgrse_hpc.scattering.light import Light
 from wgrse_hpc.units import Array
 
-_TIGHTEST = 1e-5  # that the integrals along the leads reach in a few seconds
+# A beam along the axis is made of waves that graze the claddings, for which they converge slowly.
+_TIGHTEST, _TIGHTEST_ALONG_AXIS = 1e-5, 1e-4
 
 
 def between_beams(spectrum: Spectrum) -> Array:
     """As [finished point, beam out, beam in]."""
     found, worst = [], 0.0
-    tolerance = max(spectrum.case.solver.tolerance, _TIGHTEST)
+    axial = any(len(beam.faces) > 1 for beam in spectrum.case.beams)
+    tolerance = max(spectrum.case.solver.tolerance, _TIGHTEST_ALONG_AXIS if axial else _TIGHTEST)
     for part in spectrum.combinations():
         energies, count = part.energy_ev[part.done], len(part.beams)
         found.append(np.zeros((len(energies), count, count), complex))
@@ -39,15 +41,13 @@ def between_beams(spectrum: Spectrum) -> Array:
 
 def _refined(case: Case, energies: Array, tolerance: float) -> refinement.Answer:
     def evaluate(resolution: Resolution, active: Array) -> refinement.Level | None:
-        model, errors = Model(case, energies[active], resolution, "lapack"), [0.0]
+        model = Model(case, energies[active], resolution, "lapack")
         if resolution.level > 1 and model.past_limits:
             return None
 
         def at(energy: float) -> Array:
             light = Light(model.frame(energy), model.items)
-            values, error = beam_to_beam(light, model.claddings(energy), case.beams, tolerance / 2)
-            errors.append(error)
-            return values
+            return beam_to_beam(light, model.claddings(energy), case.beams, resolution.digits)
 
         values, lost, sampled = chebyshev.interpolated(
             lambda some: np.array([at(energy) for energy in some.tolist()]),
@@ -57,7 +57,7 @@ def _refined(case: Case, energies: Array, tolerance: float) -> refinement.Answer
             tolerance,
         )
         sizes = model.order, model.family.safety_factor, model.seconds
-        return refinement.Level(values, lost + max(errors), sampled, *sizes)
+        return refinement.Level(values, lost, sampled, *sizes)
 
     start = refinement.first_resolution(case, tolerance)
     floor = refinement.round_off(case, energies[-1])

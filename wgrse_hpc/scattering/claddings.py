@@ -49,7 +49,7 @@ class Cladding:
     """Angles are from its normal towards +z, in the medium at the end that they point to."""
 
     def __init__(self, device: Device, polarization: str, energy_ev: float, face: int) -> None:
-        self.face, self.length, self._k0 = face, device.body.length, wavenumber(energy_ev)
+        self.face, self.length, self.k0 = face, device.body.length, wavenumber(energy_ev)
         self.media: Section = cladding_along(device, face)
         self.eps = self.media.eps(energy_ev)
         self._tm = polarization == "TM"
@@ -74,7 +74,7 @@ class Cladding:
         return 0.0 if is_metal(self.eps[end]) else math.sqrt(self.eps[end].real)
 
     def wavenumbers(self, angles: Array) -> Array:
-        return self._k0 * np.where(angles > 0, self.index(-1), self.index(0))
+        return self.k0 * np.where(angles > 0, self.index(-1), self.index(0))
 
     def open_spans(self) -> list[tuple[float, float]]:
         """The angles of radiation. A leaky port's own leakage is counted with the port."""
@@ -110,13 +110,13 @@ class Cladding:
         end = np.where(angles > 0, -1, 0)
         along = self.wavenumbers(angles) * np.sin(angles)
         kx_squared = (self.wavenumbers(angles) * np.cos(angles)) ** 2
-        kx = np.sqrt(kx_squared + 1j * self._k0**2 * self.eps[end].imag)
+        kx = np.sqrt(kx_squared + 1j * self.k0**2 * self.eps[end].imag)
         density = (self.weights[end] * kx).real * np.sqrt(kx_squared) / (2 * np.pi)
         scale = np.sqrt(np.maximum(density, 0))[:, None]
         if len(self.eps) == 1:
             return PlaneWaves(along[:, None], scale, None, np.zeros(2), kx)
         bounds = np.array([self.media.edges[0], *self.media.edges, self.media.edges[-1]])
-        q = np.sqrt(self._k0**2 * (self.eps - self.eps[end, None]) + along[:, None] ** 2)
+        q = np.sqrt(self.k0**2 * (self.eps - self.eps[end, None]) + along[:, None] ** 2)
         q = np.where(q.imag < 0, -q, q)
         left, right = np.zeros((2, *q.shape), complex)
         ahead, widths = angles > 0, np.diff(bounds)

@@ -238,11 +238,23 @@ class FaceWaves(NamedTuple):
     face: int
     rates: Array  # [wave]
     amplitudes: Array
+    origin: int  # the face through which they came in
+    directions: Array  # [wave]: their places among that cladding's
 
     def at(self, starts: Array, offsets: Array) -> Array:
         """At each start plus each offset, as [start, offset]."""
         coarse = np.exp(1j * np.outer(starts, self.rates)) * self.amplitudes
         return coarse @ np.exp(1j * np.outer(self.rates, offsets))
+
+
+def _beam_nodes(
+    light: Light, cladding: Cladding, beam: Beam, reach_nm: float
+) -> tuple[Array, Array]:
+    more = _wavenumber(cladding, beam) * reach_nm / 2
+    spans = [s._replace(rate=1.5 * s.rate + more) for s in beam_spans(light, cladding, beam)]
+    panels = angles.panels(spans, cladding.open_spans(), cladding.critical_angles())
+    directions, weights = angles.nodes_of(panels)
+    return directions.ravel(), weights.ravel()
 
 
 class BeamSource:
@@ -252,18 +264,17 @@ class BeamSource:
     """
 
     def __init__(
-        self, light: Light, claddings: Sequence[Cladding], beam: Beam, reach_nm: float = 0.0
+        self,
+        light: Light,
+        claddings: Sequence[Cladding],
+        beam: Beam,
+        reach_nm: float = 0.0,
+        nodes: Sequence[tuple[Array, Array]] = (),
     ) -> None:
-        """It holds up to `reach_nm` beyond the device's ends."""
-        self._light, nodes = light, []
-        for cladding in claddings:
-            more = _wavenumber(cladding, beam) * reach_nm / 2
-            spans = [
-                s._replace(rate=1.5 * s.rate + more) for s in beam_spans(light, cladding, beam)
-            ]
-            panels = angles.panels(spans, cladding.open_spans(), cladding.critical_angles())
-            directions, weights = angles.nodes_of(panels)
-            nodes.append((directions.ravel(), weights.ravel()))
+        """It holds up to `reach_nm` beyond the device's ends; or is made of the given `nodes`,
+        which are each cladding's angles and their weights."""
+        self._light = light
+        nodes = nodes or [_beam_nodes(light, cladding, beam, reach_nm) for cladding in claddings]
         self._faces = [
             (cladding, cladding.waves(directions), -2j * factors)
             for cladding, (directions, _), factors in zip(
@@ -302,15 +313,18 @@ class BeamSource:
     def scattered(self, modes: Modes | None, start: float, inside: float) -> list[FaceWaves]:
         """Likewise the field that they drive on the faces, less the incoming beam itself."""
         found = []
-        for (face, rates, currents), incoming in self._sheets(start, inside):
+        for sheet, incoming in self._sheets(start, inside):
+            face, rates, currents, *_ = sheet
             if modes is None:
-                found.append(FaceWaves(face, rates, -incoming))
+                found.append(sheet._replace(amplitudes=-incoming))
                 continue
             shares = np.linalg.solve(modes.flux, self._light.on_face(face))
             driven = shares[:, None] * currents / (rates**2 - modes.kappa[:, None] ** 2)
             for seen in (0, -1):
                 field = self._light.on_face(seen) @ modes.field @ driven
-                found.append(FaceWaves(seen, rates, field - incoming * (seen == face)))
+                found.append(
+                    sheet._replace(face=seen, amplitudes=field - incoming * (seen == face))
+                )
         return found
 
     def _sheets(self, start: float, inside: float) -> Iterator[tuple[FaceWaves, Array]]:
@@ -321,7 +335,8 @@ class BeamSource:
                 if wave is not None and (some := np.flatnonzero(factors * wave[:, 0])).size:
                     currents = factors[some] * wave[some, 0]
                     field = 0.5j * currents / (cladding.weights[run] * waves.kx[some])
-                    yield FaceWaves(cladding.face, way * waves.q[some, run], currents), field
+                    face, rates = cladding.face, way * waves.q[some, run]
+                    yield FaceWaves(face, rates, currents, face, some), field
 
     def _parts(self, modes: Modes, z: Array, inside: float) -> Iterator[tuple[Array, Array, Array]]:
         for cladding, waves, factors in self._faces:
