@@ -3,6 +3,8 @@ import json
 import numpy as np
 import pytest
 from commands import ROOT, wgrse
+from devices import layer
+from leads import guide_at, straight, with_sections
 
 from wgrse_hpc import bloch_bands, load_case
 
@@ -63,3 +65,16 @@ def test_port_that_the_holes_cut_off_is_no_mode_and_spoils_no_other(tolerance):
 def test_apodized_repeat_is_named_as_such():
     with pytest.warns(UserWarning, match="first one's bands"):
         bloch_bands(load_case("example:apodized", {"solver.tolerance": 1e-3}).at_energies([0.8]))
+
+
+def test_two_equal_guides_have_the_group_index_of_each():
+    (bands,) = bloch_bands(straight([guide_at(1520)], length=200))
+    assert [mode.group_index for mode in bands.modes] == pytest.approx([3.5768] * 2, abs=2e-4)
+
+
+def test_forward_mode_of_a_guide_with_gain_grows():
+    gain = {"gain": [guide_at(0, material={"n": 3.476, "k": -1e-3})]}
+    with pytest.warns(UserWarning, match="amplifies"):
+        (mode,) = bloch_bands(with_sections(gain, [layer("gain", 200)]))[0].modes
+    assert (mode.n_eff, mode.group_index) == pytest.approx((2.847782, 3.5768), abs=1e-4)
+    assert mode.n_eff_imag == pytest.approx(-0.000989, abs=1e-6)

@@ -32,7 +32,12 @@ def test_facet_of_a_faint_guide_reflects_as_fresnel_says(polarization, waist):
     case = Case(
         {
             "polarization": polarization,
-            "waveguide": {"thickness_nm": 50, "core": {"n": n + 1e-5}, "below": {"n": n}, "above": {"n": n}},
+            "waveguide": {
+                "thickness_nm": 50,
+                "core": {"n": n + 1e-5},
+                "below": {"n": n},
+                "above": {"n": n},
+            },
             "sections": {"air": [{"x_nm": ENDLESS, "material": {"n": 1}}]},
             "device": {"right": "air", "layers": []},
             "beams": {"fibre": {"side": "right", "waist_nm": waist, "x_nm": 100}},
@@ -63,10 +68,19 @@ def test_plain_guide_reflects_and_passes_beams_as_a_film(polarization):
         }
     )
     across = np.sqrt(n**2 - np.sin(t) ** 2)
-    inside, delay = across / (n**2 if polarization == "TM" else 1), np.exp(1j * K0 * across * thickness)
+    inside, delay = (
+        across / (n**2 if polarization == "TM" else 1),
+        np.exp(1j * K0 * across * thickness),
+    )
     r = (np.cos(t) - inside) / (np.cos(t) + inside)
-    reflected, passed = (top / (1 - (r * delay) ** 2) for top in (r * (1 - delay**2), (1 - r**2) * delay))
-    forward, backward, found = gaussian(t, K0, waist, 20), gaussian(t, K0, waist, -20), entries(case)
+    reflected, passed = (
+        top / (1 - (r * delay) ** 2) for top in (r * (1 - delay**2), (1 - r**2) * delay)
+    )
+    forward, backward, found = (
+        gaussian(t, K0, waist, 20),
+        gaussian(t, K0, waist, -20),
+        entries(case),
+    )
     assert found["a", "b"] == pytest.approx(integral(forward**2 * reflected, t), abs=1e-5)
     assert found["a", "a"] == pytest.approx(integral(forward * backward * reflected, t), abs=1e-5)
     assert found["a", "c"] == pytest.approx(integral(forward**2 * passed, t), abs=1e-5)
@@ -75,7 +89,12 @@ def test_plain_guide_reflects_and_passes_beams_as_a_film(polarization):
 def test_facet_with_a_well_matched_beam_is_exported_passive():
     case = Case(
         {
-            "waveguide": {"thickness_nm": 150, "core": {"n": 3.5}, "below": {"n": 3.17}, "above": {"n": 3.17}},
+            "waveguide": {
+                "thickness_nm": 150,
+                "core": {"n": 3.5},
+                "below": {"n": 3.17},
+                "above": {"n": 3.17},
+            },
             "sections": {"air": [{"x_nm": ENDLESS, "material": {"n": 1}}]},
             "device": {"right": "air", "layers": []},
             "beams": {"fibre": {"side": "right", "waist_nm": 500}},

@@ -125,7 +125,8 @@ class Points(NamedTuple):
         length = np.abs(ends - starts) + 1e-12
         distances = sum(np.hypot(np.abs(self.at - end), self.depth) for end in (starts, ends))
         rate = 2 * np.arccosh(np.maximum(distances / length, 1))
-        size = np.minimum(k * (distances + length) / 2, 3)
+        # Beyond a wavelength or so, size adds nothing. The weak corners of TE feel it longest.
+        size = np.minimum(k * (distances + length) / 2, np.where(self.power > 3, 7, 3))
         excess = np.log(self.strength * 10**digits) + self.power * np.log(size)
         excess += _APART * np.minimum(rate, 1) * (self.power > 0)
         gain = rate[..., None] * _DEGREES + 1.5 * self.power[:, None] * np.log(_DEGREES)

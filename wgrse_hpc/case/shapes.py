@@ -30,8 +30,7 @@ def rectangle(x: Sequence[float], z: Sequence[float], medium: Medium) -> Shape:
 
 
 def ellipse(centre: Sequence[float], radii: Sequence[float], medium: Medium) -> Shape:
-    # Its tips must be exactly where its slices end, or its slope would be taken beyond them.
-    (x, z), (across, along) = ([round(n, DECIMALS) for n in pair] for pair in (centre, radii))
+    (x, z), (across, along) = centre, radii
     arcs = [Curve("arc", x, z, sign * across, along) for sign in (-1, 1) if across and along]
     return Shape([Side(z - along, z + along, arc) for arc in arcs], medium)
 

@@ -30,6 +30,8 @@ def slices_of(shapes: Sequence[Shape], length: float) -> list[Slice]:
         for start, end, curve in shape.sides
         if min(end, length) - max(start, 0) > _THINNEST_NM
     ]
+    if any(curve.kind == "arc" for _, _, curve, _ in strokes):
+        strokes = _with_exact_tips(strokes, round(length, DECIMALS))
     found: list[Slice] = []
     work = 0
     for start, end, active in _clusters(strokes):
@@ -58,6 +60,32 @@ _TOO_INTRICATE = (
 )
 
 
+def _with_exact_tips(strokes: list[Stroke], length: float) -> list[Stroke]:
+    """Ends that differ only by rounding become one, and each arc is made to end just there.
+
+    In a slice that reached ever so little past a tip, the arc would have no slope.
+    """
+    ends = sorted({z for stroke in strokes for z in stroke[:2]})
+    common = {0.0: 0.0}
+    for before, z in pairwise(ends):
+        common[z] = common[before] if z - before < _THINNEST_NM else z
+    common = {z: length if own == common[length] else own for z, own in common.items()}
+    exact = []
+    for start, end, curve, number in strokes:
+        if curve.kind == "arc":
+            tips = curve.z - curve.scale, curve.z + curve.scale
+            first, last = (
+                common[z] if abs(tip - z) < _THINNEST_NM else round(tip, DECIMALS)
+                for tip, z in zip(tips, (start, end))
+            )
+            curve = curve._replace(
+                z=(first + last) / 2, scale=round((last - first) / 2, DECIMALS + 1)
+            )
+        if common[start] < common[end]:
+            exact.append((common[start], common[end], curve, number))
+    return exact
+
+
 def _local(z: float, origin: float) -> float:
     return round(z - origin, DECIMALS)
 
@@ -65,7 +93,8 @@ def _local(z: float, origin: float) -> float:
 def _shifted(curve: Curve, origin: float) -> Curve:
     if curve.kind == "line" and curve.size:
         return curve._replace(z=_local(curve.z, origin), size=float(f"{curve.size:.13g}"))
-    return curve._replace(z=_local(curve.z, origin)) if curve.size else curve
+    # An arc's middle may lie half-way between two places of the grid.
+    return curve._replace(z=round(curve.z - origin, DECIMALS + 1)) if curve.size else curve
 
 
 def _clusters(strokes: Sequence[Stroke]) -> Iterator[tuple[float, float, list[Stroke]]]:
