@@ -14,6 +14,7 @@ USUAL = {
     "ngsolve": shapes.against_ngsolve,
     "tapers": shapes.tapers,
     "pixels": shapes.pixels,
+    "resonances": shapes.resonances,
     "gradients": design.gradients,
     "optimize": design.optimised,
     "ranks": ranks.speed_ups,

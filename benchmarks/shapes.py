@@ -6,7 +6,7 @@ from functools import cache, partial
 
 import numpy as np
 
-from benchmarks.measure import REFERENCES, Finding, best_seconds, python, run
+from benchmarks.measure import REFERENCES, Finding, ask, best_seconds, python, run
 from wgrse_hpc import Case, load_case, solve
 
 
@@ -67,6 +67,25 @@ def tapers() -> Iterator[Finding]:
             run(case, tries=2).seconds,
             at_most=target,
         )
+
+
+def resonances() -> Iterator[Finding]:
+    core, oxide = {"n": 2.85}, {"n": 1.444}
+    circles = [
+        {"center_nm": [1750, 1500], "radius_nm": radius, "material": material}
+        for radius, material in ((1500, core), (1200, oxide))
+    ]
+    ring = Case(
+        {
+            "waveguide": {"thickness_nm": 300, "core": core, "below": oxide, "above": oxide},
+            "device": {"layers": [{"section": "plain", "length_nm": 3000, "shapes": circles}]},
+            "sweep": {"wavelength_nm": [1450, 1650]},
+        }
+    )
+    holey = load_case(REFERENCES / "shapes/holey_cavity_tm.toml")
+    for name, case, target in (("Holey cavity", holey, 10), ("Ring beside a bus", ring, 20)):
+        seconds = best_seconds(partial(ask, "resonances", case), tries=2)
+        yield Finding(f"{name}: seconds for all its resonances", seconds, at_most=target)
 
 
 def pixels() -> Iterator[Finding]:

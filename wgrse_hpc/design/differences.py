@@ -11,7 +11,8 @@ import numpy as np
 from wgrse_hpc.accuracy import refinement
 from wgrse_hpc.accuracy.model import Model
 from wgrse_hpc.basis.mesh import Resolution
-from wgrse_hpc.case.template import Place
+from wgrse_hpc.case.case import Case
+from wgrse_hpc.case.template import Place, at
 from wgrse_hpc.design.variables import Design
 from wgrse_hpc.errors import WgrseError
 from wgrse_hpc.units import HC_EV_NM, Array
@@ -33,8 +34,14 @@ class Differences:
     """At one energy. Arrays are [row, port]: S, and under it the rows of the `beams`."""
 
     def __init__(
-        self, design: Design, beams: Collection[str], energy_ev: float, resolution: Resolution
+        self,
+        design: Design,
+        beams: Collection[str],
+        energy_ev: float,
+        resolution: Resolution,
+        middle: Array | None = None,
     ) -> None:
+        """`middle` is the result for the design itself, if that is known."""
         self._design, self._beams, self._energy = design, beams, energy_ev
         self._resolution, self._noise = resolution, _NOISE * 10**-resolution.digits
         rates = np.zeros(len(design.vector))
@@ -42,7 +49,7 @@ class Differences:
             for index, slope in own.items():
                 rates[index] = max(rates[index], abs(slope) / _step_of(place, energy_ev))
         self._steps = np.divide(1, rates, out=0 * rates, where=rates > 0)
-        self._middle = self._solved(design.vector, None)
+        self._middle = self._solved(design.vector, None) if middle is None else middle
 
     @classmethod
     def precise(cls, design: Design, beams: Collection[str], energy_ev: float) -> "Differences":
@@ -56,7 +63,9 @@ class Differences:
         Those of like effect are checked at once, along a random direction, so that none drowns
         another. A group that fails is halved.
         """
-        moving = np.flatnonzero(self._steps)
+        case, chain = self._design.case, self._design.chain
+        unsure = {i for place, own in chain.items() if not _is_sure(case, place) for i in own}
+        moving = np.array([index for index in sorted(unsure) if self._steps[index]], int)
         effects = np.nan_to_num(np.abs(slopes).max(axis=(0, 1), initial=0) * self._steps)[moving]
         shares = np.maximum(effects / max(effects.max(initial=0), self._noise), _SLIGHT_EFFECT)
         ranks = np.floor(-np.log(shares) / np.log(_LIKE_EFFECTS))
@@ -147,6 +156,13 @@ class Differences:
         if shape not in (None, values.shape):
             raise WgrseError("a mode is cut off")
         return values
+
+
+def _is_sure(case: Case, place: Place) -> bool:
+    """Whether the adjoint has a closed form by this number: a beam's, or a plain layer's length."""
+    if place[-1] != "length_nm" or case.device.cells:
+        return place[0] == "beams"
+    return "shapes" not in at(case.plain, place[:-1]) and at(case.plain, place) > 0
 
 
 def _step_of(place: Place, energy_ev: float) -> float:

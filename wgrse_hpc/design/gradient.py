@@ -34,6 +34,8 @@ from wgrse_hpc.results.spectrum import Spectrum
 from wgrse_hpc.timing import phase
 from wgrse_hpc.units import Array, wavenumber
 
+_CHECK_DIGITS = 6  # that suffice to check a gradient
+
 
 @dataclass(frozen=True, eq=False)
 class Derivatives:
@@ -99,10 +101,13 @@ def doubted(
     """The variables for which the adjoint fails. The cause lies in the device, so one frequency
     tells: that with the most ports."""
     point = max(range(len(found)), key=lambda p: (found[p].values.size, -abs(p - len(found) // 2)))
-    differences = Differences(
-        design, beams, float(design.case.energy_ev[point]), resolutions[point]
-    )
-    return differences.doubted(found[point].slopes)
+    energy, resolution = float(design.case.energy_ev[point]), resolutions[point]
+    while (
+        resolution.level and resolution._replace(level=resolution.level - 1).digits > _CHECK_DIGITS
+    ):
+        resolution = resolution._replace(level=resolution.level - 1)
+    values, slopes = found[point]
+    return Differences(design, beams, energy, resolution, values).doubted(slopes)
 
 
 def _by_adjoint(
