@@ -100,6 +100,12 @@ def test_best_level_is_returned_with_an_estimate_that_covers_it(values, best):
     assert best <= answer.error[0] < 0.01
 
 
+def test_wedge_whose_side_lies_on_the_cores_face():
+    half = 94.0181234564
+    wedge = {"polygon_nm": [[half, 94], [0, 247], [half, 494]], "material": {"n": 2}}
+    assert solve(shaped("TE", 2 * half, 3.4, 494, [wedge], 1e-8)).error[0] <= 1e-8
+
+
 def test_gain_out_of_a_passive_device_counts_as_error():
     case = ring(1000)
     s = np.array([[[0.1, 1], [1, 0.1]]])

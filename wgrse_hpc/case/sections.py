@@ -9,7 +9,7 @@ import numpy as np
 from wgrse_hpc.materials.models import Material, Mixture
 from wgrse_hpc.units import Array
 
-_EDGE_DECIMALS = 9  # keeps edges that differ only by round-off from leaving slivers
+EDGE_DECIMALS = 9  # keeps edges that differ only by round-off from leaving slivers
 
 
 class Section(NamedTuple):
@@ -43,7 +43,7 @@ class Drawing(NamedTuple):
 
     def section(self) -> Section:
         regions = [
-            Region(round(low, _EDGE_DECIMALS), round(high, _EDGE_DECIMALS), material)
+            Region(round(low, EDGE_DECIMALS), round(high, EDGE_DECIMALS), material)
             for low, high, material in self.regions
         ]
         cuts = sorted({edge for region in regions for edge in region[:2]} - {-math.inf, math.inf})
@@ -53,7 +53,7 @@ class Drawing(NamedTuple):
             fill[first:last] = [material] * (last - first)
         changes = [i for i in range(len(cuts)) if fill[i] != fill[i + 1]]
         edges = tuple(cuts[i] for i in changes)
-        outer = {round(edge, _EDGE_DECIMALS) for edge in self.stack_edges}
+        outer = {round(edge, EDGE_DECIMALS) for edge in self.stack_edges}
         outer |= {*edges[: fill[0] != self.below], *edges[::-1][: fill[-1] != self.above]}
         materials = (fill[0], *(fill[i + 1] for i in changes))
         return Section(

@@ -8,10 +8,12 @@ import numpy as np
 
 from wgrse_hpc.case.cells import Curve, Fade, Medium, level
 from wgrse_hpc.case.geometry import Graded
-from wgrse_hpc.case.sections import Section
+from wgrse_hpc.case.sections import EDGE_DECIMALS, Section
 from wgrse_hpc.units import Array
 
-DECIMALS = 8  # of a nanometre, to which shapes are placed
+DECIMALS = (
+    8  # of a nanometre, to which shapes are placed along z; across it, they are placed as edges are
+)
 
 
 class Side(NamedTuple):
@@ -26,7 +28,7 @@ class Shape(NamedTuple):
 
 
 def rectangle(x: Sequence[float], z: Sequence[float], medium: Medium) -> Shape:
-    return Shape([Side(z[0], z[1], level(round(edge, 9))) for edge in x], medium)
+    return Shape([Side(z[0], z[1], level(round(edge, EDGE_DECIMALS))) for edge in x], medium)
 
 
 def ellipse(centre: Sequence[float], radii: Sequence[float], medium: Medium) -> Shape:
@@ -36,7 +38,7 @@ def ellipse(centre: Sequence[float], radii: Sequence[float], medium: Medium) -> 
 
 
 def polygon(points: Sequence[Sequence[float]], medium: Medium) -> Shape:
-    corners = [(round(z, DECIMALS), round(x, DECIMALS)) for x, z in points]
+    corners = [(round(z, DECIMALS), round(x, EDGE_DECIMALS)) for x, z in points]
     sides = []
     for pair in zip(corners, corners[1:] + corners[:1]):
         (start, low), (end, high) = sorted(pair)
@@ -56,7 +58,7 @@ def background(section: Section, length: float) -> list[Shape]:
 def graded(layer: Graded) -> list[Shape]:
     def curve(start: float, end: float) -> Curve:
         if start == end or abs(start - end) < 1e-9:
-            return level(round(start, 9))
+            return level(round(start, EDGE_DECIMALS))
         if layer.profile == "linear":
             return Curve("line", start, 0.0, (end - start) / layer.length)
         quarters = 1 if layer.profile == "smooth" else 2
