@@ -14,9 +14,9 @@ from typing import Any
 import numpy as np
 
 from wgrse_hpc import Case, load_case
-from wgrse_hpc.basis.multilayer import outward_rate
-from wgrse_hpc.basis.ports import ports_of
-from wgrse_hpc.case.sections import Section
+from wgrse_hpc.device.sections import Section
+from wgrse_hpc.guides.planar.ports.multilayer import outward_rate
+from wgrse_hpc.guides.planar.ports.port_set import ports_of
 from wgrse_hpc.units import wavenumber
 
 _TURN = cmath.exp(0.25j * cmath.pi)

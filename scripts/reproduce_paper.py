@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from wgrse_hpc import Case, Spectrum, compute_field, find_resonances, load_case, plot, solve
-from wgrse_hpc.basis.cut import cut_weight
+from wgrse_hpc.guides.planar.analytic.cut import cut_weight
 from wgrse_hpc.materials.pages import Page
 from wgrse_hpc.units import wavenumber
 

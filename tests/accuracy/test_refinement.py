@@ -6,9 +6,9 @@ import pytest
 from devices import guided, layer
 
 from wgrse_hpc import Case, solve
-from wgrse_hpc.accuracy.passivity import excess_gain
-from wgrse_hpc.accuracy.refinement import Level, refine
-from wgrse_hpc.basis.mesh import Resolution
+from wgrse_hpc.guides.planar.mesh import Resolution
+from wgrse_hpc.solver.passivity import excess_gain
+from wgrse_hpc.solver.refinement import Level, refine
 
 OXIDE = {"n": 1.444}
 

@@ -5,8 +5,8 @@ import pytest
 from devices import guided, reference
 
 from wgrse_hpc import WgrseError, guided_modes, solve
-from wgrse_hpc.basis.analytic import AnalyticBasis
-from wgrse_hpc.basis.cut import cut_weight
+from wgrse_hpc.guides.planar.analytic.basis import AnalyticBasis
+from wgrse_hpc.guides.planar.analytic.cut import cut_weight
 from wgrse_hpc.units import wavenumber
 
 

@@ -20,9 +20,9 @@ from leads import (
 )
 
 from wgrse_hpc import AccuracyWarning, Case, WgrseError, compute_field, guided_modes, solve
-from wgrse_hpc.basis import lead_modes, roots
-from wgrse_hpc.basis.ports import Ports
-from wgrse_hpc.scattering.frame import Frame
+from wgrse_hpc.guides.planar.ports import lead_modes, roots
+from wgrse_hpc.guides.planar.ports.port_set import Ports
+from wgrse_hpc.scattering.expansion import Frame
 
 K0 = 2 * np.pi / 1550
 

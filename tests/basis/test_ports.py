@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from wgrse_hpc import Case, guided_modes, load_case, solve
-from wgrse_hpc.basis.ports import Ports
+from wgrse_hpc.guides.planar.ports.port_set import Ports
 
 
 def guide(thickness, core, below, above, polarization="TE", wavelengths=(1550,)):

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from wgrse_hpc import Case, WgrseError, limits, load_spectrum, solve
-from wgrse_hpc.case.geometry import section_at
+from wgrse_hpc.device.geometry import section_at
 from wgrse_hpc.results import hdf5
 
 AIR = {"n": 1}

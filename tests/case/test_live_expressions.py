@@ -7,7 +7,7 @@ import pytest
 
 from wgrse_hpc import Case, WgrseError
 from wgrse_hpc.case import template
-from wgrse_hpc.case.validation import plain_data
+from wgrse_hpc.case.tables.validation import plain_data
 
 GLASS = {"n": 1.5}
 RAMP = [[0, 0], [0.5, 0.25], [1, 1]]

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from matplotlib.path import Path as Polygon
 
 from wgrse_hpc import Case, WgrseError, guided_modes, load_case, load_spectrum, solve
-from wgrse_hpc.case.geometry import leaves, section_at
+from wgrse_hpc.device.geometry import leaves, section_at
 
 AIR, CORE = {"n": 1}, {"n": 3}
 

@@ -11,13 +11,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from wgrse_hpc import Case, load_spectrum, solve
-from wgrse_hpc.accuracy.model import Model
-from wgrse_hpc.accuracy.refinement import first_resolution
 from wgrse_hpc.interpolation import reduced_segments
 from wgrse_hpc.interpolation.periods import periods_of
 from wgrse_hpc.interpolation.segments import open_sides
-from wgrse_hpc.interpolation.task import planned
+from wgrse_hpc.model.model import Model
 from wgrse_hpc.scattering.tree import with_leads
+from wgrse_hpc.solver.refinement import first_resolution
+from wgrse_hpc.solver.task import planned
 
 OXIDE, CORE = {"n": 1.444}, {"n": 2.85}
 BUMP = {"from": "none", "to": "cut", "profile": "bump"}

@@ -6,7 +6,7 @@ import numpy as np
 from hypothesis import example, given
 from hypothesis import strategies as st
 
-from wgrse_hpc.case.geometry import Chain, Repeat, Uniform
+from wgrse_hpc.device.geometry import Chain, Repeat, Uniform
 from wgrse_hpc.interpolation import chebyshev, reduction, repeats, stretches
 from wgrse_hpc.parallel.team import ALONE
 from wgrse_hpc.scattering.blocks import Block, star

@@ -173,7 +173,7 @@ def test_signal_to_one_rank_stops_all(hosts, python, program, rank):
 
 def test_error_names_the_host(hosts):
     failing = "lambda *a, f=eigen._dense: 1 / 0 if os.uname().nodename == 'hostb' else f(*a)"
-    script = f"import os; from wgrse_hpc.scattering import eigen; eigen._dense = {failing}; {MAIN}"
+    script = f"import os; from wgrse_hpc.modal import eigen; eigen._dense = {failing}; {MAIN}"
     reply = on_two_hosts(hosts, 2, "-c", script, "run", saved(hole(9)), "-o", "out.h5", code=1)
     assert "error on hostb, rank 1" in reply.stderr
 

@@ -3,7 +3,7 @@ import scipy.linalg
 from hypothesis import given
 from hypothesis import strategies as st
 
-from wgrse_hpc.scattering.continuation import Continuation, newton
+from wgrse_hpc.modal.continuation import Continuation, newton
 
 
 def family(seed, order=30):

@@ -5,10 +5,11 @@ import pytest
 from devices import guided, layer, reference, slab_case
 
 from wgrse_hpc import load_case, solve
-from wgrse_hpc.accuracy.model import Model
-from wgrse_hpc.basis.mesh import Resolution
-from wgrse_hpc.case.geometry import PROFILES
-from wgrse_hpc.scattering import graded, tree
+from wgrse_hpc.device.geometry import PROFILES
+from wgrse_hpc.guides.planar.analytic import graded
+from wgrse_hpc.guides.planar.mesh import Resolution
+from wgrse_hpc.model.model import Model
+from wgrse_hpc.scattering import tree
 
 PAPERS = {"basis": "analytic", "size": 30}  # the one basis that takes Magnus steps
 FADING = {"a": (-90, 40, 2.4), "b": (-90, 40, 1.0)}

@@ -9,22 +9,23 @@ import numpy as np
 import scipy.linalg
 import scipy.optimize
 
-from wgrse_hpc.accuracy import leads, refinement
-from wgrse_hpc.accuracy.model import Model
-from wgrse_hpc.basis.grouping import clusters, nearest_partners
-from wgrse_hpc.basis.mesh import Resolution
-from wgrse_hpc.basis.ports import ports_of
 from wgrse_hpc.case.case import Case
-from wgrse_hpc.case.geometry import Repeat, section_at
 from wgrse_hpc.case.template import varies_along
+from wgrse_hpc.device.geometry import Repeat, section_at
 from wgrse_hpc.errors import AccuracyWarning, WgrseError
-from wgrse_hpc.jobs.checks import check_case
+from wgrse_hpc.guides.planar.checks import check_case
+from wgrse_hpc.guides.planar.mesh import Resolution
+from wgrse_hpc.guides.planar.ports.port_set import ports_of
 from wgrse_hpc.jobs.common_case import CaseSource, common_case
 from wgrse_hpc.jobs.slips import warn_of_slips
+from wgrse_hpc.modal.grouping import clusters, nearest_partners
+from wgrse_hpc.model import leads
+from wgrse_hpc.model.model import Model
 from wgrse_hpc.parallel.team import Team
 from wgrse_hpc.parallel.threads import blas_threads
 from wgrse_hpc.scattering.blocks import as_block
 from wgrse_hpc.scattering.cascade import LayerCascade
+from wgrse_hpc.solver import refinement
 from wgrse_hpc.units import HC_EV_NM, Array, wavenumber
 
 _PERIODS = 64  # that the basis is made for

@@ -4,17 +4,17 @@ import warnings
 
 import numpy as np
 
-from wgrse_hpc.accuracy import refinement
-from wgrse_hpc.accuracy.model import Model
-from wgrse_hpc.basis.mesh import Resolution
 from wgrse_hpc.case.case import Case
 from wgrse_hpc.errors import AccuracyWarning
-from wgrse_hpc.interpolation import chebyshev, intervals
-from wgrse_hpc.interpolation.task import panel_count
+from wgrse_hpc.guides.planar.mesh import Resolution
+from wgrse_hpc.guides.planar.radiation.beam_pairs import beam_to_beam
+from wgrse_hpc.interpolation import chebyshev
+from wgrse_hpc.model.model import Model
 from wgrse_hpc.parallel.threads import blas_threads
 from wgrse_hpc.results.spectrum import Spectrum
-from wgrse_hpc.scattering.beam_pairs import beam_to_beam
-from wgrse_hpc.scattering.light import Light
+from wgrse_hpc.scattering.field_solution import Light
+from wgrse_hpc.solver import intervals, refinement
+from wgrse_hpc.solver.task import panel_count
 from wgrse_hpc.units import Array
 
 # A beam along the axis is made of waves that graze the claddings, for which they converge slowly.

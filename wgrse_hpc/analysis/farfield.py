@@ -6,16 +6,16 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from wgrse_hpc.accuracy.model import Model
-from wgrse_hpc.accuracy.refinement import reach_of
-from wgrse_hpc.analysis.absorption import absorbed, absorbs_without_end
 from wgrse_hpc.analysis.illumination import converged, incoming, lit_case
 from wgrse_hpc.case.case import Case
 from wgrse_hpc.errors import AccuracyWarning
-from wgrse_hpc.jobs.checks import check_far_field
+from wgrse_hpc.guides.planar.checks import check_far_field
+from wgrse_hpc.guides.planar.radiation import patterns as radiation
+from wgrse_hpc.guides.planar.radiation.absorption import absorbed, absorbs_without_end
+from wgrse_hpc.model.model import Model
 from wgrse_hpc.results.coupling import lobe_width
-from wgrse_hpc.scattering import radiation
-from wgrse_hpc.scattering.light import Light
+from wgrse_hpc.scattering.field_solution import Light
+from wgrse_hpc.solver.refinement import reach_of
 from wgrse_hpc.units import HC_EV_NM, Array
 
 _REACH_WAVELENGTHS = 1e6  # the absorber must hold for waves that leave almost along the leads

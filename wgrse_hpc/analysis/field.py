@@ -7,19 +7,19 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from wgrse_hpc import limits
-from wgrse_hpc.accuracy.model import Model
-from wgrse_hpc.accuracy.refinement import reach_of
 from wgrse_hpc.analysis.illumination import converged, incoming, lit_case
 from wgrse_hpc.analysis.pole_search import analytic_between, close_window
 from wgrse_hpc.analysis.resonance_field import ResonanceField
 from wgrse_hpc.analysis.resonances import Resonance, find_resonances
-from wgrse_hpc.basis.numerical import Reach
-from wgrse_hpc.basis.outline import outline
-from wgrse_hpc.case.beams import Beam
 from wgrse_hpc.case.case import Case
+from wgrse_hpc.device.beams import Beam
+from wgrse_hpc.device.outline import outline
 from wgrse_hpc.errors import AccuracyWarning, WgrseError, suggestion
-from wgrse_hpc.scattering.light import CellStretch, Light, Stretch
-from wgrse_hpc.scattering.radiation import BeamSource
+from wgrse_hpc.guides.planar.numerical import Reach
+from wgrse_hpc.guides.planar.radiation.patterns import BeamSource
+from wgrse_hpc.model.model import Model
+from wgrse_hpc.scattering.field_solution import CellStretch, Light, Stretch
+from wgrse_hpc.solver.refinement import reach_of
 from wgrse_hpc.units import HC_EV_NM, Array
 
 _COLUMNS_AT_ONCE = 4096

@@ -5,18 +5,19 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from wgrse_hpc import limits
-from wgrse_hpc.accuracy import leads, refinement
-from wgrse_hpc.accuracy.model import Model
-from wgrse_hpc.basis.mesh import Resolution
-from wgrse_hpc.basis.numerical import Reach
 from wgrse_hpc.case.case import Case
 from wgrse_hpc.errors import WgrseError
-from wgrse_hpc.jobs.checks import check_case
+from wgrse_hpc.guides.planar.checks import check_case
+from wgrse_hpc.guides.planar.mesh import Resolution
+from wgrse_hpc.guides.planar.numerical import Reach
 from wgrse_hpc.jobs.forecast import small_job_eigensolver
 from wgrse_hpc.jobs.slips import warn_of_slips
+from wgrse_hpc.model import leads
+from wgrse_hpc.model.model import Model
 from wgrse_hpc.parallel.threads import blas_threads
 from wgrse_hpc.results.spectrum import SIDES
-from wgrse_hpc.scattering.light import Light
+from wgrse_hpc.scattering.field_solution import Light
+from wgrse_hpc.solver import refinement
 from wgrse_hpc.units import Array
 
 _DEAREST_LEVEL_SECONDS = 6.0  # nominal

@@ -6,22 +6,22 @@ from typing import Any
 import numpy as np
 import scipy.sparse.linalg
 
-from wgrse_hpc.accuracy import leads
-from wgrse_hpc.accuracy.model import Model
-from wgrse_hpc.accuracy.refinement import first_resolution
-from wgrse_hpc.basis.families import family_of
-from wgrse_hpc.basis.grouping import nearest_partners
-from wgrse_hpc.basis.ports import Ports
-from wgrse_hpc.basis.protocol import Entries
 from wgrse_hpc.case.case import Case
 from wgrse_hpc.errors import WgrseError
-from wgrse_hpc.jobs.checks import check_basis
+from wgrse_hpc.guides.planar.checks import check_basis
+from wgrse_hpc.guides.planar.discretisations import family_of
+from wgrse_hpc.guides.planar.ports.port_set import Ports
 from wgrse_hpc.jobs.common_case import common_case
 from wgrse_hpc.jobs.slips import warn_of_slips
+from wgrse_hpc.modal import slepc
+from wgrse_hpc.modal.grouping import nearest_partners
+from wgrse_hpc.model import leads
+from wgrse_hpc.model.model import Model
 from wgrse_hpc.parallel import resources
 from wgrse_hpc.parallel.team import Team
 from wgrse_hpc.parallel.threads import blas_threads
-from wgrse_hpc.scattering import slepc
+from wgrse_hpc.scattering.basis import Entries
+from wgrse_hpc.solver.refinement import first_resolution
 from wgrse_hpc.units import HC_EV_NM, Array, wavenumber
 
 _MATRIX_COPIES = 2.1  # the matrix and its LU factors

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wgrse_hpc.accuracy.model import Model
-from wgrse_hpc.basis.grouping import best_pairs
 from wgrse_hpc.interpolation.loewner import Poles, RationalFit
+from wgrse_hpc.modal.grouping import best_pairs
+from wgrse_hpc.model.model import Model
 from wgrse_hpc.parallel.team import Team
 from wgrse_hpc.scattering import probes
 from wgrse_hpc.units import Array

@@ -10,14 +10,15 @@ from typing import NamedTuple
 import numpy as np
 
 from wgrse_hpc import limits
-from wgrse_hpc.accuracy import leads, refinement
-from wgrse_hpc.accuracy.model import Model
 from wgrse_hpc.analysis.pole_fit import PoleFit, Prober, partners
-from wgrse_hpc.basis.grouping import best_pairs
-from wgrse_hpc.basis.mesh import Resolution
 from wgrse_hpc.case.case import Case
+from wgrse_hpc.guides.planar.mesh import Resolution
 from wgrse_hpc.materials.smoothed import Smoothed, smoothed
+from wgrse_hpc.modal.grouping import best_pairs
+from wgrse_hpc.model import leads
+from wgrse_hpc.model.model import Model
 from wgrse_hpc.parallel.team import Team
+from wgrse_hpc.solver import refinement
 from wgrse_hpc.units import Array, wavenumber
 
 LOWEST_Q = 5.0  # broader poles lie too deep to be told from the branch cuts

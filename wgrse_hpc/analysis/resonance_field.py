@@ -5,12 +5,12 @@ from collections.abc import Callable
 import numpy as np
 import scipy.linalg
 
-from wgrse_hpc.accuracy.model import Model
 from wgrse_hpc.analysis.pole_fit import Prober
 from wgrse_hpc.analysis.resonances import Resonance
 from wgrse_hpc.errors import WgrseError
+from wgrse_hpc.model.model import Model
 from wgrse_hpc.parallel.team import ALONE
-from wgrse_hpc.scattering.light import Light
+from wgrse_hpc.scattering.field_solution import Light
 from wgrse_hpc.scattering.probes import PATTERNS, ProbedLight
 from wgrse_hpc.units import Array
 

@@ -8,15 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from wgrse_hpc.accuracy import leads
 from wgrse_hpc.analysis import pole_search
 from wgrse_hpc.analysis.pole_search import LOWEST_Q, Found, Pole
 from wgrse_hpc.case.case import Case
 from wgrse_hpc.errors import AccuracyWarning, WgrseError
-from wgrse_hpc.jobs.checks import check_case
+from wgrse_hpc.guides.planar.checks import check_case
 from wgrse_hpc.jobs.common_case import CaseSource, common_case
 from wgrse_hpc.jobs.forecast import small_job_eigensolver
 from wgrse_hpc.jobs.slips import warn_of_slips
+from wgrse_hpc.model import leads
 from wgrse_hpc.parallel.team import ALONE, Team
 from wgrse_hpc.parallel.threads import blas_threads
 from wgrse_hpc.results.spectrum import SIDES, Spectrum

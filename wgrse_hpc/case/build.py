@@ -10,10 +10,13 @@ from typing import Any
 import numpy as np
 
 from wgrse_hpc import limits
-from wgrse_hpc.case import schema, shapes
-from wgrse_hpc.case.assembly import layers_of, tidied, with_repeats
-from wgrse_hpc.case.beams import Beam
-from wgrse_hpc.case.geometry import (
+from wgrse_hpc.case.painting import Painter, odd_shapes
+from wgrse_hpc.case.tables import case_file as schema
+from wgrse_hpc.case.tables.validation import brief
+from wgrse_hpc.device import shapes
+from wgrse_hpc.device.assembly import layers_of, tidied, with_repeats
+from wgrse_hpc.device.beams import Beam
+from wgrse_hpc.device.geometry import (
     PROFILES,
     Chain,
     Device,
@@ -24,11 +27,9 @@ from wgrse_hpc.case.geometry import (
     chain,
     repeat,
 )
-from wgrse_hpc.case.painting import Painter, odd_shapes
-from wgrse_hpc.case.sections import Drawing, Region, Section
-from wgrse_hpc.case.shapes import Shape
-from wgrse_hpc.case.slicing import slices_of
-from wgrse_hpc.case.validation import brief
+from wgrse_hpc.device.sections import Drawing, Region, Section
+from wgrse_hpc.device.shapes import Shape
+from wgrse_hpc.device.slicing import slices_of
 from wgrse_hpc.errors import WgrseError, suggestion
 from wgrse_hpc.materials.library import Library
 from wgrse_hpc.materials.models import Material

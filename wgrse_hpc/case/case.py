@@ -21,9 +21,9 @@ from wgrse_hpc.case.changes import with_changes
 from wgrse_hpc.case.expressions import Scope, Value, Variable, mentions
 from wgrse_hpc.case.origins import pin_origins
 from wgrse_hpc.case.scan import scan_of
-from wgrse_hpc.case.schema import CaseSpec, Range
-from wgrse_hpc.case.sections import Section
-from wgrse_hpc.case.validation import brief, plain_data, validate, validate_parameters
+from wgrse_hpc.case.tables.case_file import CaseSpec, Range
+from wgrse_hpc.case.tables.validation import brief, plain_data, validate, validate_parameters
+from wgrse_hpc.device.sections import Section
 from wgrse_hpc.errors import WgrseError, suggestion
 from wgrse_hpc.materials.models import Material
 from wgrse_hpc.materials.pages import Page, similar_pages

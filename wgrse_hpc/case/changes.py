@@ -5,8 +5,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from wgrse_hpc.case.origins import pin_origins
-from wgrse_hpc.case.twins import converted, twin_of
-from wgrse_hpc.case.validation import brief, plain_data
+from wgrse_hpc.case.tables.twins import converted, twin_of
+from wgrse_hpc.case.tables.validation import brief, plain_data
 from wgrse_hpc.errors import WgrseError
 
 _USERS_NAMES = (

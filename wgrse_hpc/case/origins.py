@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from wgrse_hpc.case.expressions import Scope, mentions
-from wgrse_hpc.case.twins import converted
-from wgrse_hpc.case.validation import validate_parameters
+from wgrse_hpc.case.tables.twins import converted
+from wgrse_hpc.case.tables.validation import validate_parameters
 from wgrse_hpc.errors import WgrseError
 
 Entry = dict[str, Any]

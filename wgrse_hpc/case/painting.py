@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 
 from wgrse_hpc import limits
-from wgrse_hpc.case import shapes
-from wgrse_hpc.case.cells import Raster
 from wgrse_hpc.case.layouts import read_layer, read_pixels
 from wgrse_hpc.case.origins import follow_origin, placed
-from wgrse_hpc.case.sections import mix
-from wgrse_hpc.case.shapes import Shape
+from wgrse_hpc.device import shapes
+from wgrse_hpc.device.cells import Raster
+from wgrse_hpc.device.sections import mix
+from wgrse_hpc.device.shapes import Shape
 from wgrse_hpc.errors import WgrseError
 from wgrse_hpc.materials.models import Material
 

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from wgrse_hpc import limits
-from wgrse_hpc.case.schema import CaseSpec
-from wgrse_hpc.case.schema_design import Steps
+from wgrse_hpc.case.tables.case_file import CaseSpec
+from wgrse_hpc.case.tables.design import Steps
 from wgrse_hpc.errors import WgrseError, suggestion
 from wgrse_hpc.units import Array
 

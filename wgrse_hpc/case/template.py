@@ -5,8 +5,8 @@ from typing import Any
 
 from wgrse_hpc import limits
 from wgrse_hpc.case.expressions import Scope, Value, Variable, mentions
-from wgrse_hpc.case.twins import converted
-from wgrse_hpc.case.validation import brief
+from wgrse_hpc.case.tables.twins import converted
+from wgrse_hpc.case.tables.validation import brief
 from wgrse_hpc.errors import WgrseError
 
 Place = tuple[str | int, ...]

@@ -9,12 +9,13 @@ from wgrse_hpc.cli import inputs, options, output
 from wgrse_hpc.environment import host_name
 from wgrse_hpc.errors import WgrseError
 from wgrse_hpc.jobs.libraries import versions
+from wgrse_hpc.modal import slepc
 from wgrse_hpc.parallel import hosts, launch, mpi, resources
 from wgrse_hpc.parallel.queue import Queue
 from wgrse_hpc.parallel.team import Team
 from wgrse_hpc.results import files, hdf5
 from wgrse_hpc.results.lock import Lock, locked
-from wgrse_hpc.scattering import slepc, star_kernel
+from wgrse_hpc.scattering import star_kernel
 
 _FULL_STACK = (
     "On Debian, `scripts/wgrse --sudo doctor` in a clone installs SLEPc and parallel HDF5. "

@@ -8,13 +8,13 @@ from collections.abc import Collection
 
 import numpy as np
 
-from wgrse_hpc.accuracy import refinement
-from wgrse_hpc.accuracy.model import Model
-from wgrse_hpc.basis.mesh import Resolution
 from wgrse_hpc.case.case import Case
 from wgrse_hpc.case.template import Place, at
 from wgrse_hpc.design.variables import Design
 from wgrse_hpc.errors import WgrseError
+from wgrse_hpc.guides.planar.mesh import Resolution
+from wgrse_hpc.model.model import Model
+from wgrse_hpc.solver import refinement
 from wgrse_hpc.units import HC_EV_NM, Array
 
 # The longest step of a number: a length in wavelengths, an angle in degrees, and any other.

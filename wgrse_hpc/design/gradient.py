@@ -7,15 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from wgrse_hpc.accuracy import leads, refinement
-from wgrse_hpc.accuracy.model import Model
-from wgrse_hpc.basis.mesh import Resolution
-from wgrse_hpc.basis.outline import outline
 from wgrse_hpc.case.case import Case
 from wgrse_hpc.case.expressions import Variable
-from wgrse_hpc.design.adjoint import derivatives
 from wgrse_hpc.design.differences import Differences
-from wgrse_hpc.design.numbers import Numbers
 from wgrse_hpc.design.objective import Objective
 from wgrse_hpc.design.variables import (
     Design,
@@ -25,12 +19,19 @@ from wgrse_hpc.design.variables import (
     gathered,
     variables_of,
 )
+from wgrse_hpc.device.outline import outline
 from wgrse_hpc.errors import WgrseError
+from wgrse_hpc.guides.planar.adjoint.derivatives import derivatives
+from wgrse_hpc.guides.planar.adjoint.numbers import Numbers
+from wgrse_hpc.guides.planar.mesh import Resolution
 from wgrse_hpc.jobs.common_case import CaseSource, common_case
 from wgrse_hpc.jobs.solve import solve
+from wgrse_hpc.model import leads
+from wgrse_hpc.model.model import Model
 from wgrse_hpc.parallel.team import Team
 from wgrse_hpc.parallel.threads import blas_threads
 from wgrse_hpc.results.spectrum import Spectrum
+from wgrse_hpc.solver import refinement
 from wgrse_hpc.timing import phase
 from wgrse_hpc.units import Array, wavenumber
 

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from wgrse_hpc.accuracy import leads
-from wgrse_hpc.basis.ports import Ports
 from wgrse_hpc.case.case import Case
 from wgrse_hpc.case.expressions import Scope, mentions
-from wgrse_hpc.case.validation import brief
+from wgrse_hpc.case.tables.validation import brief
 from wgrse_hpc.errors import WgrseError
+from wgrse_hpc.guides.planar.ports.port_set import Ports
+from wgrse_hpc.model import leads
 from wgrse_hpc.units import Array
 
 

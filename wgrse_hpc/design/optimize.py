@@ -9,19 +9,19 @@ from typing import Any
 import numpy as np
 import scipy.optimize
 
-from wgrse_hpc.accuracy import refinement
-from wgrse_hpc.basis.mesh import Resolution
 from wgrse_hpc.case.case import Case
 from wgrse_hpc.design import gradient
 from wgrse_hpc.design.objective import Objective
 from wgrse_hpc.design.variables import by_parameters, designable, gathered, variables_of
 from wgrse_hpc.errors import WgrseError
+from wgrse_hpc.guides.planar.mesh import Resolution
 from wgrse_hpc.jobs.common_case import CaseSource, common_case
 from wgrse_hpc.jobs.solve import solve
 from wgrse_hpc.parallel import stop
 from wgrse_hpc.parallel.team import Team
 from wgrse_hpc.parallel.threads import blas_threads
 from wgrse_hpc.results.spectrum import Spectrum
+from wgrse_hpc.solver import refinement
 from wgrse_hpc.units import Array
 
 _SPAN = 10.0  # of each variable between its bounds, so that a first step of 1 is a modest one

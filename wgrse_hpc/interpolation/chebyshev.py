@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from wgrse_hpc.accuracy.refinement import Sampler
+from wgrse_hpc.solver.refinement import Sampler
 from wgrse_hpc.units import Array
 
 PANEL_NODES = 33

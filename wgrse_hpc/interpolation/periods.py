@@ -5,9 +5,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from wgrse_hpc.case.cells import Cell, Slice
-from wgrse_hpc.case.geometry import Chain, Repeat, Uniform
-from wgrse_hpc.case.sections import Section
+from wgrse_hpc.device.cells import Cell, Slice
+from wgrse_hpc.device.geometry import Chain, Repeat, Uniform
+from wgrse_hpc.device.sections import Section
 from wgrse_hpc.interpolation.series import CELL_ROUNDING_NM, series_among, to_solve
 from wgrse_hpc.scattering.tree import Lead, Part, Segment, items_of
 from wgrse_hpc.units import Array

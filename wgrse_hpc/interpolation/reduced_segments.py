@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from wgrse_hpc.accuracy import cost
 from wgrse_hpc.interpolation import reduction, series
 from wgrse_hpc.interpolation.segmented_device import MOST_BYTES, SegmentedDevice
 from wgrse_hpc.interpolation.segments import open_sides
+from wgrse_hpc.model import cost
 from wgrse_hpc.parallel.team import Arrays, Team
 from wgrse_hpc.scattering.blocks import Block
-from wgrse_hpc.scattering.frame import orthonormal
+from wgrse_hpc.scattering.expansion import orthonormal
 from wgrse_hpc.scattering.star_kernel import LANES
 from wgrse_hpc.units import Array
 

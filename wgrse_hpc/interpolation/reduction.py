@@ -9,7 +9,7 @@ from collections.abc import Callable, Collection, Iterator
 import numpy as np
 import scipy.linalg
 
-from wgrse_hpc.case.geometry import Chain, Repeat
+from wgrse_hpc.device.geometry import Chain, Repeat
 from wgrse_hpc.scattering.blocks import Block, Piece, as_block, full_matrix
 from wgrse_hpc.scattering.cascade import Cascade
 from wgrse_hpc.scattering.interior import Interior, halves

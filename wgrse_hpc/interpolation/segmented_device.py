@@ -5,11 +5,11 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from wgrse_hpc.accuracy import cost
-from wgrse_hpc.accuracy.model import Model
-from wgrse_hpc.case.geometry import Chain
+from wgrse_hpc.device.geometry import Chain
 from wgrse_hpc.interpolation import reduction, series
 from wgrse_hpc.interpolation.segments import segments_of
+from wgrse_hpc.model import cost
+from wgrse_hpc.model.model import Model
 from wgrse_hpc.parallel.team import ALONE, Arrays, Team
 from wgrse_hpc.scattering.blocks import Block, as_block, full_matrix
 from wgrse_hpc.scattering.cascade import LayerCascade

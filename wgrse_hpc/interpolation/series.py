@@ -14,9 +14,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from wgrse_hpc.case.cells import Cell, Curve, Slice
-from wgrse_hpc.case.geometry import Chain, Uniform
-from wgrse_hpc.case.sections import Section
+from wgrse_hpc.device.cells import Cell, Curve, Slice
+from wgrse_hpc.device.geometry import Chain, Uniform
+from wgrse_hpc.device.sections import Section
 from wgrse_hpc.interpolation.chebyshev import to_coefficients
 from wgrse_hpc.materials.models import Material, Mixture
 from wgrse_hpc.scattering.blocks import Block

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
-from wgrse_hpc.case.geometry import Chain
+from wgrse_hpc.device.geometry import Chain
 from wgrse_hpc.interpolation import chebyshev, reduction
 from wgrse_hpc.parallel.team import Arrays, Team
 from wgrse_hpc.scattering.blocks import Block, as_block, star

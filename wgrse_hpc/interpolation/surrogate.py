@@ -6,9 +6,7 @@ from functools import cache, partial
 
 import numpy as np
 
-from wgrse_hpc.accuracy import cost, leads
-from wgrse_hpc.accuracy.model import Model
-from wgrse_hpc.case.geometry import Repeat
+from wgrse_hpc.device.geometry import Repeat
 from wgrse_hpc.interpolation import chebyshev, reduction, repeats, stretches
 from wgrse_hpc.interpolation.reduced_segments import FEWEST_TRIED, ReducedSegments
 from wgrse_hpc.interpolation.segmented_device import (
@@ -18,6 +16,8 @@ from wgrse_hpc.interpolation.segmented_device import (
     block_from,
     is_symmetric,
 )
+from wgrse_hpc.model import cost, leads
+from wgrse_hpc.model.model import Model
 from wgrse_hpc.parallel.team import Team
 from wgrse_hpc.scattering.blocks import Block, full_matrix
 from wgrse_hpc.scattering.star_kernel import LANES

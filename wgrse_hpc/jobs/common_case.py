@@ -9,7 +9,7 @@ import numpy as np
 
 from wgrse_hpc.case.case import Case, as_case
 from wgrse_hpc.case.changes import FILE_KEYS
-from wgrse_hpc.case.validation import plain_data
+from wgrse_hpc.case.tables.validation import plain_data
 from wgrse_hpc.environment import host_name
 from wgrse_hpc.errors import WgrseError
 from wgrse_hpc.parallel import hosts

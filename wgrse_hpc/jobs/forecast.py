@@ -5,23 +5,23 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from wgrse_hpc.accuracy import leads
-from wgrse_hpc.accuracy.model import Model
-from wgrse_hpc.accuracy.refinement import first_resolution
-from wgrse_hpc.basis.families import family_of
 from wgrse_hpc.case.case import Case
 from wgrse_hpc.errors import WgrseError
-from wgrse_hpc.interpolation import intervals
+from wgrse_hpc.guides.planar.discretisations import family_of
 from wgrse_hpc.interpolation.chebyshev import PANEL_NODES
 from wgrse_hpc.interpolation.segmented_device import SegmentedDevice
-from wgrse_hpc.interpolation.task import panel_count, planned
 from wgrse_hpc.jobs.scans import groups_of
 from wgrse_hpc.materials.pages import Page
+from wgrse_hpc.modal import slepc
+from wgrse_hpc.model import leads
+from wgrse_hpc.model.model import Model
 from wgrse_hpc.parallel import schedule
 from wgrse_hpc.parallel.resources import Share, share_of
 from wgrse_hpc.parallel.team import ALONE
-from wgrse_hpc.scattering import slepc
 from wgrse_hpc.scattering.cascade import KEPT_BYTES, KEPT_RESULTS
+from wgrse_hpc.solver import intervals
+from wgrse_hpc.solver.refinement import first_resolution
+from wgrse_hpc.solver.task import panel_count, planned
 from wgrse_hpc.units import Array
 
 _PROCESS_BYTES = 125e6  # Python with the libraries loaded

@@ -5,10 +5,10 @@ import platform
 import numpy as np
 import scipy
 
+from wgrse_hpc.modal import slepc
 from wgrse_hpc.parallel import mpi
 from wgrse_hpc.parallel.threads import blas_libraries
 from wgrse_hpc.results import hdf5
-from wgrse_hpc.scattering import slepc
 from wgrse_hpc.version import __version__
 
 

@@ -7,12 +7,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from wgrse_hpc.case.case import Case
-from wgrse_hpc.interpolation.task import solve_task
-from wgrse_hpc.jobs.checks import check_case
+from wgrse_hpc.guides.planar.checks import check_case
 from wgrse_hpc.jobs.forecast import Forecast, choose_eigensolver, expected_energies, forecast
 from wgrse_hpc.parallel.resources import Memory, Share
 from wgrse_hpc.parallel.team import ALONE
 from wgrse_hpc.parallel.threads import blas_threads
+from wgrse_hpc.solver.task import solve_task
 
 _START_SECONDS = 1.0
 _PILOT_SECONDS = 2.5  # nominal

@@ -15,9 +15,7 @@ from wgrse_hpc import timing
 from wgrse_hpc.case.case import Case
 from wgrse_hpc.environment import host_name
 from wgrse_hpc.errors import WgrseError
-from wgrse_hpc.interpolation.auto_points import choose_points
-from wgrse_hpc.interpolation.task import solve_task
-from wgrse_hpc.jobs.checks import check_case
+from wgrse_hpc.guides.planar.checks import check_case
 from wgrse_hpc.jobs.forecast import Forecast, choose_eigensolver, expected_energies, forecast
 from wgrse_hpc.jobs.libraries import versions
 from wgrse_hpc.parallel import resources, stop
@@ -29,6 +27,8 @@ from wgrse_hpc.results.lock import Lock, locked
 from wgrse_hpc.results.resume import progress_of
 from wgrse_hpc.results.spectrum import Layout, Rows, Spectrum, scanned_values
 from wgrse_hpc.results.store import Store, hdf5_driver
+from wgrse_hpc.solver.auto_points import choose_points
+from wgrse_hpc.solver.task import solve_task
 from wgrse_hpc.units import Array
 
 

@@ -3,15 +3,15 @@
 from functools import lru_cache
 from typing import NamedTuple
 
-from wgrse_hpc.accuracy.refinement import reach_of
-from wgrse_hpc.basis.outline import outline
 from wgrse_hpc.case.case import Case
-from wgrse_hpc.case.geometry import leaves
 from wgrse_hpc.case.template import where
+from wgrse_hpc.device.geometry import leaves
+from wgrse_hpc.device.outline import outline
 from wgrse_hpc.errors import WgrseError
+from wgrse_hpc.guides.planar.checks import check_beams, check_case
 from wgrse_hpc.interpolation.chebyshev import PANEL_NODES
-from wgrse_hpc.interpolation.intervals import short_length
-from wgrse_hpc.jobs.checks import check_beams, check_case
+from wgrse_hpc.solver.intervals import short_length
+from wgrse_hpc.solver.refinement import reach_of
 
 _MOST_LAYERS = 20_000  # in all of one group's cases, which a rank holds at once
 _MOST_ROWS = 2**15

@@ -6,10 +6,10 @@ from itertools import filterfalse, pairwise
 
 import numpy as np
 
-from wgrse_hpc.basis.lead_modes import LeadModes
 from wgrse_hpc.case.case import Case
-from wgrse_hpc.case.geometry import cladding_along, leaves
-from wgrse_hpc.results.port_notes import stray_first_ports
+from wgrse_hpc.device.geometry import cladding_along, leaves
+from wgrse_hpc.guides.planar.ports.lead_modes import LeadModes
+from wgrse_hpc.guides.planar.ports.notes import stray_first_ports
 from wgrse_hpc.units import HC_EV_NM, wavenumber
 
 # In vacuum wavelengths. Below these, a length in µm was probably typed as one in nm.

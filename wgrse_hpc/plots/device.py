@@ -8,11 +8,11 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 from wgrse_hpc.analysis.field import Field
-from wgrse_hpc.basis.outline import outline
-from wgrse_hpc.case.beams import Beam
 from wgrse_hpc.case.case import Case
-from wgrse_hpc.case.geometry import Device, section_at
-from wgrse_hpc.case.sections import Section
+from wgrse_hpc.device.beams import Beam
+from wgrse_hpc.device.geometry import Device, section_at
+from wgrse_hpc.device.outline import outline
+from wgrse_hpc.device.sections import Section
 from wgrse_hpc.materials.models import Mixture
 from wgrse_hpc.plots.style import panels
 from wgrse_hpc.units import HC_EV_NM, Array, spoken, wavenumber

@@ -3,15 +3,15 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from wgrse_hpc.accuracy import leads
-from wgrse_hpc.accuracy.model import Model
-from wgrse_hpc.accuracy.refinement import first_resolution
 from wgrse_hpc.analysis.field import compute_field
 from wgrse_hpc.analysis.modes import section_case
-from wgrse_hpc.basis.analytic import AnalyticBasis
 from wgrse_hpc.case.case import Case
-from wgrse_hpc.jobs.checks import check_case
+from wgrse_hpc.guides.planar.analytic.basis import AnalyticBasis
+from wgrse_hpc.guides.planar.checks import check_case
+from wgrse_hpc.model import leads
+from wgrse_hpc.model.model import Model
 from wgrse_hpc.plots.style import literal, panels
+from wgrse_hpc.solver.refinement import first_resolution
 from wgrse_hpc.studies.convergence import analytic_case, suits_analytic
 from wgrse_hpc.units import wavenumber
 

@@ -9,7 +9,7 @@ import numpy as np
 from wgrse_hpc.case.case import Case
 from wgrse_hpc.case.changes import FILE_KEYS
 from wgrse_hpc.case.origins import pin_origins
-from wgrse_hpc.case.validation import brief
+from wgrse_hpc.case.tables.validation import brief
 from wgrse_hpc.errors import WgrseError
 from wgrse_hpc.results import hdf5
 from wgrse_hpc.units import Array

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from wgrse_hpc.basis.ports import ports_of
 from wgrse_hpc.case.case import Case
 from wgrse_hpc.errors import AccuracyWarning, WgrseError, suggestion
+from wgrse_hpc.guides.planar.ports.port_set import ports_of
 from wgrse_hpc.results import delay
 from wgrse_hpc.results.coupling import Peak, best_combination, peak_of
 from wgrse_hpc.units import HC_EV_NM, THZ_PER_EV, Array

@@ -8,10 +8,10 @@ import numpy as np
 
 from wgrse_hpc.case.case import Case
 from wgrse_hpc.errors import WgrseError
+from wgrse_hpc.guides.planar.ports.notes import port_notes
 from wgrse_hpc.materials.short_names import short_name_lines
 from wgrse_hpc.parallel import hosts
 from wgrse_hpc.results.coupling import best_combination, peak_of
-from wgrse_hpc.results.port_notes import port_notes
 from wgrse_hpc.results.spectrum import SIDES, Spectrum
 from wgrse_hpc.units import HC_EV_NM, Array
 

@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from wgrse_hpc.case.cells import Cell
-from wgrse_hpc.case.geometry import Blend, Chain, Repeat
-from wgrse_hpc.case.sections import Section
+from wgrse_hpc.device.cells import Cell
+from wgrse_hpc.device.geometry import Blend, Chain, Repeat
+from wgrse_hpc.device.sections import Section
 from wgrse_hpc.scattering import layers
 from wgrse_hpc.scattering.blocks import Passage, Piece, flipped, power, star
 from wgrse_hpc.scattering.cells import SolvedCell
-from wgrse_hpc.scattering.frame import Frame, Modes
+from wgrse_hpc.scattering.expansion import Frame, Modes
 from wgrse_hpc.scattering.tree import Flipped, Lead, Part, count_uses, mirrored
 from wgrse_hpc.timing import phase
 

@@ -6,13 +6,13 @@ from typing import cast
 import numpy as np
 import scipy.linalg
 
-from wgrse_hpc.basis import frontal
-from wgrse_hpc.basis.cell_elements import Element, nodes_along
-from wgrse_hpc.basis.cell_strips import Strip
-from wgrse_hpc.basis.numerical import NumericalBasis
-from wgrse_hpc.case.cells import Cell
+from wgrse_hpc.device.cells import Cell
+from wgrse_hpc.guides.planar.cells.absorbers import Strip
+from wgrse_hpc.guides.planar.cells.elements import Element, nodes_along
+from wgrse_hpc.guides.planar.numerical import NumericalBasis
+from wgrse_hpc.scattering import frontal
 from wgrse_hpc.scattering.blocks import Block
-from wgrse_hpc.scattering.frame import Frame
+from wgrse_hpc.scattering.expansion import Frame
 from wgrse_hpc.timing import phase
 from wgrse_hpc.units import Array
 

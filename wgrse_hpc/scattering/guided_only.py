@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from wgrse_hpc.case.geometry import Blend
-from wgrse_hpc.case.sections import Section
-from wgrse_hpc.scattering.frame import Frame, Modes
+from wgrse_hpc.device.geometry import Blend
+from wgrse_hpc.device.sections import Section
+from wgrse_hpc.scattering.expansion import Frame, Modes
 from wgrse_hpc.units import wavenumber
 
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wgrse_hpc.case.geometry import Chain, Repeat
+from wgrse_hpc.device.geometry import Chain, Repeat
 from wgrse_hpc.scattering.blocks import Passage, Piece, flipped, power, star
 from wgrse_hpc.scattering.tree import Flipped, Part, mirrored
 from wgrse_hpc.units import Array

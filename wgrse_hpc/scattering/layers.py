@@ -3,9 +3,9 @@
 import numpy as np
 from scipy.linalg import lapack
 
-from wgrse_hpc.case.sections import Section
+from wgrse_hpc.device.sections import Section
 from wgrse_hpc.scattering.blocks import Block, Passage, Piece
-from wgrse_hpc.scattering.frame import Frame, Modes
+from wgrse_hpc.scattering.expansion import Frame, Modes
 from wgrse_hpc.timing import phase
 from wgrse_hpc.units import Array
 

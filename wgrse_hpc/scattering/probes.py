@@ -15,17 +15,17 @@ from typing import NamedTuple, cast
 import numpy as np
 import scipy.linalg
 
-from wgrse_hpc.basis.numerical import NumericalBasis
-from wgrse_hpc.basis.space import Space
-from wgrse_hpc.case.cells import Cell
-from wgrse_hpc.case.geometry import Chain, Repeat
-from wgrse_hpc.case.sections import Section
+from wgrse_hpc.device.cells import Cell
+from wgrse_hpc.device.geometry import Chain, Repeat
+from wgrse_hpc.device.sections import Section
+from wgrse_hpc.fem1d.space import Space
+from wgrse_hpc.guides.planar.numerical import NumericalBasis
 from wgrse_hpc.scattering.blocks import Block, Passage, Piece, as_block, full_matrix
 from wgrse_hpc.scattering.cascade import LayerCascade
 from wgrse_hpc.scattering.cells import SolvedCell
-from wgrse_hpc.scattering.frame import Frame
+from wgrse_hpc.scattering.expansion import Frame
+from wgrse_hpc.scattering.field_solution import CellStretch, Light, Stretch
 from wgrse_hpc.scattering.interior import Arrivals
-from wgrse_hpc.scattering.light import CellStretch, Light, Stretch
 from wgrse_hpc.scattering.tree import Part
 from wgrse_hpc.units import Array
 

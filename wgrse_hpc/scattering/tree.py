@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from itertools import product
 from typing import Any
 
-from wgrse_hpc.case.cells import Cell
-from wgrse_hpc.case.geometry import Blend, Chain, Device, Node, Repeat, Uniform
-from wgrse_hpc.case.sections import Section
+from wgrse_hpc.device.cells import Cell
+from wgrse_hpc.device.geometry import Blend, Chain, Device, Node, Repeat, Uniform
+from wgrse_hpc.device.sections import Section
 
 Part = Any  # a geometry node without graded layers, or one of the classes below
 

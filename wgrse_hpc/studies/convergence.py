@@ -7,20 +7,20 @@ from typing import Any
 
 import numpy as np
 
-from wgrse_hpc.accuracy.model import Model
-from wgrse_hpc.basis.mesh import Resolution
 from wgrse_hpc.case.case import Case
-from wgrse_hpc.case.sections import Section
+from wgrse_hpc.device.sections import Section
 from wgrse_hpc.errors import AccuracyWarning, WgrseError
-from wgrse_hpc.jobs.checks import check_case
+from wgrse_hpc.guides.planar.checks import check_case
+from wgrse_hpc.guides.planar.mesh import Resolution
 from wgrse_hpc.jobs.forecast import choose_eigensolver, forecast
 from wgrse_hpc.jobs.solve import solve
+from wgrse_hpc.model.model import Model
 from wgrse_hpc.parallel import resources
 from wgrse_hpc.parallel.team import Team
 from wgrse_hpc.parallel.threads import blas_threads
 from wgrse_hpc.scattering.blocks import full_matrix
 from wgrse_hpc.scattering.cascade import LayerCascade
-from wgrse_hpc.scattering.frame import Frame
+from wgrse_hpc.scattering.expansion import Frame
 from wgrse_hpc.units import Array, wavenumber
 
 Row = dict[str, Any]

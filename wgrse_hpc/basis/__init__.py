@@ -1,1 +1,0 @@
-"""The states at one frequency in which the field is expanded."""

@@ -1,0 +1,218 @@
+"""A cell: a stretch of the device whose cross-section varies, as slices between exact curves."""
+
+import math
+from bisect import bisect
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from wgrse_hpc.device.sections import Section, mix
+from wgrse_hpc.materials.models import Material
+from wgrse_hpc.units import Array
+
+_SAMPLES = np.array([0.1, 0.3, 0.5, 0.7, 0.9])  # across a slice; they fix any curve
+_KEY_DECIMALS = 7
+_TIP_NM = 1e-8
+
+
+class Curve(NamedTuple):
+    """An interface x(z). With t = z - `z`, it is `x` plus `size` times:
+
+    t for a "line"; √(1 - (t / scale)²) for an "arc"; sin²(t / scale) for a "wave".
+    """
+
+    kind: str
+    x: float
+    z: float = 0.0
+    size: float = 0.0
+    scale: float = 1.0
+
+    def at(self, z: Any) -> Any:
+        t = z - self.z
+        if self.kind == "arc":
+            room = self.scale - abs(t)
+            return (
+                self.x
+                + self.size / self.scale * (room * (room > _TIP_NM) * (self.scale + abs(t))) ** 0.5
+            )
+        return self.x + self.size * (t if self.kind == "line" else np.sin(t / self.scale) ** 2)
+
+    def slope(self, z: Any) -> Any:
+        t = z - self.z
+        if self.kind == "arc":
+            return -self.size * t / self.scale / np.sqrt(np.maximum(self.scale**2 - t**2, 1e-30))
+        return self.size * (
+            1 + 0 * t if self.kind == "line" else np.sin(2 * t / self.scale) / self.scale
+        )
+
+    def moved(self, dz: float) -> "Curve":
+        return self._replace(z=self.z + dz) if self.size else self
+
+
+def level(x: float) -> Curve:
+    return Curve("line", x)
+
+
+class Fade(NamedTuple):
+    """ε goes from one material to another, by a fraction that follows a curve."""
+
+    start: Material
+    end: Material
+    fraction: Curve
+
+    def moved(self, dz: float) -> "Fade":
+        return self._replace(fraction=self.fraction.moved(dz))
+
+
+class Raster(NamedTuple):
+    """Square pixels that mix two materials. The first one's corner is at (x, z)."""
+
+    start: Material
+    end: Material
+    data: bytes
+    columns: int
+    pixel: float
+    x: float
+    z: float
+
+    @property
+    def fractions(self) -> Array:
+        """As [z, x]."""
+        return np.frombuffer(self.data).reshape(-1, self.columns)
+
+    def moved(self, dz: float) -> "Raster":
+        return self._replace(z=round(self.z + dz, 9))
+
+
+Medium = Material | Fade | Raster
+
+
+def moved(medium: Medium, dz: float) -> Medium:
+    return medium if isinstance(medium, Material) else medium.moved(dz)
+
+
+def materials_of(medium: Medium) -> tuple[Material, ...]:
+    return (medium,) if isinstance(medium, Material) else (medium.start, medium.end)
+
+
+class Slice(NamedTuple):
+    """No curve begins, ends or crosses another inside it. They rise, with the media between."""
+
+    start: float
+    end: float
+    curves: tuple[Curve, ...]
+    media: tuple[Medium, ...]
+
+    @classmethod
+    def of(cls, section: Section, start: float, end: float) -> "Slice":
+        return cls(start, end, tuple(map(level, section.edges)), section.materials)
+
+    @property
+    def is_uniform(self) -> bool:
+        constant = all(isinstance(medium, Material) for medium in self.media)
+        return constant and not any(curve.size for curve in self.curves)
+
+    def moved(self, dz: float) -> "Slice":
+        curves = tuple(curve.moved(dz) for curve in self.curves)
+        return Slice(
+            self.start + dz, self.end + dz, curves, tuple(moved(m, dz) for m in self.media)
+        )
+
+    def key(self, mirrored: bool = False) -> tuple[Any, ...]:
+        """Equal for slices that differ only by a shift and round-off."""
+        z = self.start + (self.end - self.start) * _SAMPLES[:: -1 if mirrored else 1]
+
+        def sampled(curve: Curve) -> Any:
+            return tuple(curve.at(z).round(_KEY_DECIMALS).tolist()) if curve.size else curve.x
+
+        def named(medium: Medium) -> Any:
+            if isinstance(medium, Raster):
+                return medium.moved(-self.start), mirrored
+            return (*medium[:2], sampled(medium.fraction)) if isinstance(medium, Fade) else medium
+
+        width = round(self.end - self.start, _KEY_DECIMALS + 1)
+        return width, *map(sampled, self.curves), *map(named, self.media)
+
+    def section_at(self, z: float, pixels: bool = True) -> Section:
+        """Without `pixels`, a raster stands as an even mixture."""
+        edges, materials = [-math.inf], list[Material]()
+        tops = [round(float(curve.at(z)), 9) for curve in self.curves] + [math.inf]
+        for top, medium in zip(tops, self.media):
+            for edge, material in _pieces(medium, z, top, pixels):
+                if edge > edges[-1] + 1e-7 and materials[-1:] == [material]:
+                    edges[-1] = edge
+                elif edge > edges[-1] + 1e-7:
+                    edges.append(edge)
+                    materials.append(material)
+        return Section(tuple(edges[1:-1]), tuple(materials))
+
+
+def _pieces(medium: Medium, z: float, top: float, pixels: bool) -> list[tuple[float, Material]]:
+    """Each material up to `top`, with its upper edge."""
+    if isinstance(medium, Material):
+        return [(top, medium)]
+    if isinstance(medium, Fade):
+        return [(top, mix(medium.start, medium.end, round(float(medium.fraction.at(z)), 12)))]
+    if not pixels:
+        return [(top, mix(medium.start, medium.end, 0.5))]
+    row = medium.fractions[
+        int(np.clip((z - medium.z) // medium.pixel, 0, len(medium.fractions) - 1))
+    ]
+    tops = np.minimum(medium.x + medium.pixel * np.arange(1, len(row) + 1), top)
+    return [
+        (x, mix(medium.start, medium.end, value)) for x, value in zip(tops.tolist(), row.tolist())
+    ]
+
+
+@dataclass(frozen=True, eq=False)
+class Cell:
+    """Its slices run from z = 0."""
+
+    slices: tuple[Slice, ...]
+
+    @classmethod
+    def of(cls, slices: list[Slice]) -> "Cell":
+        """The slices are set end to end."""
+        row: list[Slice] = []
+        shift = start = 0.0
+        for piece in slices:
+            # Slices that were neighbours must keep equal curves.
+            shift = shift if abs(start - piece.start - shift) < 1e-9 else start - piece.start
+            row.append(piece.moved(shift)._replace(start=start))
+            start = row[-1].end
+        return cls(tuple(row))
+
+    @property
+    def length(self) -> float:
+        return self.slices[-1].end
+
+    @cached_property
+    def _key(self) -> tuple[int, tuple[Any, ...]]:
+        key = tuple(piece.key() for piece in self.slices)
+        return hash(key), key
+
+    def __hash__(self) -> int:
+        return self._key[0]
+
+    def __eq__(self, other: object) -> bool:
+        return self is other or (isinstance(other, Cell) and self._key == other._key)
+
+    @cached_property
+    def is_symmetric(self) -> bool:
+        """Along z."""
+        return self._key[1] == tuple(piece.key(mirrored=True) for piece in self.slices[::-1])
+
+    @cached_property
+    def ends(self) -> tuple[Section, Section]:
+        first, last = self.slices[0], self.slices[-1]
+        return first.section_at(0.0, pixels=False), last.section_at(last.end, pixels=False)
+
+    @cached_property
+    def media(self) -> list[Medium]:
+        return list(dict.fromkeys(medium for piece in self.slices for medium in piece.media))
+
+    def section_at(self, z: float) -> Section:
+        index = bisect(self.slices, z, hi=len(self.slices) - 1, key=lambda piece: piece.end)
+        return self.slices[index].section_at(z)

@@ -1,0 +1,93 @@
+"""Shapes as the curves that bound them. A point is inside where an odd number lie below it."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from wgrse_hpc.device.cells import Curve, Fade, Medium, level
+from wgrse_hpc.device.geometry import Graded
+from wgrse_hpc.device.sections import EDGE_DECIMALS, Section
+from wgrse_hpc.units import Array
+
+DECIMALS = (
+    8  # of a nanometre, to which shapes are placed along z; across it, they are placed as edges are
+)
+
+
+class Side(NamedTuple):
+    start: float
+    end: float
+    curve: Curve
+
+
+class Shape(NamedTuple):
+    sides: list[Side]
+    medium: Medium
+
+
+def rectangle(x: Sequence[float], z: Sequence[float], medium: Medium) -> Shape:
+    return Shape([Side(z[0], z[1], level(round(edge, EDGE_DECIMALS))) for edge in x], medium)
+
+
+def ellipse(centre: Sequence[float], radii: Sequence[float], medium: Medium) -> Shape:
+    (x, z), (across, along) = centre, radii
+    arcs = [Curve("arc", x, z, sign * across, along) for sign in (-1, 1) if across and along]
+    return Shape([Side(z - along, z + along, arc) for arc in arcs], medium)
+
+
+def polygon(points: Sequence[Sequence[float]], medium: Medium) -> Shape:
+    corners = [(round(z, DECIMALS), round(x, EDGE_DECIMALS)) for x, z in points]
+    sides = []
+    for pair in zip(corners, corners[1:] + corners[:1]):
+        (start, low), (end, high) = sorted(pair)
+        if end - start > 1e-6:
+            slope = (high - low) / (end - start)
+            sides.append(
+                Side(start, end, Curve("line", low, start, slope) if slope else level(low))
+            )
+    return Shape(sides, medium)
+
+
+def background(section: Section, length: float) -> list[Shape]:
+    edges = [-math.inf, *section.edges, math.inf]
+    return [rectangle(edges[i : i + 2], (0, length), m) for i, m in enumerate(section.materials)]
+
+
+def graded(layer: Graded) -> list[Shape]:
+    def curve(start: float, end: float) -> Curve:
+        if start == end or abs(start - end) < 1e-9:
+            return level(round(start, EDGE_DECIMALS))
+        if layer.profile == "linear":
+            return Curve("line", start, 0.0, (end - start) / layer.length)
+        quarters = 1 if layer.profile == "smooth" else 2
+        return Curve("wave", start, 0.0, end - start, 2 * layer.length / (quarters * math.pi))
+
+    shapes = background(Section((0.0,), (layer.start.below, layer.start.above)), layer.length)
+    for a, b in zip(layer.start.regions, layer.end.regions):
+        medium = (
+            a.material if a.material == b.material else Fade(a.material, b.material, curve(0, 1))
+        )
+        shapes.append(Shape([Side(0, layer.length, curve(*x)) for x in zip(a[:2], b[:2])], medium))
+    return shapes
+
+
+def self_crossing(points: Array) -> tuple[int, int] | None:
+    """Two edges of the polygon [vertex, 2] that cross, each by the index of its first vertex."""
+    a = points @ [1, 1j]
+    step = np.roll(a, -1) - a
+    slack = 1e-12 * np.abs(a - a[0]).max() ** 2
+
+    def parts(start: Array, along: Array, other: Array, onward: Array) -> Array:
+        """Whether each edge's line has the other edge's ends on opposite sides."""
+        first, second = ((along.conj() * (end - start)).imag for end in (other, other + onward))
+        return (first * second < 0) & (np.minimum(abs(first), abs(second)) > slack)
+
+    for rows in np.array_split(np.arange(len(a)), 1 + len(a) ** 2 // 2**20):
+        some = a[rows, None], step[rows, None]
+        crossing = parts(*some, a, step) & parts(a, step, *some)
+        if crossing.any():
+            row, column = np.argwhere(crossing)[0]
+            return int(rows[row]), int(column)
+    return None

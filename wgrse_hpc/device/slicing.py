@@ -1,0 +1,204 @@
+"""Paints shapes in order, and cuts the picture into slices wherever a curve ends or meets
+another."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from functools import lru_cache
+from itertools import pairwise
+
+import numpy as np
+
+from wgrse_hpc import limits
+from wgrse_hpc.bracketing import root_between
+from wgrse_hpc.device.cells import Curve, Medium, Slice, moved
+from wgrse_hpc.device.shapes import DECIMALS, Shape
+from wgrse_hpc.errors import WgrseError
+
+_PROBES = (1 - np.cos(np.linspace(0, np.pi, 17))) / 2
+_TOUCH_NM = 1e-7
+_THINNEST_NM = 1e-6
+
+Stroke = tuple[float, float, Curve, int]  # a side, and the number of its shape
+
+
+def slices_of(shapes: Sequence[Shape], length: float) -> list[Slice]:
+    """From z = 0 to `length`; the first shapes fill the plane. Each slice has its own origin."""
+    strokes = [
+        (round(max(start, 0), DECIMALS), round(min(end, length), DECIMALS), curve, number)
+        for number, shape in enumerate(shapes)
+        for start, end, curve in shape.sides
+        if min(end, length) - max(start, 0) > _THINNEST_NM
+    ]
+    if any(curve.kind == "arc" for _, _, curve, _ in strokes):
+        strokes = _with_exact_tips(strokes, round(length, DECIMALS))
+    found: list[Slice] = []
+    work = 0
+    for start, end, active in _clusters(strokes):
+        # Shifted to its own start, a cluster that recurs is sliced only once.
+        numbers = {n: rank for rank, n in enumerate(sorted({stroke[3] for stroke in active}))}
+        local = sorted(
+            (
+                _local(max(a, start), start),
+                _local(min(b, end), start),
+                _shifted(curve, start),
+                numbers[n],
+            )
+            for a, b, curve, n in active
+        )
+        sliced = _sliced(tuple(local), tuple(moved(shapes[n].medium, -start) for n in numbers))
+        found += sliced
+        work += len(active)
+        if work > 10 * limits.SLICED_SIDES:
+            raise WgrseError(_TOO_INTRICATE)
+    return found
+
+
+_TOO_INTRICATE = (
+    f"the shapes cut each other into more than the limit of {limits.SLICED_SIDES} pieces; "
+    "give them fewer vertices"
+)
+
+
+def _with_exact_tips(strokes: list[Stroke], length: float) -> list[Stroke]:
+    """Ends that differ only by rounding become one, and each arc is made to end just there.
+
+    In a slice that reached ever so little past a tip, the arc would have no slope.
+    """
+    ends = sorted({z for stroke in strokes for z in stroke[:2]})
+    common = {0.0: 0.0}
+    for before, z in pairwise(ends):
+        common[z] = common[before] if z - before < _THINNEST_NM else z
+    common = {z: length if own == common[length] else own for z, own in common.items()}
+    exact = []
+    for start, end, curve, number in strokes:
+        if curve.kind == "arc":
+            tips = curve.z - curve.scale, curve.z + curve.scale
+            first, last = (
+                common[z] if abs(tip - z) < _THINNEST_NM else round(tip, DECIMALS)
+                for tip, z in zip(tips, (start, end))
+            )
+            curve = curve._replace(
+                z=(first + last) / 2, scale=round((last - first) / 2, DECIMALS + 1)
+            )
+        if common[start] < common[end]:
+            exact.append((common[start], common[end], curve, number))
+    return exact
+
+
+def _local(z: float, origin: float) -> float:
+    return round(z - origin, DECIMALS)
+
+
+def _shifted(curve: Curve, origin: float) -> Curve:
+    if curve.kind == "line" and curve.size:
+        return curve._replace(z=_local(curve.z, origin), size=float(f"{curve.size:.13g}"))
+    # An arc's middle may lie half-way between two places of the grid.
+    return curve._replace(z=round(curve.z - origin, DECIMALS + 1)) if curve.size else curve
+
+
+def _clusters(strokes: Sequence[Stroke]) -> Iterator[tuple[float, float, list[Stroke]]]:
+    """Spans of z, with their strokes, that end only where no sloping one is under way."""
+    start, reach, seen = 0.0, 0.0, {}
+    for _, end, active in _spans(strokes):
+        seen.update(active)
+        reach = max([reach, *(stroke[1] for stroke in active.values() if stroke[2].size)])
+        if end >= reach - _THINNEST_NM:
+            yield start, end, list(seen.values())
+            start, seen = end, {}
+
+
+def _spans(strokes: Sequence[Stroke]) -> Iterator[tuple[float, float, dict[int, Stroke]]]:
+    """Between each two ends of strokes, those that are present."""
+    changes = defaultdict(list)
+    for index, stroke in enumerate(strokes):
+        changes[stroke[0]].append(index)
+        changes[stroke[1]].append(index)
+    active: dict[int, Stroke] = {}
+    start, work = 0.0, 0
+    for z, following in pairwise(sorted(changes)):
+        for index in changes[z]:
+            if active.pop(index, None) is None:
+                active[index] = strokes[index]
+        if following - start > _THINNEST_NM / 2:
+            if (work := work + len(active)) > limits.SLICED_SIDES:
+                raise WgrseError(_TOO_INTRICATE)
+            yield start, following, active
+            start = following
+
+
+@lru_cache(maxsize=4096)
+def _sliced(strokes: tuple[Stroke, ...], media: tuple[Medium, ...]) -> list[Slice]:
+    found: list[Slice] = []
+    for start, end, active in _spans(strokes):
+        waiting = [(start, end)]
+        while waiting:
+            result = _painted(*(span := waiting.pop()), list(active.values()), media)
+            if not isinstance(result, Slice):
+                waiting += [(result, span[1]), (span[0], result)]
+            elif found and found[-1][2:] == result[2:] and result.is_uniform:
+                found[-1] = found[-1]._replace(end=result.end)
+            else:
+                found.append(result)
+            if len(found) * len(active) > limits.SLICED_SIDES:
+                raise WgrseError(_TOO_INTRICATE)
+    return found
+
+
+def _painted(
+    start: float, end: float, strokes: list[Stroke], media: tuple[Medium, ...]
+) -> Slice | float:
+    """The slice; or a z within it at which two curves meet."""
+    z = start + (end - start) * _PROBES
+    inside: set[int] = set()
+    heights = []
+    for _, _, curve, number in strokes:
+        if curve.x == -math.inf:
+            inside ^= {number}
+        elif curve.x < math.inf:
+            x = curve.at(z) if curve.size else curve.x
+            heights.append((float(np.mean(x)) if curve.size else x, x, curve, number))
+    heights.sort(key=lambda entry: entry[0])
+    curves, fill = [], [media[max(inside)]]
+    for index, (mean, x, curve, number) in enumerate(heights):
+        inside ^= {number}
+        if index + 1 < len(heights):
+            next_mean, next_x, next_curve, _ = heights[index + 1]
+            if curve.size or next_curve.size:
+                gap = np.asarray(next_x - x)
+                if np.abs(gap).max() < _TOUCH_NM:
+                    continue
+                if (meeting := _meeting(curve, next_curve, z, gap)) is not None:
+                    return meeting
+            elif next_mean - mean < _TOUCH_NM:
+                continue
+        if (medium := media[max(inside)]) != fill[-1]:
+            curves.append(curve)
+            fill.append(medium)
+    return Slice(start, end, tuple(curves), tuple(fill))
+
+
+def _meeting(lower: Curve, upper: Curve, z: np.ndarray, gaps: np.ndarray) -> float | None:
+    """Where they cross or touch between the ends of `z`, at which their gaps are known."""
+
+    def gap(at: float) -> float:
+        return float(upper.at(at) - lower.at(at))
+
+    widest, least = float(z[np.argmax(gaps)]), int(np.argmin(gaps))
+    narrowest, depth = float(z[least]), gaps[least]
+    if (
+        depth > -_TOUCH_NM
+        and (lower.kind, upper.kind) != ("line", "line")
+        and depth < 0.1 * gaps.max()
+    ):
+        from scipy.optimize import minimize_scalar  # slow to load, and most runs do without
+
+        span = z[max(least - 1, 0)], z[min(least + 1, len(z) - 1)]
+        best = minimize_scalar(gap, bounds=span, method="bounded", options={"xatol": 1e-9})
+        if best.fun < depth - _TOUCH_NM or 0 < least < len(z) - 1:
+            narrowest, depth = float(best.x), best.fun
+    if depth < -_TOUCH_NM and gaps.max() > 0:
+        narrowest = root_between(gap, widest, narrowest, 5e-14)
+    elif depth > _TOUCH_NM:
+        return None
+    return narrowest if z[0] + _THINNEST_NM < narrowest < z[-1] - _THINNEST_NM else None

@@ -1,0 +1,1 @@
+"""Polynomial elements on a line, their spaces, and the absorbers that end them."""

@@ -1,0 +1,1 @@
+"""The kinds of guide. Each is one package behind the protocol in `kind`."""

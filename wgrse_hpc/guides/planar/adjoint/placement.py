@@ -1,0 +1,291 @@
+"""Which number of a case a point of the device belongs to, and how that number moves it."""
+
+from collections.abc import Iterator
+from functools import cached_property
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from wgrse_hpc import limits
+from wgrse_hpc.case.template import Place
+from wgrse_hpc.device.geometry import PROFILES
+from wgrse_hpc.errors import WgrseError
+from wgrse_hpc.units import Array
+
+ON_NM = 1e-6  # how close a point must be to a boundary to lie on it
+# A number, the points that it moves, and their velocity vx + i vz.
+Motion = tuple[Place, Array, Any]
+
+
+class Band(NamedTuple):
+    """A region of a section. Each edge is a sum of numbers, with their factors."""
+
+    edges: tuple[float, float]
+    terms: tuple[list[tuple[Place, float]], list[tuple[Place, float]]]
+    material: Place
+
+
+def bands_of(data: dict[str, Any], section: str) -> list[Band]:
+    """In the order in which they are painted, from the two endless media on."""
+    guide, thickness = data["waveguide"], ("waveguide", "thickness_nm")
+    half = guide["thickness_nm"] / 2
+    faces = [list[tuple[Place, float]]([(thickness, way / 2)]) for way in (-1, 1)]
+    found = [Band((-half, half), (faces[0], faces[1]), ("waveguide", "core"))]
+    for side, way in (("below", -1), ("above", 1)):
+        x, terms = way * half, faces[way > 0]
+        stack = guide[side] if isinstance(guide[side], list) else [{}]
+        for index, layer in enumerate(stack):
+            place: Place = ("waveguide", side, index)
+            outer = x + way * layer.get("thickness_nm", np.inf)
+            beyond = [*terms, ((*place, "thickness_nm"), way)]
+            material = (*place, "material") if layer else place[:2]
+            found.append(Band((x, outer)[::way], (terms, beyond)[::way], material))  # type: ignore[arg-type]
+            x, terms = outer, beyond
+    for index, region in enumerate(data["sections"].get(section, [])):
+        place = ("sections", section, index)
+        own: list[Any] = [[((*place, "x_nm", end), 1.0)] for end in (0, 1)]
+        found.append(Band((*region["x_nm"],), (own[0], own[1]), (*place, "material")))
+    return found
+
+
+class Placed:
+    """A layer as the case has it. `position` runs from 0 to 1 through the nearest repeat."""
+
+    def __init__(
+        self, data: dict[str, Any], place: Place, entry: dict[str, Any], position: float
+    ) -> None:
+        self._data, self.place, self._entry, self._position = data, place, entry, position
+        self.graded, length = "from" in entry, entry.get("length_nm", 0.0)
+        self.length_terms: list[tuple[Place, float]] = [((*place, "length_nm"), 1.0)]
+        if isinstance(length, dict):
+            share = float(_fraction(length["profile"], position))
+            self.length_terms = [
+                ((*place, "length_nm", "from"), 1 - share),
+                ((*place, "length_nm", "to"), share),
+            ]
+            length = length["from"] + share * (length["to"] - length["from"])
+        self.length: float = length
+        self._ramp = entry if self.graded else entry["section"]
+        self.shapes: list[dict[str, Any]] = entry.get("shapes", [])
+
+    @cached_property
+    def bands(self) -> list[tuple[Band, Band]]:
+        """At the two ends of its grading or its ramp."""
+        names = (
+            [self._ramp] * 2
+            if isinstance(self._ramp, str)
+            else [self._ramp["from"], self._ramp["to"]]
+        )
+        return list(zip(*(bands_of(self._data, name) for name in names)))
+
+    def fraction(self, z: Array, profile: Any = None) -> Array:
+        if isinstance(self._ramp, str):
+            return 0 * z
+        along = np.clip(z / self.length, 0, 1) if self.graded else self._position + 0 * z
+        return _fraction(profile or self._ramp.get("profile", "linear"), along)
+
+    def fraction_slopes(self, z: Array) -> Iterator[tuple[Place, Array]]:
+        """For the numbers that the fraction depends on at a fixed z."""
+        if isinstance(self._ramp, str):
+            return
+        if self.graded:
+            slope = (self.fraction(z * (1 - 1e-7)) - self.fraction(z)) / (1e-7 * self.length)
+            yield from ((place, factor * slope) for place, factor in self.length_terms)
+        rows = self._ramp.get("profile")
+        for index, column in np.ndindex(np.shape(rows)) if isinstance(rows, list) else ():
+            moved = np.array(rows)
+            moved[index, column] += 1e-7
+            place = (*self.place, *["section"] * (not self.graded), "profile", index, column)
+            yield place, (self.fraction(z, moved.tolist()) - self.fraction(z)) / 1e-7
+
+    def motions(self, x: Array, z: Array, normal: Array) -> Iterator[Motion]:
+        """Of the boundary points [point]. Each belongs to the last painted edge through it."""
+        free = np.ones(len(x), bool)
+        for index, shape in reversed(list(enumerate(self.shapes))):
+            for on, motions in _outline(shape, x + 1j * z, normal):
+                chosen = np.flatnonzero(on & free)
+                free[chosen] = False
+                for key, velocity in motions if len(chosen) else ():
+                    yield (
+                        (*self.place, "shapes", index, *key),
+                        chosen,
+                        np.broadcast_to(velocity, x.shape)[chosen],
+                    )
+        free &= np.abs(normal.real) > 1e-9 * np.abs(normal)
+        share = self.fraction(z)
+        for first, last in self.bands[::-1]:
+            for a, b, start, end in zip(first.edges, last.edges, first.terms, last.terms):
+                if np.isinf(a) or not len(
+                    chosen := np.flatnonzero(free & (abs(a + share * (b - a) - x) < ON_NM))
+                ):
+                    continue
+                free[chosen] = False
+                for terms, weight in ((start, 1 - share[chosen]), (end, share[chosen])):
+                    yield from ((place, chosen, factor * weight) for place, factor in terms)
+                for place, slope in self.fraction_slopes(z[chosen]) if a != b else ():
+                    yield place, chosen, (b - a) * slope
+
+    def fillings(self, x: Array, z: Array) -> Iterator[tuple[Array, Place, Place]]:
+        """The points [point] of each thing painted, with its material at the two ends of a ramp."""
+        free = np.ones(len(x), bool)
+        for index, shape in reversed(list(enumerate(self.shapes))):
+            chosen = np.flatnonzero(free & _inside(shape, x, z))
+            free[chosen] = False
+            if len(chosen) and "material" in shape:
+                yield chosen, *2 * [(*self.place, "shapes", index, "material")]  # type: ignore[misc]
+        share = self.fraction(z)
+        for first, last in self.bands[::-1]:
+            low, high = (
+                a if a == b else a + share * (b - a) for a, b in zip(first.edges, last.edges)
+            )
+            chosen = np.flatnonzero(free & (low <= x) & (x < high))
+            free[chosen] = False
+            if len(chosen):
+                yield chosen, first.material, last.material
+
+    def edges(self, z: float) -> list[float]:
+        """Those of its regions and rectangles, even where the materials on both sides are equal."""
+        share = float(self.fraction(np.array([z]))[0])
+        found = [
+            a + share * (b - a)
+            for p, q in self.bands
+            for a, b in zip(p.edges, q.edges)
+            if np.isfinite(a)
+        ]
+        return found + [x for shape in self.shapes for x in shape.get("x_nm", []) if np.isfinite(x)]
+
+
+def _fraction(profile: Any, along: Any) -> Any:
+    return (
+        PROFILES[profile](along)
+        if isinstance(profile, str)
+        else np.interp(along, *np.transpose(profile))
+    )
+
+
+def _corners(points: list[list[float]]) -> Array:
+    return np.array([*points, points[0]]) @ [1, 1j]
+
+
+def _outline(
+    shape: dict[str, Any], at: Array, normal: Array
+) -> Iterator[tuple[Array, list[tuple[Place, Any]]]]:
+    """For each side of a shape: which points lie on it, and the velocities that its
+    numbers give."""
+
+    def along(own_normal: Any) -> Array:
+        return np.abs((normal * np.conj(own_normal)).imag) < 1e-4 * np.abs(normal * own_normal)
+
+    if "center_nm" in shape:
+        a, b = np.resize(shape["radius_nm"], 2)
+        if not a * b:
+            return
+        offset = at - complex(*shape["center_nm"])
+        unit = offset.real / a + 1j * offset.imag / b
+        radii: list[tuple[Place, Any]] = [
+            (("radius_nm",), unit),
+            (("radius_nm", 0), unit.real),
+            (("radius_nm", 1), 1j * unit.imag),
+        ]
+        on = (np.abs(np.abs(unit) - 1) * min(a, b) < ON_NM) & along(
+            unit.real / a + 1j * unit.imag / b
+        )
+        yield on, [(("center_nm", 0), 1), (("center_nm", 1), 1j), *radii]
+    elif "x_nm" in shape:
+        spans = {"x_nm": (at.real, 1), "z_nm": (at.imag, 1j)}
+        for key, other in (("x_nm", "z_nm"), ("z_nm", "x_nm")):
+            within = (
+                (shape[other][0] < spans[other][0])
+                & (spans[other][0] < shape[other][1])
+                & along(spans[key][1])
+            )
+            for end in (0, 1):
+                yield (
+                    within & (np.abs(spans[key][0] - shape[key][end]) < ON_NM),
+                    [((key, end), spans[key][1])],
+                )
+    for points in shape.get("polygons_nm") or [shape.get("polygon_nm")] * ("polygon_nm" in shape):
+        for index, (start, end) in enumerate(pairwise(_corners(points))):
+            if start != end:
+                t = (at - start) / (end - start)
+                on = (
+                    (np.abs(t.imag * abs(end - start)) < ON_NM)
+                    & (t.real > 0)
+                    & (t.real < 1)
+                    & along(1j * (end - start))
+                )
+                ends = ((index, 1 - t.real), ((index + 1) % len(points), t.real))
+                yield (
+                    on,
+                    [
+                        (("polygon_nm", k, axis), 1j**axis * weight)
+                        for k, weight in ends
+                        for axis in (0, 1)
+                    ],
+                )
+
+
+def _inside(shape: dict[str, Any], x: Array, z: Array) -> Array:
+    if "center_nm" in shape:
+        (x0, z0), (a, b) = shape["center_nm"], np.resize(shape["radius_nm"], 2) + 1e-300
+        return np.hypot((x - x0) / a, (z - z0) / b) < 1
+    if "x_nm" in shape:
+        return (
+            (shape["x_nm"][0] < x)
+            & (x < shape["x_nm"][1])
+            & (shape["z_nm"][0] < z)
+            & (z < shape["z_nm"][1])
+        )
+    if "values" in shape:
+        length, width = shape["pixel_nm"] * np.array(np.shape(shape["values"]))
+        return (np.abs(x) < width / 2) & (z < length)
+    found = np.zeros(len(x), bool)
+    for points in shape["polygons_nm"] if "gds" in shape else [shape["polygon_nm"]]:
+        odd = np.zeros(len(x), bool)
+        for a, b in pairwise(_corners(points)):
+            if a.imag != b.imag:
+                odd ^= ((a.imag > z) != (b.imag > z)) & (
+                    x < a.real + (z - a.imag) * (b - a).real / (b - a).imag
+                )
+        found |= odd
+    return found
+
+
+class Layout:
+    """The case's layers with every period written out. Equal periods share their `Placed`."""
+
+    def __init__(self, data: dict[str, Any]) -> None:
+        self._data = data
+        self.layers = self._written_out(data["device"]["layers"], ("device", "layers"), 0.0)
+        self.bounds = np.cumsum([0.0, *(layer.length for layer in self.layers)])
+        self.leads = [
+            Placed(data, (), {"section": data["device"][side]}, 0.0) for side in ("left", "right")
+        ]
+
+    def index_at(self, z: Array) -> Array:
+        return np.clip(np.searchsorted(self.bounds, z) - 1, 0, len(self.layers) - 1)
+
+    def _written_out(self, entries: list[Any], place: Place, position: float) -> list[Placed]:
+        found: list[Placed] = []
+        for index, entry in enumerate(entries):
+            if "layers" not in entry:
+                found.append(Placed(self._data, (*place, index), entry, position))
+                continue
+            times, own = int(entry["repeat"]), (entry["layers"], (*place, index, "layers"))
+            once = self._written_out(*own, entry.get("position", 0.0))
+            if len(found) + times * len(once) > limits.LAYERS:
+                raise WgrseError(
+                    f"device.layers: a gradient's limit is {limits.LAYERS} layers, with all periods"
+                )
+            if times > 1 and any(
+                isinstance(layer.get(key), dict)
+                for layer in own[0]
+                for key in ("section", "length_nm")
+            ):
+                found += [
+                    layer for t in np.linspace(0, 1, times) for layer in self._written_out(*own, t)
+                ]
+            else:
+                found += once * times
+        return found

@@ -1,0 +1,1 @@
+"""The paper's basis: the resonant states of a symmetric slab, in closed form."""

@@ -1,0 +1,1 @@
+"""Finite elements in x and z, for the stretches whose cross-section varies."""

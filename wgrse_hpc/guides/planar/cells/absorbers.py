@@ -1,0 +1,63 @@
+"""The claddings' chains, carried along a cell by polynomials in z."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from wgrse_hpc.fem1d import elements
+from wgrse_hpc.guides.planar.cells.mesh import Trapezoid
+from wgrse_hpc.materials.models import Material
+from wgrse_hpc.units import Array, wavenumber
+
+
+@lru_cache(maxsize=64)
+def _decoupled(degree: int) -> tuple[Array, Array]:
+    """The two vertex functions and then bubbles that the mass does not mix: Legendre
+    coefficients [degree, function], and the mass [function, function]."""
+    shapes = elements.shapes(degree)
+    change = np.zeros((degree + 1, degree + 1))
+    change[0, 0] = change[-1, 1] = 1
+    change[1:-1, 2:] = np.linalg.eigh(shapes.mass[1:-1, 1:-1])[1]
+    return shapes.value @ change, change.T @ shapes.mass @ change
+
+
+class Strip:
+    """The chain beside one element. Its unknowns are the chain's nodes, from the face outwards,
+    at its start and at its end, and then the bubbles on the face."""
+
+    def __init__(
+        self, beside: Trapezoid, face: int, degree: int, chain: tuple[Array, Array], unknowns: Array
+    ) -> None:
+        self.start, self.end, self.face, self.unknowns = beside.start, beside.end, face, unknowns
+        medium, nodes = beside.outside[face], len(chain[0])
+        assert isinstance(medium, Material)
+        self._medium, self.degree, self._chain = medium, degree, chain
+        self.on_face = unknowns[[0, nodes, *range(2 * nodes, len(unknowns))]]
+
+    def values(self, z: Array) -> Array:
+        """Of the unknowns `on_face`, as [z, unknown]."""
+        t = 2 * (z - self.start) / (self.end - self.start) - 1
+        return elements.polynomials(t, self.degree) @ _decoupled(self.degree)[0]
+
+    def matrix(self, energy_ev: float, tm: bool, added_eps: float = 0.0) -> Array:
+        """As [unknown, unknown], with the bubbles inside the chain eliminated one by one."""
+        eps, half = complex(self._medium.eps(energy_ev)) + added_eps, (self.end - self.start) / 2
+        (mass, stiffness), along = self._chain, _decoupled(self.degree)[1]
+        across, nodes = half * (stiffness - wavenumber(energy_ev) ** 2 * eps * mass), len(mass)
+        bubbles = along.diagonal()[2:, None, None] * across + mass / half
+        coupling = along[2:, :2]
+        # For each bubble: what its inner nodes pass on between the ends' nodes and its face's.
+        sources = np.concatenate(
+            [np.broadcast_to(across[1:], (len(bubbles), nodes - 1, nodes)), bubbles[:, 1:, :1]], 2
+        )
+        passed = sources.swapaxes(1, 2) @ np.linalg.solve(bubbles[:, 1:, 1:], sources)
+        ends = np.multiply.outer(along[:2, :2], across) + np.multiply.outer(
+            [[1, -1], [-1, 1]], mass / (2 * half)
+        )
+        ends -= np.tensordot(coupling[:, :, None] * coupling[:, None], passed[:, :-1, :-1], (0, 0))
+        mixed = (coupling[:, :, None] * (across[0] - passed[:, -1, :-1])[:, None]).reshape(
+            -1, 2 * nodes
+        )
+        own = np.diag(bubbles[:, 0, 0] - passed[:, -1, -1])
+        matrix = np.block([[ends.swapaxes(1, 2).reshape(2 * nodes, -1), mixed.T], [mixed, own]])
+        return matrix / eps if tm else matrix

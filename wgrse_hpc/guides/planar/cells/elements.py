@@ -1,0 +1,192 @@
+"""One element of a cell: polynomials in x and z themselves, tied to the traces on its sides.
+
+The gradient is lifted (a hybridised discontinuous Galerkin method), so neighbours need not match in
+size or degree, a side may shrink to a point, and no penalty has to be tuned.
+"""
+
+import math
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import lapack
+
+from wgrse_hpc.device.cells import Curve, Fade, Raster
+from wgrse_hpc.fem1d.elements import gauss, polynomials
+from wgrse_hpc.guides.planar.cells.mesh import Trapezoid, frame_of
+from wgrse_hpc.units import Array, wavenumber
+
+
+class Side(NamedTuple):
+    """A piece of an element's boundary, at its quadrature points."""
+
+    x: Array  # [point]
+    z: Array
+    normal: Array  # [2, point]: outwards, times the points' weights
+    values: Array  # [point, unknown] of the trace
+    unknowns: Array
+
+
+def nodes_along(
+    start: float, end: float, curves: Sequence[Curve], count: int
+) -> tuple[Array, Array]:
+    """Gauss points z and their weights. For arcs they are even in angle, which smooths a tip."""
+    nodes, weights = gauss(count)
+    arcs = [curve for curve in curves if curve.kind == "arc"]
+    if not arcs:
+        return start + (end - start) * (nodes + 1) / 2, (end - start) * weights / 2
+    left = min(max(arc.z - arc.scale for arc in arcs), start)
+    right = max(min(arc.z + arc.scale for arc in arcs), end)
+    first, last = (
+        2 * math.atan2(*(math.sqrt(d * (d > 1e-8)) for d in (z - left, right - z)))
+        for z in (start, end)
+    )
+    angles = first + (last - first) * (nodes + 1) / 2
+    z = left + (right - left) * np.sin(angles / 2) ** 2
+    return z, (right - left) * (last - first) / 4 * np.sin(angles) * weights
+
+
+@lru_cache(maxsize=1024)
+def _terms(across: int, along: int) -> tuple[Array, Array, Array, Array]:
+    """The degrees [term] within an ellipse, lowest first, and both derivatives as [term, term]."""
+    i, j = np.mgrid[: across + 1, : along + 1].reshape(2, -1)
+    size = np.hypot(i / (across + 0.3), j / (along + 0.3))
+    kept = np.argsort(size, kind="stable")[: np.count_nonzero(size <= 1)]
+    i, j = i[kept], j[kept]
+
+    def derivative(own: Array, other: Array) -> Array:
+        step = own - own[:, None]
+        return (2 * own[:, None] + 1.0) * ((step > 0) & (step % 2 == 1) & (other == other[:, None]))
+
+    return i, j, derivative(i, j), derivative(j, i)
+
+
+class Element:
+    """Its unknowns are the coefficients of orthonormal polynomials, and then the traces'."""
+
+    def __init__(self, shape: Trapezoid, sides: Sequence[Side]) -> None:
+        self.shape = shape
+        self._i, self._j, d_across, d_along = _terms(*shape.degrees)
+        x, z, weights = self.quadrature()
+        self._frame, self.area = frame_of(shape), float(weights.sum())
+        table = self._table(x, z) * np.sqrt(weights)[:, None]
+        triangle = np.triu(lapack.dgeqrf(table)[0][: table.shape[1]])
+        self._orthonormal = inverse = lapack.dtrtri(triangle)[0]
+        self.size = size = len(inverse)
+        _, shear, half_x, half_z = self._frame
+        slopes = (
+            triangle
+            @ np.array([d_across / half_x, d_along / half_z - shear / half_x * d_across])
+            @ inverse
+        )
+        self.unknowns, places = np.unique(
+            np.concatenate([side.unknowns for side in sides]), return_inverse=True
+        )
+        own = self.values(*(np.concatenate([side[axis] for side in sides]) for axis in (0, 1)))
+        normal = np.hstack([side.normal for side in sides])
+        jump = np.hstack([-own, np.zeros((len(own), len(self.unknowns)))])
+        row = column = 0
+        for side in sides:
+            rows, columns = side.values.shape
+            jump[row : row + rows, size + places[column : column + columns]] = side.values
+            row, column = row + rows, column + columns
+        gradient = (own.T * normal[:, None]) @ jump
+        gradient[:, :, :size] += slopes
+        lengths = np.hypot(*normal)
+        self._stiffness = (jump.T * (lengths * lengths.sum() / self.area)) @ jump
+        medium = shape.medium
+        if isinstance(medium, Fade):
+            self._gradient, self._samples, self._fraction = (
+                gradient,
+                table @ inverse,
+                medium.fraction.at(z),
+            )
+            return
+        flat = gradient.reshape(2 * size, -1)
+        self._stiffness += flat.T @ flat
+        if isinstance(medium, Raster):
+            self._fraction = inverse.T @ self._pixel_mass(medium) @ inverse
+
+    @property
+    def bytes(self) -> int:
+        return self._stiffness.nbytes + self._orthonormal.nbytes
+
+    def values(self, x: Array, z: Array) -> Array:
+        """As [point, polynomial]."""
+        return self._table(x, z) @ self._orthonormal
+
+    def with_slopes(self, x: Array, z: Array, unknowns: Array) -> Array:
+        """The field of [unknown, column], and its slopes in x and z, as [3, point, column]."""
+        (_, shear, half_x, half_z), (_, _, across, along) = self._frame, _terms(*self.shape.degrees)
+        u = self._orthonormal @ unknowns[: self.size]
+        slope = across @ u / half_x
+        return self._table(x, z) @ np.array([u, slope, along @ u / half_z - shear * slope])
+
+    def matrix(self, energy_ev: float, tm: bool) -> Array:
+        """∫ w (∇u·∇v - k0² ε u v), as [unknown, unknown]; real if the medium is."""
+        medium, own, k2 = self.shape.medium, slice(self.size), wavenumber(energy_ev) ** 2
+        ends = (medium.start, medium.end) if isinstance(medium, Fade | Raster) else (medium, medium)
+        first, last = (eps if (eps := complex(m.eps(energy_ev))).imag else eps.real for m in ends)
+        mass = np.eye(self.size) * (1 if tm else first)
+        if isinstance(medium, Fade):
+            eps = first + self._fraction * (last - first)
+            weighted = (self._samples.T * (1 / eps if tm else eps)) @ self._samples
+            flux, weight = (
+                (weighted @ self._gradient, np.mean(1 / eps)) if tm else (self._gradient, 1)
+            )
+            matrix = weight * self._stiffness + (self._gradient.swapaxes(1, 2) @ flux).sum(axis=0)
+            mass = mass if tm else weighted
+        else:
+            matrix = self._stiffness / first if tm else self._stiffness
+            mass = mass + (last - first) * self._fraction if isinstance(medium, Raster) else mass
+        matrix = matrix.astype(np.result_type(matrix, mass))
+        matrix[own, own] -= k2 * mass
+        return matrix
+
+    def quadrature(self) -> tuple[Array, Array, Array]:
+        """Points x and z, and their weights."""
+        start, end, lower, upper, medium, _, (across, along) = self.shape
+        more = (across if lower.size or upper.size else 0) // 2 + 2 * isinstance(medium, Fade)
+        more += sum(4 for curve in (lower, upper) if curve.kind != "line")
+        count = max(along + more, min(across, along + 2 * more)) + 2
+        z, along_weights = nodes_along(start, end, (lower, upper), count)
+        nodes, weights = gauss(across + 1)
+        half = np.maximum(upper.at(z) - lower.at(z), 0)[:, None] / 2
+        x = lower.at(z)[:, None] + half * (nodes + 1)
+        return (
+            x.ravel(),
+            np.repeat(z, len(nodes)),
+            (along_weights[:, None] * half * weights).ravel(),
+        )
+
+    def _table(self, x: Array, z: Array) -> Array:
+        centre, shear, half_x, half_z = self._frame
+        along = z - (self.shape.start + half_z)
+        across = polynomials((x - centre - shear * along) / half_x, self.shape.degrees[0])
+        return across[:, self._i] * polynomials(along / half_z, self.shape.degrees[1])[:, self._j]
+
+    def _pixel_mass(self, raster: Raster) -> Array:
+        """∫ fraction P P over this rectangle, exactly: pixel by pixel in each direction."""
+        centre, _, half_x, half_z = self._frame
+        spans, factors = [], []
+        for origin, middle, half, degree, count in zip(
+            (raster.x, raster.z),
+            (centre, self.shape.start + half_z),
+            (half_x, half_z),
+            self.shape.degrees,
+            raster.fractions.shape[::-1],
+        ):
+            cuts = np.clip((origin + raster.pixel * np.arange(count + 1) - middle) / half, -1, 1)
+            present = np.flatnonzero(np.diff(cuts))
+            (nodes, weights), widths = gauss(degree + 1), np.diff(cuts)[present, None] / 2
+            table = polynomials((cuts[present, None] + widths * (nodes + 1)).ravel(), degree)
+            table = table.reshape(len(present), len(nodes), -1)
+            factors.append((table * (half * widths * weights)[..., None]).swapaxes(1, 2) @ table)
+            spans.append(present)
+        mass = np.tensordot(
+            factors[0],
+            np.tensordot(raster.fractions[np.ix_(*spans[::-1])].T, factors[1], 1),
+            (0, 0),
+        )
+        return mass[self._i[:, None], self._i, self._j[:, None], self._j]

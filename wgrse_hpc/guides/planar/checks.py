@@ -1,0 +1,241 @@
+"""Refuses, before any work, the cases that the physics or the chosen basis cannot answer."""
+
+from itertools import pairwise
+
+import numpy as np
+
+from wgrse_hpc import limits
+from wgrse_hpc.case.case import Case
+from wgrse_hpc.device.beams import Beam
+from wgrse_hpc.device.geometry import cladding_along, layer_count
+from wgrse_hpc.device.outline import outline
+from wgrse_hpc.device.sections import Section
+from wgrse_hpc.errors import WgrseError
+from wgrse_hpc.guides.planar.analytic.graded import step_count
+from wgrse_hpc.guides.planar.discretisations import family_of
+from wgrse_hpc.guides.planar.mesh import Resolution
+from wgrse_hpc.guides.planar.ports.lead_modes import WEAK_ABSORPTION
+from wgrse_hpc.materials.models import Material
+from wgrse_hpc.model import cost, leads
+from wgrse_hpc.solver.refinement import first_resolution, second_order
+from wgrse_hpc.units import Array, spoken, wavenumber
+
+_USE_NUMERICAL = "leave out solver.basis and solver.size to use the numerical basis"
+_FEW_EDGES = 100  # that are worth going through one by one
+_TOLD_APART = 1e-6  # in n_eff, by the analytic basis at any affordable size
+
+
+def check_case(case: Case, guides: bool = True) -> None:
+    """Unless it `guides`, its leads may have no mode at all."""
+    for side in ("left", "right"):
+        _check_lead(case, getattr(case.device, side), side)
+    _check_core(case)
+    _check_width(case)  # before the modes are counted
+    energies = case.energy_ev
+    _check_ports(case)
+    if guides and leads.most_modes(case, energies) == 0:
+        raise WgrseError(
+            f"sweep.{case.quantity}: there is no guided {case.polarization} mode in either lead "
+            f"from {energies.min():g} to {energies.max():g} eV; waveguide.core must have a higher "
+            "index than both claddings, and be thick enough. Put a denser wafer beyond a "
+            "buffer, as in below = [{ material = ..., thickness_nm = ... }, { material = ... }]"
+        )
+    check_beams(case)
+    check_basis(case)
+    if case.solver.guided_only:
+        _check_guided_only(case)
+
+
+def check_basis(case: Case) -> None:
+    _check_width(case)
+    family = family_of(case)
+    if problem := family.obstacle(case):
+        raise WgrseError(
+            f'solver.basis = "{case.solver.basis}" cannot do {problem}; {_USE_NUMERICAL}'
+        )
+    if family.refinable:
+        _check_order(case)
+    else:
+        _check_size(case)
+
+
+def _eps(case: Case, material: Material) -> Array:
+    return np.atleast_1d(material.eps(case.energy_ev))
+
+
+def _check_lead(case: Case, section: Section, side: str) -> None:
+    for material in section.materials:
+        eps = _eps(case, material)
+        if eps.imag.min() < -WEAK_ABSORPTION:
+            raise WgrseError(
+                f"the {side} lead amplifies: {case.place_of(material)} has Im eps = "
+                f"{eps.imag.min():.3g}, and light in an endless lead would grow without bound. "
+                "Loss is Im eps > 0, or k > 0; keep gain to the layers"
+            )
+
+
+def _check_ports(case: Case) -> None:
+    choice, solver = case.device.ports, case.solver
+    if choice.n_eff_near and (solver.guided_only or not family_of(case).refinable):
+        raise WgrseError("device.n_eff_near needs the numerical basis, and no solver.guided_only")
+    if not (choice.arms or choice.n_eff_near or solver.basis == "analytic"):
+        return
+    for energy in leads.telling_energies(case, case.energy_ev):
+        for side, ports in zip(("left", "right"), leads.leads(case, energy)):
+            where = f"at {spoken(energy)} the {side} lead"
+            if ports.arms and not ports.count and any(arm.count for arm in ports.arms):
+                raise WgrseError(
+                    f'device.ports = "arms": {where} has {len(ports.arms)} arms but only '
+                    f'{ports.lead.count} mode(s) to make their ports of; part them, or use "modes"'
+                )
+            if choice.n_eff_near and ports.lead.section.edges and ports.count < (choice.modes or 0):
+                raise WgrseError(
+                    f"device.modes = {choice.modes}: {where} has only {ports.count} mode(s) that "
+                    f"travel, near device.n_eff_near = {choice.n_eff_near:g} or far from it"
+                )
+            gaps = np.abs(np.diff(ports.lead.n_eff))
+            if solver.basis == "analytic" and gaps.min(initial=1) < _TOLD_APART:
+                raise WgrseError(
+                    f'solver.basis = "analytic": {where} has modes that are too close for it to '
+                    f"tell apart; {_USE_NUMERICAL}"
+                )
+
+
+def check_beams(case: Case) -> None:
+    for beam in case.beams:
+        _check_beam(case, beam)
+    if case.radiates:
+        check_far_field(case)
+
+
+def _check_beam(case: Case, beam: Beam) -> None:
+    place, device = f"beams.{beam.name}.side = {beam.side!r}", case.device
+    if beam.side in ("left", "right"):
+        media = getattr(device, beam.side).materials
+        problem = "that lead must be one uniform medium, with x_nm = [-inf, inf]"
+    else:
+        media = cladding_along(device, beam.faces[0]).materials
+        problem = "the endless medium there must be the same all along the device and its leads"
+    if len(media) > 1:
+        raise WgrseError(f"{place}: {problem}")
+    eps = _eps(case, media[0])
+    if np.abs(eps.imag).max() > WEAK_ABSORPTION or eps.real.min() <= 0:
+        raise WgrseError(
+            f"{place}: the beam would start in {case.place_of(media[0])}, which absorbs or is a "
+            "metal; choose another side, or add lossless = true"
+        )
+    sizes = {"waist_nm": beam.waist_nm, "x_nm": beam.x_nm, "z_nm": beam.z_nm}
+    for key, size in sizes.items():
+        if abs(size) * _waves_per_nm(case) > limits.FAR_FIELD_WAVELENGTHS:
+            raise WgrseError(
+                f"beams.{beam.name}.{key} = {size:g}: above the limit of "
+                f"{limits.FAR_FIELD_WAVELENGTHS} wavelengths"
+            )
+
+
+def check_far_field(case: Case) -> None:
+    length = case.device.body.length
+    if length * _waves_per_nm(case) > limits.FAR_FIELD_WAVELENGTHS:
+        raise WgrseError(
+            f"device.layers: the device is {length:g} nm long, above the far field's limit of "
+            f"{limits.FAR_FIELD_WAVELENGTHS} wavelengths"
+        )
+    if layer_count(case.device.body) > 5 * limits.LAYERS:
+        raise WgrseError(
+            f"device.layers: the far field's limit is {5 * limits.LAYERS} layers, with all periods"
+        )
+    for face in (0, -1):
+        cladding_along(case.device, face)
+
+
+def _waves_per_nm(case: Case) -> float:
+    """In the densest endless medium."""
+    media = (
+        lead.materials[face] for lead in (case.device.left, case.device.right) for face in (0, -1)
+    )
+    densest = max(_eps(case, medium).real.max() for medium in media)
+    return float(wavenumber(case.energy_ev.max()) * np.sqrt(max(densest, 0)) / (2 * np.pi))
+
+
+def _densest(case: Case) -> float:
+    return max(_eps(case, material).real.max() for material in case.device.materials)
+
+
+def _check_core(case: Case) -> None:
+    if not outline(case.device).extent or _densest(case) <= 0:
+        raise WgrseError("waveguide.core: there is no guided mode, as nothing here can guide one")
+
+
+def _optical_width(case: Case) -> float:
+    """∫ n dx across the device, with the densest material that each x has anywhere along it."""
+    shape = outline(case.device)
+    low, high = shape.extent or (0, 0)
+    if case.device.cells or len(shape.edges) > _FEW_EDGES:
+        return float(np.sqrt(max(_densest(case), 0)) * (high - low))
+    return sum(
+        (b - a) * max(_eps(case, m).real.max(initial=0) for m in shape.materials(a, b)) ** 0.5
+        for a, b in pairwise(shape.edges)
+    )
+
+
+def _check_width(case: Case) -> None:
+    """A rough bound, which stops a width in the wrong unit before anything is sized to it."""
+    edges, top = outline(case.device).extent or (0, 0), float(case.energy_ev.max())
+    width = edges[-1] - edges[0]
+    if wavenumber(top) * _optical_width(case) / 2 > limits.NUMERICAL_ORDER:
+        raise WgrseError(
+            f"waveguide.thickness_nm and sections span {width:g} nm, which at {spoken(top)} needs "
+            f"matrices of order above the limit of {limits.NUMERICAL_ORDER}; check their units, "
+            f"and those of sweep.{case.quantity}"
+        )
+    steps = sum(step_count(layer, top, 3) for layer in case.device.graded)
+    if steps > limits.LAYERS / 10:
+        raise WgrseError(
+            f"device.layers: the graded layers need over {limits.LAYERS // 10} steps at "
+            f"{top:g} eV, which is the limit; check their length_nm"
+        )
+
+
+def _check_order(case: Case) -> None:
+    second = Resolution(min(first_resolution(case).first_digits, 5), 1)
+    for cell in case.device.cells:
+        count = cost.elements_expected(case, cell, float(case.energy_ev.max()), second)
+        if count > limits.CELL_ELEMENTS:
+            raise WgrseError(
+                f"device.layers: {cell.length:g} nm of shapes or grading with no uniform stretch "
+                f"need about {count:.0f} elements, above the limit of {limits.CELL_ELEMENTS}; "
+                "check their units, or give them fewer vertices"
+            )
+    order = second_order(case, first_resolution(case).first_digits)
+    if order > limits.NUMERICAL_ORDER:
+        raise WgrseError(
+            f"at {case.energy_ev.max():g} eV the sections need matrices of order {order}, above "
+            f"the limit of {limits.NUMERICAL_ORDER}; narrow them, or give them fewer edges"
+        )
+
+
+def _check_size(case: Case) -> None:
+    guided = leads.most_modes(case, case.energy_ev)
+    if (case.solver.size or 0) < guided + 2:
+        raise WgrseError(
+            f"solver.size = {case.solver.size}: {guided} modes are guided, so it must be at least "
+            f"{guided + 2}"
+        )
+
+
+def _check_guided_only(case: Case) -> None:
+    device = case.device
+    lossy = any(np.any(_eps(case, material).imag) for material in device.materials)
+    if (
+        case.polarization != "TE"
+        or lossy
+        or device.graded
+        or device.cells
+        or case.radiates
+        or any(section.cladding_edges or not section.edges for section in device.sections)
+        or {device.left, device.right} != {device.plain}
+    ):
+        raise WgrseError(
+            "solver.guided_only = true needs TE, lossless materials, uniform layers, and the plain "
+            "guide as both leads; and no stack, endless region, beam or output.radiation"
+        )

@@ -1,0 +1,347 @@
+"""Chooses the elements across the guide and their degrees, from models of their errors.
+
+The models only aim. Accuracy is judged afterwards, by comparing one resolution with the next.
+"""
+
+import cmath
+import math
+from bisect import bisect_left, bisect_right
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from wgrse_hpc.device.cells import Cell, Raster
+from wgrse_hpc.device.geometry import Device
+from wgrse_hpc.device.outline import outline
+from wgrse_hpc.guides.planar.singularities import HIGHEST_DEGREE, Points, Singularity, singularities
+from wgrse_hpc.materials.models import Material
+from wgrse_hpc.units import wavenumber
+
+DIGITS_PER_LEVEL = 1.2
+_GRADING = 0.15  # ratio of neighbouring elements on the way to a corner
+_THINNEST_NM = 1e-6  # thinner elements cost more in round-off than they gain
+_FEW_EDGES = 8
+_MOVING_STRENGTH = 100.0
+_PIXEL_SPACING = 2.8
+
+
+class Resolution(NamedTuple):
+    """A level of a refinement that starts out aiming for `first_digits` correct digits."""
+
+    first_digits: float
+    level: int = 0
+
+    @property
+    def digits(self) -> float:
+        return self.first_digits + DIGITS_PER_LEVEL * self.level
+
+
+class Element(NamedTuple):
+    low: float
+    high: float
+    degree: int
+    rough: bool = False  # material edges lie inside it, so convergence is only algebraic
+
+
+class Corner(NamedTuple):
+    """An element of width h and degree p that ends here errs by strength (k h / p²)^power."""
+
+    strength: float
+    power: float
+
+
+class Mesher:
+    def __init__(
+        self, device: Device, polarization: str, energy_ev: float, moving: bool = False
+    ) -> None:
+        # In TM the force on an edge is singular at a corner, and converges far slower than S.
+        self._moving = moving and polarization == "TM"
+        self._outline = outline(device)
+        self._energy = energy_ev
+        self._tm = polarization == "TM"
+        self._k0 = wavenumber(energy_ev)
+        self._index = device.largest_index(energy_ev)
+        self.steepest = self._k0 * self._index
+        self._cells = dict.fromkeys(device.cells)
+        self._edges = sorted({*self._outline.edges, *self._rims()})
+        self._corner_edges = sorted(self._outline.corners)
+        self._corners: dict[float, Corner] = {}
+
+    def _rims(self) -> list[float]:
+        """The chains begin beyond all shapes, and a little way from those that vary."""
+        if not self._outline.shaped or not self._outline.extent:
+            return []
+        (low, high), (lowest, highest), clear = (
+            self._outline.shaped,
+            self._outline.extent,
+            1 / self.steepest,
+        )
+        return [
+            lowest if lowest < low - clear / 2 else round(low - clear, 6),
+            highest if highest > high + clear / 2 else round(high + clear, 6),
+        ]
+
+    def corner(self, edge: float) -> Corner:
+        if edge not in self._corners:
+            pairs = self._outline.corners[edge]
+            found = [self._corner(a.eps(self._energy), b.eps(self._energy)) for a, b in pairs]
+            self._corners[edge] = Corner(max(c[0] for c in found), min(c[1] for c in found))
+        return self._corners[edge]
+
+    def nearest_corner(self, x: float) -> tuple[Corner | None, float]:
+        """The corner and its distance."""
+        index = bisect_left(self._corner_edges, x)
+        near = self._corner_edges[max(index - 1, 0) : index + 1]
+        if not near:
+            return None, math.inf
+        edge = min(near, key=lambda edge: abs(edge - x))
+        return self.corner(edge), abs(edge - x)
+
+    def nearest_singularity(self, x: float) -> tuple[Corner | None, float]:
+        """The same, counting the shapes within cells."""
+        corner, distance = self.nearest_corner(x)
+        if self._outline.shaped:
+            low, high = self._outline.shaped
+            if (clear := max(low - x, x - high, 0)) < distance:
+                return Corner(1.0, 2.0 if self._tm else 4.0), clear
+        return corner, distance
+
+    def wavenumber_in(self, material: Material) -> float:
+        """In a metal, a part of the decay rate: only a skin needs resolving."""
+        eps = complex(material.eps(self._energy))
+        return self._k0 * min(abs(eps) ** 0.5, max(eps.real, 0) ** 0.5 + 3 * self._index)
+
+    def points(self, cell: Cell) -> Points:
+        """Its own singularities and its neighbours', and on its ends any junction's corners."""
+        rows = [self._point(point) for point in singularities(cell)]
+        # A cell of a series is not in the device, and stands between others much like itself.
+        copies = {(cell, -cell.length), (cell, cell.length)}
+        neighbours = self._outline.neighbours[cell] if cell in self._cells else copies
+        for other, start in sorted(neighbours, key=lambda pair: pair[1]):
+            rows += [self._point(p._replace(z=p.z + start)) for p in singularities(other)]
+        for edge in self._corner_edges if len(self._corner_edges) <= 2 * _FEW_EDGES else []:
+            rows += [(complex(edge, z), 0.0, *self.corner(edge)) for z in (0, cell.length)]
+        return _as_points(rows)
+
+    def pixel_spacing(self, raster: Raster, resolution: Resolution) -> float:
+        """Between unknowns. The pixels' edges kink u'', and the error falls as its fourth power."""
+        contrast = abs(raster.end.eps(self._energy) - raster.start.eps(self._energy)) + 1e-9
+        first = _PIXEL_SPACING * 10 ** (-resolution.first_digits / 4) / (self._k0 * contrast**0.5)
+        return min(max(first, 0.4 * raster.pixel), 1 / self.steepest) / 1.5**resolution.level
+
+    def _point(self, point: Singularity) -> tuple[complex, float, float, float]:
+        eps = sorted((complex(m.eps(self._energy)) for m in point.materials), key=lambda e: e.real)
+        strength, power = self._corner(eps[0], eps[-1])
+        if point.radius:  # it scatters as a dipole in TM, and as a monopole in TE
+            strength, power = (
+                30 * strength * min(self.steepest * point.radius, 1) ** (2 if self._tm else 4),
+                0,
+            )
+        elif self._tm:
+            strength *= point.bend**2 * max(point.bend, 1) ** 2
+            power = max(2 - (2 - power) * min(point.bend, 1.5), 0.6)
+        else:
+            strength *= min(point.bend, 1) ** 2
+        return complex(point.x, point.z), point.depth, strength + 1e-30, power
+
+    def _for_cells(self, mesh: list[Element], resolution: Resolution) -> list[Element]:
+        """Refined for what the cells' singularities and pixels leave on their ends."""
+        nearest: dict[tuple[float, ...], tuple[complex, float, float, float]] = {}
+        spacing, rasters = math.inf, []
+        for cell in self._cells:
+            for at, depth, strength, power in map(self._point, singularities(cell)):
+                distance = math.hypot(min(at.imag, cell.length - at.imag), depth)
+                key = (
+                    round(at.real / (0.2 * distance + 1e-6)),
+                    round(math.log(distance + 1e-6) * 3),
+                    power > 0,
+                )
+                nearest[key] = max(
+                    (at.real, distance, strength, power),
+                    nearest.get(key, (0, 0, 0, 0)),
+                    key=lambda row: row[2],
+                )
+            for raster in (m for m in cell.media if isinstance(m, Raster)):
+                spacing = min(spacing, self.pixel_spacing(raster, resolution))
+                rasters.append(abs(raster.x))
+        points, found = _as_points(list(nearest.values())), []
+        waiting = mesh[::-1]
+        while waiting:
+            low, high, degree, rough = element = waiting.pop()
+            asked = points.degrees(
+                np.array([low]), np.array([high]), self.steepest, resolution.digits
+            )[0]
+            needed = int(asked.max(initial=1))
+            if low < max(rasters, default=-math.inf) > -high:
+                degree = max(degree, math.ceil((high - low) / spacing))
+            affordable = max(degree + 8, 12) - 8 * (high - low < 0.2 / self.steepest)
+            if (
+                needed <= min(affordable, HIGHEST_DEGREE)  # beyond that, the need is unknown
+                or rough
+                or high - low < _THINNEST_NM
+            ):
+                found.append(element._replace(degree=max(degree, min(needed, degree + 24))))
+                continue
+            # By the nearer end if it is at one; a cut at the middle keeps a symmetric mesh so.
+            worst = (points.at[asked == needed].real - low) / (high - low)
+            cuts = (
+                [_GRADING] * bool(np.any(worst <= 0.1))
+                + [0.5] * bool(np.any(abs(worst - 0.5) < 0.4))
+                + [1 - _GRADING] * bool(np.any(worst >= 0.9))
+            )
+            for a, b in list(pairwise([low, *(low + cut * (high - low) for cut in cuts), high]))[
+                ::-1
+            ]:
+                own = self._wave_degree(a, b, resolution, (low, high))
+                at_corner = {a, b} & {*self._corner_edges}
+                waiting.append(Element(a, b, max(own, min(degree, 5)) if at_corner else own))
+        return found
+
+    def elements(self, resolution: Resolution, window: tuple[float, ...] = ()) -> list[Element]:
+        """The mesh reaches at least to the x in `window`."""
+        found = []
+        for low, high in pairwise(self._fixed_edges(window)):
+            inner = self._edges[bisect_right(self._edges, low) : bisect_left(self._edges, high)]
+            if self._can_fit([low, *inner, high], resolution):
+                found += self._fitted([low, *inner, high], resolution)
+            else:
+                found.append(self._rough(low, high, resolution))
+        return self._for_cells(found, resolution) if self._cells else found
+
+    def _corner(self, a: complex, b: complex) -> Corner:
+        many = 0.02 * min(max(self._outline.steps / 8, 1), 100)
+        many *= _MOVING_STRENGTH if self._moving else 1
+        if not self._tm:
+            return Corner(many * abs(a - b) ** 2 / self._index**4, 4.0)
+        contrast = (a - b) / (a + b + 1e-9j)
+        exponent = 2 / math.pi * min(cmath.acos(sign * contrast / 2).real for sign in (1, -1))
+        return Corner(many * min(abs(contrast), 2) ** 2, 2 * max(exponent, 0.3))
+
+    def _fixed_edges(self, window: tuple[float, ...]) -> list[float]:
+        """The edges that always bound an element: the leads', and the ends of each crowd."""
+        edges = self._edges
+        span = edges[-1] - edges[0]
+        gaps = [pair for pair in pairwise(edges) if pair[1] - pair[0] > span / _FEW_EDGES]
+        fixed = {edges[0], edges[-1], *self._outline.lead_edges, *(x for gap in gaps for x in gap)}
+        fixed |= {edges[0] + 0.5 / self.steepest} if not span else set()  # one bare surface
+        fixed |= {min(x, edges[0] - 1) for x in window if x < edges[0]}
+        fixed |= {max(x, edges[-1] + 1) for x in window if x > edges[-1]}
+        return sorted(fixed)
+
+    def _can_fit(self, edges: list[float], resolution: Resolution) -> bool:
+        """Whether each of these edges is to bound an element. The same on every level."""
+        if len(edges) == 2 or len(self._edges) <= _FEW_EDGES * (4 if self._moving else 1):
+            return True
+        second = resolution._replace(level=1)
+        # Fitted elements converge much faster, which is worth some more unknowns.
+        allowed = (4 if self._tm else 1.5) * self._rough(edges[0], edges[-1], second).degree
+        return len(edges) <= allowed and _unknowns(self._fitted(edges, second)) <= allowed
+
+    def _rough(self, low: float, high: float, resolution: Resolution) -> Element:
+        phase = self.steepest * (high - low)
+        eps = [material.eps(self._energy) for material in self._outline.materials(low, high)]
+        corner = self._corner(min(eps, key=lambda e: e.real), max(eps, key=lambda e: e.real))
+        excess = 0.02 * corner.strength * 10**resolution.first_digits
+        needed = phase * excess ** (1 / corner.power)
+        smooth = self._wave_degree(low, high, resolution._replace(level=0))
+        first = smooth + 2 + min(needed, 12 + 2 * phase if self._tm else 30 + 8 * phase)
+        return Element(low, high, math.ceil(first * 1.6**resolution.level), rough=True)
+
+    def _fitted(self, edges: list[float], resolution: Resolution) -> list[Element]:
+        return [e for low, high in pairwise(edges) for e in self._graded(low, high, resolution)]
+
+    def _graded(self, low: float, high: float, resolution: Resolution) -> list[Element]:
+        """The interval, refined towards its corners as far as that saves unknowns."""
+        width = high - low
+        ends = [self.nearest_corner(x) for x in (low, high)]
+        below, above = (corner if far < 0.2 * width else None for corner, far in ends)
+        smooth = self._wave_degree(low, high, resolution._replace(level=0))
+        below, above = (self._felt(c, width, smooth, resolution) for c in (below, above))
+        best: list[Element] = []
+        for depth in range(max(int(math.log(_THINNEST_NM / width, _GRADING)), 0) + 1):
+            steps = [width * _GRADING**level for level in range(1, depth + 1)]
+            cuts = {low, high}
+            cuts |= {low + step for step in steps if below}
+            cuts |= {high - step for step in steps if above}
+            trial = [
+                Element(
+                    a,
+                    b,
+                    max(
+                        self._wave_degree(a, b, resolution, (low, high)),
+                        self._corner_degree(below, a - low + ends[0][1], b - a, resolution),
+                        self._corner_degree(above, high - b + ends[1][1], b - a, resolution),
+                    ),
+                )
+                for a, b in pairwise(sorted(cuts))
+            ]
+            if best and _unknowns(trial) >= _unknowns(best) and max(e.degree for e in best) < 200:
+                break
+            best = trial
+        return best
+
+    def _felt(
+        self, corner: Corner | None, width: float, degree: int, resolution: Resolution
+    ) -> Corner | None:
+        """A weak corner, made strong enough that each level gains its digits on it too."""
+        if corner is None:
+            return None
+        error = (self.steepest * width / (degree - 0.5) ** 2) ** corner.power
+        return corner._replace(strength=max(corner.strength, 10**-resolution.first_digits / error))
+
+    def _wave_degree(
+        self, low: float, high: float, resolution: Resolution, within: tuple[float, ...] = ()
+    ) -> int:
+        materials = self._outline.materials(*(within or (low, high)))
+        densest = max(abs(material.eps(self._energy)) for material in materials)
+        skin = self._k0 * math.sqrt(densest) * (high - low)
+        # A field that decays into a metal needs only its boundary layer resolved.
+        phase = max(
+            self.steepest * (high - low), min(skin, math.sqrt(6 * skin * resolution.digits))
+        )
+        # Likewise in a thick layer of low index, unless the near field of a shape crosses it.
+        lowest, highest = self._outline.shaped or (math.inf, -math.inf)
+        if min(high, highest) - max(low, lowest) < 0.1 * (high - low):
+            phase = min(phase, max(1.1 * skin, math.sqrt(1.2 * phase * (resolution.digits + 1))))
+        first = degree_for_phase(phase, resolution.first_digits)
+        # A field that is symmetric about the element's middle gains only from every other degree.
+        step = 2 if phase > 0.5 else 1
+        return max(first + step * resolution.level, degree_for_phase(phase, resolution.digits))
+
+    def _corner_degree(
+        self, corner: Corner | None, distance: float, width: float, resolution: Resolution
+    ) -> int:
+        if corner is None:
+            return 1
+        excess = math.log(corner.strength * 10**resolution.digits)
+        excess += corner.power * math.log(min(self.steepest * width, 6.0))
+        if distance == 0:
+            crowding = math.sqrt(max(self.steepest * width / 6, 1))
+            return math.ceil(crowding * math.exp(min(excess / (2 * corner.power), 9)))
+        rate = 2 * math.acosh(1 + 2 * distance / width)
+        degree = 1
+        while excess > rate * degree + corner.power * math.log(degree):
+            degree += 1
+        return degree
+
+
+def _as_points(rows: list[tuple[complex, float, float, float]]) -> Points:
+    at, *others = np.array(rows, complex).reshape(-1, 4).T
+    return Points(at, *(column.real for column in others))
+
+
+def degree_for_phase(phase: float, digits: float) -> int:
+    """From the dispersion error of one element (Ainsworth, SIAM J. Numer. Anal. 42, 553)."""
+    degree = max(1, math.floor(phase / 2))
+    while (
+        2 * (math.lgamma(degree + 1) - math.lgamma(2 * degree + 1))
+        + (2 * degree + 1) * math.log(phase)
+        - math.log(4 * degree + 2)
+    ) > -digits * math.log(10):
+        degree += 1
+    return degree
+
+
+def _unknowns(elements: list[Element]) -> int:
+    return sum(element.degree for element in elements)

@@ -1,0 +1,168 @@
+"""The default basis: the resonant-state problem solved in a small space where it is complete."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import lru_cache
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+
+from wgrse_hpc.device.cells import materials_of
+from wgrse_hpc.device.geometry import Blend, Device
+from wgrse_hpc.device.outline import outline
+from wgrse_hpc.device.sections import Section
+from wgrse_hpc.fem1d import absorber
+from wgrse_hpc.fem1d.space import Space
+from wgrse_hpc.guides.planar.cells.space import CellSpaces
+from wgrse_hpc.guides.planar.mesh import Mesher, Resolution
+from wgrse_hpc.guides.planar.ports.arms import with_only_a_wafer
+from wgrse_hpc.guides.planar.ports.port_set import OWN_MODES, ports_of
+from wgrse_hpc.scattering.basis import Eigenpairs, Entries, Pencil
+from wgrse_hpc.timing import phase
+from wgrse_hpc.units import Array, wavenumber
+
+_LONG_PHASE = 100.0  # k0 times the length, from which a mode's phase error piles up
+
+
+class Reach(NamedTuple):
+    """Where the field is wanted, beyond what S needs."""
+
+    x_nm: tuple[float, ...] = ()
+    length_nm: float = 0.0
+    far: bool = False  # whether it is wanted far away in the claddings
+    facet_waist_nm: float = 0.0  # of the widest beam along the axis
+    moving: bool = False  # whether it is wanted on the edges, for the derivative by their place
+    lit_faces: tuple[int, ...] = ()  # through which beams come in: 0 is the lower, -1 the upper
+
+
+@dataclass(frozen=True)
+class NumericalBasis:
+    space: Space
+    cells: CellSpaces
+    energy_ev: float
+    polarization: str
+    reference: Section
+
+    @property
+    def order(self) -> int:
+        return self.space.order
+
+    @property
+    def size(self) -> int:
+        return self.space.order
+
+    @property
+    def parities(self) -> list[Array] | None:
+        return self.space.parities
+
+    def resonant_states(self, solve: Callable[[Section], Eigenpairs]) -> Eigenpairs:
+        return solve(self.reference)
+
+    def shifted_entries(self, section: Section, shift: complex) -> Entries:
+        stiffness, mass = self.pencil(section)
+        assert mass is not None
+        matrix = np.linalg.solve(mass, stiffness - shift * mass)
+        return lambda rows, columns: matrix[np.ix_(rows, columns)]
+
+    def pencil(self, section: Section | Blend, absorbers: bool = True) -> Pencil:
+        assert isinstance(section, Section)  # graded layers are cells here, and make no blends
+        return self.space.pencil(section, self.energy_ev, self.polarization == "TM", absorbers)
+
+    def values(self, x: Array) -> Array:
+        return self.space.values(x)
+
+
+def _guides(device: Device, energy_ev: float) -> list[Section]:
+    """The sections whose modes must be exact: the leads, and along a long device the extremes."""
+    leads = [device.left, device.right]
+    if wavenumber(energy_ev) * device.body.length < _LONG_PHASE:
+        return leads
+    fill = {}
+    for section in device.sections:
+        eps = section.eps(energy_ev).real
+        if eps.min() > 0:
+            fill[section] = np.diff(section.edges) @ (eps[1:-1] - max(eps[0], eps[-1]))
+    ranked = sorted(fill, key=fill.__getitem__)
+    return list(dict.fromkeys([*leads, *ranked[:1], *ranked[-1:]]))
+
+
+def _mode_tails(
+    device: Device, polarization: str, energies: tuple[float, ...], side: int, buffered: bool
+) -> tuple[Array, Array]:
+    """The decay rates in one endless medium, [mode], of all modes that must be exact; and the
+    share of their amplitude that reaches it, which is worth knowing only beyond a buffer."""
+    decays, amplitudes, leads = [], [], (device.left, device.right)
+    for section in _guides(device, max(energies)):
+        chosen = section, device.ports if section in leads else OWN_MODES
+        # A stack's own modes are no ports, but carry light all the same.
+        ways = dict.fromkeys(
+            [chosen, (section, OWN_MODES), (with_only_a_wafer(section), OWN_MODES)]
+        )
+        for energy, (own, choice) in product(energies, ways):
+            ports = ports_of(own, energy, polarization, choice)
+            decays.append(wavenumber(energy) * ports.cladding_rates(side))
+            amplitudes.append(
+                ports.cladding_amplitudes(side) if buffered else np.ones(len(decays[-1]))
+            )
+    return np.concatenate(decays), np.concatenate(amplitudes)
+
+
+def _buffer(
+    device: Device, side: int, face: float, distance: float, energies: tuple[float, ...]
+) -> absorber.Buffer | None:
+    """The stack's layers within `distance` of a face, where all sections are alike."""
+    lead, way = device.left, 1 if side else -1
+    if not any(way * edge > 0 for edge in lead.cladding_edges) or not lead.edges:
+        return None
+    depths = np.clip(way * (face - np.array([-np.inf, *lead.edges, np.inf])), 0, min(distance, 1e6))
+    squares = np.array([wavenumber(energy) ** 2 * lead.eps(energy).real for energy in energies])
+    light = np.sqrt(np.maximum(squares[:, side], 0))
+    excess = (squares - squares[:, side, None]).max(axis=0)
+    return absorber.Buffer(np.abs(np.diff(depths)), excess, (light.min(), light.max()))
+
+
+@lru_cache(maxsize=2)  # checking, planning and solving a point all ask for the same two
+@phase("basis")
+def design_space(
+    device: Device,
+    polarization: str,
+    energies: tuple[float, ...],
+    resolution: Resolution,
+    reach: Reach,
+) -> tuple[Space, CellSpaces]:
+    """Spaces for all of `energies`."""
+    mesher = Mesher(device, polarization, max(energies), reach.moving)
+    mesh = mesher.elements(resolution, reach.x_nm)
+    chains = []
+    for side, face in ((0, mesh[0].low), (-1, mesh[-1].high)):
+        corner, distance = mesher.nearest_singularity(face)
+        media = {section.materials[side] for section in device.sections}
+        media |= {materials_of(p.media[side])[0] for cell in device.cells for p in cell.slices}
+        k0 = wavenumber(min(energies))
+        lights = [k0 * math.sqrt(abs(medium.eps(min(energies))) + 0.01) for medium in media]
+        light = min(lights)
+        length = max(device.body.length, reach.length_nm) + 2 / light
+        buffered = len(media) == 1 and corner and side not in reach.lit_faces
+        buffer = _buffer(device, side, face, distance, energies) if buffered else None
+        decays, amplitudes = _mode_tails(device, polarization, energies, side, bool(buffer))
+        demand = absorber.Demand(
+            grazing=math.sqrt(2 * light / length),
+            grazing_power=6.0 if device.left == device.right and len(media) == 1 else 2.0,
+            steepest=max(mesher.steepest, *lights),
+            corner_power=corner.power if corner else 4.0,
+            corner_distance=min(distance, 1e6) if len(media) == 1 else 0.0,
+            mode_decays=decays,
+            mode_weights=(10 + k0 * length) * amplitudes,
+            buffer=buffer,
+        )
+        if reach.far and (device.left != device.right or len(media) > 1):
+            # Light now leaves along the axis too, so no narrow cone around it is dark.
+            grazing = min(demand.grazing, 1 / (reach.facet_waist_nm or 1e-300))
+            demand = demand._replace(grazing=grazing, grazing_power=1.0, narrowest=1e-4 * grazing)
+        elif reach.far:
+            demand = demand._replace(grazing_power=3.0)
+        chains.append(absorber.wavenumbers(demand, resolution.digits))
+    space = Space(mesh, chains[0], chains[1], outline(device).symmetric)
+    return space, CellSpaces(space, mesher, resolution)

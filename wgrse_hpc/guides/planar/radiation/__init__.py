@@ -1,0 +1,1 @@
+"""What crosses the claddings: far fields, and beams that come or go."""

@@ -1,0 +1,62 @@
+"""The power that the layers absorb, integrated from the field."""
+
+import math
+from collections.abc import Iterable
+
+import numpy as np
+
+from wgrse_hpc.case.case import Case
+from wgrse_hpc.guides.planar.ports.lead_modes import WEAK_ABSORPTION
+from wgrse_hpc.scattering.field_solution import CellStretch, Light, Stretch
+from wgrse_hpc.units import Array
+
+
+def absorbs_without_end(case: Case) -> bool:
+    """In a lead or an endless medium, where no integral over the layers would hold it all."""
+    device = case.device
+    endless = [section.materials[face] for section in device.sections for face in (0, -1)]
+    return any(
+        np.abs(np.imag(material.eps(case.energy_ev))).max() > WEAK_ABSORPTION
+        for material in (*endless, *device.left.materials, *device.right.materials)
+    )
+
+
+def absorbed(light: Light, stretches: Iterable[Stretch | CellStretch]) -> float:
+    """Of the first input."""
+    return math.fsum(
+        _in_cells(light, each) if isinstance(each, CellStretch) else _in_layers(light, each)
+        for each in stretches
+    )
+
+
+def _in_cells(light: Light, stretch: CellStretch) -> float:
+    total, basis = 0.0, light.basis
+    for element, values in stretch.solved.in_elements(stretch.traces[:, :, 0]):
+        matrix = element.matrix(basis.energy_ev, basis.polarization == "TM")
+        total -= np.vdot(values, matrix.imag @ values).real if np.iscomplexobj(matrix) else 0
+    return total
+
+
+def _in_layers(light: Light, stretch: Stretch) -> float:
+    """∫ (u* Im K u - u'* Im B u') dz, with the weak form's matrices K and B."""
+    section, length = stretch.part.section, stretch.part.length
+    if stretch.side or not section.eps(light.basis.energy_ev).imag.any():
+        return 0.0
+    stiffness, mass = light.basis.pencil(section, absorbers=False)
+    assert mass is not None
+    shapes, kappa = light.frame.states.vectors @ stretch.modes.field, stretch.modes.kappa
+    of_field = shapes.conj().T @ stiffness.imag @ shapes
+    of_slope = (shapes * kappa).conj().T @ mass.imag @ (shapes * kappa)
+    mine, other = -1j * kappa.conj()[:, None], 1j * kappa
+    alike = (of_field - of_slope) * overlap(mine + other, 0 * other, length)
+    opposed = (of_field + of_slope) * overlap(mine, other, length)
+    waves = (stretch.forward[:, :, 0], stretch.backward[:, :, 0])
+    return float(sum(np.vdot(a, alike @ a + opposed @ b) for a, b in (waves, waves[::-1])).real)
+
+
+def overlap(first: Array, second: Array, length: float) -> Array:
+    """∫ exp(first z + second (length - z)) dz, without overflow or cancellation."""
+    swap = first.real > second.real
+    slower, gap = np.where(swap, first, second), np.where(swap, second - first, first - second)
+    gap = np.where(gap == 0, -1e-30, gap)
+    return np.exp(slower * length) * np.expm1(gap * length) / gap

@@ -1,0 +1,133 @@
+"""The points of a cell at which the field, or its continuation, is not smooth."""
+
+import math
+from collections.abc import Iterator
+from functools import lru_cache
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from wgrse_hpc.device.cells import Cell, Medium, Slice, materials_of
+from wgrse_hpc.materials.models import Material
+from wgrse_hpc.units import Array
+
+_SAME_NM = 1e-4
+HIGHEST_DEGREE = 30
+_APART = 3.0  # e-folds by which a corner matters more at a distance than its strength says
+_DEGREES = np.arange(1, HIGHEST_DEGREE + 1)
+
+
+class Singularity(NamedTuple):
+    """A corner that `bend`s by so many right angles; or a focus of a round shape of this `radius`.
+
+    The image of two shapes that almost touch lies at some `depth` off the plane.
+    """
+
+    x: float
+    z: float
+    materials: frozenset[Material]
+    bend: float = 0.0
+    radius: float = 0.0
+    depth: float = 0.0
+
+
+@lru_cache(maxsize=1024)
+def singularities(cell: Cell) -> list[Singularity]:
+    """Beyond its ends, the cell is taken to go on unchanged."""
+    first, last = (Slice.of(end, 0, 0) for end in cell.ends)
+    planes = zip(
+        pairwise([first, *cell.slices, last]), [0.0, *(piece.end for piece in cell.slices)]
+    )
+    found = [point for (left, right), z in planes for point in _corners(left, right, z)]
+    return found + list(dict.fromkeys(point for piece in cell.slices for point in _round(piece)))
+
+
+def _touching(media: tuple[Medium, ...]) -> frozenset[Material]:
+    return frozenset(material for medium in media for material in materials_of(medium))
+
+
+def _corners(left: Slice, right: Slice, z: float) -> Iterator[Singularity]:
+    ends = sorted(
+        (float(curve.at(z)), side, index)
+        for side, piece in enumerate((left, right))
+        for index, curve in enumerate(piece.curves)
+    )
+    groups: list[list[tuple[float, int, int]]] = []
+    for end in ends:
+        if not groups or end[0] - groups[-1][-1][0] > _SAME_NM:
+            groups.append([])
+        groups[-1].append(end)
+    for group in groups:
+        curves = [(left, right)[side].curves[index] for _, side, index in group]
+        media = [
+            _touching((left, right)[side].media[index : index + 2]) for _, side, index in group
+        ]
+        bend = 1.0
+        if len(group) == 2:
+            turn = abs(np.diff(np.arctan([curve.slope(z) for curve in curves]))[0])
+            if group[0][1] != group[1][1] and (media[0] <= media[1] or media[1] <= media[0]):
+                # Where one curve runs smoothly into another, its curvature still jumps.
+                curving = curves[0] != curves[1] and {curve.kind for curve in curves} != {"line"}
+                bend = turn / (math.pi / 2) + 0.02 * curving
+            elif group[0][1] == group[1][1] and len(media[0] | media[1]) == 2:
+                bend = 2 - turn / (math.pi / 2)
+        if bend > 1e-4:
+            yield Singularity(group[0][0], z, frozenset().union(*media), bend)
+
+
+def _round(piece: Slice) -> Iterator[Singularity]:
+    for index, curve in enumerate(piece.curves):
+        if curve.kind != "arc":
+            continue
+        materials, across, along = (
+            _touching(piece.media[index : index + 2]),
+            abs(curve.size),
+            curve.scale,
+        )
+        focus = math.sqrt(abs(across**2 - along**2))
+        depth = 0.3 * (max(across, along) - focus)  # so that a cut through it needs no refining
+        for way in (-1, 1):
+            x, z = way * focus * (across > along), way * focus * (along > across)
+            yield Singularity(
+                curve.x + x, curve.z + z, materials, 0, math.sqrt(across * along), depth
+            )
+        outer = index + (1 if curve.size > 0 else -1)
+        if 0 <= outer < len(piece.curves):
+            probes = np.linspace(piece.start, piece.end, 33)
+            gaps = np.abs(piece.curves[outer].at(probes) - curve.at(probes))
+            gap, z = gaps.min(), float(probes[np.argmin(gaps)])
+            if _SAME_NM < gap < 0.3 * along and abs(curve.slope(z)) < 5:
+                depth = math.sqrt(gap * along)
+                yield Singularity(float(curve.at(z)), z, materials, radius=depth, depth=depth)
+
+
+class Points(NamedTuple):
+    """Singularities at one energy, each array [point].
+
+    An element of size h at one errs by strength (k h)^power, and by less the higher its degree.
+    """
+
+    at: Array  # x + iz
+    depth: Array
+    strength: Array
+    power: Array
+
+    def some(self, chosen: Array) -> "Points":
+        return Points(*(array[chosen] for array in self))
+
+    def degrees(self, starts: Array, ends: Array, k: float, digits: float) -> Array:
+        """What each point asks of polynomials along each line, [line, point]; lines are x + iz.
+
+        They converge at the rate of the widest Bernstein ellipse that leaves the point out.
+        """
+        starts, ends = starts[:, None], ends[:, None]
+        length = np.abs(ends - starts) + 1e-12
+        distances = sum(np.hypot(np.abs(self.at - end), self.depth) for end in (starts, ends))
+        rate = 2 * np.arccosh(np.maximum(distances / length, 1))
+        # Beyond a wavelength or so, size adds nothing. The weak corners of TE feel it longest.
+        size = np.minimum(k * (distances + length) / 2, np.where(self.power > 3, 7, 3))
+        excess = np.log(self.strength * 10**digits) + self.power * np.log(size)
+        excess += _APART * np.minimum(rate, 1) * (self.power > 0)
+        gain = rate[..., None] * _DEGREES + 1.5 * self.power[:, None] * np.log(_DEGREES)
+        return 1 + np.count_nonzero(gain < excess[..., None], axis=-1)

@@ -1,0 +1,86 @@
+"""The eigenpairs of the key equation, through either dense solver."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+import scipy.linalg
+
+from wgrse_hpc.device.geometry import Blend
+from wgrse_hpc.device.sections import Section
+from wgrse_hpc.modal import slepc
+from wgrse_hpc.modal.continuation import Continuation, Pairs
+from wgrse_hpc.scattering.basis import Basis, Eigenpairs, forward_root
+from wgrse_hpc.timing import phase
+from wgrse_hpc.units import Array, wavenumber
+
+_MOST_POLISHED = 32
+
+
+def eigenpairs(
+    basis: Basis, section: Section | Blend, eigensolver: str, along: Continuation | None = None
+) -> Eigenpairs:
+    """The fixed-frequency RSE, Σ (p_n² δ_nm + ω² V_nm) c_m = κ² c_n, of one section."""
+
+    def solver(parity: int) -> Callable[[Array], Pairs]:
+        def afresh(matrix: Array) -> Pairs:
+            return _dense(matrix, eigensolver)
+
+        if along is None:
+            return afresh
+        return partial(along.solve, (section, parity), basis.energy_ev, afresh=afresh)
+
+    with phase("matrix"):
+        stiffness, mass = basis.pencil(section)
+    with phase("eigen"):
+        if mass is None:
+            squares, vectors = _dense(stiffness, eigensolver)
+            del stiffness  # overwritten; building it again is cheap, and a copy would cost memory
+            _polish(squares, vectors, basis.pencil(section).stiffness)
+            return Eigenpairs(forward_root(squares), vectors, None)
+        # A passive section has no κ² near this shift.
+        densest = basis.reference.eps(basis.energy_ev).real.max()
+        shift = wavenumber(basis.energy_ev) ** 2 * abs(densest) * (0.7 - 0.5j)
+        halves = basis.parities
+        if halves is None:
+            squares, vectors = _shift_inverted(stiffness, mass, shift, solver(0))
+        else:
+            parts = [
+                _shift_inverted(
+                    half.T @ stiffness @ half, half.T @ mass @ half, shift, solver(parity)
+                )
+                for parity, half in enumerate(halves)
+            ]
+            squares = np.concatenate([part[0] for part in parts])
+            vectors = np.hstack([half @ part[1] for half, part in zip(halves, parts)])
+        return Eigenpairs(forward_root(squares), vectors, mass)
+
+
+def _polish(squares: Array, vectors: Array, matrix: Array) -> None:
+    """Rayleigh quotients rid the guided κ² of round-off that a long device would magnify."""
+    undamped = np.flatnonzero(np.abs(squares.imag) < 1e-3 * squares.real)
+    chosen = undamped[np.argsort(-squares.real[undamped])[:_MOST_POLISHED]]
+    some = vectors[:, chosen]
+    squares[chosen] = np.sum(some * (matrix @ some), axis=0) / np.sum(some**2, axis=0)
+
+
+def _shift_inverted(
+    stiffness: Array, mass: Array, shift: complex, solve: Callable[[Array], Pairs]
+) -> tuple[Array, Array]:
+    """κ² [mode] and vectors [function, mode].
+
+    Inverting keeps the slow states exact to round-off, however stiff the fast ones are.
+    """
+    scale = np.abs(mass.diagonal()) ** -0.5
+    both = scale[:, None] * scale
+    values, vectors = solve(np.linalg.solve((stiffness - shift * mass) * both, mass * both))
+    # The fastest states of a graded mesh are lost in round-off, but must still decay.
+    noise = 1e-15 * np.abs(values).max()
+    values = np.where(np.abs(values) < noise, -noise, values)
+    return shift + 1 / values, scale[:, None] * vectors
+
+
+def _dense(matrix: Array, eigensolver: str) -> tuple[Array, Array]:
+    if eigensolver == "slepc":
+        return slepc.all_eigenpairs(matrix)
+    return scipy.linalg.eig(matrix, overwrite_a=True, check_finite=False)

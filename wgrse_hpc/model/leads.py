@@ -1,0 +1,104 @@
+"""Which modes the leads guide over a sweep."""
+
+from functools import lru_cache, partial
+from itertools import pairwise
+
+import numpy as np
+
+from wgrse_hpc.bracketing import root_between
+from wgrse_hpc.case.case import Case
+from wgrse_hpc.device.sections import Section
+from wgrse_hpc.guides.planar.ports.lead_modes import LeadModes, modes_of
+from wgrse_hpc.guides.planar.ports.port_set import Ports, ports_of
+from wgrse_hpc.units import Array
+
+_PROBES = 200
+_COSTLY_PROBES = 25  # where each means following complex roots
+
+
+def leads(case: Case, energy_ev: float) -> list[Ports]:
+    device = case.device
+    ends = device.left, device.right
+    return [ports_of(end, energy_ev, case.polarization, device.ports) for end in ends]
+
+
+def mode_counts(case: Case, energy_ev: float) -> tuple[int, int]:
+    """Of the ports."""
+    left, right = leads(case, energy_ev)
+    return left.count, right.count
+
+
+def port_places(case: Case, energy_ev: float, modes: int) -> Array:
+    """Each port's index in a result's S, which has room for so many `modes` in each lead."""
+    left, right = leads(case, energy_ev)
+    return np.array([*left.slots, *(modes + slot for slot in right.slots)], int)
+
+
+def census(case: Case, energy_ev: float) -> list[int]:
+    """How many modes each lead and each arm guides, be they ports or not. S is smooth only as long
+    as none of these changes."""
+    sections = _watched(case, energy_ev)
+    return [modes_of(section, energy_ev, case.polarization).count for section in sections]
+
+
+def _watched(case: Case, energy_ev: float) -> list[Section]:
+    found = (modes for ports in leads(case, energy_ev) for modes in (ports.lead, *ports.arms))
+    return list(dict.fromkeys(modes.section for modes in found))
+
+
+def effective_indices(case: Case, energies: Array) -> Array:
+    """Complex, as [energy, left modes and then right modes]; the counts must not change."""
+    return np.array([np.concatenate([lead.n_eff for lead in leads(case, e)]) for e in energies])
+
+
+def data_range(case: Case) -> tuple[float, float]:
+    lows, highs = zip(*(material.range_ev for material in case.device.materials))
+    return max(lows), min(highs)
+
+
+def kinks(case: Case, low: float, high: float) -> Array:
+    found = np.unique(np.concatenate([material.kinks_ev for material in case.device.materials]))
+    return found[(low < found) & (found < high)]
+
+
+def cutoffs(case: Case, low: float, high: float) -> Array:
+    """The energies between these at which a lead gains or loses a mode."""
+    if low >= high:
+        return np.empty(0)
+    probes = np.union1d(np.linspace(low, high, _probe_count(case, high)), kinks(case, low, high))
+    ends = _watched(case, high)
+    return np.unique([e for end in ends for e in _cutoffs(end, case.polarization, (*probes,))])
+
+
+def _probe_count(case: Case, energy_ev: float) -> int:
+    return (
+        _PROBES if all(ports.lead.countable for ports in leads(case, energy_ev)) else _COSTLY_PROBES
+    )
+
+
+@lru_cache(maxsize=16)
+def _cutoffs(section: Section, polarization: str, probes: tuple[float, ...]) -> list[float]:
+    def excess(energy: float, mode: int, smooth: bool) -> float:
+        modes = LeadModes(section, energy, polarization)
+        return modes.bare.capacity - mode if smooth else modes.count - mode - 0.5
+
+    found = [LeadModes(section, energy, polarization) for energy in probes]
+    return [
+        root_between(partial(excess, mode=mode, smooth=a.countable and b.countable), *span, 5e-17)
+        for span, (a, b) in zip(pairwise(probes), pairwise(found))
+        for mode in range(*sorted((a.count, b.count)))
+    ]
+
+
+def telling_energies(case: Case, energies: Array) -> Array:
+    """A few of them, among which the leads have every set of ports that they have at all."""
+    rising = np.unique(energies)
+    after = np.searchsorted(rising, cutoffs(case, rising[0], rising[-1]))
+    count = _COSTLY_PROBES if case.device.ports.arms else _probe_count(case, rising[-1])
+    probes = np.concatenate([after - 1, after, after + 1, np.linspace(0, len(rising), count)])
+    return rising[np.unique(np.clip(probes, 0, len(rising) - 1).astype(int))]
+
+
+def most_modes(case: Case, energies: Array) -> int:
+    """How many port numbers either lead takes up, at any of the energies."""
+    return max(ports.width for e in telling_energies(case, energies) for ports in leads(case, e))

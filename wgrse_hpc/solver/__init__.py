@@ -1,0 +1,1 @@
+"""One frequency, or an interval of them, to a tolerance."""

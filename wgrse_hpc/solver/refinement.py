@@ -1,0 +1,161 @@
+"""Accuracy control: solve at ever finer levels until two in a row agree."""
+
+import math
+from collections.abc import Callable
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from wgrse_hpc import limits
+from wgrse_hpc.case.case import Case
+from wgrse_hpc.guides.planar.discretisations import family_of
+from wgrse_hpc.guides.planar.mesh import Resolution
+from wgrse_hpc.guides.planar.numerical import Reach, design_space
+from wgrse_hpc.units import Array, wavenumber
+
+ROUND_OFF = 1e-15  # relative, in a phase or an energy
+_ROUND_OFF_MATTERS = 1e-8  # below this error; it is the round-off at a Q of some millions
+_ROUND_OFF_PER_STATE = 30 * ROUND_OFF  # in the dense algebra; all levels may share it
+_TOP_LEVEL = 7
+_ROOMY_ORDER = 400
+_FEWEST_DIGITS = 3.5
+_MOST_DIGITS = 11.0  # aiming higher only adds round-off
+_MARGIN = 0.5  # digits by which the first level aims past the tolerance
+_DEAR_SECONDS = 4.0  # of nominal time for one frequency; from here on a level must promise success
+_UNAFFORDABLE_SECONDS = 150.0
+
+Sampler = Callable[[Array], Array]  # energies to values, as [energy, ...]
+
+
+class Level(NamedTuple):
+    """Values at some points on one level."""
+
+    values: Array  # [point, ...]
+    own_error: Array  # what the level knows that it lost, to interpolation
+    direct: Array
+    order: int
+    safety_factor: (
+        float  # how far a first difference may understate the error; 1 if convergence is fast
+    )
+    seconds: float  # nominal cost of one frequency
+    round_off: Callable[[Array], Array] | None = None  # measures round-off at points, by index
+    least_error: Array | float = 0.0  # that a conservation law proves
+
+
+class Answer(NamedTuple):
+    values: Array  # [point, ...]; the others are [point]
+    error: Array
+    order: Array
+    direct: Array
+
+
+@lru_cache(maxsize=8)
+def first_resolution(case: Case, tolerance: float | None = None) -> Resolution:
+    """Aimed at the tolerance, or lower if the refinement would then have no room to go on."""
+    aim = -math.log10(tolerance or case.solver.tolerance) + _MARGIN
+    digits = min(max(aim, _FEWEST_DIGITS), _MOST_DIGITS)
+    if family_of(case).refinable and second_order(case, digits) > _ROOMY_ORDER:
+        roomy = min(
+            max(_ROOMY_ORDER, 1.5 * second_order(case, _FEWEST_DIGITS)), limits.NUMERICAL_ORDER
+        )
+        while digits > _FEWEST_DIGITS and second_order(case, digits) > roomy:
+            digits = max(digits - 0.5, _FEWEST_DIGITS)
+    return Resolution(digits)
+
+
+def second_order(case: Case, first_digits: float) -> int:
+    """Of the matrices on the lowest level that gives an estimate, at the highest energy."""
+    top, second = (float(case.energy_ev.max()),), Resolution(first_digits, 1)
+    return design_space(case.device, case.polarization, top, second, reach_of(case))[0].order
+
+
+def reach_of(case: Case) -> Reach:
+    """What its beams and radiated powers need."""
+    waists = [beam.waist_nm for beam in case.beams if beam.side in ("left", "right")]
+    faces = tuple(sorted({face for beam in case.beams for face in beam.faces}))
+    return Reach(far=case.radiates, facet_waist_nm=max(waists, default=0.0), lit_faces=faces)
+
+
+def round_off(case: Case, energy_ev: float) -> float:
+    """What double precision leaves uncertain in the phase along the device."""
+    path = wavenumber(energy_ev) * case.device.largest_index(energy_ev) * case.device.body.length
+    return ROUND_OFF * (100 + path)
+
+
+def largest_entries(values: Array) -> Array:
+    """In magnitude, from [point, ...] to [point]."""
+    return np.abs(values).reshape(len(values), -1).max(axis=1, initial=0)
+
+
+def refine(
+    evaluate: Callable[[Resolution, Array], Level | None],
+    count: int,
+    start: Resolution,
+    tolerance: float,
+    floor: float,
+) -> Answer:
+    """`evaluate` gets the indices of the unfinished points, and gives None past its limits.
+
+    Of the two levels in a row that agree best, the finer is returned. Their difference is about the
+    coarser one's error, so it overestimates, and more is added where the differences shrink slowly.
+    """
+    active = np.arange(count)
+    last = evaluate(start, active)
+    assert last is not None
+    best = Answer(last.values, np.full(count, np.inf), np.full(count, last.order), last.direct)
+    previous, change = last.values.copy(), np.full(count, np.inf)
+    for number in range(1, _TOP_LEVEL + 1):
+        level = evaluate(start._replace(level=number), active)
+        if level is None:
+            break
+        earlier = change
+        change = np.nan_to_num(largest_entries(level.values - previous), nan=np.inf)
+        with np.errstate(invalid="ignore", divide="ignore"):
+            ratio = np.nan_to_num(change / earlier, nan=0.0, posinf=1.0)
+        error = _estimate(change, earlier, ratio, level.safety_factor) + level.own_error
+        error = np.maximum(error, level.least_error)
+        # Two levels that are both lost in round-off can agree by chance.
+        noise, fine = np.full(len(active), floor), error < _ROUND_OFF_MATTERS
+        if last.round_off and fine.any():
+            noise[fine] = np.maximum(floor, last.round_off(active[fine]))
+        error += noise + _ROUND_OFF_PER_STATE * level.order
+        # Two coarse levels may have agreed by chance, which two finer ones then show.
+        distance = np.nan_to_num(largest_entries(level.values - best.values[active]), posinf=0)
+        best.error[active] = np.maximum(best.error[active], distance - error)
+        better = (error < best.error[active]) | (number == 1)
+        for target, source in zip(
+            best, (level.values, error, np.full(len(active), level.order), level.direct)
+        ):
+            target[active[better]] = source[better]
+        stalled = (ratio > 0.5) & (change < 1e4 * floor) | (change < noise)
+        going = (best.error[active] > tolerance) & ~stalled
+        if number > 1:
+            going &= ~_hopeless(error, ratio, tolerance, level.seconds, last.seconds)
+        if not going.any():
+            break
+        active, previous, change, last = active[going], level.values[going], change[going], level
+    return best
+
+
+def _estimate(change: Array, earlier: Array, ratio: Array, safety_factor: float) -> Array:
+    slow = np.minimum(ratio, 0.8)
+    estimate = change * np.maximum(1, 1.5 * slow / (1 - slow))
+    if safety_factor == 1:
+        return estimate
+    # Convergence is slow and uneven here, so one small difference proves nothing.
+    return np.where(
+        np.isfinite(earlier),
+        np.maximum(estimate, earlier * safety_factor / 12),
+        safety_factor * change,
+    )
+
+
+def _hopeless(error: Array, ratio: Array, tolerance: float, seconds: float, before: float) -> Array:
+    """Whether the levels still needed, at the rate seen so far, would be too dear."""
+    growth = max(seconds / before, 1.5)
+    if seconds * growth < _DEAR_SECONDS:
+        return np.zeros(len(error), bool)
+    needed = np.ceil(np.log(error / tolerance) / -np.log(np.clip(ratio, 0.05, 0.9)))
+    affordable = max(_UNAFFORDABLE_SECONDS, 10 * before)
+    return needed * math.log(growth) > math.log(affordable / seconds)

@@ -1,0 +1,185 @@
+"""Solves one task, a single point or an interval of them, to the tolerance."""
+
+import math
+from functools import partial
+
+import numpy as np
+
+from wgrse_hpc.case.case import Case
+from wgrse_hpc.errors import WgrseError
+from wgrse_hpc.guides.planar.discretisations import family_of
+from wgrse_hpc.guides.planar.mesh import Resolution
+from wgrse_hpc.interpolation import chebyshev
+from wgrse_hpc.interpolation.segmented_device import MOST_BYTES, SegmentedDevice
+from wgrse_hpc.interpolation.segments import segmented
+from wgrse_hpc.interpolation.surrogate import Surrogate
+from wgrse_hpc.model import leads
+from wgrse_hpc.model.model import Model
+from wgrse_hpc.parallel.team import ALONE, Team
+from wgrse_hpc.results.spectrum import Layout, Rows
+from wgrse_hpc.solver import refinement
+from wgrse_hpc.solver.intervals import RADIATING_PHASE_RANGE, short_length
+from wgrse_hpc.solver.passivity import excess_gain
+from wgrse_hpc.solver.port_misfit import PortMisfit
+from wgrse_hpc.solver.round_off import RoundOff
+from wgrse_hpc.units import Array, wavenumber
+
+_MANY_LAYERS = 24  # distinct ones; fewer are solved sooner than their series
+_PANEL_PHASE_RANGE = 9.0  # radians along the whole device that one panel is expected to follow
+# A resonance between the nodes shows only by its tails, so even loose tolerances look this closely.
+LOOSEST_TARGET = 1e-8
+
+
+def solve_task(
+    case: Case, at: Array, energies: Array, modes: int, eigensolver: str, team: Team
+) -> Rows:
+    """`at` and `energies` are [point]. The energies rise, and the leads keep their modes.
+
+    In a scan they do so within each combination, and those are alike enough to share a basis.
+    """
+    variants = []
+    if case.scan:
+        numbers = at // len(case.energy_ev)
+        variants = [case.combination(number) for number in dict.fromkeys(numbers.tolist())]
+        energies = energies[: len(at) // len(variants)]
+        case = max(variants, key=lambda variant: variant.device.body.length)
+    copies, variants = len(variants) or 1, variants if len(variants) > 1 else []
+    layout = Layout.of(case, modes)
+    columns = layout.blank(len(at))
+    del columns["done"]
+    ports = leads.port_places(case, energies[0], modes)
+    if max(lead.width for lead in leads.leads(case, energies[0])) > modes:
+        raise WgrseError(
+            f"a mode is guided only very close to {energies[0]:g} eV; sweep that apart"
+        )
+    if not len(ports):
+        columns["direct"][:] = 1
+        return Rows(at, columns)
+    if family_of(case).refinable:
+        answer = _refined(case, variants, energies, eigensolver, team)
+    else:
+        answer = _at_fixed_size(case, variants, energies[0], eigensolver, team)
+    if not np.isfinite(answer.values).all():
+        raise WgrseError(f"S is not finite near {energies[0]:g} eV; does a material amplify?")
+    values = (
+        answer.values.swapaxes(0, 1).reshape(len(at), -1, len(ports)) if variants else answer.values
+    )
+    s, beams, powers = np.split(values, np.cumsum([len(ports), len(case.beams)]), axis=1)
+    columns["S"][:, ports[:, None], ports] = s
+    for index, name in enumerate(layout.beams):
+        columns[f"beams/{name}"][:, ports] = beams[:, index]
+    if case.radiation:
+        columns["radiated"][:, ports] = powers.real.swapaxes(1, 2)
+    n_eff = chebyshev.interpolated(
+        lambda some: leads.effective_indices(case, some), energies, 1, 1e-13, 1e-11
+    )[0]
+    for name, part in (("n_eff", n_eff.real), ("n_eff_imag", n_eff.imag)):
+        columns[name].reshape(len(at), -1)[:, ports] = np.tile(part, (copies, 1))
+    for name in ("error", "order", "direct"):
+        columns[name][:] = np.tile(getattr(answer, name), copies)
+    columns["basis_size"][:] = case.solver.size or columns["order"]
+    return Rows(at, columns)
+
+
+def _at_fixed_size(
+    case: Case, variants: list[Case], energy_ev: float, eigensolver: str, team: Team
+) -> refinement.Answer:
+    """One solve at the size asked for, which gives no estimate."""
+    model = Model(case, [energy_ev], refinement.first_resolution(case), eigensolver, None, variants)
+    frame = model.frame(energy_ev, team)
+    values = model.responses(frame, team)[None]
+    return refinement.Answer(
+        values, np.full(1, np.nan), np.full(1, frame.basis.order), np.ones(1, bool)
+    )
+
+
+def _refined(
+    case: Case, variants: list[Case], energies: Array, eigensolver: str, team: Team
+) -> refinement.Answer:
+    tolerance = case.solver.tolerance
+    floor = refinement.round_off(case, energies[-1])
+    target = max(min(tolerance / 30, LOOSEST_TARGET), floor)
+    misfit = PortMisfit()
+
+    def evaluate(resolution: Resolution, active: Array) -> refinement.Level | None:
+        some = energies[active]
+        model = Model(case, some, resolution, eigensolver, None, variants)
+        if resolution.level > 1 and model.past_limits:
+            return None
+        sample, exact = sampler(model, len(some), team)
+        noise = max(tolerance / 10, 30 * floor)
+        values, lost, sampled = chebyshev.interpolated(
+            sample, some, panel_count(model), target, noise
+        )
+        lost += misfit.hidden_error(model, team)
+        round_off = RoundOff(case, sample, some, values, sampled)
+        level = refinement.Level(
+            values, lost, sampled & exact, model.order, model.family.safety_factor, model.seconds
+        )
+        return level._replace(
+            round_off=lambda points: round_off.at(energies[points]),
+            least_error=excess_gain(case, some, values),
+        )
+
+    with np.errstate(over="ignore", invalid="ignore"):
+        return refinement.refine(
+            evaluate, len(energies), refinement.first_resolution(case), tolerance, floor
+        )
+
+
+def panel_count(model: Model) -> int:
+    device = model.case.device
+    phase = (
+        wavenumber(model.high - model.low) * device.largest_index(model.high) * device.body.length
+    )
+    return max(
+        math.ceil(phase / (RADIATING_PHASE_RANGE if model.case.radiates else _PANEL_PHASE_RANGE)), 1
+    )
+
+
+def _segmented(model: Model) -> SegmentedDevice | None:
+    """None if the device is short, or the field inside is needed."""
+    case = model.case
+    if case.radiates or model.variants or not model.family.refinable:
+        return None
+    root = segmented(model.items, model.reference, short_length(case))
+    return SegmentedDevice(model, root) if root else None
+
+
+def planned(model: Model, points: float) -> Surrogate | SegmentedDevice | None:
+    """What saves solves at about so many points: interpolation in energy, or only in a series."""
+    dense = points > chebyshev.PANEL_NODES and model.high > model.low * (1 + 1e-10)
+    varied = model.case.solver.interpolate and model.work.layers + model.work.cells > _MANY_LAYERS
+    device = _segmented(model) if dense or varied else None
+    if device is None:
+        return None
+    samples = min(points, 2 * panel_count(model) * chebyshev.PANEL_NODES)
+    surrogate = Surrogate(device, samples) if dense else None
+    if surrogate and points > 1.5 * surrogate.nodes and surrogate.fits:
+        return surrogate
+    return device if device.saves_solves(points) else None
+
+
+def sampler(model: Model, points: float, team: Team) -> tuple[refinement.Sampler, bool]:
+    """The quickest way to S at about so many `points`, and whether it solves at each of them."""
+    way = planned(model, points)
+    if isinstance(way, Surrogate) and way.fit(team):
+        return partial(way.s_matrices, team=team), False
+    device = way.device if isinstance(way, Surrogate) else way
+    in_series = device and device.saves_solves(points) and device.resolve_series(team, MOST_BYTES)
+
+    def solved(energy_ev: float, team: Team) -> Array:
+        if device and in_series:
+            return device.s_matrix(energy_ev, team)
+        return model.responses(model.frame(energy_ev, team), team)
+
+    def directly(energies: Array) -> Array:
+        if (
+            len(energies) < team.size
+            and model.work.sections + model.work.cells + len(model.variants) > 2
+        ):
+            return np.array([solved(energy, team) for energy in energies])
+        found = team.map(lambda energy: [solved(energy, ALONE)], energies.tolist())
+        return np.array([result[0] for result in found])
+
+    return directly, True
