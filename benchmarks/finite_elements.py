@@ -44,7 +44,7 @@ def _features(
         z += layer.get("length_nm", 0)
 
 
-def _strips(
+def _absorbers(
     start: float, way: int, first: float, depth: float, size: float
 ) -> list[tuple[float, complex]]:
     """Each strip's outer bound in the mesh, and its stretch. They deepen geometrically."""
@@ -111,7 +111,7 @@ def s_matrix(case: Case, order: int, levels: int) -> np.ndarray:
                     np.hypot(depth, (decay * length * longest / 6.3) ** 0.5),
                     0.7 * decay / tails.min(),
                 )
-            bounds[way] = _strips(start, way, 0.5 * longest, depth, 0.6 * longest)
+            bounds[way] = _absorbers(start, way, 0.5 * longest, depth, 0.6 * longest)
         cuts = (
             [b for b, _ in bounds[-1][::-1]] + [low - pad, high + pad] + [b for b, _ in bounds[1]]
         )

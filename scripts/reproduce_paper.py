@@ -12,7 +12,7 @@ from wgrse_hpc.guides.planar.analytic.cut import cut_weight
 from wgrse_hpc.materials.pages import Page
 from wgrse_hpc.units import wavenumber
 
-Numbers = Iterator[tuple[str, str]]
+VariedNumbers = Iterator[tuple[str, str]]
 
 
 def draw_spectrum(case: Case, path: Path) -> Spectrum:
@@ -25,7 +25,7 @@ def draw_field(case: Case, energy_ev: float, path: Path, mode: int = 1) -> None:
     plot(compute_field(case, energy_ev, mode=mode, tolerance=1e-3), path, overwrite=True)
 
 
-def hole(folder: Path) -> Numbers:
+def hole(folder: Path) -> VariedNumbers:
     case = load_case("example:hole")
     plot(case, folder / "resonant_states.png", kind="states", energy_ev=3, overwrite=True)
     alphas = (wavenumber(energy) * 200 * math.sqrt(2.4 - 1) for energy in (1, 3, 5))
@@ -38,7 +38,7 @@ def hole(folder: Path) -> Numbers:
     yield "Hole: most power from mode 1 to 2", f"{np.nanmax(converted):.1%} at {best:.3f} eV"
 
 
-def double_hole(folder: Path) -> Numbers:
+def double_hole(folder: Path) -> VariedNumbers:
     case = load_case("example:double_hole")
     spectrum = draw_spectrum(case, folder / "double_hole.png")
     for mode in (1, 3):
@@ -51,7 +51,7 @@ def double_hole(folder: Path) -> Numbers:
     )
 
 
-def gold_bar(folder: Path) -> Numbers:
+def gold_bar(folder: Path) -> VariedNumbers:
     measured = np.sort(Page("main/Au/Johnson").kinks_ev)
     case = load_case("example:gold_bar").at_energies(measured[(measured > 1) & (measured < 5)])
     spectrum = draw_spectrum(case, folder / "gold_bar.png")
@@ -62,7 +62,7 @@ def gold_bar(folder: Path) -> Numbers:
         yield f"Gold bar: T11 and T22 at {energy} eV", f"{first:.3f}, {second:.3f}"
 
 
-def cavity(folder: Path) -> Numbers:
+def cavity(folder: Path) -> VariedNumbers:
     full = load_case("example:cavity")
     for name, case in (
         ("cavity_guided_only", full.updated({"solver.guided_only": True})),

@@ -6,7 +6,7 @@ import pytest
 from devices import guided, layer
 
 from wgrse_hpc import Case, solve
-from wgrse_hpc.guides.planar.mesh import Resolution
+from wgrse_hpc.guides.resolution import Resolution
 from wgrse_hpc.solver.passivity import excess_gain
 from wgrse_hpc.solver.refinement import Level, refine
 

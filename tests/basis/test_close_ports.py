@@ -22,7 +22,7 @@ from leads import (
 from wgrse_hpc import AccuracyWarning, Case, WgrseError, compute_field, guided_modes, solve
 from wgrse_hpc.guides.planar.ports import lead_modes, roots
 from wgrse_hpc.guides.planar.ports.port_set import Ports
-from wgrse_hpc.scattering.expansion import Frame
+from wgrse_hpc.scattering.expansion import Expansion
 
 K0 = 2 * np.pi / 1550
 
@@ -189,13 +189,13 @@ def test_list_that_would_be_short_is_refused(monkeypatch):
 
 
 def test_estimate_shows_a_port_that_every_level_misplaces(monkeypatch):
-    original = Frame._eigenpairs
+    original = Expansion._eigenpairs
 
     def shifted(self, section):
         kappa, *rest = pairs = original(self, section)
         return pairs._make([kappa * (1 + 1e-4), *rest])
 
-    monkeypatch.setattr(Frame, "_eigenpairs", shifted)
+    monkeypatch.setattr(Expansion, "_eigenpairs", shifted)
     with pytest.warns(AccuracyWarning):
         spectrum = solve(straight([], length=5000))
     assert spectrum.error[0] > abs(spectrum.S[0, 1, 0] - np.exp(5000j * K0 * SLAB_INDEX))

@@ -5,11 +5,11 @@ import pytest
 from devices import cavity, differences, layer, random_case, reference, slab_case, span
 
 from wgrse_hpc import find_resonances, load_case, solve
-from wgrse_hpc.guides.planar.mesh import Resolution
+from wgrse_hpc.guides.resolution import Resolution
 from wgrse_hpc.model.cost import work_of
 from wgrse_hpc.model.model import Model
 from wgrse_hpc.parallel.team import ALONE
-from wgrse_hpc.solver.task import planned
+from wgrse_hpc.solver.sampling import planned
 
 
 def check_against_direct_solves(case, rows=None, fine=1e-9):

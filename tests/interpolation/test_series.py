@@ -17,7 +17,7 @@ from wgrse_hpc.interpolation.segments import open_sides
 from wgrse_hpc.model.model import Model
 from wgrse_hpc.scattering.tree import with_leads
 from wgrse_hpc.solver.refinement import first_resolution
-from wgrse_hpc.solver.task import planned
+from wgrse_hpc.solver.sampling import planned
 
 OXIDE, CORE = {"n": 1.444}, {"n": 2.85}
 BUMP = {"from": "none", "to": "cut", "profile": "bump"}

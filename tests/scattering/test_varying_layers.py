@@ -7,7 +7,7 @@ from devices import guided, layer, reference, slab_case
 from wgrse_hpc import load_case, solve
 from wgrse_hpc.device.geometry import PROFILES
 from wgrse_hpc.guides.planar.analytic import graded
-from wgrse_hpc.guides.planar.mesh import Resolution
+from wgrse_hpc.guides.resolution import Resolution
 from wgrse_hpc.model.model import Model
 from wgrse_hpc.scattering import tree
 
@@ -21,7 +21,7 @@ def test_magnus_steps_are_of_fourth_order():
     def s_matrix(steps):
         model = Model(case, [2.0], Resolution(4), "lapack")
         model.items = tree.with_leads(case.device, graded.magnus_steps(case.device.body, steps))
-        return model.s_matrix(model.frame(2.0))
+        return model.s_matrix(model.expansion(2.0))
 
     steps, truth = np.array([8, 16, 32]), s_matrix(200)
     errors = [np.abs(s_matrix(count) - truth).max() for count in steps]

@@ -14,8 +14,8 @@ from wgrse_hpc.case.template import varies_along
 from wgrse_hpc.device.geometry import Repeat, section_at
 from wgrse_hpc.errors import AccuracyWarning, WgrseError
 from wgrse_hpc.guides.planar.checks import check_case
-from wgrse_hpc.guides.planar.mesh import Resolution
 from wgrse_hpc.guides.planar.ports.port_set import ports_of
+from wgrse_hpc.guides.resolution import Resolution
 from wgrse_hpc.jobs.common_case import CaseSource, common_case
 from wgrse_hpc.jobs.slips import warn_of_slips
 from wgrse_hpc.modal.grouping import clusters, nearest_partners
@@ -132,7 +132,7 @@ def _bands(case: Case, energy_ev: float) -> Bands:
         values = np.where((shares > _LEAST_SHARE) & ~continuum, factors, 0)[ports]
         none = np.zeros(len(ports))
         return refinement.Level(
-            values, none, none + 1, model.order, model.family.safety_factor, model.seconds
+            values, none, none + 1, model.order, model.discretisation.safety_factor, model.seconds
         )
 
     if not count:
@@ -182,10 +182,10 @@ def _at_light_line(case: Case, energy_ev: float, factors: Array) -> Array:
 def _forward_modes(model: Model, energy_ev: float) -> _Solutions:
     """With the period's block, (t a + r′ f b, r a + tᵀ f b) = (f a, b) for the waves a and b that
     go right and left at its start. The factor f is exp(iKΛ)."""
-    frame, body = model.frame(energy_ev), model.case.device.body
+    expansion, body = model.expansion(energy_ev), model.case.device.body
     assert isinstance(body, Repeat)
-    own = as_block(LayerCascade(frame, [body.body], len(frame.p)).piece(body.body))
-    count, guided = min(own.through.shape), np.arange(frame.guided_count)
+    own = as_block(LayerCascade(expansion, [body.body], len(expansion.p)).piece(body.body))
+    count, guided = min(own.through.shape), np.arange(expansion.guided_count)
     left, through, right = (matrix[:count, :count] for matrix in own)
     one, zero = np.eye(count), np.zeros((count, count))
     weights = np.block([[one, -right], [zero, -through.T]])
@@ -207,7 +207,7 @@ def _forward_modes(model: Model, energy_ev: float) -> _Solutions:
         in_gap = np.abs(flux) < np.where(near_edge, _TRAVELLING, _STANDING)
         by_decay &= in_gap | (shares.sum(axis=0) < _LEAST_SHARE)
     forward = np.isfinite(damping) & np.where(by_decay, damping > 0, flux > 0)
-    ports = frame.ports_of(frame.basis.reference).count
+    ports = expansion.ports_of(expansion.basis.reference).count
     return _Solutions(factors[forward], shares[:ports, forward], flux[forward])
 
 

@@ -6,15 +6,15 @@ import numpy as np
 
 from wgrse_hpc.case.case import Case
 from wgrse_hpc.errors import AccuracyWarning
-from wgrse_hpc.guides.planar.mesh import Resolution
 from wgrse_hpc.guides.planar.radiation.beam_pairs import beam_to_beam
+from wgrse_hpc.guides.resolution import Resolution
 from wgrse_hpc.interpolation import chebyshev
 from wgrse_hpc.model.model import Model
 from wgrse_hpc.parallel.threads import blas_threads
 from wgrse_hpc.results.spectrum import Spectrum
-from wgrse_hpc.scattering.field_solution import Light
+from wgrse_hpc.scattering.field_solution import FieldSolution
 from wgrse_hpc.solver import intervals, refinement
-from wgrse_hpc.solver.task import panel_count
+from wgrse_hpc.solver.sampling import panel_count
 from wgrse_hpc.units import Array
 
 # A beam along the axis is made of waves that graze the claddings, for which they converge slowly.
@@ -46,8 +46,8 @@ def _refined(case: Case, energies: Array, tolerance: float) -> refinement.Answer
             return None
 
         def at(energy: float) -> Array:
-            light = Light(model.frame(energy), model.items)
-            return beam_to_beam(light, model.claddings(energy), case.beams, resolution.digits)
+            solution = FieldSolution(model.expansion(energy), model.items)
+            return beam_to_beam(solution, model.claddings(energy), case.beams, resolution.digits)
 
         values, lost, sampled = chebyshev.interpolated(
             lambda some: np.array([at(energy) for energy in some.tolist()]),
@@ -56,7 +56,7 @@ def _refined(case: Case, energies: Array, tolerance: float) -> refinement.Answer
             tolerance / 5,
             tolerance,
         )
-        sizes = model.order, model.family.safety_factor, model.seconds
+        sizes = model.order, model.discretisation.safety_factor, model.seconds
         return refinement.Level(values, lost, sampled, *sizes)
 
     start = refinement.first_resolution(case, tolerance)

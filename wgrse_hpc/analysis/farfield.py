@@ -10,12 +10,12 @@ from wgrse_hpc.analysis.illumination import converged, incoming, lit_case
 from wgrse_hpc.case.case import Case
 from wgrse_hpc.errors import AccuracyWarning
 from wgrse_hpc.guides.planar.checks import check_far_field
-from wgrse_hpc.guides.planar.radiation import patterns as radiation
 from wgrse_hpc.guides.planar.radiation.absorption import absorbed, absorbs_without_end
+from wgrse_hpc.guides.planar.radiation.patterns import FarWaves, far_waves, into_beam
+from wgrse_hpc.guides.resolution import field_needs
 from wgrse_hpc.model.model import Model
 from wgrse_hpc.results.coupling import lobe_width
-from wgrse_hpc.scattering.field_solution import Light
-from wgrse_hpc.solver.refinement import reach_of
+from wgrse_hpc.scattering.field_solution import FieldSolution
 from wgrse_hpc.units import HC_EV_NM, Array
 
 _REACH_WAVELENGTHS = 1e6  # the absorber must hold for waves that leave almost along the leads
@@ -77,24 +77,24 @@ def far_field(case: Case, energy_ev: float, *, mode: int = 1, side: str = "left"
     case = lit_case(case.updated({"output.radiation": True}), energy_ev, mode, side)
     check_far_field(case)
     tolerance, by_balance = max(case.solver.tolerance, 1e-5), absorbs_without_end(case)
-    latest: list[radiation.Pattern] = []
+    latest: list[FarWaves] = []
 
     def powers(model: Model) -> Array:
-        light = Light(model.frame(energy_ev), model.items)
-        inputs, claddings = incoming(light, mode, side), model.claddings(energy_ev)
-        stretches = list(light.stretches(inputs))
-        latest[:] = radiation.patterns(
-            light, stretches, claddings, case.beams, _FINER, model.angle_tolerance
+        solution = FieldSolution(model.expansion(energy_ev), model.items)
+        inputs, claddings = incoming(solution, mode, side), model.claddings(energy_ev)
+        stretches = list(solution.stretches(inputs))
+        latest[:] = far_waves(
+            solution, stretches, claddings, case.beams, _FINER, model.angle_tolerance
         )
-        ends = np.split(np.abs(light.s_matrix @ inputs) ** 2, [light.left_ports])
+        ends = np.split(np.abs(solution.s_matrix @ inputs) ** 2, [solution.left_ports])
         parts = [end.sum() for end in ends[:: 1 if side == "left" else -1]]
         parts += [each.power[0] for each in latest]
-        lost = 1 - sum(parts) if by_balance else absorbed(light, stretches)
-        beams = [abs(radiation.into_beam(light, latest, beam)[0]) ** 2 for beam in case.beams]
+        lost = 1 - sum(parts) if by_balance else absorbed(solution, stretches)
+        beams = [abs(into_beam(solution, latest, beam)[0]) ** 2 for beam in case.beams]
         return np.array([*parts, lost, *beams])
 
     length = _REACH_WAVELENGTHS * HC_EV_NM / energy_ev + 100 * case.device.body.length
-    values, error = converged(case, powers, tolerance, reach_of(case)._replace(length_nm=length))
+    values, error = converged(case, powers, tolerance, field_needs(case)._replace(length_nm=length))
     if error > tolerance:
         message = (
             f"the powers' tolerance {tolerance:g} was not reached: the estimate is {error:.1e}"
@@ -111,7 +111,7 @@ def far_field(case: Case, energy_ev: float, *, mode: int = 1, side: str = "left"
     )
 
 
-def _beyond_facet(patterns: list[radiation.Pattern], way: int) -> Pattern:
+def _beyond_facet(patterns: list[FarWaves], way: int) -> Pattern:
     halves = []
     for each, sign in zip(patterns, (-1, 1)):
         onward = way * each.angles > 0

@@ -8,21 +8,18 @@ from numpy.typing import ArrayLike
 
 from wgrse_hpc import limits
 from wgrse_hpc.analysis.illumination import converged, incoming, lit_case
-from wgrse_hpc.analysis.pole_search import analytic_between, close_window
+from wgrse_hpc.analysis.pole_windows import analytic_between, close_window
 from wgrse_hpc.analysis.resonance_field import ResonanceField
 from wgrse_hpc.analysis.resonances import Resonance, find_resonances
 from wgrse_hpc.case.case import Case
 from wgrse_hpc.device.beams import Beam
-from wgrse_hpc.device.outline import outline
 from wgrse_hpc.errors import AccuracyWarning, WgrseError, suggestion
-from wgrse_hpc.guides.planar.numerical import Reach
-from wgrse_hpc.guides.planar.radiation.patterns import BeamSource
+from wgrse_hpc.guides.planar.field import _on_grid, _view
+from wgrse_hpc.guides.planar.radiation.beam_source import BeamSource
+from wgrse_hpc.guides.resolution import FieldNeeds, field_needs
 from wgrse_hpc.model.model import Model
-from wgrse_hpc.scattering.field_solution import CellStretch, Light, Stretch
-from wgrse_hpc.solver.refinement import reach_of
-from wgrse_hpc.units import HC_EV_NM, Array
-
-_COLUMNS_AT_ONCE = 4096
+from wgrse_hpc.scattering.field_solution import FieldSolution
+from wgrse_hpc.units import Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,18 +83,20 @@ def compute_field(
             f"x_nm and z_nm make a grid above the limit of {limits.FIELD_POINTS} points"
         )
     length = max(z.max(), case.device.body.length) - min(z.min(), 0)
-    reach = (reach_of(case) if source else Reach())._replace(
+    needs = (field_needs(case) if source else FieldNeeds())._replace(
         x_nm=(x.min(), x.max()), length_nm=length
     )
     if resonance:
-        measure = ResonanceField(resonance, lambda light, inputs: _on_grid(light, inputs, x, z))
+        measure = ResonanceField(
+            resonance, lambda solution, inputs: _on_grid(solution, inputs, x, z)
+        )
         window = close_window(case, resonance.pole_ev)
         values, error = converged(
-            analytic_between(case, *window), measure, tolerance, reach, window
+            analytic_between(case, *window), measure, tolerance, needs, window
         )
     else:
         values, error = converged(
-            case, lambda model: _lit(model, source or (mode, side), x, z), tolerance, reach
+            case, lambda model: _lit(model, source or (mode, side), x, z), tolerance, needs
         )
     if error > tolerance:
         message = (
@@ -106,16 +105,6 @@ def compute_field(
         )
         warnings.warn(message, AccuracyWarning, stacklevel=2)
     return Field(x, z, values, error, energy_ev, mode, side, case, beam, resonance)
-
-
-def _view(case: Case, beam: Beam | None) -> tuple[tuple[float, float], tuple[float, float]]:
-    """The device with a margin, and more on the side of a beam or a facet."""
-    device, margin = case.device, HC_EV_NM / case.energy_ev[0]
-    edges, side = outline(device).extent or (0, 0), beam.side if beam else None
-    low = edges[0] - (2 if side == "below" else 0.7) * margin
-    high = edges[-1] + (2 if side == "above" else 0.7) * margin
-    before, after = ((1.5 if lead.edges else 3) * margin for lead in (device.left, device.right))
-    return (low, high), (-before, device.body.length + after)
 
 
 def _axis(name: str, given: ArrayLike | None, low: float, high: float, points: int) -> Array:
@@ -128,65 +117,9 @@ def _axis(name: str, given: ArrayLike | None, low: float, high: float, points: i
 
 
 def _lit(model: Model, source: Beam | tuple[int, str], x: Array, z: Array) -> Array:
-    light = Light(model.frame(model.high), model.items)
+    solution = FieldSolution(model.expansion(model.high), model.items)
     if not isinstance(source, Beam):
-        return _on_grid(light, incoming(light, *source), x, z)
+        return _on_grid(solution, incoming(solution, *source), x, z)
     beyond = max(-z.min(), z.max() - model.case.device.body.length, 0)
-    currents = BeamSource(light, model.claddings(model.high), source, beyond)
-    return _on_grid(light, np.zeros((len(light.s_matrix), 1)), x, z, currents)
-
-
-def _on_grid(
-    light: Light, inputs: Array, x: Array, z: Array, currents: BeamSource | None = None
-) -> Array:
-    states = light.frame.values(x)
-    rank = np.argsort(z)
-    rising = z[rank]
-    field = np.zeros((len(x), len(z)), complex)
-
-    def within(start: Array, end: Array) -> tuple[Array, Array]:
-        slack = 1e-14 * end  # sums of lengths differ by round-off
-        return np.searchsorted(rising, start - slack), np.searchsorted(rising, end + slack, "right")
-
-    for stretch in light.stretches(inputs, currents, lambda *span: np.less(*within(*span))):
-        if isinstance(stretch, CellStretch):
-            for element, values in stretch.solved.in_elements(stretch.traces[:, :, 0]):
-                shape = element.shape
-                for copy, start in enumerate(stretch.starts):
-                    columns = rank[slice(*within(start + shape.start, start + shape.end))]
-                    along = np.clip(z[columns] - start, shape.start, shape.end)
-                    inside = (shape.lower.at(along) - 1e-9 <= x[:, None]) & (
-                        x[:, None] <= shape.upper.at(along) + 1e-9
-                    )
-                    row, column = np.nonzero(inside)
-                    if len(row):
-                        field[row, columns[column]] = (
-                            element.values(x[row], along[column]) @ values[: element.size, copy]
-                        )
-            continue
-        shapes = states @ stretch.modes.field
-        for copy, start in enumerate(stretch.starts):
-            if stretch.side:
-                columns = np.flatnonzero(z <= 0 if stretch.side == "left" else z >= start)
-            else:
-                columns = rank[slice(*within(start, start + stretch.part.length))]
-            for first in range(0, len(columns), _COLUMNS_AT_ONCE):
-                some = columns[first : first + _COLUMNS_AT_ONCE]
-                amplitudes = _amplitudes(stretch, copy, z[some] - start)
-                if currents:
-                    amplitudes += currents.driven(stretch.modes, z[some], stretch.inside(start))[0]
-                field[:, some] = shapes @ amplitudes
-    return field
-
-
-def _amplitudes(stretch: Stretch, copy: int, z: Array) -> Array:
-    """As [mode, z]. In a lead only guided modes come in; the others would overflow there."""
-    total = np.zeros((len(stretch.forward), len(z)), complex)
-    for waves, distance in ((stretch.forward, z), (stretch.backward, stretch.part.length - z)):
-        wave = waves[:, copy, 0]
-        present = wave != 0
-        if stretch.side is None:
-            distance = np.maximum(distance, 0)
-        phases = np.exp(1j * np.outer(stretch.modes.kappa[present], distance))
-        total[present] += wave[present, None] * phases
-    return total
+    currents = BeamSource(solution, model.claddings(model.high), source, beyond)
+    return _on_grid(solution, np.zeros((len(solution.s_matrix), 1)), x, z, currents)

@@ -8,26 +8,25 @@ from wgrse_hpc import limits
 from wgrse_hpc.case.case import Case
 from wgrse_hpc.errors import WgrseError
 from wgrse_hpc.guides.planar.checks import check_case
-from wgrse_hpc.guides.planar.mesh import Resolution
-from wgrse_hpc.guides.planar.numerical import Reach
+from wgrse_hpc.guides.resolution import FieldNeeds, Resolution
 from wgrse_hpc.jobs.forecast import small_job_eigensolver
 from wgrse_hpc.jobs.slips import warn_of_slips
 from wgrse_hpc.model import leads
 from wgrse_hpc.model.model import Model
 from wgrse_hpc.parallel.threads import blas_threads
 from wgrse_hpc.results.spectrum import SIDES
-from wgrse_hpc.scattering.field_solution import Light
+from wgrse_hpc.scattering.field_solution import FieldSolution
 from wgrse_hpc.solver import refinement
 from wgrse_hpc.units import Array
 
 _DEAREST_LEVEL_SECONDS = 6.0  # nominal
 
 
-def incoming(light: Light, mode: int, side: str) -> Array:
+def incoming(solution: FieldSolution, mode: int, side: str) -> Array:
     """The ports' amplitudes, [port, 1]."""
-    slots = light.frame.ports_of(light.leads[side == "right"]).slots
-    place = slots.index(mode - 1) + light.left_ports * (side == "right")
-    return np.eye(len(light.s_matrix))[:, [place]]
+    slots = solution.expansion.ports_of(solution.leads[side == "right"]).slots
+    place = slots.index(mode - 1) + solution.left_ports * (side == "right")
+    return np.eye(len(solution.s_matrix))[:, [place]]
 
 
 def lit_case(case: Case, energy_ev: float, mode: int | None, side: str) -> Case:
@@ -49,7 +48,7 @@ def converged(
     case: Case,
     measure: Callable[[Model], Array],
     tolerance: float,
-    reach: Reach,
+    needs: FieldNeeds,
     energies: Sequence[float] = (),
 ) -> tuple[Array, float]:
     """A measurement, refined towards the tolerance, and its error.
@@ -60,7 +59,7 @@ def converged(
     start = refinement.first_resolution(case, tolerance)
 
     def model_at(resolution: Resolution) -> Model:
-        return Model(case, energies or case.energy_ev, resolution, eigensolver, reach)
+        return Model(case, energies or case.energy_ev, resolution, eigensolver, needs)
 
     def evaluate(resolution: Resolution, _: Array) -> refinement.Level | None:
         model = model_at(resolution)
@@ -68,10 +67,15 @@ def converged(
             return None
         values = measure(model)[None]
         return refinement.Level(
-            values, np.zeros(1), np.ones(1), model.order, model.family.safety_factor, model.seconds
+            values,
+            np.zeros(1),
+            np.ones(1),
+            model.order,
+            model.discretisation.safety_factor,
+            model.seconds,
         )
 
-    width = max(reach.x_nm, default=0) - min(reach.x_nm, default=0)
+    width = max(needs.x_nm, default=0) - min(needs.x_nm, default=0)
     if width > 1e7 or model_at(start._replace(level=1)).order > limits.NUMERICAL_ORDER:
         raise WgrseError(
             f"x_nm spans {width:g} nm, which needs matrices of order above the limit of "

@@ -15,12 +15,12 @@ from wgrse_hpc.jobs.common_case import common_case
 from wgrse_hpc.jobs.slips import warn_of_slips
 from wgrse_hpc.modal import slepc
 from wgrse_hpc.modal.grouping import nearest_partners
+from wgrse_hpc.modal.pencil import Entries
 from wgrse_hpc.model import leads
 from wgrse_hpc.model.model import Model
 from wgrse_hpc.parallel import resources
 from wgrse_hpc.parallel.team import Team
 from wgrse_hpc.parallel.threads import blas_threads
-from wgrse_hpc.scattering.basis import Entries
 from wgrse_hpc.solver.refinement import first_resolution
 from wgrse_hpc.units import HC_EV_NM, Array, wavenumber
 
@@ -79,7 +79,7 @@ def guided_modes(case: Case, section: str, energy_ev: float, *, comm: Any = None
     if (ports.may_coincide or not ports.lead.countable) and family_of(case).refinable:
         # Modes that leak or are plasmons lie among other states, and a Krylov space holds only one
         # of two equal ones. So all are found.
-        found = model.frame(energy_ev).p / k0
+        found = model.expansion(energy_ev).p / k0
         return result(found[nearest_partners(exact, found)], "LAPACK, 1 rank")
     spread = all(team.allgather(case.solver.eigensolver != "lapack" and slepc.has_scalapack()))
     if case.solver.eigensolver == "slepc" and not spread:

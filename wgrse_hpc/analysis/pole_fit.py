@@ -47,7 +47,8 @@ class Prober:
 
     def responses(self, energies: Array) -> list[probes.Response]:
         found = self._team.map(
-            lambda energy: probes.response(self.model.frame(energy), self.items), energies.tolist()
+            lambda energy: probes.response(self.model.expansion(energy), self.items),
+            energies.tolist(),
         )
         self._count(len(energies))
         return [probes.Response(*arrays) for arrays in found]

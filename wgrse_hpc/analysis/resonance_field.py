@@ -10,8 +10,8 @@ from wgrse_hpc.analysis.resonances import Resonance
 from wgrse_hpc.errors import WgrseError
 from wgrse_hpc.model.model import Model
 from wgrse_hpc.parallel.team import ALONE
-from wgrse_hpc.scattering.field_solution import Light
-from wgrse_hpc.scattering.probes import PATTERNS, ProbedLight
+from wgrse_hpc.scattering.field_solution import FieldSolution
+from wgrse_hpc.scattering.probes import PATTERNS, ProbedSolution
 from wgrse_hpc.units import Array
 
 
@@ -22,7 +22,9 @@ class ResonanceField:
         on_grid: the field [x, z] of some light, for the amplitudes [input, 1].
     """
 
-    def __init__(self, resonance: Resonance, on_grid: Callable[[Light, Array], Array]) -> None:
+    def __init__(
+        self, resonance: Resonance, on_grid: Callable[[FieldSolution, Array], Array]
+    ) -> None:
         self._resonance, self._on_grid = resonance, on_grid
         self._anchors: Array | None = None  # the points of the grid that fix phase and size
 
@@ -40,9 +42,9 @@ class ResonanceField:
         fields: Array = np.zeros(1)
         for energy, patterns in zip(fit.nodes.tolist(), members.right):
             if patterns.any():
-                light = ProbedLight(model.frame(energy), prober.items)
-                inputs = np.pad(patterns, ((0, len(light.s_matrix) - PATTERNS), (0, 0)))
-                own = [self._on_grid(light, column[:, None]) for column in inputs.T]
+                solution = ProbedSolution(model.expansion(energy), prober.items)
+                inputs = np.pad(patterns, ((0, len(solution.s_matrix) - PATTERNS), (0, 0)))
+                own = [self._on_grid(solution, column[:, None]) for column in inputs.T]
                 fields = fields + np.stack(own, axis=-1)
         columns = fields.reshape(-1, resonance.degeneracy)
         return self._scaled(columns).reshape(fields.shape[:-1])

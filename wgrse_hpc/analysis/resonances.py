@@ -10,6 +10,7 @@ import numpy as np
 
 from wgrse_hpc.analysis import pole_search
 from wgrse_hpc.analysis.pole_search import LOWEST_Q, Found, Pole
+from wgrse_hpc.analysis.pole_windows import windows_of
 from wgrse_hpc.case.case import Case
 from wgrse_hpc.errors import AccuracyWarning, WgrseError
 from wgrse_hpc.guides.planar.checks import check_case
@@ -138,7 +139,7 @@ def _searched(
     progress: Callable[[int, int], None] | None,
 ) -> list[Found]:
     """Ranks take a window each while there are enough, and then share each window's solves."""
-    windows = list(pole_search.windows(case, case.energy_ev.min(), case.energy_ev.max(), min_q))
+    windows = list(windows_of(case, case.energy_ev.min(), case.energy_ev.max(), min_q))
     apart = len(windows) // team.size * team.size
     turns = [(window, ALONE) for window in windows[team.rank : apart : team.size]]
     turns += [(window, team) for window in windows[apart:]]

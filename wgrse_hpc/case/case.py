@@ -66,7 +66,7 @@ class Case:
         self.radiation = bool(spec.output and spec.output.radiation)
         self.polarization: str = spec.polarization
         self._data = self.plain = builder.data  # the second has numbers for all expressions
-        self._expansion: template.Expansion | None = None
+        self._expanded: template.ExpandedCase | None = None
         template.restore(texts, self._data)
         if texts:
             self._expand()
@@ -74,9 +74,9 @@ class Case:
             self._take(builder)
 
     def _expand(self) -> None:
-        self._expansion = template.Expansion(self._data, self.parameters)
+        self._expanded = template.ExpandedCase(self._data, self.parameters)
         with self._naming_parameters():
-            builder = Builder(_of_device(self._expansion.data), self._folder, self._span_ev)
+            builder = Builder(_of_device(self._expanded.data), self._folder, self._span_ev)
             self.plain = builder.data
             self._take(builder)
 
@@ -122,7 +122,7 @@ class Case:
         case.parameters = validate_parameters({"parameters": self.parameters | dict(values)})
         sweep = {key: value for key, value in self._data["sweep"].items() if key != "parameters"}
         case._data, case.scan = self._data | {"parameters": case.parameters, "sweep": sweep}, None
-        if self._expansion:
+        if self._expanded:
             case._expand()
         return case
 
@@ -132,7 +132,7 @@ class Case:
 
     def slopes(self) -> dict[template.Place, dict[Variable, float]]:
         """Of the numbers in `plain`, by the parameters."""
-        return self._expansion.slopes() if self._expansion else {}
+        return self._expanded.slopes() if self._expanded else {}
 
     def uses(self, parameter: str) -> bool:
         aims = (self.optimize.maximize, self.optimize.minimize) if self.optimize else ()

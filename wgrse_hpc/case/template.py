@@ -112,7 +112,7 @@ def where(values: Mapping[Variable, Value]) -> str:
     return f" (with {', '.join(named[:8])}{', ...' * (len(named) > 8)})" if named else ""
 
 
-class Expansion:
+class ExpandedCase:
     """The plain `data` of a checked case. A repeat that uses i is written out, with its
     sections."""
 

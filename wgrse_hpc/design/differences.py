@@ -12,7 +12,7 @@ from wgrse_hpc.case.case import Case
 from wgrse_hpc.case.template import Place, at
 from wgrse_hpc.design.variables import Design
 from wgrse_hpc.errors import WgrseError
-from wgrse_hpc.guides.planar.mesh import Resolution
+from wgrse_hpc.guides.resolution import Resolution
 from wgrse_hpc.model.model import Model
 from wgrse_hpc.solver import refinement
 from wgrse_hpc.units import HC_EV_NM, Array
@@ -45,7 +45,7 @@ class Differences:
         self._design, self._beams, self._energy = design, beams, energy_ev
         self._resolution, self._noise = resolution, _NOISE * 10**-resolution.digits
         rates = np.zeros(len(design.vector))
-        for place, own in design.chain.items():
+        for place, own in design.jacobian.items():
             for index, slope in own.items():
                 rates[index] = max(rates[index], abs(slope) / _step_of(place, energy_ev))
         self._steps = np.divide(1, rates, out=0 * rates, where=rates > 0)
@@ -63,8 +63,8 @@ class Differences:
         Those of like effect are checked at once, along a random direction, so that none drowns
         another. A group that fails is halved.
         """
-        case, chain = self._design.case, self._design.chain
-        unsure = {i for place, own in chain.items() if not _is_sure(case, place) for i in own}
+        case, jacobian = self._design.case, self._design.jacobian
+        unsure = {i for place, own in jacobian.items() if not _is_sure(case, place) for i in own}
         moving = np.array([index for index in sorted(unsure) if self._steps[index]], int)
         effects = np.nan_to_num(np.abs(slopes).max(axis=(0, 1), initial=0) * self._steps)[moving]
         shares = np.maximum(effects / max(effects.max(initial=0), self._noise), _SLIGHT_EFFECT)
@@ -149,7 +149,7 @@ class Differences:
     def _solved(self, vector: Array, shape: tuple[int, ...] | None) -> Array:
         case = self._design.case if shape is None else self._design.case_at(vector)
         model = Model(case, [self._energy], self._resolution, "lapack")
-        rows = model.responses(model.frame(self._energy))
+        rows = model.responses(model.expansion(self._energy))
         ports = rows.shape[1]
         beams = [ports + row for row, beam in enumerate(case.beams) if beam.name in self._beams]
         values = rows[[*range(ports), *beams]]

@@ -22,8 +22,8 @@ from wgrse_hpc.design.variables import (
 from wgrse_hpc.device.outline import outline
 from wgrse_hpc.errors import WgrseError
 from wgrse_hpc.guides.planar.adjoint.derivatives import derivatives
-from wgrse_hpc.guides.planar.adjoint.numbers import Numbers
-from wgrse_hpc.guides.planar.mesh import Resolution
+from wgrse_hpc.guides.planar.adjoint.numbers import VariedNumbers
+from wgrse_hpc.guides.resolution import Resolution, field_needs
 from wgrse_hpc.jobs.common_case import CaseSource, common_case
 from wgrse_hpc.jobs.solve import solve
 from wgrse_hpc.model import leads
@@ -75,7 +75,7 @@ def slopes_over(
         differenced: the variables for which the adjoint is known to fail. If that is not given,
             they are found, and one at which the result has a kink is refused.
     """
-    case, numbers = design.case, Numbers(design.case, design.chain)
+    case, numbers = design.case, VariedNumbers(design.case, design.jacobian)
     points = range(len(case.energy_ev))
 
     def by_adjoint(point: int) -> list[Array]:
@@ -113,7 +113,7 @@ def doubted(
 
 def _by_adjoint(
     design: Design,
-    numbers: Numbers,
+    numbers: VariedNumbers,
     beams: Collection[str],
     energy_ev: float,
     resolution: Resolution,
@@ -121,16 +121,16 @@ def _by_adjoint(
     case, count, energy_ev = design.case, len(design.vector), float(energy_ev)
     if not sum(leads.mode_counts(case, energy_ev)):
         return Slopes(np.zeros((len(beams), 0)), np.zeros((len(beams), 0, count)))
-    reach = refinement.reach_of(case)
+    needs = field_needs(case)
     if numbers.moves:
         low, high = outline(case.device).extent or (0, 0)
         rim = 0.5 / wavenumber(energy_ev) / case.device.largest_index(energy_ev)
-        reach = reach._replace(x_nm=(low - rim, high + rim), moving=True)
+        needs = needs._replace(x_nm=(low - rim, high + rim), moving=True)
     with phase("cascade"):
-        model = Model(case, [energy_ev], resolution, "lapack", reach)
+        model = Model(case, [energy_ev], resolution, "lapack", needs)
         values, changes = derivatives(model, numbers, energy_ev, beams)
     slopes = np.zeros((*values.shape, count), complex)
-    for place, own in design.chain.items():
+    for place, own in design.jacobian.items():
         slopes[..., list(own)] += changes[place][..., None] * list(own.values())
     return Slopes(values, slopes)
 

@@ -14,7 +14,7 @@ from wgrse_hpc.design import gradient
 from wgrse_hpc.design.objective import Objective
 from wgrse_hpc.design.variables import by_parameters, designable, gathered, variables_of
 from wgrse_hpc.errors import WgrseError
-from wgrse_hpc.guides.planar.mesh import Resolution
+from wgrse_hpc.guides.resolution import Resolution
 from wgrse_hpc.jobs.common_case import CaseSource, common_case
 from wgrse_hpc.jobs.solve import solve
 from wgrse_hpc.parallel import stop

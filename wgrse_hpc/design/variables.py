@@ -13,7 +13,7 @@ from wgrse_hpc.errors import WgrseError, suggestion
 from wgrse_hpc.guides.planar.checks import check_case
 from wgrse_hpc.units import Array
 
-Chain = dict[Place, dict[int, float]]  # the slopes of each number of a case, by the variables
+Jacobian = dict[Place, dict[int, float]]  # the slopes of each number of a case, by the variables
 
 
 class Design(NamedTuple):
@@ -22,7 +22,7 @@ class Design(NamedTuple):
     case: Case
     names: list[str]
     vector: Array  # [variable]
-    chain: Chain
+    jacobian: Jacobian
     case_at: Callable[[Array], Case]  # for other values
     bounds: Array  # [variable, 2]
 
@@ -60,7 +60,7 @@ def gathered(variables: Sequence[Variable], vector: Array) -> dict[str, Any]:
 
 def by_parameters(case: Case, variables: Sequence[Variable]) -> Design:
     case, index = designable(case), {variable: number for number, variable in enumerate(variables)}
-    chain = {
+    jacobian = {
         place: {index[variable]: slope for variable, slope in own.items() if variable in index}
         for place, own in case.slopes().items()
     }
@@ -69,7 +69,7 @@ def by_parameters(case: Case, variables: Sequence[Variable]) -> Design:
         case,
         [spelt((name,) if i is None else (name, i)) for name, i in variables],
         np.array([np.ravel(case.parameters[name])[i or 0] for name, i in variables], float),
-        {place: own for place, own in chain.items() if own},
+        {place: own for place, own in jacobian.items() if own},
         lambda vector: designable(case.with_parameters(gathered(variables, vector))),
         np.array([bounds.get(name, (-np.inf, np.inf)) for name, _ in variables]).reshape(-1, 2),
     )
@@ -81,22 +81,22 @@ def by_vector(device: Callable[[Array], Any], vector: Array, made: Any, case: Ca
         designable(case),
         [str(index) for index in range(len(vector))],
         vector,
-        _chain_by_differences(device, vector, made, case),
+        _jacobian_by_differences(device, vector, made, case),
         lambda other: designable(as_case(device(other))),
         np.tile([-np.inf, np.inf], (len(vector), 1)),
     )
 
 
-def _chain_by_differences(
+def _jacobian_by_differences(
     device: Callable[[Array], Any], vector: Array, made: Any, case: Case
-) -> Chain:
+) -> Jacobian:
     """Differences of the description alone; nothing is solved for them."""
 
     def data(of: Any) -> Any:
         of = of.plain if isinstance(of, Case) else Case(of).plain if "parameters" in of else of
         return {key: value for key, value in of.items() if key != "parameters"}
 
-    middle, chain = data(made), Chain()
+    middle, jacobian = data(made), Jacobian()
     for index, value in enumerate(vector):
         step = 1e-6 * (abs(value) + 1e-2)
         ends = {0.0: middle}
@@ -110,8 +110,8 @@ def _chain_by_differences(
             place, microns = normal_place(place, case.plain)
             parts = [(place, difference.real), ((*place[:-1], 1), difference.imag)]
             for own, part in parts[: 1 + bool(difference.imag)]:
-                chain.setdefault(own, {})[index] = part / (high - low) * (1000 if microns else 1)
-    return chain
+                jacobian.setdefault(own, {})[index] = part / (high - low) * (1000 if microns else 1)
+    return jacobian
 
 
 def _differences(old: Any, new: Any, place: Place) -> Iterator[tuple[Place, complex]]:

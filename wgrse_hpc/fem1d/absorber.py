@@ -28,7 +28,7 @@ class Buffer(NamedTuple):
         return np.sqrt(np.maximum(-self.squares - (k**2).real[:, None], 0)) @ self.widths
 
 
-class Demand(NamedTuple):
+class OutgoingWaves(NamedTuple):
     """Which waves reach a cladding, and how much each one's reflection matters."""
 
     grazing: float  # waves below this |k| hardly couple one end of the device to the other
@@ -42,33 +42,33 @@ class Demand(NamedTuple):
     buffer: "Buffer | None" = None
 
 
-def wavenumbers(demand: Demand, digits: float) -> Array:
+def wavenumbers(outgoing: OutgoingWaves, digits: float) -> Array:
     """The k_j, [element] and largest first, that hold the weighted reflection below 10^-digits."""
     depth = digits * math.log(10)
-    low, high = math.log(min(demand.grazing, demand.steepest)), math.log(demand.steepest)
-    least = max(low - depth / demand.grazing_power, min(math.log(demand.narrowest), low - 2))
-    log_k = np.linspace(least, high + depth / demand.corner_power, 400)
+    low, high = math.log(min(outgoing.grazing, outgoing.steepest)), math.log(outgoing.steepest)
+    least = max(low - depth / outgoing.grazing_power, min(math.log(outgoing.narrowest), low - 2))
+    log_k = np.linspace(least, high + depth / outgoing.corner_power, 400)
     need = (
         depth
-        - demand.grazing_power * np.maximum(low - log_k, 0)
-        - demand.corner_power * np.maximum(log_k - high, 0)
-        - demand.corner_distance * np.maximum(np.exp(log_k) - demand.steepest, 0)
+        - outgoing.grazing_power * np.maximum(low - log_k, 0)
+        - outgoing.corner_power * np.maximum(log_k - high, 0)
+        - outgoing.corner_distance * np.maximum(np.exp(log_k) - outgoing.steepest, 0)
     )
-    if demand.buffer:
-        need -= demand.buffer.damping(np.exp(log_k))
+    if outgoing.buffer:
+        need -= outgoing.buffer.damping(np.exp(log_k))
     total = np.cumsum(np.maximum(need, 1e-9)) * (log_k[1] - log_k[0]) / _DAMPING
     count = math.ceil(total[-1])
     chosen = list(
         _RAY * np.exp(np.interp((np.arange(count) + 0.5) / count * total[-1], total, log_k))
     )
-    modes = 1j * demand.mode_decays
-    weights = demand.mode_weights
-    if demand.buffer:
+    modes = 1j * outgoing.mode_decays
+    weights = outgoing.mode_weights
+    if outgoing.buffer:
         # What crosses into a wafer travels almost along its normal, at the end of the ray's range.
-        least, greatest = demand.buffer.light
+        least, greatest = outgoing.buffer.light
         steep = np.linspace(0.5 * least, greatest, 40 * bool(least))
         modes = np.append(modes, steep)
-        weights = np.append(weights, 3 * np.exp(-demand.buffer.damping(steep)))
+        weights = np.append(weights, 3 * np.exp(-outgoing.buffer.damping(steep)))
     left = weights * reflection(modes, np.array(chosen))
     for _ in range(_MOST_MODE_ELEMENTS):
         if not np.any(left > 10**-digits):
@@ -83,7 +83,7 @@ def reflection(k: Array, chosen: Array) -> Array:
     return np.prod(np.abs((k[:, None] - chosen) / (k[:, None] + chosen)) ** 2, axis=1)
 
 
-def chain_matrices(chosen: Array) -> tuple[Array, Array]:
+def matrices(chosen: Array) -> tuple[Array, Array]:
     """Mass (midpoint rule) and stiffness, [node, node] from the face out. The far end is zero."""
     length = 2j / chosen
     count = len(chosen)

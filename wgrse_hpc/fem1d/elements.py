@@ -45,42 +45,8 @@ def polynomials(t: Array, degree: int) -> Array:
     return legendre.legvander(t, degree)
 
 
-def uniform_pencil(
-    degree: int, half: float, eps: complex, k0: float, tm: bool
-) -> tuple[Array, Array]:
-    """Stiffness and mass, [degree + 1] squared, of one material over a half-width `half`."""
-    shape, weight = shapes(degree), 1 / eps if tm else 1
-    mass = weight * half * shape.mass
-    return k0**2 * eps * mass - weight / half * shape.stiffness, mass
-
-
-def mixed_pencil(
-    degree: int, half: float, cuts: Array, eps: Array, k0: float, tm: bool
-) -> tuple[Array, Array]:
-    """The same with material edges inside, eps [piece] between `cuts`, from t = -1 to 1."""
-    shape = shapes(degree)
-    nodes, weights = gauss(degree + 2)
-    widths = np.diff(cuts)[:, None] / 2
-    t = (cuts[:-1, None] + widths * (nodes + 1)).ravel()
-    weights = (widths * weights).ravel()
-    local = np.repeat(eps, len(nodes))
-    table = polynomials(t, degree + 1)
-    values, lower = table[:, :-1] @ shape.value, table[:, :degree]
-    norms = 2 / (2 * np.arange(degree) + 1)
-    if tm:
-        # The flux u'/ε is continuous, so it is ε that is projected (Li's inverse rule).
-        slope = norms[:, None] * shape.slope
-        stiffness = slope.T @ np.linalg.solve((lower.T * (weights * local)) @ lower, slope)
-        mass = half * (values.T * (weights / local)) @ values
-        return k0**2 * half * shape.mass - stiffness / half, mass
-    potential = half * (values.T * (weights * local)) @ values
-    # An edge kinks u'' in a way that no polynomial follows. All higher bubbles answer that
-    # statically, and their energy is added in closed form.
-    contrast = (eps - eps @ widths[:, 0])[:, None]
-    at_cuts = polynomials(cuts, degree + 1) @ shape.integral
-    offsets = np.cumsum(contrast * np.diff(at_cuts, axis=0), axis=0) - contrast * at_cuts[1:]
-    force = np.repeat(contrast, len(nodes), axis=0) * (table @ shape.integral)
-    force += np.repeat(offsets, len(nodes), axis=0)
-    force -= lower @ ((lower.T * weights / norms[:, None]) @ force)
-    unresolved = half**3 * (force.T * weights) @ force
-    return k0**2 * potential + k0**4 * unresolved - shape.stiffness / half, half * shape.mass
+class Element(NamedTuple):
+    low: float
+    high: float
+    degree: int
+    rough: bool = False  # material edges lie inside it, so convergence is only algebraic

@@ -7,8 +7,9 @@ import numpy as np
 
 from wgrse_hpc.device.sections import Section
 from wgrse_hpc.fem1d import absorber, elements
-from wgrse_hpc.guides.planar.mesh import Element
-from wgrse_hpc.scattering.basis import Pencil
+from wgrse_hpc.fem1d.elements import Element
+from wgrse_hpc.guides.planar.pencil import mixed_pencil, uniform_pencil
+from wgrse_hpc.modal.pencil import Pencil
 from wgrse_hpc.units import Array, wavenumber
 
 
@@ -26,13 +27,13 @@ class Space:
         self._samples: dict[tuple[float, ...], tuple[Array, ...]] = {}
         self._symmetric = symmetric
 
-    def chain(self, face: int) -> tuple[Array, Array]:
+    def absorber_matrices(self, face: int) -> tuple[Array, Array]:
         """The mass and the stiffness of the lower (0) or upper (-1) one, from the face outwards."""
-        return absorber.chain_matrices(self._absorbers[face])
+        return absorber.matrices(self._absorbers[face])
 
     @cached_property
-    def _chains(self) -> list[tuple[slice, Array, Array]]:
-        below, above = self.chain(0), self.chain(-1)
+    def absorber_blocks(self) -> list[tuple[slice, Array, Array]]:
+        below, above = self.absorber_matrices(0), self.absorber_matrices(-1)
         return [
             (slice(0, self.faces[0] + 1), below[0][::-1, ::-1], below[1][::-1, ::-1]),
             (slice(self.faces[1], None), *above),
@@ -48,17 +49,21 @@ class Space:
             last = bisect_left(section.edges, high - 1e-10)
             half = (high - low) / 2
             if last <= first:
-                local = elements.uniform_pencil(degree, half, eps[first], k0, tm)
+                local = uniform_pencil(degree, half, eps[first], k0, tm)
             else:
                 cuts = (np.array([low, *section.edges[first:last], high]) - low) / half - 1
-                local = elements.mixed_pencil(degree, half, cuts, eps[first : last + 1], k0, tm)
+                local = mixed_pencil(degree, half, cuts, eps[first : last + 1], k0, tm)
             span = slice(start, start + degree + 1)
             stiffness[span, span] += local[0]
             mass[span, span] += local[1]
-        for (span, chain_mass, chain_stiffness), cladding in zip(self._chains, eps[[0, -1]]):
+        for (span, absorber_mass, absorber_stiffness), cladding in zip(
+            self.absorber_blocks, eps[[0, -1]]
+        ):
             weight = (1 / cladding if tm else 1) * absorbers
-            stiffness[span, span] += weight * (k0**2 * cladding * chain_mass - chain_stiffness)
-            mass[span, span] += weight * chain_mass
+            stiffness[span, span] += weight * (
+                k0**2 * cladding * absorber_mass - absorber_stiffness
+            )
+            mass[span, span] += weight * absorber_mass
         return Pencil(stiffness, mass)
 
     def values(self, x: Array) -> Array:

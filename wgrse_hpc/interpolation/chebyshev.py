@@ -7,8 +7,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from wgrse_hpc.solver.refinement import Sampler
 from wgrse_hpc.units import Array
+
+Sampler = Callable[[Array], Array]  # energies to values, as [energy, ...]
 
 PANEL_NODES = 33
 _FIRST_NODES = 17  # every other one of those

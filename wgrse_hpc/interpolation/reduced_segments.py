@@ -5,10 +5,10 @@ import numpy as np
 from wgrse_hpc.interpolation import reduction, series
 from wgrse_hpc.interpolation.segmented_device import MOST_BYTES, SegmentedDevice
 from wgrse_hpc.interpolation.segments import open_sides
+from wgrse_hpc.modal.pencil import orthonormal
 from wgrse_hpc.model import cost
 from wgrse_hpc.parallel.team import Arrays, Team
 from wgrse_hpc.scattering.blocks import Block
-from wgrse_hpc.scattering.expansion import orthonormal
 from wgrse_hpc.scattering.star_kernel import LANES
 from wgrse_hpc.units import Array
 
@@ -68,7 +68,7 @@ class ReducedSegments:
         exact, waves, power = zip(*map(self._waves, groups))
         mass = model.basis((model.low + model.high) / 2).pencil(model.reference).mass
         assert mass is not None
-        functions, weights = reduction.main_directions(np.hstack(waves), mass)
+        functions, weights = reduction.principal_components(np.hstack(waves), mass)
         # On a sharp resonance, more functions cannot get below the round-off that it magnifies.
         allowed = np.maximum(max(0.2 * device.aim, 1e-11), _ROUND_OFF * np.concatenate(power))
         count = first = np.count_nonzero(weights > 2.5 * device.aim)

@@ -12,7 +12,7 @@ import scipy.linalg
 from wgrse_hpc.device.geometry import Chain, Repeat
 from wgrse_hpc.scattering.blocks import Block, Piece, as_block, full_matrix
 from wgrse_hpc.scattering.cascade import Cascade
-from wgrse_hpc.scattering.interior import Interior, halves
+from wgrse_hpc.scattering.interior import JointWaves, halves
 from wgrse_hpc.scattering.tree import Flipped, Part, Wrapper, with_children
 from wgrse_hpc.units import Array
 
@@ -51,7 +51,7 @@ def waves(
     `vectors` are the states, as [energy, function, state].
     """
     root = in_runs(root)
-    interior = Interior(
+    interior = JointWaves(
         lambda part: joined(part.body, block_of) if isinstance(part, Run) else block_of(part),
         vectors.shape[-1],
     )
@@ -72,7 +72,7 @@ def in_runs(part: Part) -> Part:
 
 
 def _joints(
-    interior: Interior, part: Part, left: Array, right: Array, *, end: str = ""
+    interior: JointWaves, part: Part, left: Array, right: Array, *, end: str = ""
 ) -> Iterator[Array]:
     """Within a repeat, only the joints at halving distances from an `end` are visited."""
     pair = halves(part)
@@ -87,7 +87,7 @@ def _joints(
         yield from _joints(interior, pair[1], rightward, right, end="right" if repeated else "")
 
 
-def main_directions(columns: Array, mass: Array) -> tuple[Array, Array]:
+def principal_components(columns: Array, mass: Array) -> tuple[Array, Array]:
     """Functions [function, direction] that span the columns, and their falling squared weights."""
     scale = np.abs(mass.diagonal()) ** -0.5
     root = scipy.linalg.sqrtm(scale[:, None] * mass * scale) / scale

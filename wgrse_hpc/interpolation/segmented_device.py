@@ -30,7 +30,9 @@ class SegmentedDevice:
         self.target = max(self.aim * self.longest / (3 * model.case.device.body.length), 1e-14)
         self._last: dict[float, Arrays] = {}  # the latest sample
         self._fill = 0.5  # of a block's entries, those between states that reach its ends
-        self._take(series.series_among(self._leaves, model.family.walls, model.resolution.level))
+        self._take(
+            series.series_among(self._leaves, model.discretisation.walls, model.resolution.level)
+        )
 
     @property
     def sample_bytes(self) -> int:
@@ -82,10 +84,12 @@ class SegmentedDevice:
         """Three matrices for each `solved` segment, and then the states' vectors and duals."""
         if energy_ev in self._last:
             return self._last[energy_ev]
-        frame = self.model.frame(energy_ev)
-        cascade = LayerCascade(frame, [segment.body for segment in self.solved], len(frame.p))
+        expansion = self.model.expansion(energy_ev)
+        cascade = LayerCascade(
+            expansion, [segment.body for segment in self.solved], len(expansion.p)
+        )
         blocks = [as_block(cascade.piece(segment.body)) for segment in self.solved]
-        self._last = {energy_ev: [*(m for block in blocks for m in block), *frame.states[1:]]}
+        self._last = {energy_ev: [*(m for block in blocks for m in block), *expansion.states[1:]]}
         return self._last[energy_ev]
 
     def blocks(self, sample: Arrays) -> list[Block]:

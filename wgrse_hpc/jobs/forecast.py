@@ -21,7 +21,7 @@ from wgrse_hpc.parallel.team import ALONE
 from wgrse_hpc.scattering.cascade import KEPT_BYTES, KEPT_RESULTS
 from wgrse_hpc.solver import intervals
 from wgrse_hpc.solver.refinement import first_resolution
-from wgrse_hpc.solver.task import panel_count, planned
+from wgrse_hpc.solver.sampling import panel_count, planned
 from wgrse_hpc.units import Array
 
 _PROCESS_BYTES = 125e6  # Python with the libraries loaded

@@ -9,9 +9,9 @@ from wgrse_hpc.device.geometry import leaves
 from wgrse_hpc.device.outline import outline
 from wgrse_hpc.errors import WgrseError
 from wgrse_hpc.guides.planar.checks import check_beams, check_case
+from wgrse_hpc.guides.resolution import field_needs
 from wgrse_hpc.interpolation.chebyshev import PANEL_NODES
 from wgrse_hpc.solver.intervals import short_length
-from wgrse_hpc.solver.refinement import reach_of
 
 _MOST_LAYERS = 20_000  # in all of one group's cases, which a rank holds at once
 _MOST_ROWS = 2**15
@@ -61,4 +61,4 @@ def _likeness(variant: Case, number: int) -> int:
     if dense and not variant.radiates and device.body.length > 4 * short_length(variant):
         return number  # interpolating its segments gains more than sharing would
     parts = frozenset([*device.sections, *device.cells, *outline(device).corners])
-    return hash((device.plain, device.left, device.right, parts, reach_of(variant)))
+    return hash((device.plain, device.left, device.right, parts, field_needs(variant)))

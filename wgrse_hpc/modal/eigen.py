@@ -10,7 +10,8 @@ from wgrse_hpc.device.geometry import Blend
 from wgrse_hpc.device.sections import Section
 from wgrse_hpc.modal import slepc
 from wgrse_hpc.modal.continuation import Continuation, Pairs
-from wgrse_hpc.scattering.basis import Basis, Eigenpairs, forward_root
+from wgrse_hpc.modal.pencil import Eigenpairs, forward_root
+from wgrse_hpc.scattering.basis import Basis
 from wgrse_hpc.timing import phase
 from wgrse_hpc.units import Array, wavenumber
 

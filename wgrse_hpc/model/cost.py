@@ -1,15 +1,11 @@
 """Nominal seconds of the kernels on one core. They order and size the work; `plan` calibrates."""
 
-import math
 from typing import NamedTuple
 
 from wgrse_hpc.case.case import Case
-from wgrse_hpc.device.cells import Cell, Raster
+from wgrse_hpc.device.cells import Cell
 from wgrse_hpc.device.geometry import Blend, Chain, Repeat, Uniform, layer_count
-from wgrse_hpc.device.outline import outline
 from wgrse_hpc.device.sections import Section
-from wgrse_hpc.guides.planar.mesh import Mesher, Resolution
-from wgrse_hpc.guides.planar.singularities import singularities
 from wgrse_hpc.scattering.tree import Lead, Part, count_uses
 from wgrse_hpc.units import wavenumber
 
@@ -45,7 +41,7 @@ def work_of(roots: list[Part], reference: Section) -> Work:
     sections = layers = stars = reused = cells = 0
     for part, count in uses.items():
         if isinstance(part, Chain):
-            stars += max(sum(not _is_passage(item, reference) for item in part.items) - 1, 0)
+            stars += max(sum(not _is_plain(item, reference) for item in part.items) - 1, 0)
         elif isinstance(part, Repeat):
             stars += part.times.bit_length() + part.times.bit_count() - 2
         elif isinstance(part, Section | Blend):
@@ -54,31 +50,8 @@ def work_of(roots: list[Part], reference: Section) -> Work:
             cells += 1
         elif isinstance(part, Uniform | Lead):
             layers += part.section != reference
-        reused += count > 1 and part != reference and not _is_passage(part, reference)
+        reused += count > 1 and part != reference and not _is_plain(part, reference)
     return Work(sections, layers, stars, reused, cells)
-
-
-def elements_expected(case: Case, cell: Cell, energy_ev: float, resolution: Resolution) -> float:
-    """Without meshing it: for its pieces, its size in wavelengths, its corners and its pixels."""
-    k, (low, high) = (
-        wavenumber(energy_ev) * case.device.largest_index(energy_ev),
-        outline(case.device).extent or (0, 0),
-    )
-    pieces = sum(
-        sum(1 + 3 * (c.kind != "line") for c in piece.curves if c.size) + 2 for piece in cell.slices
-    )
-    count = pieces + (1 + k * cell.length / 9) * (2 + k * (high - low) / 11)
-    bends = [min(point.bend, 1) for point in singularities(cell) if point.bend]
-    each = (5, 2.0) if case.polarization == "TM" else (1, 4.0)
-    count += sum(
-        each[0] * max(resolution.digits + 2 * math.log10(bend) - each[1], 0) for bend in bends
-    )
-    for raster in (medium for medium in cell.media if isinstance(medium, Raster)):
-        spacing = Mesher(case.device, case.polarization, energy_ev).pixel_spacing(
-            raster, resolution
-        )
-        count += raster.fractions.size * (raster.pixel / (8 * spacing)) ** 2
-    return count
 
 
 def radiation_seconds(case: Case, energy_ev: float, work: Work, order: float) -> float:
@@ -92,7 +65,7 @@ def radiation_seconds(case: Case, energy_ev: float, work: Work, order: float) ->
     return 3e-3 + 1.5 * (work.stars + work.layers) * star_seconds(order) + overlaps
 
 
-def _is_passage(part: Part, reference: Section) -> bool:
+def _is_plain(part: Part, reference: Section) -> bool:
     if isinstance(part, Chain):
-        return all(_is_passage(item, reference) for item in part.items)
+        return all(_is_plain(item, reference) for item in part.items)
     return isinstance(part, Uniform | Lead) and part.section == reference

@@ -1,14 +1,11 @@
 """Which modes the leads guide over a sweep."""
 
-from functools import lru_cache, partial
-from itertools import pairwise
-
 import numpy as np
 
-from wgrse_hpc.bracketing import root_between
 from wgrse_hpc.case.case import Case
 from wgrse_hpc.device.sections import Section
-from wgrse_hpc.guides.planar.ports.lead_modes import LeadModes, modes_of
+from wgrse_hpc.guides.planar.ports.cutoffs import _cutoffs
+from wgrse_hpc.guides.planar.ports.lead_modes import modes_of
 from wgrse_hpc.guides.planar.ports.port_set import Ports, ports_of
 from wgrse_hpc.units import Array
 
@@ -34,7 +31,7 @@ def port_places(case: Case, energy_ev: float, modes: int) -> Array:
     return np.array([*left.slots, *(modes + slot for slot in right.slots)], int)
 
 
-def census(case: Case, energy_ev: float) -> list[int]:
+def guided_counts(case: Case, energy_ev: float) -> list[int]:
     """How many modes each lead and each arm guides, be they ports or not. S is smooth only as long
     as none of these changes."""
     sections = _watched(case, energy_ev)
@@ -76,21 +73,7 @@ def _probe_count(case: Case, energy_ev: float) -> int:
     )
 
 
-@lru_cache(maxsize=16)
-def _cutoffs(section: Section, polarization: str, probes: tuple[float, ...]) -> list[float]:
-    def excess(energy: float, mode: int, smooth: bool) -> float:
-        modes = LeadModes(section, energy, polarization)
-        return modes.bare.capacity - mode if smooth else modes.count - mode - 0.5
-
-    found = [LeadModes(section, energy, polarization) for energy in probes]
-    return [
-        root_between(partial(excess, mode=mode, smooth=a.countable and b.countable), *span, 5e-17)
-        for span, (a, b) in zip(pairwise(probes), pairwise(found))
-        for mode in range(*sorted((a.count, b.count)))
-    ]
-
-
-def telling_energies(case: Case, energies: Array) -> Array:
+def representative_energies(case: Case, energies: Array) -> Array:
     """A few of them, among which the leads have every set of ports that they have at all."""
     rising = np.unique(energies)
     after = np.searchsorted(rising, cutoffs(case, rising[0], rising[-1]))
@@ -101,4 +84,6 @@ def telling_energies(case: Case, energies: Array) -> Array:
 
 def most_modes(case: Case, energies: Array) -> int:
     """How many port numbers either lead takes up, at any of the energies."""
-    return max(ports.width for e in telling_energies(case, energies) for ports in leads(case, e))
+    return max(
+        ports.width for e in representative_energies(case, energies) for ports in leads(case, e)
+    )

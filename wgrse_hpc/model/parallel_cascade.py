@@ -9,27 +9,27 @@ from wgrse_hpc.device.geometry import Chain
 from wgrse_hpc.device.sections import Section
 from wgrse_hpc.parallel import schedule
 from wgrse_hpc.parallel.team import Arrays, Team
-from wgrse_hpc.scattering.blocks import Block, Passage, Piece, star
+from wgrse_hpc.scattering.blocks import Block, Piece, Propagation, star
 from wgrse_hpc.scattering.cascade import KEPT_BYTES, KEPT_RESULTS, LayerCascade
 from wgrse_hpc.scattering.cells import SolvedCell
-from wgrse_hpc.scattering.expansion import Frame, Modes
+from wgrse_hpc.scattering.expansion import Expansion, Modes
 from wgrse_hpc.scattering.tree import Part, children, sections_to_solve
 from wgrse_hpc.timing import phase
 
 _STAR_COST = 0.1  # of an eigenproblem
 
 
-def cascade_on_ranks(team: Team, frame: Frame, root: Chain, keep: int) -> Piece:
+def cascade_on_ranks(team: Team, expansion: Expansion, root: Chain, keep: int) -> Piece:
     if team.size == 1:
-        return LayerCascade(frame, [root], keep).piece(root)
-    reference = frame.basis.reference
+        return LayerCascade(expansion, [root], keep).piece(root)
+    reference = expansion.basis.reference
     chains = list(dict.fromkeys([*_rich_chains(root, reference), root]))
     runs = _runs(chains, reference, team.size)
     items = [[item for chain in runs for item in chain[rank]] for rank in range(team.size)]
     users = Counter(s for own in items for s in sections_to_solve(own, reference, chains))
-    common = [section for section, ranks in users.items() if ranks > 1][: _room(frame)]
-    cascade = LayerCascade(frame, items[team.rank], keep, [*chains, *common])
-    for section, modes in _solved(team, frame, common, keep).items():
+    common = [section for section, ranks in users.items() if ranks > 1][: _room(expansion)]
+    cascade = LayerCascade(expansion, items[team.rank], keep, [*chains, *common])
+    for section, modes in _solved(team, expansion, common, keep).items():
         cascade.supply(section, modes)
     for chain, run in zip(chains, runs):
         with phase("cascade"):
@@ -39,25 +39,25 @@ def cascade_on_ranks(team: Team, frame: Frame, root: Chain, keep: int) -> Piece:
     return piece
 
 
-def modes_on_ranks(team: Team, frame: Frame, root: Chain) -> dict[Any, Modes]:
+def modes_on_ranks(team: Team, expansion: Expansion, root: Chain) -> dict[Any, Modes]:
     """For work that every rank then does whole: the sections' modes, as far as there is room."""
-    sections = sections_to_solve([root], frame.basis.reference) if team.size > 1 else []
+    sections = sections_to_solve([root], expansion.basis.reference) if team.size > 1 else []
     uniform = [section for section in sections if not isinstance(section, Cell)]
-    return _solved(team, frame, uniform[: _room(frame)], 0)
+    return _solved(team, expansion, uniform[: _room(expansion)], 0)
 
 
-def _room(frame: Frame) -> int:
-    return max(KEPT_RESULTS, KEPT_BYTES // (32 * len(frame.p) ** 2))
+def _room(expansion: Expansion) -> int:
+    return max(KEPT_RESULTS, KEPT_BYTES // (32 * len(expansion.p) ** 2))
 
 
-def _solved(team: Team, frame: Frame, parts: list[Part], keep: int) -> dict[Part, Any]:
+def _solved(team: Team, expansion: Expansion, parts: list[Part], keep: int) -> dict[Part, Any]:
     """Each section's modes and each cell's block, for all ranks."""
 
     def solve(part: Part) -> Arrays:
         return (
-            SolvedCell(frame, part).block(keep)
+            SolvedCell(expansion, part).block(keep)
             if isinstance(part, Cell)
-            else _distinct(frame.modes(part))
+            else _distinct(expansion.modes(part))
         )
 
     return {
@@ -96,4 +96,4 @@ def _distinct(modes: Modes) -> Arrays:
 
 
 def _piece(arrays: Arrays) -> Piece:
-    return Passage(*arrays) if len(arrays) == 1 else Block(*arrays)
+    return Propagation(*arrays) if len(arrays) == 1 else Block(*arrays)

@@ -132,10 +132,10 @@ def extremes(x: Array, y: Array) -> tuple[Array, Array]:
     if len(x) <= 10 * _BINS:
         return x, y
     kept = []
-    for strip in np.split(np.arange(len(x)), np.searchsorted(x, np.linspace(x[0], x[-1], _BINS))):
-        known = strip[~np.isnan(y[strip])]
+    for panel in np.split(np.arange(len(x)), np.searchsorted(x, np.linspace(x[0], x[-1], _BINS))):
+        known = panel[~np.isnan(y[panel])]
         kept += (
-            [known[np.argmin(y[known])], known[np.argmax(y[known])]] if len(known) else [*strip[:1]]
+            [known[np.argmin(y[known])], known[np.argmax(y[known])]] if len(known) else [*panel[:1]]
         )
     return x[np.unique(kept)], y[np.unique(kept)]
 

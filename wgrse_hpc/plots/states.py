@@ -60,7 +60,7 @@ def resonant_states(case: Case, energy_ev: float) -> Figure:
             axis.plot(states.real, states.imag, marker, label=f"{kind} states, N = {size}")
     else:
         model = Model(guide, [energy_ev], first_resolution(guide, 1e-9), "lapack")
-        states = model.frame(energy_ev).p ** 2 / scale
+        states = model.expansion(energy_ev).p ** 2 / scale
         count = len(leads.leads(guide, energy_ev)[0].involved)
         axis.plot(states[:count].real, states[:count].imag, "o", label="guided states")
         label = f"other states of the numerical basis, order {model.order}"

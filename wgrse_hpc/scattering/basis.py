@@ -1,38 +1,16 @@
 """What the scattering chain needs from a basis at one frequency."""
 
 from collections.abc import Callable
-from typing import NamedTuple, Protocol
+from typing import Protocol
 
 import numpy as np
 
 from wgrse_hpc.device.geometry import Blend
 from wgrse_hpc.device.sections import Section
+from wgrse_hpc.modal.pencil import Eigenpairs, Entries, Pencil
 from wgrse_hpc.units import Array
 
 _DEAD = 42.0  # a state damped by exp(-42) = 6e-19 carries nothing
-Entries = Callable[[Array, Array], Array]  # rows [r] and columns [c] to their block, [r, c]
-
-
-class Pencil(NamedTuple):
-    """The key equation, mass A'' + stiffness A = 0. Both are [order, order].
-
-    A mass of None is the identity; the stiffness is then the paper's diag(p²) + ω² V.
-    """
-
-    stiffness: Array
-    mass: Array | None
-
-
-class Eigenpairs(NamedTuple):
-    kappa: Array  # [mode]
-    vectors: Array  # [function, mode]; or [mode], the diagonal, if the functions are the modes
-    mass: Array | None
-
-
-def forward_root(squares: Array) -> Array:
-    """The κ that decays along +z, or travels that way if only round-off makes it grow."""
-    roots = np.sqrt(squares)
-    return np.where(roots.imag < -0.02 * roots.real, -roots, roots)
 
 
 def surviving(p: Array, ports: int, length: float) -> int:

@@ -24,13 +24,13 @@ class Block(NamedTuple):
     right: Array  # [right state, right state]
 
 
-class Passage(NamedTuple):
+class Propagation(NamedTuple):
     """A stretch of the reference guide, which only delays and damps each state."""
 
     factors: Array  # [state]: exp(ipL)
 
 
-Piece = Block | Passage
+Piece = Block | Propagation
 P = TypeVar("P", Block, Piece)
 
 
@@ -39,7 +39,7 @@ def transposed(matrix: Array) -> Array:
 
 
 def flipped(piece: P) -> P:
-    if isinstance(piece, Passage):
+    if isinstance(piece, Propagation):
         return piece
     return Block(piece.right, transposed(piece.through), piece.left)
 
@@ -60,9 +60,9 @@ def full_matrix(piece: Piece) -> Array:
 
 def star(first: Piece, second: Piece) -> Piece:
     """The Redheffer product: `first`, followed by `second`."""
-    if isinstance(first, Passage):
+    if isinstance(first, Propagation):
         return _delayed(first, second)
-    if isinstance(second, Passage):
+    if isinstance(second, Propagation):
         return flipped(_delayed(second, flipped(first)))
     shared = min(first.right.shape[-1], second.left.shape[-1])
     first = Block(first.left, first.through[..., :shared, :], first.right[..., :shared, :shared])
@@ -78,7 +78,7 @@ def star(first: Piece, second: Piece) -> Piece:
 
 def power(piece: Piece, times: int, symmetric: bool = False) -> Piece:
     """`times` copies in a row, by squaring. A `symmetric` piece equals its mirror image."""
-    if not symmetric or isinstance(piece, Passage):
+    if not symmetric or isinstance(piece, Propagation):
         return _by_squaring(piece, times, star)
     pivoted = partial(_by_squaring, times=times, join=_symmetric_star)
     if star_kernel.suits(*piece):
@@ -138,11 +138,11 @@ def _symmetric_star(first: Block, second: Block) -> Block:
     return Block(reflection, second.through @ inside, reflection)
 
 
-def _delayed(passage: Passage, piece: Piece) -> Piece:
-    shared = min(len(passage.factors), piece[0].shape[-1])
-    factors = passage.factors[:shared]
-    if isinstance(piece, Passage):
-        return Passage(factors * piece.factors[:shared])
+def _delayed(propagation: Propagation, piece: Piece) -> Piece:
+    shared = min(len(propagation.factors), piece[0].shape[-1])
+    factors = propagation.factors[:shared]
+    if isinstance(piece, Propagation):
+        return Propagation(factors * piece.factors[:shared])
     left = factors[:, None] * piece.left[:shared, :shared] * factors
     return Block(left, piece.through[:, :shared] * factors, piece.right)
 

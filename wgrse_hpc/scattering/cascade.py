@@ -11,9 +11,9 @@ from wgrse_hpc.device.cells import Cell
 from wgrse_hpc.device.geometry import Blend, Chain, Repeat
 from wgrse_hpc.device.sections import Section
 from wgrse_hpc.scattering import layers
-from wgrse_hpc.scattering.blocks import Passage, Piece, flipped, power, star
+from wgrse_hpc.scattering.blocks import Piece, Propagation, flipped, power, star
 from wgrse_hpc.scattering.cells import SolvedCell
-from wgrse_hpc.scattering.expansion import Frame, Modes
+from wgrse_hpc.scattering.expansion import Expansion, Modes
 from wgrse_hpc.scattering.tree import Flipped, Lead, Part, count_uses, mirrored
 from wgrse_hpc.timing import phase
 
@@ -76,30 +76,34 @@ class LayerCascade(Cascade):
     """Solves the leaves too. Layers list only the first `keep` states."""
 
     def __init__(
-        self, frame: Frame, roots: Iterable[Part], keep: int, given: Iterable[Part] = ()
+        self, expansion: Expansion, roots: Iterable[Part], keep: int, given: Iterable[Part] = ()
     ) -> None:
         super().__init__(roots, given)
-        self.frame, self._keep = frame, keep
+        self.expansion, self._keep = expansion, keep
 
     def modes(self, section: Section | Blend) -> Modes:
-        return self._once(section, self.frame.modes)
+        return self._once(section, self.expansion.modes)
 
     def _leaf(self, part: Part) -> Piece:
-        frame = self.frame
+        expansion = self.expansion
         if isinstance(part, Cell):
-            return frame.recall(
-                (part, self._keep), lambda: SolvedCell(frame, part).block(self._keep)
+            return expansion.recall(
+                (part, self._keep), lambda: SolvedCell(expansion, part).block(self._keep)
             )
-        plain = part.section == frame.basis.reference
+        plain = part.section == expansion.basis.reference
         if isinstance(part, Lead):
             if plain:
-                piece = layers.reference_lead(frame, part.length)
+                piece = layers.reference_lead(expansion, part.length)
             else:
-                piece = layers.lead_block(frame, part.section, self.modes(part.section), self._keep)
+                piece = layers.lead_block(
+                    expansion, part.section, self.modes(part.section), self._keep
+                )
             return flipped(piece) if part.on_right else piece
         if plain:
-            return Passage(np.exp(1j * frame.p[: frame.alive(part.length)] * part.length))
-        return layers.layer_block(frame.p, self.modes(part.section), part.length, self._keep)
+            return Propagation(
+                np.exp(1j * expansion.p[: expansion.surviving_states(part.length)] * part.length)
+            )
+        return layers.layer_block(expansion.p, self.modes(part.section), part.length, self._keep)
 
 
 def _size(result: tuple[Any, ...]) -> int:

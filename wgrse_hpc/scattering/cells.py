@@ -7,12 +7,12 @@ import numpy as np
 import scipy.linalg
 
 from wgrse_hpc.device.cells import Cell
-from wgrse_hpc.guides.planar.cells.absorbers import Strip
+from wgrse_hpc.guides.planar.cells.absorbers import AbsorberPanel
 from wgrse_hpc.guides.planar.cells.elements import Element, nodes_along
 from wgrse_hpc.guides.planar.numerical import NumericalBasis
 from wgrse_hpc.scattering import frontal
 from wgrse_hpc.scattering.blocks import Block
-from wgrse_hpc.scattering.expansion import Frame
+from wgrse_hpc.scattering.expansion import Expansion
 from wgrse_hpc.timing import phase
 from wgrse_hpc.units import Array
 
@@ -21,15 +21,15 @@ class SolvedCell:
     """With A the cell's weak form on its ends, and Q = √p ∫ w E_n ψ dx from its functions ψ there
     to the states, S = -2i Q (A - i QᵀQ)⁻¹ Qᵀ - I. Fields need what `with_inside` keeps."""
 
-    def __init__(self, frame: Frame, cell: Cell, with_inside: bool = False) -> None:
-        basis = cast(NumericalBasis, frame.basis)
+    def __init__(self, expansion: Expansion, cell: Cell, with_inside: bool = False) -> None:
+        basis = cast(NumericalBasis, expansion.basis)
         self.space = basis.cells.of(cell)
-        self.states = len(frame.p)
+        self.states = len(expansion.p)
         self._energy, self._tm = basis.energy_ev, basis.polarization == "TM"
         self._steps: list[frontal.Eliminated] = []
         self._responses: dict[int, Array] | None = {} if with_inside else None
         with phase("matrix"):
-            self._projection = np.sqrt(frame.p)[:, None] * frame.states.duals.T
+            self._projection = np.sqrt(expansion.p)[:, None] * expansion.states.duals.T
         with phase("layers"):
             matrix = self.space.elimination.complement(
                 self._leaf, self._steps if with_inside else None
@@ -55,17 +55,17 @@ class SolvedCell:
         kept = self.space.elimination.kept
         drive = -2j * np.vstack([self._projection.T @ from_left, self._projection.T @ from_right])
         if loads is not None:
-            loads = frontal.loaded(self._steps, loads)
+            loads = frontal.forward_substitution(self._steps, loads)
             drive += loads[:kept]
         values = np.zeros((self.space.count, drive.shape[1]), complex)
         values[:kept] = self._on_ends(drive)
-        frontal.unfolded(self._steps, values, loads)
+        frontal.back_substitution(self._steps, values, loads)
         return values
 
     def emitted(self, loads: Array) -> tuple[Array, Array]:
         """The waves [state] that loads [unknown] send out of the left and the right end."""
         ends = self._on_ends(
-            frontal.loaded(self._steps, loads[:, None])[: self.space.elimination.kept]
+            frontal.forward_substitution(self._steps, loads[:, None])[: self.space.elimination.kept]
         )
         return self.leaving(ends[:, 0])
 
@@ -77,14 +77,14 @@ class SolvedCell:
     def loads(self, current: Callable[[int, Array], Array]) -> Array:
         """As [unknown], of the `current` [z] on each face."""
         loads = np.zeros(self.space.count, complex)
-        for strip, z, weights in self.on_faces():
-            loads[strip.on_face] += (weights * current(strip.face, z)) @ strip.values(z)
+        for panel, z, weights in self.on_faces():
+            loads[panel.on_face] += (weights * current(panel.face, z)) @ panel.values(z)
         return loads
 
-    def on_faces(self) -> Iterator[tuple[Strip, Array, Array]]:
+    def on_faces(self) -> Iterator[tuple[AbsorberPanel, Array, Array]]:
         """Each strip, with Gauss points and weights that also follow any plane wave."""
-        for strip in self.space.strips:
-            yield strip, *nodes_along(strip.start, strip.end, (), strip.degree + 3)
+        for panel in self.space.absorbers:
+            yield panel, *nodes_along(panel.start, panel.end, (), panel.degree + 3)
 
     def in_elements(self, traces: Array) -> Iterator[tuple[Element, Array]]:
         """Each element with all its unknowns, [unknown, column]."""
@@ -101,7 +101,7 @@ class SolvedCell:
     def _leaf(self, index: int) -> Array:
         elements = self.space.elements
         if index >= len(elements):
-            return self.space.strips[index - len(elements)].matrix(self._energy, self._tm)
+            return self.space.absorbers[index - len(elements)].matrix(self._energy, self._tm)
         element = elements[index]
         complement, response = frontal.condensed(
             element.matrix(self._energy, self._tm), element.size

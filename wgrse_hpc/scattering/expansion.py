@@ -4,7 +4,6 @@ from collections.abc import Callable, Hashable
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
-import scipy.linalg
 
 from wgrse_hpc.device.geometry import Blend, PortChoice
 from wgrse_hpc.device.sections import Section
@@ -12,7 +11,8 @@ from wgrse_hpc.guides.planar.numerical import NumericalBasis
 from wgrse_hpc.guides.planar.ports.port_set import OWN_MODES, Ports, ports_of
 from wgrse_hpc.modal.continuation import Continuation
 from wgrse_hpc.modal.eigen import eigenpairs
-from wgrse_hpc.scattering.basis import Basis, Eigenpairs, surviving
+from wgrse_hpc.modal.pencil import Eigenpairs, orthonormal
+from wgrse_hpc.scattering.basis import Basis, surviving
 from wgrse_hpc.timing import phase
 from wgrse_hpc.units import Array, wavenumber
 
@@ -36,7 +36,7 @@ class Modes(NamedTuple):
     flux: Array  # [state, mode]
 
 
-class Frame:
+class Expansion:
     """The expansion at one frequency: the field is Σ A_n(z) E_n(x), over these resonant states.
 
     Ranks that share a frequency pass one rank's `states`, so that all agree on them. `misfits`
@@ -62,7 +62,7 @@ class Frame:
     def ports_of(self, section: Section) -> Ports:
         return ports_of(section, self.basis.energy_ev, self.basis.polarization, self._choice)
 
-    def alive(self, length: float) -> int:
+    def surviving_states(self, length: float) -> int:
         """How many states cross this length of the reference guide."""
         return surviving(self.p, self.guided_count, length)
 
@@ -154,14 +154,3 @@ class Frame:
             unit = vectors[:, first] / np.sqrt(p[guided])
             vectors[:, first] *= self._signs(basis.reference, lambda x: basis.values(x) @ unit)
         return States(p[rank], vectors, mass @ vectors)
-
-
-def orthonormal(vectors: Array, mass: Array) -> Array:
-    """The nearest [function, state] with vectorsᵀ mass vectors = I, even if they are degenerate."""
-    gram = vectors.T @ mass @ vectors
-    scale = gram.diagonal() ** -0.5
-    excess = scale[:, None] * gram * scale - np.eye(len(gram))
-    vectors = vectors * scale
-    if np.abs(excess).max() < 1e-6:
-        return vectors - vectors @ (excess / 2 - 3 / 8 * excess @ excess)
-    return np.linalg.solve(scipy.linalg.sqrtm(excess + np.eye(len(gram))), vectors.T).T

@@ -11,17 +11,17 @@ from wgrse_hpc.device.geometry import Chain
 from wgrse_hpc.device.sections import Section
 from wgrse_hpc.guides.planar.numerical import NumericalBasis
 from wgrse_hpc.scattering import layers
-from wgrse_hpc.scattering.blocks import Passage, Piece, as_block, flipped, full_matrix
+from wgrse_hpc.scattering.blocks import Piece, Propagation, as_block, flipped, full_matrix
 from wgrse_hpc.scattering.cells import SolvedCell
-from wgrse_hpc.scattering.expansion import Frame, Modes
-from wgrse_hpc.scattering.interior import Arrivals, Interior, Waves
+from wgrse_hpc.scattering.expansion import Expansion, Modes
+from wgrse_hpc.scattering.interior import IncomingWaves, JointWaves, Waves
 from wgrse_hpc.scattering.tree import Lead, Part
 from wgrse_hpc.units import Array
 
 _KEPT_CELLS = 64
 
 
-class Stretch(NamedTuple):
+class LayerField(NamedTuple):
     """All copies of one layer: u = Σ mode (forward exp(iκ(z - start)) + backward exp(iκ(end - z))).
 
     A lead has no length: it starts and ends at its face, and reaches from there to one `side`.
@@ -38,8 +38,8 @@ class Stretch(NamedTuple):
     def side(self) -> str | None:
         return ("left", "right")[self.part.on_right] if isinstance(self.part, Lead) else None
 
-    def copies(self, some: Array) -> "Stretch":
-        return Stretch(
+    def copies(self, some: Array) -> "LayerField":
+        return LayerField(
             self.part, self.starts[some], self.modes, self.forward[:, some], self.backward[:, some]
         )
 
@@ -48,7 +48,7 @@ class Stretch(NamedTuple):
         return start + {"left": -np.inf, "right": np.inf, None: self.part.length / 2}[self.side]
 
 
-class CellStretch(NamedTuple):
+class CellField(NamedTuple):
     """All copies of one cell."""
 
     part: Cell
@@ -57,11 +57,9 @@ class CellStretch(NamedTuple):
     traces: Array  # [unknown, copy, input]
     entering: tuple[Array, Array]  # the waves at its two ends, [state, copy, input]
 
-    def copies(self, some: Array) -> "CellStretch":
+    def copies(self, some: Array) -> "CellField":
         entering = self.entering[0][:, some], self.entering[1][:, some]
-        return CellStretch(
-            self.part, self.starts[some], self.solved, self.traces[:, some], entering
-        )
+        return CellField(self.part, self.starts[some], self.solved, self.traces[:, some], entering)
 
 
 class Source(Protocol):
@@ -74,20 +72,25 @@ class Source(Protocol):
         """As [z], all of which lie beside one endless medium."""
 
 
-class Light:
+class FieldSolution:
     channels = 0  # that each block has besides the states
 
     def __init__(
-        self, frame: Frame, items: Sequence[Part], known: Mapping[Section, Modes] | None = None
+        self,
+        expansion: Expansion,
+        items: Sequence[Part],
+        known: Mapping[Section, Modes] | None = None,
     ) -> None:
-        self.frame, self._known = frame, known or {}
-        self.basis = cast(NumericalBasis, frame.basis)
-        count = len(frame.p)
+        self.expansion, self._known = expansion, known or {}
+        self.basis = cast(NumericalBasis, expansion.basis)
+        count = len(expansion.p)
         self.modes = lru_cache(maxsize=max(2**27 // (32 * count**2), 8))(self._solve)
         self._cells = lru_cache(maxsize=_KEPT_CELLS)(
-            lambda cell: frame.recall((cell, "inside"), lambda: SolvedCell(frame, cell, True))
+            lambda cell: expansion.recall(
+                (cell, "inside"), lambda: SolvedCell(expansion, cell, True)
+            )
         )
-        self._interior = Interior(self._leaf, self.channels + count)
+        self._interior = JointWaves(self._leaf, self.channels + count)
         self.leads: tuple[Section, Section] = items[0].section, items[-1].section
         self._root = Chain(tuple(items))
         whole = as_block(self._interior.piece(self._root))
@@ -95,14 +98,14 @@ class Light:
 
     def on_face(self, face: int) -> Array:
         """The states' values where a cladding begins, [state]."""
-        return self.frame.states.vectors[self.basis.space.faces[face]]
+        return self.expansion.states.vectors[self.basis.space.faces[face]]
 
     def stretches(
         self,
         inputs: Array,
         source: Source | None = None,
         wanted: Callable[[Array, Array], Array] | None = None,
-    ) -> Iterator[Stretch | CellStretch]:
+    ) -> Iterator[LayerField | CellField]:
         """For the ports' amplitudes `inputs`, [port, input]; a source adds to the last input.
 
         Of the layers, only those are sure to be given whose span of z is `wanted`.
@@ -114,8 +117,8 @@ class Light:
             yield from self._within(part, arrivals, source)
 
     def _within(
-        self, part: Part, arrivals: Arrivals, source: Source | None
-    ) -> Iterator[Stretch | CellStretch]:
+        self, part: Part, arrivals: IncomingWaves, source: Source | None
+    ) -> Iterator[LayerField | CellField]:
         if isinstance(part, Cell):
             loads = None
             if source:
@@ -134,32 +137,34 @@ class Light:
         if section in self._known:
             return self._known[section]
         if section != self.basis.reference:
-            return self.frame.modes(section)
-        identity = np.eye(len(self.frame.p), dtype=complex)
-        return Modes(self.frame.p, identity, identity)
+            return self.expansion.modes(section)
+        identity = np.eye(len(self.expansion.p), dtype=complex)
+        return Modes(self.expansion.p, identity, identity)
 
     def _leaf(self, part: Part) -> Piece:
         """With every state: those that die between two layers still show in the field."""
-        p = self.frame.p
+        p = self.expansion.p
         if isinstance(part, Cell):
             return self._cells(part).block(len(p))
         if isinstance(part, Lead):
-            block = layers.lead_block(self.frame, part.section, self.modes(part.section), len(p))
+            block = layers.lead_block(
+                self.expansion, part.section, self.modes(part.section), len(p)
+            )
             return flipped(block) if part.on_right else block
         if part.section == self.basis.reference:
-            return Passage(np.exp(1j * p * part.length))
+            return Propagation(np.exp(1j * p * part.length))
         return layers.layer_block(p, self.modes(part.section), part.length, len(p))
 
     def _particular(self, source: Source, part: Part, start: float) -> tuple[Waves, Waves]:
         """The waves of the driven field that enter a part at its two ends, and those that leave."""
-        modes, root = self.modes(part.section), np.sqrt(self.frame.p)[:, None]
+        modes, root = self.modes(part.section), np.sqrt(self.expansion.p)[:, None]
         inside = (-np.inf, np.inf)[part.on_right] if isinstance(part, Lead) else part.length / 2
         u, slope = source.driven(modes, start + np.array([0, part.length]), start + inside)
         even, odd = root * (modes.field @ u) / 2, (modes.flux @ slope) / (2j * root)
         rightward, leftward = (even + odd).T, (even - odd).T
         entering, leaving = [rightward[0], leftward[1]], [leftward[0], rightward[1]]
         if isinstance(part, Lead):
-            ports = self.frame.ports_of(part.section).count
+            ports = self.expansion.ports_of(part.section).count
             entering[part.on_right] = leaving[part.on_right] = np.zeros(ports)
         return (entering[0], entering[1]), (leaving[0], leaving[1])
 
@@ -176,23 +181,23 @@ class Light:
     def _loads(self, source: Source, cell: Cell, start: float) -> Array:
         return self._cells(cell).loads(lambda face, z: source.current(face, start + z))
 
-    def _in_cell(self, cell: Cell, arrivals: Arrivals, loads: Array | None) -> CellStretch:
+    def _in_cell(self, cell: Cell, arrivals: IncomingWaves, loads: Array | None) -> CellField:
         """With `loads` [unknown, copy, input]."""
         solved, (starts, from_left, from_right) = self._cells(cell), arrivals
         loads = None if loads is None else loads.reshape(len(loads), -1)
         traces = solved.traces(
             from_left.reshape(len(from_left), -1), from_right.reshape(len(from_left), -1), loads
         )
-        return CellStretch(
+        return CellField(
             cell, starts, solved, traces.reshape(-1, *from_left.shape[1:]), arrivals[1:]
         )
 
-    def _in_layer(self, layer: Part, arrivals: Arrivals) -> Stretch:
-        modes, p = self.modes(layer.section), self.frame.p
+    def _in_layer(self, layer: Part, arrivals: IncomingWaves) -> LayerField:
+        modes, p = self.modes(layer.section), self.expansion.p
         starts, from_left, from_right = arrivals
         if layer.section == self.basis.reference:
             root = np.sqrt(p)[:, None, None]
-            return Stretch(layer, starts, modes, from_left / root, from_right / root)
+            return LayerField(layer, starts, modes, from_left / root, from_right / root)
         modes = modes._replace(kappa=layers.decaying(modes.kappa))
         even, odd = (
             np.linalg.solve(
@@ -201,15 +206,15 @@ class Light:
             ).reshape(from_left.shape)
             for factors, sign in zip(layers.halves(modes.kappa, layer.length), (1, -1))
         )
-        return Stretch(layer, starts, modes, even + odd, even - odd)
+        return LayerField(layer, starts, modes, even + odd, even - odd)
 
-    def _in_lead(self, lead: Lead, arrivals: Arrivals) -> Stretch:
-        modes, p = self.modes(lead.section), self.frame.p
+    def _in_lead(self, lead: Lead, arrivals: IncomingWaves) -> LayerField:
+        modes, p = self.modes(lead.section), self.expansion.p
         outside, inside = (waves[:, 0] for waves in arrivals[1:][:: -1 if lead.on_right else 1])
-        chosen, waves, _ = layers.lead_waves(self.frame, lead.section, modes)
+        chosen, waves, _ = layers.lead_waves(self.expansion, lead.section, modes)
         arriving, ones = np.zeros(inside.shape, complex), np.ones(len(p))
         arriving[chosen] = waves @ outside[: waves.shape[1]]
         source = 2 * inside - layers.incoming(p, modes, ones, -modes.kappa) @ arriving
         leaving = np.linalg.solve(layers.incoming(p, modes, ones, modes.kappa), source)
         forward, backward = (leaving, arriving) if lead.on_right else (arriving, leaving)
-        return Stretch(lead, arrivals.starts, modes, forward[:, None], backward[:, None])
+        return LayerField(lead, arrivals.starts, modes, forward[:, None], backward[:, None])

@@ -44,7 +44,7 @@ class Elimination:
     def complement(
         self, matrix_of: Callable[[int], Array], steps: list[Eliminated] | None
     ) -> Array:
-        """As [kept, kept]. If `steps` is a list, it gets what `loaded` and `unfolded` need."""
+        """The Schur complement, [kept, kept]. A list of `steps` gets what the substitutions need."""
         whole = np.zeros((self.kept, self.kept), complex)
         whole[np.ix_(self._root.outer, self._root.outer)] = self._reduced(
             self._root, matrix_of, steps
@@ -99,7 +99,7 @@ class Elimination:
         return complement
 
 
-def loaded(steps: Sequence[Eliminated], loads: Array) -> Array:
+def forward_substitution(steps: Sequence[Eliminated], loads: Array) -> Array:
     """The loads [unknown, column] as they are once the inner unknowns are eliminated."""
     loads = loads.copy()
     for step in steps:
@@ -107,8 +107,8 @@ def loaded(steps: Sequence[Eliminated], loads: Array) -> Array:
     return loads
 
 
-def unfolded(steps: Sequence[Eliminated], values: Array, loads: Array | None) -> None:
-    """Fills in the inner `values`, [unknown, column], from the kept ones and the `loaded` loads."""
+def back_substitution(steps: Sequence[Eliminated], values: Array, loads: Array | None) -> None:
+    """Fills in the inner `values`, [unknown, column], from the kept ones and the reduced loads."""
     for step in reversed(steps):
         values[step.inner] = -step.response @ values[step.outer]
         if loads is not None:

@@ -6,11 +6,11 @@ import numpy as np
 
 from wgrse_hpc.device.geometry import Blend
 from wgrse_hpc.device.sections import Section
-from wgrse_hpc.scattering.expansion import Frame, Modes
+from wgrse_hpc.scattering.expansion import Expansion, Modes
 from wgrse_hpc.units import wavenumber
 
 
-class GuidedOnlyFrame(Frame):
+class GuidedOnlyExpansion(Expansion):
     """Each section's whole eigenproblem is solved, and then only its guided modes are kept."""
 
     def __init__(self, *arguments: Any) -> None:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wgrse_hpc.device.geometry import Chain, Repeat
-from wgrse_hpc.scattering.blocks import Passage, Piece, flipped, power, star
+from wgrse_hpc.scattering.blocks import Piece, Propagation, flipped, power, star
 from wgrse_hpc.scattering.tree import Flipped, Part, mirrored
 from wgrse_hpc.units import Array
 
@@ -16,7 +16,7 @@ Waves = tuple[Array, Array]  # at a part's left end and at its right, each [stat
 _COLUMNS_AT_ONCE = 4096
 
 
-class Arrivals(NamedTuple):
+class IncomingWaves(NamedTuple):
     """What enters the copies of one part."""
 
     starts: Array  # [copy]
@@ -54,7 +54,7 @@ def _row(items: tuple[Part, ...]) -> Part:
     return items[0] if len(items) == 1 else Chain(items)
 
 
-class Interior:
+class JointWaves:
     """Amplitudes are columns over all `states`, or over a lead's guided modes at an outer end.
 
     `piece` and `between` also take blocks and amplitudes with a leading axis of frequencies.
@@ -64,7 +64,7 @@ class Interior:
         self._leaf, self._states = leaf, states
         # The cache holds no reference to self, so it is freed with it and not at some later time.
         cached = lru_cache(maxsize=max(2**27 // (48 * states**2), 64))
-        self.piece = cached(partial(Interior._piece, weakref.proxy(self)))
+        self.piece = cached(partial(JointWaves._piece, weakref.proxy(self)))
 
     def _piece(self, part: Part) -> Piece:
         if isinstance(part, Flipped):
@@ -90,10 +90,10 @@ class Interior:
         sent, returned = self._through(first, from_left), self._through(flipped(second), from_right)
         if emitted:
             sent, returned = sent + emitted[0], returned + emitted[1]
-        if isinstance(first, Passage):
+        if isinstance(first, Propagation):
             return sent, returned + self._echo(second, sent)
         rightward = sent + self._times(first.right, returned)
-        if isinstance(second, Passage):
+        if isinstance(second, Propagation):
             return rightward, returned
         shared = min(first.right.shape[-1], second.left.shape[-1])
         back, forth = first.right[..., :shared, :shared], second.left[..., :shared, :shared]
@@ -109,12 +109,12 @@ class Interior:
         from_right: Array,
         emit: Callable[[Part, float], Waves] | None = None,
         wanted: Callable[[Array, Array], Array] | None = None,
-    ) -> Iterator[tuple[Part, Arrivals]]:
+    ) -> Iterator[tuple[Part, IncomingWaves]]:
         """The leaves, with equal parts taken together. `emit` gives a leaf's own waves, which
         belong to the last input; parts that are not `wanted`, by start and end, are passed over."""
         emitted = self._emitter(emit) if emit else None
         ends = (self._padded(waves)[:, None] for waves in (from_left, from_right))
-        pending = [{root: [Arrivals(np.zeros(1), *ends)]}]
+        pending = [{root: [IncomingWaves(np.zeros(1), *ends)]}]
         while pending:
             waiting = pending.pop()
             while waiting:
@@ -139,9 +139,9 @@ class Interior:
     def _split(
         self,
         pair: tuple[Part, Part],
-        found: Arrivals,
+        found: IncomingWaves,
         emitted: Callable[[Part, float], Waves] | None,
-    ) -> tuple[Arrivals, Arrivals]:
+    ) -> tuple[IncomingWaves, IncomingWaves]:
         starts, from_left, from_right = found
         middles, own = starts + pair[0].length, None
         if emitted:
@@ -154,7 +154,9 @@ class Interior:
             waves.reshape(from_left.shape)
             for waves in self.between(pair, next(flat), next(flat), own)
         )
-        return Arrivals(starts, from_left, leftward), Arrivals(middles, rightward, from_right)
+        return IncomingWaves(starts, from_left, leftward), IncomingWaves(
+            middles, rightward, from_right
+        )
 
     def _emitter(self, emit: Callable[[Part, float], Waves]) -> Callable[[Part, float], Waves]:
         @cache
@@ -176,12 +178,12 @@ class Interior:
         return emitted
 
     def _through(self, piece: Piece, columns: Array) -> Array:
-        if isinstance(piece, Passage):
+        if isinstance(piece, Propagation):
             return self._padded(piece.factors[:, None] * columns[: len(piece.factors)])
         return self._times(piece.through, columns)
 
     def _echo(self, piece: Piece, columns: Array) -> Array:
-        return 0 * columns if isinstance(piece, Passage) else self._times(piece.left, columns)
+        return 0 * columns if isinstance(piece, Propagation) else self._times(piece.left, columns)
 
     def _times(self, matrix: Array, columns: Array) -> Array:
         return self._padded(matrix @ columns[..., : matrix.shape[-1], :], -2)
@@ -194,13 +196,15 @@ class Interior:
         return padded
 
 
-def _together(several: list[Arrivals]) -> Arrivals:
+def _together(several: list[IncomingWaves]) -> IncomingWaves:
     """A copy, which its receiver may change."""
     starts, from_left, from_right = zip(*several)
-    return Arrivals(
+    return IncomingWaves(
         np.concatenate(starts), np.concatenate(from_left, 1), np.concatenate(from_right, 1)
     )
 
 
-def _some(found: Arrivals, copies: Array | slice) -> Arrivals:
-    return Arrivals(found.starts[copies], found.from_left[:, copies], found.from_right[:, copies])
+def _some(found: IncomingWaves, copies: Array | slice) -> IncomingWaves:
+    return IncomingWaves(
+        found.starts[copies], found.from_left[:, copies], found.from_right[:, copies]
+    )

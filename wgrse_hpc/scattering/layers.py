@@ -4,8 +4,8 @@ import numpy as np
 from scipy.linalg import lapack
 
 from wgrse_hpc.device.sections import Section
-from wgrse_hpc.scattering.blocks import Block, Passage, Piece
-from wgrse_hpc.scattering.expansion import Frame, Modes
+from wgrse_hpc.scattering.blocks import Block, Piece, Propagation
+from wgrse_hpc.scattering.expansion import Expansion, Modes
 from wgrse_hpc.timing import phase
 from wgrse_hpc.units import Array
 
@@ -46,19 +46,21 @@ def layer_block(p: Array, modes: Modes, length: float, keep: int) -> Block:
     return Block(reflection, even - odd, reflection)
 
 
-def lead_waves(frame: Frame, section: Section, modes: Modes) -> tuple[list[int], Array, Array]:
-    """Which of a lead's modes make its ports, and the two matrices of `Frame.port_waves`."""
-    chosen = frame.guided(section, modes.kappa)
+def lead_waves(
+    expansion: Expansion, section: Section, modes: Modes
+) -> tuple[list[int], Array, Array]:
+    """Which of a lead's modes make its ports, and the two matrices of `Expansion.port_waves`."""
+    chosen = expansion.guided(section, modes.kappa)
     guided = Modes(modes.kappa[chosen], modes.field[:, chosen], modes.flux[:, chosen])
-    return chosen, *frame.port_waves(section, guided)
+    return chosen, *expansion.port_waves(section, guided)
 
 
 @phase("layers")
-def lead_block(frame: Frame, section: Section, modes: Modes, keep: int) -> Block:
+def lead_block(expansion: Expansion, section: Section, modes: Modes, keep: int) -> Block:
     """From a lead's ports on the left to the first `keep` states on the right."""
-    chosen, waves, measure = lead_waves(frame, section, modes)
-    root, count = np.sqrt(frame.p)[:, None], len(measure)
-    matrix = incoming(frame.p, modes, np.ones(len(root)), modes.kappa)
+    chosen, waves, measure = lead_waves(expansion, section, modes)
+    root, count = np.sqrt(expansion.p)[:, None], len(measure)
+    matrix = incoming(expansion.p, modes, np.ones(len(root)), modes.kappa)
     sources = np.hstack([root * modes.field[:, chosen] @ waves, np.eye(len(root), keep)])
     solved = 2 * lapack.zgesv(matrix, sources, overwrite_a=True, overwrite_b=True)[2]
     leaving = measure @ solved[chosen]
@@ -69,14 +71,14 @@ def lead_block(frame: Frame, section: Section, modes: Modes, keep: int) -> Block
     )
 
 
-def reference_lead(frame: Frame, length: float) -> Piece:
+def reference_lead(expansion: Expansion, length: float) -> Piece:
     """The same where the lead is the reference guide, `length` from its ports to its face."""
-    ports, count = frame.ports_of(frame.basis.reference), frame.guided_count
-    delays = np.exp(1j * frame.p[:count] * length)
+    ports, count = expansion.ports_of(expansion.basis.reference), expansion.guided_count
+    delays = np.exp(1j * expansion.p[:count] * length)
     if not (ports.may_coincide and ports.count):
-        return Passage(delays[: ports.count])
-    states = Modes(frame.p[:count], np.eye(count), np.eye(count))
-    waves = frame.port_waves(frame.basis.reference, states)[0]
+        return Propagation(delays[: ports.count])
+    states = Modes(expansion.p[:count], np.eye(count), np.eye(count))
+    waves = expansion.port_waves(expansion.basis.reference, states)[0]
     through = (delays * np.sqrt(states.kappa))[:, None] * waves
     return Block(np.zeros(2 * [ports.count], complex), through, np.zeros((count, count), complex))
 

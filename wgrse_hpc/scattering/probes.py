@@ -20,12 +20,12 @@ from wgrse_hpc.device.geometry import Chain, Repeat
 from wgrse_hpc.device.sections import Section
 from wgrse_hpc.fem1d.space import Space
 from wgrse_hpc.guides.planar.numerical import NumericalBasis
-from wgrse_hpc.scattering.blocks import Block, Passage, Piece, as_block, full_matrix
+from wgrse_hpc.scattering.blocks import Block, Piece, Propagation, as_block, full_matrix
 from wgrse_hpc.scattering.cascade import LayerCascade
 from wgrse_hpc.scattering.cells import SolvedCell
-from wgrse_hpc.scattering.expansion import Frame
-from wgrse_hpc.scattering.field_solution import CellStretch, Light, Stretch
-from wgrse_hpc.scattering.interior import Arrivals
+from wgrse_hpc.scattering.expansion import Expansion
+from wgrse_hpc.scattering.field_solution import CellField, FieldSolution, LayerField
+from wgrse_hpc.scattering.interior import IncomingWaves
 from wgrse_hpc.scattering.tree import Part
 from wgrse_hpc.units import Array
 
@@ -75,10 +75,10 @@ def with_sheets(items: Sequence[Part], reference: Section) -> list[Part]:
     return [items[0], *map(in_row, items[1:-1]), Sheet(next(seeds)), items[-1]]
 
 
-def response(frame: Frame, items: Sequence[Part]) -> Response:
+def response(expansion: Expansion, items: Sequence[Part]) -> Response:
     """Of a device `with_sheets`."""
     root = Chain(tuple(items))
-    whole = as_block(_ProbedCascade(frame, [root], len(frame.p)).piece(root))
+    whole = as_block(_ProbedCascade(expansion, [root], len(expansion.p)).piece(root))
     matrix, left = full_matrix(whole), len(whole.left)
     ports = np.r_[PATTERNS:left, left + PATTERNS : len(matrix)]
     return Response(
@@ -89,27 +89,29 @@ def response(frame: Frame, items: Sequence[Part]) -> Response:
 class _ProbedCascade(LayerCascade):
     def _leaf(self, part: Part) -> Piece:
         if isinstance(part, Sheet):
-            return _sheet_block(self.frame, part)
+            return _sheet_block(self.expansion, part)
         if isinstance(part, Cell):
-            return _cell_block(SolvedCell(self.frame, part, with_inside=True))
+            return _cell_block(SolvedCell(self.expansion, part, with_inside=True))
         return _with_channels(super()._leaf(part))
 
 
-class ProbedLight(Light):
+class ProbedSolution(FieldSolution):
     """The field in a device `with_sheets`. Its first inputs are the patterns' amplitudes."""
 
     channels = PATTERNS
 
     def _leaf(self, part: Part) -> Piece:
         if isinstance(part, Sheet):
-            return _sheet_block(self.frame, part)
+            return _sheet_block(self.expansion, part)
         if isinstance(part, Cell):
             return _cell_block(self._cells(part))
         return _with_channels(super()._leaf(part))
 
-    def _within(self, part: Part, arrivals: Arrivals, _: object) -> Iterator[Stretch | CellStretch]:
+    def _within(
+        self, part: Part, arrivals: IncomingWaves, _: object
+    ) -> Iterator[LayerField | CellField]:
         starts, from_left, from_right = arrivals
-        waves = Arrivals(starts, from_left[PATTERNS:], from_right[PATTERNS:])
+        waves = IncomingWaves(starts, from_left[PATTERNS:], from_right[PATTERNS:])
         if isinstance(part, Cell):
             loads = np.tensordot(_cell_loads(self._cells(part)), from_left[:PATTERNS], 1)
             yield self._in_cell(part, waves, loads)
@@ -119,8 +121,8 @@ class ProbedLight(Light):
 
 def _with_channels(piece: Piece) -> Piece:
     """Of a part without sources, which the channels simply cross."""
-    if isinstance(piece, Passage):
-        return Passage(np.append(np.ones(PATTERNS), piece.factors))
+    if isinstance(piece, Propagation):
+        return Propagation(np.append(np.ones(PATTERNS), piece.factors))
     padded = Block(*(np.pad(matrix, (PATTERNS, 0)) for matrix in piece))
     np.fill_diagonal(padded.through[:PATTERNS, :PATTERNS], 1)
     return padded
@@ -135,14 +137,14 @@ def _with_sources(block: Block, to_left: Array, to_right: Array, own_response: A
     return padded
 
 
-def _sheet_block(frame: Frame, sheet: Sheet) -> Block:
+def _sheet_block(expansion: Expansion, sheet: Sheet) -> Block:
     """A load s sends the waves Eᵀs / √p both ways, where E are the states."""
     random = np.random.default_rng(sheet.seed)
-    points = _point_loads(cast(NumericalBasis, frame.basis).space)
+    points = _point_loads(cast(NumericalBasis, expansion.basis).space)
     loads = points @ random.standard_normal((points.shape[1], PATTERNS))
-    states = frame.states.vectors[:, : len(frame.p)]
-    waves = states.T @ loads / np.sqrt(frame.p)[:, None]
-    transparent = as_block(Passage(np.ones(len(frame.p), complex)))
+    states = expansion.states.vectors[:, : len(expansion.p)]
+    waves = states.T @ loads / np.sqrt(expansion.p)[:, None]
+    transparent = as_block(Propagation(np.ones(len(expansion.p), complex)))
     block = _with_sources(transparent, waves, waves, waves.T @ waves)
     block.through[:PATTERNS, :PATTERNS] = scipy.linalg.qr(random.standard_normal(2 * [PATTERNS]))[0]
     return block

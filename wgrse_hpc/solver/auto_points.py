@@ -12,7 +12,8 @@ from wgrse_hpc.model import leads
 from wgrse_hpc.model.model import Model
 from wgrse_hpc.parallel.team import ALONE, Team
 from wgrse_hpc.solver import intervals, refinement
-from wgrse_hpc.solver.task import LOOSEST_TARGET, panel_count, sampler
+from wgrse_hpc.solver.sampling import panel_count, sampler
+from wgrse_hpc.solver.task import LOOSEST_TARGET
 from wgrse_hpc.units import Array
 
 _POINTS_PER_NODE = 1.5

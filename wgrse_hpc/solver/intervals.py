@@ -38,8 +38,8 @@ def interval_edges(case: Case, low: float, high: float) -> Array:
     for cutoff in cutoffs:
         offsets = min(widest, _RELATIVE_WIDTH * cutoff) * _CUTOFF_RATIO ** -np.arange(1.0, 14)
         # Where dispersion takes a mode away, the singular side is below.
-        gained = sum(leads.census(case, min(cutoff * (1 + 1e-9), high))) > sum(
-            leads.census(case, cutoff * (1 - 1e-9))
+        gained = sum(leads.guided_counts(case, min(cutoff * (1 + 1e-9), high))) > sum(
+            leads.guided_counts(case, cutoff * (1 - 1e-9))
         )
         breaks += list(cutoff + (offsets if gained else -offsets))
     edges = [low]
@@ -101,5 +101,5 @@ def _directly(case: Case, energies: Array, rising: Array, close: float) -> list[
 
 
 def _is_one_interval(case: Case, low: float, high: float) -> bool:
-    same_modes = leads.census(case, low) == leads.census(case, high)
+    same_modes = leads.guided_counts(case, low) == leads.guided_counts(case, high)
     return same_modes and high > low * (1 + 1e-12)

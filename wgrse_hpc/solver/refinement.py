@@ -10,8 +10,8 @@ import numpy as np
 from wgrse_hpc import limits
 from wgrse_hpc.case.case import Case
 from wgrse_hpc.guides.planar.discretisations import family_of
-from wgrse_hpc.guides.planar.mesh import Resolution
-from wgrse_hpc.guides.planar.numerical import Reach, design_space
+from wgrse_hpc.guides.planar.numerical import design_space
+from wgrse_hpc.guides.resolution import Resolution, field_needs
 from wgrse_hpc.units import Array, wavenumber
 
 ROUND_OFF = 1e-15  # relative, in a phase or an energy
@@ -24,8 +24,6 @@ _MOST_DIGITS = 11.0  # aiming higher only adds round-off
 _MARGIN = 0.5  # digits by which the first level aims past the tolerance
 _DEAR_SECONDS = 4.0  # of nominal time for one frequency; from here on a level must promise success
 _UNAFFORDABLE_SECONDS = 150.0
-
-Sampler = Callable[[Array], Array]  # energies to values, as [energy, ...]
 
 
 class Level(NamedTuple):
@@ -67,14 +65,7 @@ def first_resolution(case: Case, tolerance: float | None = None) -> Resolution:
 def second_order(case: Case, first_digits: float) -> int:
     """Of the matrices on the lowest level that gives an estimate, at the highest energy."""
     top, second = (float(case.energy_ev.max()),), Resolution(first_digits, 1)
-    return design_space(case.device, case.polarization, top, second, reach_of(case))[0].order
-
-
-def reach_of(case: Case) -> Reach:
-    """What its beams and radiated powers need."""
-    waists = [beam.waist_nm for beam in case.beams if beam.side in ("left", "right")]
-    faces = tuple(sorted({face for beam in case.beams for face in beam.faces}))
-    return Reach(far=case.radiates, facet_waist_nm=max(waists, default=0.0), lit_faces=faces)
+    return design_space(case.device, case.polarization, top, second, field_needs(case))[0].order
 
 
 def round_off(case: Case, energy_ev: float) -> float:

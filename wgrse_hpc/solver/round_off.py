@@ -5,8 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from wgrse_hpc.case.case import Case
+from wgrse_hpc.interpolation.chebyshev import Sampler
 from wgrse_hpc.model import leads
-from wgrse_hpc.solver.refinement import ROUND_OFF, Sampler, largest_entries
+from wgrse_hpc.solver.refinement import ROUND_OFF, largest_entries
 from wgrse_hpc.units import Array
 
 _NUDGE = 10 * ROUND_OFF  # relative; enough to stand out from the noise that it measures
@@ -35,9 +36,9 @@ class RoundOff(NamedTuple):
     def _nudged(self, energies: Array) -> Array:
         """In a direction that crosses neither a cut-off nor the end of a material's data."""
         low, high = leads.data_range(self.case)
-        counts = leads.census(self.case, energies[0])
+        counts = leads.guided_counts(self.case, energies[0])
         for moved in (energies * (1 + _NUDGE), energies * (1 - _NUDGE)):
             ends = {moved[0], moved[-1]}
-            if all(low <= e <= high and leads.census(self.case, e) == counts for e in ends):
+            if all(low <= e <= high and leads.guided_counts(self.case, e) == counts for e in ends):
                 return moved
         return energies

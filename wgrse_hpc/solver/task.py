@@ -1,31 +1,23 @@
 """Solves one task, a single point or an interval of them, to the tolerance."""
 
-import math
-from functools import partial
-
 import numpy as np
 
 from wgrse_hpc.case.case import Case
 from wgrse_hpc.errors import WgrseError
 from wgrse_hpc.guides.planar.discretisations import family_of
-from wgrse_hpc.guides.planar.mesh import Resolution
+from wgrse_hpc.guides.resolution import Resolution
 from wgrse_hpc.interpolation import chebyshev
-from wgrse_hpc.interpolation.segmented_device import MOST_BYTES, SegmentedDevice
-from wgrse_hpc.interpolation.segments import segmented
-from wgrse_hpc.interpolation.surrogate import Surrogate
 from wgrse_hpc.model import leads
 from wgrse_hpc.model.model import Model
-from wgrse_hpc.parallel.team import ALONE, Team
+from wgrse_hpc.parallel.team import Team
 from wgrse_hpc.results.spectrum import Layout, Rows
 from wgrse_hpc.solver import refinement
-from wgrse_hpc.solver.intervals import RADIATING_PHASE_RANGE, short_length
 from wgrse_hpc.solver.passivity import excess_gain
 from wgrse_hpc.solver.port_misfit import PortMisfit
 from wgrse_hpc.solver.round_off import RoundOff
-from wgrse_hpc.units import Array, wavenumber
+from wgrse_hpc.solver.sampling import panel_count, sampler
+from wgrse_hpc.units import Array
 
-_MANY_LAYERS = 24  # distinct ones; fewer are solved sooner than their series
-_PANEL_PHASE_RANGE = 9.0  # radians along the whole device that one panel is expected to follow
 # A resonance between the nodes shows only by its tails, so even loose tolerances look this closely.
 LOOSEST_TARGET = 1e-8
 
@@ -86,10 +78,10 @@ def _at_fixed_size(
 ) -> refinement.Answer:
     """One solve at the size asked for, which gives no estimate."""
     model = Model(case, [energy_ev], refinement.first_resolution(case), eigensolver, None, variants)
-    frame = model.frame(energy_ev, team)
-    values = model.responses(frame, team)[None]
+    expansion = model.expansion(energy_ev, team)
+    values = model.responses(expansion, team)[None]
     return refinement.Answer(
-        values, np.full(1, np.nan), np.full(1, frame.basis.order), np.ones(1, bool)
+        values, np.full(1, np.nan), np.full(1, expansion.basis.order), np.ones(1, bool)
     )
 
 
@@ -114,7 +106,12 @@ def _refined(
         lost += misfit.hidden_error(model, team)
         round_off = RoundOff(case, sample, some, values, sampled)
         level = refinement.Level(
-            values, lost, sampled & exact, model.order, model.family.safety_factor, model.seconds
+            values,
+            lost,
+            sampled & exact,
+            model.order,
+            model.discretisation.safety_factor,
+            model.seconds,
         )
         return level._replace(
             round_off=lambda points: round_off.at(energies[points]),
@@ -125,61 +122,3 @@ def _refined(
         return refinement.refine(
             evaluate, len(energies), refinement.first_resolution(case), tolerance, floor
         )
-
-
-def panel_count(model: Model) -> int:
-    device = model.case.device
-    phase = (
-        wavenumber(model.high - model.low) * device.largest_index(model.high) * device.body.length
-    )
-    return max(
-        math.ceil(phase / (RADIATING_PHASE_RANGE if model.case.radiates else _PANEL_PHASE_RANGE)), 1
-    )
-
-
-def _segmented(model: Model) -> SegmentedDevice | None:
-    """None if the device is short, or the field inside is needed."""
-    case = model.case
-    if case.radiates or model.variants or not model.family.refinable:
-        return None
-    root = segmented(model.items, model.reference, short_length(case))
-    return SegmentedDevice(model, root) if root else None
-
-
-def planned(model: Model, points: float) -> Surrogate | SegmentedDevice | None:
-    """What saves solves at about so many points: interpolation in energy, or only in a series."""
-    dense = points > chebyshev.PANEL_NODES and model.high > model.low * (1 + 1e-10)
-    varied = model.case.solver.interpolate and model.work.layers + model.work.cells > _MANY_LAYERS
-    device = _segmented(model) if dense or varied else None
-    if device is None:
-        return None
-    samples = min(points, 2 * panel_count(model) * chebyshev.PANEL_NODES)
-    surrogate = Surrogate(device, samples) if dense else None
-    if surrogate and points > 1.5 * surrogate.nodes and surrogate.fits:
-        return surrogate
-    return device if device.saves_solves(points) else None
-
-
-def sampler(model: Model, points: float, team: Team) -> tuple[refinement.Sampler, bool]:
-    """The quickest way to S at about so many `points`, and whether it solves at each of them."""
-    way = planned(model, points)
-    if isinstance(way, Surrogate) and way.fit(team):
-        return partial(way.s_matrices, team=team), False
-    device = way.device if isinstance(way, Surrogate) else way
-    in_series = device and device.saves_solves(points) and device.resolve_series(team, MOST_BYTES)
-
-    def solved(energy_ev: float, team: Team) -> Array:
-        if device and in_series:
-            return device.s_matrix(energy_ev, team)
-        return model.responses(model.frame(energy_ev, team), team)
-
-    def directly(energies: Array) -> Array:
-        if (
-            len(energies) < team.size
-            and model.work.sections + model.work.cells + len(model.variants) > 2
-        ):
-            return np.array([solved(energy, team) for energy in energies])
-        found = team.map(lambda energy: [solved(energy, ALONE)], energies.tolist())
-        return np.array([result[0] for result in found])
-
-    return directly, True

@@ -11,7 +11,7 @@ from wgrse_hpc.case.case import Case
 from wgrse_hpc.device.sections import Section
 from wgrse_hpc.errors import AccuracyWarning, WgrseError
 from wgrse_hpc.guides.planar.checks import check_case
-from wgrse_hpc.guides.planar.mesh import Resolution
+from wgrse_hpc.guides.resolution import Resolution
 from wgrse_hpc.jobs.forecast import choose_eigensolver, forecast
 from wgrse_hpc.jobs.solve import solve
 from wgrse_hpc.model.model import Model
@@ -20,7 +20,7 @@ from wgrse_hpc.parallel.team import Team
 from wgrse_hpc.parallel.threads import blas_threads
 from wgrse_hpc.scattering.blocks import full_matrix
 from wgrse_hpc.scattering.cascade import LayerCascade
-from wgrse_hpc.scattering.expansion import Frame
+from wgrse_hpc.scattering.expansion import Expansion
 from wgrse_hpc.units import Array, wavenumber
 
 Row = dict[str, Any]
@@ -83,12 +83,12 @@ def _truth(case: Case, energy_ev: float) -> tuple[Array, float]:
     return spectrum.S[0][np.ix_(guided, guided)], float(spectrum.error[0])
 
 
-def _watched(model: Model, frame: Frame) -> list[Section]:
+def _watched(model: Model, expansion: Expansion) -> list[Section]:
     """The first section, if any, whose guided κ can be set beside the exact equation's."""
     for section in model.case.device.uniform_sections:
         eps = section.eps(model.high)
         dielectric = np.all(eps.real > 0) and not eps.imag.any()
-        if section != model.reference and dielectric and frame.ports_of(section).count:
+        if section != model.reference and dielectric and expansion.ports_of(section).count:
             return [] if model.case.solver.guided_only else [section]
     return []
 
@@ -96,21 +96,23 @@ def _watched(model: Model, frame: Frame) -> list[Section]:
 def _row(model: Model, threads: int, truth: Array, uncertainty: float) -> Row:
     start, kappa_errors = time.perf_counter(), []
     with blas_threads(threads):
-        frame = model.frame(model.high)
-        watched = _watched(model, frame)
-        cascade = LayerCascade(frame, [model.root], frame.alive(model.gap), watched)
+        expansion = model.expansion(model.high)
+        watched = _watched(model, expansion)
+        cascade = LayerCascade(
+            expansion, [model.root], expansion.surviving_states(model.gap), watched
+        )
         for section in watched:
-            modes = frame.modes(section)
-            ports = frame.ports_of(section)
+            modes = expansion.modes(section)
+            ports = expansion.ports_of(section)
             exact = wavenumber(model.high) * ports.lead.n_eff[ports.involved]
-            found = modes.kappa[frame.guided(section, modes.kappa)]
+            found = modes.kappa[expansion.guided(section, modes.kappa)]
             kappa_errors = np.abs(found / exact - 1).tolist()
             cascade.supply(section, modes)
         difference = full_matrix(cascade.piece(model.root)) - truth
     return {
         "energy_ev": model.high,
-        "size": frame.basis.size,
-        "order": frame.basis.order,
+        "size": expansion.basis.size,
+        "order": expansion.basis.order,
         "seconds": time.perf_counter() - start,
         "s_error": float(np.abs(difference).max()),
         "s_relative_error": float(np.linalg.norm(difference, 2) / np.linalg.norm(truth, 2)),

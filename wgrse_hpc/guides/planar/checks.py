@@ -13,10 +13,11 @@ from wgrse_hpc.device.sections import Section
 from wgrse_hpc.errors import WgrseError
 from wgrse_hpc.guides.planar.analytic.graded import step_count
 from wgrse_hpc.guides.planar.discretisations import family_of
-from wgrse_hpc.guides.planar.mesh import Resolution
 from wgrse_hpc.guides.planar.ports.lead_modes import WEAK_ABSORPTION
+from wgrse_hpc.guides.planar.price import elements_expected
+from wgrse_hpc.guides.resolution import Resolution
 from wgrse_hpc.materials.models import Material
-from wgrse_hpc.model import cost, leads
+from wgrse_hpc.model import leads
 from wgrse_hpc.solver.refinement import first_resolution, second_order
 from wgrse_hpc.units import Array, spoken, wavenumber
 
@@ -48,12 +49,12 @@ def check_case(case: Case, guides: bool = True) -> None:
 
 def check_basis(case: Case) -> None:
     _check_width(case)
-    family = family_of(case)
-    if problem := family.obstacle(case):
+    discretisation = family_of(case)
+    if problem := discretisation.obstacle(case):
         raise WgrseError(
             f'solver.basis = "{case.solver.basis}" cannot do {problem}; {_USE_NUMERICAL}'
         )
-    if family.refinable:
+    if discretisation.refinable:
         _check_order(case)
     else:
         _check_size(case)
@@ -80,7 +81,7 @@ def _check_ports(case: Case) -> None:
         raise WgrseError("device.n_eff_near needs the numerical basis, and no solver.guided_only")
     if not (choice.arms or choice.n_eff_near or solver.basis == "analytic"):
         return
-    for energy in leads.telling_energies(case, case.energy_ev):
+    for energy in leads.representative_energies(case, case.energy_ev):
         for side, ports in zip(("left", "right"), leads.leads(case, energy)):
             where = f"at {spoken(energy)} the {side} lead"
             if ports.arms and not ports.count and any(arm.count for arm in ports.arms):
@@ -199,7 +200,7 @@ def _check_width(case: Case) -> None:
 def _check_order(case: Case) -> None:
     second = Resolution(min(first_resolution(case).first_digits, 5), 1)
     for cell in case.device.cells:
-        count = cost.elements_expected(case, cell, float(case.energy_ev.max()), second)
+        count = elements_expected(case, cell, float(case.energy_ev.max()), second)
         if count > limits.CELL_ELEMENTS:
             raise WgrseError(
                 f"device.layers: {cell.length:g} nm of shapes or grading with no uniform stretch "

@@ -9,15 +9,15 @@ import numpy as np
 from wgrse_hpc.case.case import Case
 from wgrse_hpc.device.cells import Raster
 from wgrse_hpc.device.sections import Section
-from wgrse_hpc.guides.planar.analytic import basis as analytic
-from wgrse_hpc.guides.planar.mesh import Resolution
-from wgrse_hpc.guides.planar.numerical import NumericalBasis, Reach, design_space
+from wgrse_hpc.guides.planar.analytic.basis import AnalyticBasis, obstacle
+from wgrse_hpc.guides.planar.numerical import NumericalBasis, design_space
+from wgrse_hpc.guides.resolution import FieldNeeds, Resolution
 from wgrse_hpc.scattering.basis import Basis, surviving
 
 NO_GAP = 1e200  # nm; a length that only guided modes cross
 
 
-class Family(ABC):
+class Discretisation(ABC):
     refinable: ClassVar[bool]  # it follows the tolerance, and is smooth in energy
     eigenproblems: ClassVar[int]  # that its own states take
     setup_seconds: ClassVar[float]  # nominal
@@ -26,7 +26,7 @@ class Family(ABC):
     safety_factor = 1.0  # how far a first difference of two levels may understate the error
 
     def __init__(
-        self, case: Case, low: float, high: float, resolution: Resolution, reach: Reach
+        self, case: Case, low: float, high: float, resolution: Resolution, needs: FieldNeeds
     ) -> None:
         self._case, self._high, self.reference = case, high, case.device.plain
 
@@ -43,13 +43,13 @@ class Family(ABC):
         return None
 
 
-class AnalyticFamily(Family):
+class AnalyticDiscretisation(Discretisation):
     refinable, eigenproblems, setup_seconds = False, 0, 0.01
-    obstacle = staticmethod(analytic.obstacle)
+    obstacle = staticmethod(obstacle)
 
-    def at(self, energy_ev: float) -> analytic.AnalyticBasis:
+    def at(self, energy_ev: float) -> AnalyticBasis:
         device, solver = self._case.device, self._case.solver
-        return analytic.AnalyticBasis(device, energy_ev, solver.size or 0, solver.compress)
+        return AnalyticBasis(device, energy_ev, solver.size or 0, solver.compress)
 
     def surviving(self, gap_nm: float) -> int:
         basis = self.at(self._high)
@@ -57,16 +57,16 @@ class AnalyticFamily(Family):
         return surviving(basis.p, guided, gap_nm)
 
 
-class NumericalFamily(Family):
+class NumericalDiscretisation(Discretisation):
     refinable, eigenproblems, setup_seconds = True, 1, 0.001
 
     def __init__(
-        self, case: Case, low: float, high: float, resolution: Resolution, reach: Reach
+        self, case: Case, low: float, high: float, resolution: Resolution, needs: FieldNeeds
     ) -> None:
-        super().__init__(case, low, high, resolution, reach)
+        super().__init__(case, low, high, resolution, needs)
         probes = tuple(np.unique(np.linspace(low, high, 5)).tolist())
         self._space, self._cells = design_space(
-            case.device, case.polarization, probes, resolution, reach
+            case.device, case.polarization, probes, resolution, needs
         )
         self.reference = case.device.left
         self.walls = [element.low for element in self._space.mesh] + [self._space.bounds[1]]
@@ -83,5 +83,7 @@ class NumericalFamily(Family):
         return self._space.order if gap_nm < NO_GAP else 1
 
 
-def family_of(case: Case) -> type[Family]:
-    return {"analytic": AnalyticFamily, "numerical": NumericalFamily}[case.solver.basis]
+def family_of(case: Case) -> type[Discretisation]:
+    return {"analytic": AnalyticDiscretisation, "numerical": NumericalDiscretisation}[
+        case.solver.basis
+    ]

@@ -14,34 +14,17 @@ import numpy as np
 from wgrse_hpc.device.cells import Cell, Raster
 from wgrse_hpc.device.geometry import Device
 from wgrse_hpc.device.outline import outline
+from wgrse_hpc.fem1d.elements import Element
 from wgrse_hpc.guides.planar.singularities import HIGHEST_DEGREE, Points, Singularity, singularities
+from wgrse_hpc.guides.resolution import Resolution
 from wgrse_hpc.materials.models import Material
 from wgrse_hpc.units import wavenumber
 
-DIGITS_PER_LEVEL = 1.2
 _GRADING = 0.15  # ratio of neighbouring elements on the way to a corner
 _THINNEST_NM = 1e-6  # thinner elements cost more in round-off than they gain
 _FEW_EDGES = 8
 _MOVING_STRENGTH = 100.0
 _PIXEL_SPACING = 2.8
-
-
-class Resolution(NamedTuple):
-    """A level of a refinement that starts out aiming for `first_digits` correct digits."""
-
-    first_digits: float
-    level: int = 0
-
-    @property
-    def digits(self) -> float:
-        return self.first_digits + DIGITS_PER_LEVEL * self.level
-
-
-class Element(NamedTuple):
-    low: float
-    high: float
-    degree: int
-    rough: bool = False  # material edges lie inside it, so convergence is only algebraic
 
 
 class Corner(NamedTuple):

@@ -5,7 +5,6 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import product
-from typing import NamedTuple
 
 import numpy as np
 
@@ -16,25 +15,15 @@ from wgrse_hpc.device.sections import Section
 from wgrse_hpc.fem1d import absorber
 from wgrse_hpc.fem1d.space import Space
 from wgrse_hpc.guides.planar.cells.space import CellSpaces
-from wgrse_hpc.guides.planar.mesh import Mesher, Resolution
+from wgrse_hpc.guides.planar.mesh import Mesher
 from wgrse_hpc.guides.planar.ports.arms import with_only_a_wafer
 from wgrse_hpc.guides.planar.ports.port_set import OWN_MODES, ports_of
-from wgrse_hpc.scattering.basis import Eigenpairs, Entries, Pencil
+from wgrse_hpc.guides.resolution import FieldNeeds, Resolution
+from wgrse_hpc.modal.pencil import Eigenpairs, Entries, Pencil
 from wgrse_hpc.timing import phase
 from wgrse_hpc.units import Array, wavenumber
 
 _LONG_PHASE = 100.0  # k0 times the length, from which a mode's phase error piles up
-
-
-class Reach(NamedTuple):
-    """Where the field is wanted, beyond what S needs."""
-
-    x_nm: tuple[float, ...] = ()
-    length_nm: float = 0.0
-    far: bool = False  # whether it is wanted far away in the claddings
-    facet_waist_nm: float = 0.0  # of the widest beam along the axis
-    moving: bool = False  # whether it is wanted on the edges, for the derivative by their place
-    lit_faces: tuple[int, ...] = ()  # through which beams come in: 0 is the lower, -1 the upper
 
 
 @dataclass(frozen=True)
@@ -130,12 +119,12 @@ def design_space(
     polarization: str,
     energies: tuple[float, ...],
     resolution: Resolution,
-    reach: Reach,
+    needs: FieldNeeds,
 ) -> tuple[Space, CellSpaces]:
     """Spaces for all of `energies`."""
-    mesher = Mesher(device, polarization, max(energies), reach.moving)
-    mesh = mesher.elements(resolution, reach.x_nm)
-    chains = []
+    mesher = Mesher(device, polarization, max(energies), needs.moving)
+    mesh = mesher.elements(resolution, needs.x_nm)
+    absorbers = []
     for side, face in ((0, mesh[0].low), (-1, mesh[-1].high)):
         corner, distance = mesher.nearest_singularity(face)
         media = {section.materials[side] for section in device.sections}
@@ -143,11 +132,11 @@ def design_space(
         k0 = wavenumber(min(energies))
         lights = [k0 * math.sqrt(abs(medium.eps(min(energies))) + 0.01) for medium in media]
         light = min(lights)
-        length = max(device.body.length, reach.length_nm) + 2 / light
-        buffered = len(media) == 1 and corner and side not in reach.lit_faces
+        length = max(device.body.length, needs.length_nm) + 2 / light
+        buffered = len(media) == 1 and corner and side not in needs.lit_faces
         buffer = _buffer(device, side, face, distance, energies) if buffered else None
         decays, amplitudes = _mode_tails(device, polarization, energies, side, bool(buffer))
-        demand = absorber.Demand(
+        outgoing = absorber.OutgoingWaves(
             grazing=math.sqrt(2 * light / length),
             grazing_power=6.0 if device.left == device.right and len(media) == 1 else 2.0,
             steepest=max(mesher.steepest, *lights),
@@ -157,12 +146,14 @@ def design_space(
             mode_weights=(10 + k0 * length) * amplitudes,
             buffer=buffer,
         )
-        if reach.far and (device.left != device.right or len(media) > 1):
+        if needs.far and (device.left != device.right or len(media) > 1):
             # Light now leaves along the axis too, so no narrow cone around it is dark.
-            grazing = min(demand.grazing, 1 / (reach.facet_waist_nm or 1e-300))
-            demand = demand._replace(grazing=grazing, grazing_power=1.0, narrowest=1e-4 * grazing)
-        elif reach.far:
-            demand = demand._replace(grazing_power=3.0)
-        chains.append(absorber.wavenumbers(demand, resolution.digits))
-    space = Space(mesh, chains[0], chains[1], outline(device).symmetric)
+            grazing = min(outgoing.grazing, 1 / (needs.facet_waist_nm or 1e-300))
+            outgoing = outgoing._replace(
+                grazing=grazing, grazing_power=1.0, narrowest=1e-4 * grazing
+            )
+        elif needs.far:
+            outgoing = outgoing._replace(grazing_power=3.0)
+        absorbers.append(absorber.wavenumbers(outgoing, resolution.digits))
+    space = Space(mesh, absorbers[0], absorbers[1], outline(device).symmetric)
     return space, CellSpaces(space, mesher, resolution)

@@ -5,46 +5,44 @@ coming in. If a number changes the weak form by δa, then δS_ij = -(i/2) δa(u_
 """
 
 import copy
-from collections import defaultdict
-from collections.abc import Collection, Iterator
-from functools import cache
+from collections.abc import Collection
 
 import numpy as np
 
 from wgrse_hpc.case.template import Place
 from wgrse_hpc.device.beams import Beam
-from wgrse_hpc.device.cells import Fade, Raster
-from wgrse_hpc.device.sections import Section
-from wgrse_hpc.guides.planar.adjoint import fields
-from wgrse_hpc.guides.planar.adjoint.lengths import Planes
-from wgrse_hpc.guides.planar.adjoint.numbers import Numbers
-from wgrse_hpc.guides.planar.adjoint.placement import ON_NM, Placed
-from wgrse_hpc.guides.planar.radiation import patterns as radiation
-from wgrse_hpc.materials.models import Constant
+from wgrse_hpc.guides.planar.adjoint.fields import _STEP
+from wgrse_hpc.guides.planar.adjoint.numbers import VariedNumbers
+from wgrse_hpc.guides.planar.adjoint.weak_form import _WeakForm
+from wgrse_hpc.guides.planar.radiation.beam_source import BeamSource
+from wgrse_hpc.guides.planar.radiation.patterns import Cladding, FarWaves, far_waves, into_beam
 from wgrse_hpc.model.model import Model
-from wgrse_hpc.scattering.field_solution import CellStretch, Light, Stretch
-from wgrse_hpc.units import Array, wavenumber
-
-_STEP = 1e-6  # relative, in closed forms that are differenced
-_COPIES_AT_ONCE = 2**21  # entries of the fields
+from wgrse_hpc.scattering.field_solution import CellField, FieldSolution, LayerField
+from wgrse_hpc.units import Array
 
 
 def derivatives(
-    model: Model, numbers: Numbers, energy_ev: float, beams: Collection[str]
+    model: Model, numbers: VariedNumbers, energy_ev: float, beams: Collection[str]
 ) -> tuple[Array, dict[Place, Array]]:
     """S with the rows of these beams under it, [row, port], and its derivative by each number."""
-    light, claddings = Light(model.frame(energy_ev), model.items), model.claddings(energy_ev)
-    ports, chosen = len(light.s_matrix), [beam for beam in model.case.beams if beam.name in beams]
-    values = np.vstack([light.s_matrix, np.zeros((len(chosen), ports))])
+    solution, claddings = (
+        FieldSolution(model.expansion(energy_ev), model.items),
+        model.claddings(energy_ev),
+    )
+    ports, chosen = (
+        len(solution.s_matrix),
+        [beam for beam in model.case.beams if beam.name in beams],
+    )
+    values = np.vstack([solution.s_matrix, np.zeros((len(chosen), ports))])
     found = {place: np.zeros_like(values) for place in numbers.places}
     for row, beam in enumerate(chosen or [None], ports):  # type: ignore[list-item]
-        source = radiation.BeamSource(light, claddings, beam) if beam else None
-        stretches = list(light.stretches(np.eye(ports, ports + bool(beam)), source))
-        for place, change in _WeakForm(light, numbers, source).changes(stretches).items():
+        source = BeamSource(solution, claddings, beam) if beam else None
+        stretches = list(solution.stretches(np.eye(ports, ports + bool(beam)), source))
+        for place, change in _WeakForm(solution, numbers, source).changes(stretches).items():
             found[place][:ports] = -0.5j * change[:ports, :ports]
             found[place][row : row + 1] = -0.5j * change[ports:, :ports][: len(values) - row]
         if beam:
-            values[row], own = _of_beam(model, light, stretches, numbers, beam)
+            values[row], own = _of_beam(model, solution, stretches, numbers, beam)
             for place, change in own:
                 if place in found:
                     found[place][row] += change[:ports]
@@ -52,20 +50,24 @@ def derivatives(
 
 
 def _of_beam(
-    model: Model, light: Light, stretches: list[Stretch | CellStretch], numbers: Numbers, beam: Beam
+    model: Model,
+    solution: FieldSolution,
+    stretches: list[LayerField | CellField],
+    numbers: VariedNumbers,
+    beam: Beam,
 ) -> tuple[Array, list[tuple[Place, Array]]]:
     """Its amplitude, and how its own weights change while the field stays."""
-    energy, layout, ports = light.basis.energy_ev, numbers.layout, len(light.s_matrix)
+    energy, layout, ports = solution.basis.energy_ev, numbers.layout, len(solution.s_matrix)
     claddings = model.claddings(energy)
 
-    def patterns(through: list[radiation.Cladding]) -> list[radiation.Pattern]:
-        return radiation.patterns(light, stretches, through, [beam], 0, model.angle_tolerance)
+    def patterns(through: list[Cladding]) -> list[FarWaves]:
+        return far_waves(solution, stretches, through, [beam], 0, model.angle_tolerance)
 
     def with_cladding(face: int, **changes: object) -> Array:
         through = list(claddings)
         through[face] = copy.copy(through[face])
         through[face].change(**changes)  # type: ignore[arg-type]
-        return radiation.into_beam(light, patterns(through), beam)
+        return into_beam(solution, patterns(through), beam)
 
     found, changes = patterns(claddings), []
     for key, step in (
@@ -79,7 +81,7 @@ def _of_beam(
             moved = (
                 beam._replace(**{key: getattr(beam, key) + change}) for change in (step, -step)
             )
-            ahead, behind = (radiation.into_beam(light, found, each) for each in moved)
+            ahead, behind = (into_beam(solution, found, each) for each in moved)
             changes += [(place, factor * (ahead - behind) / (2 * step)) for place, factor in terms]
     for face in beam.faces:
         media = claddings[face].media
@@ -104,237 +106,4 @@ def _of_beam(
                 for way in (1, -1)
             )
             changes.append((place, (ahead - behind) / (2 * step)))
-    return radiation.into_beam(light, found, beam)[:ports], changes
-
-
-class _WeakForm:
-    """Adds up δa for each number, as [field, field]."""
-
-    def __init__(self, light: Light, numbers: Numbers, source: radiation.BeamSource | None) -> None:
-        self._light, self._numbers, self._source, self._layout = (
-            light,
-            numbers,
-            source,
-            numbers.layout,
-        )
-        self._energy, self._tm = light.basis.energy_ev, light.basis.polarization == "TM"
-        self._k0 = wavenumber(self._energy)
-        self._total: dict[Place, Array] = {}
-        self._boundaries: dict[Placed, list[tuple[Array, ...]]] = defaultdict(list)
-        self._walls: set[int] = set()
-        self._pencil_slope = cache(self._pencil_slope_of)
-
-    def changes(self, stretches: list[Stretch | CellStretch]) -> dict[Place, Array]:
-        self._lengths(stretches)
-        if self._numbers.moves or self._numbers.fills or self._walls:
-            for stretch in stretches:
-                for own, index in self._alike(stretch):
-                    (self._in_cell if isinstance(own, CellStretch) else self._in_layer)(own, index)  # type: ignore[arg-type]
-        for layer, parts in self._boundaries.items():
-            x, z, normal, stress = (np.concatenate(column) for column in zip(*parts))
-            for place, chosen, velocity in layer.motions(x, z, normal):
-                if place in self._numbers.places:
-                    self._add(
-                        place,
-                        np.tensordot((np.conj(normal[chosen]) * velocity).real, stress[chosen], 1),
-                    )
-        return self._total
-
-    def _add(self, place: Place, change: Array) -> None:
-        if place in self._numbers.places:
-            self._total[place] = self._total.get(place, 0) + change
-
-    def _lengths(self, stretches: list[Stretch | CellStretch]) -> None:
-        planes = None
-        for index, (layer, end) in enumerate(zip(self._layout.layers, self._layout.bounds[1:])):
-            if any(place in self._numbers.places for place, _ in layer.length_terms):
-                planes = planes or Planes(self._light, stretches, self._source)
-                own = None if layer.length else lambda layer=layer: self._numbers.section_of(layer)  # type: ignore[misc]
-                change, wall = planes.lengthened(end, own)
-                self._walls |= {index} if wall else set()
-                for place, factor in layer.length_terms:
-                    self._add(place, factor * change)
-
-    def _alike(self, stretch: Stretch | CellStretch) -> Iterator[tuple[Stretch | CellStretch, int]]:
-        """Its copies, in groups that lie alike in the case's layers; each with one's index
-        there."""
-        if getattr(stretch, "side", None):
-            yield stretch, -1
-            return
-        layout, length, groups = self._layout, stretch.part.length, defaultdict(list)
-        indices = layout.index_at(
-            stretch.starts[:, None] + length * np.array([1e-6, 0.5, 1 - 1e-6])
-        )
-        for number, (start, own) in enumerate(zip(stretch.starts, indices)):
-            groups[
-                (*(id(layout.layers[i]) for i in own), round(start - layout.bounds[own[1]], 5))
-            ].append(number)
-        for group in groups.values():
-            for some in np.array_split(
-                group, 1 + len(group) * 500 * self._light.basis.order // _COPIES_AT_ONCE
-            ):
-                yield stretch.copies(some), int(indices[some[0], 1])
-
-    def _in_layer(self, stretch: Stretch, index: int) -> None:
-        numbers, light, section = self._numbers, self._light, stretch.part.section
-        layer = (
-            self._layout.leads[stretch.side == "right"]
-            if stretch.side
-            else self._layout.layers[index]
-        )
-        if not numbers.concern(layer):
-            return
-        offset = 0.0 if stretch.side else stretch.starts[0] - self._layout.bounds[index]
-        eps, shapes = section.eps(self._energy), light.frame.states.vectors @ stretch.modes.field
-        if stretch.side:
-            z, weights = np.zeros(1), np.ones(1)
-        else:
-            z, weights = fields.nodes_in_layer(
-                stretch.part.length, self._k0 * np.sqrt(eps.real.max(initial=1))
-            )
-            u, slope = fields.in_modes(stretch, z, self._source)
-        for number, x in enumerate(section.edges if numbers.moves else ()):
-            below, above = eps[number : number + 2]
-            value, lower, upper = light.basis.space.one_sided(x) @ shapes
-            if not self._tm:
-                terms = [(value, 0, self._k0**2 * (above - below))]
-            else:
-                terms = [
-                    (value, 1, 1 / below - 1 / above),
-                    (lower, 0, -1 / below),
-                    (upper, 0, 1 / above),
-                ]
-            if stretch.side:
-                forms = [
-                    sum(
-                        (c * np.outer(row, row) for row, own, c in terms if own == kind), 0 * shapes
-                    )
-                    for kind in (0, 1)
-                ]
-                stress = fields.along_lead(stretch, self._source, *forms)[None]
-            else:
-                parts = (
-                    c * fields.products(np.tensordot(row, (u, slope)[kind], 1))
-                    for row, kind, c in terms
-                )
-                stress = np.asarray(sum(parts))
-            self._boundaries[layer].append((0 * z + x, offset + z, weights + 0j, stress))
-        if numbers.moves and layer.shapes:
-            self._on_walls(stretch, layer, offset, shapes)
-        middle = offset + stretch.part.length / 2
-        for place, (edges, slopes) in numbers.section_slopes(
-            layer, section, middle, self._energy
-        ).items():
-            of_field, of_slope = (
-                shapes.T @ form @ shapes for form in self._pencil_slope(section, edges, slopes)
-            )
-            if stretch.side:
-                self._add(place, fields.along_lead(stretch, self._source, of_field, of_slope))
-                continue
-            for form, own in ((of_field, u), (of_slope, slope))[: 1 + self._tm]:
-                weighted = np.tensordot(form, own, 1) * weights[:, None, None]
-                self._add(place, np.tensordot(own, weighted, ((0, 1, 2), (0, 1, 2))))
-
-    def _pencil_slope_of(
-        self, section: Section, edges: tuple[float, ...], slopes: tuple[complex, ...]
-    ) -> tuple[Array, Array]:
-        """Of -stiffness and of mass, where ε changes by `slopes` between these edges."""
-        eps = section.eps(self._energy)[np.searchsorted(section.edges, [*edges, np.inf])]
-        step = _STEP * np.abs(eps).min() / np.abs(slopes).max() if self._tm else 1e-3
-        ahead, behind = (
-            self._light.basis.pencil(
-                Section(edges, tuple(map(Constant, eps + way * step * np.array(slopes))))
-            )
-            for way in (1, -1)
-        )
-        return (behind[0] - ahead[0]) / (2 * step), (ahead[1] - behind[1]) / (2 * step)  # type: ignore[operator]
-
-    def _on_walls(self, stretch: Stretch, layer: Placed, offset: float, shapes: Array) -> None:
-        """Its two ends, where the upright side of a shape may stand."""
-        space, section, ends = (
-            self._light.basis.space,
-            stretch.part.section,
-            np.array([0, stretch.part.length]),
-        )
-        cuts = np.clip(self._numbers.all_edges, *space.bounds)
-        x, weights, values, slopes = space.sampled(tuple(cuts))
-        u, along = (
-            np.tensordot(shapes, each, 1) for each in fields.in_modes(stretch, ends, self._source)
-        )
-        eps = section.eps(self._energy)[np.searchsorted(section.edges, x)]
-        for end, way in enumerate((-1j, 1j)):
-            if 1e-5 < offset + ends[end] < layer.length - 1e-5:
-                pairs = ((values, u), (slopes, u), (values, along))[: 3 if self._tm else 1]
-                own = np.array([np.tensordot(table, field[:, end], 1) for table, field in pairs])
-                stress = fields.stress(own, way * weights, eps, self._k0, self._tm)
-                self._boundaries[layer].append(
-                    (x, 0 * x + offset + ends[end], way * weights, stress)
-                )
-
-    def _in_cell(self, stretch: CellStretch, _layer: int) -> None:
-        layout, start, shape = self._layout, stretch.starts[0], stretch.traces.shape[1:]
-        sides, areas = [], []
-        for element, values in stretch.solved.in_elements(
-            stretch.traces.reshape(len(stretch.traces), -1)
-        ):
-            x, z, normal = (np.concatenate(column) for column in zip(*fields.boundary_of(element)))
-            own = element.with_slopes(x, z, values).reshape(3, len(x), *shape)
-            stress = fields.stress(
-                own, normal, self._eps(element.shape.medium, x, z), self._k0, self._tm
-            )
-            sides.append((x, start + z, normal, stress))
-            if self._numbers.fills or isinstance(element.shape.medium, Fade):
-                x, z, weights = element.quadrature()
-                u, across, along = element.with_slopes(x, z, values).reshape(3, len(x), *shape)
-                if self._tm:
-                    weights = -weights / self._eps(element.shape.medium, x, z) ** 2
-                    form: Array = fields.products(across) + fields.products(along)
-                else:
-                    form = fields.products(u) * -(self._k0**2)
-                areas.append((x, start + z, weights[:, None, None] * form))
-        x, z, normal, stress = (np.concatenate(column) for column in zip(*sides))
-        indices = layout.index_at(z)
-        for index in set(indices.tolist()):
-            layer, local = layout.layers[index], z - layout.bounds[index]
-            upright = normal.real == 0
-            here = (indices == index) & ~(
-                upright & ((local < ON_NM) | (local > layer.length - ON_NM))
-            )
-            self._boundaries[layer].append((x[here], local[here], normal[here], stress[here]))
-            if index in self._walls:
-                wall = upright & (np.abs(local - layer.length) < ON_NM)
-                for place, factor in layer.length_terms:
-                    self._add(place, factor * np.tensordot(normal[wall].imag, stress[wall], 1))
-        for x, z, form in [[np.concatenate(column) for column in zip(*areas)]] if areas else ():
-            indices = layout.index_at(z)
-            for index in set(indices.tolist()):
-                here = np.flatnonzero(indices == index)
-                local = z[here] - layout.bounds[index]
-                for place, chosen, slopes in self._numbers.eps_slopes(
-                    layout.layers[index], x[here], local, self._energy
-                ):
-                    self._add(place, np.tensordot(slopes, form[here[chosen]], 1))
-        for strip in stretch.solved.space.strips if self._numbers.fills else ():
-            middle = np.array([start + (strip.start + strip.end) / 2])
-            (index,), outside = layout.index_at(middle), np.array([1e15 if strip.face else -1e15])
-            for place, _, (slope,) in self._numbers.eps_slopes(
-                layout.layers[index], outside, middle - layout.bounds[index], self._energy
-            ):
-                ahead, behind = (
-                    strip.matrix(self._energy, self._tm, way * _STEP) for way in (1, -1)
-                )
-                own = stretch.traces[strip.unknowns]
-                self._add(
-                    place,
-                    slope
-                    * np.tensordot(own, np.tensordot(ahead - behind, own, 1), ((0, 1), (0, 1)))
-                    / (2 * _STEP),
-                )
-
-    def _eps(self, medium: object, x: Array, z: Array) -> Array:
-        if not isinstance(medium, Fade | Raster):
-            return 0 * z + medium.eps(self._energy)  # type: ignore[attr-defined]
-        first, last = medium.start.eps(self._energy), medium.end.eps(self._energy)
-        return first + (last - first) * (
-            medium.fraction.at(z) if isinstance(medium, Fade) else 0 * z
-        )
+    return into_beam(solution, found, beam)[:ports], changes

@@ -9,9 +9,11 @@ from itertools import pairwise
 import numpy as np
 
 from wgrse_hpc.guides.planar.cells.elements import Element, nodes_along
-from wgrse_hpc.guides.planar.radiation.patterns import BeamSource
-from wgrse_hpc.scattering.field_solution import CellStretch, Light, Stretch
+from wgrse_hpc.guides.planar.radiation.beam_source import BeamSource
+from wgrse_hpc.scattering.field_solution import CellField, FieldSolution, LayerField
 from wgrse_hpc.units import Array
+
+_STEP = 1e-6  # relative, in closed forms that are differenced
 
 _GRADED_LEVELS, _GRADING = 6, 0.2
 _PANEL_PHASE = 4.0
@@ -22,7 +24,7 @@ def products(first: Array, second: Array | None = None) -> Array:
     return first.swapaxes(1, 2) @ (first if second is None else second)
 
 
-def in_modes(stretch: Stretch, z: Array, source: BeamSource | None) -> tuple[Array, Array]:
+def in_modes(stretch: LayerField, z: Array, source: BeamSource | None) -> tuple[Array, Array]:
     """The modes' amplitudes and their slopes at z from each copy's start, [mode, z, copy,
     field]."""
     kappa = 1j * stretch.modes.kappa[:, None, None, None]
@@ -37,15 +39,15 @@ def in_modes(stretch: Stretch, z: Array, source: BeamSource | None) -> tuple[Arr
 
 
 def on_ends(
-    light: Light, stretch: Stretch | CellStretch, source: BeamSource | None
+    solution: FieldSolution, stretch: LayerField | CellField, source: BeamSource | None
 ) -> tuple[Array, Array]:
     """u and mass u' in the states, [state, end, copy, field]."""
-    if isinstance(stretch, Stretch):
+    if isinstance(stretch, LayerField):
         u, slope = in_modes(stretch, np.array([0, stretch.part.length]), source)
         return np.tensordot(stretch.modes.field, u, 1), np.tensordot(stretch.modes.flux, slope, 1)
-    order, root = light.basis.order, np.sqrt(light.frame.p)[:, None, None, None]
+    order, root = solution.basis.order, np.sqrt(solution.expansion.p)[:, None, None, None]
     traces = np.stack([stretch.traces[:order], stretch.traces[order : 2 * order]], 1)
-    u = np.tensordot(light.frame.states.duals.T, traces, 1)
+    u = np.tensordot(solution.expansion.states.duals.T, traces, 1)
     way = np.array([1, -1])[:, None, None]
     return u, 1j * root * way * (2 * np.stack(stretch.entering, 1) - root * u)
 
@@ -65,7 +67,7 @@ def nodes_in_layer(length: float, k: float) -> tuple[Array, Array]:
 
 
 def along_lead(
-    stretch: Stretch, source: BeamSource | None, of_field: Array, of_slope: Array
+    stretch: LayerField, source: BeamSource | None, of_field: Array, of_slope: Array
 ) -> Array:
     """∫ (uᵀ of_field v + u'ᵀ of_slope v') dz over a whole lead, as [v's field, u's field].
 

@@ -9,8 +9,8 @@ import numpy as np
 from wgrse_hpc.device.cells import Cell
 from wgrse_hpc.device.sections import Section
 from wgrse_hpc.guides.planar.adjoint import fields
-from wgrse_hpc.guides.planar.radiation.patterns import BeamSource
-from wgrse_hpc.scattering.field_solution import CellStretch, Light, Stretch
+from wgrse_hpc.guides.planar.radiation.beam_source import BeamSource
+from wgrse_hpc.scattering.field_solution import CellField, FieldSolution, LayerField
 from wgrse_hpc.units import Array
 
 _SAME_NM = 1e-5
@@ -21,12 +21,15 @@ class Planes:
     """The planes between the solver's layers and cells, from the left lead's end on."""
 
     def __init__(
-        self, light: Light, stretches: Sequence[Stretch | CellStretch], source: BeamSource | None
+        self,
+        solution: FieldSolution,
+        stretches: Sequence[LayerField | CellField],
+        source: BeamSource | None,
     ) -> None:
-        self._light, self._source = light, source
+        self._solution, self._source = solution, source
         rows: list[tuple[Any, ...]] = []
         for stretch in stretches:
-            u, flux = fields.on_ends(light, stretch, source)
+            u, flux = fields.on_ends(solution, stretch, source)
             side, dragged = getattr(stretch, "side", None), self._dragged(stretch, u)
             for copy, start in enumerate(stretch.starts):
                 rank = {"left": -np.inf, "right": np.inf, None: start}[side]
@@ -70,16 +73,16 @@ class Planes:
 
     @property
     def _energy(self) -> float:
-        return self._light.basis.energy_ev
+        return self._solution.basis.energy_ev
 
     def _in_states(self, section: Section) -> tuple[Array, Array]:
         (stiffness, mass), vectors = (
-            self._light.basis.pencil(section),
-            self._light.frame.states.vectors,
+            self._solution.basis.pencil(section),
+            self._solution.expansion.states.vectors,
         )
         return vectors.T @ stiffness @ vectors, np.linalg.inv(vectors.T @ mass @ vectors)
 
-    def _dragged(self, stretch: Stretch | CellStretch, u: Array) -> Array:
+    def _dragged(self, stretch: LayerField | CellField, u: Array) -> Array:
         """For the beam's currents s, which stay while the device moves: ∫ s' u dz over each copy,
         and s u at its end, as [2, copy, field]."""
         source, found = self._source, np.zeros((2, *u.shape[2:]), complex)
@@ -89,20 +92,20 @@ class Planes:
         signs = np.array({"left": [0, 1], "right": [-1, 0], None: [-1, 1]}[side])
         for copy, start in enumerate(stretch.starts):
             z = start + np.array([0, length])
-            inside = z[1] - 1e-6 if isinstance(stretch, CellStretch) else stretch.inside(start)
+            inside = z[1] - 1e-6 if isinstance(stretch, CellField) else stretch.inside(start)
             ends = sum(
                 source.current(face, z, inside)[:, None]
-                * np.tensordot(self._light.on_face(face), u[:, :, copy], 1)
+                * np.tensordot(self._solution.on_face(face), u[:, :, copy], 1)
                 for face in (0, -1)
             )
             found[1, copy] = ends[1]  # type: ignore[index]
-            if isinstance(stretch, CellStretch):
-                for strip, nodes, weights in stretch.solved.on_faces():
+            if isinstance(stretch, CellField):
+                for panel, nodes, weights in stretch.solved.on_faces():
                     ahead, behind = (
-                        source.current(strip.face, start + nodes + step)
+                        source.current(panel.face, start + nodes + step)
                         for step in (_STEP_NM, -_STEP_NM)
                     )
-                    on_face = strip.values(nodes) @ stretch.traces[strip.on_face, copy]
+                    on_face = panel.values(nodes) @ stretch.traces[panel.on_face, copy]
                     found[0, copy] += (weights * (ahead - behind) / (2 * _STEP_NM)) @ on_face
                 continue
             # By parts, and then by Green's identity between u' and the field that s drives.

@@ -14,7 +14,7 @@ from wgrse_hpc.device.beams import Beam
 from wgrse_hpc.device.outline import outline
 from wgrse_hpc.device.sections import Section
 from wgrse_hpc.errors import WgrseError
-from wgrse_hpc.guides.planar.adjoint.placement import Layout, Placed
+from wgrse_hpc.guides.planar.adjoint.placement import DrawnLayer, Layout
 from wgrse_hpc.materials.library import Library
 from wgrse_hpc.units import Array
 
@@ -35,7 +35,7 @@ def _fills(place: Place) -> bool:
     return any(key in _OF_MATERIALS for key in own) and not in_stack
 
 
-class Numbers:
+class VariedNumbers:
     def __init__(self, case: Case, places: Collection[Place]) -> None:
         self._case, self._data, self.places = case, case.plain, set(places)
         for place in self.places:
@@ -67,7 +67,7 @@ class Numbers:
         ):
             raise WgrseError("a pixel map's materials have no gradient")
 
-    def concern(self, layer: Placed) -> bool:
+    def concern(self, layer: DrawnLayer) -> bool:
         """Whether any edge or material that varies may lie in it."""
         if layer.shapes or self._filling or any("profile" in place for place in self._moving):
             return True
@@ -97,7 +97,7 @@ class Numbers:
         ]
 
     def eps_slopes(
-        self, layer: Placed, x: Array, z: Array, energy_ev: float
+        self, layer: DrawnLayer, x: Array, z: Array, energy_ev: float
     ) -> Iterator[tuple[Place, Array, Array]]:
         """Each number, the points [point] whose ε it changes, and by how much."""
         for chosen, first, last in layer.fillings(x, z):
@@ -114,7 +114,7 @@ class Numbers:
                 )
 
     def section_slopes(
-        self, layer: Placed, section: Section, z: float, energy_ev: float
+        self, layer: DrawnLayer, section: Section, z: float, energy_ev: float
     ) -> dict[Place, tuple[tuple[float, ...], tuple[complex, ...]]]:
         """For each number: edges across the guide, and the slopes of ε between them."""
         if not self.fills:
@@ -148,7 +148,7 @@ class Numbers:
                 found[place][number] += slope
         return {place: slopes for place, slopes in found.items() if slopes.any()}
 
-    def section_of(self, layer: Placed) -> Section:
+    def section_of(self, layer: DrawnLayer) -> Section:
         """That of a layer with no length, which the device does not hold."""
         edges = np.unique(layer.edges(0.0))
         middles = np.array([edges[0] - 1, *(edges[1:] + edges[:-1]) / 2, edges[-1] + 1])

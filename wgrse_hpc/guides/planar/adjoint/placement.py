@@ -49,7 +49,7 @@ def bands_of(data: dict[str, Any], section: str) -> list[Band]:
     return found
 
 
-class Placed:
+class DrawnLayer:
     """A layer as the case has it. `position` runs from 0 to 1 through the nearest repeat."""
 
     def __init__(
@@ -253,24 +253,25 @@ def _inside(shape: dict[str, Any], x: Array, z: Array) -> Array:
 
 
 class Layout:
-    """The case's layers with every period written out. Equal periods share their `Placed`."""
+    """The case's layers with every period written out. Equal periods share their `DrawnLayer`."""
 
     def __init__(self, data: dict[str, Any]) -> None:
         self._data = data
         self.layers = self._written_out(data["device"]["layers"], ("device", "layers"), 0.0)
         self.bounds = np.cumsum([0.0, *(layer.length for layer in self.layers)])
         self.leads = [
-            Placed(data, (), {"section": data["device"][side]}, 0.0) for side in ("left", "right")
+            DrawnLayer(data, (), {"section": data["device"][side]}, 0.0)
+            for side in ("left", "right")
         ]
 
     def index_at(self, z: Array) -> Array:
         return np.clip(np.searchsorted(self.bounds, z) - 1, 0, len(self.layers) - 1)
 
-    def _written_out(self, entries: list[Any], place: Place, position: float) -> list[Placed]:
-        found: list[Placed] = []
+    def _written_out(self, entries: list[Any], place: Place, position: float) -> list[DrawnLayer]:
+        found: list[DrawnLayer] = []
         for index, entry in enumerate(entries):
             if "layers" not in entry:
-                found.append(Placed(self._data, (*place, index), entry, position))
+                found.append(DrawnLayer(self._data, (*place, index), entry, position))
                 continue
             times, own = int(entry["repeat"]), (entry["layers"], (*place, index, "layers"))
             once = self._written_out(*own, entry.get("position", 0.0))

@@ -10,7 +10,7 @@ from wgrse_hpc.case.case import Case
 from wgrse_hpc.device.geometry import Blend, Device
 from wgrse_hpc.device.sections import Section
 from wgrse_hpc.guides.planar.analytic import cut, poles
-from wgrse_hpc.scattering.basis import Eigenpairs, Entries, Pencil, forward_root
+from wgrse_hpc.modal.pencil import Eigenpairs, Entries, Pencil, forward_root
 from wgrse_hpc.timing import phase
 from wgrse_hpc.units import Array, wavenumber
 

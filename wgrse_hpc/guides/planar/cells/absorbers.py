@@ -21,17 +21,22 @@ def _decoupled(degree: int) -> tuple[Array, Array]:
     return shapes.value @ change, change.T @ shapes.mass @ change
 
 
-class Strip:
+class AbsorberPanel:
     """The chain beside one element. Its unknowns are the chain's nodes, from the face outwards,
     at its start and at its end, and then the bubbles on the face."""
 
     def __init__(
-        self, beside: Trapezoid, face: int, degree: int, chain: tuple[Array, Array], unknowns: Array
+        self,
+        beside: Trapezoid,
+        face: int,
+        degree: int,
+        absorber: tuple[Array, Array],
+        unknowns: Array,
     ) -> None:
         self.start, self.end, self.face, self.unknowns = beside.start, beside.end, face, unknowns
-        medium, nodes = beside.outside[face], len(chain[0])
+        medium, nodes = beside.outside[face], len(absorber[0])
         assert isinstance(medium, Material)
-        self._medium, self.degree, self._chain = medium, degree, chain
+        self._medium, self.degree, self._absorber = medium, degree, absorber
         self.on_face = unknowns[[0, nodes, *range(2 * nodes, len(unknowns))]]
 
     def values(self, z: Array) -> Array:
@@ -42,7 +47,7 @@ class Strip:
     def matrix(self, energy_ev: float, tm: bool, added_eps: float = 0.0) -> Array:
         """As [unknown, unknown], with the bubbles inside the chain eliminated one by one."""
         eps, half = complex(self._medium.eps(energy_ev)) + added_eps, (self.end - self.start) / 2
-        (mass, stiffness), along = self._chain, _decoupled(self.degree)[1]
+        (mass, stiffness), along = self._absorber, _decoupled(self.degree)[1]
         across, nodes = half * (stiffness - wavenumber(energy_ev) ** 2 * eps * mass), len(mass)
         bubbles = along.diagonal()[2:, None, None] * across + mass / half
         coupling = along[2:, :2]

@@ -14,7 +14,7 @@ from scipy.linalg import lapack
 
 from wgrse_hpc.device.cells import Curve, Fade, Raster
 from wgrse_hpc.fem1d.elements import gauss, polynomials
-from wgrse_hpc.guides.planar.cells.mesh import Trapezoid, frame_of
+from wgrse_hpc.guides.planar.cells.mesh import Trapezoid, parallelogram_around
 from wgrse_hpc.units import Array, wavenumber
 
 
@@ -69,12 +69,12 @@ class Element:
         self.shape = shape
         self._i, self._j, d_across, d_along = _terms(*shape.degrees)
         x, z, weights = self.quadrature()
-        self._frame, self.area = frame_of(shape), float(weights.sum())
+        self._parallelogram, self.area = parallelogram_around(shape), float(weights.sum())
         table = self._table(x, z) * np.sqrt(weights)[:, None]
         triangle = np.triu(lapack.dgeqrf(table)[0][: table.shape[1]])
         self._orthonormal = inverse = lapack.dtrtri(triangle)[0]
         self.size = size = len(inverse)
-        _, shear, half_x, half_z = self._frame
+        _, shear, half_x, half_z = self._parallelogram
         slopes = (
             triangle
             @ np.array([d_across / half_x, d_along / half_z - shear / half_x * d_across])
@@ -118,7 +118,10 @@ class Element:
 
     def with_slopes(self, x: Array, z: Array, unknowns: Array) -> Array:
         """The field of [unknown, column], and its slopes in x and z, as [3, point, column]."""
-        (_, shear, half_x, half_z), (_, _, across, along) = self._frame, _terms(*self.shape.degrees)
+        (_, shear, half_x, half_z), (_, _, across, along) = (
+            self._parallelogram,
+            _terms(*self.shape.degrees),
+        )
         u = self._orthonormal @ unknowns[: self.size]
         slope = across @ u / half_x
         return self._table(x, z) @ np.array([u, slope, along @ u / half_z - shear * slope])
@@ -161,14 +164,14 @@ class Element:
         )
 
     def _table(self, x: Array, z: Array) -> Array:
-        centre, shear, half_x, half_z = self._frame
+        centre, shear, half_x, half_z = self._parallelogram
         along = z - (self.shape.start + half_z)
         across = polynomials((x - centre - shear * along) / half_x, self.shape.degrees[0])
         return across[:, self._i] * polynomials(along / half_z, self.shape.degrees[1])[:, self._j]
 
     def _pixel_mass(self, raster: Raster) -> Array:
         """∫ fraction P P over this rectangle, exactly: pixel by pixel in each direction."""
-        centre, _, half_x, half_z = self._frame
+        centre, _, half_x, half_z = self._parallelogram
         spans, factors = [], []
         for origin, middle, half, degree, count in zip(
             (raster.x, raster.z),

@@ -9,8 +9,9 @@ import numpy as np
 from wgrse_hpc import limits
 from wgrse_hpc.device.cells import Cell, Curve, Medium, Raster, level, materials_of
 from wgrse_hpc.errors import WgrseError
-from wgrse_hpc.guides.planar.mesh import Mesher, Resolution, degree_for_phase
+from wgrse_hpc.guides.planar.mesh import Mesher, degree_for_phase
 from wgrse_hpc.guides.planar.singularities import Points
+from wgrse_hpc.guides.resolution import Resolution
 
 _WIDEST_PHASE = 11.0  # radians across one element
 _WIDEST_TURN = 0.8  # of a curved side, in radians
@@ -36,7 +37,7 @@ class Trapezoid(NamedTuple):
     degrees: tuple[int, int] = (0, 0)  # across and along
 
 
-def frame_of(shape: Trapezoid) -> tuple[float, float, float, float]:
+def parallelogram_around(shape: Trapezoid) -> tuple[float, float, float, float]:
     """The snuggest parallelogram around it: its middle in x, its shear, and its two half-sizes."""
     half_z = (shape.end - shape.start) / 2
     along = half_z * np.array([-1, -0.5, 0, 0.5, 1])
@@ -72,7 +73,7 @@ def trapezoids(cell: Cell, faces: tuple[float, float]) -> list[Trapezoid]:
     return found
 
 
-def elements(
+def cell_elements(
     cell: Cell, faces: tuple[float, float], mesher: Mesher, resolution: Resolution
 ) -> list[Trapezoid]:
     points, found = mesher.points(cell), []
@@ -169,7 +170,7 @@ def _loses_more_than(digits: float, element: Trapezoid, degree: int, heights: np
     """In making its polynomials orthonormal. A shorter element fills its parallelogram better."""
     if _DIGITS_LOST_PER_DEGREE * degree < digits or _is_sliver(element, 2):
         return False
-    empty = max(1 - heights.real.min() / (2 * frame_of(element)[2]), 0)
+    empty = max(1 - heights.real.min() / (2 * parallelogram_around(element)[2]), 0)
     return _DIGITS_LOST_PER_DEGREE * degree * math.sqrt(empty) > digits
 
 

@@ -10,11 +10,11 @@ import numpy as np
 from wgrse_hpc.device.cells import Cell, Curve
 from wgrse_hpc.fem1d.elements import gauss, polynomials
 from wgrse_hpc.fem1d.space import Space
-from wgrse_hpc.guides.planar.cells import mesh as cell_mesh
-from wgrse_hpc.guides.planar.cells.absorbers import Strip
+from wgrse_hpc.guides.planar.cells.absorbers import AbsorberPanel
 from wgrse_hpc.guides.planar.cells.elements import Element, Side, nodes_along
-from wgrse_hpc.guides.planar.cells.mesh import Trapezoid
-from wgrse_hpc.guides.planar.mesh import Mesher, Resolution
+from wgrse_hpc.guides.planar.cells.mesh import Trapezoid, cell_elements
+from wgrse_hpc.guides.planar.mesh import Mesher
+from wgrse_hpc.guides.resolution import Resolution
 from wgrse_hpc.scattering.frontal import Elimination
 from wgrse_hpc.timing import phase
 
@@ -48,17 +48,17 @@ class CellSpace:
 
     def __init__(self, cell: Cell, space: Space, mesher: Mesher, resolution: Resolution) -> None:
         self._space, self._length, self.count = space, cell.length, 2 * space.order
-        self._shapes = cell_mesh.elements(cell, space.bounds, mesher, resolution)
+        self._shapes = cell_elements(cell, space.bounds, mesher, resolution)
         self._sides: list[list[Side]] = [[] for _ in self._shapes]
-        self.strips = [strip for face in (0, -1) for strip in self._strips(face)]
+        self.absorbers = [panel for face in (0, -1) for panel in self._absorbers(face)]
         self._join_along()
         self._join_across()
         self.elements = [Element(*each) for each in zip(self._shapes, self._sides)]
         del self._sides
         centres = [(_middle(shape), (shape.start + shape.end) / 2) for shape in self._shapes]
-        centres += [(space.bounds[s.face], (s.start + s.end) / 2) for s in self.strips]
+        centres += [(space.bounds[s.face], (s.start + s.end) / 2) for s in self.absorbers]
         unknowns = [element.unknowns for element in self.elements] + [
-            s.unknowns for s in self.strips
+            s.unknowns for s in self.absorbers
         ]
         self.elimination = Elimination(unknowns, np.array(centres), 2 * space.order)
 
@@ -66,27 +66,27 @@ class CellSpace:
         self.count += count
         return np.arange(self.count - count, self.count)
 
-    def _strips(self, face: int) -> Iterator[Strip]:
+    def _absorbers(self, face: int) -> Iterator[AbsorberPanel]:
         space, way = self._space, 1 if face else -1
         row = sorted(
             (s.start, i) for i, s in enumerate(self._shapes) if s.outside[face] is not None
         )
-        chain = space.chain(face)
-        start = first = space.faces[face] + way * np.arange(len(chain[0]))
+        absorber = space.absorber_matrices(face)
+        start = first = space.faces[face] + way * np.arange(len(absorber[0]))
         for number, (_, index) in enumerate(row, 1):
             shape = self._shapes[index]
             end = first + space.order if number == len(row) else self._new(len(first))
             degree = _side_degree(shape, shape.upper if face else shape.lower) + 1
-            strip = Strip(
-                shape, face, degree, chain, np.concatenate([start, end, self._new(degree - 1)])
+            panel = AbsorberPanel(
+                shape, face, degree, absorber, np.concatenate([start, end, self._new(degree - 1)])
             )
             z, weights = nodes_along(shape.start, shape.end, (), max(degree, *shape.degrees) + 1)
             normal = np.array([way * weights, 0 * z])
             self._sides[index].append(
-                Side(0 * z + space.bounds[face], z, normal, strip.values(z), strip.on_face)
+                Side(0 * z + space.bounds[face], z, normal, panel.values(z), panel.on_face)
             )
             start = end
-            yield strip
+            yield panel
 
     def _join_along(self) -> None:
         lines: dict[Curve, tuple[list[Edge], list[Edge]]] = defaultdict(lambda: ([], []))

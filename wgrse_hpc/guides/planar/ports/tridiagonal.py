@@ -30,10 +30,12 @@ class Tridiagonal(NamedTuple):
         return np.diag(self.diagonal[:, 0]) + beside + beside.T
 
 
-Family = Callable[[Array], Tridiagonal]  # a matrix for each value of a parameter
+MatrixFunction = Callable[[Array], Tridiagonal]  # a matrix for each value of a parameter
 
 
-def null_vectors(matrix: Family, slope: Family, roots: Array, close: float, noise: float) -> Array:
+def null_vectors(
+    matrix: MatrixFunction, slope: MatrixFunction, roots: Array, close: float, noise: float
+) -> Array:
     """The logarithms, [node, root], of the vectors with matrix(root) u = 0.
 
     Args:
@@ -88,7 +90,7 @@ def _spread(down: Array, up: Array, pins: Array) -> Array:
     return logs
 
 
-def _pins(matrix: Family, slope: Family, roots: Array) -> Array:
+def _pins(matrix: MatrixFunction, slope: MatrixFunction, roots: Array) -> Array:
     """Rising nodes, one for each root, at which the cluster's vectors are most independent."""
     centre = np.array([complex(*((p.min() + p.max()) / 2 for p in (roots.real, roots.imag)))])
     linearised = np.linalg.solve(slope(centre).dense(), matrix(centre).dense())

@@ -7,7 +7,7 @@ import numpy as np
 
 from wgrse_hpc.case.case import Case
 from wgrse_hpc.guides.planar.ports.lead_modes import WEAK_ABSORPTION
-from wgrse_hpc.scattering.field_solution import CellStretch, Light, Stretch
+from wgrse_hpc.scattering.field_solution import CellField, FieldSolution, LayerField
 from wgrse_hpc.units import Array
 
 
@@ -21,30 +21,30 @@ def absorbs_without_end(case: Case) -> bool:
     )
 
 
-def absorbed(light: Light, stretches: Iterable[Stretch | CellStretch]) -> float:
+def absorbed(solution: FieldSolution, stretches: Iterable[LayerField | CellField]) -> float:
     """Of the first input."""
     return math.fsum(
-        _in_cells(light, each) if isinstance(each, CellStretch) else _in_layers(light, each)
+        _in_cells(solution, each) if isinstance(each, CellField) else _in_layers(solution, each)
         for each in stretches
     )
 
 
-def _in_cells(light: Light, stretch: CellStretch) -> float:
-    total, basis = 0.0, light.basis
+def _in_cells(solution: FieldSolution, stretch: CellField) -> float:
+    total, basis = 0.0, solution.basis
     for element, values in stretch.solved.in_elements(stretch.traces[:, :, 0]):
         matrix = element.matrix(basis.energy_ev, basis.polarization == "TM")
         total -= np.vdot(values, matrix.imag @ values).real if np.iscomplexobj(matrix) else 0
     return total
 
 
-def _in_layers(light: Light, stretch: Stretch) -> float:
+def _in_layers(solution: FieldSolution, stretch: LayerField) -> float:
     """∫ (u* Im K u - u'* Im B u') dz, with the weak form's matrices K and B."""
     section, length = stretch.part.section, stretch.part.length
-    if stretch.side or not section.eps(light.basis.energy_ev).imag.any():
+    if stretch.side or not section.eps(solution.basis.energy_ev).imag.any():
         return 0.0
-    stiffness, mass = light.basis.pencil(section, absorbers=False)
+    stiffness, mass = solution.basis.pencil(section, absorbers=False)
     assert mass is not None
-    shapes, kappa = light.frame.states.vectors @ stretch.modes.field, stretch.modes.kappa
+    shapes, kappa = solution.expansion.states.vectors @ stretch.modes.field, stretch.modes.kappa
     of_field = shapes.conj().T @ stiffness.imag @ shapes
     of_slope = (shapes * kappa).conj().T @ mass.imag @ (shapes * kappa)
     mine, other = -1j * kappa.conj()[:, None], 1j * kappa

@@ -14,10 +14,10 @@ import numpy as np
 
 from wgrse_hpc.device.beams import Beam
 from wgrse_hpc.fem1d.elements import gauss
-from wgrse_hpc.guides.planar.radiation import patterns as radiation
+from wgrse_hpc.guides.planar.radiation.beam_source import BeamSource, FaceWaves
 from wgrse_hpc.guides.planar.radiation.claddings import Cladding
-from wgrse_hpc.guides.planar.radiation.patterns import BeamSource, FaceWaves
-from wgrse_hpc.scattering.field_solution import CellStretch, Light, Stretch
+from wgrse_hpc.guides.planar.radiation.patterns import beam_spans, far_waves, into_beam
+from wgrse_hpc.scattering.field_solution import CellField, FieldSolution, LayerField
 from wgrse_hpc.units import Array
 
 _NODES, _PANEL_PHASE = 24, 30.0  # Gauss points, and the radians that they integrate exactly
@@ -34,28 +34,28 @@ class _Grid(NamedTuple):
 
 
 def beam_to_beam(
-    light: Light, claddings: Sequence[Cladding], beams: Sequence[Beam], digits: float
+    solution: FieldSolution, claddings: Sequence[Cladding], beams: Sequence[Beam], digits: float
 ) -> Array:
     """The amplitudes [beam out, beam in]."""
     found = np.zeros((len(beams), len(beams)), complex)
-    sources = [BeamSource(light, claddings, beam) for beam in beams]
+    sources = [BeamSource(solution, claddings, beam) for beam in beams]
     for column, source in enumerate(sources):
-        stretches = list(light.stretches(np.zeros((len(light.s_matrix), 1)), source))
+        stretches = list(solution.stretches(np.zeros((len(solution.s_matrix), 1)), source))
         others = beams[column:]  # the rest follows by reciprocity
-        patterns = radiation.patterns(light, stretches, claddings, others, 0, 10 ** (-2 - digits))
-        leads = [each for each in stretches if isinstance(each, Stretch) and each.side]
+        patterns = far_waves(solution, stretches, claddings, others, 0, 10 ** (-2 - digits))
+        leads = [each for each in stretches if isinstance(each, LayerField) and each.side]
         for row, other in enumerate(others, column):
             pair = other, beams[column]
-            driven = sum(_in_lead(light, claddings, lead, pair, digits) for lead in leads)
+            driven = sum(_in_lead(solution, claddings, lead, pair, digits) for lead in leads)
             driven += sum(_in_layers(each, sources[row], source) for each in stretches)
-            total = radiation.into_beam(light, patterns, other)[0] + 0.5j * driven
+            total = into_beam(solution, patterns, other)[0] + 0.5j * driven
             found[row, column] = found[column, row] = total
     return found
 
 
-def _in_layers(stretch: Stretch | CellStretch, out: BeamSource, source: BeamSource) -> complex:
+def _in_layers(stretch: LayerField | CellField, out: BeamSource, source: BeamSource) -> complex:
     """A cell's traces already hold its whole field, so only u₀ is left to take away there."""
-    total, modes = 0j, stretch.modes if isinstance(stretch, Stretch) else None
+    total, modes = 0j, stretch.modes if isinstance(stretch, LayerField) else None
     for start in stretch.starts if stretch.part.length else ():
         inside = start + stretch.part.length / 2
         for current, field in _on_one_face(
@@ -66,9 +66,9 @@ def _in_layers(stretch: Stretch | CellStretch, out: BeamSource, source: BeamSour
 
 
 def _in_lead(
-    light: Light,
+    solution: FieldSolution,
     claddings: Sequence[Cladding],
-    lead: Stretch,
+    lead: LayerField,
     pair: tuple[Beam, Beam],
     digits: float,
 ) -> complex:
@@ -78,10 +78,10 @@ def _in_lead(
     of steps apart gives the principal value, and the equal nodes give the δ.
     """
     way, start = (1 if lead.side == "right" else -1), lead.starts[0]
-    grid = _grid(light, claddings, pair, way, _FIRST_DENSITY + _DENSITY_PER_DIGIT * digits)
+    grid = _grid(solution, claddings, pair, way, _FIRST_DENSITY + _DENSITY_PER_DIGIT * digits)
     directions = [_directions(cladding, grid, way) for cladding in claddings]
     nodes = [own[:2] for own in directions]
-    out, source = (BeamSource(light, claddings, beam, nodes=nodes) for beam in pair)
+    out, source = (BeamSource(solution, claddings, beam, nodes=nodes) for beam in pair)
     total, inside = 0j, way * math.inf
     for current, field in _on_one_face(
         out.currents(start, inside), source.scattered(lead.modes, start, inside)
@@ -111,14 +111,18 @@ def _square_along(cladding: Cladding, angles: Array, way: int) -> Array:
 
 
 def _grid(
-    light: Light, claddings: Sequence[Cladding], pair: Sequence[Beam], way: int, density: float
+    solution: FieldSolution,
+    claddings: Sequence[Cladding],
+    pair: Sequence[Beam],
+    way: int,
+    density: float,
 ) -> _Grid:
     """Its intervals end wherever a wave's amplitude is not smooth in q²."""
     marks, spans = [0.0], []
     for cladding in claddings:
         angles = [*cladding.critical_angles(), *np.ravel(cladding.open_spans())]
         marks += _square_along(cladding, np.array(angles) * (1 - 1e-15), way).tolist()
-        for span in (s for beam in pair for s in radiation.beam_spans(light, cladding, beam)):
+        for span in (s for beam in pair for s in beam_spans(solution, cladding, beam)):
             sides = [(span.low, min(span.high, -1e-30)), (max(span.low, 1e-30), span.high)]
             for low, high in (side for side in sides if side[0] < side[1]):
                 ends = np.sort(_square_along(cladding, np.array([low, high]), way))

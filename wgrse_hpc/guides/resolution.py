@@ -1,0 +1,36 @@
+"""How finely a device is discretised."""
+
+from typing import NamedTuple
+
+from wgrse_hpc.case.case import Case
+
+DIGITS_PER_LEVEL = 1.2
+
+
+class Resolution(NamedTuple):
+    """A level of a refinement that starts out aiming for `first_digits` correct digits."""
+
+    first_digits: float
+    level: int = 0
+
+    @property
+    def digits(self) -> float:
+        return self.first_digits + DIGITS_PER_LEVEL * self.level
+
+
+class FieldNeeds(NamedTuple):
+    """Where the field is wanted, beyond what S needs."""
+
+    x_nm: tuple[float, ...] = ()
+    length_nm: float = 0.0
+    far: bool = False  # whether it is wanted far away in the claddings
+    facet_waist_nm: float = 0.0  # of the widest beam along the axis
+    moving: bool = False  # whether it is wanted on the edges, for the derivative by their place
+    lit_faces: tuple[int, ...] = ()  # through which beams come in: 0 is the lower, -1 the upper
+
+
+def field_needs(case: Case) -> FieldNeeds:
+    """What its beams and radiated powers need."""
+    waists = [beam.waist_nm for beam in case.beams if beam.side in ("left", "right")]
+    faces = tuple(sorted({face for beam in case.beams for face in beam.faces}))
+    return FieldNeeds(far=case.radiates, facet_waist_nm=max(waists, default=0.0), lit_faces=faces)
