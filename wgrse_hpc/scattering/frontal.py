@@ -44,7 +44,7 @@ class Elimination:
     def complement(
         self, matrix_of: Callable[[int], Array], steps: list[Eliminated] | None
     ) -> Array:
-        """The Schur complement, [kept, kept]. A list of `steps` gets what the substitutions need."""
+        """The Schur complement, [kept, kept]. `steps` gets what the substitutions need."""
         whole = np.zeros((self.kept, self.kept), complex)
         whole[np.ix_(self._root.outer, self._root.outer)] = self._reduced(
             self._root, matrix_of, steps

@@ -86,7 +86,7 @@ def test_ranks_share_distinct_cells():
 
 
 @pytest.mark.parametrize("light", [{}, {"beam": "fibre"}])
-def test_field_and_beam_of_an_almost_upright_wall_are_those_of_a_layer(solution):
+def test_field_and_beam_of_an_almost_upright_wall_are_those_of_a_layer(light):
     short = {"device.layers[0].repeat": 2, "beams.fibre.z_um": 0.5, "beams.fibre.waist_um": 1.5}
     upright = load_case("example:coupler", short | {"sweep.wavelength_nm": [1550]})
     groove = {
@@ -98,7 +98,7 @@ def test_field_and_beam_of_an_almost_upright_wall_are_those_of_a_layer(solution)
     assert slanted.device.cells
     x, z = [-300, 0, 80, 300], [-200, 30, 290, 340, 660, 1500]
     first, second = (
-        compute_field(c, 0.8, x, z, tolerance=1e-4, **solution).field for c in (upright, slanted)
+        compute_field(c, 0.8, x, z, tolerance=1e-4, **light).field for c in (upright, slanted)
     )
     assert np.abs(first - second).max() < 2e-4
     assert solve(slanted).beams["fibre"] == pytest.approx(solve(upright).beams["fibre"], abs=3e-6)
