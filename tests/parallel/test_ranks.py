@@ -101,7 +101,7 @@ def test_failure_on_one_rank_ends_the_job_with_one_message():
     script = """
 from wgrse_hpc import environment
 from wgrse_hpc.cli.main import main
-from wgrse_hpc.scattering import eigen
+from wgrse_hpc.modal import eigen
 def exhausted(*_):
     raise MemoryError("no room")
 if environment.launched_rank() == 1:
