@@ -10,8 +10,7 @@ from devices import differences, span
 from hypothesis import given
 from hypothesis import strategies as st
 
-from wgrse_hpc import Case, load_spectrum, solve
-from wgrse_hpc.interpolation import reduced_segments
+from wgrse_hpc import Case, load_spectrum, memory, solve
 from wgrse_hpc.interpolation.periods import periods_of
 from wgrse_hpc.interpolation.segments import open_sides
 from wgrse_hpc.model.model import Model
@@ -96,7 +95,7 @@ def test_hole_that_a_lead_crowds_leaves_the_others_their_series():
 def test_samples_that_do_not_all_fit_in_memory_are_still_interpolated(monkeypatch):
     case = grating("depth", 200)
     usual = solve(case)
-    monkeypatch.setattr(reduced_segments, "MOST_BYTES", 2**20)
+    monkeypatch.setattr(memory, "SEGMENT_SAMPLES", 2**20)
     lean = solve(case)
     assert np.all(differences(lean.S, usual.S) <= lean.error) and lean.error.max() <= 1e-4
     assert 1 < lean.info["sections_solved"].sum() / usual.info["sections_solved"].sum() < 1.3

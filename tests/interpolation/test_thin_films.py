@@ -6,6 +6,7 @@ import numpy as np
 from hypothesis import example, given
 from hypothesis import strategies as st
 
+from wgrse_hpc import memory
 from wgrse_hpc.device.geometry import Chain, Repeat, Uniform
 from wgrse_hpc.interpolation import chebyshev, reduction, repeats, stretches
 from wgrse_hpc.parallel.team import ALONE
@@ -67,7 +68,7 @@ def test_weak_films_make_long_stretches_and_strong_ones_short():
 
 
 def test_stretches_that_do_not_fit_in_memory_stay_segments(monkeypatch):
-    monkeypatch.setattr(stretches, "MOST_BYTES", 4000)
+    monkeypatch.setattr(memory, "STRETCH_PANELS", 4000)
     row = films(0, 256, 0.01)
     found, panels = through_stretches(Chain(tuple(row)))
     assert 0 < sum(panel.coefficients.nbytes for own in panels.values() for panel in own) <= 4000

@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from wgrse_hpc import memory
 from wgrse_hpc.interpolation import reduction, series
-from wgrse_hpc.interpolation.segmented_device import MOST_BYTES, SegmentedDevice
+from wgrse_hpc.interpolation.segmented_device import SegmentedDevice
 from wgrse_hpc.interpolation.segments import open_sides
 from wgrse_hpc.modal.pencil import orthonormal
 from wgrse_hpc.model import cost
@@ -27,14 +28,14 @@ class ReducedSegments:
 
     def __init__(self, device: SegmentedDevice, nodes: int) -> None:
         self._device, self._model, self._nodes = device, device.model, nodes
-        fitting = MOST_BYTES // device.sample_bytes
+        fitting = memory.SEGMENT_SAMPLES // device.sample_bytes
         # Many joints show enough waves at fewer nodes.
         usual = LANES * (1 if device.stars > _MANY_STARS else 2)
         self._tried = max(min(usual, fitting), FEWEST_TRIED)
         self._holds_all = nodes <= fitting
         pieces = min(device.stars + len(device.solved), _MOST_PIECES_KEPT)
         each = 32 * pieces * device.model.order**2
-        self._at_once = self._tried if self._tried * each <= MOST_BYTES else 1
+        self._at_once = self._tried if self._tried * each <= memory.SEGMENT_SAMPLES else 1
         self.search_bytes = self._at_once * each
         self.sample_bytes = (nodes if self._holds_all else self._tried) * device.sample_bytes
 

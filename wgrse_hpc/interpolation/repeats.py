@@ -19,7 +19,6 @@ from wgrse_hpc.units import Array
 Source = Callable[[Array], Block]  # from energies to [energy, state, state]
 Spread = Callable[[Callable[[Array], Array], Array], Array]  # calls it in batches, over the ranks
 
-MOST_BYTES = 2**26
 _PANEL_PHASE_RANGE = 7.0  # radians along the periods that one panel is expected to follow
 _LEAST_TARGET = 3e-13  # below this, a panel's tail is round-off
 _FEWEST_SAMPLES = 2 * chebyshev.PANEL_NODES  # for which a panel is tried

@@ -16,7 +16,6 @@ from wgrse_hpc.scattering.cascade import LayerCascade
 from wgrse_hpc.scattering.tree import Part, Segment, count_uses, mirrored
 from wgrse_hpc.units import Array
 
-MOST_BYTES = 2**28
 NOISE = 3e-12
 _MEMBERS_AT_ONCE = 8
 

@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
+from wgrse_hpc import memory
 from wgrse_hpc.device.geometry import Chain
 from wgrse_hpc.interpolation import chebyshev, reduction
 from wgrse_hpc.parallel.team import Arrays, Team
@@ -14,7 +15,6 @@ from wgrse_hpc.scattering.blocks import Block, as_block, star
 from wgrse_hpc.scattering.tree import Part, count_uses, with_children
 from wgrse_hpc.units import Array
 
-MOST_BYTES = 2**27
 _FEWEST_IN_A_ROW = 8
 _FEWEST_IN_A_STRETCH = 3  # fewer are joined sooner than they are interpolated
 _MOST_IN_A_STRETCH = 128  # which is also what one rank takes at a time
@@ -31,7 +31,7 @@ def stretched(
     """
     rows = long_rows(root)
     shares = [(row, i) for row in rows for i in range(0, len(row.items), _MOST_IN_A_STRETCH)]
-    bytes_each = MOST_BYTES / max(sum(len(row.items) for row in rows), 1)
+    bytes_each = memory.STRETCH_PANELS / max(sum(len(row.items) for row in rows), 1)
 
     def fitted(share: tuple[Chain, int]) -> Arrays:
         items = share[0].items[share[1] :][:_MOST_IN_A_STRETCH]

@@ -6,11 +6,11 @@ from functools import cache, partial
 
 import numpy as np
 
+from wgrse_hpc import memory
 from wgrse_hpc.device.geometry import Repeat
 from wgrse_hpc.interpolation import chebyshev, reduction, repeats, stretches
 from wgrse_hpc.interpolation.reduced_segments import FEWEST_TRIED, ReducedSegments
 from wgrse_hpc.interpolation.segmented_device import (
-    MOST_BYTES,
     NOISE,
     SegmentedDevice,
     block_from,
@@ -53,7 +53,7 @@ class Surrogate:
 
     @property
     def fits(self) -> bool:
-        return FEWEST_TRIED * self.device.sample_bytes <= MOST_BYTES
+        return FEWEST_TRIED * self.device.sample_bytes <= memory.SEGMENT_SAMPLES
 
     @property
     def peak_bytes(self) -> float:
@@ -61,7 +61,7 @@ class Surrogate:
         matrix, reduced = 16 * self._model.order**2, ReducedSegments(self.device, self.nodes)
         stretched = self._in_rows / _USUAL_STRETCH * self._stretch_nodes * matrix / 2
         repeated = len(_repeats_in(self.device.root)) * self._samples * matrix / 10
-        joining = min(stretched, stretches.MOST_BYTES) + min(repeated, repeats.MOST_BYTES)
+        joining = min(stretched, memory.STRETCH_PANELS) + min(repeated, memory.REPEAT_PANELS)
         return 1.8 * reduced.sample_bytes + max(reduced.search_bytes, joining + _BATCH_BYTES)
 
     def seconds(self, samples: float) -> float:
@@ -75,7 +75,7 @@ class Surrogate:
     def fit(self, team: Team) -> bool:
         """Whether the segments proved smooth enough."""
         device = self.device
-        if not device.resolve_series(team, MOST_BYTES / FEWEST_TRIED):
+        if not device.resolve_series(team, memory.SEGMENT_SAMPLES / FEWEST_TRIED):
             return False
         while self.nodes <= _MOST_NODES:
             energies = chebyshev.nodes(self._model.low, self._model.high, self.nodes)
@@ -143,7 +143,7 @@ class Surrogate:
                 device.target,
                 (model.low, model.high),
                 model.resolution.level,
-                repeats.MOST_BYTES / len(found) / panel_bytes,
+                memory.REPEAT_PANELS / len(found) / panel_bytes,
             )
             self._whole[part] = period.repeated(part.times, self._samples, spread)
 

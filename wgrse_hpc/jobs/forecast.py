@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from wgrse_hpc import memory
 from wgrse_hpc.case.case import Case
 from wgrse_hpc.errors import WgrseError
 from wgrse_hpc.guides.planar.discretisations import family_of
@@ -18,7 +19,6 @@ from wgrse_hpc.model.model import Model
 from wgrse_hpc.parallel import schedule
 from wgrse_hpc.parallel.resources import Share, share_of
 from wgrse_hpc.parallel.team import ALONE
-from wgrse_hpc.scattering.cascade import KEPT_BYTES, KEPT_RESULTS
 from wgrse_hpc.solver import intervals
 from wgrse_hpc.solver.refinement import first_resolution
 from wgrse_hpc.solver.sampling import panel_count, planned
@@ -74,7 +74,10 @@ class Forecast:
             15 * k * k,
         )
         running = 3 * k * k * (self.width > 1)
-        kept = min(self.reused * 32 * k * k, max(KEPT_BYTES, KEPT_RESULTS * 32 * k * k))
+        kept = min(
+            self.reused * 32 * k * k,
+            max(memory.SOLVED_PARTS, memory.FEWEST_SOLVED_PARTS * 32 * k * k),
+        )
         return _PROCESS_BYTES + 16 * (max(stages) + running) + kept + self.other_bytes
 
 
@@ -170,7 +173,10 @@ def _models(case: Case, energies: Sequence[float] | Array) -> list[Model]:
 def _cell_bytes(model: Model) -> float:
     """Two levels' elements, and the arrays of one cell's ends."""
     counts = model.cell_elements
-    kept = max(min(_ELEMENT_BYTES * sum(counts), 2**28), _ELEMENT_BYTES * max(counts, default=0))
+    kept = max(
+        min(_ELEMENT_BYTES * sum(counts), memory.CELL_ELEMENTS),
+        _ELEMENT_BYTES * max(counts, default=0),
+    )
     return 1.6 * kept + bool(counts) * 400 * model.order**2
 
 
@@ -200,13 +206,13 @@ def choose_eigensolver(case: Case, expected: Forecast, share: Share) -> str:
 
 
 def _does_not_fit(case: Case, expected: Forecast, share: Share, eigensolver: str) -> str:
-    need, memory = expected.rank_bytes(eigensolver), share.memory
+    need, given = expected.rank_bytes(eigensolver), share.memory
     ways = []
-    if need <= memory.bytes:
-        ways.append(f"{int(memory.bytes // need)} rank(s) on a node")
-    if share.ranks_on_node * expected.rank_bytes("lapack") <= memory.bytes:
+    if need <= given.bytes:
+        ways.append(f"{int(given.bytes // need)} rank(s) on a node")
+    if share.ranks_on_node * expected.rank_bytes("lapack") <= given.bytes:
         ways.append('solver.eigensolver = "lapack"')
-    room = memory.bytes / share.ranks_on_node - _PROCESS_BYTES
+    room = given.bytes / share.ranks_on_node - _PROCESS_BYTES
     if case.solver.size and room > 0:
         size = int(0.98 * case.solver.size * (room / (need - _PROCESS_BYTES)) ** 0.5)
         ways.append(f"solver.size = {size}")
@@ -214,7 +220,7 @@ def _does_not_fit(case: Case, expected: Forecast, share: Share, eigensolver: str
     ways.append(f"{share.ranks_on_node * need / 2**30:.3g} GiB of memory")
     return (
         f"matrices of order {expected.order} need {need / 2**30:.3g} GiB on each of "
-        f"{share.ranks_on_node} rank(s), but {memory.source} is {memory.bytes / 2**30:.3g} GiB. "
+        f"{share.ranks_on_node} rank(s), but {given.source} is {given.bytes / 2**30:.3g} GiB. "
         f"What would fit: {', or '.join(ways)}"
     )
 

@@ -6,10 +6,10 @@ from collections.abc import Callable, Hashable
 import numpy as np
 from scipy.linalg import lapack
 
+from wgrse_hpc import memory
 from wgrse_hpc.units import Array
 
 _REMEMBERED = 3  # energies, from which the vectors are extrapolated
-_MOST_BYTES = 2**25
 _FEWEST_STATES = 24
 _MOST_STEPS = 6
 _MOST_FAILURES = 2
@@ -31,7 +31,8 @@ class Continuation:
         self, key: Hashable, energy_ev: float, matrix: Array, afresh: Callable[[Array], Pairs]
     ) -> Pairs:
         needed = _REMEMBERED * matrix.nbytes
-        fits = len(matrix) >= _FEWEST_STATES and self._bytes + needed <= _MOST_BYTES
+        has_room = self._bytes + needed <= memory.FOLLOWED_EIGENVECTORS
+        fits = len(matrix) >= _FEWEST_STATES and has_room
         if key not in self._past and fits:
             self._past[key] = {}
             self._bytes += needed

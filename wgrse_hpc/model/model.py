@@ -142,7 +142,7 @@ class Model:
         """
         case = self.case
         if self.variants:
-            expansion.memory = modes_on_ranks(team, expansion, self.root)
+            expansion.kept = modes_on_ranks(team, expansion, self.root)
             return np.array(team.map(lambda own: [own.responses(expansion)], self.variants))[:, 0]
         if not case.radiates:
             return self.s_matrix(expansion, team)

@@ -4,13 +4,14 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
+from wgrse_hpc import memory
 from wgrse_hpc.device.cells import Cell
 from wgrse_hpc.device.geometry import Chain
 from wgrse_hpc.device.sections import Section
 from wgrse_hpc.parallel import schedule
 from wgrse_hpc.parallel.team import Arrays, Team
 from wgrse_hpc.scattering.blocks import Block, Piece, Propagation, star
-from wgrse_hpc.scattering.cascade import KEPT_BYTES, KEPT_RESULTS, LayerCascade
+from wgrse_hpc.scattering.cascade import LayerCascade
 from wgrse_hpc.scattering.cells import SolvedCell
 from wgrse_hpc.scattering.expansion import Expansion, Modes
 from wgrse_hpc.scattering.tree import Part, children, sections_to_solve
@@ -47,7 +48,7 @@ def modes_on_ranks(team: Team, expansion: Expansion, root: Chain) -> dict[Any, M
 
 
 def _room(expansion: Expansion) -> int:
-    return max(KEPT_RESULTS, KEPT_BYTES // (32 * len(expansion.p) ** 2))
+    return max(memory.FEWEST_SOLVED_PARTS, memory.SOLVED_PARTS // (32 * len(expansion.p) ** 2))
 
 
 def _solved(team: Team, expansion: Expansion, parts: list[Part], keep: int) -> dict[Part, Any]:

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from wgrse_hpc import memory
 from wgrse_hpc.device.cells import Cell
 from wgrse_hpc.device.geometry import Blend, Chain, Repeat
 from wgrse_hpc.device.sections import Section
@@ -16,10 +17,6 @@ from wgrse_hpc.scattering.cells import SolvedCell
 from wgrse_hpc.scattering.expansion import Expansion, Modes
 from wgrse_hpc.scattering.tree import Flipped, Lead, Part, count_uses, mirrored
 from wgrse_hpc.timing import phase
-
-# What is kept for later use: this many results or this much memory, whichever is more.
-KEPT_RESULTS = 8
-KEPT_BYTES = 2**28
 
 
 class Cascade:
@@ -66,7 +63,10 @@ class Cascade:
         else:
             self._bytes -= _size(result)
         self._uses[key] -= 1
-        room = len(self._known) < KEPT_RESULTS or self._bytes + _size(result) <= KEPT_BYTES
+        room = (
+            len(self._known) < memory.FEWEST_SOLVED_PARTS
+            or self._bytes + _size(result) <= memory.SOLVED_PARTS
+        )
         if room or key in self._given:
             self.supply(key, result)
         return result

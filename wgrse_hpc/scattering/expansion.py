@@ -5,6 +5,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
+from wgrse_hpc import memory
 from wgrse_hpc.device.geometry import Blend, PortChoice
 from wgrse_hpc.device.sections import Section
 from wgrse_hpc.guides.planar.numerical import NumericalBasis
@@ -17,7 +18,6 @@ from wgrse_hpc.timing import phase
 from wgrse_hpc.units import Array, wavenumber
 
 T = TypeVar("T")
-_MEMORY_BYTES = 2**28
 
 
 class States(NamedTuple):
@@ -57,7 +57,7 @@ class Expansion:
         self.guided_count = len(self.ports_of(basis.reference).involved)
         self.states = states or self._states()
         self.p = self.states.p
-        self.memory: dict[Hashable, Any] | None = None
+        self.kept: dict[Hashable, Any] | None = None
 
     def ports_of(self, section: Section) -> Ports:
         return ports_of(section, self.basis.energy_ev, self.basis.polarization, self._choice)
@@ -67,12 +67,12 @@ class Expansion:
         return surviving(self.p, self.guided_count, length)
 
     def recall(self, key: Hashable, make: Callable[[], T]) -> T:
-        """With a `memory`, what several devices need is made only once, as far as there is room."""
-        if self.memory is None:
+        """If parts are `kept`, what several devices need is made only once, as far as there is room."""
+        if self.kept is None:
             return make()
-        if key not in self.memory and len(self.memory) * 48 * len(self.p) ** 2 > _MEMORY_BYTES:
+        if key not in self.kept and len(self.kept) * 48 * len(self.p) ** 2 > memory.SOLVED_PARTS:
             return make()
-        return self.memory[key] if key in self.memory else self.memory.setdefault(key, make())
+        return self.kept[key] if key in self.kept else self.kept.setdefault(key, make())
 
     def modes(self, section: Section | Blend) -> Modes:
         return self.recall(section, lambda: self._modes(section))

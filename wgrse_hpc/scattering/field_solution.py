@@ -6,6 +6,7 @@ from typing import Any, NamedTuple, Protocol, cast
 
 import numpy as np
 
+from wgrse_hpc import memory
 from wgrse_hpc.device.cells import Cell
 from wgrse_hpc.device.geometry import Chain
 from wgrse_hpc.device.sections import Section
@@ -84,7 +85,7 @@ class FieldSolution:
         self.expansion, self._known = expansion, known or {}
         self.basis = cast(NumericalBasis, expansion.basis)
         count = len(expansion.p)
-        self.modes = lru_cache(maxsize=max(2**27 // (32 * count**2), 8))(self._solve)
+        self.modes = lru_cache(maxsize=max(memory.FIELD_PARTS // (32 * count**2), 8))(self._solve)
         self._cells = lru_cache(maxsize=_KEPT_CELLS)(
             lambda cell: expansion.recall(
                 (cell, "inside"), lambda: SolvedCell(expansion, cell, True)

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from wgrse_hpc import memory
 from wgrse_hpc.device.geometry import Chain, Repeat
 from wgrse_hpc.scattering.blocks import Piece, Propagation, flipped, power, star
 from wgrse_hpc.scattering.tree import Flipped, Part, mirrored
@@ -63,7 +64,7 @@ class JointWaves:
     def __init__(self, leaf: Callable[[Part], Piece], states: int) -> None:
         self._leaf, self._states = leaf, states
         # The cache holds no reference to self, so it is freed with it and not at some later time.
-        cached = lru_cache(maxsize=max(2**27 // (48 * states**2), 64))
+        cached = lru_cache(maxsize=max(memory.FIELD_PARTS // (48 * states**2), 64))
         self.piece = cached(partial(JointWaves._piece, weakref.proxy(self)))
 
     def _piece(self, part: Part) -> Piece:

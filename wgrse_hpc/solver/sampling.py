@@ -5,9 +5,10 @@ from functools import partial
 
 import numpy as np
 
+from wgrse_hpc import memory
 from wgrse_hpc.interpolation import chebyshev
 from wgrse_hpc.interpolation.chebyshev import Sampler
-from wgrse_hpc.interpolation.segmented_device import MOST_BYTES, SegmentedDevice
+from wgrse_hpc.interpolation.segmented_device import SegmentedDevice
 from wgrse_hpc.interpolation.segments import segmented
 from wgrse_hpc.interpolation.surrogate import Surrogate
 from wgrse_hpc.model.model import Model
@@ -58,7 +59,11 @@ def sampler(model: Model, points: float, team: Team) -> tuple[Sampler, bool]:
     if isinstance(way, Surrogate) and way.fit(team):
         return partial(way.s_matrices, team=team), False
     device = way.device if isinstance(way, Surrogate) else way
-    in_series = device and device.saves_solves(points) and device.resolve_series(team, MOST_BYTES)
+    in_series = (
+        device
+        and device.saves_solves(points)
+        and device.resolve_series(team, memory.SEGMENT_SAMPLES)
+    )
 
     def solved(energy_ev: float, team: Team) -> Array:
         if device and in_series:

@@ -7,6 +7,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from wgrse_hpc import memory
 from wgrse_hpc.device.cells import Cell, Curve
 from wgrse_hpc.fem1d.elements import gauss, polynomials
 from wgrse_hpc.fem1d.space import Space
@@ -18,7 +19,6 @@ from wgrse_hpc.guides.resolution import Resolution
 from wgrse_hpc.scattering.frontal import Elimination
 from wgrse_hpc.timing import phase
 
-KEPT_BYTES = 2**28  # of the elements' matrices, which serve all energies
 _SHORTEST_NM = 1e-8
 
 Edge = tuple[float, float, int]  # a span along one line, and the element that it bounds
@@ -38,7 +38,7 @@ class CellSpaces:
             with phase("basis"):
                 found = CellSpace(cell, *self._design)
             self._bytes += sum(element.bytes for element in found.elements)
-            if self._bytes <= KEPT_BYTES or not self._kept:
+            if self._bytes <= memory.CELL_ELEMENTS or not self._kept:
                 self._kept[cell] = found
         return found
 
