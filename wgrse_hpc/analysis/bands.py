@@ -11,11 +11,11 @@ import scipy.optimize
 
 from wgrse_hpc.case.case import Case
 from wgrse_hpc.case.template import varies_along
-from wgrse_hpc.device.geometry import Repeat, section_at
+from wgrse_hpc.device.geometry import OWN_MODES, Repeat, section_at
 from wgrse_hpc.errors import AccuracyWarning, WgrseError
-from wgrse_hpc.guides.planar.checks import check_case
-from wgrse_hpc.guides.planar.ports.port_set import ports_of
+from wgrse_hpc.guides.kinds import kind_of
 from wgrse_hpc.guides.resolution import Resolution
+from wgrse_hpc.jobs.checks import check_case
 from wgrse_hpc.jobs.common_case import CaseSource, common_case
 from wgrse_hpc.jobs.slips import warn_of_slips
 from wgrse_hpc.modal.grouping import clusters, nearest_partners
@@ -207,7 +207,7 @@ def _forward_modes(model: Model, energy_ev: float) -> _Solutions:
         in_gap = np.abs(flux) < np.where(near_edge, _TRAVELLING, _STANDING)
         by_decay &= in_gap | (shares.sum(axis=0) < _LEAST_SHARE)
     forward = np.isfinite(damping) & np.where(by_decay, damping > 0, flux > 0)
-    ports = expansion.ports_of(expansion.basis.reference).count
+    ports = expansion.basis.ports(expansion.basis.reference).count
     return _Solutions(factors[forward], shares[:ports, forward], flux[forward])
 
 
@@ -229,8 +229,6 @@ def _mean_index(case: Case, energy_ev: float, port: int) -> float:
     body = case.device.body
     found = []
     for z in (np.arange(16) + 0.5) / 16 * body.length / _PERIODS:
-        ports = ports_of(section_at(body, z), energy_ev, case.polarization)
-        found.append(
-            ports.n_eff[port].real if port < ports.count else math.sqrt(ports.lead.bare.light_line)
-        )
+        ports = kind_of(case).ports(section_at(body, z), energy_ev, OWN_MODES)
+        found.append(ports.n_eff[port].real if port < ports.count else ports.cutoff_index)
     return float(np.mean(found))

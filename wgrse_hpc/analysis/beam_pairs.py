@@ -6,7 +6,6 @@ import numpy as np
 
 from wgrse_hpc.case.case import Case
 from wgrse_hpc.errors import AccuracyWarning
-from wgrse_hpc.guides.planar.radiation.beam_pairs import beam_to_beam
 from wgrse_hpc.guides.resolution import Resolution
 from wgrse_hpc.interpolation import chebyshev
 from wgrse_hpc.model.model import Model
@@ -47,7 +46,7 @@ def _refined(case: Case, energies: Array, tolerance: float) -> refinement.Answer
 
         def at(energy: float) -> Array:
             solution = FieldSolution(model.expansion(energy), model.items)
-            return beam_to_beam(solution, model.claddings(energy), case.beams, resolution.digits)
+            return model.kind.between_beams(solution, resolution)
 
         values, lost, sampled = chebyshev.interpolated(
             lambda some: np.array([at(energy) for energy in some.tolist()]),

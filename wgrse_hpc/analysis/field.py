@@ -13,13 +13,14 @@ from wgrse_hpc.analysis.resonance_field import ResonanceField
 from wgrse_hpc.analysis.resonances import Resonance, find_resonances
 from wgrse_hpc.case.case import Case
 from wgrse_hpc.device.beams import Beam
+from wgrse_hpc.device.outline import outline
 from wgrse_hpc.errors import AccuracyWarning, WgrseError, suggestion
-from wgrse_hpc.guides.planar.field import _on_grid, _view
-from wgrse_hpc.guides.planar.radiation.beam_source import BeamSource
+from wgrse_hpc.guides.kinds import kind_of
 from wgrse_hpc.guides.resolution import FieldNeeds, field_needs
 from wgrse_hpc.model.model import Model
+from wgrse_hpc.scattering.field_grid import on_grid
 from wgrse_hpc.scattering.field_solution import FieldSolution
-from wgrse_hpc.units import Array
+from wgrse_hpc.units import HC_EV_NM, Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,9 +88,11 @@ def compute_field(
         x_nm=(x.min(), x.max()), length_nm=length
     )
     if resonance:
-        measure = ResonanceField(
-            resonance, lambda solution, inputs: _on_grid(solution, inputs, x, z)
-        )
+
+        def sampled(solution: FieldSolution, inputs: Array) -> Array:
+            return on_grid(solution, inputs, kind_of(case).sampler(solution, x), z)
+
+        measure = ResonanceField(resonance, sampled)
         window = close_window(case, resonance.pole_ev)
         values, error = converged(
             analytic_between(case, *window), measure, tolerance, needs, window
@@ -107,6 +110,16 @@ def compute_field(
     return Field(x, z, values, error, energy_ev, mode, side, case, beam, resonance)
 
 
+def _view(case: Case, beam: Beam | None) -> tuple[tuple[float, float], tuple[float, float]]:
+    """The device with a margin, and more on the side of a beam or a facet."""
+    device, margin = case.device, HC_EV_NM / case.energy_ev[0]
+    edges, side = outline(device).extent or (0, 0), beam.side if beam else None
+    low = edges[0] - (2 if side == "below" else 0.7) * margin
+    high = edges[-1] + (2 if side == "above" else 0.7) * margin
+    before, after = ((1.5 if lead.edges else 3) * margin for lead in (device.left, device.right))
+    return (low, high), (-before, device.body.length + after)
+
+
 def _axis(name: str, given: ArrayLike | None, low: float, high: float, points: int) -> Array:
     if given is None:
         return np.linspace(low, high, points)
@@ -118,8 +131,9 @@ def _axis(name: str, given: ArrayLike | None, low: float, high: float, points: i
 
 def _lit(model: Model, source: Beam | tuple[int, str], x: Array, z: Array) -> Array:
     solution = FieldSolution(model.expansion(model.high), model.items)
+    sampler = model.kind.sampler(solution, x)
     if not isinstance(source, Beam):
-        return _on_grid(solution, incoming(solution, *source), x, z)
+        return on_grid(solution, incoming(solution, *source), sampler, z)
     beyond = max(-z.min(), z.max() - model.case.device.body.length, 0)
-    currents = BeamSource(solution, model.claddings(model.high), source, beyond)
-    return _on_grid(solution, np.zeros((len(solution.s_matrix), 1)), x, z, currents)
+    currents = model.kind.beam_source(solution, source, beyond)
+    return on_grid(solution, np.zeros((len(solution.s_matrix), 1)), sampler, z, currents)

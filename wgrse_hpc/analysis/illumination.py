@@ -7,8 +7,8 @@ import numpy as np
 from wgrse_hpc import limits
 from wgrse_hpc.case.case import Case
 from wgrse_hpc.errors import WgrseError
-from wgrse_hpc.guides.planar.checks import check_case
 from wgrse_hpc.guides.resolution import FieldNeeds, Resolution
+from wgrse_hpc.jobs.checks import check_case
 from wgrse_hpc.jobs.forecast import small_job_eigensolver
 from wgrse_hpc.jobs.slips import warn_of_slips
 from wgrse_hpc.model import leads
@@ -24,7 +24,7 @@ _DEAREST_LEVEL_SECONDS = 6.0  # nominal
 
 def incoming(solution: FieldSolution, mode: int, side: str) -> Array:
     """The ports' amplitudes, [port, 1]."""
-    slots = solution.expansion.ports_of(solution.leads[side == "right"]).slots
+    slots = solution.expansion.basis.ports(solution.leads[side == "right"]).slots
     place = slots.index(mode - 1) + solution.left_ports * (side == "right")
     return np.eye(len(solution.s_matrix))[:, [place]]
 

@@ -8,14 +8,14 @@ import scipy.sparse.linalg
 
 from wgrse_hpc.case.case import Case
 from wgrse_hpc.errors import WgrseError
-from wgrse_hpc.guides.planar.checks import check_basis
-from wgrse_hpc.guides.planar.discretisations import family_of
-from wgrse_hpc.guides.planar.ports.port_set import Ports
+from wgrse_hpc.guides.kinds import kind_of
+from wgrse_hpc.jobs.checks import check_basis
 from wgrse_hpc.jobs.common_case import common_case
 from wgrse_hpc.jobs.slips import warn_of_slips
 from wgrse_hpc.modal import slepc
 from wgrse_hpc.modal.grouping import nearest_partners
 from wgrse_hpc.modal.pencil import Entries
+from wgrse_hpc.modal.ports import PortSet
 from wgrse_hpc.model import leads
 from wgrse_hpc.model.model import Model
 from wgrse_hpc.parallel import resources
@@ -76,7 +76,7 @@ def guided_modes(case: Case, section: str, energy_ev: float, *, comm: Any = None
         group_index = _group_index(case, exact)
         return GuidedModes(section, energy_ev, n_eff, exact, *sizes, method, group_index, is_port)
 
-    if (ports.may_coincide or not ports.lead.countable) and family_of(case).refinable:
+    if (ports.may_coincide or not ports.lead.countable) and kind_of(case).refinable:
         # Modes that leak or are plasmons lie among other states, and a Krylov space holds only one
         # of two equal ones. So all are found.
         found = model.expansion(energy_ev).p / k0
@@ -108,9 +108,9 @@ def guided_modes(case: Case, section: str, energy_ev: float, *, comm: Any = None
     return result(n_eff, method)
 
 
-def _listed(ports: Ports) -> Array:
+def _listed(ports: PortSet) -> Array:
     """The exact n_eff of the modes that make the ports, and then of the other bound ones."""
-    return np.append(ports.lead.n_eff[ports.involved[ports.mixing.any(axis=1)]], ports.other_bound)
+    return np.append(ports.used_n_eff, ports.other_bound)
 
 
 def _group_index(case: Case, exact: Array) -> Array:

@@ -74,7 +74,7 @@ def _walls(case: Case, low: float, high: float) -> list[float]:
         elif pole > high:
             highest = min(highest, (pole + high) / 2)
     ends = max(lowest, 0.9 * low), min(highest, 1.1 * high)
-    closed = any(not ports.lead.bare.light_line for ports in leads.leads(case, high))
+    closed = any(not ports.cutoff_index for ports in leads.leads(case, high))
     cutoffs = leads.cutoffs(case, *ends).tolist() if closed or case.solver.guided_only else []
     return [ends[0], *cutoffs, ends[1]]
 

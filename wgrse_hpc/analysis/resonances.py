@@ -13,7 +13,7 @@ from wgrse_hpc.analysis.pole_search import LOWEST_Q, Found, Pole
 from wgrse_hpc.analysis.pole_windows import windows_of
 from wgrse_hpc.case.case import Case
 from wgrse_hpc.errors import AccuracyWarning, WgrseError
-from wgrse_hpc.guides.planar.checks import check_case
+from wgrse_hpc.jobs.checks import check_case
 from wgrse_hpc.jobs.common_case import CaseSource, common_case
 from wgrse_hpc.jobs.forecast import small_job_eigensolver
 from wgrse_hpc.jobs.slips import warn_of_slips

@@ -19,11 +19,10 @@ from wgrse_hpc.design.variables import (
     gathered,
     variables_of,
 )
-from wgrse_hpc.device.outline import outline
 from wgrse_hpc.errors import WgrseError
-from wgrse_hpc.guides.planar.adjoint.derivatives import derivatives
-from wgrse_hpc.guides.planar.adjoint.numbers import VariedNumbers
-from wgrse_hpc.guides.resolution import Resolution, field_needs
+from wgrse_hpc.guides.kind import Adjoint
+from wgrse_hpc.guides.kinds import kind_of
+from wgrse_hpc.guides.resolution import Resolution
 from wgrse_hpc.jobs.common_case import CaseSource, common_case
 from wgrse_hpc.jobs.solve import solve
 from wgrse_hpc.model import leads
@@ -31,9 +30,10 @@ from wgrse_hpc.model.model import Model
 from wgrse_hpc.parallel.team import Team
 from wgrse_hpc.parallel.threads import blas_threads
 from wgrse_hpc.results.spectrum import Spectrum
+from wgrse_hpc.scattering.field_solution import FieldSolution
 from wgrse_hpc.solver import refinement
 from wgrse_hpc.timing import phase
-from wgrse_hpc.units import Array, wavenumber
+from wgrse_hpc.units import Array
 
 _CHECK_DIGITS = 6  # that suffice to check a gradient
 
@@ -75,11 +75,11 @@ def slopes_over(
         differenced: the variables for which the adjoint is known to fail. If that is not given,
             they are found, and one at which the result has a kink is refused.
     """
-    case, numbers = design.case, VariedNumbers(design.case, design.jacobian)
+    case, adjoint = design.case, kind_of(design.case).adjoint(design.jacobian)
     points = range(len(case.energy_ev))
 
     def by_adjoint(point: int) -> list[Array]:
-        return [*_by_adjoint(design, numbers, beams, case.energy_ev[point], resolutions[point])]
+        return [*_by_adjoint(design, adjoint, beams, case.energy_ev[point], resolutions[point])]
 
     def by_differences(task: tuple[int, int]) -> list[Array]:
         differences = Differences.precise(design, beams, float(case.energy_ev[task[0]]))
@@ -113,7 +113,7 @@ def doubted(
 
 def _by_adjoint(
     design: Design,
-    numbers: VariedNumbers,
+    adjoint: Adjoint,
     beams: Collection[str],
     energy_ev: float,
     resolution: Resolution,
@@ -121,14 +121,10 @@ def _by_adjoint(
     case, count, energy_ev = design.case, len(design.vector), float(energy_ev)
     if not sum(leads.mode_counts(case, energy_ev)):
         return Slopes(np.zeros((len(beams), 0)), np.zeros((len(beams), 0, count)))
-    needs = field_needs(case)
-    if numbers.moves:
-        low, high = outline(case.device).extent or (0, 0)
-        rim = 0.5 / wavenumber(energy_ev) / case.device.largest_index(energy_ev)
-        needs = needs._replace(x_nm=(low - rim, high + rim), moving=True)
     with phase("cascade"):
-        model = Model(case, [energy_ev], resolution, "lapack", needs)
-        values, changes = derivatives(model, numbers, energy_ev, beams)
+        model = Model(case, [energy_ev], resolution, "lapack", adjoint.needs(energy_ev))
+        solution = FieldSolution(model.expansion(energy_ev), model.items)
+        values, changes = adjoint.derivatives(solution, beams, resolution)
     slopes = np.zeros((*values.shape, count), complex)
     for place, own in design.jacobian.items():
         slopes[..., list(own)] += changes[place][..., None] * list(own.values())

@@ -6,7 +6,7 @@ from wgrse_hpc.case.case import Case
 from wgrse_hpc.case.expressions import Scope, mentions
 from wgrse_hpc.case.tables.validation import brief
 from wgrse_hpc.errors import WgrseError
-from wgrse_hpc.guides.planar.ports.port_set import Ports
+from wgrse_hpc.modal.ports import PortSet
 from wgrse_hpc.model import leads
 from wgrse_hpc.units import Array
 
@@ -39,7 +39,7 @@ class Objective:
                 f"{self._place}: a beam's efficiency is from left mode 1, and there is none"
             )
 
-        def power(first: int, lead: Ports, side: str) -> object:
+        def power(first: int, lead: PortSet, side: str) -> object:
             def of(source: float = 1, target: float = 1) -> float:
                 for mode, own, end in ((source, left, "left"), (target, lead, side)):
                     if mode - 1 not in own.slots:

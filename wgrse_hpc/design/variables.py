@@ -10,7 +10,7 @@ from wgrse_hpc.case.expressions import Variable
 from wgrse_hpc.case.tables.validation import plain_data
 from wgrse_hpc.case.template import Place, normal_place, spelt
 from wgrse_hpc.errors import WgrseError, suggestion
-from wgrse_hpc.guides.planar.checks import check_case
+from wgrse_hpc.jobs.checks import check_case
 from wgrse_hpc.units import Array
 
 Jacobian = dict[Place, dict[int, float]]  # the slopes of each number of a case, by the variables

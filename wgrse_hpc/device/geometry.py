@@ -180,6 +180,9 @@ class PortChoice(NamedTuple):
     n_eff_near: float | None = None
 
 
+OWN_MODES = PortChoice()
+
+
 @dataclass(frozen=True, eq=False)
 class Device:
     plain: Section

@@ -1,16 +1,12 @@
 """A fixed space of functions across the guide: polynomial elements between two absorbers."""
 
-from bisect import bisect_left, bisect_right
 from functools import cached_property
 
 import numpy as np
 
-from wgrse_hpc.device.sections import Section
 from wgrse_hpc.fem1d import absorber, elements
 from wgrse_hpc.fem1d.elements import Element
-from wgrse_hpc.guides.planar.pencil import mixed_pencil, uniform_pencil
-from wgrse_hpc.modal.pencil import Pencil
-from wgrse_hpc.units import Array, wavenumber
+from wgrse_hpc.units import Array
 
 
 class Space:
@@ -18,12 +14,12 @@ class Space:
 
     def __init__(self, mesh: list[Element], below: Array, above: Array, symmetric: bool) -> None:
         self.mesh = mesh
-        self.bounds = mesh[0].low, mesh[-1].high  # where the claddings' chains begin
+        self.bounds = mesh[0].low, mesh[-1].high  # where the absorbers begin
         self.rough = any(element.rough for element in mesh)
         self._absorbers = below, above
-        self._starts = np.cumsum([len(below) - 1, *(element.degree for element in mesh)]).tolist()
-        self.order: int = self._starts[-1] + len(above)
-        self.faces: list[int] = [self._starts[0], self._starts[-1]]
+        self.starts = np.cumsum([len(below) - 1, *(element.degree for element in mesh)]).tolist()
+        self.order: int = self.starts[-1] + len(above)
+        self.faces: list[int] = [self.starts[0], self.starts[-1]]
         self._samples: dict[tuple[float, ...], tuple[Array, ...]] = {}
         self._symmetric = symmetric
 
@@ -38,33 +34,6 @@ class Space:
             (slice(0, self.faces[0] + 1), below[0][::-1, ::-1], below[1][::-1, ::-1]),
             (slice(self.faces[1], None), *above),
         ]
-
-    def pencil(
-        self, section: Section, energy_ev: float, tm: bool, absorbers: bool = True
-    ) -> Pencil:
-        k0, eps = wavenumber(energy_ev), section.eps(energy_ev)
-        stiffness, mass = np.zeros((2, self.order, self.order), complex)
-        for (low, high, degree, _), start in zip(self.mesh, self._starts):
-            first = bisect_right(section.edges, low + 1e-10)
-            last = bisect_left(section.edges, high - 1e-10)
-            half = (high - low) / 2
-            if last <= first:
-                local = uniform_pencil(degree, half, eps[first], k0, tm)
-            else:
-                cuts = (np.array([low, *section.edges[first:last], high]) - low) / half - 1
-                local = mixed_pencil(degree, half, cuts, eps[first : last + 1], k0, tm)
-            span = slice(start, start + degree + 1)
-            stiffness[span, span] += local[0]
-            mass[span, span] += local[1]
-        for (span, absorber_mass, absorber_stiffness), cladding in zip(
-            self.absorber_blocks, eps[[0, -1]]
-        ):
-            weight = (1 / cladding if tm else 1) * absorbers
-            stiffness[span, span] += weight * (
-                k0**2 * cladding * absorber_mass - absorber_stiffness
-            )
-            mass[span, span] += weight * absorber_mass
-        return Pencil(stiffness, mass)
 
     def values(self, x: Array) -> Array:
         """As [x, function]."""
@@ -108,7 +77,14 @@ class Space:
         local = elements.polynomials(2 * (x - low) / (high - low) - 1, degree)
         shapes = elements.shapes(degree)
         table = local[:, :-1] @ shapes.slope * 2 / (high - low) if slopes else local @ shapes.value
-        return table, self._starts[index] + np.arange(degree + 1)
+        return table, self.starts[index] + np.arange(degree + 1)
+
+    @cached_property
+    def point_loads(self) -> Array:
+        """As [function, point], at random places across the guide: a few for each element."""
+        count = 4 * len(self.mesh) + 32
+        x = np.random.default_rng(0).uniform(*self.bounds, count)
+        return self.values(x).T / np.sqrt(count)
 
     @cached_property
     def parities(self) -> list[Array] | None:
@@ -124,7 +100,7 @@ class Space:
         ):
             return None
         image, sign = np.arange(self.order)[::-1].copy(), np.ones(self.order)
-        for degree, start in zip(degrees, self._starts):
+        for degree, start in zip(degrees, self.starts):
             bubbles = slice(start + 1, start + degree)
             image[bubbles] = image[bubbles][::-1].copy()
             sign[bubbles] = (-1.0) ** np.arange(degree - 1)

@@ -1,10 +1,18 @@
 """How finely a device is discretised."""
 
+import math
 from typing import NamedTuple
 
 from wgrse_hpc.case.case import Case
 
-DIGITS_PER_LEVEL = 1.2
+DIGITS_PER_LEVEL = 1.2  # a factor of 16, so that a difference is nearly the coarser level's error
+FEWEST_DIGITS = 3.5  # on coarser meshes the errors do not yet fall steadily
+_MOST_DIGITS = 11.0  # aiming higher only adds round-off
+_MARGIN = 0.5  # digits by which the first level aims past the tolerance
+
+
+def aimed_digits(tolerance: float) -> float:
+    return min(max(_MARGIN - math.log10(tolerance), FEWEST_DIGITS), _MOST_DIGITS)
 
 
 class Resolution(NamedTuple):
@@ -16,6 +24,11 @@ class Resolution(NamedTuple):
     @property
     def digits(self) -> float:
         return self.first_digits + DIGITS_PER_LEVEL * self.level
+
+    @property
+    def angle_tolerance(self) -> float:
+        """Of a cautious estimate. The true error is far less, so results stay smooth in energy."""
+        return min(0.1 * 10**-self.digits, 1e-8)
 
 
 class FieldNeeds(NamedTuple):

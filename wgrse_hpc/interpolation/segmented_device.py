@@ -30,7 +30,9 @@ class SegmentedDevice:
         self._last: dict[float, Arrays] = {}  # the latest sample
         self._fill = 0.5  # of a block's entries, those between states that reach its ends
         self._take(
-            series.series_among(self._leaves, model.discretisation.walls, model.resolution.level)
+            series.series_among(
+                self._leaves, model.discretisation.mesh_nodes, model.resolution.level
+            )
         )
 
     @property

@@ -178,11 +178,7 @@ def _cutoff_rate(model: Model) -> float:
     """The factor by which each Chebyshev coefficient falls, for the nearest cut-off: there a port's
     decay into the cladding vanishes, about linearly in the energy."""
     decays = [
-        [
-            np.abs(lead.cladding_rates(face))
-            for lead in leads.leads(model.case, energy)
-            for face in (0, -1)
-        ]
+        [np.abs(lead.decay_rates()) for lead in leads.leads(model.case, energy)]
         for energy in (model.low, model.high)
     ]
     low, high = (np.sqrt(np.concatenate(each)) for each in decays)

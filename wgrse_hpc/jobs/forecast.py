@@ -8,7 +8,7 @@ import numpy as np
 from wgrse_hpc import memory
 from wgrse_hpc.case.case import Case
 from wgrse_hpc.errors import WgrseError
-from wgrse_hpc.guides.planar.discretisations import family_of
+from wgrse_hpc.guides.kinds import kind_of
 from wgrse_hpc.interpolation.chebyshev import PANEL_NODES
 from wgrse_hpc.interpolation.segmented_device import SegmentedDevice
 from wgrse_hpc.jobs.scans import groups_of
@@ -96,7 +96,7 @@ def forecast(case: Case, energies: Array, missing: Array | None = None) -> Forec
         seconds = np.interp([energies[task[0]] for task in tasks], probes, single)
     interval_bytes, width = (
         0.0,
-        refinements[-1][0].work.sections + len(case.device.cells) - family_of(case).eigenproblems,
+        refinements[-1][0].work.sections + len(case.device.cells) - kind_of(case).refinable,
     )
     for index, task in enumerate(tasks):
         if len(task) > 1:
@@ -165,7 +165,7 @@ def expected_energies(case: Case) -> Array:
 
 
 def _models(case: Case, energies: Sequence[float] | Array) -> list[Model]:
-    levels = range(2 if family_of(case).refinable else 1)
+    levels = range(2 if kind_of(case).refinable else 1)
     start = first_resolution(case)
     return [Model(case, energies, start._replace(level=level), "lapack") for level in levels]
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from wgrse_hpc.case.case import Case
-from wgrse_hpc.guides.planar.checks import check_case
+from wgrse_hpc.jobs.checks import check_case
 from wgrse_hpc.jobs.forecast import Forecast, choose_eigensolver, expected_energies, forecast
 from wgrse_hpc.parallel.resources import Memory, Share
 from wgrse_hpc.parallel.team import ALONE

@@ -15,7 +15,7 @@ from wgrse_hpc import timing
 from wgrse_hpc.case.case import Case
 from wgrse_hpc.environment import host_name
 from wgrse_hpc.errors import WgrseError
-from wgrse_hpc.guides.planar.checks import check_case
+from wgrse_hpc.jobs.checks import check_case
 from wgrse_hpc.jobs.forecast import Forecast, choose_eigensolver, expected_energies, forecast
 from wgrse_hpc.jobs.libraries import versions
 from wgrse_hpc.parallel import resources, stop

@@ -8,9 +8,10 @@ from wgrse_hpc.case.template import where
 from wgrse_hpc.device.geometry import leaves
 from wgrse_hpc.device.outline import outline
 from wgrse_hpc.errors import WgrseError
-from wgrse_hpc.guides.planar.checks import check_beams, check_case
+from wgrse_hpc.guides.kinds import kind_of
 from wgrse_hpc.guides.resolution import field_needs
 from wgrse_hpc.interpolation.chebyshev import PANEL_NODES
+from wgrse_hpc.jobs.checks import check_case
 from wgrse_hpc.solver.intervals import short_length
 
 _MOST_LAYERS = 20_000  # in all of one group's cases, which a rank holds at once
@@ -36,7 +37,7 @@ def groups_of(case: Case) -> list[Group]:
         try:
             if index < 0:
                 check_case(variant, guides=False)
-            check_beams(variant)
+            kind_of(variant).check_options()
         except WgrseError as error:
             values = {(name, None): value for name, value in case.scan.combination(number).items()}
             raise WgrseError(f"{error}{where(values)}") from None  # type: ignore[arg-type]

@@ -8,22 +8,21 @@ import numpy as np
 
 from wgrse_hpc.case.case import Case
 from wgrse_hpc.device.geometry import leaves
-from wgrse_hpc.guides.planar.ports.notes import stray_first_ports
-from wgrse_hpc.guides.planar.slips import _THINNEST_CORE, _guiding_coatings, _painted_wafers
+from wgrse_hpc.guides.kinds import kind_of
 from wgrse_hpc.units import HC_EV_NM
 
+# In vacuum wavelengths. Below these, a length in µm was probably typed as one in nm.
+_THINNEST_CORE = 1 / 150  # times its index
 _SHORTEST_DEVICE = 1 / 100
 _SHORTEST_LAYERS = 1 / 1500
-_SHORTEST_WAVELENGTH_NM = 30
+_SHORTEST_WAVELENGTH_NM = 30  # no guide is made for shorter ones, but many for 30 µm
 
 
 def warn_of_slips(case: Case) -> None:
     for slip in (
         *_gain(case),
         *_wrong_units(case),
-        *_painted_wafers(case),
-        *stray_first_ports(case),
-        *_guiding_coatings(case),
+        *kind_of(case).slips(),
         *_idle_parameters(case),
         *case.odd_shapes[:1],
     ):

@@ -1,27 +1,51 @@
 """The eigenpairs of the key equation, through either dense solver."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from functools import partial
+from typing import Any, Protocol
 
 import numpy as np
 import scipy.linalg
 
-from wgrse_hpc.device.geometry import Blend
-from wgrse_hpc.device.sections import Section
 from wgrse_hpc.modal import slepc
 from wgrse_hpc.modal.continuation import Continuation, Pairs
-from wgrse_hpc.modal.pencil import Eigenpairs, forward_root
-from wgrse_hpc.scattering.basis import Basis
+from wgrse_hpc.modal.pencil import Eigenpairs, Pencil, forward_root
 from wgrse_hpc.timing import phase
-from wgrse_hpc.units import Array, wavenumber
+from wgrse_hpc.units import Array
 
-_MOST_POLISHED = 32
+_MOST_POLISHED = 32  # modes; each costs a product with the matrix, and few guides have more
+
+
+class Pencils(Protocol):
+    """The key equations of a device's sections, in one space and at one energy."""
+
+    @property
+    def energy_ev(self) -> float: ...
+
+    @property
+    def parities(self) -> list[Array] | None:
+        """Sets of functions, each [function, combination], that no section mixes; if any."""
+
+    @property
+    def shift(self) -> complex:
+        """A κ² of the size of the guided ones, near which no passive section has any."""
+
+    def pencil(self, section: Any) -> Pencil: ...
 
 
 def eigenpairs(
-    basis: Basis, section: Section | Blend, eigensolver: str, along: Continuation | None = None
+    basis: Pencils, section: Hashable, eigensolver: str, along: Continuation | None = None
 ) -> Eigenpairs:
-    """The fixed-frequency RSE, Σ (p_n² δ_nm + ω² V_nm) c_m = κ² c_n, of one section."""
+    """Solves stiffness c = κ² mass c. With a unit mass that is the paper's fixed-frequency RSE,
+    Σ (p_n² δ_nm + ω² V_nm) c_m = κ² c_n.
+
+    Args:
+        eigensolver: "slepc" or "lapack".
+        along: the solutions at nearby energies, from which Newton's method is quicker.
+
+    Returns:
+        All N forward modes: κ [N], and c [N, N] in no order and of any scale.
+    """
 
     def solver(parity: int) -> Callable[[Array], Pairs]:
         def afresh(matrix: Array) -> Pairs:
@@ -39,10 +63,7 @@ def eigenpairs(
             del stiffness  # overwritten; building it again is cheap, and a copy would cost memory
             _polish(squares, vectors, basis.pencil(section).stiffness)
             return Eigenpairs(forward_root(squares), vectors, None)
-        # A passive section has no κ² near this shift.
-        densest = basis.reference.eps(basis.energy_ev).real.max()
-        shift = wavenumber(basis.energy_ev) ** 2 * abs(densest) * (0.7 - 0.5j)
-        halves = basis.parities
+        shift, halves = basis.shift, basis.parities
         if halves is None:
             squares, vectors = _shift_inverted(stiffness, mass, shift, solver(0))
         else:

@@ -10,6 +10,7 @@ from wgrse_hpc.scattering.tree import Lead, Part, count_uses
 from wgrse_hpc.units import wavenumber
 
 ELEMENT_SECONDS = 1.5e-3  # of a cell, on the first level
+ELEMENT_GROWTH = 1.4  # from level to level, as their degrees rise
 
 
 def eigen_seconds(order: float) -> float:

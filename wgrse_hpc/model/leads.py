@@ -3,20 +3,19 @@
 import numpy as np
 
 from wgrse_hpc.case.case import Case
+from wgrse_hpc.device.geometry import OWN_MODES
 from wgrse_hpc.device.sections import Section
-from wgrse_hpc.guides.planar.ports.cutoffs import _cutoffs
-from wgrse_hpc.guides.planar.ports.lead_modes import modes_of
-from wgrse_hpc.guides.planar.ports.port_set import Ports, ports_of
+from wgrse_hpc.guides.kinds import kind_of
+from wgrse_hpc.modal.ports import PortSet
 from wgrse_hpc.units import Array
 
-_PROBES = 200
+_PROBES = 200  # across a sweep; a mode that comes and goes between two of them is refused later
 _COSTLY_PROBES = 25  # where each means following complex roots
 
 
-def leads(case: Case, energy_ev: float) -> list[Ports]:
-    device = case.device
-    ends = device.left, device.right
-    return [ports_of(end, energy_ev, case.polarization, device.ports) for end in ends]
+def leads(case: Case, energy_ev: float) -> list[PortSet]:
+    kind, device = kind_of(case), case.device
+    return [kind.ports(end, energy_ev, device.ports) for end in (device.left, device.right)]
 
 
 def mode_counts(case: Case, energy_ev: float) -> tuple[int, int]:
@@ -34,8 +33,8 @@ def port_places(case: Case, energy_ev: float, modes: int) -> Array:
 def guided_counts(case: Case, energy_ev: float) -> list[int]:
     """How many modes each lead and each arm guides, be they ports or not. S is smooth only as long
     as none of these changes."""
-    sections = _watched(case, energy_ev)
-    return [modes_of(section, energy_ev, case.polarization).count for section in sections]
+    kind, sections = kind_of(case), _watched(case, energy_ev)
+    return [kind.ports(section, energy_ev, OWN_MODES).lead.count for section in sections]
 
 
 def _watched(case: Case, energy_ev: float) -> list[Section]:
@@ -63,8 +62,8 @@ def cutoffs(case: Case, low: float, high: float) -> Array:
     if low >= high:
         return np.empty(0)
     probes = np.union1d(np.linspace(low, high, _probe_count(case, high)), kinks(case, low, high))
-    ends = _watched(case, high)
-    return np.unique([e for end in ends for e in _cutoffs(end, case.polarization, (*probes,))])
+    kind, ends = kind_of(case), _watched(case, high)
+    return np.unique([e for end in ends for e in kind.cutoffs(end, (*probes,))])
 
 
 def _probe_count(case: Case, energy_ev: float) -> int:

@@ -10,11 +10,8 @@ from wgrse_hpc import limits
 from wgrse_hpc.case.case import Case
 from wgrse_hpc.device.geometry import Chain
 from wgrse_hpc.device.sections import Section
-from wgrse_hpc.guides.planar.analytic.graded import stepped
-from wgrse_hpc.guides.planar.discretisations import NO_GAP, family_of
-from wgrse_hpc.guides.planar.price import elements_expected
-from wgrse_hpc.guides.planar.radiation.claddings import Cladding, cladding_of
-from wgrse_hpc.guides.planar.radiation.patterns import leaving
+from wgrse_hpc.guides.discretisation import NO_GAP
+from wgrse_hpc.guides.kinds import kind_of
 from wgrse_hpc.guides.resolution import FieldNeeds, Resolution, field_needs
 from wgrse_hpc.modal.continuation import Continuation
 from wgrse_hpc.model import cost
@@ -48,21 +45,17 @@ class Model:
         self.case, self.resolution, self.eigensolver = case, resolution, eigensolver
         self.low, self.high = float(np.min(energies)), float(np.max(energies))
         self.variants: list[Model] = []
-        self.misfits: dict[Section, float] = {}  # see Frame
-        self.discretisation = family_of(case)(
-            case, self.low, self.high, resolution, needs or field_needs(case)
-        )
+        self.misfits: dict[Section, float] = {}  # see Expansion
+        self.kind, needs = kind_of(case), needs or field_needs(case)
+        self.discretisation = self.kind.discretised(self.low, self.high, resolution, needs)
         self.reference = self.discretisation.reference
         self._along = Continuation() if self.high > self.low else None
         self.variants = [copy(self)._of_device(variant) for variant in variants]
         self._of_device(case)
 
     def _of_device(self, case: Case) -> "Model":
-        self.case, device = case, case.device
-        body = device.body
-        if device.graded:
-            body = stepped(body, self.high, self.resolution.digits)
-        self.items = tree.with_leads(device, body)
+        self.case, self.kind = case, kind_of(case)
+        self.items = tree.with_leads(case.device, self.discretisation.body_of(case.device))
         return self
 
     @cached_property
@@ -75,15 +68,16 @@ class Model:
 
     def _work_of(self, roots: list[tree.Part]) -> cost.Work:
         work = cost.work_of(roots, self.reference)
-        return work._replace(sections=work.sections + self.discretisation.eigenproblems)
+        # The states are one more eigenproblem, unless they have a closed form.
+        return work._replace(sections=work.sections + self.kind.refinable)
 
     @cached_property
     def gap(self) -> float:
         return min(tree.shortest_gap(self.root, self.reference), NO_GAP)
 
-    @cached_property
+    @property
     def order(self) -> int:
-        return self.basis(self.high).order
+        return self.discretisation.order
 
     @cached_property
     def keep(self) -> int:
@@ -99,8 +93,7 @@ class Model:
 
     @cached_property
     def cell_elements(self) -> list[float]:
-        case = self.case
-        return [elements_expected(case, c, self.high, self.resolution) for c in case.device.cells]
+        return list(map(self.discretisation.cell_elements, self.case.device.cells))
 
     @property
     def seconds(self) -> float:
@@ -115,19 +108,21 @@ class Model:
         work = self.work if roots == [self.root] else self._work_of(roots)
         elements = np.mean(self.cell_elements) * work.cells if work.cells else 0.0
         seconds = work.seconds(self.order, keep) + self.discretisation.setup_seconds
-        return seconds + float(elements) * cost.ELEMENT_SECONDS * 1.4**self.resolution.level
+        return (
+            seconds
+            + float(elements) * cost.ELEMENT_SECONDS * cost.ELEMENT_GROWTH**self.resolution.level
+        )
 
     def basis(self, energy_ev: float) -> Basis:
         return self.discretisation.at(energy_ev)
 
     def expansion(self, energy_ev: float, team: Team = ALONE) -> Expansion:
-        kind = GuidedOnlyExpansion if self.case.solver.guided_only else Expansion
-        basis = self.basis(energy_ev)
-        ports = self.case.device.ports, self.misfits
+        expand = GuidedOnlyExpansion if self.case.solver.guided_only else Expansion
+        basis, misfits = self.basis(energy_ev), self.misfits
         if team.size == 1:
-            return kind(basis, self.eigensolver, None, self._along, *ports)
-        own = () if team.rank else Expansion(basis, self.eigensolver, None, None, *ports).states
-        return kind(basis, self.eigensolver, States(*team.broadcast(own)), None, *ports)
+            return expand(basis, self.eigensolver, None, self._along, misfits)
+        own = () if team.rank else Expansion(basis, self.eigensolver, None, None, misfits).states
+        return expand(basis, self.eigensolver, States(*team.broadcast(own)), None, misfits)
 
     def s_matrix(self, expansion: Expansion, team: Team = ALONE) -> Array:
         """S[out, in] between the leads' guided modes, left and then right."""
@@ -150,16 +145,6 @@ class Model:
             solution = FieldSolution(
                 expansion, self.items, modes_on_ranks(team, expansion, self.root)
             )
-            claddings = self.claddings(expansion.basis.energy_ev)
-            rows = leaving(solution, claddings, case.beams, case.radiation, self.angle_tolerance)
+            rows = self.kind.leaving(solution, self.resolution)
         # Ranks may differ in their round-off, and must still take the same decisions.
         return team.broadcast([np.vstack([solution.s_matrix, rows])])[0]
-
-    @property
-    def angle_tolerance(self) -> float:
-        """Of a cautious estimate. The true error is far less, so results stay smooth in energy."""
-        return min(0.1 * 10**-self.resolution.digits, 1e-8)
-
-    def claddings(self, energy_ev: float) -> list[Cladding]:
-        case = self.case
-        return [cladding_of(case.device, case.polarization, energy_ev, face) for face in (0, -1)]

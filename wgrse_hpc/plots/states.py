@@ -1,13 +1,14 @@
 """A section's mode profiles, and the plain guide's resonant states."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.figure import Figure
 
 from wgrse_hpc.analysis.field import compute_field
 from wgrse_hpc.analysis.modes import section_case
 from wgrse_hpc.case.case import Case
-from wgrse_hpc.guides.planar.analytic.basis import AnalyticBasis
-from wgrse_hpc.guides.planar.checks import check_case
+from wgrse_hpc.jobs.checks import check_case
 from wgrse_hpc.model import leads
 from wgrse_hpc.model.model import Model
 from wgrse_hpc.plots.style import literal, panels
@@ -54,7 +55,8 @@ def resonant_states(case: Case, energy_ev: float) -> Figure:
     figure, (axis,) = panels(1, 1, (8, 5.5))
     if suits_analytic(guide):
         size = case.solver.size or 200
-        basis = AnalyticBasis(analytic_case(guide, size).device, energy_ev, size, compress=False)
+        whole = analytic_case(guide, size).updated({"solver.compress": False})
+        basis: Any = Model(whole, [energy_ev], first_resolution(whole), "lapack").basis(energy_ev)
         for kind, marker in (("guided", "o"), ("Fabry-Perot", "s"), ("cut", ".")):
             states = basis.p_squared[basis.kinds == kind] / scale
             axis.plot(states.real, states.imag, marker, label=f"{kind} states, N = {size}")

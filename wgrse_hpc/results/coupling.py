@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from wgrse_hpc.lobes import lobe_width
 from wgrse_hpc.units import Array
 
 
@@ -41,15 +42,3 @@ def best_combination(values: Array, points: int) -> slice:
     """The rows of the combination that holds the greatest of a scan's values [row]."""
     first = int(np.argmax(np.nan_to_num(values, nan=-np.inf))) // points * points
     return slice(first, first + points)
-
-
-def lobe_width(along: Array, excess: Array) -> tuple[float, bool]:
-    """How far `excess` stays above zero around its peak, and whether it does so to an end."""
-    top, ends, cut_short = int(np.argmax(excess)), [], False
-    for outwards in (slice(top, None, -1), slice(top, None)):
-        below = int(np.argmax(excess[outwards] < 0))
-        around = [below, below - 1]
-        crossing = np.interp(0, excess[outwards][around], along[outwards][around])
-        ends.append(crossing if below else along[outwards][-1])
-        cut_short |= not below
-    return float(ends[1] - ends[0]), cut_short

@@ -10,7 +10,7 @@ import numpy as np
 
 from wgrse_hpc.case.case import Case
 from wgrse_hpc.errors import AccuracyWarning, WgrseError, suggestion
-from wgrse_hpc.guides.planar.ports.port_set import ports_of
+from wgrse_hpc.model.leads import leads
 from wgrse_hpc.results import delay
 from wgrse_hpc.results.coupling import Peak, best_combination, peak_of
 from wgrse_hpc.units import HC_EV_NM, THZ_PER_EV, Array
@@ -115,12 +115,7 @@ class Spectrum:
             return 1, 1
         scan = self.case.scan
         counts = [
-            [
-                len(
-                    ports_of(lead, case.middle_energy_ev, case.polarization, case.device.ports).arms
-                )
-                for lead in (case.device.left, case.device.right)
-            ]
+            [len(ports.arms) for ports in leads(case, case.middle_energy_ev)]
             for case in map(self.case.combination, range(scan.size if scan else 1))
         ]
         left, right = np.max(counts, axis=0, initial=1).tolist()

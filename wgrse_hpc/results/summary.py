@@ -8,7 +8,7 @@ import numpy as np
 
 from wgrse_hpc.case.case import Case
 from wgrse_hpc.errors import WgrseError
-from wgrse_hpc.guides.planar.ports.notes import port_notes
+from wgrse_hpc.guides.kinds import kind_of
 from wgrse_hpc.materials.short_names import short_name_lines
 from wgrse_hpc.parallel import hosts
 from wgrse_hpc.results.coupling import best_combination, peak_of
@@ -131,7 +131,8 @@ class Summary:
             yield from (("Ports", f"{name}, {kind}n_eff {text}") for name, text in listed.items())
         # A stored case that today's checks refuse still has its numbers to show.
         with suppress(WgrseError):
-            yield from (("Note", note) for note in port_notes(Case(self._case).combination(0)))
+            notes = kind_of(Case(self._case).combination(0)).port_notes()
+            yield from (("Note", note) for note in notes)
 
     def _powers(self) -> Iterator[tuple[str, str]]:
         side = next((side for side in SIDES if f"T {side}" in self._spans), None)

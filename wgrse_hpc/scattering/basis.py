@@ -1,14 +1,18 @@
-"""What the scattering chain needs from a basis at one frequency."""
+"""What the scattering chain needs from a kind of guide at one frequency."""
 
-from collections.abc import Callable
-from typing import Protocol
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from typing import Any, Protocol
 
 import numpy as np
 
+from wgrse_hpc.device.cells import Cell
 from wgrse_hpc.device.geometry import Blend
 from wgrse_hpc.device.sections import Section
 from wgrse_hpc.modal.pencil import Eigenpairs, Entries, Pencil
-from wgrse_hpc.units import Array
+from wgrse_hpc.modal.ports import PortSet
+from wgrse_hpc.scattering.frontal import Elimination
+from wgrse_hpc.units import Array, wavenumber
 
 _DEAD = 42.0  # a state damped by exp(-42) = 6e-19 carries nothing
 
@@ -18,36 +22,74 @@ def surviving(p: Array, ports: int, length: float) -> int:
     return ports + int(np.count_nonzero(p[ports:].imag * length < _DEAD))
 
 
-class Basis(Protocol):
-    @property
-    def energy_ev(self) -> float: ...
+class CellSpace(Protocol):
+    """The functions of a cell. The first unknowns are the basis's own, on its left end and then
+    on its right; the others lie between its elements."""
+
+    count: int  # of unknowns
+    elimination: Elimination
 
     @property
-    def polarization(self) -> str: ...
+    def elements(self) -> Sequence[Any]:
+        """Those that fill the cell, each with its `unknowns` and its `area`."""
 
-    @property
-    def reference(self) -> Section:
-        """The uniform guide whose resonant states carry the amplitudes."""
+    def weak_form(self, index: int, energy_ev: float) -> tuple[Array, int]:
+        """The matrix of one leaf of the elimination, and how many of its first rows are inner."""
+
+
+class Basis(ABC):
+    """One space of functions across the guide, in which every section is a pencil."""
+
+    energy_ev: float
+    reference: Section  # the uniform guide whose resonant states carry the amplitudes
+    order: int  # of the matrices
+    mass_varies = True  # from section to section, as it does unless the field is scalar and TE
+    parities: list[Array] | None = None  # see `Pencils`
 
     @property
     def size(self) -> int:
-        """N, the number of states."""
+        """N, the number of states; above the order if they are compressed."""
+        return self.order
 
     @property
-    def order(self) -> int:
-        """Of the matrices; below N after compression."""
+    def shift(self) -> complex:
+        """See `Pencils`. The κ² of a passive section lie above the real axis."""
+        densest = self.reference.eps(self.energy_ev).real.max()
+        return wavenumber(self.energy_ev) ** 2 * abs(densest) * (0.7 - 0.5j)
 
-    @property
-    def parities(self) -> list[Array] | None:
-        """The even and the odd functions, each [function, combination], if nothing mixes them."""
+    @abstractmethod
+    def pencil(self, section: Section | Blend) -> Pencil: ...
+
+    @abstractmethod
+    def ports(self, section: Section) -> PortSet: ...
+
+    @abstractmethod
+    def port_signs(self, section: Section, modes: Array) -> Array:
+        """The factors ±1 that make a lead's involved modes like the exact ones.
+
+        Args:
+            modes: each of unit power, [function, mode].
+        """
+
+    def fitted_ports(self, section: Section, modes: Array) -> Array | None:
+        """The mixtures of these `modes` that are nearest to the exact ones, [mode, exact mode];
+        None if this basis cannot tell."""
+        return None
 
     def resonant_states(self, solve: Callable[[Section], Eigenpairs]) -> Eigenpairs:
-        """Those of the reference guide: in closed form, or else by `solve`."""
-
-    def pencil(self, section: Section | Blend) -> Pencil: ...
+        """Those of the reference guide: by `solve`, unless they have a closed form."""
+        return solve(self.reference)
 
     def shifted_entries(self, section: Section, shift: complex) -> Entries:
         """Of mass⁻¹ stiffness - shift, block by block, so that no rank need hold it all."""
+        stiffness, mass = self.pencil(section)
+        assert mass is not None
+        matrix = np.linalg.solve(mass, stiffness - shift * mass)
+        return lambda rows, columns: matrix[np.ix_(rows, columns)]
 
-    def values(self, x: Array) -> Array:
-        """The basis functions, as [x, function]."""
+    def cell_space(self, cell: Cell) -> CellSpace:
+        raise NotImplementedError
+
+    def point_loads(self) -> Array:
+        """Of many sources at fixed random places across the guide, [function, source]."""
+        raise NotImplementedError

@@ -5,16 +5,12 @@ from collections.abc import Callable, Iterable, Sequence
 from functools import reduce
 from typing import Any
 
-import numpy as np
-
 from wgrse_hpc import memory
-from wgrse_hpc.device.cells import Cell
 from wgrse_hpc.device.geometry import Blend, Chain, Repeat
 from wgrse_hpc.device.sections import Section
-from wgrse_hpc.scattering import layers
-from wgrse_hpc.scattering.blocks import Piece, Propagation, flipped, power, star
-from wgrse_hpc.scattering.cells import SolvedCell
+from wgrse_hpc.scattering.blocks import Piece, flipped, power, star
 from wgrse_hpc.scattering.expansion import Expansion, Modes
+from wgrse_hpc.scattering.leaves import leaf_piece
 from wgrse_hpc.scattering.tree import Flipped, Lead, Part, count_uses, mirrored
 from wgrse_hpc.timing import phase
 
@@ -85,25 +81,7 @@ class LayerCascade(Cascade):
         return self._once(section, self.expansion.modes)
 
     def _leaf(self, part: Part) -> Piece:
-        expansion = self.expansion
-        if isinstance(part, Cell):
-            return expansion.recall(
-                (part, self._keep), lambda: SolvedCell(expansion, part).block(self._keep)
-            )
-        plain = part.section == expansion.basis.reference
-        if isinstance(part, Lead):
-            if plain:
-                piece = layers.reference_lead(expansion, part.length)
-            else:
-                piece = layers.lead_block(
-                    expansion, part.section, self.modes(part.section), self._keep
-                )
-            return flipped(piece) if part.on_right else piece
-        if plain:
-            return Propagation(
-                np.exp(1j * expansion.p[: expansion.surviving_states(part.length)] * part.length)
-            )
-        return layers.layer_block(expansion.p, self.modes(part.section), part.length, self._keep)
+        return leaf_piece(self.expansion, part, self.modes, self._keep)
 
 
 def _size(result: tuple[Any, ...]) -> int:

@@ -1,15 +1,12 @@
 """The S-matrix of a cell, and the field inside it."""
 
-from collections.abc import Callable, Iterator
-from typing import cast
+from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import scipy.linalg
 
 from wgrse_hpc.device.cells import Cell
-from wgrse_hpc.guides.planar.cells.absorbers import AbsorberPanel
-from wgrse_hpc.guides.planar.cells.elements import Element, nodes_along
-from wgrse_hpc.guides.planar.numerical import NumericalBasis
 from wgrse_hpc.scattering import frontal
 from wgrse_hpc.scattering.blocks import Block
 from wgrse_hpc.scattering.expansion import Expansion
@@ -22,10 +19,10 @@ class SolvedCell:
     to the states, S = -2i Q (A - i QᵀQ)⁻¹ Qᵀ - I. Fields need what `with_inside` keeps."""
 
     def __init__(self, expansion: Expansion, cell: Cell, with_inside: bool = False) -> None:
-        basis = cast(NumericalBasis, expansion.basis)
-        self.space = basis.cells.of(cell)
+        basis = expansion.basis
+        self.space: Any = basis.cell_space(cell)  # its own kind of guide knows more of it
         self.states = len(expansion.p)
-        self._energy, self._tm = basis.energy_ev, basis.polarization == "TM"
+        self._energy = basis.energy_ev
         self._steps: list[frontal.Eliminated] = []
         self._responses: dict[int, Array] | None = {} if with_inside else None
         with phase("matrix"):
@@ -74,19 +71,7 @@ class SolvedCell:
         left, right = np.split(traces[: self.space.elimination.kept], 2)
         return self._projection @ left, self._projection @ right
 
-    def loads(self, current: Callable[[int, Array], Array]) -> Array:
-        """As [unknown], of the `current` [z] on each face."""
-        loads = np.zeros(self.space.count, complex)
-        for panel, z, weights in self.on_faces():
-            loads[panel.on_face] += (weights * current(panel.face, z)) @ panel.values(z)
-        return loads
-
-    def on_faces(self) -> Iterator[tuple[AbsorberPanel, Array, Array]]:
-        """Each strip, with Gauss points and weights that also follow any plane wave."""
-        for panel in self.space.absorbers:
-            yield panel, *nodes_along(panel.start, panel.end, (), panel.degree + 3)
-
-    def in_elements(self, traces: Array) -> Iterator[tuple[Element, Array]]:
+    def in_elements(self, traces: Array) -> Iterator[tuple[Any, Array]]:
         """Each element with all its unknowns, [unknown, column]."""
         assert self._responses is not None
         for index, element in enumerate(self.space.elements):
@@ -99,13 +84,10 @@ class SolvedCell:
         )
 
     def _leaf(self, index: int) -> Array:
-        elements = self.space.elements
-        if index >= len(elements):
-            return self.space.absorbers[index - len(elements)].matrix(self._energy, self._tm)
-        element = elements[index]
-        complement, response = frontal.condensed(
-            element.matrix(self._energy, self._tm), element.size
-        )
+        matrix, inner = self.space.weak_form(index, self._energy)
+        if not inner:
+            return matrix
+        complement, response = frontal.condensed(matrix, inner)
         if self._responses is not None:
             self._responses[index] = response
         return complement

@@ -6,10 +6,8 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from wgrse_hpc import memory
-from wgrse_hpc.device.geometry import Blend, PortChoice
+from wgrse_hpc.device.geometry import Blend
 from wgrse_hpc.device.sections import Section
-from wgrse_hpc.guides.planar.numerical import NumericalBasis
-from wgrse_hpc.guides.planar.ports.port_set import OWN_MODES, Ports, ports_of
 from wgrse_hpc.modal.continuation import Continuation
 from wgrse_hpc.modal.eigen import eigenpairs
 from wgrse_hpc.modal.pencil import Eigenpairs, orthonormal
@@ -29,7 +27,7 @@ class States(NamedTuple):
 
 
 class Modes(NamedTuple):
-    """A section's modes: u and mass u, in the reference's states. They differ only in TM."""
+    """A section's modes: u and mass u, in the reference's states. In TE they are equal."""
 
     kappa: Array  # [mode]
     field: Array  # [state, mode]: the paper's c_m
@@ -49,28 +47,25 @@ class Expansion:
         eigensolver: str,
         states: States | None = None,
         along: Continuation | None = None,
-        choice: PortChoice = OWN_MODES,
         misfits: dict[Section, float] | None = None,
     ) -> None:
-        self.basis, self.eigensolver, self._along, self._choice = basis, eigensolver, along, choice
+        self.basis, self.eigensolver, self._along = basis, eigensolver, along
         self._misfits = {} if misfits is None else misfits
-        self.guided_count = len(self.ports_of(basis.reference).involved)
+        self.guided_count = len(self.basis.ports(basis.reference).involved)
         self.states = states or self._states()
         self.p = self.states.p
         self.kept: dict[Hashable, Any] | None = None
-
-    def ports_of(self, section: Section) -> Ports:
-        return ports_of(section, self.basis.energy_ev, self.basis.polarization, self._choice)
 
     def surviving_states(self, length: float) -> int:
         """How many states cross this length of the reference guide."""
         return surviving(self.p, self.guided_count, length)
 
     def recall(self, key: Hashable, make: Callable[[], T]) -> T:
-        """If parts are `kept`, what several devices need is made only once, as far as there is room."""
+        """If parts are `kept`, what several devices need is made once, as far as there is room."""
         if self.kept is None:
             return make()
-        if key not in self.kept and len(self.kept) * 48 * len(self.p) ** 2 > memory.SOLVED_PARTS:
+        full = len(self.kept) * 48 * len(self.p) ** 2 > memory.SOLVED_PARTS
+        if full and key not in self.kept:
             return make()
         return self.kept[key] if key in self.kept else self.kept.setdefault(key, make())
 
@@ -87,18 +82,20 @@ class Expansion:
                 vectors *= self.states.vectors[:, None]
                 return Modes(kappa, vectors, vectors)
             field = self.states.duals.T @ vectors
-            if self.basis.polarization == "TE":
+            if not self.basis.mass_varies:
                 return Modes(kappa, field, field)
             return Modes(kappa, field, self.states.vectors.T @ (mass @ vectors))
 
-    def values(self, x: Array) -> Array:
-        """The states, as [x, state]."""
-        functions, vectors = self.basis.values(x), self.states.vectors
-        return functions * vectors if vectors.ndim == 1 else functions @ vectors
+    def in_functions(self, amplitudes: Array) -> Array:
+        """From [one of the first states, column] to [function, column]."""
+        vectors, count = self.states.vectors, len(amplitudes)
+        if vectors.ndim == 2:
+            return vectors[:, :count] @ amplitudes
+        return np.pad(vectors[:count, None] * amplitudes, ((0, len(vectors) - count), (0, 0)))
 
     def guided(self, section: Section, kappa: Array) -> list[int]:
         """Where the modes that make the section's ports are among `kappa`."""
-        ports, chosen = self.ports_of(section), list[int]()
+        ports, chosen = self.basis.ports(section), list[int]()
         exact = ports.lead.n_eff[ports.involved] * wavenumber(self.basis.energy_ev)
         for own in exact:
             distance = np.abs(kappa - own)
@@ -118,39 +115,32 @@ class Expansion:
         Returns:
             The modes' amplitudes in each port, [mode, port]; and its left inverse, [port, mode].
         """
-        ports, root = self.ports_of(section), np.sqrt(guided.kappa)
+        ports, root = self.basis.ports(section), np.sqrt(guided.kappa)
         if not ports.count:
             return np.zeros((len(root), 0)), np.zeros((0, len(root)))
         power = root[:, None] * (guided.field.T @ guided.flux) * root
-        if ports.may_coincide and isinstance(self.basis, NumericalBasis):
-            x, weights, functions, _ = self.basis.space.sampled(())
-            shapes = functions @ (self.states.vectors[:, : len(guided.field)] @ guided.field)
-            rows = np.sqrt(weights)[:, None]
-            fitted = np.linalg.lstsq(rows * shapes, rows * ports.values(x), rcond=None)[0]
+        shapes = self.in_functions(guided.field)
+        fitted = self.basis.fitted_ports(section, shapes) if ports.may_coincide else None
+        if fitted is not None:
             waves = orthonormal(fitted, power) @ ports.mixing
         else:
             power = np.diag(power.diagonal())
-            unit = guided.field / np.sqrt(power.diagonal())
-            signs = self._signs(section, lambda x: self.values(x)[:, : len(unit)] @ unit)
-            waves = (signs / np.sqrt(power.diagonal()))[:, None] * ports.mixing
+            to_unit_power = power.diagonal() ** -0.5
+            signs = self.basis.port_signs(section, shapes * to_unit_power)
+            waves = (signs * to_unit_power)[:, None] * ports.mixing
         return waves, waves.T @ power
-
-    def _signs(self, section: Section, values: Callable[[Array], Array]) -> Array:
-        """The factors ±1 that make these modes of unit power, [x, mode], like the exact ones."""
-        x, exact = self.ports_of(section).peaks()
-        return np.where((values(x).diagonal() * exact.conj()).real < 0, -1, 1)
 
     @phase("basis")
     def _states(self) -> States:
         basis, first = self.basis, slice(self.guided_count)
         p, vectors, mass = basis.resonant_states(self._eigenpairs)
         if mass is None:
-            vectors[first] = self._signs(basis.reference, basis.values)
+            vectors[first] = basis.port_signs(basis.reference, np.eye(len(p), self.guided_count))
             return States(p, vectors, vectors)
         guided = self.guided(basis.reference, p)
         rank = guided + [index for index in np.argsort(p.imag).tolist() if index not in guided]
         vectors = orthonormal(vectors[:, rank], mass)
         if guided:
             unit = vectors[:, first] / np.sqrt(p[guided])
-            vectors[:, first] *= self._signs(basis.reference, lambda x: basis.values(x) @ unit)
+            vectors[:, first] *= basis.port_signs(basis.reference, unit)
         return States(p[rank], vectors, mass @ vectors)

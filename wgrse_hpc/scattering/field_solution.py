@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import lru_cache
-from typing import Any, NamedTuple, Protocol, cast
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -10,16 +10,16 @@ from wgrse_hpc import memory
 from wgrse_hpc.device.cells import Cell
 from wgrse_hpc.device.geometry import Chain
 from wgrse_hpc.device.sections import Section
-from wgrse_hpc.guides.planar.numerical import NumericalBasis
 from wgrse_hpc.scattering import layers
-from wgrse_hpc.scattering.blocks import Piece, Propagation, as_block, flipped, full_matrix
+from wgrse_hpc.scattering.blocks import Piece, as_block, full_matrix
 from wgrse_hpc.scattering.cells import SolvedCell
 from wgrse_hpc.scattering.expansion import Expansion, Modes
 from wgrse_hpc.scattering.interior import IncomingWaves, JointWaves, Waves
+from wgrse_hpc.scattering.leaves import leaf_piece
 from wgrse_hpc.scattering.tree import Lead, Part
 from wgrse_hpc.units import Array
 
-_KEPT_CELLS = 64
+_KEPT_CELLS = 64  # with their insides; one that has dropped out is solved again
 
 
 class LayerField(NamedTuple):
@@ -39,10 +39,33 @@ class LayerField(NamedTuple):
     def side(self) -> str | None:
         return ("left", "right")[self.part.on_right] if isinstance(self.part, Lead) else None
 
-    def copies(self, some: Array) -> "LayerField":
+    def copies(self, some: Array | list[int]) -> "LayerField":
         return LayerField(
             self.part, self.starts[some], self.modes, self.forward[:, some], self.backward[:, some]
         )
+
+    def waves(self, z: Array) -> tuple[Array, Array]:
+        """The forward and the backward ones at z from each start, [mode, z, copy, input]."""
+        found = []
+        for amplitudes, distance in ((self.forward, z), (self.backward, self.part.length - z)):
+            # In a lead only guided modes come in; the others would overflow there.
+            kappa = np.where(amplitudes.any(axis=(1, 2)), self.modes.kappa, 0)
+            distance = distance if self.side else np.maximum(distance, 0)
+            phases = np.exp(1j * np.outer(kappa, distance))
+            found.append(amplitudes[:, None] * phases[..., None, None])
+        return found[0], found[1]
+
+    def amplitudes(self, z: Array, source: "Source | None") -> tuple[Array, Array]:
+        """Likewise u and du/dz. What a source drives is added to the last input."""
+        forward, backward = self.waves(z)
+        u = forward + backward
+        slope = 1j * self.modes.kappa[:, None, None, None] * (forward - backward)
+        for copy, start in enumerate(self.starts if source else ()):
+            assert source
+            driven, driven_slope = source.driven(self.modes, start + z, self.inside(start))
+            u[:, :, copy, -1] += driven
+            slope[:, :, copy, -1] += driven_slope
+        return u, slope
 
     def inside(self, start: Any) -> Any:
         """A z that lies within the copy that starts there."""
@@ -58,22 +81,29 @@ class CellField(NamedTuple):
     traces: Array  # [unknown, copy, input]
     entering: tuple[Array, Array]  # the waves at its two ends, [state, copy, input]
 
-    def copies(self, some: Array) -> "CellField":
+    def copies(self, some: Array | list[int]) -> "CellField":
         entering = self.entering[0][:, some], self.entering[1][:, some]
         return CellField(self.part, self.starts[some], self.solved, self.traces[:, some], entering)
 
 
 class Source(Protocol):
-    """Currents along the two faces."""
+    """Currents that stay outside the device, such as those that send in a beam."""
 
     def driven(self, modes: Modes, z: Array, inside: float) -> tuple[Array, Array]:
         """A particular solution and its slope, [mode, z], in the layer that holds `inside`."""
 
-    def current(self, face: int, z: Array) -> Array:
-        """As [z], all of which lie beside one endless medium."""
+    def loads(self, space: Any, start: float) -> Array:
+        """On the unknowns of a cell that starts at this z, [unknown]."""
 
 
 class FieldSolution:
+    """A device's S-matrix at one frequency, and all that gives the field inside it.
+
+    Args:
+        items: the left lead, the parts in order, and the right lead.
+        known: sections that have been solved already.
+    """
+
     channels = 0  # that each block has besides the states
 
     def __init__(
@@ -83,7 +113,7 @@ class FieldSolution:
         known: Mapping[Section, Modes] | None = None,
     ) -> None:
         self.expansion, self._known = expansion, known or {}
-        self.basis = cast(NumericalBasis, expansion.basis)
+        self.basis: Any = expansion.basis  # its own kind of guide knows more of it
         count = len(expansion.p)
         self.modes = lru_cache(maxsize=max(memory.FIELD_PARTS // (32 * count**2), 8))(self._solve)
         self._cells = lru_cache(maxsize=_KEPT_CELLS)(
@@ -97,11 +127,7 @@ class FieldSolution:
         whole = as_block(self._interior.piece(self._root))
         self.s_matrix, self.left_ports = full_matrix(whole), len(whole.left)
 
-    def on_face(self, face: int) -> Array:
-        """The states' values where a cladding begins, [state]."""
-        return self.expansion.states.vectors[self.basis.space.faces[face]]
-
-    def stretches(
+    def parts(
         self,
         inputs: Array,
         source: Source | None = None,
@@ -123,12 +149,12 @@ class FieldSolution:
         if isinstance(part, Cell):
             loads = None
             if source:
-                own = [self._loads(source, part, start) for start in arrivals.starts]
+                own = [source.loads(self._cells(part).space, start) for start in arrivals.starts]
                 loads = np.zeros((len(own[0]), *arrivals.from_left.shape[1:]), complex)
                 loads[..., -1] = np.transpose(own)
             yield self._in_cell(part, arrivals, loads)
             return
-        for copy, start in enumerate(arrivals.starts) if source else ():
+        for copy, start in enumerate(arrivals.starts if source else ()):
             assert source
             for waves, driven in zip(arrivals[1:], self._particular(source, part, start)[0]):
                 waves[: len(driven), copy, -1] -= driven
@@ -143,18 +169,7 @@ class FieldSolution:
         return Modes(self.expansion.p, identity, identity)
 
     def _leaf(self, part: Part) -> Piece:
-        """With every state: those that die between two layers still show in the field."""
-        p = self.expansion.p
-        if isinstance(part, Cell):
-            return self._cells(part).block(len(p))
-        if isinstance(part, Lead):
-            block = layers.lead_block(
-                self.expansion, part.section, self.modes(part.section), len(p)
-            )
-            return flipped(block) if part.on_right else block
-        if part.section == self.basis.reference:
-            return Propagation(np.exp(1j * p * part.length))
-        return layers.layer_block(p, self.modes(part.section), part.length, len(p))
+        return leaf_piece(self.expansion, part, self.modes, None, self._cells)
 
     def _particular(self, source: Source, part: Part, start: float) -> tuple[Waves, Waves]:
         """The waves of the driven field that enter a part at its two ends, and those that leave."""
@@ -165,22 +180,20 @@ class FieldSolution:
         rightward, leftward = (even + odd).T, (even - odd).T
         entering, leaving = [rightward[0], leftward[1]], [leftward[0], rightward[1]]
         if isinstance(part, Lead):
-            ports = self.expansion.ports_of(part.section).count
+            ports = self.expansion.basis.ports(part.section).count
             entering[part.on_right] = leaving[part.on_right] = np.zeros(ports)
         return (entering[0], entering[1]), (leaving[0], leaving[1])
 
     def _emitted(self, source: Source, part: Part, start: float) -> Waves:
         if isinstance(part, Cell):
-            return self._cells(part).emitted(self._loads(source, part, start))
+            solved = self._cells(part)
+            return solved.emitted(source.loads(solved.space, start))
         (from_left, from_right), (to_left, to_right) = self._particular(source, part, start)
         left, through, right = as_block(self._interior.piece(part))
         return (
             to_left - left @ from_left - through.T @ from_right,
             to_right - through @ from_left - right @ from_right,
         )
-
-    def _loads(self, source: Source, cell: Cell, start: float) -> Array:
-        return self._cells(cell).loads(lambda face, z: source.current(face, start + z))
 
     def _in_cell(self, cell: Cell, arrivals: IncomingWaves, loads: Array | None) -> CellField:
         """With `loads` [unknown, copy, input]."""

@@ -28,9 +28,7 @@ class GuidedOnlyExpansion(Expansion):
         rotation, _, turn = np.linalg.svd(overlaps.real)
         rotation[:, : len(chosen)] = rotation[:, : len(chosen)] @ turn
         # A mode that this section does not guide is held at its cut-off.
-        light_line = wavenumber(self.basis.energy_ev) * np.sqrt(
-            self.ports_of(section).lead.bare.light_line
-        )
+        light_line = wavenumber(self.basis.energy_ev) * self.basis.ports(section).cutoff_index
         kept = np.full(self.guided_count, light_line, complex)
         kept[: len(chosen)] = kappa[chosen].real
         return Modes(kept, rotation + 0j, rotation + 0j)

@@ -73,7 +73,7 @@ def lead_block(expansion: Expansion, section: Section, modes: Modes, keep: int) 
 
 def reference_lead(expansion: Expansion, length: float) -> Piece:
     """The same where the lead is the reference guide, `length` from its ports to its face."""
-    ports, count = expansion.ports_of(expansion.basis.reference), expansion.guided_count
+    ports, count = expansion.basis.ports(expansion.basis.reference), expansion.guided_count
     delays = np.exp(1j * expansion.p[:count] * length)
     if not (ports.may_coincide and ports.count):
         return Propagation(delays[: ports.count])

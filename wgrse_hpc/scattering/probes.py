@@ -6,11 +6,11 @@ in every block. Going right, the channel carries the pattern's amplitude, and go
 the response. By reciprocity such a block is again symmetric, so it joins like any other.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cache, lru_cache
+from functools import cache, partial
 from itertools import count
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
 import numpy as np
 import scipy.linalg
@@ -18,8 +18,6 @@ import scipy.linalg
 from wgrse_hpc.device.cells import Cell
 from wgrse_hpc.device.geometry import Chain, Repeat
 from wgrse_hpc.device.sections import Section
-from wgrse_hpc.fem1d.space import Space
-from wgrse_hpc.guides.planar.numerical import NumericalBasis
 from wgrse_hpc.scattering.blocks import Block, Piece, Propagation, as_block, full_matrix
 from wgrse_hpc.scattering.cascade import LayerCascade
 from wgrse_hpc.scattering.cells import SolvedCell
@@ -30,7 +28,6 @@ from wgrse_hpc.scattering.tree import Part
 from wgrse_hpc.units import Array
 
 PATTERNS = 8  # of sources; so many resonances can be told apart at one and the same energy
-_POINTS_PER_ELEMENT = 4  # of a sheet
 
 
 @dataclass(frozen=True)
@@ -86,13 +83,23 @@ def response(expansion: Expansion, items: Sequence[Part]) -> Response:
     )
 
 
+def _probed(
+    expansion: Expansion,
+    leaf: Part,
+    solve_cell: Callable[[Cell], SolvedCell],
+    without_sources: Callable[[Part], Piece],
+) -> Piece:
+    if isinstance(leaf, Sheet):
+        return _sheet_block(expansion, leaf)
+    if isinstance(leaf, Cell):
+        return _cell_block(solve_cell(leaf))
+    return _with_channels(without_sources(leaf))
+
+
 class _ProbedCascade(LayerCascade):
     def _leaf(self, part: Part) -> Piece:
-        if isinstance(part, Sheet):
-            return _sheet_block(self.expansion, part)
-        if isinstance(part, Cell):
-            return _cell_block(SolvedCell(self.expansion, part, with_inside=True))
-        return _with_channels(super()._leaf(part))
+        solve_cell = partial(SolvedCell, self.expansion, with_inside=True)
+        return _probed(self.expansion, part, solve_cell, super()._leaf)
 
 
 class ProbedSolution(FieldSolution):
@@ -101,11 +108,7 @@ class ProbedSolution(FieldSolution):
     channels = PATTERNS
 
     def _leaf(self, part: Part) -> Piece:
-        if isinstance(part, Sheet):
-            return _sheet_block(self.expansion, part)
-        if isinstance(part, Cell):
-            return _cell_block(self._cells(part))
-        return _with_channels(super()._leaf(part))
+        return _probed(self.expansion, part, self._cells, super()._leaf)
 
     def _within(
         self, part: Part, arrivals: IncomingWaves, _: object
@@ -140,7 +143,7 @@ def _with_sources(block: Block, to_left: Array, to_right: Array, own_response: A
 def _sheet_block(expansion: Expansion, sheet: Sheet) -> Block:
     """A load s sends the waves Eᵀs / √p both ways, where E are the states."""
     random = np.random.default_rng(sheet.seed)
-    points = _point_loads(cast(NumericalBasis, expansion.basis).space)
+    points = expansion.basis.point_loads()
     loads = points @ random.standard_normal((points.shape[1], PATTERNS))
     states = expansion.states.vectors[:, : len(expansion.p)]
     waves = states.T @ loads / np.sqrt(expansion.p)[:, None]
@@ -148,14 +151,6 @@ def _sheet_block(expansion: Expansion, sheet: Sheet) -> Block:
     block = _with_sources(transparent, waves, waves, waves.T @ waves)
     block.through[:PATTERNS, :PATTERNS] = scipy.linalg.qr(random.standard_normal(2 * [PATTERNS]))[0]
     return block
-
-
-@lru_cache(maxsize=2)
-def _point_loads(space: Space) -> Array:
-    """As [function, point], at random places across the guide."""
-    count = _POINTS_PER_ELEMENT * len(space.mesh) + 4 * PATTERNS
-    x = np.random.default_rng(0).uniform(*space.bounds, count)
-    return space.values(x).T / np.sqrt(count)
 
 
 def _cell_block(solved: SolvedCell) -> Block:

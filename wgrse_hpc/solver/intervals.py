@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from wgrse_hpc.case.case import Case
-from wgrse_hpc.guides.planar.discretisations import family_of
+from wgrse_hpc.guides.kinds import kind_of
 from wgrse_hpc.interpolation.chebyshev import PANEL_NODES
 from wgrse_hpc.interpolation.segments import segmented, segments_of
 from wgrse_hpc.model import leads
@@ -69,7 +69,7 @@ def divide(case: Case, energies: Array, modes: int) -> list[Array]:
     """Indices into `energies`, by rising energy: the points of one interval, or a single point."""
     rising = np.argsort(energies, kind="stable")
     solver = case.solver
-    if not solver.interpolate or not family_of(case).refinable or len(energies) <= PANEL_NODES:
+    if not solver.interpolate or not kind_of(case).refinable or len(energies) <= PANEL_NODES:
         return _directly(case, energies, rising, 1.0)
     ordered = energies[rising]
     edges = interval_edges(case, ordered[0], ordered[-1])

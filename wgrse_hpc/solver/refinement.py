@@ -9,9 +9,8 @@ import numpy as np
 
 from wgrse_hpc import limits
 from wgrse_hpc.case.case import Case
-from wgrse_hpc.guides.planar.discretisations import family_of
-from wgrse_hpc.guides.planar.numerical import design_space
-from wgrse_hpc.guides.resolution import Resolution, field_needs
+from wgrse_hpc.guides.kinds import kind_of
+from wgrse_hpc.guides.resolution import FEWEST_DIGITS, Resolution, aimed_digits, field_needs
 from wgrse_hpc.units import Array, wavenumber
 
 ROUND_OFF = 1e-15  # relative, in a phase or an energy
@@ -19,9 +18,6 @@ _ROUND_OFF_MATTERS = 1e-8  # below this error; it is the round-off at a Q of som
 _ROUND_OFF_PER_STATE = 30 * ROUND_OFF  # in the dense algebra; all levels may share it
 _TOP_LEVEL = 7
 _ROOMY_ORDER = 400
-_FEWEST_DIGITS = 3.5
-_MOST_DIGITS = 11.0  # aiming higher only adds round-off
-_MARGIN = 0.5  # digits by which the first level aims past the tolerance
 _DEAR_SECONDS = 4.0  # of nominal time for one frequency; from here on a level must promise success
 _UNAFFORDABLE_SECONDS = 150.0
 
@@ -51,21 +47,20 @@ class Answer(NamedTuple):
 @lru_cache(maxsize=8)
 def first_resolution(case: Case, tolerance: float | None = None) -> Resolution:
     """Aimed at the tolerance, or lower if the refinement would then have no room to go on."""
-    aim = -math.log10(tolerance or case.solver.tolerance) + _MARGIN
-    digits = min(max(aim, _FEWEST_DIGITS), _MOST_DIGITS)
-    if family_of(case).refinable and second_order(case, digits) > _ROOMY_ORDER:
+    digits = aimed_digits(tolerance or case.solver.tolerance)
+    if kind_of(case).refinable and second_order(case, digits) > _ROOMY_ORDER:
         roomy = min(
-            max(_ROOMY_ORDER, 1.5 * second_order(case, _FEWEST_DIGITS)), limits.NUMERICAL_ORDER
+            max(_ROOMY_ORDER, 1.5 * second_order(case, FEWEST_DIGITS)), limits.NUMERICAL_ORDER
         )
-        while digits > _FEWEST_DIGITS and second_order(case, digits) > roomy:
-            digits = max(digits - 0.5, _FEWEST_DIGITS)
+        while digits > FEWEST_DIGITS and second_order(case, digits) > roomy:
+            digits = max(digits - 0.5, FEWEST_DIGITS)
     return Resolution(digits)
 
 
 def second_order(case: Case, first_digits: float) -> int:
     """Of the matrices on the lowest level that gives an estimate, at the highest energy."""
-    top, second = (float(case.energy_ev.max()),), Resolution(first_digits, 1)
-    return design_space(case.device, case.polarization, top, second, field_needs(case))[0].order
+    top, second = float(case.energy_ev.max()), Resolution(first_digits, 1)
+    return kind_of(case).discretised(top, top, second, field_needs(case)).order
 
 
 def round_off(case: Case, energy_ev: float) -> float:

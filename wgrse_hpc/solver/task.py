@@ -4,7 +4,7 @@ import numpy as np
 
 from wgrse_hpc.case.case import Case
 from wgrse_hpc.errors import WgrseError
-from wgrse_hpc.guides.planar.discretisations import family_of
+from wgrse_hpc.guides.kinds import kind_of
 from wgrse_hpc.guides.resolution import Resolution
 from wgrse_hpc.interpolation import chebyshev
 from wgrse_hpc.model import leads
@@ -47,7 +47,7 @@ def solve_task(
     if not len(ports):
         columns["direct"][:] = 1
         return Rows(at, columns)
-    if family_of(case).refinable:
+    if kind_of(case).refinable:
         answer = _refined(case, variants, energies, eigensolver, team)
     else:
         answer = _at_fixed_size(case, variants, energies[0], eigensolver, team)

@@ -10,8 +10,8 @@ import numpy as np
 from wgrse_hpc.case.case import Case
 from wgrse_hpc.device.sections import Section
 from wgrse_hpc.errors import AccuracyWarning, WgrseError
-from wgrse_hpc.guides.planar.checks import check_case
 from wgrse_hpc.guides.resolution import Resolution
+from wgrse_hpc.jobs.checks import check_case
 from wgrse_hpc.jobs.forecast import choose_eigensolver, forecast
 from wgrse_hpc.jobs.solve import solve
 from wgrse_hpc.model.model import Model
@@ -88,7 +88,7 @@ def _watched(model: Model, expansion: Expansion) -> list[Section]:
     for section in model.case.device.uniform_sections:
         eps = section.eps(model.high)
         dielectric = np.all(eps.real > 0) and not eps.imag.any()
-        if section != model.reference and dielectric and expansion.ports_of(section).count:
+        if section != model.reference and dielectric and expansion.basis.ports(section).count:
             return [] if model.case.solver.guided_only else [section]
     return []
 
@@ -103,7 +103,7 @@ def _row(model: Model, threads: int, truth: Array, uncertainty: float) -> Row:
         )
         for section in watched:
             modes = expansion.modes(section)
-            ports = expansion.ports_of(section)
+            ports = expansion.basis.ports(section)
             exact = wavenumber(model.high) * ports.lead.n_eff[ports.involved]
             found = modes.kappa[expansion.guided(section, modes.kappa)]
             kappa_errors = np.abs(found / exact - 1).tolist()

@@ -10,7 +10,7 @@ import numpy as np
 
 from wgrse_hpc.case.case import Case
 from wgrse_hpc.errors import WgrseError
-from wgrse_hpc.guides.planar.checks import check_case
+from wgrse_hpc.jobs.checks import check_case
 from wgrse_hpc.jobs.forecast import forecast
 from wgrse_hpc.parallel import launch
 from wgrse_hpc.results.hdf5 import load_spectrum

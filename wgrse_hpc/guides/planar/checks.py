@@ -1,4 +1,4 @@
-"""Refuses, before any work, the cases that the physics or the chosen basis cannot answer."""
+"""Refuses the planar cases that cannot be answered, before any work."""
 
 from itertools import pairwise
 
@@ -9,104 +9,47 @@ from wgrse_hpc.case.case import Case
 from wgrse_hpc.device.beams import Beam
 from wgrse_hpc.device.geometry import cladding_along, layer_count
 from wgrse_hpc.device.outline import outline
-from wgrse_hpc.device.sections import Section
 from wgrse_hpc.errors import WgrseError
+from wgrse_hpc.guides.kind import USE_NUMERICAL
+from wgrse_hpc.guides.planar.analytic.basis import obstacle
 from wgrse_hpc.guides.planar.analytic.graded import step_count
-from wgrse_hpc.guides.planar.discretisations import family_of
-from wgrse_hpc.guides.planar.ports.lead_modes import WEAK_ABSORPTION
 from wgrse_hpc.guides.planar.price import elements_expected
-from wgrse_hpc.guides.resolution import Resolution
+from wgrse_hpc.guides.resolution import Resolution, aimed_digits
 from wgrse_hpc.materials.models import Material
-from wgrse_hpc.model import leads
-from wgrse_hpc.solver.refinement import first_resolution, second_order
+from wgrse_hpc.modal.ports import WEAK_ABSORPTION
 from wgrse_hpc.units import Array, spoken, wavenumber
 
-_USE_NUMERICAL = "leave out solver.basis and solver.size to use the numerical basis"
 _FEW_EDGES = 100  # that are worth going through one by one
-_TOLD_APART = 1e-6  # in n_eff, by the analytic basis at any affordable size
+_CHECKED_DIGITS = (
+    5  # a cell that is too large for these is refused; refinement may stop at finer ones
+)
 
 
-def check_case(case: Case, guides: bool = True) -> None:
-    """Unless it `guides`, its leads may have no mode at all."""
-    for side in ("left", "right"):
-        _check_lead(case, getattr(case.device, side), side)
-    _check_core(case)
-    _check_width(case)  # before the modes are counted
-    energies = case.energy_ev
-    _check_ports(case)
-    if guides and leads.most_modes(case, energies) == 0:
-        raise WgrseError(
-            f"sweep.{case.quantity}: there is no guided {case.polarization} mode in either lead "
-            f"from {energies.min():g} to {energies.max():g} eV; waveguide.core must have a higher "
-            "index than both claddings, and be thick enough. Put a denser wafer beyond a "
-            "buffer, as in below = [{ material = ..., thickness_nm = ... }, { material = ... }]"
-        )
-    check_beams(case)
-    check_basis(case)
-    if case.solver.guided_only:
-        _check_guided_only(case)
+def check_geometry(case: Case) -> None:
+    if not outline(case.device).extent or _densest(case) <= 0:
+        raise WgrseError("waveguide.core: there is no guided mode, as nothing here can guide one")
+    _check_width(case)
 
 
 def check_basis(case: Case) -> None:
     _check_width(case)
-    discretisation = family_of(case)
-    if problem := discretisation.obstacle(case):
-        raise WgrseError(
-            f'solver.basis = "{case.solver.basis}" cannot do {problem}; {_USE_NUMERICAL}'
-        )
-    if discretisation.refinable:
-        _check_order(case)
-    else:
-        _check_size(case)
+    if case.solver.basis == "numerical":
+        _check_cells(case)
+    elif problem := obstacle(case):
+        raise WgrseError(f'solver.basis = "analytic" cannot do {problem}; {USE_NUMERICAL}')
 
 
 def _eps(case: Case, material: Material) -> Array:
     return np.atleast_1d(material.eps(case.energy_ev))
 
 
-def _check_lead(case: Case, section: Section, side: str) -> None:
-    for material in section.materials:
-        eps = _eps(case, material)
-        if eps.imag.min() < -WEAK_ABSORPTION:
-            raise WgrseError(
-                f"the {side} lead amplifies: {case.place_of(material)} has Im eps = "
-                f"{eps.imag.min():.3g}, and light in an endless lead would grow without bound. "
-                "Loss is Im eps > 0, or k > 0; keep gain to the layers"
-            )
-
-
-def _check_ports(case: Case) -> None:
-    choice, solver = case.device.ports, case.solver
-    if choice.n_eff_near and (solver.guided_only or not family_of(case).refinable):
-        raise WgrseError("device.n_eff_near needs the numerical basis, and no solver.guided_only")
-    if not (choice.arms or choice.n_eff_near or solver.basis == "analytic"):
-        return
-    for energy in leads.representative_energies(case, case.energy_ev):
-        for side, ports in zip(("left", "right"), leads.leads(case, energy)):
-            where = f"at {spoken(energy)} the {side} lead"
-            if ports.arms and not ports.count and any(arm.count for arm in ports.arms):
-                raise WgrseError(
-                    f'device.ports = "arms": {where} has {len(ports.arms)} arms but only '
-                    f'{ports.lead.count} mode(s) to make their ports of; part them, or use "modes"'
-                )
-            if choice.n_eff_near and ports.lead.section.edges and ports.count < (choice.modes or 0):
-                raise WgrseError(
-                    f"device.modes = {choice.modes}: {where} has only {ports.count} mode(s) that "
-                    f"travel, near device.n_eff_near = {choice.n_eff_near:g} or far from it"
-                )
-            gaps = np.abs(np.diff(ports.lead.n_eff))
-            if solver.basis == "analytic" and gaps.min(initial=1) < _TOLD_APART:
-                raise WgrseError(
-                    f'solver.basis = "analytic": {where} has modes that are too close for it to '
-                    f"tell apart; {_USE_NUMERICAL}"
-                )
-
-
-def check_beams(case: Case) -> None:
+def check_options(case: Case) -> None:
     for beam in case.beams:
         _check_beam(case, beam)
     if case.radiates:
-        check_far_field(case)
+        _check_far_field(case)
+    if case.solver.guided_only:
+        _check_guided_only(case)
 
 
 def _check_beam(case: Case, beam: Beam) -> None:
@@ -134,7 +77,7 @@ def _check_beam(case: Case, beam: Beam) -> None:
             )
 
 
-def check_far_field(case: Case) -> None:
+def _check_far_field(case: Case) -> None:
     length = case.device.body.length
     if length * _waves_per_nm(case) > limits.FAR_FIELD_WAVELENGTHS:
         raise WgrseError(
@@ -160,11 +103,6 @@ def _waves_per_nm(case: Case) -> float:
 
 def _densest(case: Case) -> float:
     return max(_eps(case, material).real.max() for material in case.device.materials)
-
-
-def _check_core(case: Case) -> None:
-    if not outline(case.device).extent or _densest(case) <= 0:
-        raise WgrseError("waveguide.core: there is no guided mode, as nothing here can guide one")
 
 
 def _optical_width(case: Case) -> float:
@@ -197,8 +135,8 @@ def _check_width(case: Case) -> None:
         )
 
 
-def _check_order(case: Case) -> None:
-    second = Resolution(min(first_resolution(case).first_digits, 5), 1)
+def _check_cells(case: Case) -> None:
+    second = Resolution(min(aimed_digits(case.solver.tolerance), _CHECKED_DIGITS), 1)
     for cell in case.device.cells:
         count = elements_expected(case, cell, float(case.energy_ev.max()), second)
         if count > limits.CELL_ELEMENTS:
@@ -207,21 +145,6 @@ def _check_order(case: Case) -> None:
                 f"need about {count:.0f} elements, above the limit of {limits.CELL_ELEMENTS}; "
                 "check their units, or give them fewer vertices"
             )
-    order = second_order(case, first_resolution(case).first_digits)
-    if order > limits.NUMERICAL_ORDER:
-        raise WgrseError(
-            f"at {case.energy_ev.max():g} eV the sections need matrices of order {order}, above "
-            f"the limit of {limits.NUMERICAL_ORDER}; narrow them, or give them fewer edges"
-        )
-
-
-def _check_size(case: Case) -> None:
-    guided = leads.most_modes(case, case.energy_ev)
-    if (case.solver.size or 0) < guided + 2:
-        raise WgrseError(
-            f"solver.size = {case.solver.size}: {guided} modes are guided, so it must be at least "
-            f"{guided + 2}"
-        )
 
 
 def _check_guided_only(case: Case) -> None:

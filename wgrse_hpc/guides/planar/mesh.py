@@ -42,7 +42,7 @@ class Mesher:
         self._moving = moving and polarization == "TM"
         self._outline = outline(device)
         self._energy = energy_ev
-        self._tm = polarization == "TM"
+        self.tm = polarization == "TM"
         self._k0 = wavenumber(energy_ev)
         self._index = device.largest_index(energy_ev)
         self.steepest = self._k0 * self._index
@@ -87,7 +87,7 @@ class Mesher:
         if self._outline.shaped:
             low, high = self._outline.shaped
             if (clear := max(low - x, x - high, 0)) < distance:
-                return Corner(1.0, 2.0 if self._tm else 4.0), clear
+                return Corner(1.0, 2.0 if self.tm else 4.0), clear
         return corner, distance
 
     def wavenumber_in(self, material: Material) -> float:
@@ -118,10 +118,10 @@ class Mesher:
         strength, power = self._corner(eps[0], eps[-1])
         if point.radius:  # it scatters as a dipole in TM, and as a monopole in TE
             strength, power = (
-                30 * strength * min(self.steepest * point.radius, 1) ** (2 if self._tm else 4),
+                30 * strength * min(self.steepest * point.radius, 1) ** (2 if self.tm else 4),
                 0,
             )
-        elif self._tm:
+        elif self.tm:
             strength *= point.bend**2 * max(point.bend, 1) ** 2
             power = max(2 - (2 - power) * min(point.bend, 1.5), 0.6)
         else:
@@ -195,7 +195,7 @@ class Mesher:
     def _corner(self, a: complex, b: complex) -> Corner:
         many = 0.02 * min(max(self._outline.steps / 8, 1), 100)
         many *= _MOVING_STRENGTH if self._moving else 1
-        if not self._tm:
+        if not self.tm:
             return Corner(many * abs(a - b) ** 2 / self._index**4, 4.0)
         contrast = (a - b) / (a + b + 1e-9j)
         exponent = 2 / math.pi * min(cmath.acos(sign * contrast / 2).real for sign in (1, -1))
@@ -218,7 +218,7 @@ class Mesher:
             return True
         second = resolution._replace(level=1)
         # Fitted elements converge much faster, which is worth some more unknowns.
-        allowed = (4 if self._tm else 1.5) * self._rough(edges[0], edges[-1], second).degree
+        allowed = (4 if self.tm else 1.5) * self._rough(edges[0], edges[-1], second).degree
         return len(edges) <= allowed and _unknowns(self._fitted(edges, second)) <= allowed
 
     def _rough(self, low: float, high: float, resolution: Resolution) -> Element:
@@ -228,7 +228,7 @@ class Mesher:
         excess = 0.02 * corner.strength * 10**resolution.first_digits
         needed = phase * excess ** (1 / corner.power)
         smooth = self._wave_degree(low, high, resolution._replace(level=0))
-        first = smooth + 2 + min(needed, 12 + 2 * phase if self._tm else 30 + 8 * phase)
+        first = smooth + 2 + min(needed, 12 + 2 * phase if self.tm else 30 + 8 * phase)
         return Element(low, high, math.ceil(first * 1.6**resolution.level), rough=True)
 
     def _fitted(self, edges: list[float], resolution: Resolution) -> list[Element]:

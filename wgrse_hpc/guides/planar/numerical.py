@@ -1,66 +1,56 @@
 """The default basis: the resonant-state problem solved in a small space where it is complete."""
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass
 from functools import lru_cache
 from itertools import product
 
 import numpy as np
 
-from wgrse_hpc.device.cells import materials_of
-from wgrse_hpc.device.geometry import Blend, Device
+from wgrse_hpc.device.cells import Cell, materials_of
+from wgrse_hpc.device.geometry import OWN_MODES, Blend, Device
 from wgrse_hpc.device.outline import outline
 from wgrse_hpc.device.sections import Section
 from wgrse_hpc.fem1d import absorber
 from wgrse_hpc.fem1d.space import Space
-from wgrse_hpc.guides.planar.cells.space import CellSpaces
+from wgrse_hpc.guides.planar.basis import PlanarBasis
+from wgrse_hpc.guides.planar.cells.space import CellSpace, CellSpaces
 from wgrse_hpc.guides.planar.mesh import Mesher
+from wgrse_hpc.guides.planar.pencil import section_pencil
 from wgrse_hpc.guides.planar.ports.arms import with_only_a_wafer
-from wgrse_hpc.guides.planar.ports.port_set import OWN_MODES, ports_of
+from wgrse_hpc.guides.planar.ports.port_set import ports_of
 from wgrse_hpc.guides.resolution import FieldNeeds, Resolution
-from wgrse_hpc.modal.pencil import Eigenpairs, Entries, Pencil
+from wgrse_hpc.modal.pencil import Pencil
 from wgrse_hpc.timing import phase
 from wgrse_hpc.units import Array, wavenumber
 
 _LONG_PHASE = 100.0  # k0 times the length, from which a mode's phase error piles up
 
 
-@dataclass(frozen=True)
-class NumericalBasis:
-    space: Space
-    cells: CellSpaces
-    energy_ev: float
-    polarization: str
-    reference: Section
-
-    @property
-    def order(self) -> int:
-        return self.space.order
-
-    @property
-    def size(self) -> int:
-        return self.space.order
-
-    @property
-    def parities(self) -> list[Array] | None:
-        return self.space.parities
-
-    def resonant_states(self, solve: Callable[[Section], Eigenpairs]) -> Eigenpairs:
-        return solve(self.reference)
-
-    def shifted_entries(self, section: Section, shift: complex) -> Entries:
-        stiffness, mass = self.pencil(section)
-        assert mass is not None
-        matrix = np.linalg.solve(mass, stiffness - shift * mass)
-        return lambda rows, columns: matrix[np.ix_(rows, columns)]
+class NumericalBasis(PlanarBasis):
+    def __init__(
+        self, device: Device, polarization: str, energy_ev: float, space: Space, cells: CellSpaces
+    ) -> None:
+        super().__init__(device, polarization, energy_ev)
+        self.space, self._cells, self.reference = space, cells, device.left
+        self.order, self.parities = space.order, space.parities
 
     def pencil(self, section: Section | Blend, absorbers: bool = True) -> Pencil:
         assert isinstance(section, Section)  # graded layers are cells here, and make no blends
-        return self.space.pencil(section, self.energy_ev, self.polarization == "TM", absorbers)
+        return section_pencil(self.space, section, self.energy_ev, self.mass_varies, absorbers)
 
     def values(self, x: Array) -> Array:
         return self.space.values(x)
+
+    def fitted_ports(self, section: Section, modes: Array) -> Array:
+        x, weights, functions, _ = self.space.sampled(())
+        rows, exact = np.sqrt(weights)[:, None], self.ports(section).values(x)
+        return np.linalg.lstsq(rows * (functions @ modes), rows * exact, rcond=None)[0]
+
+    def cell_space(self, cell: Cell) -> CellSpace:
+        return self._cells.of(cell)
+
+    def point_loads(self) -> Array:
+        return self.space.point_loads
 
 
 def _guides(device: Device, energy_ev: float) -> list[Section]:

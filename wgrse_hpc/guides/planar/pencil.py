@@ -1,9 +1,47 @@
 """The key equation of a planar section, element by element."""
 
+from bisect import bisect_left, bisect_right
+
 import numpy as np
 
+from wgrse_hpc.device.sections import Section
 from wgrse_hpc.fem1d.elements import gauss, polynomials, shapes
-from wgrse_hpc.units import Array
+from wgrse_hpc.fem1d.space import Space
+from wgrse_hpc.modal.pencil import Pencil
+from wgrse_hpc.units import Array, wavenumber
+
+
+def section_pencil(
+    space: Space, section: Section, energy_ev: float, tm: bool, absorbers: bool = True
+) -> Pencil:
+    """The weak form of (w u′)′ + k0² w ε u = κ² w u, where w is 1 in TE and 1/ε in TM:
+
+        stiffness = ∫ w (k0² ε u v - u′v′) dx,        mass = ∫ w u v dx.
+
+    Args:
+        absorbers: whether the endless media count; they are no part of an absorbed power.
+    """
+    k0, eps = wavenumber(energy_ev), section.eps(energy_ev)
+    stiffness, mass = np.zeros((2, space.order, space.order), complex)
+    for (low, high, degree, _), start in zip(space.mesh, space.starts):
+        first = bisect_right(section.edges, low + 1e-10)
+        last = bisect_left(section.edges, high - 1e-10)
+        half = (high - low) / 2
+        if last <= first:
+            local = uniform_pencil(degree, half, eps[first], k0, tm)
+        else:
+            cuts = (np.array([low, *section.edges[first:last], high]) - low) / half - 1
+            local = mixed_pencil(degree, half, cuts, eps[first : last + 1], k0, tm)
+        span = slice(start, start + degree + 1)
+        stiffness[span, span] += local[0]
+        mass[span, span] += local[1]
+    for (span, absorber_mass, absorber_stiffness), cladding in zip(
+        space.absorber_blocks, eps[[0, -1]]
+    ):
+        weight = (1 / cladding if tm else 1) * absorbers
+        stiffness[span, span] += weight * (k0**2 * cladding * absorber_mass - absorber_stiffness)
+        mass[span, span] += weight * absorber_mass
+    return Pencil(stiffness, mass)
 
 
 def uniform_pencil(

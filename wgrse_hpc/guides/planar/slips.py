@@ -8,10 +8,14 @@ import numpy as np
 from wgrse_hpc.case.case import Case
 from wgrse_hpc.device.geometry import cladding_along
 from wgrse_hpc.guides.planar.ports.lead_modes import LeadModes
+from wgrse_hpc.guides.planar.ports.notes import stray_first_ports
 from wgrse_hpc.units import wavenumber
 
-# In vacuum wavelengths. Below these, a length in µm was probably typed as one in nm.
-_THINNEST_CORE = 1 / 150  # times its index
+
+def slips_of(case: Case) -> Iterator[str]:
+    yield from _painted_wafers(case)
+    yield from stray_first_ports(case)
+    yield from _guiding_coatings(case)
 
 
 def _painted_wafers(case: Case) -> Iterator[str]:

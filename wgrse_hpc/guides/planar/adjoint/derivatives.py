@@ -11,57 +11,65 @@ import numpy as np
 
 from wgrse_hpc.case.template import Place
 from wgrse_hpc.device.beams import Beam
-from wgrse_hpc.guides.planar.adjoint.fields import _STEP
+from wgrse_hpc.device.outline import outline
+from wgrse_hpc.guides.planar.adjoint.fields import STEP
 from wgrse_hpc.guides.planar.adjoint.numbers import VariedNumbers
-from wgrse_hpc.guides.planar.adjoint.weak_form import _WeakForm
+from wgrse_hpc.guides.planar.adjoint.weak_form import WeakForm
 from wgrse_hpc.guides.planar.radiation.beam_source import BeamSource
+from wgrse_hpc.guides.planar.radiation.claddings import claddings_of
 from wgrse_hpc.guides.planar.radiation.patterns import Cladding, FarWaves, far_waves, into_beam
-from wgrse_hpc.model.model import Model
+from wgrse_hpc.guides.resolution import FieldNeeds, Resolution, field_needs
 from wgrse_hpc.scattering.field_solution import CellField, FieldSolution, LayerField
-from wgrse_hpc.units import Array
+from wgrse_hpc.units import Array, wavenumber
 
 
-def derivatives(
-    model: Model, numbers: VariedNumbers, energy_ev: float, beams: Collection[str]
-) -> tuple[Array, dict[Place, Array]]:
-    """S with the rows of these beams under it, [row, port], and its derivative by each number."""
-    solution, claddings = (
-        FieldSolution(model.expansion(energy_ev), model.items),
-        model.claddings(energy_ev),
-    )
-    ports, chosen = (
-        len(solution.s_matrix),
-        [beam for beam in model.case.beams if beam.name in beams],
-    )
-    values = np.vstack([solution.s_matrix, np.zeros((len(chosen), ports))])
-    found = {place: np.zeros_like(values) for place in numbers.places}
-    for row, beam in enumerate(chosen or [None], ports):  # type: ignore[list-item]
-        source = BeamSource(solution, claddings, beam) if beam else None
-        stretches = list(solution.stretches(np.eye(ports, ports + bool(beam)), source))
-        for place, change in _WeakForm(solution, numbers, source).changes(stretches).items():
-            found[place][:ports] = -0.5j * change[:ports, :ports]
-            found[place][row : row + 1] = -0.5j * change[ports:, :ports][: len(values) - row]
-        if beam:
-            values[row], own = _of_beam(model, solution, stretches, numbers, beam)
-            for place, change in own:
-                if place in found:
-                    found[place][row] += change[:ports]
-    return values, found
+class PlanarAdjoint(VariedNumbers):
+    def needs(self, energy_ev: float) -> FieldNeeds:
+        """An edge that moves must lie inside the mesh, with the field on both its sides."""
+        case, needs = self.case, field_needs(self.case)
+        if not self.moves:
+            return needs
+        low, high = outline(case.device).extent or (0, 0)
+        rim = 0.5 / wavenumber(energy_ev) / case.device.largest_index(energy_ev)
+        return needs._replace(x_nm=(low - rim, high + rim), moving=True)
+
+    def derivatives(
+        self, solution: FieldSolution, beams: Collection[str], resolution: Resolution
+    ) -> tuple[Array, dict[Place, Array]]:
+        claddings = claddings_of(self.case, solution.basis.energy_ev)
+        ports = len(solution.s_matrix)
+        chosen = [beam for beam in self.case.beams if beam.name in beams]
+        values = np.vstack([solution.s_matrix, np.zeros((len(chosen), ports))])
+        found = {place: np.zeros_like(values) for place in self.places}
+        for row, beam in enumerate(chosen or [None], ports):  # type: ignore[list-item]
+            source = BeamSource(solution, claddings, beam) if beam else None
+            stretches = list(solution.parts(np.eye(ports, ports + bool(beam)), source))
+            for place, change in WeakForm(solution, self, source).changes(stretches).items():
+                found[place][:ports] = -0.5j * change[:ports, :ports]
+                found[place][row : row + 1] = -0.5j * change[ports:, :ports][: len(values) - row]
+            if beam:
+                values[row], own = _of_beam(
+                    solution, stretches, self, beam, resolution.angle_tolerance
+                )
+                for place, change in own:
+                    if place in found:
+                        found[place][row] += change[:ports]
+        return values, found
 
 
 def _of_beam(
-    model: Model,
     solution: FieldSolution,
     stretches: list[LayerField | CellField],
     numbers: VariedNumbers,
     beam: Beam,
+    tolerance: float,
 ) -> tuple[Array, list[tuple[Place, Array]]]:
     """Its amplitude, and how its own weights change while the field stays."""
     energy, layout, ports = solution.basis.energy_ev, numbers.layout, len(solution.s_matrix)
-    claddings = model.claddings(energy)
+    claddings = claddings_of(numbers.case, energy)
 
     def patterns(through: list[Cladding]) -> list[FarWaves]:
-        return far_waves(solution, stretches, through, [beam], 0, model.angle_tolerance)
+        return far_waves(solution, stretches, through, [beam], 0, tolerance)
 
     def with_cladding(face: int, **changes: object) -> Array:
         through = list(claddings)
@@ -74,7 +82,7 @@ def _of_beam(
         ("x_nm", 1e-2),
         ("z_nm", 1e-2),
         ("angle_deg", 1e-4),
-        ("waist_nm", _STEP * beam.waist_nm),
+        ("waist_nm", STEP * beam.waist_nm),
     ):
         terms = [term for term in numbers.beam_terms(beam, key) if term[0] in numbers.places]
         if terms:

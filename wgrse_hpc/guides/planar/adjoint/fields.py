@@ -13,10 +13,10 @@ from wgrse_hpc.guides.planar.radiation.beam_source import BeamSource
 from wgrse_hpc.scattering.field_solution import CellField, FieldSolution, LayerField
 from wgrse_hpc.units import Array
 
-_STEP = 1e-6  # relative, in closed forms that are differenced
+STEP = 1e-6  # relative, in closed forms that are differenced
 
-_GRADED_LEVELS, _GRADING = 6, 0.2
-_PANEL_PHASE = 4.0
+_GRADED_LEVELS, _GRADING = 6, 0.2  # the last panel is 3e-4 of the first, for a corner's singularity
+_PANEL_PHASE = 4.0  # radians; ten Gauss points follow the product of two such waves
 
 
 def products(first: Array, second: Array | None = None) -> Array:
@@ -24,26 +24,12 @@ def products(first: Array, second: Array | None = None) -> Array:
     return first.swapaxes(1, 2) @ (first if second is None else second)
 
 
-def in_modes(stretch: LayerField, z: Array, source: BeamSource | None) -> tuple[Array, Array]:
-    """The modes' amplitudes and their slopes at z from each copy's start, [mode, z, copy,
-    field]."""
-    kappa = 1j * stretch.modes.kappa[:, None, None, None]
-    forward = stretch.forward[:, None] * np.exp(kappa * z[:, None, None])
-    backward = stretch.backward[:, None] * np.exp(kappa * (stretch.part.length - z)[:, None, None])
-    u, slope = forward + backward, kappa * (forward - backward)
-    for copy, start in enumerate(stretch.starts if source else ()):
-        driven = source.driven(stretch.modes, start + z, stretch.inside(start))  # type: ignore[union-attr]
-        u[:, :, copy, -1] += driven[0]
-        slope[:, :, copy, -1] += driven[1]
-    return u, slope
-
-
 def on_ends(
     solution: FieldSolution, stretch: LayerField | CellField, source: BeamSource | None
 ) -> tuple[Array, Array]:
     """u and mass u' in the states, [state, end, copy, field]."""
     if isinstance(stretch, LayerField):
-        u, slope = in_modes(stretch, np.array([0, stretch.part.length]), source)
+        u, slope = stretch.amplitudes(np.array([0, stretch.part.length]), source)
         return np.tensordot(stretch.modes.field, u, 1), np.tensordot(stretch.modes.flux, slope, 1)
     order, root = solution.basis.order, np.sqrt(solution.expansion.p)[:, None, None, None]
     traces = np.stack([stretch.traces[:order], stretch.traces[order : 2 * order]], 1)

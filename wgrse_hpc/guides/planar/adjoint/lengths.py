@@ -10,6 +10,7 @@ from wgrse_hpc.device.cells import Cell
 from wgrse_hpc.device.sections import Section
 from wgrse_hpc.guides.planar.adjoint import fields
 from wgrse_hpc.guides.planar.radiation.beam_source import BeamSource
+from wgrse_hpc.guides.planar.radiation.patterns import on_face
 from wgrse_hpc.scattering.field_solution import CellField, FieldSolution, LayerField
 from wgrse_hpc.units import Array
 
@@ -95,31 +96,26 @@ class Planes:
             inside = z[1] - 1e-6 if isinstance(stretch, CellField) else stretch.inside(start)
             ends = sum(
                 source.current(face, z, inside)[:, None]
-                * np.tensordot(self._solution.on_face(face), u[:, :, copy], 1)
+                * np.tensordot(on_face(self._solution, face), u[:, :, copy], 1)
                 for face in (0, -1)
             )
             found[1, copy] = ends[1]  # type: ignore[index]
             if isinstance(stretch, CellField):
-                for panel, nodes, weights in stretch.solved.on_faces():
+                for panel, nodes, weights in stretch.solved.space.on_faces():
                     ahead, behind = (
                         source.current(panel.face, start + nodes + step)
                         for step in (_STEP_NM, -_STEP_NM)
                     )
-                    on_face = panel.values(nodes) @ stretch.traces[panel.on_face, copy]
-                    found[0, copy] += (weights * (ahead - behind) / (2 * _STEP_NM)) @ on_face
+                    field = panel.values(nodes) @ stretch.traces[panel.on_face, copy]
+                    found[0, copy] += (weights * (ahead - behind) / (2 * _STEP_NM)) @ field
                 continue
             # By parts, and then by Green's identity between u' and the field that s drives.
             modes, kappa = stretch.modes, stretch.modes.kappa[:, None, None]
-            delays = np.exp(1j * kappa * np.array([0, length])[:, None])
-            forward, backward = (
-                stretch.forward[:, copy, None] * delays,
-                stretch.backward[:, copy, None] * delays[:, ::-1],
-            )
+            forward, backward = (each[:, :, 0] for each in stretch.copies([copy]).waves(z - start))
             driven, slope = (
                 modes.field.T @ (modes.flux @ each) for each in source.driven(modes, z, inside)
             )
-            green = slope[..., None] * 1j * kappa * (forward - backward) + driven[
-                ..., None
-            ] * kappa**2 * (forward + backward)
+            green = 1j * kappa * slope[..., None] * (forward - backward)
+            green += kappa**2 * driven[..., None] * (forward + backward)
             found[0, copy] = signs @ (ends + green.sum(axis=0))
         return found

@@ -37,7 +37,7 @@ def _fills(place: Place) -> bool:
 
 class VariedNumbers:
     def __init__(self, case: Case, places: Collection[Place]) -> None:
-        self._case, self._data, self.places = case, case.plain, set(places)
+        self.case, self._data, self.places = case, case.plain, set(places)
         for place in self.places:
             causes = [cause for key, cause in _WITHOUT_GRADIENT.items() if key in place[2:]]
             if "shapes" in place and "materials" in place:
@@ -81,7 +81,7 @@ class VariedNumbers:
 
     @cached_property
     def all_edges(self) -> list[float]:
-        return outline(self._case.device).edges
+        return outline(self.case.device).edges
 
     def beam_terms(self, beam: Beam, key: str) -> list[tuple[Place, float]]:
         """The numbers that place a beam, with their factors. Its defaults follow the device."""

@@ -10,7 +10,7 @@ from wgrse_hpc.case.template import Place
 from wgrse_hpc.device.cells import Fade, Raster
 from wgrse_hpc.device.sections import Section
 from wgrse_hpc.guides.planar.adjoint import fields
-from wgrse_hpc.guides.planar.adjoint.fields import _STEP
+from wgrse_hpc.guides.planar.adjoint.fields import STEP
 from wgrse_hpc.guides.planar.adjoint.lengths import Planes
 from wgrse_hpc.guides.planar.adjoint.numbers import VariedNumbers
 from wgrse_hpc.guides.planar.adjoint.placement import ON_NM, DrawnLayer
@@ -22,7 +22,7 @@ from wgrse_hpc.units import Array, wavenumber
 _COPIES_AT_ONCE = 2**21  # entries of the fields
 
 
-class _WeakForm:
+class WeakForm:
     """Adds up δa for each number, as [field, field]."""
 
     def __init__(
@@ -114,7 +114,7 @@ class _WeakForm:
             z, weights = fields.nodes_in_layer(
                 stretch.part.length, self._k0 * np.sqrt(eps.real.max(initial=1))
             )
-            u, slope = fields.in_modes(stretch, z, self._source)
+            u, slope = stretch.amplitudes(z, self._source)
         for number, x in enumerate(section.edges if numbers.moves else ()):
             below, above = eps[number : number + 2]
             value, lower, upper = solution.basis.space.one_sided(x) @ shapes
@@ -162,7 +162,7 @@ class _WeakForm:
     ) -> tuple[Array, Array]:
         """Of -stiffness and of mass, where ε changes by `slopes` between these edges."""
         eps = section.eps(self._energy)[np.searchsorted(section.edges, [*edges, np.inf])]
-        step = _STEP * np.abs(eps).min() / np.abs(slopes).max() if self._tm else 1e-3
+        step = STEP * np.abs(eps).min() / np.abs(slopes).max() if self._tm else 1e-3
         ahead, behind = (
             self._solution.basis.pencil(
                 Section(edges, tuple(map(Constant, eps + way * step * np.array(slopes))))
@@ -183,7 +183,7 @@ class _WeakForm:
         cuts = np.clip(self._numbers.all_edges, *space.bounds)
         x, weights, values, slopes = space.sampled(tuple(cuts))
         u, along = (
-            np.tensordot(shapes, each, 1) for each in fields.in_modes(stretch, ends, self._source)
+            np.tensordot(shapes, each, 1) for each in stretch.amplitudes(ends, self._source)
         )
         eps = section.eps(self._energy)[np.searchsorted(section.edges, x)]
         for end, way in enumerate((-1j, 1j)):
@@ -245,14 +245,14 @@ class _WeakForm:
                 layout.layers[index], outside, middle - layout.bounds[index], self._energy
             ):
                 ahead, behind = (
-                    panel.matrix(self._energy, self._tm, way * _STEP) for way in (1, -1)
+                    panel.matrix(self._energy, self._tm, way * STEP) for way in (1, -1)
                 )
                 own = stretch.traces[panel.unknowns]
                 self._add(
                     place,
                     slope
                     * np.tensordot(own, np.tensordot(ahead - behind, own, 1), ((0, 1), (0, 1)))
-                    / (2 * _STEP),
+                    / (2 * STEP),
                 )
 
     def _eps(self, medium: object, x: Array, z: Array) -> Array:

@@ -10,6 +10,7 @@ from wgrse_hpc.case.case import Case
 from wgrse_hpc.device.geometry import Blend, Device
 from wgrse_hpc.device.sections import Section
 from wgrse_hpc.guides.planar.analytic import cut, poles
+from wgrse_hpc.guides.planar.basis import PlanarBasis
 from wgrse_hpc.modal.pencil import Eigenpairs, Entries, Pencil, forward_root
 from wgrse_hpc.timing import phase
 from wgrse_hpc.units import Array, wavenumber
@@ -17,15 +18,13 @@ from wgrse_hpc.units import Array, wavenumber
 _BLOCK_ENTRIES = 2**16  # of V_nm, built at a time
 
 
-class AnalyticBasis:
+class AnalyticBasis(PlanarBasis):
     """State n is amplitude_n cos(q_n x - shift_n) in the core. Guided states come first."""
-
-    polarization = "TE"
-    parities = None
 
     @phase("basis")
     def __init__(self, device: Device, energy_ev: float, size: int, compress: bool) -> None:
-        self.energy_ev, self.reference = energy_ev, device.plain
+        super().__init__(device, "TE", energy_ev)
+        self.reference = device.plain
         self._a = a = device.half_thickness
         self._k0 = wavenumber(energy_ev)
         cladding, self._core = device.plain.eps(energy_ev).real[:2]
@@ -45,7 +44,7 @@ class AnalyticBasis:
         k_squared, norms, odd = (np.concatenate(column) for column in zip(*parts))
         p_squared = self._k0**2 * cladding - k_squared / a**2
         rank = np.argsort(np.abs(np.sqrt(p_squared).imag), kind="stable")
-        self.size, self.order = len(guided[0]) + spare, len(rank)
+        self._size, self.order = len(guided[0]) + spare, len(rank)
         self.p_squared: Array = p_squared[rank]
         self.p = forward_root(self.p_squared)
         self.kinds: Array = np.repeat(
@@ -54,6 +53,10 @@ class AnalyticBasis:
         self._q = np.sqrt(alpha**2 + k_squared[rank]) / a
         self._shift = odd[rank] * np.pi / 2
         self._amplitude = np.sqrt(norms[rank] / a)
+
+    @property
+    def size(self) -> int:
+        return self._size
 
     def resonant_states(self, solve: Callable[[Section], Eigenpairs]) -> Eigenpairs:
         return Eigenpairs(self.p, np.ones(self.order, complex), None)

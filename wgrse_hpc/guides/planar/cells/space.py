@@ -18,6 +18,7 @@ from wgrse_hpc.guides.planar.mesh import Mesher
 from wgrse_hpc.guides.resolution import Resolution
 from wgrse_hpc.scattering.frontal import Elimination
 from wgrse_hpc.timing import phase
+from wgrse_hpc.units import Array
 
 _SHORTEST_NM = 1e-8
 
@@ -48,6 +49,7 @@ class CellSpace:
 
     def __init__(self, cell: Cell, space: Space, mesher: Mesher, resolution: Resolution) -> None:
         self._space, self._length, self.count = space, cell.length, 2 * space.order
+        self._tm = mesher.tm
         self._shapes = cell_elements(cell, space.bounds, mesher, resolution)
         self._sides: list[list[Side]] = [[] for _ in self._shapes]
         self.absorbers = [panel for face in (0, -1) for panel in self._absorbers(face)]
@@ -61,6 +63,16 @@ class CellSpace:
             s.unknowns for s in self.absorbers
         ]
         self.elimination = Elimination(unknowns, np.array(centres), 2 * space.order)
+
+    def weak_form(self, index: int, energy_ev: float) -> tuple[Array, int]:
+        if index >= len(self.elements):
+            return self.absorbers[index - len(self.elements)].matrix(energy_ev, self._tm), 0
+        return self.elements[index].matrix(energy_ev, self._tm), self.elements[index].size
+
+    def on_faces(self) -> Iterator[tuple[AbsorberPanel, Array, Array]]:
+        """Each panel of the absorbers, with Gauss points and weights that follow any plane wave."""
+        for panel in self.absorbers:
+            yield panel, *nodes_along(panel.start, panel.end, (), panel.degree + 3)
 
     def _new(self, count: int) -> np.ndarray:
         self.count += count

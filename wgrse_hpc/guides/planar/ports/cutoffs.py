@@ -9,7 +9,7 @@ from wgrse_hpc.guides.planar.ports.lead_modes import LeadModes
 
 
 @lru_cache(maxsize=16)
-def _cutoffs(section: Section, polarization: str, probes: tuple[float, ...]) -> list[float]:
+def cutoffs_of(section: Section, polarization: str, probes: tuple[float, ...]) -> list[float]:
     def excess(energy: float, mode: int, smooth: bool) -> float:
         modes = LeadModes(section, energy, polarization)
         return modes.bare.capacity - mode if smooth else modes.count - mode - 0.5

@@ -21,10 +21,9 @@ from wgrse_hpc.guides.planar.ports.profiles import SAME_DECAY, Profiles
 from wgrse_hpc.guides.planar.ports.roots import Box, LostRootError, all_roots, root_near
 from wgrse_hpc.guides.planar.ports.slab import WEAKEST_DECAY, Slab
 from wgrse_hpc.modal.grouping import best_pairs, clusters
+from wgrse_hpc.modal.ports import WEAK_ABSORPTION
 from wgrse_hpc.units import Array, spoken, wavenumber
 
-# Up to this |Im ε|, power and the modes' normalisation agree to its square.
-WEAK_ABSORPTION = 1e-4
 _SAME_WIDTH_NM = 3e-9  # edges are rounded to 1e-9 nm
 _UNMIXED = 0.9  # of a mode's power in one lossless mode, above which it continues that one
 _FOREIGN = 0.02  # of its power in all of them, below which it belongs to the wafer or a mirror

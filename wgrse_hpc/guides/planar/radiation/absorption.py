@@ -6,7 +6,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from wgrse_hpc.case.case import Case
-from wgrse_hpc.guides.planar.ports.lead_modes import WEAK_ABSORPTION
+from wgrse_hpc.modal.ports import WEAK_ABSORPTION
 from wgrse_hpc.scattering.field_solution import CellField, FieldSolution, LayerField
 from wgrse_hpc.units import Array
 

@@ -40,7 +40,7 @@ def beam_to_beam(
     found = np.zeros((len(beams), len(beams)), complex)
     sources = [BeamSource(solution, claddings, beam) for beam in beams]
     for column, source in enumerate(sources):
-        stretches = list(solution.stretches(np.zeros((len(solution.s_matrix), 1)), source))
+        stretches = list(solution.parts(np.zeros((len(solution.s_matrix), 1)), source))
         others = beams[column:]  # the rest follows by reciprocity
         patterns = far_waves(solution, stretches, claddings, others, 0, 10 ** (-2 - digits))
         leads = [each for each in stretches if isinstance(each, LayerField) and each.side]

@@ -6,9 +6,15 @@ from typing import NamedTuple
 import numpy as np
 
 from wgrse_hpc.device.beams import Beam
+from wgrse_hpc.guides.planar.cells.space import CellSpace
 from wgrse_hpc.guides.planar.radiation import angles
 from wgrse_hpc.guides.planar.radiation.claddings import Cladding
-from wgrse_hpc.guides.planar.radiation.patterns import _wavenumber, beam_spans, beam_weights
+from wgrse_hpc.guides.planar.radiation.patterns import (
+    _wavenumber,
+    beam_spans,
+    beam_weights,
+    on_face,
+)
 from wgrse_hpc.scattering.expansion import Modes
 from wgrse_hpc.scattering.field_solution import FieldSolution
 from wgrse_hpc.units import Array
@@ -74,6 +80,13 @@ class BeamSource:
                 total += sum(factors @ wave for wave in parts if wave is not None)
         return total
 
+    def loads(self, space: CellSpace, start: float) -> Array:
+        loads = np.zeros(space.count, complex)
+        for panel, z, weights in space.on_faces():
+            current = self.current(panel.face, start + z)
+            loads[panel.on_face] += (weights * current) @ panel.values(z)
+        return loads
+
     def driven(self, modes: Modes, z: Array, inside: float) -> tuple[Array, Array]:
         u, slope = np.zeros((2, len(modes.kappa), len(z)), complex)
         for kernel, rate, wave in self._parts(modes, z, inside):
@@ -100,10 +113,10 @@ class BeamSource:
             if modes is None:
                 found.append(sheet._replace(amplitudes=-incoming))
                 continue
-            shares = np.linalg.solve(modes.flux, self._solution.on_face(face))
+            shares = np.linalg.solve(modes.flux, on_face(self._solution, face))
             driven = shares[:, None] * currents / (rates**2 - modes.kappa[:, None] ** 2)
             for seen in (0, -1):
-                field = self._solution.on_face(seen) @ modes.field @ driven
+                field = on_face(self._solution, seen) @ modes.field @ driven
                 found.append(
                     sheet._replace(face=seen, amplitudes=field - incoming * (seen == face))
                 )
@@ -125,7 +138,7 @@ class BeamSource:
             run = int(cladding.run_of(inside))
             q, key = waves.q[:, run], (id(modes.field), cladding.face, run)
             if key not in self._kernels:
-                shares = np.linalg.solve(modes.flux, self._solution.on_face(cladding.face))
+                shares = np.linalg.solve(modes.flux, on_face(self._solution, cladding.face))
                 self._kernels[key] = (
                     modes,
                     np.outer(shares, factors) / (q**2 - modes.kappa[:, None] ** 2),

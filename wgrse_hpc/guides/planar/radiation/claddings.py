@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from wgrse_hpc.case.case import Case
 from wgrse_hpc.device.geometry import Device, cladding_along
 from wgrse_hpc.device.sections import Section
 from wgrse_hpc.guides.planar.ports.lead_modes import is_metal
@@ -157,3 +158,8 @@ def _from_right(q: Array, weights: Array, widths: Array) -> tuple[Array, Array]:
 
 
 cladding_of = lru_cache(maxsize=8)(Cladding)
+
+
+def claddings_of(case: Case, energy_ev: float) -> list[Cladding]:
+    """The lower and the upper."""
+    return [cladding_of(case.device, case.polarization, energy_ev, face) for face in (0, -1)]

@@ -11,9 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from wgrse_hpc.case.case import Case
 from wgrse_hpc.device.beams import Beam
 from wgrse_hpc.guides.planar.radiation import angles
-from wgrse_hpc.guides.planar.radiation.claddings import Cladding, PlaneWaves
+from wgrse_hpc.guides.planar.radiation.claddings import Cladding, PlaneWaves, claddings_of
 from wgrse_hpc.scattering.field_solution import CellField, FieldSolution, LayerField
 from wgrse_hpc.units import Array
 
@@ -43,6 +44,11 @@ class _Ends(NamedTuple):
     run: int
     z: Array  # [end]
     sums: Array  # [mode, 2 × end × input]: κ (f - b), then f + b, of the two waves on the face
+
+
+def on_face(solution: FieldSolution, face: int) -> Array:
+    """The states' values where a cladding begins, [state]."""
+    return solution.expansion.states.vectors[solution.basis.space.faces[face]]
 
 
 def _pattern(
@@ -155,18 +161,13 @@ def into_beam(solution: FieldSolution, found: Sequence[FarWaves], beam: Beam) ->
     return np.sum([own @ each.amplitudes for own, each in zip(factors, found)], axis=0)
 
 
-def leaving(
-    solution: FieldSolution,
-    claddings: Sequence[Cladding],
-    beams: Sequence[Beam],
-    radiation: bool,
-    tolerance: float,
-) -> Array:
+def leaving(case: Case, solution: FieldSolution, tolerance: float) -> Array:
     """As [row, incoming port]: each beam's amplitude, then the powers that go up and down."""
-    stretches = list(solution.stretches(np.eye(len(solution.s_matrix))))
-    found = far_waves(solution, stretches, claddings, beams, float(radiation), tolerance)
-    rows = [into_beam(solution, found, beam) for beam in beams]
-    return np.array(rows + [each.power for each in found[::-1] if radiation])
+    claddings = claddings_of(case, solution.basis.energy_ev)
+    stretches = list(solution.parts(np.eye(len(solution.s_matrix))))
+    found = far_waves(solution, stretches, claddings, case.beams, float(case.radiation), tolerance)
+    rows = [into_beam(solution, found, beam) for beam in case.beams]
+    return np.array(rows + [each.power for each in found[::-1] if case.radiation])
 
 
 def _wavenumber(cladding: Cladding, beam: Beam) -> float:
@@ -179,7 +180,7 @@ def _samples(stretches: Iterable[CellField], cladding: Cladding) -> list[tuple[i
     """For each run of one medium: Gauss points on the cells' face, and the weighted field there."""
     groups = defaultdict(list)
     for _, starts, solved, traces, _ in stretches:
-        for panel, z, weights in solved.on_faces():
+        for panel, z, weights in solved.space.on_faces():
             if panel.face == cladding.face:
                 values = np.tensordot(weights[:, None] * panel.values(z), traces[panel.on_face], 1)
                 for copy, run in enumerate(cladding.run_of(starts + z.mean()).tolist()):
@@ -197,8 +198,8 @@ def _ends(
     kappas: dict[tuple[bytes, int], Array] = {}
     for stretch in stretches:
         kappa, length = stretch.modes.kappa, stretch.part.length
-        on_face = (solution.on_face(cladding.face) @ stretch.modes.field)[:, None, None]
-        forward, backward = on_face * stretch.forward, on_face * stretch.backward
+        shapes = (on_face(solution, cladding.face) @ stretch.modes.field)[:, None, None]
+        forward, backward = shapes * stretch.forward, shapes * stretch.backward
         delay = np.exp(1j * kappa * length)[:, None, None]
         ends = [
             (stretch.starts, -forward, -backward * delay),

@@ -1,0 +1,36 @@
+"""A device's basis at one resolution, for any energy of an interval."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+
+from wgrse_hpc.device.cells import Cell
+from wgrse_hpc.device.geometry import Device, Node
+from wgrse_hpc.device.sections import Section
+from wgrse_hpc.scattering.basis import Basis
+
+NO_GAP = 1e200  # nm; a length that only guided modes cross
+
+
+class Discretisation(ABC):
+    """All but `at` serve to price and plan the work, and should be cheap."""
+
+    reference: Section  # that of its bases
+    order: int  # of their matrices
+    setup_seconds = 0.001  # nominal, for each energy
+    mesh_nodes: Sequence[float] = ()  # as an edge moves across one, the pencil is not smooth
+    safety_factor = 1.0  # how far a first difference of two levels may understate the error
+
+    @abstractmethod
+    def at(self, energy_ev: float) -> Basis: ...
+
+    def body_of(self, device: Device) -> Node:
+        """Its layers, in a form that this basis can solve."""
+        return device.body
+
+    def surviving(self, gap_nm: float) -> int:
+        """About how many states cross this length of the reference guide."""
+        return self.order if gap_nm < NO_GAP else 1
+
+    def cell_elements(self, cell: Cell) -> float:
+        """About how many elements it will have."""
+        return 0.0

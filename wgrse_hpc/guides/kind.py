@@ -1,0 +1,112 @@
+"""What a kind of guide gives to the solver. Nothing above this asks which kind it has."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Collection, Iterator, Sequence
+from typing import ClassVar, NoReturn, Protocol
+
+from wgrse_hpc.case.case import Case
+from wgrse_hpc.case.template import Place
+from wgrse_hpc.device.beams import Beam
+from wgrse_hpc.device.geometry import PortChoice
+from wgrse_hpc.device.sections import Section
+from wgrse_hpc.errors import WgrseError
+from wgrse_hpc.guides.discretisation import Discretisation
+from wgrse_hpc.guides.far_field import Radiation
+from wgrse_hpc.guides.resolution import FieldNeeds, Resolution
+from wgrse_hpc.modal.ports import PortSet
+from wgrse_hpc.scattering.field_grid import Sampler
+from wgrse_hpc.scattering.field_solution import FieldSolution, Source
+from wgrse_hpc.units import Array
+
+USE_NUMERICAL = "leave out solver.basis and solver.size to use the numerical basis"
+
+
+class Adjoint(Protocol):
+    """Derivatives by some of a case's numbers."""
+
+    def needs(self, energy_ev: float) -> FieldNeeds: ...
+
+    def derivatives(
+        self, solution: FieldSolution, beams: Collection[str], resolution: Resolution
+    ) -> tuple[Array, dict[Place, Array]]:
+        """S with the rows of these beams under it, [row, port], and its slope by each number."""
+
+
+class Kind(ABC):
+    """The guide of one case. It is made often, so it holds nothing but that case."""
+
+    name: ClassVar[str]
+    how_to_guide: ClassVar[str]  # advice for a case whose leads have no mode
+    refinable = True  # its basis follows the tolerance, and is smooth in energy
+
+    def __init__(self, case: Case) -> None:
+        self.case = case
+
+    # Every kind has these.
+
+    @abstractmethod
+    def check_geometry(self) -> None:
+        """Refuses what cannot guide, or is too large, before any mode is sought."""
+
+    @abstractmethod
+    def ports(self, section: Section, energy_ev: float, choice: PortChoice) -> PortSet: ...
+
+    @abstractmethod
+    def cutoffs(self, section: Section, probes: tuple[float, ...]) -> Sequence[float]:
+        """The energies at which it gains or loses a mode, as far as these rising ones show it."""
+
+    @abstractmethod
+    def discretised(
+        self, low: float, high: float, resolution: Resolution, needs: FieldNeeds
+    ) -> Discretisation:
+        """For all energies from `low` to `high`."""
+
+    @abstractmethod
+    def sampler(self, solution: FieldSolution, x_nm: Array) -> Sampler:
+        """Of the field at these places across the guide."""
+
+    # It may add these.
+
+    def check_basis(self) -> None:
+        """Refuses what the basis that the case chose cannot do."""
+        if self.case.solver.basis != "numerical":
+            self.refuse(f'solver.basis = "{self.case.solver.basis}"')
+
+    def check_options(self) -> None:
+        """Likewise for beams, radiated powers and the guided-only model."""
+        if self.case.radiates or self.case.solver.guided_only:
+            self.refuse("[beams], output.radiation or solver.guided_only")
+
+    def slips(self) -> Iterator[str]:
+        """Warnings of geometry that can be solved, but was almost surely not meant."""
+        return iter(())
+
+    def port_notes(self) -> Iterator[str]:
+        """What a user should know about the ports that the leads turned out to have."""
+        return iter(())
+
+    # It may lack these, which are then refused by name.
+
+    def leaving(self, solution: FieldSolution, resolution: Resolution) -> Array:
+        """As [row, incoming port]: each beam's amplitude, then the powers that go up and down."""
+        self.refuse("[beams] or output.radiation")
+
+    def radiation(
+        self, solution: FieldSolution, inputs: Array, resolution: Resolution
+    ) -> Radiation:
+        """For the ports' amplitudes `inputs`, [port, 1]."""
+        self.refuse("the far field")
+
+    def beam_source(self, solution: FieldSolution, beam: Beam, reach_nm: float) -> Source:
+        """It holds up to `reach_nm` beyond the device's ends."""
+        self.refuse("[beams]")
+
+    def between_beams(self, solution: FieldSolution, resolution: Resolution) -> Array:
+        """As [beam out, beam in]."""
+        self.refuse("[beams]")
+
+    def adjoint(self, places: Collection[Place]) -> Adjoint:
+        self.refuse("gradients")
+
+    def refuse(self, feature: str) -> NoReturn:
+        raise WgrseError(f"a {self.name} guide cannot have {feature} yet")

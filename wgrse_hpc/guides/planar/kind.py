@@ -1,0 +1,90 @@
+"""Planar guides: layers across x that are endless in y, in TE or in TM."""
+
+from collections.abc import Collection, Iterator
+
+from wgrse_hpc.case.case import Case
+from wgrse_hpc.case.template import Place
+from wgrse_hpc.device.beams import Beam
+from wgrse_hpc.device.geometry import PortChoice
+from wgrse_hpc.device.sections import Section
+from wgrse_hpc.guides.discretisation import Discretisation
+from wgrse_hpc.guides.far_field import Radiation
+from wgrse_hpc.guides.kind import Adjoint, Kind
+from wgrse_hpc.guides.planar import checks, slips
+from wgrse_hpc.guides.planar.discretisations import AnalyticDiscretisation, NumericalDiscretisation
+from wgrse_hpc.guides.planar.field import PlanarSampler
+from wgrse_hpc.guides.planar.ports.cutoffs import cutoffs_of
+from wgrse_hpc.guides.planar.ports.notes import port_notes
+from wgrse_hpc.guides.planar.ports.port_set import Ports, ports_of
+from wgrse_hpc.guides.planar.radiation.beam_pairs import beam_to_beam
+from wgrse_hpc.guides.planar.radiation.beam_source import BeamSource
+from wgrse_hpc.guides.planar.radiation.claddings import claddings_of
+from wgrse_hpc.guides.planar.radiation.far_field import radiation_of
+from wgrse_hpc.guides.planar.radiation.patterns import leaving
+from wgrse_hpc.guides.resolution import FieldNeeds, Resolution
+from wgrse_hpc.scattering.field_solution import FieldSolution
+from wgrse_hpc.units import Array
+
+
+class Planar(Kind):
+    name = "planar"
+    how_to_guide = (
+        "waveguide.core must have a higher index than both claddings, and be thick enough. Put a "
+        "denser wafer beyond a buffer, as in below = [{ material = ..., thickness_nm = ... }, "
+        "{ material = ... }]"
+    )
+
+    def __init__(self, case: Case) -> None:
+        self.case, self.refinable = case, case.solver.basis == "numerical"
+
+    def check_geometry(self) -> None:
+        checks.check_geometry(self.case)
+
+    def ports(self, section: Section, energy_ev: float, choice: PortChoice) -> Ports:
+        return ports_of(section, energy_ev, self.case.polarization, choice)
+
+    def cutoffs(self, section: Section, probes: tuple[float, ...]) -> list[float]:
+        return cutoffs_of(section, self.case.polarization, probes)
+
+    def discretised(
+        self, low: float, high: float, resolution: Resolution, needs: FieldNeeds
+    ) -> Discretisation:
+        if self.refinable:
+            return NumericalDiscretisation(self.case, low, high, resolution, needs)
+        return AnalyticDiscretisation(self.case, high, resolution)
+
+    def sampler(self, solution: FieldSolution, x_nm: Array) -> PlanarSampler:
+        return PlanarSampler(solution, x_nm)
+
+    def check_basis(self) -> None:
+        checks.check_basis(self.case)
+
+    def check_options(self) -> None:
+        checks.check_options(self.case)
+
+    def slips(self) -> Iterator[str]:
+        return slips.slips_of(self.case)
+
+    def port_notes(self) -> Iterator[str]:
+        return port_notes(self.case)
+
+    def leaving(self, solution: FieldSolution, resolution: Resolution) -> Array:
+        return leaving(self.case, solution, resolution.angle_tolerance)
+
+    def radiation(
+        self, solution: FieldSolution, inputs: Array, resolution: Resolution
+    ) -> Radiation:
+        return radiation_of(self.case, solution, inputs, resolution.angle_tolerance)
+
+    def beam_source(self, solution: FieldSolution, beam: Beam, reach_nm: float) -> BeamSource:
+        claddings = claddings_of(self.case, solution.basis.energy_ev)
+        return BeamSource(solution, claddings, beam, reach_nm)
+
+    def between_beams(self, solution: FieldSolution, resolution: Resolution) -> Array:
+        claddings = claddings_of(self.case, solution.basis.energy_ev)
+        return beam_to_beam(solution, claddings, self.case.beams, resolution.digits)
+
+    def adjoint(self, places: Collection[Place]) -> Adjoint:
+        from wgrse_hpc.guides.planar.adjoint.derivatives import PlanarAdjoint  # few runs need it
+
+        return PlanarAdjoint(self.case, places)

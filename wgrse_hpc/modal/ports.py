@@ -1,0 +1,155 @@
+"""A lead's ports: its own guided modes, or the combinations of them that lie on one arm each."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any, Protocol
+
+import numpy as np
+import scipy.linalg
+
+from wgrse_hpc.units import Array
+
+# Up to this |Im ε|, power and the modes' normalisation agree to its square.
+WEAK_ABSORPTION = 1e-4
+_NEIGHBOURS = 0.02  # in n_eff; a basis that mixed modes farther apart would be of no use anyway
+_INDEPENDENT = 1e-4  # the least singular value of overlaps that still define the arms' ports
+
+
+class SectionModes(Protocol):
+    """The modes of one section at one energy, as exactly as its kind of guide knows them."""
+
+    @property
+    def section(self) -> Any: ...
+
+    @property
+    def n_eff(self) -> Array:
+        """Complex, [mode]. Some may belong to a stack, and be no guided modes."""
+
+    @property
+    def guided(self) -> Array:
+        """The places of the guided ones, by falling real part."""
+
+    @property
+    def count(self) -> int:
+        """Of the guided ones."""
+
+    @property
+    def countable(self) -> bool:
+        """Whether they are all bound in dielectrics, so that counting them is quick and sure."""
+
+
+class PortSet(ABC):
+    """The ports of one section at one energy.
+
+    Each port is a combination, by `mixing`, of the lead's modes at the places `involved`. Unless
+    the ports are on arms, they are simply the first `count` of those.
+    """
+
+    lead: SectionModes
+    arms: Sequence[SectionModes]  # each core alone; none unless the ports are on arms
+    most: int | None  # modes that are kept, of the lead or of each arm
+
+    @property
+    @abstractmethod
+    def may_coincide(self) -> bool:
+        """Whether modes may be too close for an eigensolver to part them as the exact ones are."""
+
+    @property
+    @abstractmethod
+    def other_bound(self) -> Array:
+        """The n_eff, by falling real part, of the section's bound modes that make no port."""
+
+    @property
+    @abstractmethod
+    def cutoff_index(self) -> float:
+        """The n_eff at which a mode stops being bound; 0 between metals."""
+
+    @abstractmethod
+    def decay_rates(self) -> Array:
+        """In units of k0, of each involved mode in each endless medium. A cut-off makes one 0."""
+
+    @abstractmethod
+    def _overlaps(self, arm: Any) -> Array:
+        """∫ e × h of the lead's modes with one arm's, as [lead's mode, arm's mode]."""
+
+    @property
+    def count(self) -> int:
+        return len(self._on_arms[0]) if self.arms else self._kept(self.lead)
+
+    @property
+    def slots(self) -> list[int]:
+        """Each port's number, from 0. Mode j of arm a has j A + a, so there may be gaps."""
+        return self._on_arms[0] if self.arms else list(range(self.count))
+
+    @property
+    def width(self) -> int:
+        """How many numbers they take up, with every arm's."""
+        size = max(len(self.arms), 1)
+        return size * (max(self.slots, default=-1) // size + 1)
+
+    @property
+    def n_eff(self) -> Array:
+        """Complex, [port]. A port on an arm has that of the arm alone."""
+        if not self.arms:
+            return self.lead.n_eff[self.lead.guided[: self.count]]
+        places = (divmod(slot, len(self.arms)) for slot in self.slots)
+        return np.array([self.arms[a].n_eff[self.arms[a].guided[j]] for j, a in places], complex)
+
+    @cached_property
+    def involved(self) -> Array:
+        """The guided modes' places among the lead's, and those of modes that could mix in."""
+        guided = self.lead.guided
+        if len(guided) == len(self.lead.n_eff):
+            return guided
+        distances = np.abs(self.lead.n_eff[:, None] - self.lead.n_eff[guided])
+        near = np.flatnonzero(distances.min(axis=1, initial=1) < _NEIGHBOURS * self.may_coincide)
+        return np.append(guided, np.setdiff1d(near, guided))
+
+    @property
+    def mixing(self) -> Array:
+        """As [involved mode, port], with mixingᵀ mixing = I."""
+        return self._on_arms[1] if self.arms else np.eye(len(self.involved), self.count)
+
+    @property
+    def used_n_eff(self) -> Array:
+        """Of the lead's own modes that make the ports."""
+        return self.lead.n_eff[self.involved[self.mixing.any(axis=1)]]
+
+    def offered(self) -> str:
+        """For a message about a port that is not there."""
+        if self.slots == list(range(self.count)):
+            return f"guides {self.count} mode(s)"
+        return f"has the ports {', '.join(str(slot + 1) for slot in self.slots)}"
+
+    def _kept(self, modes: SectionModes) -> int:
+        return min(modes.count, self.most or modes.count)
+
+    @cached_property
+    def _on_arms(self) -> tuple[list[int], Array]:
+        """The slots and the mixing. The arms' first modes are taken together, then their second.
+
+        With the overlaps O of such a group with the lead's modes that are most like it, its ports
+        are O (OᵀO)^(-1/2), the nearest combinations that are orthonormal (Löwdin).
+        """
+        slots, columns = list[int](), [np.zeros((len(self.involved), 0), complex)]
+        overlaps = [
+            self._overlaps(arm)[self.involved][:, arm.guided]
+            if arm.count and len(self.involved)
+            else np.zeros((len(self.involved), arm.count))
+            for arm in self.arms
+        ]
+        free = np.arange(len(self.involved))
+        for mode in range(max(map(self._kept, self.arms))):
+            having = [a for a, arm in enumerate(self.arms) if mode < self._kept(arm)]
+            group = np.column_stack([overlaps[arm][:, mode] for arm in having])
+            likest = np.argsort(-np.linalg.norm(group[free], axis=1), kind="stable")
+            chosen = free[likest[: len(having)]]
+            own = group[chosen]
+            if len(own) < len(having) or scipy.linalg.svdvals(own)[-1] < _INDEPENDENT:
+                break  # the arms are so close that one of their supermodes is cut off
+            columns.append(np.zeros_like(group))
+            columns[-1][chosen] = np.linalg.solve(scipy.linalg.sqrtm(own.T @ own), own.T).T
+            slots += [mode * len(self.arms) + arm for arm in having]
+            free = np.setdiff1d(free, chosen)
+        return slots, np.hstack(columns)
