@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from itertools import accumulate, groupby
-from typing import NamedTuple
+from typing import Generic, NamedTuple, Protocol, TypeAlias, TypeVar
 
 import numpy as np
 
@@ -59,9 +59,19 @@ class Graded(NamedTuple):
         return [*(2 * angles)] if self.profile == "smooth" else [*angles, *(1 - angles)]
 
 
+class HasLength(Protocol):
+    @property
+    def length(self) -> float: ...
+
+
+Item = TypeVar("Item", bound=HasLength, covariant=True)
+
+
 @dataclass(frozen=True)
-class Chain:
-    items: tuple["Node", ...]
+class Chain(Generic[Item]):
+    """Its items in a row."""
+
+    items: tuple[Item, ...]
 
     @cached_property
     def length(self) -> float:
@@ -75,8 +85,8 @@ class Chain:
         return self._hash
 
 
-class Repeat(NamedTuple):
-    body: "Node"
+class Repeat(NamedTuple, Generic[Item]):
+    body: Item
     times: int
 
     @property
@@ -84,7 +94,7 @@ class Repeat(NamedTuple):
         return self.times * self.body.length
 
 
-Node = Uniform | Graded | Cell | Chain | Repeat
+Node: TypeAlias = "Uniform | Graded | Cell | Chain[Node] | Repeat[Node]"
 
 
 def chain(nodes: Iterable[Node]) -> Node:

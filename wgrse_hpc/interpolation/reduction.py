@@ -43,7 +43,7 @@ def joined(root: Part, block_of: Callable[[Part], Block], whole: Collection[Part
 
 
 def waves(
-    root: Chain, block_of: Callable[[Part], Block], vectors: Array
+    root: Part, block_of: Callable[[Part], Block], vectors: Array
 ) -> tuple[Array, Array, Array]:
     """S [energy, out, in]; the waves between the segments for every incoming mode, as
     [function, wave]; and their greatest power [energy], which a resonance raises far above 1.

@@ -135,7 +135,7 @@ class SegmentedDevice:
         block_of, root = self.block_of(blocks), reduction.in_runs(self.root)
         runs = [part for part in count_uses([root]) if isinstance(part, reduction.Run)]
         pieces = team.map(lambda run: as_block(reduction.joined(run.body, block_of)), runs)
-        known = {run: Block(*piece) for run, piece in zip(runs, pieces)}
+        known: dict[Part, Block] = {run: Block(*piece) for run, piece in zip(runs, pieces)}
         whole = reduction.joined(root, lambda part: known.get(part) or block_of(part))
         return team.broadcast([full_matrix(whole)])[0]
 

@@ -37,6 +37,7 @@ def _into_lead(items: list[Part], reference: Section, short: float) -> list[Part
     """A grating's first period, begun inside the lead, is like the rest and needs no join of its
     own. The lead then ends before its port."""
     lead, grating = items
+    assert isinstance(lead, Lead)
     if lead.section != reference or not isinstance(grating, Repeat) or grating.length <= short:
         return items
     *rest, gap = items_of(grating.body)
@@ -63,7 +64,7 @@ def _row(items: list[Part], reference: Section, short: float) -> list[Part]:
         if isinstance(item, Repeat) and item.length > short:
             row += _cut(run, reference, short)
             body = _row(items_of(item.body), reference, short)
-            row.append(Repeat(body[0] if len(body) == 1 else folded(body), item.times))  # type: ignore
+            row.append(Repeat(body[0] if len(body) == 1 else folded(body), item.times))
             run = []
         else:
             run.append(item)
@@ -72,7 +73,7 @@ def _row(items: list[Part], reference: Section, short: float) -> list[Part]:
 
 def _rotated(item: Part, reference: Section, short: float) -> list[Part]:
     """A long item as a repeat whose period begins and ends in the reference guide, if it can."""
-    if item.length <= short or isinstance(item, Cell):
+    if item.length <= short or not isinstance(item, Uniform | Repeat):
         return [item]
     if isinstance(item, Uniform):
         times = 2 ** math.ceil(math.log2(4 * item.length / short))
@@ -108,7 +109,7 @@ def _cut(run: list[Part], reference: Section, short: float) -> list[Part]:
         plain = is_plain(item, reference)
         length += item.length
         if len(segments) < count - 1 and length > total / count * (1 if plain else 1.3):
-            halves = [Uniform(reference, item.length / 2)] if plain else []
+            halves: list[Part] = [Uniform(reference, item.length / 2)] if plain else []
             segments.append(Segment(Chain((*current, *(halves or [item])))))
             current, length = list(halves), sum(half.length for half in halves)
         else:

@@ -87,7 +87,7 @@ def _stretch(row: Chain, span: slice) -> Part:
 
 def _with_stretches(part: Part, spans: dict[Part, list[slice]]) -> Part:
     changed = with_children(part, lambda child: _with_stretches(child, spans))
-    if part not in spans:
+    if part not in spans or not (isinstance(part, Chain) and isinstance(changed, Chain)):
         return changed
     items = list(changed.items)
     for span in reversed(spans[part]):

@@ -14,7 +14,7 @@ from wgrse_hpc.scattering.blocks import Block, Piece, Propagation, star
 from wgrse_hpc.scattering.cascade import LayerCascade
 from wgrse_hpc.scattering.cells import SolvedCell
 from wgrse_hpc.scattering.expansion import Expansion, Modes
-from wgrse_hpc.scattering.tree import Part, children, sections_to_solve
+from wgrse_hpc.scattering.tree import Costly, Part, children, sections_to_solve
 from wgrse_hpc.timing import phase
 
 _STAR_COST = 0.1  # of an eigenproblem
@@ -51,10 +51,10 @@ def _room(expansion: Expansion) -> int:
     return max(memory.FEWEST_SOLVED_PARTS, memory.SOLVED_PARTS // (32 * len(expansion.p) ** 2))
 
 
-def _solved(team: Team, expansion: Expansion, parts: list[Part], keep: int) -> dict[Part, Any]:
+def _solved(team: Team, expansion: Expansion, parts: Sequence[Costly], keep: int) -> dict[Costly, Any]:
     """Each section's modes and each cell's block, for all ranks."""
 
-    def solve(part: Part) -> Arrays:
+    def solve(part: Costly) -> Arrays:
         return (
             SolvedCell(expansion, part).block(keep)
             if isinstance(part, Cell)
@@ -72,13 +72,14 @@ def _rich_chains(part: Part, reference: Section) -> list[Chain]:
     inner = [
         chain for child in dict.fromkeys(children(part)) for chain in _rich_chains(child, reference)
     ]
-    rich = isinstance(part, Chain) and len(sections_to_solve([part], reference, inner)) > 1
-    return [*inner, part] if rich else inner
+    if isinstance(part, Chain) and len(sections_to_solve([part], reference, inner)) > 1:
+        return [*inner, part]
+    return inner
 
 
 def _runs(chains: list[Chain], reference: Section, ranks: int) -> list[list[Sequence[Part]]]:
     """As [chain][rank]."""
-    needs: list[list[list[Part]]] = [
+    needs = [
         [sections_to_solve([item], reference, chains) for item in chain.items] for chain in chains
     ]
     uses = Counter(section for chain in needs for item in chain for section in item)

@@ -1,5 +1,6 @@
 """Works out the S-matrix of a tree of parts, each distinct part once."""
 
+from wgrse_hpc.scattering.tree import Solvable
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from functools import reduce
@@ -18,13 +19,13 @@ from wgrse_hpc.timing import phase
 class Cascade:
     """Joins pieces. The results for the `given` parts are to be supplied before they are needed."""
 
-    def __init__(self, roots: Iterable[Part], given: Iterable[Part] = ()) -> None:
+    def __init__(self, roots: Iterable[Part], given: Iterable[Solvable] = ()) -> None:
         self._given = set(given)
-        self._uses: Counter[Part] = count_uses(roots, self._given)
-        self._known: dict[Part, Any] = {}
+        self._uses = count_uses(roots, self._given)
+        self._known: dict[Solvable, Any] = {}
         self._bytes = 0
 
-    def supply(self, key: Part, result: Any) -> None:
+    def supply(self, key: Solvable, result: Any) -> None:
         if self._uses[key] > 0:
             self._known[key] = result
             self._bytes += _size(result)
@@ -51,7 +52,7 @@ class Cascade:
                 return power(self.piece(part.body), part.times, part.body == mirrored(part.body))
         return self._leaf(part)
 
-    def _once(self, key: Part, make: Callable[[Part], Any]) -> Any:
+    def _once(self, key: Solvable, make: Callable[[Any], Any]) -> Any:
         """Keeps a result just as long as it has uses left."""
         result = self._known.pop(key, None)
         if result is None:
@@ -72,7 +73,7 @@ class LayerCascade(Cascade):
     """Solves the leaves too. Layers list only the first `keep` states."""
 
     def __init__(
-        self, expansion: Expansion, roots: Iterable[Part], keep: int, given: Iterable[Part] = ()
+        self, expansion: Expansion, roots: Iterable[Part], keep: int, given: Iterable[Solvable] = ()
     ) -> None:
         super().__init__(roots, given)
         self.expansion, self._keep = expansion, keep

@@ -8,7 +8,7 @@ import numpy as np
 
 from wgrse_hpc import memory
 from wgrse_hpc.device.cells import Cell
-from wgrse_hpc.device.geometry import Chain
+from wgrse_hpc.device.geometry import Chain, Uniform
 from wgrse_hpc.device.sections import Section
 from wgrse_hpc.scattering import layers
 from wgrse_hpc.scattering.blocks import Piece, as_block, full_matrix
@@ -29,11 +29,16 @@ class LayerField(NamedTuple):
     With a source, the field that it drives is to be added.
     """
 
-    part: Part
+    part: Uniform | Lead
     starts: Array  # [copy]
     modes: Modes
     forward: Array  # [mode, copy, input]
     backward: Array
+
+    @property
+    def section(self) -> Section:
+        assert isinstance(self.part.section, Section)  # only the analytic basis has blends
+        return self.part.section
 
     @property
     def side(self) -> str | None:
@@ -122,7 +127,7 @@ class FieldSolution:
             )
         )
         self._interior = JointWaves(self._leaf, self.channels + count)
-        self.leads: tuple[Section, Section] = items[0].section, items[-1].section
+        self.leads = [item.section for item in items if isinstance(item, Lead)]
         self._root = Chain(tuple(items))
         whole = as_block(self._interior.piece(self._root))
         self.s_matrix, self.left_ports = full_matrix(whole), len(whole.left)
@@ -154,11 +159,12 @@ class FieldSolution:
                 loads[..., -1] = np.transpose(own)
             yield self._in_cell(part, arrivals, loads)
             return
+        assert isinstance(part, Uniform | Lead)
         for copy, start in enumerate(arrivals.starts if source else ()):
             assert source
             for waves, driven in zip(arrivals[1:], self._particular(source, part, start)[0]):
                 waves[: len(driven), copy, -1] -= driven
-        yield (self._in_lead if isinstance(part, Lead) else self._in_layer)(part, arrivals)
+        yield self._in_lead(part, arrivals) if isinstance(part, Lead) else self._in_layer(part, arrivals)
 
     def _solve(self, section: Section) -> Modes:
         if section in self._known:
@@ -171,7 +177,7 @@ class FieldSolution:
     def _leaf(self, part: Part) -> Piece:
         return leaf_piece(self.expansion, part, self.modes, None, self._cells)
 
-    def _particular(self, source: Source, part: Part, start: float) -> tuple[Waves, Waves]:
+    def _particular(self, source: Source, part: Uniform | Lead, start: float) -> tuple[Waves, Waves]:
         """The waves of the driven field that enter a part at its two ends, and those that leave."""
         modes, root = self.modes(part.section), np.sqrt(self.expansion.p)[:, None]
         inside = (-np.inf, np.inf)[part.on_right] if isinstance(part, Lead) else part.length / 2
@@ -188,6 +194,7 @@ class FieldSolution:
         if isinstance(part, Cell):
             solved = self._cells(part)
             return solved.emitted(source.loads(solved.space, start))
+        assert isinstance(part, Uniform | Lead)
         (from_left, from_right), (to_left, to_right) = self._particular(source, part, start)
         left, through, right = as_block(self._interior.piece(part))
         return (
@@ -206,7 +213,7 @@ class FieldSolution:
             cell, starts, solved, traces.reshape(-1, *from_left.shape[1:]), arrivals[1:]
         )
 
-    def _in_layer(self, layer: Part, arrivals: IncomingWaves) -> LayerField:
+    def _in_layer(self, layer: Uniform, arrivals: IncomingWaves) -> LayerField:
         modes, p = self.modes(layer.section), self.expansion.p
         starts, from_left, from_right = arrivals
         if layer.section == self.basis.reference:

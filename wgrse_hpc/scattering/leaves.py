@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from wgrse_hpc.device.cells import Cell
-from wgrse_hpc.device.geometry import Blend
+from wgrse_hpc.device.geometry import Blend, Uniform
 from wgrse_hpc.device.sections import Section
 from wgrse_hpc.scattering import layers
 from wgrse_hpc.scattering.blocks import Piece, Propagation, flipped
@@ -34,6 +34,7 @@ def leaf_piece(
         if solve_cell:
             return solve_cell(leaf).block(keep)
         return expansion.recall((leaf, keep), lambda: SolvedCell(expansion, leaf).block(keep))
+    assert isinstance(leaf, Uniform | Lead)
     plain = leaf.section == expansion.basis.reference
     if isinstance(leaf, Lead):
         if plain and drops:

@@ -7,7 +7,6 @@ the response. By reciprocity such a block is again symmetric, so it joins like a
 """
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
 from functools import cache, partial
 from itertools import count
 from typing import NamedTuple
@@ -24,18 +23,10 @@ from wgrse_hpc.scattering.cells import SolvedCell
 from wgrse_hpc.scattering.expansion import Expansion
 from wgrse_hpc.scattering.field_solution import CellField, FieldSolution, LayerField
 from wgrse_hpc.scattering.interior import IncomingWaves
-from wgrse_hpc.scattering.tree import Part
+from wgrse_hpc.scattering.tree import Part, Sheet
 from wgrse_hpc.units import Array
 
 PATTERNS = 8  # of sources; so many resonances can be told apart at one and the same energy
-
-
-@dataclass(frozen=True)
-class Sheet:
-    """Sources across one plane. It also mixes the patterns, so that equal parts are fed unalike."""
-
-    seed: int
-    length: float = 0.0
 
 
 class Response(NamedTuple):
@@ -51,8 +42,7 @@ def with_sheets(items: Sequence[Part], reference: Section) -> list[Part]:
     seeds = count()
 
     def fed(part: Part) -> Part:
-        sheet: Part = Sheet(next(seeds))
-        return Chain((sheet, part))
+        return Chain((Sheet(next(seeds)), part))
 
     def in_row(part: Part) -> Part:
         is_plain = getattr(part, "section", None) == reference
@@ -141,7 +131,8 @@ def _with_sources(block: Block, to_left: Array, to_right: Array, own_response: A
 
 
 def _sheet_block(expansion: Expansion, sheet: Sheet) -> Block:
-    """A load s sends the waves Eᵀs / √p both ways, where E are the states."""
+    """A load s sends the waves Eᵀs / √p both ways, where E are the states. The sheet also mixes
+    the patterns, so that equal parts are fed unalike."""
     random = np.random.default_rng(sheet.seed)
     points = expansion.basis.point_loads()
     loads = points @ random.standard_normal((points.shape[1], PATTERNS))

@@ -5,13 +5,15 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from itertools import product
-from typing import Any
+from typing import TypeAlias
 
 from wgrse_hpc.device.cells import Cell
-from wgrse_hpc.device.geometry import Blend, Chain, Device, Node, Repeat, Uniform
+from wgrse_hpc.device.geometry import Blend, Chain, Device, Graded, Node, Repeat, Uniform
 from wgrse_hpc.device.sections import Section
 
-Part = Any  # a geometry node without graded layers, or one of the classes below
+Part: TypeAlias = "Uniform | Graded | Cell | Lead | Sheet | Wrapper | Chain[Part] | Repeat[Part]"
+Solvable: TypeAlias = "Part | Section | Blend"  # all that is worked out once and used again
+Costly = Section | Blend | Cell
 
 
 @dataclass(frozen=True)
@@ -19,6 +21,14 @@ class Lead:
     section: Section
     on_right: bool
     length: float = 0.0  # of a lead that is the reference guide: from its port to its face
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """Sources across one plane; see `probes`."""
+
+    seed: int
+    length: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -37,6 +47,8 @@ class Flipped(Wrapper):
 class Segment(Wrapper):
     """A part whose S-matrix comes from elsewhere, so that its inside is not looked at."""
 
+    body: Chain[Part]
+
 
 def items_of(node: Part) -> list[Part]:
     return list(node.items) if isinstance(node, Chain) else [node]
@@ -46,7 +58,7 @@ def with_leads(device: Device, body: Node) -> list[Part]:
     return [Lead(device.left, False), *items_of(body), Lead(device.right, True)]
 
 
-def children(part: Part) -> Sequence[Part]:
+def children(part: Solvable) -> Sequence[Part]:
     if isinstance(part, Chain):
         return part.items
     return [part.body] if isinstance(part, Repeat | Flipped) else []
@@ -87,10 +99,10 @@ def folded(items: list[Part]) -> Chain:
     return Chain(tuple(items))
 
 
-def count_uses(roots: Iterable[Part], known: Iterable[Part] = ()) -> Counter[Part]:
+def count_uses(roots: Iterable[Part], known: Iterable[Solvable] = ()) -> Counter[Solvable]:
     """How often each part and section is asked for, if each is worked out only once."""
-    uses: Counter[Part] = Counter()
-    closed, waiting = set(known), list(roots)
+    uses: Counter[Solvable] = Counter()
+    closed, waiting = set(known), list[Solvable](roots)
     while waiting:
         part = waiting.pop()
         uses[part] += 1
@@ -102,10 +114,10 @@ def count_uses(roots: Iterable[Part], known: Iterable[Part] = ()) -> Counter[Par
 
 def sections_to_solve(
     roots: Iterable[Part], reference: Section, known: Iterable[Part] = ()
-) -> list[Section | Blend | Cell]:
-    """With the cells, which are as dear."""
+) -> list[Costly]:
+    """With the cells, which cost as much."""
     found = count_uses(roots, known)
-    return [key for key in found if isinstance(key, Section | Blend | Cell) and key != reference]
+    return [key for key in found if isinstance(key, Costly) and key != reference]
 
 
 def shortest_gap(part: Part, reference: Section) -> float:

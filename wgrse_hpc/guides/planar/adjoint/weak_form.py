@@ -95,7 +95,7 @@ class WeakForm:
                 yield stretch.copies(some), int(indices[some[0], 1])
 
     def _in_layer(self, stretch: LayerField, index: int) -> None:
-        numbers, solution, section = self._numbers, self._solution, stretch.part.section
+        numbers, solution, section = self._numbers, self._solution, stretch.section
         layer = (
             self._layout.leads[stretch.side == "right"]
             if stretch.side
@@ -177,7 +177,7 @@ class WeakForm:
         """Its two ends, where the upright side of a shape may stand."""
         space, section, ends = (
             self._solution.basis.space,
-            stretch.part.section,
+            stretch.section,
             np.array([0, stretch.part.length]),
         )
         cuts = np.clip(self._numbers.all_edges, *space.bounds)

@@ -39,7 +39,7 @@ def _in_cells(solution: FieldSolution, stretch: CellField) -> float:
 
 def _in_layers(solution: FieldSolution, stretch: LayerField) -> float:
     """∫ (u* Im K u - u'* Im B u') dz, with the weak form's matrices K and B."""
-    section, length = stretch.part.section, stretch.part.length
+    section, length = stretch.section, stretch.part.length
     if stretch.side or not section.eps(solution.basis.energy_ev).imag.any():
         return 0.0
     stiffness, mass = solution.basis.pencil(section, absorbers=False)
