@@ -5,8 +5,9 @@ import numpy as np
 import pytest
 from devices import guided, layer
 
-from wgrse_hpc import Case, solve
+from wgrse_hpc import Case, load_case, solve
 from wgrse_hpc.guides.resolution import Resolution
+from wgrse_hpc.model.model import Model
 from wgrse_hpc.solver.passivity import excess_gain
 from wgrse_hpc.solver.refinement import Level, refine
 
@@ -92,8 +93,10 @@ def test_holes_that_touch(radius, tolerance):
     ],
 )
 def test_best_level_is_returned_with_an_estimate_that_covers_it(values, best):
+    model = Model(load_case("example:hole"), [3], Resolution(4), "lapack")
+
     def evaluate(resolution, _):
-        return Level(np.array([values[resolution.level]]), np.zeros(1), np.ones(1), 10, 1.0, 1e-3)
+        return Level(np.array([values[resolution.level]]), model)
 
     answer = refine(evaluate, 1, Resolution(4), 1e-9, 1e-15)
     assert answer.values[0] == best

@@ -119,7 +119,7 @@ def _bands(case: Case, energy_ev: float) -> Bands:
 
     def evaluate(resolution: Resolution, ports: Array) -> refinement.Level | None:
         model = Model(case, [energy_ev], resolution, "lapack")
-        if resolution.level > 1 and model.past_limits:
+        if model.past_limits:
             return None
         factors, shares, _ = _forward_modes(model, energy_ev)
         # Each port's own continuation, so that two levels are compared mode by mode.
@@ -130,10 +130,7 @@ def _bands(case: Case, energy_ev: float) -> Bands:
         before[:] = [factors]
         continuum = _at_light_line(case, energy_ev, factors) & (shares < _SURE_SHARE)
         values = np.where((shares > _LEAST_SHARE) & ~continuum, factors, 0)[ports]
-        none = np.zeros(len(ports))
-        return refinement.Level(
-            values, none, none + 1, model.order, model.discretisation.safety_factor, model.seconds
-        )
+        return refinement.Level(values, model)
 
     if not count:
         return Bands(energy_ev, HC_EV_NM / energy_ev, period, [])

@@ -41,7 +41,7 @@ def between_beams(spectrum: Spectrum) -> Array:
 def _refined(case: Case, energies: Array, tolerance: float) -> refinement.Answer:
     def evaluate(resolution: Resolution, active: Array) -> refinement.Level | None:
         model = Model(case, energies[active], resolution, "lapack")
-        if resolution.level > 1 and model.past_limits:
+        if model.past_limits:
             return None
 
         def at(energy: float) -> Array:
@@ -55,8 +55,7 @@ def _refined(case: Case, energies: Array, tolerance: float) -> refinement.Answer
             tolerance / 5,
             tolerance,
         )
-        sizes = model.order, model.discretisation.safety_factor, model.seconds
-        return refinement.Level(values, lost, sampled, *sizes)
+        return refinement.Level(values, model, lost, sampled)
 
     start = refinement.first_resolution(case, tolerance)
     floor = refinement.round_off(case, energies[-1])

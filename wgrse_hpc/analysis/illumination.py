@@ -65,15 +65,7 @@ def converged(
         model = model_at(resolution)
         if resolution.level > 1 and model.seconds > _DEAREST_LEVEL_SECONDS:
             return None
-        values = measure(model)[None]
-        return refinement.Level(
-            values,
-            np.zeros(1),
-            np.ones(1),
-            model.order,
-            model.discretisation.safety_factor,
-            model.seconds,
-        )
+        return refinement.Level(measure(model)[None], model)
 
     width = max(needs.x_nm, default=0) - min(needs.x_nm, default=0)
     if width > 1e7 or model_at(start._replace(level=1)).order > limits.NUMERICAL_ORDER:

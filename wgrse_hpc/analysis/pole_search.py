@@ -161,14 +161,11 @@ class Search:
             if level:
                 some = some[np.isfinite(found[some])]
                 latest[some], solved_on[some] = found[some], level
-            model = prober.model
             return refinement.Level(
                 values=(np.append(found.real, found.imag) / units)[active],
                 own_error=(np.tile(errors, 2) / units)[active],
-                direct=np.ones(len(active), bool),
-                order=model.order,
-                safety_factor=model.discretisation.safety_factor,
-                seconds=model.seconds * len(fit.nodes),
+                model=prober.model,
+                solves=len(fit.nodes),
                 # One of the two may agree by chance, so only both together prove a smaller error.
                 least_error=np.fmin(np.tile(moves, 2) / units, 0.9 * tolerance)[active],
             )

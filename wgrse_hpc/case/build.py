@@ -7,27 +7,28 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from wgrse_hpc import limits
+from wgrse_hpc.case.drawings import WrittenLayer, drawings_of
 from wgrse_hpc.case.painting import Painter, odd_shapes
 from wgrse_hpc.case.tables import case_file as schema
 from wgrse_hpc.case.tables.validation import brief
+from wgrse_hpc.case.template import Place, at, spelt
 from wgrse_hpc.device import shapes
 from wgrse_hpc.device.assembly import layers_of, tidied, with_repeats
 from wgrse_hpc.device.beams import Beam
 from wgrse_hpc.device.geometry import (
-    PROFILES,
     Chain,
     Device,
     Graded,
     Node,
     PortChoice,
+    Repeat,
     Uniform,
     chain,
+    profile_at,
     repeat,
 )
-from wgrse_hpc.device.sections import Drawing, Region, Section
+from wgrse_hpc.device.sections import Drawing, Section
 from wgrse_hpc.device.shapes import Shape
 from wgrse_hpc.device.slicing import slices_of
 from wgrse_hpc.errors import WgrseError, suggestion
@@ -53,14 +54,20 @@ class Builder:
         self._library = Library(self.data.get("materials", {}), folder, span_ev)
         self._layer_count = self._region_count = 0
         self._count_regions(sum(map(len, spec.sections.values())), "sections")
-        self.drawings = self._drawings()
+        if "plain" in spec.sections:
+            raise WgrseError("sections.plain: that name is taken by [waveguide]; choose another")
+        self.drawings = drawings_of(
+            self.data, lambda place: self._material(at(self.data, place), spelt(place))
+        )
+        self._plain_regions = len(self.drawings["plain"].regions)
         self._sections = {name: drawing.section() for name, drawing in self.drawings.items()}
         self._known = {section[:2]: section for section in reversed(self._sections.values())}
         self._painter = Painter(self._material, folder, spec.polarization == "TM")
         self._steps_graded = spec.solver.basis == "analytic"
         self.odd_shapes: list[str] = []
         self._margin = min(max(spec.waveguide.thickness_nm / 2, 50.0), 250.0)  # around a cell
-        self._entries = dict(_layer_entries(spec.device.layers, self.data["device"]["layers"]))
+        self._entries = dict(_layer_entries(spec.device.layers, self.data, ("device", "layers")))
+        self.written: list[WrittenLayer | Repeat] = []  # a repeat's body is a chain of the same
         self.device = Device(
             plain=self._sections["plain"],
             half_thickness=spec.waveguide.thickness_nm / 2,
@@ -72,37 +79,6 @@ class Builder:
             ),
         )
         self.beams = tuple(self._beam(*entry) for entry in (spec.beams or {}).items())
-
-    def _drawings(self) -> dict[str, Drawing]:
-        guide = self.data["waveguide"]
-        half = guide["thickness_nm"] / 2
-        core = Region(-half, half, self._material(guide["core"], "waveguide.core"))
-        (below, lower), (above, upper) = self._stack("below", -half), self._stack("above", half)
-        stack_edges = (*(layer.low for layer in lower), *(layer.high for layer in upper))
-        self._plain_regions = 1 + len(stack_edges)
-        if "plain" in self.data["sections"]:
-            raise WgrseError("sections.plain: that name is taken by [waveguide]; choose another")
-        drawings = {}
-        for name, entries in {"plain": [], **self.data["sections"]}.items():
-            regions = [core, *lower, *upper]
-            for index, entry in enumerate(entries):
-                material = self._material(entry["material"], f"sections.{name}[{index}].material")
-                regions.append(Region(entry["x_nm"][0], entry["x_nm"][1], material))
-            drawings[name] = Drawing(below, above, tuple(regions), stack_edges)
-        return drawings
-
-    def _stack(self, side: str, face: float) -> tuple[Material, list[Region]]:
-        """A cladding's endless medium, and its layers from the core's face outwards."""
-        entry, place = self.data["waveguide"][side], f"waveguide.{side}"
-        if not isinstance(entry, list):
-            return self._material(entry, place), []
-        layers = []
-        for index, layer in enumerate(entry):
-            material = self._material(layer["material"], f"{place}[{index}].material")
-            outer = face + math.copysign(layer.get("thickness_nm", 0), face)
-            layers.append(Region(min(face, outer), max(face, outer), material))
-            face = outer
-        return material, layers[:-1]
 
     def _beam(self, name: str, spec: schema.BeamSpec) -> Beam:
         """By default its waist is where its axis meets the device: mid-way, on the core."""
@@ -166,9 +142,10 @@ class Builder:
             for layer in layers
         )
         if not varies or times < 2:
-            return repeat(
-                self._layers(layers, f"{place}.layers", spec.position or 0.0, depth), times
-            )
+            first = len(self.written)
+            body = self._layers(layers, f"{place}.layers", spec.position or 0.0, depth)
+            self.written[first:] = [Repeat(Chain(tuple(self.written[first:])), times)]
+            return repeat(body, times)
         self._check_count(times * len(layers), f"{place}.repeat = {times}")
         periods = (index / max(times - 1, 1) for index in range(times))
         return chain(self._layers(layers, f"{place}.layers", period, depth) for period in periods)
@@ -184,16 +161,19 @@ class Builder:
         if isinstance(length, schema.LengthRamp):
             fraction = _fraction(length.profile, period, f"{place}.length_nm")
             length = length.start + fraction * (length.to - length.start)
+        written = WrittenLayer(*self._entries[id(spec)], period or 0.0, length, [])
+        self.written.append(written)
         if isinstance(spec.section, str):
             section = self._sections[self._name(spec.section, f"{place}.section")]
-            return self._with_shapes(Uniform(section, length), spec, place)
+            return self._with_shapes(section, written, place)
         if spec.section is not None:
             start, end = self._ends(spec.section.start, spec.section.to, f"{place}.section")
             self._count_regions(len(start.regions) - 1, place)
             fraction = _fraction(spec.section.profile, period, f"{place}.section")
-            return self._with_shapes(
-                Uniform(start.towards(end, fraction).section(), length), spec, place
-            )
+            return self._with_shapes(start.towards(end, fraction).section(), written, place)
+        return self._graded_layer(spec, length, place)
+
+    def _graded_layer(self, spec: schema.LayerSpec, length: float, place: str) -> Node:
         start, end = self._ends(spec.start or "", spec.to or "", place)
         if len(start.regions) - 1 > limits.GRADED_REGIONS:
             raise WgrseError(
@@ -229,11 +209,13 @@ class Builder:
         ]
         return self._sliced(pictures, place)
 
-    def _with_shapes(self, layer: Uniform, spec: schema.LayerSpec, place: str) -> Node:
-        if not spec.shapes:
+    def _with_shapes(self, section: Section, written: WrittenLayer, place: str) -> Node:
+        layer, entries = Uniform(section, written.length), written.entry.get("shapes")
+        if not entries:
             return layer
-        painted = self._painter.shapes(self._entries[id(spec)]["shapes"], f"{place}.shapes")
-        self.odd_shapes += odd_shapes(self._entries[id(spec)]["shapes"], layer.length, place)
+        written.shapes.extend(self._painter.shapes(entries, f"{place}.shapes"))
+        self.odd_shapes += odd_shapes(entries, layer.length, place)
+        painted = [shape for own in written.shapes for shape in own]
         node = self._sliced([(_backdrop(layer) + painted, layer.length)], f"{place}.shapes")
         if isinstance(node, Chain) and all(isinstance(item, Uniform) for item in node.items):
             return with_repeats(node.items)
@@ -254,11 +236,13 @@ def _backdrop(layer: Uniform) -> list[Shape]:
     return shapes.background(layer.section, layer.length)
 
 
-def _layer_entries(specs: list[schema.LayerSpec], entries: list[Any]) -> Iterator[tuple[int, Any]]:
-    """Each layer's plain data, by the id of its checked form."""
-    for spec, entry in zip(specs, entries):
-        yield id(spec), entry
-        yield from _layer_entries(spec.layers or [], entry.get("layers", []))
+def _layer_entries(
+    specs: list[schema.LayerSpec], data: dict[str, Any], place: Place
+) -> Iterator[tuple[int, tuple[Place, Any]]]:
+    """Each layer's place and plain data, by the id of its checked form."""
+    for index, spec in enumerate(specs):
+        yield id(spec), ((*place, index), at(data, (*place, index)))
+        yield from _layer_entries(spec.layers or [], data, (*place, index, "layers"))
 
 
 def _graded(
@@ -273,8 +257,8 @@ def _fraction(profile: Profile, period: float | None, place: str) -> float:
     if isinstance(profile, str):
         # A bump's two halves must be exact mirror images, so that one is solved for both.
         folded = round(min(period, 1 - period), 13) if profile == "bump" else period
-        return round(float(PROFILES[profile](folded)), 14)
-    return float(np.interp(period, *np.array(_outline(profile, place)).T))
+        return round(float(profile_at(profile, folded)), 14)
+    return float(profile_at(_outline(profile, place), period))
 
 
 def _outline(rows: list[list[float]], place: str) -> list[list[float]]:

@@ -92,7 +92,7 @@ class Case:
         self._drawings = builder.drawings
         self._places = builder.places
         self.device = builder.device
-        self.beams = builder.beams
+        self.beams, self.written = builder.beams, builder.written
         self.odd_shapes = builder.odd_shapes
         for material in self.device.materials:
             self._check_material(material)

@@ -28,8 +28,9 @@ class Painter:
         self._sides = 0
         self._read_layer = cache(read_layer)  # many shapes may place one cell
 
-    def shapes(self, entries: list[Entry], place: str) -> list[Shape]:
-        found: list[Shape] = []
+    def shapes(self, entries: list[Entry], place: str) -> list[list[Shape]]:
+        """Those of each entry."""
+        found: list[list[Shape]] = []
         for index, entry in reversed(list(enumerate(entries))):
             here = f"{place}[{index}]"
             if "materials" in entry:
@@ -48,11 +49,11 @@ class Painter:
                 raise WgrseError(
                     f"{here}: the shapes have more than the limit of {limits.VERTICES} vertices"
                 )
-            found += own
+            found.append(own[::-1])
         return found[::-1]
 
     def _shapes(
-        self, entry: Entry, materials: list[Material], later: list[Shape]
+        self, entry: Entry, materials: list[Material], later: list[list[Shape]]
     ) -> Iterator[Shape]:
         if "center_nm" in entry:
             yield shapes.ellipse(
@@ -86,11 +87,11 @@ class Painter:
         return entry["polygons_nm"]
 
     def _pixels(
-        self, values: np.ndarray, size: float, pair: list[Material], later: list[Shape]
+        self, values: np.ndarray, size: float, pair: list[Material], later: list[list[Shape]]
     ) -> Iterator[Shape]:
         """In TE, one raster. TM needs every edge, and so do shapes that are painted over it."""
         low, length = -values.shape[1] * size / 2, len(values) * size
-        covered = any(side.start < length for shape in later for side in shape.sides)
+        covered = any(side.start < length for own in later for shape in own for side in shape.sides)
         if not (self._tm or covered) and len(np.unique(values, axis=0)) > 4:
             raster = Raster(pair[0], pair[1], values.tobytes(), values.shape[1], size, low, 0.0)
             yield shapes.rectangle((low, -low), (0, length), raster)

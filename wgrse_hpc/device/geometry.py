@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from itertools import accumulate, groupby
-from typing import Generic, NamedTuple, Protocol, TypeAlias, TypeVar
+from typing import Any, Generic, NamedTuple, Protocol, TypeAlias, TypeVar
 
 import numpy as np
 
@@ -20,6 +20,13 @@ PROFILES = {
     "smooth": lambda t: np.sin(np.pi * t / 2) ** 2,
     "bump": lambda t: np.sin(np.pi * t) ** 2,
 }
+
+
+def profile_at(profile: str | list[list[float]], position: Any) -> Any:
+    """The fraction, for a named profile or for rows of [position, fraction]."""
+    if isinstance(profile, str):
+        return PROFILES[profile](position)
+    return np.interp(position, *np.transpose(profile))
 
 
 class Blend(NamedTuple):
@@ -148,7 +155,7 @@ def _cell_row(node: Node) -> tuple[_End, _End, set[tuple[Cell, float, Cell]]]:
     return head, (cell, since if cell else node.length), pairs
 
 
-def layer_count(node: Node) -> int:
+def layer_count(node: HasLength) -> int:
     """With every period written out."""
     if isinstance(node, Chain):
         return sum(map(layer_count, node.items))

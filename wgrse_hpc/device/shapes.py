@@ -26,6 +26,13 @@ class Shape(NamedTuple):
     sides: list[Side]
     medium: Medium
 
+    def contains(self, x: Array, z: Array) -> Array:
+        """Whether each point lies inside, [point]."""
+        odd = np.zeros(len(x), bool)
+        for start, end, curve in self.sides:
+            odd ^= (start <= z) & (z < end) & (curve.at(z) < x)
+        return odd
+
 
 def rectangle(x: Sequence[float], z: Sequence[float], medium: Medium) -> Shape:
     return Shape([Side(z[0], z[1], level(round(edge, EDGE_DECIMALS))) for edge in x], medium)

@@ -5,7 +5,6 @@ Cuts go through the middle of the reference guide's layers, where few states are
 
 import math
 
-from wgrse_hpc.device.cells import Cell
 from wgrse_hpc.device.geometry import Chain, Repeat, Uniform
 from wgrse_hpc.device.sections import Section
 from wgrse_hpc.interpolation.periods import is_plain, periods_of

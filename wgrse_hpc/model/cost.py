@@ -6,7 +6,7 @@ from wgrse_hpc.case.case import Case
 from wgrse_hpc.device.cells import Cell
 from wgrse_hpc.device.geometry import Blend, Chain, Repeat, Uniform, layer_count
 from wgrse_hpc.device.sections import Section
-from wgrse_hpc.scattering.tree import Lead, Part, count_uses
+from wgrse_hpc.scattering.tree import Lead, Part, Solvable, count_uses
 from wgrse_hpc.units import wavenumber
 
 ELEMENT_SECONDS = 1.5e-3  # of a cell, on the first level
@@ -66,7 +66,7 @@ def radiation_seconds(case: Case, energy_ev: float, work: Work, order: float) ->
     return 3e-3 + 1.5 * (work.stars + work.layers) * star_seconds(order) + overlaps
 
 
-def _is_plain(part: Part, reference: Section) -> bool:
+def _is_plain(part: Solvable, reference: Section) -> bool:
     if isinstance(part, Chain):
         return all(_is_plain(item, reference) for item in part.items)
     return isinstance(part, Uniform | Lead) and part.section == reference

@@ -86,7 +86,8 @@ class Model:
 
     @property
     def past_limits(self) -> bool:
-        return (
+        """The first two levels are always tried; the checks of a case have seen to them."""
+        return self.resolution.level > 1 and (
             self.order > limits.NUMERICAL_ORDER
             or max(self.cell_elements, default=0) > limits.CELL_ELEMENTS
         )

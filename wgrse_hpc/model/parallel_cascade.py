@@ -51,7 +51,9 @@ def _room(expansion: Expansion) -> int:
     return max(memory.FEWEST_SOLVED_PARTS, memory.SOLVED_PARTS // (32 * len(expansion.p) ** 2))
 
 
-def _solved(team: Team, expansion: Expansion, parts: Sequence[Costly], keep: int) -> dict[Costly, Any]:
+def _solved(
+    team: Team, expansion: Expansion, parts: Sequence[Costly], keep: int
+) -> dict[Costly, Any]:
     """Each section's modes and each cell's block, for all ranks."""
 
     def solve(part: Costly) -> Arrays:

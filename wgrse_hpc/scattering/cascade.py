@@ -1,7 +1,5 @@
 """Works out the S-matrix of a tree of parts, each distinct part once."""
 
-from wgrse_hpc.scattering.tree import Solvable
-from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from functools import reduce
 from typing import Any
@@ -12,7 +10,7 @@ from wgrse_hpc.device.sections import Section
 from wgrse_hpc.scattering.blocks import Piece, flipped, power, star
 from wgrse_hpc.scattering.expansion import Expansion, Modes
 from wgrse_hpc.scattering.leaves import leaf_piece
-from wgrse_hpc.scattering.tree import Flipped, Lead, Part, count_uses, mirrored
+from wgrse_hpc.scattering.tree import Flipped, Lead, Part, Solvable, count_uses, mirrored
 from wgrse_hpc.timing import phase
 
 

@@ -164,7 +164,11 @@ class FieldSolution:
             assert source
             for waves, driven in zip(arrivals[1:], self._particular(source, part, start)[0]):
                 waves[: len(driven), copy, -1] -= driven
-        yield self._in_lead(part, arrivals) if isinstance(part, Lead) else self._in_layer(part, arrivals)
+        yield (
+            self._in_lead(part, arrivals)
+            if isinstance(part, Lead)
+            else self._in_layer(part, arrivals)
+        )
 
     def _solve(self, section: Section) -> Modes:
         if section in self._known:
@@ -177,7 +181,9 @@ class FieldSolution:
     def _leaf(self, part: Part) -> Piece:
         return leaf_piece(self.expansion, part, self.modes, None, self._cells)
 
-    def _particular(self, source: Source, part: Uniform | Lead, start: float) -> tuple[Waves, Waves]:
+    def _particular(
+        self, source: Source, part: Uniform | Lead, start: float
+    ) -> tuple[Waves, Waves]:
         """The waves of the driven field that enter a part at its two ends, and those that leave."""
         modes, root = self.modes(part.section), np.sqrt(self.expansion.p)[:, None]
         inside = (-np.inf, np.inf)[part.on_right] if isinstance(part, Lead) else part.length / 2

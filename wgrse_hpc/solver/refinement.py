@@ -11,6 +11,7 @@ from wgrse_hpc import limits
 from wgrse_hpc.case.case import Case
 from wgrse_hpc.guides.kinds import kind_of
 from wgrse_hpc.guides.resolution import FEWEST_DIGITS, Resolution, aimed_digits, field_needs
+from wgrse_hpc.model.model import Model
 from wgrse_hpc.units import Array, wavenumber
 
 ROUND_OFF = 1e-15  # relative, in a phase or an energy
@@ -26,15 +27,21 @@ class Level(NamedTuple):
     """Values at some points on one level."""
 
     values: Array  # [point, ...]
-    own_error: Array  # what the level knows that it lost, to interpolation
-    direct: Array
-    order: int
-    safety_factor: (
-        float  # how far a first difference may understate the error; 1 if convergence is fast
-    )
-    seconds: float  # nominal cost of one frequency
+    model: Model
+    own_error: Array | float = 0.0  # what the level knows that it lost, to interpolation
+    direct: Array | bool = True  # whether each point was solved, and not interpolated
+    solves: int = 1  # that one point costs
     round_off: Callable[[Array], Array] | None = None  # measures round-off at points, by index
     least_error: Array | float = 0.0  # that a conservation law proves
+
+    @property
+    def seconds(self) -> float:
+        """Nominal, for one point."""
+        return self.solves * self.model.seconds
+
+    def answer(self, error: Array) -> "Answer":
+        order, direct = np.full(len(error), self.model.order), np.full(len(error), self.direct)
+        return Answer(self.values, error, order, direct)
 
 
 class Answer(NamedTuple):
@@ -89,7 +96,7 @@ def refine(
     active = np.arange(count)
     last = evaluate(start, active)
     assert last is not None
-    best = Answer(last.values, np.full(count, np.inf), np.full(count, last.order), last.direct)
+    best = last.answer(np.full(count, np.inf))
     previous, change = last.values.copy(), np.full(count, np.inf)
     for number in range(1, _TOP_LEVEL + 1):
         level = evaluate(start._replace(level=number), active)
@@ -99,20 +106,21 @@ def refine(
         change = np.nan_to_num(largest_entries(level.values - previous), nan=np.inf)
         with np.errstate(invalid="ignore", divide="ignore"):
             ratio = np.nan_to_num(change / earlier, nan=0.0, posinf=1.0)
-        error = _estimate(change, earlier, ratio, level.safety_factor) + level.own_error
+        error = (
+            _estimate(change, earlier, ratio, level.model.discretisation.safety_factor)
+            + level.own_error
+        )
         error = np.maximum(error, level.least_error)
         # Two levels that are both lost in round-off can agree by chance.
         noise, fine = np.full(len(active), floor), error < _ROUND_OFF_MATTERS
         if last.round_off and fine.any():
             noise[fine] = np.maximum(floor, last.round_off(active[fine]))
-        error += noise + _ROUND_OFF_PER_STATE * level.order
+        error += noise + _ROUND_OFF_PER_STATE * level.model.order
         # Two coarse levels may have agreed by chance, which two finer ones then show.
         distance = np.nan_to_num(largest_entries(level.values - best.values[active]), posinf=0)
         best.error[active] = np.maximum(best.error[active], distance - error)
         better = (error < best.error[active]) | (number == 1)
-        for target, source in zip(
-            best, (level.values, error, np.full(len(active), level.order), level.direct)
-        ):
+        for target, source in zip(best, level.answer(error)):
             target[active[better]] = source[better]
         stalled = (ratio > 0.5) & (change < 1e4 * floor) | (change < noise)
         going = (best.error[active] > tolerance) & ~stalled

@@ -96,7 +96,7 @@ def _refined(
     def evaluate(resolution: Resolution, active: Array) -> refinement.Level | None:
         some = energies[active]
         model = Model(case, some, resolution, eigensolver, None, variants)
-        if resolution.level > 1 and model.past_limits:
+        if model.past_limits:
             return None
         sample, exact = sampler(model, len(some), team)
         noise = max(tolerance / 10, 30 * floor)
@@ -105,15 +105,11 @@ def _refined(
         )
         lost += misfit.hidden_error(model, team)
         round_off = RoundOff(case, sample, some, values, sampled)
-        level = refinement.Level(
+        return refinement.Level(
             values,
+            model,
             lost,
             sampled & exact,
-            model.order,
-            model.discretisation.safety_factor,
-            model.seconds,
-        )
-        return level._replace(
             round_off=lambda points: round_off.at(energies[points]),
             least_error=excess_gain(case, some, values),
         )

@@ -48,7 +48,7 @@ class VariedNumbers:
                 causes.append("it is no part of the device")
             if causes:
                 raise WgrseError(f"{spelt(place)} has no gradient: {causes[0]}")
-        self.layout, self._eps = Layout(self._data), cache(self._eps_of)
+        self.layout, self._eps = Layout(case), cache(self._eps_of)
         self._filling = [place for place in self.places if _fills(place)]
         self._layers = set(self.layout.layers)
         stretched = {p for layer in self._layers if layer.graded for p, _ in layer.length_terms}

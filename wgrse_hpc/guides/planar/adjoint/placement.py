@@ -1,15 +1,17 @@
 """Which number of a case a point of the device belongs to, and how that number moves it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import cached_property
 from itertools import pairwise
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from wgrse_hpc import limits
+from wgrse_hpc.case.case import Case
+from wgrse_hpc.case.drawings import Band, Terms, WrittenLayer, guide_bands, section_bands
 from wgrse_hpc.case.template import Place
-from wgrse_hpc.device.geometry import PROFILES
+from wgrse_hpc.device.geometry import Chain, Repeat, layer_count, profile_at
 from wgrse_hpc.errors import WgrseError
 from wgrse_hpc.units import Array
 
@@ -18,72 +20,31 @@ ON_NM = 1e-6  # how close a point must be to a boundary to lie on it
 Motion = tuple[Place, Array, Any]
 
 
-class Band(NamedTuple):
-    """A region of a section. Each edge is a sum of numbers, with their factors."""
-
-    edges: tuple[float, float]
-    terms: tuple[list[tuple[Place, float]], list[tuple[Place, float]]]
-    material: Place
-
-
-def bands_of(data: dict[str, Any], section: str) -> list[Band]:
-    """In the order in which they are painted, from the two endless media on."""
-    guide, thickness = data["waveguide"], ("waveguide", "thickness_nm")
-    half = guide["thickness_nm"] / 2
-    faces = [list[tuple[Place, float]]([(thickness, way / 2)]) for way in (-1, 1)]
-    found = [Band((-half, half), (faces[0], faces[1]), ("waveguide", "core"))]
-    for side, way in (("below", -1), ("above", 1)):
-        x, terms = way * half, faces[way > 0]
-        stack = guide[side] if isinstance(guide[side], list) else [{}]
-        for index, layer in enumerate(stack):
-            place: Place = ("waveguide", side, index)
-            outer = x + way * layer.get("thickness_nm", np.inf)
-            beyond = [*terms, ((*place, "thickness_nm"), way)]
-            material = (*place, "material") if layer else place[:2]
-            found.append(Band((x, outer)[::way], (terms, beyond)[::way], material))  # type: ignore[arg-type]
-            x, terms = outer, beyond
-    for index, region in enumerate(data["sections"].get(section, [])):
-        place = ("sections", section, index)
-        own: list[Any] = [[((*place, "x_nm", end), 1.0)] for end in (0, 1)]
-        found.append(Band((*region["x_nm"],), (own[0], own[1]), (*place, "material")))
-    return found
-
-
 class DrawnLayer:
-    """A layer as the case has it. `position` runs from 0 to 1 through the nearest repeat."""
+    """A layer as the case has it."""
 
-    def __init__(
-        self, data: dict[str, Any], place: Place, entry: dict[str, Any], position: float
-    ) -> None:
-        self._data, self.place, self._entry, self._position = data, place, entry, position
-        self.graded, length = "from" in entry, entry.get("length_nm", 0.0)
-        self.length_terms: list[tuple[Place, float]] = [((*place, "length_nm"), 1.0)]
-        if isinstance(length, dict):
-            share = float(_fraction(length["profile"], position))
-            self.length_terms = [
-                ((*place, "length_nm", "from"), 1 - share),
-                ((*place, "length_nm", "to"), share),
-            ]
-            length = length["from"] + share * (length["to"] - length["from"])
-        self.length: float = length
+    def __init__(self, data: dict[str, Any], written: WrittenLayer) -> None:
+        self._data, (self.place, entry, self._position, self.length, self._painted) = data, written
+        self.graded, length = "from" in entry, (*self.place, "length_nm")
+        self.length_terms: Terms = [(length, 1.0)]
+        if isinstance(entry.get("length_nm"), dict):
+            share = float(profile_at(entry["length_nm"]["profile"], self._position))
+            self.length_terms = [((*length, "from"), 1 - share), ((*length, "to"), share)]
         self._ramp = entry if self.graded else entry["section"]
         self.shapes: list[dict[str, Any]] = entry.get("shapes", [])
 
     @cached_property
     def bands(self) -> list[tuple[Band, Band]]:
         """At the two ends of its grading or its ramp."""
-        names = (
-            [self._ramp] * 2
-            if isinstance(self._ramp, str)
-            else [self._ramp["from"], self._ramp["to"]]
-        )
-        return list(zip(*(bands_of(self._data, name) for name in names)))
+        ramp, guide = self._ramp, guide_bands(self._data["waveguide"])
+        names = (ramp, ramp) if isinstance(ramp, str) else (ramp["from"], ramp["to"])
+        return list(zip(*(guide + section_bands(self._data, name) for name in names)))
 
     def fraction(self, z: Array, profile: Any = None) -> Array:
         if isinstance(self._ramp, str):
             return 0 * z
         along = np.clip(z / self.length, 0, 1) if self.graded else self._position + 0 * z
-        return _fraction(profile or self._ramp.get("profile", "linear"), along)
+        return profile_at(profile or self._ramp.get("profile", "linear"), along)
 
     def fraction_slopes(self, z: Array) -> Iterator[tuple[Place, Array]]:
         """For the numbers that the fraction depends on at a fixed z."""
@@ -130,7 +91,7 @@ class DrawnLayer:
         """The points [point] of each thing painted, with its material at the two ends of a ramp."""
         free = np.ones(len(x), bool)
         for index, shape in reversed(list(enumerate(self.shapes))):
-            chosen = np.flatnonzero(free & _inside(shape, x, z))
+            chosen = np.flatnonzero(free & self._covers(index, x, z))
             free[chosen] = False
             if len(chosen) and "material" in shape:
                 yield chosen, *2 * [(*self.place, "shapes", index, "material")]  # type: ignore[misc]
@@ -144,6 +105,13 @@ class DrawnLayer:
             if len(chosen):
                 yield chosen, first.material, last.material
 
+    def _covers(self, index: int, x: Array, z: Array) -> Array:
+        entry = self.shapes[index]
+        if "values" in entry:  # its many rectangles make one
+            length, width = entry["pixel_nm"] * np.array(np.shape(entry["values"]))
+            return (np.abs(x) < width / 2) & (z < length)
+        return np.any([shape.contains(x, z) for shape in self._painted[index]], axis=0)
+
     def edges(self, z: float) -> list[float]:
         """Those of its regions and rectangles, even where the materials on both sides are equal."""
         share = float(self.fraction(np.array([z]))[0])
@@ -154,14 +122,6 @@ class DrawnLayer:
             if np.isfinite(a)
         ]
         return found + [x for shape in self.shapes for x in shape.get("x_nm", []) if np.isfinite(x)]
-
-
-def _fraction(profile: Any, along: Any) -> Any:
-    return (
-        PROFILES[profile](along)
-        if isinstance(profile, str)
-        else np.interp(along, *np.transpose(profile))
-    )
 
 
 def _corners(points: list[list[float]]) -> Array:
@@ -226,67 +186,30 @@ def _outline(
                 )
 
 
-def _inside(shape: dict[str, Any], x: Array, z: Array) -> Array:
-    if "center_nm" in shape:
-        (x0, z0), (a, b) = shape["center_nm"], np.resize(shape["radius_nm"], 2) + 1e-300
-        return np.hypot((x - x0) / a, (z - z0) / b) < 1
-    if "x_nm" in shape:
-        return (
-            (shape["x_nm"][0] < x)
-            & (x < shape["x_nm"][1])
-            & (shape["z_nm"][0] < z)
-            & (z < shape["z_nm"][1])
-        )
-    if "values" in shape:
-        length, width = shape["pixel_nm"] * np.array(np.shape(shape["values"]))
-        return (np.abs(x) < width / 2) & (z < length)
-    found = np.zeros(len(x), bool)
-    for points in shape["polygons_nm"] if "gds" in shape else [shape["polygon_nm"]]:
-        odd = np.zeros(len(x), bool)
-        for a, b in pairwise(_corners(points)):
-            if a.imag != b.imag:
-                odd ^= ((a.imag > z) != (b.imag > z)) & (
-                    x < a.real + (z - a.imag) * (b - a).real / (b - a).imag
-                )
-        found |= odd
-    return found
-
-
 class Layout:
     """The case's layers with every period written out. Equal periods share their `DrawnLayer`."""
 
-    def __init__(self, data: dict[str, Any]) -> None:
-        self._data = data
-        self.layers = self._written_out(data["device"]["layers"], ("device", "layers"), 0.0)
+    def __init__(self, case: Case) -> None:
+        if layer_count(Chain(tuple(case.written))) > limits.LAYERS:
+            raise WgrseError(
+                f"device.layers: a gradient's limit is {limits.LAYERS} layers, with all periods"
+            )
+        self._data = data = case.plain
+        self.layers = self._written_out(case.written)
         self.bounds = np.cumsum([0.0, *(layer.length for layer in self.layers)])
         self.leads = [
-            DrawnLayer(data, (), {"section": data["device"][side]}, 0.0)
+            DrawnLayer(data, WrittenLayer((), {"section": data["device"][side]}, 0.0, 0.0, []))
             for side in ("left", "right")
         ]
 
     def index_at(self, z: Array) -> Array:
         return np.clip(np.searchsorted(self.bounds, z) - 1, 0, len(self.layers) - 1)
 
-    def _written_out(self, entries: list[Any], place: Place, position: float) -> list[DrawnLayer]:
+    def _written_out(self, items: Iterable[WrittenLayer | Repeat]) -> list[DrawnLayer]:
         found: list[DrawnLayer] = []
-        for index, entry in enumerate(entries):
-            if "layers" not in entry:
-                found.append(DrawnLayer(self._data, (*place, index), entry, position))
-                continue
-            times, own = int(entry["repeat"]), (entry["layers"], (*place, index, "layers"))
-            once = self._written_out(*own, entry.get("position", 0.0))
-            if len(found) + times * len(once) > limits.LAYERS:
-                raise WgrseError(
-                    f"device.layers: a gradient's limit is {limits.LAYERS} layers, with all periods"
-                )
-            if times > 1 and any(
-                isinstance(layer.get(key), dict)
-                for layer in own[0]
-                for key in ("section", "length_nm")
-            ):
-                found += [
-                    layer for t in np.linspace(0, 1, times) for layer in self._written_out(*own, t)
-                ]
+        for item in items:
+            if isinstance(item, Repeat):
+                found += self._written_out(item.body.items) * item.times
             else:
-                found += once * times
+                found.append(DrawnLayer(self._data, item))
         return found

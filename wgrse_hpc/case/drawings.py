@@ -1,0 +1,77 @@
+"""What a case paints, with the numbers that place each thing. Both the device and its gradients
+are made from this."""
+
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from wgrse_hpc.case.template import Place
+from wgrse_hpc.device.sections import Drawing, Region
+from wgrse_hpc.device.shapes import Shape
+from wgrse_hpc.materials.models import Material
+
+Terms = list[tuple[Place, float]]  # numbers of the case, each with its factor in a sum
+
+
+class Band(NamedTuple):
+    """A region of a section."""
+
+    edges: tuple[float, ...]  # the lower and the upper
+    terms: tuple[Terms, ...]  # of each edge
+    material: Place
+
+
+class WrittenLayer(NamedTuple):
+    """One entry of a case's layers, as it stands in one period."""
+
+    place: Place
+    entry: dict[str, Any]
+    position: float  # from 0 to 1 through the nearest repeat
+    length: float
+    shapes: list[list[Shape]]  # for each entry of its shapes
+
+
+def guide_bands(guide: dict[str, Any]) -> list[Band]:
+    """Of [waveguide]: the core, and then each cladding outwards, to its endless medium."""
+    half = guide["thickness_nm"] / 2
+    faces: list[Terms] = [[(("waveguide", "thickness_nm"), way / 2)] for way in (-1, 1)]
+    found = [Band((-half, half), tuple(faces), ("waveguide", "core"))]
+    for side, way, terms in zip(("below", "above"), (-1, 1), faces):
+        x = way * half
+        stack: list[dict[str, Any]] = guide[side] if isinstance(guide[side], list) else [{}]
+        for index, layer in enumerate(stack):
+            place: Place = ("waveguide", side, index)
+            outer = x + way * layer.get("thickness_nm", math.inf)
+            beyond = [*terms, ((*place, "thickness_nm"), way)]
+            material = (*place, "material") if layer else place[:2]
+            found.append(Band((x, outer)[::way], (terms, beyond)[::way], material))
+            x, terms = outer, beyond
+    return found
+
+
+def section_bands(data: dict[str, Any], name: str) -> list[Band]:
+    """The regions that a section paints over the plain guide, in order."""
+    found = []
+    for index, region in enumerate(data["sections"].get(name, [])):
+        place: Place = ("sections", name, index)
+        terms = tuple([((*place, "x_nm", end), 1.0)] for end in (0, 1))
+        found.append(Band(tuple(region["x_nm"]), terms, (*place, "material")))
+    return found
+
+
+def drawings_of(
+    data: dict[str, Any], material_at: Callable[[Place], Material]
+) -> dict[str, Drawing]:
+    """Of each section by its name, from "plain" on."""
+
+    def regions(bands: list[Band]) -> list[Region]:
+        return [Region(band.edges[0], band.edges[1], material_at(band.material)) for band in bands]
+
+    core, *claddings = regions(guide_bands(data["waveguide"]))
+    below, above = (each.material for each in claddings if math.isinf(each.high - each.low))
+    stacks = [layer for layer in claddings if math.isfinite(layer.high - layer.low)]
+    faces = tuple(max(layer.low, layer.high, key=abs) for layer in stacks)
+    return {
+        name: Drawing(below, above, (core, *stacks, *regions(section_bands(data, name))), faces)
+        for name in ("plain", *data["sections"])
+    }
