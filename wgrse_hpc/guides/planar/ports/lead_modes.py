@@ -35,7 +35,7 @@ def is_metal(eps: complex) -> bool:
 
 
 class Nearest(NamedTuple):
-    """A wish for so many modes, leaky or not, nearest to an index."""
+    """A request for so many modes, leaky or not, nearest to an effective index."""
 
     n_eff: float
     number: int
@@ -48,8 +48,18 @@ class _Found(NamedTuple):
 
 
 class LeadModes:
-    """A section at one energy. The bare guide is its layers `first` to `last`, lossless, and with
-    those two taken as endless."""
+    """The modes of a section at one energy, each found when it is first asked for.
+
+    Args:
+        polarization: "TE" or "TM".
+        nearest: modes to take as the guided ones, in place of those of the bare guide.
+
+    Attributes:
+        guide: the whole section, with its losses and any wafer or mirror.
+        bare: its layers `first` to `last`, lossless, and with those two taken as endless.
+        lossless: the real ε that stands for each layer's, [layer]; negative in a metal.
+        countable: whether the bare guide has just as many modes as the section.
+    """
 
     def __init__(
         self, section: Section, energy_ev: float, polarization: str, nearest: Nearest | None = None
@@ -84,11 +94,12 @@ class LeadModes:
 
     @property
     def decays(self) -> Array:
+        """√(n_eff² - light line) of all modes, [mode], by falling real part."""
         return self._found.decays
 
     @cached_property
     def n_eff(self) -> Array:
-        """Of all modes, complex."""
+        """Of all modes, [mode], complex."""
         return self.guide.n_eff(self.decays)
 
     @cached_property
@@ -122,6 +133,7 @@ class LeadModes:
 
     @cached_property
     def _found(self) -> _Found:
+        """The bare guide's modes, continued to the whole section, and any others that it has."""
         hints = self.bare.decays + 0j
         if not self.section.edges or (self.countable and not self._absorption):
             return _Found(hints, np.arange(len(hints)))
@@ -159,6 +171,7 @@ class LeadModes:
         return decay.real > abs(decay.imag) and (self.guide.light_line + decay**2).real > 0
 
     def _with_all_bound(self, roots: list[complex]) -> list[complex]:
+        """These decays, followed by those of all the other bound modes."""
         dielectrics = [value for value in self.guide.eps if not is_metal(value)]
         # No mode has more than the densest dielectric's ε, unless it is a plasmon.
         top = max(map(abs, dielectrics), default=0) + 1
@@ -177,10 +190,8 @@ class LeadModes:
         (target, number), guide = self._nearest, self.guide
         centre, half = target**2 - guide.light_line, 0.01
         while True:
-            box = Box(
-                centre.real - half, centre.real + half, centre.imag - half, centre.imag + half
-            )
-            roots = all_roots(guide, box, roots)
+            low, high = centre - complex(half, half), centre + complex(half, half)
+            roots = all_roots(guide, Box(low.real, high.real, low.imag, high.imag), roots)
             decays = np.array(sorted(roots, key=lambda root: -root.real), complex)
             n_eff = guide.n_eff(_merged(decays))
             forward = np.flatnonzero((n_eff.imag > -WEAK_ABSORPTION) & (n_eff.real > n_eff.imag))
@@ -193,7 +204,12 @@ class LeadModes:
             half *= 2.3
 
     def _numbered(self, decays: Array, hints: Array) -> _Found:
-        """Each guided mode gets the number of the bare mode that it is most like."""
+        """Each guided mode gets the number of the bare mode that it overlaps most.
+
+        Args:
+            decays: of the whole section, [mode], by falling real part.
+            hints: those of the bare guide, [bare mode].
+        """
         if not len(decays):
             return _Found(decays, np.arange(0))
         profiles = Profiles(self.guide, decays, self._lowest_interface)
@@ -201,8 +217,8 @@ class LeadModes:
         x, weights = np.append(x, profiles.nodes[[0, -1]]), np.append(weights, [0.5, 0.5])
         values, weight = profiles.at(x), profiles.weight_at(x)
         sizes = weights * np.abs(weight)
-        likeness = _unit(self._bare_values(hints, x), sizes).T @ _unit(values, sizes)
-        shares = np.abs(likeness) ** 2
+        overlaps = _unit(self._bare_values(hints, x), sizes).T @ _unit(values, sizes)
+        shares = np.abs(overlaps) ** 2  # [bare mode, mode]
         own = np.flatnonzero(shares.sum(axis=0) > _FOREIGN * self._leaks)
         partners = np.append(own, -1)[best_pairs(shares[:, own])]
         numbers = np.flatnonzero(partners >= 0)
@@ -213,9 +229,10 @@ class LeadModes:
         guided[mixed] = sorted(
             guided[mixed], key=lambda i: (abs(squares[i].imag) - squares[i].real, i)
         )
-        signs, alike = np.ones(len(decays)), likeness[numbers, guided]
-        signs[guided] = np.where(alike.real < -0.1, -1, 1)
+        signs = np.ones(len(decays))
+        signs[guided] = np.where(overlaps[numbers, guided].real < -0.1, -1, 1)
         bound = np.array([self.countable or self._is_bound(root) for root in decays.tolist()])
+        # The power along z is Re n_eff ∫ w |u|² dx, and a port must carry it forwards.
         flow = (profiles.n_eff * ((weights * weight) @ np.abs(values) ** 2)).real
         forward = flow > 1e-6 * np.abs(profiles.n_eff) * (sizes @ np.abs(values) ** 2)
         guided = self._with_others(guided[bound[guided]], bound & forward, profiles.n_eff)
@@ -283,6 +300,7 @@ def _merged(decays: Array) -> Array:
 
 
 def _unit(values: Array, weights: Array) -> Array:
+    """The columns of `values` [x, mode], scaled so that their dot products are overlaps."""
     scaled = values * np.sqrt(weights)[:, None]
     return scaled / (np.linalg.norm(scaled, axis=0) + 1e-300)
 

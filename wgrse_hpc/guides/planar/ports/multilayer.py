@@ -9,12 +9,19 @@ import numpy as np
 
 from wgrse_hpc.units import Array
 
-_EIGHTH_TURN = cmath.exp(-0.25j * math.pi)
+_EIGHTH_TURN = cmath.exp(-0.25j * math.pi)  # undoes the √i that turns the branch cut upwards
 _NOT_ZERO = 1e-30  # added to a rate's square, since the rate is divided by
 
 
 def outward_rate(square: Any, functions: Any = cmath) -> Any:
-    """The root that decays, or else travels, away from the guide. Its cut is the expansion's."""
+    """√square, on the branch that decays, or else travels, away from the guide.
+
+    The cut runs up the imaginary axis of `square`, as that of the resonant-state expansion does.
+
+    Args:
+        square: n_eff² - ε of an endless medium.
+        functions: cmath for one number, or numpy for an array.
+    """
     return functions.sqrt(1j * square) * _EIGHTH_TURN
 
 
@@ -59,11 +66,11 @@ class Multilayer:
         return np.sqrt(np.array(self.gaps[1:-1], complex)[:, None] + decays**2 + _NOT_ZERO)
 
     def log_mismatch(self, decay: Any, floor: float = 0.0, functions: Any = cmath) -> Any:
-        """The logarithm of a function that is zero at each mode, and nowhere else.
+        """The logarithm of the dispersion function, which is zero at each mode and nowhere else.
 
-        The field that is outgoing below is carried upwards, and compared with the one that is
-        outgoing above. It crosses each layer as a rising and a falling part, so the function
-        factorises over far guides and keeps their close roots exact.
+        The field that is outgoing below is carried upwards, where a mode has w u' + w rate u = 0.
+        It crosses each layer as a rising and a falling part, so the function factorises over far
+        guides and keeps their close roots exact.
 
         Args:
             decay: one number, or an array if `functions` is numpy.
@@ -87,7 +94,15 @@ class Multilayer:
         return growth + functions.log(flux + outgoing * u + 1e-300)
 
     def phase_steps(self, decays: Array, floor: float) -> Array:
-        """A bound on how far the layers turn that logarithm between neighbouring decays."""
+        """A bound on how far the layers turn `log_mismatch` between neighbouring decays.
+
+        Args:
+            decays: [point], along a contour.
+            floor: as in `log_mismatch`.
+
+        Returns:
+            Σ |Δ(rate width)| over the layers, [point - 1].
+        """
         kept = -np.real(self.gaps[1:-1]) > floor
         phases = self.inner_rates(decays)[kept] * np.array(self.widths)[kept, None]
         before, after = phases[:, :-1], phases[:, 1:]

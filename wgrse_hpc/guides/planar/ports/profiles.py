@@ -20,10 +20,15 @@ _POINTS = 12  # on a panel of the quadrature, which spans 4 radians or e-folds
 class Profiles:
     """Each mode by its values at some nodes, between which it is a sum of two exponentials.
 
-    They are scaled to n_eff ∫ w u² dx = 1, with Re u > 0 at the edge numbered `positive_at`.
+    They are scaled to n_eff ∫ w u² dx = 1, where w is 1 in TE and 1/ε in TM.
 
     Args:
         decays: [mode], by falling real part, with all the members of any cluster.
+        positive_at: the number of the edge at which Re u > 0.
+
+    Attributes:
+        nodes: their x, [node]: the edges, and more where a mode oscillates.
+        values: u, [node, mode].
     """
 
     def __init__(self, guide: Multilayer, decays: Array, positive_at: int) -> None:
@@ -50,7 +55,11 @@ class Profiles:
         self.values: Array = values * factors * np.where((phase * factors).real < 0, -1, 1)
 
     def at(self, x: Array) -> Array:
-        """As [x, mode]."""
+        """u at the points [x], as [x, mode].
+
+        At a distance d from a node, along a piece of length h, that node adds its value times
+        sinh(rate (h - d)) / sinh(rate h).
+        """
         found = np.zeros((len(x), len(self._decays)), complex)
         for face, depth in ((0, self.nodes[0] - x), (-1, x - self.nodes[-1])):
             rate, beyond = self.guide.endless_rate(self._decays, face), depth >= 0
@@ -97,7 +106,11 @@ class Profiles:
         return total
 
     def _balance(self, decays: Array) -> Tridiagonal:
-        """The jump of w u' at each node, which is zero for a mode."""
+        """The jump of w u' at each node, which is zero for a mode, as a matrix on the values.
+
+        A piece of length h adds w rate coth(rate h) at each of its nodes, and couples the two by
+        -w rate / sinh(rate h). An endless medium adds w rate.
+        """
         guide = self.guide
         rates = guide.inner_rates(decays)[self._layers]
         admittance, rest = self._weights * rates, -np.expm1(-2 * rates * self._lengths)
@@ -118,7 +131,7 @@ class Profiles:
         return _at_nodes(self._weights * length * own, ends), self._weights * length * mutual
 
     def _slope(self, decays: Array) -> Tridiagonal:
-        """Of the balance, by the decay."""
+        """The derivative of `_balance` by the decay, which is 2 decay times `_mass`."""
         own, mutual = self._mass(decays)
         return Tridiagonal(2 * decays * own, np.log(2 * decays * mutual + 1e-300))
 

@@ -13,7 +13,8 @@ from wgrse_hpc.units import Array
 
 _SECANT_STEPS = 600  # ten equal guides make a tenfold root, which each step nears by only 7%
 _LARGEST_STEP = 1.5  # of the logarithm between two points of a contour; a turn is 6.3
-_MOST_POINTS = 400_000
+# A search that does not settle, as at a root on a contour, ends in an error at these.
+_MOST_POINTS = 400_000  # on one contour
 _MOST_BOXES = 4000
 _BESIDE_CUT = 1e-13  # relative; enough to be on one side of a branch cut despite round-off
 # Contours crowd towards zero, where the branch point of the light line is.
@@ -63,8 +64,16 @@ class Box(NamedTuple):
 def root_near(
     guide: Multilayer, guess: complex, known: Sequence[complex], floor: float = 0.0
 ) -> complex | None:
-    """A mode's decay, by the secant method. The `known` ones are divided out, so none is found
-    twice. None if the search fails."""
+    """A mode's decay, by the secant method on the dispersion function.
+
+    Args:
+        guess: the decay to start from.
+        known: decays that are divided out of the function, so that none is found twice.
+        floor: as in `Multilayer.log_mismatch`.
+
+    Returns:
+        None if the search fails.
+    """
 
     def logarithm(decay: complex) -> complex:
         divided = sum(cmath.log(decay - root or 1e-300) for root in known)
@@ -93,7 +102,13 @@ def root_near(
 
 
 def all_roots(guide: Multilayer, box: Box, known: Sequence[complex]) -> list[complex]:
-    """The `known` decays, followed by every other in the box."""
+    """The `known` decays, followed by that of every other mode in the box.
+
+    The secant method starts from the mean of the missing roots. Where it fails, the box is halved.
+
+    Raises:
+        LostRootError: if they cannot all be found.
+    """
     found, waiting = list(known), list(_between_cuts(guide, box))
     for _ in range(_MOST_BOXES):
         if not waiting:
@@ -136,7 +151,11 @@ def _between_cuts(guide: Multilayer, box: Box) -> Iterator[Box]:
 
 
 def _missing(guide: Multilayer, box: Box, known: Sequence[complex]) -> tuple[int, complex]:
-    """How many roots in the box are not `known`, and the mean of their decay²."""
+    """How many roots in the box are not `known`, and the mean of their s = decay².
+
+    With f the dispersion function over Π(decay - known), the count is ∮ d(ln f) / 2πi, and the sum
+    of the roots is ∮ s d(ln f) / 2πi. The contour is refined until ln f can be followed along it.
+    """
 
     def logarithm(squares: Array) -> Array:
         decays = outward_rate(squares, np)

@@ -11,14 +11,21 @@ from wgrse_hpc.units import Array
 
 # Below this decay constant (over k0), n_eff equals the cladding's index in double precision.
 WEAKEST_DECAY = 1e-7
-_PLASMON_PROBES = 60
+_PLASMON_PROBES = 60  # decays that bracket the roots, since a metal's angle is not monotonic
 
 
 class Slab:
     """Layers of real ε between two endless ones. Lengths are in units of 1/k0.
 
+    The field obeys (w u')' + w (ε - n_eff²) u = 0, with w = 1 in TE and 1/ε in TM. Its Prüfer angle
+    θ, with tan θ = u / (w u'), gains π at each zero of u, and so counts the modes.
+
     A mode is named by its `decay` into the denser cladding, which stays well-conditioned at
     cut-off: n_eff² = light_line + decay².
+
+    Args:
+        eps: [layer], from the lower endless medium to the upper.
+        widths: of the finite layers, [layer - 2].
     """
 
     def __init__(self, eps: list[float], widths: list[float], tm: bool) -> None:
@@ -76,7 +83,10 @@ class Slab:
         return self._weight(eps) * math.sqrt(self.light_line - eps + decay**2)
 
     def _turns(self, decay: float) -> float:
-        """The Prüfer angle of the shot from below, over π. Without metals, m - 1 for mode m."""
+        """The Prüfer angle of the field that decays below, less that of a decay above, over π.
+
+        Without metals it is m - 1 at mode m.
+        """
         angle = math.atan2(1, self._cladding_flux(decay, self._eps[0]))
         for eps, width in zip(self._eps[1:], self._widths):
             square, weight = eps - self.light_line - decay**2, self._weight(eps)
@@ -100,7 +110,7 @@ def _rescaled(angle: float, factor: float) -> float:
 def _through_barrier(
     u: float, flux: float, square: float, weight: float, width: float
 ) -> tuple[float, float]:
-    """u and w u' after an evanescent layer, with their growth taken out."""
+    """u and w u' after a layer with ε - n_eff² = `square` <= 0, with their growth taken out."""
     phase = math.sqrt(-square) * width
     if phase > 1:
         # As a rising and a falling part; or round-off would couple far guides by its square root.

@@ -14,7 +14,7 @@ import scipy.linalg
 from wgrse_hpc.modal.grouping import best_pairs, clusters
 from wgrse_hpc.units import Array
 
-_LOG_OF_ZERO = -1e9
+_LOG_OF_ZERO = -1e9  # finite, since differences and complex products of -inf are NaN
 _DISTINCT = 100  # times the noise: eigenvalues that can be told apart one by one
 # In a condensed matrix of unit size. Its couplings are exponentials of up to some hundreds.
 _CLOSE, _NOISE = 1e-6, 1e-11
@@ -36,14 +36,18 @@ MatrixFunction = Callable[[Array], Tridiagonal]  # a matrix for each value of a 
 def null_vectors(
     matrix: MatrixFunction, slope: MatrixFunction, roots: Array, close: float, noise: float
 ) -> Array:
-    """The logarithms, [node, root], of the vectors with matrix(root) u = 0.
+    """The vectors u with matrix(root) u = 0, by a twisted factorisation at each root.
 
     Args:
-        slope: the matrix's derivative by the parameter.
-        roots: by falling real part, each as often as it occurs. Equal ones get their vectors in
-            the order that exact arithmetic would give.
+        matrix: gives a matrix for each value of a parameter.
+        slope: its derivative by the parameter.
+        roots: [root], by falling real part, each as often as it occurs. Equal ones get their
+            vectors in the order that exact arithmetic would give.
         close: roots that are nearer than this form a cluster.
         noise: guides whose own roots differ by less than this are taken as equal.
+
+    Returns:
+        ln u, [node, root], not normalised.
     """
     residual, down, up = _eliminated(matrix(roots), None)
     logs = _spread(down, up, np.abs(residual).argmin(axis=0))
