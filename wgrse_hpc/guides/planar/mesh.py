@@ -22,9 +22,9 @@ from wgrse_hpc.units import wavenumber
 
 _GRADING = 0.15  # ratio of neighbouring elements on the way to a corner
 _THINNEST_NM = 1e-6  # thinner elements cost more in round-off than they gain
-_FEW_EDGES = 8
-_MOVING_STRENGTH = 100.0
-_PIXEL_SPACING = 2.8
+_FEW_EDGES = 8  # up to so many each bound an element; more may share one, to keep the basis small
+_MOVING_STRENGTH = 100.0  # two more digits at corners, for the derivative by an edge's place
+_PIXEL_SPACING = 2.8  # the spacing times k0 √|Δε| at which the pixels' modelled error is 1
 
 
 class Corner(NamedTuple):
@@ -35,6 +35,17 @@ class Corner(NamedTuple):
 
 
 class Mesher:
+    """The hp mesh across the guide, which all of a device's sections share.
+
+    Args:
+        polarization: "TE" or "TM".
+        energy_ev: the highest that the mesh must serve.
+        moving: whether derivatives by the places of edges are wanted.
+
+    Attributes:
+        steepest: k0 times the device's largest index, in 1/nm.
+    """
+
     def __init__(
         self, device: Device, polarization: str, energy_ev: float, moving: bool = False
     ) -> None:
@@ -47,29 +58,29 @@ class Mesher:
         self._index = device.largest_index(energy_ev)
         self.steepest = self._k0 * self._index
         self._cells = dict.fromkeys(device.cells)
-        self._edges = sorted({*self._outline.edges, *self._rims()})
+        self._edges = sorted({*self._outline.edges, *self._absorber_faces()})
         self._corner_edges = sorted(self._outline.corners)
         self._corners: dict[float, Corner] = {}
 
-    def _rims(self) -> list[float]:
-        """The chains begin beyond all shapes, and a little way from those that vary."""
+    def _absorber_faces(self) -> list[float]:
+        """The x at which the two perfectly matched discrete layers begin: beyond all shapes, and
+        a little way from those that vary."""
         if not self._outline.shaped or not self._outline.extent:
             return []
-        (low, high), (lowest, highest), clear = (
-            self._outline.shaped,
-            self._outline.extent,
-            1 / self.steepest,
-        )
+        (low, high), (lowest, highest) = self._outline.shaped, self._outline.extent
+        clear = 1 / self.steepest
         return [
             lowest if lowest < low - clear / 2 else round(low - clear, 6),
             highest if highest > high + clear / 2 else round(high + clear, 6),
         ]
 
     def corner(self, edge: float) -> Corner:
+        """The worst of the corners that lie at this x."""
         if edge not in self._corners:
             pairs = self._outline.corners[edge]
             found = [self._corner(a.eps(self._energy), b.eps(self._energy)) for a, b in pairs]
-            self._corners[edge] = Corner(max(c[0] for c in found), min(c[1] for c in found))
+            strengths, powers = zip(*found)
+            self._corners[edge] = Corner(max(strengths), min(powers))
         return self._corners[edge]
 
     def nearest_corner(self, x: float) -> tuple[Corner | None, float]:
@@ -114,13 +125,12 @@ class Mesher:
         return min(max(first, 0.4 * raster.pixel), 1 / self.steepest) / 1.5**resolution.level
 
     def _point(self, point: Singularity) -> tuple[complex, float, float, float]:
+        """A row of `Points`: x + iz, depth, strength and power."""
         eps = sorted((complex(m.eps(self._energy)) for m in point.materials), key=lambda e: e.real)
         strength, power = self._corner(eps[0], eps[-1])
         if point.radius:  # it scatters as a dipole in TM, and as a monopole in TE
-            strength, power = (
-                30 * strength * min(self.steepest * point.radius, 1) ** (2 if self.tm else 4),
-                0,
-            )
+            size = min(self.steepest * point.radius, 1)
+            strength, power = 30 * strength * size ** (2 if self.tm else 4), 0
         elif self.tm:
             strength *= point.bend**2 * max(point.bend, 1) ** 2
             power = max(2 - (2 - power) * min(point.bend, 1.5), 0.6)
@@ -128,61 +138,60 @@ class Mesher:
             strength *= min(point.bend, 1) ** 2
         return complex(point.x, point.z), point.depth, strength + 1e-30, power
 
-    def _for_cells(self, mesh: list[Element], resolution: Resolution) -> list[Element]:
-        """Refined for what the cells' singularities and pixels leave on their ends."""
-        nearest: dict[tuple[float, ...], tuple[complex, float, float, float]] = {}
-        spacing, rasters = math.inf, []
+    def _seen_from_ends(self) -> Points:
+        """The cells' singularities, each with its distance from the nearer end as its depth.
+
+        Of those that look alike from there, only the strongest is kept.
+        """
+        strongest: dict[tuple[float, ...], tuple[complex, float, float, float]] = {}
         for cell in self._cells:
             for at, depth, strength, power in map(self._point, singularities(cell)):
                 distance = math.hypot(min(at.imag, cell.length - at.imag), depth)
-                key = (
-                    round(at.real / (0.2 * distance + 1e-6)),
-                    round(math.log(distance + 1e-6) * 3),
-                    power > 0,
-                )
-                nearest[key] = max(
-                    (at.real, distance, strength, power),
-                    nearest.get(key, (0, 0, 0, 0)),
-                    key=lambda row: row[2],
-                )
-            for raster in (m for m in cell.media if isinstance(m, Raster)):
-                spacing = min(spacing, self.pixel_spacing(raster, resolution))
-                rasters.append(abs(raster.x))
-        points, found = _as_points(list(nearest.values())), []
+                place = round(at.real / (0.2 * distance + 1e-6))
+                key = place, round(math.log(distance + 1e-6) * 3), power > 0
+                if key not in strongest or strength >= strongest[key][2]:
+                    strongest[key] = at.real, distance, strength, power
+        return _as_points(list(strongest.values()))
+
+    def _for_cells(self, mesh: list[Element], resolution: Resolution) -> list[Element]:
+        """Refined for what the cells' singularities and pixels leave on their ends."""
+        rasters = [m for cell in self._cells for m in cell.media if isinstance(m, Raster)]
+        spacing = min((self.pixel_spacing(r, resolution) for r in rasters), default=math.inf)
+        pixel_reach = max((abs(raster.x) for raster in rasters), default=-math.inf)
+        points, found = self._seen_from_ends(), []
         waiting = mesh[::-1]
         while waiting:
             low, high, degree, rough = element = waiting.pop()
-            asked = points.degrees(
-                np.array([low]), np.array([high]), self.steepest, resolution.digits
-            )[0]
+            width = high - low
+            asked = points.degrees(*np.array([[low], [high]]), self.steepest, resolution.digits)[0]
             needed = int(asked.max(initial=1))
-            if low < max(rasters, default=-math.inf) > -high:
-                degree = max(degree, math.ceil((high - low) / spacing))
-            affordable = max(degree + 8, 12) - 8 * (high - low < 0.2 / self.steepest)
-            if (
-                needed <= min(affordable, HIGHEST_DEGREE)  # beyond that, the need is unknown
-                or rough
-                or high - low < _THINNEST_NM
-            ):
+            if low < pixel_reach and high > -pixel_reach:
+                degree = max(degree, math.ceil(width / spacing))
+            affordable = max(degree + 8, 12) - 8 * (width < 0.2 / self.steepest)
+            # Beyond the highest degree, the need is unknown.
+            if needed <= min(affordable, HIGHEST_DEGREE) or rough or width < _THINNEST_NM:
                 found.append(element._replace(degree=max(degree, min(needed, degree + 24))))
                 continue
             # By the nearer end if it is at one; a cut at the middle keeps a symmetric mesh so.
-            worst = (points.at[asked == needed].real - low) / (high - low)
-            cuts = (
-                [_GRADING] * bool(np.any(worst <= 0.1))
-                + [0.5] * bool(np.any(abs(worst - 0.5) < 0.4))
-                + [1 - _GRADING] * bool(np.any(worst >= 0.9))
-            )
-            for a, b in list(pairwise([low, *(low + cut * (high - low) for cut in cuts), high]))[
-                ::-1
-            ]:
+            worst = (points.at[asked == needed].real - low) / width
+            wanted = {
+                _GRADING: worst <= 0.1,
+                0.5: abs(worst - 0.5) < 0.4,
+                1 - _GRADING: worst >= 0.9,
+            }
+            cuts = [low + share * width for share, near in wanted.items() if near.any()]
+            for a, b in reversed(list(pairwise([low, *cuts, high]))):
                 own = self._wave_degree(a, b, resolution, (low, high))
                 at_corner = {a, b} & {*self._corner_edges}
                 waiting.append(Element(a, b, max(own, min(degree, 5)) if at_corner else own))
         return found
 
     def elements(self, resolution: Resolution, window: tuple[float, ...] = ()) -> list[Element]:
-        """The mesh reaches at least to the x in `window`."""
+        """The mesh by rising x, between the two absorbers.
+
+        Args:
+            window: any x in nm that it must reach, such as a field picture's.
+        """
         found = []
         for low, high in pairwise(self._fixed_edges(window)):
             inner = self._edges[bisect_right(self._edges, low) : bisect_left(self._edges, high)]
@@ -193,6 +202,11 @@ class Mesher:
         return self._for_cells(found, resolution) if self._cells else found
 
     def _corner(self, a: complex, b: complex) -> Corner:
+        """The error model of a right-angled corner between two permittivities.
+
+        The field goes as r^ν, and S errs as h^2ν. In TE ν is 2; in TM it is the least root of
+        cos(νπ/2) = ±(a - b) / 2(a + b).
+        """
         many = 0.02 * min(max(self._outline.steps / 8, 1), 100)
         many *= _MOVING_STRENGTH if self._moving else 1
         if not self.tm:
@@ -202,7 +216,7 @@ class Mesher:
         return Corner(many * min(abs(contrast), 2) ** 2, 2 * max(exponent, 0.3))
 
     def _fixed_edges(self, window: tuple[float, ...]) -> list[float]:
-        """The edges that always bound an element: the leads', and the ends of each crowd."""
+        """The edges that always bound an element: the leads', and the ends of each cluster."""
         edges = self._edges
         span = edges[-1] - edges[0]
         gaps = [pair for pair in pairwise(edges) if pair[1] - pair[0] > span / _FEW_EDGES]
@@ -222,6 +236,7 @@ class Mesher:
         return len(edges) <= allowed and _unknowns(self._fitted(edges, second)) <= allowed
 
     def _rough(self, low: float, high: float, resolution: Resolution) -> Element:
+        """One element over several edges, on which the error falls only algebraically."""
         phase = self.steepest * (high - low)
         eps = [material.eps(self._energy) for material in self._outline.materials(low, high)]
         corner = self._corner(min(eps, key=lambda e: e.real), max(eps, key=lambda e: e.real))
@@ -237,45 +252,42 @@ class Mesher:
     def _graded(self, low: float, high: float, resolution: Resolution) -> list[Element]:
         """The interval, refined towards its corners as far as that saves unknowns."""
         width = high - low
-        ends = [self.nearest_corner(x) for x in (low, high)]
-        below, above = (corner if far < 0.2 * width else None for corner, far in ends)
+        (below, to_below), (above, to_above) = map(self.nearest_corner, (low, high))
         smooth = self._wave_degree(low, high, resolution._replace(level=0))
-        below, above = (self._felt(c, width, smooth, resolution) for c in (below, above))
+        below, above = (
+            self._amplified(corner, width, smooth, resolution) if corner and near else None
+            for corner, near in ((below, to_below < 0.2 * width), (above, to_above < 0.2 * width))
+        )
         best: list[Element] = []
         for depth in range(max(int(math.log(_THINNEST_NM / width, _GRADING)), 0) + 1):
             steps = [width * _GRADING**level for level in range(1, depth + 1)]
             cuts = {low, high}
             cuts |= {low + step for step in steps if below}
             cuts |= {high - step for step in steps if above}
-            trial = [
-                Element(
-                    a,
-                    b,
-                    max(
-                        self._wave_degree(a, b, resolution, (low, high)),
-                        self._corner_degree(below, a - low + ends[0][1], b - a, resolution),
-                        self._corner_degree(above, high - b + ends[1][1], b - a, resolution),
-                    ),
+            trial = []
+            for a, b in pairwise(sorted(cuts)):
+                degree = max(
+                    self._wave_degree(a, b, resolution, (low, high)),
+                    self._corner_degree(below, a - low + to_below, b - a, resolution),
+                    self._corner_degree(above, high - b + to_above, b - a, resolution),
                 )
-                for a, b in pairwise(sorted(cuts))
-            ]
+                trial.append(Element(a, b, degree))
             if best and _unknowns(trial) >= _unknowns(best) and max(e.degree for e in best) < 200:
                 break
             best = trial
         return best
 
-    def _felt(
-        self, corner: Corner | None, width: float, degree: int, resolution: Resolution
-    ) -> Corner | None:
+    def _amplified(
+        self, corner: Corner, width: float, degree: int, resolution: Resolution
+    ) -> Corner:
         """A weak corner, made strong enough that each level gains its digits on it too."""
-        if corner is None:
-            return None
         error = (self.steepest * width / (degree - 0.5) ** 2) ** corner.power
         return corner._replace(strength=max(corner.strength, 10**-resolution.first_digits / error))
 
     def _wave_degree(
         self, low: float, high: float, resolution: Resolution, within: tuple[float, ...] = ()
     ) -> int:
+        """The degree that resolves the smooth waves in the materials `within`, or else its own."""
         materials = self._outline.materials(*(within or (low, high)))
         densest = max(abs(material.eps(self._energy)) for material in materials)
         skin = self._k0 * math.sqrt(densest) * (high - low)
@@ -295,6 +307,9 @@ class Mesher:
     def _corner_degree(
         self, corner: Corner | None, distance: float, width: float, resolution: Resolution
     ) -> int:
+        """The degree that a corner asks of an element: it converges algebraically if it touches
+        the corner, and at the rate of its Bernstein ellipse if it lies at a `distance`.
+        """
         if corner is None:
             return 1
         excess = math.log(corner.strength * 10**resolution.digits)
@@ -315,7 +330,11 @@ def _as_points(rows: list[tuple[complex, float, float, float]]) -> Points:
 
 
 def degree_for_phase(phase: float, digits: float) -> int:
-    """From the dispersion error of one element (Ainsworth, SIAM J. Numer. Anal. 42, 553)."""
+    """The least degree p at which an element that spans `phase` = kh errs by 10^-digits.
+
+    Its dispersion error is (p! / (2p)!)² (kh)^(2p + 1) / (4p + 2) (Ainsworth, SIAM J. Numer. Anal.
+    42, 553).
+    """
     degree = max(1, math.floor(phase / 2))
     while (
         2 * (math.lgamma(degree + 1) - math.lgamma(2 * degree + 1))

@@ -12,8 +12,8 @@ from wgrse_hpc.device.cells import Cell, Medium, Slice, materials_of
 from wgrse_hpc.materials.models import Material
 from wgrse_hpc.units import Array
 
-_SAME_NM = 1e-4
-HIGHEST_DEGREE = 30
+_SAME_NM = 1e-4  # curves that end closer than this meet in one corner
+HIGHEST_DEGREE = 30  # that is tried; an element that needs more is better cut
 _APART = 3.0  # e-folds by which a corner matters more at a distance than its strength says
 _DEGREES = np.arange(1, HIGHEST_DEGREE + 1)
 
@@ -34,11 +34,13 @@ class Singularity(NamedTuple):
 
 @lru_cache(maxsize=1024)
 def singularities(cell: Cell) -> list[Singularity]:
-    """Beyond its ends, the cell is taken to go on unchanged."""
+    """The cell's corners, the foci of its round shapes, and the narrow gaps beside those.
+
+    Beyond its ends, the cell is taken to go on unchanged.
+    """
     first, last = (Slice.of(end, 0, 0) for end in cell.ends)
-    planes = zip(
-        pairwise([first, *cell.slices, last]), [0.0, *(piece.end for piece in cell.slices)]
-    )
+    joints = [0.0, *(piece.end for piece in cell.slices)]
+    planes = zip(pairwise([first, *cell.slices, last]), joints)
     found = [point for (left, right), z in planes for point in _corners(left, right, z)]
     return found + list(dict.fromkeys(point for piece in cell.slices for point in _round(piece)))
 
@@ -48,6 +50,7 @@ def _touching(media: tuple[Medium, ...]) -> frozenset[Material]:
 
 
 def _corners(left: Slice, right: Slice, z: float) -> Iterator[Singularity]:
+    """On the plane z between two slices, wherever curves end, meet or change their course."""
     ends = sorted(
         (float(curve.at(z)), side, index)
         for side, piece in enumerate((left, right))
@@ -59,39 +62,35 @@ def _corners(left: Slice, right: Slice, z: float) -> Iterator[Singularity]:
             groups.append([])
         groups[-1].append(end)
     for group in groups:
-        curves = [(left, right)[side].curves[index] for _, side, index in group]
-        media = [
-            _touching((left, right)[side].media[index : index + 2]) for _, side, index in group
-        ]
+        places, sides, indices = zip(*group)
+        pieces = [(left, right)[side] for side in sides]
+        curves = [piece.curves[i] for piece, i in zip(pieces, indices)]
+        media = [_touching(piece.media[i : i + 2]) for piece, i in zip(pieces, indices)]
         bend = 1.0
         if len(group) == 2:
             turn = abs(np.diff(np.arctan([curve.slope(z) for curve in curves]))[0])
-            if group[0][1] != group[1][1] and (media[0] <= media[1] or media[1] <= media[0]):
+            if sides[0] != sides[1] and (media[0] <= media[1] or media[1] <= media[0]):
                 # Where one curve runs smoothly into another, its curvature still jumps.
                 curving = curves[0] != curves[1] and {curve.kind for curve in curves} != {"line"}
                 bend = turn / (math.pi / 2) + 0.02 * curving
-            elif group[0][1] == group[1][1] and len(media[0] | media[1]) == 2:
+            elif sides[0] == sides[1] and len(media[0] | media[1]) == 2:  # the tip of a wedge
                 bend = 2 - turn / (math.pi / 2)
         if bend > 1e-4:
-            yield Singularity(group[0][0], z, frozenset().union(*media), bend)
+            yield Singularity(places[0], z, frozenset().union(*media), bend)
 
 
 def _round(piece: Slice) -> Iterator[Singularity]:
+    """Each arc's two foci, and the point at which it almost touches the next curve."""
     for index, curve in enumerate(piece.curves):
         if curve.kind != "arc":
             continue
-        materials, across, along = (
-            _touching(piece.media[index : index + 2]),
-            abs(curve.size),
-            curve.scale,
-        )
-        focus = math.sqrt(abs(across**2 - along**2))
+        materials = _touching(piece.media[index : index + 2])
+        across, along = abs(curve.size), curve.scale
+        focus, radius = math.sqrt(abs(across**2 - along**2)), math.sqrt(across * along)
         depth = 0.3 * (max(across, along) - focus)  # so that a cut through it needs no refining
         for way in (-1, 1):
             x, z = way * focus * (across > along), way * focus * (along > across)
-            yield Singularity(
-                curve.x + x, curve.z + z, materials, 0, math.sqrt(across * along), depth
-            )
+            yield Singularity(curve.x + x, curve.z + z, materials, 0, radius, depth)
         outer = index + (1 if curve.size > 0 else -1)
         if 0 <= outer < len(piece.curves):
             probes = np.linspace(piece.start, piece.end, 33)
@@ -117,9 +116,18 @@ class Points(NamedTuple):
         return Points(*(array[chosen] for array in self))
 
     def degrees(self, starts: Array, ends: Array, k: float, digits: float) -> Array:
-        """What each point asks of polynomials along each line, [line, point]; lines are x + iz.
+        """The degree that each point asks of polynomials along each line.
 
-        They converge at the rate of the widest Bernstein ellipse that leaves the point out.
+        Their error falls as ρ^-2p, where ρ belongs to the widest Bernstein ellipse that leaves the
+        point out: cosh ln ρ is the sum of its distances from the line's ends, over the length.
+
+        Args:
+            starts, ends: x + iz in nm, each [line].
+            k: the largest wavenumber, in 1/nm.
+            digits: the error aimed for is 10^-digits.
+
+        Returns:
+            [line, point]; HIGHEST_DEGREE + 1 where even that is too low.
         """
         starts, ends = starts[:, None], ends[:, None]
         length = np.abs(ends - starts) + 1e-12

@@ -22,7 +22,10 @@ def absorbs_without_end(case: Case) -> bool:
 
 
 def absorbed(solution: FieldSolution, stretches: Iterable[LayerField | CellField]) -> float:
-    """Of the first input."""
+    """The fraction of the first input's power that these layers and cells absorb.
+
+    It is the imaginary part of the weak form on the field: in TE, k0² ∫ Im ε |u|² dx dz.
+    """
     return math.fsum(
         _in_cells(solution, each) if isinstance(each, CellField) else _in_layers(solution, each)
         for each in stretches
@@ -55,7 +58,11 @@ def _in_layers(solution: FieldSolution, stretch: LayerField) -> float:
 
 
 def overlap(first: Array, second: Array, length: float) -> Array:
-    """∫ exp(first z + second (length - z)) dz, without overflow or cancellation."""
+    """∫ exp(first z + second (length - z)) dz from 0 to `length`.
+
+    The rates are broadcast together. The larger exponential is factored out, so that nothing
+    overflows or cancels.
+    """
     swap = first.real > second.real
     slower, gap = np.where(swap, first, second), np.where(swap, second - first, first - second)
     gap = np.where(gap == 0, -1e-30, gap)

@@ -10,9 +10,9 @@ import numpy as np
 from wgrse_hpc.fem1d.elements import gauss, polynomials
 from wgrse_hpc.units import Array
 
-_NODES = 24
+_NODES = 24  # on a panel: about one for each radian of its phase
 _PANEL_PHASE = 22.0  # radians that the nodes of one panel follow
-_MOST_HALVINGS = 26
+_MOST_HALVINGS = 26  # a panel is then 1e-8 of its first width
 _MOST_HALVED = 200  # panels in one round; more would be chasing noise
 
 
@@ -33,7 +33,13 @@ class Panel(NamedTuple):
 def panels(
     spans: Sequence[Span], allowed: Iterable[Sequence[float]], critical: list[float]
 ) -> list[Panel]:
-    """They cover what is both within one of the spans, which may overlap, and allowed."""
+    """Panels over the angles that are both within a span and allowed.
+
+    Args:
+        spans: where the integrand lives, and how fast it oscillates. They may overlap.
+        allowed: ranges (low, high) of angles, in radians.
+        critical: the angles at which it has a branch point of a square root.
+    """
     allowed = list(allowed)
     marks = sorted({*critical, *(x for span in (*spans, *allowed) for x in span[:2])})
     found = []
@@ -62,28 +68,34 @@ def nodes_of(some: Sequence[Panel]) -> tuple[Array, Array]:
     nodes, weights = gauss(_NODES)
     start, end, power = np.array(some).reshape(-1, 3).T[:, :, None]
     t = (nodes + 1) / 2
-    return start + (end - start) * t**power, abs(end - start) * power * t ** (
-        power - 1
-    ) * weights / 2
+    jacobian = abs(end - start) * power * t ** (power - 1)
+    return start + (end - start) * t**power, jacobian * weights / 2
 
 
 def refined(
     amplitude: Callable[[Array], Array], waiting: list[Panel], tolerance: float
 ) -> tuple[Array, Array, Array]:
-    """Rising angles [node], their weights, and the amplitudes [node, input] there.
+    """A quadrature for ∫ |amplitude|² dθ, from halving the panels that do not resolve it.
 
     An integral errs by about the square of what the nodes' polynomial misses of the amplitude.
+
+    Args:
+        amplitude: from angles [node] to values [node, input].
+        waiting: the panels to start from.
+        tolerance: of each panel's part of the integral.
+
+    Returns:
+        Rising angles [node], their weights [node], and the amplitudes [node, input] there.
     """
     nodes, weights = gauss(_NODES)
-    highest = (polynomials(nodes, _NODES - 1) * weights[:, None] * (np.arange(_NODES) + 0.5))[
-        :, -2:
-    ]
+    to_legendre = polynomials(nodes, _NODES - 1) * weights[:, None] * (np.arange(_NODES) + 0.5)
     kept = []
     for halvings in range(_MOST_HALVINGS + 1):
         angles, steps = nodes_of(waiting)
         values = amplitude(angles.ravel())
         values = values.reshape(*angles.shape, values.shape[1])
-        errors = steps.sum(axis=1) * np.abs(highest.T @ values).max(axis=(1, 2), initial=0) ** 2
+        tails = np.abs(to_legendre[:, -2:].T @ values).max(axis=(1, 2), initial=0)
+        errors = steps.sum(axis=1) * tails**2
         rough = (errors > tolerance) & (halvings < _MOST_HALVINGS)
         rough[np.argsort(-errors)[_MOST_HALVED + len(waiting) * (not halvings) :]] = False
         kept.append((angles[~rough], steps[~rough], values[~rough]))

@@ -49,6 +49,10 @@ class BeamSource:
     """The currents on the faces that send a beam in, reversed and of unit power.
 
     By reciprocity they are the weights with which the field there makes up the outgoing beam.
+
+    Args:
+        reach_nm: how far beyond the device's ends the currents must hold.
+        nodes: each cladding's angles and their weights, in place of a quadrature of its own.
     """
 
     def __init__(
@@ -59,8 +63,6 @@ class BeamSource:
         reach_nm: float = 0.0,
         nodes: Sequence[tuple[Array, Array]] = (),
     ) -> None:
-        """It holds up to `reach_nm` beyond the device's ends; or is made of the given `nodes`,
-        which are each cladding's angles and their weights."""
         self._solution = solution
         nodes = nodes or [_beam_nodes(solution, cladding, beam, reach_nm) for cladding in claddings]
         self._faces = [
@@ -70,9 +72,11 @@ class BeamSource:
             )
             if len(directions)
         ]
+        # Each keeps its modes alive, since their id is in its key.
         self._kernels: dict[tuple[int, int, int], tuple[Modes, Array]] = {}
 
     def current(self, face: int, z: Array, inside: float | None = None) -> Array:
+        """J [z] on one face, in the medium that holds `inside`, or else the middle of z."""
         total = np.zeros(len(z), complex)
         for cladding, waves, factors in self._faces:
             if cladding.face == face:
@@ -88,6 +92,19 @@ class BeamSource:
         return loads
 
     def driven(self, modes: Modes, z: Array, inside: float) -> tuple[Array, Array]:
+        """A particular solution in a uniform layer, for the currents on its faces.
+
+        A current J exp(iqz) drives a mode's amplitude to s J exp(iqz) / (q² - κ²), where s is
+        that mode's share of a unit source on the face.
+
+        Args:
+            modes: the layer's.
+            z: [point], in nm from the device's start.
+            inside: any z within the layer, which picks the claddings' media.
+
+        Returns:
+            The modes' amplitudes, and their derivatives by z; each [mode, point].
+        """
         u, slope = np.zeros((2, len(modes.kappa), len(z)), complex)
         for kernel, rate, wave in self._parts(modes, z, inside):
             u += kernel @ wave
@@ -117,9 +134,8 @@ class BeamSource:
             driven = shares[:, None] * currents / (rates**2 - modes.kappa[:, None] ** 2)
             for seen in (0, -1):
                 field = on_face(self._solution, seen) @ modes.field @ driven
-                found.append(
-                    sheet._replace(face=seen, amplitudes=field - incoming * (seen == face))
-                )
+                outgoing = field - incoming * (seen == face)
+                found.append(sheet._replace(face=seen, amplitudes=outgoing))
         return found
 
     def _sheets(self, start: float, inside: float) -> Iterator[tuple[FaceWaves, Array]]:
@@ -134,15 +150,14 @@ class BeamSource:
                     yield FaceWaves(face, rates, currents, face, some), field
 
     def _parts(self, modes: Modes, z: Array, inside: float) -> Iterator[tuple[Array, Array, Array]]:
+        """For each face and way: the response [mode, direction], q, and the wave [direction, z]."""
         for cladding, waves, factors in self._faces:
             run = int(cladding.run_of(inside))
             q, key = waves.q[:, run], (id(modes.field), cladding.face, run)
             if key not in self._kernels:
                 shares = np.linalg.solve(modes.flux, on_face(self._solution, cladding.face))
-                self._kernels[key] = (
-                    modes,
-                    np.outer(shares, factors) / (q**2 - modes.kappa[:, None] ** 2),
-                )
+                response = np.outer(shares, factors) / (q**2 - modes.kappa[:, None] ** 2)
+                self._kernels[key] = modes, response
             for wave, way in zip(waves.at(run, z), (-1, 1)):
                 if wave is not None:
                     yield self._kernels[key][1], way * q, wave

@@ -47,7 +47,15 @@ def _times_wave(amplitude: Array, q: Array, distance: Array) -> Array:
 
 
 class Cladding:
-    """Angles are from its normal towards +z, in the medium at the end that they point to."""
+    """The endless medium below (`face` 0) or above (-1) a device, at one energy.
+
+    Angles are in radians from its normal towards +z, in the medium at the end that they point to.
+
+    Attributes:
+        media: its runs of one material along z, as a section whose edges are values of z.
+        eps: [run].
+        weights: w, [run]: 1 in TE, and 1/ε in TM.
+    """
 
     def __init__(self, device: Device, polarization: str, energy_ev: float, face: int) -> None:
         self.face, self.length, self.k0 = face, device.body.length, wavenumber(energy_ev)
@@ -61,7 +69,7 @@ class Cladding:
         ]
 
     def change(self, edges: Array | None = None, eps: Array | None = None) -> None:
-        """For a derivative, on a copy."""
+        """Moves the runs' edges or replaces their ε, in place. A derivative does so on a copy."""
         if edges is not None:
             self.media = self.media._replace(edges=tuple(edges))
         if eps is not None:
@@ -107,7 +115,11 @@ class Cladding:
         return sorted(set(angles))
 
     def waves(self, angles: Array) -> PlaneWaves:
-        """Scaled so that ∫ wave u dz is the amplitude B of unit power, ∫ |B|² dθ."""
+        """The waves that come in against the directions `angles` [direction].
+
+        By reciprocity, ∫ wave u dz along the face is the amplitude B(θ) that the field u radiates.
+        They are scaled by √(Re(w kx) k cos θ / 2π), so that its power is ∫ |B|² dθ.
+        """
         end = np.where(angles > 0, -1, 0)
         along = self.wavenumbers(angles) * np.sin(angles)
         kx_squared = (self.wavenumbers(angles) * np.cos(angles)) ** 2
@@ -131,6 +143,7 @@ class Cladding:
         return math.acos(math.sqrt(min(max(kx_squared / self.index(end) ** 2, 0), 1)))
 
     def _leakage(self, end: int) -> list[tuple[float, float]]:
+        """The ranges of angles into which the leads' leaky ports radiate."""
         windows = []
         for eps, ports in self._leads:
             for n_eff in ports.n_eff.real[ports.n_eff.real**2 < eps[self.face].real]:
@@ -144,17 +157,25 @@ class Cladding:
 
 
 def _from_right(q: Array, weights: Array, widths: Array) -> tuple[Array, Array]:
-    """Fresnel's amplitudes, [direction, run], of the parts that go left and right."""
+    """Fresnel's amplitudes in a stack, for a unit wave that comes in from the right.
+
+    Args:
+        q: the wavenumbers along z, [direction, run], with Im q >= 0.
+        weights, widths: [run].
+
+    Returns:
+        The parts that go left, at each run's end, and right, at its start; each [direction, run].
+    """
     admittance, delay = weights * q, np.exp(1j * q * widths)
-    echo, passing = np.zeros((2, *q.shape), complex)  # at each run's start
+    reflection, transmission = np.zeros((2, *q.shape), complex)  # at each run's start
     for before, run in pairwise(range(q.shape[1])):
-        returned = echo[:, before] * delay[:, before] ** 2
+        returned = reflection[:, before] * delay[:, before] ** 2
         behind, here = admittance[:, before] * (1 - returned), admittance[:, run] * (1 + returned)
-        echo[:, run] = (here - behind) / (here + behind)
-        passing[:, run] = 2 * admittance[:, run] / (here + behind)
+        reflection[:, run] = (here - behind) / (here + behind)
+        transmission[:, run] = 2 * admittance[:, run] / (here + behind)
     left = np.ones(q.shape, complex)
-    left[:, :-1] = np.cumprod((passing * delay)[:, :0:-1], axis=1)[:, ::-1]
-    return left, left * delay * echo
+    left[:, :-1] = np.cumprod((transmission * delay)[:, :0:-1], axis=1)[:, ::-1]
+    return left, left * delay * reflection
 
 
 cladding_of = lru_cache(maxsize=8)(Cladding)
