@@ -11,9 +11,9 @@ from wgrse_hpc.units import Array
 
 Sampler = Callable[[Array], Array]  # energies to values, as [energy, ...]
 
-PANEL_NODES = 33
-_FIRST_NODES = 17  # every other one of those
-_POINTS_AT_ONCE = 2048
+PANEL_NODES = 33  # 2ⁿ + 1, so that every other one is a Chebyshev grid too
+_FIRST_NODES = 17  # that coarser grid, which is tried first
+_POINTS_AT_ONCE = 2048  # keeps the table of polynomials to half a megabyte
 
 
 def nodes(low: float, high: float, count: int) -> Array:
@@ -72,9 +72,14 @@ def resolve(
     noise: float,
     worth: Callable[[float, float], bool],
 ) -> list[Panel]:
-    """Panels with tails below `target`, or below `noise` once halving no longer helps.
+    """Panels by rising energy, each halved until its last Chebyshev coefficients are small.
 
-    Spans that are not `worth` interpolating are left uncovered.
+    Args:
+        sample: from energies [energy] to values [energy, ...].
+        spans: (low, high) of the panels to start from.
+        target: the tail at which a panel is accepted.
+        noise: the tail at which it is accepted once halving no longer helps.
+        worth: whether a span is worth interpolating. Those that are not are left uncovered.
     """
     found = []
     waiting = [(low, high, np.inf) for low, high in spans]
@@ -101,7 +106,16 @@ def resolve(
 def interpolated(
     sample: Sampler, energies: Array, panels: int, target: float, noise: float
 ) -> tuple[Array, Array, Array]:
-    """At rising `energies`: values [energy, ...], their errors, and which were sampled."""
+    """A function at many energies: interpolated where that saves samples, and else sampled.
+
+    Args:
+        energies: rising, [energy].
+        panels: how many equal ones to start from.
+        sample, target, noise: as in `resolve`.
+
+    Returns:
+        The values [energy, ...], their estimated errors [energy], and which were sampled [energy].
+    """
 
     def inside(low: float, high: float) -> slice:
         return slice(np.searchsorted(energies, low), np.searchsorted(energies, high, "right"))

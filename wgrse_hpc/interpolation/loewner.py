@@ -32,10 +32,15 @@ class Poles(NamedTuple):
 
 
 class RationalFit:
-    """G(z) = W (Lₛ - z L)⁻¹ V, through the values [node, m, m] of a symmetric G.
+    """G(z) = W (Lₛ - z L)⁻¹ V, through the values of a symmetric G.
 
     The nodes are dealt in turn into μ and λ. Then V and W hold the values at each, and the blocks
-    of L and Lₛ are the divided differences of G and of z G between a μ and a λ.
+    of L and Lₛ are the divided differences of G and of z G between a μ and a λ. The pencil is
+    projected on its leading singular vectors, which makes it regular.
+
+    Args:
+        nodes: real and distinct, [node].
+        values: G there, [node, m, m].
     """
 
     def __init__(self, nodes: Array, values: Array) -> None:
@@ -69,12 +74,14 @@ class RationalFit:
         return self._w @ np.linalg.solve(self._shifted - z * self._plain, self._v[None])
 
     def poles(self) -> Poles:
+        """The finite eigenvalues of Lₛ v = z L v, in the units of the nodes."""
         with np.errstate(all="ignore"):
             z, vectors = scipy.linalg.eig(self._shifted, self._plain)
         # Inverting, rather than left eigenvectors, keeps the members of a multiple pole apart.
         finite = np.isfinite(z)
         images = np.where(finite, self._plain @ vectors, self._shifted @ vectors)
-        duals = np.linalg.pinv(images / (sizes := np.linalg.norm(images, axis=0)), 1e-15).T / sizes
+        sizes = np.linalg.norm(images, axis=0)
+        duals = np.linalg.pinv(images / sizes, 1e-15).T / sizes
         right, left = np.zeros((2, *self._shape, len(z)), complex)
         right[self._lambda] = (self._right @ vectors).reshape(-1, *right.shape[1:])
         left[self._mu] = -self._half * (self._left @ duals).reshape(-1, *left.shape[1:])

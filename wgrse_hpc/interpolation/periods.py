@@ -12,11 +12,11 @@ from wgrse_hpc.interpolation.series import CELL_ROUNDING_NM, series_among, to_so
 from wgrse_hpc.scattering.tree import Lead, Part, Segment, items_of
 from wgrse_hpc.units import Array
 
-_FEWEST_PERIODS = 16
+_FEWEST_PERIODS = 16  # fewer would hardly outnumber the nodes of a series
 _MOST_SOLVED = 80  # segments: the nodes of the series, and those that are in none
 _MOST_ODD_GAPS = 8  # with more lengths than this, the gaps are chirped
-_MOST_WRITTEN_OUT = 32
-_NO_GAP_NM = 1e-10
+_MOST_WRITTEN_OUT = 32  # a longer repeat is left whole, since squaring it is cheap
+_NO_GAP_NM = 1e-10  # the gaps' lengths are rounded to this
 _LEAST_MARGIN = 0.85  # of that which a cell had
 
 
@@ -25,9 +25,13 @@ def is_plain(part: Part, reference: Section) -> bool:
 
 
 def periods_of(run: list[Part], reference: Section) -> list[Part] | None:
-    """Segments, if series spare a good part of their solves.
+    """A row of layers and cells as segments, or None unless series spare many of their solves.
 
     Each scatterer takes a margin from the gaps beside it that depends on no other scatterer.
+
+    Args:
+        run: the row, along z.
+        reference: the section of the gaps.
     """
     if len(run) < _FEWEST_PERIODS:
         return None

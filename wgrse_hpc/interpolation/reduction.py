@@ -45,10 +45,15 @@ def joined(root: Part, block_of: Callable[[Part], Block], whole: Collection[Part
 def waves(
     root: Part, block_of: Callable[[Part], Block], vectors: Array
 ) -> tuple[Array, Array, Array]:
-    """S [energy, out, in]; the waves between the segments for every incoming mode, as
-    [function, wave]; and their greatest power [energy], which a resonance raises far above 1.
+    """Solves a row of segments, and gathers the waves at its joints.
 
-    `vectors` are the states, as [energy, function, state].
+    Args:
+        block_of: each segment's S-matrix, for all the energies.
+        vectors: the states, [energy, function, state].
+
+    Returns:
+        S [energy, out, in]; the waves between the segments for every incoming mode, as
+        [function, wave]; and their greatest power [energy], which a resonance raises far above 1.
     """
     root = in_runs(root)
     interior = JointWaves(
@@ -64,6 +69,7 @@ def waves(
 
 
 def in_runs(part: Part) -> Part:
+    """The same row, with neighbours grouped so that few enough joints are left."""
     if not isinstance(part, Chain) or len(part.items) <= _MOST_JOINTS:
         return with_children(part, in_runs)
     items, size = part.items, math.ceil(len(part.items) / _MOST_JOINTS)
@@ -88,7 +94,15 @@ def _joints(
 
 
 def principal_components(columns: Array, mass: Array) -> tuple[Array, Array]:
-    """Functions [function, direction] that span the columns, and their falling squared weights."""
+    """The proper orthogonal decomposition of some waves, each first scaled to unit norm.
+
+    Args:
+        columns: the waves, [function, wave].
+        mass: the inner product's matrix, [function, function].
+
+    Returns:
+        Functions [function, direction] that span the columns, and their falling squared weights.
+    """
     scale = np.abs(mass.diagonal()) ** -0.5
     root = scipy.linalg.sqrtm(scale[:, None] * mass * scale) / scale
     columns = root @ columns
@@ -99,7 +113,12 @@ def principal_components(columns: Array, mass: Array) -> tuple[Array, Array]:
 
 
 def changed(block: Block, change: Array, sides: tuple[bool, bool]) -> Block:
-    """The block with new coordinates on the chosen sides; `change` is [new, state]."""
+    """The block in new coordinates: C R Cᵀ for a reflection, and likewise for the transmission.
+
+    Args:
+        change: C, [new, state].
+        sides: whether the left and the right side change.
+    """
     first, second = (
         change[:, : len(matrix)] if chosen else np.eye(len(matrix))
         for matrix, chosen in zip((block.left, block.right), sides)

@@ -25,7 +25,8 @@ from wgrse_hpc.units import Array
 
 CELL_ROUNDING_NM = 1e-7  # cells that differ by less count as equal anyway
 _ROUNDING = 1e-11  # nm, or of a fraction
-_MOST_AXES = 2
+_MOST_AXES = 2  # the nodes multiply: a third would take over 200 solves
+# On each axis, to start from. More are added until the last coefficients are negligible.
 _FIRST_NODES, _FIRST_NODES_WITH_CELLS = 6, 8
 
 
@@ -40,14 +41,16 @@ class Series(NamedTuple):
 
     @property
     def pays(self) -> bool:
+        """Whether solving the nodes is clearly cheaper than solving the members."""
         return 1.5 * math.prod(self.counts) < len(self.members)
 
     def nodes(self) -> list[Segment]:
+        """The segments at the tensor grid of Chebyshev points, the last axis fastest."""
         grid = product(*map(chebyshev.chebpts2, self.counts))
         return [_rebuilt(self.members[0], self.middle + np.array(at) @ self.spans) for at in grid]
 
     def weights(self) -> Array:
-        """As [member, node]."""
+        """W [member, node], such that a member's S-matrix is Σ W S(node)."""
         axes = (
             chebyshev.chebvander(own, count - 1) @ to_coefficients(count)
             for own, count in zip(self.positions.T, self.counts)
@@ -70,9 +73,12 @@ class Series(NamedTuple):
 def series_among(
     segments: Sequence[Segment], walls: Sequence[float] = (), level: int = 0
 ) -> list[Series]:
-    """No edge of a layer crosses any of the rising `walls` within a series.
+    """The families of segments that are worth interpolating.
 
-    Each `level` starts from more nodes, so that two levels do not share an error.
+    Args:
+        segments: all distinct.
+        walls: rising x, such as the elements' ends, that no edge of a layer crosses in a series.
+        level: each starts from one more node, so that two levels do not share an error.
     """
     forms = defaultdict(list)
     for segment in segments:
@@ -131,6 +137,7 @@ def _numbers(segment: Segment) -> Iterator[tuple[float, bool]]:
 
 
 def _rebuilt(segment: Segment, numbers: Array) -> Segment:
+    """A segment of the same form with other numbers, in the order of `_numbers`."""
     values = iter(numbers.tolist())
 
     def sliced(piece: Slice) -> Slice:
@@ -171,7 +178,13 @@ def _series(members: list[Segment], level: int) -> Series | None:
 
 
 def _on_axes(members: list[Segment], table: Array, rounding: float, nodes: int) -> Series | None:
-    """`table` holds their numbers, [member, number]."""
+    """The series in which each number follows one of a few axes linearly, if there is one.
+
+    Args:
+        table: the members' numbers, [member, number].
+        rounding: how far a number may lie off its axis.
+        nodes: on each axis.
+    """
     middle, half = (table.max(axis=0) + table.min(axis=0)) / 2, np.ptp(table, axis=0) / 2
     rest, spans, positions = table - middle, list[Array](), []
     while np.abs(rest).max() > rounding:
