@@ -9,14 +9,18 @@ from wgrse_hpc.device.cells import Cell, Slice
 from wgrse_hpc.device.geometry import Chain, Node, Repeat, Uniform, chain, repeat
 from wgrse_hpc.device.sections import Section
 
+# These two keep the search for repeats from growing as the square of a device's length.
 _LONGEST_PERIOD = 2000  # in items
-_PERIODS_TRIED = 12
+_PERIODS_TRIED = 12  # from each item: the distances to its next copies
 
 
 def layers_of(slices: Sequence[Slice], margin_nm: float, named: Mapping[Any, Section]) -> Node:
-    """A short stretch that is unlike its surroundings, such as a groove's floor, stays in its cell.
+    """Uniform layers for the uniform slices, and cells for the rest.
 
-    A stretch that equals one of the sections `named` by their edges and materials becomes that.
+    Args:
+        margin_nm: a stretch under twice this that is unlike its surroundings, such as a groove's
+            floor, stays in its cell.
+        named: sections by their edges and materials. A stretch that equals one becomes that.
     """
     runs: list[Uniform | list[Slice]] = []
     for uniform, group in groupby(slices, key=lambda piece: piece.is_uniform):
@@ -34,17 +38,11 @@ def layers_of(slices: Sequence[Slice], margin_nm: float, named: Mapping[Any, Sec
     ambient |= {run.section for run in (runs[0], runs[-1]) if isinstance(run, Uniform)}
     row: list[Uniform | list[Slice]] = []
     for run in runs:
-        gap = row[-1] if len(row) > 1 and isinstance(row[-2], list) else None
-        short = isinstance(gap, Uniform) and gap.length < 2 * margin_nm
-        if (
-            isinstance(run, list)
-            and isinstance(gap, Uniform)
-            and short
-            and gap.section not in ambient
-        ):
-            row[-2:] = [[*row[-2], _as_slice(gap, gap.length), *run]]  # type: ignore[list-item]
-        else:
-            row.append(run)
+        row.append(run)
+        match row[-3:]:
+            case [list(before), Uniform() as gap, list(after)]:
+                if gap.length < 2 * margin_nm and gap.section not in ambient:
+                    row[-3:] = [[*before, _as_slice(gap, gap.length), *after]]
     return chain(
         node for run in row for node in ([run] if isinstance(run, Uniform) else _cells(run))
     )
@@ -83,7 +81,7 @@ def _periods(items: Sequence[Hashable]) -> Iterator[tuple[int, int, int]]:
         following[index], last[row[index]] = last.get(row[index], 0), index
     start = 0
     while start < len(row):
-        best, again = (0, 1, 1), following[start]
+        candidates, again = [(0, 1, 1)], following[start]
         for _ in range(_PERIODS_TRIED):
             period, times = again - start, 1
             if not 0 < period <= _LONGEST_PERIOD:
@@ -91,10 +89,13 @@ def _periods(items: Sequence[Hashable]) -> Iterator[tuple[int, int, int]]:
             once = row[start:again]
             while row[start + times * period : again + times * period] == once:
                 times += 1
-            best, again = max(best, ((times - 1) * period, -period, times)), following[again]
-        if best[0]:
-            yield start, -best[1], best[2]
-        start += -best[1] * best[2] if best[0] else 1
+            candidates.append(((times - 1) * period, period, times))
+            again = following[again]
+        # The first of the best is the shortest; and a single item, if nothing repeats.
+        saved, period, times = max(candidates, key=lambda candidate: candidate[0])
+        if saved:
+            yield start, period, times
+        start += period * times
 
 
 def tidied(node: Node, margin_nm: float) -> Node:
@@ -141,9 +142,8 @@ def _widened(items: list[Node], margin_nm: float) -> list[Node]:
     for index, way, key, layer in sides:
         if margins[key] > 1e-3:
             added[index][way] = _as_slice(layer, margins[key])
-            row[index + way] = layer._replace(
-                length=round(row[index + way].length - margins[key], 9)
-            )
+            rest = round(row[index + way].length - margins[key], 9)
+            row[index + way] = layer._replace(length=rest)
     made: dict[Hashable, Cell] = {}
     for index, ends in added.items():
         cell, name = items[index], (items[index], *ends.items())

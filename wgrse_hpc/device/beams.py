@@ -27,7 +27,16 @@ class Beam(NamedTuple):
         return {"below": (0,), "above": (-1,)}.get(self.side, (0, -1))
 
     def spectrum(self, k: float, face: int, angles: Array) -> Array:
-        """A(t) of the waves at `angles` [wave] from that face's normal, towards +z."""
+        """The amplitudes A(t) = exp(-(k w sin(t - t₀) / 2)²) of its plane waves, for the waist w.
+
+        Args:
+            k: the medium's wavenumber, in 1/nm.
+            face: the cladding that they go into: 0 is the lower, and -1 the upper.
+            angles: in radians from that face's normal towards +z, [wave].
+
+        Returns:
+            [wave], and zero for those that the beam does not hold.
+        """
         if self.side in ("left", "right"):
             onward = angles if self.side == "right" else -angles
             own, present = (np.pi / 2 - onward) * (1 if face else -1), onward > 0

@@ -11,9 +11,8 @@ from wgrse_hpc.device.geometry import Graded
 from wgrse_hpc.device.sections import EDGE_DECIMALS, Section
 from wgrse_hpc.units import Array
 
-DECIMALS = (
-    8  # of a nanometre, to which shapes are placed along z; across it, they are placed as edges are
-)
+# Of a nanometre, to which shapes are placed along z. Across it, they are placed as edges are.
+DECIMALS = 8
 
 
 class Side(NamedTuple):
@@ -35,25 +34,27 @@ class Shape(NamedTuple):
 
 
 def rectangle(x: Sequence[float], z: Sequence[float], medium: Medium) -> Shape:
+    """`x` and `z` are each (low, high) in nm. Either x may be infinite."""
     return Shape([Side(z[0], z[1], level(round(edge, EDGE_DECIMALS))) for edge in x], medium)
 
 
 def ellipse(centre: Sequence[float], radii: Sequence[float], medium: Medium) -> Shape:
+    """`centre` and `radii` are each (x, z) in nm."""
     (x, z), (across, along) = centre, radii
     arcs = [Curve("arc", x, z, sign * across, along) for sign in (-1, 1) if across and along]
     return Shape([Side(z - along, z + along, arc) for arc in arcs], medium)
 
 
 def polygon(points: Sequence[Sequence[float]], medium: Medium) -> Shape:
+    """`points` are its vertices (x, z) in nm, in order. Sides along x need no curve."""
     corners = [(round(z, DECIMALS), round(x, EDGE_DECIMALS)) for x, z in points]
     sides = []
     for pair in zip(corners, corners[1:] + corners[:1]):
         (start, low), (end, high) = sorted(pair)
         if end - start > 1e-6:
             slope = (high - low) / (end - start)
-            sides.append(
-                Side(start, end, Curve("line", low, start, slope) if slope else level(low))
-            )
+            curve = Curve("line", low, start, slope) if slope else level(low)
+            sides.append(Side(start, end, curve))
     return Shape(sides, medium)
 
 
@@ -63,6 +64,8 @@ def background(section: Section, length: float) -> list[Shape]:
 
 
 def graded(layer: Graded) -> list[Shape]:
+    """The claddings and then each region, with its edges and its ε following the layer's profile."""
+
     def curve(start: float, end: float) -> Curve:
         if start == end or abs(start - end) < 1e-9:
             return level(round(start, EDGE_DECIMALS))
@@ -73,9 +76,8 @@ def graded(layer: Graded) -> list[Shape]:
 
     shapes = background(Section((0.0,), (layer.start.below, layer.start.above)), layer.length)
     for a, b in zip(layer.start.regions, layer.end.regions):
-        medium = (
-            a.material if a.material == b.material else Fade(a.material, b.material, curve(0, 1))
-        )
+        fades = a.material != b.material
+        medium = Fade(a.material, b.material, curve(0, 1)) if fades else a.material
         shapes.append(Shape([Side(0, layer.length, curve(*x)) for x in zip(a[:2], b[:2])], medium))
     return shapes
 
@@ -86,14 +88,14 @@ def self_crossing(points: Array) -> tuple[int, int] | None:
     step = np.roll(a, -1) - a
     slack = 1e-12 * np.abs(a - a[0]).max() ** 2
 
-    def parts(start: Array, along: Array, other: Array, onward: Array) -> Array:
+    def separates(start: Array, along: Array, other: Array, onward: Array) -> Array:
         """Whether each edge's line has the other edge's ends on opposite sides."""
         first, second = ((along.conj() * (end - start)).imag for end in (other, other + onward))
         return (first * second < 0) & (np.minimum(abs(first), abs(second)) > slack)
 
     for rows in np.array_split(np.arange(len(a)), 1 + len(a) ** 2 // 2**20):
         some = a[rows, None], step[rows, None]
-        crossing = parts(*some, a, step) & parts(a, step, *some)
+        crossing = separates(*some, a, step) & separates(a, step, *some)
         if crossing.any():
             row, column = np.argwhere(crossing)[0]
             return int(rows[row]), int(column)

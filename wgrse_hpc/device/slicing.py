@@ -6,6 +6,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from functools import lru_cache
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
@@ -15,15 +16,28 @@ from wgrse_hpc.device.cells import Curve, Medium, Slice, moved
 from wgrse_hpc.device.shapes import DECIMALS, Shape
 from wgrse_hpc.errors import WgrseError
 
+# Where curves are compared along a slice: densest at its ends, where an arc is steepest.
 _PROBES = (1 - np.cos(np.linspace(0, np.pi, 17))) / 2
-_TOUCH_NM = 1e-7
-_THINNEST_NM = 1e-6
+_TOUCH_NM = 1e-7  # curves that are closer across the guide coincide; well above their rounding
+_THINNEST_NM = 1e-6  # of a slice; well above the rounding of its ends
+_TOO_INTRICATE = (
+    f"the shapes cut each other into more than the limit of {limits.SLICED_SIDES} pieces; "
+    "give them fewer vertices"
+)
 
 Stroke = tuple[float, float, Curve, int]  # a side, and the number of its shape
 
 
 def slices_of(shapes: Sequence[Shape], length: float) -> list[Slice]:
-    """From z = 0 to `length`; the first shapes fill the plane. Each slice has its own origin."""
+    """The picture as slices along z, within each of which no curve ends or meets another.
+
+    Args:
+        shapes: later ones cover earlier ones, and the first ones fill the plane.
+        length: in nm; the picture is cut off at z = 0 and there.
+
+    Returns:
+        The slices in order. Each has its own origin of z.
+    """
     strokes = [
         (round(max(start, 0), DECIMALS), round(min(end, length), DECIMALS), curve, number)
         for number, shape in enumerate(shapes)
@@ -36,28 +50,16 @@ def slices_of(shapes: Sequence[Shape], length: float) -> list[Slice]:
     work = 0
     for start, end, active in _clusters(strokes):
         # Shifted to its own start, a cluster that recurs is sliced only once.
-        numbers = {n: rank for rank, n in enumerate(sorted({stroke[3] for stroke in active}))}
+        ranks = {n: rank for rank, n in enumerate(sorted({stroke[3] for stroke in active}))}
         local = sorted(
-            (
-                _local(max(a, start), start),
-                _local(min(b, end), start),
-                _shifted(curve, start),
-                numbers[n],
-            )
-            for a, b, curve, n in active
+            (_local(max(a, start), start), _local(min(b, end), start), _shifted(c, start), ranks[n])
+            for a, b, c, n in active
         )
-        sliced = _sliced(tuple(local), tuple(moved(shapes[n].medium, -start) for n in numbers))
-        found += sliced
+        found += _sliced(tuple(local), tuple(moved(shapes[n].medium, -start) for n in ranks))
         work += len(active)
         if work > 10 * limits.SLICED_SIDES:
             raise WgrseError(_TOO_INTRICATE)
     return found
-
-
-_TOO_INTRICATE = (
-    f"the shapes cut each other into more than the limit of {limits.SLICED_SIDES} pieces; "
-    "give them fewer vertices"
-)
 
 
 def _with_exact_tips(strokes: list[Stroke], length: float) -> list[Stroke]:
@@ -78,9 +80,8 @@ def _with_exact_tips(strokes: list[Stroke], length: float) -> list[Stroke]:
                 common[z] if abs(tip - z) < _THINNEST_NM else round(tip, DECIMALS)
                 for tip, z in zip(tips, (start, end))
             )
-            curve = curve._replace(
-                z=(first + last) / 2, scale=round((last - first) / 2, DECIMALS + 1)
-            )
+            radius = round((last - first) / 2, DECIMALS + 1)
+            curve = curve._replace(z=(first + last) / 2, scale=radius)
         if common[start] < common[end]:
             exact.append((common[start], common[end], curve, number))
     return exact
@@ -133,9 +134,10 @@ def _sliced(strokes: tuple[Stroke, ...], media: tuple[Medium, ...]) -> list[Slic
     for start, end, active in _spans(strokes):
         waiting = [(start, end)]
         while waiting:
-            result = _painted(*(span := waiting.pop()), list(active.values()), media)
+            low, high = waiting.pop()
+            result = _painted(low, high, list(active.values()), media)
             if not isinstance(result, Slice):
-                waiting += [(result, span[1]), (span[0], result)]
+                waiting += [(result, high), (low, result)]
             elif found and found[-1][2:] == result[2:] and result.is_uniform:
                 found[-1] = found[-1]._replace(end=result.end)
             else:
@@ -145,11 +147,11 @@ def _sliced(strokes: tuple[Stroke, ...], media: tuple[Medium, ...]) -> list[Slic
     return found
 
 
-def _painted(
-    start: float, end: float, strokes: list[Stroke], media: tuple[Medium, ...]
-) -> Slice | float:
-    """The slice; or a z within it at which two curves meet."""
-    z = start + (end - start) * _PROBES
+def _stacked(
+    strokes: list[Stroke], z: np.ndarray
+) -> tuple[set[int], list[tuple[float, Any, Curve, int]]]:
+    """The shapes that reach x = -∞; and the finite sides from below, each as its mean x, its x at
+    `z` (one number if it is level), its curve and its shape."""
     inside: set[int] = set()
     heights = []
     for _, _, curve, number in strokes:
@@ -158,7 +160,18 @@ def _painted(
         elif curve.x < math.inf:
             x = curve.at(z) if curve.size else curve.x
             heights.append((float(np.mean(x)) if curve.size else x, x, curve, number))
-    heights.sort(key=lambda entry: entry[0])
+    return inside, sorted(heights, key=lambda entry: entry[0])
+
+
+def _painted(
+    start: float, end: float, strokes: list[Stroke], media: tuple[Medium, ...]
+) -> Slice | float:
+    """The slice; or a z within it at which two curves meet.
+
+    Going up in x, each side enters or leaves its shape, and the latest shape entered is seen.
+    """
+    z = start + (end - start) * _PROBES
+    inside, heights = _stacked(strokes, z)
     curves, fill = [], [media[max(inside)]]
     for index, (mean, x, curve, number) in enumerate(heights):
         inside ^= {number}
