@@ -46,25 +46,30 @@ def _parsed(text: str) -> ast.expr:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
-            # Many write ^ for a power.
-            return ast.parse(
-                " ".join(text.replace("^", "**").replace("\u2212", "-").split()), mode="eval"
-            ).body
+            # Many write ^ for a power, or paste a typographic minus.
+            plain = text.replace("^", "**").replace("\u2212", "-")
+            return ast.parse(" ".join(plain.split()), mode="eval").body
     except (SyntaxError, ValueError, RecursionError, MemoryError):
         raise WgrseError("not a number, nor an expression that can be read") from None
 
 
 def mentions(text: str, name: str) -> bool:
     try:
-        return any(
-            isinstance(node, ast.Name) and node.id == name for node in ast.walk(_parsed(text))
-        )
+        return any(isinstance(n, ast.Name) and n.id == name for n in ast.walk(_parsed(text)))
     except WgrseError:
         return False
 
 
 class Scope:
-    """`read` collects the variables that the expressions have used."""
+    """Evaluates expressions.
+
+    Args:
+        values: each name's number, or list of numbers.
+        functions: any that may be called besides the usual ones.
+
+    Attributes:
+        read: the variables that the expressions have used so far, with their values.
+    """
 
     def __init__(
         self,
@@ -73,7 +78,7 @@ class Scope:
     ) -> None:
         self.values, self._functions = values, FUNCTIONS | dict(functions or {})
         self.read: dict[Variable, float] = {}
-        self._nudged: tuple[Variable, float] | None = None
+        self._steps: dict[Variable, float] = {}  # added to a variable while it is differenced
 
     def number(self, text: str) -> float:
         try:
@@ -91,19 +96,22 @@ class Scope:
         return value
 
     def slopes(self, text: str) -> dict[Variable, float]:
-        """By differences of the expression alone; one-sided at the end of its domain."""
+        """The derivative by each variable that the expression reads, where it is not zero.
+
+        They are central differences of the expression alone; one-sided at the end of its domain.
+        """
         self.read = {}
         middle, found = self.number(text), {}
         for variable, value in list(self.read.items()):
             step, sides = 1e-5 * (abs(value) or 1e-3), {0.0: middle}
             for change in (-step, step):
-                self._nudged = variable, change
+                self._steps = {variable: change}
                 try:
                     sides[change] = self.number(text)
                 except WgrseError:
                     continue
                 finally:
-                    self._nudged = None
+                    self._steps = {}
             low, high = min(sides), max(sides)
             if high > low and sides[high] != sides[low]:
                 found[variable] = (sides[high] - sides[low]) / (high - low)
@@ -123,26 +131,28 @@ class Scope:
             case ast.Name(name) if name in CONSTANTS:
                 return CONSTANTS[name]
             case ast.Name(name):
-                if isinstance(value := self._named(name), list):
+                if isinstance(self._named(name), list):
                     raise WgrseError(
                         f"{name} is a list; take one entry, as in {name}[0] or {name}[i]"
                     )
-                return self._taken((name, None), value)
+                return self.variable(name)
             case ast.Subscript(ast.Name(name), index) if not isinstance(index, ast.Slice):
                 values, at = self._list(name), self._whole(index)
                 if not -len(values) <= at < len(values):
                     raise WgrseError(f"{name} has {len(values)} entries, so no {name}[{at}]")
                 return self._taken((name, at % len(values)), values[at])
             case ast.Call(ast.Name(name), arguments, []):
-                if name not in self._functions:
-                    raise WgrseError(
-                        f"unknown function {name!r}; {suggestion(name, self._functions)}"
-                    )
-                spread = self._numbers if name in _OF_LISTS else lambda node: [self._number(node)]
-                return float(
-                    self._functions[name](*(x for each in arguments for x in spread(each)))
-                )
+                return self._call(name, arguments)
         raise WgrseError("an expression holds only numbers, names, + - * / ** // %, and functions")
+
+    def _call(self, name: str, arguments: list[ast.expr]) -> float:
+        if name not in self._functions:
+            raise WgrseError(f"unknown function {name!r}; {suggestion(name, self._functions)}")
+        if name in _OF_LISTS:
+            numbers = [x for each in arguments for x in self._numbers(each)]
+        else:
+            numbers = [self._number(each) for each in arguments]
+        return float(self._functions[name](*numbers))
 
     def _numbers(self, node: ast.expr) -> list[float]:
         """A whole list, a slice of one, or a single number."""
@@ -157,18 +167,15 @@ class Scope:
         return [self._taken((name, at), values[at]) for at in range(len(values))[part]]
 
     def _named(self, name: str) -> Any:
-        if name == "i" and name not in self.values:
+        if name in self.values:
+            return self.values[name]
+        if name == "i":
             raise WgrseError("i counts the periods of a repeat, and there is none here")
-        if name not in self.values and name in self._functions:
+        if name in self._functions:
             raise WgrseError(f"{name} is a function, and needs its arguments: {name}(...)")
-        if name not in self.values:
-            hint = (
-                suggestion(name, self.values)
-                if set(self.values) - {"i"}
-                else "there are no [parameters]"
-            )
-            raise WgrseError(f"unknown name {name!r}; {hint}")
-        return self.values[name]
+        has_parameters = set(self.values) - {"i"}
+        hint = suggestion(name, self.values) if has_parameters else "there are no [parameters]"
+        raise WgrseError(f"unknown name {name!r}; {hint}")
 
     def _list(self, name: str) -> list[float]:
         if not isinstance(values := self._named(name), list):
@@ -182,6 +189,4 @@ class Scope:
 
     def _taken(self, variable: Variable, value: float) -> float:
         self.read[variable] = value
-        return float(value) + (
-            self._nudged[1] if self._nudged and self._nudged[0] == variable else 0
-        )
+        return float(value) + self._steps.get(variable, 0)

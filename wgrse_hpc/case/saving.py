@@ -12,6 +12,13 @@ from wgrse_hpc.text import read_text
 
 
 class CaseText:
+    """A case file that is to be saved as `target`, with its paths made to work from there.
+
+    Args:
+        name: its path, or the name of an example.
+        changes: new values by their dotted keys.
+    """
+
     def __init__(self, name: str, changes: Mapping[str, Any], target: Path) -> None:
         import tomlkit
 

@@ -36,7 +36,12 @@ class Scan(NamedTuple):
 
 
 def scan_of(spec: CaseSpec, frequencies: int, auto_points: bool) -> Scan | None:
-    """It checks the names in [optimize] too."""
+    """The case's scan, if it has one. It checks the names in [optimize] too.
+
+    Args:
+        frequencies: the number of points in each combination.
+        auto_points: whether the sweep chooses its own points, which a scan cannot.
+    """
     known, scanned = spec.parameters or {}, spec.sweep.parameters or {}
     varied = spec.optimize.vary if spec.optimize else {}
     for table, names in (("sweep.parameters", scanned), ("optimize.vary", varied)):

@@ -33,13 +33,19 @@ def expressions(data: Mapping[str, Any]) -> dict[Place, str]:
         name = str(key).strip().lower()
         if name in _NAMED and isinstance(table, dict):
             for own, entry in table.items():
-                found.update(_texts(entry, (key, own), False))
+                found.update(_texts(entry, (key, own)))
         elif name in _VARIABLE_TABLES:
-            found.update(_texts(table, (key,), False))
+            found.update(_texts(table, (key,)))
     return found
 
 
-def _texts(node: Any, place: Place, numeric: bool) -> Iterator[tuple[Place, str]]:
+def _uses_period(node: Any) -> bool:
+    """Whether any expression within it holds i, the number of the period."""
+    return any(mentions(text, "i") for _, text in _texts(node))
+
+
+def _texts(node: Any, place: Place = (), numeric: bool = False) -> Iterator[tuple[Place, str]]:
+    """The expressions within a node. `numeric` says that a number belongs where it stands."""
     if isinstance(node, str) and numeric:
         yield place, node
     elif isinstance(node, list):
@@ -119,26 +125,16 @@ class ExpandedCase:
     def __init__(self, template: dict[str, Any], parameters: Mapping[str, Value]) -> None:
         self._template, self._parameters = template, dict(parameters)
         self._texts: dict[Place, tuple[str, int | None]] = {}
-        self._counting = {
-            name
-            for name, regions in template["sections"].items()
-            if any(mentions(text, "i") for _, text in _texts(regions, (), False))
-        }
+        sections = template["sections"]
+        self._counting = {name for name, regions in sections.items() if _uses_period(regions)}
         self._layer_count = 0
         self.data = dict(template)
         for key in ("waveguide", "materials", "beams"):
             if key in template:
-                self.data[key] = self._filled(
-                    template[key], (key,), (key,), None, key != "waveguide"
-                )
+                self.data[key] = self._filled(template[key], (key,), (key,), None, key in _NAMED)
         self.data["sections"] = {
-            name: self._filled(
-                regions,
-                ("sections", name),
-                ("sections", name),
-                0 if name in self._counting else None,
-            )
-            for name, regions in template["sections"].items()
+            name: self._section(name, name, 0 if name in self._counting else None)
+            for name in sections
         }
         layers = ("device", "layers")
         self.data["device"] = template["device"] | {
@@ -160,13 +156,25 @@ class ExpandedCase:
     def _filled(
         self, node: Any, source: Place, target: Place, period: int | None, named: bool = False
     ) -> Any:
+        """A copy of the node with its expressions evaluated.
+
+        Args:
+            source: its place in the template, for messages.
+            target: its place in `data`, for the slopes.
+            period: the value of i, within a repeat.
+            named: whether its keys are the user's own names.
+        """
         if named:
             return {k: self._filled(v, (*source, k), (*target, k), period) for k, v in node.items()}
         scope = self._scope(period)
-        for place, text in list(_texts(node, (), False)):
+        for place, text in list(_texts(node)):
             node = replaced(node, place, evaluated(scope, source + place, text))
             self._texts[target + place] = text, period
         return node
+
+    def _section(self, name: str, new_name: str, period: int | None) -> Any:
+        regions = self._template["sections"][name]
+        return self._filled(regions, ("sections", name), ("sections", new_name), period)
 
     def _layers(
         self, layers: list[Any], source: Place, target: Place, period: int | None
@@ -193,10 +201,8 @@ class ExpandedCase:
                     f"{spelt(source)}: section {name!r} uses i, so it must be within a repeat"
                 )
             if name in self._counting:
-                own, regions = f"{name}[{period}]", self._template["sections"][name]
-                self.data["sections"][own] = self._filled(
-                    regions, ("sections", name), ("sections", own), period
-                )
+                own = f"{name}[{period}]"
+                self.data["sections"][own] = self._section(name, own, period)
                 layer = replaced(layer, place, own)
         return layer
 
@@ -217,7 +223,7 @@ class ExpandedCase:
     def _counts(self, layer: dict[str, Any]) -> bool:
         own = {key: value for key, value in layer.items() if key != "layers"}
         named = any(name in self._counting for _, name in _section_names(layer))
-        return named or any(mentions(text, "i") for _, text in _texts(own, (), False))
+        return named or _uses_period(own)
 
 
 def varies_along(layers: list[Any], sections: Mapping[str, Any]) -> bool:
@@ -227,7 +233,7 @@ def varies_along(layers: list[Any], sections: Mapping[str, Any]) -> bool:
         isinstance(layer.get(key), dict) for layer in own for key in ("section", "length_nm")
     )
     named = [sections.get(name, []) for layer in own for _, name in _section_names(layer)]
-    return ramps or any(mentions(text, "i") for _, text in _texts([own, named], (), False))
+    return ramps or _uses_period([own, named])
 
 
 def _section_names(layer: dict[str, Any]) -> list[tuple[Place, str]]:
