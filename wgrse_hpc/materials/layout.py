@@ -13,7 +13,7 @@ from wgrse_hpc.materials import labels
 from wgrse_hpc.materials.axes import UNITS, agreed_unit
 from wgrse_hpc.materials.labels import IMAGINARY, REAL, VALUES, Header
 
-_QUANTITY = {"n": "n", "k": "n", "eps": "eps", "eps1": "eps", "eps2": "eps"}
+_QUANTITY: dict[str | None, str] = {"n": "n", "k": "n", "eps": "eps", "eps1": "eps", "eps2": "eps"}
 _PARTS = {"n": ("n", "k"), "eps": ("eps1", "eps2")}
 _CHOOSE = "choose with columns = [wavelength, real part, imaginary part], counting from 1"
 
@@ -53,7 +53,15 @@ def agreed_quantity(stated: str, given: str | None) -> str:
 def find_layout(
     header: Header | None, above: list[Row], rows: list[Row], width: int, name: str, given: Options
 ) -> list[Series]:
-    """`above` is the text before the `rows`, and `name` the file's name without its extension."""
+    """The parts of a material that a table holds, and where.
+
+    Args:
+        header: the line that labels the columns, if there is one.
+        above: the text before the data.
+        rows: the data, `width` columns wide.
+        name: the file's name without its extension, which may hint at the quantity.
+        given: what the user wrote beside `file`.
+    """
     names = header.labels if header else [""] * width
     kinds = [_kind(label, rows, index) for index, label in enumerate(names)]
     try:
@@ -64,19 +72,14 @@ def find_layout(
         elif width > 3:
             raise WgrseError(f"there are {width} columns and no header to name them; {_CHOOSE}")
         else:
-            pairs = [_Pair(0, index, index == 2) for index in range(1, width)]
-        for column in {column for pair in pairs for column in pair[:2]}:
-            if labels.is_scaled(names[column]):
-                raise WgrseError(f"the column {names[column]!r} is scaled; save plain values")
-        said = {_QUANTITY.get(kinds[pair.value] or "") for pair in pairs} - {None}
-        if len(said) > 1:
-            raise WgrseError(f"the columns {names} mix index and permittivity; {_CHOOSE}")
+            pairs = _in_order(width)
+        said = _labelled_quantity(pairs, names, kinds)
     except WgrseError as error:
         line = header.line if header else max(rows, key=lambda row: row.numbers).line
         raise WgrseError(f"line {line}: {error}") from None
     text = [row for row in above if not header or row.line != header.line]
     if said:
-        quantity = agreed_quantity(str(said.pop()), given.quantity)
+        quantity = agreed_quantity(said, given.quantity)
     else:
         lone = len(pairs) == 1 and not kinds[pairs[0].value]
         if given.imaginary and lone and labels.stated_quantity(above).quantity != "n":
@@ -96,6 +99,26 @@ def find_layout(
         )
         for pair in pairs
     ]
+
+
+def _in_order(width: int) -> list[_Pair]:
+    """The axis, the real part, and any imaginary part."""
+    return [_Pair(0, index, index == 2) for index in range(1, width)]
+
+
+def _used_columns(pairs: list[_Pair]) -> set[int]:
+    return {column for pair in pairs for column in pair[:2]}
+
+
+def _labelled_quantity(pairs: list[_Pair], names: list[str], kinds: list[str | None]) -> str | None:
+    """What the labels say, if anything: "n" or "eps". Scaled or mixed columns are refused."""
+    for column in _used_columns(pairs):
+        if labels.is_scaled(names[column]):
+            raise WgrseError(f"the column {names[column]!r} is scaled; save plain values")
+    said = {_QUANTITY.get(kinds[pair.value]) for pair in pairs} - {None}
+    if len(said) > 1:
+        raise WgrseError(f"the columns {names} mix index and permittivity; {_CHOOSE}")
+    return next(iter(said), None)
 
 
 def _column(rows: list[Row], index: int) -> list[str]:
@@ -148,15 +171,15 @@ def _labelled(
     values = [i for i, kind in enumerate(kinds) if kind in VALUES]
     if not values:
         if quantity and width <= 3 and not any(kinds[1:]):
-            return [_Pair(0, index, index == 2) for index in range(1, width)]
+            return _in_order(width)
         raise WgrseError(
             f"no column of {names} is labelled n or k, or as permittivity; if they are, "
             f'write quantity = "n" or "eps", and {_CHOOSE}'
         )
-    if {"n", "eps"} <= {_QUANTITY.get(kinds[i] or "") for i in values}:
+    if {"n", "eps"} <= {_QUANTITY.get(kinds[i]) for i in values}:
         # Both are given. Take the one that is asked for, or else the one that is complete.
         complete = "eps" if "eps2" in kinds and not {"n", "k"} <= set(kinds) else "n"
-        values = [i for i in values if _QUANTITY.get(kinds[i] or "") == (quantity or complete)]
+        values = [i for i in values if _QUANTITY.get(kinds[i]) == (quantity or complete)]
     real, imaginary = ([i for i in values if kinds[i] in part] for part in (REAL, IMAGINARY))
     if len(real) > 1 or len(imaginary) > 1:
         raise WgrseError(f"several columns of {names} could be n or k; {_CHOOSE}")
@@ -166,7 +189,7 @@ def _labelled(
         if len(axes) != 1:
             raise WgrseError(f"no column of {names} is labelled wavelength or energy; {_CHOOSE}")
     pairs = [_Pair(_axis_of(i, axes, values, names), i, i in imaginary) for i in real + imaginary]
-    used = {column for pair in pairs for column in pair[:2]}
+    used = _used_columns(pairs)
     spare = [i for i in range(width) if i not in used and any(map(is_number, _column(rows, i)))]
     present = sum(any(_column(rows, pair.value)) for pair in pairs)
     for index in spare:

@@ -91,7 +91,20 @@ def load_material(
     columns: Sequence[int] | None = None,
     k_file: str | PathLike[str] | None = None,
 ) -> MaterialData:
-    """A short name, a page or a file. The options are those beside `file` in a case."""
+    """Read a material as a case would, to look at its values.
+
+    Args:
+        source: a short name, a page of refractiveindex.info such as "main/Au/Johnson", or a file.
+            The other arguments are for a file, and settle only what it leaves open.
+        unit: of its wavelength, energy or frequency, such as "nm", "um" or "ev".
+        quantity: "n" if it holds n and k, or "eps" for the permittivity.
+        columns: counting from 1: [axis, real part], [axis, real part, imaginary part], or
+            [axis, real part, axis, imaginary part].
+        k_file: a second file that holds the imaginary part.
+
+    Returns:
+        The material, whose `eps` and `index` take wavelengths in nm.
+    """
     name = str(source)
     if isinstance(source, str) and not _is_file(name):
         if k_file:
@@ -111,7 +124,15 @@ def load_material(
 
 
 def find_materials(words: str, wavelength_nm: ArrayLike | None = None) -> list[FoundPage]:
-    """The usable pages that the words find, and that cover these wavelengths."""
+    """Search refractiveindex.info for usable pages.
+
+    Args:
+        words: to search for. The name of a book, such as "Au", finds only that book.
+        wavelength_nm: one or several that a page must cover.
+
+    Returns:
+        Each page's name, title and range, best first. `load_material` takes the name.
+    """
     span = None
     if wavelength_nm is not None:
         energies = HC_EV_NM / np.asarray(wavelength_nm, float)

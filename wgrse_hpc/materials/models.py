@@ -16,7 +16,14 @@ class Material:
     """Materials are immutable and compare by value, so that equal sections are solved once."""
 
     def eps(self, energy_ev: Energies) -> Any:
-        """Complex permittivity; a constant material returns a scalar for any argument."""
+        """The complex permittivity, with Im ε > 0 for loss.
+
+        Args:
+            energy_ev: one photon energy, or an array.
+
+        Returns:
+            ε in the shape of the argument; but a constant material returns a scalar for any.
+        """
         raise NotImplementedError
 
     @property
@@ -51,7 +58,7 @@ class Constant(Material):
 
 @dataclass(frozen=True)
 class Mixture(Material):
-    """The permittivity part of the way from one material to another."""
+    """ε = ε_start + fraction (ε_end - ε_start), part of the way from one material to another."""
 
     start: Material
     end: Material

@@ -20,7 +20,7 @@ from wgrse_hpc.units import HC_EV_NM, Array
 Span = tuple[float, float]  # of photon energy, in eV
 _BRIDGE = 1.02  # the ratio of energies over which one page gives way to the next
 _NUDGE = 1e-12  # of a wavelength: well above round-off, and well below any dispersion
-_SUGGESTIONS, _PAGES_TRIED = 6, 80
+_SUGGESTIONS, _PAGES_TRIED = 6, 80  # a hint stays short, and each page tried must be loaded
 _SHORT_FORMULA = "its formula lacks a coefficient"
 
 
@@ -60,11 +60,11 @@ class ContinuedPage(Page):
 
     @cached_property
     def _seam(self) -> Array:
-        return Page(self.name).range_ev[1] * np.array([1, _BRIDGE])
+        return super().range_ev[1] * np.array([1, _BRIDGE])
 
     def eps(self, energy_ev: Energies) -> Any:
         start, end = self._seam
-        lower = Page(self.name).eps(energy_ev)
+        lower = super().eps(energy_ev)
         if np.all(energy_ev <= start):
             return lower
         share = np.clip((energy_ev - start) / (end - start), 0, 1)
@@ -72,11 +72,11 @@ class ContinuedPage(Page):
 
     @property
     def range_ev(self) -> Span:
-        return Page(self.name).range_ev[0], self.higher.range_ev[1]
+        return super().range_ev[0], self.higher.range_ev[1]
 
     @property
     def kinks_ev(self) -> Array:
-        lower, higher = Page(self.name).kinks_ev, self.higher.kinks_ev
+        lower, higher = super().kinks_ev, self.higher.kinks_ev
         start, end = self._seam
         return np.concatenate([lower[lower < start], self._seam, higher[higher > end]])
 

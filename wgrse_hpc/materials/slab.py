@@ -27,7 +27,7 @@ class SlabMode(Material):
         """As [energy]: by bisection without the losses, and then by secants with them."""
         eps = self._layers(energy_ev)
         low, high = 0 * energy_ev, np.sqrt(np.maximum(eps[0].real - eps[1:].real.max(axis=0), 0))
-        for _ in range(55):
+        for _ in range(55):  # a halving for each bit of a double, and two to spare
             middle = (low + high) / 2
             beyond = self._excess(middle, eps.real + 0j, energy_ev).real < 0
             low, high = np.where(beyond, low, middle), np.where(beyond, middle, high)
@@ -52,15 +52,22 @@ class SlabMode(Material):
         return np.array([layer.eps(energy_ev) + 0j * energy_ev for layer in self.layers])
 
     def _excess(self, decay: Array, eps: Array, energy_ev: Array) -> Array:
-        """The phase across the core, less that of its two reflections. It falls with the decay."""
+        """The phase across the core, less that of its two reflections. It falls with the decay.
+
+        The first mode has k0 d q - Σ arctan(r γ / q) = 0, with q² = ε_core - n_eff² and, in each
+        cladding, γ² = n_eff² - ε. The factor r is 1 in TE, and ε_core / ε in TM.
+
+        Args:
+            decay: γ in the denser cladding, [energy].
+            eps: of the core and the two claddings, [3, energy].
+        """
         square = _denser(eps) + decay**2
         across = np.sqrt(eps[0] - square) + 1e-30
         ratios = np.sqrt(square - eps[1:]) / across
         ratios = ratios * eps[0] / eps[1:] if self.polarization == "TM" else ratios
         with np.errstate(all="ignore"):
-            return across * energy_ev / HBAR_C_EV_NM * self.thickness_nm - np.arctan(ratios).sum(
-                axis=0
-            )
+            phase = across * energy_ev / HBAR_C_EV_NM * self.thickness_nm
+            return phase - np.arctan(ratios).sum(axis=0)
 
     @property
     def range_ev(self) -> tuple[float, float]:

@@ -11,7 +11,7 @@ from wgrse_hpc.materials.models import Energies, Material
 from wgrse_hpc.units import Array
 
 _DEGREE = 3  # a higher one would follow the table's noise
-_SAMPLES = 200
+_SAMPLES = 200  # evenly spaced, so that the fit holds between sparse rows too
 
 
 @dataclass(frozen=True)
