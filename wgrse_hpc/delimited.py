@@ -14,7 +14,7 @@ _GROUPED = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 # But not a spreadsheet's #DIV/0!
 _COMMENT = re.compile(r"""\s*["']?(#(?!N/A|NV\b|[A-Z/0]+[!?])|%|!|//)+""")
 _REMARK = re.compile(r"\s+(#\s|//|!\s|%\s*[^\W\d]).*")
-_SAMPLE_LINES = 2000
+_SAMPLE_LINES = 2000  # at each end of a file, on which every delimiter is tried
 
 
 @dataclass(frozen=True)

@@ -14,6 +14,7 @@ THZ_PER_EV = LIGHT_NM_THZ / HC_EV_NM
 
 
 def wavenumber(energy_ev: float) -> float:
+    """k0 = E / ħc, in 1/nm."""
     return energy_ev / HBAR_C_EV_NM
 
 

@@ -3,8 +3,9 @@
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from itertools import count
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.optimize
@@ -25,7 +26,7 @@ from wgrse_hpc.solver import refinement
 from wgrse_hpc.units import Array
 
 _SPAN = 10.0  # of each variable between its bounds, so that a first step of 1 is a modest one
-_COARSE_DIGITS = 4.0
+_COARSE_DIGITS = 4.0  # enough to steer by; the reported value is from a fresh solve
 _COARSE_ERROR = 3e-4  # relative, that a coarse solve may have
 _LEAST_GAIN = 1e-6  # relative, in one iteration
 _LEAST_RESTART_GAIN = 1e-4  # relative, for which the optimiser is started once more
@@ -56,43 +57,63 @@ class Optimum:
     stopped: str = ""  # why, in words
 
 
+class _Checked(NamedTuple):
+    """A design, solved afresh at the case's tolerance."""
+
+    case: Case
+    spectrum: Spectrum
+    value: float
+    error: float
+
+
 def optimize(case: CaseSource, *, comm: Any = None, progress: Progress | None = None) -> Optimum:
-    """As the case's [optimize] says. `progress` is called, on the first rank, as the best
-    improves."""
+    """Find a local optimum of the objective in the case's [optimize], within its bounds.
+
+    A mean over the sweep is optimised by L-BFGS-B, and a worst case by SLSQP.
+
+    Args:
+        case: as for `solve`.
+        comm: an mpi4py communicator, whose ranks all make this call and share the frequencies.
+        progress: called on the first rank as the best design improves, with the iteration, its
+            value and its parameters.
+
+    Returns:
+        The best design that a fresh solve confirms, which may be the one that it started from.
+    """
     team = Team(comm)
     case = common_case(team, case)
-    search, before = _Search(designable(case), team, progress), solve(case, comm=comm)
-    start, error = gradient.objective_of(case, search.objective, before)
-    best = (start, error, case, before)
+    search = _Search(designable(case), team, progress)
+
+    def checked(design: Case) -> _Checked:
+        spectrum = solve(design, comm=comm)
+        return _Checked(
+            design, spectrum, *gradient.objective_of(design, search.objective, spectrum)
+        )
+
+    best = start = checked(case)
     for _ in range(_ROUNDS):
-        search.refine_until_near(best[0])
+        search.refine_until_near(best.value)
         search.climb()
-        found = case.with_parameters(search.parameters)
-        after = solve(found, comm=comm)
-        value, error = gradient.objective_of(found, search.objective, after)
-        if search.objective.sign * (value - best[0]) > 0:
-            best = (value, error, found, after)
+        found = checked(case.with_parameters(search.parameters))
+        if search.objective.sign * (found.value - best.value) > 0:
+            best = found
         # A design that has grown sensitive may have outrun the coarse solve.
-        if search.is_near(value) or search.iterations_left <= 0 or best[2] is not found:
+        if search.is_near(found.value) or search.iterations_left <= 0 or best is not found:
             break
-    converged, reason = search.converged, search.reason()
-    if converged and not search.is_near(best[0]):
-        converged, reason = False, _MISLED
-    value, error, found, after = best
-    parameters = {name: found.parameters[name] for name in search.parameters}
+    misled = search.converged and not search.is_near(best.value)
     return Optimum(
-        start,
-        value,
-        error,
-        parameters,
+        start.value,
+        best.value,
+        best.error,
+        {name: best.case.parameters[name] for name in search.parameters},
         len(search.history) - 1,
-        found,
+        best.case,
         search.objective.text,
         search.history,
-        before,
-        after,
-        converged,
-        reason,
+        start.spectrum,
+        best.spectrum,
+        search.converged and not misled,
+        _MISLED if misled else search.reason(),
     )
 
 
@@ -104,11 +125,10 @@ class _Search:
         self.objective = Objective(case)
         assert case.optimize
         self._most = case.optimize.iterations
-        self._variables = variables_of(case, case.optimize.vary)
-        self._low, self._high = np.array(
-            [case.optimize.vary[name] for name, _ in self._variables]
-        ).T
-        values = np.concatenate([np.ravel(case.parameters[name]) for name in case.optimize.vary])
+        vary = case.optimize.vary
+        self._variables = variables_of(case, vary)
+        self._low, self._high = np.array([vary[name] for name, _ in self._variables]).T
+        values = np.concatenate([np.ravel(case.parameters[name]) for name in vary])
         for (name, _), value, low, high in zip(self._variables, values, self._low, self._high):
             if not low <= value <= high:
                 raise WgrseError(
@@ -120,9 +140,8 @@ class _Search:
             values - self._low, self._unit, out=0 * values, where=self._unit > 0
         )
         self._best, self._scale = -np.inf, 1.0
-        self._resolution = Resolution(
-            min(refinement.first_resolution(case).first_digits, _COARSE_DIGITS)
-        )
+        digits = min(refinement.first_resolution(case).first_digits, _COARSE_DIGITS)
+        self._resolution = Resolution(digits)
         self._last: tuple[bytes, Array, Array] | None = None
         self._differenced: list[int] = []  # the variables for which the adjoint fails
         self.history: list[float] = []
@@ -137,6 +156,7 @@ class _Search:
         return self._most + 1 - len(self.history)
 
     def is_near(self, truth: float) -> bool:
+        """Whether the best coarse value agrees with that of a fresh solve."""
         slack = _COARSE_ERROR * max(abs(truth), 1e-3) + 3 * self._case.solver.tolerance
         return bool(abs(self.objective.sign * self._best - truth) < slack)
 
@@ -180,22 +200,22 @@ class _Search:
 
     def _run_optimiser(self) -> None:
         options = {"maxiter": self.iterations_left, "ftol": _LEAST_GAIN}
-        shared: dict[str, Any] = {
-            "jac": True,
-            "callback": lambda _: self.history.append(self.objective.sign * self._best),
-        }
         bounds, points = [(0, _SPAN)] * len(self._variables), len(self._case.energy_ev)
+        minimize = partial(
+            scipy.optimize.minimize,
+            jac=True,
+            callback=lambda _: self.history.append(self.objective.sign * self._best),
+        )
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Values in x were outside bounds")
             if not self.objective.worst or points == 1:
                 options |= {"gtol": 1e-9, "maxcor": 40}
-                scipy.optimize.minimize(
+                minimize(
                     self._negated_mean,
                     self._best_at,
                     method="L-BFGS-B",
                     bounds=bounds,
                     options=options,
-                    **shared,
                 )
                 return
             # The worst case is a bound that every frequency must keep, and that bound is raised.
@@ -205,15 +225,13 @@ class _Search:
                 "jac": lambda y: np.column_stack([self._evaluate(y[:-1])[1], -np.ones(points)]),
             }
             lift = np.append(0 * self._best_at, -1.0)
-            start = np.append(self._best_at, self._best / self._scale)
-            scipy.optimize.minimize(
+            minimize(
                 lambda y: (-y[-1], lift),
-                start,
+                np.append(self._best_at, self._best / self._scale),
                 method="SLSQP",
                 bounds=[*bounds, (None, None)],
                 constraints=kept,
                 options=options,
-                **shared,
             )
 
     def _parameters(self, at: Array) -> dict[str, Any]:
@@ -238,10 +256,8 @@ class _Search:
                 if first:
                     raise
                 # No such device can be built, so the optimiser must step back.
-                values, slopes = (
-                    np.full(points, self._best - self._scale),
-                    np.zeros((points, len(at))),
-                )
+                values = np.full(points, self._best - self._scale)
+                slopes = np.zeros((points, len(at)))
             self._last = at.tobytes(), values, slopes * self._unit
             self._keep(at, float(values.min() if self.objective.worst else values.mean()))
         return self._last[1] / self._scale, self._last[2] / self._scale

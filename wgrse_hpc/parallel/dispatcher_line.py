@@ -10,7 +10,7 @@ from wgrse_hpc.errors import WgrseError
 from wgrse_hpc.parallel import dispatcher, sidecar
 from wgrse_hpc.parallel.team import Team
 
-_CONNECT_SECONDS = 2.0
+_CONNECT_SECONDS = 2.0  # a firewall may drop the call in silence, and all ranks wait meanwhile
 
 
 class DispatcherLine:

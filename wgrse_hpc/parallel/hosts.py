@@ -12,7 +12,7 @@ from wgrse_hpc.errors import WgrseError
 from wgrse_hpc.parallel.team import Team
 
 _PACKAGE = Path(version.__file__).parent
-_MOST_LISTED = 6
+_MOST_LISTED = 6  # hosts, so that a large job's message stays short
 
 
 def listed(hosts: Sequence[str]) -> str:

@@ -14,7 +14,7 @@ from wgrse_hpc.errors import WgrseError
 from wgrse_hpc.parallel import stop
 
 LAUNCHED = "WGRSE_LAUNCHED"  # holds the width of the user's terminal, or 0 if there is none
-_PR_SET_PDEATHSIG = 1
+_PR_SET_PDEATHSIG = 1  # from <linux/prctl.h>
 _OPEN_MPI = {
     "OMPI_ALLOW_RUN_AS_ROOT": "1",
     "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",

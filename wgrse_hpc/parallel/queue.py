@@ -15,7 +15,7 @@ from wgrse_hpc.parallel.team import Team
 from wgrse_hpc.timing import phase
 
 _LOOPBACK = "127.0.0.1"
-_SIOCGIFADDR = 0x8915
+_SIOCGIFADDR = 0x8915  # from <linux/sockios.h>: asks for an interface's address
 
 
 class Queue:

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-_SHARING_EFFICIENCY = 0.85
+_SHARING_EFFICIENCY = 0.85  # ranks that share a task lose time in waiting and in joining its parts
 
 
 def group_of(rank: int, ranks: int, groups: int) -> int:

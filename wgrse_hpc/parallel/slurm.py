@@ -10,7 +10,7 @@ from wgrse_hpc.errors import WgrseError
 from wgrse_hpc.parallel.stop import EXIT_CODE
 
 WARNING_SECONDS = 120  # before the time limit
-_MOST_REQUEUES = 20
+_MOST_REQUEUES = 20  # so that a job which hardly advances cannot use up an allocation
 _STORED_NOTHING = "wgrse: not requeued: this run stored no point, so give it a longer --time"
 _TIME = re.compile(r"(?:(\d+)-(\d+)(?::(\d+))?(?::(\d+))?|(?:(\d+):(?=\d+:))?(\d+)(?::(\d+))?)")
 

@@ -35,10 +35,23 @@ def plot(
     energy_ev: float | None = None,
     overwrite: bool = False,
 ) -> Figure:
-    """Draw a matplotlib figure, and save it if there is a `path`.
+    """Draw a result or a case.
 
-    A spectrum has the kinds "power" and "phase", `against` "energy", "wavelength" or "frequency".
-    A case has the kinds "device", "modes" (of a `section`) and "states", at `energy_ev`.
+    Args:
+        path: where to save the figure, if anywhere.
+        kind: for a spectrum "power" (the default), "phase", or a scan's "map"; for a case, or a
+            spectrum's case, "device" (the default), "modes" or "states".
+        against: a spectrum's axis: "energy", "wavelength" or "frequency"; by default its sweep's.
+        db: whether powers are in decibels.
+        mode: the incoming mode, counting from 1. By default "power" shows the first few.
+        side: the lead that it comes from, "left" or "right".
+        resonances: to mark on a spectrum.
+        section: the one whose "modes" are drawn.
+        energy_ev: at which a case is drawn; by default the middle of its sweep.
+        overwrite: whether an existing file may be replaced.
+
+    Returns:
+        The matplotlib figure.
     """
     is_bands = isinstance(subject, list) and subject and isinstance(subject[0], Bands)
     if not is_bands and not isinstance(subject, Spectrum | Case | Field | FarField | Optimum):
@@ -58,25 +71,36 @@ def plot(
     elif isinstance(subject, FarField):
         figure = pattern.pattern(subject)
     elif isinstance(subject, Spectrum) and kind in (None, *SPECTRUM_KINDS):
-        against = against or next(iter(subject.case_data["sweep"])).split("_")[0]
-        if against not in spectrum.AXES:
-            raise WgrseError(f"against = {against!r}: {suggestion(against, spectrum.AXES)}")
-        subject.port(mode or 1, side)
-        side = subject.lit_side if side == "left" else side
-        if kind == ("phase" if subject.parameters else "map"):
-            raise WgrseError(f"kind = {kind!r} is {'not ' * (kind == 'phase')}for a scan")
-        if subject.parameters:
-            figure = design.scan(subject, against, db, mode or 1, side, kind == "map")
-        elif kind == "phase":
-            figure = spectrum.phase(subject, against, mode or 1, side, resonances)
-        else:
-            figure = spectrum.power(subject, against, db, mode, side, resonances)
+        figure = _of_spectrum(subject, kind, against, db, mode, side, resonances)
     else:
         case = subject.case if isinstance(subject, Spectrum) else subject
         figure = _of_case(case, kind or "device", section, energy_ev or case.middle_energy_ev)
     if path is not None:
         style.save(figure, Path(path))
     return figure
+
+
+def _of_spectrum(
+    result: Spectrum,
+    kind: str | None,
+    against: str | None,
+    db: bool,
+    mode: int | None,
+    side: str,
+    resonances: Sequence[Resonance],
+) -> Figure:
+    against = against or next(iter(result.case_data["sweep"])).split("_")[0]
+    if against not in spectrum.AXES:
+        raise WgrseError(f"against = {against!r}: {suggestion(against, spectrum.AXES)}")
+    result.port(mode or 1, side)  # refuses a mode or a side that it does not have
+    side = result.lit_side if side == "left" else side
+    if kind == ("phase" if result.parameters else "map"):
+        raise WgrseError(f"kind = {kind!r} is {'not ' * (kind == 'phase')}for a scan")
+    if result.parameters:
+        return design.scan(result, against, db, mode or 1, side, kind == "map")
+    if kind == "phase":
+        return spectrum.phase(result, against, mode or 1, side, resonances)
+    return spectrum.power(result, against, db, mode, side, resonances)
 
 
 def _of_case(case: Case, kind: str, section: str, energy_ev: float) -> Figure:
@@ -86,9 +110,6 @@ def _of_case(case: Case, kind: str, section: str, energy_ev: float) -> Figure:
         return states.profiles(case, section, energy_ev)
     if kind == "states":
         return states.resonant_states(case, energy_ev)
-    hint = (
-        "that needs a result"
-        if kind in SPECTRUM_KINDS
-        else suggestion(kind, CASE_KINDS + SPECTRUM_KINDS)
-    )
-    raise WgrseError(f"kind = {kind!r}: {hint}")
+    if kind in SPECTRUM_KINDS:
+        raise WgrseError(f"kind = {kind!r}: that needs a result")
+    raise WgrseError(f"kind = {kind!r}: {suggestion(kind, CASE_KINDS + SPECTRUM_KINDS)}")

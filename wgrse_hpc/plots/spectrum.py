@@ -19,11 +19,11 @@ AXES = {
     "wavelength": ("wavelength_nm", "Wavelength (nm)"),
     "frequency": ("frequency_thz", "Frequency (THz)"),
 }
-_MOST_MODES = 4
-_MOST_BEAMS = 10
-_LABELLED_RESONANCES = 3
-_FLOOR_DB = -100
-_BINS = 2000
+_MOST_MODES = 4  # each takes a column of the figure
+_MOST_BEAMS = 10  # matplotlib's cycle has ten colours
+_LABELLED_RESONANCES = 3  # more labels would crowd the axis
+_FLOOR_DB = -100  # so that a power of zero can be drawn
+_BINS = 2000  # strips of a long curve, each about a pixel wide or less
 
 
 def power(
@@ -43,24 +43,9 @@ def power(
     figure, axes = panels(len(rows), len(modes), size, sharex=True, sharey="row")
     x = getattr(spectrum, AXES[against][0])
     for column, source in zip(axes.reshape(len(rows), -1).T, modes):
-        column[0].set_title(f"{_titled(spectrum, source, side)}{caveat(spectrum)}")
-        ways = (spectrum.transmission, SIDES[side == "left"]), (spectrum.reflection, side)
-        for axis, (fraction, lead) in zip(column, ways):
-            for into in range(1, spectrum.modes + 1):
-                y = scaled(fraction(source, into, side), db)
-                curve(axis, x, y, f"C{into - 1}", f"into {spectrum.port_name(into, lead)}")
-        curve(column[2], x, scaled(spectrum.loss(source, side), db), "0.25", "all")
-        if spectrum.radiated is not None:
-            for name, way, colour in (
-                ("up", spectrum.power_up, "C1"),
-                ("down", spectrum.power_down, "C2"),
-            ):
-                curve(column[2], x, scaled(way(source, side), db), colour, name)
-            column[2].legend(fontsize=8, ncols=3)
-        for index, beam in enumerate(list(spectrum.beams)[:_MOST_BEAMS]):
-            y, peak = spectrum.efficiency(beam, source, side), spectrum.peak(beam, source, side)
-            curve(column[3], x, scaled(y, db), f"C{index}", f" {beam}: {peak}")
-            column[3].legend(fontsize=8)
+        title = f"{spectrum.port_name(source, side).capitalize()} from the {side}"
+        column[0].set_title(title + caveat(spectrum))
+        _draw_powers(column, spectrum, x, source, side, db)
         column[-1].set_xlabel(AXES[against][1])
         for axis in column:
             _mark(axis, resonances, against, labelled=axis is column[0])
@@ -71,6 +56,26 @@ def power(
     if spectrum.modes > 1 or resonances:
         figure.legend(*axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=6)
     return figure
+
+
+def _draw_powers(
+    column: Array, spectrum: Spectrum, x: Array, source: int, side: str, db: bool
+) -> None:
+    """Where one incoming mode's power goes, on the axes for T, R, loss and any beams."""
+    ways = (spectrum.transmission, SIDES[side == "left"]), (spectrum.reflection, side)
+    for axis, (fraction, lead) in zip(column, ways):
+        for into in range(1, spectrum.modes + 1):
+            y = scaled(fraction(source, into, side), db)
+            curve(axis, x, y, f"C{into - 1}", f"into {spectrum.port_name(into, lead)}")
+    curve(column[2], x, scaled(spectrum.loss(source, side), db), "0.25", "all")
+    if spectrum.radiated is not None:
+        curve(column[2], x, scaled(spectrum.power_up(source, side), db), "C1", "up")
+        curve(column[2], x, scaled(spectrum.power_down(source, side), db), "C2", "down")
+        column[2].legend(fontsize=8, ncols=3)
+    for index, beam in enumerate(list(spectrum.beams)[:_MOST_BEAMS]):
+        y, peak = spectrum.efficiency(beam, source, side), spectrum.peak(beam, source, side)
+        curve(column[3], x, scaled(y, db), f"C{index}", f" {beam}: {peak}")
+        column[3].legend(fontsize=8)
 
 
 def phase(
@@ -94,12 +99,8 @@ def phase(
         column[0].set_title(f"{name} of {spectrum.port_name(mode, side)} from the {side}{note}")
         column[-1].set_xlabel(AXES[against][1])
         if name == "Transmission" and not found.followed:
-            warnings.warn(UNFOLLOWED, AccuracyWarning, stacklevel=3)
+            warnings.warn(UNFOLLOWED, AccuracyWarning, stacklevel=4)  # at the caller of plot
     return figure
-
-
-def _titled(spectrum: Spectrum, source: int, side: str) -> str:
-    return f"{spectrum.port_name(source, side).capitalize()} from the {side}"
 
 
 def caveat(spectrum: Spectrum) -> str:
