@@ -123,10 +123,9 @@ class ExpandedCase:
     sections."""
 
     def __init__(self, template: dict[str, Any], parameters: Mapping[str, Value]) -> None:
-        self._template, self._parameters = template, dict(parameters)
+        self._sections, self._parameters = template["sections"], dict(parameters)
         self._texts: dict[Place, tuple[str, int | None]] = {}
-        sections = template["sections"]
-        self._counting = {name for name, regions in sections.items() if _uses_period(regions)}
+        self._counting = {name for name, own in self._sections.items() if _uses_period(own)}
         self._layer_count = 0
         self.data = dict(template)
         for key in ("waveguide", "materials", "beams"):
@@ -134,7 +133,7 @@ class ExpandedCase:
                 self.data[key] = self._filled(template[key], (key,), (key,), None, key in _NAMED)
         self.data["sections"] = {
             name: self._section(name, name, 0 if name in self._counting else None)
-            for name in sections
+            for name in self._sections
         }
         layers = ("device", "layers")
         self.data["device"] = template["device"] | {
@@ -172,9 +171,9 @@ class ExpandedCase:
             self._texts[target + place] = text, period
         return node
 
-    def _section(self, name: str, new_name: str, period: int | None) -> Any:
-        regions = self._template["sections"][name]
-        return self._filled(regions, ("sections", name), ("sections", new_name), period)
+    def _section(self, name: str, own: str, period: int | None) -> Any:
+        """The template's section `name`, for the place of that named `own`."""
+        return self._filled(self._sections[name], ("sections", name), ("sections", own), period)
 
     def _layers(
         self, layers: list[Any], source: Place, target: Place, period: int | None

@@ -3,7 +3,6 @@
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 from itertools import count
 from typing import Any, NamedTuple
 
@@ -201,23 +200,14 @@ class _Search:
     def _run_optimiser(self) -> None:
         options = {"maxiter": self.iterations_left, "ftol": _LEAST_GAIN}
         bounds, points = [(0, _SPAN)] * len(self._variables), len(self._case.energy_ev)
-        minimize = partial(
-            scipy.optimize.minimize,
-            jac=True,
-            callback=lambda _: self.history.append(self.objective.sign * self._best),
-        )
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Values in x were outside bounds")
-            if not self.objective.worst or points == 1:
-                options |= {"gtol": 1e-9, "maxcor": 40}
-                minimize(
-                    self._negated_mean,
-                    self._best_at,
-                    method="L-BFGS-B",
-                    bounds=bounds,
-                    options=options,
-                )
-                return
+        problem: dict[str, Any] = {
+            "fun": self._negated_mean,
+            "x0": self._best_at,
+            "method": "L-BFGS-B",
+            "bounds": bounds,
+            "options": options | {"gtol": 1e-9, "maxcor": 40},
+        }
+        if self.objective.worst and points > 1:
             # The worst case is a bound that every frequency must keep, and that bound is raised.
             kept = {
                 "type": "ineq",
@@ -225,13 +215,20 @@ class _Search:
                 "jac": lambda y: np.column_stack([self._evaluate(y[:-1])[1], -np.ones(points)]),
             }
             lift = np.append(0 * self._best_at, -1.0)
-            minimize(
-                lambda y: (-y[-1], lift),
-                np.append(self._best_at, self._best / self._scale),
-                method="SLSQP",
-                bounds=[*bounds, (None, None)],
-                constraints=kept,
-                options=options,
+            problem = {
+                "fun": lambda y: (-y[-1], lift),
+                "x0": np.append(self._best_at, self._best / self._scale),
+                "method": "SLSQP",
+                "bounds": [*bounds, (None, None)],
+                "constraints": kept,
+                "options": options,
+            }
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Values in x were outside bounds")
+            scipy.optimize.minimize(
+                **problem,
+                jac=True,
+                callback=lambda _: self.history.append(self.objective.sign * self._best),
             )
 
     def _parameters(self, at: Array) -> dict[str, Any]:

@@ -64,7 +64,7 @@ def background(section: Section, length: float) -> list[Shape]:
 
 
 def graded(layer: Graded) -> list[Shape]:
-    """The claddings and then each region, with its edges and its ε following the layer's profile."""
+    """The claddings and then each region, whose edges and ε follow the layer's profile."""
 
     def curve(start: float, end: float) -> Curve:
         if start == end or abs(start - end) < 1e-9:

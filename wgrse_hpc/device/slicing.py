@@ -6,7 +6,6 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from functools import lru_cache
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 
@@ -149,7 +148,7 @@ def _sliced(strokes: tuple[Stroke, ...], media: tuple[Medium, ...]) -> list[Slic
 
 def _stacked(
     strokes: list[Stroke], z: np.ndarray
-) -> tuple[set[int], list[tuple[float, Any, Curve, int]]]:
+) -> tuple[set[int], list[tuple[float, np.ndarray | float, Curve, int]]]:
     """The shapes that reach x = -∞; and the finite sides from below, each as its mean x, its x at
     `z` (one number if it is level), its curve and its shape."""
     inside: set[int] = set()
@@ -199,11 +198,8 @@ def _meeting(lower: Curve, upper: Curve, z: np.ndarray, gaps: np.ndarray) -> flo
 
     widest, least = float(z[np.argmax(gaps)]), int(np.argmin(gaps))
     narrowest, depth = float(z[least]), gaps[least]
-    if (
-        depth > -_TOUCH_NM
-        and (lower.kind, upper.kind) != ("line", "line")
-        and depth < 0.1 * gaps.max()
-    ):
+    # Unless both are straight, they may meet between two probes.
+    if -_TOUCH_NM < depth < 0.1 * gaps.max() and not lower.kind == upper.kind == "line":
         from scipy.optimize import minimize_scalar  # slow to load, and most runs do without
 
         span = z[max(least - 1, 0)], z[min(least + 1, len(z) - 1)]

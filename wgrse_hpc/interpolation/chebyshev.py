@@ -11,8 +11,7 @@ from wgrse_hpc.units import Array
 
 Sampler = Callable[[Array], Array]  # energies to values, as [energy, ...]
 
-PANEL_NODES = 33  # 2ⁿ + 1, so that every other one is a Chebyshev grid too
-_FIRST_NODES = 17  # that coarser grid, which is tried first
+PANEL_NODES = 33  # odd, so that every other one makes a coarser grid, which is tried first
 _POINTS_AT_ONCE = 2048  # keeps the table of polynomials to half a megabyte
 
 
@@ -92,7 +91,7 @@ def resolve(
         between = np.split(sample(grid[rest, 1::2].ravel()), len(rest)) if rest else []
         halves = []
         for index, extra in zip(rest, between):
-            values = np.insert(coarse[index], np.arange(1, _FIRST_NODES), extra, axis=0)
+            values = np.insert(coarse[index], 1 + np.arange(len(extra)), extra, axis=0)
             panel, (low, high, parent) = Panel.through(grid[index], values), waiting[index]
             if panel.tail <= target or parent / 4 < panel.tail <= noise:
                 found.append(panel)

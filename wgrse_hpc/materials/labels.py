@@ -99,8 +99,7 @@ def find_header(above: list[Row], width: int, strict: bool) -> Header | None:
     """The lowest line that labels the columns. `strict` refuses one that names too few or many."""
     if above and above[-1].text.lower() in ("nk", "e1e2"):
         return None  # Woollam's, whose first line is free text
-    numbered = _numbered(above, width)
-    if numbered:
+    if numbered := _numbered(above, width):
         return numbered
     listed = [row.text for row in above[-width:]]  # a line for each column
     kinds = [kind(text) for text in listed]

@@ -106,13 +106,9 @@ def _in_order(width: int) -> list[_Pair]:
     return [_Pair(0, index, index == 2) for index in range(1, width)]
 
 
-def _used_columns(pairs: list[_Pair]) -> set[int]:
-    return {column for pair in pairs for column in pair[:2]}
-
-
 def _labelled_quantity(pairs: list[_Pair], names: list[str], kinds: list[str | None]) -> str | None:
     """What the labels say, if anything: "n" or "eps". Scaled or mixed columns are refused."""
-    for column in _used_columns(pairs):
+    for column in {column for pair in pairs for column in pair[:2]}:
         if labels.is_scaled(names[column]):
             raise WgrseError(f"the column {names[column]!r} is scaled; save plain values")
     said = {_QUANTITY.get(kinds[pair.value]) for pair in pairs} - {None}
@@ -189,7 +185,7 @@ def _labelled(
         if len(axes) != 1:
             raise WgrseError(f"no column of {names} is labelled wavelength or energy; {_CHOOSE}")
     pairs = [_Pair(_axis_of(i, axes, values, names), i, i in imaginary) for i in real + imaginary]
-    used = _used_columns(pairs)
+    used = {column for pair in pairs for column in pair[:2]}
     spare = [i for i in range(width) if i not in used and any(map(is_number, _column(rows, i)))]
     present = sum(any(_column(rows, pair.value)) for pair in pairs)
     for index in spare:

@@ -28,11 +28,8 @@ def _directive(name: str, value: object) -> str:
     text, flag = str(value), f"-{name}" if len(name) == 1 else f"--{name}"
     if not text.isprintable():
         raise WgrseError(f"{flag} {text!r}: a SLURM option cannot hold a control character")
-    return f"#SBATCH {flag}" + (" " if len(name) == 1 else "=") * bool(text) + _quoted(text)
-
-
-def _quoted(text: str) -> str:
-    return shlex.quote(text) if text else ""
+    separator = " " if len(name) == 1 else "="
+    return f"#SBATCH {flag}" + (separator + shlex.quote(text) if text else "")
 
 
 def job_script(

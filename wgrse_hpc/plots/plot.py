@@ -62,19 +62,20 @@ def plot(
         )
     if path is not None:
         files.check_writable(Path(path), overwrite)
-    if isinstance(subject, list):
-        figure = design.bands(subject)
-    elif isinstance(subject, Optimum):
-        figure = design.optimum(subject)
-    elif isinstance(subject, Field):
-        figure = device.field(subject)
-    elif isinstance(subject, FarField):
-        figure = pattern.pattern(subject)
-    elif isinstance(subject, Spectrum) and kind in (None, *SPECTRUM_KINDS):
-        figure = _of_spectrum(subject, kind, against, db, mode, side, resonances)
-    else:
-        case = subject.case if isinstance(subject, Spectrum) else subject
-        figure = _of_case(case, kind or "device", section, energy_ev or case.middle_energy_ev)
+    match subject:
+        case list():
+            figure = design.bands(subject)
+        case Optimum():
+            figure = design.optimum(subject)
+        case Field():
+            figure = device.field(subject)
+        case FarField():
+            figure = pattern.pattern(subject)
+        case Spectrum() if kind in (None, *SPECTRUM_KINDS):
+            figure = _of_spectrum(subject, kind, against, db, mode, side, resonances)
+        case _:
+            case = subject.case if isinstance(subject, Spectrum) else subject
+            figure = _of_case(case, kind or "device", section, energy_ev or case.middle_energy_ev)
     if path is not None:
         style.save(figure, Path(path))
     return figure

@@ -78,8 +78,9 @@ class Mesher:
         """The worst of the corners that lie at this x."""
         if edge not in self._corners:
             pairs = self._outline.corners[edge]
-            found = [self._corner(a.eps(self._energy), b.eps(self._energy)) for a, b in pairs]
-            strengths, powers = zip(*found)
+            strengths, powers = zip(
+                *(self._corner(a.eps(self._energy), b.eps(self._energy)) for a, b in pairs)
+            )
             self._corners[edge] = Corner(max(strengths), min(powers))
         return self._corners[edge]
 
@@ -159,11 +160,11 @@ class Mesher:
         spacing = min((self.pixel_spacing(r, resolution) for r in rasters), default=math.inf)
         pixel_reach = max((abs(raster.x) for raster in rasters), default=-math.inf)
         points, found = self._seen_from_ends(), []
-        waiting = mesh[::-1]
+        waiting, digits = mesh[::-1], resolution.digits
         while waiting:
             low, high, degree, rough = element = waiting.pop()
             width = high - low
-            asked = points.degrees(*np.array([[low], [high]]), self.steepest, resolution.digits)[0]
+            asked = points.degrees(np.array([low]), np.array([high]), self.steepest, digits)[0]
             needed = int(asked.max(initial=1))
             if low < pixel_reach and high > -pixel_reach:
                 degree = max(degree, math.ceil(width / spacing))

@@ -6,8 +6,6 @@ contour integral then shows whether any root is still missing.
 """
 
 import math
-from collections.abc import Iterator
-from contextlib import contextmanager
 from functools import cached_property, lru_cache
 from itertools import pairwise
 from typing import NamedTuple
@@ -143,21 +141,10 @@ class LeadModes:
             if self.countable and (root is None or root.real <= 0):
                 root = hint  # it is at its cut-off
             continued += [] if root is None else [root]
-        with self._refusing():
+        try:
             roots = continued if self.countable else self._with_all_bound(continued)
             if self._nearest:
                 return self._found_nearest([root for root in roots if self._is_bound(root)])
-        decays = np.array(roots, complex)
-        if _are_plainly_continued(decays, hints):
-            decays = decays[[self.countable or self._is_bound(root) for root in roots]]
-            rank = np.argsort(-decays.real, kind="stable")
-            return _Found(decays[rank], np.argsort(rank))
-        return self._numbered(decays[np.argsort(-decays.real, kind="stable")], hints)
-
-    @contextmanager
-    def _refusing(self) -> Iterator[None]:
-        try:
-            yield
         except LostRootError:
             edges = self.section.edges
             raise WgrseError(
@@ -165,6 +152,12 @@ class LeadModes:
                 f"{edges[-1]:g} nm could not all be found, so its ports would be incomplete; two "
                 "may coincide there, and a slightly different wavelength or loss would part them"
             ) from None
+        decays = np.array(roots, complex)
+        if _are_plainly_continued(decays, hints):
+            decays = decays[[self.countable or self._is_bound(root) for root in roots]]
+            rank = np.argsort(-decays.real, kind="stable")
+            return _Found(decays[rank], np.argsort(rank))
+        return self._numbered(decays[np.argsort(-decays.real, kind="stable")], hints)
 
     def _is_bound(self, decay: complex) -> bool:
         """Above the bare guide's light line, and travelling more than it decays."""

@@ -49,7 +49,7 @@ def null_vectors(
     Returns:
         ln u, [node, root], not normalised.
     """
-    residual, down, up = _eliminated(matrix(roots), None)
+    residual, down, up = _eliminated(matrix(roots))
     logs = _spread(down, up, np.abs(residual).argmin(axis=0))
     for cluster in clusters(roots, close):
         if len(cluster) == 1:
@@ -63,25 +63,23 @@ def null_vectors(
     return logs
 
 
-def _swept(diagonal: Array, log_coupling: Array, pinned: Array | None) -> tuple[Array, Array]:
+def _swept(diagonal: Array, log_coupling: Array, pinned: Array) -> tuple[Array, Array]:
     """What the nodes before each add to its diagonal, and log(u[i] / u[i + 1]) if they are free."""
     load, squares = np.zeros_like(diagonal), np.exp(2 * log_coupling)
-    if pinned is not None:
-        squares[pinned[:-1]] = 0
+    squares[pinned[:-1]] = 0
     for node, square in enumerate(squares):
         load[node + 1] = -square / (diagonal[node] + load[node] + 1e-200)
     ratios = log_coupling - np.log(-(diagonal + load)[:-1] - 1e-200)
-    if pinned is not None:
-        ratios[pinned[:-1]] = _LOG_OF_ZERO
+    ratios[pinned[:-1]] = _LOG_OF_ZERO
     return load, ratios
 
 
-def _eliminated(matrix: Tridiagonal, pinned: Array | None) -> tuple[Array, Array, Array]:
-    """Each node's diagonal once all free nodes are eliminated, and the ratios down and up."""
+def _eliminated(matrix: Tridiagonal, pins: Array | slice = slice(0)) -> tuple[Array, Array, Array]:
+    """Each node's diagonal once all but the `pins` are eliminated, and the ratios down and up."""
+    pinned = np.zeros(len(matrix.diagonal), bool)
+    pinned[pins] = True
     below, down = _swept(*matrix, pinned)
-    above, up = _swept(
-        matrix.diagonal[::-1], matrix.log_coupling[::-1], None if pinned is None else pinned[::-1]
-    )
+    above, up = _swept(matrix.diagonal[::-1], matrix.log_coupling[::-1], pinned[::-1])
     return matrix.diagonal + below + above[::-1], down, up[::-1]
 
 
@@ -108,7 +106,7 @@ def _condensed(
     matrix: Tridiagonal, slope: Tridiagonal, pins: Array, noise: float
 ) -> tuple[Array, Array]:
     """The nearby roots, as offsets [root], and the logarithms of their vectors [node, root]."""
-    residual, down, up = _eliminated(matrix, np.isin(np.arange(len(matrix.diagonal)), pins))
+    residual, down, up = _eliminated(matrix, pins)
     functions = _spread(down, up, pins)
     values = np.exp(functions)
     masses = np.sum(values * (slope.dense() @ values), axis=0)
