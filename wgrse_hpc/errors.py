@@ -24,12 +24,13 @@ def suggestion(word: str, known: Iterable[str]) -> str:
 
 def describe(error: BaseException) -> str:
     """One line for the user, whatever was raised."""
-    if isinstance(error, WgrseError):
-        return str(error)
-    if isinstance(error, MemoryError):
-        return f"out of memory ({error}); use fewer ranks on each node, or a smaller basis"
-    if isinstance(error, OSError) and error.errno:
-        place = f"{error.filename}: " if error.filename else ""
-        return place + os.strerror(error.errno)
+    match error:
+        case WgrseError():
+            return str(error)
+        case MemoryError():
+            return f"out of memory ({error}); use fewer ranks on each node, or a smaller basis"
+        case OSError() if error.errno:
+            place = f"{error.filename}: " if error.filename else ""
+            return place + os.strerror(error.errno)
     cause = " ".join(str(error.__cause__ or error).split())
     return f"unexpected {type(error).__name__}: {cause} (WGRSE_DEBUG=1 shows where)"

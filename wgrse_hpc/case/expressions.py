@@ -5,6 +5,7 @@ import math
 import operator
 import warnings
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from functools import lru_cache
 from typing import Any
 
@@ -106,12 +107,9 @@ class Scope:
             step, sides = 1e-5 * (abs(value) or 1e-3), {0.0: middle}
             for change in (-step, step):
                 self._steps = {variable: change}
-                try:
+                with suppress(WgrseError):
                     sides[change] = self.number(text)
-                except WgrseError:
-                    continue
-                finally:
-                    self._steps = {}
+            self._steps = {}
             low, high = min(sides), max(sides)
             if high > low and sides[high] != sides[low]:
                 found[variable] = (sides[high] - sides[low]) / (high - low)
@@ -148,11 +146,8 @@ class Scope:
     def _call(self, name: str, arguments: list[ast.expr]) -> float:
         if name not in self._functions:
             raise WgrseError(f"unknown function {name!r}; {suggestion(name, self._functions)}")
-        if name in _OF_LISTS:
-            numbers = [x for each in arguments for x in self._numbers(each)]
-        else:
-            numbers = [self._number(each) for each in arguments]
-        return float(self._functions[name](*numbers))
+        spread = self._numbers if name in _OF_LISTS else lambda node: [self._number(node)]
+        return float(self._functions[name](*(x for each in arguments for x in spread(each))))
 
     def _numbers(self, node: ast.expr) -> list[float]:
         """A whole list, a slice of one, or a single number."""

@@ -57,10 +57,8 @@ def _texts(node: Any, place: Place = (), numeric: bool = False) -> Iterator[tupl
             name = str(key).strip().lower()
             if type(item) in (float, int) or name in _DATA:
                 continue
-            if name == "profile":
-                own = isinstance(item, list)
-            else:
-                own = numeric or name in _NUMBERS or name.endswith(("_nm", "_um", "_deg"))
+            own = numeric or name in _NUMBERS or name.endswith(("_nm", "_um", "_deg"))
+            own = isinstance(item, list) if name == "profile" else own
             yield from _texts(item, (*place, key), own)
 
 
@@ -94,19 +92,16 @@ def restore(texts: Mapping[Place, str], normal: dict[str, Any]) -> None:
 
 
 def evaluated(scope: Scope, place: Place, text: str) -> float:
+    key = next(key for key in place[::-1] if isinstance(key, str)).lower()
+    is_length = key.startswith(("length_", "radius_", "thickness_", "waist_"))
     scope.read = {}
     try:
         value = scope.number(text)
+        if is_length and value <= -1e-9:  # what is left of a period may vanish only to round-off
+            raise WgrseError(f"the length is negative, {value:g}")
     except WgrseError as error:
         raise WgrseError(f"{spelt(place)} = {brief(text)}: {error}{where(scope.read)}") from None
-    key = str(next(key for key in place[::-1] if isinstance(key, str))).lower()
-    if value < 0 and key.startswith(("length_", "radius_", "thickness_", "waist_")):
-        if value > -1e-9:  # what is left of a period may vanish only to round-off
-            return 0.0
-        raise WgrseError(
-            f"{spelt(place)} = {brief(text)}: the length is negative, {value:g}{where(scope.read)}"
-        )
-    return value
+    return max(value, 0.0) if is_length else value
 
 
 def where(values: Mapping[Variable, Value]) -> str:

@@ -104,14 +104,15 @@ def tidied(node: Node, margin_nm: float) -> Node:
     Within a cell the near field of its corners costs little; on its ends it would enlarge
     the basis.
     """
-    if isinstance(node, Repeat):
-        return Repeat(tidied(node.body, margin_nm), node.times)
-    if not isinstance(node, Chain):
-        return node
-    items = [tidied(item, margin_nm) for item in node.items]
-    if not any(isinstance(item, Cell) for item in items):
-        return chain(items)
-    return with_repeats(_widened(items, margin_nm))
+    match node:
+        case Repeat():
+            return Repeat(tidied(node.body, margin_nm), node.times)
+        case Chain():
+            items = [tidied(item, margin_nm) for item in node.items]
+            if any(isinstance(item, Cell) for item in items):
+                return with_repeats(_widened(items, margin_nm))
+            return chain(items)
+    return node
 
 
 def with_repeats(items: Sequence[Node]) -> Node:

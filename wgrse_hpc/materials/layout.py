@@ -72,7 +72,7 @@ def find_layout(
         elif width > 3:
             raise WgrseError(f"there are {width} columns and no header to name them; {_CHOOSE}")
         else:
-            pairs = _in_order(width)
+            pairs = [_Pair(0, index, index == 2) for index in range(1, width)]
         said = _labelled_quantity(pairs, names, kinds)
     except WgrseError as error:
         line = header.line if header else max(rows, key=lambda row: row.numbers).line
@@ -99,11 +99,6 @@ def find_layout(
         )
         for pair in pairs
     ]
-
-
-def _in_order(width: int) -> list[_Pair]:
-    """The axis, the real part, and any imaginary part."""
-    return [_Pair(0, index, index == 2) for index in range(1, width)]
 
 
 def _labelled_quantity(pairs: list[_Pair], names: list[str], kinds: list[str | None]) -> str | None:
@@ -167,7 +162,7 @@ def _labelled(
     values = [i for i, kind in enumerate(kinds) if kind in VALUES]
     if not values:
         if quantity and width <= 3 and not any(kinds[1:]):
-            return _in_order(width)
+            return [_Pair(0, index, index == 2) for index in range(1, width)]
         raise WgrseError(
             f"no column of {names} is labelled n or k, or as permittivity; if they are, "
             f'write quantity = "n" or "eps", and {_CHOOSE}'

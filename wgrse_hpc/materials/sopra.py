@@ -88,8 +88,8 @@ def _grid(rows: list[Row]) -> Grid | None:
 def read_grid(grid: Grid) -> Parts:
     _, start, stop, _ = (value for value, _ in _values(grid.header))
     values, line = _values(grid.data), grid.header[-1].line
-    for row in () if grid.is_whole else grid.stray:
-        raise WgrseError(f"line {row.line}: {row.text[:40]!r} is not n and k")
+    if grid.stray and not grid.is_whole:
+        raise WgrseError(f"line {grid.stray[0].line}: {grid.stray[0].text[:40]!r} is not n and k")
     for row in grid.data:
         if row.numbers != (expected := grid.data[0].numbers):
             raise WgrseError(f"line {row.line} has {row.numbers} values; expected {expected}")

@@ -37,7 +37,7 @@ def core_set() -> set[int]:
 
 
 def usable_cores() -> int:
-    return int(min(len(core_set()), _cpu_quota(), _number("SLURM_CPUS_ON_NODE")))
+    return int(min(len(core_set()), _cpu_quota()))
 
 
 def usable_memory() -> Memory:
@@ -47,17 +47,15 @@ def usable_memory() -> Memory:
         Memory(_number("SLURM_MEM_PER_NODE") * 2**20, "the SLURM job's --mem"),
         Memory(_number("SLURM_MEM_PER_CPU") * cpus * 2**20, "the SLURM job's --mem-per-cpu"),
     ]
-    for words in _cgroup_values("memory", "memory.max", "memory.limit_in_bytes"):
-        if words[0].isdigit():
-            limits.append(Memory(int(words[0]), "the cgroup's limit"))
+    cgroups = _cgroup_values("memory", "memory.max", "memory.limit_in_bytes")
+    limits += [Memory(int(size), "the cgroup's limit") for size, *_ in cgroups if size.isdigit()]
     return min(limits)
 
 
 def share_of(team: "Team") -> Share:
     """The same on all ranks."""
     nodes: dict[str, list[tuple[set[int], float, Memory]]] = {}
-    quota = min(_cpu_quota(), _number("SLURM_CPUS_ON_NODE"))
-    for host, *facts in team.allgather((host_name(), core_set(), quota, usable_memory())):
+    for host, *facts in team.allgather((host_name(), core_set(), _cpu_quota(), usable_memory())):
         nodes.setdefault(host, []).append(tuple(facts))  # type: ignore[arg-type]
     shares = []
     for ranks in nodes.values():
@@ -86,11 +84,12 @@ def _number(variable: str) -> float:
 
 
 def _cpu_quota() -> float:
+    """The cores that the cgroups and SLURM allow."""
     pairs = list(_cgroup_values("cpu", "cpu.max"))
     old = (_cgroup_values("cpu", name) for name in ("cpu.cfs_quota_us", "cpu.cfs_period_us"))
     pairs += [quota + period for quota, period in zip(*old)]
     quotas = [math.ceil(int(quota) / int(period)) for quota, period in pairs if quota.isdigit()]
-    return min(quotas, default=math.inf)
+    return min([*quotas, _number("SLURM_CPUS_ON_NODE")])
 
 
 def _cgroup_values(controller: str, *names: str) -> Iterator[list[str]]:

@@ -105,12 +105,13 @@ def _of_spectrum(
 
 
 def _of_case(case: Case, kind: str, section: str, energy_ev: float) -> Figure:
-    if kind == "device":
-        return device.device(case.with_parameters({}).at_energies([energy_ev]), energy_ev)
-    if kind == "modes":
-        return states.profiles(case, section, energy_ev)
-    if kind == "states":
-        return states.resonant_states(case, energy_ev)
-    if kind in SPECTRUM_KINDS:
-        raise WgrseError(f"kind = {kind!r}: that needs a result")
+    match kind:
+        case "device":
+            return device.device(case.with_parameters({}).at_energies([energy_ev]), energy_ev)
+        case "modes":
+            return states.profiles(case, section, energy_ev)
+        case "states":
+            return states.resonant_states(case, energy_ev)
+        case _ if kind in SPECTRUM_KINDS:
+            raise WgrseError(f"kind = {kind!r}: that needs a result")
     raise WgrseError(f"kind = {kind!r}: {suggestion(kind, CASE_KINDS + SPECTRUM_KINDS)}")

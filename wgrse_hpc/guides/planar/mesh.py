@@ -88,10 +88,8 @@ class Mesher:
         """The corner and its distance."""
         index = bisect_left(self._corner_edges, x)
         near = self._corner_edges[max(index - 1, 0) : index + 1]
-        if not near:
-            return None, math.inf
-        edge = min(near, key=lambda edge: abs(edge - x))
-        return self.corner(edge), abs(edge - x)
+        edge = min(near, key=lambda edge: abs(edge - x), default=math.inf)
+        return self.corner(edge) if near else None, abs(edge - x)
 
     def nearest_singularity(self, x: float) -> tuple[Corner | None, float]:
         """The same, counting the shapes within cells."""

@@ -40,8 +40,8 @@ def singularities(cell: Cell) -> list[Singularity]:
     """
     first, last = (Slice.of(end, 0, 0) for end in cell.ends)
     joints = [0.0, *(piece.end for piece in cell.slices)]
-    planes = zip(pairwise([first, *cell.slices, last]), joints)
-    found = [point for (left, right), z in planes for point in _corners(left, right, z)]
+    pairs = pairwise([first, *cell.slices, last])
+    found = [point for pair, z in zip(pairs, joints) for point in _corners(*pair, z)]
     return found + list(dict.fromkeys(point for piece in cell.slices for point in _round(piece)))
 
 
