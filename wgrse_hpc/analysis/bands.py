@@ -30,8 +30,8 @@ from wgrse_hpc.units import HC_EV_NM, Array, wavenumber
 
 _PERIODS = 64  # that the basis is made for
 _LEAST_SHARE = 0.25  # of a Bloch mode that must lie in the guided modes
-_SURE_SHARE = 0.9
-_GROUP_STEP = 1e-6
+_SURE_SHARE = 0.9  # above which a mode at the light line is no state of the continuum
+_GROUP_STEP = 1e-6  # relative; round-off and the third derivative both stay small
 _COINCIDENT = 1e-8  # factors; the eigensolver returns any mixture of closer modes
 _STANDING, _TRAVELLING = 0.1, 0.9  # a mode's net flux over the power that goes both ways
 
@@ -66,7 +66,12 @@ class Bands:
 
 
 def bloch_bands(case: CaseSource, *, comm: Any = None) -> list[Bands]:
-    """In the sweep's order. The period is that of the first repeat, or else the whole device."""
+    """The modes that one period Λ multiplies by exp(iKΛ), at each of the sweep's frequencies.
+
+    Args:
+        case: its period is that of the first repeat, or else the whole device.
+        comm: an mpi4py communicator, whose ranks share the frequencies.
+    """
     team = Team(comm)
     case = _endless(common_case(team, case))
     with blas_threads(1), team.abort_on_failure(stoppable=True):

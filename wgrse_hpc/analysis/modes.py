@@ -56,7 +56,12 @@ def section_case(case: Case, section: str, energy_ev: float) -> Case:
 
 
 def guided_modes(case: Case, section: str, energy_ev: float, *, comm: Any = None) -> GuidedModes:
-    """With a communicator, the matrix is built and held in pieces across its ranks."""
+    """The bound modes of one section, from stiffness c = (k0 n_eff)² mass c.
+
+    Args:
+        section: its name in the case, or "plain".
+        comm: an mpi4py communicator, across whose ranks the matrix is built and held.
+    """
     team = Team(comm)
     case = section_case(common_case(team, case).one_device(), section, energy_ev)
     warn_of_slips(case)

@@ -13,7 +13,7 @@ from wgrse_hpc.parallel.team import Team
 from wgrse_hpc.scattering import probes
 from wgrse_hpc.units import Array
 
-_FIRST_NODES, _MOST_NODES = 6, 72
+_FIRST_NODES, _MOST_NODES = 6, 72  # past the second, two half windows are cheaper
 # Of the response at nodes that the fit has not seen. A pole's share of it is about the share of
 # the device that its field fills, so none can hide below this.
 _FIT_TARGET = 1e-7

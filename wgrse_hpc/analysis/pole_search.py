@@ -9,10 +9,7 @@ import numpy as np
 
 from wgrse_hpc import limits
 from wgrse_hpc.analysis.pole_fit import PoleFit, Prober, partners
-from wgrse_hpc.analysis.pole_windows import (
-    Window,
-    analytic_between,
-)
+from wgrse_hpc.analysis.pole_windows import Window, analytic_between
 from wgrse_hpc.case.case import Case
 from wgrse_hpc.guides.resolution import Resolution
 from wgrse_hpc.materials.smoothed import Smoothed
@@ -30,7 +27,7 @@ _NARROWEST_WINDOW = 1e-6  # relative
 _SURE_DEPTH = 0.7  # of the shallowest pole that has not settled
 _CONFIRMED = 0.01  # of its depth, by which a pole that is deeper than that may differ on two levels
 _HIGHEST_PURSUED_Q = 5e7  # a sharper pole gets the same absolute accuracy; a bound one has no end
-_MOST_SHARPENINGS = 2
+_MOST_SHARPENINGS = 2  # each puts nodes as close as the last error, so two suffice
 _CLOSEST_AIM = 1e-3  # of the tolerance, to which the energy of a very sharp pole is pursued
 
 

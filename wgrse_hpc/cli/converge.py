@@ -3,7 +3,7 @@ from wgrse_hpc.cli import inputs, options, output, study
 from wgrse_hpc.parallel.team import Team
 from wgrse_hpc.studies.convergence import convergence, fitted_order, suits_analytic
 
-_SIZES = (50, 100, 200, 400, 800, 1600)
+_SIZES = (50, 100, 200, 400, 800, 1600)  # doublings, as far as a laptop goes
 _ERRORS = {"s_error": ".2e", "s_relative_error": ".2e", "kappa_error": ".2e"}
 
 

@@ -17,7 +17,7 @@ from wgrse_hpc.parallel import resources, stop
 from wgrse_hpc.results import files, hdf5
 from wgrse_hpc.results.summary import Summary
 
-_MISSED_TOLERANCE = 3
+_MISSED_TOLERANCE = 3  # the exit code
 _OTHER_FORMATS = (".toml", ".txt", ".npz", *output.TABLES, *output.PICTURES)
 
 

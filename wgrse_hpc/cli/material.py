@@ -6,7 +6,7 @@ from wgrse_hpc.materials import short_names
 from wgrse_hpc.materials.lookup import MaterialData, find_materials, is_search, load_material
 
 _COLUMNS = {"wavelength_nm": ".6g", "n": ".6f", "k": ".6g", "eps_real": ".6f", "eps_imag": ".6g"}
-_USUAL_NM = (450, 633, 850, 1064, 1310, 1550)
+_USUAL_NM = (450, 633, 850, 1064, 1310, 1550)  # common lasers
 
 
 def add_arguments(parser: options.Parser) -> None:

@@ -13,7 +13,7 @@ from wgrse_hpc.parallel import launch, resources
 
 Parser = argparse.ArgumentParser
 Arguments = argparse.Namespace
-_MOST_LOCAL_RANKS = 1024
+_MOST_LOCAL_RANKS = 1024  # more than any one node has cores, so surely a slip
 
 
 def count(text: str) -> int:

@@ -11,8 +11,8 @@ from wgrse_hpc.parallel import mpi, sbatch_options, slurm
 from wgrse_hpc.results import files
 from wgrse_hpc.results.resume import progress_of
 
-_TIME_MARGIN = 2.5
-_MEMORY_MARGIN = 1.4
+_TIME_MARGIN = 2.5  # a plan may err by a factor of 2, and a killed job loses its turn
+_MEMORY_MARGIN = 1.4  # over the plan's peak, which leaves out the allocator's waste
 
 
 def add_arguments(parser: options.Parser) -> None:

@@ -24,8 +24,8 @@ _AGREEMENT = 2e-3  # relative, of the adjoint with a difference; and of two diff
 _NOISE = 3  # times the error that a level aims for, as when a step changes the mesh
 _BENT = 0.03  # of the slope, by which its two sides may differ before a kink is looked for
 _KINKED = 0.62  # of that, left at half the step: 1/2 if smooth, 0.71 at a cusp, and 1 at a kink
-_DIFFERENCED_TOLERANCE = 1e-6
-_MOST_HALVINGS = 6
+_DIFFERENCED_TOLERANCE = 1e-6  # 1e-4 of the change in one step
+_MOST_HALVINGS = 6  # shorter steps would drown in the error of the solves
 _LIKE_EFFECTS = 15.0  # the greatest ratio within a group
 _SLIGHT_EFFECT = 3e-3  # of the greatest; all slighter ones make one group
 

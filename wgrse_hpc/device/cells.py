@@ -13,8 +13,8 @@ from wgrse_hpc.materials.models import Material
 from wgrse_hpc.units import Array
 
 _SAMPLES = np.array([0.1, 0.3, 0.5, 0.7, 0.9])  # across a slice; they fix any curve
-_KEY_DECIMALS = 7
-_TIP_NM = 1e-8
+_KEY_DECIMALS = 7  # of a nanometre; coarser than the round-off of a shift along z
+_TIP_NM = 1e-8  # so near an arc's tip, its square root would magnify round-off
 
 
 class Curve(NamedTuple):

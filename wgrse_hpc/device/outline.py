@@ -21,7 +21,7 @@ from wgrse_hpc.device.geometry import (
 from wgrse_hpc.device.sections import Section
 from wgrse_hpc.materials.models import Material
 
-_NEAR_NM = 100.0
+_NEAR_NM = 100.0  # beyond this, a cell's corners ask nothing of its neighbour's mesh
 
 
 class Outline:

@@ -1,7 +1,9 @@
-"""The outgoing condition: a chain of linear elements of complex length 2i/k_j in a cladding.
+"""The outgoing condition: a perfectly matched discrete layer (PMDL) in a cladding.
 
-It reflects a wave of transverse wavenumber k by Π((k - k_j)/(k + k_j))². With the k_j on the ray
-arg k = π/4, its states lie along the branch cut of the resonant-state expansion.
+It is a row of linear elements of complex length 2i/k_j, integrated at their midpoints (Guddati and
+Lim, Int. J. Numer. Meth. Eng. 66, 949). It reflects a wave of transverse wavenumber k by
+Π((k - k_j)/(k + k_j))². With the k_j on the ray arg k = π/4, its states lie along the branch cut of
+the resonant-state expansion.
 """
 
 import math
@@ -13,7 +15,7 @@ from wgrse_hpc.units import Array
 
 _RAY = np.exp(0.25j * np.pi)
 _DAMPING = np.pi**2 / 2  # -ln(reflection) of real and imaginary k, at one k_j per e-fold of |k|
-_MOST_MODE_ELEMENTS = 60
+_MOST_MODE_ELEMENTS = 60  # each absorbs one mode's tail exactly, and those like it well
 
 
 class Buffer(NamedTuple):
@@ -79,7 +81,7 @@ def wavenumbers(outgoing: OutgoingWaves, digits: float) -> Array:
 
 
 def reflection(k: Array, chosen: Array) -> Array:
-    """In magnitude, [wave], from the chain of these k_j, [element]."""
+    """In magnitude, [wave], from the absorber of these k_j, [element]."""
     return np.prod(np.abs((k[:, None] - chosen) / (k[:, None] + chosen)) ** 2, axis=1)
 
 

@@ -37,6 +37,7 @@ def periods_of(run: list[Part], reference: Section) -> list[Part] | None:
         return None
     run = [part for item in run for part in _written_out(item)]
     crowded = any(isinstance(a, Cell) and isinstance(b, Cell) for a, b in pairwise(run))
+    opened: dict[Part, list[Part]]
     opened = {item: _opened(item, reference) for item in run if crowded and isinstance(item, Cell)}
     gaps, groups = _alternating([p for item in run for p in opened.get(item, [item])], reference)
     if len(groups) < _FEWEST_PERIODS:
@@ -126,8 +127,8 @@ def _closed(
     """With its margins, which `opened` cells take into themselves again."""
     row = list(group)
     for end, length in ((0, before), (-1, after)):
-        if length > _NO_GAP_NM and opened and isinstance(row[end], Cell):
-            margin, slices = Slice.of(reference, 0.0, length), row[end].slices
+        if length > _NO_GAP_NM and opened and isinstance(cell := row[end], Cell):
+            margin, slices = Slice.of(reference, 0.0, length), cell.slices
             row[end] = Cell.of([*slices, margin] if end else [margin, *slices])
         elif length > _NO_GAP_NM:
             row.insert(len(row) if end else 0, Uniform(reference, length))

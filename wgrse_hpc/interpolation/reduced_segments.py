@@ -13,8 +13,8 @@ from wgrse_hpc.scattering.blocks import Block
 from wgrse_hpc.scattering.star_kernel import LANES
 from wgrse_hpc.units import Array
 
-FEWEST_TRIED = 2
-_MANY_STARS = 100
+FEWEST_TRIED = 2  # both ends of the interval
+_MANY_STARS = 100  # joints, which show enough waves at fewer nodes
 _CAREFUL_FUNCTIONS = 12  # are added a few at a time; past them the steps double
 _ROUND_OFF = 3e-14  # of S, for each unit of power inside the device
 _MOST_PIECES_KEPT = 60  # while the waves between them are found

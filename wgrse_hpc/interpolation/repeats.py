@@ -22,7 +22,7 @@ Spread = Callable[[Callable[[Array], Array], Array], Array]  # calls it in batch
 _PANEL_PHASE_RANGE = 7.0  # radians along the periods that one panel is expected to follow
 _LEAST_TARGET = 3e-13  # below this, a panel's tail is round-off
 _FEWEST_SAMPLES = 2 * chebyshev.PANEL_NODES  # for which a panel is tried
-_MOST_COPIES = 1000
+_MOST_COPIES = 1000  # bounds the search for the best divisor
 _DOUBLINGS_FOR_A_PANEL = 0.8  # what its value at one energy costs
 
 

@@ -16,8 +16,8 @@ from wgrse_hpc.scattering.cascade import LayerCascade
 from wgrse_hpc.scattering.tree import Part, Segment, count_uses, mirrored
 from wgrse_hpc.units import Array
 
-NOISE = 3e-12
-_MEMBERS_AT_ONCE = 8
+NOISE = 3e-12  # the round-off in a block's entries, below which no tail falls
+_MEMBERS_AT_ONCE = 8  # one product for several reads the nodes once
 
 
 class SegmentedDevice:

@@ -10,7 +10,7 @@ from wgrse_hpc.device.sections import Section
 from wgrse_hpc.interpolation.periods import is_plain, periods_of
 from wgrse_hpc.scattering.tree import Lead, Part, Segment, count_uses, folded, items_of, mirrored
 
-_MOST_IN_A_ROW = 12
+_MOST_IN_A_ROW = 12  # each unlike segment is stored and joined at every point
 
 
 def segmented(items: list[Part], reference: Section, short: float) -> Chain | None:

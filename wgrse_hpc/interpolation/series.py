@@ -122,6 +122,11 @@ def _form(item: Part, walls: Sequence[float]) -> Hashable:
     return media, places, cladding_edges, math.frexp(item.length)[1]
 
 
+def _section_of(item: Part) -> Section:
+    assert isinstance(item, Uniform) and isinstance(item.section, Section)  # see `_form`
+    return item.section
+
+
 def _numbers(segment: Segment) -> Iterator[tuple[float, bool]]:
     """Each with whether it places an edge."""
     for item in segment.body.items:
@@ -130,7 +135,7 @@ def _numbers(segment: Segment) -> Iterator[tuple[float, bool]]:
                 numbers = (start, end, *(number for curve in curves for number in curve[1:]))
                 yield from ((number, True) for number in numbers)
         else:
-            edges, materials, _ = item.section
+            edges, materials, _ = _section_of(item)
             yield item.length, False
             yield from ((edge, True) for edge in edges)
             yield from ((m.fraction, False) for m in materials if isinstance(m, Mixture))
@@ -154,7 +159,9 @@ def _rebuilt(segment: Segment, numbers: Array) -> Segment:
         return Uniform(section._replace(edges=tuple(edges), materials=materials), length)
 
     items = (
-        Cell(tuple(map(sliced, item.slices))) if isinstance(item, Cell) else layer(item.section)
+        Cell(tuple(map(sliced, item.slices)))
+        if isinstance(item, Cell)
+        else layer(_section_of(item))
         for item in segment.body.items
     )
     return Segment(Chain(tuple(items)))

@@ -15,7 +15,7 @@ from wgrse_hpc.scattering.blocks import Block, as_block, star
 from wgrse_hpc.scattering.tree import Part, count_uses, with_children
 from wgrse_hpc.units import Array
 
-_FEWEST_IN_A_ROW = 8
+_FEWEST_IN_A_ROW = 8  # shorter rows cost little to join at every point
 _FEWEST_IN_A_STRETCH = 3  # fewer are joined sooner than they are interpolated
 _MOST_IN_A_STRETCH = 128  # which is also what one rank takes at a time
 

@@ -25,9 +25,9 @@ from wgrse_hpc.scattering.tree import Part, Segment, count_uses
 from wgrse_hpc.timing import phase
 from wgrse_hpc.units import Array, wavenumber
 
-_MOST_NODES = 48
+_MOST_NODES = 48  # a segment that needs more is not smooth, and is solved directly
 _BATCH_ENTRIES = 2**16  # in one batched matrix, so that a star product stays in the cache
-_BATCH_BYTES = 15e6
+_BATCH_BYTES = 15e6  # of the matrices that one batch holds at once
 _USUAL_STRETCH = 30  # segments
 
 

@@ -26,14 +26,14 @@ from wgrse_hpc.units import Array
 
 _PROCESS_BYTES = 125e6  # Python with the libraries loaded
 _DATABASE_BYTES = 38e6  # refractiveindex.info's catalogue
-_ELEMENT_BYTES = 1.5e5
+_ELEMENT_BYTES = 1.5e5  # the matrices of one of a cell's elements
 _VARIANT_COST = 0.4  # of a solve, once the eigenproblems are shared
-_VARIANT_BYTES = 3e4
+_VARIANT_BYTES = 3e4  # the case of one combination
 _ROW_COPIES = 6  # of a task's S, while two levels are compared
 _EIGEN_ARRAYS = {"lapack": 2.1, "slepc": 7.1}
 _THREADED_ORDER = 400  # below this, BLAS threads only slow a rank down
-_WORTH_RANKS_SECONDS = 1.0
-_AUTO_POINTS_PER_PANEL = 120
+_WORTH_RANKS_SECONDS = 1.0  # about what it takes to start them
+_AUTO_POINTS_PER_PANEL = 120  # a guess, until the solver has chosen them
 
 
 @dataclass(frozen=True)
@@ -94,10 +94,8 @@ def forecast(case: Case, energies: Array, missing: Array | None = None) -> Forec
     if any(len(task) == 1 for task in tasks):
         single = [sum(_interval_cost(model, 1)[0] for model in models) for models in refinements]
         seconds = np.interp([energies[task[0]] for task in tasks], probes, single)
-    interval_bytes, width = (
-        0.0,
-        refinements[-1][0].work.sections + len(case.device.cells) - kind_of(case).refinable,
-    )
+    interval_bytes = 0.0
+    width = refinements[-1][0].work.sections + len(case.device.cells) - kind_of(case).refinable
     for index, task in enumerate(tasks):
         if len(task) > 1:
             costs = [_interval_cost(model, len(task)) for model in _models(case, energies[task])]
@@ -125,10 +123,8 @@ def _of_scan(case: Case, missing: Array | None) -> Forecast:
     modes = widest = 1
     for number, (combinations, longest) in enumerate(groups_of(case), 1):
         variant = case.combination(longest)
-        modes, widest = (
-            max(modes, leads.most_modes(variant, case.energy_ev)),
-            max(widest, len(combinations)),
-        )
+        modes = max(modes, leads.most_modes(variant, case.energy_ev))
+        widest = max(widest, len(combinations))
         if number < 4 or number.bit_count() == 1:
             priced.append(forecast(variant, case.energy_ev))
             own, costs = priced[-1].tasks, priced[-1].seconds
@@ -140,10 +136,8 @@ def _of_scan(case: Case, missing: Array | None) -> Forecast:
             if missing is None or missing[rows].any():
                 tasks.append(rows)
                 seconds.append(price * (1 + _VARIANT_COST * (len(combinations) - 1)))
-    largest, dearest = (
-        max(priced, key=lambda each: each.order),
-        np.argsort(seconds, kind="stable")[::-1],
-    )
+    largest = max(priced, key=lambda each: each.order)
+    dearest = np.argsort(seconds, kind="stable")[::-1]
     row_bytes = _ROW_COPIES * 16 * (2 * modes) ** 2 * max(map(len, tasks), default=0)
     return replace(
         largest,

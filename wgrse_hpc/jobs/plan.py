@@ -14,7 +14,7 @@ from wgrse_hpc.parallel.team import ALONE
 from wgrse_hpc.parallel.threads import blas_threads
 from wgrse_hpc.solver.task import solve_task
 
-_START_SECONDS = 1.0
+_START_SECONDS = 1.0  # Python, the libraries and MPI
 _PILOT_SECONDS = 2.5  # nominal
 _THREADED_SHARE = 0.6  # of a dense eigensolve, that BLAS threads speed up
 

@@ -15,7 +15,7 @@ from wgrse_hpc.jobs.checks import check_case
 from wgrse_hpc.solver.intervals import short_length
 
 _MOST_LAYERS = 20_000  # in all of one group's cases, which a rank holds at once
-_MOST_ROWS = 2**15
+_MOST_ROWS = 2**15  # of one task, which a rank holds at once and a kill loses
 
 
 class Group(NamedTuple):

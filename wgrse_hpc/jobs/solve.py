@@ -30,8 +30,16 @@ def solve(
 ) -> Spectrum:
     """Compute a case's spectrum, and store it in `output` if that is given.
 
-    With an mpi4py communicator, all its ranks must call this, and all get the spectrum.
     A missed tolerance gives an AccuracyWarning.
+
+    Args:
+        case: a Case, its data, or the path of its file.
+        comm: an mpi4py communicator. All its ranks must call this, and all get the spectrum.
+        resume: finish an `output` that was cut short.
+        overwrite: replace an `output` that exists.
+        threads: of BLAS, on each rank; by default as many as pay.
+        progress: called on the first rank with the points done, and all points.
+        one_writer: write from the first rank alone, even where HDF5 is parallel.
     """
     team = Team(comm)
     path = None if output is None else Path(output)

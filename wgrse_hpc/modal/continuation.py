@@ -10,9 +10,9 @@ from wgrse_hpc import memory
 from wgrse_hpc.units import Array
 
 _REMEMBERED = 3  # energies, from which the vectors are extrapolated
-_FEWEST_STATES = 24
-_MOST_STEPS = 6
-_MOST_FAILURES = 2
+_FEWEST_STATES = 24  # smaller problems are solved afresh as quickly
+_MOST_STEPS = 6  # each squares the error, so a guess that needs more is lost
+_MOST_FAILURES = 2  # in a row; the energies are then too far apart to follow
 _RESIDUAL = 4e-16  # over the matrix's norm: the backward error of the dense solvers
 _WORST_CONDITION = 1e6  # of the vectors; two that fall on one eigenvalue are far worse
 

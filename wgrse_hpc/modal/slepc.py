@@ -12,7 +12,7 @@ from wgrse_hpc.errors import WgrseError
 from wgrse_hpc.units import Array
 
 _REUSED_ORDER = 400  # solvers up to this order are kept: setting one up costs as much as using it
-_BLOCK_ENTRIES = 2**18
+_BLOCK_ENTRIES = 2**18  # that are built at a time
 
 
 @cache

@@ -12,8 +12,8 @@ from wgrse_hpc.plots.style import panels
 from wgrse_hpc.results.spectrum import Spectrum
 from wgrse_hpc.units import Array
 
-_MOST_CURVES = 8
-_MOST_BEAMS = 3
+_MOST_CURVES = 8  # that colours can tell apart
+_MOST_BEAMS = 3  # that fit in one legend
 
 
 def _powers(spectrum: Spectrum, mode: int, side: str) -> dict[str, Array]:

@@ -17,10 +17,10 @@ from wgrse_hpc.materials.models import Mixture
 from wgrse_hpc.plots.style import panels
 from wgrse_hpc.units import HC_EV_NM, Array, spoken, wavenumber
 
-_COLUMNS, _ROWS = 1800, 400
+_COLUMNS, _ROWS = 1800, 400  # about one for each pixel of the picture
 _MOST_OUTLINED_STEPS = 150  # more would only blacken the picture
-_CLOSE_UP_STEPS = 24
-_MOST_BEAMS = 10
+_CLOSE_UP_STEPS = 24  # changes of section that can still be told apart
+_MOST_BEAMS = 10  # more arrows would hide the device
 
 
 def device(case: Case, energy_ev: float) -> Figure:
@@ -126,16 +126,12 @@ def _draw_beam(
     device, angle = case.device, np.radians(beam.angle_deg)
     edges, way = outline(device).extent or (0, 0), 1 if beam.side in ("above", "right") else -1
     if beam.side in ("above", "below"):
-        medium, along = (
-            device.left.materials[beam.faces[0]],
-            np.array([way * np.cos(angle), np.sin(angle)]),
-        )
+        medium = device.left.materials[beam.faces[0]]
+        along = np.array([way * np.cos(angle), np.sin(angle)])
         ends = np.array([edges[beam.faces[0]], x_span[beam.faces[0]]]) - beam.x_nm
     else:
-        medium, along = (
-            getattr(device, beam.side).materials[0],
-            np.array([np.sin(angle), way * np.cos(angle)]),
-        )
+        medium = getattr(device, beam.side).materials[0]
+        along = np.array([np.sin(angle), way * np.cos(angle)])
         ends = device.body.length * (way > 0) + np.array([0, way * margin]) - beam.z_nm
     normal = int(beam.side in ("left", "right"))
     distance = np.linspace(ends[0], ends[1], 50) / along[normal]

@@ -16,7 +16,7 @@ from wgrse_hpc.solver.refinement import first_resolution
 from wgrse_hpc.studies.convergence import analytic_case, suits_analytic
 from wgrse_hpc.units import wavenumber
 
-_MOST_PROFILES = 8
+_MOST_PROFILES = 8  # that colours can tell apart
 
 
 def profiles(case: Case, section: str, energy_ev: float) -> Figure:

@@ -22,7 +22,7 @@ from wgrse_hpc.timing import PHASES, phase
 from wgrse_hpc.units import Array
 
 FORMAT_VERSION = 2  # only a scan needs it: version 1 would take its rows for one spectrum
-_METADATA_BYTES = 2**16
+_METADATA_BYTES = 2**16  # room for HDF5's own headers
 _SYNC_SHARE = 0.01  # of a rank's time, at most, goes to waiting for the disk
 
 

@@ -10,7 +10,7 @@ import sys
 from contextlib import suppress
 from itertools import count
 
-SECONDS = 0.5
+SECONDS = 0.5  # between beats; a lock is broken only after many are missed
 
 
 def beat(descriptor: int, length: int) -> None:

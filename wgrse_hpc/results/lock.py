@@ -21,8 +21,8 @@ from wgrse_hpc.results import heartbeat
 _PATIENCE_S = 2.0  # for the ranks of a job that has just been killed
 _SILENCE_S = 10.0  # after which a job on another node is taken for dead: twenty heartbeats
 _SETTLING_S = 0.2  # for a rival that found the same dead claim to have written its own
-_POLL_S = 0.05
-_LONGEST_CLAIM = 1024
+_POLL_S = 0.05  # a tenth of a heartbeat
+_LONGEST_CLAIM = 1024  # bytes that are read of a lock's file
 
 
 class Lock(NamedTuple):

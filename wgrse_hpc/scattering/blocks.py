@@ -59,7 +59,14 @@ def full_matrix(piece: Piece) -> Array:
 
 
 def star(first: Piece, second: Piece) -> Piece:
-    """The Redheffer product: `first`, followed by `second`."""
+    """The Redheffer product: `first`, followed by `second`.
+
+    With the echoes between them, E = (1 - first.right second.left)⁻¹:
+
+        through = second.through E first.through,
+        left = first.left + first.throughᵀ second.left E first.through,
+        right = second.right + second.through E first.right second.throughᵀ.
+    """
     if isinstance(first, Propagation):
         return _delayed(first, second)
     if isinstance(second, Propagation):

@@ -16,7 +16,11 @@ from wgrse_hpc.units import Array
 
 class SolvedCell:
     """With A the cell's weak form on its ends, and Q = √p ∫ w E_n ψ dx from its functions ψ there
-    to the states, S = -2i Q (A - i QᵀQ)⁻¹ Qᵀ - I. Fields need what `with_inside` keeps."""
+    to the states, S = -2i Q (A - i QᵀQ)⁻¹ Qᵀ - I.
+
+    Args:
+        with_inside: whether to keep the steps of the elimination, which fields need.
+    """
 
     def __init__(self, expansion: Expansion, cell: Cell, with_inside: bool = False) -> None:
         basis = expansion.basis

@@ -39,10 +39,8 @@ def on_grid(
         if isinstance(part, LayerField):
             of_amplitude, of_slope = sampler.of_modes(part)
         for copy, start in enumerate(part.starts):
-            own, columns = (
-                part.copies([copy]),
-                rank[slice(*within(start, start + part.part.length))],
-            )
+            own = part.copies([copy])
+            columns = rank[slice(*within(start, start + part.part.length))]
             if isinstance(own, CellField):
                 field[:, columns] = sampler.in_cell(own, z[columns] - start)
                 continue

@@ -14,7 +14,7 @@ from wgrse_hpc.scattering.tree import Flipped, Part, mirrored
 from wgrse_hpc.units import Array
 
 Waves = tuple[Array, Array]  # at a part's left end and at its right, each [state]
-_COLUMNS_AT_ONCE = 4096
+_COLUMNS_AT_ONCE = 4096  # bounds the temporary arrays
 
 
 class IncomingWaves(NamedTuple):

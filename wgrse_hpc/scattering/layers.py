@@ -36,7 +36,21 @@ def halves(kappa: Array, length: float) -> list[tuple[Array, Array]]:
 
 @phase("layers")
 def layer_block(p: Array, modes: Modes, length: float, keep: int) -> Block:
-    """The paper's S-matrix of a layer, for the first `keep` of p [state], by its two parities."""
+    """The S-matrix of a uniform layer, between two planes of the reference guide.
+
+    With X = diag(exp(iκL)), a = √p field and b = flux κ / √p, the layer's even and odd fields give
+    r ± t = 2 a (1 ± X) [a (1 ± X) + b (1 ∓ X)]⁻¹ - 1. Only decaying exponentials occur, so any
+    length is stable.
+
+    Args:
+        p: the reference guide's propagation constants, [state].
+        modes: the layer's N eigenmodes.
+        length: L, in nm.
+        keep: how many of the states to list.
+
+    Returns:
+        Reflection and transmission, each [keep, keep].
+    """
     rows = np.sqrt(p[:keep, None]) * modes.field[:keep]
     even, odd = (
         _divided(rows * field, incoming(p, modes, field, slope))
@@ -57,7 +71,15 @@ def lead_waves(
 
 @phase("layers")
 def lead_block(expansion: Expansion, section: Section, modes: Modes, keep: int) -> Block:
-    """From a lead's ports on the left to the first `keep` states on the right."""
+    """The junction from a lead on the left to the reference guide on the right.
+
+    u and mass u′ are continuous there. With a and b as in `layer_block`, the modes that leave into
+    the lead are (a + b)⁻¹ times twice the waves from the right, and (a + b)⁻¹ (b - a) times its
+    own incoming modes.
+
+    Returns:
+        Its block, from the lead's ports to the first `keep` states.
+    """
     chosen, waves, measure = lead_waves(expansion, section, modes)
     root, count = np.sqrt(expansion.p)[:, None], len(measure)
     matrix = incoming(expansion.p, modes, np.ones(len(root)), modes.kappa)

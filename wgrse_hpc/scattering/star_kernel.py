@@ -11,7 +11,7 @@ import numpy as np
 from wgrse_hpc.units import Array
 
 LANES = 4  # frequencies at once
-_FEWEST_FREQUENCIES = 3
+_FEWEST_FREQUENCIES = 3  # with fewer, most of its lanes would idle
 _MOST_STATES = 160  # beyond this LAPACK is as fast
 _MOST_GROWTH = 100.0  # in the elimination, which does not pivot; its round-off grows as much
 

@@ -16,8 +16,8 @@ from wgrse_hpc.solver.sampling import panel_count, sampler
 from wgrse_hpc.solver.task import LOOSEST_TARGET
 from wgrse_hpc.units import Array
 
-_POINTS_PER_NODE = 1.5
-_FEWEST_POINTS = 200
+_POINTS_PER_NODE = 1.5  # so that straight lines between them look smooth
+_FEWEST_POINTS = 200  # across the sweep, however flat it is
 _CUTOFF_DISTANCE = 1e-5  # relative; closer to a cut-off than this, only its branch point is left
 
 

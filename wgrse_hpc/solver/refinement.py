@@ -17,10 +17,10 @@ from wgrse_hpc.units import Array, wavenumber
 ROUND_OFF = 1e-15  # relative, in a phase or an energy
 _ROUND_OFF_MATTERS = 1e-8  # below this error; it is the round-off at a Q of some millions
 _ROUND_OFF_PER_STATE = 30 * ROUND_OFF  # in the dense algebra; all levels may share it
-_TOP_LEVEL = 7
-_ROOMY_ORDER = 400
+_TOP_LEVEL = 7  # 8 digits past the first, which is past round-off from any start
+_ROOMY_ORDER = 400  # of the second level; two more then still take only seconds
 _DEAR_SECONDS = 4.0  # of nominal time for one frequency; from here on a level must promise success
-_UNAFFORDABLE_SECONDS = 150.0
+_UNAFFORDABLE_SECONDS = 150.0  # for one frequency; better to stop, and report the error
 
 
 class Level(NamedTuple):
@@ -88,10 +88,16 @@ def refine(
     tolerance: float,
     floor: float,
 ) -> Answer:
-    """`evaluate` gets the indices of the unfinished points, and gives None past its limits.
+    """Solves on ever finer levels, until each point meets the tolerance or cannot.
 
     Of the two levels in a row that agree best, the finer is returned. Their difference is about the
     coarser one's error, so it overestimates, and more is added where the differences shrink slowly.
+
+    Args:
+        evaluate: solves the points of these indices on one level; None if that is past a limit.
+        count: of the points.
+        start: the first level.
+        floor: the error that round-off leaves on any level.
     """
     active = np.arange(count)
     last = evaluate(start, active)
@@ -122,6 +128,7 @@ def refine(
         better = (error < best.error[active]) | (number == 1)
         for target, source in zip(best, level.answer(error)):
             target[active[better]] = source[better]
+        # Differences that have stopped falling near the floor are round-off.
         stalled = (ratio > 0.5) & (change < 1e4 * floor) | (change < noise)
         going = (best.error[active] > tolerance) & ~stalled
         if number > 1:
@@ -133,6 +140,8 @@ def refine(
 
 
 def _estimate(change: Array, earlier: Array, ratio: Array, safety_factor: float) -> Array:
+    """The finer level's error, [point]. Differences that fall by a ratio q still add up to
+    q / (1 - q) of the last; half as much again allows for an uneven fall."""
     slow = np.minimum(ratio, 0.8)
     estimate = change * np.maximum(1, 1.5 * slow / (1 - slow))
     if safety_factor == 1:

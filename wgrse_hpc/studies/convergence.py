@@ -24,7 +24,7 @@ from wgrse_hpc.scattering.expansion import Expansion
 from wgrse_hpc.units import Array, wavenumber
 
 Row = dict[str, Any]
-_NUMERICAL_DIGITS = (2, 3, 4, 5, 6, 7)
+_NUMERICAL_DIGITS = (2, 3, 4, 5, 6, 7)  # from a rough answer to past the default
 _GRADED_DIGITS = 5.0  # of the steps along z, in the analytic basis
 
 

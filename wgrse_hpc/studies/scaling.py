@@ -18,7 +18,7 @@ from wgrse_hpc.results.spectrum import Spectrum
 from wgrse_hpc.studies.convergence import Row, analytic_case
 
 _WEAK_POINTS = 16  # on each rank, at most
-_MOST_PROJECTED = 1024
+_MOST_PROJECTED = 1024  # ranks; a model fitted on a few says nothing of more
 
 
 def measure(case: Case, ranks: Sequence[int], sizes: Sequence[int]) -> Iterator[Row]:

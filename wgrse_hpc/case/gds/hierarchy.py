@@ -12,7 +12,7 @@ from wgrse_hpc.case.gds.outlines import path_outlines, polygon_outlines
 from wgrse_hpc.errors import WgrseError, suggestion
 from wgrse_hpc.units import Array
 
-_MOST_LISTED = 40
+_MOST_LISTED = 40  # names, in one message
 _NOTES = "$$$"  # begins the name of KLayout's $$$CONTEXT_INFO$$$, which refers to other cells
 
 

@@ -4,14 +4,7 @@ import math
 import re
 from typing import Annotated, Any, Literal
 
-from pydantic import (
-    AfterValidator,
-    BeforeValidator,
-    Discriminator,
-    Field,
-    Tag,
-    model_validator,
-)
+from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag, model_validator
 
 from wgrse_hpc import limits
 from wgrse_hpc.case.tables.design import Optimize, Parameters, Scanned, Steps
@@ -244,15 +237,12 @@ class CaseSpec(Table):
     waveguide: Waveguide
     materials: (
         Annotated[
-            dict[str, MaterialEntry],
-            at_most(limits.MATERIALS),
-            AfterValidator(material_names),
+            dict[str, MaterialEntry], at_most(limits.MATERIALS), AfterValidator(material_names)
         ]
         | None
     ) = None
     sections: Annotated[
-        dict[str, Annotated[list[RegionSpec], at_most(limits.REGIONS)]],
-        at_most(limits.SECTIONS),
+        dict[str, Annotated[list[RegionSpec], at_most(limits.REGIONS)]], at_most(limits.SECTIONS)
     ] = {}
     device: DeviceSpec
     beams: (

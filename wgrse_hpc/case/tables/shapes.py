@@ -2,12 +2,7 @@
 
 from typing import Annotated
 
-from pydantic import (
-    Discriminator,
-    Field,
-    Tag,
-    model_validator,
-)
+from pydantic import Discriminator, Field, Tag, model_validator
 
 from wgrse_hpc import limits
 from wgrse_hpc.case.tables.materials import MaterialEntry

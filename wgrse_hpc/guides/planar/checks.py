@@ -20,9 +20,8 @@ from wgrse_hpc.modal.ports import WEAK_ABSORPTION
 from wgrse_hpc.units import Array, spoken, wavenumber
 
 _FEW_EDGES = 100  # that are worth going through one by one
-_CHECKED_DIGITS = (
-    5  # a cell that is too large for these is refused; refinement may stop at finer ones
-)
+# A cell that is too large for these is refused; refinement may stop at finer ones.
+_CHECKED_DIGITS = 5
 
 
 def check_geometry(case: Case) -> None:

@@ -13,10 +13,8 @@ from wgrse_hpc.units import wavenumber
 
 def elements_expected(case: Case, cell: Cell, energy_ev: float, resolution: Resolution) -> float:
     """Without meshing it: for its pieces, its size in wavelengths, its corners and its pixels."""
-    k, (low, high) = (
-        wavenumber(energy_ev) * case.device.largest_index(energy_ev),
-        outline(case.device).extent or (0, 0),
-    )
+    k = wavenumber(energy_ev) * case.device.largest_index(energy_ev)
+    (low, high) = outline(case.device).extent or (0, 0)
     pieces = sum(
         sum(1 + 3 * (c.kind != "line") for c in piece.curves if c.size) + 2 for piece in cell.slices
     )

@@ -103,8 +103,6 @@ def stress(fields: Array, normal: Array, eps: Array, k0: float, tm: bool) -> Arr
     if not tm:
         return -(k0**2) * eps * products(fields[0])
     unit = (normal / (np.abs(normal) + 1e-300))[:, None, None]
-    across, along = (
-        unit.real * fields[1] + unit.imag * fields[2],
-        unit.real * fields[2] - unit.imag * fields[1],
-    )
+    across = unit.real * fields[1] + unit.imag * fields[2]
+    along = unit.real * fields[2] - unit.imag * fields[1]
     return (products(along) - products(across)) / eps

@@ -14,8 +14,8 @@ from wgrse_hpc.guides.planar.radiation.patterns import on_face
 from wgrse_hpc.scattering.field_solution import CellField, FieldSolution, LayerField
 from wgrse_hpc.units import Array
 
-_SAME_NM = 1e-5
-_STEP_NM = 1e-2
+_SAME_NM = 1e-5  # two planes, after the round-off of summed lengths
+_STEP_NM = 1e-2  # of a difference; 1e-5 of a wavelength
 
 
 class Planes:
@@ -46,10 +46,8 @@ class Planes:
     def lengthened(self, z: float, own: Callable[[], Section] | None) -> tuple[Array, bool]:
         """The change of the weak form, [field, field], for each nm put in just before z; and
         whether the wall at z is still to be moved. A layer of no length gives its `own` section."""
-        index, wall = (
-            min(int(np.searchsorted(self._ends, z - _SAME_NM)), len(self._ends) - 1),
-            False,
-        )
+        index = min(int(np.searchsorted(self._ends, z - _SAME_NM)), len(self._ends) - 1)
+        wall = False
         _, start, part, *_ = self._rows[index]
         section = part.ends[1] if isinstance(part, Cell) else part.section
         if isinstance(part, Cell) and z < self._ends[index] - _SAME_NM:
@@ -77,10 +75,8 @@ class Planes:
         return self._solution.basis.energy_ev
 
     def _in_states(self, section: Section) -> tuple[Array, Array]:
-        (stiffness, mass), vectors = (
-            self._solution.basis.pencil(section),
-            self._solution.expansion.states.vectors,
-        )
+        (stiffness, mass) = self._solution.basis.pencil(section)
+        vectors = self._solution.expansion.states.vectors
         return vectors.T @ stiffness @ vectors, np.linalg.inv(vectors.T @ mass @ vectors)
 
     def _dragged(self, stretch: LayerField | CellField, u: Array) -> Array:

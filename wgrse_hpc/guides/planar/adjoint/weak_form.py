@@ -7,7 +7,7 @@ from functools import cache
 import numpy as np
 
 from wgrse_hpc.case.template import Place
-from wgrse_hpc.device.cells import Fade, Raster
+from wgrse_hpc.device.cells import Fade, Medium, Raster
 from wgrse_hpc.device.sections import Section
 from wgrse_hpc.guides.planar.adjoint import fields
 from wgrse_hpc.guides.planar.adjoint.fields import STEP
@@ -28,12 +28,10 @@ class WeakForm:
     def __init__(
         self, solution: FieldSolution, numbers: VariedNumbers, source: BeamSource | None
     ) -> None:
-        self._solution, self._numbers, self._source, self._layout = (
-            solution,
-            numbers,
-            source,
-            numbers.layout,
-        )
+        self._solution = solution
+        self._numbers = numbers
+        self._source = source
+        self._layout = numbers.layout
         self._energy, self._tm = solution.basis.energy_ev, solution.basis.polarization == "TM"
         self._k0 = wavenumber(self._energy)
         self._total: dict[Place, Array] = {}
@@ -104,10 +102,8 @@ class WeakForm:
         if not numbers.concern(layer):
             return
         offset = 0.0 if stretch.side else stretch.starts[0] - self._layout.bounds[index]
-        eps, shapes = (
-            section.eps(self._energy),
-            solution.expansion.states.vectors @ stretch.modes.field,
-        )
+        eps = section.eps(self._energy)
+        shapes = solution.expansion.states.vectors @ stretch.modes.field
         if stretch.side:
             z, weights = np.zeros(1), np.ones(1)
         else:
@@ -175,11 +171,9 @@ class WeakForm:
         self, stretch: LayerField, layer: DrawnLayer, offset: float, shapes: Array
     ) -> None:
         """Its two ends, where the upright side of a shape may stand."""
-        space, section, ends = (
-            self._solution.basis.space,
-            stretch.section,
-            np.array([0, stretch.part.length]),
-        )
+        space = self._solution.basis.space
+        section = stretch.section
+        ends = np.array([0, stretch.part.length])
         cuts = np.clip(self._numbers.all_edges, *space.bounds)
         x, weights, values, slopes = space.sampled(tuple(cuts))
         u, along = (
@@ -196,7 +190,7 @@ class WeakForm:
                 )
 
     def _in_cell(self, stretch: CellField, _layer: int) -> None:
-        layout, start, shape = self._layout, stretch.starts[0], stretch.traces.shape[1:]
+        start, shape = stretch.starts[0], stretch.traces.shape[1:]
         sides, areas = [], []
         for element, values in stretch.solved.in_elements(
             stretch.traces.reshape(len(stretch.traces), -1)
@@ -216,7 +210,15 @@ class WeakForm:
                 else:
                     form = fields.products(u) * -(self._k0**2)
                 areas.append((x, start + z, weights[:, None, None] * form))
-        x, z, normal, stress = (np.concatenate(column) for column in zip(*sides))
+        self._on_sides(*map(np.concatenate, zip(*sides)))
+        if areas:
+            self._over_areas(*map(np.concatenate, zip(*areas)))
+        if self._numbers.fills:
+            self._in_absorbers(stretch)
+
+    def _on_sides(self, x: Array, z: Array, normal: Array, stress: Array) -> None:
+        """Of a cell's elements. Each is [point, ...], with z from the device's start."""
+        layout = self._layout
         indices = layout.index_at(z)
         for index in set(indices.tolist()):
             layer, local = layout.layers[index], z - layout.bounds[index]
@@ -229,16 +231,21 @@ class WeakForm:
                 wall = upright & (np.abs(local - layer.length) < ON_NM)
                 for place, factor in layer.length_terms:
                     self._add(place, factor * np.tensordot(normal[wall].imag, stress[wall], 1))
-        for x, z, form in [[np.concatenate(column) for column in zip(*areas)]] if areas else ():
-            indices = layout.index_at(z)
-            for index in set(indices.tolist()):
-                here = np.flatnonzero(indices == index)
-                local = z[here] - layout.bounds[index]
-                for place, chosen, slopes in self._numbers.eps_slopes(
-                    layout.layers[index], x[here], local, self._energy
-                ):
-                    self._add(place, np.tensordot(slopes, form[here[chosen]], 1))
-        for panel in stretch.solved.space.absorbers if self._numbers.fills else ():
+
+    def _over_areas(self, x: Array, z: Array, form: Array) -> None:
+        """`form` is what a unit of ε adds at each Gauss point, [point, field, field]."""
+        indices = self._layout.index_at(z)
+        for index in set(indices.tolist()):
+            layer, here = self._layout.layers[index], np.flatnonzero(indices == index)
+            local = z[here] - self._layout.bounds[index]
+            for place, some, slopes in self._numbers.eps_slopes(
+                layer, x[here], local, self._energy
+            ):
+                self._add(place, np.tensordot(slopes, form[here[some]], 1))
+
+    def _in_absorbers(self, stretch: CellField) -> None:
+        layout, start = self._layout, stretch.starts[0]
+        for panel in stretch.solved.space.absorbers:
             middle = np.array([start + (panel.start + panel.end) / 2])
             (index,), outside = layout.index_at(middle), np.array([1e15 if panel.face else -1e15])
             for place, _, (slope,) in self._numbers.eps_slopes(
@@ -255,9 +262,9 @@ class WeakForm:
                     / (2 * STEP),
                 )
 
-    def _eps(self, medium: object, x: Array, z: Array) -> Array:
+    def _eps(self, medium: Medium, x: Array, z: Array) -> Array:
         if not isinstance(medium, Fade | Raster):
-            return 0 * z + medium.eps(self._energy)  # type: ignore[attr-defined]
+            return 0 * z + medium.eps(self._energy)
         first, last = medium.start.eps(self._energy), medium.end.eps(self._energy)
         return first + (last - first) * (
             medium.fraction.at(z) if isinstance(medium, Fade) else 0 * z

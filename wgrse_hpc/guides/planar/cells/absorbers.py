@@ -1,4 +1,4 @@
-"""The claddings' chains, carried along a cell by polynomials in z."""
+"""The claddings' absorbers, carried along a cell by polynomials in z."""
 
 from functools import lru_cache
 
@@ -22,7 +22,7 @@ def _decoupled(degree: int) -> tuple[Array, Array]:
 
 
 class AbsorberPanel:
-    """The chain beside one element. Its unknowns are the chain's nodes, from the face outwards,
+    """The absorber beside one element. Its unknowns are its nodes, from the face outwards,
     at its start and at its end, and then the bubbles on the face."""
 
     def __init__(
@@ -45,7 +45,7 @@ class AbsorberPanel:
         return elements.polynomials(t, self.degree) @ _decoupled(self.degree)[0]
 
     def matrix(self, energy_ev: float, tm: bool, added_eps: float = 0.0) -> Array:
-        """As [unknown, unknown], with the bubbles inside the chain eliminated one by one."""
+        """As [unknown, unknown], with the bubbles inside the absorber eliminated one by one."""
         eps, half = complex(self._medium.eps(energy_ev)) + added_eps, (self.end - self.start) / 2
         (mass, stiffness), along = self._absorber, _decoupled(self.degree)[1]
         across, nodes = half * (stiffness - wavenumber(energy_ev) ** 2 * eps * mass), len(mass)

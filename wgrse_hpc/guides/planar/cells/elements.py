@@ -97,11 +97,9 @@ class Element:
         self._stiffness = (jump.T * (lengths * lengths.sum() / self.area)) @ jump
         medium = shape.medium
         if isinstance(medium, Fade):
-            self._gradient, self._samples, self._fraction = (
-                gradient,
-                table @ inverse,
-                medium.fraction.at(z),
-            )
+            self._gradient = gradient
+            self._samples = table @ inverse
+            self._fraction = medium.fraction.at(z)
             return
         flat = gradient.reshape(2 * size, -1)
         self._stiffness += flat.T @ flat
@@ -118,10 +116,8 @@ class Element:
 
     def with_slopes(self, x: Array, z: Array, unknowns: Array) -> Array:
         """The field of [unknown, column], and its slopes in x and z, as [3, point, column]."""
-        (_, shear, half_x, half_z), (_, _, across, along) = (
-            self._parallelogram,
-            _terms(*self.shape.degrees),
-        )
+        (_, shear, half_x, half_z) = self._parallelogram
+        (_, _, across, along) = _terms(*self.shape.degrees)
         u = self._orthonormal @ unknowns[: self.size]
         slope = across @ u / half_x
         return self._table(x, z) @ np.array([u, slope, along @ u / half_z - shear * slope])

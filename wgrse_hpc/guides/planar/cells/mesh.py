@@ -15,11 +15,11 @@ from wgrse_hpc.guides.resolution import Resolution
 
 _WIDEST_PHASE = 11.0  # radians across one element
 _WIDEST_TURN = 0.8  # of a curved side, in radians
-_GRADING = 0.25
+_GRADING = 0.25  # ratio of neighbouring elements on the way to a corner
 _AT_CORNER, _NEAR_CORNER = 4, 10  # degrees above which dividing an element is cheaper
-_SMALLEST_NM = 1e-5
+_SMALLEST_NM = 1e-5  # smaller elements cost more in round-off than they gain
 _THINNEST_NM = 1e-6  # a hundred times what is taken for a point, as at the tip of an arc
-_PIXEL_DEGREE = 8
+_PIXEL_DEGREE = 8  # the pixels' kinks leave little for higher degrees to gain
 # An element's polynomials are made from those of the parallelogram around it. On a triangle, which
 # fills half of that, each degree then costs so many of the digits that round-off leaves.
 _DIGITS_LOST_PER_DEGREE = 0.85
@@ -43,10 +43,8 @@ def parallelogram_around(shape: Trapezoid) -> tuple[float, float, float, float]:
     along = half_z * np.array([-1, -0.5, 0, 0.5, 1])
     lower, upper = (curve.at(shape.start + half_z + along) for curve in (shape.lower, shape.upper))
     shears = np.array([0, lower[-1] - lower[0], upper[-1] - upper[0]]) / (2 * half_z)
-    low, high = (
-        (lower - np.outer(shears, along)).min(axis=1),
-        (upper - np.outer(shears, along)).max(axis=1),
-    )
+    low = (lower - np.outer(shears, along)).min(axis=1)
+    high = (upper - np.outer(shears, along)).max(axis=1)
     best = int(np.argmin((high - low) * [0.8, 1, 1]))
     return (high[best] + low[best]) / 2, shears[best], (high[best] - low[best]) / 2, half_z
 
@@ -107,10 +105,8 @@ def _refined(
     k = max(mesher.steepest, *(mesher.wavenumber_in(m) for m in materials_of(whole.medium)))
     longest, least = _WIDEST_PHASE / k, 2 + resolution.level // 2
     if isinstance(whole.medium, Raster):
-        longest, least = (
-            min(longest, _PIXEL_DEGREE * mesher.pixel_spacing(whole.medium, resolution)),
-            _PIXEL_DEGREE,
-        )
+        longest = min(longest, _PIXEL_DEGREE * mesher.pixel_spacing(whole.medium, resolution))
+        least = _PIXEL_DEGREE
     waiting = [(whole, points)]
     while waiting:
         element, points = waiting.pop()

@@ -20,7 +20,7 @@ from wgrse_hpc.scattering.frontal import Elimination
 from wgrse_hpc.timing import phase
 from wgrse_hpc.units import Array
 
-_SHORTEST_NM = 1e-8
+_SHORTEST_NM = 1e-8  # two sides that share less only touch
 
 Edge = tuple[float, float, int]  # a span along one line, and the element that it bounds
 

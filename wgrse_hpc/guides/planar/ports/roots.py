@@ -15,7 +15,7 @@ _SECANT_STEPS = 600  # ten equal guides make a tenfold root, which each step nea
 _LARGEST_STEP = 1.5  # of the logarithm between two points of a contour; a turn is 6.3
 # A search that does not settle, as at a root on a contour, ends in an error at these.
 _MOST_POINTS = 400_000  # on one contour
-_MOST_BOXES = 4000
+_MOST_BOXES = 4000  # ends a search that cannot part its roots
 _BESIDE_CUT = 1e-13  # relative; enough to be on one side of a branch cut despite round-off
 # Contours crowd towards zero, where the branch point of the light line is.
 _SCALES = 10.0 ** np.arange(-14, 20, 0.5)

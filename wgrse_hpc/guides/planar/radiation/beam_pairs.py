@@ -21,7 +21,7 @@ from wgrse_hpc.scattering.field_solution import CellField, FieldSolution, LayerF
 from wgrse_hpc.units import Array
 
 _NODES, _PANEL_PHASE = 24, 30.0  # Gauss points, and the radians that they integrate exactly
-_ENTRIES_AT_ONCE = 2**20
+_ENTRIES_AT_ONCE = 2**20  # bounds the temporary arrays
 _E_FOLDS = 11  # by which the nodes crowd towards each end of an interval; round-off allows no more
 _FIRST_DENSITY, _DENSITY_PER_DIGIT = 1.0, 0.8  # nodes to an e-fold, and to six radians of phase
 
@@ -103,10 +103,8 @@ def _in_lead(
 
 def _square_along(cladding: Cladding, angles: Array, way: int) -> Array:
     """q² in the lead that lies this way, of the waves of these directions."""
-    k, contrast = (
-        cladding.wavenumbers(angles),
-        cladding.eps[-(way > 0)] - cladding.eps[-1 * (angles > 0)],
-    )
+    k = cladding.wavenumbers(angles)
+    contrast = cladding.eps[-(way > 0)] - cladding.eps[-1 * (angles > 0)]
     return (k * np.sin(angles)) ** 2 + cladding.k0**2 * contrast.real
 
 

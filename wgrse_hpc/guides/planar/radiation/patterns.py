@@ -18,7 +18,7 @@ from wgrse_hpc.guides.planar.radiation.claddings import Cladding, PlaneWaves, cl
 from wgrse_hpc.scattering.field_solution import CellField, FieldSolution, LayerField
 from wgrse_hpc.units import Array
 
-_ENTRIES_AT_ONCE = 2**19
+_ENTRIES_AT_ONCE = 2**19  # bounds the temporary arrays
 _GAUSSIAN_RATE = 4.0  # in k w0: the phase that a beam's own spectrum counts for, per radian
 
 
