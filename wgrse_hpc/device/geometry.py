@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from itertools import accumulate, groupby
-from typing import Any, Generic, NamedTuple, Protocol, TypeAlias, TypeVar
+from typing import Any, Generic, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
@@ -101,7 +101,7 @@ class Repeat(NamedTuple, Generic[Item]):
         return self.times * self.body.length
 
 
-Node: TypeAlias = "Uniform | Graded | Cell | Chain[Node] | Repeat[Node]"
+Node = Uniform | Graded | Cell | Chain["Node"] | Repeat["Node"]
 
 
 def chain(nodes: Iterable[Node]) -> Node:

@@ -5,15 +5,10 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from itertools import product
-from typing import TypeAlias
 
 from wgrse_hpc.device.cells import Cell
 from wgrse_hpc.device.geometry import Blend, Chain, Device, Graded, Node, Repeat, Uniform
 from wgrse_hpc.device.sections import Section
-
-Part: TypeAlias = "Uniform | Graded | Cell | Lead | Sheet | Wrapper | Chain[Part] | Repeat[Part]"
-Solvable: TypeAlias = "Part | Section | Blend"  # all that is worked out once and used again
-Costly = Section | Blend | Cell
 
 
 @dataclass(frozen=True)
@@ -33,7 +28,7 @@ class Sheet:
 
 @dataclass(frozen=True)
 class Wrapper:
-    body: Part
+    body: "Part"
 
     @property
     def length(self) -> float:
@@ -47,7 +42,12 @@ class Flipped(Wrapper):
 class Segment(Wrapper):
     """A part whose S-matrix comes from elsewhere, so that its inside is not looked at."""
 
-    body: Chain[Part]
+    body: Chain["Part"]
+
+
+Part = Uniform | Graded | Cell | Lead | Sheet | Wrapper | Chain["Part"] | Repeat["Part"]
+Solvable = Part | Section | Blend  # all that is worked out once and used again
+Costly = Section | Blend | Cell
 
 
 def items_of(node: Part) -> list[Part]:

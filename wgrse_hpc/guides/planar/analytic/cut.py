@@ -14,7 +14,7 @@ from wgrse_hpc.fem1d.elements import gauss
 from wgrse_hpc.units import Array
 
 _DIRECTION = np.exp(-0.25j * np.pi)
-_PANEL_STATES = 14  # a Gauss rule of more nodes is ill-conditioned in its moments
+_PANEL_STATES = 14  # for each panel of the cut, which is an octave at most and so is smooth
 
 
 def density(s: Array, alpha: float, parity: int) -> Array:
