@@ -49,6 +49,9 @@ class GuidedModes:
 
 def section_case(case: Case, section: str, energy_ev: float) -> Case:
     """A guide that is this section throughout, at one energy."""
+    if case.layout and section == "plain":  # which is only its cladding
+        section = "left"
+    case = case.written_out()
     case.section(section)
     layers = [{"section": section, "length_nm": HC_EV_NM / energy_ev / 50}]
     device = case.to_dict()["device"] | {"left": section, "right": section, "layers": layers}
@@ -65,7 +68,7 @@ def guided_modes(case: Case, section: str, energy_ev: float, *, comm: Any = None
     team = Team(comm)
     case = section_case(common_case(team, case).one_device(), section, energy_ev)
     warn_of_slips(case)
-    shape = case.section(section)
+    shape = case.device.left
     eps = shape.eps(energy_ev)
     check_basis(case)
     ports = leads.leads(case, energy_ev)[0]

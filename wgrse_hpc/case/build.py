@@ -9,9 +9,10 @@ from typing import Any
 
 from wgrse_hpc import limits
 from wgrse_hpc.case.drawings import WrittenLayer, drawings_of
+from wgrse_hpc.case.layout_device import LayoutDevice
 from wgrse_hpc.case.painting import Painter, odd_shapes
 from wgrse_hpc.case.tables import case_file as schema
-from wgrse_hpc.case.tables.validation import brief
+from wgrse_hpc.case.tables.validation import brief, validate_device
 from wgrse_hpc.case.template import Place, at, spelt
 from wgrse_hpc.device import shapes
 from wgrse_hpc.device.assembly import layers_of, tidied, with_repeats
@@ -39,7 +40,8 @@ Profile = str | list[list[float]]
 
 
 class Builder:
-    """`data` is the case as plain data; the tables of measured materials are read into it."""
+    """`stored` is the case as plain data, with all that its files hold read into it. `data` is
+    the same, but with a layout written out as a guide and its layers."""
 
     def __init__(
         self,
@@ -49,9 +51,16 @@ class Builder:
         substitute: Callable[[Material], Material] = lambda material: material,
     ) -> None:
         self._substitute = cache(substitute)
-        self.data = spec.model_dump(by_alias=True, exclude_none=True)
+        self.stored = self.data = spec.model_dump(by_alias=True, exclude_none=True)
         self.places: dict[Material, str] = {}
         self._library = Library(self.data.get("materials", {}), folder, span_ev)
+        self.layout: LayoutDevice | None = None
+        if spec.layout:
+            self.layout = LayoutDevice(self.data["layout"], folder, self._material)
+            self.data = self.data | self.layout.tables(self.data["device"])
+            del self.data["layout"]
+            spec = validate_device(self.data)
+        assert spec.waveguide
         self._layer_count = self._region_count = 0
         self._count_regions(sum(map(len, spec.sections.values())), "sections")
         if "plain" in spec.sections:

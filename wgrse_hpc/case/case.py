@@ -19,10 +19,17 @@ from wgrse_hpc.case import template
 from wgrse_hpc.case.build import Builder
 from wgrse_hpc.case.changes import with_changes
 from wgrse_hpc.case.expressions import Scope, Value, Variable, mentions
+from wgrse_hpc.case.layouts import cell_in_a_file
 from wgrse_hpc.case.origins import pin_origins
 from wgrse_hpc.case.scan import scan_of
-from wgrse_hpc.case.tables.case_file import CaseSpec, Range
-from wgrse_hpc.case.tables.validation import brief, plain_data, validate, validate_parameters
+from wgrse_hpc.case.tables.case_file import Range
+from wgrse_hpc.case.tables.validation import (
+    brief,
+    plain_data,
+    validate,
+    validate_device,
+    validate_parameters,
+)
 from wgrse_hpc.device.sections import Section
 from wgrse_hpc.errors import WgrseError, suggestion
 from wgrse_hpc.materials.models import Material
@@ -49,7 +56,7 @@ class Case:
         scope = Scope(self.parameters | {"i": 0})
         for place, text in texts.items():
             template.at(data, place[:-1])[place[-1]] = template.evaluated(scope, place, text)
-        with self._naming_parameters():
+        with self._naming_parameters(), cell_in_a_file(data):
             spec = validate(data)
             self.parameters = plain_data(spec.parameters or {})
             self.quantity, points = next(
@@ -65,7 +72,8 @@ class Case:
         self.optimize, self.solver = spec.optimize, spec.solver
         self.radiation = bool(spec.output and spec.output.radiation)
         self.polarization: str = spec.polarization
-        self._data = self.plain = builder.data  # the second has numbers for all expressions
+        self._data, self.layout = builder.stored, builder.layout
+        self.plain = builder.data  # with numbers for all expressions, and layers for a layout
         self._expanded: template.ExpandedCase | None = None
         template.restore(texts, self._data)
         if texts:
@@ -76,8 +84,8 @@ class Case:
     def _expand(self) -> None:
         self._expanded = template.ExpandedCase(self._data, self.parameters)
         with self._naming_parameters():
-            builder = Builder(_of_device(self._expanded.data), self._folder, self._span_ev)
-            self.plain = builder.data
+            builder = Builder(validate_device(self._expanded.data), self._folder, self._span_ev)
+            self.plain, self.layout = builder.data, builder.layout
             self._take(builder)
 
     @contextmanager
@@ -165,6 +173,13 @@ class Case:
         settings = {key: value for key, value in self._data["solver"].items() if key != "size"}
         return self.updated({"solver": settings | {"basis": "numerical"}})
 
+    def written_out(self) -> "Case":
+        """With any [layout] as a guide, the sections "left" and "right", and one layer."""
+        if not self.layout:
+            return self
+        tables = {key: self.plain[key] for key in ("waveguide", "sections", "device")}
+        return Case(self._data | tables | {"layout": None}, self._folder)
+
     def ports_only(self) -> "Case":
         """Without beams and radiated powers, for work that needs only S."""
         return self.updated({"beams": None, "output": None}) if self.radiates else self
@@ -172,7 +187,7 @@ class Case:
     def with_materials(self, substitute: Callable[[Material], Material]) -> "Case":
         """A copy whose device has other materials. Its data stay those of the original."""
         case = copy(self)
-        case._take(Builder(_of_device(self.plain), self._folder, self._span_ev, substitute))
+        case._take(Builder(validate_device(self.plain), self._folder, self._span_ev, substitute))
         return case
 
     def section(self, name: str) -> Section:
@@ -211,12 +226,6 @@ class Case:
             )
         if self.polarization == "TM" and np.any(size < 1 / limits.PERMITTIVITY):
             raise WgrseError(f"{self.place_of(material)}: TM light needs eps other than 0")
-
-
-def _of_device(plain: Mapping[str, Any]) -> CaseSpec:
-    """Checked, without the parts that building its device does not need."""
-    kept = {key: value for key, value in plain.items() if key != "optimize"}
-    return validate(kept | {"sweep": {"energy_ev": [1]}})
 
 
 def _changed(data: Mapping[str, Any], changes: Mapping[str, Any], folder: str | Path) -> Case:

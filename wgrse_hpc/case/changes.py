@@ -18,12 +18,15 @@ _USERS_NAMES = (
 FILE_KEYS = ("file", "k_file", "gds", "pixels")  # each names a file, whose contents a case keeps
 # What a new value of a key makes stale, or takes the place of.
 _DISPLACES = {
-    **dict.fromkeys(("file", "k_file", "unit", "quantity", "columns"), "table"),
-    **dict.fromkeys(("gds", "layer", "cell"), "polygons_nm"),
-    "pixels": "values",
-    "name": "pages",
-    "step": "points",
-    "points": "step",
+    **dict.fromkeys(("k_file", "unit", "quantity", "columns"), ("table",)),
+    **dict.fromkeys(("gds", "layer"), ("polygons_nm",)),
+    "file": ("table", "contents"),
+    "cell": ("polygons_nm", "contents"),
+    "pin_layer": ("contents",),
+    "pixels": ("values",),
+    "name": ("pages",),
+    "step": ("points",),
+    "points": ("step",),
 }
 
 
@@ -52,8 +55,8 @@ def _assign(data: dict[str, Any], keys: list[str], value: Any) -> None:
             twin = twin_of(key)
             if twin and index not in node and (twin := _spelling(node, twin)) in node:
                 node[index] = converted(node.pop(twin), key)
-            if key.lower() in _DISPLACES:
-                node.pop(_spelling(node, _DISPLACES[key.lower()]), None)
+            for stale in _DISPLACES.get(key.lower(), ()):
+                node.pop(_spelling(node, stale), None)
         if depth == 1 and keys[0].lower() == "sweep" and index not in node and key != "parameters":
             for other in [name for name in node if name.lower() != "parameters"]:
                 del node[other]  # a sweep has one quantity

@@ -1,4 +1,4 @@
-"""Reads the files that hold shapes: GDSII and OASIS layouts, and pixel maps."""
+"""Reads GDSII and OASIS files."""
 
 import gzip
 import json
@@ -8,13 +8,14 @@ import subprocess
 import sys
 import tempfile
 import zlib
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 from wgrse_hpc import limits
-from wgrse_hpc.delimited import split_rows
+from wgrse_hpc.case.gds.objects import written
 from wgrse_hpc.errors import WgrseError
-from wgrse_hpc.text import read_text
 
 _GZIP = b"\x1f\x8b"
 _CRASHES = (signal.SIGSEGV, signal.SIGBUS, signal.SIGABRT, signal.SIGFPE)
@@ -32,18 +33,46 @@ def read_layer(path: Path, cell: str | None, layer: Sequence[int]) -> list[list[
         Each polygon as rows of [x, z] in nm, which are the layout's y and x. Polygons may overlap
         each other, but none overlaps itself.
     """
+    polygons = ask(path, "polygons", cell, list(layer))
+    return [[point[::-1] for point in points] for points in polygons]
+
+
+def ask(path: Path, question: str, *arguments: Any) -> Any:
+    """What the function of that name in `gds.contents` finds in the file."""
     if not path.is_file():
         raise WgrseError(f"cannot read {path}: no such file")
     try:
         with tempfile.TemporaryDirectory() as scratch:
-            polygons = _read_apart(_unpacked(path, Path(scratch)), cell, layer)
+            return _read_apart(_unpacked(path, Path(scratch)), question, arguments)
     except (gzip.BadGzipFile, EOFError, zlib.error) as error:
         raise WgrseError(f"{path}: it is damaged: {error}") from None
     except OSError as error:
         raise WgrseError(f"cannot read {path}: {error.strerror}") from None
     except WgrseError as error:
         raise WgrseError(f"{path}: {error}") from None
-    return [[point[::-1] for point in points] for points in polygons]
+
+
+@contextmanager
+def cell_in_a_file(data: Any) -> Iterator[None]:
+    """While it lasts, a cell that a program has put into a case's [layout] is a file."""
+    table = data.get("layout") if isinstance(data, dict) else None
+    plain = str | int | float | list | dict | None
+    keys = [
+        k
+        for k in ("cell", "file")
+        if isinstance(table, dict) and not isinstance(table.get(k), plain)
+    ]
+    if not keys or table is None:
+        yield
+        return
+    with tempfile.TemporaryDirectory() as scratch:
+        try:
+            path, name = written(table.pop(keys[0]), Path(scratch))
+        except WgrseError as error:
+            raise WgrseError(f"layout.{keys[0]}: {error}") from None
+        table.pop("contents", None)
+        table.update({"file": str(path)} | ({"cell": name} if name else {}))
+        yield
 
 
 def _unpacked(path: Path, scratch: Path) -> Path:
@@ -61,10 +90,10 @@ def _unpacked(path: Path, scratch: Path) -> Path:
     return scratch / "layout"
 
 
-def _read_apart(path: Path, cell: str | None, layer: Sequence[int]) -> list[list[list[float]]]:
+def _read_apart(path: Path, question: str, arguments: Sequence[Any]) -> Any:
     """In a process of its own, since gdstk trusts its input and a damaged file can crash it."""
     seconds = limits.LAYOUT_SECONDS + path.stat().st_size // limits.LAYOUT_BYTES_A_SECOND
-    request = {"path": str(path), "cell": cell, "layer": list(layer), "seconds": seconds}
+    request = {"path": str(path), "question": question, "arguments": arguments, "seconds": seconds}
     reader = subprocess.run(
         [sys.executable, "-P", "-m", "wgrse_hpc.case.gds"],
         input=json.dumps(request),
@@ -87,35 +116,3 @@ def _read_apart(path: Path, cell: str | None, layer: Sequence[int]) -> list[list
     if isinstance(reply := json.loads(reader.stdout), str):
         raise WgrseError(reply)
     return reply
-
-
-def read_pixels(path: Path) -> list[list[float]]:
-    """Rows of fractions. Titles, comments and a spreadsheet's empty margins are passed over."""
-    try:
-        rows = [row for row in split_rows(read_text(path, "cp1252")) if not row.comment]
-        # A title may hold a number, but no row of pixels holds mostly words.
-        first = next(
-            (i for i, row in enumerate(rows) if 2 * row.numbers > len(row.filled)), len(rows)
-        )
-        rows = rows[first:]
-        while rows and not rows[-1].numbers:
-            rows.pop()
-        if not rows:
-            raise WgrseError("it holds no rows of numbers")
-        margin = min(next(i for i, cell in enumerate(row.cells) if cell) for row in rows)
-        width = len(rows[0].filled)
-        if width * len(rows) > limits.PIXELS:
-            raise WgrseError(f"more than the limit of {limits.PIXELS} pixels")
-        values = []
-        for row in rows:
-            if len(row.filled) != width:
-                raise WgrseError(
-                    f"line {row.line} has {len(row.filled)} values, and line {rows[0].line} "
-                    f"has {width}"
-                )
-            values.append([row.number(margin + column) for column in range(width)])
-            if wrong := [value for value in values[-1] if not 0 <= value <= 1]:
-                raise WgrseError(f"line {row.line}: {wrong[0]:g} is not a fraction from 0 to 1")
-    except WgrseError as error:
-        raise WgrseError(str(error) if str(path) in str(error) else f"{path}: {error}") from None
-    return values

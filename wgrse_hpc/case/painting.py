@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 
 from wgrse_hpc import limits
-from wgrse_hpc.case.layouts import read_layer, read_pixels
+from wgrse_hpc.case.layouts import read_layer
 from wgrse_hpc.case.origins import follow_origin, placed
+from wgrse_hpc.case.pixels import read_pixels
 from wgrse_hpc.device import shapes
 from wgrse_hpc.device.cells import Raster
 from wgrse_hpc.device.sections import mix

@@ -27,7 +27,9 @@ def add_arguments(parser: options.Parser) -> None:
 def run(arguments: options.Arguments) -> int:
     def work(team: Team) -> None:
         case, start = inputs.case_on(team, arguments, inputs.case_in_any_file), time.perf_counter()
-        section = arguments.section or next(iter(case.to_dict()["sections"]), "plain")
+        section = arguments.section or next(
+            iter(case.plain["sections"] if case.layout else case.to_dict()["sections"]), "plain"
+        )
         found = guided_modes(case, section, inputs.energy_of(arguments, case), comm=team.comm)
         seconds, peaks = time.perf_counter() - start, team.allgather(resources.peak_memory())
         if team.rank:

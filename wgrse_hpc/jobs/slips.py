@@ -25,6 +25,7 @@ def warn_of_slips(case: Case) -> None:
         *kind_of(case).slips(),
         *_idle_parameters(case),
         *case.odd_shapes[:1],
+        *(case.layout.notes() if case.layout else ()),
     ):
         warnings.warn(slip, stacklevel=3)
 

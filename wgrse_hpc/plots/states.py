@@ -30,7 +30,7 @@ def profiles(case: Case, section: str, energy_ev: float) -> Figure:
         axis.plot(
             shape.x_nm, shape.field[:, 0].real, label=f"mode {mode}: $n_{{eff}}$ = {n_eff:.5f}"
         )
-    layout = guide.section(section)
+    layout = guide.device.left
     eps = layout.eps(energy_ev).real
     for low, high, value in zip(layout.edges, layout.edges[1:], eps[1:]):
         axis.axvspan(

@@ -131,7 +131,8 @@ class Summary:
             yield from (("Ports", f"{name}, {kind}n_eff {text}") for name, text in listed.items())
         # A stored case that today's checks refuse still has its numbers to show.
         with suppress(WgrseError):
-            notes = kind_of(Case(self._case).combination(0)).port_notes()
+            case = Case(self._case).combination(0)
+            notes = [*kind_of(case).port_notes(), *(case.layout.notes() if case.layout else ())]
             yield from (("Note", note) for note in notes)
 
     def _powers(self) -> Iterator[tuple[str, str]]:

@@ -1,4 +1,4 @@
-"""Takes a request as JSON on standard input, and prints the polygons or a refusal as JSON."""
+"""Takes a request as JSON on standard input, and prints the answer or a refusal as JSON."""
 
 import json
 import resource
@@ -7,7 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from wgrse_hpc import limits
-from wgrse_hpc.case.gds.hierarchy import Hierarchy
+from wgrse_hpc.case.gds import contents
 from wgrse_hpc.case.gds.library import read_library
 from wgrse_hpc.errors import WgrseError
 
@@ -24,9 +24,8 @@ def main() -> None:
     _limit(resource.RLIMIT_CPU, request["seconds"])
     _limit(resource.RLIMIT_CORE, 0)
     try:
-        hierarchy = Hierarchy(read_library(Path(request["path"])), tuple(request["layer"]))
-        polygons = hierarchy.polygons(request["cell"])
-        reply: object = [[[point.real, point.imag] for point in own.tolist()] for own in polygons]
+        library = read_library(Path(request["path"]))
+        reply = getattr(contents, request["question"])(library, *request["arguments"])
     except WgrseError as error:
         reply = str(error)
     print(json.dumps(reply))

@@ -2,6 +2,7 @@
 
 import cmath
 from collections import Counter
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -46,11 +47,11 @@ class Hierarchy:
         self._cells = {cell.name: cell for cell in library.cells}
         self._definitions = Counter(cell.name for cell in library.cells)
         self._vertices: dict[str, int] = {}  # of each cell that has been counted
-        self._present: set[tuple[int, int]] = set()  # the layers in those cells
+        self.present: set[tuple[int, int]] = set()  # the layers in those cells
         self._drawn: dict[tuple[str, Orientation], list[Array]] = {}
 
-    def polygons(self, name: str | None) -> list[Array]:
-        """Of the cell of that name, or else of the top cell: each [vertex], as x + iy in nm."""
+    def checked(self, name: str | None) -> str:
+        """That name, or else the top cell's, once all that the cell refers to is found sound."""
         if name is None:
             name = self._top_cell()
         elif name not in self._cells:
@@ -59,8 +60,13 @@ class Hierarchy:
                 f"(of {_listed(self._cells)})"
             )
         self._check_size(self._count(name, ()))
-        if self._layer not in self._present:
-            layers = ", ".join(str(list(pair)) for pair in sorted(self._present)[:_MOST_LISTED])
+        return name
+
+    def polygons(self, name: str | None, needed: bool = True) -> list[Array]:
+        """Of the cell of that name, or else of the top cell: each [vertex], as x + iy in nm."""
+        name = self.checked(name)
+        if needed and self._layer not in self.present:
+            layers = ", ".join(str(list(pair)) for pair in sorted(self.present)[:_MOST_LISTED])
             raise WgrseError(
                 f"cell {name!r} has no layer {list(self._layer)}; it has {layers or 'none'}"
             )
@@ -69,14 +75,37 @@ class Hierarchy:
             raise WgrseError(f"cell {name!r} reaches beyond the limit of {limits.LENGTH_NM:g} nm")
         return polygons
 
-    def _top_cell(self) -> str:
+    def labels(self, name: str) -> list[tuple[str, tuple[int, int], complex]]:
+        """Of a `checked` cell, through all its references: each text, its layer and its place."""
+
+        @cache
+        def within(name: str, orientation: Orientation) -> list[tuple[Any, complex]]:
+            cell, found = self._cells[name], []
+            parts = [(label, [(label, 0j)]) for label in cell.labels]
+            for index, ref in enumerate(cell.references):
+                absolute = self._library.absolute.get((name, index), Absolute())
+                parts.append((ref, within(ref.cell_name, orientation.within(ref, absolute))))
+            if sum(_copies(element) * len(some) for element, some in parts) > limits.LAYOUT_LABELS:
+                raise WgrseError(f"it has more than the limit of {limits.LAYOUT_LABELS} labels")
+            for element, some in (part for part in parts if part[1]):
+                shifts = orientation.applied(complex(*element.origin) + _offsets(element))
+                found += [(label, at + shift) for label, at in some for shift in shifts.tolist()]
+            return found
+
+        placed = within(name, Orientation())
+        return [(label.text, (label.layer, label.texttype), at) for label, at in placed]
+
+    def top_cells(self) -> set[str]:
         own = {name: cell for name, cell in self._cells.items() if not name.startswith(_NOTES)}
-        tops = own.keys() - {ref.cell_name for cell in own.values() for ref in cell.references}
+        return own.keys() - {ref.cell_name for cell in own.values() for ref in cell.references}
+
+    def _top_cell(self) -> str:
+        tops = self.top_cells()
         if len(tops) > 1:
             raise WgrseError(
                 f"it has {len(tops)} top cells, {_listed(tops)}; name one with cell = ..."
             )
-        for name in () if tops else own:
+        for name in () if tops else self._cells:
             self._count(name, ())  # names the circle that leaves no cell on top
         if not tops:
             raise WgrseError("it has no cells")
@@ -93,7 +122,7 @@ class Hierarchy:
             raise WgrseError(f"its cells nest deeper than the limit of {limits.LAYOUT_NESTING}")
         if name not in self._vertices:
             cell = self._cells[name]
-            self._present |= {_layer_of(element) for element in (*cell.polygons, *cell.paths)}
+            self.present |= {_layer_of(element) for element in (*cell.polygons, *cell.paths)}
             polygons, paths = self._elements(cell)
             self._vertices[name] = (
                 sum(polygon.size * _copies(polygon) for polygon in polygons)

@@ -30,6 +30,7 @@ class Library(NamedTuple):
 
     cells: list[Any]
     absolute: dict[tuple[str, int], Absolute]
+    grid_nm: float  # its database unit
 
 
 def read_library(path: Path) -> Library:
@@ -42,12 +43,15 @@ def read_library(path: Path) -> Library:
             warnings.simplefilter("ignore")
             if raw.startswith(_OASIS):
                 _check_whole(path, raw)
-                return Library(gdstk.read_oas(path, unit=1e-9).cells, {})
-            cells = gdstk.read_gds(path, unit=1e-9).cells
+            read = gdstk.read_oas if raw.startswith(_OASIS) else gdstk.read_gds
+            library = read(path, unit=1e-9)
     except (OSError, RuntimeError) as error:
         raise WgrseError(f"it is damaged: {error}") from None
-    flags = _absolute_flags(raw) if _ANY_ABSOLUTE.search(raw) else ()
-    return Library(cells, {(cells[cell].name, index): own for cell, index, own in flags})
+    cells, grid_nm = library.cells, float(f"{library.precision * 1e9:.9g}")
+    if not 1e-9 <= grid_nm <= 1e9:
+        raise WgrseError(f"it is damaged: its database unit is {grid_nm:g} nm")
+    flags = _absolute_flags(raw) if raw.startswith(_GDSII) and _ANY_ABSOLUTE.search(raw) else ()
+    return Library(cells, {(cells[cell].name, index): own for cell, index, own in flags}, grid_nm)
 
 
 def _check_whole(path: Path, raw: bytes) -> None:

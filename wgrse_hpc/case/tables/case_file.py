@@ -1,13 +1,14 @@
 """The shape of a case file. Meaning that spans several keys is checked in `build`."""
 
-import math
 import re
 from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag, model_validator
 
 from wgrse_hpc import limits
+from wgrse_hpc.case.tables.claddings import Cladding
 from wgrse_hpc.case.tables.design import Optimize, Parameters, Scanned, Steps
+from wgrse_hpc.case.tables.layout import LayoutSpec
 from wgrse_hpc.case.tables.materials import MaterialEntry, material_names
 from wgrse_hpc.case.tables.shapes import ShapeSpec
 from wgrse_hpc.case.tables.types import (
@@ -21,51 +22,12 @@ from wgrse_hpc.case.tables.types import (
     Table,
     Whole,
     Within,
+    any_case,
     at_most,
     kind_of,
 )
 
-
-class StackLayer(Table):
-    material: MaterialEntry
-    thickness_nm: Length | None = None
-
-    @model_validator(mode="before")
-    @classmethod
-    def _inf_is_endless(cls, data: Any) -> Any:
-        if not isinstance(data, dict):
-            return data
-        return {key: value for key, value in data.items() if value != math.inf}
-
-
-def _outwards(layers: list[StackLayer]) -> list[StackLayer]:
-    for index, layer in enumerate(layers[:-1]):
-        if layer.thickness_nm is None:
-            raise Within(f"[{index}].thickness_nm must be finite: only the last layer is endless")
-    if layers[-1].thickness_nm is not None:
-        raise Within(
-            f"[{len(layers) - 1}].thickness_nm: the last layer is endless; leave its thickness "
-            "out, or add the medium beyond it"
-        )
-    return layers
-
-
-def _is_stack(value: Any) -> str:
-    numbers = isinstance(value, list) and any(isinstance(item, int | float) for item in value)
-    return "<list>" if isinstance(value, list) and not numbers else "<value>"
-
-
-Cladding = Annotated[
-    Annotated[MaterialEntry, Tag("<value>")]
-    | Annotated[
-        list[StackLayer],
-        Field(min_length=1),
-        at_most(limits.STACK_LAYERS),
-        AfterValidator(_outwards),
-        Tag("<list>"),
-    ],
-    Discriminator(_is_stack),
-]
+_LAYOUT_TOLERANCE = 1e-4  # moving a wall by its grid of 1 nm changes S by more
 
 
 class Waveguide(Table):
@@ -234,7 +196,8 @@ class Output(Table):
 
 class CaseSpec(Table):
     polarization: Polarization = "TE"
-    waveguide: Waveguide
+    waveguide: Waveguide | None = None
+    layout: LayoutSpec | None = None
     materials: (
         Annotated[
             dict[str, MaterialEntry], at_most(limits.MATERIALS), AfterValidator(material_names)
@@ -253,3 +216,38 @@ class CaseSpec(Table):
     optimize: Optimize | None = None
     sweep: Sweep
     solver: Solver = Field(default={}, validate_default=True)  # type: ignore
+
+    @model_validator(mode="before")
+    @classmethod
+    def _one_description(cls, data: Any) -> Any:
+        """A layout stands for the guide and its layers, and has defaults of its own."""
+        if not isinstance(data, dict):
+            return data
+        keys = {any_case(str(key)): key for key in data if data[key] is not None}
+        if "layout" not in keys:
+            return data
+        device = _with_default(data.get(keys.get("device"), {}), "ports", "arms")
+        solver = _with_default(data.get(keys.get("solver"), {}), "tolerance", _LAYOUT_TOLERANCE)
+        return data | {keys.get("device", "device"): device, keys.get("solver", "solver"): solver}
+
+    @model_validator(mode="after")
+    def _layout_stands_alone(self) -> "CaseSpec":
+        device = self.device
+        written = {
+            "waveguide": self.waveguide,
+            "sections": self.sections,
+            "device.layers": device.layers,
+            "device.left": device.left != "plain",
+            "device.right": device.right != "plain",
+        }
+        if not (self.layout or self.waveguide):
+            raise Within("waveguide is missing; or take the whole device from a [layout]")
+        for name in filter(written.get, written) if self.layout else ():
+            raise Within(f"{name} does not go with [layout], which is the whole device")
+        return self
+
+
+def _with_default(table: Any, key: str, value: Any) -> Any:
+    if not isinstance(table, dict) or key in (any_case(str(name)) for name in table):
+        return table
+    return table | {key: value}

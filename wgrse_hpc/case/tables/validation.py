@@ -22,6 +22,12 @@ def validate(data: Mapping[str, Any]) -> CaseSpec:
         raise WgrseError(_describe(error.errors()[0], plain)) from None
 
 
+def validate_device(plain: Mapping[str, Any]) -> CaseSpec:
+    """Checked, without the parts that building its device does not need."""
+    kept = {key: value for key, value in plain.items() if key != "optimize"}
+    return validate(kept | {"sweep": {"energy_ev": [1]}})
+
+
 def validate_parameters(data: Mapping[str, Any]) -> dict[str, Any]:
     """Only [parameters], which the rest of a case may need before it can be checked."""
     own = {

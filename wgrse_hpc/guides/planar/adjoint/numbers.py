@@ -44,6 +44,8 @@ class VariedNumbers:
                 causes.append("pixel maps have none")
             if "length_nm" in place and "profile" in place:
                 causes.append("vary the lengths themselves")
+            if place[0] == "layout":
+                causes.append("write its material under [materials], or draw it with shapes")
             if place[0] not in ("waveguide", "materials", "sections", "device", "beams"):
                 causes.append("it is no part of the device")
             if causes:

@@ -1,0 +1,69 @@
+"""The table [layout], which takes the whole device from a GDSII or OASIS file."""
+
+from typing import Annotated
+
+from pydantic import AfterValidator, Field, model_validator
+
+from wgrse_hpc import limits
+from wgrse_hpc.case.tables.claddings import Cladding
+from wgrse_hpc.case.tables.materials import MaterialEntry
+from wgrse_hpc.case.tables.shapes import Polygon
+from wgrse_hpc.case.tables.types import Pair, Positive, Span, Table, Whole, Within, at_most, rising
+
+LayerNumber = Annotated[
+    list[Annotated[Whole, Field(ge=0, lt=2**32)]], Field(min_length=2, max_length=2)
+]
+
+
+class PaintedLayer(Table):
+    layer: LayerNumber
+    material: MaterialEntry
+    x_nm: Span | None = None
+
+
+class Outlines(Table):
+    layer: LayerNumber
+    polygons_nm: Annotated[list[Polygon], at_most(limits.VERTICES)]  # of the layout's [x, y]
+    slivers: Whole  # that were closed
+
+
+class Label(Table):
+    text: str
+    at_nm: Pair
+    on_pin_layer: bool
+
+
+class Contents(Table):
+    """What was read from the file. A case keeps it, so that its result needs the file no more."""
+
+    cell: str
+    grid_nm: Positive
+    layers: list[Outlines]
+    labels: Annotated[list[Label], at_most(limits.LAYOUT_LABELS)]
+    pins: Annotated[list[Polygon], at_most(limits.VERTICES)]
+
+
+class LayoutSpec(Table):
+    file: str
+    cell: str | None = None
+    range_nm: Annotated[Pair, AfterValidator(rising)] | None = None
+    cladding: MaterialEntry | None = None
+    below: Cladding | None = None
+    above: Cladding | None = None
+    layers: Annotated[list[PaintedLayer], Field(min_length=1), at_most(limits.LAYOUT_LAYERS)]
+    pin_layer: LayerNumber | None = None
+    contents: Contents | None = None
+
+    @model_validator(mode="after")
+    def _consistent(self) -> "LayoutSpec":
+        if self.cladding and (self.below or self.above):
+            raise Within(": give cladding, or else below and above")
+        if self.range_nm and self.range_nm[0] == self.range_nm[1]:
+            raise Within(".range_nm has no length")
+        heights = [layer.x_nm is not None for layer in self.layers]
+        if any(heights) and not all(heights):
+            raise Within(
+                f".layers[{heights.index(False)}].x_nm is missing: give heights to all layers, "
+                "for three dimensions, or to none"
+            )
+        return self
