@@ -2,6 +2,7 @@
 
 import math
 from bisect import bisect
+from collections.abc import Hashable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -49,6 +50,10 @@ class Curve(NamedTuple):
 
     def moved(self, dz: float) -> "Curve":
         return self._replace(z=self.z + dz) if self.size else self
+
+
+def is_curved(curve: Curve) -> bool:
+    return curve.kind in ("arc", "wave")
 
 
 def level(x: float) -> Curve:
@@ -113,6 +118,14 @@ class Slice(NamedTuple):
     def is_uniform(self) -> bool:
         constant = all(isinstance(medium, Material) for medium in self.media)
         return constant and not any(curve.size for curve in self.curves)
+
+    @property
+    def is_even(self) -> bool:
+        if self.media != self.media[::-1] or any(isinstance(m, Raster) for m in self.media):
+            return False
+        z = self.start + (self.end - self.start) * _SAMPLES
+        pairs = zip(self.curves[: len(self.curves) // 2], self.curves[::-1])
+        return all(np.abs(low.at(z) + high.at(z)).max() < _TIP_NM for low, high in pairs)
 
     def moved(self, dz: float) -> "Slice":
         curves = tuple(curve.moved(dz) for curve in self.curves)
@@ -200,9 +213,19 @@ class Cell:
         return self is other or (isinstance(other, Cell) and self._key == other._key)
 
     @cached_property
+    def keys(self) -> tuple[Hashable, Hashable]:
+        """Its own, and that of its mirror image along z."""
+        return self._key[1], tuple(piece.key(mirrored=True) for piece in self.slices[::-1])
+
+    @cached_property
     def is_symmetric(self) -> bool:
         """Along z."""
-        return self._key[1] == tuple(piece.key(mirrored=True) for piece in self.slices[::-1])
+        return self.keys[0] == self.keys[1]
+
+    @cached_property
+    def is_even(self) -> bool:
+        """Whether it is its own mirror image in x."""
+        return all(piece.is_even for piece in self.slices)
 
     @cached_property
     def ends(self) -> tuple[Section, Section]:

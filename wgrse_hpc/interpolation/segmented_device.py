@@ -13,7 +13,7 @@ from wgrse_hpc.model.model import Model
 from wgrse_hpc.parallel.team import ALONE, Arrays, Team
 from wgrse_hpc.scattering.blocks import Block, as_block, full_matrix
 from wgrse_hpc.scattering.cascade import LayerCascade
-from wgrse_hpc.scattering.tree import Part, Segment, count_uses, mirrored
+from wgrse_hpc.scattering.tree import Part, Segment, count_uses, mirrored, with_mirror_images
 from wgrse_hpc.units import Array
 
 NOISE = 3e-12  # the round-off in a block's entries, below which no tail falls
@@ -49,7 +49,7 @@ class SegmentedDevice:
         model = self.model
         if not self.series:
             return model.seconds
-        return 1.2 * model.seconds_of([segment.body for segment in self.solved], model.order)
+        return 1.2 * model.seconds_of(self._bodies, model.order)
 
     @property
     def direct_seconds(self) -> float:
@@ -86,10 +86,8 @@ class SegmentedDevice:
         if energy_ev in self._last:
             return self._last[energy_ev]
         expansion = self.model.expansion(energy_ev)
-        cascade = LayerCascade(
-            expansion, [segment.body for segment in self.solved], len(expansion.p)
-        )
-        blocks = [as_block(cascade.piece(segment.body)) for segment in self.solved]
+        cascade = LayerCascade(expansion, self._bodies, len(expansion.p))
+        blocks = [as_block(cascade.piece(body)) for body in self._bodies]
         self._last = {energy_ev: [*(m for block in blocks for m in block), *expansion.states[1:]]}
         return self._last[energy_ev]
 
@@ -143,6 +141,7 @@ class SegmentedDevice:
         self.series = [each for each in found if each.pays]
         self._last = {}
         self.solved: list[Segment] = series.to_solve(self._leaves, self.series)
+        self._bodies = with_mirror_images(segment.body for segment in self.solved)
         self._nodes = [each.nodes() for each in self.series]
         self._weights = [each.weights() for each in self.series]
         self._members: dict[Part, tuple[int, int]] = {

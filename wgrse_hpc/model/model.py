@@ -60,7 +60,8 @@ class Model:
 
     @cached_property
     def root(self) -> Chain:
-        return tree.folded(self.items)
+        several = len(self.case.device.cells) > 1
+        return tree.folded(tree.with_mirror_images(self.items) if several else self.items)
 
     @cached_property
     def work(self) -> cost.Work:

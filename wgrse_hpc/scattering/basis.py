@@ -36,6 +36,12 @@ class CellSpace(Protocol):
     def weak_form(self, index: int, energy_ev: float) -> tuple[Array, int]:
         """The matrix of one leaf of the elimination, and how many of its first rows are inner."""
 
+    def by_parity(self, index: int, complement: Array) -> Array:
+        """A leaf's matrix without those rows; on a mirror plane, [parity, unknown, unknown]."""
+
+    def on_ends(self, complement: Array) -> Array:
+        """The whole cell's weak form on its two ends, from what the elimination leaves."""
+
 
 class Basis(ABC):
     """One space of functions across the guide, in which every section is a pencil."""
@@ -87,7 +93,8 @@ class Basis(ABC):
         matrix = np.linalg.solve(mass, stiffness - shift * mass)
         return lambda rows, columns: matrix[np.ix_(rows, columns)]
 
-    def cell_space(self, cell: Cell) -> CellSpace:
+    def cell_space(self, cell: Cell, whole: bool) -> CellSpace:
+        """Unless the `whole` is needed for a field, it may be only a symmetric part."""
         raise NotImplementedError
 
     def point_loads(self) -> Array:

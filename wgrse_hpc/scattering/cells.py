@@ -24,7 +24,9 @@ class SolvedCell:
 
     def __init__(self, expansion: Expansion, cell: Cell, with_inside: bool = False) -> None:
         basis = expansion.basis
-        self.space: Any = basis.cell_space(cell)  # its own kind of guide knows more of it
+        self.space: Any = basis.cell_space(
+            cell, with_inside
+        )  # its own kind of guide knows more of it
         self.states = len(expansion.p)
         self._energy = basis.energy_ev
         self._steps: list[frontal.Eliminated] = []
@@ -35,6 +37,7 @@ class SolvedCell:
             matrix = self.space.elimination.complement(
                 self._leaf, self._steps if with_inside else None
             )
+            matrix = self.space.on_ends(matrix)
             order, outgoing = basis.order, self._projection.T @ self._projection
             for end in (slice(order), slice(order, None)):
                 matrix[end, end] -= 1j * outgoing
@@ -94,4 +97,4 @@ class SolvedCell:
         complement, response = frontal.condensed(matrix, inner)
         if self._responses is not None:
             self._responses[index] = response
-        return complement
+        return self.space.by_parity(index, complement)

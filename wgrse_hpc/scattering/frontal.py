@@ -27,8 +27,8 @@ class Eliminated(NamedTuple):
 
 def condensed(matrix: Array, count: int) -> tuple[Array, Array]:
     """The Schur complement of the first `count` unknowns, and their response to the others."""
-    response = np.linalg.solve(matrix[:count, :count], matrix[:count, count:])
-    return matrix[count:, count:] - matrix[count:, :count] @ response, response
+    response = np.linalg.solve(matrix[..., :count, :count], matrix[..., :count, count:])
+    return matrix[..., count:, count:] - matrix[..., count:, :count] @ response, response
 
 
 class Elimination:
@@ -44,11 +44,13 @@ class Elimination:
     def complement(
         self, matrix_of: Callable[[int], Array], steps: list[Eliminated] | None
     ) -> Array:
-        """The Schur complement, [kept, kept]. `steps` gets what the substitutions need."""
-        whole = np.zeros((self.kept, self.kept), complex)
-        whole[np.ix_(self._root.outer, self._root.outer)] = self._reduced(
-            self._root, matrix_of, steps
-        )
+        """The Schur complement, [..., kept, kept]. `steps` gets what the substitutions need.
+
+        Leaves with a first axis stand for several problems, which share all other leaves.
+        """
+        reduced, outer = self._reduced(self._root, matrix_of, steps), self._root.outer
+        whole = np.zeros((*reduced.shape[:-2], self.kept, self.kept), complex)
+        whole[..., outer[:, None], outer] = reduced
         return whole
 
     def _front(self, leaves: Array) -> tuple[Front, Array]:
@@ -88,9 +90,10 @@ class Elimination:
             for part, _ in front.parts
         ]
         count = len(front.inner)
-        total = np.zeros(2 * [count + len(front.outer)], np.result_type(*parts))
+        size, several = count + len(front.outer), max(part.shape[:-2] for part in parts)
+        total = np.zeros((*several, size, size), np.result_type(*parts))
         for part, (_, places) in zip(parts, front.parts):
-            total[places[:, None], places] += part
+            total[..., places[:, None], places] += part
         complement, response = condensed(total, count)
         if steps is not None:
             steps.append(

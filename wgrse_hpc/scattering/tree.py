@@ -2,8 +2,9 @@
 
 import math
 from collections import Counter
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass
+from functools import cache
 from itertools import product
 
 from wgrse_hpc.device.cells import Cell
@@ -97,6 +98,21 @@ def folded(items: list[Part]) -> Chain:
             middle: list[Part] = [half, *core[count:-count], Flipped(half)]
             return Chain((*items[:before], *middle, *items[len(items) - after :]))
     return Chain(tuple(items))
+
+
+def with_mirror_images(parts: Iterable[Part]) -> list[Part]:
+    """With each cell that mirrors an earlier one as that one's image, which costs nothing."""
+    images: dict[Hashable, Part] = {}
+
+    @cache
+    def changed(part: Part) -> Part:
+        if not isinstance(part, Cell):
+            return with_children(part, changed)
+        if part.keys[0] not in images and not part.is_symmetric:
+            images[part.keys[1]] = Flipped(part)
+        return images.get(part.keys[0], part)
+
+    return list(map(changed, parts))
 
 
 def count_uses(roots: Iterable[Part], known: Iterable[Solvable] = ()) -> Counter[Solvable]:

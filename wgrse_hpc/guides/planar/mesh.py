@@ -14,6 +14,7 @@ import numpy as np
 from wgrse_hpc.device.cells import Cell, Raster
 from wgrse_hpc.device.geometry import Device
 from wgrse_hpc.device.outline import outline
+from wgrse_hpc.device.walls import with_walls
 from wgrse_hpc.fem1d.elements import Element
 from wgrse_hpc.guides.planar.singularities import HIGHEST_DEGREE, Points, Singularity, singularities
 from wgrse_hpc.guides.resolution import Resolution
@@ -25,6 +26,10 @@ _THINNEST_NM = 1e-6  # thinner elements cost more in round-off than they gain
 _FEW_EDGES = 8  # up to so many each bound an element; more may share one, to keep the basis small
 _MOVING_STRENGTH = 100.0  # two more digits at corners, for the derivative by an edge's place
 _PIXEL_SPACING = 2.8  # the spacing times k0 √|Δε| at which the pixels' modelled error is 1
+_RIPPLE_CUTOFF = 2.0  # in the steepest wavenumber; the elements follow a wall's longer ripples
+# The error of S for a unit of ripples, k² and contrast², in TE and in TM. It is fitted to silicon
+# tapers and bends, against meshes that resolve each vertex.
+_RIPPLE_ERROR = (0.003, 0.04)
 
 
 class Corner(NamedTuple):
@@ -32,6 +37,13 @@ class Corner(NamedTuple):
 
     strength: float
     power: float
+
+
+class Walled(NamedTuple):
+    """A cell as it is meshed, with its slight bends inside walls."""
+
+    cell: Cell
+    singularities: list[Singularity]
 
 
 class Mesher:
@@ -47,7 +59,12 @@ class Mesher:
     """
 
     def __init__(
-        self, device: Device, polarization: str, energy_ev: float, moving: bool = False
+        self,
+        device: Device,
+        polarization: str,
+        energy_ev: float,
+        digits: float,
+        moving: bool = False,
     ) -> None:
         # In TM the force on an edge is singular at a corner, and converges far slower than S.
         self._moving = moving and polarization == "TM"
@@ -61,6 +78,7 @@ class Mesher:
         self._edges = sorted({*self._outline.edges, *self._absorber_faces()})
         self._corner_edges = sorted(self._outline.corners)
         self._corners: dict[float, Corner] = {}
+        self._aim, self._walled = 10**-digits, dict[Cell, Walled]()
 
     def _absorber_faces(self) -> list[float]:
         """The x at which the two perfectly matched discrete layers begin: beyond all shapes, and
@@ -105,14 +123,27 @@ class Mesher:
         eps = complex(material.eps(self._energy))
         return self._k0 * min(abs(eps) ** 0.5, max(eps.real, 0) ** 0.5 + 3 * self._index)
 
+    def walled(self, cell: Cell) -> Walled:
+        if cell not in self._walled:
+            joined = with_walls(cell, _RIPPLE_CUTOFF * self.steepest, self._ripple_weight)
+            self._walled[cell] = Walled(joined, singularities(joined))
+        return self._walled[cell]
+
+    def _ripple_weight(self, below: Material, above: Material) -> float:
+        a, b = below.eps(self._energy), above.eps(self._energy)
+        contrast = abs(a - b) / (abs(a + b) + 1e-9) if self.tm else abs(a - b) / self._index**2
+        return _RIPPLE_ERROR[self.tm] * (self.steepest * contrast) ** 2 / self._aim
+
     def points(self, cell: Cell) -> Points:
         """Its own singularities and its neighbours', and on its ends any junction's corners."""
-        rows = [self._point(point) for point in singularities(cell)]
+        rows = [self._point(point) for point in self.walled(cell).singularities]
         # A cell of a series is not in the device, and stands between others much like itself.
         copies = {(cell, -cell.length), (cell, cell.length)}
         neighbours = self._outline.neighbours[cell] if cell in self._cells else copies
         for other, start in sorted(neighbours, key=lambda pair: pair[1]):
-            rows += [self._point(p._replace(z=p.z + start)) for p in singularities(other)]
+            rows += [
+                self._point(p._replace(z=p.z + start)) for p in self.walled(other).singularities
+            ]
         for edge in self._corner_edges if len(self._corner_edges) <= 2 * _FEW_EDGES else []:
             rows += [(complex(edge, z), 0.0, *self.corner(edge)) for z in (0, cell.length)]
         return _as_points(rows)
@@ -144,7 +175,7 @@ class Mesher:
         """
         strongest: dict[tuple[float, ...], tuple[complex, float, float, float]] = {}
         for cell in self._cells:
-            for at, depth, strength, power in map(self._point, singularities(cell)):
+            for at, depth, strength, power in map(self._point, self.walled(cell).singularities):
                 distance = math.hypot(min(at.imag, cell.length - at.imag), depth)
                 place = round(at.real / (0.2 * distance + 1e-6))
                 key = place, round(math.log(distance + 1e-6) * 3), power > 0

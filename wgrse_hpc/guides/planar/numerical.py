@@ -46,8 +46,8 @@ class NumericalBasis(PlanarBasis):
         rows, exact = np.sqrt(weights)[:, None], self.ports(section).values(x)
         return np.linalg.lstsq(rows * (functions @ modes), rows * exact, rcond=None)[0]
 
-    def cell_space(self, cell: Cell) -> CellSpace:
-        return self._cells.of(cell)
+    def cell_space(self, cell: Cell, whole: bool) -> CellSpace:
+        return self._cells.of(cell, whole)
 
     def point_loads(self) -> Array:
         return self.space.point_loads
@@ -112,7 +112,7 @@ def design_space(
     needs: FieldNeeds,
 ) -> tuple[Space, CellSpaces]:
     """Spaces for all of `energies`."""
-    mesher = Mesher(device, polarization, max(energies), needs.moving)
+    mesher = Mesher(device, polarization, max(energies), resolution.digits, needs.moving)
     mesh = mesher.elements(resolution, needs.x_nm)
     absorbers = []
     for side, face in ((0, mesh[0].low), (-1, mesh[-1].high)):

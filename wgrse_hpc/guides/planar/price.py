@@ -3,10 +3,9 @@
 import math
 
 from wgrse_hpc.case.case import Case
-from wgrse_hpc.device.cells import Cell, Raster
+from wgrse_hpc.device.cells import Cell, Raster, is_curved
 from wgrse_hpc.device.outline import outline
 from wgrse_hpc.guides.planar.mesh import Mesher
-from wgrse_hpc.guides.planar.singularities import singularities
 from wgrse_hpc.guides.resolution import Resolution
 from wgrse_hpc.units import wavenumber
 
@@ -15,18 +14,18 @@ def elements_expected(case: Case, cell: Cell, energy_ev: float, resolution: Reso
     """Without meshing it: for its pieces, its size in wavelengths, its corners and its pixels."""
     k = wavenumber(energy_ev) * case.device.largest_index(energy_ev)
     (low, high) = outline(case.device).extent or (0, 0)
+    mesher = Mesher(case.device, case.polarization, energy_ev, resolution.digits)
+    cell, corners = mesher.walled(cell)
     pieces = sum(
-        sum(1 + 3 * (c.kind != "line") for c in piece.curves if c.size) + 2 for piece in cell.slices
+        sum(1 + 3 * is_curved(c) for c in piece.curves if c.size) + 2 for piece in cell.slices
     )
     count = pieces + (1 + k * cell.length / 9) * (2 + k * (high - low) / 11)
-    bends = [min(point.bend, 1) for point in singularities(cell) if point.bend]
+    bends = [min(point.bend, 1) for point in corners if point.bend]
     each = (5, 2.0) if case.polarization == "TM" else (1, 4.0)
     count += sum(
         each[0] * max(resolution.digits + 2 * math.log10(bend) - each[1], 0) for bend in bends
     )
     for raster in (medium for medium in cell.media if isinstance(medium, Raster)):
-        spacing = Mesher(case.device, case.polarization, energy_ev).pixel_spacing(
-            raster, resolution
-        )
+        spacing = mesher.pixel_spacing(raster, resolution)
         count += raster.fractions.size * (raster.pixel / (8 * spacing)) ** 2
     return count

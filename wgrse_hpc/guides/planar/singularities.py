@@ -2,13 +2,12 @@
 
 import math
 from collections.abc import Iterator
-from functools import lru_cache
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from wgrse_hpc.device.cells import Cell, Medium, Slice, materials_of
+from wgrse_hpc.device.cells import Cell, Medium, Slice, is_curved, materials_of
 from wgrse_hpc.materials.models import Material
 from wgrse_hpc.units import Array
 
@@ -32,7 +31,6 @@ class Singularity(NamedTuple):
     depth: float = 0.0
 
 
-@lru_cache(maxsize=1024)
 def singularities(cell: Cell) -> list[Singularity]:
     """The cell's corners, the foci of its round shapes, and the narrow gaps beside those.
 
@@ -67,11 +65,13 @@ def _corners(left: Slice, right: Slice, z: float) -> Iterator[Singularity]:
         curves = [piece.curves[i] for piece, i in zip(pieces, indices)]
         media = [_touching(piece.media[i : i + 2]) for piece, i in zip(pieces, indices)]
         bend = 1.0
+        if len(group) == 2 and curves[0] is curves[1] and media[0] == media[1]:
+            continue
         if len(group) == 2:
             turn = abs(np.diff(np.arctan([curve.slope(z) for curve in curves]))[0])
             if sides[0] != sides[1] and (media[0] <= media[1] or media[1] <= media[0]):
                 # Where one curve runs smoothly into another, its curvature still jumps.
-                curving = curves[0] != curves[1] and {curve.kind for curve in curves} != {"line"}
+                curving = curves[0] != curves[1] and any(map(is_curved, curves))
                 bend = turn / (math.pi / 2) + 0.02 * curving
             elif sides[0] == sides[1] and len(media[0] | media[1]) == 2:  # the tip of a wedge
                 bend = 2 - turn / (math.pi / 2)

@@ -5,14 +5,17 @@ size or degree, a side may shrink to a point, and no penalty has to be tuned.
 """
 
 import math
+from bisect import bisect, bisect_left
 from collections.abc import Sequence
 from functools import lru_cache
-from typing import NamedTuple
+from itertools import pairwise
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.linalg import lapack
 
-from wgrse_hpc.device.cells import Curve, Fade, Raster
+from wgrse_hpc.device.cells import Curve, Fade, Raster, is_curved
+from wgrse_hpc.device.walls import Wall
 from wgrse_hpc.fem1d.elements import gauss, polynomials
 from wgrse_hpc.guides.planar.cells.mesh import Trapezoid, parallelogram_around
 from wgrse_hpc.units import Array, wavenumber
@@ -32,8 +35,10 @@ def nodes_along(
     start: float, end: float, curves: Sequence[Curve], count: int
 ) -> tuple[Array, Array]:
     """Gauss points z and their weights. For arcs they are even in angle, which smooths a tip."""
-    nodes, weights = gauss(count)
     arcs = [curve for curve in curves if curve.kind == "arc"]
+    if len(bends := _bends_between(start, end, curves)):
+        return _piecewise(np.array([start, *bends, end]), arcs, count)
+    nodes, weights = gauss(count)
     if not arcs:
         return start + (end - start) * (nodes + 1) / 2, (end - start) * weights / 2
     left = min(max(arc.z - arc.scale for arc in arcs), start)
@@ -45,6 +50,25 @@ def nodes_along(
     angles = first + (last - first) * (nodes + 1) / 2
     z = left + (right - left) * np.sin(angles / 2) ** 2
     return z, (right - left) * (last - first) / 4 * np.sin(angles) * weights
+
+
+def _bends_between(start: float, end: float, curves: Sequence[Any]) -> Sequence[float] | Array:
+    own = [c.z[bisect(c.z, start) : bisect_left(c.z, end)] for c in curves if c.kind == "wall"]
+    return np.union1d(*own) if len(own) > 1 else own[0] if own else ()
+
+
+def _piecewise(bounds: Array, arcs: Sequence[Curve], count: int) -> tuple[Array, Array]:
+    """Each piece gets about the accuracy that `count` points give on the whole."""
+    if arcs:
+        pieces = [nodes_along(*span, arcs, count) for span in pairwise(bounds)]
+        return np.hstack([z for z, _ in pieces]), np.hstack([own for _, own in pieces])
+    # Polynomials oscillate evenly in this angle, and n points err by (e phase / 8n)^2n.
+    angles = np.arccos(np.clip(1 - 2 * (bounds - bounds[0]) / np.ptp(bounds), -1, 1))
+    phases, n = 0.8 * count * np.diff(angles)[:, None] + 1e-300, np.arange(2, count)
+    counts = 2 + np.count_nonzero(2 * n * np.log10(np.e * phases / (8 * n)) > -count / 2, axis=1)
+    nodes, weights = np.hstack([gauss(own) for own in counts.tolist()])
+    halves = np.repeat(np.diff(bounds) / 2, counts)
+    return np.repeat(bounds[:-1], counts) + halves * (nodes + 1), halves * weights
 
 
 @lru_cache(maxsize=1024)
@@ -65,8 +89,10 @@ def _terms(across: int, along: int) -> tuple[Array, Array, Array, Array]:
 class Element:
     """Its unknowns are the coefficients of orthonormal polynomials, and then the traces'."""
 
-    def __init__(self, shape: Trapezoid, sides: Sequence[Side]) -> None:
+    def __init__(self, shape: Trapezoid, sides: Sequence[Side], rippling: float) -> None:
+        """`rippling` is the share of its walls' surface term that it takes."""
         self.shape = shape
+        walls = [curve for curve in list[Any](shape[2:4]) if isinstance(curve, Wall)]
         self._i, self._j, d_across, d_along = _terms(*shape.degrees)
         x, z, weights = self.quadrature()
         self._parallelogram, self.area = parallelogram_around(shape), float(weights.sum())
@@ -74,6 +100,7 @@ class Element:
         triangle = np.triu(lapack.dgeqrf(table)[0][: table.shape[1]])
         self._orthonormal = inverse = lapack.dtrtri(triangle)[0]
         self.size = size = len(inverse)
+        self._ripples = [self._ripples_of(wall, rippling) for wall in walls if rippling]
         _, shear, half_x, half_z = self._parallelogram
         slopes = (
             triangle
@@ -139,15 +166,37 @@ class Element:
         else:
             matrix = self._stiffness / first if tm else self._stiffness
             mass = mass + (last - first) * self._fraction if isinstance(medium, Raster) else mass
-        matrix = matrix.astype(np.result_type(matrix, mass))
-        matrix[own, own] -= k2 * mass
+        inner = -k2 * mass
+        for materials, along, across in self._ripples:
+            a, b = (eps if (eps := m.eps(energy_ev)).imag else eps.real for m in materials)
+            inner = inner + (a - b) ** 2 / (a + b) * (across / first**2 - along / (a * b))
+        matrix = matrix.astype(np.result_type(matrix, inner))
+        matrix[own, own] += inner
         return matrix
+
+    def _ripples_of(self, wall: Wall, share: float) -> tuple[Sequence[Any], Array, Array]:
+        """In TM, ripples of strength ρ between ε = a and b add, by static perturbation theory,
+
+            ρ (a - b)² / (a + b) [(∂u/∂n / ε)² - (∂u/∂s)² / (a b)]
+
+        to the weak form. Each side of the wall takes half.
+
+        Returns:
+            Its materials, and Σ ρ (∂u/∂s)² and Σ ρ (∂u/∂n)², each [polynomial, polynomial].
+        """
+        z = wall.z[1:-1]
+        some = slice(*np.searchsorted(z, [self.shape.start, self.shape.end]))
+        _, by_x, by_z = self.with_slopes(wall.x[1:-1][some], z[some], np.eye(self.size))
+        weighted = (wall.tangents[some] * np.sqrt(share / 2 * wall.ripples[some]))[:, None]
+        along = weighted.real * by_x + weighted.imag * by_z
+        across = weighted.imag * by_x - weighted.real * by_z
+        return wall.materials, along.T @ along, across.T @ across
 
     def quadrature(self) -> tuple[Array, Array, Array]:
         """Points x and z, and their weights."""
         start, end, lower, upper, medium, _, (across, along) = self.shape
         more = (across if lower.size or upper.size else 0) // 2 + 2 * isinstance(medium, Fade)
-        more += sum(4 for curve in (lower, upper) if curve.kind != "line")
+        more += sum(4 for curve in (lower, upper) if is_curved(curve))
         count = max(along + more, min(across, along + 2 * more)) + 2
         z, along_weights = nodes_along(start, end, (lower, upper), count)
         nodes, weights = gauss(across + 1)

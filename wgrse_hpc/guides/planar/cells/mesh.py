@@ -24,6 +24,8 @@ _PIXEL_DEGREE = 8  # the pixels' kinks leave little for higher degrees to gain
 # fills half of that, each degree then costs so many of the digits that round-off leaves.
 _DIGITS_LOST_PER_DEGREE = 0.85
 _DIGITS_TO_SHARE, _ALWAYS_SPARE = 15.5, 7.0
+_SHORTEST_WALL_NM = 50.0  # on less, its turn is that of its grid
+AXIS = level(0.0)
 _ALONG = np.linspace(0, 1, 7)
 
 
@@ -49,12 +51,14 @@ def parallelogram_around(shape: Trapezoid) -> tuple[float, float, float, float]:
     return (high[best] + low[best]) / 2, shears[best], (high[best] - low[best]) / 2, half_z
 
 
-def trapezoids(cell: Cell, faces: tuple[float, float]) -> list[Trapezoid]:
-    """Each as long as its two curves and its medium last."""
+def trapezoids(cell: Cell, faces: tuple[float | None, float]) -> list[Trapezoid]:
+    """Each as long as its two curves and its medium last. With no lower face, from x = 0 up."""
     found: list[Trapezoid] = []
     growing: dict[tuple[object, ...], int] = {}
     for piece in cell.slices:
-        curves, media = [level(faces[0]), *piece.curves, level(faces[1])], piece.media
+        first = len(piece.curves) // 2 if faces[0] is None else 0
+        lowest = AXIS if faces[0] is None else level(faces[0])
+        curves, media = [lowest, *piece.curves[first:], level(faces[1])], piece.media[first:]
         thick = [
             i
             for i in range(len(media))
@@ -62,7 +66,8 @@ def trapezoids(cell: Cell, faces: tuple[float, float]) -> list[Trapezoid]:
         ]
         continued = {}
         for i in thick:
-            outside = (media[0] if i == thick[0] else None, media[-1] if i == thick[-1] else None)
+            below = media[0] if i == thick[0] and faces[0] is not None else None
+            outside = below, media[-1] if i == thick[-1] else None
             key = curves[i], curves[i + 1], media[i], outside
             continued[key] = index = growing.get(key, len(found))
             start = found[index].start if index < len(found) else piece.start
@@ -72,10 +77,10 @@ def trapezoids(cell: Cell, faces: tuple[float, float]) -> list[Trapezoid]:
 
 
 def cell_elements(
-    cell: Cell, faces: tuple[float, float], mesher: Mesher, resolution: Resolution
+    cell: Cell, faces: tuple[float | None, float], mesher: Mesher, resolution: Resolution
 ) -> list[Trapezoid]:
     points, found = mesher.points(cell), []
-    for whole in trapezoids(cell, faces):
+    for whole in trapezoids(mesher.walled(cell).cell, faces):
         # Within a round shape, the field knows nothing of its foci.
         inner = [
             c
@@ -182,8 +187,11 @@ def _bend_cut(element: Trapezoid, z: np.ndarray) -> float | None:
     for curve in (element.lower, element.upper):
         if curve.kind == "line":
             continue
-        angles = np.arctan(curve.slope(z))
-        turn, length = np.abs(np.diff(angles)).sum(), element.end - element.start
+        # A wall's own slopes are as noisy as its grid.
+        slopes = np.diff(curve.at(z)) / np.diff(z) if curve.kind == "wall" else curve.slope(z)
+        turn, length = np.abs(np.diff(np.arctan(slopes))).sum(), element.end - element.start
+        if curve.kind == "wall" and turn > _WIDEST_TURN and length > _SHORTEST_WALL_NM:
+            return 0.5
         if curve.kind == "wave" and (turn > _WIDEST_TURN or length > 0.8 * curve.scale):
             return 0.5
         if curve.kind == "arc":

@@ -8,12 +8,12 @@ from functools import lru_cache
 import numpy as np
 
 from wgrse_hpc import memory
-from wgrse_hpc.device.cells import Cell, Curve
+from wgrse_hpc.device.cells import Cell, Curve, is_curved
 from wgrse_hpc.fem1d.elements import gauss, polynomials
 from wgrse_hpc.fem1d.space import Space
 from wgrse_hpc.guides.planar.cells.absorbers import AbsorberPanel
 from wgrse_hpc.guides.planar.cells.elements import Element, Side, nodes_along
-from wgrse_hpc.guides.planar.cells.mesh import Trapezoid, cell_elements
+from wgrse_hpc.guides.planar.cells.mesh import AXIS, Trapezoid, cell_elements
 from wgrse_hpc.guides.planar.mesh import Mesher
 from wgrse_hpc.guides.resolution import Resolution
 from wgrse_hpc.scattering.frontal import Elimination
@@ -21,6 +21,10 @@ from wgrse_hpc.timing import phase
 from wgrse_hpc.units import Array
 
 _SHORTEST_NM = 1e-8  # two sides that share less only touch
+
+# The walls' surface term is itself uncertain by about half. Every other level leaves that much
+# out, so that the difference of two levels shows what it means for this device.
+_RIPPLING = (0.4, 1.0)
 
 Edge = tuple[float, float, int]  # a span along one line, and the element that it bounds
 
@@ -30,32 +34,43 @@ class CellSpaces:
 
     def __init__(self, space: Space, mesher: Mesher, resolution: Resolution) -> None:
         self._design = space, mesher, resolution
-        self._kept: dict[Cell, CellSpace] = {}
+        self._kept: dict[tuple[Cell, bool], CellSpace] = {}
         self._bytes = 0
 
-    def of(self, cell: Cell) -> "CellSpace":
-        found = self._kept.get(cell)
+    def of(self, cell: Cell, whole: bool) -> "CellSpace":
+        """Unless the `whole` is needed, a mirror image in x spares its lower half."""
+        halved = not whole and self._design[0].parities is not None and cell.is_even
+        found = self._kept.get((cell, halved))
         if found is None:
             with phase("basis"):
-                found = CellSpace(cell, *self._design)
+                found = CellSpace(cell, halved, *self._design)
             self._bytes += sum(element.bytes for element in found.elements)
             if self._bytes <= memory.CELL_ELEMENTS or not self._kept:
-                self._kept[cell] = found
+                self._kept[cell, halved] = found
         return found
 
 
 class CellSpace:
-    """Unknowns are numbered: the basis on the left end, on the right end, then the inner traces."""
+    """Unknowns are numbered: the basis on the left end, on the right end, then the inner traces.
 
-    def __init__(self, cell: Cell, space: Space, mesher: Mesher, resolution: Resolution) -> None:
+    If it is `halved`, it ends at x = 0, and its matrices there have a first axis: for even fields,
+    whose traces on that plane are free, and for odd ones, where they vanish.
+    """
+
+    def __init__(
+        self, cell: Cell, halved: bool, space: Space, mesher: Mesher, resolution: Resolution
+    ) -> None:
         self._space, self._length, self.count = space, cell.length, 2 * space.order
-        self._tm = mesher.tm
-        self._shapes = cell_elements(cell, space.bounds, mesher, resolution)
+        self._tm, self._halved, self._on_axis = mesher.tm, halved, dict[int, Array]()
+        self._shapes = cell_elements(
+            cell, (None if halved else space.bounds[0], space.bounds[1]), mesher, resolution
+        )
         self._sides: list[list[Side]] = [[] for _ in self._shapes]
         self.absorbers = [panel for face in (0, -1) for panel in self._absorbers(face)]
         self._join_along()
         self._join_across()
-        self.elements = [Element(*each) for each in zip(self._shapes, self._sides)]
+        rippling = _RIPPLING[resolution.level % 2] * mesher.tm
+        self.elements = [Element(*each, rippling) for each in zip(self._shapes, self._sides)]
         del self._sides
         centres = [(_middle(shape), (shape.start + shape.end) / 2) for shape in self._shapes]
         centres += [(space.bounds[s.face], (s.start + s.end) / 2) for s in self.absorbers]
@@ -67,7 +82,24 @@ class CellSpace:
     def weak_form(self, index: int, energy_ev: float) -> tuple[Array, int]:
         if index >= len(self.elements):
             return self.absorbers[index - len(self.elements)].matrix(energy_ev, self._tm), 0
-        return self.elements[index].matrix(energy_ev, self._tm), self.elements[index].size
+        element = self.elements[index]
+        return element.matrix(energy_ev, self._tm), element.size
+
+    def by_parity(self, index: int, complement: Array) -> Array:
+        if index not in self._on_axis:
+            return complement
+        free = ~np.isin(self.elements[index].unknowns, self._on_axis[index])
+        return np.array([complement, complement * np.outer(free, free) + np.diag(~free)])
+
+    def on_ends(self, complement: Array) -> Array:
+        if not self._halved:
+            return complement
+        total = 0 * complement[0]
+        for half, own in zip(self._space.parities or (), complement):
+            # The two halves of the cell add up, for the part of each function with that parity.
+            part = np.kron(np.eye(2), (half / (half * half).sum(axis=0) @ half.T).real)
+            total += 2 * part @ own @ part
+        return total
 
     def on_faces(self) -> Iterator[tuple[AbsorberPanel, Array, Array]]:
         """Each panel of the absorbers, with Gauss points and weights that follow any plane wave."""
@@ -106,24 +138,22 @@ class CellSpace:
             for above, curve in enumerate((shape.upper, shape.lower)):
                 if shape.outside[1 - above] is None:
                     lines[curve][above].append((shape.start, shape.end, index))
+        if self._halved:  # an element on the mirror plane meets its own image
+            lines[AXIS] = lines[AXIS][1], lines[AXIS][1]
         for curve, edges in lines.items():
             for start, end, pair in _overlaps(*edges):
                 shapes = [self._shapes[index] for index in pair]
                 degree = max(
                     _part(_side_degree(s, curve), (end - start) / (s.end - s.start)) for s in shapes
                 )
-                degree += 2 * (curve.kind != "line")
-                count = (
-                    max(degree, *(max(s.degrees) for s in shapes)) + 2 + 3 * (curve.kind != "line")
-                )
+                degree += 2 * is_curved(curve) + (curve.kind == "wall")
+                count = max(degree, *(max(s.degrees) for s in shapes)) + 2 + 3 * is_curved(curve)
                 z, weights = nodes_along(start, end, (curve,), count)
-                side = Side(
-                    curve.at(z),
-                    z,
-                    np.array([weights, -curve.slope(z) * weights]),
-                    *self._trace(count, degree),
-                )
-                self._add(pair, side)
+                values, unknowns = self._trace(count, degree)
+                if curve.kind == "wall":
+                    values = polynomials(2 * (z - start) / (end - start) - 1, degree)
+                normal = np.array([weights, -curve.slope(z) * weights])
+                self._add(pair, Side(curve.at(z), z, normal, values, unknowns))
 
     def _join_across(self) -> None:
         planes: dict[float, tuple[list[Edge], list[Edge]]] = defaultdict(lambda: ([], []))
@@ -157,8 +187,12 @@ class CellSpace:
         return _legendre_at_nodes(count, degree), self._new(degree + 1)
 
     def _add(self, pair: Sequence[int], side: Side) -> None:
-        self._sides[pair[0]].append(side)
-        self._sides[pair[1]].append(side._replace(normal=-side.normal))
+        below, above = pair
+        self._sides[above].append(side._replace(normal=-side.normal))
+        if below == above:
+            self._on_axis[above] = side.unknowns
+        else:
+            self._sides[below].append(side)
 
 
 @lru_cache(maxsize=1024)
