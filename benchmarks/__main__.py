@@ -1,7 +1,17 @@
 import argparse
 import json
 
-from benchmarks import design, devices, error_against_time, large, queue, ranks, shapes, spectra
+from benchmarks import (
+    design,
+    devices,
+    error_against_time,
+    large,
+    layouts,
+    queue,
+    ranks,
+    shapes,
+    spectra,
+)
 from benchmarks.measure import RESULTS
 
 USUAL = {
@@ -12,6 +22,8 @@ USUAL = {
     "length": spectra.length_and_points,
     "peers": error_against_time.compare,
     "ngsolve": shapes.against_ngsolve,
+    "layouts": layouts.against_ngsolve,
+    "y_branch": layouts.y_branch,
     "tapers": shapes.tapers,
     "pixels": shapes.pixels,
     "resonances": shapes.resonances,

@@ -12,11 +12,13 @@ from itertools import accumulate, pairwise
 from typing import Any
 
 import numpy as np
+import scipy.linalg
 
 from wgrse_hpc import Case, load_case
+from wgrse_hpc.device.outline import outline as extent_of
 from wgrse_hpc.device.sections import Section
 from wgrse_hpc.guides.planar.ports.multilayer import outward_rate
-from wgrse_hpc.guides.planar.ports.port_set import ports_of
+from wgrse_hpc.guides.planar.ports.port_set import Ports, ports_of
 from wgrse_hpc.units import wavenumber
 
 _TURN = cmath.exp(0.25j * cmath.pi)
@@ -34,13 +36,17 @@ def _features(
             [] if "shapes" in layer else case.to_dict()["sections"].get(layer.get("section"), [])
         )
         for shape in layer.get("shapes", regions):
+            eps = complex(*shape["material"]["n"]) ** 2
+            if "polygons_nm" in shape:
+                yield from ((list(map(tuple, own)), 0.0, eps) for own in shape["polygons_nm"])
+                continue
             if "x_nm" in shape:
                 (low, high), end = shape["x_nm"], layer["length_nm"]
                 shape = shape | {"polygon_nm": [[low, 0], [high, 0], [high, end], [low, end]]}
             points = [
                 (x, z + along) for x, along in shape.get("polygon_nm") or [shape["center_nm"]]
             ]
-            yield points, shape.get("radius_nm", 0.0), complex(*shape["material"]["n"]) ** 2
+            yield points, shape.get("radius_nm", 0.0), eps
         z += layer.get("length_nm", 0)
 
 
@@ -84,19 +90,49 @@ def _mode(ng: Any, lead: Section, case: Case, beta: complex, x: Any) -> Any:
     return total
 
 
+def _port_shapes(ng: Any, ports: Ports, case: Case, x: Any, pad: float) -> list[tuple[Any, Any]]:
+    """The lead's modes that make its ports, each with its row of their mixing, delayed by `pad`.
+
+    Far arms are taken alone, since the closed form of a supermode would overflow between them.
+    """
+    k0, section = wavenumber(case.energy_ev[0]), ports.lead.section
+    if ports.arms and k0 * ports.cladding_rates(0).real.max() * max(np.diff(section.edges)) > 14:
+        sections, n_eff, mixing = (
+            [arm.section for arm in ports.arms],
+            ports.n_eff,
+            np.eye(ports.count),
+        )
+    else:
+        used = ports.mixing.any(axis=1)
+        signs = np.sign(ports.values(np.array(section.edges[:1]))[0, used].real)
+        sections, n_eff = [section] * sum(used), ports.used_n_eff
+        mixing = signs[:, None] * ports.mixing[used]
+    return [
+        (_mode(ng, own, case, k0 * n, x), row * cmath.exp(-1j * k0 * n * pad))
+        for own, n, row in zip(sections, n_eff.tolist(), mixing)
+    ]
+
+
+def _sharp(points: list[Any]) -> list[Any]:
+    """The vertices that are worth grading."""
+    sides = np.diff(np.array([points[-1], *points, points[0]]) @ [1, 1j])
+    turns = np.abs(np.angle(sides[1:] / sides[:-1], deg=True))
+    return [point for point, turn in zip(points, turns) if turn > 15]
+
+
 def s_matrix(case: Case, order: int, levels: int) -> np.ndarray:
     import ngsolve as ng
     from netgen import occ
 
-    device, energy, layers = case.device, case.energy_ev[0], case.to_dict()["device"]["layers"]
+    device, energy, layers = case.device, case.energy_ev[0], case.plain["device"]["layers"]
     k0, length, tm = wavenumber(energy), device.body.length, case.polarization == "TM"
     leads = device.left, device.right
-    ports = [ports_of(lead, energy, case.polarization) for lead in leads]
+    ports = [ports_of(lead, energy, case.polarization, device.ports) for lead in leads]
     middle = case.section(layers[0]["section"]) if "shapes" in layers[0] else device.plain
     shortest, longest = (
         2 * np.pi / k0 / f(abs(device.left.eps(energy))) ** 0.5 for f in (max, min)
     )
-    edges = sorted({*device.left.edges, *device.right.edges})
+    edges = sorted({*device.left.edges, *device.right.edges, *(extent_of(device).extent or ())})
     decay, pad = 2.0 + order, 0.4 * shortest
     axes = []
     for low, high, sides in ((edges[0], edges[-1], (0, -1)), (0, length, None)):
@@ -142,7 +178,8 @@ def s_matrix(case: Case, order: int, levels: int) -> np.ndarray:
     for number, (face, eps, *_) in enumerate(faces):
         face.faces.name, face.faces.maxh = str(number), 0.6 * 2 * np.pi / k0 / abs(eps) ** 0.5
     whole = occ.Glue([face[0] for face in faces])
-    corners = [point for points, radius, _ in features if not radius for point in points]
+    corners = [point for points, radius, _ in features if not radius for point in _sharp(points)]
+    corners = [(x, z) for x, z in corners if not case.layout or 0 < z < length]
     for vertex in whole.vertices:
         vertex.hpref = any(np.hypot(vertex.p[0] - x, vertex.p[1] - z) < 1e-6 for x, z in corners)
     for edge in whole.edges:
@@ -152,7 +189,7 @@ def s_matrix(case: Case, order: int, levels: int) -> np.ndarray:
     mesh = ng.Mesh(occ.OCCGeometry(whole, dim=2).GenerateMesh(grading=0.6))
     if corners and levels:
         mesh.RefineHP(levels, 0.25)
-    mesh.Curve(order if len(corners) < len(features) else 1)
+    mesh.Curve(order if any(radius for _, radius, _ in features) else 1)
     regions = [faces[int(name)][1:] for name in mesh.GetMaterials()]
     rows = [
         np.array([sz / sx, sx / sz, k0**2 * eps * sx * sz]) / (eps if tm else 1)
@@ -181,17 +218,17 @@ def s_matrix(case: Case, order: int, levels: int) -> np.ndarray:
             ng.IfPos(ng.x - cut, node + own * (ng.x - cut), x_scaled),
             ng.IfPos(ng.x - cut, own, stretch),
         )
-    monitors, phases = [], []
-    for name, lead, found in zip(("left", "right"), leads, ports):
-        for beta in (k0 * found.n_eff).tolist():
-            density = (_mode(ng, lead, case, beta, x_scaled) * stretch).Compile()
-            monitors.append(
-                ng.LinearForm(density * v * ng.ds(name, bonus_intorder=order)).Assemble().vec
-            )
-            phases.append(cmath.exp(-1j * beta * pad))
+    monitors, mixings = [], []
+    for name, found in zip(("left", "right"), ports):
+        shapes = _port_shapes(ng, found, case, x_scaled, pad)
+        mixings.append(np.array([row for _, row in shapes]))
+        for shape, _ in shapes:
+            density = (shape * stretch).Compile() * v * ng.ds(name, bonus_intorder=order)
+            monitors.append(ng.LinearForm(density).Assemble().vec)
     fields = [(inverse * monitor).Evaluate().FV().NumPy().copy() for monitor in monitors]
     overlaps = np.array([monitor.FV().NumPy() for monitor in monitors]) @ np.transpose(fields)
-    return (-2j * overlaps - np.eye(len(phases))) * np.outer(phases, phases)
+    mixing = scipy.linalg.block_diag(*mixings)
+    return mixing.T @ (-2j * overlaps - np.eye(len(mixing))) @ mixing
 
 
 if __name__ == "__main__":

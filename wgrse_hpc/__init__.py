@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from wgrse_hpc.analysis.export import export, to_network, to_sax
     from wgrse_hpc.analysis.farfield import FarField, far_field
     from wgrse_hpc.analysis.field import Field, compute_field
+    from wgrse_hpc.analysis.layout_survey import LayoutSurvey, survey_layout
     from wgrse_hpc.analysis.modes import GuidedModes, guided_modes
     from wgrse_hpc.analysis.resonances import Resonance, find_resonances
     from wgrse_hpc.case.case import Case, load_case
@@ -35,6 +36,7 @@ __all__ = [
     "Field",
     "Gradient",
     "GuidedModes",
+    "LayoutSurvey",
     "MaterialData",
     "Optimum",
     "Resonance",
@@ -56,6 +58,7 @@ __all__ = [
     "optimize",
     "plot",
     "solve",
+    "survey_layout",
     "to_network",
     "to_sax",
 ]
@@ -67,6 +70,7 @@ _HOMES = {
     "design.optimize": ("Optimum", "optimize"),
     "analysis.farfield": ("FarField", "far_field"),
     "analysis.field": ("Field", "compute_field"),
+    "analysis.layout_survey": ("LayoutSurvey", "survey_layout"),
     "analysis.modes": ("GuidedModes", "guided_modes"),
     "analysis.resonances": ("Resonance", "find_resonances"),
     "case.case": ("Case", "load_case"),

@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from wgrse_hpc import Case, WgrseError, limits, load_case, solve
-from wgrse_hpc.case.case import example_path, examples
+from wgrse_hpc.case.shipped import example_path, examples
 from wgrse_hpc.units import HC_EV_NM
 
 HOLE = example_path("hole").read_text()

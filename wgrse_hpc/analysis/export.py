@@ -58,10 +58,11 @@ def _check_some_done(spectrum: Spectrum) -> None:
         warnings.warn(done, stacklevel=1)  # so that it is shown once for all that an export calls
 
 
-def to_network(spectrum: Spectrum, modes: int | None = None, *, padded: bool = True) -> Any:
+def to_network(spectrum: Spectrum, modes: int | None = None, *, padded: bool | None = None) -> Any:
     """A scikit-rf Network of the first `modes` modes: rising frequency, and exp(+jωt).
 
-    If `padded`, both leads have as many ports, and those that one lacks are zero.
+    If `padded`, both leads have as many ports, and those that one lacks are zero. That is the
+    default, except for a layout.
     """
     import skrf
 
@@ -70,7 +71,9 @@ def to_network(spectrum: Spectrum, modes: int | None = None, *, padded: bool = T
             "a Network holds one device; choose one of the scan's with spectrum.at(...)"
         )
     _check_some_done(spectrum)
-    ports = _ports(spectrum, modes, padded)
+    ports = _ports(
+        spectrum, modes, "layout" not in spectrum.case_data if padded is None else padded
+    )
     hertz, first = np.unique(1e12 * spectrum.frequency_thz[spectrum.done], return_index=True)
     network = skrf.Network(
         frequency=skrf.Frequency.from_f(hertz, unit="Hz"),
@@ -83,7 +86,7 @@ def to_network(spectrum: Spectrum, modes: int | None = None, *, padded: bool = T
             + "".join(f"\n{k} = {v}" for k, v in spectrum.case_data.get("parameters", {}).items())
         ),
     )
-    network.port_names = [f"{side}_{mode}" for side, mode in ports.values()] + [*spectrum.beams]
+    network.port_names = [spectrum.port_names[index] for index in ports] + [*spectrum.beams]
     return network
 
 
@@ -98,7 +101,8 @@ def to_sax(
 
     The ports are in0 and out0; with several modes, in0@TE0, in0@TE1 and so on. SAX joins only
     modes of the same name, and calls its own TE and TM: `mode_names=["TE"]` matches those.
-    Ports on arms are in0, in1, ... and out0, out1, ..., by rising x.
+    Ports on arms are in0, in1, ... and out0, out1, ..., by rising x; a layout's labels take
+    their place.
     """
     _check_some_done(spectrum)
     arms, polarization = spectrum.arms, spectrum.case_data["polarization"]
@@ -110,7 +114,11 @@ def to_sax(
         for mode, arm in [divmod(number - 1, arms[side == "right"])]
     ]
     count = 1 + max((mode for _, mode in places), default=0)
-    usual = [f"{end}{arm}" for end, own in zip(("in", "out"), arms) for arm in range(own)]
+    usual = [
+        spectrum.label(arm + 1, side) or f"{end}{arm}"
+        for side, end, count_here in zip(SIDES, ("in", "out"), arms)
+        for arm in range(count_here)
+    ]
     ends = _names("port_names", port_names, usual)
     kinds = _names("mode_names", mode_names, [f"{polarization}{m}" for m in range(count)])
     suffixes = [f"@{kind}" * (count > 1 or bool(mode_names)) for kind in kinds]
@@ -208,32 +216,31 @@ def _table(spectrum: Spectrum, modes: int | None) -> dict[str, Array]:
         return {
             f"parameter_{k}" if k in table else k: v for k, v in spectrum.parameters.items()
         } | table
-    ports = _ports(spectrum, modes)
+    ports, names = _ports(spectrum, modes, "layout" not in spectrum.case_data), spectrum.port_names
     table = {name: getattr(spectrum, name) for name in ("energy_ev", "wavelength_nm", "error")}
     for index, (side, mode) in ports.items():
-        name = f"{side}_{mode}"
+        name = names[index]
         table[f"n_eff_{name}"] = spectrum.n_eff.reshape(len(spectrum.done), -1)[:, index]
         table[f"T_{name}"] = spectrum.transmission(mode, side=side)
         table[f"R_{name}"] = spectrum.reflection(mode, side=side)
         table[f"loss_{name}"] = spectrum.loss(mode, side)
-    for target, (side, mode) in ports.items():
-        for source, (other_side, other_mode) in ports.items():
-            name = f"S_{side}_{mode}_from_{other_side}_{other_mode}"
-            entry = spectrum.S[:, target, source]
-            table[f"{name}_re"], table[f"{name}_im"] = entry.real, entry.imag
-    for (side, mode), way in product(ports.values(), "TR"):
-        phase, name = phase_of(spectrum, mode, mode, side, way == "R"), f"{way}_{side}_{mode}"
+    for target, source in product(ports, ports):
+        name, entry = f"S_{names[target]}_from_{names[source]}", spectrum.S[:, target, source]
+        table[f"{name}_re"], table[f"{name}_im"] = entry.real, entry.imag
+    for (index, (side, mode)), way in product(ports.items(), "TR"):
+        phase, name = phase_of(spectrum, mode, mode, side, way == "R"), f"{way}_{names[index]}"
         unknown = 0.0 if phase.followed else np.nan  # a column has no way to warn
         table[f"group_delay_fs_{name}"] = phase.delay_fs(spectrum.energy_ev) + unknown
         table[f"dispersion_ps_per_nm_{name}"] = (
             phase.dispersion_ps_per_nm(spectrum.energy_ev) + unknown
         )
     for index, (side, mode) in ports.items():
-        table[f"n_eff_imag_{side}_{mode}"] = spectrum.n_eff_imag[:, SIDES.index(side), mode - 1]
+        table[f"n_eff_imag_{names[index]}"] = spectrum.n_eff_imag[:, SIDES.index(side), mode - 1]
         if spectrum.radiated is not None:
-            table[f"up_{side}_{mode}"], table[f"down_{side}_{mode}"] = spectrum.radiated[:, index].T
+            for way, powers in zip(("up", "down"), spectrum.radiated[:, index].T):
+                table[f"{way}_{names[index]}"] = powers
         for beam, amplitudes in spectrum.beams.items():
-            name, entry = f"{beam}_from_{side}_{mode}", amplitudes[:, index]
+            name, entry = f"{beam}_from_{names[index]}", amplitudes[:, index]
             table[f"efficiency_{name}"] = np.abs(entry) ** 2
             table[f"S_{name}_re"], table[f"S_{name}_im"] = entry.real, entry.imag
     return table

@@ -7,7 +7,6 @@ import warnings
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from copy import copy
-from importlib.resources import files
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -22,6 +21,7 @@ from wgrse_hpc.case.expressions import Scope, Value, Variable, mentions
 from wgrse_hpc.case.layouts import cell_in_a_file
 from wgrse_hpc.case.origins import pin_origins
 from wgrse_hpc.case.scan import scan_of
+from wgrse_hpc.case.shipped import EXAMPLE_PREFIX, example_path
 from wgrse_hpc.case.tables.case_file import Range
 from wgrse_hpc.case.tables.validation import (
     brief,
@@ -37,7 +37,6 @@ from wgrse_hpc.materials.pages import Page, similar_pages
 from wgrse_hpc.text import read_text
 from wgrse_hpc.units import HC_EV_NM, Array, spoken, to_energy
 
-EXAMPLE_PREFIX = "example:"
 _AUTO_PROBES = 2001  # stand in for the points of points = "auto" until the solver has chosen them
 
 
@@ -261,18 +260,6 @@ def as_case(source: Case | Mapping[str, Any] | str | PathLike[str]) -> Case:
     if isinstance(source, Case):
         return source
     return Case(source) if isinstance(source, Mapping) else load_case(source)
-
-
-def examples() -> dict[str, Path]:
-    folder = Path(str(files("wgrse_hpc"))) / "examples"
-    return {path.stem: path for path in sorted(folder.glob("*.toml"))}
-
-
-def example_path(name: str) -> Path:
-    known = examples()
-    if name not in known:
-        raise WgrseError(f"there is no example {name!r}; {suggestion(name, known)}")
-    return known[name]
 
 
 def _syntax_hint(text: str, error: Exception) -> str:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from wgrse_hpc.case.layout_ports import SIDES, Ends
-from wgrse_hpc.case.layouts import ask
+from wgrse_hpc.case.layouts import ask, layout_path
 from wgrse_hpc.device import polygons
 from wgrse_hpc.errors import WgrseError
 from wgrse_hpc.units import Array
@@ -131,7 +131,7 @@ def _contents(table: dict[str, Any], folder: Path) -> dict[str, Any]:
     if any(layer not in held for layer in wanted):
         arguments = table.get("cell"), wanted, table.get("pin_layer")
         try:
-            table["contents"] = ask(folder / table["file"], "contents", *arguments)
+            table["contents"] = ask(layout_path(table["file"], folder), "contents", *arguments)
         except WgrseError as error:
             raise WgrseError(f"layout: {error}") from None
     return table["contents"]

@@ -15,6 +15,7 @@ from typing import Any
 
 from wgrse_hpc import limits
 from wgrse_hpc.case.gds.objects import written
+from wgrse_hpc.case.shipped import EXAMPLE_PREFIX, examples_folder
 from wgrse_hpc.errors import WgrseError
 
 _GZIP = b"\x1f\x8b"
@@ -35,6 +36,12 @@ def read_layer(path: Path, cell: str | None, layer: Sequence[int]) -> list[list[
     """
     polygons = ask(path, "polygons", cell, list(layer))
     return [[point[::-1] for point in points] for points in polygons]
+
+
+def layout_path(name: str, folder: Path) -> Path:
+    """A name such as "example:y_branch.gds" is that of a shipped file."""
+    shipped = name.startswith(EXAMPLE_PREFIX)
+    return examples_folder() / name.removeprefix(EXAMPLE_PREFIX) if shipped else folder / name
 
 
 def ask(path: Path, question: str, *arguments: Any) -> Any:

@@ -6,8 +6,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from wgrse_hpc.case.case import EXAMPLE_PREFIX, example_path
 from wgrse_hpc.case.changes import FILE_KEYS, assign
+from wgrse_hpc.case.shipped import EXAMPLE_PREFIX, example_path
 from wgrse_hpc.text import read_text
 
 
@@ -48,6 +48,9 @@ def _repoint(node: Any, old: Path, new: Path) -> None:
         if isinstance(item, dict | list):
             _repoint(item, old, new)
         elif (
-            isinstance(item, str) and str(key).lower() in FILE_KEYS and not Path(item).is_absolute()
+            isinstance(item, str)
+            and str(key).lower() in FILE_KEYS
+            and not Path(item).is_absolute()
+            and not item.startswith(EXAMPLE_PREFIX)
         ):
             node[key] = os.path.relpath(old / item, new)

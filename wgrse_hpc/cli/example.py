@@ -1,4 +1,4 @@
-from wgrse_hpc.case.case import example_path, examples
+from wgrse_hpc.case.shipped import example_path, examples
 from wgrse_hpc.cli import options, output
 
 

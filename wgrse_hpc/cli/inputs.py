@@ -6,7 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from wgrse_hpc import environment
-from wgrse_hpc.case.case import EXAMPLE_PREFIX, Case, load_case
+from wgrse_hpc.case.case import Case, load_case
+from wgrse_hpc.case.shipped import EXAMPLE_PREFIX
 from wgrse_hpc.cli.options import Arguments, asks_for_ranks, relaunch
 from wgrse_hpc.errors import WgrseError
 from wgrse_hpc.jobs.common_case import read_on_root

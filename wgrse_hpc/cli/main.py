@@ -18,6 +18,7 @@ COMMANDS = {
     "run": "compute a spectrum into an HDF5 file",
     "example": "list the shipped cases, or print one",
     "material": "show a material's n and k as they are read, or find pages by name",
+    "layout": "list and draw what a GDSII or OASIS file holds, and print a case for it",
     "doctor": "report the MPI, eigensolver, HDF5 and BLAS in use",
     "plan": "predict time and memory, and propose a layout of ranks",
     "submit": "write a SLURM job from the plan, and submit it",

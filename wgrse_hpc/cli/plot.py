@@ -1,7 +1,7 @@
 from pathlib import Path
 
 from wgrse_hpc.analysis.resonances import find_resonances
-from wgrse_hpc.case.case import EXAMPLE_PREFIX
+from wgrse_hpc.case.shipped import EXAMPLE_PREFIX
 from wgrse_hpc.cli import inputs, options, output
 from wgrse_hpc.errors import WgrseError
 from wgrse_hpc.plots.plot import CASE_KINDS, SPECTRUM_KINDS, plot

@@ -2,7 +2,7 @@ import math
 import sys
 from pathlib import Path
 
-from wgrse_hpc.case.case import EXAMPLE_PREFIX
+from wgrse_hpc.case.shipped import EXAMPLE_PREFIX
 from wgrse_hpc.cli import inputs, options, output
 from wgrse_hpc.cli.plan import add_hardware, plan_of
 from wgrse_hpc.errors import WgrseError

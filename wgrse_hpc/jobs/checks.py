@@ -13,6 +13,10 @@ from wgrse_hpc.model import leads
 from wgrse_hpc.solver.refinement import first_resolution, second_order
 from wgrse_hpc.units import spoken
 
+_LAYOUT_ADVICE = (
+    "a guide, denser than the cladding, must run into the least or the greatest x of the layout. "
+    "layout.range_um can cut it where one does, and wgrse layout shows the ends"
+)
 _TOLD_APART = 1e-6  # in n_eff, by the analytic basis at any affordable size
 
 
@@ -24,9 +28,10 @@ def check_case(case: Case, guides: bool = True) -> None:
     kind.check_geometry()
     _check_ports(case)
     if guides and leads.most_modes(case, energies) == 0:
+        advice = _LAYOUT_ADVICE if case.layout else kind.how_to_guide
         raise WgrseError(
             f"sweep.{case.quantity}: there is no guided {case.polarization} mode in either lead "
-            f"from {energies.min():g} to {energies.max():g} eV; {kind.how_to_guide}"
+            f"from {energies.min():g} to {energies.max():g} eV; {advice}"
         )
     check_basis(case)
     kind.check_options()

@@ -65,6 +65,11 @@ class PortSet(ABC):
     def cutoff_index(self) -> float:
         """The n_eff at which a mode stops being bound; 0 between metals."""
 
+    @property
+    def core_spans(self) -> list[tuple[float, float]]:
+        """Where each core lies across a layout, in nm and in the order of the arms."""
+        return []
+
     @abstractmethod
     def decay_rates(self) -> Array:
         """In units of k0, of each involved mode in each endless medium. A cut-off makes one 0."""

@@ -14,7 +14,9 @@ from wgrse_hpc.device.geometry import Device, section_at
 from wgrse_hpc.device.outline import outline
 from wgrse_hpc.device.sections import Section
 from wgrse_hpc.materials.models import Mixture
-from wgrse_hpc.plots.style import panels
+from wgrse_hpc.model.leads import leads
+from wgrse_hpc.plots.style import literal, panels
+from wgrse_hpc.results.port_names import arm_names
 from wgrse_hpc.units import HC_EV_NM, Array, spoken, wavenumber
 
 _COLUMNS, _ROWS = 1800, 400  # about one for each pixel of the picture
@@ -27,7 +29,9 @@ def device(case: Case, energy_ev: float) -> Figure:
     """Coloured by refractive index. A long device also gets close-ups of its start and middle."""
     shape, length = outline(case.device), case.device.body.length
     low, high = shape.extent or (-1.0, 1.0)
-    rim = 0.4 * (high - low) or HC_EV_NM / energy_ev / 4
+    rim = (0.15 if case.layout and high - low > 2000 else 0.4) * (
+        high - low
+    ) or HC_EV_NM / energy_ev / 4
     sides = {beam.side for beam in case.beams}
     x = np.linspace(
         low - rim * (1 + ("below" in sides)), high + rim * (1 + ("above" in sides)), _ROWS
@@ -48,7 +52,9 @@ def device(case: Case, energy_ev: float) -> Figure:
             ("Start", -0.1 * span, 0.9 * span),
             ("Middle", (length - span) / 2, (length + span) / 2),
         ]
-    figure, axes = panels(len(views), 1, (9, 1 + 2.2 * len(views)))
+    # A layout is drawn to scale, if a page can hold that.
+    height = np.clip(7.2 * np.ptp(x) / (length + 2 * margin), 2.2, 6) if case.layout else 2.2
+    figure, axes = panels(len(views), 1, (9, 1 + height * len(views)))
     indices = [np.sqrt(material.eps(energy_ev) + 0j).real for material in case.device.materials]
     for axis, (title, start, end) in zip(axes, views):
         z = np.linspace(start, end, _COLUMNS)
@@ -76,8 +82,27 @@ def device(case: Case, energy_ev: float) -> Figure:
         axis.set(
             title=title, xlabel=f"z ({name})", ylabel="x (nm)", xlim=extent[:2], ylim=extent[2:]
         )
+    _name_ports(axes[0], case, _unit(np.array(views[0][1:]))[0])
     figure.colorbar(image, ax=axes, label=f"Refractive index at {energy_ev:.4g} eV")
     return figure
+
+
+def _name_ports(axis: Any, case: Case, unit: float) -> None:
+    """Of a layout; those of its pins that are no ports are crossed out."""
+    if not (layout := case.layout):
+        return
+    names, box = arm_names(case), {"facecolor": "white", "alpha": 0.8, "pad": 1.5, "linewidth": 0}
+    for side, ports in zip(names, leads(case, case.middle_energy_ev)):
+        z = case.device.body.length / unit * (side == "right")
+        for arm, span in enumerate(ports.core_spans):
+            name = names[side][arm] if names[side] else None
+            axis.plot([z, z], span, color="C3", linewidth=2.5)
+            own = f"{side}_{arm + 1}" if ports.arms or len(ports.core_spans) == 1 else ""
+            axis.text(z, span[1], name or own, color="C3", ha="center", va="bottom", bbox=box)
+    for pin in layout.ends.stray_pins():
+        z, x = (pin.at.real - layout.start) / unit, pin.at.imag - layout.centre
+        axis.plot(z, x, "x", color="0.3")
+        axis.text(z, x, literal(f" {pin.name} (no port)"), color="0.3", va="bottom", clip_on=True)
 
 
 def field(light: Field) -> Figure:

@@ -9,11 +9,12 @@ from matplotlib.figure import Figure
 from wgrse_hpc.analysis.bands import Bands
 from wgrse_hpc.analysis.farfield import FarField
 from wgrse_hpc.analysis.field import Field
+from wgrse_hpc.analysis.layout_survey import LayoutSurvey
 from wgrse_hpc.analysis.resonances import Resonance
 from wgrse_hpc.case.case import Case
 from wgrse_hpc.design.optimize import Optimum
 from wgrse_hpc.errors import WgrseError, suggestion
-from wgrse_hpc.plots import design, device, pattern, spectrum, states, style
+from wgrse_hpc.plots import design, device, layout, pattern, spectrum, states, style
 from wgrse_hpc.results import files
 from wgrse_hpc.results.spectrum import Spectrum
 
@@ -22,7 +23,7 @@ CASE_KINDS = ("device", "modes", "states")
 
 
 def plot(
-    subject: Spectrum | Case | Field | FarField | Optimum | list[Bands],
+    subject: Spectrum | Case | Field | FarField | Optimum | LayoutSurvey | list[Bands],
     path: str | PathLike[str] | None = None,
     *,
     kind: str | None = None,
@@ -54,9 +55,11 @@ def plot(
         The matplotlib figure.
     """
     is_bands = isinstance(subject, list) and subject and isinstance(subject[0], Bands)
-    if not is_bands and not isinstance(subject, Spectrum | Case | Field | FarField | Optimum):
+    if not is_bands and not isinstance(
+        subject, Spectrum | Case | Field | FarField | Optimum | LayoutSurvey
+    ):
         raise WgrseError(
-            "plot draws a Spectrum, Case, Field, FarField, Optimum or Bands, not a "
+            "plot draws a Spectrum, Case, Field, FarField, Optimum, LayoutSurvey or Bands, not a "
             f"{type(subject).__name__}; "
             "load_spectrum and load_case read files"
         )
@@ -67,6 +70,8 @@ def plot(
             figure = design.bands(subject)
         case Optimum():
             figure = design.optimum(subject)
+        case LayoutSurvey():
+            figure = layout.layout(subject)
         case Field():
             figure = device.field(subject)
         case FarField():

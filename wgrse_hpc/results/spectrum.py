@@ -13,6 +13,7 @@ from wgrse_hpc.errors import AccuracyWarning, WgrseError, suggestion
 from wgrse_hpc.model.leads import leads
 from wgrse_hpc.results import delay
 from wgrse_hpc.results.coupling import Peak, best_combination, peak_of
+from wgrse_hpc.results.port_names import arm_names
 from wgrse_hpc.units import HC_EV_NM, THZ_PER_EV, Array
 
 SIDES = ("left", "right")
@@ -135,8 +136,36 @@ class Spectrum:
         left, right = (np.isfinite(self.n_eff[:, side]).any() for side in (0, 1))
         return SIDES[bool(right and not left)]
 
+    @cached_property
+    def arm_names(self) -> dict[str, list[str | None]]:
+        """By side, what a layout's labels call each arm."""
+        if "layout" not in self.case_data:
+            return {side: [] for side in SIDES}
+        return arm_names(self.case.combination(0))
+
+    def label(self, number: int, side: str) -> str | None:
+        """A port's name from a layout: its arm's, with _mode2 and so on for the higher modes."""
+        names = self.arm_names[side]
+        mode, arm = divmod(number - 1, len(names) or 1)
+        return f"{names[arm]}{f'_mode{mode + 1}' * (mode > 0)}" if names and names[arm] else None
+
+    @property
+    def port_names(self) -> list[str]:
+        """Of each index of S: its label, or else left_1, left_2, ..., right_1, ..."""
+        numbers = range(1, self.modes + 1)
+        return [self.label(n, side) or f"{side}_{n}" for side in SIDES for n in numbers]
+
+    def power(self, source: str, target: str) -> Array:
+        """|S|² between two of the `port_names`, [point]."""
+        names = self.port_names
+        for name in (name for name in (source, target) if name not in names):
+            raise WgrseError(f"there is no port {name!r}; {suggestion(name, names)}")
+        return np.abs(self.S[:, names.index(target), names.index(source)]) ** 2
+
     def port_name(self, number: int, side: str) -> str:
         """For titles and legends."""
+        if label := self.label(number, side):
+            return label
         arms = self.arms[SIDES.index(side)]
         mode, arm = divmod(number - 1, arms)
         return (

@@ -6,7 +6,6 @@ from contextlib import suppress
 
 import numpy as np
 
-from wgrse_hpc.case.case import Case
 from wgrse_hpc.errors import WgrseError
 from wgrse_hpc.guides.kinds import kind_of
 from wgrse_hpc.materials.short_names import short_name_lines
@@ -34,7 +33,7 @@ class Summary:
             self._add(part)
         self._info, self._case, self._modes = part.info, part.case_data, part.modes
         self._scan = part.case.scan if part.parameters else None
-        self._solver = self._case["solver"]
+        self._solver, self._last = self._case["solver"], part
 
     def _add(self, part: Spectrum) -> None:
         self.points += len(part.done)
@@ -51,6 +50,7 @@ class Summary:
         for side in SIDES:
             for port in range(min(part.modes, _LISTED_PORTS + 1)):
                 self._widen(f"n_eff {side} {port + 1}", part.n_eff[:, SIDES.index(side), port])
+                self._widen(f"T {side} {port + 1}", part.transmission(1, port + 1, side))
             self._widen(f"T {side}", part.transmission(side=side))
             self._widen(f"R {side}", part.reflection(side=side))
             self._widen(f"loss {side}", part.loss(side=side))
@@ -119,7 +119,9 @@ class Summary:
         listed = {}
         for side in SIDES:
             spans = [
-                f"{port}: {self._span(name, '.7g')}" if port <= _LISTED_PORTS else "…"
+                f"{self._named(port, side)}: {self._span(name, '.7g')}"
+                if port <= _LISTED_PORTS
+                else "…"
                 for port in range(1, _LISTED_PORTS + 2)
                 if (name := f"n_eff {side} {port}") in self._spans
             ]
@@ -131,9 +133,13 @@ class Summary:
             yield from (("Ports", f"{name}, {kind}n_eff {text}") for name, text in listed.items())
         # A stored case that today's checks refuse still has its numbers to show.
         with suppress(WgrseError):
-            case = Case(self._case).combination(0)
+            case = self._last.case.combination(0)
             notes = [*kind_of(case).port_notes(), *(case.layout.notes() if case.layout else ())]
             yield from (("Note", note) for note in notes)
+
+    def _named(self, port: int, side: str) -> str:
+        label = self._last.label(port, side)
+        return f"{port} ({label})" if label else str(port)
 
     def _powers(self) -> Iterator[tuple[str, str]]:
         side = next((side for side in SIDES if f"T {side}" in self._spans), None)
@@ -144,6 +150,14 @@ class Summary:
             return ", ".join(f"{name} {self._span(f'{name} {side}', '.5g')}" for name in names)
 
         yield "Mode 1", f"from the {side}, into all modes: {spans('T', 'R', 'loss')}"
+        if "layout" in self._case:
+            far, last = SIDES[side == "left"], self._last
+            shares = [
+                f"{last.port_name(port, far)} {self._span(name, '.5g')}"
+                for port in range(1, _LISTED_PORTS + 1)
+                if (name := f"T {side} {port}") in self._spans
+            ]
+            yield "Power", f"from {last.port_name(1, side)} into {', '.join(shares) or 'no port'}"
         if f"up {side}" in self._spans:
             yield "Radiated", spans("up", "down")
         for (beam, own_side), parts in self._efficiencies.items():

@@ -1,6 +1,7 @@
 """Eliminates the inner unknowns of a sum of dense symmetric matrices, by nested dissection."""
 
 from collections.abc import Callable, Sequence
+from itertools import cycle
 from typing import NamedTuple
 
 import numpy as np
@@ -93,7 +94,11 @@ class Elimination:
         size, several = count + len(front.outer), max(part.shape[:-2] for part in parts)
         total = np.zeros((*several, size, size), np.result_type(*parts))
         for part, (_, places) in zip(parts, front.parts):
-            total[..., places[:, None], places] += part
+            entries = (size * places[:, None] + places).ravel()  # one index is twice as quick
+            for flat, own in zip(
+                total.reshape(-1, size * size), cycle(part.reshape(-1, len(entries)))
+            ):
+                flat[entries] += own
         complement, response = condensed(total, count)
         if steps is not None:
             steps.append(

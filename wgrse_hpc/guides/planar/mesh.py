@@ -6,6 +6,7 @@ The models only aim. Accuracy is judged afterwards, by comparing one resolution 
 import cmath
 import math
 from bisect import bisect_left, bisect_right
+from functools import lru_cache
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -359,6 +360,7 @@ def _as_points(rows: list[tuple[complex, float, float, float]]) -> Points:
     return Points(at, *(column.real for column in others))
 
 
+@lru_cache(maxsize=4096)
 def degree_for_phase(phase: float, digits: float) -> int:
     """The least degree p at which an element that spans `phase` = kh errs by 10^-digits.
 

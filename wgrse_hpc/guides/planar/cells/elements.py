@@ -96,7 +96,9 @@ class Element:
         self._i, self._j, d_across, d_along = _terms(*shape.degrees)
         x, z, weights = self.quadrature()
         self._parallelogram, self.area = parallelogram_around(shape), float(weights.sum())
-        table = self._table(x, z) * np.sqrt(weights)[:, None]
+        rim = [np.concatenate([side[axis] for side in sides]) for axis in (0, 1)]
+        table, on_rim = np.split(self._table(np.append(x, rim[0]), np.append(z, rim[1])), [len(x)])
+        table *= np.sqrt(weights)[:, None]
         triangle = np.triu(lapack.dgeqrf(table)[0][: table.shape[1]])
         self._orthonormal = inverse = lapack.dtrtri(triangle)[0]
         self.size = size = len(inverse)
@@ -110,7 +112,7 @@ class Element:
         self.unknowns, places = np.unique(
             np.concatenate([side.unknowns for side in sides]), return_inverse=True
         )
-        own = self.values(*(np.concatenate([side[axis] for side in sides]) for axis in (0, 1)))
+        own = on_rim @ inverse
         normal = np.hstack([side.normal for side in sides])
         jump = np.hstack([-own, np.zeros((len(own), len(self.unknowns)))])
         row = column = 0

@@ -25,6 +25,7 @@ _PIXEL_DEGREE = 8  # the pixels' kinks leave little for higher degrees to gain
 _DIGITS_LOST_PER_DEGREE = 0.85
 _DIGITS_TO_SHARE, _ALWAYS_SPARE = 15.5, 7.0
 _SHORTEST_WALL_NM = 50.0  # on less, its turn is that of its grid
+_STEEP = 1.0  # slope
 AXIS = level(0.0)
 _ALONG = np.linspace(0, 1, 7)
 
@@ -236,7 +237,18 @@ def _divided(
     left, right = ((lower + fraction * (upper - lower)).real[[0, -1]]).tolist()
     line = Curve("line", left, element.start, (right - left) / (element.end - element.start))
     x, heights = line.at(lower.imag), (upper - lower).real
-    if np.any(
+    floor, ceiling = lower.real.max(), upper.real.min()
+    straight = element.lower.kind == element.upper.kind == "line"
+    if straight and abs(line.size) > _STEEP and ceiling - floor > _GRADING * heights.max():
+        # A cut that followed a steep side would leave needles, so it goes level, past that side.
+        margins = (
+            heights.max()
+            * _GRADING
+            / 4
+            * np.array([not element.lower.size, not element.upper.size])
+        )
+        line = level(float(np.clip(x.mean(), floor + margins[0], ceiling - margins[1])))
+    elif np.any(
         np.minimum(x - lower.real, upper.real - x)[1:-1]
         < 0.3 * min(fraction, 1 - fraction) * heights[1:-1]
     ):

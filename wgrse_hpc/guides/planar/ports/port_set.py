@@ -52,6 +52,12 @@ class Ports(PortSet):
     def cutoff_index(self) -> float:
         return float(np.sqrt(self.lead.bare.light_line))
 
+    @property
+    def core_spans(self) -> list[tuple[float, float]]:
+        edges = self.lead.section.edges
+        spans = [(edges[core.start - 1], edges[core.stop - 1]) for core in self._cores]
+        return spans or [(edges[0], edges[-1])] if edges else []
+
     def decay_rates(self) -> Array:
         return np.append(self.cladding_rates(0), self.cladding_rates(-1))
 

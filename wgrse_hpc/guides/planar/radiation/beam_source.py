@@ -10,8 +10,8 @@ from wgrse_hpc.guides.planar.cells.space import CellSpace
 from wgrse_hpc.guides.planar.radiation import angles
 from wgrse_hpc.guides.planar.radiation.claddings import Cladding
 from wgrse_hpc.guides.planar.radiation.patterns import (
-    _wavenumber,
     beam_spans,
+    beam_wavenumber,
     beam_weights,
     on_face,
 )
@@ -38,7 +38,7 @@ class FaceWaves(NamedTuple):
 def _beam_nodes(
     solution: FieldSolution, cladding: Cladding, beam: Beam, reach_nm: float
 ) -> tuple[Array, Array]:
-    more = _wavenumber(cladding, beam) * reach_nm / 2
+    more = beam_wavenumber(cladding, beam) * reach_nm / 2
     spans = [s._replace(rate=1.5 * s.rate + more) for s in beam_spans(solution, cladding, beam)]
     panels = angles.panels(spans, cladding.open_spans(), cladding.critical_angles())
     directions, weights = angles.nodes_of(panels)

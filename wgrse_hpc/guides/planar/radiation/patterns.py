@@ -90,7 +90,7 @@ def whole_span(solution: FieldSolution, cladding: Cladding) -> angles.Span:
 
 
 def beam_spans(solution: FieldSolution, cladding: Cladding, beam: Beam) -> list[angles.Span]:
-    k = _wavenumber(cladding, beam)
+    k = beam_wavenumber(cladding, beam)
     if not k:
         return []
     face = solution.basis.space.bounds[cladding.face]
@@ -113,7 +113,7 @@ def beam_weights(
     that add up to the amplitude of the unit-power beam."""
     found, power = [], 0.0
     for cladding, (directions, weights) in zip(claddings, nodes):
-        k, face = _wavenumber(cladding, beam), cladding.face
+        k, face = beam_wavenumber(cladding, beam), cladding.face
         spectrum = beam.spectrum(k, face, directions)
         height = (beam.x_nm - solution.basis.space.bounds[face]) * (1 if face else -1)
         phase = k * (np.sin(directions) * beam.z_nm + np.cos(directions) * height)
@@ -170,7 +170,7 @@ def leaving(case: Case, solution: FieldSolution, tolerance: float) -> Array:
     return np.array(rows + [each.power for each in found[::-1] if case.radiation])
 
 
-def _wavenumber(cladding: Cladding, beam: Beam) -> float:
+def beam_wavenumber(cladding: Cladding, beam: Beam) -> float:
     if cladding.face not in beam.faces:
         return 0.0
     return float(cladding.wavenumbers(np.array([-1.0 if beam.side == "left" else 1.0]))[0])
