@@ -28,7 +28,7 @@ def _error(s: Array, truth: Array) -> float:
 
 
 def _cheapest(path: Path, truth: Array) -> float:
-    """NGSolve's seconds at the lowest order, and fewest levels at corners, that err by under 1e-4."""
+    """NGSolve's seconds at the lowest order and fewest corner levels that err by under 1e-4."""
     for order in range(5, _TRUE_ORDER + 1):
         for levels in (0, 2, 4):
             seconds, s = _ngsolve(path, order, levels)

@@ -99,12 +99,18 @@ class Space:
             and np.allclose(bounds, -bounds[::-1], rtol=0, atol=1e-11)
         ):
             return None
-        image, sign = np.arange(self.order)[::-1].copy(), np.ones(self.order)
-        for degree, start in zip(degrees, self.starts):
-            bubbles = slice(start + 1, start + degree)
-            image[bubbles] = image[bubbles][::-1].copy()
-            sign[bubbles] = (-1.0) ** np.arange(degree - 1)
+        image, sign = self.mirror
         identity = np.eye(self.order)
         lower = image >= np.arange(self.order)
         halves = [(identity + p * identity[:, image] * sign)[:, lower] for p in (1, -1)]
         return [half[:, half.any(axis=0)] + 0j for half in halves]
+
+    @cached_property
+    def mirror(self) -> tuple[Array, Array]:
+        """In a symmetric space: each function's mirror image, as its number and a sign."""
+        image, sign = np.arange(self.order)[::-1].copy(), np.ones(self.order)
+        for degree, start in zip((element.degree for element in self.mesh), self.starts):
+            bubbles = slice(start + 1, start + degree)
+            image[bubbles] = image[bubbles][::-1].copy()
+            sign[bubbles] = (-1.0) ** np.arange(degree - 1)
+        return image, sign

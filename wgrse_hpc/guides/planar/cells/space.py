@@ -94,12 +94,12 @@ class CellSpace:
     def on_ends(self, complement: Array) -> Array:
         if not self._halved:
             return complement
-        total = 0 * complement[0]
-        for half, own in zip(self._space.parities or (), complement):
-            # The two halves of the cell add up, for the part of each function with that parity.
-            part = np.kron(np.eye(2), (half / (half * half).sum(axis=0) @ half.T).real)
-            total += 2 * part @ own @ part
-        return total
+        # With the mirror R, the two halves give 2 P A P for each parity, where P = (1 ± R) / 2.
+        image, sign = self._space.mirror
+        image, sign = np.append(image, image + len(image)), np.tile(sign, 2)
+        even, odd = complement
+        upper = (even + odd) / 2 + sign[:, None] * (even - odd)[image] / 2
+        return upper + np.outer(sign, sign) * upper[image][:, image]
 
     def on_faces(self) -> Iterator[tuple[AbsorberPanel, Array, Array]]:
         """Each panel of the absorbers, with Gauss points and weights that follow any plane wave."""
