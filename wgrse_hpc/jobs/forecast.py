@@ -88,23 +88,26 @@ def forecast(case: Case, energies: Array, missing: Array | None = None) -> Forec
     modes = max(leads.most_modes(case, energies), 1)
     tasks = intervals.divide(case, energies, modes)
     tasks = [task for task in tasks if missing is None or missing[task].any()]
-    probes = np.unique(np.linspace(energies.min(), energies.max(), 4))
+    has_single_points = any(len(task) == 1 for task in tasks)
+    probes = np.unique(np.linspace(energies.max(), energies.min(), 4 if has_single_points else 1))
     refinements = [_models(case, [energy]) for energy in probes]
     seconds = np.zeros(len(tasks))
-    if any(len(task) == 1 for task in tasks):
+    if has_single_points:
         single = [sum(_interval_cost(model, 1)[0] for model in models) for models in refinements]
         seconds = np.interp([energies[task[0]] for task in tasks], probes, single)
+    largest = max((models[-1] for models in refinements), key=lambda model: model.order)
     interval_bytes = 0.0
     width = refinements[-1][0].work.sections + len(case.device.cells) - kind_of(case).refinable
     for index, task in enumerate(tasks):
         if len(task) > 1:
-            costs = [_interval_cost(model, len(task)) for model in _models(case, energies[task])]
+            models = _models(case, energies[task])
+            costs = [_interval_cost(model, len(task)) for model in models]
+            largest = max(largest, models[-1], key=lambda model: model.order)
             seconds[index] = sum(time for time, _ in costs)
             interval_bytes, width = max(interval_bytes, costs[-1][1]), max(width, 8)
     row_bytes = _ROW_COPIES * 16 * (2 * modes) ** 2 * max(map(len, tasks), default=0)
     paged = any(isinstance(getattr(m, "original", m), Page) for m in case.device.materials)
     dearest = np.argsort(-seconds, kind="stable")
-    largest = max((models[-1] for models in refinements), key=lambda model: model.order)
     return Forecast(
         [tasks[index] for index in dearest],
         seconds[dearest],
