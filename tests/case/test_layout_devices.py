@@ -60,13 +60,13 @@ def notes(case):
     + [("round", 400, 1600, 0)],
 )
 def test_path_has_its_kind_of_end(name, ends, start, end, square):
-    path = gdstk.FlexPath([(500, 600), (1500, 600)], 200, ends=ends, simple_path=True, layer=1)
+    as_path = square or name.endswith("gds")  # OASIS has no round ends, so tools write the outline
+    path = gdstk.FlexPath([(500, 600), (1500, 600)], 200, ends=ends, simple_path=as_path, layer=1)
     write(cell("top", guide(), path), name=name)
     case = Case(tables(name))
     inside = [is_core(case, x, 600) for x in (start - 5, start + 5, end - 5, end + 5)]
     assert inside == [False, True, True, False]
-    if name.endswith("gds") or square:  # OASIS has no round ends
-        assert is_core(case, start + 5, 690) == square
+    assert is_core(case, start + 5, 690) == square
 
 
 def test_box_record_is_a_rectangle():

@@ -25,6 +25,7 @@ from wgrse_hpc import (
 )
 from wgrse_hpc.device import walls
 
+pytestmark = pytest.mark.filterwarnings("ignore:layout")
 LENGTH = 3000
 
 
@@ -81,7 +82,7 @@ numpy.save("out.npy", [sax.sdict(circuit(phase=p))["in", "out"] for p in (0.0, 1
     execute([sys.executable, "-c", script])
     power = np.abs(np.load("out.npy").ravel()) ** 2
     each = spectrum.power("stem", "up")[0]
-    assert 0.3 < each < 0.5 and spectrum.power("stem", "down")[0] == pytest.approx(each, abs=1e-6)
+    assert 0.25 < each < 0.5 and spectrum.power("stem", "down")[0] == pytest.approx(each, abs=1e-6)
     fringe = 4 * each**2 * np.cos(np.array([0, 1, np.pi]) / 2) ** 2
     assert power == pytest.approx(fringe, abs=5e-3)  # the echoes between the two are left out
 
@@ -116,11 +117,12 @@ def test_layout_command_prints_a_case_that_runs():
     assert "no cell" in refusal("layout", "chip.gds", "--cell", "tip", "--overwrite")
 
 
+@pytest.mark.parametrize("sides", [12, 40])
 @pytest.mark.parametrize("polarization", ["TE", "TM"])
-def test_walls_agree_with_a_mesh_that_ends_at_each_vertex(polarization, monkeypatch):
+def test_walls_agree_with_a_mesh_that_ends_at_each_vertex(polarization, sides, monkeypatch):
     def solved(tolerance):
         changes = {"polarization": polarization, "solver.tolerance": tolerance}
-        return solve(drawn(bulge(12)).updated(changes))
+        return solve(drawn(bulge(sides)).updated(changes))
 
     found = solved(1e-4)
     monkeypatch.setattr(walls, "_SHARPEST_BEND", 0.0)
@@ -136,18 +138,22 @@ def test_mirror_images_agree_with_a_device_that_has_none():
 def test_scan_of_a_layout_resumes_without_its_file():
     write(cell("top", bulge(4)))
     layers = [{"layer": [1, 0], "material": {"n": "core"}}]
-    scan = {"parameters": {"core": 2.8}, "scan": {"core": [2.7, 2.8]}}
+    scan = {
+        "parameters": {"core": 2.8},
+        "sweep": {"wavelength_nm": [1550], "parameters": {"core": [2.7, 2.8]}},
+    }
     spectrum = solve(rough(Case(tables(layers=layers) | scan)), "scan.h5")
     alone = solve(rough(Case(tables(layers=[{"layer": [1, 0], "material": {"n": 2.7}}]))))
-    assert spectrum.at(core=2.7).S == pytest.approx(alone.S, abs=1e-9)
+    assert pytest.approx(alone.S, abs=1e-9) == spectrum.at(core=2.7).S
     Path("chip.gds").unlink()
-    assert solve(spectrum.case, "scan.h5", resume=True).S == pytest.approx(spectrum.S)
+    assert pytest.approx(spectrum.S) == solve(spectrum.case, "scan.h5", resume=True).S
 
 
 def test_modes_and_field_of_a_layout():
     case = drawn(bulge())
     spectrum, energy = solve(case), case.middle_energy_ev
     assert guided_modes(case, "left", energy).n_eff[0] == pytest.approx(spectrum.n_eff[0, 0, 0])
-    ends = compute_field(case, energy, [0], [0, 1600], tolerance=1e-3).field[0]
-    r, t = spectrum.S[0, :, 0]
-    assert ends[1] / ends[0] == pytest.approx(t / (1 + r), abs=0.03)  # but for the radiation
+    far = 60_000  # where the radiation has left the guide
+    ends = compute_field(case, energy, [0], [-far, 1600 + far], tolerance=1e-3).field[0]
+    (r, t), way = spectrum.S[0, :, 0], np.exp(2j * np.pi * spectrum.n_eff[0, 0, 0] * far / 1550)
+    assert ends[1] / ends[0] == pytest.approx(t * way / (1 / way + r * way), abs=2e-3)

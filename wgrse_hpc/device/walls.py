@@ -23,21 +23,27 @@ _REACH = 12.0  # over the cut-off wavenumber; farther apart, two bends' ripples 
 _SAMPLES_PER_SIDE = 16  # they catch nine tenths of a lone bend's ripples, and more of a row's
 
 
+class Ripples(NamedTuple):
+    """Which of a wall's waves the elements cannot follow, and how those count."""
+
+    cutoff: float  # the wavenumber q from which they do
+    power: int  # the energy of a ripple's near field goes as q to this: 1 in TM, and -1 in TE
+
+
 class Wall:
     """The interface x(z) through some vertices. In a slice it stands for a `Curve`.
 
     Args:
         materials: below it and above it.
-        cutoff: the wavenumber up to which the elements follow it.
     """
 
     kind, size = "wall", 1.0
 
-    def __init__(self, z: Array, x: Array, materials: Sequence[Any], cutoff: float) -> None:
+    def __init__(self, z: Array, x: Array, materials: Sequence[Any], ripples: Ripples) -> None:
         self.z, self.x, self._slopes = z, x, np.diff(x) / np.diff(z)
-        self.materials, self.ripples = materials, self._ripples(cutoff)
+        self.materials, self.ripples = materials, self._ripples(*ripples)
         # At each inner vertex, as dx + i dz, and without the ripples.
-        before, after = (np.clip(z[1:-1] + way / cutoff, z[0], z[-1]) for way in (-1, 1))
+        before, after = (np.clip(z[1:-1] + way / ripples.cutoff, z[0], z[-1]) for way in (-1, 1))
         steps = self.at(after) - self.at(before) + 1j * (after - before)
         self.tangents = steps / np.abs(steps)
 
@@ -47,9 +53,9 @@ class Wall:
     def slope(self, z: Any) -> Any:
         return self._slopes[np.searchsorted(self.z[1:-1], z)]
 
-    def _ripples(self, cutoff: float) -> Array:
-        """Each inner vertex's share of ∫ |q| |r̂(q)|² dq / 2π, in nm², where r is what the wall
-        has of wavenumbers above `cutoff`. The energy of their near field goes as that."""
+    def _ripples(self, cutoff: float, power: int) -> Array:
+        """Each inner vertex's share of ∫ |q|^power |r̂(q)|² dq / 2π, where r is what the wall has
+        of wavenumbers above `cutoff`."""
         lengths = np.minimum(np.hypot(np.diff(self.z), np.diff(self.x)), _REACH / cutoff)
         along = np.append(0, np.cumsum(lengths))
         count = _SAMPLES_PER_SIDE * len(lengths)
@@ -58,7 +64,7 @@ class Wall:
         angles = np.diff(np.interp(grid, along, turned)) / step
         q = np.pi / along[-1] * np.arange(1, count + 1)
         spectrum = np.fft.rfft(np.append(angles, angles[::-1]))  # mirrored, so no end is a bend
-        spectrum *= np.append(0, -np.expm1(-((q / cutoff) ** 4)) / np.sqrt(q))
+        spectrum *= np.append(0, -np.expm1(-((q / cutoff) ** 4)) * q ** (power / 2 - 1))
         density = np.fft.irfft(spectrum)[:count] ** 2 * step
         owners = np.searchsorted((along[1:-2] + along[2:-1]) / 2, grid[:-1] + step / 2)
         return np.bincount(owners, density, len(lengths) - 1)
@@ -73,19 +79,18 @@ class _Side(NamedTuple):
     places: list[tuple[int, int]]  # the slices that it crosses, and its rank in each
 
 
-def with_walls(cell: Cell, cutoff: float, weight: Callable[..., float]) -> Cell:
+def with_walls(cell: Cell, ripples: Ripples, weight: Callable[..., float]) -> Cell:
     """The same cell in fewer slices.
 
     Args:
-        cutoff: as for a `Wall`.
-        weight: of 1 nm² of ripples between two materials. A vertex that weighs over 1 stays a
+        weight: of a unit of ripples between two materials. A vertex that weighs over 1 stays a
             corner.
     """
     curves = [list[Any](piece.curves) for piece in cell.slices]
     for row in _rows(cell):
         number, rank = row[0].places[0]
         materials = cell.slices[number].media[rank : rank + 2]
-        for sides, wall in _walls(row, materials, cutoff, weight(*materials)):
+        for sides, wall in _walls(row, materials, ripples, weight(*materials)):
             for number, rank in (place for side in sides for place in side.places):
                 curves[number][rank] = wall
     slices: list[Slice] = []
@@ -133,7 +138,7 @@ def _goes_on(before: Curve, after: Curve, z: float) -> bool:
 
 
 def _walls(
-    row: list[_Side], materials: Sequence[Medium], cutoff: float, weight: float
+    row: list[_Side], materials: Sequence[Medium], ripples: Ripples, weight: float
 ) -> Iterator[tuple[list[_Side], Wall]]:
     """The row, broken at the vertices that weigh too much."""
     z = np.array([row[0].start, *(side.end for side in row)])
@@ -143,7 +148,7 @@ def _walls(
         first, last = waiting.pop()
         if last - first < 2:
             continue
-        wall = Wall(z[first : last + 1], x[first : last + 1], materials, cutoff)
+        wall = Wall(z[first : last + 1], x[first : last + 1], materials, ripples)
         shares = np.pad(weight * wall.ripples, 1)
         # A sharp bend also raises its neighbours' shares, so only the peaks are taken at once.
         peaks = np.flatnonzero(shares[1:-1] >= np.maximum(np.maximum(shares[:-2], shares[2:]), 1))

@@ -15,7 +15,7 @@ import numpy as np
 from wgrse_hpc.device.cells import Cell, Raster
 from wgrse_hpc.device.geometry import Device
 from wgrse_hpc.device.outline import outline
-from wgrse_hpc.device.walls import with_walls
+from wgrse_hpc.device.walls import Ripples, with_walls
 from wgrse_hpc.fem1d.elements import Element
 from wgrse_hpc.guides.planar.singularities import HIGHEST_DEGREE, Points, Singularity, singularities
 from wgrse_hpc.guides.resolution import Resolution
@@ -28,9 +28,9 @@ _FEW_EDGES = 8  # up to so many each bound an element; more may share one, to ke
 _MOVING_STRENGTH = 100.0  # two more digits at corners, for the derivative by an edge's place
 _PIXEL_SPACING = 2.8  # the spacing times k0 √|Δε| at which the pixels' modelled error is 1
 _RIPPLE_CUTOFF = 2.0  # in the steepest wavenumber; the elements follow a wall's longer ripples
-# The error of S for a unit of ripples, k² and contrast², in TE and in TM. It is fitted to silicon
+# The error of S for a unit of ripples and of their source's square, in TE and in TM. It is fitted to silicon
 # tapers and bends, against meshes that resolve each vertex.
-_RIPPLE_ERROR = (0.003, 0.04)
+_RIPPLE_ERROR = (0.1, 0.04)
 
 
 class Corner(NamedTuple):
@@ -126,14 +126,15 @@ class Mesher:
 
     def walled(self, cell: Cell) -> Walled:
         if cell not in self._walled:
-            joined = with_walls(cell, _RIPPLE_CUTOFF * self.steepest, self._ripple_weight)
+            ripples = Ripples(_RIPPLE_CUTOFF * self.steepest, 1 if self.tm else -1)
+            joined = with_walls(cell, ripples, self._ripple_weight)
             self._walled[cell] = Walled(joined, singularities(joined))
         return self._walled[cell]
 
     def _ripple_weight(self, below: Material, above: Material) -> float:
         a, b = below.eps(self._energy), above.eps(self._energy)
-        contrast = abs(a - b) / (abs(a + b) + 1e-9) if self.tm else abs(a - b) / self._index**2
-        return _RIPPLE_ERROR[self.tm] * (self.steepest * contrast) ** 2 / self._aim
+        scale = self.steepest / (abs(a + b) + 1e-9) if self.tm else self._k0**2
+        return _RIPPLE_ERROR[self.tm] * (scale * abs(a - b)) ** 2 / self._aim
 
     def points(self, cell: Cell) -> Points:
         """Its own singularities and its neighbours', and on its ends any junction's corners."""

@@ -169,30 +169,35 @@ class Element:
             matrix = self._stiffness / first if tm else self._stiffness
             mass = mass + (last - first) * self._fraction if isinstance(medium, Raster) else mass
         inner = -k2 * mass
-        for materials, along, across in self._ripples:
+        for materials, plain, along, across in self._ripples:
             a, b = (eps if (eps := m.eps(energy_ev)).imag else eps.real for m in materials)
-            inner = inner + (a - b) ** 2 / (a + b) * (across / first**2 - along / (a * b))
+            ripples = (
+                (across / first**2 - along / (a * b)) / (a + b) if tm else -(k2**2) / 2 * plain
+            )
+            inner = inner + (a - b) ** 2 * ripples
         matrix = matrix.astype(np.result_type(matrix, inner))
         matrix[own, own] += inner
         return matrix
 
-    def _ripples_of(self, wall: Wall, share: float) -> tuple[Sequence[Any], Array, Array]:
-        """In TM, ripples of strength ρ between ε = a and b add, by static perturbation theory,
+    def _ripples_of(self, wall: Wall, share: float) -> tuple[Sequence[Any], Array, Array, Array]:
+        """Ripples of strength ρ between ε = a and b add, by static perturbation theory,
 
-            ρ (a - b)² / (a + b) [(∂u/∂n / ε)² - (∂u/∂s)² / (a b)]
+            ρ (a - b)² / (a + b) [(∂u/∂n / ε)² - (∂u/∂s)² / (a b)]    in TM,
+            -ρ (a - b)² k⁴ u² / 2                                     in TE,
 
         to the weak form. Each side of the wall takes half.
 
         Returns:
-            Its materials, and Σ ρ (∂u/∂s)² and Σ ρ (∂u/∂n)², each [polynomial, polynomial].
+            Its materials, and Σ ρ u², Σ ρ (∂u/∂s)² and Σ ρ (∂u/∂n)², each [polynomial, polynomial].
         """
         z = wall.z[1:-1]
         some = slice(*np.searchsorted(z, [self.shape.start, self.shape.end]))
-        _, by_x, by_z = self.with_slopes(wall.x[1:-1][some], z[some], np.eye(self.size))
+        u, by_x, by_z = self.with_slopes(wall.x[1:-1][some], z[some], np.eye(self.size))
         weighted = (wall.tangents[some] * np.sqrt(share / 2 * wall.ripples[some]))[:, None]
         along = weighted.real * by_x + weighted.imag * by_z
         across = weighted.imag * by_x - weighted.real * by_z
-        return wall.materials, along.T @ along, across.T @ across
+        plain = abs(weighted) * u
+        return wall.materials, plain.T @ plain, along.T @ along, across.T @ across
 
     def quadrature(self) -> tuple[Array, Array, Array]:
         """Points x and z, and their weights."""

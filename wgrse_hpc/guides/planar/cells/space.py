@@ -69,7 +69,7 @@ class CellSpace:
         self.absorbers = [panel for face in (0, -1) for panel in self._absorbers(face)]
         self._join_along()
         self._join_across()
-        rippling = _RIPPLING[resolution.level % 2] * mesher.tm
+        rippling = _RIPPLING[resolution.level % 2]
         self.elements = [Element(*each, rippling) for each in zip(self._shapes, self._sides)]
         del self._sides
         centres = [(_middle(shape), (shape.start + shape.end) / 2) for shape in self._shapes]
