@@ -8,6 +8,7 @@ from pathlib import Path
 import gdstk
 import numpy as np
 import pytest
+from layout_cases import cell, write
 
 from wgrse_hpc import Case, WgrseError, limits, load_spectrum, solve
 from wgrse_hpc.device.geometry import section_at
@@ -35,16 +36,6 @@ def layout(name="chip.gds", **keys):
 
 def rectangle(low, high):
     return {"z_nm": [low[0], high[0]], "x_nm": [low[1], high[1]], "material": AIR}
-
-
-def write(*cells, name="chip.gds"):
-    library = gdstk.Library(unit=1e-9, precision=1e-9).add(*cells)
-    (library.write_oas if name.endswith("oas") else library.write_gds)(name)
-    return Path(name)
-
-
-def cell(name, *elements):
-    return gdstk.Cell(name).add(*elements)
 
 
 def picture(case):

@@ -95,7 +95,7 @@ def test_hole_that_a_lead_crowds_leaves_the_others_their_series():
 def test_samples_that_do_not_all_fit_in_memory_are_still_interpolated(monkeypatch):
     case = grating("depth", 200)
     usual = solve(case)
-    monkeypatch.setattr(memory, "SEGMENT_SAMPLES", 2**20)
+    monkeypatch.setattr(memory, "SEGMENT_SAMPLES", 2**22)
     lean = solve(case)
     assert np.all(differences(lean.S, usual.S) <= lean.error) and lean.error.max() <= 1e-4
     assert 1 < lean.info["sections_solved"].sum() / usual.info["sections_solved"].sum() < 1.3

@@ -9,10 +9,9 @@ import gdstk
 import numpy as np
 import pytest
 import skrf
+from commands import execute, refusal, saved, wgrse
+from layout_cases import box, cell, drawn, guide, pin, tables, write
 
-from tests.case.test_layout_devices import box, drawn, guide, pin, tables
-from tests.case.test_layouts import cell, write
-from tests.commands import execute, refusal, saved, wgrse
 from wgrse_hpc import (
     Case,
     WgrseError,

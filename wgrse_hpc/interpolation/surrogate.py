@@ -28,6 +28,9 @@ from wgrse_hpc.units import Array, wavenumber
 _MOST_NODES = 48  # a segment that needs more is not smooth, and is solved directly
 _BATCH_ENTRIES = 2**16  # in one batched matrix, so that a star product stays in the cache
 _BATCH_BYTES = 15e6  # of the matrices that one batch holds at once
+# Cells that need so many are long, and light that crosses them sideways goes farther than their
+# length. Two spare nodes cost far less than solving all anew.
+_MANY_NODES = 14
 _USUAL_STRETCH = 30  # segments
 
 
@@ -41,6 +44,8 @@ class Surrogate:
         self._phase_range_per_nm = wavenumber(model.high - model.low) * index
         phase_range = self._phase_range_per_nm * device.longest
         self.nodes = _node_count(phase_range, _cutoff_rate(model), device.target)
+        if model.case.device.cells and self.nodes >= _MANY_NODES:
+            self.nodes += 2
         self._samples = samples
         self._panels: stretches.Panels = {}
         self.rank = 0

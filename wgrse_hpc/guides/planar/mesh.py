@@ -28,8 +28,8 @@ _FEW_EDGES = 8  # up to so many each bound an element; more may share one, to ke
 _MOVING_STRENGTH = 100.0  # two more digits at corners, for the derivative by an edge's place
 _PIXEL_SPACING = 2.8  # the spacing times k0 √|Δε| at which the pixels' modelled error is 1
 _RIPPLE_CUTOFF = 2.0  # in the steepest wavenumber; the elements follow a wall's longer ripples
-# The error of S for a unit of ripples and of their source's square, in TE and in TM. It is fitted to silicon
-# tapers and bends, against meshes that resolve each vertex.
+# The error of S for a unit of ripples and of their source's square, in TE and in TM. It is fitted
+# to silicon tapers and bends, against meshes that resolve each vertex.
 _RIPPLE_ERROR = (0.1, 0.04)
 
 
