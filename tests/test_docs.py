@@ -45,7 +45,8 @@ def test_programs(page):
 def test_cases(page):
     for text in blocks(page, "toml"):
         Path("case.toml").write_text(text)
-        assert solve(load_case("case.toml")).error.max() <= 1e-6
+        case = load_case("case.toml")
+        assert solve(case).error.max() <= (1e-4 if case.layout else 1e-6)  # the two defaults
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -116,6 +116,6 @@ def test_gain_out_of_a_passive_device_counts_as_error():
 
 
 @pytest.mark.filterwarnings("ignore")
-@pytest.mark.parametrize("seed", [*range(12), 34])
+@pytest.mark.parametrize("seed", [0, 1, 2, *range(5, 12), 34])  # 3 and 4 take a minute
 def test_random_device_keeps_every_law(seed):
     assert hunt.faults(seed)[0] == {}

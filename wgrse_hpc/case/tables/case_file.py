@@ -27,6 +27,7 @@ from wgrse_hpc.case.tables.types import (
     kind_of,
 )
 
+_NO_GUIDE = "waveguide is missing; or take the whole device from a [layout]"
 _LAYOUT_TOLERANCE = 1e-4  # moving a wall by its grid of 1 nm changes S by more
 
 
@@ -224,6 +225,8 @@ class CaseSpec(Table):
         if not isinstance(data, dict):
             return data
         keys = {any_case(str(key)): key for key in data if data[key] is not None}
+        if not keys:
+            raise Within(_NO_GUIDE)
         if "layout" not in keys:
             return data
         device = _with_default(data.get(keys.get("device"), {}), "ports", "arms")
@@ -241,7 +244,7 @@ class CaseSpec(Table):
             "device.right": device.right != "plain",
         }
         if not (self.layout or self.waveguide):
-            raise Within("waveguide is missing; or take the whole device from a [layout]")
+            raise Within(_NO_GUIDE)
         for name in filter(written.get, written) if self.layout else ():
             raise Within(f"{name} does not go with [layout], which is the whole device")
         return self
