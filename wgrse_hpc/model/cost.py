@@ -9,7 +9,8 @@ from wgrse_hpc.device.sections import Section
 from wgrse_hpc.scattering.tree import Lead, Part, Solvable, count_uses
 from wgrse_hpc.units import wavenumber
 
-ELEMENT_SECONDS = 1.5e-3  # of a cell, on the first level
+ELEMENT_SECONDS = 1e-3  # of a cell, on the first level, at each energy
+ELEMENT_SETUP = 2.0  # times that, once, for its integrals
 ELEMENT_GROWTH = 1.4  # from level to level, as their degrees rise
 
 

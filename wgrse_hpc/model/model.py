@@ -108,12 +108,17 @@ class Model:
     def seconds_of(self, roots: list[tree.Part], keep: int) -> float:
         """Nominal, for the states and these parts at one energy."""
         work = self.work if roots == [self.root] else self._work_of(roots)
-        elements = np.mean(self.cell_elements) * work.cells if work.cells else 0.0
         seconds = work.seconds(self.order, keep) + self.discretisation.setup_seconds
-        return (
-            seconds
-            + float(elements) * cost.ELEMENT_SECONDS * cost.ELEMENT_GROWTH**self.resolution.level
-        )
+        return seconds + self._cell_seconds(work.cells)
+
+    @property
+    def meshing_seconds(self) -> float:
+        """Nominal, once for all energies."""
+        return cost.ELEMENT_SETUP * self._cell_seconds(self.work.cells)
+
+    def _cell_seconds(self, cells: int) -> float:
+        elements = float(np.mean(self.cell_elements)) * cells if cells else 0.0
+        return elements * cost.ELEMENT_SECONDS * cost.ELEMENT_GROWTH**self.resolution.level
 
     def basis(self, energy_ev: float) -> Basis:
         return self.discretisation.at(energy_ev)
