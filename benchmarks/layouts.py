@@ -2,6 +2,7 @@
 
 import json
 import os
+import warnings
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
@@ -38,6 +39,7 @@ def _cheapest(path: Path, truth: Array) -> float:
 
 
 def against_ngsolve() -> Iterator[Finding]:
+    warnings.filterwarnings("ignore", "layout: ")  # remarks on the cells' pins
     if folder := os.environ.get("WGRSE_LAYOUTS"):
         paths = sorted(Path(folder).glob("*.toml"))
     else:
