@@ -1,41 +1,20 @@
 """Cells of a kit from their layouts, beside NGSolve. $WGRSE_LAYOUTS may name a folder of others."""
 
-import json
 import os
 import warnings
 from collections.abc import Iterator
 from functools import partial
+from itertools import product
 from pathlib import Path
 
 import numpy as np
 
-from benchmarks import cells
-from benchmarks.measure import RESULTS, Finding, ask, best_seconds, python, run
+from benchmarks import cells, ngsolve_runs
+from benchmarks.measure import RESULTS, Finding, ask, best_seconds, run
 from wgrse_hpc import load_case, solve
-from wgrse_hpc.units import Array
 
 _TRUE_ORDER = 9  # of NGSolve, whose result then stands for the truth
-
-
-def _ngsolve(path: Path, order: int, levels: int) -> tuple[float, Array]:
-    reply = json.loads(
-        python("-m", "benchmarks.finite_elements", path, order, levels).splitlines()[-1]
-    )
-    return reply["seconds"], reply["S_re"] + 1j * np.array(reply["S_im"])
-
-
-def _error(s: Array, truth: Array) -> float:
-    return float(np.minimum(abs(s - truth), abs(s + truth)).max())  # each has its own signs
-
-
-def _cheapest(path: Path, truth: Array) -> float:
-    """NGSolve's seconds at the lowest order and fewest corner levels that err by under 1e-4."""
-    for order in range(5, _TRUE_ORDER + 1):
-        for levels in (0, 2, 4):
-            seconds, s = _ngsolve(path, order, levels)
-            if _error(s, truth) < 1e-4:
-                return min(seconds, _ngsolve(path, order, levels)[0])
-    raise RuntimeError(f"NGSolve did not reach 1e-4 on {path}")
+_SETTINGS = list(product(range(5, _TRUE_ORDER + 1), (0, 2, 4)))  # its order and corner levels
 
 
 def against_ngsolve() -> Iterator[Finding]:
@@ -46,17 +25,21 @@ def against_ngsolve() -> Iterator[Finding]:
         (RESULTS / "cells").mkdir(exist_ok=True)
         paths = cells.write(RESULTS / "cells")
     for path in paths:
-        truth, cases = _ngsolve(path, _TRUE_ORDER, 6)[1], [load_case(path) for _ in range(3)]
+        truth, cases = (
+            ngsolve_runs.solved(path, _TRUE_ORDER, 6)[1],
+            [load_case(path) for _ in range(3)],
+        )
         # A case keeps its meshes, so each try has its own.
         ours = min(best_seconds(partial(solve, case), tries=1) for case in cases)
         spectrum = solve(cases[0])
         ports = np.isfinite(spectrum.n_eff[0]).ravel()
-        error = _error(spectrum.S[0][np.ix_(ports, ports)], truth)
+        error = ngsolve_runs.error_of(spectrum.S[0][np.ix_(ports, ports)], truth)
         yield Finding(
             f"{path.stem}: error against NGSolve of order {_TRUE_ORDER}", error, at_most=1e-4
         )
         yield Finding(f"{path.stem}: seconds, with the estimate", ours)
-        yield Finding(f"{path.stem}: NGSolve's time over ours", _cheapest(path, truth) / ours, 1)
+        peer = ngsolve_runs.cheapest_seconds(path, truth, 1e-4, _SETTINGS)
+        yield Finding(f"{path.stem}: NGSolve's time over ours", peer / ours, 1)
 
 
 def y_branch() -> Iterator[Finding]:

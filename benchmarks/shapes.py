@@ -6,7 +6,8 @@ from functools import cache, partial
 
 import numpy as np
 
-from benchmarks.measure import REFERENCES, Finding, ask, best_seconds, python, run
+from benchmarks import ngsolve_runs
+from benchmarks.measure import REFERENCES, Finding, ask, best_seconds, run
 from wgrse_hpc import Case, load_case, solve
 
 
@@ -15,14 +16,12 @@ def ngsolve_seconds(name: str) -> float:
     """At the cheapest order and number of corner levels that err by under 1e-6."""
     point = json.loads((REFERENCES / f"{name}.json").read_text())["points"][0]
     exact = point["S_re"] + 1j * np.array(point["S_im"])
-    for order in range(6, 13):
-        for levels in (order - 4, order - 2) if name.endswith("tm") else (0, 1, 2):
-            words = ("-m", "benchmarks.finite_elements", REFERENCES / f"{name}.toml", order, levels)
-            reply = json.loads(python(*words).splitlines()[-1])
-            s = reply["S_re"] + 1j * np.array(reply["S_im"])
-            if np.minimum(abs(s - exact), abs(s + exact)).max() < 1e-6:  # its signs are its own
-                return min(reply["seconds"], json.loads(python(*words).splitlines()[-1])["seconds"])
-    raise RuntimeError(f"NGSolve did not reach 1e-6 on {name}")
+    settings = [
+        (order, levels)
+        for order in range(6, 13)
+        for levels in ((order - 4, order - 2) if name.endswith("tm") else (0, 1, 2))
+    ]
+    return ngsolve_runs.cheapest_seconds(REFERENCES / f"{name}.toml", exact, 1e-6, settings)
 
 
 def _band(name: str, start: float, stop: float, points: int) -> Case:
