@@ -2,7 +2,7 @@
 
 import difflib
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 
 class WgrseError(Exception):
@@ -20,6 +20,12 @@ def suggestion(word: str, known: Iterable[str]) -> str:
     if close:
         return f"did you mean {close[0]!r}?"
     return "known: " + ", ".join(choices[:12]) + (", ..." if len(choices) > 12 else "")
+
+
+def first_few(names: Sequence[str], most: int) -> str:
+    """For a message that must stay short."""
+    more = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + more
 
 
 def describe(error: BaseException) -> str:

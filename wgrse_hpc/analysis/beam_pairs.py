@@ -23,7 +23,7 @@ _TIGHTEST, _TIGHTEST_ALONG_AXIS = 1e-5, 1e-4
 def between_beams(spectrum: Spectrum) -> Array:
     """As [finished point, beam out, beam in]."""
     found, worst = [], 0.0
-    axial = any(len(beam.faces) > 1 for beam in spectrum.case.beams)
+    axial = any(beam.is_axial for beam in spectrum.case.beams)
     tolerance = max(spectrum.case.solver.tolerance, _TIGHTEST_ALONG_AXIS if axial else _TIGHTEST)
     for part in spectrum.combinations():
         energies, count = part.energy_ev[part.done], len(part.beams)

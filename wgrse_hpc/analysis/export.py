@@ -11,9 +11,10 @@ from typing import Any
 import numpy as np
 
 from wgrse_hpc.analysis.beam_pairs import between_beams
+from wgrse_hpc.device.geometry import SIDES
 from wgrse_hpc.errors import WgrseError
 from wgrse_hpc.results import files
-from wgrse_hpc.results.spectrum import SIDES, Spectrum, phase_of
+from wgrse_hpc.results.spectrum import Spectrum, phase_of
 from wgrse_hpc.units import Array
 from wgrse_hpc.version import __version__
 
@@ -86,7 +87,8 @@ def to_network(spectrum: Spectrum, modes: int | None = None, *, padded: bool | N
             + "".join(f"\n{k} = {v}" for k, v in spectrum.case_data.get("parameters", {}).items())
         ),
     )
-    network.port_names = [spectrum.port_names[index] for index in ports] + [*spectrum.beams]
+    names = spectrum.port_names
+    network.port_names = [names[index] for index in ports] + [*spectrum.beams]
     return network
 
 

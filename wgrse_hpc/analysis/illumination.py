@@ -6,6 +6,7 @@ import numpy as np
 
 from wgrse_hpc import limits
 from wgrse_hpc.case.case import Case
+from wgrse_hpc.device.geometry import SIDES
 from wgrse_hpc.errors import WgrseError
 from wgrse_hpc.guides.resolution import FieldNeeds, Resolution
 from wgrse_hpc.jobs.checks import check_case
@@ -14,7 +15,6 @@ from wgrse_hpc.jobs.slips import warn_of_slips
 from wgrse_hpc.model import leads
 from wgrse_hpc.model.model import Model
 from wgrse_hpc.parallel.threads import blas_threads
-from wgrse_hpc.results.spectrum import SIDES
 from wgrse_hpc.scattering.field_solution import FieldSolution
 from wgrse_hpc.solver import refinement
 from wgrse_hpc.units import Array

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from wgrse_hpc.case.layout_device import LayoutDevice
-from wgrse_hpc.case.layout_ports import SIDES
 from wgrse_hpc.case.layouts import ask, layout_path
+from wgrse_hpc.device.geometry import SIDES
 
 # Pins, floor plans, texts and the boxes around devices, as SiEPIC and gdsfactory number them.
 _NO_GUIDES = {10, 63, 64, 66, 68, 81, 99, 733}

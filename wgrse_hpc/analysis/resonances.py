@@ -12,6 +12,7 @@ from wgrse_hpc.analysis import pole_search
 from wgrse_hpc.analysis.pole_search import LOWEST_Q, Found, Pole
 from wgrse_hpc.analysis.pole_windows import windows_of
 from wgrse_hpc.case.case import Case
+from wgrse_hpc.device.geometry import SIDES
 from wgrse_hpc.errors import AccuracyWarning, WgrseError
 from wgrse_hpc.jobs.checks import check_case
 from wgrse_hpc.jobs.common_case import CaseSource, common_case
@@ -20,7 +21,7 @@ from wgrse_hpc.jobs.slips import warn_of_slips
 from wgrse_hpc.model import leads
 from wgrse_hpc.parallel.team import ALONE, Team
 from wgrse_hpc.parallel.threads import blas_threads
-from wgrse_hpc.results.spectrum import SIDES, Spectrum
+from wgrse_hpc.results.spectrum import Spectrum
 from wgrse_hpc.scattering.probes import PATTERNS
 from wgrse_hpc.units import HC_EV_NM
 

@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from wgrse_hpc.case.layout_ports import SIDES, Ends
+from wgrse_hpc.case.layout_ports import Ends
 from wgrse_hpc.case.layouts import ask, layout_path
 from wgrse_hpc.device import polygons
+from wgrse_hpc.device.geometry import SIDES
 from wgrse_hpc.errors import WgrseError
 from wgrse_hpc.units import Array
 
@@ -106,7 +107,7 @@ class LayoutDevice:
         for points in map(np.copy, layer):
             for bound, extreme, way in zip((self.start, self.end), self._extent, (1, -1)):
                 depth = way * (points[:, 0] - bound)
-                near = (depth > 0) & (depth < 1.01 * min(self.grid_nm, 5))
+                near = (depth > 0) & (depth < 1.01 * polygons.sliver_width(self.grid_nm))
                 # Only the two corners of an end face move, and not a wall that passes by.
                 near &= np.roll(near, 1) | np.roll(near, -1)
                 if near.any() and way * (bound - extreme) < self.grid_nm:

@@ -12,10 +12,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from wgrse_hpc.device import polygons
+from wgrse_hpc.device.geometry import SIDES
 from wgrse_hpc.device.polygons import Interval
+from wgrse_hpc.errors import first_few
 from wgrse_hpc.units import Array
 
-SIDES = ("left", "right")
 _NEAR_NM = 12.0  # of a label to its arm's end; kits put it on the end, or a few nm off
 _STRAIGHT_NM, _STRAIGHT_DEG = 300.0, 1.0  # over a shorter stretch, the grid alone tilts a wall
 _MOST_LISTED = 6  # pins, in one note
@@ -28,6 +29,11 @@ class Pin(NamedTuple):
     name: str
     at: complex
     size: complex  # of the box around it; 0 for a label alone
+
+    @property
+    def reach(self) -> float:
+        """How far from the end of an arm it may lie, and still mark that."""
+        return min(self.size.real, self.size.imag) / 2 + _NEAR_NM
 
     def __str__(self) -> str:
         place = f"({self.at.real / 1000:g}, {self.at.imag / 1000:g}) µm"
@@ -49,7 +55,7 @@ class Ends:
     ) -> None:
         self._layers, self._drawn, self._contents = layers, drawn, contents
         self.bounds = dict(zip(SIDES, bounds))
-        self._slack = 2 * min(contents["grid_nm"], 5)
+        self._slack = 2 * polygons.sliver_width(contents["grid_nm"])
         self.spans = {side: self._spans(side, 0.0) for side in SIDES}  # of each layer
 
     def arms(self, side: str) -> list[Interval]:
@@ -84,8 +90,7 @@ class Ends:
         stray = self.stray_pins()
         for fate in dict.fromkeys(stray.values()):
             pins = [str(pin) for pin in stray if stray[pin] == fate]
-            more = f" and {len(pins) - _MOST_LISTED} more" * (len(pins) > _MOST_LISTED)
-            yield f"{', '.join(pins[:_MOST_LISTED])}{more}: {_FATES[fate]}"
+            yield f"{first_few(pins, _MOST_LISTED)}: {_FATES[fate]}"
         if len(self._contents["pins"]) > _MOST_PINS:
             yield f"only the first {_MOST_PINS} pins were looked at"
 
@@ -139,8 +144,7 @@ class Ends:
         return [polygons.intervals_at(layer, x, way) for layer in self._layers]
 
     def _is_on(self, pin: Pin, side: str, arm: Interval) -> bool:
-        reach = min(pin.size.real, pin.size.imag) / 2 + _NEAR_NM
-        return abs(pin.at.real - self.bounds[side]) <= reach and arm[0] <= pin.at.imag <= arm[1]
+        return abs(pin.at.real - self.bounds[side]) <= pin.reach and arm[0] <= pin.at.imag <= arm[1]
 
     def _against_pins(self, side: str, arm: Interval) -> Iterator[str]:
         pins = [pin for pin in self.pins if self._is_on(pin, side, arm)]
@@ -173,9 +177,8 @@ class Ends:
         if not self.bounds["left"] - _NEAR_NM <= pin.at.real <= self.bounds["right"] + _NEAR_NM:
             return "outside"
         starts, ends = self._sides
-        reach = min(pin.size.real, pin.size.imag) / 2 + _NEAR_NM
         offsets = np.abs((starts + ends) / 2 - pin.at)
-        if offsets.min() > reach:
+        if offsets.min() > pin.reach:
             inside = any(polygons.covers(layer, pin.at) for layer in self._drawn)
             return None if inside else "loose"
         face = (ends - starts)[np.argmin(offsets)]

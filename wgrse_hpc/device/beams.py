@@ -22,6 +22,11 @@ class Beam(NamedTuple):
     z_nm: float
 
     @property
+    def is_axial(self) -> bool:
+        """Whether it leaves through a facet, and not through one cladding."""
+        return self.side in ("left", "right")
+
+    @property
     def faces(self) -> tuple[int, ...]:
         """The claddings that its waves go into: 0 is the lower, and -1 the upper."""
         return {"below": (0,), "above": (-1,)}.get(self.side, (0, -1))
@@ -37,7 +42,7 @@ class Beam(NamedTuple):
         Returns:
             [wave], and zero for those that the beam does not hold.
         """
-        if self.side in ("left", "right"):
+        if self.is_axial:
             onward = angles if self.side == "right" else -angles
             own, present = (np.pi / 2 - onward) * (1 if face else -1), onward > 0
         else:
@@ -50,7 +55,7 @@ class Beam(NamedTuple):
         """The ranges of those angles outside which the spectrum is zero."""
         reach = math.asin(min(2 * math.sqrt(-math.log(_FAINTEST)) / (k * self.waist_nm), 1))
         middle, low, high = math.radians(self.angle_deg), -math.pi / 2, math.pi / 2
-        if self.side in ("left", "right"):
+        if self.is_axial:
             way = 1 if self.side == "right" else -1
             middle = way * (math.pi / 2 - middle * (1 if face else -1))
             low, high = sorted((0, way * math.pi / 2))

@@ -15,6 +15,7 @@ from wgrse_hpc.device.sections import Drawing, Section
 from wgrse_hpc.errors import WgrseError
 from wgrse_hpc.materials.models import Material, Mixture
 
+SIDES = ("left", "right")  # of a device's two leads
 PROFILES = {
     "linear": lambda t: t,
     "smooth": lambda t: np.sin(np.pi * t / 2) ** 2,

@@ -8,6 +8,12 @@ from wgrse_hpc.units import Array
 
 Interval = tuple[float, float]
 _DECIMALS = 6  # of a nanometre, to which a cut through a side is rounded
+_WIDEST_SLIVER_NM = 5.0  # on a coarser grid, a gap of one step may well be meant
+
+
+def sliver_width(grid_nm: float) -> float:
+    """The widest gap that only a layout's rounding is taken to have made."""
+    return min(grid_nm, _WIDEST_SLIVER_NM)
 
 
 def sides_of(polygons: Sequence[Array]) -> tuple[Array, Array]:

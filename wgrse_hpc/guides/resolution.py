@@ -44,6 +44,6 @@ class FieldNeeds(NamedTuple):
 
 def field_needs(case: Case) -> FieldNeeds:
     """What its beams and radiated powers need."""
-    waists = [beam.waist_nm for beam in case.beams if beam.side in ("left", "right")]
+    waists = [beam.waist_nm for beam in case.beams if beam.is_axial]
     faces = tuple(sorted({face for beam in case.beams for face in beam.faces}))
     return FieldNeeds(far=case.radiates, facet_waist_nm=max(waists, default=0.0), lit_faces=faces)

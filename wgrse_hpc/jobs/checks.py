@@ -4,6 +4,7 @@ import numpy as np
 
 from wgrse_hpc import limits
 from wgrse_hpc.case.case import Case
+from wgrse_hpc.device.geometry import SIDES
 from wgrse_hpc.device.sections import Section
 from wgrse_hpc.errors import WgrseError
 from wgrse_hpc.guides.kind import USE_NUMERICAL
@@ -23,7 +24,7 @@ _TOLD_APART = 1e-6  # in n_eff, by the analytic basis at any affordable size
 def check_case(case: Case, guides: bool = True) -> None:
     """Unless it `guides`, its leads may have no mode at all."""
     kind, energies = kind_of(case), case.energy_ev
-    for side in ("left", "right"):
+    for side in SIDES:
         _check_lead(case, getattr(case.device, side), side)
     kind.check_geometry()
     _check_ports(case)
@@ -64,7 +65,7 @@ def _check_ports(case: Case) -> None:
     if not (choice.arms or choice.n_eff_near or solver.basis == "analytic"):
         return
     for energy in leads.representative_energies(case, case.energy_ev):
-        for side, ports in zip(("left", "right"), leads.leads(case, energy)):
+        for side, ports in zip(SIDES, leads.leads(case, energy)):
             where = f"at {spoken(energy)} the {side} lead"
             if ports.arms and not ports.count and any(arm.count for arm in ports.arms):
                 raise WgrseError(

@@ -181,10 +181,10 @@ def _interval_cost(model: Model, points: int) -> tuple[float, float]:
     """Seconds and bytes."""
     panels = panel_count(model)
     way = planned(model, points)
+    solves = min(points, 0.8 * panels * PANEL_NODES)
     if way is None:
-        return min(points, 0.8 * panels * PANEL_NODES) * model.seconds + model.meshing_seconds, 0.0
+        return solves * model.seconds + model.meshing_seconds, 0.0
     if isinstance(way, SegmentedDevice):
-        solves = min(points, 0.8 * panels * PANEL_NODES)
         return solves * way.direct_seconds + way.sample_seconds, 4.0 * way.sample_bytes
     meshing = 0.0 if way.device.series else model.meshing_seconds  # a series meshes few cells
     return way.seconds(min(points, 4 * panels * PANEL_NODES)) + meshing, way.peak_bytes

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from wgrse_hpc import version
 from wgrse_hpc.environment import host_name
-from wgrse_hpc.errors import WgrseError
+from wgrse_hpc.errors import WgrseError, first_few
 from wgrse_hpc.parallel.team import Team
 
 _PACKAGE = Path(version.__file__).parent
@@ -18,8 +18,7 @@ _MOST_LISTED = 6  # hosts, so that a large job's message stays short
 def listed(hosts: Sequence[str]) -> str:
     """The hosts of some ranks, each once and with its number of ranks."""
     counts = [f"{host} ({count})" for host, count in Counter(hosts).items()]
-    more = f" and {len(counts) - _MOST_LISTED} more" if len(counts) > _MOST_LISTED else ""
-    return ", ".join(counts[:_MOST_LISTED]) + more
+    return first_few(counts, _MOST_LISTED)
 
 
 def check_same_program(team: Team) -> None:

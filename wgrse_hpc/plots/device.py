@@ -38,7 +38,7 @@ def device(case: Case, energy_ev: float) -> Figure:
     )
     margin = max(0.08 * length, rim / 0.8)
     for beam in case.beams:
-        if beam.side in ("left", "right"):
+        if beam.is_axial:
             margin = max(margin, 2 * beam.waist_nm)
             x = np.linspace(
                 min(x[0], beam.x_nm - 2 * beam.waist_nm),
@@ -158,7 +158,7 @@ def _draw_beam(
         medium = getattr(device, beam.side).materials[0]
         along = np.array([np.sin(angle), way * np.cos(angle)])
         ends = device.body.length * (way > 0) + np.array([0, way * margin]) - beam.z_nm
-    normal = int(beam.side in ("left", "right"))
+    normal = int(beam.is_axial)
     distance = np.linspace(ends[0], ends[1], 50) / along[normal]
     k = wavenumber(energy_ev) * np.sqrt(medium.eps(energy_ev).real)
     width = beam.waist_nm * np.hypot(1, 2 * distance / (k * beam.waist_nm**2)) / np.cos(angle)

@@ -8,10 +8,11 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from wgrse_hpc.analysis.resonances import Resonance
+from wgrse_hpc.device.geometry import SIDES
 from wgrse_hpc.errors import AccuracyWarning
 from wgrse_hpc.plots.style import panels
 from wgrse_hpc.results.delay import UNFOLLOWED
-from wgrse_hpc.results.spectrum import SIDES, Spectrum, phase_of
+from wgrse_hpc.results.spectrum import Spectrum, phase_of
 from wgrse_hpc.units import THZ_PER_EV, Array
 
 AXES = {

@@ -3,7 +3,7 @@
 import re
 
 from wgrse_hpc.case.case import Case
-from wgrse_hpc.case.layout_ports import SIDES
+from wgrse_hpc.device.geometry import SIDES
 from wgrse_hpc.model.leads import leads
 
 _OWN_NAMES = re.compile(r"(left|right)_\d+|(in|out)\d+")  # of the ports that have no label

@@ -9,15 +9,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from wgrse_hpc.case.case import Case
+from wgrse_hpc.device.geometry import SIDES
 from wgrse_hpc.errors import AccuracyWarning, WgrseError, suggestion
 from wgrse_hpc.model.leads import leads
 from wgrse_hpc.results import delay
 from wgrse_hpc.results.coupling import Peak, best_combination, peak_of
 from wgrse_hpc.results.port_names import arm_names
 from wgrse_hpc.units import HC_EV_NM, THZ_PER_EV, Array
-
-SIDES = ("left", "right")
-
 
 _NAN, _COMPLEX_NAN = np.float64(np.nan), np.complex128(complex(np.nan, np.nan))
 

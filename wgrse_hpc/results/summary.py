@@ -6,12 +6,13 @@ from contextlib import suppress
 
 import numpy as np
 
+from wgrse_hpc.device.geometry import SIDES
 from wgrse_hpc.errors import WgrseError
 from wgrse_hpc.guides.kinds import kind_of
 from wgrse_hpc.materials.short_names import short_name_lines
 from wgrse_hpc.parallel import hosts
 from wgrse_hpc.results.coupling import best_combination, peak_of
-from wgrse_hpc.results.spectrum import SIDES, Spectrum
+from wgrse_hpc.results.spectrum import Spectrum
 from wgrse_hpc.units import HC_EV_NM, Array
 
 _LOSSY_PORT = 2e-5  # Im n_eff over Re n_eff

@@ -8,7 +8,7 @@ import numpy as np
 
 from wgrse_hpc import memory
 from wgrse_hpc.device.cells import Cell
-from wgrse_hpc.device.geometry import Chain, Uniform
+from wgrse_hpc.device.geometry import SIDES, Chain, Uniform
 from wgrse_hpc.device.sections import Section
 from wgrse_hpc.scattering import layers
 from wgrse_hpc.scattering.blocks import Piece, as_block, full_matrix
@@ -42,7 +42,7 @@ class LayerField(NamedTuple):
 
     @property
     def side(self) -> str | None:
-        return ("left", "right")[self.part.on_right] if isinstance(self.part, Lead) else None
+        return SIDES[self.part.on_right] if isinstance(self.part, Lead) else None
 
     def copies(self, some: Array | list[int]) -> "LayerField":
         return LayerField(

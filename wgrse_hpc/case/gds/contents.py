@@ -9,13 +9,13 @@ import numpy as np
 from wgrse_hpc import limits
 from wgrse_hpc.case.gds.hierarchy import Hierarchy
 from wgrse_hpc.case.gds.library import Library
+from wgrse_hpc.device.polygons import sliver_width
 from wgrse_hpc.errors import WgrseError
 from wgrse_hpc.units import Array
 
 _NO_LAYER = (-1, -1)
 _PIN_LAYER, _PIN_DATATYPE = (1, 10), 10  # as in SiEPIC's kits and in gdsfactory
 _DECIMALS = 4  # of a nanometre, to which the crossings of outlines are rounded
-_WIDEST_SLIVER_NM = 5.0  # on a coarser grid, a gap of one step may well be meant
 _SMALLEST_SLIVER = 5  # squares of the grid; less is only the tip of a sharp notch
 
 
@@ -76,7 +76,7 @@ def _described(library: Library, cell: str, layer: tuple[int, int]) -> dict[str,
 
 def _merged(drawn: list[Array], grid_nm: float) -> dict[str, Any]:
     """Their union, with each gap of one step of the grid closed. A mask would not hold it."""
-    precision, step = 10.0**-_DECIMALS, min(grid_nm, _WIDEST_SLIVER_NM)
+    precision, step = 10.0**-_DECIMALS, sliver_width(grid_nm)
     union = gdstk.boolean(_rows(drawn), [], "or", precision)
     closed = union
     # A little over half a step from each side; √2 more would also take a step along the diagonal.

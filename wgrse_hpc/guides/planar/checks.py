@@ -53,7 +53,7 @@ def check_options(case: Case) -> None:
 
 def _check_beam(case: Case, beam: Beam) -> None:
     place, device = f"beams.{beam.name}.side = {beam.side!r}", case.device
-    if beam.side in ("left", "right"):
+    if beam.is_axial:
         media = getattr(device, beam.side).materials
         problem = "that lead must be one uniform medium, with x_nm = [-inf, inf]"
     else:

@@ -11,7 +11,7 @@ from wgrse_hpc import limits
 from wgrse_hpc.case.case import Case
 from wgrse_hpc.case.drawings import Band, Terms, WrittenLayer, guide_bands, section_bands
 from wgrse_hpc.case.template import Place
-from wgrse_hpc.device.geometry import Chain, Repeat, layer_count, profile_at
+from wgrse_hpc.device.geometry import SIDES, Chain, Repeat, layer_count, profile_at
 from wgrse_hpc.errors import WgrseError
 from wgrse_hpc.units import Array
 
@@ -199,7 +199,7 @@ class Layout:
         self.bounds = np.cumsum([0.0, *(layer.length for layer in self.layers)])
         self.leads = [
             DrawnLayer(data, WrittenLayer((), {"section": data["device"][side]}, 0.0, 0.0, []))
-            for side in ("left", "right")
+            for side in SIDES
         ]
 
     def index_at(self, z: Array) -> Array:

@@ -102,7 +102,7 @@ class Element:
         triangle = np.triu(lapack.dgeqrf(table)[0][: table.shape[1]])
         self._orthonormal = inverse = lapack.dtrtri(triangle)[0]
         self.size = size = len(inverse)
-        self._ripples = [self._ripples_of(wall, rippling) for wall in walls if rippling]
+        self._ripples = [self._ripples_of(wall, rippling) for wall in walls]
         _, shear, half_x, half_z = self._parallelogram
         slopes = (
             triangle

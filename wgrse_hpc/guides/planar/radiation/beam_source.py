@@ -130,11 +130,10 @@ class BeamSource:
             if modes is None:
                 found.append(sheet._replace(amplitudes=-incoming))
                 continue
-            shares = np.linalg.solve(modes.flux, on_face(self._solution, face))
-            driven = shares[:, None] * currents / (rates**2 - modes.kappa[:, None] ** 2)
+            driven = self._response(modes, face, rates, currents)
             for seen in (0, -1):
                 field = on_face(self._solution, seen) @ modes.field @ driven
-                outgoing = field - incoming * (seen == face)
+                outgoing: Array = field - incoming * (seen == face)
                 found.append(sheet._replace(face=seen, amplitudes=outgoing))
         return found
 
@@ -149,15 +148,18 @@ class BeamSource:
                     face, rates = cladding.face, way * waves.q[some, run]
                     yield FaceWaves(face, rates, currents, face, some), field
 
+    def _response(self, modes: Modes, face: int, q: Array, currents: Array) -> Array:
+        """s J / (q² - κ²) as in `driven`, [mode, wave]."""
+        shares = np.linalg.solve(modes.flux, on_face(self._solution, face))
+        return np.outer(shares, currents) / (q**2 - modes.kappa[:, None] ** 2)
+
     def _parts(self, modes: Modes, z: Array, inside: float) -> Iterator[tuple[Array, Array, Array]]:
         """For each face and way: the response [mode, direction], q, and the wave [direction, z]."""
         for cladding, waves, factors in self._faces:
             run = int(cladding.run_of(inside))
             q, key = waves.q[:, run], (id(modes.field), cladding.face, run)
             if key not in self._kernels:
-                shares = np.linalg.solve(modes.flux, on_face(self._solution, cladding.face))
-                response = np.outer(shares, factors) / (q**2 - modes.kappa[:, None] ** 2)
-                self._kernels[key] = modes, response
+                self._kernels[key] = modes, self._response(modes, cladding.face, q, factors)
             for wave, way in zip(waves.at(run, z), (-1, 1)):
                 if wave is not None:
                     yield self._kernels[key][1], way * q, wave
