@@ -22,6 +22,7 @@ TABLE_ROWS = 1_000_000
 TABLE_COLUMNS = 10_000
 COEFFICIENTS = 100  # terms of one formula
 STACK_LAYERS = 200  # in one cladding
+AZIMUTHAL_ORDER = 200
 BEAMS = 1000
 PORTS = 1000  # asked for in one lead
 CLADDING_CHANGES = 2000  # of the endless medium along z, for radiation

@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from wgrse_hpc import limits
-from wgrse_hpc.case.drawings import WrittenLayer, drawings_of
+from wgrse_hpc.case.drawings import WrittenLayer, drawings_of, region_count
 from wgrse_hpc.case.layout_device import LayoutDevice
-from wgrse_hpc.case.painting import Painter, odd_shapes
+from wgrse_hpc.case.painting import Painter, across_the_axis, odd_shapes
 from wgrse_hpc.case.tables import case_file as schema
 from wgrse_hpc.case.tables.validation import brief, validate_device
 from wgrse_hpc.case.template import Place, at, spelt
@@ -62,24 +62,25 @@ class Builder:
             spec = validate_device(self.data)
         assert spec.waveguide
         self._layer_count = self._region_count = 0
-        self._count_regions(sum(map(len, spec.sections.values())), "sections")
+        self._count_regions(sum(map(region_count, self.data["sections"].values())), "sections")
         if "plain" in spec.sections:
             raise WgrseError("sections.plain: that name is taken by [waveguide]; choose another")
         self.drawings = drawings_of(
             self.data, lambda place: self._material(at(self.data, place), spelt(place))
         )
-        self._plain_regions = len(self.drawings["plain"].regions)
+        self._is_round = spec.guide_kind == "round"
+        core = self.drawings["plain"].regions[0]
         self._sections = {name: drawing.section() for name, drawing in self.drawings.items()}
         self._known = {section[:2]: section for section in reversed(self._sections.values())}
-        self._painter = Painter(self._material, folder, spec.polarization == "TM")
+        self._painter = Painter(self._material, folder, spec.polarization == "TM", self._is_round)
         self._steps_graded = spec.solver.basis == "analytic"
         self.odd_shapes: list[str] = []
-        self._margin = min(max(spec.waveguide.thickness_nm / 2, 50.0), 250.0)  # around a cell
+        self._margin = min(max(core.high, 50.0), 250.0)  # around a cell
         self._entries = dict(_layer_entries(spec.device.layers, self.data, ("device", "layers")))
         self.written: list[WrittenLayer | Repeat] = []  # a repeat's body is a chain of the same
         self.device = Device(
             plain=self._sections["plain"],
-            half_thickness=spec.waveguide.thickness_nm / 2,
+            half_thickness=core.high,
             left=self._sections[self._name(spec.device.left, "device.left")],
             right=self._sections[self._name(spec.device.right, "device.right")],
             body=tidied(self._layers(spec.device.layers, "device.layers", None, 0), self._margin),
@@ -120,10 +121,10 @@ class Builder:
         first = self.drawings[self._name(start, f"{place}.from")]
         last = self.drawings[self._name(end, f"{place}.to")]
         if len(first.regions) != len(last.regions):
+            counts = [region_count(self.data["sections"].get(name, [])) for name in (start, end)]
             raise WgrseError(
-                f"{place}: from = {start!r} has {len(first.regions) - self._plain_regions} regions "
-                f"and to = {end!r} has {len(last.regions) - self._plain_regions}; they vary one by "
-                "one, so add regions of zero width"
+                f"{place}: from = {start!r} has {counts[0]} regions and to = {end!r} has "
+                f"{counts[1]}; they vary one by one, so add regions of zero width"
             )
         for a, b in zip(first.regions, last.regions):
             if any(x != y and math.isinf(x - y) for x, y in zip(a[:2], b[:2])):
@@ -224,6 +225,7 @@ class Builder:
             return layer
         written.shapes.extend(self._painter.shapes(entries, f"{place}.shapes"))
         self.odd_shapes += odd_shapes(entries, layer.length, place)
+        self.odd_shapes += across_the_axis(entries, place) if self._is_round else ()
         painted = [shape for own in written.shapes for shape in own]
         node = self._sliced([(_backdrop(layer) + painted, layer.length)], f"{place}.shapes")
         if isinstance(node, Chain) and all(isinstance(item, Uniform) for item in node.items):

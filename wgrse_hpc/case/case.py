@@ -70,7 +70,8 @@ class Case:
         self.scan = scan_of(spec, len(self.energy_ev), self.auto_points)
         self.optimize, self.solver = spec.optimize, spec.solver
         self.radiation = bool(spec.output and spec.output.radiation)
-        self.polarization: str = spec.polarization
+        self.guide_kind, self.polarization = spec.guide_kind, spec.polarization
+        self.azimuthal_order: int | None = getattr(spec, "azimuthal_order", None)
         self._data, self.layout = builder.stored, builder.layout
         self.plain = builder.data  # with numbers for all expressions, and layers for a layout
         self._expanded: template.ExpandedCase | None = None
@@ -223,8 +224,9 @@ class Case:
                 f"{self.place_of(material)}: |eps| must be finite and at most "
                 f"{limits.PERMITTIVITY:g} over the sweep"
             )
-        if self.polarization == "TM" and np.any(size < 1 / limits.PERMITTIVITY):
-            raise WgrseError(f"{self.place_of(material)}: TM light needs eps other than 0")
+        if self.polarization != "TE" and np.any(size < 1 / limits.PERMITTIVITY):
+            light = "TM light" if self.polarization == "TM" else "light with an E across an edge"
+            raise WgrseError(f"{self.place_of(material)}: {light} needs eps other than 0")
 
 
 def _changed(data: Mapping[str, Any], changes: Mapping[str, Any], folder: str | Path) -> Case:

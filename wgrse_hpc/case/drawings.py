@@ -63,6 +63,10 @@ def drawings_of(
     data: dict[str, Any], material_at: Callable[[Place], Material]
 ) -> dict[str, Drawing]:
     """Of each section by its name, from "plain" on."""
+    if "radius_nm" in data["waveguide"]:
+        return {
+            name: _round_drawing(data, name, material_at) for name in ("plain", *data["sections"])
+        }
 
     def regions(bands: list[Band]) -> list[Region]:
         return [Region(band.edges[0], band.edges[1], material_at(band.material)) for band in bands]
@@ -75,3 +79,34 @@ def drawings_of(
         name: Drawing(below, above, (core, *stacks, *regions(section_bands(data, name))), faces)
         for name in ("plain", *data["sections"])
     }
+
+
+def _round_drawing(
+    data: dict[str, Any], name: str, material_at: Callable[[Place], Material]
+) -> Drawing:
+    """A cut through the axis, in which each ring shows twice. The shells follow the core."""
+    guide, section = data["waveguide"], data["sections"].get(name, [])
+    table = section if isinstance(section, dict) else {"regions": section}
+    radius = table.get("radius_nm", guide["radius_nm"])
+    core = Region(-radius, radius, material_at(("waveguide", "core")))
+    rings, place = list[Region](), ("waveguide", "cladding")
+    if isinstance(guide["cladding"], list):
+        *shells, _ = guide["cladding"]
+        endless = material_at((*place, len(shells), "material"))
+        for index, shell in enumerate(shells):
+            inner, radius = radius, radius + shell["thickness_nm"]
+            rings.append(Region(inner, radius, material_at((*place, index, "material"))))
+    else:
+        endless = material_at(place)
+    faces = tuple(way * ring.high for ring in rings for way in (-1, 1))
+    regions: Place = ("sections", name, "regions") if table is section else ("sections", name)
+    for index, region in enumerate(table.get("regions", [])):
+        inner, outer = region["r_nm"]
+        rings.append(Region(inner, outer, material_at((*regions, index, "material"))))
+    both_sides = (each for r in rings for each in (r, Region(-r.high, -r.low, r.material)))
+    return Drawing(endless, endless, (core, *both_sides), faces)
+
+
+def region_count(section: Any) -> int:
+    """Of a checked section: a list of regions, or a table that may hold one."""
+    return len(section.get("regions", []) if isinstance(section, dict) else section)

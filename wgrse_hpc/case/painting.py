@@ -24,8 +24,12 @@ _LARGEST_RADIUS = 100  # in lengths of its layer; a larger one is probably in th
 
 
 class Painter:
-    def __init__(self, material: Callable[[Entry, str], Material], folder: Path, tm: bool) -> None:
-        self._material, self._folder, self._tm = material, folder, tm
+    """If shapes are `turned` about the axis, each shows on both sides of it."""
+
+    def __init__(
+        self, material: Callable[[Entry, str], Material], folder: Path, tm: bool, turned: bool
+    ) -> None:
+        self._material, self._folder, self._tm, self._turned = material, folder, tm, turned
         self._sides = 0
         self._read_layer = cache(read_layer)  # many shapes may place one cell
 
@@ -45,6 +49,7 @@ class Painter:
                 own = list(self._shapes(entry, materials, found))
             except WgrseError as error:
                 raise WgrseError(f"{here}: {error}") from None
+            own += list(map(shapes.mirror_image, own)) if self._turned else []
             self._sides += sum(len(shape.sides) for shape in own)
             if self._sides > limits.VERTICES:
                 raise WgrseError(
@@ -71,6 +76,8 @@ class Painter:
             yield shapes.polygon(entry["polygon_nm"], *materials)
         elif "gds" in entry:
             yield from (shapes.polygon(points, *materials) for points in self._layout(entry))
+        elif self._turned:
+            raise WgrseError("pixels are for planar guides, and this one is round; use rectangles")
         else:
             if "values" not in entry:
                 entry["values"] = read_pixels(self._folder / entry["pixels"])
@@ -129,4 +136,17 @@ def odd_shapes(entries: list[Entry], length: float, place: str) -> Iterator[str]
             yield (
                 f"{here} lies at z = {min(z):g} to {max(z):g} nm, outside its layer of {length:g} "
                 "nm, and paints nothing; z counts from the start of that layer"
+            )
+
+
+def across_the_axis(entries: list[Entry], place: str) -> Iterator[str]:
+    """Complaints about turned shapes of which the part at x < 0 sweeps out more than the rest."""
+    for index, entry in enumerate(entries):
+        polygons = entry.get("polygons_nm") or [entry.get("polygon_nm", [])]
+        x = entry.get("x_nm") or entry.get("center_nm", [])[:1]
+        x = x or [point[0] for points in polygons for point in points]
+        if x and -min(x) > max(x):
+            yield (
+                f"{place}.shapes[{index}] lies mostly at x < 0; it is turned about the axis "
+                "x = 0, so that part is painted too"
             )

@@ -204,7 +204,7 @@ OWN_MODES = PortChoice()
 @dataclass(frozen=True, eq=False)
 class Device:
     plain: Section
-    half_thickness: float
+    half_thickness: float  # of the core; in a round guide, its radius
     left: Section
     right: Section
     body: Node

@@ -13,7 +13,10 @@ EDGE_DECIMALS = 9  # keeps edges that differ only by round-off from leaving sliv
 
 
 class Section(NamedTuple):
-    """A cross-section: materials from the lower cladding to the upper, and the edges between."""
+    """A cross-section: materials from the lower cladding to the upper, and the edges between.
+
+    That of a round guide is a cut through its axis, and so its own mirror image.
+    """
 
     edges: tuple[float, ...]
     materials: tuple[Material, ...]

@@ -58,6 +58,12 @@ def polygon(points: Sequence[Sequence[float]], medium: Medium) -> Shape:
     return Shape(sides, medium)
 
 
+def mirror_image(shape: Shape) -> Shape:
+    """In x = 0. Its medium must not vary across the guide."""
+    curves = (c._replace(x=0.0 - c.x, size=0.0 - c.size) for _, _, c in shape.sides)
+    return Shape([Side(*side[:2], curve) for side, curve in zip(shape.sides, curves)], shape.medium)
+
+
 def background(section: Section, length: float) -> list[Shape]:
     edges = [-math.inf, *section.edges, math.inf]
     return [rectangle(edges[i : i + 2], (0, length), m) for i, m in enumerate(section.materials)]

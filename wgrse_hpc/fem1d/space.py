@@ -9,16 +9,44 @@ from wgrse_hpc.fem1d.elements import Element
 from wgrse_hpc.units import Array
 
 
-class Space:
-    """Unknowns run upwards: the lower absorber, the elements, the upper absorber."""
+class LineSpace:
+    """Continuous polynomials on a row of elements, numbered upwards.
 
-    def __init__(self, mesh: list[Element], below: Array, above: Array, symmetric: bool) -> None:
+    So many other unknowns come `before` the first vertex, and `after` the last.
+    """
+
+    def __init__(self, mesh: list[Element], before: int, after: int) -> None:
         self.mesh = mesh
         self.bounds = mesh[0].low, mesh[-1].high  # where the absorbers begin
         self.rough = any(element.rough for element in mesh)
+        self.starts = np.cumsum([before, *(element.degree for element in mesh)]).tolist()
+        self.order: int = self.starts[-1] + 1 + after
+
+    def values(self, x: Array, slopes: bool = False) -> Array:
+        """The functions or their slopes, [x, function]."""
+        table = np.zeros((len(x), self.order))
+        owners = np.searchsorted([element.high for element in self.mesh[:-1]], x)
+        for index in set(owners.tolist()):
+            inside = np.flatnonzero(owners == index)
+            values, unknowns = self.element_values(index, x[inside], slopes)
+            table[inside[:, None], unknowns] = values
+        return table
+
+    def element_values(self, index: int, x: Array, slopes: bool = False) -> tuple[Array, Array]:
+        """One element's functions or their slopes, [x, function], and their numbers."""
+        low, high, degree, _ = self.mesh[index]
+        local = elements.polynomials(2 * (x - low) / (high - low) - 1, degree)
+        shapes = elements.shapes(degree)
+        table = local[:, :-1] @ shapes.slope * 2 / (high - low) if slopes else local @ shapes.value
+        return table, self.starts[index] + np.arange(degree + 1)
+
+
+class Space(LineSpace):
+    """Unknowns run upwards: the lower absorber, the elements, the upper absorber."""
+
+    def __init__(self, mesh: list[Element], below: Array, above: Array, symmetric: bool) -> None:
+        super().__init__(mesh, len(below) - 1, len(above) - 1)
         self._absorbers = below, above
-        self.starts = np.cumsum([len(below) - 1, *(element.degree for element in mesh)]).tolist()
-        self.order: int = self.starts[-1] + len(above)
         self.faces: list[int] = [self.starts[0], self.starts[-1]]
         self._samples: dict[tuple[float, ...], tuple[Array, ...]] = {}
         self._symmetric = symmetric
@@ -34,16 +62,6 @@ class Space:
             (slice(0, self.faces[0] + 1), below[0][::-1, ::-1], below[1][::-1, ::-1]),
             (slice(self.faces[1], None), *above),
         ]
-
-    def values(self, x: Array) -> Array:
-        """As [x, function]."""
-        table = np.zeros((len(x), self.order))
-        owners = np.searchsorted([element.high for element in self.mesh[:-1]], x)
-        for index in set(owners.tolist()):
-            inside = np.flatnonzero(owners == index)
-            values, unknowns = self.element_values(index, x[inside])
-            table[inside[:, None], unknowns] = values
-        return table
 
     def one_sided(self, x: float) -> Array:
         """The functions at x, and their slopes just below and just above it, [3, function]."""
@@ -70,14 +88,6 @@ class Space:
                 parts.append((x, (half * weights).ravel(), *tables))
             self._samples[cuts] = tuple(np.concatenate(column) for column in zip(*parts))
         return self._samples[cuts]
-
-    def element_values(self, index: int, x: Array, slopes: bool = False) -> tuple[Array, Array]:
-        """One element's functions or their slopes, [x, function], and their numbers."""
-        low, high, degree, _ = self.mesh[index]
-        local = elements.polynomials(2 * (x - low) / (high - low) - 1, degree)
-        shapes = elements.shapes(degree)
-        table = local[:, :-1] @ shapes.slope * 2 / (high - low) if slopes else local @ shapes.value
-        return table, self.starts[index] + np.arange(degree + 1)
 
     @cached_property
     def point_loads(self) -> Array:

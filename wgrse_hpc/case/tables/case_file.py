@@ -1,12 +1,11 @@
 """The shape of a case file. Meaning that spans several keys is checked in `build`."""
 
 import re
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag, model_validator
 
 from wgrse_hpc import limits
-from wgrse_hpc.case.tables.claddings import Cladding
 from wgrse_hpc.case.tables.design import Optimize, Parameters, Scanned, Steps
 from wgrse_hpc.case.tables.layout import LayoutSpec
 from wgrse_hpc.case.tables.materials import MaterialEntry, material_names
@@ -15,10 +14,8 @@ from wgrse_hpc.case.tables.types import (
     AnyCase,
     Bounded,
     Length,
-    Polarization,
     Positive,
     Profile,
-    Span,
     Table,
     Whole,
     Within,
@@ -29,18 +26,6 @@ from wgrse_hpc.case.tables.types import (
 
 _NO_GUIDE = "waveguide is missing; or take the whole device from a [layout]"
 _LAYOUT_TOLERANCE = 1e-4  # moving a wall by its grid of 1 nm changes S by more
-
-
-class Waveguide(Table):
-    thickness_nm: Annotated[float, Field(ge=1e-6, le=limits.LENGTH_NM)]
-    core: MaterialEntry
-    below: Cladding = Field(default={"eps": 1.0}, validate_default=True)  # type: ignore
-    above: Cladding = Field(default={"eps": 1.0}, validate_default=True)  # type: ignore
-
-
-class RegionSpec(Table):
-    x_nm: Span
-    material: MaterialEntry
 
 
 class SectionRamp(Table):
@@ -196,8 +181,12 @@ class Output(Table):
 
 
 class CaseSpec(Table):
-    polarization: Polarization = "TE"
-    waveguide: Waveguide | None = None
+    """What all kinds of guide share. Each gives its own types to those that are open here."""
+
+    guide_kind: ClassVar[str]
+
+    polarization: str
+    waveguide: Any
     layout: LayoutSpec | None = None
     materials: (
         Annotated[
@@ -205,9 +194,7 @@ class CaseSpec(Table):
         ]
         | None
     ) = None
-    sections: Annotated[
-        dict[str, Annotated[list[RegionSpec], at_most(limits.REGIONS)]], at_most(limits.SECTIONS)
-    ] = {}
+    sections: dict[str, Any]
     device: DeviceSpec
     beams: (
         Annotated[dict[str, BeamSpec], at_most(limits.BEAMS), AfterValidator(_beam_names)] | None

@@ -9,6 +9,7 @@ from pydantic import ValidationError
 from wgrse_hpc import limits
 from wgrse_hpc.case.tables.case_file import CaseSpec
 from wgrse_hpc.case.tables.design import ParametersOnly
+from wgrse_hpc.case.tables.guides import foreign_key, schema_for
 from wgrse_hpc.case.tables.twins import twin_of
 from wgrse_hpc.case.tables.types import TooMany, UnknownKey, Within
 from wgrse_hpc.errors import WgrseError
@@ -16,10 +17,12 @@ from wgrse_hpc.errors import WgrseError
 
 def validate(data: Mapping[str, Any]) -> CaseSpec:
     plain = plain_data(data)
+    schema = schema_for(plain)
     try:
-        return CaseSpec.model_validate(plain)
+        return schema.model_validate(plain)
     except ValidationError as error:
-        raise WgrseError(_describe(error.errors()[0], plain)) from None
+        complaint = foreign_key(plain, schema.guide_kind) or _describe(error.errors()[0], plain)
+        raise WgrseError(complaint) from None
 
 
 def validate_device(plain: Mapping[str, Any]) -> CaseSpec:

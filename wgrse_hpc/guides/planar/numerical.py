@@ -12,9 +12,9 @@ from wgrse_hpc.device.outline import outline
 from wgrse_hpc.device.sections import Section
 from wgrse_hpc.fem1d import absorber
 from wgrse_hpc.fem1d.space import Space
+from wgrse_hpc.guides.meshing.line import Mesher, guides_of
 from wgrse_hpc.guides.planar.basis import PlanarBasis
 from wgrse_hpc.guides.planar.cells.space import CellSpace, CellSpaces
-from wgrse_hpc.guides.planar.mesh import Mesher
 from wgrse_hpc.guides.planar.pencil import section_pencil
 from wgrse_hpc.guides.planar.ports.arms import with_only_a_wafer
 from wgrse_hpc.guides.planar.ports.port_set import ports_of
@@ -22,8 +22,6 @@ from wgrse_hpc.guides.resolution import FieldNeeds, Resolution
 from wgrse_hpc.modal.pencil import Pencil
 from wgrse_hpc.timing import phase
 from wgrse_hpc.units import Array, wavenumber
-
-_LONG_PHASE = 100.0  # k0 times the length, from which a mode's phase error piles up
 
 
 class NumericalBasis(PlanarBasis):
@@ -53,27 +51,13 @@ class NumericalBasis(PlanarBasis):
         return self.space.point_loads
 
 
-def _guides(device: Device, energy_ev: float) -> list[Section]:
-    """The sections whose modes must be exact: the leads, and along a long device the extremes."""
-    leads = [device.left, device.right]
-    if wavenumber(energy_ev) * device.body.length < _LONG_PHASE:
-        return leads
-    fill = {}
-    for section in device.sections:
-        eps = section.eps(energy_ev).real
-        if eps.min() > 0:
-            fill[section] = np.diff(section.edges) @ (eps[1:-1] - max(eps[0], eps[-1]))
-    ranked = sorted(fill, key=fill.__getitem__)
-    return list(dict.fromkeys([*leads, *ranked[:1], *ranked[-1:]]))
-
-
 def _mode_tails(
     device: Device, polarization: str, energies: tuple[float, ...], side: int, buffered: bool
 ) -> tuple[Array, Array]:
     """The decay rates in one endless medium, [mode], of all modes that must be exact; and the
     share of their amplitude that reaches it, which is worth knowing only beyond a buffer."""
     decays, amplitudes, leads = [], [], (device.left, device.right)
-    for section in _guides(device, max(energies)):
+    for section in guides_of(device, max(energies)):
         chosen = section, device.ports if section in leads else OWN_MODES
         # A stack's own modes are no ports, but carry light all the same.
         ways = dict.fromkeys(

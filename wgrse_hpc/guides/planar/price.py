@@ -5,7 +5,7 @@ import math
 from wgrse_hpc.case.case import Case
 from wgrse_hpc.device.cells import Cell, Raster, is_curved
 from wgrse_hpc.device.outline import outline
-from wgrse_hpc.guides.planar.mesh import Mesher
+from wgrse_hpc.guides.meshing.line import Mesher
 from wgrse_hpc.guides.resolution import Resolution
 from wgrse_hpc.units import wavenumber
 

@@ -5,7 +5,7 @@ from functools import lru_cache
 import numpy as np
 
 from wgrse_hpc.fem1d import elements
-from wgrse_hpc.guides.planar.cells.mesh import Trapezoid
+from wgrse_hpc.guides.meshing.trapezoids import Trapezoid
 from wgrse_hpc.materials.models import Material
 from wgrse_hpc.units import Array, wavenumber
 

@@ -17,7 +17,7 @@ from scipy.linalg import lapack
 from wgrse_hpc.device.cells import Curve, Fade, Raster, is_curved
 from wgrse_hpc.device.walls import Wall
 from wgrse_hpc.fem1d.elements import gauss, polynomials
-from wgrse_hpc.guides.planar.cells.mesh import Trapezoid, parallelogram_around
+from wgrse_hpc.guides.meshing.trapezoids import Trapezoid, parallelogram_around
 from wgrse_hpc.units import Array, wavenumber
 
 

@@ -11,10 +11,10 @@ from wgrse_hpc import memory
 from wgrse_hpc.device.cells import Cell, Curve, is_curved
 from wgrse_hpc.fem1d.elements import gauss, polynomials
 from wgrse_hpc.fem1d.space import Space
+from wgrse_hpc.guides.meshing.line import Mesher
+from wgrse_hpc.guides.meshing.trapezoids import AXIS, Trapezoid, cell_elements
 from wgrse_hpc.guides.planar.cells.absorbers import AbsorberPanel
 from wgrse_hpc.guides.planar.cells.elements import Element, Side, nodes_along
-from wgrse_hpc.guides.planar.cells.mesh import AXIS, Trapezoid, cell_elements
-from wgrse_hpc.guides.planar.mesh import Mesher
 from wgrse_hpc.guides.resolution import Resolution
 from wgrse_hpc.scattering.frontal import Elimination
 from wgrse_hpc.timing import phase

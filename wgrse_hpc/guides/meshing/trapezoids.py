@@ -9,8 +9,8 @@ import numpy as np
 from wgrse_hpc import limits
 from wgrse_hpc.device.cells import Cell, Curve, Medium, Raster, level, materials_of
 from wgrse_hpc.errors import WgrseError
-from wgrse_hpc.guides.planar.mesh import Mesher, degree_for_phase
-from wgrse_hpc.guides.planar.singularities import Points
+from wgrse_hpc.guides.meshing.line import Mesher, degree_for_phase
+from wgrse_hpc.guides.meshing.singularities import Points
 from wgrse_hpc.guides.resolution import Resolution
 
 _WIDEST_PHASE = 11.0  # radians across one element

@@ -15,13 +15,20 @@ import numpy as np
 from wgrse_hpc.device.cells import Cell, Raster
 from wgrse_hpc.device.geometry import Device
 from wgrse_hpc.device.outline import outline
+from wgrse_hpc.device.sections import Section
 from wgrse_hpc.device.walls import Ripples, with_walls
 from wgrse_hpc.fem1d.elements import Element
-from wgrse_hpc.guides.planar.singularities import HIGHEST_DEGREE, Points, Singularity, singularities
+from wgrse_hpc.guides.meshing.singularities import (
+    HIGHEST_DEGREE,
+    Points,
+    Singularity,
+    singularities,
+)
 from wgrse_hpc.guides.resolution import Resolution
 from wgrse_hpc.materials.models import Material
 from wgrse_hpc.units import wavenumber
 
+_LONG_PHASE = 100.0  # k0 times the length, from which a mode's phase error piles up
 _GRADING = 0.15  # ratio of neighbouring elements on the way to a corner
 _THINNEST_NM = 1e-6  # thinner elements cost more in round-off than they gain
 _FEW_EDGES = 8  # up to so many each bound an element; more may share one, to keep the basis small
@@ -76,10 +83,14 @@ class Mesher:
         self._index = device.largest_index(energy_ev)
         self.steepest = self._k0 * self._index
         self._cells = dict.fromkeys(device.cells)
-        self._edges = sorted({*self._outline.edges, *self._absorber_faces()})
+        self._edges = self._within_reach({*self._outline.edges, *self._absorber_faces()})
         self._corner_edges = sorted(self._outline.corners)
         self._corners: dict[float, Corner] = {}
         self._aim, self._walled = 10**-digits, dict[Cell, Walled]()
+
+    def _within_reach(self, edges: set[float]) -> list[float]:
+        """Those of the line that is meshed, rising."""
+        return sorted(edges)
 
     def _absorber_faces(self) -> list[float]:
         """The x at which the two perfectly matched discrete layers begin: beyond all shapes, and
@@ -256,7 +267,7 @@ class Mesher:
         fixed |= {edges[0] + 0.5 / self.steepest} if not span else set()  # one bare surface
         fixed |= {min(x, edges[0] - 1) for x in window if x < edges[0]}
         fixed |= {max(x, edges[-1] + 1) for x in window if x > edges[-1]}
-        return sorted(fixed)
+        return self._within_reach(fixed)
 
     def _can_fit(self, edges: list[float], resolution: Resolution) -> bool:
         """Whether each of these edges is to bound an element. The same on every level."""
@@ -354,6 +365,20 @@ class Mesher:
         while excess > rate * degree + corner.power * math.log(degree):
             degree += 1
         return degree
+
+
+def guides_of(device: Device, energy_ev: float) -> list[Section]:
+    """The sections whose modes must be exact: the leads, and along a long device the extremes."""
+    leads = [device.left, device.right]
+    if wavenumber(energy_ev) * device.body.length < _LONG_PHASE:
+        return leads
+    fill = {}
+    for section in device.sections:
+        eps = section.eps(energy_ev).real
+        if eps.min() > 0:
+            fill[section] = np.diff(section.edges) @ (eps[1:-1] - max(eps[0], eps[-1]))
+    ranked = sorted(fill, key=fill.__getitem__)
+    return list(dict.fromkeys([*leads, *ranked[:1], *ranked[-1:]]))
 
 
 def _as_points(rows: list[tuple[complex, float, float, float]]) -> Points:

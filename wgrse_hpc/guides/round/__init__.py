@@ -1,0 +1,1 @@
+"""Round guides: fibres, wires and pillars, fully vectorial, at one azimuthal order."""

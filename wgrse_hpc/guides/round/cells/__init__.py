@@ -1,0 +1,1 @@
+"""Cones and turned shapes, on elements in the plane of r and z."""

@@ -1,0 +1,1 @@
+"""The guided modes of a round lead, from the exact Bessel equation."""
