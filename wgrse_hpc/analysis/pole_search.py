@@ -11,7 +11,7 @@ from wgrse_hpc import limits
 from wgrse_hpc.analysis.pole_fit import PoleFit, Prober, partners
 from wgrse_hpc.analysis.pole_windows import Window, analytic_between
 from wgrse_hpc.case.case import Case
-from wgrse_hpc.guides.resolution import Resolution
+from wgrse_hpc.guides.resolution import DIGITS_PER_LEVEL, FEWEST_DIGITS, Resolution
 from wgrse_hpc.materials.smoothed import Smoothed
 from wgrse_hpc.modal.grouping import best_pairs
 from wgrse_hpc.model import leads
@@ -28,6 +28,8 @@ _SURE_DEPTH = 0.7  # of the shallowest pole that has not settled
 _CONFIRMED = 0.01  # of its depth, by which a pole that is deeper than that may differ on two levels
 _HIGHEST_PURSUED_Q = 5e7  # a sharper pole gets the same absolute accuracy; a bound one has no end
 _MOST_SHARPENINGS = 2  # each puts nodes as close as the last error, so two suffice
+_DEAR_SECONDS = 0.05  # nominal, for one solve
+_LEAST_REACH = 3e-4  # relative; far more than a pole moves after the second level
 _CLOSEST_AIM = 1e-3  # of the tolerance, to which the energy of a very sharp pole is pursued
 
 
@@ -53,7 +55,7 @@ class Search:
     ) -> None:
         self._case, self._min_q, self._eigensolver = case, min_q, eigensolver
         self._team, self._count = team, count
-        self._tolerance, self._start = case.solver.tolerance, refinement.first_resolution(case)
+        self._tolerance, self._start = case.solver.tolerance, _first_resolution(case)
 
     def within(self, window: Window) -> list[Found]:
         """More than one if the window had to be divided."""
@@ -94,7 +96,7 @@ class Search:
     def _of_analytic(self, case: Case, window: Window) -> list[Found]:
         levels = []
         for level in (0, 1):
-            prober = self._prober(case, window, level)
+            prober = self._prober(case, window.span(level), level)
             if fit := prober.fit(*window.span(level)):
                 levels.append((prober, fit))
             elif window.high - window.low < _NARROWEST_WINDOW * window.high:
@@ -119,9 +121,9 @@ class Search:
         poles = self._refined(window, levels, at[wanted], unavoidable[wanted], residues[wanted])
         return [Found(poles, window.high / (2 * sure))]
 
-    def _prober(self, case: Case, window: Window, level: int) -> Prober:
+    def _prober(self, case: Case, span: tuple[float, float], level: int) -> Prober:
         resolution = self._start._replace(level=level)
-        model = Model(case, window.span(level), resolution, self._eigensolver)
+        model = Model(case, span, resolution, self._eigensolver)
         return Prober(model, self._team, self._count)
 
     def _refined(
@@ -146,8 +148,9 @@ class Search:
         def evaluate(resolution: Resolution, active: Array) -> refinement.Level | None:
             level, some = resolution.level, np.unique(active % count)
             if level > 1:
-                prober = self._prober(levels[0][0].model.case, window, level)
-                fit = None if prober.model.past_limits else prober.fit(*window.span(level))
+                span = _around(latest[some], window.span(level))
+                prober = self._prober(levels[0][0].model.case, span, level)
+                fit = None if prober.model.past_limits else prober.fit(*span)
                 if fit is None:
                     return None
                 levels.append((prober, fit))
@@ -177,6 +180,22 @@ class Search:
         matrices = _at_own_peaks([prober for prober, _ in levels], solved_on, latest.real)
         columns = energies + 1j * depths, energy_errors, depth_errors, reached, strengths, matrices
         return list(map(Pole._make, zip(*columns)))
+
+
+def _first_resolution(case: Case) -> Resolution:
+    """A pole is far more accurate than S, by the phase that its light gathers between two
+    scatterings. A search takes dozens of solves, so where those are dear it starts a level lower."""
+    start = refinement.first_resolution(case)
+    if Model(case, [case.energy_ev.max()], start, "lapack").seconds < _DEAR_SECONDS:
+        return start
+    return Resolution(max(start.first_digits - DIGITS_PER_LEVEL, FEWEST_DIGITS))
+
+
+def _around(poles: Array, span: tuple[float, float]) -> tuple[float, float]:
+    """The part of it that holds these poles, which then takes fewer nodes. None lies at the middle,
+    where a node would fall on it."""
+    reach = np.maximum(2 * np.abs(poles.imag), _LEAST_REACH * poles.real)
+    return max((poles.real - reach).min(), span[0]), min((poles.real + 1.3 * reach).max(), span[1])
 
 
 def _places(poles: list[Pole]) -> Array:

@@ -26,6 +26,7 @@ from wgrse_hpc.scattering.probes import PATTERNS
 from wgrse_hpc.units import HC_EV_NM
 
 _LOOSEST_TOLERANCE = 1e-4  # or two levels could not tell which poles are the same
+_ALWAYS_SOUGHT_Q = 300.0  # however narrow the range
 _USUAL_SOLVES = 40  # in one window; only for showing progress
 
 
@@ -98,9 +99,13 @@ def find_resonances(
         raise WgrseError(f"min_q = {min_q!r}: should be a number, and not negative")
     low, high = float(case.energy_ev.min()), float(case.energy_ev.max())
     least_q = max(min_q or 0, LOWEST_Q)
+    # A window is as wide as its broadest pole, so one far broader than the range is not pursued.
+    sought_q = least_q if min_q else np.clip(high / (4 * (high - low)), LOWEST_Q, _ALWAYS_SOUGHT_Q)
     eigensolver = team.on_root(lambda: small_job_eigensolver(case))
     with blas_threads(1), team.abort_on_failure(stoppable=True):
-        found = _searched(case, least_q, eigensolver, team, None if team.rank else progress)
+        found = _searched(
+            case, (least_q, sought_q), eigensolver, team, None if team.rank else progress
+        )
     poles = [
         pole
         for pole in _without_repeats(found)
@@ -134,13 +139,18 @@ def _check_light(case: Case, mode: int, side: str) -> None:
 
 def _searched(
     case: Case,
-    min_q: float,
+    lowest_qs: tuple[float, float],
     eigensolver: str,
     team: Team,
     progress: Callable[[int, int], None] | None,
 ) -> list[Found]:
-    """Ranks take a window each while there are enough, and then share each window's solves."""
-    windows = list(windows_of(case, case.energy_ev.min(), case.energy_ev.max(), min_q))
+    """Ranks take a window each while there are enough, and then share each window's solves.
+
+    Args:
+        lowest_qs: of the poles that are kept, and of those that the windows are made for.
+    """
+    min_q, sought_q = lowest_qs
+    windows = list(windows_of(case, case.energy_ev.min(), case.energy_ev.max(), sought_q))
     apart = len(windows) // team.size * team.size
     turns = [(window, ALONE) for window in windows[team.rank : apart : team.size]]
     turns += [(window, team) for window in windows[apart:]]

@@ -32,6 +32,9 @@ class Pencils(Protocol):
 
     def pencil(self, section: Any) -> Pencil: ...
 
+    def closed_form(self, section: Any) -> Pairs | None:
+        """κ² [mode] and vectors [function, mode], if they are known without a solve."""
+
 
 def eigenpairs(
     basis: Pencils, section: Hashable, eigensolver: str, along: Continuation | None = None
@@ -64,11 +67,13 @@ def eigenpairs(
             _polish(squares, vectors, basis.pencil(section).stiffness)
             return Eigenpairs(forward_root(squares), vectors, None)
         shift, halves = basis.shift, basis.parities
-        if halves is None:
-            squares, vectors = _shift_inverted(stiffness, mass, shift, solver(0))
+        if known := basis.closed_form(section):
+            squares, vectors = known
+        elif halves is None:
+            squares, vectors = shift_inverted(stiffness, mass, shift, solver(0))
         else:
             parts = [
-                _shift_inverted(
+                shift_inverted(
                     half.T @ stiffness @ half, half.T @ mass @ half, shift, solver(parity)
                 )
                 for parity, half in enumerate(halves)
@@ -86,7 +91,7 @@ def _polish(squares: Array, vectors: Array, matrix: Array) -> None:
     squares[chosen] = np.sum(some * (matrix @ some), axis=0) / np.sum(some**2, axis=0)
 
 
-def _shift_inverted(
+def shift_inverted(
     stiffness: Array, mass: Array, shift: complex, solve: Callable[[Array], Pairs]
 ) -> tuple[Array, Array]:
     """κ² [mode] and vectors [function, mode].

@@ -9,6 +9,7 @@ import numpy as np
 from wgrse_hpc.device.cells import Cell
 from wgrse_hpc.device.geometry import Blend
 from wgrse_hpc.device.sections import Section
+from wgrse_hpc.modal.continuation import Pairs
 from wgrse_hpc.modal.pencil import Eigenpairs, Entries, Pencil
 from wgrse_hpc.modal.ports import PortSet
 from wgrse_hpc.scattering.frontal import Elimination
@@ -80,6 +81,10 @@ class Basis(ABC):
     def fitted_ports(self, section: Section, modes: Array) -> Array | None:
         """The mixtures of these `modes` that are nearest to the exact ones, [mode, exact mode];
         None if this basis cannot tell."""
+        return None
+
+    def closed_form(self, section: Section | Blend) -> Pairs | None:
+        """See `Pencils`."""
         return None
 
     def resonant_states(self, solve: Callable[[Section], Eigenpairs]) -> Eigenpairs:

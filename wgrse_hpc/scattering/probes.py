@@ -7,7 +7,7 @@ the response. By reciprocity such a block is again symmetric, so it joins like a
 """
 
 from collections.abc import Callable, Iterator, Sequence
-from functools import cache, partial
+from functools import cache, lru_cache, partial
 from itertools import count
 from typing import NamedTuple
 
@@ -87,6 +87,11 @@ def _probed(
 
 
 class _ProbedCascade(LayerCascade):
+    def fold(self, items: Sequence[Part]) -> Piece:
+        if len(items) == 2 and isinstance(items[0], Sheet):
+            return _behind_sheet(self.expansion, items[0], self.piece(items[1]))
+        return super().fold(items)
+
     def _leaf(self, part: Part) -> Piece:
         solve_cell = partial(SolvedCell, self.expansion, with_inside=True)
         return _probed(self.expansion, part, solve_cell, super()._leaf)
@@ -131,17 +136,36 @@ def _with_sources(block: Block, to_left: Array, to_right: Array, own_response: A
 
 
 def _sheet_block(expansion: Expansion, sheet: Sheet) -> Block:
-    """A load s sends the waves Eᵀs / √p both ways, where E are the states. The sheet also mixes
-    the patterns, so that equal parts are fed unalike."""
-    random = np.random.default_rng(sheet.seed)
+    return _behind_sheet(expansion, sheet, Propagation(np.ones(PATTERNS + len(expansion.p))))
+
+
+def _behind_sheet(expansion: Expansion, sheet: Sheet, piece: Piece) -> Block:
+    """The sheet, and then the piece. Only the patterns' rows and columns change.
+
+    A load s sends the waves Eᵀs / √p both ways, where E are the states. The sheet also mixes the
+    patterns, so that equal parts are fed unalike.
+    """
     points = expansion.basis.point_loads()
-    loads = points @ random.standard_normal((points.shape[1], PATTERNS))
+    strengths, mixing = _random_patterns(sheet.seed, points.shape[1])
     states = expansion.states.vectors[:, : len(expansion.p)]
-    waves = states.T @ loads / np.sqrt(expansion.p)[:, None]
-    transparent = as_block(Propagation(np.ones(len(expansion.p), complex)))
-    block = _with_sources(transparent, waves, waves, waves.T @ waves)
-    block.through[:PATTERNS, :PATTERNS] = scipy.linalg.qr(random.standard_normal(2 * [PATTERNS]))[0]
-    return block
+    waves = states.T @ (points @ strengths) / np.sqrt(expansion.p)[:, None]
+    left, through, right = as_block(piece)
+    entering = np.vstack([mixing, waves[: len(left) - PATTERNS]])
+    back = left @ entering
+    left, through = left.astype(complex), through.astype(complex)
+    through[:, :PATTERNS] = through @ entering
+    left[PATTERNS:, :PATTERNS] = back[PATTERNS:] + entering[PATTERNS:]
+    left[:PATTERNS, PATTERNS:] = left[PATTERNS:, :PATTERNS].T
+    left[:PATTERNS, :PATTERNS] = waves.T @ waves + entering.T @ back
+    return Block(left, through, right)
+
+
+@lru_cache(maxsize=1024)
+def _random_patterns(seed: int, points: int) -> tuple[Array, Array]:
+    """The sources' strengths, [point, pattern], and a rotation of the patterns."""
+    random = np.random.default_rng(seed)
+    strengths = random.standard_normal((points, PATTERNS))
+    return strengths, scipy.linalg.qr(random.standard_normal(2 * [PATTERNS]))[0]
 
 
 def _cell_block(solved: SolvedCell) -> Block:

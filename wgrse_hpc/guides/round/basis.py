@@ -7,7 +7,7 @@ import numpy as np
 
 from wgrse_hpc.case.case import Case
 from wgrse_hpc.device.cells import materials_of
-from wgrse_hpc.device.geometry import OWN_MODES, Blend, Device
+from wgrse_hpc.device.geometry import OWN_MODES, Blend, Device, Uniform, leaves, length_of
 from wgrse_hpc.device.sections import Section
 from wgrse_hpc.fem1d import absorber
 from wgrse_hpc.guides.discretisation import Discretisation
@@ -18,6 +18,7 @@ from wgrse_hpc.guides.round.mesh import RadialMesher
 from wgrse_hpc.guides.round.ports.port_set import RoundPorts, ports_of
 from wgrse_hpc.guides.round.rings import Light, rings_of
 from wgrse_hpc.guides.round.space import RoundSpace
+from wgrse_hpc.modal.continuation import Pairs
 from wgrse_hpc.modal.grouping import best_pairs
 from wgrse_hpc.modal.pencil import Pencil
 from wgrse_hpc.scattering.basis import Basis
@@ -25,21 +26,34 @@ from wgrse_hpc.timing import phase
 from wgrse_hpc.units import Array, wavenumber
 
 _PROBES = 5  # energies at which the modes' tails are looked at
+_MOST_REFERENCES = 8  # sections that are compared; with more, none would save much
 _TAIL_STEP = 1.15  # ratio of the decay rates that stand for those between two probes
 
 
 class RoundBasis(Basis):
-    def __init__(self, device: Device, energy_ev: float, space: RoundSpace) -> None:
-        self.space, self.energy_ev, self._choice = space, energy_ev, device.ports
-        self.reference, self.order, self.parities = device.left, space.order, space.parities
+    def __init__(
+        self, device: Device, energy_ev: float, space: RoundSpace, reference: Section
+    ) -> None:
+        self.space, self.energy_ev, self._device = space, energy_ev, device
+        self.reference, self.order, self.parities = reference, space.order, space.parities
         self.mass_varies = space.light.polarization != "TE"
 
     def pencil(self, section: Section | Blend) -> Pencil:
         assert isinstance(section, Section)  # graded layers are cells, and make no blends
         return self.space.pencil(rings_of(section, self.energy_ev), wavenumber(self.energy_ev))
 
+    def closed_form(self, section: Section | Blend) -> Pairs | None:
+        assert isinstance(section, Section)
+        if section.edges:
+            return None
+        squares, vectors = self.space.free_waves
+        return wavenumber(self.energy_ev) ** 2 * section.eps(self.energy_ev) - squares, vectors
+
     def ports(self, section: Section) -> RoundPorts:
-        return ports_of(section, self.energy_ev, self.space.light, self._choice)
+        device = self._device
+        if section == self.reference and section not in (device.left, device.right):
+            section = Section((), section.materials[:1])  # it has no ports, so spare the search
+        return ports_of(section, self.energy_ev, self.space.light, device.ports)
 
     def port_signs(self, section: Section, modes: Array) -> Array:
         return np.where(self._overlaps(section, modes).diagonal().real < 0, -1, 1)
@@ -60,18 +74,7 @@ class RoundBasis(Basis):
         return found.T @ np.transpose([estimate.dual for estimate in exact])
 
     def point_loads(self) -> Array:
-        """On ψ and q themselves: a current at a point would have an endless near field."""
-        space = self.space
-        count = 4 * len(space.nodes) + 32
-        r = space.radius * np.random.default_rng(0).uniform(0, 1, count)
-        potential = wavenumber(self.energy_ev) * space.potential.within(r)[0]
-        loads = np.hstack(
-            [
-                np.vstack([potential, 0 * potential]),
-                np.vstack([0 * (q := space.swirl.within(r)[0]), q]),
-            ]
-        )
-        return (loads.T * np.sqrt(np.tile(r, 2) / count))[space.kept]
+        return self.space.point_loads
 
 
 class RoundDiscretisation(Discretisation):
@@ -83,14 +86,29 @@ class RoundDiscretisation(Discretisation):
         self._device = case.device
         probes = tuple(np.unique(np.linspace(low, high, _PROBES)).tolist())
         self._space = space = design_space(case.device, Light.of(case), probes, resolution, needs)
-        self.reference, self.order = case.device.left, space.order
+        self.reference, self.order = _reference_of(case), space.order
         self.mesh_nodes = [*-space.nodes[:0:-1], *space.nodes]
         if space.potential.rough or space.swirl.rough:
             # With edges inside the elements convergence is algebraic, and slowest for E_r.
             self.safety_factor = 1.2 if case.polarization == "TE" else 3.0
 
     def at(self, energy_ev: float) -> RoundBasis:
-        return RoundBasis(self._device, energy_ev, self._space)
+        return RoundBasis(self._device, energy_ev, self._space, self.reference)
+
+
+def _reference_of(case: Case) -> Section:
+    """The left lead; but for a pillar on its substrate, the section that fills most of it. Layers
+    of the reference cost nothing, and the states that die in them are dropped."""
+    device = case.device
+    layers = (leaf for leaf in leaves(device.body) if isinstance(leaf, Uniform))
+    if device.cells or device.left in (layer.section for layer in layers):
+        return device.left
+    passive = (
+        section
+        for section in device.uniform_sections[:_MOST_REFERENCES]
+        if all(np.min(np.imag(each.eps(case.energy_ev))) >= 0 for each in section.materials)
+    )
+    return max(passive, key=lambda section: length_of(section, device.body), default=device.left)
 
 
 @lru_cache(maxsize=2)  # checking, planning and solving a point all ask for the same two
@@ -144,16 +162,11 @@ def _outgoing(
     length = max(device.body.length, needs.length_nm) + 2 / min(lights)
     grazing = math.sqrt(2 * min(lights) / length)
     return absorber.OutgoingWaves(
-        grazing=min(grazing, TUNE["w"] / face),
-        grazing_power=TUNE["same"]
-        if device.left == device.right and len(media) == 1
-        else TUNE["other"],
+        grazing=min(grazing, 1 / face),
+        grazing_power=6.0,
         steepest=max(mesher.steepest, *lights),
         corner_power=corner.power if corner else 4.0,
         corner_distance=min(distance, 1e6) if len(media) == 1 else 0.0,
         mode_decays=tails,
         mode_weights=np.full(len(tails), 10 + k0 * length),
     )
-
-
-TUNE = {"w": 1e9, "same": 3.0, "other": 3.0}

@@ -12,11 +12,14 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
+import scipy.linalg
 
 from wgrse_hpc.fem1d.elements import Element, gauss, polynomials
 from wgrse_hpc.fem1d.space import LineSpace
 from wgrse_hpc.guides.round.exterior import Ray
 from wgrse_hpc.guides.round.rings import Light, Rings
+from wgrse_hpc.modal.continuation import Pairs
+from wgrse_hpc.modal.eigen import shift_inverted
 from wgrse_hpc.modal.pencil import Pencil
 from wgrse_hpc.units import Array
 
@@ -82,6 +85,8 @@ class RoundSpace:
         only = {"TM": slice(0, self.split), "TE": slice(self.split, self.size)}
         self.kept = only.get(light.polarization, slice(0, self.size))
         self.order = self.kept.stop - self.kept.start
+        # Of the size of the light's, in 1/nm.
+        self._wavenumber = max(element.degree for element in meshes[1]) / self.radius / 2
         self.nodes = np.unique([end for mesh in meshes for e in mesh for end in e[:2]])
 
     @cached_property
@@ -90,6 +95,16 @@ class RoundSpace:
         if self.light.m or self.light.polarization != "both":
             return None
         return np.hsplit(np.eye(self.size, dtype=complex), [self.split])
+
+    @cached_property
+    def point_loads(self) -> Array:
+        """As [function, point], at random radii. They act on ψ and q themselves, since a current
+        at a point would have an endless near field."""
+        count = 2 * len(self.nodes) + 16
+        r = self.radius * np.random.default_rng(0).uniform(0, 1, count)
+        tables = self._wavenumber * self.potential.within(r)[0], self.swirl.within(r)[0]
+        loads = scipy.linalg.block_diag(*(table.T * np.sqrt(r / count) for table in tables))
+        return loads[self.kept]
 
     def at(self, r: Array) -> Samples:
         """Within the face, and off the axis."""
@@ -151,6 +166,26 @@ class RoundSpace:
         mass[swirl, own] = mass[own, swirl].T
         mass[swirl, swirl] = plain[swirl, swirl] - plain[swirl, own] @ response[:, swirl]
         return Pencil(stiffness[self.kept, self.kept], mass[self.kept, self.kept])
+
+    @cached_property
+    def free_waves(self) -> Pairs:
+        """The modes of any one endless medium, at any energy: TM, which are gradients, and TE,
+        which have no divergence.
+
+        Returns:
+            The squares of their transverse wavenumbers, [mode], and their vectors, [function, mode].
+        """
+        (plain, curls), own, swirl = self._plain, slice(self.split), slice(self.split, None)
+        gradients, shift = plain[own, own], 1j * self._wavenumber**2
+        scale = np.abs(gradients.diagonal())[:, None] ** -0.5
+        lift = -scale * np.linalg.solve(scale * gradients * scale.T, scale * plain[own, swirl])
+        axial = self.with_eps(Rings((), np.ones(1))).axial
+        tm = shift_inverted(-gradients, axial, -shift, scipy.linalg.eig)
+        te_mass = plain[swirl, swirl] + plain[swirl, own] @ lift
+        te = shift_inverted(-curls, te_mass, -shift, scipy.linalg.eig)
+        vectors = scipy.linalg.block_diag(tm[1], te[1])
+        vectors[own, swirl] = lift @ te[1]
+        return -np.append(tm[0], te[0])[self.kept], vectors[self.kept, self.kept]
 
     def axial_field(self, rings: Rings, k0: float) -> Array:
         """E_z among the functions of ψ, for a unit of ∂e/∂z: [function of ψ, function]."""
