@@ -30,6 +30,7 @@ _HIGHEST_PURSUED_Q = 5e7  # a sharper pole gets the same absolute accuracy; a bo
 _MOST_SHARPENINGS = 2  # each puts nodes as close as the last error, so two suffice
 _DEAR_SECONDS = 0.05  # nominal, for one solve
 _LEAST_REACH = 3e-4  # relative; far more than a pole moves after the second level
+_USUAL_GAIN = 12  # from one level to the next; two that agree far better do so by chance
 _CLOSEST_AIM = 1e-3  # of the tolerance, to which the energy of a very sharp pole is pursued
 
 
@@ -156,8 +157,9 @@ class Search:
                 levels.append((prober, fit))
             prober, fit = levels[level]
             found, errors = _followed(prober, fit, latest, some, tolerance * depth_unit / 4)
-            moves = np.abs(found - before.pop()) if before else np.zeros(count)
             before.append(found)
+            steps = np.abs(np.diff([before[0], before[0], *before][-3:], axis=0))
+            moves = np.fmax(steps[1], steps[0] / _USUAL_GAIN)
             if level:
                 some = some[np.isfinite(found[some])]
                 latest[some], solved_on[some] = found[some], level
@@ -184,7 +186,8 @@ class Search:
 
 def _first_resolution(case: Case) -> Resolution:
     """A pole is far more accurate than S, by the phase that its light gathers between two
-    scatterings. A search takes dozens of solves, so where those are dear it starts a level lower."""
+    scatterings. A search takes dozens of solves, so where those are dear it starts a level
+    lower."""
     start = refinement.first_resolution(case)
     if Model(case, [case.energy_ev.max()], start, "lapack").seconds < _DEAR_SECONDS:
         return start

@@ -35,6 +35,17 @@ def shapes(degree: int) -> Shapes:
     return Shapes(value, slope, legendre.legint(value), mass, stiffness)
 
 
+@lru_cache(maxsize=64)
+def decoupled(degree: int) -> tuple[Array, Array]:
+    """The two vertex functions and then bubbles that the mass does not mix: Legendre
+    coefficients [degree, function], and the mass [function, function]."""
+    own = shapes(degree)
+    change = np.zeros((degree + 1, degree + 1))
+    change[0, 0] = change[-1, 1] = 1
+    change[1:-1, 2:] = np.linalg.eigh(own.mass[1:-1, 1:-1])[1]
+    return own.value @ change, change.T @ own.mass @ change
+
+
 @lru_cache(maxsize=128)
 def gauss(count: int) -> tuple[Array, Array]:
     return legendre.leggauss(count)

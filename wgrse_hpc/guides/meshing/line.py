@@ -26,7 +26,7 @@ from wgrse_hpc.guides.meshing.singularities import (
 )
 from wgrse_hpc.guides.resolution import Resolution
 from wgrse_hpc.materials.models import Material
-from wgrse_hpc.units import wavenumber
+from wgrse_hpc.units import Array, wavenumber
 
 _LONG_PHASE = 100.0  # k0 times the length, from which a mode's phase error piles up
 _GRADING = 0.15  # ratio of neighbouring elements on the way to a corner
@@ -160,6 +160,10 @@ class Mesher:
         for edge in self._corner_edges if len(self._corner_edges) <= 2 * _FEW_EDGES else []:
             rows += [(complex(edge, z), 0.0, *self.corner(edge)) for z in (0, cell.length)]
         return _as_points(rows)
+
+    def degree_beside_axis(self, innermost: bool, lower: Array, upper: Array) -> int:
+        """The least across an element of a cell, whose sides pass through these x."""
+        return 0
 
     def pixel_spacing(self, raster: Raster, resolution: Resolution) -> float:
         """Between unknowns. The pixels' edges kink u'', and the error falls as its fourth power."""

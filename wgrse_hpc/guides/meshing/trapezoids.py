@@ -140,6 +140,13 @@ def _refined(
             )
             for size in sizes
         ]
+        beside_axis = mesher.degree_beside_axis(whole.lower == AXIS, lower.real, upper.real)
+        if beside_axis > max(degrees[0], _NEAR_CORNER + 2) and whole.lower != AXIS:
+            halves = _divided(element, 0, _GRADING, lower, upper)
+            if not any(map(_is_sliver, halves)) and max(sizes) > _SMALLEST_NM:
+                waiting += [(half, points) for half in halves]
+                continue
+        degrees[0] = max(degrees[0], beside_axis)
         spare = max(_DIGITS_TO_SHARE - resolution.digits, _ALWAYS_SPARE)
         if k * max(sizes) > 1 and _loses_more_than(spare, element, max(degrees), upper - lower):
             waiting += [(half, points) for half in _cut_along(element, 0.5)]

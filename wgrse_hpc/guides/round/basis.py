@@ -6,13 +6,15 @@ from functools import lru_cache
 import numpy as np
 
 from wgrse_hpc.case.case import Case
-from wgrse_hpc.device.cells import materials_of
+from wgrse_hpc.device.cells import Cell, materials_of
 from wgrse_hpc.device.geometry import OWN_MODES, Blend, Device, Uniform, leaves, length_of
 from wgrse_hpc.device.sections import Section
 from wgrse_hpc.fem1d import absorber
 from wgrse_hpc.guides.discretisation import Discretisation
+from wgrse_hpc.guides.meshing.kept import KeptSpaces
 from wgrse_hpc.guides.meshing.line import Mesher, guides_of
 from wgrse_hpc.guides.resolution import FieldNeeds, Resolution
+from wgrse_hpc.guides.round.cells.space import RoundCellSpace
 from wgrse_hpc.guides.round.exterior import OUTGOING, Ray
 from wgrse_hpc.guides.round.mesh import RadialMesher
 from wgrse_hpc.guides.round.ports.port_set import RoundPorts, ports_of
@@ -32,8 +34,14 @@ _TAIL_STEP = 1.15  # ratio of the decay rates that stand for those between two p
 
 class RoundBasis(Basis):
     def __init__(
-        self, device: Device, energy_ev: float, space: RoundSpace, reference: Section
+        self,
+        device: Device,
+        energy_ev: float,
+        reference: Section,
+        space: RoundSpace,
+        cells: KeptSpaces[RoundCellSpace],
     ) -> None:
+        self._cells = cells
         self.space, self.energy_ev, self._device = space, energy_ev, device
         self.reference, self.order, self.parities = reference, space.order, space.parities
         self.mass_varies = space.light.polarization != "TE"
@@ -73,6 +81,9 @@ class RoundBasis(Basis):
         found = np.vstack([samples.e_r[:, kept] @ modes, samples.e_phi[:, kept] @ modes])
         return found.T @ np.transpose([estimate.dual for estimate in exact])
 
+    def cell_space(self, cell: Cell, whole: bool) -> RoundCellSpace:
+        return self._cells.of(cell)
+
     def point_loads(self) -> Array:
         return self.space.point_loads
 
@@ -85,7 +96,8 @@ class RoundDiscretisation(Discretisation):
     ) -> None:
         self._device = case.device
         probes = tuple(np.unique(np.linspace(low, high, _PROBES)).tolist())
-        self._space = space = design_space(case.device, Light.of(case), probes, resolution, needs)
+        self._spaces = design_space(case.device, Light.of(case), probes, resolution, needs)
+        space = self._spaces[0]
         self.reference, self.order = _reference_of(case), space.order
         self.mesh_nodes = [*-space.nodes[:0:-1], *space.nodes]
         if space.potential.rough or space.swirl.rough:
@@ -93,7 +105,7 @@ class RoundDiscretisation(Discretisation):
             self.safety_factor = 1.2 if case.polarization == "TE" else 3.0
 
     def at(self, energy_ev: float) -> RoundBasis:
-        return RoundBasis(self._device, energy_ev, self._space, self.reference)
+        return RoundBasis(self._device, energy_ev, self.reference, *self._spaces)
 
 
 def _reference_of(case: Case) -> Section:
@@ -119,19 +131,23 @@ def design_space(
     energies: tuple[float, ...],
     resolution: Resolution,
     needs: FieldNeeds,
-) -> RoundSpace:
+) -> tuple[RoundSpace, KeptSpaces[RoundCellSpace]]:
     """For all of `energies`."""
     meshes, rates = [], []
     tails = _mode_tails(device, light, energies)
     window = tuple(abs(r) for r in needs.x_nm)
-    for like in ("TM", "TE"):
-        mesher = RadialMesher(device, like, max(energies), resolution.digits, light.m)
+    meshers = [
+        RadialMesher(device, like, max(energies), resolution.digits, light.m)
+        for like in ("TM", "TE")
+    ]
+    for mesher in meshers:
         meshes.append(mesher.elements(resolution, window))
         outgoing = _outgoing(device, mesher, meshes[-1][-1].high, min(energies), needs, tails)
         rates.append(-1j * absorber.wavenumbers(outgoing, resolution.digits))
     radius = meshes[0][-1].high
     ray = Ray(radius, OUTGOING, np.concatenate(rates), light.m + 1, resolution.digits)
-    return RoundSpace(light, meshes, rates, ray)
+    space, mesher = RoundSpace(light, meshes, rates, ray), meshers[light.polarization == "TE"]
+    return space, KeptSpaces(lambda cell: RoundCellSpace(cell, space, mesher, resolution))
 
 
 def _mode_tails(device: Device, light: Light, energies: tuple[float, ...]) -> Array:

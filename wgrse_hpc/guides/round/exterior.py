@@ -1,8 +1,8 @@
 """The functions beyond the last element: a few outgoing cylindrical waves.
 
 Each is K_n(γ r) for one decay rate γ. Galerkin's method on them reflects a wave of any other rate
-about as little as a perfectly matched discrete layer does a plane wave, and so the same rates serve.
-Their integrals run along a ray r = R + s exp(iπ/4), on which all outgoing waves decay.
+about as little as a perfectly matched discrete layer does a plane wave, and so the same rates
+serve. Their integrals run along a ray r = R + s exp(iπ/4), on which all outgoing waves decay.
 """
 
 import math
@@ -77,7 +77,12 @@ class Ray:
         span[0] = first
         local = span[:count].T[self._unknowns]  # [element, own function, wave]
         slopes = self._slopes @ local / self._halves[..., None]
-        return (self._values @ local).reshape(-1, count), slopes.reshape(-1, count)
+        values, slopes = (self._values @ local).reshape(-1, count), slopes.reshape(-1, count)
+        sizes = np.sqrt(
+            np.abs(self.weights) @ (np.abs(slopes) ** 2 + np.abs(values / self._radius) ** 2)
+        )
+        sizes[0] = 1
+        return values / sizes, slopes / sizes
 
     def _banded(self, table: Array, weights: Array) -> Array:
         """Σ weights [element, node] f g, stored as LAPACK's band solver wants it."""

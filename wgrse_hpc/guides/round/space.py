@@ -110,16 +110,19 @@ class RoundSpace:
         """Within the face, and off the axis."""
         return self._samples(r, self.potential.within(r), self.swirl.within(r))
 
-    def quadrature(self, cuts: tuple[float, ...] = ()) -> tuple[Array, Array]:
-        """Points within the face, and their weights for ∫ … r dr."""
+    def quadrature(
+        self, cuts: tuple[float, ...] = (), within: tuple[float, ...] = (), least_degree: int = 0
+    ) -> tuple[Array, Array]:
+        """Points up to the face, or `within` two radii, and their weights for ∫ … r dr."""
         bounds = np.union1d(self.nodes, cuts)
+        bounds = np.unique(np.clip(bounds, within[0], within[1])) if within else bounds
         lines = (self.potential, self.swirl)
         middles = (bounds[1:] + bounds[:-1]) / 2
         degrees = np.max([_degrees_at(line.mesh, middles) for line in lines], axis=0)
         points, weights = [], []
         for (low, high), degree in zip(pairwise(bounds.tolist()), degrees.tolist()):
             # More points where 1/r is far from a polynomial.
-            nodes, own = gauss(degree + 2 + 3 * (0 < low < 0.7 * high))
+            nodes, own = gauss(max(degree, least_degree) + 2 + 3 * (0 < low < 0.7 * high))
             points.append(low + (high - low) * (nodes + 1) / 2)
             weights.append(points[-1] * own * (high - low) / 2)
         return np.concatenate(points), np.concatenate(weights)
@@ -139,11 +142,15 @@ class RoundSpace:
         return _integrals(self.outer_samples, self.ray.weights)
 
     @cached_property
+    def outer_curls(self) -> Array:
+        return _gram(self.outer_samples.curl, self.ray.weights)
+
+    @cached_property
     def _plain(self) -> tuple[Array, Array]:
         """∫ e · e′ and ∫ curl e curl e′, which no material changes."""
         _, weights, inner = self.usual_samples
         mass = _integrals(inner, weights).transverse + self.outer_integrals.transverse
-        return mass, _gram(inner.curl, weights) + _gram(self.outer_samples.curl, self.ray.weights)
+        return mass, _gram(inner.curl, weights) + self.outer_curls
 
     def pencil(self, rings: Rings, k0: float) -> Pencil:
         """From the weak form of curl curl E = k0² ε E, with E_z eliminated:
@@ -173,7 +180,8 @@ class RoundSpace:
         which have no divergence.
 
         Returns:
-            The squares of their transverse wavenumbers, [mode], and their vectors, [function, mode].
+            The squares of their transverse wavenumbers, [mode], and their vectors, [function,
+            mode].
         """
         (plain, curls), own, swirl = self._plain, slice(self.split), slice(self.split, None)
         gradients, shift = plain[own, own], 1j * self._wavenumber**2

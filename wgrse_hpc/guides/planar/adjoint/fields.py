@@ -8,7 +8,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from wgrse_hpc.guides.planar.cells.elements import Element, nodes_along
+from wgrse_hpc.guides.meshing.element import nodes_along
+from wgrse_hpc.guides.planar.cells.elements import Element
 from wgrse_hpc.guides.planar.radiation.beam_source import BeamSource
 from wgrse_hpc.scattering.field_solution import CellField, FieldSolution, LayerField
 from wgrse_hpc.units import Array

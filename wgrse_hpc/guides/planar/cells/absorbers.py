@@ -1,24 +1,11 @@
 """The claddings' absorbers, carried along a cell by polynomials in z."""
 
-from functools import lru_cache
-
 import numpy as np
 
 from wgrse_hpc.fem1d import elements
 from wgrse_hpc.guides.meshing.trapezoids import Trapezoid
 from wgrse_hpc.materials.models import Material
 from wgrse_hpc.units import Array, wavenumber
-
-
-@lru_cache(maxsize=64)
-def _decoupled(degree: int) -> tuple[Array, Array]:
-    """The two vertex functions and then bubbles that the mass does not mix: Legendre
-    coefficients [degree, function], and the mass [function, function]."""
-    shapes = elements.shapes(degree)
-    change = np.zeros((degree + 1, degree + 1))
-    change[0, 0] = change[-1, 1] = 1
-    change[1:-1, 2:] = np.linalg.eigh(shapes.mass[1:-1, 1:-1])[1]
-    return shapes.value @ change, change.T @ shapes.mass @ change
 
 
 class AbsorberPanel:
@@ -42,12 +29,12 @@ class AbsorberPanel:
     def values(self, z: Array) -> Array:
         """Of the unknowns `on_face`, as [z, unknown]."""
         t = 2 * (z - self.start) / (self.end - self.start) - 1
-        return elements.polynomials(t, self.degree) @ _decoupled(self.degree)[0]
+        return elements.polynomials(t, self.degree) @ elements.decoupled(self.degree)[0]
 
     def matrix(self, energy_ev: float, tm: bool, added_eps: float = 0.0) -> Array:
         """As [unknown, unknown], with the bubbles inside the absorber eliminated one by one."""
         eps, half = complex(self._medium.eps(energy_ev)) + added_eps, (self.end - self.start) / 2
-        (mass, stiffness), along = self._absorber, _decoupled(self.degree)[1]
+        (mass, stiffness), along = self._absorber, elements.decoupled(self.degree)[1]
         across, nodes = half * (stiffness - wavenumber(energy_ev) ** 2 * eps * mass), len(mass)
         bubbles = along.diagonal()[2:, None, None] * across + mass / half
         coupling = along[2:, :2]

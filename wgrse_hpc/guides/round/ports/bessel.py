@@ -69,7 +69,8 @@ class BesselEquation:
         """The waves I (`way` 1) or K (-1) of these rings, each at its radius.
 
         Returns:
-            [place, row, wave], of about unit size; and the logarithms of their scales, [place, wave].
+            [place, row, wave], of about unit size; and the logarithms of their scales, [place,
+            wave].
         """
         rate, orders = rates[rings, None], np.abs(self._m + np.array([-1, 1, 0]))
         logs = _log_bessel(orders, rate * radii[:, None], way)

@@ -42,7 +42,8 @@ def estimates(
     """Those with Re n_eff² above `lowest`.
 
     Args:
-        leaky_near: an n_eff near which leaky modes are wanted. The radiation's states then come too.
+        leaky_near: an n_eff near which leaky modes are wanted. The radiation's states then come
+            too.
     """
     space = _space_for(rings, k0, light, leaky_near)
     stiffness, mass = space.pencil(rings, k0)
@@ -78,8 +79,8 @@ def estimates(
 
 
 def _family_and_sign(m: int, divergence: Array, curl: Array, weights: Array) -> tuple[str, float]:
-    """HE and EH differ in the sign of H_z / E_z. The innermost lobe of E_z, or in TE of H_z, has the
-    sign that makes E_r, or E_φ, positive next to the axis of a first mode."""
+    """HE and EH differ in the sign of H_z / E_z. The innermost lobe of E_z, or in TE of H_z, has
+    the sign that makes E_r, or E_φ, positive next to the axis of a first mode."""
     if m:
         family = "HE" if (weights @ (divergence.conj() * curl)).real < 0 else "EH"
     else:
