@@ -11,7 +11,7 @@ import scipy.optimize
 
 from wgrse_hpc.case.case import Case
 from wgrse_hpc.case.template import varies_along
-from wgrse_hpc.device.geometry import OWN_MODES, Repeat, section_at
+from wgrse_hpc.device.geometry import OWN_MODES, SIDES, Repeat, section_at
 from wgrse_hpc.errors import AccuracyWarning, WgrseError
 from wgrse_hpc.guides.kinds import kind_of
 from wgrse_hpc.guides.resolution import Resolution
@@ -104,7 +104,8 @@ def _endless(case: Case) -> Case:
     if varies_along(period, case.to_dict()["sections"]):
         warnings.warn("the repeat's periods differ; these are the first one's bands", stacklevel=3)
     layers = [{"repeat": _PERIODS, "layers": [{"repeat": 1, "layers": period}]}]
-    lead = device["left" if case.device.left.edges else "right"]
+    ends = (device[side] for side in SIDES if getattr(case.device, side).edges)
+    lead = next(ends, "plain")
     # Bloch modes belong to no arm.
     kept = {} if case.device.ports.arms else device
     case = (

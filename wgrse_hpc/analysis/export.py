@@ -14,6 +14,7 @@ from wgrse_hpc.analysis.beam_pairs import between_beams
 from wgrse_hpc.device.geometry import SIDES
 from wgrse_hpc.errors import WgrseError
 from wgrse_hpc.results import files
+from wgrse_hpc.results.port_names import light_of
 from wgrse_hpc.results.spectrum import Spectrum, phase_of
 from wgrse_hpc.units import Array
 from wgrse_hpc.version import __version__
@@ -81,7 +82,7 @@ def to_network(spectrum: Spectrum, modes: int | None = None, *, padded: bool | N
         s=_with_beams(spectrum, ports)[first].conj(),
         name="wgrse",
         comments=(
-            f"wgrse-hpc {__version__}: {spectrum.case_data['polarization']} guided modes of unit "
+            f"wgrse-hpc {__version__}: {light_of(spectrum.case_data)} guided modes of unit "
             "power, exp(+jwt)\nEntries of a mode are zero where it is cut off"
             + "\nPort (j - 1) A + a of a lead is mode j of arm a of A" * (spectrum.arms != (1, 1))
             + "".join(f"\n{k} = {v}" for k, v in spectrum.case_data.get("parameters", {}).items())
@@ -108,6 +109,7 @@ def to_sax(
     """
     _check_some_done(spectrum)
     arms, polarization = spectrum.arms, spectrum.case_data["polarization"]
+    polarization = "mode" if polarization == "both" else polarization
     ports = _ports(spectrum, modes or (len(mode_names) if mode_names else None), arms == (1, 1))
     # Each port's place among the ends of all arms, and its mode.
     places = [

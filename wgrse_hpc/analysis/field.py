@@ -8,9 +8,8 @@ from numpy.typing import ArrayLike
 
 from wgrse_hpc import limits
 from wgrse_hpc.analysis.illumination import converged, incoming, lit_case
-from wgrse_hpc.analysis.pole_windows import analytic_between, close_window
-from wgrse_hpc.analysis.resonance_field import ResonanceField
-from wgrse_hpc.analysis.resonances import Resonance, find_resonances
+from wgrse_hpc.analysis.resonance_field import ResonanceField, converged_at_pole, resonance_of
+from wgrse_hpc.analysis.resonances import Resonance
 from wgrse_hpc.case.case import Case
 from wgrse_hpc.device.beams import Beam
 from wgrse_hpc.device.outline import outline
@@ -27,7 +26,8 @@ from wgrse_hpc.units import HC_EV_NM, Array
 class Field:
     """`field[x, z]` is the total E_y (TE) or H_y (TM) for a mode or beam of unit power.
 
-    That of a resonance is scaled so that it peaks at 1.
+    In a round guide it is `field[component, r, z]`: the factors of E_r, E_φ and E_z before cos mφ,
+    sin mφ and cos mφ. That of a resonance is scaled so that it peaks at 1.
     """
 
     x_nm: Array
@@ -40,6 +40,15 @@ class Field:
     case: Case
     beam: str | None = None  # if it is that which comes in
     resonance: Resonance | None = None  # if it is that which is shown
+
+    @property
+    def components(self) -> tuple[str, ...]:
+        return kind_of(self.case).components
+
+    @property
+    def r_nm(self) -> Array:
+        """In a round guide, the better name of `x_nm`."""
+        return self.x_nm
 
 
 def compute_field(
@@ -58,7 +67,7 @@ def compute_field(
 
     Args:
         energy_ev: by default the middle of the sweep. A resonance has its own.
-        x_nm: the grid across the guide; by default the device with a margin.
+        x_nm: the grid across the guide, or of radii; by default the device with a margin.
         z_nm: likewise along it.
         tolerance: absolute, as is that of S.
         resonance: one that `find_resonances` gave, or its number in the whole list.
@@ -67,8 +76,7 @@ def compute_field(
         if beam or energy_ev:
             raise WgrseError("a resonance has its own energy, and no beam comes in; give neither")
         case = case.one_device()
-        if not isinstance(resonance, Resonance):
-            resonance = find_resonances(case).numbered(resonance)
+        resonance = resonance_of(case, resonance)
         case, energy_ev = case.ports_only(), resonance.energy_ev
     energy_ev = case.middle_energy_ev if energy_ev is None else energy_ev
     case = lit_case(case, energy_ev, None if beam or resonance else mode, side)
@@ -79,9 +87,13 @@ def compute_field(
     source = beams.get(beam or "")
     x_span, z_span = _view(case, source)
     x, z = _axis("x_nm", x_nm, *x_span, 241), _axis("z_nm", z_nm, *z_span, 1601)
-    if len(x) * len(z) > limits.FIELD_POINTS:
+    kind = kind_of(case)
+    if kind.across == "r" and x.min() < 0:
+        raise WgrseError(f"r_nm = {x.min():g}: a radius cannot be negative; r = 0 is the axis")
+    if len(x) * len(z) * len(kind.components) > limits.FIELD_POINTS:
         raise WgrseError(
             f"x_nm and z_nm make a grid above the limit of {limits.FIELD_POINTS} points"
+            + ", counting each component" * (len(kind.components) > 1)
         )
     length = max(z.max(), case.device.body.length) - min(z.min(), 0)
     needs = (field_needs(case) if source else FieldNeeds())._replace(
@@ -93,10 +105,7 @@ def compute_field(
             return on_grid(solution, inputs, kind_of(case).sampler(solution, x), z)
 
         measure = ResonanceField(resonance, sampled)
-        window = close_window(case, resonance.pole_ev)
-        values, error = converged(
-            analytic_between(case, *window), measure, tolerance, needs, window
-        )
+        values, error = converged_at_pole(case, resonance, measure, tolerance, needs)
     else:
         values, error = converged(
             case, lambda model: _lit(model, source or (mode, side), x, z), tolerance, needs
@@ -107,6 +116,8 @@ def compute_field(
             f"{error:.1e}. Fields converge slowly next to corners"
         )
         warnings.warn(message, AccuracyWarning, stacklevel=2)
+    if len(kind.components) > 1:
+        values = values.reshape(-1, len(x), len(z))
     return Field(x, z, values, error, energy_ev, mode, side, case, beam, resonance)
 
 
@@ -116,6 +127,7 @@ def _view(case: Case, beam: Beam | None) -> tuple[tuple[float, float], tuple[flo
     edges, side = outline(device).extent or (0, 0), beam.side if beam else None
     low = edges[0] - (2 if side == "below" else 0.7) * margin
     high = edges[-1] + (2 if side == "above" else 0.7) * margin
+    low = 0 if kind_of(case).across == "r" else low
     before, after = ((1.5 if lead.edges else 3) * margin for lead in (device.left, device.right))
     return (low, high), (-before, device.body.length + after)
 

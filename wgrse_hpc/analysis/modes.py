@@ -1,4 +1,4 @@
-"""A section's guided modes from the basis's matrix, set beside the exact multilayer equation."""
+"""A section's guided modes from the basis's matrix, set beside the exact equation."""
 
 from dataclasses import dataclass, field
 from typing import Any
@@ -41,6 +41,7 @@ class GuidedModes:
         default_factory=lambda: np.empty(0)
     )  # materials' dispersion included
     is_port: Array = field(default_factory=lambda: np.empty(0, bool))
+    names: tuple[str, ...] = ()  # in a round guide, such as "HE11"
 
     @property
     def error(self) -> Array:
@@ -82,7 +83,8 @@ def guided_modes(case: Case, section: str, energy_ev: float, *, comm: Any = None
     def result(n_eff: Array, method: str) -> GuidedModes:
         sizes, is_port = (basis.size, basis.order), np.arange(len(exact)) < ports.count
         group_index = _group_index(case, exact)
-        return GuidedModes(section, energy_ev, n_eff, exact, *sizes, method, group_index, is_port)
+        about = group_index, is_port, tuple(ports.names)
+        return GuidedModes(section, energy_ev, n_eff, exact, *sizes, method, *about)
 
     if (ports.may_coincide or not ports.lead.countable) and kind_of(case).refinable:
         # Modes that leak or are plasmons lie among other states, and a Krylov space holds only one

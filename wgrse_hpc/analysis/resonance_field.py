@@ -5,14 +5,37 @@ from collections.abc import Callable
 import numpy as np
 import scipy.linalg
 
+from wgrse_hpc.analysis.illumination import converged
 from wgrse_hpc.analysis.pole_fit import Prober
-from wgrse_hpc.analysis.resonances import Resonance
+from wgrse_hpc.analysis.pole_windows import analytic_between, close_window
+from wgrse_hpc.analysis.resonances import Resonance, find_resonances
+from wgrse_hpc.case.case import Case
 from wgrse_hpc.errors import WgrseError
+from wgrse_hpc.guides.resolution import FieldNeeds
 from wgrse_hpc.model.model import Model
 from wgrse_hpc.parallel.team import ALONE
 from wgrse_hpc.scattering.field_solution import FieldSolution
 from wgrse_hpc.scattering.probes import PATTERNS, ProbedSolution
 from wgrse_hpc.units import Array
+
+
+def resonance_of(case: Case, resonance: Resonance | int) -> Resonance:
+    """Itself, or that of this number in the whole list."""
+    if isinstance(resonance, Resonance):
+        return resonance
+    return find_resonances(case).numbered(resonance)
+
+
+def converged_at_pole(
+    case: Case,
+    resonance: Resonance,
+    measure: Callable[[Model], Array],
+    tolerance: float,
+    needs: FieldNeeds,
+) -> tuple[Array, float]:
+    """As `converged`, with models that span a window around the resonance."""
+    window = close_window(case, resonance.pole_ev)
+    return converged(analytic_between(case, *window), measure, tolerance, needs, window)
 
 
 class ResonanceField:

@@ -110,6 +110,11 @@ class Case:
         return float(np.sort(self.energy_ev)[len(self.energy_ev) // 2])
 
     @property
+    def core_key(self) -> str:
+        """That of [waveguide] which gives the core's size."""
+        return "radius_nm" if self.guide_kind == "round" else "thickness_nm"
+
+    @property
     def radiates(self) -> bool:
         """Whether it asks what leaves through the claddings."""
         return self.radiation or bool(self.beams)

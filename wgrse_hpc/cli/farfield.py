@@ -1,7 +1,12 @@
+from collections.abc import Iterator
 from dataclasses import asdict
 
-from wgrse_hpc.analysis.farfield import far_field
+from wgrse_hpc.analysis.farfield import FarField, far_field
 from wgrse_hpc.cli import inputs, options, output
+from wgrse_hpc.cli.resonance_choice import add_resonance, chosen_resonance
+from wgrse_hpc.guides.far_field import Cone
+from wgrse_hpc.guides.kinds import kind_of
+from wgrse_hpc.guides.resolution import Resolution
 from wgrse_hpc.units import spoken
 
 
@@ -9,6 +14,10 @@ def add_arguments(parser: options.Parser) -> None:
     options.add_case(parser)
     options.add_energy(parser)
     options.add_light(parser)
+    add_resonance(parser)
+    parser.add_argument(
+        "--na", type=options.positive, help="in a round guide, also the power within this aperture"
+    )
     options.add_json(parser)
     options.add_output(parser, "draw the angular pattern into this .png, .svg or .pdf")
 
@@ -16,8 +25,16 @@ def add_arguments(parser: options.Parser) -> None:
 def run(arguments: options.Arguments) -> None:
     case = inputs.case_in_any_file(arguments)
     output.check_output(arguments.output, output.PICTURES, arguments.overwrite)
+    if arguments.resonance:
+        kind_of(case).emission(Resolution(0), None)  # refuses before the search
+    resonance = chosen_resonance(arguments, case)
     far = far_field(
-        case, inputs.energy_of(arguments, case), mode=arguments.mode, side=arguments.side
+        case,
+        None if resonance else inputs.energy_of(arguments, case),
+        mode=arguments.mode,
+        side=arguments.side,
+        na=arguments.na,
+        resonance=resonance,
     )
     if arguments.output:
         from wgrse_hpc.plots.plot import plot
@@ -27,37 +44,43 @@ def run(arguments: options.Arguments) -> None:
         derived = {name: getattr(far, name) for name in ("radiated", "directionality", "total")}
         sides = {"radiated_up": far.up.power, "radiated_down": far.down.power}
         sides |= {"divergence_deg": far.facet.width_deg} if far.facet else {}
+        sides |= {} if far.collected is None else {"collected": far.collected}
         print(output.as_json(derived | sides | asdict(far)))
         return
-    output.print_lines(
-        [
-            ("Light", f"mode {far.mode} from the {far.side} at {spoken(far.energy_ev)}"),
-            ("Reflected", f"{far.reflected:.6f}"),
-            ("Transmitted", f"{far.transmitted:.6f}"),
-            ("Radiated", f"{far.radiated:.6f}, of which {far.directionality:.1%} goes up"),
-            *(
-                (
-                    f"  {name}",
-                    f"{way.power:.6f}, strongest at {way.peak_angle_deg:+.2f}° from the normal"
-                    if way.power
-                    else "0",
-                )
-                for name, way in (("up", far.up), ("down", far.down))
-            ),
-            *(
-                (
-                    "  facet",
-                    f"{way.power:.6f} beyond it, with a divergence of {way.width_deg:.2f}° (FWHM)",
-                )
-                for way in [far.facet]
-                if way
-            ),
-            *(("  beam", f"{power:.6f} into {name}") for name, power in far.beams.items()),
-            (
-                "Absorbed",
-                f"{far.absorbed:.6f}"
-                + " (as what is left: an endless part absorbs)" * far.absorbed_by_balance,
-            ),
-            ("Total", f"{far.total:.6f} (estimated error of each part {far.error:.0e})"),
-        ]
-    )
+    output.print_lines(list(_lines(far)))
+
+
+def _lines(far: FarField) -> Iterator[tuple[str, str]]:
+    energy, is_round = spoken(far.energy_ev), isinstance(far.up, Cone)
+    if far.resonance:
+        yield "Light", f"resonance {far.resonance.number} at {energy}, as shares of what leaves"
+        yield "Guided", f"{far.reflected:.6f} to the left, and {far.transmitted:.6f} to the right"
+    else:
+        yield "Light", f"mode {far.mode} from the {far.side} at {energy}"
+        yield "Reflected", f"{far.reflected:.6f}"
+        yield "Transmitted", f"{far.transmitted:.6f}"
+    upwards = "to the right" if is_round else "up"
+    yield "Radiated", f"{far.radiated:.6f}, of which {far.directionality:.1%} goes {upwards}"
+    for name, way in zip(("right", "left") if is_round else ("up", "down"), (far.up, far.down)):
+        angle = (
+            f"{way.peak_angle_deg:.2f}° from the axis"
+            if is_round
+            else f"{way.peak_angle_deg:+.2f}° from the normal"
+        )
+        text = f"{way.power:.6f}, strongest at {angle}" if way.power else "0"
+        if isinstance(way, Cone) and way.collected is not None:
+            text += f"; {way.collected:.6f} within NA {far.na:g}"
+        yield f"  {name}", text
+    if beyond := far.facet:
+        yield (
+            "  facet",
+            f"{beyond.power:.6f} beyond it, with a divergence of {beyond.width_deg:.2f}° (FWHM)",
+        )
+    for name, power in far.beams.items():
+        yield "  beam", f"{power:.6f} into {name}"
+    if far.resonance:
+        yield "Accuracy", f"estimated error of each part {far.error:.0e}"
+        return
+    cause = "" if is_round else ": an endless part absorbs"
+    yield "Absorbed", f"{far.absorbed:.6f}" + f" (as what is left{cause})" * far.absorbed_by_balance
+    yield "Total", f"{far.total:.6f} (estimated error of each part {far.error:.0e})"

@@ -4,11 +4,8 @@ import numpy as np
 
 from wgrse_hpc import limits
 from wgrse_hpc.analysis.field import compute_field
-from wgrse_hpc.analysis.resonances import Resonance, find_resonances
-from wgrse_hpc.case.case import Case
 from wgrse_hpc.cli import inputs, options, output
-from wgrse_hpc.cli.progress import progress_bar
-from wgrse_hpc.errors import WgrseError
+from wgrse_hpc.cli.resonance_choice import add_resonance, chosen_resonance
 from wgrse_hpc.results import hdf5
 from wgrse_hpc.units import Array
 
@@ -32,40 +29,20 @@ def add_arguments(parser: options.Parser) -> None:
     options.add_energy(parser)
     options.add_light(parser)
     parser.add_argument("--beam", metavar="NAME", help="let this beam come in, and no mode")
-    parser.add_argument(
-        "--resonance",
-        type=options.count,
-        metavar="N",
-        help="that of `wgrse resonances` so numbered",
-    )
-    parser.add_argument("--min-q", type=options.positive, help="as it was for that list")
-    for axis in "xz":
-        parser.add_argument(
-            f"--{axis}-nm", type=_range, help=f"write --{axis}-nm=START:STOP:POINTS"
-        )
+    add_resonance(parser)
+    for names in (("--x-nm", "--r-nm"), ("--z-nm",)):
+        parser.add_argument(*names, type=_range, help=f"write {names[0]}=START:STOP:POINTS")
     parser.add_argument(
         "--tolerance", type=options.positive, help="default: 1e-5; 1e-3 for a picture"
     )
     options.add_output(parser, "an .h5 file of the values, or a .png, .svg or .pdf", required=True)
 
 
-def _resonance(arguments: options.Arguments, case: Case) -> Resonance | None:
-    if not arguments.resonance:
-        if arguments.min_q:
-            raise WgrseError("--min-q goes only with --resonance")
-        return None
-    if arguments.beam or arguments.energy_ev or arguments.wavelength_nm:
-        raise WgrseError("--resonance has its own energy, and no beam comes in; give neither")
-    with progress_bar(True, "solves") as progress:
-        found = find_resonances(case.one_device(), min_q=arguments.min_q, progress=progress)
-    return found.numbered(arguments.resonance)
-
-
 def run(arguments: options.Arguments) -> None:
     case, path = inputs.case_in_any_file(arguments), arguments.output
     output.check_output(path, (".h5", ".hdf5", *output.PICTURES), arguments.overwrite)
     picture = path.suffix.lower() in output.PICTURES
-    resonance = _resonance(arguments, case)
+    resonance = chosen_resonance(arguments, case)
     field = compute_field(
         case,
         None if resonance else inputs.energy_of(arguments, case),
@@ -86,6 +63,12 @@ def run(arguments: options.Arguments) -> None:
         facts = {name: getattr(field, name) for name in ("energy_ev", "mode", "side", "error")}
         facts |= {"beam": field.beam} if field.beam else {}
         facts |= {"resonance": resonance.number, "q": resonance.q} if resonance else {}
+        if case.azimuthal_order is not None:
+            arrays["r_nm"] = field.r_nm
+            facts |= {
+                "azimuthal_order": case.azimuthal_order,
+                "components": " ".join(field.components),
+            }
         hdf5.write_arrays(path, arrays, facts | {"polarization": case.polarization})
     print(
         f"{path}: {len(field.x_nm)} x {len(field.z_nm)} points, estimated error {field.error:.1e}"

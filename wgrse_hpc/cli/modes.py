@@ -40,6 +40,10 @@ def run(arguments: options.Arguments) -> int:
                 zip(found.n_eff, found.exact_n_eff, found.group_index, found.is_port.tolist()), 1
             )
         ]
+        columns = _COLUMNS
+        if found.names:
+            rows = [row | {"name": name} for row, name in zip(rows, found.names)]
+            columns = {"mode": "d", "name": ""} | _COLUMNS
         if arguments.json:
             names = ("section", "energy_ev", "basis_size", "order", "method")
             facts = {name: getattr(found, name) for name in names}
@@ -51,6 +55,6 @@ def run(arguments: options.Arguments) -> int:
         )
         print(f"{found.method}; {output.duration(seconds)}, {max(peaks) / 2**30:.3g} GiB a rank")
         marked = [row | {"port": "yes" if row["port"] else "no"} for row in rows]
-        output.print_table(marked, _COLUMNS)
+        output.print_table(marked, columns)
 
     return inputs.on_ranks(arguments, work)

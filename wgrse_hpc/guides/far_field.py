@@ -2,12 +2,15 @@
 
 import math
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from wgrse_hpc.lobes import lobe_width
+from wgrse_hpc.scattering.field_solution import FieldSolution
 from wgrse_hpc.units import Array
+
+_FLAT = 1e-3  # a lobe that is within this of its peak on the axis points along it
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,14 +32,68 @@ class Pattern:
         return lobe_width(self.angle_deg, excess)[0] if self.power else math.nan
 
 
+@dataclass(frozen=True, eq=False)
+class Cone(Pattern):
+    """What a round guide sends towards one end. Angles are from the axis, and `power_per_deg` is
+    summed round it. At the azimuth φ, the power per steradian is
+
+        per_steradian[0] cos² mφ + per_steradian[1] sin² mφ;
+
+    at m = 0 it is their sum. The first part is polarized along θ, and the second along φ.
+    """
+
+    per_steradian: Array  # [2, angle]
+    collected: float | None = None  # the power within the numerical aperture, if one was given
+
+    @property
+    def width_deg(self) -> float:
+        """Of the main lobe of the mean over φ; for a lobe on the axis, from side to side."""
+        if not self.power:
+            return math.nan
+        mean = self.per_steradian.sum(axis=0)
+        excess = np.append(mean[::-1], mean) - mean.max() / 2
+        return lobe_width(np.append(-self.angle_deg[::-1], self.angle_deg), excess)[0]
+
+
 class Radiation(NamedTuple):
-    """Of one incoming mode, in fractions of its power."""
+    """Of one incoming mode, in fractions of its power. In a round guide, up is towards +z."""
 
     down: Pattern
     up: Pattern
     facet: Pattern | None  # the part of those two that enters a uniform far lead
     absorbed: float | None  # None if an endless part absorbs
     beams: list[float]
+
+
+class Emission(Protocol):
+    """Far waves that are linear in the light, so that those of a resonance are a residue."""
+
+    def amplitudes(self, solution: FieldSolution, inputs: Array) -> Array:
+        """As [direction, ..., input], for the ports' amplitudes `inputs`, [port, input]."""
+
+    def radiation(self, amplitudes: Array, side: str) -> Radiation:
+        """From those of one input, which came from that `side`."""
+
+
+def cone_of(
+    angles: Array, weights: Array, amplitudes: Array, turn: float, aperture: float | None
+) -> Cone:
+    """From rising angles [direction], their weights, and amplitudes [direction, 2].
+
+    Args:
+        turn: ∫ cos² mφ dφ.
+        aperture: the half-angle within which power is collected.
+    """
+    per_radian = np.abs(amplitudes.T) ** 2
+    powers, per_steradian = weights * per_radian.sum(axis=0), per_radian / (turn * np.sin(angles))
+    collected = None if aperture is None else float(powers[angles < aperture].sum())
+    brightest = pattern_of(angles, weights, np.sqrt(per_steradian.sum(axis=0))[:, None])
+    if not len(angles):  # a metal
+        return Cone(0.0, math.nan, np.array([0.0, 90.0]), np.zeros(2), np.zeros((2, 2)), collected)
+    mean = per_steradian.sum(axis=0)
+    peak = 0.0 if mean[0] > (1 - _FLAT) * mean.max() else brightest.peak_angle_deg
+    per_deg = np.radians(per_radian.sum(axis=0))
+    return Cone(float(powers.sum()), peak, np.degrees(angles), per_deg, per_steradian, collected)
 
 
 def pattern_of(angles: Array, weights: Array, amplitudes: Array) -> Pattern:

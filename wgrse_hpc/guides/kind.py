@@ -11,7 +11,7 @@ from wgrse_hpc.device.geometry import PortChoice
 from wgrse_hpc.device.sections import Section
 from wgrse_hpc.errors import WgrseError
 from wgrse_hpc.guides.discretisation import Discretisation
-from wgrse_hpc.guides.far_field import Radiation
+from wgrse_hpc.guides.far_field import Emission, Radiation
 from wgrse_hpc.guides.resolution import FieldNeeds, Resolution
 from wgrse_hpc.modal.ports import PortSet
 from wgrse_hpc.scattering.field_grid import Sampler
@@ -37,6 +37,7 @@ class Kind(ABC):
 
     name: ClassVar[str]
     how_to_guide: ClassVar[str]  # advice for a case whose leads have no mode
+    across: ClassVar[str]  # the name of the coordinate across it; an "r" starts from 0
     refinable = True  # its basis follows the tolerance, and is smooth in energy
 
     def __init__(self, case: Case) -> None:
@@ -60,6 +61,11 @@ class Kind(ABC):
         self, low: float, high: float, resolution: Resolution, needs: FieldNeeds
     ) -> Discretisation:
         """For all energies from `low` to `high`."""
+
+    @property
+    @abstractmethod
+    def components(self) -> tuple[str, ...]:
+        """Of the field, in the order of a sampler's points."""
 
     @abstractmethod
     def sampler(self, solution: FieldSolution, x_nm: Array) -> Sampler:
@@ -96,6 +102,9 @@ class Kind(ABC):
     ) -> Radiation:
         """For the ports' amplitudes `inputs`, [port, 1]."""
         self.refuse("the far field")
+
+    def emission(self, resolution: Resolution, na: float | None) -> Emission:
+        self.refuse("the far field of a resonance, or a numerical aperture,")
 
     def beam_source(self, solution: FieldSolution, beam: Beam, reach_nm: float) -> Source:
         """It holds up to `reach_nm` beyond the device's ends."""

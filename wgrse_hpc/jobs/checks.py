@@ -29,9 +29,11 @@ def check_case(case: Case, guides: bool = True) -> None:
     kind.check_geometry()
     _check_ports(case)
     if guides and leads.most_modes(case, energies) == 0:
+        light = "mode" if case.polarization == "both" else f"{case.polarization} mode"
+        light += "" if case.azimuthal_order is None else f" of order {case.azimuthal_order}"
         advice = _LAYOUT_ADVICE if case.layout else kind.how_to_guide
         raise WgrseError(
-            f"sweep.{case.quantity}: there is no guided {case.polarization} mode in either lead "
+            f"sweep.{case.quantity}: there is no guided {light} in either lead "
             f"from {energies.min():g} to {energies.max():g} eV; {advice}"
         )
     check_basis(case)

@@ -65,7 +65,8 @@ def _wrong_units(case: Case) -> Iterator[str]:
     if device.half_thickness in np.abs(device.plain.edges) and (
         index * thickness < _THINNEST_CORE * wavelength
     ):
-        yield f"waveguide.thickness_nm = {thickness:g} is far thinner {beside} thickness_um"
+        key, size = case.core_key, case.plain["waveguide"][case.core_key]
+        yield f"waveguide.{key} = {size:g} is far thinner {beside} {key.removesuffix('nm')}um"
     for beam in case.beams:
         if beam.waist_nm < _SHORTEST_DEVICE * wavelength:
             yield f"beams.{beam.name}.waist_nm = {beam.waist_nm:g} is far less {beside} waist_um"

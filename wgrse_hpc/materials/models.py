@@ -131,3 +131,8 @@ class Table(Material):
 
     def __str__(self) -> str:
         return self.name
+
+
+def is_metal(eps: complex) -> bool:
+    """Poor conductors, such as titanium, count too."""
+    return eps.real <= 0.25 * abs(eps)

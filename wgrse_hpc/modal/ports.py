@@ -66,6 +66,11 @@ class PortSet(ABC):
         """The n_eff at which a mode stops being bound; 0 between metals."""
 
     @property
+    def names(self) -> list[str]:
+        """Of the modes that make the ports, and then of the other bound ones; if they have any."""
+        return []
+
+    @property
     def core_spans(self) -> list[tuple[float, float]]:
         """Where each core lies across a layout, in nm and in the order of the arms."""
         return []

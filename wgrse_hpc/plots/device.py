@@ -13,9 +13,10 @@ from wgrse_hpc.device.beams import Beam
 from wgrse_hpc.device.geometry import Device, section_at
 from wgrse_hpc.device.outline import outline
 from wgrse_hpc.device.sections import Section
+from wgrse_hpc.guides.kinds import kind_of
 from wgrse_hpc.materials.models import Mixture
 from wgrse_hpc.model.leads import leads
-from wgrse_hpc.plots.style import literal, panels
+from wgrse_hpc.plots.style import literal, panels, symbol_of
 from wgrse_hpc.results.port_names import arm_names
 from wgrse_hpc.units import HC_EV_NM, Array, spoken, wavenumber
 
@@ -45,7 +46,8 @@ def device(case: Case, energy_ev: float) -> Figure:
                 max(x[-1], beam.x_nm + 2 * beam.waist_nm),
                 _ROWS,
             )
-    views = [("Whole device", -margin, length + margin)]
+    is_round = kind_of(case).across == "r"
+    views = [("Whole device" + ", cut through its axis" * is_round, -margin, length + margin)]
     if shape.steps > _MOST_OUTLINED_STEPS:
         span = length * _CLOSE_UP_STEPS / shape.steps
         views += [
@@ -77,6 +79,8 @@ def device(case: Case, energy_ev: float) -> Figure:
             )
             title += " (strong absorbers in yellow)"
         _draw_outline(axis, case.device, z, unit, "black")
+        if is_round:
+            axis.axhline(0, color="0.4", linewidth=0.5, linestyle="-.")
         for beam in case.beams[:_MOST_BEAMS]:
             _draw_beam(axis, case, beam, energy_ev, (x[0], x[-1]), margin, unit)
         axis.set(
@@ -106,15 +110,23 @@ def _name_ports(axis: Any, case: Case, unit: float) -> None:
 
 
 def field(light: Field) -> Figure:
-    """The magnitude, and the real part too if the grid resolves the waves."""
+    """The magnitude, and the real part of each component too if the grid resolves the waves."""
     case, (across, along) = light.case, (np.argsort(axis) for axis in (light.x_nm, light.z_nm))
-    x, z, values = light.x_nm[across], light.z_nm[along], light.field[np.ix_(across, along)]
-    symbol = "E_y" if case.polarization == "TE" else "H_y"
+    x, z = light.x_nm[across], light.z_nm[along]
+    values = light.field.reshape(-1, len(x), len(z))[:, across][..., along]
+    symbols = [symbol_of(component) for component in light.components]
+    size, coordinate = np.linalg.norm(values, axis=0), f"{kind_of(case).across} (nm)"
     wavelength = HC_EV_NM / light.energy_ev / case.device.largest_index(light.energy_ev)
-    peak, (unit, name) = np.abs(values).max(), _unit(z)
-    views = [(np.abs(values), f"$|{symbol}|$", "magma", 0, "white")]
+    peak, (unit, name) = size.max(), _unit(z)
+    if len(values) > 1:  # E is endless at a corner, which would leave the rest dark
+        peak = min(peak, 1.3 * np.quantile(size, 0.999))
+    views = [(size, f"$|{symbols[0] if len(values) == 1 else 'E'}|$", "magma", 0, "white")]
     if np.ptp(z) / min(len(z), 900) < wavelength / 5:
-        views.append((values.real, f"Re ${symbol}$", "RdBu_r", -peak, "black"))
+        views += [
+            (own.real, f"Re ${symbol}$", "RdBu_r", -peak, "black")
+            for own, symbol in zip(values, symbols)
+            if own.any() or len(values) == 1
+        ]
     figure, axes = panels(len(views), 1, (9, 1 + 2.4 * len(views)), sharex=True)
     for axis, (data, label, colours, least, ink) in zip(axes, views):
         if len(x) == 1 or len(z) == 1:
@@ -128,13 +140,13 @@ def field(light: Field) -> Figure:
         else:
             image = axis.pcolormesh(z / unit, x, data, rasterized=True, **shown)
         _draw_outline(axis, case.device, np.linspace(z[0], z[-1], _COLUMNS), unit, ink)
-        axis.set(xlim=extent[:2], ylim=extent[2:], ylabel="x (nm)")
+        axis.set(xlim=extent[:2], ylim=extent[2:], ylabel=coordinate)
         figure.colorbar(image, ax=axis, label=label + " (unit power in)" * (not light.resonance))
     source = f"The beam {light.beam}" if light.beam else f"Mode {light.mode} from the {light.side}"
     if light.resonance:
         source = f"Resonance {light.resonance.number}, of Q = {light.resonance.q:.5g},"
     axes[0].set_title(f"{source} at {spoken(light.energy_ev)}")
-    axes[-1].set_xlabel("x (nm)" if len(z) == 1 else f"z ({name})")
+    axes[-1].set_xlabel(coordinate if len(z) == 1 else f"z ({name})")
     return figure
 
 

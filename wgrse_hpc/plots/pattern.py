@@ -3,11 +3,14 @@
 from matplotlib.figure import Figure
 
 from wgrse_hpc.analysis.farfield import FarField
+from wgrse_hpc.guides.far_field import Cone
 from wgrse_hpc.plots.style import panels
 from wgrse_hpc.units import spoken
 
 
 def pattern(far: FarField) -> Figure:
+    if isinstance(far.up, Cone) and isinstance(far.down, Cone):
+        return _cones(far, {"right": far.up, "left": far.down})
     figure, (axis, *beyond) = panels(1 + bool(far.facet), 1, (8, 7 if far.facet else 4.5))
     if far.facet:
         beyond[0].plot(far.facet.angle_deg, far.facet.power_per_deg, linewidth=1.2)
@@ -32,4 +35,24 @@ def pattern(far: FarField) -> Figure:
     axis.set_ylim(bottom=0)
     axis.grid(alpha=0.3)
     axis.legend()
+    return figure
+
+
+def _cones(far: FarField, cones: dict[str, Cone]) -> Figure:
+    """Towards each end of a round device, in the two principal planes."""
+    figure, axes = panels(2, 1, (8, 7), sharex=True)
+    labels = "polarized along θ (where cos mφ = 1)", "polarized along φ (where sin mφ = 1)"
+    for axis, (side, cone) in zip(axes, cones.items()):
+        for intensity, label, dashes in zip(cone.per_steradian, labels, ("-", "--")):
+            axis.plot(cone.angle_deg, intensity, dashes, linewidth=1.2, label=label)
+        title = f"To the {side}: {cone.power:.2%}"
+        if cone.collected is not None:
+            title += f", and {cone.collected:.2%} within NA {far.na:g}"
+        axis.set(title=title, ylabel="Power fraction (per steradian)", ylim=(0, None))
+        axis.grid(alpha=0.3)
+    source = f"mode {far.mode} from the {far.side}"
+    source = f"resonance {far.resonance.number}" if far.resonance else source
+    figure.suptitle(f"Radiation of {source} at {spoken(far.energy_ev)}")
+    axes[0].legend()
+    axes[1].set(xlabel="Angle θ from the axis (degrees)", xlim=(0, 90), xticks=range(0, 91, 15))
     return figure

@@ -8,10 +8,11 @@ from matplotlib.figure import Figure
 from wgrse_hpc.analysis.field import compute_field
 from wgrse_hpc.analysis.modes import section_case
 from wgrse_hpc.case.case import Case
+from wgrse_hpc.guides.kinds import kind_of
 from wgrse_hpc.jobs.checks import check_case
 from wgrse_hpc.model import leads
 from wgrse_hpc.model.model import Model
-from wgrse_hpc.plots.style import literal, panels
+from wgrse_hpc.plots.style import literal, panels, symbol_of
 from wgrse_hpc.solver.refinement import first_resolution
 from wgrse_hpc.studies.convergence import analytic_case, suits_analytic
 from wgrse_hpc.units import wavenumber
@@ -27,22 +28,30 @@ def profiles(case: Case, section: str, energy_ev: float) -> Figure:
     for slot, n_eff in zip(ports.slots, ports.n_eff.real[:_MOST_PROFILES]):
         mode = slot + 1
         shape = compute_field(guide, energy_ev, z_nm=[0], mode=mode, tolerance=1e-3)
-        axis.plot(
-            shape.x_nm, shape.field[:, 0].real, label=f"mode {mode}: $n_{{eff}}$ = {n_eff:.5f}"
-        )
+        name = f" ({ports.names[slot]})" if ports.names else ""
+        label = f"mode {mode}{name}: $n_{{eff}}$ = {n_eff:.5f}"
+        first, *others = shape.field.reshape(-1, len(shape.x_nm))
+        (line,) = axis.plot(shape.x_nm, first.real, label=label)
+        for own, dashes in zip(others, ("--", ":")):  # E_z is a quarter of a period out of step
+            axis.plot(
+                shape.x_nm, own.imag if dashes == ":" else own.real, dashes, color=line.get_color()
+            )
     layout = guide.device.left
     eps = layout.eps(energy_ev).real
     for low, high, value in zip(layout.edges, layout.edges[1:], eps[1:]):
         axis.axvspan(
             low, high, color="0.5", alpha=0.25 * (value - eps.min()) / np.ptp(eps), linewidth=0
         )
+    kind = kind_of(guide)
+    symbols = [f"${symbol_of(component)}$" for component in kind.components]
+    shown = symbols[0] if len(symbols) == 1 else "{}; {} dashed; Im {} dotted".format(*symbols)
     axis.axhline(0, color="0.6", linewidth=0.5)
     axis.set(
         title=f"Guided modes of {literal(section)} at {energy_ev:.6g} eV",
-        xlabel="x (nm)",
-        ylabel=f"${'E' if case.polarization == 'TE' else 'H'}_y$ (unit power)",
+        xlabel=f"{kind.across} (nm)",
+        ylabel=f"{shown} (unit power)",
+        xlim=shape.x_nm[[0, -1]],
     )
-    axis.margins(x=0)
     axis.legend()
     return figure
 

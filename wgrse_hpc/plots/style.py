@@ -25,3 +25,8 @@ def literal(text: str) -> str:
 def save(figure: Figure, path: Path) -> None:
     with files.replacing(path) as draft, matplotlib.rc_context({"agg.path.chunksize": 5000}):
         figure.savefig(draft)
+
+
+def symbol_of(component: str) -> str:
+    """Its name, as it is typeset."""
+    return component.replace("phi", r"\varphi")

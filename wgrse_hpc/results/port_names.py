@@ -1,6 +1,8 @@
-"""The names that a layout's labels give to the ports."""
+"""What the ports are called: their light, and the names that a layout's labels give them."""
 
 import re
+from collections.abc import Mapping
+from typing import Any
 
 from wgrse_hpc.case.case import Case
 from wgrse_hpc.device.geometry import SIDES
@@ -34,3 +36,10 @@ def arm_names(case: Case) -> dict[str, list[str | None]]:
                 own[arm] = name
                 taken.add(name)
     return found
+
+
+def light_of(case_data: Mapping[str, Any]) -> str:
+    """Which modes a case is about, such as "TE" or "azimuthal order 1"."""
+    polarization, order = case_data["polarization"], case_data.get("azimuthal_order")
+    words = [f"azimuthal order {order}"] * (order is not None)
+    return ", ".join(words + [polarization] * (polarization != "both"))

@@ -12,6 +12,7 @@ from wgrse_hpc.guides.kinds import kind_of
 from wgrse_hpc.materials.short_names import short_name_lines
 from wgrse_hpc.parallel import hosts
 from wgrse_hpc.results.coupling import best_combination, peak_of
+from wgrse_hpc.results.port_names import light_of
 from wgrse_hpc.results.spectrum import Spectrum
 from wgrse_hpc.units import HC_EV_NM, Array
 
@@ -76,8 +77,9 @@ class Summary:
         worst = self._spans["error"][1]
         if worst < 1e-8:
             cause = "Round-off, which grows with length and Q, allows no more"
-        elif self._case["polarization"] == "TM":
-            cause = "In TM, corners of metals and crowded edges converge slowly"
+        elif (light := self._case["polarization"]) != "TE":
+            cause = "In TM, corners" if light == "TM" else "Corners"
+            cause += " of metals and crowded edges converge slowly"
         else:
             cause = "A finer basis would pass the limits on order and work, or be lost in round-off"
         return (
@@ -94,7 +96,7 @@ class Summary:
             ("Points", f"{state}; {self._span('energy', '.8g')} eV ({wavelengths} nm)"),
             (
                 "Light",
-                f"{self._case['polarization']}, up to {self._modes} guided mode(s) in a lead",
+                f"{light_of(self._case)}, up to {self._modes} guided mode(s) in a lead",
             ),
         ]
         if self._scan:

@@ -8,10 +8,11 @@ from wgrse_hpc.case.case import Case
 from wgrse_hpc.device.cells import Cell, Raster
 from wgrse_hpc.device.geometry import Device, Node
 from wgrse_hpc.guides.discretisation import Discretisation
+from wgrse_hpc.guides.meshing.line import Mesher
+from wgrse_hpc.guides.meshing.price import element_count
 from wgrse_hpc.guides.planar.analytic.basis import AnalyticBasis
 from wgrse_hpc.guides.planar.analytic.graded import stepped
 from wgrse_hpc.guides.planar.numerical import NumericalBasis, design_space
-from wgrse_hpc.guides.planar.price import elements_expected
 from wgrse_hpc.guides.resolution import FieldNeeds, Resolution
 from wgrse_hpc.scattering.basis import surviving
 
@@ -62,3 +63,8 @@ class NumericalDiscretisation(Discretisation):
 
     def cell_elements(self, cell: Cell) -> float:
         return elements_expected(self._case, cell, self._high, self._resolution)
+
+
+def elements_expected(case: Case, cell: Cell, energy_ev: float, resolution: Resolution) -> float:
+    mesher = Mesher(case.device, case.polarization, energy_ev, resolution.digits)
+    return element_count(case.device, mesher, cell, resolution)

@@ -10,6 +10,7 @@ from wgrse_hpc.device.sections import Section
 from wgrse_hpc.guides.discretisation import Discretisation
 from wgrse_hpc.guides.far_field import Radiation
 from wgrse_hpc.guides.kind import Adjoint, Kind
+from wgrse_hpc.guides.meshing.checks import check_geometry
 from wgrse_hpc.guides.planar import checks, slips
 from wgrse_hpc.guides.planar.discretisations import AnalyticDiscretisation, NumericalDiscretisation
 from wgrse_hpc.guides.planar.field import PlanarSampler
@@ -27,7 +28,7 @@ from wgrse_hpc.units import Array
 
 
 class Planar(Kind):
-    name = "planar"
+    name, across = "planar", "x"
     how_to_guide = (
         "waveguide.core must have a higher index than both claddings, and be thick enough. Put a "
         "denser wafer beyond a buffer, as in below = [{ material = ..., thickness_nm = ... }, "
@@ -38,7 +39,7 @@ class Planar(Kind):
         self.case, self.refinable = case, case.solver.basis == "numerical"
 
     def check_geometry(self) -> None:
-        checks.check_geometry(self.case)
+        check_geometry(self.case)
 
     def ports(self, section: Section, energy_ev: float, choice: PortChoice) -> Ports:
         return ports_of(section, energy_ev, self.case.polarization, choice)
@@ -52,6 +53,10 @@ class Planar(Kind):
         if self.refinable:
             return NumericalDiscretisation(self.case, low, high, resolution, needs)
         return AnalyticDiscretisation(self.case, high, resolution)
+
+    @property
+    def components(self) -> tuple[str, ...]:
+        return ("E_y" if self.case.polarization == "TE" else "H_y",)
 
     def sampler(self, solution: FieldSolution, x_nm: Array) -> PlanarSampler:
         return PlanarSampler(solution, x_nm)

@@ -1,16 +1,29 @@
 """Round guides: rings about the axis, at one azimuthal order."""
 
+from collections.abc import Iterator
+
+import numpy as np
+
 from wgrse_hpc.device.geometry import PortChoice
 from wgrse_hpc.device.sections import Section
+from wgrse_hpc.errors import WgrseError
+from wgrse_hpc.guides.far_field import Radiation
 from wgrse_hpc.guides.kind import Kind
+from wgrse_hpc.guides.meshing.checks import check_cells, check_geometry
+from wgrse_hpc.guides.radiation.checks import check_far_field
 from wgrse_hpc.guides.resolution import FieldNeeds, Resolution
-from wgrse_hpc.guides.round.basis import RoundDiscretisation
+from wgrse_hpc.guides.round.discretisation import RoundDiscretisation, elements_expected
+from wgrse_hpc.guides.round.far_field import RoundEmission
+from wgrse_hpc.guides.round.field import RoundSampler
+from wgrse_hpc.guides.round.ports import notes
 from wgrse_hpc.guides.round.ports.port_set import RoundPorts, cutoffs_of, ports_of
 from wgrse_hpc.guides.round.rings import Light
+from wgrse_hpc.scattering.field_solution import FieldSolution
+from wgrse_hpc.units import Array
 
 
 class Round(Kind):
-    name = "round"
+    name, across = "round", "r"
     how_to_guide = (
         "waveguide.core must have a higher index than the cladding, and be wide enough for this "
         "azimuthal_order. For a mode that leaks, set device.modes and device.n_eff_near; for a "
@@ -18,9 +31,13 @@ class Round(Kind):
     )
 
     def check_geometry(self) -> None:
-        pass
+        check_geometry(self.case)
 
     def ports(self, section: Section, energy_ev: float, choice: PortChoice) -> RoundPorts:
+        if choice.arms:
+            raise WgrseError(
+                'device.ports = "arms": that is for planar guides; a round one has no arms'
+            )
         return ports_of(section, energy_ev, Light.of(self.case), choice)
 
     def cutoffs(self, section: Section, probes: tuple[float, ...]) -> list[float]:
@@ -31,5 +48,46 @@ class Round(Kind):
     ) -> RoundDiscretisation:
         return RoundDiscretisation(self.case, low, high, resolution, needs)
 
-    def sampler(self, solution, x_nm):
-        raise NotImplementedError
+    @property
+    def components(self) -> tuple[str, ...]:
+        return "E_r", "E_phi", "E_z"
+
+    def sampler(self, solution: FieldSolution, x_nm: Array) -> RoundSampler:
+        return RoundSampler(solution, x_nm)
+
+    def check_basis(self) -> None:
+        super().check_basis()
+        check_geometry(self.case)
+        check_cells(self.case, lambda *at: elements_expected(self.case, *at))
+
+    def check_options(self) -> None:
+        case, device = self.case, self.case.device
+        if case.beams or case.solver.guided_only:
+            self.refuse("[beams]" if case.beams else "solver.guided_only")
+        if not case.radiation:
+            return
+        check_far_field(case)
+        for lead in (device.left, device.right):
+            rates = self.ports(lead, case.middle_energy_ev, device.ports).decay_rates()
+            if np.any(rates.real < np.abs(rates.imag)):
+                self.refuse("the far field or output.radiation together with leaky ports")
+
+    def slips(self) -> Iterator[str]:
+        return notes.stray_first_ports(self.case)
+
+    def port_notes(self) -> Iterator[str]:
+        return notes.port_notes(self.case)
+
+    def leaving(self, solution: FieldSolution, resolution: Resolution) -> Array:
+        emission = self.emission(resolution, None)
+        return emission.powers(emission.amplitudes(solution, np.eye(len(solution.s_matrix))))
+
+    def radiation(
+        self, solution: FieldSolution, inputs: Array, resolution: Resolution
+    ) -> Radiation:
+        emission = self.emission(resolution, None)
+        side = "left" if inputs[: solution.left_ports].any() else "right"
+        return emission.radiation(emission.amplitudes(solution, inputs), side)
+
+    def emission(self, resolution: Resolution, na: float | None) -> RoundEmission:
+        return RoundEmission(self.case, resolution.angle_tolerance, na)

@@ -23,6 +23,7 @@ from wgrse_hpc.modal.eigen import shift_inverted
 from wgrse_hpc.modal.pencil import Pencil
 from wgrse_hpc.units import Array
 
+_AXIS_NM = 1e-9  # a point so near the axis lies on it
 _SAME_NM = 1e-10  # an edge so near a node lies on it
 
 
@@ -107,7 +108,7 @@ class RoundSpace:
         return loads[self.kept]
 
     def at(self, r: Array) -> Samples:
-        """Within the face, and off the axis."""
+        """Within the face."""
         return self._samples(r, self.potential.within(r), self.swirl.within(r))
 
     def quadrature(
@@ -234,10 +235,13 @@ class RoundSpace:
     ) -> Samples:
         (psi, psi_slope), (q, q_slope), r = potential, swirl, r[:, None]
         m, (radial, azimuthal) = self.light.m, self.light.swirl_direction
+        # What is divided by r vanishes on the axis.
+        on_axis, r = np.abs(r) < _AXIS_NM, np.where(r, r, 1)
+        psi_by_r, q_by_r = np.where(on_axis, psi_slope, psi / r), np.where(on_axis, q_slope, q / r)
         return Samples(
             e_r=np.hstack([psi_slope, radial * q]),
-            e_phi=np.hstack([-m * psi / r, azimuthal * q]),
-            curl=azimuthal * q_slope + (azimuthal + m * radial) * q / r,
+            e_phi=np.hstack([-m * psi_by_r, azimuthal * q]),
+            curl=azimuthal * q_slope + (azimuthal + m * radial) * q_by_r,
             potential=psi,
         )
 

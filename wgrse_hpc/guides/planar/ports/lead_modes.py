@@ -18,6 +18,7 @@ from wgrse_hpc.guides.planar.ports.multilayer import Multilayer
 from wgrse_hpc.guides.planar.ports.profiles import SAME_DECAY, Profiles
 from wgrse_hpc.guides.planar.ports.roots import Box, LostRootError, all_roots, root_near
 from wgrse_hpc.guides.planar.ports.slab import WEAKEST_DECAY, Slab
+from wgrse_hpc.materials.models import is_metal
 from wgrse_hpc.modal.grouping import best_pairs, clusters
 from wgrse_hpc.modal.ports import WEAK_ABSORPTION
 from wgrse_hpc.units import Array, spoken, wavenumber
@@ -25,11 +26,6 @@ from wgrse_hpc.units import Array, spoken, wavenumber
 _SAME_WIDTH_NM = 3e-9  # edges are rounded to 1e-9 nm
 _UNMIXED = 0.9  # of a mode's power in one lossless mode, above which it continues that one
 _FOREIGN = 0.02  # of its power in all of them, below which it belongs to the wafer or a mirror
-
-
-def is_metal(eps: complex) -> bool:
-    """Poor conductors, such as titanium, count too."""
-    return eps.real <= 0.25 * abs(eps)
 
 
 class Nearest(NamedTuple):

@@ -7,7 +7,6 @@ import numpy as np
 
 from wgrse_hpc.device.beams import Beam
 from wgrse_hpc.guides.planar.cells.space import CellSpace
-from wgrse_hpc.guides.planar.radiation import angles
 from wgrse_hpc.guides.planar.radiation.claddings import Cladding
 from wgrse_hpc.guides.planar.radiation.patterns import (
     beam_spans,
@@ -15,6 +14,7 @@ from wgrse_hpc.guides.planar.radiation.patterns import (
     beam_weights,
     on_face,
 )
+from wgrse_hpc.guides.radiation import angles
 from wgrse_hpc.scattering.expansion import Modes
 from wgrse_hpc.scattering.field_solution import FieldSolution
 from wgrse_hpc.units import Array

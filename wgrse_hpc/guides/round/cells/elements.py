@@ -50,6 +50,19 @@ class BoundaryTerm(NamedTuple):
     matrix: Array
 
 
+class _Field(NamedTuple):
+    """One component. Its columns are the polynomials, and then the `unknowns` of its traces."""
+
+    unknowns: Array
+    gradient: Array  # [along r or z, polynomial, column]
+    stiffness: Array  # [column, column]
+
+    @classmethod
+    def of(cls, lifted: Lifted) -> "_Field":
+        flat = lifted.gradient.reshape(-1, lifted.gradient.shape[-1])
+        return cls(lifted.unknowns, lifted.gradient, lifted.penalty + flat.T @ flat)
+
+
 class RoundElement(Polynomials):
     """Its unknowns are the polynomials of each component in turn, and then the traces'.
 
@@ -71,11 +84,11 @@ class RoundElement(Polynomials):
         self._m, self._components, self._unit = light.m, components_of(light), unit_nm
         own = [sides[component.name] for component in self._components]
         tables = self._set_up(shape, own[0])
-        first = tables.lifted(own[0])
+        first = _Field.of(tables.lifted(own[0]))
         self._fields = [
             first._replace(unknowns=np.unique(np.concatenate([side.unknowns for side in each])))
             if all(a.values is b.values for a, b in zip(each, own[0]))
-            else tables.lifted(each)
+            else _Field.of(tables.lifted(each))
             for each in own
         ]
         self.unknowns = np.unique(np.concatenate([field.unknowns for field in self._fields]))
@@ -88,13 +101,6 @@ class RoundElement(Polynomials):
             BoundaryTerm(self._place_of(rows), self._place_of(columns), matrix)
             for rows, columns, matrix in terms
         ]
-        made = dict[int, Array]()
-        self._stiffness = [
-            made[id(f.penalty)]
-            if id(f.penalty) in made
-            else made.setdefault(id(f.penalty), _stiffness(f))
-            for f in self._fields
-        ]
         samples = tables.weighted @ self._orthonormal
         powers = tables.x ** -np.arange(3)[:, None]
         self._moments = (samples.T * powers[:, None]) @ samples  # of 1, 1/r and 1/r²
@@ -104,8 +110,8 @@ class RoundElement(Polynomials):
 
     @property
     def bytes(self) -> int:
-        arrays = [*self._stiffness, *(each for field in self._fields for each in field[1:])]
-        return sum({id(each): each.nbytes for each in arrays}.values()) + 2 * self._moments.nbytes
+        arrays = [each for field in self._fields for each in field[1:]]
+        return sum({id(each): each.nbytes for each in arrays}.values()) + self._moments.nbytes
 
     def matrix(self, energy_ev: float) -> Array:
         """As [unknown, unknown]; real if the medium is."""
@@ -113,8 +119,13 @@ class RoundElement(Polynomials):
         matrix = np.zeros(2 * [self.inner + len(self.unknowns)], weighted.dtype)
         has_potential = self._components[-1].name == "potential"
         potential, last = self._fields[-1], self._places[-1]
-        fluxes = self._unit * (weighted[0] @ potential.gradient) if has_potential else None
-        for component, places, stiffness in zip(self._components, self._places, self._stiffness):
+        fades, fluxes = isinstance(self.shape.medium, Fade), None
+        if has_potential:
+            gradient = self._unit * potential.gradient
+            fluxes = weighted[0] @ gradient if fades else weighted[0, 0, 0] * gradient
+        for component, places, (_, _, stiffness) in zip(
+            self._components, self._places, self._fields
+        ):
             inner = slice(places[0], places[0] + size)
             if component.name != "potential":
                 matrix[np.ix_(places, places)] += stiffness
@@ -122,8 +133,11 @@ class RoundElement(Polynomials):
             if fluxes is None:
                 continue
             if component.name == "potential":
-                own = np.trace(weighted[0]) / size * self._unit * potential.penalty
-                own += (potential.gradient.swapaxes(1, 2) @ fluxes).sum(axis=0)
+                mean = np.trace(weighted[0]) / size * self._unit
+                own = mean * stiffness
+                if fades:  # the jumps' penalty keeps the mean of ε
+                    excess = fluxes - mean * potential.gradient
+                    own += (potential.gradient.swapaxes(1, 2) @ excess).sum(axis=0)
                 own[:size, :size] += self._unit * self._m**2 * weighted[2]
                 matrix[np.ix_(last, last)] -= self._unit * own
                 continue
@@ -173,8 +187,3 @@ class RoundElement(Polynomials):
 
     def _place_of(self, unknowns: Array) -> Array:
         return self.inner + np.searchsorted(self.unknowns, unknowns)
-
-
-def _stiffness(field: Lifted) -> Array:
-    flat = field.gradient.reshape(-1, field.gradient.shape[-1])
-    return field.penalty + flat.T @ flat
