@@ -83,8 +83,9 @@ def guided_modes(case: Case, section: str, energy_ev: float, *, comm: Any = None
     def result(n_eff: Array, method: str) -> GuidedModes:
         sizes, is_port = (basis.size, basis.order), np.arange(len(exact)) < ports.count
         group_index = _group_index(case, exact)
-        about = group_index, is_port, tuple(ports.names)
-        return GuidedModes(section, energy_ev, n_eff, exact, *sizes, method, *about)
+        return GuidedModes(
+            section, energy_ev, n_eff, exact, *sizes, method, group_index, is_port, (*ports.names,)
+        )
 
     if (ports.may_coincide or not ports.lead.countable) and kind_of(case).refinable:
         # Modes that leak or are plasmons lie among other states, and a Krylov space holds only one

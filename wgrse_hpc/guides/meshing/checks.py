@@ -25,7 +25,7 @@ def check_geometry(case: Case) -> None:
 
 
 def _densest(case: Case) -> float:
-    return max(np.real(material.eps(case.energy_ev)).max() for material in case.device.materials)
+    return max(np.max(np.real(material.eps(case.energy_ev))) for material in case.device.materials)
 
 
 def _optical_width(case: Case) -> float:
@@ -36,7 +36,8 @@ def _optical_width(case: Case) -> float:
         return float(np.sqrt(max(_densest(case), 0)) * (high - low))
     return sum(
         (b - a)
-        * max(np.real(m.eps(case.energy_ev)).max(initial=0) for m in shape.materials(a, b)) ** 0.5
+        * max(np.max(np.real(m.eps(case.energy_ev)), initial=0) for m in shape.materials(a, b))
+        ** 0.5
         for a, b in pairwise(shape.edges)
     )
 

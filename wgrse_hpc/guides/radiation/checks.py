@@ -29,5 +29,5 @@ def waves_per_nm(case: Case) -> float:
     media = (
         lead.materials[face] for lead in (case.device.left, case.device.right) for face in (0, -1)
     )
-    densest = max(np.real(medium.eps(case.energy_ev)).max() for medium in media)
+    densest = max(np.max(np.real(medium.eps(case.energy_ev))) for medium in media)
     return float(wavenumber(case.energy_ev.max()) * np.sqrt(max(densest, 0)) / (2 * np.pi))
