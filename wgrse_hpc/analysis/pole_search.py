@@ -198,6 +198,8 @@ def _around(poles: Array, span: tuple[float, float]) -> tuple[float, float]:
     """The part of it that holds these poles, which then takes fewer nodes. None lies at the middle,
     where a node would fall on it."""
     reach = np.maximum(2 * np.abs(poles.imag), _LEAST_REACH * poles.real)
+    if poles.real.min() < span[0] or poles.real.max() > span[1]:
+        return span  # such a pole is seen only from afar
     return max((poles.real - reach).min(), span[0]), min((poles.real + 1.3 * reach).max(), span[1])
 
 

@@ -1,5 +1,7 @@
 """A device's segments at some energies, in the few functions that carry its light."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from wgrse_hpc import memory
@@ -69,18 +71,33 @@ class ReducedSegments:
         exact, waves, power = zip(*map(self._waves, groups))
         mass = model.basis((model.low + model.high) / 2).pencil(model.reference).mass
         assert mass is not None
-        functions, weights = reduction.principal_components(np.hstack(waves), mass)
         # On a sharp resonance, more functions cannot get below the round-off that it magnifies.
         allowed = np.maximum(max(0.2 * device.aim, 1e-11), _ROUND_OFF * np.concatenate(power))
-        count = first = np.count_nonzero(weights > 2.5 * device.aim)
-        while True:
-            count += count % 2  # the kernel would pad it anyway
-            space = orthonormal(functions[:, :count], mass)
+        for functions in self._candidates(np.hstack(waves), mass, *tried[len(tried) // 2][-2:]):
+            space = orthonormal(functions, mass)
             found = device.joined(self._together([self._projected(each, space) for each in tried]))
-            error = np.abs(found - np.concatenate(exact))
-            if np.all(error < allowed[:, None, None]) or count >= len(mass):
-                return space
+            if np.all(np.abs(found - np.concatenate(exact)) < allowed[:, None, None]):
+                break
+        return space
+
+    def _candidates(
+        self, waves: Array, mass: Array, states: Array, duals: Array
+    ) -> Iterator[Array]:
+        """Ever more functions, [function, new function], and at last all.
+
+        Complex ones are the fewest. But they need not keep a segment passive, and along a great
+        many segments that can show. Real mixtures of the states do keep it so.
+        """
+        functions, weights = reduction.principal_components(waves, mass)
+        count = first = np.count_nonzero(weights > 2.5 * self._device.aim)
+        is_real = False
+        while count < len(mass):
+            if count > 2 * first + _CAREFUL_FUNCTIONS and not is_real:
+                functions, is_real = states @ reduction.real_components(duals.T @ waves), True
+            count += count % 2  # the kernel would pad it anyway
+            yield functions[:, :count]
             count += 1 + max(count // 24, count - first - _CAREFUL_FUNCTIONS)
+        yield functions
 
     def _waves(self, samples: list[Arrays]) -> tuple[Array, Array, Array]:
         device = self._device

@@ -112,6 +112,13 @@ def principal_components(columns: Array, mass: Array) -> tuple[Array, Array]:
     return np.linalg.solve(root, directions), sizes**2
 
 
+def real_components(columns: Array) -> Array:
+    """Likewise real directions, [state, direction], for waves [state, wave]."""
+    columns = columns / (np.linalg.norm(columns, axis=0) + 1e-300)
+    parts = np.hstack([columns.real, columns.imag])
+    return np.linalg.svd(scipy.linalg.qr(parts.T, mode="raw")[1].T)[0]
+
+
 def changed(block: Block, change: Array, sides: tuple[bool, bool]) -> Block:
     """The block in new coordinates: C R Cᵀ for a reflection, and likewise for the transmission.
 

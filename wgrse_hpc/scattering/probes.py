@@ -150,9 +150,11 @@ def _behind_sheet(expansion: Expansion, sheet: Sheet, piece: Piece) -> Block:
     states = expansion.states.vectors[:, : len(expansion.p)]
     waves = states.T @ (points @ strengths) / np.sqrt(expansion.p)[:, None]
     left, through, right = as_block(piece)
-    entering = np.vstack([mixing, waves[: len(left) - PATTERNS]])
+    entering = np.vstack([mixing, waves])
+    unfelt = len(entering) - len(left)  # states that die before they reach a scatterer
+    left = np.pad(left, (0, unfelt)).astype(complex, copy=False)
+    through = np.pad(through, ((0, 0), (0, unfelt))).astype(complex, copy=False)
     back = left @ entering
-    left, through = left.astype(complex), through.astype(complex)
     through[:, :PATTERNS] = through @ entering
     left[PATTERNS:, :PATTERNS] = back[PATTERNS:] + entering[PATTERNS:]
     left[:PATTERNS, PATTERNS:] = left[PATTERNS:, :PATTERNS].T

@@ -24,6 +24,7 @@ from wgrse_hpc.modal.ports import PortSet
 from wgrse_hpc.units import Array, spoken, wavenumber
 
 _SURE_DECAY = 0.03  # an estimate with more is no state of the radiation, and must have its root
+_MISJUDGED = 0.01  # in n_eff²; far more than an estimate is ever off by
 _COMPLEX = 0.02  # of Re n_eff; a mode that grows by more is one of a pair that carries no power
 _SPARE_TRIES = 60  # states of the radiation that may lie nearer to n_eff_near than the modes do
 
@@ -66,7 +67,8 @@ class RoundModes:
             bare.eps.real.min() < 0 or any(bare.eps.imag)
         ):
             return []
-        lowest = self.light_line + (WEAKEST_DECAY / 3) ** 2
+        # Within a metal no radiation lies below the cut-off, and the estimates are rougher there.
+        lowest = self.light_line + ((WEAKEST_DECAY / 3) ** 2 if self.light_line else -_MISJUDGED)
         for estimate in estimates(bare, self._k0, self._light, lowest):
             if self._is_complex(estimate.square):
                 continue
@@ -92,7 +94,7 @@ class RoundModes:
         return found
 
     def _is_complex(self, square: complex) -> bool:
-        n_eff = square**0.5
+        n_eff = complex(square) ** 0.5
         lossless = not self._bare.eps.imag.any()
         return n_eff.imag < -_COMPLEX * n_eff.real or (lossless and square.imag != 0)
 
@@ -109,7 +111,7 @@ class RoundModes:
         ]
         decay = equation.root_near(guess, twins)
         if decay is None or abs(decay**2 - guess**2) > min(
-            0.6 * abs(guess) ** 2 + 1e-8, 1e-2 * abs(estimate.square)
+            0.6 * abs(guess) ** 2 + 1e-8, _MISJUDGED * (abs(estimate.square) + 1)
         ):
             return None
         if not rings.eps.imag.any() and abs(decay.imag) < 1e-6 * decay.real:
