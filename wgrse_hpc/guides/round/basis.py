@@ -2,12 +2,15 @@
 
 import numpy as np
 
+from wgrse_hpc.case.case import Case
 from wgrse_hpc.device.cells import Cell
-from wgrse_hpc.device.geometry import Blend, Device
+from wgrse_hpc.device.geometry import Blend
 from wgrse_hpc.device.sections import Section
 from wgrse_hpc.guides.meshing.kept import KeptSpaces
 from wgrse_hpc.guides.round.cells.space import RoundCellSpace
+from wgrse_hpc.guides.round.ports.estimates import overlaps
 from wgrse_hpc.guides.round.ports.port_set import RoundPorts, ports_of
+from wgrse_hpc.guides.round.ports.signs import signs_along
 from wgrse_hpc.guides.round.rings import rings_of
 from wgrse_hpc.guides.round.space import RoundSpace
 from wgrse_hpc.modal.continuation import Pairs
@@ -20,14 +23,14 @@ from wgrse_hpc.units import Array, wavenumber
 class RoundBasis(Basis):
     def __init__(
         self,
-        device: Device,
+        case: Case,
         energy_ev: float,
         reference: Section,
         space: RoundSpace,
         cells: KeptSpaces[RoundCellSpace],
     ) -> None:
         self._cells = cells
-        self.space, self.energy_ev, self._device = space, energy_ev, device
+        self.space, self.energy_ev, self._case = space, energy_ev, case
         self.reference, self.order, self.parities = reference, space.order, space.parities
         self.mass_varies = space.light.polarization != "TE"
 
@@ -43,7 +46,7 @@ class RoundBasis(Basis):
         return wavenumber(self.energy_ev) ** 2 * section.eps(self.energy_ev) - squares, vectors
 
     def ports(self, section: Section) -> RoundPorts:
-        device = self._device
+        device = self._case.device
         if section == self.reference and section not in (device.left, device.right):
             section = Section((), section.materials[:1])  # it has no ports, so spare the search
         return ports_of(section, self.energy_ev, self.space.light, device.ports)
@@ -53,18 +56,19 @@ class RoundBasis(Basis):
 
     def fitted_ports(self, section: Section, modes: Array) -> Array:
         """Modes that coincide are TE and TM, which never mix; they may only change places."""
-        overlaps = self._overlaps(section, modes)
-        likeness = np.abs(overlaps) / np.linalg.norm(overlaps, axis=1)[:, None]
-        return np.where(
-            best_pairs(likeness)[:, None] == np.arange(len(overlaps)), overlaps.conj(), 0
-        )
+        likeness = self._overlaps(section, modes)
+        own = best_pairs(np.abs(likeness))[:, None] == np.arange(len(likeness))
+        return np.where(own, likeness.conj(), 0)
 
     def _overlaps(self, section: Section, modes: Array) -> Array:
         """Of their transverse fields within the lead's last edge, as [mode, exact mode]."""
         exact = [mode.estimate for mode in self.ports(section).lead.modes]
-        samples, kept = self.space.at(exact[0].r), self.space.kept
-        found = np.vstack([samples.e_r[:, kept] @ modes, samples.e_phi[:, kept] @ modes])
-        return found.T @ np.transpose([estimate.dual for estimate in exact])
+        case, span = (
+            self._case,
+            (float(self._case.energy_ev.min()), float(self._case.energy_ev.max())),
+        )
+        signs = signs_along(section, self.space.light, case.device.ports, span, self.energy_ev)
+        return overlaps(self.space, modes, exact) * signs
 
     def cell_space(self, cell: Cell, whole: bool) -> RoundCellSpace:
         return self._cells.of(cell)

@@ -52,7 +52,7 @@ class RoundDiscretisation(Discretisation):
             self.safety_factor = 1.2 if case.polarization == "TE" else 3.0
 
     def at(self, energy_ev: float) -> RoundBasis:
-        return RoundBasis(self._case.device, energy_ev, self.reference, *self._spaces)
+        return RoundBasis(self._case, energy_ev, self.reference, *self._spaces)
 
     def cell_elements(self, cell: Cell) -> float:
         return elements_expected(self._case, cell, self._high, self._resolution)

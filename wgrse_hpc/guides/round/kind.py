@@ -26,7 +26,8 @@ class Round(Kind):
     name, across = "round", "r"
     how_to_guide = (
         "waveguide.core must have a higher index than the cladding, and be wide enough for this "
-        "azimuthal_order. For a mode that leaks, set device.modes and device.n_eff_near; for a "
+        "azimuthal_order; a mode whose tail is over 10^4 wavelengths long counts as cut off. "
+        "For a mode that leaks, set device.modes and device.n_eff_near; for a "
         "cavity without ports, use wgrse resonances"
     )
 

@@ -5,6 +5,7 @@ also gives their shapes, which is all that their signs and their names need.
 """
 
 import math
+from collections.abc import Sequence
 from functools import lru_cache
 from itertools import pairwise
 from typing import NamedTuple
@@ -32,8 +33,28 @@ class Estimate(NamedTuple):
     square: complex  # n_eff²
     family: str  # "HE", "EH", "TE" or "TM"
     forward: bool  # whether its power flows the way that its phase does
-    r: Array  # [point], within the last edge
-    dual: Array  # r dr times the conjugates of E_r, and then E_φ, [2 × point]; with the port's sign
+    space: RoundSpace
+    vector: Array  # [function], of unit power
+
+
+def overlaps(space: RoundSpace, vectors: Array, others: Sequence[Estimate]) -> Array:
+    """Of the transverse fields within the others' last edge, each scaled to 1 there.
+
+    Args:
+        vectors: in that space, [function, mode].
+
+    Returns:
+        As [mode, other].
+    """
+    theirs = others[0].space
+    r, weights, samples = theirs.usual_samples
+    known = np.transpose([other.vector for other in others])
+    shapes = []
+    for own, kept, columns in ((space.at(r), space.kept, vectors), (samples, theirs.kept, known)):
+        shape = np.vstack([own.e_r[:, kept], own.e_phi[:, kept]]) @ columns
+        shape *= np.sqrt(np.tile(weights, 2))[:, None]
+        shapes.append(shape / np.linalg.norm(shape, axis=0))
+    return shapes[0].T @ shapes[1].conj()
 
 
 def estimates(
@@ -64,17 +85,16 @@ def estimates(
     vectors /= np.sqrt(np.sum(vectors * flux, axis=0))
     whole = np.zeros((space.size, len(squares)), complex)
     whole[space.kept] = vectors
-    r, weights, samples = space.usual_samples
+    _, weights, samples = space.usual_samples
     # Within a ring the first is the divergence of e, so the two are E_z and H_z on one scale.
     divergence = k0**2 * squares * (samples.potential @ space.axial_field(rings, k0) @ vectors)
     curl = samples.curl @ whole[space.split :]
-    shapes = np.vstack([samples.e_r @ whole, samples.e_phi @ whole])
-    duals = np.tile(weights, 2)[:, None] * shapes.conj()
-    duals /= np.sqrt(np.abs(np.sum(duals * shapes, axis=0)))
     found = []
     for index, square in enumerate(squares.tolist()):
         family, sign = _family_and_sign(light.m, divergence[:, index], curl[:, index], weights)
-        found.append(Estimate(square, family, bool(forward[index]), r, sign * duals[:, index]))
+        found.append(
+            Estimate(square, family, bool(forward[index]), space, sign * vectors[:, index])
+        )
     return found
 
 

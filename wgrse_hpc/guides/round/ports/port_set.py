@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from wgrse_hpc.bracketing import root_between
+from wgrse_hpc import limits
 from wgrse_hpc.device.geometry import OWN_MODES, PortChoice
 from wgrse_hpc.device.sections import Section
 from wgrse_hpc.errors import WgrseError
@@ -25,6 +25,8 @@ from wgrse_hpc.units import Array, spoken, wavenumber
 
 _SURE_DECAY = 0.03  # an estimate with more is no state of the radiation, and must have its root
 _MISJUDGED = 0.01  # in n_eff²; far more than an estimate is ever off by
+_CUTOFF_WITHIN = 1e-13  # relative
+_FLICKER = 1e-8  # relative; so near a cut-off, round-off may decide whether a mode is there
 _COMPLEX = 0.02  # of Re n_eff; a mode that grows by more is one of a pair that carries no power
 _SPARE_TRIES = 60  # states of the radiation that may lie nearer to n_eff_near than the modes do
 
@@ -117,7 +119,10 @@ class RoundModes:
         if not rings.eps.imag.any() and abs(decay.imag) < 1e-6 * decay.real:
             decay = complex(decay.real)
         n_eff = complex(np.sqrt(rings.eps[-1] + decay**2))
-        if not estimate.forward and decay.real > abs(decay.imag) and abs(decay) > _SURE_DECAY:
+        is_bound = (
+            decay.real > abs(decay.imag) and (n_eff**2).real > self.light_line + _SURE_DECAY**2
+        )
+        if is_bound and not estimate.forward:
             raise WgrseError(
                 f"at {spoken(self._energy)} a lead has a backward wave, of n_eff = {n_eff:.6g}, "
                 "whose power flows against its phase; such a lead cannot have ports yet"
@@ -190,13 +195,22 @@ ports_of = lru_cache(maxsize=512)(RoundPorts)
 
 @lru_cache(maxsize=16)
 def cutoffs_of(section: Section, light: Light, probes: tuple[float, ...]) -> list[float]:
-    """The energies at which it gains or loses a mode."""
+    """The energies at which it gains or loses a mode, or a TE and a TM mode change places."""
 
-    def count(energy_ev: float) -> int:
-        return modes_of(section, energy_ev, light, None).count
+    def families(energy_ev: float) -> list[bool]:
+        return [
+            mode.estimate.family == "TE" for mode in modes_of(section, energy_ev, light, None).modes
+        ]
 
-    return [
-        root_between(lambda energy, mode=mode: count(energy) - mode - 0.5, *span, 1e-12)  # type: ignore[misc]
-        for span in pairwise(probes)
-        for mode in range(*sorted(map(count, span)))
-    ]
+    found = list[float]()
+    for low, high in pairwise(probes):
+        while families(low) != families(high) and len(found) < limits.PORTS:
+            below, above = low, high
+            while above - below > _CUTOFF_WITHIN * high:
+                middle = (below + above) / 2
+                below, above = (
+                    (middle, above) if families(middle) == families(low) else (below, middle)
+                )
+            found.append((below + above) / 2)
+            low = min(above * (1 + _FLICKER), high)
+    return found
