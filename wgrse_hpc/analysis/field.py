@@ -69,7 +69,8 @@ def compute_field(
         energy_ev: by default the middle of the sweep. A resonance has its own.
         x_nm: the grid across the guide, or of radii; by default the device with a margin.
         z_nm: likewise along it.
-        tolerance: absolute, as is that of S.
+        tolerance: absolute, as is that of S. In a round guide it is in units of 1 / radius_nm, which
+            is about the size of the field.
         resonance: one that `find_resonances` gave, or its number in the whole list.
     """
     if resonance is not None:
@@ -99,6 +100,7 @@ def compute_field(
     needs = (field_needs(case) if source else FieldNeeds())._replace(
         x_nm=(x.min(), x.max()), length_nm=length
     )
+    unit = 1.0 if resonance else kind.field_unit
     if resonance:
 
         def sampled(solution: FieldSolution, inputs: Array) -> Array:
@@ -108,7 +110,7 @@ def compute_field(
         values, error = converged_at_pole(case, resonance, measure, tolerance, needs)
     else:
         values, error = converged(
-            case, lambda model: _lit(model, source or (mode, side), x, z), tolerance, needs
+            case, lambda model: _lit(model, source or (mode, side), x, z) / unit, tolerance, needs
         )
     if error > tolerance:
         message = (
@@ -118,7 +120,7 @@ def compute_field(
         warnings.warn(message, AccuracyWarning, stacklevel=2)
     if len(kind.components) > 1:
         values = values.reshape(-1, len(x), len(z))
-    return Field(x, z, values, error, energy_ev, mode, side, case, beam, resonance)
+    return Field(x, z, unit * values, unit * error, energy_ev, mode, side, case, beam, resonance)
 
 
 def _view(case: Case, beam: Beam | None) -> tuple[tuple[float, float], tuple[float, float]]:

@@ -83,6 +83,11 @@ class Kind(ABC):
         if self.case.radiates or self.case.solver.guided_only:
             self.refuse("[beams], output.radiation or solver.guided_only")
 
+    @property
+    def field_unit(self) -> float:
+        """About the size of a field of unit power, by which its tolerance is measured."""
+        return 1.0
+
     def slips(self) -> Iterator[str]:
         """Warnings of geometry that can be solved, but was almost surely not meant."""
         return iter(())

@@ -138,7 +138,8 @@ class Summary:
         with suppress(WgrseError):
             case = self._last.case.combination(0)
             notes = [*kind_of(case).port_notes(), *(case.layout.notes() if case.layout else ())]
-            yield from (("Note", note) for note in notes)
+            first = "in the first combination, " * bool(self._scan)
+            yield from (("Note", first + note) for note in notes)
 
     def _named(self, port: int, side: str) -> str:
         label = self._last.label(port, side)

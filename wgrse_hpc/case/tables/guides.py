@@ -139,6 +139,11 @@ _MARKS = {"planar": "has no radius_nm, so it is planar", "round": "has radius_nm
 
 def foreign_key(data: Any, kind: str) -> str | None:
     """A complaint about the first key of another kind of guide, if there is one."""
+    if kind == "planar" and "both" in map(any_case, _values_of(data, "polarization")):
+        return (
+            f"polarization = 'both' is for round guides, but this [waveguide] {_MARKS[kind]}; "
+            "a planar guide takes 'TE' or 'TM'"
+        )
     for place, name in _guide_keys(data):
         for other, keys in _OWN_KEYS.items():
             if other != kind and (instead := keys.get(name.replace("_um", "_nm"))):

@@ -53,6 +53,10 @@ class Round(Kind):
     def components(self) -> tuple[str, ...]:
         return "E_r", "E_phi", "E_z"
 
+    @property
+    def field_unit(self) -> float:
+        return 1 / self.case.device.half_thickness
+
     def sampler(self, solution: FieldSolution, x_nm: Array) -> RoundSampler:
         return RoundSampler(solution, x_nm)
 
