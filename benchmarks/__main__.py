@@ -9,6 +9,7 @@ from benchmarks import (
     layouts,
     queue,
     ranks,
+    round_guides,
     shapes,
     spectra,
 )
@@ -27,6 +28,8 @@ USUAL = {
     "tapers": shapes.tapers,
     "pixels": shapes.pixels,
     "resonances": shapes.resonances,
+    "round": round_guides.against_peers,
+    "fibres": round_guides.long_devices,
     "gradients": design.gradients,
     "optimize": design.optimised,
     "ranks": ranks.speed_ups,

@@ -136,3 +136,32 @@ def random_case(seed, polarization="TE", kind="uniform"):
             "sweep": {"energy_ev": [energy]},
         }
     )
+
+
+def error_up_to_signs(s, truth):
+    """With each port's sign chosen by its strongest link to an earlier one."""
+    signs = np.ones(len(s))
+    known = [0]
+    while len(known) < len(s):
+        links = np.abs(truth[known]) * ~np.isin(np.arange(len(s)), known) - np.isin(
+            np.arange(len(s)), known
+        )
+        row, port = np.unravel_index(np.argmax(links), links.shape)
+        agreement = (s[known[row], port] * truth[known[row], port].conj()).real
+        signs[port] = signs[known[row]] * (-1 if agreement < 0 else 1)
+        known.append(int(port))
+    return np.abs(np.outer(signs, signs) * s - truth).max()
+
+
+def check_up_to_signs(path, tolerance, rows=slice(None)):
+    """As `check_against_points`, where the ports' signs are left open."""
+    known = json.loads(path.with_suffix(".json").read_text())
+    points = known["points"][rows]
+    wavelengths = [point["wavelength_nm"] for point in points]
+    changes = {"solver.tolerance": tolerance, "sweep.wavelength_nm": wavelengths}
+    spectrum = solve(load_case(path, changes))
+    for row, point in enumerate(points):
+        truth = point["S_re"] + 1j * np.array(point["S_im"])
+        error = error_up_to_signs(guided(spectrum, row), truth)
+        assert error - known["uncertainty"] <= spectrum.error[row] <= tolerance
+    return spectrum, points

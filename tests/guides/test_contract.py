@@ -13,8 +13,18 @@ SLAB = {
     "sections": {"notch": [{"x_nm": [100, 250], "material": {"n": 1}}]},
     "sweep": {"wavelength_nm": [900]},
 }
+FIBRE = {
+    "waveguide": {"radius_nm": 350, "core": {"n": 2}},
+    "sections": {"notch": [{"r_nm": [250, 350], "material": {"n": 1}}]},
+    "sweep": {"wavelength_nm": [1000]},
+}
 # Each has the section "notch", and a lossless lead.
-GUIDES = {"planar TE": SLAB, "planar TM": SLAB | {"polarization": "TM"}}
+GUIDES = {
+    "planar TE": SLAB,
+    "planar TM": SLAB | {"polarization": "TM"},
+    "round": FIBRE,
+    "round, order 0": FIBRE | {"azimuthal_order": 0},
+}
 
 
 @pytest.fixture(params=GUIDES)
@@ -50,7 +60,8 @@ def test_power_balances_between_metal_walls(guide):
 
 def walled(guide):
     wall = {"eps": -30}
-    return guide | {"waveguide": guide["waveguide"] | {"below": wall, "above": wall}}
+    sides = ["cladding"] if "radius_nm" in guide["waveguide"] else ["below", "above"]
+    return guide | {"waveguide": guide["waveguide"] | dict.fromkeys(sides, wall)}
 
 
 def test_layer_cut_in_two_equals_the_whole(guide):

@@ -69,7 +69,8 @@ def compute_field(
         energy_ev: by default the middle of the sweep. A resonance has its own.
         x_nm: the grid across the guide, or of radii; by default the device with a margin.
         z_nm: likewise along it.
-        tolerance: absolute, as is that of S. In a round guide it is in units of 1 / radius_nm, which
+        tolerance: absolute, as is that of S. In a round guide it is in units of 1 / radius_nm,
+            which
             is about the size of the field.
         resonance: one that `find_resonances` gave, or its number in the whole list.
     """
