@@ -140,7 +140,9 @@ class Search:
         if not count:
             return []
         least_unit = np.maximum(unavoidable, ROUND_OFF * at.real) / tolerance
-        depths = np.maximum(np.abs(at.imag), at.real / (2 * _HIGHEST_PURSUED_Q))
+        # The depth of a bound state is all error, and must not set its own tolerance.
+        change = np.abs((at - partners(at, levels[0][1].poles.at)).imag)
+        depths = np.maximum(np.abs(at.imag) - change, at.real / (2 * _HIGHEST_PURSUED_Q))
         depth_unit = np.maximum(Q_TOLERANCES * depths, least_unit)
         energy_unit = np.maximum(np.clip(depth_unit, _CLOSEST_AIM * at.real, at.real), least_unit)
         units = np.append(energy_unit, depth_unit)
