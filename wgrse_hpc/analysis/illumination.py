@@ -63,7 +63,10 @@ def converged(
 
     def evaluate(resolution: Resolution, _: Array) -> refinement.Level | None:
         model = model_at(resolution)
-        if resolution.level > 1 and model.seconds > _DEAREST_LEVEL_SECONDS:
+        if (
+            resolution.level > 1
+            and model.seconds + model.discretisation.preparing_seconds > _DEAREST_LEVEL_SECONDS
+        ):
             return None
         return refinement.Level(measure(model)[None], model)
 

@@ -1,5 +1,6 @@
 """A section's guided modes from the basis's matrix, set beside the exact equation."""
 
+import warnings
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -7,8 +8,9 @@ import numpy as np
 import scipy.sparse.linalg
 
 from wgrse_hpc.case.case import Case
-from wgrse_hpc.errors import WgrseError
+from wgrse_hpc.errors import AccuracyWarning, WgrseError
 from wgrse_hpc.guides.kinds import kind_of
+from wgrse_hpc.guides.mode_table import ModeTable
 from wgrse_hpc.jobs.checks import check_basis
 from wgrse_hpc.jobs.common_case import common_case
 from wgrse_hpc.jobs.slips import warn_of_slips
@@ -42,10 +44,24 @@ class GuidedModes:
     )  # materials' dispersion included
     is_port: Array = field(default_factory=lambda: np.empty(0, bool))
     names: tuple[str, ...] = ()  # in a round guide, such as "HE11"
+    table: ModeTable | None = None  # of a strip, whose exact_n_eff are NaN
 
     @property
     def error(self) -> Array:
-        return np.abs(self.n_eff - self.exact_n_eff)
+        """Against the exact equation; or for a strip, estimated."""
+        return self.table.error if self.table else np.abs(self.n_eff - self.exact_n_eff)
+
+    @property
+    def loss_db_per_cm(self) -> Array:
+        return 20 / np.log(10) * 1e7 * wavenumber(self.energy_ev) * self.n_eff.imag
+
+    @property
+    def te_fraction(self) -> Array | None:
+        return self.table.te_fraction if self.table else None
+
+    @property
+    def effective_area_um2(self) -> Array | None:
+        return self.table.effective_area_um2 if self.table else None
 
 
 def section_case(case: Case, section: str, energy_ev: float) -> Case:
@@ -70,7 +86,11 @@ def guided_modes(case: Case, section: str, energy_ev: float, *, comm: Any = None
     case = section_case(common_case(team, case).one_device(), section, energy_ev)
     warn_of_slips(case)
     shape = case.device.left
-    eps = shape.eps(energy_ev)
+    eps, kind = shape.eps(energy_ev), kind_of(case)
+    if kind.across == "xy":
+        kind.check_geometry()
+    if table := kind.mode_table(shape, energy_ev):
+        return _of_table(table, section, energy_ev, case.solver.tolerance)
     check_basis(case)
     ports = leads.leads(case, energy_ev)[0]
     exact, k0 = _listed(ports), wavenumber(energy_ev)
@@ -117,6 +137,19 @@ def guided_modes(case: Case, section: str, energy_ev: float, *, comm: Any = None
     n_eff = np.sort(np.sqrt(target + offsets) / k0)[::-1]
     method = f"SLEPc Krylov-Schur on ScaLAPACK, {team.size} rank(s)" if spread else "ARPACK, 1 rank"
     return result(n_eff, method)
+
+
+def _of_table(table: ModeTable, section: str, energy_ev: float, tolerance: float) -> GuidedModes:
+    if not len(table.n_eff):
+        raise WgrseError(f"section {section!r} guides no mode at {energy_ev:g} eV")
+    if (worst := table.error.max()) > tolerance:
+        message = f"the tolerance {tolerance:g} was not reached: n_eff may be off by {worst:.1e}"
+        warnings.warn(message, AccuracyWarning, stacklevel=3)
+    sizes = table.unknowns, table.unknowns
+    exact, about = np.nan * table.n_eff, (table.group_index, table.is_port)
+    return GuidedModes(
+        section, energy_ev, table.n_eff, exact, *sizes, table.method, *about, table=table
+    )
 
 
 def _listed(ports: PortSet) -> Array:

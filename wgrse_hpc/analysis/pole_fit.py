@@ -43,6 +43,7 @@ class Prober:
 
     def __init__(self, model: Model, team: Team, count: Callable[[int], None]) -> None:
         self.model, self._team, self._count = model, team, count
+        model.prepare(team)
         self.items = probes.with_sheets(model.items, model.reference)
 
     def responses(self, energies: Array) -> list[probes.Response]:

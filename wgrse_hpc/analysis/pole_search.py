@@ -11,7 +11,7 @@ from wgrse_hpc import limits
 from wgrse_hpc.analysis.pole_fit import PoleFit, Prober, partners
 from wgrse_hpc.analysis.pole_windows import Window, analytic_between
 from wgrse_hpc.case.case import Case
-from wgrse_hpc.guides.resolution import DIGITS_PER_LEVEL, FEWEST_DIGITS, Resolution
+from wgrse_hpc.guides.resolution import DIGITS_PER_LEVEL, FEWEST_DIGITS, FieldNeeds, Resolution
 from wgrse_hpc.materials.smoothed import Smoothed
 from wgrse_hpc.modal.grouping import best_pairs
 from wgrse_hpc.model import leads
@@ -124,7 +124,7 @@ class Search:
 
     def _prober(self, case: Case, span: tuple[float, float], level: int) -> Prober:
         resolution = self._start._replace(level=level)
-        model = Model(case, span, resolution, self._eigensolver)
+        model = Model(case, span, resolution, self._eigensolver, FieldNeeds(inside=True))
         return Prober(model, self._team, self._count)
 
     def _refined(

@@ -35,7 +35,9 @@ def converged_at_pole(
 ) -> tuple[Array, float]:
     """As `converged`, with models that span a window around the resonance."""
     window = close_window(case, resonance.pole_ev)
-    return converged(analytic_between(case, *window), measure, tolerance, needs, window)
+    return converged(
+        analytic_between(case, *window), measure, tolerance, needs._replace(inside=True), window
+    )
 
 
 class ResonanceField:

@@ -68,19 +68,19 @@ class Builder:
         self.drawings = drawings_of(
             self.data, lambda place: self._material(at(self.data, place), spelt(place))
         )
-        self._is_round = spec.guide_kind == "round"
-        core = self.drawings["plain"].regions[0]
+        self._kind, guide = spec.guide_kind, self.data["waveguide"]
+        half = guide["radius_nm"] if self._kind == "round" else guide["thickness_nm"] / 2
         self._sections = {name: drawing.section() for name, drawing in self.drawings.items()}
         self._known = {section[:2]: section for section in reversed(self._sections.values())}
-        self._painter = Painter(self._material, folder, spec.polarization == "TM", self._is_round)
+        self._painter = Painter(self._material, folder, spec.polarization == "TM", self._kind)
         self._steps_graded = spec.solver.basis == "analytic"
         self.odd_shapes: list[str] = []
-        self._margin = min(max(core.high, 50.0), 250.0)  # around a cell
+        self._margin = min(max(half, 50.0), 250.0)  # around a cell
         self._entries = dict(_layer_entries(spec.device.layers, self.data, ("device", "layers")))
         self.written: list[WrittenLayer | Repeat] = []  # a repeat's body is a chain of the same
         self.device = Device(
             plain=self._sections["plain"],
-            half_thickness=core.high,
+            half_thickness=half,
             left=self._sections[self._name(spec.device.left, "device.left")],
             right=self._sections[self._name(spec.device.right, "device.right")],
             body=tidied(self._layers(spec.device.layers, "device.layers", None, 0), self._margin),
@@ -126,9 +126,8 @@ class Builder:
                 f"{place}: from = {start!r} has {counts[0]} regions and to = {end!r} has "
                 f"{counts[1]}; they vary one by one, so add regions of zero width"
             )
-        for a, b in zip(first.regions, last.regions):
-            if any(x != y and math.isinf(x - y) for x, y in zip(a[:2], b[:2])):
-                raise WgrseError(f"{place}: an edge at inf cannot move; give it to both sections")
+        if any(a != b and math.isinf(a - b) for a, b in zip(first.edges, last.edges)):
+            raise WgrseError(f"{place}: an edge at inf cannot move; give it to both sections")
         return first, last
 
     def _layers(
@@ -185,6 +184,8 @@ class Builder:
 
     def _graded_layer(self, spec: schema.LayerSpec, length: float, place: str) -> Node:
         start, end = self._ends(spec.start or "", spec.to or "", place)
+        if self._kind == "strip":
+            raise WgrseError(f"{place}: a strip guide cannot have graded layers yet")
         if len(start.regions) - 1 > limits.GRADED_REGIONS:
             raise WgrseError(
                 f"{place}: more than the limit of {limits.GRADED_REGIONS} regions in a graded layer"
@@ -223,9 +224,16 @@ class Builder:
         layer, entries = Uniform(section, written.length), written.entry.get("shapes")
         if not entries:
             return layer
-        written.shapes.extend(self._painter.shapes(entries, f"{place}.shapes"))
+        half = self.data["waveguide"].get("thickness_nm", 0) / 2
+        own = self.data["sections"].get(
+            written.entry["section"] if isinstance(written.entry["section"], str) else ""
+        )
+        top = (
+            own["thickness_nm"] - half if isinstance(own, dict) and "thickness_nm" in own else half
+        )
+        written.shapes.extend(self._painter.shapes(entries, f"{place}.shapes", (-half, top)))
         self.odd_shapes += odd_shapes(entries, layer.length, place)
-        self.odd_shapes += across_the_axis(entries, place) if self._is_round else ()
+        self.odd_shapes += across_the_axis(entries, place) if self._kind == "round" else ()
         painted = [shape for own in written.shapes for shape in own]
         node = self._sliced([(_backdrop(layer) + painted, layer.length)], f"{place}.shapes")
         if isinstance(node, Chain) and all(isinstance(item, Uniform) for item in node.items):

@@ -229,7 +229,9 @@ class Case:
                 f"{self.place_of(material)}: |eps| must be finite and at most "
                 f"{limits.PERMITTIVITY:g} over the sweep"
             )
-        if self.polarization != "TE" and np.any(size < 1 / limits.PERMITTIVITY):
+        if (self.polarization != "TE" or self.guide_kind == "strip") and np.any(
+            size < 1 / limits.PERMITTIVITY
+        ):
             light = "TM light" if self.polarization == "TM" else "light with an E across an edge"
             raise WgrseError(f"{self.place_of(material)}: {light} needs eps other than 0")
 

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from wgrse_hpc.case.template import Place
 from wgrse_hpc.device.sections import Drawing, Region
 from wgrse_hpc.device.shapes import Shape
+from wgrse_hpc.device.strips import ENDLESS, Box, BoxDrawing
 from wgrse_hpc.materials.models import Material
 
 Terms = list[tuple[Place, float]]  # numbers of the case, each with its factor in a sum
@@ -59,10 +60,8 @@ def section_bands(data: dict[str, Any], name: str) -> list[Band]:
     return found
 
 
-def drawings_of(
-    data: dict[str, Any], material_at: Callable[[Place], Material]
-) -> dict[str, Drawing]:
-    """Of each section by its name, from "plain" on."""
+def drawings_of(data: dict[str, Any], material_at: Callable[[Place], Material]) -> dict[str, Any]:
+    """Of each section by its name, from "plain" on: a `Drawing`, or for a strip a `BoxDrawing`."""
     if "radius_nm" in data["waveguide"]:
         return {
             name: _round_drawing(data, name, material_at) for name in ("plain", *data["sections"])
@@ -75,10 +74,42 @@ def drawings_of(
     below, above = (each.material for each in claddings if math.isinf(each.high - each.low))
     stacks = [layer for layer in claddings if math.isfinite(layer.high - layer.low)]
     faces = tuple(max(layer.low, layer.high, key=abs) for layer in stacks)
+    if "width_nm" in data["waveguide"]:
+        beside = next(each for each in claddings if each.low == core.high)
+        layers = [
+            Box(r[:2], ENDLESS, r.material)
+            for r in (core._replace(material=beside.material), *stacks)
+        ]
+        backdrop = BoxDrawing(below, above, tuple(layers), faces, core[:2])
+        return {
+            name: _strip_drawing(data, name, backdrop, material_at)
+            for name in ("plain", *data["sections"])
+        }
     return {
         name: Drawing(below, above, (core, *stacks, *regions(section_bands(data, name))), faces)
         for name in ("plain", *data["sections"])
     }
+
+
+def _strip_drawing(
+    data: dict[str, Any], name: str, backdrop: BoxDrawing, material_at: Callable[[Place], Material]
+) -> BoxDrawing:
+    """Over the claddings: any slab, the core, and the regions."""
+    guide, section = data["waveguide"], data["sections"].get(name, [])
+    own = guide | (section if isinstance(section, dict) else {"regions": section})
+    core, bottom = material_at(("waveguide", "core")), backdrop.height[0]
+    height, shift = (bottom, bottom + own["thickness_nm"]), own.get("shift_nm", 0)
+    boxes = [
+        Box((bottom, bottom + guide.get("slab_nm", 0)), ENDLESS, core),
+        Box(height, (shift - own["width_nm"] / 2, shift + own["width_nm"] / 2), core),
+    ]
+    regions: Place = (
+        ("sections", name, "regions") if isinstance(section, dict) else ("sections", name)
+    )
+    for index, region in enumerate(own.get("regions", [])):
+        (low, high), (left, right) = region.get("x_nm", height), region.get("y_nm", ENDLESS)
+        boxes.append(Box((low, high), (left, right), material_at((*regions, index, "material"))))
+    return backdrop._replace(boxes=(*backdrop.boxes, *boxes))
 
 
 def _round_drawing(

@@ -16,6 +16,7 @@ from wgrse_hpc.device import shapes
 from wgrse_hpc.device.cells import Raster
 from wgrse_hpc.device.sections import mix
 from wgrse_hpc.device.shapes import Shape
+from wgrse_hpc.device.strips import ENDLESS, Patch, Span
 from wgrse_hpc.errors import WgrseError
 from wgrse_hpc.materials.models import Material
 
@@ -24,17 +25,18 @@ _LARGEST_RADIUS = 100  # in lengths of its layer; a larger one is probably in th
 
 
 class Painter:
-    """If shapes are `turned` about the axis, each shows on both sides of it."""
+    """In a round guide each shape shows on both sides of the axis. In a strip it is a patch."""
 
     def __init__(
-        self, material: Callable[[Entry, str], Material], folder: Path, tm: bool, turned: bool
+        self, material: Callable[[Entry, str], Material], folder: Path, tm: bool, guide_kind: str
     ) -> None:
-        self._material, self._folder, self._tm, self._turned = material, folder, tm, turned
+        self._material, self._folder, self._tm, self._kind = material, folder, tm, guide_kind
         self._sides = 0
         self._read_layer = cache(read_layer)  # many shapes may place one cell
 
-    def shapes(self, entries: list[Entry], place: str) -> list[list[Shape]]:
-        """Those of each entry."""
+    def shapes(self, entries: list[Entry], place: str, height: Span) -> list[list[Shape]]:
+        """Those of each entry. In a strip they have the core's `height`, unless they have their
+        own."""
         found: list[list[Shape]] = []
         for index, entry in reversed(list(enumerate(entries))):
             here = f"{place}[{index}]"
@@ -45,11 +47,14 @@ class Painter:
                 ]
             else:
                 materials = [self._material(entry["material"], f"{here}.material")]
+            if self._kind == "strip":
+                low, high = entry.get("x_nm", height)
+                materials = [Patch((low, high), material) for material in materials]
             try:
                 own = list(self._shapes(entry, materials, found))
             except WgrseError as error:
                 raise WgrseError(f"{here}: {error}") from None
-            own += list(map(shapes.mirror_image, own)) if self._turned else []
+            own += list(map(shapes.mirror_image, own)) if self._kind == "round" else []
             self._sides += sum(len(shape.sides) for shape in own)
             if self._sides > limits.VERTICES:
                 raise WgrseError(
@@ -65,8 +70,9 @@ class Painter:
             yield shapes.ellipse(
                 entry["center_nm"], np.resize(entry["radius_nm"], 2).tolist(), *materials
             )
-        elif "x_nm" in entry:
-            yield shapes.rectangle(entry["x_nm"], entry["z_nm"], *materials)
+        elif "z_nm" in entry:
+            across = entry.get("y_nm", ENDLESS) if self._kind == "strip" else entry["x_nm"]
+            yield shapes.rectangle(across, entry["z_nm"], *materials)
         elif "polygon_nm" in entry:
             if edges := shapes.self_crossing(np.array(entry["polygon_nm"])):
                 first, second = (entry["polygon_nm"][index] for index in edges)
@@ -76,8 +82,8 @@ class Painter:
             yield shapes.polygon(entry["polygon_nm"], *materials)
         elif "gds" in entry:
             yield from (shapes.polygon(points, *materials) for points in self._layout(entry))
-        elif self._turned:
-            raise WgrseError("pixels are for planar guides, and this one is round; use rectangles")
+        elif self._kind != "planar":
+            raise WgrseError(f"pixels are for planar guides, not {self._kind} ones; use rectangles")
         else:
             if "values" not in entry:
                 entry["values"] = read_pixels(self._folder / entry["pixels"])

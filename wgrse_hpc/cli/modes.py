@@ -14,6 +14,12 @@ _COLUMNS = {
     "group_index": ".6f",
     "port": "",
 }
+_STRIP_COLUMNS = {
+    "error": ".1e",
+    "te_fraction": ".4f",
+    "effective_area_um2": ".4f",
+    "loss_db_per_cm": ".4g",
+}
 
 
 def add_arguments(parser: options.Parser) -> None:
@@ -22,10 +28,14 @@ def add_arguments(parser: options.Parser) -> None:
     options.add_energy(parser)
     options.add_ranks(parser)
     options.add_json(parser)
+    options.add_output(parser, "draw their fields into this .png, .svg or .pdf")
 
 
 def run(arguments: options.Arguments) -> int:
     def work(team: Team) -> None:
+        team.on_root(
+            lambda: output.check_output(arguments.output, output.PICTURES, arguments.overwrite)
+        )
         case, start = inputs.case_on(team, arguments, inputs.case_in_any_file), time.perf_counter()
         section = arguments.section or next(
             iter(case.plain["sections"] if case.layout else case.to_dict()["sections"]), "plain"
@@ -44,6 +54,22 @@ def run(arguments: options.Arguments) -> int:
         if found.names:
             rows = [row | {"name": name} for row, name in zip(rows, found.names)]
             columns = {"mode": "d", "name": ""} | _COLUMNS
+        if table := found.table:
+            more = (table.error, table.te_fraction, table.effective_area_um2, found.loss_db_per_cm)
+            rows = [row | dict(zip(_STRIP_COLUMNS, own)) for row, *own in zip(rows, *more)]
+            columns = {k: v for k, v in _COLUMNS.items() if k != "exact_n_eff"} | _STRIP_COLUMNS
+            rows = [{key: row[key] for key in columns} for row in rows]
+        if arguments.output:
+            from wgrse_hpc.plots.plot import plot
+
+            plot(
+                case,
+                arguments.output,
+                kind="modes",
+                section=section,
+                energy_ev=found.energy_ev,
+                overwrite=True,
+            )
         if arguments.json:
             names = ("section", "energy_ev", "basis_size", "order", "method")
             facts = {name: getattr(found, name) for name in names}

@@ -12,6 +12,7 @@ import numpy as np
 from wgrse_hpc import limits
 from wgrse_hpc.device.cells import Cell, materials_of
 from wgrse_hpc.device.sections import Drawing, Section
+from wgrse_hpc.device.strips import Column
 from wgrse_hpc.errors import WgrseError
 from wgrse_hpc.materials.models import Material, Mixture
 
@@ -282,6 +283,8 @@ def _merged(runs: Iterable[tuple[float, Material]]) -> list[tuple[float, Materia
 
 
 def _ingredients(material: Material) -> list[Material]:
+    if isinstance(material, Column):
+        return [pure for own in material.profile.materials for pure in _ingredients(own)]
     if isinstance(material, Mixture):
         return _ingredients(material.start) + _ingredients(material.end)
     return [material]

@@ -44,6 +44,10 @@ class Drawing(NamedTuple):
     regions: tuple[Region, ...]
     stack_edges: tuple[float, ...] = ()
 
+    @property
+    def edges(self) -> list[float]:
+        return [edge for region in self.regions for edge in region[:2]]
+
     def section(self) -> Section:
         regions = [
             Region(round(low, EDGE_DECIMALS), round(high, EDGE_DECIMALS), material)

@@ -13,6 +13,7 @@ from wgrse_hpc import limits
 from wgrse_hpc.bracketing import root_between
 from wgrse_hpc.device.cells import Curve, Medium, Slice, moved
 from wgrse_hpc.device.shapes import DECIMALS, Shape
+from wgrse_hpc.device.strips import Column, Patch
 from wgrse_hpc.errors import WgrseError
 
 # Where curves are compared along a slice: densest at its ends, where an arc is steepest.
@@ -171,7 +172,7 @@ def _painted(
     """
     z = start + (end - start) * _PROBES
     inside, heights = _stacked(strokes, z)
-    curves, fill = [], [media[max(inside)]]
+    curves, fill = [], [_seen(media, inside)]
     for index, (mean, x, curve, number) in enumerate(heights):
         inside ^= {number}
         if index + 1 < len(heights):
@@ -184,10 +185,19 @@ def _painted(
                     return meeting
             elif next_mean - mean < _TOUCH_NM:
                 continue
-        if (medium := media[max(inside)]) != fill[-1]:
+        if (medium := _seen(media, inside)) != fill[-1]:
             curves.append(curve)
             fill.append(medium)
     return Slice(start, end, tuple(curves), tuple(fill))
+
+
+def _seen(media: tuple[Medium, ...], inside: set[int]) -> Medium:
+    """The latest of these shapes; or in three dimensions, all their patches on the column below."""
+    if not isinstance(top := media[max(inside)], Patch):
+        return top
+    beneath = _seen(media, inside - {max(inside)})
+    assert isinstance(beneath, Column)
+    return beneath.under(top)
 
 
 def _meeting(lower: Curve, upper: Curve, z: np.ndarray, gaps: np.ndarray) -> float | None:

@@ -1,14 +1,31 @@
 """A device's basis at one resolution, for any energy of an interval."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import Any, Protocol
 
 from wgrse_hpc.device.cells import Cell
 from wgrse_hpc.device.geometry import Device, Node
 from wgrse_hpc.device.sections import Section
 from wgrse_hpc.scattering.basis import Basis
+from wgrse_hpc.units import Array
 
 NO_GAP = 1e200  # nm; a length that only guided modes cross
+
+
+class Sharing(Protocol):
+    """Ranks that work in step."""
+
+    rank: int
+    size: int
+
+    def map(
+        self, work: Callable[[Any], Sequence[Array]], items: Sequence[Any]
+    ) -> list[Sequence[Array]]:
+        """Each item is worked on by one rank, and all get all results."""
+
+    def broadcast(self, arrays: Sequence[Array]) -> Sequence[Array]:
+        """The first rank's."""
 
 
 class Discretisation(ABC):
@@ -19,6 +36,13 @@ class Discretisation(ABC):
     setup_seconds = 0.001  # nominal, for each energy
     mesh_nodes: Sequence[float] = ()  # as an edge moves across one, the pencil is not smooth
     safety_factor = 1.0  # how far a first difference of two levels may understate the error
+
+    preparing_seconds = 0.0  # nominal, once for all energies
+    preparing_bytes = 0.0
+    unknowns: int | None = None  # of the full space, if the basis is a small part of one
+
+    def prepare(self, sharing: Sharing) -> None:  # noqa: B027
+        """Does the work that serves all energies. Until then `order` may be only an estimate."""
 
     @abstractmethod
     def at(self, energy_ev: float) -> Basis: ...

@@ -12,6 +12,7 @@ from wgrse_hpc.device.sections import Section
 from wgrse_hpc.errors import WgrseError
 from wgrse_hpc.guides.discretisation import Discretisation
 from wgrse_hpc.guides.far_field import Emission, Radiation
+from wgrse_hpc.guides.mode_table import ModeTable
 from wgrse_hpc.guides.resolution import FieldNeeds, Resolution
 from wgrse_hpc.modal.ports import PortSet
 from wgrse_hpc.scattering.field_grid import Sampler
@@ -37,7 +38,11 @@ class Kind(ABC):
 
     name: ClassVar[str]
     how_to_guide: ClassVar[str]  # advice for a case whose leads have no mode
-    across: ClassVar[str]  # the name of the coordinate across it; an "r" starts from 0
+    across: ClassVar[str]  # the names of the coordinates across it; an "r" starts from 0
+    field_tolerance = 1e-5  # by default
+    # A study of convergence aims for these digits, and compares with a solve at that tolerance.
+    study_digits: tuple[float, ...] = (2, 3, 4, 5, 6, 7)
+    study_tolerance = 1e-7
     refinable = True  # its basis follows the tolerance, and is smooth in energy
 
     def __init__(self, case: Case) -> None:
@@ -68,7 +73,7 @@ class Kind(ABC):
         """Of the field, in the order of a sampler's points."""
 
     @abstractmethod
-    def sampler(self, solution: FieldSolution, x_nm: Array) -> Sampler:
+    def sampler(self, solution: FieldSolution, x_nm: Array, y_nm: Array | None = None) -> Sampler:
         """Of the field at these places across the guide."""
 
     # It may add these.
@@ -87,6 +92,10 @@ class Kind(ABC):
     def field_unit(self) -> float:
         """About the size of a field of unit power, by which its tolerance is measured."""
         return 1.0
+
+    def mode_table(self, section: Section, energy_ev: float) -> ModeTable | None:
+        """None if its ports are exact, and the basis's modes can be set beside them."""
+        return None
 
     def slips(self) -> Iterator[str]:
         """Warnings of geometry that can be solved, but was almost surely not meant."""

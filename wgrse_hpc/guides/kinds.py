@@ -9,6 +9,10 @@ def kind_of(case: Case) -> Kind:
         from wgrse_hpc.guides.round.kind import Round
 
         return Round(case)
+    if case.guide_kind == "strip":
+        from wgrse_hpc.guides.strip.kind import Strip
+
+        return Strip(case)
     from wgrse_hpc.guides.planar.kind import Planar
 
     return Planar(case)

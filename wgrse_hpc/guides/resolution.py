@@ -39,6 +39,8 @@ class FieldNeeds(NamedTuple):
     far: bool = False  # whether it is wanted far away in the claddings
     facet_waist_nm: float = 0.0  # of the widest beam along the axis
     moving: bool = False  # whether it is wanted on the edges, for the derivative by their place
+    inside: bool = False  # whether light that starts inside the device is wanted, as a resonance is
+    y_nm: tuple[float, ...] = ()
     lit_faces: tuple[int, ...] = ()  # through which beams come in: 0 is the lower, -1 the upper
 
 

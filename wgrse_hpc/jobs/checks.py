@@ -6,6 +6,7 @@ from wgrse_hpc import limits
 from wgrse_hpc.case.case import Case
 from wgrse_hpc.device.geometry import SIDES
 from wgrse_hpc.device.sections import Section
+from wgrse_hpc.device.strips import ingredients_of
 from wgrse_hpc.errors import WgrseError
 from wgrse_hpc.guides.kind import USE_NUMERICAL
 from wgrse_hpc.guides.kinds import kind_of
@@ -50,7 +51,7 @@ def check_basis(case: Case) -> None:
 
 
 def _check_lead(case: Case, section: Section, side: str) -> None:
-    for material in section.materials:
+    for material in ingredients_of(section):
         eps = np.atleast_1d(material.eps(case.energy_ev))
         if eps.imag.min() < -WEAK_ABSORPTION:
             raise WgrseError(

@@ -115,7 +115,11 @@ def forecast(case: Case, energies: Array, missing: Array | None = None) -> Forec
         largest.order,
         largest.keep,
         largest.work.reused,
-        interval_bytes + row_bytes + _cell_bytes(largest) + paged * _DATABASE_BYTES,
+        interval_bytes
+        + row_bytes
+        + _cell_bytes(largest)
+        + largest.discretisation.preparing_bytes
+        + paged * _DATABASE_BYTES,
         modes,
     )
 

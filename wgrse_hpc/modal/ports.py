@@ -49,6 +49,7 @@ class PortSet(ABC):
     lead: SectionModes
     arms: Sequence[SectionModes]  # each core alone; none unless the ports are on arms
     most: int | None  # modes that are kept, of the lead or of each arm
+    exact = True  # whether their n_eff are so, and not only far better than the tolerance
 
     @property
     @abstractmethod
@@ -69,6 +70,11 @@ class PortSet(ABC):
     def names(self) -> list[str]:
         """Of the modes that make the ports, and then of the other bound ones; if they have any."""
         return []
+
+    @property
+    def te_fraction(self) -> Array | None:
+        """In three dimensions, each port's share of E_y in its transverse field, [port]."""
+        return None
 
     @property
     def core_spans(self) -> list[tuple[float, float]]:

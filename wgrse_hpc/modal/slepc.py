@@ -130,3 +130,37 @@ def smallest_eigenvalues(
     if len(values) < count:
         raise WgrseError(f"Krylov-Schur found {len(values)} of {count} modes; one is near cut-off")
     return np.array(values)
+
+
+class _Action:
+    """A matrix, as PETSc wants one that is given by a function."""
+
+    def __init__(self, apply: Callable[[Array], Array]) -> None:
+        self._apply = apply
+
+    def mult(self, _: Any, source: Any, target: Any) -> None:
+        target.array[:] = self._apply(source.array_r)
+
+
+def dominant_vector(
+    apply: Callable[[Array], Array], start: Array, vectors: int, residual: float, restarts: int
+) -> Array | None:
+    """By Krylov-Schur on this rank; None unless it converges."""
+    petsc, slepc = _libraries()
+    operator = petsc.Mat().createPython(2 * start.shape, _Action(apply), comm=petsc.COMM_SELF)
+    operator.setUp()
+    solver, vector = slepc.EPS().create(petsc.COMM_SELF), operator.createVecRight()
+    solver.setOperators(operator)
+    solver.setProblemType(slepc.EPS.ProblemType.NHEP)
+    solver.setDimensions(1, vectors)
+    solver.setTolerances(residual, restarts)
+    vector.array[:] = start
+    solver.setInitialSpace(vector)
+    solver.solve()
+    found = None
+    if solver.getConverged():
+        solver.getEigenvector(0, vector)
+        found = vector.array.copy()
+    for each in (solver, operator, vector):
+        each.destroy()
+    return found

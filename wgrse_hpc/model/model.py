@@ -90,6 +90,7 @@ class Model:
         """The first two levels are always tried; the checks of a case have seen to them."""
         return self.resolution.level > 1 and (
             self.order > limits.NUMERICAL_ORDER
+            or (self.discretisation.unknowns or 0) > limits.STRIP_UNKNOWNS
             or max(self.cell_elements, default=0) > limits.CELL_ELEMENTS
         )
 
@@ -114,17 +115,25 @@ class Model:
     @property
     def meshing_seconds(self) -> float:
         """Nominal, once for all energies."""
-        return cost.ELEMENT_SETUP * self._cell_seconds(self.work.cells)
+        meshing = cost.ELEMENT_SETUP * self._cell_seconds(self.work.cells)
+        return meshing + self.discretisation.preparing_seconds
 
     def _cell_seconds(self, cells: int) -> float:
         elements = float(np.mean(self.cell_elements)) * cells if cells else 0.0
         return elements * cost.ELEMENT_SECONDS * cost.ELEMENT_GROWTH**self.resolution.level
 
+    def prepare(self, team: Team) -> None:
+        """Ranks that share the model call this together, before each solves on its own."""
+        with phase("basis"):
+            self.discretisation.prepare(team)
+
     def basis(self, energy_ev: float) -> Basis:
+        self.prepare(ALONE)
         return self.discretisation.at(energy_ev)
 
     def expansion(self, energy_ev: float, team: Team = ALONE) -> Expansion:
         expand = GuidedOnlyExpansion if self.case.solver.guided_only else Expansion
+        self.prepare(team)
         basis, misfits = self.basis(energy_ev), self.misfits
         if team.size == 1:
             return expand(basis, self.eigensolver, None, self._along, misfits)

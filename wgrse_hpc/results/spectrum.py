@@ -33,10 +33,16 @@ class Layout(NamedTuple):
     modes: int
     beams: tuple[str, ...] = ()
     radiation: bool = False
+    te_fraction: bool = False
 
     @classmethod
     def of(cls, case: Case, modes: int) -> "Layout":
-        return cls(modes, tuple(beam.name for beam in case.beams), case.radiation)
+        return cls(
+            modes,
+            tuple(beam.name for beam in case.beams),
+            case.radiation,
+            case.guide_kind == "strip",
+        )
 
     def columns(self) -> dict[str, tuple[tuple[int, ...], Any]]:
         """By its path in the file: the shape of a row, and what an unfinished row holds."""
@@ -47,6 +53,7 @@ class Layout(NamedTuple):
             "n_eff_imag": ((2, self.modes), _NAN),
             **{f"beams/{name}": ((ports,), _COMPLEX_NAN) for name in self.beams},
             **({"radiated": ((ports, 2), _NAN)} if self.radiation else {}),
+            **({"te_fraction": ((2, self.modes), _NAN)} if self.te_fraction else {}),
             "error": ((), _NAN),
             "basis_size": ((), np.int32(0)),
             "order": ((), np.int32(0)),
@@ -77,6 +84,7 @@ class Spectrum:
     beams: dict[str, Array] = field(default_factory=dict)  # each [point, in]
     radiated: Array | None = None  # [point, in, up and down]
     parameters: dict[str, Array] = field(default_factory=dict)  # of a scan
+    te_fraction: Array | None = None  # of a strip's ports, as n_eff
 
     @classmethod
     def of_columns(

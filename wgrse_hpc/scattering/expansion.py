@@ -102,7 +102,7 @@ class Expansion:
             distance[chosen] = np.inf
             chosen.append(int(np.argmin(distance)))
         used = ports.mixing.any(axis=1)
-        misfit = float(np.abs(kappa[chosen] - exact)[used].max(initial=0))
+        misfit = float(np.abs(kappa[chosen] - exact)[used].max(initial=0)) * ports.exact
         self._misfits[section] = max(misfit, self._misfits.get(section, 0))
         return chosen
 

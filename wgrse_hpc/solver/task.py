@@ -1,5 +1,7 @@
 """Solves one task, a single point or an interval of them, to the tolerance."""
 
+from functools import partial
+
 import numpy as np
 
 from wgrse_hpc.case.case import Case
@@ -20,6 +22,7 @@ from wgrse_hpc.units import Array
 
 # A resonance between the nodes shows only by its tails, so even loose tolerances look this closely.
 LOOSEST_TARGET = 1e-8
+_SHARE_WEIGHT = 0.01  # a TE fraction need not be interpolated as closely as n_eff
 
 
 def solve_task(
@@ -62,15 +65,35 @@ def solve_task(
         columns[f"beams/{name}"][:, ports] = beams[:, index]
     if case.radiation:
         columns["radiated"][:, ports] = powers.real.swapaxes(1, 2)
-    n_eff = chebyshev.interpolated(
-        lambda some: leads.effective_indices(case, some), energies, 1, 1e-13, 1e-11
-    )[0]
-    for name, part in (("n_eff", n_eff.real), ("n_eff_imag", n_eff.imag)):
+    for name, part in _of_ports(case, energies).items():
         columns[name].reshape(len(at), -1)[:, ports] = np.tile(part, (copies, 1))
     for name in ("error", "order", "direct"):
         columns[name][:] = np.tile(getattr(answer, name), copies)
     columns["basis_size"][:] = case.solver.size or columns["order"]
     return Rows(at, columns)
+
+
+def _of_ports(case: Case, energies: Array) -> dict[str, Array]:
+    """The columns that describe them, each [energy, port]."""
+    if all(lead.exact for lead in leads.leads(case, energies[0])):
+        n_eff = chebyshev.interpolated(
+            partial(leads.effective_indices, case), energies, 1, 1e-13, 1e-11
+        )[0]
+        return {"n_eff": n_eff.real, "n_eff_imag": n_eff.imag}
+
+    def both(some: Array) -> Array:
+        shares = [
+            np.hstack([np.asarray(own.te_fraction) for own in leads.leads(case, e)]) for e in some
+        ]
+        return np.hstack([leads.effective_indices(case, some), _SHARE_WEIGHT * np.array(shares)])
+
+    target = 1e-3 * min(case.solver.tolerance, 1e-4)
+    n_eff, shares = np.hsplit(chebyshev.interpolated(both, energies, 1, target, 10 * target)[0], 2)
+    return {
+        "n_eff": n_eff.real,
+        "n_eff_imag": n_eff.imag,
+        "te_fraction": shares.real / _SHARE_WEIGHT,
+    }
 
 
 def _at_fixed_size(
@@ -98,6 +121,7 @@ def _refined(
         model = Model(case, some, resolution, eigensolver, None, variants)
         if model.past_limits:
             return None
+        model.prepare(team)
         sample, exact = sampler(model, len(some), team)
         noise = max(tolerance / 10, 30 * floor)
         values, lost, sampled = chebyshev.interpolated(

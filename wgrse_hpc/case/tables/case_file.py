@@ -216,8 +216,8 @@ class CaseSpec(Table):
             raise Within(_NO_GUIDE)
         if "layout" not in keys:
             return data
-        device = _with_default(data.get(keys.get("device"), {}), "ports", "arms")
-        solver = _with_default(data.get(keys.get("solver"), {}), "tolerance", _LAYOUT_TOLERANCE)
+        device = with_default(data.get(keys.get("device"), {}), "ports", "arms")
+        solver = with_default(data.get(keys.get("solver"), {}), "tolerance", _LAYOUT_TOLERANCE)
         return data | {keys.get("device", "device"): device, keys.get("solver", "solver"): solver}
 
     @model_validator(mode="after")
@@ -237,7 +237,7 @@ class CaseSpec(Table):
         return self
 
 
-def _with_default(table: Any, key: str, value: Any) -> Any:
+def with_default(table: Any, key: str, value: Any) -> Any:
     if not isinstance(table, dict) or key in (any_case(str(name)) for name in table):
         return table
     return table | {key: value}

@@ -5,10 +5,12 @@ from typing import Annotated, Any, ClassVar, Literal
 from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag, model_validator
 
 from wgrse_hpc import limits
-from wgrse_hpc.case.tables.case_file import CaseSpec
+from wgrse_hpc.case.tables.case_file import CaseSpec, with_default
 from wgrse_hpc.case.tables.claddings import Cladding
+from wgrse_hpc.case.tables.foreign_keys import values_of
 from wgrse_hpc.case.tables.materials import MaterialEntry
 from wgrse_hpc.case.tables.types import (
+    Bounded,
     Length,
     Polarization,
     Span,
@@ -21,6 +23,7 @@ from wgrse_hpc.case.tables.types import (
 )
 
 CoreSize = Annotated[float, Field(ge=1e-6, le=limits.LENGTH_NM)]
+_STRIP_TOLERANCE = 1e-3  # a nanometre of width changes S by more
 _AIR = {"eps": 1.0}
 
 
@@ -77,10 +80,17 @@ def _spelt_as_usual(word: Any) -> Any:
     return {"te": "TE", "tm": "TM", "both": "both"}.get(any_case(str(word)), word)
 
 
+AnyPolarization = Annotated[Literal["both", "TE", "TM"], BeforeValidator(_spelt_as_usual)]
+
+
+def _list_or_table(section: Any) -> str:
+    return "<table>" if kind_of(section) == "<table>" else "<list>"
+
+
 class RoundCase(CaseSpec):
     guide_kind: ClassVar[str] = "round"
 
-    polarization: Annotated[Literal["both", "TE", "TM"], BeforeValidator(_spelt_as_usual)] = "both"
+    polarization: AnyPolarization = "both"
     azimuthal_order: Annotated[Whole, Field(ge=0, le=limits.AZIMUTHAL_ORDER)] = 1
     waveguide: RoundGuide
     sections: Annotated[
@@ -88,7 +98,7 @@ class RoundCase(CaseSpec):
             str,
             Annotated[
                 Annotated[Rings, Tag("<list>")] | Annotated[RoundSection, Tag("<table>")],
-                Discriminator(lambda value: "<table>" if kind_of(value) == "<table>" else "<list>"),
+                Discriminator(_list_or_table),
             ],
         ],
         at_most(limits.SECTIONS),
@@ -105,71 +115,64 @@ class RoundCase(CaseSpec):
         return self
 
 
-def schema_for(data: Any) -> type[PlanarCase | RoundCase]:
-    """A radius makes the guide round."""
-    guides = _values_of(data, "waveguide")
-    is_round = any(_values_of(guide, "radius_nm", "radius_um") for guide in guides)
-    return RoundCase if is_round else PlanarCase
+class StripGuide(PlanarGuide):
+    width_nm: CoreSize
+    slab_nm: Length | None = None
+
+    @model_validator(mode="after")
+    def _slab_within_core(self) -> "StripGuide":
+        if (self.slab_nm or 0) > self.thickness_nm:
+            raise Within(
+                f".slab_nm = {self.slab_nm:g}: it is the core's lowest part, so at most "
+                "thickness_nm"
+            )
+        return self
 
 
-def _values_of(table: Any, *names: str) -> list[Any]:
-    entries = table.items() if isinstance(table, dict) else ()
-    return [value for key, value in entries if any_case(str(key)) in names]
+class StripRegion(Table):
+    x_nm: Span | None = None
+    y_nm: Span | None = None
+    material: MaterialEntry
 
 
-# By kind: each of its own keys that the other lacks, and what the other has in its place.
-_OWN_KEYS = {
-    "planar": {
-        "waveguide.thickness_nm": "radius_nm alone",
-        "waveguide.below": "cladding",
-        "waveguide.above": "cladding",
-        "sections.x_nm": "r_nm",
-        "layout": "[sections] and device.layers",
-    },
-    "round": {
-        "azimuthal_order": "polarization",
-        "waveguide.cladding": "below and above",
-        "sections.r_nm": "x_nm",
-        "sections.radius_nm": "a list of regions",
-        "sections.regions": "the list of regions itself",
-    },
-}
-_MARKS = {"planar": "has no radius_nm, so it is planar", "round": "has radius_nm, so it is round"}
+Boxes = Annotated[list[StripRegion], at_most(limits.STRIP_REGIONS)]
 
 
-def foreign_key(data: Any, kind: str) -> str | None:
-    """A complaint about the first key of another kind of guide, if there is one."""
-    if kind == "planar" and "both" in map(any_case, _values_of(data, "polarization")):
-        return (
-            f"polarization = 'both' is for round guides, but this [waveguide] {_MARKS[kind]}; "
-            "a planar guide takes 'TE' or 'TM'"
-        )
-    for place, name in _guide_keys(data):
-        for other, keys in _OWN_KEYS.items():
-            if other != kind and (instead := keys.get(name.replace("_um", "_nm"))):
-                return (
-                    f"{place} is a key of {other} guides, but this [waveguide] {_MARKS[kind]}; "
-                    f"a {kind} guide takes {instead}"
-                )
-    return None
+class StripSection(Table):
+    """The plain guide, changed."""
+
+    width_nm: Length | None = None
+    shift_nm: Bounded | None = None
+    thickness_nm: Length | None = None
+    regions: Boxes | None = None
 
 
-def _guide_keys(data: Any) -> list[tuple[str, str]]:
-    """Each key's place as it was written, and its name as in `_OWN_KEYS`."""
+class StripCase(CaseSpec):
+    guide_kind: ClassVar[str] = "strip"
 
-    def keys_of(table: Any, place: str, group: str) -> list[tuple[str, str]]:
-        given = table.items() if isinstance(table, dict) else ()
-        return [(f"{place}{k}", f"{group}{any_case(str(k))}") for k, v in given if v is not None]
+    polarization: AnyPolarization = "both"
+    waveguide: StripGuide
+    sections: Annotated[
+        dict[
+            str,
+            Annotated[
+                Annotated[Boxes, Tag("<list>")] | Annotated[StripSection, Tag("<table>")],
+                Discriminator(_list_or_table),
+            ],
+        ],
+        at_most(limits.SECTIONS),
+    ] = {}
 
-    found = keys_of(data, "", "")
-    for guide in _values_of(data, "waveguide"):
-        found += keys_of(guide, "waveguide.", "waveguide.")
-    for sections in _values_of(data, "sections"):
-        for name, section in sections.items() if isinstance(sections, dict) else ():
-            place = f"sections.{name}"
-            found += keys_of(section, f"{place}.", "sections.")
-            regions = next(iter(_values_of(section, "regions")), section)
-            place += ".regions" * (regions is not section)
-            for index, region in enumerate(regions if isinstance(regions, list) else ()):
-                found += keys_of(region, f"{place}[{index}].", "sections.")
-    return found
+    @model_validator(mode="before")
+    @classmethod
+    def _own_tolerance(cls, data: Any) -> Any:
+        key = next((key for key in data if any_case(str(key)) == "solver"), "solver")
+        return data | {key: with_default(data.get(key, {}), "tolerance", _STRIP_TOLERANCE)}
+
+
+def schema_for(data: Any) -> type[CaseSpec]:
+    """A radius makes the guide round, and a width makes it a strip."""
+    for schema, key in ((RoundCase, "radius"), (StripCase, "width")):
+        if any(values_of(own, f"{key}_nm", f"{key}_um") for own in values_of(data, "waveguide")):
+            return schema
+    return PlanarCase

@@ -2,7 +2,7 @@
 
 from typing import Annotated
 
-from pydantic import Discriminator, Field, Tag, model_validator
+from pydantic import Discriminator, Field, Tag, ValidationInfo, model_validator
 
 from wgrse_hpc import limits
 from wgrse_hpc.case.tables.materials import MaterialEntry
@@ -32,6 +32,7 @@ class ShapeSpec(Table):
     ) = None
     polygon_nm: Annotated[Polygon, at_most(limits.POLYGON_VERTICES)] | None = None
     x_nm: Span | None = None
+    y_nm: Span | None = None  # in a strip guide, whose x_nm is any shape's height
     z_nm: Span | None = None
     gds: str | None = None
     layer: Annotated[list[Whole], Field(min_length=2, max_length=2)] | None = None
@@ -51,11 +52,16 @@ class ShapeSpec(Table):
     materials: Annotated[list[MaterialEntry], Field(min_length=2, max_length=2)] | None = None
 
     @model_validator(mode="after")
-    def _one_kind(self) -> "ShapeSpec":
+    def _one_kind(self, info: ValidationInfo) -> "ShapeSpec":
         given = {name for name, value in self if value is not None}
+        if info.context == "strip":  # a rectangle is endless in y, unless it says otherwise
+            given = given - {"x_nm", "y_nm"} | ({"x_nm"} if given & {"y_nm", "z_nm"} else set())
+        elif "y_nm" in given:
+            raise Within(f".y_nm is a key of strip guides, and this one is {info.context}")
         kind = next((key for key in _SHAPE_KEYS if key in given), None)
         if kind is None:
-            raise ValueError("a shape has one of center_nm, polygon_nm, x_nm, gds and pixels")
+            across = "y_nm" if info.context == "strip" else "x_nm"
+            raise ValueError(f"a shape has one of center_nm, polygon_nm, {across}, gds and pixels")
         needed, optional = _SHAPE_KEYS[kind]
         if missing := sorted(needed - given):
             raise Within(f".{missing[0]} is missing")

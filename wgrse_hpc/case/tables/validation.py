@@ -9,7 +9,8 @@ from pydantic import ValidationError
 from wgrse_hpc import limits
 from wgrse_hpc.case.tables.case_file import CaseSpec
 from wgrse_hpc.case.tables.design import ParametersOnly
-from wgrse_hpc.case.tables.guides import foreign_key, schema_for
+from wgrse_hpc.case.tables.foreign_keys import foreign_key
+from wgrse_hpc.case.tables.guides import schema_for
 from wgrse_hpc.case.tables.twins import twin_of
 from wgrse_hpc.case.tables.types import TooMany, UnknownKey, Within
 from wgrse_hpc.errors import WgrseError
@@ -19,7 +20,7 @@ def validate(data: Mapping[str, Any]) -> CaseSpec:
     plain = plain_data(data)
     schema = schema_for(plain)
     try:
-        return schema.model_validate(plain)
+        return schema.model_validate(plain, context=schema.guide_kind)
     except ValidationError as error:
         complaint = foreign_key(plain, schema.guide_kind) or _describe(error.errors()[0], plain)
         raise WgrseError(complaint) from None

@@ -58,7 +58,9 @@ class Planar(Kind):
     def components(self) -> tuple[str, ...]:
         return ("E_y" if self.case.polarization == "TE" else "H_y",)
 
-    def sampler(self, solution: FieldSolution, x_nm: Array) -> PlanarSampler:
+    def sampler(
+        self, solution: FieldSolution, x_nm: Array, y_nm: Array | None = None
+    ) -> PlanarSampler:
         return PlanarSampler(solution, x_nm)
 
     def check_basis(self) -> None:

@@ -57,7 +57,9 @@ class Round(Kind):
     def field_unit(self) -> float:
         return 1 / self.case.device.half_thickness
 
-    def sampler(self, solution: FieldSolution, x_nm: Array) -> RoundSampler:
+    def sampler(
+        self, solution: FieldSolution, x_nm: Array, y_nm: Array | None = None
+    ) -> RoundSampler:
         return RoundSampler(solution, x_nm)
 
     def check_basis(self) -> None:

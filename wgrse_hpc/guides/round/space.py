@@ -21,6 +21,7 @@ from wgrse_hpc.guides.round.rings import Light, Rings
 from wgrse_hpc.modal.continuation import Pairs
 from wgrse_hpc.modal.eigen import shift_inverted
 from wgrse_hpc.modal.pencil import Pencil
+from wgrse_hpc.modal.potentials import Integrals, axial_response, vector_pencil
 from wgrse_hpc.units import Array
 
 _AXIS_NM = 1e-9  # a point so near the axis lies on it
@@ -58,13 +59,6 @@ class Samples(NamedTuple):
     e_phi: Array
     curl: Array  # along z; of those of q alone
     potential: Array  # of those of ψ alone
-
-
-class Integrals(NamedTuple):
-    """Over r dr, with some weight."""
-
-    transverse: Array  # of e · e′, [function, function]
-    axial: Array  # of ψ ψ′
 
 
 class RoundSpace:
@@ -154,25 +148,8 @@ class RoundSpace:
         return mass, _gram(inner.curl, weights) + self.outer_curls
 
     def pencil(self, rings: Rings, k0: float) -> Pencil:
-        """From the weak form of curl curl E = k0² ε E, with E_z eliminated:
-
-            stiffness = k0² ∫ ε e·e′ - ∫ curl e curl e′,
-            mass = M - M G (GᵀM G - k0² Z)⁻¹ GᵀM,
-
-        where M = ∫ e·e′, Z = ∫ ε ψ ψ′, and G takes ψ to its gradient. The mass is written so that
-        nothing cancels in it.
-        """
-        (plain, curls), own = self._plain, slice(self.split)
-        transverse, axial = self.with_eps(rings)
-        stiffness = k0**2 * transverse
-        stiffness[self.split :, self.split :] -= curls
-        response = self._axial_response(axial, k0)
-        mass = np.empty(plain.shape, response.dtype)
-        mass[own] = -(k0**2) * axial @ response
-        mass[own, own] = (mass[own, own] + mass[own, own].T) / 2
-        swirl = slice(self.split, None)
-        mass[swirl, own] = mass[own, swirl].T
-        mass[swirl, swirl] = plain[swirl, swirl] - plain[swirl, own] @ response[:, swirl]
+        stiffness, mass = vector_pencil(*self._plain, self.with_eps(rings), k0)
+        assert mass is not None
         return Pencil(stiffness[self.kept, self.kept], mass[self.kept, self.kept])
 
     @cached_property
@@ -198,13 +175,7 @@ class RoundSpace:
 
     def axial_field(self, rings: Rings, k0: float) -> Array:
         """E_z among the functions of ψ, for a unit of ∂e/∂z: [function of ψ, function]."""
-        return self._axial_response(self.with_eps(rings).axial, k0)[:, self.kept]
-
-    def _axial_response(self, axial: Array, k0: float) -> Array:
-        gradients = self._plain[0][: self.split]
-        matrix = gradients[:, : self.split] - k0**2 * axial
-        scale = (np.abs(gradients.diagonal()) + k0**2 * np.abs(axial.diagonal()))[:, None] ** -0.5
-        return scale * np.linalg.solve(scale * matrix * scale.T, scale * gradients)
+        return axial_response(self._plain[0], self.with_eps(rings).axial, k0)[:, self.kept]
 
     def with_eps(self, rings: Rings) -> Integrals:
         """With the weight ε, over all r."""

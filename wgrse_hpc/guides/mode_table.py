@@ -1,0 +1,20 @@
+"""A section's modes, for a kind of guide that has no exact equation to set beside them."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+from wgrse_hpc.units import Array
+
+
+class ModeTable(NamedTuple):
+    """The ports come first. Each array is [mode]."""
+
+    n_eff: Array
+    error: Array  # estimated
+    group_index: Array
+    te_fraction: Array
+    effective_area_um2: Array
+    is_port: Array
+    unknowns: int  # in the largest symmetry class
+    method: str
+    sample: Callable[[Array, Array], Array]  # E on a grid of x and y, [mode, component, x, y]

@@ -1,0 +1,1 @@
+"""Strips, ribs and slots: any cross-section of rectangles, fully vectorial."""

@@ -1,0 +1,127 @@
+"""Compresses snapshots of fields into a few real functions, by their energy."""
+
+import numpy as np
+import scipy.linalg
+
+from wgrse_hpc.guides.strip.grid import Fields, Grid, along_y
+from wgrse_hpc.units import Array
+
+_ROWS_AT_ONCE = 96
+_SPARE = 0.4  # of the threshold; so weak a direction may yet add up to more
+
+
+class Directions:
+    """The principal directions of all the rows that it is given (a proper orthogonal
+    decomposition).
+
+    Args:
+        threshold: the least singular value that is kept.
+    """
+
+    def __init__(self, size: int, threshold: float) -> None:
+        self._threshold, self._span, self._gram = threshold, np.zeros((0, size)), np.zeros((0, 0))
+
+    def add(self, rows: Array) -> None:
+        """Complex rows count as their real and imaginary parts."""
+        rows = np.vstack([rows.real, rows.imag]) if np.iscomplexobj(rows) else rows
+        rows = rows[np.einsum("ij,ij->i", rows, rows) > (0.1 * self._threshold) ** 2]
+        for start in range(0, len(rows), _ROWS_AT_ONCE):
+            self._add(rows[start : start + _ROWS_AT_ONCE])
+
+    def weighted(self, share: float = 1.0) -> Array:
+        """As [direction, coordinate], each times its singular value, down to that `share` of the
+        threshold."""
+        if not len(self._span):
+            return self._span
+        _, sizes, directions = np.linalg.svd(self._gram, full_matrices=False)
+        kept = sizes > share * self._threshold
+        return sizes[kept, None] * directions[kept] @ self._span
+
+    def _add(self, rows: Array) -> None:
+        rest = rows - (rows @ self._span.T) @ self._span
+        squares, vectors = np.linalg.eigh(rest @ rest.T)
+        new = squares > max((_SPARE * self._threshold) ** 2, 1e-14 * squares[-1])
+        if new.any():
+            fresh = (vectors[:, new] / np.sqrt(squares[new])).T @ rest
+            fresh -= (fresh @ self._span.T) @ self._span
+            fresh = scipy.linalg.solve_triangular(
+                np.linalg.cholesky(fresh @ fresh.T), fresh, lower=True
+            )
+            self._span = np.vstack([self._span, fresh])
+        # Rows with the same Gram matrix as all so far, in the coordinates of the span.
+        known = np.pad(self._gram, ((0, 0), (0, len(self._span) - self._gram.shape[1])))
+        self._gram = np.vstack([known, rows @ self._span.T])
+        if len(self._gram) > 3 * len(self._span) > 0:
+            self._gram = scipy.linalg.qr(self._gram, mode="raw")[1]
+
+
+class Harmonics:
+    """Coordinates of a grid's fields in which their energy is a sum of squares.
+
+    The transverse field is parted into a gradient ∇ψ and a swirl that has no divergence.
+    """
+
+    def __init__(self, grid: Grid, k0: float) -> None:
+        self._grid, self._k0 = grid, k0
+        self._x, self._y = grid.x.harmonics, grid.y.harmonics
+        shape = grid.x.d_size, grid.y.d_size
+        along_x, along_y = (
+            np.pad(own[0], (0, size - len(own[0]))) for own, size in zip((self._x, self._y), shape)
+        )
+        self._size = np.maximum(np.hypot(along_x[:, None], along_y), 1e-300)
+        self._cosine, self._sine = along_x[:, None] / self._size, along_y / self._size
+        self._own = np.s_[..., : grid.x.c_size, : grid.y.c_size]
+        self._swirl_weight = np.hypot(self._size, k0)
+        self.sizes = grid.x.c_size * grid.y.c_size, self._size.size
+
+    def of(self, fields: Fields, steepness: Array | float) -> tuple[Array, Array]:
+        """Rows for the potentials, and for the swirls.
+
+        Args:
+            steepness: how fast each field varies along z, in 1/nm.
+        """
+        (_, _, to_x, d_x), (_, _, to_y, d_y), count = self._x, self._y, len(fields.x)
+        e_x, e_y = np.zeros((2, count, *self._size.shape), fields.x.dtype)
+        e_x[..., : len(to_y)] = d_x.T @ along_y(fields.x, to_y)
+        e_y[:, : len(to_x)] = to_x @ along_y(fields.y, d_y.T)
+        gradient = (self._cosine * e_x + self._sine * e_y)[self._own]
+        swirl = self._swirl_weight * (self._cosine * e_y - self._sine * e_x)
+        # H turns with ∇(w - ψ), which is small wherever the field is all gradient.
+        turning = self._size[self._own] * (to_x @ along_y(fields.w, to_y)) - gradient
+        potentials = np.concatenate(
+            [self._k0 * gradient, np.reshape(steepness, (-1, 1, 1)) * turning]
+        )
+        return potentials.reshape(2 * count, -1), swirl.reshape(count, -1)
+
+    def functions(self, potentials: Array, swirls: Array) -> Fields:
+        """From such rows: the gradients with their ψ as w, and then the swirls with none."""
+        (_, c_x, _, d_x), (_, c_y, _, d_y) = self._x, self._y
+        psi = potentials.reshape(len(potentials), len(c_x), len(c_y)) / (
+            self._k0 * self._size[self._own]
+        )
+        psi = c_x @ along_y(psi, c_y)
+        swirls = swirls.reshape(len(swirls), *self._size.shape) / self._swirl_weight
+        e_x = d_x @ along_y(-(self._sine * swirls)[..., : len(c_y)], c_y)
+        e_y = c_x @ along_y((self._cosine * swirls)[:, : len(c_x)], d_y)
+        slope_x, slope_y = self._grid.gradient(psi)
+        none = np.zeros((len(swirls), *psi.shape[1:]))
+        return Fields(*map(np.concatenate, ((slope_x, e_x), (slope_y, e_y), (psi, none))))
+
+
+class Snapshots:
+    """Gathers fields whose sizes say how much each matters."""
+
+    def __init__(self, harmonics: Harmonics, threshold: float) -> None:
+        self._harmonics = harmonics
+        self._parts = [Directions(size, threshold) for size in harmonics.sizes]
+
+    def add(self, fields: Fields, steepness: Array | float) -> None:
+        self.add_rows(*self._harmonics.of(fields, steepness))
+
+    def add_rows(self, *rows: Array) -> None:
+        for part, own in zip(self._parts, rows):
+            part.add(own)
+
+    def rows(self, share: float = 1.0) -> list[Array]:
+        """Of the potentials and of the swirls; see `Directions.weighted`."""
+        return [part.weighted(share) for part in self._parts]

@@ -1,0 +1,199 @@
+"""The full space of a cross-section in one symmetry class, and the weak forms in it."""
+
+from collections.abc import Callable, Iterator
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from wgrse_hpc.device.sections import Section
+from wgrse_hpc.device.strips import columns_of
+from wgrse_hpc.guides.strip.line import Axis, Line, cross_masses, line_of
+from wgrse_hpc.materials.models import Material
+from wgrse_hpc.units import Array, wavenumber
+
+Parity = tuple[int, int]  # of E_z, about the mirror planes in x and in y
+
+
+class Fields(NamedTuple):
+    """Several fields, or loads, each [field, along x, along y]. A mode has E_z = iβ w."""
+
+    x: Array  # in D ⊗ C
+    y: Array  # in C ⊗ D
+    w: Array  # in C ⊗ C
+
+    @property
+    def flat(self) -> Array:
+        """As [field, unknown]."""
+        return np.hstack([part.reshape(len(part), -1) for part in self])
+
+    def mixed(self, mixing: Array) -> "Fields":
+        """Their sums with the factors [field, new field]."""
+        return Fields(*(mixed(part, mixing) for part in self))
+
+    def some(self, chosen: slice | Array | list[int]) -> "Fields":
+        return Fields(*(part[chosen] for part in self))
+
+
+def joined(several: list[Fields]) -> Fields:
+    return Fields(*map(np.concatenate, zip(*several)))
+
+
+def product(left: Array, right: Array) -> Array:
+    """left @ right for matrices. NumPy would first make a real factor complex, at twice the
+    work."""
+    if np.iscomplexobj(right) and not np.iscomplexobj(left):
+        return (left @ np.ascontiguousarray(right).view(float)).view(complex)
+    if np.iscomplexobj(left) and not np.iscomplexobj(right):
+        return product(right.T, left.T).T
+    return left @ right
+
+
+def mixed(array: Array, mixing: Array) -> Array:
+    flat = array.reshape(len(array), np.prod(array.shape[1:]))
+    return product(mixing.T, flat).reshape(mixing.shape[1], *array.shape[1:])
+
+
+def along_y(array: Array, matrix: Array) -> Array:
+    """The matrix [new, old] applied to the last axis."""
+    flat = array.reshape(np.prod(array.shape[:-1]), array.shape[-1])
+    return (flat @ matrix.T).reshape(*array.shape[:-1], len(matrix))
+
+
+def dots(first: tuple[Array, ...], second: tuple[Array, ...]) -> Array:
+    """Without conjugation, summed over the components: [field of the first, field of the
+    second]."""
+    rows = [
+        [part.reshape(len(part), np.prod(part.shape[1:])) for part in own]
+        for own in (first, second)
+    ]
+    return np.sum([product(a, b.T) for a, b in zip(*rows)], axis=0)
+
+
+class Grid:
+    """A mode is a null vector of A + β² B, where for e = (E_x, E_y)
+
+    A = ∫ (curl e)² - k0² ε e²,        B = ∫ (e - ∇w)² - k0² ε w².
+    """
+
+    def __init__(self, x: Axis, y: Axis, parity: Parity) -> None:
+        self.x: Line = line_of(x, parity[0])
+        self.y: Line = line_of(y, parity[1])
+        self.parity, (cx, dx, cy, dy) = (
+            parity,
+            (self.x.c_size, self.x.d_size, self.y.c_size, self.y.d_size),
+        )
+        self.shapes = (dx, cy), (cx, dy), (cx, cy)
+        self.size = dx * cy + cx * dy + cx * cy
+
+    def fields(self, flat: Array) -> Fields:
+        """From [field, unknown]."""
+        parts = np.split(flat, np.cumsum([a * b for a, b in self.shapes[:2]]), axis=1)
+        return Fields(*(part.reshape(len(flat), *shape) for part, shape in zip(parts, self.shapes)))
+
+    def gradient(self, w: Array) -> tuple[Array, Array]:
+        return self.x.derivative @ w, along_y(w, self.y.derivative)
+
+    def curl(self, e_x: Array, e_y: Array) -> Array:
+        return self.x.derivative @ e_y - along_y(e_x, self.y.derivative)
+
+    def curl_mass(self, curl: Array) -> Array:
+        return self.x.d_mass[:, None] * curl * self.y.d_mass
+
+    def mass(self, e_x: Array, e_y: Array) -> tuple[Array, Array]:
+        """The loads of ∫ e · test."""
+        return self.x.d_mass[:, None] * along_y(e_x, self.y.mass), self.x.mass @ e_y * self.y.d_mass
+
+    def weighted(
+        self, section: Section, factor: Callable[[Material], complex], fields: Fields
+    ) -> Fields:
+        """The loads of ∫ factor (e · test + w test), with a factor for each material."""
+        found = [
+            np.zeros(part.shape, np.result_type(part, self.x.weights, self.y.weights))
+            for part in fields
+        ]
+        for (on_points, on_d), (y_points, y_d) in self.terms(section, factor):
+            x_mass, y_mass = self.x.c_mass(on_points), self.y.c_mass(y_points)
+            found[0] = found[0] + (on_d * self.x.d_mass)[:, None] * along_y(fields.x, y_mass)
+            found[1] = found[1] + x_mass @ fields.y * (y_d * self.y.d_mass)
+            found[2] = found[2] + x_mass @ along_y(fields.w, y_mass)
+        return Fields(*found)
+
+    def magnetic(self, fields: Fields) -> tuple[Array, Array]:
+        """The loads of ∫ (e - ∇w) · test."""
+        return self.mass(*self.turned_h(fields))
+
+    def turned_h(self, fields: Fields) -> tuple[Array, Array]:
+        """e - ∇w. For a mode that is k0 / β times h × ẑ."""
+        slope_x, slope_y = self.gradient(fields.w)
+        return fields.x - slope_x, fields.y - slope_y
+
+    def loads_from(self, other: "Grid", e_x: Array, e_y: Array) -> tuple[Array, Array]:
+        """Those of ∫ e · test over the real elements, for fields of another grid."""
+        (c_x, d_x), (c_y, d_y) = cross_masses(self.x, other.x), cross_masses(self.y, other.y)
+        return d_x @ along_y(e_x, c_y), c_x @ along_y(e_y, d_y)
+
+    def sampled(self, fields: Fields, x: Array, y: Array) -> Fields:
+        """Their values, each [field, x, y]."""
+        (c_x, d_x), (c_y, d_y) = self.x.values(x), self.y.values(y)
+        tables = (d_x, c_y), (c_x, d_y), (c_x, c_y)
+        return Fields(*(a @ along_y(part, b) for part, (a, b) in zip(fields, tables)))
+
+    def a_form(self, section: Section, energy_ev: float, fields: Fields) -> Array:
+        """Among the fields, [field, field]."""
+        curl, loads = (
+            self.curl(fields.x, fields.y),
+            self.weighted(section, eps_at(energy_ev), fields),
+        )
+        return dots((curl,), (self.curl_mass(curl),)) - wavenumber(energy_ev) ** 2 * dots(
+            fields[:2], loads[:2]
+        )
+
+    def b_form(self, section: Section, energy_ev: float, fields: Fields) -> Fields:
+        """B times the fields."""
+        k0, (load_x, load_y) = wavenumber(energy_ev), self.magnetic(fields)
+        load_w = -self.x.derivative.T @ load_x - along_y(load_y, self.y.derivative.T)
+        for x_mass, y_mass in _eps_masses(self, section, energy_ev):
+            load_w = load_w - k0**2 * x_mass @ along_y(fields.w, y_mass)
+        return Fields(load_x, load_y, load_w)
+
+    def terms(
+        self, section: Section, factor: Callable[[Material], complex]
+    ) -> Iterator[tuple[tuple[Array, Array], tuple[Array, Array]]]:
+        """For each distinct column: its factors along x, and where it stands along y. Each is given
+        at the quadrature's points, and for the functions of D."""
+        profiles = columns_of(section)
+        owners = [
+            np.searchsorted(section.edges, places) for places in (self.y.c_places, self.y.d_places)
+        ]
+        for profile in dict.fromkeys(profiles):
+            factors = factors_along(self.x, profile, factor)
+            if factors[0].any():
+                here = np.array([own == profile for own in profiles])
+                yield factors, (here[owners[0]], here[owners[1]])
+
+
+@lru_cache(maxsize=16)
+def _eps_masses(grid: Grid, section: Section, energy_ev: float) -> list[tuple[Array, Array]]:
+    terms = grid.terms(section, eps_at(energy_ev))
+    return [
+        (grid.x.c_mass(x_points), grid.y.c_mass(y_points)) for (x_points, _), (y_points, _) in terms
+    ]
+
+
+def factors_along(
+    line: Line, profile: Section, factor: Callable[[Material], complex]
+) -> tuple[Array, Array]:
+    """At the line's quadrature points, and for its functions of D; real if they can be."""
+    values = np.array([factor(material) for material in profile.materials], complex)
+    values = values if values.imag.any() else values.real
+    return values[np.searchsorted(profile.edges, line.c_places)], values[
+        np.searchsorted(profile.edges, line.d_places)
+    ]
+
+
+def eps_at(energy_ev: float) -> Callable[[Material], complex]:
+    return lambda material: material.eps(energy_ev)
+
+
+grid_of = lru_cache(maxsize=32)(Grid)

@@ -1,0 +1,103 @@
+"""Strip guides: cross-sections of rectangles, in three dimensions."""
+
+import math
+from collections.abc import Iterator, Sequence
+
+from wgrse_hpc.device.geometry import PortChoice
+from wgrse_hpc.device.sections import Section
+from wgrse_hpc.guides.kind import Kind
+from wgrse_hpc.guides.mode_table import ModeTable
+from wgrse_hpc.guides.resolution import FieldNeeds, Resolution, aimed_digits
+from wgrse_hpc.guides.strip import checks
+from wgrse_hpc.guides.strip.discretisation import StripDiscretisation
+from wgrse_hpc.guides.strip.field import StripSampler
+from wgrse_hpc.guides.strip.ports import notes
+from wgrse_hpc.guides.strip.ports.lead import Request
+from wgrse_hpc.guides.strip.ports.port_set import StripPorts, leads_of, ports_of
+from wgrse_hpc.guides.strip.ports.table import mode_table
+from wgrse_hpc.scattering.field_solution import FieldSolution
+from wgrse_hpc.units import Array
+
+_LEAST_PORT_DIGITS, _MOST_PORT_DIGITS = 5.0, 8.0  # of the ports' n_eff
+
+
+class Strip(Kind):
+    name, across = "strip", "xy"
+    how_to_guide = (
+        "waveguide.core must have a higher index than its claddings, and be wide and thick enough "
+        "to lie above the modes of any slab beside it"
+    )
+    field_tolerance = 3e-2  # a field is right only to the root of the error of S
+    study_digits, study_tolerance = (2.5, 3.0, 3.5, 4.0, 4.5), 2e-5
+
+    @property
+    def components(self) -> tuple[str, ...]:
+        return "E_x", "E_y", "E_z"
+
+    def check_geometry(self) -> None:
+        checks.check_geometry(self.case)
+
+    def ports(self, section: Section, energy_ev: float, choice: PortChoice) -> StripPorts:
+        """Only the modes that make the device's own ports are followed, whatever the `choice`."""
+        return ports_of(section, energy_ev, self._request(), self.case.device.ports)
+
+    def cutoffs(self, section: Section, probes: tuple[float, ...]) -> Sequence[float]:
+        found = leads_of(section, self._request(), self.case.device.ports)[0].cutoffs
+        return [energy for energy in found if probes[0] < energy < probes[-1]]
+
+    def discretised(
+        self, low: float, high: float, resolution: Resolution, needs: FieldNeeds
+    ) -> StripDiscretisation:
+        def own_ports(section: Section, energy_ev: float) -> StripPorts:
+            return self.ports(section, energy_ev, self.case.device.ports)
+
+        return StripDiscretisation(self.case, low, high, resolution, needs, own_ports)
+
+    def sampler(
+        self, solution: FieldSolution, x_nm: Array, y_nm: Array | None = None
+    ) -> StripSampler:
+        assert y_nm is not None
+        return StripSampler(solution, x_nm, y_nm)
+
+    @property
+    def field_unit(self) -> float:
+        guide = self.case.plain["waveguide"]
+        return (guide["thickness_nm"] * guide["width_nm"]) ** -0.5
+
+    def check_basis(self) -> None:
+        super().check_basis()
+        checks.check_geometry(self.case)
+        top, second = (
+            float(self.case.energy_ev.max()),
+            Resolution(aimed_digits(self.case.solver.tolerance), 1),
+        )
+        checks.check_axes(*self.discretised(top, top, second, FieldNeeds()).axes)
+
+    def check_options(self) -> None:
+        case = self.case
+        asked = {
+            "[beams]": case.beams,
+            "the far field, or output.radiation,": case.radiation,
+            "solver.guided_only": case.solver.guided_only,
+        }
+        for feature in filter(asked.get, asked):
+            self.refuse(feature)
+
+    def port_notes(self) -> Iterator[str]:
+        return notes.port_notes(self.case, self._request())
+
+    def mode_table(self, section: Section, energy_ev: float) -> ModeTable:
+        device = self.case.device
+        request = self._request()._replace(
+            span=(energy_ev, energy_ev), most=None if device.ports.arms else device.ports.modes
+        )
+        lows, highs = zip(*(material.range_ev for material in device.materials))
+        return mode_table(section, request, self.case.solver.tolerance, (max(lows), min(highs)))
+
+    def _request(self) -> Request:
+        case = self.case
+        digits = min(
+            max(1 - math.log10(case.solver.tolerance), _LEAST_PORT_DIGITS), _MOST_PORT_DIGITS
+        )
+        span = float(case.energy_ev.min()), float(case.energy_ev.max())
+        return Request(span, case.polarization, None, digits, case.solver.eigensolver)

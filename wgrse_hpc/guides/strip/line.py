@@ -1,0 +1,222 @@
+"""The functions along x or along y, whose products span a cross-section.
+
+C holds continuous polynomials, and D their derivatives. E_x lies in D ⊗ C, E_y in C ⊗ D, and E_z in
+C ⊗ C, so that every gradient is a field of the same space.
+"""
+
+from bisect import bisect_left
+from functools import cached_property, lru_cache
+from typing import NamedTuple
+
+import numpy as np
+import scipy.linalg
+
+from wgrse_hpc.fem1d.elements import Element, gauss, polynomials, shapes
+from wgrse_hpc.modal.eigen import shift_inverted
+from wgrse_hpc.modal.pencil import orthonormal
+from wgrse_hpc.units import Array
+
+EVEN, ODD, WHOLE = 1, -1, 0  # the parity of the functions of C about a mirror plane, if any
+
+
+class Axis(NamedTuple):
+    """Elements by rising position, and the complex lengths of each absorber's from its face out.
+
+    With a `plane`, the lower half is the mirror image of the upper, and is left out.
+    """
+
+    mesh: tuple[Element, ...]
+    below: tuple[complex, ...] = ()
+    above: tuple[complex, ...] = ()
+    plane: float | None = None
+
+    @property
+    def parities(self) -> tuple[int, ...]:
+        return (WHOLE,) if self.plane is None else (EVEN, ODD)
+
+    @property
+    def size(self) -> int:
+        return sum(element.degree for element in self.mesh) + len(self.below) + len(self.above)
+
+    def unfolded(self) -> "Axis":
+        """With both halves."""
+        if self.plane is None:
+            return self
+        twice = 2 * self.plane
+        lower = (Element(twice - e.high, twice - e.low, e.degree) for e in self.mesh[::-1])
+        return Axis((*lower, *self.mesh), self.above, self.above)
+
+
+class Stretch(NamedTuple):
+    """Some elements in a row, with the eigenfunctions that vanish on their `faces`."""
+
+    inner: slice  # of C
+    faces: list[int]  # the one or two functions of C that it shares with its neighbours
+    own: slice  # of D
+    squares: Array  # the eigenvalues of -d²/dy², [eigenfunction]
+    vectors: Array  # [inner, eigenfunction]
+    couplings: Array  # [stiffness or mass, face, eigenfunction]
+    on_faces: Array  # [stiffness or mass, face, face]
+
+
+class Line:
+    """Its functions vanish at the far ends. An absorber is a perfectly matched discrete layer.
+
+    Attributes:
+        derivative: from C to D, [D, C]; real.
+        d_mass: the diagonal of ∫ f g over D; 1 in the real elements.
+        table, weights: the functions of C at the points of a quadrature, [point, C], and its
+            weights, which are complex in the absorbers.
+        c_places, d_places: where each point, and each function of D, lies; ∓∞ in the absorbers.
+    """
+
+    def __init__(self, axis: Axis, parity: int) -> None:
+        self.axis, self.parity = axis, parity
+        lengths = [*axis.below[::-1], *(e.high - e.low for e in axis.mesh), *axis.above]
+        degrees = [1] * len(axis.below) + [e.degree for e in axis.mesh] + [1] * len(axis.above)
+        places = [(e.low + e.high) / 2 for e in axis.mesh]
+        places = [-np.inf] * len(axis.below) + places + [np.inf] * len(axis.above)
+        self._starts = starts = np.cumsum([0, *degrees])
+        self._first = int(parity != EVEN)  # functions on the far ends are left out
+        self._kept = slice(self._first, starts[-1])
+        derivative = np.zeros((starts[-1], starts[-1] + 1))
+        tables, weights = [], []
+        for start, length, degree, place in zip(starts.tolist(), lengths, degrees, places):
+            nodes, own = gauss(degree + 1 if np.isfinite(place) else 1)
+            tables.append(np.zeros((len(nodes), starts[-1] + 1)))
+            tables[-1][:, start : start + degree + 1] = (
+                polynomials(nodes, degree) @ shapes(degree).value
+            )
+            weights.append(own * length / 2)
+            norms = 2 / np.sqrt(abs(length) * (2 * np.arange(degree) + 1))
+            derivative[start : start + degree, start : start + degree + 1] = (
+                norms[:, None] * shapes(degree).slope
+            )
+        self.derivative, self.table = derivative[:, self._kept], np.vstack(tables)[:, self._kept]
+        self.weights = np.concatenate(weights)
+        self.d_mass = np.repeat(np.abs(lengths) / np.array(lengths), degrees)
+        self.c_places = np.repeat(places, list(map(len, weights)))
+        self.d_places = np.repeat(places, degrees)
+        self._point_starts = np.cumsum([0, *map(len, weights)])
+        self.d_size, self.c_size = self.derivative.shape
+        self._stretches: dict[tuple[int, int], Stretch] = {}
+
+    def c_mass(self, factors: Array | float = 1.0) -> Array:
+        """∫ f g over C, with these factors at the quadrature's points."""
+        return (self.table.T * (self.weights * factors)) @ self.table
+
+    @cached_property
+    def mass(self) -> Array:
+        return self.c_mass()
+
+    @cached_property
+    def stiffness(self) -> Array:
+        return (self.derivative.T * self.d_mass) @ self.derivative
+
+    def values(self, x: Array) -> tuple[Array, Array]:
+        """The functions of C and of D, each [x, function]; 0 beyond the real elements."""
+        plane, mesh = self.axis.plane, self.axis.mesh
+        signs = np.ones(len(x)) if plane is None else np.where(x < plane, -1.0, 1.0)
+        x = x if plane is None else plane + np.abs(x - plane)
+        continuous, broken = np.zeros((2, len(x), self._starts[-1] + 1))
+        owners = np.searchsorted([element.high for element in mesh[:-1]], x)
+        owners[(x < mesh[0].low) | (x > mesh[-1].high)] = -1
+        for index in set(owners.tolist()) - {-1}:
+            (low, high, degree, _), rows = mesh[index], np.flatnonzero(owners == index)
+            start = self._starts[len(self.axis.below) + index]
+            legendre = polynomials(2 * (x[rows] - low) / (high - low) - 1, degree)
+            continuous[rows, start : start + degree + 1] = legendre @ shapes(degree).value
+            norms = np.sqrt((2 * np.arange(degree) + 1) / (high - low))
+            broken[rows, start : start + degree] = legendre[:, :-1] * norms
+        continuous *= signs[:, None] if self.parity == ODD else 1
+        broken *= signs[:, None] if self.parity == EVEN else 1
+        scale = 1 if plane is None else np.sqrt(0.5)  # a norm over one half is that over both
+        return scale * continuous[:, self._kept], scale * broken[:, :-1]
+
+    def stretches(self, edges: tuple[float, ...]) -> list[tuple[int, Stretch]]:
+        """Between these edges, each with its number. Those below a mirror plane are left out."""
+        lows, before = [element.low for element in self.axis.mesh], len(self.axis.below)
+        inner = [edge for edge in edges if edge > lows[0] + 1e-8]
+        cuts = [
+            0,
+            *(before + bisect_left(lows, edge - 1e-8) for edge in inner),
+            len(self._starts) - 1,
+        ]
+        spans = zip(cuts, cuts[1:])
+        return [
+            (number, self._stretch(*span))
+            for number, span in enumerate(spans, len(edges) - len(inner))
+        ]
+
+    @cached_property
+    def harmonics(self) -> tuple[Array, Array, Array, Array]:
+        """The eigenfunctions of -d²/dx² if all lengths were real, in which norms are diagonal.
+
+        Returns:
+            Their wavenumbers [C], their vectors [C, C] and the inverse of those, and the directions
+            of their derivatives, [D, D], with any constant last.
+        """
+        root = scipy.linalg.cholesky((self.table.T * np.abs(self.weights)) @ self.table)
+        inverse = scipy.linalg.solve_triangular(root, np.eye(self.c_size))
+        directions, wavenumbers, vectors = np.linalg.svd(self.derivative @ inverse)
+        return wavenumbers, inverse @ vectors.T, vectors @ root, directions
+
+    def _stretch(self, first: int, last: int) -> Stretch:
+        if (first, last) not in self._stretches:
+            low, high = (int(self._starts[end]) - self._first for end in (first, last))
+            faces = [low] * (first > 0) + [high] * (last < len(self._starts) - 1)
+            inner, own = (
+                slice(low + 1 if first else 0, high),
+                slice(low + self._first, high + self._first),
+            )
+            points, slopes = slice(*self._point_starts[[first, last]]), self.derivative[own]
+            mass = (self.table[points].T * self.weights[points]) @ self.table[points]
+            both = np.array([(slopes.T * self.d_mass[own]) @ slopes, mass])
+            both = both if both.imag.any() else both.real
+            squares, vectors = symmetric_pairs(
+                -both[0, inner, inner], both[1, inner, inner], _SHIFT
+            )
+            couplings = both[:, faces, inner] @ vectors
+            found = -squares, vectors, couplings, both[:, faces][..., faces]
+            self._stretches[first, last] = Stretch(inner, faces, own, *found)
+        return self._stretches[first, last]
+
+
+_SHIFT = 1e-5  # 1/nm²; of the size of light's k²
+line_of = lru_cache(maxsize=64)(Line)
+
+
+def quadrature(*axes: Axis, degrees: int = 2) -> tuple[Array, Array]:
+    """Points and weights over the real elements that all share, for products of so many
+    functions."""
+    meshes = [axis.unfolded().mesh for axis in axes]
+    ends = np.unique(
+        np.round([end for mesh in meshes for element in mesh for end in element[:2]], 8)
+    )
+    low, high = max(mesh[0].low for mesh in meshes), min(mesh[-1].high for mesh in meshes)
+    ends = np.unique(np.clip(ends, low, high))
+    middles, halves = (ends[1:] + ends[:-1]) / 2, np.diff(ends) / 2
+    owners = [np.searchsorted([element.high for element in mesh[:-1]], middles) for mesh in meshes]
+    highest = np.max([[mesh[i].degree for i in own] for mesh, own in zip(meshes, owners)], axis=0)
+    rules = [gauss(degrees * degree // 2 + 1) for degree in highest.tolist()]
+    points = [middle + half * nodes for middle, half, (nodes, _) in zip(middles, halves, rules)]
+    return np.concatenate(points), np.concatenate([h * w for h, (_, w) in zip(halves, rules)])
+
+
+@lru_cache(maxsize=64)
+def cross_masses(first: Line, second: Line) -> tuple[Array, Array]:
+    """∫ f g over their real elements: [C of the first, C of the second], and likewise for D."""
+    x, weights = quadrature(first.axis, second.axis)
+    continuous, broken = ((a.T * weights) @ b for a, b in zip(first.values(x), second.values(x)))
+    return continuous, broken
+
+
+def symmetric_pairs(stiffness: Array, mass: Array, shift: float) -> tuple[Array, Array]:
+    """Of stiffness v = λ mass v, with vᵀ mass v = 1. If both are real, `shift` exceeds every λ."""
+    if not len(mass):
+        return np.zeros(0), np.zeros((0, 0))
+    if np.iscomplexobj(stiffness) or np.iscomplexobj(mass) or mass.diagonal().min() < 0:
+        values, vectors = shift_inverted(stiffness, mass, shift * (1 - 0.5j), scipy.linalg.eig)
+        return values, orthonormal(vectors + 0j, mass)
+    inverses, vectors = scipy.linalg.eigh(mass, shift * mass - stiffness, check_finite=False)
+    return shift - 1 / inverses, vectors / np.sqrt(inverses)

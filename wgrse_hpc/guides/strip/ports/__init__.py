@@ -1,0 +1,1 @@
+"""The guided modes of a strip lead, followed along a sweep."""

@@ -1,0 +1,84 @@
+"""One mode of a section, on its grid."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from wgrse_hpc.device.sections import Section
+from wgrse_hpc.device.strips import columns_of
+from wgrse_hpc.guides.strip.grid import Fields, Grid, dots
+from wgrse_hpc.guides.strip.line import quadrature
+from wgrse_hpc.units import Array, wavenumber
+
+
+class Mode(NamedTuple):
+    square: complex  # n_eff²
+    grid: Grid
+    fields: Fields  # one, with β ∫ e · (e - ∇w) = 1
+
+    @property
+    def n_eff(self) -> complex:
+        return complex(self.square) ** 0.5
+
+    def te_fraction(self) -> float:
+        """∫ |E_y|² / ∫ (|E_x|² + |E_y|²), over the real elements."""
+        loads = self.grid.loads_from(self.grid, *self.fields[:2])
+        along_x, along_y = (np.vdot(own, load).real for own, load in zip(self.fields, loads))
+        return float(along_y / (along_x + along_y))
+
+    def effective_area_nm2(self, k0: float) -> float:
+        """(∫ |E|²)² / ∫ |E|⁴, with all three components."""
+        (x, x_weights), (y, y_weights) = (
+            quadrature(line.axis, degrees=4) for line in (self.grid.x, self.grid.y)
+        )
+        e_x, e_y, w = (np.abs(part[0]) ** 2 for part in self.grid.sampled(self.fields, x, y))
+        size = e_x + e_y + abs(k0**2 * self.square) * w
+        return float((x_weights @ size @ y_weights) ** 2 / (x_weights @ size**2 @ y_weights))
+
+    def loads_on(self, grid: Grid, k0: float) -> tuple[Array, Array]:
+        """Whose product with a field e of that grid is k0 ∫ (e × h)·ẑ; so 1 for the mode itself."""
+        load_x, load_y = grid.loads_from(self.grid, *self.grid.turned_h(self.fields))
+        return k0 * self.n_eff * load_x, k0 * self.n_eff * load_y
+
+
+def overlaps(first: list[Mode], second: list[Mode], k0: float) -> Array:
+    """∫ e × h, as [mode whose e it is, mode whose h it is]."""
+    found = [[dots(a.fields[:2], b.loads_on(a.grid, k0))[0, 0] for b in second] for a in first]
+    return np.array(found, complex).reshape(len(first), len(second))
+
+
+def of_unit_power(grid: Grid, fields: Fields, square: complex, k0: float) -> Mode:
+    power = k0 * complex(square) ** 0.5 * dots(fields[:2], grid.magnetic(fields))[0, 0]
+    fields = fields.mixed(np.full((1, 1), power**-0.5))
+    if (
+        np.abs(fields.flat.imag).max() < 1e-6 * np.abs(fields.flat.real).max()
+        and abs(square.imag) < 1e-13
+    ):
+        return Mode(complex(square.real), grid, Fields(*(part.real.copy() for part in fields)))
+    return Mode(complex(square), grid, fields)
+
+
+def with_usual_sign(mode: Mode, section: Section) -> Mode:
+    """The larger of E_x and E_y is positive in its last lobe along y, and then along x."""
+    x, y = (np.linspace(*span, 41)[1::2] for span in core_bounds(section))
+    field = max(mode.grid.sampled(mode.fields, x, y)[:2], key=np.linalg.norm)[0].real
+    column = field[:, np.flatnonzero(np.abs(field).max(axis=0) > 0.5 * np.abs(field).max())[-1]]
+    value = column[np.abs(column) > 0.5 * np.abs(column).max()][-1]
+    return mode._replace(fields=mode.fields.mixed(np.full((1, 1), math.copysign(1, value))))
+
+
+def core_bounds(section: Section) -> list[tuple[float, float]]:
+    """Of its edges that end somewhere, in x and in y."""
+    profiles = columns_of(section)
+    steps = [set(zip(own.edges, own.materials, own.materials[1:])) for own in profiles]
+    x = [step[0] for step in set.union(*steps) - set.intersection(*steps)] or [0.0]
+    return [(min(own) - 1, max(own) + 1) for own in (x, section.edges or [0.0])]
+
+
+def rayleigh(mode: Mode, section: Section, energy_ev: float) -> Mode:
+    """With the n_eff that its shape gives in this section and at this energy, to first order."""
+    grid, fields = mode.grid, mode.fields
+    mass = dots(fields, grid.b_form(section, energy_ev, fields))
+    square = -(grid.a_form(section, energy_ev, fields) / mass)[0, 0] / wavenumber(energy_ev) ** 2
+    return mode._replace(square=complex(square))

@@ -1,0 +1,23 @@
+"""What a user should know about the ports that a strip's leads turned out to have."""
+
+from collections.abc import Iterator
+
+from wgrse_hpc.case.case import Case
+from wgrse_hpc.guides.strip.ports.lead import Request
+from wgrse_hpc.guides.strip.ports.port_set import cores_of
+
+
+def port_notes(case: Case, request: Request) -> Iterator[str]:
+    """From the geometry alone, so that showing a result solves nothing."""
+    device, high = case.device, request.span[1]
+    cores = max(len(cores_of(lead, high)) for lead in (device.left, device.right))
+    if cores > 1 and "ports" not in case.plain["device"]:
+        yield (
+            f"a lead has {cores} cores, so its ports are supermodes; "
+            'device.ports = "arms" puts one on each'
+        )
+    if cores > 1 and device.ports.arms:
+        yield (
+            "arms that are close go on exchanging power along the lead, so S holds at the device's "
+            "ends"
+        )

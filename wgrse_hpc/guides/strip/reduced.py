@@ -1,0 +1,92 @@
+"""A small real space for one symmetry class, and each section's pencil in it."""
+
+from functools import cached_property
+
+import numpy as np
+
+from wgrse_hpc.device.sections import Section
+from wgrse_hpc.device.strips import ingredients_of
+from wgrse_hpc.guides.strip.compression import Harmonics
+from wgrse_hpc.guides.strip.grid import Fields, Grid, dots, mixed
+from wgrse_hpc.materials.models import Material
+from wgrse_hpc.modal.pencil import Pencil
+from wgrse_hpc.modal.potentials import Integrals, axial_response, vector_pencil
+from wgrse_hpc.timing import phase
+from wgrse_hpc.units import Array, wavenumber
+
+_MOST_KEPT = 2**27  # bytes of the sections' matrices
+
+
+class ReducedSpace:
+    """From the weighted rows of `Snapshots`. It holds the gradient of each of its potentials.
+
+    Attributes:
+        functions: the gradients, and then the swirls.
+        weights: how much each mattered to the snapshots, [function].
+    """
+
+    def __init__(self, grid: Grid, harmonics: Harmonics, potentials: Array, swirls: Array) -> None:
+        sizes = [np.linalg.norm(rows, axis=1, keepdims=True) for rows in (potentials, swirls)]
+        self.grid, self.split, self.weights = grid, len(potentials), np.concatenate(sizes).ravel()
+        self.directions = potentials / sizes[0], swirls / sizes[1]
+        self.functions = harmonics.functions(*self.directions)
+        self.order = len(self.weights)
+        self._kept: dict[Section, list[tuple[Material | None, Integrals]]] = {}
+
+    def pencil(self, section: Section, energy_ev: float) -> Pencil:
+        return vector_pencil(
+            *self._plain, self._with_eps(section, energy_ev), wavenumber(energy_ev)
+        )
+
+    def axial_field(self, section: Section, energy_ev: float) -> Array:
+        """w for a unit of e, or E_z for one of ∂e/∂z, as [potential, function]."""
+        axial = self._with_eps(section, energy_ev).axial
+        return axial_response(self._plain[0], axial, wavenumber(energy_ev))
+
+    def fields(self, transverse: Array, axial: Array) -> Fields:
+        """From the coefficients of e, [function, field], and of w, [potential, field]."""
+        x, y, _ = self.functions._replace(w=self.functions.w[:, :0]).mixed(transverse)
+        return Fields(x, y, mixed(self.functions.w[: self.split], axial))
+
+    @cached_property
+    @phase("matrix")
+    def _plain(self) -> tuple[Array, Array]:
+        """∫ e · e′, and ∫ curl e curl e′ among the swirls."""
+        grid, (e_x, e_y, _) = self.grid, self.functions
+        curl = grid.curl(e_x[self.split :], e_y[self.split :])
+        return dots((e_x, e_y), grid.mass(e_x, e_y)), dots((curl,), (grid.curl_mass(curl),))
+
+    def _with_eps(self, section: Section, energy_ev: float) -> Integrals:
+        parts = self._kept.get(section) or self._parts(section, energy_ev)
+        if len(self._kept) * 32 * len(parts) * self.order**2 < _MOST_KEPT:
+            self._kept[section] = parts
+        factors = [
+            1 if material is None else _real_if_so(material.eps(energy_ev)) for material, _ in parts
+        ]
+        terms = [[factor * matrix for matrix in own] for factor, (_, own) in zip(factors, parts)]
+        return Integrals(*(np.sum(own, axis=0) for own in zip(*terms)))
+
+    def _parts(self, section: Section, energy_ev: float) -> list[tuple[Material | None, Integrals]]:
+        """The integrals over each dispersive material; and those with ε over all the others."""
+        varying = [m for m in ingredients_of(section) if np.ndim(m.eps(np.full(1, energy_ev)))]
+        found = []
+        for own in (None, *varying):
+
+            def factor(material: Material, own: Material | None = own) -> complex:
+                return (
+                    float(material == own)
+                    if own or material in varying
+                    else material.eps(energy_ev)
+                )
+
+            loads, potentials = (
+                self.grid.weighted(section, factor, self.functions),
+                slice(self.split),
+            )
+            axial = dots((self.functions.w[potentials],), (loads.w[potentials],))
+            found.append((own, Integrals(dots(self.functions[:2], loads[:2]), axial)))
+        return found
+
+
+def _real_if_so(value: complex) -> complex:
+    return value if np.imag(value) else np.real(value)

@@ -1,0 +1,182 @@
+"""Solves (A + β² B) fields = loads for one section, in milliseconds.
+
+A section of rectangles is a row of columns along y. Within a column, its planar TE and TM modes
+along x part Maxwell's equations into scalar ones along y, which that stretch's own eigenfunctions
+solve. Only E_x and E_z on the faces between the columns are left, as a block-tridiagonal matrix.
+This is a direct solver, and a new β costs little more than one solve.
+"""
+
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+import scipy.linalg
+
+from wgrse_hpc.device.sections import Section
+from wgrse_hpc.device.strips import columns_of
+from wgrse_hpc.guides.strip.grid import Fields, Grid, along_y, eps_at, factors_along
+from wgrse_hpc.guides.strip.line import Line, Stretch, symmetric_pairs
+from wgrse_hpc.units import Array, wavenumber
+
+
+class SlabModes(NamedTuple):
+    """Of one column. With amplitudes b(y) of the TM modes, and a(y) and z(y) of the TE ones,
+
+    E_x = tm b,        E_y = te a + lift b′,        E_z / i = te z + β lift b.
+    """
+
+    squares: Array  # of their wavenumbers in the plane: TM, and then TE
+    tm: Array  # [D, mode]
+    te: Array  # [C, mode]
+    lift: Array  # [C, TM mode]
+    to_tm: Array  # the inverses of `tm` and of `te`
+    to_te: Array
+
+
+@lru_cache(maxsize=128)
+def slab_modes(line: Line, profile: Section, energy_ev: float) -> SlabModes:
+    k0 = wavenumber(energy_ev)
+    on_points, on_d = factors_along(line, profile, eps_at(energy_ev))
+    c_mass, d_mass = line.c_mass(on_points), on_d * line.d_mass
+    shift = k0**2 * (max(on_d.real.max(), 0) + 1)
+    te_squares, te = symmetric_pairs(k0**2 * c_mass - line.stiffness, line.mass, shift)
+    scale = np.abs(c_mass.diagonal())[:, None] ** -0.5
+    bend = scale * np.linalg.solve(scale * c_mass * scale.T, scale * line.derivative.T * d_mass)
+    stiffness = np.diag(k0**2 * on_d * d_mass) - d_mass[:, None] * line.derivative @ bend
+    tm_squares, tm = symmetric_pairs((stiffness + stiffness.T) / 2, np.diag(d_mass), shift)
+    lift = -bend @ tm / tm_squares
+    return SlabModes(
+        np.append(tm_squares, te_squares), tm, te, lift, tm.T * d_mass, te.T @ line.mass
+    )
+
+
+class _Slice:
+    """One column at one β. Each mode's amplitude obeys weight (-u″ - (λ - β²) u) = load."""
+
+    def __init__(
+        self, modes: SlabModes, line: Line, stretch: Stretch, k0: float, beta: complex
+    ) -> None:
+        self._modes, self.stretch, self._beta, self._split = modes, stretch, beta, modes.tm.shape[1]
+        self._slopes, self._d_mass = line.derivative[stretch.own], line.d_mass[stretch.own]
+        self._across = across = modes.squares - beta**2
+        tm, te = np.split(modes.squares, [self._split])
+        self._weights = np.append(k0**2 / tm, te / across[self._split :])
+        self._inverse = 1 / (stretch.squares - across[:, None])  # [mode, eigenfunction]
+        self._coupling = (
+            stretch.couplings[0][:, None] - across[:, None] * stretch.couplings[1][:, None]
+        )
+        corner = -beta * (modes.to_te @ modes.lift) @ modes.to_tm
+        self._to_modes = np.block(
+            [[modes.to_tm, np.zeros((len(tm), len(te)))], [corner, modes.to_te]]
+        )
+
+    def on_faces(self, row: int, column: int) -> Array:
+        """Its part of the faces' matrix."""
+        stiffness, mass = self.stretch.on_faces[:, row, column]
+        inner = np.sum(self._coupling[row] * self._inverse * self._coupling[column], axis=1)
+        return (
+            self._to_modes.T * (self._weights * (stiffness - self._across * mass - inner))
+        ) @ self._to_modes
+
+    def negatives(self) -> int:
+        """How many eigenvalues of its inner matrix are, if that is real."""
+        lateral = np.count_nonzero(self._across[self._split :] > 0) * len(self._d_mass)
+        return int(np.count_nonzero(self._weights[:, None] * self._inverse < 0) + lateral)
+
+    def forward(self, loads: Fields) -> tuple[list[Array], tuple[Array, Array]]:
+        """The loads that reach each face, [field, unknown], and what `backward` needs."""
+        (inner, faces, own, _, vectors, *_), modes, beta = self.stretch, self._modes, self._beta
+        load_y, load_z = loads.y[..., own], loads.w[..., inner] / beta
+        lifted, lateral = (
+            modes.lift.T @ load_y,
+            (modes.te.T @ load_y) / -self._across[self._split :, None],
+        )
+        sloped = np.concatenate([lifted, beta * lateral], axis=1)
+        direct = np.concatenate(
+            [modes.tm.T @ loads.x[..., inner] + beta * modes.lift.T @ load_z, modes.te.T @ load_z],
+            axis=1,
+        )
+        response = (
+            along_y(direct + along_y(sloped, self._slopes[:, inner].T), vectors.T) * self._inverse
+        )
+        reaching = [
+            (sloped @ self._slopes[:, face] - np.sum(response * coupling, axis=2)) @ self._to_modes
+            for face, coupling in zip(faces, self._coupling)
+        ]
+        return reaching, (response / self._weights[:, None], lateral / self._d_mass)
+
+    def backward(self, state: tuple[Array, Array], on_faces: list[Array], fields: Fields) -> None:
+        """Fills in its part of the `fields`."""
+        (inner, faces, own, _, vectors, *_), modes, beta = self.stretch, self._modes, self._beta
+        (response, lateral), slopes = state, np.zeros(1)
+        for face, coupling, values in zip(faces, self._coupling, on_faces):
+            amplitudes = (values @ self._to_modes.T)[..., None]
+            response = response - amplitudes * (coupling * self._inverse)
+            slopes = slopes + amplitudes * self._slopes[:, face]
+        inside, split = along_y(response, vectors), self._split
+        slopes = slopes + along_y(inside, self._slopes[:, inner])
+        lateral = lateral - beta * slopes[:, split:] / self._across[split:, None]
+        fields.x[..., inner] = modes.tm @ inside[:, :split]
+        fields.y[..., own] = modes.te @ lateral + modes.lift @ slopes[:, :split]
+        fields.w[..., inner] = modes.te @ inside[:, split:] / beta + modes.lift @ inside[:, :split]
+
+
+class Resolvent:
+    """(A + square B)⁻¹ of a section, where `square` stands for β²."""
+
+    def __init__(self, grid: Grid, section: Section, energy_ev: float, square: complex) -> None:
+        is_real = not np.imag(square) and np.real(square) > 0
+        self.grid, self._beta = grid, np.sqrt(np.real(square) if is_real else complex(square))
+        profiles, k0 = columns_of(section), wavenumber(energy_ev)
+        self._slices = slices = [
+            _Slice(slab_modes(grid.x, profiles[number], energy_ev), grid.y, stretch, k0, self._beta)
+            for number, stretch in grid.y.stretches(section.edges)
+        ]
+        self._faces = [own.stretch.faces[-1] for own in slices[:-1]]
+        # Of block Gaussian elimination.
+        self._pivots, self._links, self._passed = list[Array](), list[Array](), list[Array]()
+        self._factors = list[tuple[Array, Any]]()
+        for number, (before, after) in enumerate(zip(slices, slices[1:])):
+            matrix = before.on_faces(-1, -1) + after.on_faces(0, 0)
+            if number:
+                self._links.append(before.on_faces(1, 0))
+                self._passed.append(self._on_face(number - 1, self._links[-1]))
+                matrix = matrix - self._links[-1] @ self._passed[-1].T
+            scale = np.abs(matrix).max(axis=1) ** -0.5
+            self._pivots.append(scale[:, None] * matrix * scale)
+            self._factors.append(
+                (scale, scipy.linalg.lu_factor(self._pivots[-1], check_finite=False))
+            )
+
+    def guided_count(self) -> int:
+        """How many modes have a greater β, if the section is of lossless dielectrics on a real
+        grid.
+
+        By Sylvester's law of inertia, the negative pivots count them, and the gradients.
+        """
+        on_faces = sum(np.count_nonzero(np.linalg.eigvalsh(pivot) < 0) for pivot in self._pivots)
+        gradients = self.grid.x.c_size * self.grid.y.c_size
+        return sum(own.negatives() for own in self._slices) + on_faces - gradients
+
+    def __call__(self, loads: Fields) -> Fields:
+        beta, split = self._beta, self.grid.x.d_size
+        reaching, states = zip(*(own.forward(loads) for own in self._slices))
+        values = list[Array]()
+        for number, face in enumerate(self._faces):
+            load = np.hstack([loads.x[..., face], loads.w[..., face] / beta])
+            load = load + reaching[number][-1] + reaching[number + 1][0]
+            load = load - values[-1] @ self._links[number - 1].T if number else load
+            values.append(self._on_face(number, load))
+        for number in reversed(range(len(self._passed))):
+            values[number] = values[number] - values[number + 1] @ self._passed[number]
+        kind = np.result_type(*values, *(part for state in states for part in state))
+        fields = Fields(*(np.empty(part.shape, kind) for part in loads))
+        for face, both in zip(self._faces, values):
+            fields.x[..., face], fields.w[..., face] = both[:, :split], both[:, split:] / beta
+        for number, (own, state) in enumerate(zip(self._slices, states)):
+            own.backward(state, values[max(number - 1, 0) : number + 1], fields)
+        return fields
+
+    def _on_face(self, number: int, rows: Array) -> Array:
+        scale, factors = self._factors[number]
+        return scale * scipy.linalg.lu_solve(factors, (scale * rows).T, check_finite=False).T

@@ -1,0 +1,256 @@
+"""Fits a small space to a device: it stands where the planar guide's discretised cut does.
+
+Within a layer the field is a contour integral of its section's resolvent, applied to the field on
+the layer's faces. So the device is solved in a first small space; the resolvent of the full space
+is applied to what that finds on the faces; and the results, weighted by their energy, make the
+next.
+"""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+
+import numpy as np
+
+from wgrse_hpc.device.geometry import Device, layer_count
+from wgrse_hpc.device.sections import Section
+from wgrse_hpc.device.strips import columns_of
+from wgrse_hpc.guides.discretisation import Sharing
+from wgrse_hpc.guides.strip.basis import StripBasis
+from wgrse_hpc.guides.strip.compression import Directions, Harmonics, Snapshots
+from wgrse_hpc.guides.strip.grid import Fields, Grid, joined
+from wgrse_hpc.guides.strip.lit_layers import Faces, LitLayers, looked_at
+from wgrse_hpc.guides.strip.ports.port_set import StripPorts
+from wgrse_hpc.guides.strip.ports.survey import random_loads
+from wgrse_hpc.guides.strip.reduced import ReducedSpace
+from wgrse_hpc.guides.strip.resolvent import Resolvent, slab_modes
+from wgrse_hpc.modal.grouping import clusters
+from wgrse_hpc.scattering import probes, tree
+from wgrse_hpc.scattering.expansion import Expansion
+from wgrse_hpc.scattering.field_solution import FieldSolution, LayerField
+from wgrse_hpc.units import Array, wavenumber
+
+_FIRST_DIGITS = 2.0  # of the first round; each later one gains about as much again
+_DIGITS_PER_ROUND = 2.0
+_SHIFT_DIRECTION = np.exp(-1.0j)  # from the light line; the spectrum lies above and to the left
+_SHIFT_DENSITY = 0.07  # shifts to an e-fold of β², for each digit
+_THINNING = 0.7  # of the threshold, so that the second cut adds little to the error
+_MOST_STARTS = 8  # sections whose own modes a search for resonances starts from
+
+
+class Fitting:
+    """Of one symmetry class, for these energies.
+
+    Args:
+        reach_nm: how far light travels along the device.
+        inside: whether resonances are wanted, which the ports need not light.
+    """
+
+    def __init__(
+        self,
+        device: Device,
+        grid: Grid,
+        energies: tuple[float, ...],
+        ports_of: Callable[[Section, float], StripPorts],
+        reach_nm: float,
+        inside: bool,
+    ) -> None:
+        self._device, self._grid, self._energies, self._inside = device, grid, energies, inside
+        self._all_ports, self._reach = ports_of, reach_nm
+        self._harmonics = Harmonics(grid, wavenumber(max(energies)))
+        self._spots = np.array(sorted(looked_at(device.body, 0.0)))
+        self._joints = layer_count(device.body) + 1
+
+    def space(self, digits: float, sharing: Sharing) -> ReducedSpace:
+        rounds = max(math.ceil((digits - _FIRST_DIGITS) / _DIGITS_PER_ROUND), 0) + 1
+        space = self._space_of(sharing.broadcast(() if sharing.rank else self._first_rows()))
+        for aim in np.linspace(_FIRST_DIGITS, digits, rounds).tolist():
+            # The first rounds need only show the way.
+            energies = (
+                self._energies if aim == digits else self._energies[:: len(self._energies) - 1 or 1]
+            )
+            space = self._next(space, energies, aim, sharing)
+        return self._thinned(space, digits, sharing) if len(self._energies) > 1 else space
+
+    def _thinned(self, space: ReducedSpace, digits: float, sharing: Sharing) -> ReducedSpace:
+        """The part of the space that the device's own light fills, which is about half. That pays
+        where many energies are to be solved in it."""
+        threshold = _THINNING * 10 ** (-digits / 2)
+
+        def rows_of(energy: float) -> list[Array]:
+            parts = [Directions(len(own), threshold) for own in space.directions]
+            light = self._light(space, energy)
+            for rows in light.along_layers() if light else ():
+                for part, own in zip(parts, rows):
+                    part.add(own)
+            return [part.weighted(0.3) for part in parts]
+
+        whole = [Directions(len(own), threshold) for own in space.directions]
+        for rows in sharing.map(rows_of, self._energies):
+            for part, own in zip(whole, rows):
+                part.add(own.real / len(self._energies) ** 0.5)
+        found = [part.weighted() @ own for part, own in zip(whole, space.directions)]
+        return self._space_of(sharing.broadcast(found))
+
+    def _space_of(self, rows: Sequence[Array]) -> ReducedSpace:
+        return ReducedSpace(self._grid, self._harmonics, *(own.real for own in rows))
+
+    def _next(
+        self, space: ReducedSpace, energies: tuple[float, ...], digits: float, sharing: Sharing
+    ) -> ReducedSpace:
+        threshold, sections = 10 ** (-digits / 2), self._device.uniform_sections
+        known: dict[float, dict[Section, Faces]] = {}
+
+        def rows_of(task: tuple[float, Section]) -> list[Array]:
+            energy, section = task
+            if energy not in known:
+                known.clear()
+                light = self._light(space, energy)
+                known[energy] = light.on_faces(threshold) if light else {}
+            own = Snapshots(self._harmonics, threshold)
+            if section in known[energy]:
+                self._respond(space, section, energy, known[energy][section], digits, own)
+            return own.rows(0.3)
+
+        # Ranks take the tasks in turn, so each has energies of its own if there are enough.
+        tasks = [
+            (e, s)
+            for start in range(0, len(energies), sharing.size)
+            for s in sections
+            for e in energies[start : start + sharing.size]
+        ]
+        whole = Snapshots(self._harmonics, threshold)
+        for start in range(0, len(tasks), 8 * sharing.size):
+            for rows in sharing.map(rows_of, tasks[start : start + 8 * sharing.size]):
+                if not sharing.rank:
+                    whole.add_rows(*(own.real / len(energies) ** 0.5 for own in rows))
+        return self._space_of(sharing.broadcast(() if sharing.rank else whole.rows()))
+
+    def _ports(self, section: Section, energy_ev: float) -> StripPorts:
+        """The lead's own modes of this class."""
+        return self._all_ports(section, energy_ev).in_class(self._grid.parity)
+
+    def _first_rows(self) -> list[Array]:
+        """The ports; and if there may be none, whatever each section guides best."""
+        grid, first = self._grid, Snapshots(self._harmonics, 1e-2)
+        for energy in self._energies[:: len(self._energies) - 1 or 1]:
+            k0 = wavenumber(energy)
+            for section in dict.fromkeys((self._device.left, self._device.right)):
+                for mode in self._ports(section, energy).lead.modes:
+                    loads = Fields(*mode.loads_on(grid, k0), np.zeros((1, *grid.shapes[2])))
+                    first.add(self._mode_near(section, energy, k0**2 * mode.square, loads), k0)
+        energy, random = self._energies[-1], np.random.default_rng(0)
+        for section in self._device.uniform_sections[:_MOST_STARTS] if self._inside else ():
+            for square in np.linspace(0.2, 1, 5) * self._device.largest_index(energy) ** 2 - 0.3j:
+                loads = random_loads(grid, section, energy, random)
+                first.add(
+                    self._mode_near(section, energy, wavenumber(energy) ** 2 * square, loads),
+                    wavenumber(energy),
+                )
+        return first.rows()
+
+    def _mode_near(
+        self, section: Section, energy_ev: float, square: complex, loads: Fields
+    ) -> Fields:
+        """Of about unit power."""
+        grid, resolvent = self._grid, Resolvent(self._grid, section, energy_ev, square * (1 + 1e-7))
+        fields = resolvent(grid.b_form(section, energy_ev, resolvent(loads)))
+        rows = self._harmonics.of(fields, 0.0)
+        sizes = np.hypot(
+            np.linalg.norm(rows[0][: len(rows[1])], axis=1), np.linalg.norm(rows[1], axis=1)
+        )
+        peaks = fields.flat[np.arange(len(sizes)), np.abs(fields.flat).argmax(axis=1)]
+        return fields.mixed(np.diag(np.abs(peaks) / peaks / sizes * wavenumber(energy_ev) ** 0.5))
+
+    def _light(self, space: ReducedSpace, energy_ev: float) -> LitLayers | None:
+        device = self._device
+        expansion = Expansion(StripBasis([space], energy_ev, device.left, self._ports), "lapack")
+        items = tree.with_leads(device, device.body)
+        if self._inside:
+            solution: FieldSolution = probes.ProbedSolution(
+                expansion, probes.with_sheets(items, device.left)
+            )
+        else:
+            solution = FieldSolution(expansion, items)
+        inputs = np.eye(len(solution.s_matrix))
+        inputs = np.delete(inputs, solution.left_ports + np.arange(solution.channels), axis=1)
+        if not inputs.size:
+            return None
+        layers = [
+            part
+            for part in solution.parts(inputs, None, self._is_wanted)
+            if isinstance(part, LayerField)
+        ]
+        return LitLayers(space, expansion, layers, self._joints, self._reach)
+
+    def _is_wanted(self, starts: Array, ends: Array) -> Array:
+        slack = 1e-12 * ends + 1e-7
+        return np.searchsorted(self._spots, starts - slack) < np.searchsorted(
+            self._spots, ends + slack
+        )
+
+    def _respond(
+        self,
+        space: ReducedSpace,
+        section: Section,
+        energy_ev: float,
+        faces: Faces,
+        digits: float,
+        snapshots: Snapshots,
+    ) -> None:
+        """Adds the fields that would decay or travel from these faces into an endless such
+        section."""
+        grid, k0 = self._grid, wavenumber(energy_ev)
+        for square, field, axial in faces.guided:
+            resolvent = Resolvent(grid, section, energy_ev, square * (1 + 1e-7))
+            rough = space.fields(field, axial)
+            mode = rough
+            for _ in range(2):
+                mode = resolvent(grid.b_form(section, energy_ev, mode))
+                mode = mode.mixed(
+                    np.full((1, 1), np.vdot(mode.flat, rough.flat) / np.vdot(mode.flat, mode.flat))
+                )
+            snapshots.add(mode, abs(square) ** 0.5)
+        if not faces.field.size:
+            return
+        electric = grid.b_form(section, energy_ev, space.fields(faces.field, faces.axial))
+        h_x, h_y, _ = space.fields(faces.turned_h, faces.axial)
+        magnetic = Fields(*grid.mass(h_x, h_y), np.zeros_like(electric.w))
+        loads = joined([electric, magnetic])
+        for line, offset in self._shifts(section, energy_ev, digits):
+            square = line + _SHIFT_DIRECTION * offset
+            steepness = abs(square) ** 0.5
+            length = min(max(1 / steepness, steepness / offset), self._reach + 1 / k0)
+            # A mode whose β² lies about that far from the light line then keeps its size.
+            weight = 0.57 * offset * (length / _SHIFT_DENSITY / digits) ** 0.5
+            weights = weight / np.repeat([1, steepness], len(h_x))[:, None, None]
+            fields = Resolvent(grid, section, energy_ev, square)(loads)
+            snapshots.add(Fields(*(weights * part for part in fields)), steepness)
+
+    def _shifts(
+        self, section: Section, energy_ev: float, digits: float
+    ) -> Iterator[tuple[float, float]]:
+        """Each is a light line's β², and a distance from it. They span all scales of the grid."""
+        k0, profiles = wavenumber(energy_ev), columns_of(section)
+        lines = {
+            k0**2 * max(own.eps(energy_ev)[end].real, 0) for own in profiles for end in (0, -1)
+        }
+        for profile in {profiles[0], profiles[-1]}:  # a slab carries light sideways
+            squares = slab_modes(self._grid.x, profile, energy_ev).squares
+            lines |= {
+                *squares.real[
+                    (np.abs(squares.imag) < 1e-2 * squares.real)
+                    & (squares.real > 1.02 * min(lines))
+                ]
+            }
+        ranked = np.sort(list(lines))
+        finest = min(
+            e.high - e.low for line in (self._grid.x, self._grid.y) for e in line.axis.mesh
+        )
+        least = 0.3 * k0 / (self._reach + 1 / k0) * 10 ** (-digits / 6)
+        for number, group in enumerate(clusters(ranked, 0.1 * k0**2)):
+            most = k0**2 * 2 if number else min(4 / finest**2, k0**2 * 10 ** (1.2 * digits + 1))
+            count = math.ceil(math.log(most / least) * _SHIFT_DENSITY * digits) + 1
+            yield from (
+                (float(ranked[group].max()), offset)
+                for offset in np.geomspace(least, most, count).tolist()
+            )
