@@ -10,6 +10,7 @@ PERMITTIVITY = 1e8
 ANALYTIC_SIZE = 46_340  # PETSc indexes a dense matrix with 32 bits
 NUMERICAL_ORDER = 3000
 FIELD_POINTS = 20_000_000
+SECTION_POINTS = 20_000  # of a field, across a strip
 FAR_FIELD_WAVELENGTHS = 20_000  # of device length, in the denser cladding
 TIGHTEST_TOLERANCE = 1e-16
 REGIONS = 10_000  # in one section

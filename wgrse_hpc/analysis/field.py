@@ -1,5 +1,6 @@
 """The field on a grid."""
 
+import math
 import warnings
 from dataclasses import dataclass
 
@@ -27,7 +28,8 @@ class Field:
     """`field[x, z]` is the total E_y (TE) or H_y (TM) for a mode or beam of unit power.
 
     In a round guide it is `field[component, r, z]`: the factors of E_r, E_φ and E_z before cos mφ,
-    sin mφ and cos mφ. That of a resonance is scaled so that it peaks at 1.
+    sin mφ and cos mφ. In a strip it is `field[component, x, y, z]`, with E_x, E_y and E_z. That of
+    a resonance is scaled so that it peaks at 1.
     """
 
     x_nm: Array
@@ -40,6 +42,7 @@ class Field:
     case: Case
     beam: str | None = None  # if it is that which comes in
     resonance: Resonance | None = None  # if it is that which is shown
+    y_nm: Array | None = None  # in a strip
 
     @property
     def components(self) -> tuple[str, ...]:
@@ -59,9 +62,10 @@ def compute_field(
     *,
     mode: int = 1,
     side: str = "left",
-    tolerance: float = 1e-5,
+    tolerance: float | None = None,
     beam: str | None = None,
     resonance: Resonance | int | None = None,
+    y_nm: ArrayLike | None = None,
 ) -> Field:
     """The field for one incoming mode or beam, or that of a resonance.
 
@@ -69,9 +73,10 @@ def compute_field(
         energy_ev: by default the middle of the sweep. A resonance has its own.
         x_nm: the grid across the guide, or of radii; by default the device with a margin.
         z_nm: likewise along it.
-        tolerance: absolute, as is that of S. In a round guide it is in units of 1 / radius_nm,
-            which
-            is about the size of the field.
+        tolerance: absolute, as is that of S; by default 1e-5. In three dimensions it is in units of
+            the field's size, 1 / radius or 1 / √(thickness × width); a strip's default is 0.03.
+        y_nm: in a strip, the grid across its width. Unless some grid has a single point, x is the
+            core's middle.
         resonance: one that `find_resonances` gave, or its number in the whole list.
     """
     if resonance is not None:
@@ -87,31 +92,26 @@ def compute_field(
         hint = suggestion(beam, beams) if beams else "the case has no [beams]"
         raise WgrseError(f"beam = {beam!r}: {hint}")
     source = beams.get(beam or "")
-    x_span, z_span = _view(case, source)
-    x, z = _axis("x_nm", x_nm, *x_span, 241), _axis("z_nm", z_nm, *z_span, 1601)
     kind = kind_of(case)
-    if kind.across == "r" and x.min() < 0:
-        raise WgrseError(f"r_nm = {x.min():g}: a radius cannot be negative; r = 0 is the axis")
-    if len(x) * len(z) * len(kind.components) > limits.FIELD_POINTS:
-        raise WgrseError(
-            f"x_nm and z_nm make a grid above the limit of {limits.FIELD_POINTS} points"
-            + ", counting each component" * (len(kind.components) > 1)
-        )
+    across, z = _grids(case, source, x_nm, y_nm, z_nm)
+    shape, tolerance = [*map(len, across), len(z)], tolerance or kind.field_tolerance
     length = max(z.max(), case.device.body.length) - min(z.min(), 0)
-    needs = (field_needs(case) if source else FieldNeeds())._replace(
-        x_nm=(x.min(), x.max()), length_nm=length
-    )
+    x_span, y_span = [(own.min(), own.max()) for own in across] + [()] * (2 - len(across))
+    needs = (field_needs(case) if source else FieldNeeds())._replace(x_nm=x_span, y_nm=y_span, length_nm=length)
     unit = 1.0 if resonance else kind.field_unit
     if resonance:
 
         def sampled(solution: FieldSolution, inputs: Array) -> Array:
-            return on_grid(solution, inputs, kind_of(case).sampler(solution, x), z)
+            return on_grid(solution, inputs, kind.sampler(solution, *across), z)
 
         measure = ResonanceField(resonance, sampled)
         values, error = converged_at_pole(case, resonance, measure, tolerance, needs)
     else:
         values, error = converged(
-            case, lambda model: _lit(model, source or (mode, side), x, z) / unit, tolerance, needs
+            case,
+            lambda model: _lit(model, source or (mode, side), across, z) / unit,
+            tolerance,
+            needs,
         )
     if error > tolerance:
         message = (
@@ -120,8 +120,50 @@ def compute_field(
         )
         warnings.warn(message, AccuracyWarning, stacklevel=2)
     if len(kind.components) > 1:
-        values = values.reshape(-1, len(x), len(z))
-    return Field(x, z, unit * values, unit * error, energy_ev, mode, side, case, beam, resonance)
+        values = values.reshape(-1, *shape)
+    found = across[0], z, unit * values, unit * error
+    return Field(*found, energy_ev, mode, side, case, beam, resonance, *across[1:])
+
+
+def _grids(
+    case: Case,
+    beam: Beam | None,
+    x_nm: ArrayLike | None,
+    y_nm: ArrayLike | None,
+    z_nm: ArrayLike | None,
+) -> tuple[list[Array], Array]:
+    """One or two across the guide, and that along it."""
+    kind, (span, z_span) = kind_of(case), _view(case, beam)
+    z = _axis("z_nm", z_nm, *z_span, 1601)
+    if kind.across == "xy":
+        half, margin = case.device.half_thickness, 0.35 * HC_EV_NM / case.energy_ev[0]
+        y = _axis("y_nm", y_nm, span[0] + margin, span[1] - margin, 100)
+        is_slice = min(len(y), len(z)) == 1
+        across = [
+            _axis("x_nm", x_nm, *(-half - margin, half + margin, 80) if is_slice else (0, 0, 1)),
+            y,
+        ]
+    elif y_nm is not None:
+        raise WgrseError(f"y_nm is for strip guides, and this one is {kind.name}")
+    else:
+        across = [_axis("x_nm", x_nm, *span, 241)]
+    if kind.across == "r" and across[0].min() < 0:
+        raise WgrseError(
+            f"r_nm = {across[0].min():g}: a radius cannot be negative; r = 0 is the axis"
+        )
+    points = math.prod(map(len, across)) * len(kind.components)
+    if points * len(z) > limits.FIELD_POINTS:
+        raise WgrseError(
+            f"{'x_nm, y_nm' if len(across) > 1 else 'x_nm'} and z_nm make a grid above the limit "
+            f"of {limits.FIELD_POINTS} points"
+            + ", counting each component"
+            * (len(kind.components) > 1)
+        )
+    if len(across) > 1 and points > 3 * limits.SECTION_POINTS:
+        raise WgrseError(
+            f"x_nm and y_nm make a grid above the limit of {limits.SECTION_POINTS} points"
+        )
+    return across, z
 
 
 def _view(case: Case, beam: Beam | None) -> tuple[tuple[float, float], tuple[float, float]]:
@@ -144,9 +186,9 @@ def _axis(name: str, given: ArrayLike | None, low: float, high: float, points: i
     return axis
 
 
-def _lit(model: Model, source: Beam | tuple[int, str], x: Array, z: Array) -> Array:
+def _lit(model: Model, source: Beam | tuple[int, str], across: list[Array], z: Array) -> Array:
     solution = FieldSolution(model.expansion(model.high), model.items)
-    sampler = model.kind.sampler(solution, x)
+    sampler = model.kind.sampler(solution, *across)
     if not isinstance(source, Beam):
         return on_grid(solution, incoming(solution, *source), sampler, z)
     beyond = max(-z.min(), z.max() - model.case.device.body.length, 0)

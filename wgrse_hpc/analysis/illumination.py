@@ -70,8 +70,8 @@ def converged(
             return None
         return refinement.Level(measure(model)[None], model)
 
-    width = max(needs.x_nm, default=0) - min(needs.x_nm, default=0)
-    if width > 1e7 or model_at(start._replace(level=1)).order > limits.NUMERICAL_ORDER:
+    width = max(np.ptp(own or [0]) for own in (needs.x_nm, needs.y_nm))
+    if width > 1e7 or model_at(start._replace(level=1)).is_too_large:
         raise WgrseError(
             f"x_nm spans {width:g} nm, which needs matrices of order above the limit of "
             f"{limits.NUMERICAL_ORDER}; narrow it"

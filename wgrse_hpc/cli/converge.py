@@ -20,7 +20,7 @@ def add_arguments(parser: options.Parser) -> None:
         "--sizes",
         type=options.list_of(options.count),
         metavar="N,N,...",
-        help="of the analytic basis",
+        help="of the analytic basis; for a strip, unknowns of its cross-section",
     )
     basis.add_argument("--numerical", action="store_true", help="study the numerical basis instead")
     options.add_ranks(parser)
@@ -44,7 +44,7 @@ def run(arguments: options.Arguments) -> int:
         sizes = _sizes(arguments, case.at_energies(energies))
         rows = convergence(case, energies, sizes, team)
         if team.rank == 0:
-            _report(arguments, rows, "analytic" if sizes else "numerical")
+            _report(arguments, rows, "analytic" if sizes and case.guide_kind != "strip" else "numerical")
 
     return inputs.on_ranks(arguments, work)
 

@@ -6,6 +6,7 @@ from wgrse_hpc import limits
 from wgrse_hpc.analysis.field import compute_field
 from wgrse_hpc.cli import inputs, options, output
 from wgrse_hpc.cli.resonance_choice import add_resonance, chosen_resonance
+from wgrse_hpc.guides.kinds import kind_of
 from wgrse_hpc.results import hdf5
 from wgrse_hpc.units import Array
 
@@ -30,10 +31,12 @@ def add_arguments(parser: options.Parser) -> None:
     options.add_light(parser)
     parser.add_argument("--beam", metavar="NAME", help="let this beam come in, and no mode")
     add_resonance(parser)
-    for names in (("--x-nm", "--r-nm"), ("--z-nm",)):
+    for names in (("--x-nm", "--r-nm"), ("--y-nm",), ("--z-nm",)):
         parser.add_argument(*names, type=_range, help=f"write {names[0]}=START:STOP:POINTS")
     parser.add_argument(
-        "--tolerance", type=options.positive, help="default: 1e-5; 1e-3 for a picture"
+        "--tolerance",
+        type=options.positive,
+        help="default: 1e-5; 1e-3 for a picture; 0.03 for a strip",
     )
     options.add_output(parser, "an .h5 file of the values, or a .png, .svg or .pdf", required=True)
 
@@ -52,7 +55,8 @@ def run(arguments: options.Arguments) -> None:
         side=arguments.side,
         beam=arguments.beam,
         resonance=resonance,
-        tolerance=arguments.tolerance or (1e-3 if picture else 1e-5),
+        tolerance=arguments.tolerance or max(1e-3 * picture, kind_of(case).field_tolerance),
+        y_nm=arguments.y_nm,
     )
     if picture:
         from wgrse_hpc.plots.plot import plot
@@ -64,12 +68,11 @@ def run(arguments: options.Arguments) -> None:
         facts |= {"beam": field.beam} if field.beam else {}
         facts |= {"resonance": resonance.number, "q": resonance.q} if resonance else {}
         if case.azimuthal_order is not None:
-            arrays["r_nm"] = field.r_nm
-            facts |= {
-                "azimuthal_order": case.azimuthal_order,
-                "components": " ".join(field.components),
-            }
+            arrays["r_nm"], facts["azimuthal_order"] = field.r_nm, case.azimuthal_order
+        arrays |= {} if field.y_nm is None else {"y_nm": field.y_nm}
+        facts["components"] = " ".join(field.components)
         hdf5.write_arrays(path, arrays, facts | {"polarization": case.polarization})
-    print(
-        f"{path}: {len(field.x_nm)} x {len(field.z_nm)} points, estimated error {field.error:.1e}"
+    sizes = " x ".join(
+        str(len(own)) for own in (field.x_nm, field.y_nm, field.z_nm) if own is not None
     )
+    print(f"{path}: {sizes} points, estimated error {field.error:.1e}")

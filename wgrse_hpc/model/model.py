@@ -89,10 +89,14 @@ class Model:
     def past_limits(self) -> bool:
         """The first two levels are always tried; the checks of a case have seen to them."""
         return self.resolution.level > 1 and (
-            self.order > limits.NUMERICAL_ORDER
-            or (self.discretisation.unknowns or 0) > limits.STRIP_UNKNOWNS
-            or max(self.cell_elements, default=0) > limits.CELL_ELEMENTS
+            self.is_too_large or max(self.cell_elements, default=0) > limits.CELL_ELEMENTS
         )
+
+    @property
+    def is_too_large(self) -> bool:
+        """Across the guide."""
+        unknowns = self.discretisation.unknowns or 0
+        return self.order > limits.NUMERICAL_ORDER or unknowns > limits.STRIP_UNKNOWNS
 
     @cached_property
     def cell_elements(self) -> list[float]:

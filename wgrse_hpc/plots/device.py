@@ -1,6 +1,5 @@
 """The device, and the field over it."""
 
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -10,13 +9,13 @@ from matplotlib.figure import Figure
 from wgrse_hpc.analysis.field import Field
 from wgrse_hpc.case.case import Case
 from wgrse_hpc.device.beams import Beam
-from wgrse_hpc.device.geometry import Device, section_at
+from wgrse_hpc.device.geometry import Device
 from wgrse_hpc.device.outline import outline
-from wgrse_hpc.device.sections import Section
 from wgrse_hpc.guides.kinds import kind_of
 from wgrse_hpc.materials.models import Mixture
 from wgrse_hpc.model.leads import leads
-from wgrse_hpc.plots.style import literal, panels, symbol_of
+from wgrse_hpc.plots import strips
+from wgrse_hpc.plots.style import literal, panels, sections_along, symbol_of
 from wgrse_hpc.results.port_names import arm_names
 from wgrse_hpc.units import HC_EV_NM, Array, spoken, wavenumber
 
@@ -46,8 +45,12 @@ def device(case: Case, energy_ev: float) -> Figure:
                 max(x[-1], beam.x_nm + 2 * beam.waist_nm),
                 _ROWS,
             )
-    is_round = kind_of(case).across == "r"
-    views = [("Whole device" + ", cut through its axis" * is_round, -margin, length + margin)]
+    is_round, is_strip = (kind_of(case).across == names for names in ("r", "xy"))
+    seen = (
+        ", cut through its axis" * is_round
+        + ", from above, with the mean index of its core's height" * is_strip
+    )
+    views = [("Whole device" + seen, -margin, length + margin)]
     if shape.steps > _MOST_OUTLINED_STEPS:
         span = length * _CLOSE_UP_STEPS / shape.steps
         views += [
@@ -56,7 +59,7 @@ def device(case: Case, energy_ev: float) -> Figure:
         ]
     # A layout is drawn to scale, if a page can hold that.
     height = np.clip(7.2 * np.ptp(x) / (length + 2 * margin), 2.2, 6) if case.layout else 2.2
-    figure, axes = panels(len(views), 1, (9, 1 + height * len(views)))
+    figure, axes = panels(len(views) + is_strip, 1, (9, 1 + height * (len(views) + is_strip)))
     indices = [np.sqrt(material.eps(energy_ev) + 0j).real for material in case.device.materials]
     for axis, (title, start, end) in zip(axes, views):
         z = np.linspace(start, end, _COLUMNS)
@@ -84,8 +87,15 @@ def device(case: Case, energy_ev: float) -> Figure:
         for beam in case.beams[:_MOST_BEAMS]:
             _draw_beam(axis, case, beam, energy_ev, (x[0], x[-1]), margin, unit)
         axis.set(
-            title=title, xlabel=f"z ({name})", ylabel="x (nm)", xlim=extent[:2], ylim=extent[2:]
+            title=title,
+            xlabel=f"z ({name})",
+            ylabel=f"{'xy'[is_strip]} (nm)",
+            xlim=extent[:2],
+            ylim=extent[2:],
         )
+    if is_strip:
+        limits = dict(zip(("vmin", "vmax"), image.get_clim()))
+        strips.cross_section(axes[-1], case, energy_ev, (x[0], x[-1]), cmap="Blues", **limits)
     _name_ports(axes[0], case, _unit(np.array(views[0][1:]))[0])
     figure.colorbar(image, ax=axes, label=f"Refractive index at {energy_ev:.4g} eV")
     return figure
@@ -189,21 +199,13 @@ def _unit(z: Array) -> tuple[float, str]:
     return (1000.0, "µm") if np.abs(z).max() > 5000 else (1.0, "nm")
 
 
-def _sections(device: Device, z: Array) -> Iterator[Section]:
-    for position in z:
-        if 0 <= position < device.body.length:
-            yield section_at(device.body, position)
-        else:
-            yield device.left if position < 0 else device.right
-
-
 def _permittivity(device: Device, energy_ev: float, x: Array, z: Array) -> Array:
-    columns = [s.eps(energy_ev)[np.searchsorted(s.edges, x)] for s in _sections(device, z)]
+    columns = [s.eps(energy_ev)[np.searchsorted(s.edges, x)] for s in sections_along(device, z)]
     return np.array(columns).T
 
 
 def _draw_outline(axis: Any, device: Device, z: Array, unit: float, ink: str) -> None:
-    sections = list(_sections(device, z))
+    sections = list(sections_along(device, z))
     share = np.ptp(z) / max(device.body.length, np.ptp(z))
     if outline(device).steps * share > _MOST_OUTLINED_STEPS:
         sections = [

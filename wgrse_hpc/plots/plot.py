@@ -14,7 +14,7 @@ from wgrse_hpc.analysis.resonances import Resonance
 from wgrse_hpc.case.case import Case
 from wgrse_hpc.design.optimize import Optimum
 from wgrse_hpc.errors import WgrseError, suggestion
-from wgrse_hpc.plots import design, device, layout, pattern, spectrum, states, style
+from wgrse_hpc.plots import design, device, layout, pattern, spectrum, states, strips, style
 from wgrse_hpc.results import files
 from wgrse_hpc.results.spectrum import Spectrum
 
@@ -73,7 +73,7 @@ def plot(
         case LayoutSurvey():
             figure = layout.layout(subject)
         case Field():
-            figure = device.field(subject)
+            figure = device.field(subject) if subject.y_nm is None else strips.field(subject)
         case FarField():
             figure = pattern.pattern(subject)
         case Spectrum() if kind in (None, *SPECTRUM_KINDS):
@@ -113,6 +113,8 @@ def _of_case(case: Case, kind: str, section: str, energy_ev: float) -> Figure:
     match kind:
         case "device":
             return device.device(case.with_parameters({}).at_energies([energy_ev]), energy_ev)
+        case "modes" if case.guide_kind == "strip":
+            return strips.modes(case.one_device(), section, energy_ev)
         case "modes":
             return states.profiles(case, section, energy_ev)
         case "states":

@@ -1,12 +1,16 @@
 """What all pictures share. They are drawn without pyplot, so they need no display."""
 
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import matplotlib
 from matplotlib.figure import Figure
 
+from wgrse_hpc.device.geometry import Device, section_at
+from wgrse_hpc.device.sections import Section
 from wgrse_hpc.results import files
+from wgrse_hpc.units import Array
 
 
 def panels(
@@ -30,3 +34,11 @@ def save(figure: Figure, path: Path) -> None:
 def symbol_of(component: str) -> str:
     """Its name, as it is typeset."""
     return component.replace("phi", r"\varphi")
+
+
+def sections_along(device: Device, z: Array) -> Iterator[Section]:
+    for position in z:
+        if 0 <= position < device.body.length:
+            yield section_at(device.body, position)
+        else:
+            yield device.left if position < 0 else device.right

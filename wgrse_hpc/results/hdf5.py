@@ -244,7 +244,7 @@ def read_in_parts(path: Path) -> Iterator[Spectrum]:
 def _layout(file: Any) -> Layout:
     """The beams are in the case's order."""
     beams = tuple(_case(file)["beams"]) if "beams" in file else ()
-    return Layout(file["n_eff"].shape[2], beams, "radiated" in file)
+    return Layout(file["n_eff"].shape[2], beams, "radiated" in file, "te_fraction" in file)
 
 
 def _stored_columns(file: Any) -> dict[str, tuple[tuple[int, ...], Any]]:

@@ -41,7 +41,8 @@ class Level(NamedTuple):
 
     def answer(self, error: Array) -> "Answer":
         order, direct = np.full(len(error), self.model.order), np.full(len(error), self.direct)
-        return Answer(self.values, error, order, direct)
+        size = np.full(len(error), self.model.discretisation.unknowns or self.model.order)
+        return Answer(self.values, error, order, direct, size)
 
 
 class Answer(NamedTuple):
@@ -49,6 +50,7 @@ class Answer(NamedTuple):
     error: Array
     order: Array
     direct: Array
+    basis_size: Array
 
 
 @lru_cache(maxsize=8)

@@ -67,9 +67,8 @@ def solve_task(
         columns["radiated"][:, ports] = powers.real.swapaxes(1, 2)
     for name, part in _of_ports(case, energies).items():
         columns[name].reshape(len(at), -1)[:, ports] = np.tile(part, (copies, 1))
-    for name in ("error", "order", "direct"):
+    for name in ("error", "order", "direct", "basis_size"):
         columns[name][:] = np.tile(getattr(answer, name), copies)
-    columns["basis_size"][:] = case.solver.size or columns["order"]
     return Rows(at, columns)
 
 
@@ -103,9 +102,8 @@ def _at_fixed_size(
     model = Model(case, [energy_ev], refinement.first_resolution(case), eigensolver, None, variants)
     expansion = model.expansion(energy_ev, team)
     values = model.responses(expansion, team)[None]
-    return refinement.Answer(
-        values, np.full(1, np.nan), np.full(1, expansion.basis.order), np.ones(1, bool)
-    )
+    order, size = np.full(1, expansion.basis.order), np.full(1, case.solver.size)
+    return refinement.Answer(values, np.full(1, np.nan), order, np.ones(1, bool), size)
 
 
 def _refined(

@@ -10,7 +10,8 @@ import numpy as np
 from wgrse_hpc.case.case import Case
 from wgrse_hpc.device.sections import Section
 from wgrse_hpc.errors import AccuracyWarning, WgrseError
-from wgrse_hpc.guides.resolution import Resolution
+from wgrse_hpc.guides.kinds import kind_of
+from wgrse_hpc.guides.resolution import FieldNeeds, Resolution
 from wgrse_hpc.jobs.checks import check_case
 from wgrse_hpc.jobs.forecast import choose_eigensolver, forecast
 from wgrse_hpc.jobs.solve import solve
@@ -24,12 +25,30 @@ from wgrse_hpc.scattering.expansion import Expansion
 from wgrse_hpc.units import Array, wavenumber
 
 Row = dict[str, Any]
-_NUMERICAL_DIGITS = (2, 3, 4, 5, 6, 7)  # from a rough answer to past the default
 _GRADED_DIGITS = 5.0  # of the steps along z, in the analytic basis
 
 
 def analytic_case(case: Case, size: int) -> Case:
     return case.ports_only().updated({"solver.basis": "analytic", "solver.size": size})
+
+
+def digits_for_unknowns(case: Case, unknowns: int, level: int) -> float:
+    """The fewest first digits at which a strip's cross-section has so many, on that level."""
+    kind, energy = kind_of(case), case.middle_energy_ev
+    for digits in np.arange(1, 8, 0.1).tolist():
+        found = kind.discretised(energy, energy, Resolution(digits, level), FieldNeeds()).unknowns
+        if (found or 0) >= unknowns:
+            return digits
+    raise WgrseError(
+        f"size = {unknowns}: this cross-section never needs more than {found} unknowns"
+    )
+
+
+def case_of_size(case: Case, size: int) -> Case:
+    """In the analytic basis; or for a strip, at the tolerance that needs so many unknowns."""
+    if case.guide_kind != "strip":
+        return analytic_case(case, size)
+    return case.updated({"solver.tolerance": 10 ** (0.5 - digits_for_unknowns(case, size, 1))})
 
 
 def suits_analytic(case: Case) -> bool:
@@ -52,10 +71,14 @@ def convergence(
     jobs = []
     for energy in energies:
         single = case.at_energies([energy])
-        if sizes:
+        if sizes and case.guide_kind == "strip":
+            variants = [(single, digits_for_unknowns(single, size, 0)) for size in sizes]
+        elif sizes:
             variants = [(analytic_case(single, size), _GRADED_DIGITS) for size in sizes]
         else:
-            variants = [(single.with_numerical_basis(), digits) for digits in _NUMERICAL_DIGITS]
+            variants = [
+                (single.with_numerical_basis(), digits) for digits in kind_of(case).study_digits
+            ]
         for variant, digits in variants:
             check_case(variant)
             expected = forecast(variant, variant.energy_ev)
@@ -74,8 +97,8 @@ def convergence(
 
 def _truth(case: Case, energy_ev: float) -> tuple[Array, float]:
     case = case.with_numerical_basis()
-    smooth = case.polarization == "TE" and not case.device.cells
-    tight = case.updated({"solver.tolerance": 1e-10 if smooth else 1e-7})
+    smooth = case.guide_kind == "planar" and case.polarization == "TE" and not case.device.cells
+    tight = case.updated({"solver.tolerance": 1e-10 if smooth else kind_of(case).study_tolerance})
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", AccuracyWarning)  # its estimate goes into the table
         spectrum = solve(tight.at_energies([energy_ev]))
@@ -85,7 +108,7 @@ def _truth(case: Case, energy_ev: float) -> tuple[Array, float]:
 
 def _watched(model: Model, expansion: Expansion) -> list[Section]:
     """The first section, if any, whose guided κ can be set beside the exact equation's."""
-    for section in model.case.device.uniform_sections:
+    for section in () if model.discretisation.unknowns else model.case.device.uniform_sections:
         eps = section.eps(model.high)
         dielectric = np.all(eps.real > 0) and not eps.imag.any()
         if section != model.reference and dielectric and expansion.basis.ports(section).count:
@@ -111,7 +134,7 @@ def _row(model: Model, threads: int, truth: Array, uncertainty: float) -> Row:
         difference = full_matrix(cascade.piece(model.root)) - truth
     return {
         "energy_ev": model.high,
-        "size": expansion.basis.size,
+        "size": model.discretisation.unknowns or expansion.basis.size,
         "order": expansion.basis.order,
         "seconds": time.perf_counter() - start,
         "s_error": float(np.abs(difference).max()),

@@ -15,7 +15,7 @@ from wgrse_hpc.jobs.forecast import forecast
 from wgrse_hpc.parallel import launch
 from wgrse_hpc.results.hdf5 import load_spectrum
 from wgrse_hpc.results.spectrum import Spectrum
-from wgrse_hpc.studies.convergence import Row, analytic_case
+from wgrse_hpc.studies.convergence import Row, case_of_size
 
 _WEAK_POINTS = 16  # on each rank, at most
 _MOST_PROJECTED = 1024  # ranks; a model fitted on a few says nothing of more
@@ -24,7 +24,7 @@ _MOST_PROJECTED = 1024  # ranks; a model fitted on a few says nothing of more
 def measure(case: Case, ranks: Sequence[int], sizes: Sequence[int]) -> Iterator[Row]:
     """Strong scaling, weak scaling, the projection, and the time of one point against size."""
     one = case.combination(0)
-    sized = [analytic_case(one.at_energies([case.middle_energy_ev]), size) for size in sizes]
+    sized = [case_of_size(one.at_energies([case.middle_energy_ev]), size) for size in sizes]
     for variant in (case, *sized):
         check_case(variant)
     counts = sorted({1, *ranks})

@@ -1,0 +1,112 @@
+"""Cross-sections of a strip device, its modes, and slices of its field."""
+
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from wgrse_hpc.analysis.field import Field
+from wgrse_hpc.analysis.modes import guided_modes
+from wgrse_hpc.case.case import Case
+from wgrse_hpc.device.sections import Section
+from wgrse_hpc.device.strips import columns_of
+from wgrse_hpc.errors import WgrseError
+from wgrse_hpc.plots.style import literal, panels, sections_along
+from wgrse_hpc.units import HC_EV_NM, Array, spoken
+
+_MOST_MODES = 6  # that a page holds
+_PIXELS = 160  # across a mode's picture
+
+
+def modes(case: Case, section: str, energy_ev: float) -> Figure:
+    """A row for each mode, and a column for each component."""
+    found, shape = guided_modes(case, section, energy_ev), case.section(section)
+    assert found.table
+    half, margin = case.device.half_thickness, 0.3 * HC_EV_NM / energy_ev
+    x = np.linspace(-half - margin, half + margin, _PIXELS)
+    y = np.linspace(shape.edges[0] - margin, shape.edges[-1] + margin, _PIXELS)
+    fields = found.table.sample(x, y)[:_MOST_MODES]
+    figure, axes = panels(len(fields), 3, (11, 1 + 2.4 * len(fields)), sharex=True, sharey=True)
+    for number, (row, (e_x, e_y, e_z)) in enumerate(zip(np.reshape(axes, (-1, 3)), fields)):
+        peak = 1.2 * np.quantile(np.abs([e_x, e_y, e_z]), 0.999)
+        for axis, values, name in zip(
+            row, (e_x.real, e_y.real, e_z.imag), ("$E_x$", "$E_y$", "Im $E_z$")
+        ):
+            axis.pcolormesh(y, x, values, cmap="RdBu_r", vmin=-peak, vmax=peak, rasterized=True)
+            _outline(axis, y, x, _materials(shape, x, y), "black")
+            axis.set(
+                title=f"{name} of mode {number + 1}, $n_{{eff}}$ = {found.n_eff[number].real:.5f}",
+                aspect=1,
+            )
+        row[0].set_ylabel("x (nm)")
+    for axis in axes[-3:]:
+        axis.set_xlabel("y (nm)")
+    figure.suptitle(f"Guided modes of {literal(section)} at {spoken(energy_ev)}")
+    return figure
+
+
+def cross_section(
+    axis: Any, case: Case, energy_ev: float, y_span: tuple[float, float], **shown: Any
+) -> None:
+    """Of the lead that guides, coloured by refractive index."""
+    device = case.device
+    side, lead = ("left", device.left) if device.left.edges else ("right", device.right)
+    reach = device.half_thickness + (y_span[1] - y_span[0]) / 6
+    x, y = np.linspace(-reach, reach, _PIXELS), np.linspace(*y_span, 4 * _PIXELS)
+    columns = [own.eps(energy_ev)[np.searchsorted(own.edges, x)] for own in columns_of(lead)]
+    index = np.sqrt(np.transpose(columns)[:, np.searchsorted(lead.edges, y)]).real
+    axis.pcolormesh(y, x, index, rasterized=True, **shown)
+    _outline(axis, y, x, _materials(lead, x, y), "black")
+    axis.set(title=f"Cross-section of the {side} lead", xlabel="y (nm)", ylabel="x (nm)", aspect=1)
+
+
+def field(light: Field) -> Figure:
+    """One slice: the magnitude, and the real part of each component."""
+    assert light.y_nm is not None
+    grids = {"x": light.x_nm, "y": light.y_nm, "z": light.z_nm}
+    shown = [name for name, grid in grids.items() if len(grid) > 1]
+    if len(shown) != 2:
+        raise WgrseError(
+            "a picture is of one slice: give exactly one of x_nm, y_nm and z_nm a single point"
+        )
+    (fixed,), (rows, columns) = grids.keys() - shown, (grids[name] for name in shown)
+    values = light.field.reshape(3, len(rows), len(columns))
+    sections = sections_along(light.case.device, light.z_nm)
+    solid = np.stack([_materials(own, light.x_nm, light.y_nm) for own in sections], axis=-1)
+    size = np.linalg.norm(values, axis=0)
+    peak = min(size.max(), 1.3 * np.quantile(size, 0.999))  # E is endless at a corner
+    views = [(size, "$|E|$", "magma", 0, "white")]
+    views += [
+        (own.real, f"Re $E_{name}$", "RdBu_r", -peak, "black") for own, name in zip(values, "xyz")
+    ]
+    figure, axes = panels(*(2, 2, (10, 7)) if fixed == "z" else (4, 1, (9, 10)), sharex=True)
+    for axis, (data, label, colours, least, ink) in zip(axes, views):
+        image = axis.pcolormesh(
+            columns, rows, data, cmap=colours, vmin=least, vmax=peak, rasterized=True
+        )
+        _outline(axis, columns, rows, solid.reshape(size.shape), ink)
+        axis.set_ylabel(f"{shown[0]} (nm)")
+        figure.colorbar(image, ax=axis, label=label)
+    axes[-1].set_xlabel(f"{shown[1]} (nm)")
+    source = (
+        f"Resonance {light.resonance.number}"
+        if light.resonance
+        else f"Mode {light.mode} from the {light.side}"
+    )
+    figure.suptitle(f"{source} at {spoken(light.energy_ev)}, on {fixed} = {grids[fixed][0]:g} nm")
+    return figure
+
+
+def _materials(section: Section, x: Array, y: Array) -> Array:
+    """A number for the material at each point, [x, y]."""
+    columns = [
+        np.array(list(map(hash, own.materials)))[np.searchsorted(own.edges, x)]
+        for own in columns_of(section)
+    ]
+    return np.transpose(columns)[:, np.searchsorted(section.edges, y)]
+
+
+def _outline(axis: Any, columns: Array, rows: Array, materials: Array, ink: str) -> None:
+    for _, own in pairwise(np.unique(materials)):
+        axis.contour(columns, rows, materials == own, [0.5], colors=ink, linewidths=0.6)
