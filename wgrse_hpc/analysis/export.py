@@ -241,7 +241,9 @@ def _table(spectrum: Spectrum, modes: int | None) -> dict[str, Array]:
     for index, (side, mode) in ports.items():
         table[f"n_eff_imag_{names[index]}"] = spectrum.n_eff_imag[:, SIDES.index(side), mode - 1]
         if spectrum.te_fraction is not None:
-            table[f"te_fraction_{names[index]}"] = spectrum.te_fraction[:, SIDES.index(side), mode - 1]
+            table[f"te_fraction_{names[index]}"] = spectrum.te_fraction[
+                :, SIDES.index(side), mode - 1
+            ]
         if spectrum.radiated is not None:
             for way, powers in zip(("up", "down"), spectrum.radiated[:, index].T):
                 table[f"{way}_{names[index]}"] = powers

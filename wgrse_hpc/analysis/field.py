@@ -97,7 +97,9 @@ def compute_field(
     shape, tolerance = [*map(len, across), len(z)], tolerance or kind.field_tolerance
     length = max(z.max(), case.device.body.length) - min(z.min(), 0)
     x_span, y_span = [(own.min(), own.max()) for own in across] + [()] * (2 - len(across))
-    needs = (field_needs(case) if source else FieldNeeds())._replace(x_nm=x_span, y_nm=y_span, length_nm=length)
+    needs = (field_needs(case) if source else FieldNeeds())._replace(
+        x_nm=x_span, y_nm=y_span, length_nm=length
+    )
     unit = 1.0 if resonance else kind.field_unit
     if resonance:
 

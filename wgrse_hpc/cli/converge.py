@@ -44,7 +44,9 @@ def run(arguments: options.Arguments) -> int:
         sizes = _sizes(arguments, case.at_energies(energies))
         rows = convergence(case, energies, sizes, team)
         if team.rank == 0:
-            _report(arguments, rows, "analytic" if sizes and case.guide_kind != "strip" else "numerical")
+            _report(
+                arguments, rows, "analytic" if sizes and case.guide_kind != "strip" else "numerical"
+            )
 
     return inputs.on_ranks(arguments, work)
 

@@ -20,9 +20,9 @@ from wgrse_hpc.guides.strip.reduced import ReducedSpace
 from wgrse_hpc.guides.strip.snapshots import Fitting
 from wgrse_hpc.units import wavenumber
 
-_DIGITS_PER_LEVEL = 0.85  # fewer than in a line's basis, since here each digit doubles the order
+_DIGITS_PER_LEVEL = 0.7  # fewer than in a line's basis, since here each digit doubles the order
 _SNAPSHOT_DIGITS_PER_DIGIT = 1.4  # many weak functions are left out, and their energies add up
-_WIDTH_PER_ENERGY = 0.07  # relative; of an interval for which one more energy's snapshots are taken
+_WIDTH_PER_ENERGY = 0.1  # relative; of an interval for which one more energy's snapshots are taken
 _MOST_SURVEYED = 4  # sections whose modes say in which classes there may be resonances
 
 
@@ -42,9 +42,10 @@ class StripDiscretisation(Discretisation):
         self._ports_of, device = ports_of, case.device
         self.reference, self._reach = device.left, max(device.body.length, needs.length_nm)
         aim = resolution.first_digits + _DIGITS_PER_LEVEL * resolution.level
-        self._digits = _SNAPSHOT_DIGITS_PER_DIGIT * aim + 0.2
         # An error of n_eff piles up along the device.
-        mesh_digits = aim + 1 + math.log10(1 + wavenumber(high) * device.body.length / 4)
+        piling = math.log10(1 + wavenumber(high) * device.body.length / 4)
+        self._digits = _SNAPSHOT_DIGITS_PER_DIGIT * aim + 0.2 + 0.2 * min(piling, 1.5)
+        mesh_digits = aim + 1 + piling
         rates = [ports_of(lead, low).decay_rates() for lead in (device.left, device.right)]
         slowest = 0.7 * wavenumber(low) * np.abs(np.concatenate(rates)).min(initial=1)
         mesher, window = Mesher(device.sections, high, mesh_digits), (needs.x_nm, needs.y_nm)
@@ -54,7 +55,10 @@ class StripDiscretisation(Discretisation):
         width = math.log(high / low) / _WIDTH_PER_ENERGY * math.sqrt(self._digits / 3.5)
         count = 1 + (high > low * (1 + 1e-9)) * math.ceil(width + 1e-9)
         self._energies = tuple(
-            ((high + low) / 2 - (high - low) / 2 * np.cos(np.linspace(0, np.pi, count))).tolist()
+            (
+                (high + low) / 2
+                - (high - low) / 2 * np.cos(np.pi * (np.arange(count) + 0.5) / count)
+            ).tolist()
         )
         self._spaces: list[ReducedSpace] = []
         self._parities = self._classes()

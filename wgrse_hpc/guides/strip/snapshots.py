@@ -33,7 +33,8 @@ _FIRST_DIGITS = 2.0  # of the first round; each later one gains about as much ag
 _DIGITS_PER_ROUND = 2.0
 _SHIFT_DIRECTION = np.exp(-1.0j)  # from the light line; the spectrum lies above and to the left
 _SHIFT_DENSITY = 0.07  # shifts to an e-fold of β², for each digit
-_THINNING = 0.7  # of the threshold, so that the second cut adds little to the error
+_MANY_JOINTS = 20  # over which what one round leaves of the near fields adds up
+_THINNING = 0.25  # of the threshold, so that the second cut adds little to the error
 _MOST_STARTS = 8  # sections whose own modes a search for resonances starts from
 
 
@@ -61,15 +62,24 @@ class Fitting:
         self._joints = layer_count(device.body) + 1
 
     def space(self, digits: float, sharing: Sharing) -> ReducedSpace:
-        rounds = max(math.ceil((digits - _FIRST_DIGITS) / _DIGITS_PER_ROUND), 0) + 1
+        """Each round also improves on the near fields of the last, whatever its energy."""
         space = self._space_of(sharing.broadcast(() if sharing.rank else self._first_rows()))
-        for aim in np.linspace(_FIRST_DIGITS, digits, rounds).tolist():
-            # The first rounds need only show the way.
-            energies = (
-                self._energies if aim == digits else self._energies[:: len(self._energies) - 1 or 1]
+        energies, middle = self._energies, float(np.mean(self._energies))
+        if len(energies) == 1 and self._joints > _MANY_JOINTS:
+            energies *= 2
+        early = math.ceil((digits - _FIRST_DIGITS) / _DIGITS_PER_ROUND)
+        for aim in np.linspace(_FIRST_DIGITS, digits, max(early, 1), endpoint=False).tolist():
+            space = self._next(
+                space, middle, aim, Snapshots(self._harmonics, 10 ** (-aim / 2)), sharing
             )
-            space = self._next(space, energies, aim, sharing)
-        return self._thinned(space, digits, sharing) if len(self._energies) > 1 else space
+        snapshots = Snapshots(self._harmonics, 10 ** (-digits / 2) * len(energies) ** 0.5)
+        for energy in energies:
+            space = self._next(space, energy, digits, snapshots, sharing)
+        return (
+            self._thinned(space, digits, sharing)
+            if self._inside or len(self._energies) > 1
+            else space
+        )
 
     def _thinned(self, space: ReducedSpace, digits: float, sharing: Sharing) -> ReducedSpace:
         """The part of the space that the device's own light fills, which is about half. That pays
@@ -95,35 +105,31 @@ class Fitting:
         return ReducedSpace(self._grid, self._harmonics, *(own.real for own in rows))
 
     def _next(
-        self, space: ReducedSpace, energies: tuple[float, ...], digits: float, sharing: Sharing
+        self,
+        space: ReducedSpace,
+        energy_ev: float,
+        digits: float,
+        snapshots: Snapshots,
+        sharing: Sharing,
     ) -> ReducedSpace:
-        threshold, sections = 10 ** (-digits / 2), self._device.uniform_sections
-        known: dict[float, dict[Section, Faces]] = {}
+        """Adds to the `snapshots`, on the first rank, and gives the space of all that they hold."""
+        threshold, light = 10 ** (-digits / 2), self._light(space, energy_ev)
+        faces = light.on_faces(threshold) if light else {}
 
-        def rows_of(task: tuple[float, Section]) -> list[Array]:
-            energy, section = task
-            if energy not in known:
-                known.clear()
-                light = self._light(space, energy)
-                known[energy] = light.on_faces(threshold) if light else {}
+        def rows_of(rank: int) -> list[Array]:
             own = Snapshots(self._harmonics, threshold)
-            if section in known[energy]:
-                self._respond(space, section, energy, known[energy][section], digits, own)
+            for number, (section, lit) in enumerate(faces.items()):
+                turn = slice((rank + number) % sharing.size, None, sharing.size)
+                self._respond(
+                    space, section, energy_ev, lit, digits, turn, own if rank else snapshots
+                )
             return own.rows(0.3)
 
-        # Ranks take the tasks in turn, so each has energies of its own if there are enough.
-        tasks = [
-            (e, s)
-            for start in range(0, len(energies), sharing.size)
-            for s in sections
-            for e in energies[start : start + sharing.size]
-        ]
-        whole = Snapshots(self._harmonics, threshold)
-        for start in range(0, len(tasks), 8 * sharing.size):
-            for rows in sharing.map(rows_of, tasks[start : start + 8 * sharing.size]):
-                if not sharing.rank:
-                    whole.add_rows(*(own.real / len(energies) ** 0.5 for own in rows))
-        return self._space_of(sharing.broadcast(() if sharing.rank else whole.rows()))
+        # Ranks take each section's shifts in turn.
+        for rows in sharing.map(rows_of, range(sharing.size))[1:]:
+            if not sharing.rank:
+                snapshots.add_rows(*(own.real for own in rows))
+        return self._space_of(sharing.broadcast(() if sharing.rank else snapshots.rows()))
 
     def _ports(self, section: Section, energy_ev: float) -> StripPorts:
         """The lead's own modes of this class."""
@@ -132,7 +138,7 @@ class Fitting:
     def _first_rows(self) -> list[Array]:
         """The ports; and if there may be none, whatever each section guides best."""
         grid, first = self._grid, Snapshots(self._harmonics, 1e-2)
-        for energy in self._energies[:: len(self._energies) - 1 or 1]:
+        for energy in self._energies:
             k0 = wavenumber(energy)
             for section in dict.fromkeys((self._device.left, self._device.right)):
                 for mode in self._ports(section, energy).lead.modes:
@@ -195,12 +201,13 @@ class Fitting:
         energy_ev: float,
         faces: Faces,
         digits: float,
+        turn: slice,
         snapshots: Snapshots,
     ) -> None:
         """Adds the fields that would decay or travel from these faces into an endless such
         section."""
         grid, k0 = self._grid, wavenumber(energy_ev)
-        for square, field, axial in faces.guided:
+        for square, field, axial in faces.guided[turn]:
             resolvent = Resolvent(grid, section, energy_ev, square * (1 + 1e-7))
             rough = space.fields(field, axial)
             mode = rough
@@ -216,7 +223,7 @@ class Fitting:
         h_x, h_y, _ = space.fields(faces.turned_h, faces.axial)
         magnetic = Fields(*grid.mass(h_x, h_y), np.zeros_like(electric.w))
         loads = joined([electric, magnetic])
-        for line, offset in self._shifts(section, energy_ev, digits):
+        for line, offset in list(self._shifts(section, energy_ev, digits))[turn]:
             square = line + _SHIFT_DIRECTION * offset
             steepness = abs(square) ** 0.5
             length = min(max(1 / steepness, steepness / offset), self._reach + 1 / k0)
