@@ -18,12 +18,20 @@ FIBRE = {
     "sections": {"notch": [{"r_nm": [250, 350], "material": {"n": 1}}]},
     "sweep": {"wavelength_nm": [1000]},
 }
+STRIP = {
+    "polarization": "TE",
+    "waveguide": {"thickness_nm": 400, "width_nm": 500, "core": {"n": 2}},
+    "sections": {"notch": [{"y_nm": [-100, 100], "material": {"n": 1}}]},
+    "sweep": {"wavelength_nm": [1300]},
+    "solver": {"tolerance": 3e-3},
+}
 # Each has the section "notch", and a lossless lead.
 GUIDES = {
     "planar TE": SLAB,
     "planar TM": SLAB | {"polarization": "TM"},
     "round": FIBRE,
     "round, order 0": FIBRE | {"azimuthal_order": 0},
+    "strip": STRIP,
 }
 
 

@@ -11,7 +11,8 @@ from wgrse_hpc import limits
 from wgrse_hpc.analysis.pole_fit import PoleFit, Prober, partners
 from wgrse_hpc.analysis.pole_windows import Window, analytic_between
 from wgrse_hpc.case.case import Case
-from wgrse_hpc.guides.resolution import DIGITS_PER_LEVEL, FEWEST_DIGITS, FieldNeeds, Resolution
+from wgrse_hpc.guides.kinds import kind_of
+from wgrse_hpc.guides.resolution import DIGITS_PER_LEVEL, FieldNeeds, Resolution
 from wgrse_hpc.materials.smoothed import Smoothed
 from wgrse_hpc.modal.grouping import best_pairs
 from wgrse_hpc.model import leads
@@ -31,7 +32,6 @@ _MOST_SHARPENINGS = 2  # each puts nodes as close as the last error, so two suff
 _DEAR_SECONDS = 0.05  # nominal, for one solve
 _LEAST_REACH = 3e-4  # relative; far more than a pole moves after the second level
 _USUAL_GAIN = 12  # from one level to the next; two that agree far better do so by chance
-_CLOSEST_AIM = 1e-3  # of the tolerance, to which the energy of a very sharp pole is pursued
 
 
 class Pole(NamedTuple):
@@ -57,6 +57,7 @@ class Search:
         self._case, self._min_q, self._eigensolver = case, min_q, eigensolver
         self._team, self._count = team, count
         self._tolerance, self._start = case.solver.tolerance, _first_resolution(case)
+        self._closest_aim = kind_of(case).sharp_pole_share
 
     def within(self, window: Window) -> list[Found]:
         """More than one if the window had to be divided."""
@@ -73,7 +74,7 @@ class Search:
         """Poles of smoothed tables. Sharp ones are sought again, with less to smooth away."""
         width, kept = window.high - window.low + 2 * window.margin, list[Pole]()
         sharp = [pole for pole in poles if abs(pole.at.imag) + abs(shift) < width / 20]
-        sharp *= abs(shift) > self._tolerance * _CLOSEST_AIM * window.high
+        sharp *= abs(shift) > self._tolerance * self._closest_aim * window.high
         for group in _neighbours(sharp, abs(shift)):
             reach = 2 * abs(shift) + 2 * max(abs(pole.at.imag) for pole in group)
             low, high = max(group[0].at.real - reach, window.walls[0]), group[-1].at.real + reach
@@ -144,7 +145,9 @@ class Search:
         change = np.abs((at - partners(at, levels[0][1].poles.at)).imag)
         depths = np.maximum(np.abs(at.imag) - change, at.real / (2 * _HIGHEST_PURSUED_Q))
         depth_unit = np.maximum(Q_TOLERANCES * depths, least_unit)
-        energy_unit = np.maximum(np.clip(depth_unit, _CLOSEST_AIM * at.real, at.real), least_unit)
+        energy_unit = np.maximum(
+            np.clip(depth_unit, self._closest_aim * at.real, at.real), least_unit
+        )
         units = np.append(energy_unit, depth_unit)
         latest, solved_on, before = at.copy(), np.ones(count, int), list[Array]()
 
@@ -191,9 +194,10 @@ def _first_resolution(case: Case) -> Resolution:
     scatterings. A search takes dozens of solves, so where those are dear it starts a level
     lower."""
     start = refinement.first_resolution(case)
-    if Model(case, [case.energy_ev.max()], start, "lapack").seconds < _DEAR_SECONDS:
+    model = Model(case, [case.energy_ev.max()], start, "lapack")
+    if model.seconds + model.discretisation.preparing_seconds < _DEAR_SECONDS:
         return start
-    return Resolution(max(start.first_digits - DIGITS_PER_LEVEL, FEWEST_DIGITS))
+    return Resolution(max(start.first_digits - DIGITS_PER_LEVEL, kind_of(case).fewest_digits))
 
 
 def _around(poles: Array, span: tuple[float, float]) -> tuple[float, float]:

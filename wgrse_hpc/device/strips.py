@@ -60,6 +60,11 @@ def columns_of(section: Section) -> list[Section]:
     return [column.profile for column in section.materials if isinstance(column, Column)]
 
 
+def cladding_eps(section: Section, energy_ev: float) -> float:
+    """The least of its endless media above and below; the other may be a wafer."""
+    return float(min(own.eps(energy_ev)[[0, -1]].real.min() for own in columns_of(section)))
+
+
 def ingredients_of(section: Section) -> list[Material]:
     """Its materials, or those of its columns."""
     profiles = columns_of(section) or [section]

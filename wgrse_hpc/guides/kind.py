@@ -13,7 +13,7 @@ from wgrse_hpc.errors import WgrseError
 from wgrse_hpc.guides.discretisation import Discretisation
 from wgrse_hpc.guides.far_field import Emission, Radiation
 from wgrse_hpc.guides.mode_table import ModeTable
-from wgrse_hpc.guides.resolution import FieldNeeds, Resolution
+from wgrse_hpc.guides.resolution import FEWEST_DIGITS, FieldNeeds, Resolution
 from wgrse_hpc.modal.ports import PortSet
 from wgrse_hpc.scattering.field_grid import Sampler
 from wgrse_hpc.scattering.field_solution import FieldSolution, Source
@@ -43,6 +43,8 @@ class Kind(ABC):
     # A study of convergence aims for these digits, and compares with a solve at that tolerance.
     study_digits: tuple[float, ...] = (2, 3, 4, 5, 6, 7)
     study_tolerance = 1e-7
+    sharp_pole_share = 1e-3  # of the tolerance, to which the energy of a very sharp one is pursued
+    fewest_digits = FEWEST_DIGITS
     refinable = True  # its basis follows the tolerance, and is smooth in energy
 
     def __init__(self, case: Case) -> None:

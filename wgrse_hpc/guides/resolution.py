@@ -11,8 +11,8 @@ _MOST_DIGITS = 11.0  # aiming higher only adds round-off
 _MARGIN = 0.5  # digits by which the first level aims past the tolerance
 
 
-def aimed_digits(tolerance: float) -> float:
-    return min(max(_MARGIN - math.log10(tolerance), FEWEST_DIGITS), _MOST_DIGITS)
+def aimed_digits(tolerance: float, fewest: float = FEWEST_DIGITS) -> float:
+    return min(max(_MARGIN - math.log10(tolerance), fewest), _MOST_DIGITS)
 
 
 class Resolution(NamedTuple):

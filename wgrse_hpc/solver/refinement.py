@@ -56,7 +56,7 @@ class Answer(NamedTuple):
 @lru_cache(maxsize=8)
 def first_resolution(case: Case, tolerance: float | None = None) -> Resolution:
     """Aimed at the tolerance, or lower if the refinement would then have no room to go on."""
-    digits = aimed_digits(tolerance or case.solver.tolerance)
+    digits = aimed_digits(tolerance or case.solver.tolerance, kind_of(case).fewest_digits)
     if kind_of(case).refinable and second_order(case, digits) > _ROOMY_ORDER:
         roomy = min(
             max(_ROOMY_ORDER, 1.5 * second_order(case, FEWEST_DIGITS)), limits.NUMERICAL_ORDER

@@ -68,9 +68,8 @@ class StripBasis(Basis):
         return fitted / sizes[:, None]
 
     def point_loads(self) -> Array:
-        """On each function, by how much light has of it."""
-        weights = np.concatenate([space.weights / space.weights.max() for space in self.spaces])
-        return np.diag(weights**0.5)
+        """Points would stir up every function there is, so these are shaped like modes."""
+        return scipy.linalg.block_diag(*(space.sources for space in self.spaces))
 
     def _overlaps(self, section: Section, modes: Array) -> Array:
         """∫ e × h with the lead's own modes, as [mode, own mode]."""

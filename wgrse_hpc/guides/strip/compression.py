@@ -1,13 +1,19 @@
 """Compresses snapshots of fields into a few real functions, by their energy."""
 
+from collections.abc import Callable, Sequence
+
 import numpy as np
 import scipy.linalg
 
+from wgrse_hpc.guides.discretisation import Sharing
 from wgrse_hpc.guides.strip.grid import Fields, Grid, along_y
 from wgrse_hpc.units import Array
 
 _ROWS_AT_ONCE = 96
 _SPARE = 0.4  # of the threshold; so weak a direction may yet add up to more
+_TASKS_AT_ONCE = 8  # for each rank; all ranks hold all their results
+
+Response = Callable[[], tuple[Fields, float]]  # makes snapshots; see `Snapshots.add`
 
 
 class Directions:
@@ -112,11 +118,23 @@ class Snapshots:
     """Gathers fields whose sizes say how much each matters."""
 
     def __init__(self, harmonics: Harmonics, threshold: float) -> None:
-        self._harmonics = harmonics
+        self._harmonics, self._threshold = harmonics, threshold
         self._parts = [Directions(size, threshold) for size in harmonics.sizes]
 
     def add(self, fields: Fields, steepness: Array | float) -> None:
         self.add_rows(*self._harmonics.of(fields, steepness))
+
+    def gather(self, responses: Sequence[Response], sharing: Sharing) -> None:
+        """On the first rank. The result is the same however many share the work."""
+
+        def rows_of(response: Response) -> list[Array]:
+            rows = self._harmonics.of(*response())
+            return [_in_pairs(principal_rows(own, 0.2 * self._threshold)) for own in rows]
+
+        step = _TASKS_AT_ONCE * sharing.size
+        for start in range(0, len(responses), step):
+            for rows in sharing.map(rows_of, responses[start : start + step]):
+                self.add_rows(*(() if sharing.rank else rows))
 
     def add_rows(self, *rows: Array) -> None:
         for part, own in zip(self._parts, rows):
@@ -125,3 +143,16 @@ class Snapshots:
     def rows(self, share: float = 1.0) -> list[Array]:
         """Of the potentials and of the swirls; see `Directions.weighted`."""
         return [part.weighted(share) for part in self._parts]
+
+
+def principal_rows(rows: Array, threshold: float) -> Array:
+    """Fewer real ones with the same Gram matrix, but for singular values below the threshold."""
+    rows = np.vstack([rows.real, rows.imag]) if np.iscomplexobj(rows) else rows
+    squares, vectors = np.linalg.eigh(rows @ rows.T)
+    return vectors[:, squares > threshold**2].T @ rows
+
+
+def _in_pairs(rows: Array) -> Array:
+    """Ranks exchange only complex numbers."""
+    rows = np.pad(rows, ((0, len(rows) % 2), (0, 0)))
+    return rows[::2] + 1j * rows[1::2]

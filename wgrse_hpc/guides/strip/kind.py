@@ -28,7 +28,9 @@ class Strip(Kind):
         "to lie above the modes of any slab beside it"
     )
     field_tolerance = 3e-2  # a field is right only to the root of the error of S
-    study_digits, study_tolerance = (2.5, 3.0, 3.5, 4.0, 4.5), 2e-5
+    sharp_pole_share = 1.0  # an atom more of width moves a pole farther
+    fewest_digits = 2.5  # its meshes aim a digit higher
+    study_digits, study_tolerance = (2.0, 2.5, 3.0, 3.5, 4.0), 1e-4
 
     @property
     def components(self) -> tuple[str, ...]:
@@ -69,7 +71,7 @@ class Strip(Kind):
         checks.check_geometry(self.case)
         top, second = (
             float(self.case.energy_ev.max()),
-            Resolution(aimed_digits(self.case.solver.tolerance), 1),
+            Resolution(aimed_digits(self.case.solver.tolerance, self.fewest_digits), 1),
         )
         checks.check_axes(*self.discretised(top, top, second, FieldNeeds()).axes)
 

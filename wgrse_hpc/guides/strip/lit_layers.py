@@ -8,7 +8,7 @@ import numpy as np
 
 from wgrse_hpc.device.geometry import Chain, Node, Repeat
 from wgrse_hpc.device.sections import Section
-from wgrse_hpc.device.strips import columns_of
+from wgrse_hpc.device.strips import cladding_eps
 from wgrse_hpc.guides.strip.reduced import ReducedSpace
 from wgrse_hpc.scattering.expansion import Expansion
 from wgrse_hpc.scattering.field_solution import LayerField
@@ -129,9 +129,7 @@ class LitLayers:
         kappa = layer.modes.kappa
         shapes = self._expansion.in_functions(layer.modes.field)
         powers = np.sqrt(kappa * np.sum(layer.modes.field * layer.modes.flux, axis=0))
-        cladding = min(
-            own.eps(self._energy)[end].real for own in columns_of(section) for end in (0, -1)
-        )
+        cladding = cladding_eps(section, self._energy)
         travelling = (kappa.real**2 > k0**2 * cladding) & (np.abs(kappa.imag) < 0.1 * kappa.real)
         lengths = np.minimum(self._reach + 3 / k0, 1 / (np.abs(kappa.imag) + 1e-300))
         weights = np.minimum(sizes * np.abs(powers), 1) * lengths**0.5

@@ -22,15 +22,15 @@ class ReducedSpace:
 
     Attributes:
         functions: the gradients, and then the swirls.
-        weights: how much each mattered to the snapshots, [function].
+        sources: loads that would light any resonance, [function, source]; if any are wanted.
     """
 
     def __init__(self, grid: Grid, harmonics: Harmonics, potentials: Array, swirls: Array) -> None:
         sizes = [np.linalg.norm(rows, axis=1, keepdims=True) for rows in (potentials, swirls)]
-        self.grid, self.split, self.weights = grid, len(potentials), np.concatenate(sizes).ravel()
+        self.grid, self.split, self.order = grid, len(potentials), len(potentials) + len(swirls)
         self.directions = potentials / sizes[0], swirls / sizes[1]
         self.functions = harmonics.functions(*self.directions)
-        self.order = len(self.weights)
+        self.sources = np.zeros((self.order, 0))
         self._kept: dict[Section, list[tuple[Material | None, Integrals]]] = {}
 
     def pencil(self, section: Section, energy_ev: float) -> Pencil:

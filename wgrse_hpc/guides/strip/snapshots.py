@@ -7,23 +7,24 @@ next.
 """
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
+from functools import cached_property, partial
 
 import numpy as np
 
 from wgrse_hpc.device.geometry import Device, layer_count
 from wgrse_hpc.device.sections import Section
-from wgrse_hpc.device.strips import columns_of
 from wgrse_hpc.guides.discretisation import Sharing
 from wgrse_hpc.guides.strip.basis import StripBasis
-from wgrse_hpc.guides.strip.compression import Directions, Harmonics, Snapshots
-from wgrse_hpc.guides.strip.grid import Fields, Grid, joined
+from wgrse_hpc.guides.strip.compression import Directions, Harmonics, Response, Snapshots
+from wgrse_hpc.guides.strip.contour import Contour, true_mode
+from wgrse_hpc.guides.strip.grid import Fields, Grid, dots, joined
 from wgrse_hpc.guides.strip.lit_layers import Faces, LitLayers, looked_at
-from wgrse_hpc.guides.strip.ports.port_set import StripPorts
+from wgrse_hpc.guides.strip.ports.lead import rough_modes
+from wgrse_hpc.guides.strip.ports.port_set import StripPorts, within
 from wgrse_hpc.guides.strip.ports.survey import random_loads
 from wgrse_hpc.guides.strip.reduced import ReducedSpace
-from wgrse_hpc.guides.strip.resolvent import Resolvent, slab_modes
-from wgrse_hpc.modal.grouping import clusters
+from wgrse_hpc.guides.strip.resolvent import Resolvent
 from wgrse_hpc.scattering import probes, tree
 from wgrse_hpc.scattering.expansion import Expansion
 from wgrse_hpc.scattering.field_solution import FieldSolution, LayerField
@@ -31,8 +32,6 @@ from wgrse_hpc.units import Array, wavenumber
 
 _FIRST_DIGITS = 2.0  # of the first round; each later one gains about as much again
 _DIGITS_PER_ROUND = 2.0
-_SHIFT_DIRECTION = np.exp(-1.0j)  # from the light line; the spectrum lies above and to the left
-_SHIFT_DENSITY = 0.07  # shifts to an e-fold of β², for each digit
 _MANY_JOINTS = 20  # over which what one round leaves of the near fields adds up
 _THINNING = 0.25  # of the threshold, so that the second cut adds little to the error
 _MOST_STARTS = 8  # sections whose own modes a search for resonances starts from
@@ -102,7 +101,25 @@ class Fitting:
         return self._space_of(sharing.broadcast(found))
 
     def _space_of(self, rows: Sequence[Array]) -> ReducedSpace:
-        return ReducedSpace(self._grid, self._harmonics, *(own.real for own in rows))
+        space = ReducedSpace(self._grid, self._harmonics, *(own.real for own in rows))
+        if self._inside:
+            space.sources = dots(space.functions[:2], self._currents[:2])
+        return space
+
+    @cached_property
+    def _currents(self) -> Fields:
+        """Each sends out one of the sections' modes with unit power; or if they have none, smooth
+        light of any kind."""
+        grid, energy, found = self._grid, max(self._energies), []
+        k0, random = wavenumber(energy), np.random.default_rng(0)
+        for section in self._device.sections[:_MOST_STARTS]:
+            modes = [m for m in rough_modes(section, energy) if within(m.grid.parity, grid.parity)]
+            found += [Fields(*m.loads_on(grid, k0), np.zeros((1, *grid.shapes[2]))) for m in modes]
+            if not modes and section.edges:
+                loads = random_loads(grid, section, energy, random)
+                fields = self._mode_near(section, energy, k0**2 * (2 - 1j), loads)
+                found.append(grid.b_form(section, energy, fields).mixed(k0 * np.eye(2)))
+        return Fields(*(part.real for part in joined(found)))
 
     def _next(
         self,
@@ -116,19 +133,8 @@ class Fitting:
         threshold, light = 10 ** (-digits / 2), self._light(space, energy_ev)
         faces = light.on_faces(threshold) if light else {}
 
-        def rows_of(rank: int) -> list[Array]:
-            own = Snapshots(self._harmonics, threshold)
-            for number, (section, lit) in enumerate(faces.items()):
-                turn = slice((rank + number) % sharing.size, None, sharing.size)
-                self._respond(
-                    space, section, energy_ev, lit, digits, turn, own if rank else snapshots
-                )
-            return own.rows(0.3)
-
-        # Ranks take each section's shifts in turn.
-        for rows in sharing.map(rows_of, range(sharing.size))[1:]:
-            if not sharing.rank:
-                snapshots.add_rows(*(own.real for own in rows))
+        for section, lit in faces.items():
+            snapshots.gather(self._responses(space, section, energy_ev, lit, digits), sharing)
         return self._space_of(sharing.broadcast(() if sharing.rank else snapshots.rows()))
 
     def _ports(self, section: Section, energy_ev: float) -> StripPorts:
@@ -194,70 +200,18 @@ class Fitting:
             self._spots, ends + slack
         )
 
-    def _respond(
-        self,
-        space: ReducedSpace,
-        section: Section,
-        energy_ev: float,
-        faces: Faces,
-        digits: float,
-        turn: slice,
-        snapshots: Snapshots,
-    ) -> None:
-        """Adds the fields that would decay or travel from these faces into an endless such
-        section."""
-        grid, k0 = self._grid, wavenumber(energy_ev)
-        for square, field, axial in faces.guided[turn]:
-            resolvent = Resolvent(grid, section, energy_ev, square * (1 + 1e-7))
+    def _responses(
+        self, space: ReducedSpace, section: Section, energy_ev: float, faces: Faces, digits: float
+    ) -> list[Response]:
+        """The fields that would decay or travel from these faces into an endless such section."""
+        grid, found = self._grid, list[Response]()
+        if faces.field.size:
+            electric = grid.b_form(section, energy_ev, space.fields(faces.field, faces.axial))
+            h_x, h_y, _ = space.fields(faces.turned_h, faces.axial)
+            magnetic = Fields(*grid.mass(h_x, h_y), np.zeros_like(electric.w))
+            contour = Contour(grid, section, energy_ev, digits, self._reach)
+            found += contour.responses(joined([electric, magnetic]), len(h_x))
+        for square, field, axial in faces.guided:
             rough = space.fields(field, axial)
-            mode = rough
-            for _ in range(2):
-                mode = resolvent(grid.b_form(section, energy_ev, mode))
-                mode = mode.mixed(
-                    np.full((1, 1), np.vdot(mode.flat, rough.flat) / np.vdot(mode.flat, mode.flat))
-                )
-            snapshots.add(mode, abs(square) ** 0.5)
-        if not faces.field.size:
-            return
-        electric = grid.b_form(section, energy_ev, space.fields(faces.field, faces.axial))
-        h_x, h_y, _ = space.fields(faces.turned_h, faces.axial)
-        magnetic = Fields(*grid.mass(h_x, h_y), np.zeros_like(electric.w))
-        loads = joined([electric, magnetic])
-        for line, offset in list(self._shifts(section, energy_ev, digits))[turn]:
-            square = line + _SHIFT_DIRECTION * offset
-            steepness = abs(square) ** 0.5
-            length = min(max(1 / steepness, steepness / offset), self._reach + 1 / k0)
-            # A mode whose β² lies about that far from the light line then keeps its size.
-            weight = 0.57 * offset * (length / _SHIFT_DENSITY / digits) ** 0.5
-            weights = weight / np.repeat([1, steepness], len(h_x))[:, None, None]
-            fields = Resolvent(grid, section, energy_ev, square)(loads)
-            snapshots.add(Fields(*(weights * part for part in fields)), steepness)
-
-    def _shifts(
-        self, section: Section, energy_ev: float, digits: float
-    ) -> Iterator[tuple[float, float]]:
-        """Each is a light line's β², and a distance from it. They span all scales of the grid."""
-        k0, profiles = wavenumber(energy_ev), columns_of(section)
-        lines = {
-            k0**2 * max(own.eps(energy_ev)[end].real, 0) for own in profiles for end in (0, -1)
-        }
-        for profile in {profiles[0], profiles[-1]}:  # a slab carries light sideways
-            squares = slab_modes(self._grid.x, profile, energy_ev).squares
-            lines |= {
-                *squares.real[
-                    (np.abs(squares.imag) < 1e-2 * squares.real)
-                    & (squares.real > 1.02 * min(lines))
-                ]
-            }
-        ranked = np.sort(list(lines))
-        finest = min(
-            e.high - e.low for line in (self._grid.x, self._grid.y) for e in line.axis.mesh
-        )
-        least = 0.3 * k0 / (self._reach + 1 / k0) * 10 ** (-digits / 6)
-        for number, group in enumerate(clusters(ranked, 0.1 * k0**2)):
-            most = k0**2 * 2 if number else min(4 / finest**2, k0**2 * 10 ** (1.2 * digits + 1))
-            count = math.ceil(math.log(most / least) * _SHIFT_DENSITY * digits) + 1
-            yield from (
-                (float(ranked[group].max()), offset)
-                for offset in np.geomspace(least, most, count).tolist()
-            )
+            found.append(partial(true_mode, grid, section, energy_ev, square, rough))
+        return found

@@ -158,9 +158,12 @@ def _probed(grid: Grid, section: Section, energy_ev: float) -> list[Mode]:
                 mode.square + 1e-3 * (mode.square - lowest),
                 grid.b_form(section, energy_ev, mode.fields),
             )
-        found = _ritz_modes(
-            ReducedSpace(grid, harmonics, *snapshots.rows()), section, energy_ev, lowest
-        )
+        space = ReducedSpace(grid, harmonics, *snapshots.rows())
+        found = [
+            mode
+            for mode in _ritz_modes(space, section, energy_ev, lowest)
+            if mode.square.real < lowest + reach or _is_true(mode, section, energy_ev)
+        ]
         if len(found) == len(known) and (number or not found):
             moves = np.abs(np.subtract(known, [mode.square for mode in found]))
             if (
@@ -169,6 +172,13 @@ def _probed(grid: Grid, section: Section, energy_ev: float) -> list[Mode]:
             ):
                 break
     return [mode for mode in found if mode.square.real > lowest + WEAKEST_DECAY**2]
+
+
+def _is_true(mode: Mode, section: Section, energy_ev: float) -> bool:
+    """Whether the whole grid has it too. With metals, a small pencil has some of its own."""
+    resolvent = Resolvent(mode.grid, section, energy_ev, wavenumber(energy_ev) ** 2 * mode.square)
+    (nearest,) = iterated(resolvent, section, energy_ev, mode.fields, 1e-3 * abs(mode.square))
+    return abs(nearest.square / mode.square - 1) < 0.05
 
 
 def random_loads(

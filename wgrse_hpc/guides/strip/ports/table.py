@@ -15,6 +15,7 @@ _FEWEST_DIGITS, _MOST_DIGITS = (
     4.5,
     9.5,
 )  # past the second, round-off in the tiny elements takes over
+_LEAST_ERROR = 0.4  # of the aim; where corners are weak, two levels may have almost one mesh
 _GROUP_STEP = 1e-5  # relative
 
 
@@ -37,6 +38,7 @@ def mode_table(
             [new for _, new in pairs],
             np.array([abs(new.n_eff - old.n_eff) for old, new in pairs]),
         )
+    errors = np.maximum(errors, _LEAST_ERROR * 10**-digits)
     ports = [i for i, mode in enumerate(modes) if suits(mode, request.polarization)][: request.most]
     rank = ports + [i for i in range(len(modes)) if i not in ports]
     modes, k0 = [modes[i] for i in rank], wavenumber(energy)

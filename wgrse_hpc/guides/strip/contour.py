@@ -1,0 +1,84 @@
+"""What a load on one plane of an endless section stirs up, as a few fields at all scales.
+
+That field is a contour integral of the section's resolvent around its spectrum. Each node of the
+contour gives one snapshot, weighted so that its energy is its share of the whole field's.
+"""
+
+import math
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+
+from wgrse_hpc.device.sections import Section
+from wgrse_hpc.device.strips import columns_of
+from wgrse_hpc.guides.strip.compression import Response
+from wgrse_hpc.guides.strip.grid import Fields, Grid
+from wgrse_hpc.guides.strip.resolvent import Resolvent, slab_modes
+from wgrse_hpc.modal.grouping import clusters
+from wgrse_hpc.units import wavenumber
+
+_SHIFT_DIRECTION = np.exp(-1.0j)  # from the light line; the spectrum lies above and to the left
+_SHIFT_DENSITY = 0.07  # shifts to an e-fold of β², for each digit
+
+
+class Contour:
+    """For light that travels no farther than `reach_nm`."""
+
+    def __init__(
+        self, grid: Grid, section: Section, energy_ev: float, digits: float, reach_nm: float
+    ) -> None:
+        self._grid, self._section, self._energy = grid, section, energy_ev
+        self._digits, self._reach = digits, reach_nm + 1 / wavenumber(energy_ev)
+
+    def responses(self, loads: Fields, electric: int = 0, width_nm: float = 0.0) -> list[Response]:
+        """Args:
+        electric: how many of the loads, the first ones, are B e; the others are jumps of H.
+        width_nm: over which they are spread along z.
+        """
+        return [partial(self._at, *shift, loads, electric, width_nm) for shift in self._shifts()]
+
+    def _at(
+        self, line: float, offset: float, loads: Fields, electric: int, width_nm: float
+    ) -> tuple[Fields, float]:
+        square = line + _SHIFT_DIRECTION * offset
+        steepness = abs(square) ** 0.5
+        length = min(max(1 / steepness, steepness / offset), self._reach)
+        # A mode whose β² lies about that far from the light line then keeps its size.
+        weight = 0.57 * offset * (length / _SHIFT_DENSITY / self._digits) ** 0.5
+        weight /= (1 + width_nm / length) ** 0.5
+        weights = weight / np.where(np.arange(len(loads.x)) < electric, 1, steepness)
+        fields = Resolvent(self._grid, self._section, self._energy, square)(loads)
+        return Fields(*(weights[:, None, None] * part for part in fields)), steepness
+
+    def _shifts(self) -> Iterator[tuple[float, float]]:
+        """Each is a light line's β², and a distance from it. They span all scales of the grid."""
+        grid, energy, digits = self._grid, self._energy, self._digits
+        k0, profiles = wavenumber(energy), columns_of(self._section)
+        lines = {k0**2 * max(own.eps(energy)[end].real, 0) for own in profiles for end in (0, -1)}
+        for profile in dict.fromkeys((profiles[0], profiles[-1])):  # a slab carries light sideways
+            squares = slab_modes(grid.x, profile, energy).squares
+            bound = (np.abs(squares.imag) < 1e-2 * squares.real) & (
+                squares.real > 1.02 * min(lines)
+            )
+            lines |= {*squares.real[bound]}
+        ranked = np.sort(list(lines))
+        finest = min(e.high - e.low for line in (grid.x, grid.y) for e in line.axis.mesh)
+        least = 0.3 * k0 / self._reach * 10 ** (-digits / 6)
+        for number, group in enumerate(clusters(ranked, 0.1 * k0**2)):
+            most = k0**2 * 2 if number else min(4 / finest**2, k0**2 * 10 ** (1.2 * digits + 1))
+            count = math.ceil(math.log(most / least) * _SHIFT_DENSITY * digits) + 1
+            for offset in np.geomspace(least, most, count).tolist():
+                yield float(ranked[group].max()), offset
+
+
+def true_mode(
+    grid: Grid, section: Section, energy_ev: float, square: complex, rough: Fields
+) -> tuple[Fields, float]:
+    """The grid's own mode near a `rough` one with that β², and as large."""
+    resolvent, mode = Resolvent(grid, section, energy_ev, square * (1 + 1e-7)), rough
+    for _ in range(2):
+        mode = resolvent(grid.b_form(section, energy_ev, mode))
+        factor = np.vdot(mode.flat, rough.flat) / np.vdot(mode.flat, mode.flat)
+        mode = mode.mixed(np.full((1, 1), factor))
+    return mode, abs(square) ** 0.5
