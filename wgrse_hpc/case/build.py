@@ -184,8 +184,6 @@ class Builder:
 
     def _graded_layer(self, spec: schema.LayerSpec, length: float, place: str) -> Node:
         start, end = self._ends(spec.start or "", spec.to or "", place)
-        if self._kind == "strip":
-            raise WgrseError(f"{place}: a strip guide cannot have graded layers yet")
         if len(start.regions) - 1 > limits.GRADED_REGIONS:
             raise WgrseError(
                 f"{place}: more than the limit of {limits.GRADED_REGIONS} regions in a graded layer"

@@ -5,11 +5,12 @@ from bisect import bisect
 from collections.abc import Hashable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
 from wgrse_hpc.device.sections import Section, mix
+from wgrse_hpc.device.strips import Stack
 from wgrse_hpc.materials.models import Material
 from wgrse_hpc.units import Array
 
@@ -66,6 +67,12 @@ class Fade(NamedTuple):
     start: Material
     end: Material
     fraction: Curve
+
+    def at(self, z: float) -> Material:
+        fraction = round(float(self.fraction.at(z)), 12)
+        if isinstance(self.start, Stack) and isinstance(self.end, Stack):
+            return self.start.towards(self.end, fraction)
+        return mix(self.start, self.end, fraction)
 
     def moved(self, dz: float) -> "Fade":
         return self._replace(fraction=self.fraction.moved(dz))
@@ -167,7 +174,7 @@ def _pieces(medium: Medium, z: float, top: float, pixels: bool) -> list[tuple[fl
     if isinstance(medium, Material):
         return [(top, medium)]
     if isinstance(medium, Fade):
-        return [(top, mix(medium.start, medium.end, round(float(medium.fraction.at(z)), 12)))]
+        return [(top, medium.at(z))]
     if not pixels:
         return [(top, mix(medium.start, medium.end, 0.5))]
     row = medium.fractions[
@@ -184,6 +191,7 @@ class Cell:
     """Its slices run from z = 0."""
 
     slices: tuple[Slice, ...]
+    can_be_redrawn: ClassVar[bool] = True  # whether its basis could as well solve one like it
 
     @classmethod
     def of(cls, slices: list[Slice]) -> "Cell":

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
-from itertools import accumulate, groupby
+from itertools import accumulate, groupby, pairwise
 from typing import Any, Generic, NamedTuple, Protocol, TypeVar
 
 import numpy as np
@@ -12,7 +12,7 @@ import numpy as np
 from wgrse_hpc import limits
 from wgrse_hpc.device.cells import Cell, materials_of
 from wgrse_hpc.device.sections import Drawing, Section
-from wgrse_hpc.device.strips import Column
+from wgrse_hpc.device.strips import Column, Stack
 from wgrse_hpc.errors import WgrseError
 from wgrse_hpc.materials.models import Material, Mixture
 
@@ -128,6 +128,15 @@ def leaves(node: Node) -> Iterator[Uniform | Graded | Cell]:
         yield from leaves(node.body)
     else:
         yield node
+
+
+def neighbours(node: Node) -> tuple[Node, Node, set[tuple[Node, Node]]]:
+    """Its first leaf and its last, and each two that touch."""
+    if not isinstance(node, Chain | Repeat):
+        return node, node, set()
+    rows = list(map(neighbours, node.items)) if isinstance(node, Chain) else 2 * [neighbours(node.body)]
+    touching = {(before[1], after[0]) for before, after in pairwise(rows)}
+    return rows[0][0], rows[-1][1], touching.union(*(row[2] for row in rows))
 
 
 def neighbouring_cells(node: Node) -> set[tuple[Cell, float, Cell]]:
@@ -285,6 +294,9 @@ def _merged(runs: Iterable[tuple[float, Material]]) -> list[tuple[float, Materia
 def _ingredients(material: Material) -> list[Material]:
     if isinstance(material, Column):
         return [pure for own in material.profile.materials for pure in _ingredients(own)]
+    if isinstance(material, Stack):
+        painted = material.base, *(patch.material for patch in material.patches)
+        return [pure for own in painted for pure in _ingredients(own)]
     if isinstance(material, Mixture):
         return _ingredients(material.start) + _ingredients(material.end)
     return [material]

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from itertools import takewhile
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from wgrse_hpc.device.cells import Curve, Fade, Medium, level
 from wgrse_hpc.device.geometry import Graded
 from wgrse_hpc.device.sections import EDGE_DECIMALS, Section
+from wgrse_hpc.device.strips import ENDLESS, BoxDrawing
 from wgrse_hpc.units import Array
 
 # Of a nanometre, to which shapes are placed along z. Across it, they are placed as edges are.
@@ -80,8 +82,15 @@ def graded(layer: Graded) -> list[Shape]:
         quarters = 1 if layer.profile == "smooth" else 2
         return Curve("wave", start, 0.0, end - start, 2 * layer.length / (quarters * math.pi))
 
-    shapes = background(Section((0.0,), (layer.start.below, layer.start.above)), layer.length)
-    for a, b in zip(layer.start.regions, layer.end.regions):
+    start, end = layer.start, layer.end
+    backdrop, pairs = Section((0.0,), (start.below, start.above)), [*zip(start.regions, end.regions)]
+    if isinstance(start, BoxDrawing) and isinstance(end, BoxDrawing):
+        boxes = [*zip(start.boxes, end.boxes)]
+        fixed = len([*takewhile(lambda pair: pair[0] == pair[1] and pair[0].y == ENDLESS, boxes)])
+        backdrop = start._replace(boxes=start.boxes[:fixed]).section()
+        pairs = [(a.from_above, b.from_above) for a, b in boxes[fixed:]]
+    shapes = background(backdrop, layer.length)
+    for a, b in pairs:
         fades = a.material != b.material
         medium = Fade(a.material, b.material, curve(0, 1)) if fades else a.material
         shapes.append(Shape([Side(0, layer.length, curve(*x)) for x in zip(a[:2], b[:2])], medium))

@@ -11,10 +11,11 @@ import numpy as np
 
 from wgrse_hpc import limits
 from wgrse_hpc.bracketing import root_between
-from wgrse_hpc.device.cells import Curve, Medium, Slice, moved
+from wgrse_hpc.device.cells import Curve, Fade, Medium, Slice, materials_of, moved
 from wgrse_hpc.device.shapes import DECIMALS, Shape
-from wgrse_hpc.device.strips import Column, Patch
+from wgrse_hpc.device.strips import Column, Patch, Stack
 from wgrse_hpc.errors import WgrseError
+from wgrse_hpc.materials.models import Material
 
 # Where curves are compared along a slice: densest at its ends, where an arc is steepest.
 _PROBES = (1 - np.cos(np.linspace(0, np.pi, 17))) / 2
@@ -193,11 +194,22 @@ def _painted(
 
 def _seen(media: tuple[Medium, ...], inside: set[int]) -> Medium:
     """The latest of these shapes; or in three dimensions, all their patches on the column below."""
-    if not isinstance(top := media[max(inside)], Patch):
+    top = media[max(inside)]
+    if not isinstance(materials_of(top)[0], Patch):
         return top
     beneath = _seen(media, inside - {max(inside)})
-    assert isinstance(beneath, Column)
-    return beneath.under(top)
+    if isinstance(beneath, Column) and isinstance(top, Patch):
+        return beneath.under(top)
+    (fraction,) = {own.fraction for own in (beneath, top) if isinstance(own, Fade)}
+    start, end = (_stacked_on(materials_of(beneath)[i], materials_of(top)[i]) for i in (0, -1))
+    return Fade(start, end, fraction)
+
+
+def _stacked_on(beneath: Material, patch: Material) -> Stack:
+    assert isinstance(patch, Patch) and isinstance(beneath, Column | Stack)
+    if isinstance(beneath, Column):
+        return Stack(beneath, (patch,))
+    return Stack(beneath.base, (*beneath.patches, patch))
 
 
 def _meeting(lower: Curve, upper: Curve, z: np.ndarray, gaps: np.ndarray) -> float | None:

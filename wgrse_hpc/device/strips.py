@@ -55,6 +55,29 @@ class Patch(Material):
     material: Material
 
 
+@dataclass(frozen=True)
+class Stack(Material):
+    """A column as it was painted, at one end of a graded layer whose heights or materials vary."""
+
+    base: Column
+    patches: tuple[Patch, ...]
+
+    def towards(self, end: "Stack", fraction: float) -> Column:
+        column = self.base
+        for a, b in zip(self.patches, end.patches):
+            material = mix(a.material, b.material, fraction)
+            column = column.under(Patch(_between(a.x, b.x, fraction), material))
+        return column
+
+    def eps(self, energy_ev: Energies) -> Any:
+        return self.towards(self, 0).eps(energy_ev)
+
+
+def _between(first: Span, last: Span, fraction: float) -> Span:
+    low, high = (a if a == b else a + fraction * (b - a) for a, b in zip(first, last))
+    return low, high
+
+
 def columns_of(section: Section) -> list[Section]:
     """The profiles along x, by rising y."""
     return [column.profile for column in section.materials if isinstance(column, Column)]
@@ -75,6 +98,10 @@ class Box(NamedTuple):
     x: Span
     y: Span
     material: Material
+
+    @property
+    def from_above(self) -> Region:
+        return Region(*self.y, Patch(self.x, self.material))
 
 
 class BoxDrawing(NamedTuple):
@@ -110,13 +137,8 @@ class BoxDrawing(NamedTuple):
 
     def towards(self, end: "BoxDrawing", fraction: float) -> "BoxDrawing":
         """The drawing part of the way to `end`, box by box."""
-
-        def between(first: Span, last: Span) -> Span:
-            low, high = (a if a == b else a + fraction * (b - a) for a, b in zip(first, last))
-            return low, high
-
         boxes = (
-            Box(between(a.x, b.x), between(a.y, b.y), mix(a.material, b.material, fraction))
+            Box(_between(a.x, b.x, fraction), _between(a.y, b.y, fraction), mix(a.material, b.material, fraction))
             for a, b in zip(self.boxes, end.boxes, strict=True)
         )
         return self._replace(boxes=tuple(boxes))

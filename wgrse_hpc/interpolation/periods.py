@@ -36,6 +36,8 @@ def periods_of(run: list[Part], reference: Section) -> list[Part] | None:
     if len(run) < _FEWEST_PERIODS:
         return None
     run = [part for item in run for part in _written_out(item)]
+    if any(isinstance(item, Cell) and not item.can_be_redrawn for item in run):
+        return None
     crowded = any(isinstance(a, Cell) and isinstance(b, Cell) for a, b in pairwise(run))
     opened: dict[Part, list[Part]]
     opened = {item: _opened(item, reference) for item in run if crowded and isinstance(item, Cell)}

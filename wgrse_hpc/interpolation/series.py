@@ -108,6 +108,8 @@ def stacked(blocks: Sequence[Block]) -> Block:
 
 def _form(item: Part, walls: Sequence[float]) -> Hashable:
     """What the members of a series have in common; None for what cannot be in one."""
+    if isinstance(item, Cell) and not item.can_be_redrawn:
+        return None
     if isinstance(item, Cell) and all(isinstance(medium, Material) for medium in item.media):
         return tuple(
             (piece.media, *((curve.kind, np.sign(curve.size)) for curve in piece.curves))

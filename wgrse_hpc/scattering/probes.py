@@ -183,6 +183,8 @@ def _cell_loads(solved: SolvedCell) -> Array:
     """As [unknown, pattern], on the sides of its elements, and by the elements' size."""
     elements = solved.space.elements
     weights = np.zeros(solved.space.count)
+    if not elements:  # the sheets between such cells are close enough
+        return np.zeros((len(weights), PATTERNS), complex)
     for element in elements:
         weights[element.unknowns] += element.area
     random = np.random.default_rng(len(elements)).standard_normal((len(weights), PATTERNS))

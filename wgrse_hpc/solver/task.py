@@ -125,7 +125,7 @@ def _refined(
         values, lost, sampled = chebyshev.interpolated(
             sample, some, panel_count(model), target, noise
         )
-        lost += misfit.hidden_error(model, team)
+        lost += misfit.hidden_error(model, team) + model.discretisation.own_error
         round_off = RoundOff(case, sample, some, values, sampled)
         return refinement.Level(
             values,

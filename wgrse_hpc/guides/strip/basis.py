@@ -5,12 +5,15 @@ from collections.abc import Callable, Sequence
 import numpy as np
 import scipy.linalg
 
+from wgrse_hpc.device.cells import Cell
 from wgrse_hpc.device.geometry import Blend
 from wgrse_hpc.device.sections import Section
 from wgrse_hpc.device.strips import ingredients_of
 from wgrse_hpc.guides.strip.grid import dots
+from wgrse_hpc.guides.strip.moving.cell_space import PieceSpace, SpanSolver
+from wgrse_hpc.guides.strip.moving.pieces import Piece
 from wgrse_hpc.guides.strip.ports.port_set import StripPorts
-from wgrse_hpc.guides.strip.reduced import ReducedSpace
+from wgrse_hpc.guides.strip.spaces import ClassSpaces
 from wgrse_hpc.modal.grouping import best_pairs, clusters
 from wgrse_hpc.modal.pencil import Pencil
 from wgrse_hpc.scattering.basis import Basis
@@ -20,25 +23,28 @@ _COINCIDENT = 2e-4  # in n_eff; two grids may mix modes that are closer in diffe
 
 
 class StripBasis(Basis):
-    """Its functions are those of the `spaces`, end to end."""
+    """Its functions are those of the `classes`, end to end.
+
+    Args:
+        accuracy: of S, to which long tapers are interpolated along z.
+    """
 
     def __init__(
         self,
-        spaces: Sequence[ReducedSpace],
+        classes: Sequence[ClassSpaces],
         energy_ev: float,
         reference: Section,
         ports_of: Callable[[Section, float], StripPorts],
+        accuracy: float,
     ) -> None:
-        self.spaces, self.energy_ev, self.reference, self._ports_of = (
-            spaces,
-            energy_ev,
-            reference,
-            ports_of,
-        )
-        self.starts = np.cumsum([space.order for space in spaces])[:-1]
-        self.order = sum(space.order for space in spaces)
-        if len(spaces) > 1:
-            self.parities = np.hsplit(np.eye(self.order, dtype=complex), self.starts)
+        self.classes, self.energy_ev, self.reference = classes, energy_ev, reference
+        self._ports_of, self.spaces = ports_of, [own.common for own in classes]
+        self.solvers = [SpanSolver(own, energy_ev, accuracy) for own in classes]
+        *starts, self.order = np.cumsum([0, *(own.order for own in classes)]).tolist()
+        # Of the uniform layers' functions, among all.
+        self.places = [slice(start, start + own.order) for start, own in zip(starts, self.spaces)]
+        if len(classes) > 1:
+            self.parities = np.hsplit(np.eye(self.order, dtype=complex), starts[1:])
 
     @property
     def shift(self) -> complex:
@@ -47,7 +53,7 @@ class StripBasis(Basis):
 
     def pencil(self, section: Section | Blend) -> Pencil:
         assert isinstance(section, Section)  # only the analytic basis has blends
-        parts = zip(*(space.pencil(section, self.energy_ev) for space in self.spaces))
+        parts = zip(*(own.pencil(section, self.energy_ev) for own in self.classes))
         return Pencil(*(scipy.linalg.block_diag(*own).astype(complex) for own in parts))
 
     def ports(self, section: Section) -> StripPorts:
@@ -67,9 +73,16 @@ class StripBasis(Basis):
             fitted[own] = overlaps[own]
         return fitted / sizes[:, None]
 
+    def cell_space(self, cell: Cell, whole: bool) -> PieceSpace:
+        assert isinstance(cell, Piece)
+        return PieceSpace(cell, self.solvers, whole)
+
     def point_loads(self) -> Array:
         """Points would stir up every function there is, so these are shaped like modes."""
-        return scipy.linalg.block_diag(*(space.sources for space in self.spaces))
+        sources = scipy.linalg.block_diag(*(space.sources for space in self.spaces))
+        loads = np.zeros((self.order, sources.shape[1]))
+        loads[np.r_[tuple(self.places)]] = sources
+        return loads
 
     def _overlaps(self, section: Section, modes: Array) -> Array:
         """∫ e × h with the lead's own modes, as [mode, own mode]."""
@@ -77,4 +90,4 @@ class StripBasis(Basis):
         for mode in self.ports(section).lead.modes:
             own = [dots(s.functions[:2], mode.loads_on(s.grid, k0)) for s in self.spaces]
             columns.append(np.vstack(own))
-        return modes.T @ np.hstack(columns)
+        return modes[np.r_[tuple(self.places)]].T @ np.hstack(columns)

@@ -13,8 +13,6 @@ from wgrse_hpc.units import spoken, wavenumber
 
 def check_geometry(case: Case) -> None:
     device, top = case.device, float(case.energy_ev.max())
-    if device.cells:
-        raise WgrseError("device.layers: a strip guide cannot have curved or slanted shapes yet")
     if device.ports.n_eff_near:
         raise WgrseError(
             "a strip guide cannot have device.n_eff_near yet; its ports are its guided modes"

@@ -99,6 +99,27 @@ class Harmonics:
         )
         return potentials.reshape(2 * count, -1), swirl.reshape(count, -1)
 
+    def on_functions(self, loads: Fields) -> tuple[Array, Array]:
+        """The transverse loads on each coordinate's function: of the potentials, and the swirls."""
+        (_, c_x, _, d_x), (_, c_y, _, d_y), count = self._x, self._y, len(loads.x)
+        on_x, on_y = np.zeros((2, count, *self._size.shape), complex)
+        on_x[..., : len(c_y)] = d_x.T @ along_y(loads.x, c_y.T)
+        on_y[:, : len(c_x)] = c_x.T @ along_y(loads.y, d_y.T)
+        gradient = (self._cosine * on_x + self._sine * on_y)[self._own] / self._k0
+        swirl = (self._cosine * on_y - self._sine * on_x) / self._swirl_weight
+        return gradient.reshape(count, -1), swirl.reshape(count, -1)
+
+    def stirred(self, loads: Fields, width_nm: float) -> Array:
+        """Rows whose squares add up to about the energy of what each load stirs up, if it is spread
+        over that width along z."""
+        gradient, swirl = self.on_functions(loads)
+        on_w = self._x[1].T @ along_y(loads.w, self._y[1].T) / self._size[self._own]
+        on_w, q = on_w.reshape(len(gradient), -1), self._swirl_weight
+        depth = np.sqrt(q / (1 + width_nm * q))
+        inner = depth[self._own].ravel()
+        parts = (gradient + on_w / self._k0) * inner, on_w * inner / q[self._own].ravel()
+        return np.hstack([*parts, swirl * depth.ravel()])
+
     def functions(self, potentials: Array, swirls: Array) -> Fields:
         """From such rows: the gradients with their ψ as w, and then the swirls with none."""
         (_, c_x, _, d_x), (_, c_y, _, d_y) = self._x, self._y

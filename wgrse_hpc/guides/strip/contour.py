@@ -16,7 +16,7 @@ from wgrse_hpc.guides.strip.compression import Response
 from wgrse_hpc.guides.strip.grid import Fields, Grid
 from wgrse_hpc.guides.strip.resolvent import Resolvent, slab_modes
 from wgrse_hpc.modal.grouping import clusters
-from wgrse_hpc.units import wavenumber
+from wgrse_hpc.units import Array, wavenumber
 
 _SHIFT_DIRECTION = np.exp(-1.0j)  # from the light line; the spectrum lies above and to the left
 _SHIFT_DENSITY = 0.07  # shifts to an e-fold of β², for each digit
@@ -31,7 +31,7 @@ class Contour:
         self._grid, self._section, self._energy = grid, section, energy_ev
         self._digits, self._reach = digits, reach_nm + 1 / wavenumber(energy_ev)
 
-    def responses(self, loads: Fields, electric: int = 0, width_nm: float = 0.0) -> list[Response]:
+    def responses(self, loads: Fields, electric: int = 0, width_nm: Array | float = 0.0) -> list[Response]:
         """Args:
         electric: how many of the loads, the first ones, are B e; the others are jumps of H.
         width_nm: over which they are spread along z.
@@ -39,15 +39,15 @@ class Contour:
         return [partial(self._at, *shift, loads, electric, width_nm) for shift in self._shifts()]
 
     def _at(
-        self, line: float, offset: float, loads: Fields, electric: int, width_nm: float
+        self, line: float, offset: float, loads: Fields, electric: int, width_nm: Array | float
     ) -> tuple[Fields, float]:
         square = line + _SHIFT_DIRECTION * offset
         steepness = abs(square) ** 0.5
         length = min(max(1 / steepness, steepness / offset), self._reach)
         # A mode whose β² lies about that far from the light line then keeps its size.
         weight = 0.57 * offset * (length / _SHIFT_DENSITY / self._digits) ** 0.5
-        weight /= (1 + width_nm / length) ** 0.5
         weights = weight / np.where(np.arange(len(loads.x)) < electric, 1, steepness)
+        weights /= (1 + width_nm * steepness) ** 0.5
         fields = Resolvent(self._grid, self._section, self._energy, square)(loads)
         return Fields(*(weights[:, None, None] * part for part in fields)), steepness
 

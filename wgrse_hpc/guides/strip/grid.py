@@ -8,7 +8,7 @@ import numpy as np
 
 from wgrse_hpc.device.sections import Section
 from wgrse_hpc.device.strips import columns_of
-from wgrse_hpc.guides.strip.line import Axis, Line, cross_masses, line_of
+from wgrse_hpc.guides.strip.line import Axis, Line, cross_masses, line_of, transfer
 from wgrse_hpc.materials.models import Material
 from wgrse_hpc.units import Array, wavenumber
 
@@ -58,6 +58,12 @@ def along_y(array: Array, matrix: Array) -> Array:
     """The matrix [new, old] applied to the last axis."""
     flat = array.reshape(np.prod(array.shape[:-1]), array.shape[-1])
     return (flat @ matrix.T).reshape(*array.shape[:-1], len(matrix))
+
+
+def _applied(x: tuple[Array, Array], y: tuple[Array, Array], fields: Fields) -> Fields:
+    """Matrices [new, old] for C and for D, along each direction."""
+    tables = (x[1], y[0]), (x[0], y[1]), (x[0], y[0])
+    return Fields(*(a @ along_y(part, b) for part, (a, b) in zip(fields, tables)))
 
 
 def dots(first: tuple[Array, ...], second: tuple[Array, ...]) -> Array:
@@ -133,11 +139,18 @@ class Grid:
         (c_x, d_x), (c_y, d_y) = cross_masses(self.x, other.x), cross_masses(self.y, other.y)
         return d_x @ along_y(e_x, c_y), c_x @ along_y(e_y, d_y)
 
+    def fields_from(self, other: "Grid", fields: Fields) -> Fields:
+        """Those of another grid, projected so that gradients stay gradients."""
+        return _applied(transfer(self.x, other.x), transfer(self.y, other.y), fields)
+
+    def restricted(self, other: "Grid", loads: Fields) -> Fields:
+        """Another grid's loads on this one's functions, by the transpose of that."""
+        (c_x, d_x), (c_y, d_y) = transfer(other.x, self.x), transfer(other.y, self.y)
+        return _applied((c_x.T, d_x.T), (c_y.T, d_y.T), loads)
+
     def sampled(self, fields: Fields, x: Array, y: Array) -> Fields:
         """Their values, each [field, x, y]."""
-        (c_x, d_x), (c_y, d_y) = self.x.values(x), self.y.values(y)
-        tables = (d_x, c_y), (c_x, d_y), (c_x, c_y)
-        return Fields(*(a @ along_y(part, b) for part, (a, b) in zip(fields, tables)))
+        return _applied(self.x.values(x), self.y.values(y), fields)
 
     def a_form(self, section: Section, energy_ev: float, fields: Fields) -> Array:
         """Among the fields, [field, field]."""

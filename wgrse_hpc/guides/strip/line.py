@@ -47,7 +47,7 @@ class Axis(NamedTuple):
         return Axis((*lower, *self.mesh), self.above, self.above)
 
 
-class Stretch(NamedTuple):
+class ElementRun(NamedTuple):
     """Some elements in a row, with the eigenfunctions that vanish on their `faces`."""
 
     inner: slice  # of C
@@ -99,7 +99,7 @@ class Line:
         self.d_places = np.repeat(places, degrees)
         self._point_starts = np.cumsum([0, *map(len, weights)])
         self.d_size, self.c_size = self.derivative.shape
-        self._stretches: dict[tuple[int, int], Stretch] = {}
+        self._runs: dict[tuple[int, int], ElementRun] = {}
 
     def c_mass(self, factors: Array | float = 1.0) -> Array:
         """∫ f g over C, with these factors at the quadrature's points."""
@@ -112,6 +112,16 @@ class Line:
     @cached_property
     def stiffness(self) -> Array:
         return (self.derivative.T * self.d_mass) @ self.derivative
+
+    @cached_property
+    def d_table(self) -> Array:
+        """The functions of D at the quadrature's points, [point, D], as if all lengths were real."""
+        axis, blocks = self.axis, []
+        for low, high, degree, _ in axis.mesh:
+            norms = np.sqrt((2 * np.arange(degree) + 1) / (high - low))
+            blocks.append(polynomials(gauss(degree + 1)[0], degree)[:, :-1] * norms)
+        below, above = (np.abs(own) ** -0.5 for own in (axis.below[::-1], axis.above))
+        return scipy.linalg.block_diag(np.diag(below), *blocks, np.diag(above))
 
     def values(self, x: Array) -> tuple[Array, Array]:
         """The functions of C and of D, each [x, function]; 0 beyond the real elements."""
@@ -133,7 +143,7 @@ class Line:
         scale = 1 if plane is None else np.sqrt(0.5)  # a norm over one half is that over both
         return scale * continuous[:, self._kept], scale * broken[:, :-1]
 
-    def stretches(self, edges: tuple[float, ...]) -> list[tuple[int, Stretch]]:
+    def runs(self, edges: tuple[float, ...]) -> list[tuple[int, ElementRun]]:
         """Between these edges, each with its number. Those below a mirror plane are left out."""
         lows, before = [element.low for element in self.axis.mesh], len(self.axis.below)
         inner = [edge for edge in edges if edge > lows[0] + 1e-8]
@@ -144,7 +154,7 @@ class Line:
         ]
         spans = zip(cuts, cuts[1:])
         return [
-            (number, self._stretch(*span))
+            (number, self._run(*span))
             for number, span in enumerate(spans, len(edges) - len(inner))
         ]
 
@@ -161,8 +171,8 @@ class Line:
         directions, wavenumbers, vectors = np.linalg.svd(self.derivative @ inverse)
         return wavenumbers, inverse @ vectors.T, vectors @ root, directions
 
-    def _stretch(self, first: int, last: int) -> Stretch:
-        if (first, last) not in self._stretches:
+    def _run(self, first: int, last: int) -> ElementRun:
+        if (first, last) not in self._runs:
             low, high = (int(self._starts[end]) - self._first for end in (first, last))
             faces = [low] * (first > 0) + [high] * (last < len(self._starts) - 1)
             inner, own = (
@@ -178,8 +188,8 @@ class Line:
             )
             couplings = both[:, faces, inner] @ vectors
             found = -squares, vectors, couplings, both[:, faces][..., faces]
-            self._stretches[first, last] = Stretch(inner, faces, own, *found)
-        return self._stretches[first, last]
+            self._runs[first, last] = ElementRun(inner, faces, own, *found)
+        return self._runs[first, last]
 
 
 _SHIFT = 1e-5  # 1/nm²; of the size of light's k²
@@ -209,6 +219,17 @@ def cross_masses(first: Line, second: Line) -> tuple[Array, Array]:
     x, weights = quadrature(first.axis, second.axis)
     continuous, broken = ((a.T * weights) @ b for a, b in zip(first.values(x), second.values(x)))
     return continuous, broken
+
+
+@lru_cache(maxsize=32)
+def transfer(target: Line, source: Line) -> tuple[Array, Array]:
+    """The projections from the source's C and D to the target's, [target, source]. They commute
+    with the derivative. Both lines must have the same absorbers, in the same places."""
+    broken = cross_masses(target, source)[1].copy()
+    broken[np.isinf(target.d_places), np.isinf(source.d_places)] = 1
+    slopes = broken @ source.derivative
+    scale = np.linalg.norm(target.derivative, axis=0)
+    return np.linalg.lstsq(target.derivative / scale, slopes, None)[0] / scale[:, None], broken
 
 
 def symmetric_pairs(stiffness: Array, mass: Array, shift: float) -> tuple[Array, Array]:

@@ -67,26 +67,29 @@ class LitLayers:
                 else depths * (-1 if layer.side == "left" else 1)
             )
             weights = self._share * np.resize(np.gradient(depths), len(z))[:, None, None] ** 0.5
-            shapes = self._expansion.in_functions(layer.modes.field)
+            shapes = self._in_functions(layer.modes.field)
             field, slope = (
                 shapes @ (own * weights).reshape(len(own), -1) for own in layer.amplitudes(z, None)
             )
             turned = slope[:split] - self._axial[layer.section] @ slope
             yield np.hstack([field[:split], turned / k0]).T, field[split:].T
 
-    def on_faces(self, threshold: float) -> dict[Section, Faces]:
-        """Without what is weaker than the threshold."""
+    def on_faces(self, threshold: float, with_cells: bool) -> dict[Section, Faces]:
+        """Without what is weaker than the threshold. Beside a cell, a layer's own H must do."""
         gathered = defaultdict(list)
         for sides in self._sides.values():
             for (section, waves, field, _), (other, _, _, turned) in zip(sides, sides[::-1]):
-                if section != other:
+                if section != other or (with_cells and len(sides) == 1):
                     gathered[section].append((waves, field, turned))
         return {
             section: self._faces(section, gathered[section], threshold) for section in self._lit
         }
 
+    def _in_functions(self, amplitudes: Array) -> Array:
+        return self._expansion.in_functions(amplitudes)[: self._space.order]
+
     def _take(self, layer: LayerField) -> None:
-        expansion, root = self._expansion, np.sqrt(self._expansion.p)[:, None]
+        root = np.sqrt(self._expansion.p)[:, None]
         ends = [0.0] if layer.side else [0.0, layer.part.length]
         amplitudes, slopes = layer.amplitudes(np.array(ends), None)
         for end, offset in enumerate(ends):
@@ -94,13 +97,13 @@ class LitLayers:
                 u, slope = amplitudes[:, end, copy_number], slopes[:, end, copy_number]
                 field = layer.modes.field @ u
                 waves = np.vstack([root * field, layer.modes.flux @ slope / root])
-                turned = expansion.in_functions(layer.modes.field @ slope)
+                turned = self._in_functions(layer.modes.field @ slope)
                 turned[: self._space.split] -= self._axial[layer.section] @ turned
                 place = round((start + offset) / (1e-12 * self._reach + 1e-6))
                 inwards = -1 if end or layer.side == "left" else 1
                 waves[len(root) :] *= inwards
                 self._sides[place].append(
-                    (layer.section, waves, expansion.in_functions(field), -inwards * turned)
+                    (layer.section, waves, self._in_functions(field), -inwards * turned)
                 )
         sizes = np.maximum(
             *(np.abs(own).max(axis=(1, 2)) for own in (layer.forward, layer.backward))
@@ -127,7 +130,7 @@ class LitLayers:
         """A mode must be the more exact, the farther it travels."""
         (layer, sizes), k0 = self._lit[section], wavenumber(self._energy)
         kappa = layer.modes.kappa
-        shapes = self._expansion.in_functions(layer.modes.field)
+        shapes = self._in_functions(layer.modes.field)
         powers = np.sqrt(kappa * np.sum(layer.modes.field * layer.modes.flux, axis=0))
         cladding = cladding_eps(section, self._energy)
         travelling = (kappa.real**2 > k0**2 * cladding) & (np.abs(kappa.imag) < 0.1 * kappa.real)

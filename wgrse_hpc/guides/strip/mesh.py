@@ -73,14 +73,14 @@ class Mesher:
             (a - b) / (a + b + 1e-9j) for a in eps for b in (dielectrics[0], dielectrics[-1])
         ]
         exponent = min(cmath.acos(sign * c / 2).real for c in contrasts for sign in (1, -1))
-        self._power = 2 * max(2 / math.pi * exponent, 0.4)
+        self.power = 2 * max(2 / math.pi * exponent, 0.4)
         self._strength = _CORNER_STRENGTH * min(max(map(abs, contrasts)), 2) ** 2 + 1e-12
         self.edges = edges_of(self.sections)
 
     def bound_axes(self, edges: tuple[Edges, Edges] | None = None) -> tuple[Axis, Axis]:
         """Real all the way out, to where even the weakest guided mode has died."""
         reach = (0.6 * self.digits + 2) / (self.k0 * WEAKEST_DECAY)
-        x, y = (self._axis(own, (reach, reach), ((), ()), False) for own in edges or self.edges)
+        x, y = (self.axis(own, (reach, reach), ((), ()), False) for own in edges or self.edges)
         return x, y
 
     def open_axes(
@@ -96,8 +96,13 @@ class Mesher:
                 margins.append(max(_MARGIN / self.steepest, beyond))
                 lengths.append(self._absorber(along, face, margins[-1], length_nm, digits, slowest))
             margins = margins if edges.plane is None else 2 * [max(margins)]
-            axes.append(self._axis(edges, (margins[0], margins[1]), (lengths[0], lengths[1]), True))
+            axes.append(self.axis(edges, (margins[0], margins[1]), (lengths[0], lengths[1]), True))
         return axes[0], axes[1]
+
+    def axis_within(self, edges: Edges, frame: Axis) -> Axis:
+        """With the absorbers of another axis, in their places."""
+        margins = edges.places[0] - frame.mesh[0].low, frame.mesh[-1].high - edges.places[-1]
+        return self.axis(edges._replace(plane=frame.plane), margins, frame[1:3], True)
 
     def _absorber(
         self, along: int, face: int, margin: float, length_nm: float, digits: float, slowest: float
@@ -121,7 +126,7 @@ class Mesher:
         )
         return tuple((2j / absorber.wavenumbers(outgoing, digits)).tolist())
 
-    def _axis(
+    def axis(
         self,
         edges: Edges,
         margins: tuple[float, float],
@@ -159,14 +164,14 @@ class Mesher:
     def _steps(self, width: float) -> list[float]:
         """The distances from a corner at which elements end, within this width."""
         steps = [width]
-        while steps[-1] > _THINNEST_NM and self._excess(steps[-1] / 4) > 0:
+        while steps[-1] > _THINNEST_NM and self.excess(steps[-1] / 4) > 0:
             steps.append(steps[-1] * _GRADING)
         return steps[1:]
 
-    def _excess(self, size: float) -> float:
+    def excess(self, size: float) -> float:
         """The logarithm of a corner's error on this scale, over that which is allowed."""
         size = min(self.steepest * size, 3)
-        return math.log(self._strength * 10**self.digits) + self._power * math.log(size)
+        return math.log(self._strength * 10**self.digits) + self.power * math.log(size)
 
     def _elements(
         self, cuts: list[float], corners: frozenset[float], k: float, tail_from: float
@@ -184,13 +189,13 @@ class Mesher:
                 degree = max(math.ceil((self.digits - spare) / 1.4), 2)
             if distance < 1e-9:
                 degree = max(
-                    degree, math.ceil(math.exp(self._excess(width) / (2 * self._power)) - 1e-9)
+                    degree, math.ceil(math.exp(self.excess(width) / (2 * self.power)) - 1e-9)
                 )
             elif corners:
                 rate = 2 * math.acosh(1 + 2 * distance / width)
                 degree = max(
                     degree,
-                    math.ceil((self._excess(width) - 1) / rate)
+                    math.ceil((self.excess(width) - 1) / rate)
                     * bool(k or width * self.steepest < 10),
                 )
             found.append(Element(low, high, degree))

@@ -22,6 +22,7 @@ class ReducedSpace:
 
     Attributes:
         functions: the gradients, and then the swirls.
+        importance: about how much of each the light has, from 0 to 1.
         sources: loads that would light any resonance, [function, source]; if any are wanted.
     """
 
@@ -29,9 +30,23 @@ class ReducedSpace:
         sizes = [np.linalg.norm(rows, axis=1, keepdims=True) for rows in (potentials, swirls)]
         self.grid, self.split, self.order = grid, len(potentials), len(potentials) + len(swirls)
         self.directions = potentials / sizes[0], swirls / sizes[1]
+        self._harmonics = harmonics
         self.functions = harmonics.functions(*self.directions)
+        weights = np.concatenate(sizes).ravel()
+        self.importance = weights / weights.max(initial=1e-300)
         self.sources = np.zeros((self.order, 0))
         self._kept: dict[Section, list[tuple[Material | None, Integrals]]] = {}
+
+    @cached_property
+    def sizes(self) -> Array:
+        """About the root of ∫ e² for each function."""
+        loads = self.grid.mass(*self.functions[:2])
+        return np.sqrt(sum(np.abs(np.sum(a * b, axis=2)).sum(axis=1) for a, b in zip(self.functions, loads)))
+
+    def nearest(self, fields: Fields) -> Array:
+        """The coefficients, [function, field], that leave out the least of their energy."""
+        potentials, swirls = self._harmonics.of(fields, 0.0)
+        return np.vstack([self.directions[0] @ potentials[: len(swirls)].T, self.directions[1] @ swirls.T])
 
     def pencil(self, section: Section, energy_ev: float) -> Pencil:
         return vector_pencil(

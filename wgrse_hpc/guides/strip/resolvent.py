@@ -1,7 +1,7 @@
 """Solves (A + β² B) fields = loads for one section, in milliseconds.
 
 A section of rectangles is a row of columns along y. Within a column, its planar TE and TM modes
-along x part Maxwell's equations into scalar ones along y, which that stretch's own eigenfunctions
+along x part Maxwell's equations into scalar ones along y, which that column's own eigenfunctions
 solve. Only E_x and E_z on the faces between the columns are left, as a block-tridiagonal matrix.
 This is a direct solver, and a new β costs little more than one solve.
 """
@@ -15,7 +15,7 @@ import scipy.linalg
 from wgrse_hpc.device.sections import Section
 from wgrse_hpc.device.strips import columns_of
 from wgrse_hpc.guides.strip.grid import Fields, Grid, along_y, eps_at, factors_along
-from wgrse_hpc.guides.strip.line import Line, Stretch, symmetric_pairs
+from wgrse_hpc.guides.strip.line import ElementRun, Line, symmetric_pairs
 from wgrse_hpc.units import Array, wavenumber
 
 
@@ -54,16 +54,16 @@ class _Slice:
     """One column at one β. Each mode's amplitude obeys weight (-u″ - (λ - β²) u) = load."""
 
     def __init__(
-        self, modes: SlabModes, line: Line, stretch: Stretch, k0: float, beta: complex
+        self, modes: SlabModes, line: Line, run: ElementRun, k0: float, beta: complex
     ) -> None:
-        self._modes, self.stretch, self._beta, self._split = modes, stretch, beta, modes.tm.shape[1]
-        self._slopes, self._d_mass = line.derivative[stretch.own], line.d_mass[stretch.own]
+        self._modes, self.run, self._beta, self._split = modes, run, beta, modes.tm.shape[1]
+        self._slopes, self._d_mass = line.derivative[run.own], line.d_mass[run.own]
         self._across = across = modes.squares - beta**2
         tm, te = np.split(modes.squares, [self._split])
         self._weights = np.append(k0**2 / tm, te / across[self._split :])
-        self._inverse = 1 / (stretch.squares - across[:, None])  # [mode, eigenfunction]
+        self._inverse = 1 / (run.squares - across[:, None])  # [mode, eigenfunction]
         self._coupling = (
-            stretch.couplings[0][:, None] - across[:, None] * stretch.couplings[1][:, None]
+            run.couplings[0][:, None] - across[:, None] * run.couplings[1][:, None]
         )
         corner = -beta * (modes.to_te @ modes.lift) @ modes.to_tm
         self._to_modes = np.block(
@@ -72,7 +72,7 @@ class _Slice:
 
     def on_faces(self, row: int, column: int) -> Array:
         """Its part of the faces' matrix."""
-        stiffness, mass = self.stretch.on_faces[:, row, column]
+        stiffness, mass = self.run.on_faces[:, row, column]
         inner = np.sum(self._coupling[row] * self._inverse * self._coupling[column], axis=1)
         return (
             self._to_modes.T * (self._weights * (stiffness - self._across * mass - inner))
@@ -85,7 +85,7 @@ class _Slice:
 
     def forward(self, loads: Fields) -> tuple[list[Array], tuple[Array, Array]]:
         """The loads that reach each face, [field, unknown], and what `backward` needs."""
-        (inner, faces, own, _, vectors, *_), modes, beta = self.stretch, self._modes, self._beta
+        (inner, faces, own, _, vectors, *_), modes, beta = self.run, self._modes, self._beta
         load_y, load_z = loads.y[..., own], loads.w[..., inner] / beta
         lifted, lateral = (
             modes.lift.T @ load_y,
@@ -107,7 +107,7 @@ class _Slice:
 
     def backward(self, state: tuple[Array, Array], on_faces: list[Array], fields: Fields) -> None:
         """Fills in its part of the `fields`."""
-        (inner, faces, own, _, vectors, *_), modes, beta = self.stretch, self._modes, self._beta
+        (inner, faces, own, _, vectors, *_), modes, beta = self.run, self._modes, self._beta
         (response, lateral), slopes = state, np.zeros(1)
         for face, coupling, values in zip(faces, self._coupling, on_faces):
             amplitudes = (values @ self._to_modes.T)[..., None]
@@ -129,10 +129,10 @@ class Resolvent:
         self.grid, self._beta = grid, np.sqrt(np.real(square) if is_real else complex(square))
         profiles, k0 = columns_of(section), wavenumber(energy_ev)
         self._slices = slices = [
-            _Slice(slab_modes(grid.x, profiles[number], energy_ev), grid.y, stretch, k0, self._beta)
-            for number, stretch in grid.y.stretches(section.edges)
+            _Slice(slab_modes(grid.x, profiles[number], energy_ev), grid.y, run, k0, self._beta)
+            for number, run in grid.y.runs(section.edges)
         ]
-        self._faces = [own.stretch.faces[-1] for own in slices[:-1]]
+        self._faces = [own.run.faces[-1] for own in slices[:-1]]
         # Of block Gaussian elimination.
         self._pivots, self._links, self._passed = list[Array](), list[Array](), list[Array]()
         self._factors = list[tuple[Array, Any]]()

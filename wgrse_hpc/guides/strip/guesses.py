@@ -1,0 +1,31 @@
+"""First snapshots, from before anything is known of the light in a device."""
+
+import numpy as np
+
+from wgrse_hpc.device.sections import Section
+from wgrse_hpc.device.strips import ingredients_of
+from wgrse_hpc.guides.strip.grid import Fields, Grid, joined
+from wgrse_hpc.guides.strip.ports.survey import random_loads
+from wgrse_hpc.guides.strip.resolvent import Resolvent
+from wgrse_hpc.units import wavenumber
+
+_HEIGHTS = 0.2, 0.42, 0.65  # n_eff², over the greatest ε; near these the modes are guessed
+
+
+def mode_near(grid: Grid, section: Section, energy_ev: float, square: complex, loads: Fields) -> Fields:
+    """For each load, what two inverse iterations at that n_eff² leave, with about unit power."""
+    k0 = wavenumber(energy_ev)
+    resolvent = Resolvent(grid, section, energy_ev, k0**2 * square * (1 + 1e-7))
+    fields = resolvent(grid.b_form(section, energy_ev, resolvent(loads)))
+    pairs = zip(fields, grid.loads_from(grid, fields.x, fields.y))
+    sizes = np.sqrt(sum(np.sum(own.conj() * load, axis=(1, 2)).real for own, load in pairs))
+    peaks = fields.flat[np.arange(len(sizes)), np.abs(fields.flat).argmax(axis=1)]
+    return fields.mixed(np.diag(np.abs(peaks) / peaks / sizes / k0**0.5))
+
+
+def guesses(grid: Grid, section: Section, energy_ev: float) -> Fields:
+    """Mixtures of what the section guides best."""
+    densest = max(np.real(material.eps(energy_ev)) for material in ingredients_of(section))
+    loads = random_loads(grid, section, energy_ev, np.random.default_rng(0))
+    squares = (densest * (height - 0.03j) for height in _HEIGHTS)
+    return joined([mode_near(grid, section, energy_ev, square, loads) for square in squares])

@@ -1,0 +1,144 @@
+"""Courses: short parts of a cell, in which every edge, along x and along y, is one curve."""
+
+import math
+from collections.abc import Iterator
+from functools import cached_property
+from itertools import combinations, pairwise
+
+import numpy as np
+
+from wgrse_hpc.bracketing import root_between
+from wgrse_hpc.device.cells import Curve, Fade, Slice, level
+from wgrse_hpc.device.strips import Column, Stack
+from wgrse_hpc.guides.strip.line import Axis
+from wgrse_hpc.units import Array
+
+SAME_NM = 1e-4  # edges that are closer are one
+SMALL_NM = 15.0  # the field hardly changes with a width that is much less
+_MOST_STRAIN = 0.3  # the logarithm of the factor by which a width may change within one
+_MOST_TURN = 0.3  # of a slope, or of its logarithm where it is steep
+_SAMPLES = np.linspace(0, 1, 5)
+
+
+class Course:
+    """Args:
+    piece: the slice that it is part of.
+    curves: along x and along y, rising from the mirror plane or an absorber to the other one.
+    """
+
+    def __init__(
+        self, piece: Slice, curves: tuple[list[Curve], ...], start: float, end: float
+    ) -> None:
+        self.piece, self.curves, self.start, self.end = piece, curves, start, end
+
+    def part(self, start: float, end: float) -> "Course":
+        return Course(self.piece, self.curves, start, end)
+
+    def places(self, along: int, z: Array) -> Array:
+        """As [z, curve]."""
+        return np.transpose([curve.at(z) for curve in self.curves[along]])
+
+    def slopes(self, along: int, z: Array) -> Array:
+        return np.transpose([curve.slope(z) for curve in self.curves[along]])
+
+    @cached_property
+    def ends(self) -> list[Array]:
+        """The places of its curves along each direction, [start or end, curve]."""
+        return [self.places(along, np.array([self.start, self.end])) for along in (0, 1)]
+
+    @cached_property
+    def _samples(self) -> Array:
+        return self.start + (self.end - self.start) * _SAMPLES
+
+    @cached_property
+    def strain(self) -> float:
+        widths = np.hstack([np.diff(self.places(along, self._samples)) for along in (0, 1)])
+        return float(np.abs(np.diff(np.log(widths + SMALL_NM), axis=0)).sum(axis=0).max())
+
+    @cached_property
+    def _slopes(self) -> Array:
+        return np.hstack([self.slopes(along, self._samples) for along in (0, 1)])
+
+    @property
+    def steepest(self) -> float:
+        return float(np.abs(self._slopes).max())
+
+    @property
+    def turn(self) -> float:
+        return float(np.ptp(np.arcsinh(self._slopes), axis=0).max())
+
+    def closes(self, end: int) -> bool:
+        """Whether two edges meet at its start (0), or at its end (1)."""
+        return any(np.diff(own[end]).min() < 3 * SAME_NM for own in self.ends)
+
+    def in_gentle_parts(self) -> Iterator["Course"]:
+        if self.end - self.start < 1e-2 or (self.strain < _MOST_STRAIN and self.turn < _MOST_TURN):
+            yield self
+        else:
+            for half in self.halves():
+                yield from half.in_gentle_parts()
+
+    def halves(self) -> list["Course"]:
+        middle = (self.start + self.end) / 2
+        return [self.part(self.start, middle), self.part(middle, self.end)]
+
+
+def sharpness(before: Course, after: Course) -> float:
+    """Of their joint: 1 at a step, and otherwise the angle by which a wall bends there."""
+    if before.curves is after.curves:
+        return 0.0
+    bend = 0.0
+    for along, (first, second) in enumerate(zip(before.ends, after.ends)):
+        if first.shape != second.shape or np.abs(first[1] - second[0]).max() > SAME_NM:
+            return 1.0
+        turn = np.arctan(before.slopes(along, np.array([before.end])))
+        turn -= np.arctan(after.slopes(along, np.array([after.start])))
+        bend = max(bend, float(np.abs(turn).max()))
+    same = before.piece.section_at(before.end)[1] == after.piece.section_at(after.start)[1]
+    return min(bend, 1.0) if same else 1.0
+
+
+def courses_of(piece: Slice, frame: tuple[Axis, Axis]) -> Iterator[Course]:
+    """Between the absorbers of the `frame`. It is cut wherever two heights cross."""
+    heights = _heights(piece)
+    for start, end in pairwise([piece.start, *_crossings(heights, piece), piece.end]):
+        middle, curves = start + 0.47 * (end - start), []
+        for own, axis in zip((heights, piece.curves), frame):
+            low, high = axis.mesh[0].low, axis.mesh[-1].high
+            inside = sorted((c for c in own if c.at(middle) > low + 1e-7), key=lambda c: c.at(middle))
+            curves.append([level(low), *inside, level(high)])
+        yield from Course(piece, tuple(curves), start, end).in_gentle_parts()
+
+
+def _heights(piece: Slice) -> list[Curve]:
+    """The edges along x of all its columns."""
+    spans, fraction = set[tuple[float, float]](), level(0)
+    for medium in piece.media:
+        column = medium
+        if isinstance(medium, Fade):
+            start, end, fraction = medium
+            assert isinstance(start, Stack) and isinstance(end, Stack)
+            column = start.base
+            for a, b in zip(start.patches, end.patches):
+                spans |= {*zip(a.x, b.x)} if a.x[1] > a.x[0] or b.x[1] > b.x[0] else set()
+        assert isinstance(column, Column)
+        spans |= {(edge, edge) for edge in column.profile.edges}
+    rounded = {(round(a, 9), round(b, 9)) for a, b in spans if math.isfinite(a)}
+    return [
+        level(a) if a == b else fraction._replace(x=a + (b - a) * fraction.x, size=(b - a) * fraction.size)
+        for a, b in sorted(rounded)
+    ]
+
+
+def _crossings(curves: list[Curve], piece: Slice) -> list[float]:
+    if not any(curve.size for curve in curves):
+        return []
+    z, found = np.linspace(piece.start, piece.end, 65), set()
+    for a, b in combinations(curves, 2):
+        gaps = a.at(z) - b.at(z)
+        gaps[np.abs(gaps) < 1e-8] = 0
+        found |= {*z[1:-1][gaps[1:-1] == 0].round(8).tolist()}
+        for index in np.flatnonzero(gaps[1:] * gaps[:-1] < 0):
+            root = root_between(lambda t, a=a, b=b: a.at(t) - b.at(t), z[index], z[index + 1], 1e-13)  # type: ignore[misc]
+            found.add(round(root, 8))
+    return sorted(found)
