@@ -1,5 +1,6 @@
 """Turns a case's [layout] into the guide, sections and layer that a user would have written."""
 
+import math
 from collections.abc import Callable
 from functools import cached_property
 from pathlib import Path
@@ -20,7 +21,8 @@ _CORE_NM = 500.0  # of the plain guide, which is only cladding; it sets the cell
 
 
 class LayoutDevice:
-    """The layout's x is z, from 0 at the left end. Its y is x, less `centre`.
+    """The layout's x is z, from 0 at the left end. Its y is x, or with heights y, less
+    `centre`.
 
     Args:
         table: the checked [layout]. What its file holds is written into it.
@@ -31,8 +33,7 @@ class LayoutDevice:
         self, table: dict[str, Any], folder: Path, check_material: Callable[[Any, str], object]
     ) -> None:
         self._table = table
-        if "x_nm" in table["layers"][0]:
-            raise WgrseError("layout.layers[0].x_nm: a layout cannot have heights yet")
+        self._heights = _heights(table["layers"])
         for place, entry in _materials(table):
             check_material(entry, f"layout.{place}")
         self.contents = _contents(table, folder)
@@ -57,12 +58,16 @@ class LayoutDevice:
             s: table.get("cladding", table.get(s, _VACUUM)) for s in ("below", "above")
         }
         below, above = self._claddings.values()
-        self._layered = below != above or isinstance(below, list)
+        self._layered = not self._heights and (below != above or isinstance(below, list))
         self.centre = middle if self._layered or abs(middle) > _FARTHEST_NM else 0.0
 
     @cached_property
     def ends(self) -> Ends:
         return Ends(self.layers, self.drawn, (self.start, self.end), self.contents)
+
+    @property
+    def _mid_height(self) -> float:
+        return sum(self._heights) / 2 if self._heights else 0.0
 
     def notes(self) -> list[str]:
         """All that was done to the drawing, or that it may not have meant."""
@@ -71,7 +76,8 @@ class LayoutDevice:
         found = {
             f"{slivers} gap(s) no wider than {step}, were closed": slivers,
             f"arms that stop short of an end by {step}, were taken to reach it": self._lengthened,
-            f"x = 0 is the layout's y = {self.centre / 1000:g} µm": self.centre,
+            f"{'y' if self._heights else 'x'} = 0 is the layout's y = {self.centre / 1000:g} µm": self.centre,
+            f"x = 0 is the layers' mid-height, {self._mid_height:g} nm": self._mid_height,
         }
         return [f"layout: {note}" for note in (*filter(found.get, found), *self.ends.notes())]
 
@@ -79,25 +85,31 @@ class LayoutDevice:
         """Those that take the place of [layout], with the case's own [device]."""
         entries, above = self._table["layers"], self._claddings["above"]
         beside = above[0]["material"] if isinstance(above, list) else above
-        thickness = 2 * self._half_width if self._layered else _CORE_NM
+        guide = {"thickness_nm": 2 * self._half_width if self._layered else _CORE_NM}
+        across, paints = "x_nm", [{"material": entry["material"]} for entry in entries]
+        if self._heights:
+            guide = {"thickness_nm": self._heights[1] - self._heights[0], "width_nm": _CORE_NM}
+            across = "y_nm"
+            for paint, entry in zip(paints, entries):
+                paint["x_nm"] = [x - self._mid_height for x in entry["x_nm"]]
         sections = {
             side: [
-                {"x_nm": [low - self.centre, high - self.centre], "material": entry["material"]}
-                for entry, spans in zip(entries, self.ends.spans[side])
+                {across: [low - self.centre, high - self.centre]} | paint
+                for paint, spans in zip(paints, self.ends.spans[side])
                 for low, high in spans
             ]
             for side in SIDES
         }
         origin = np.array([self.start, self.centre])
         shapes = [
-            {"gds": self._table["file"], "layer": entry["layer"], "material": entry["material"]}
+            {"gds": self._table["file"], "layer": entry["layer"], **paint}
             | {"polygons_nm": [(points - origin)[:, ::-1].tolist() for points in layer]}
-            for entry, layer in zip(entries, self.layers)
+            for entry, paint, layer in zip(entries, paints, self.layers)
             if layer
         ]
         whole = {"section": "plain", "length_nm": self.end - self.start, "shapes": shapes}
         return {
-            "waveguide": {"thickness_nm": thickness, "core": beside, **self._claddings},
+            "waveguide": {**guide, "core": beside, **self._claddings},
             "sections": sections,
             "device": device | {"left": "left", "right": "right", "layers": [whole]},
         }
@@ -115,6 +127,17 @@ class LayoutDevice:
             points = polygons.clipped(points, self.start, self.end)
             found += [points] if len(points) > 2 and np.ptp(points[:, 0]) else []
         return found
+
+
+def _heights(layers: list[dict[str, Any]]) -> tuple[float, float] | None:
+    """The bottom of the lowest and the top of the highest, in three dimensions."""
+    spans = [layer["x_nm"] for layer in layers if "x_nm" in layer]
+    for index, (low, high) in enumerate(spans):
+        if not 0 < high - low < math.inf:
+            raise WgrseError(
+                f"layout.layers[{index}].x_nm = [{low:g}, {high:g}]: a layer needs a finite thickness"
+            )
+    return (min(own[0] for own in spans), max(own[1] for own in spans)) if spans else None
 
 
 def _materials(table: dict[str, Any]) -> list[tuple[str, Any]]:

@@ -5,6 +5,7 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 
+from wgrse_hpc import activity
 from wgrse_hpc.parallel import launch
 
 
@@ -37,10 +38,19 @@ def progress_bar(shown: bool, unit: str) -> Iterator[Callable[[int, int], None] 
             )
             bars.append(bar)
         bars[0].total = total
+        bars[0].set_postfix_str("", refresh=False)
         bars[0].update(done - bars[0].n)
 
+    def doing(text: str) -> None:
+        with suppress(BrokenPipeError):
+            for bar in bars:
+                bar.set_postfix_str(text, refresh=False)
+                bar.miniters = 0
+                bar.update(0)
+
     try:
-        yield progress
+        with activity.shown_by(doing):
+            yield progress
     finally:
         for bar in bars:
             with suppress(BrokenPipeError):

@@ -70,7 +70,7 @@ class Wall:
         return np.bincount(owners, density, len(lengths) - 1)
 
 
-class _Side(NamedTuple):
+class Side(NamedTuple):
     """One line of a cell, for as long as it runs between the same two materials."""
 
     start: float
@@ -86,13 +86,20 @@ def with_walls(cell: Cell, ripples: Ripples, weight: Callable[..., float]) -> Ce
         weight: of a unit of ripples between two materials. A vertex that weighs over 1 stays a
             corner.
     """
-    curves = [list[Any](piece.curves) for piece in cell.slices]
-    for row in _rows(cell):
+    found = []
+    for row in rows_of(cell):
         number, rank = row[0].places[0]
         materials = cell.slices[number].media[rank : rank + 2]
-        for sides, wall in _walls(row, materials, ripples, weight(*materials)):
-            for number, rank in (place for side in sides for place in side.places):
-                curves[number][rank] = wall
+        found += _walls(row, materials, ripples, weight(*materials))
+    return with_curves(cell, found)
+
+
+def with_curves(cell: Cell, found: Sequence[tuple[list[Side], Any]]) -> Cell:
+    """With one curve in the place of each of these rows of sides, and so in fewer slices."""
+    curves = [list[Any](piece.curves) for piece in cell.slices]
+    for sides, curve in found:
+        for number, rank in (place for side in sides for place in side.places):
+            curves[number][rank] = curve
     slices: list[Slice] = []
     for piece, own_curves in zip(cell.slices, map(tuple, curves)):
         if slices and slices[-1][2:] == (own_curves, piece.media):
@@ -102,10 +109,16 @@ def with_walls(cell: Cell, ripples: Ripples, weight: Callable[..., float]) -> Ce
     return Cell(tuple(slices))
 
 
-def _rows(cell: Cell) -> list[list[_Side]]:
+def vertices_of(row: list[Side]) -> tuple[Array, Array]:
+    """Their z, and their x."""
+    z = np.array([row[0].start, *(side.end for side in row)])
+    return z, np.array([row[0].curve.at(row[0].start), *(side.curve.at(side.end) for side in row)])
+
+
+def rows_of(cell: Cell) -> list[list[Side]]:
     """Of two sides or more, each of which goes on from the last with a slight bend."""
-    rows: list[list[_Side]] = []
-    open_rows: dict[tuple[Any, ...], list[_Side]] = {}
+    rows: list[list[Side]] = []
+    open_rows: dict[tuple[Any, ...], list[Side]] = {}
     for number, (start, end, curves, media) in enumerate(cell.slices):
         ending, open_rows = open_rows, {}
         starts, ends = ([round(curve.at(z), 5) for curve in curves] for z in (start, end))
@@ -121,7 +134,7 @@ def _rows(cell: Cell) -> list[list[_Side]]:
             else:
                 if not row or not _goes_on(row[-1].curve, curve, start):
                     rows.append(row := [])
-                row.append(_Side(start, end, curve, []))
+                row.append(Side(start, end, curve, []))
             row[-1].places.append((number, rank))
             if _is_alone(ends, rank):
                 open_rows[ends[rank], pair[0], pair[1]] = row
@@ -138,11 +151,10 @@ def _goes_on(before: Curve, after: Curve, z: float) -> bool:
 
 
 def _walls(
-    row: list[_Side], materials: Sequence[Medium], ripples: Ripples, weight: float
-) -> Iterator[tuple[list[_Side], Wall]]:
+    row: list[Side], materials: Sequence[Medium], ripples: Ripples, weight: float
+) -> Iterator[tuple[list[Side], Wall]]:
     """The row, broken at the vertices that weigh too much."""
-    z = np.array([row[0].start, *(side.end for side in row)])
-    x = np.array([row[0].curve.at(row[0].start), *(side.curve.at(side.end) for side in row)])
+    z, x = vertices_of(row)
     waiting = [(0, len(row))]
     while waiting:
         first, last = waiting.pop()

@@ -12,7 +12,7 @@ def values_of(table: Any, *names: str) -> list[Any]:
 
 # The keys that not every kind has, each with the kinds that do.
 _OWNERS = {
-    "layout": ("planar",),
+    "layout": ("planar", "strip"),
     "azimuthal_order": ("round",),
     "waveguide.thickness_nm": ("planar", "strip"),
     "waveguide.below": ("planar", "strip"),
@@ -35,6 +35,7 @@ _MARKS = {
     "round": "has radius_nm, so it is round",
     "strip": "has width_nm, so it is a strip",
 }
+_LAYOUT_MARKS = {"planar": "has no heights, so it is planar", "strip": "has heights, so it is a strip"}
 _INSTEAD = {
     "planar": {
         "waveguide": "thickness_nm, core, below and above",
@@ -54,6 +55,8 @@ _INSTEAD = {
 def foreign_key(data: Any, kind: str) -> str | None:
     """A complaint about the first key of another kind of guide, if there is one."""
     this = f"but this [waveguide] {_MARKS[kind]}"
+    if values_of(data, "layout") and not values_of(data, "waveguide"):
+        this = f"but this [layout] {_LAYOUT_MARKS[kind]}"
     if kind == "planar" and "both" in map(any_case, values_of(data, "polarization")):
         return f"polarization = 'both' is for strip and round guides, {this}; give 'TE' or 'TM'"
     for place, name in _guide_keys(data):

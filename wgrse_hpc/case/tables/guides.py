@@ -151,7 +151,7 @@ class StripCase(CaseSpec):
     guide_kind: ClassVar[str] = "strip"
 
     polarization: AnyPolarization = "both"
-    waveguide: StripGuide
+    waveguide: StripGuide | None = None
     sections: Annotated[
         dict[
             str,
@@ -166,12 +166,17 @@ class StripCase(CaseSpec):
     @model_validator(mode="before")
     @classmethod
     def _own_tolerance(cls, data: Any) -> Any:
+        if not isinstance(data, dict):
+            return data
         key = next((key for key in data if any_case(str(key)) == "solver"), "solver")
         return data | {key: with_default(data.get(key, {}), "tolerance", _STRIP_TOLERANCE)}
 
 
 def schema_for(data: Any) -> type[CaseSpec]:
-    """A radius makes the guide round, and a width makes it a strip."""
+    """A radius makes the guide round, and a width or a layout's heights make it a strip."""
+    layers = [own for layout in values_of(data, "layout") for own in values_of(layout, "layers")]
+    if any(isinstance(own, list) and any(values_of(layer, "x_nm", "x_um") for layer in own) for own in layers):
+        return StripCase
     for schema, key in ((RoundCase, "radius"), (StripCase, "width")):
         if any(values_of(own, f"{key}_nm", f"{key}_um") for own in values_of(data, "waveguide")):
             return schema

@@ -26,7 +26,7 @@ class StripBasis(Basis):
     """Its functions are those of the `classes`, end to end.
 
     Args:
-        accuracy: of S, to which long tapers are interpolated along z.
+        accuracy, rough: as for `StretchSolver`.
     """
 
     def __init__(
@@ -36,10 +36,11 @@ class StripBasis(Basis):
         reference: Section,
         ports_of: Callable[[Section, float], StripPorts],
         accuracy: float,
+        rough: bool = False,
     ) -> None:
         self.classes, self.energy_ev, self.reference = classes, energy_ev, reference
         self._ports_of, self.spaces = ports_of, [own.common for own in classes]
-        self.solvers = [SpanSolver(own, energy_ev, accuracy) for own in classes]
+        self.solvers = [SpanSolver(own, energy_ev, accuracy, rough) for own in classes]
         *starts, self.order = np.cumsum([0, *(own.order for own in classes)]).tolist()
         # Of the uniform layers' functions, among all.
         self.places = [slice(start, start + own.order) for start, own in zip(starts, self.spaces)]

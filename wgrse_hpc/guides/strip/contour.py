@@ -20,6 +20,10 @@ from wgrse_hpc.units import Array, wavenumber
 
 _SHIFT_DIRECTION = np.exp(-1.0j)  # from the light line; the spectrum lies above and to the left
 _SHIFT_DENSITY = 0.07  # shifts to an e-fold of β², for each digit
+_CUT_PHASE = 3.0  # radians across a cladding, from one node along the cut to the next
+_CUT_DECAY = 1.5  # e-folds across it, of their waves
+_CUT_WEIGHT = 0.5
+_CLADDING = 0.9  # of the greatest ε; what is denser is a core
 
 
 class Contour:
@@ -31,36 +35,34 @@ class Contour:
         self._grid, self._section, self._energy = grid, section, energy_ev
         self._digits, self._reach = digits, reach_nm + 1 / wavenumber(energy_ev)
 
-    def responses(self, loads: Fields, electric: int = 0, width_nm: Array | float = 0.0) -> list[Response]:
+    def responses(
+        self, loads: Fields, electric: int = 0, width_nm: Array | float = 0.0, most: float = math.inf
+    ) -> list[Response]:
         """Args:
         electric: how many of the loads, the first ones, are B e; the others are jumps of H.
-        width_nm: over which they are spread along z.
+        width_nm: over which each is spread along z.
+        most: how far from the light line to go, in β².
         """
-        return [partial(self._at, *shift, loads, electric, width_nm) for shift in self._shifts()]
+        nodes = [*self._by_scale(most), *self._along_the_cut()]
+        return [partial(self._at, *node, loads, electric, width_nm) for node in nodes]
 
     def _at(
-        self, line: float, offset: float, loads: Fields, electric: int, width_nm: Array | float
+        self, square: complex, weight: float, loads: Fields, electric: int, width_nm: Array | float
     ) -> tuple[Fields, float]:
-        square = line + _SHIFT_DIRECTION * offset
-        steepness = abs(square) ** 0.5
-        length = min(max(1 / steepness, steepness / offset), self._reach)
-        # A mode whose β² lies about that far from the light line then keeps its size.
-        weight = 0.57 * offset * (length / _SHIFT_DENSITY / self._digits) ** 0.5
+        steepness = max(abs(square) ** 0.5, 0.5 * wavenumber(self._energy))
         weights = weight / np.where(np.arange(len(loads.x)) < electric, 1, steepness)
         weights /= (1 + width_nm * steepness) ** 0.5
         fields = Resolvent(self._grid, self._section, self._energy, square)(loads)
         return Fields(*(weights[:, None, None] * part for part in fields)), steepness
 
-    def _shifts(self) -> Iterator[tuple[float, float]]:
-        """Each is a light line's β², and a distance from it. They span all scales of the grid."""
+    def _by_scale(self, farthest: float) -> Iterator[tuple[complex, float]]:
+        """Values of β², each with its weight. They span all scales of the grid."""
         grid, energy, digits = self._grid, self._energy, self._digits
         k0, profiles = wavenumber(energy), columns_of(self._section)
         lines = {k0**2 * max(own.eps(energy)[end].real, 0) for own in profiles for end in (0, -1)}
         for profile in dict.fromkeys((profiles[0], profiles[-1])):  # a slab carries light sideways
             squares = slab_modes(grid.x, profile, energy).squares
-            bound = (np.abs(squares.imag) < 1e-2 * squares.real) & (
-                squares.real > 1.02 * min(lines)
-            )
+            bound = (np.abs(squares.imag) < 1e-2 * squares.real) & (squares.real > 1.02 * min(lines))
             lines |= {*squares.real[bound]}
         ranked = np.sort(list(lines))
         finest = min(e.high - e.low for line in (grid.x, grid.y) for e in line.axis.mesh)
@@ -68,8 +70,36 @@ class Contour:
         for number, group in enumerate(clusters(ranked, 0.1 * k0**2)):
             most = k0**2 * 2 if number else min(4 / finest**2, k0**2 * 10 ** (1.2 * digits + 1))
             count = math.ceil(math.log(most / least) * _SHIFT_DENSITY * digits) + 1
-            for offset in np.geomspace(least, most, count).tolist():
-                yield float(ranked[group].max()), offset
+            offsets = np.geomspace(least, most, count)
+            for offset in offsets[offsets < farthest].tolist():
+                square = ranked[group].max() + _SHIFT_DIRECTION * offset
+                steepness = abs(square) ** 0.5
+                length = min(max(1 / steepness, steepness / offset), self._reach)
+                # A mode whose β² lies about that far from the light line then keeps its size.
+                yield square, 0.57 * offset * (length / _SHIFT_DENSITY / digits) ** 0.5
+
+    def _along_the_cut(self) -> Iterator[tuple[complex, float]]:
+        """Likewise for waves that cross a wide cladding. A space whose functions all died on the
+        way to the absorber would be lossless, and would trap that light."""
+        width, eps = self._widest_cladding()
+        k = wavenumber(self._energy) * eps**0.5
+        count = round(k * width / _CUT_PHASE - 0.3)
+        for across in (np.arange(count) + 0.75) * k / max(count, 1):
+            square = k**2 - (across + 1j * _CUT_DECAY / width) ** 2
+            length = min(1 / abs((square**0.5).imag), self._reach)
+            yield square, _CUT_WEIGHT * abs(square.imag) * length**0.5
+
+    def _widest_cladding(self) -> tuple[float, float]:
+        """Its width along x or y within the absorbers, and its greatest ε."""
+        profiles, found = columns_of(self._section), [(0.0, 1.0)]
+        densest = [own.eps(self._energy).real.max() for own in profiles]
+        rows = [(self._grid.y, self._section.edges, densest)]
+        rows += [(self._grid.x, own.edges, own.eps(self._energy).real) for own in profiles]
+        for line, edges, media in rows:
+            mesh = line.axis.unfolded().mesh
+            widths = np.diff([mesh[0].low, *edges, mesh[-1].high]).tolist()
+            found += [own for own in zip(widths, media) if 0 < own[1] < _CLADDING * max(densest)]
+        return max(found)
 
 
 def true_mode(

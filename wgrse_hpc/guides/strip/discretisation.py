@@ -47,7 +47,7 @@ class StripDiscretisation(Discretisation):
         ports_of: Callable[[Section, float], StripPorts],
     ) -> None:
         self._case, self._low, self._high, self._needs = case, low, high, needs
-        self._ports_of, device = ports_of, case.device
+        self._ports_of, device, self._level = ports_of, case.device, resolution.level
         self.reference, self._reach = device.left, max(device.body.length, needs.length_nm)
         aim = resolution.first_digits + _DIGITS_PER_LEVEL * resolution.level
         # An error of n_eff piles up along the device.
@@ -58,12 +58,13 @@ class StripDiscretisation(Discretisation):
         rates = [ports_of(lead, low).decay_rates() for lead in (device.left, device.right)]
         slowest = 0.7 * wavenumber(low) * np.abs(np.concatenate(rates)).min(initial=1)
         mesher = Mesher(_all_sections(device), high, mesh_digits)
+        if device.cells:  # only their extent matters for the absorbers
+            mesher.edges = mesher.edges[0].outermost(), mesher.edges[1].outermost()
         window = tuple((*a, *b) for a, b in zip((needs.x_nm, needs.y_nm), _room_to_move(device)))
         self.axes = mesher.open_axes(self._reach, window, aim + 0.5, slowest)
         self._pieces = Pieces(device, mesher, self.axes, aim) if device.cells else None
         if self._pieces:
-            x, y = map(mesher.axis_within, edges_of(device.sections), self.axes)
-            self.axes = x, y
+            self.axes = mesher.axes_within(device.sections, self.axes)
         self._meshes, self._accuracy = self._pieces.meshes if self._pieces else [], 10**-aim
         self.unknowns = max([3 * self.axes[0].size * self.axes[1].size, *(mesh.unknowns for mesh in self._meshes)])
         self.mesh_nodes = [element.low for element in self.axes[1].unfolded().mesh]
@@ -88,10 +89,11 @@ class StripDiscretisation(Discretisation):
         if self._spaces:
             return
         device = self._case.device
-        aim = Aim(self._energies, self._digits, self._accuracy, self._reach, self._needs.inside)
         ends = (self._low, self._high) * (self._high > self._low)
         patterns = {mesh: Patterns(mesh, (*self._energies, *ends)) for mesh in self._meshes}
-        for parity in self._parities:
+        for number, parity in enumerate(self._parities, 1):
+            name = f"level {self._level + 1}, class {number}/{len(self._parities)}"
+            aim = Aim(self._energies, self._digits, self._accuracy, self._reach, self._needs.inside, name)
             task = device, self.body_of(device), grid_of(*self.axes, parity), self._ports_of, aim, sharing
             fitting = CellFitting(self._pieces, patterns, *task) if self._pieces else Fitting(*task)
             self._spaces.append(fitting.spaces())

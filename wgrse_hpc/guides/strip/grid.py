@@ -57,7 +57,7 @@ def mixed(array: Array, mixing: Array) -> Array:
 def along_y(array: Array, matrix: Array) -> Array:
     """The matrix [new, old] applied to the last axis."""
     flat = array.reshape(np.prod(array.shape[:-1]), array.shape[-1])
-    return (flat @ matrix.T).reshape(*array.shape[:-1], len(matrix))
+    return product(flat, matrix.T).reshape(*array.shape[:-1], len(matrix))
 
 
 def _applied(x: tuple[Array, Array], y: tuple[Array, Array], fields: Fields) -> Fields:

@@ -2,7 +2,8 @@
 
 import cmath
 import math
-from collections.abc import Iterable
+from bisect import bisect
+from collections.abc import Callable, Iterable
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -14,12 +15,15 @@ from wgrse_hpc.fem1d import absorber
 from wgrse_hpc.fem1d.elements import Element
 from wgrse_hpc.guides.meshing.line import degree_for_phase
 from wgrse_hpc.guides.strip.line import Axis
+from wgrse_hpc.materials.models import Material
 from wgrse_hpc.units import wavenumber
 
 _GRADING = 0.2  # ratio of neighbouring elements on the way to a corner
 _GROWTH = 3.0  # of the elements in an endless medium
 _CORNER_STRENGTH = 0.02  # fitted to silicon and nitride strips
 _MARGIN = 2.0  # radians, in the densest medium, from the last edge to an absorber
+_DILUTE = 0.8  # of the greatest wavenumber; below it, a guided mode has only its tail
+_WIDE_GAP = 4.0  # e-folds of the fastest tail; a wider gap is meshed as two margins
 _THINNEST_NM = 1e-4
 _SAME_NM = 1e-7  # edges that are closer are mirror images
 WEAKEST_DECAY = 1e-3  # √(n_eff² - ε) of a mode that counts as guided; its tail is 160 wavelengths
@@ -31,6 +35,9 @@ class Edges(NamedTuple):
     places: tuple[float, ...]  # rising
     corners: frozenset[float]  # those on which some edge ends
     plane: float | None  # about which every section is its own mirror image
+
+    def outermost(self) -> "Edges":
+        return Edges(tuple(sorted({self.places[0], self.places[-1]})), frozenset(), self.plane)
 
 
 def edges_of(sections: Iterable[Section]) -> tuple[Edges, Edges]:
@@ -99,10 +106,23 @@ class Mesher:
             axes.append(self.axis(edges, (margins[0], margins[1]), (lengths[0], lengths[1]), True))
         return axes[0], axes[1]
 
-    def axis_within(self, edges: Edges, frame: Axis) -> Axis:
-        """With the absorbers of another axis, in their places."""
-        margins = edges.places[0] - frame.mesh[0].low, frame.mesh[-1].high - edges.places[-1]
-        return self.axis(edges._replace(plane=frame.plane), margins, frame[1:3], True)
+    def axes_within(self, sections: list[Section], frame: tuple[Axis, Axis]) -> tuple[Axis, Axis]:
+        """For these sections, with the absorbers of other axes in their places."""
+
+        def light(low: float, high: float) -> float:
+            middle = (low + high) / 2
+            return self.wavenumber_of(own.materials[bisect(own.edges, middle)] for own in sections)
+
+        axes = []
+        for edges, outer, own_light in zip(edges_of(sections), frame, (None, light)):
+            margins = edges.places[0] - outer.mesh[0].low, outer.mesh[-1].high - edges.places[-1]
+            axes.append(self.axis(edges._replace(plane=outer.plane), margins, outer[1:3], True, own_light))
+        return axes[0], axes[1]
+
+    def wavenumber_of(self, columns: Iterable[Material]) -> float:
+        """The greatest in these."""
+        materials = ingredients_of(Section((), tuple(columns)))
+        return self.k0 * math.sqrt(max(abs(material.eps(self._energy)) for material in materials))
 
     def _absorber(
         self, along: int, face: int, margin: float, length_nm: float, digits: float, slowest: float
@@ -132,26 +152,39 @@ class Mesher:
         margins: tuple[float, float],
         absorbers: tuple[tuple[complex, ...], tuple[complex, ...]],
         radiating: bool,
+        light: Callable[[float, float], float] | None = None,
     ) -> Axis:
+        """`light` gives the greatest wavenumber between two places, if it may be below the
+        densest medium's."""
         places, corners, plane = edges
         if plane is not None:
             places = (plane, *(place for place in places if place > plane + _SAME_NM))
-        mesh = [] if plane is not None else self._margin(places[0], -margins[0], corners, radiating)
+
+        def wavenumber_in(low: float, high: float) -> float:
+            return light(low, high) if light else self.steepest
+
+        def margin(edge: float, reach: float) -> list[Element]:
+            k = wavenumber_in(*sorted((edge, edge + reach))) * radiating
+            return self._margin(edge, reach, corners, k)
+
+        mesh = [] if plane is not None else margin(places[0], -margins[0])
         for low, high in pairwise(places):
             ends = [end for end in (low, high) if end in corners]
-            reach = (high - low) / max(len(ends), 1)
+            reach, k = (high - low) / max(len(ends), 1), wavenumber_in(low, high)
+            if ends and k < _DILUTE * self.steepest and reach * self._fastest > _WIDE_GAP:
+                mesh += [e for end in ends for e in self._margin(end, reach if end == low else -reach, corners, k)]
+                continue
             cuts = {
                 end + (1 if end == low else -1) * step
                 for end in ends
                 for step in self._steps(reach)
             }
             mesh += self._elements(sorted({low, high, *cuts}), corners, self.steepest, 0)
-        mesh += self._margin(places[-1], margins[1], corners, radiating)
+        mesh += margin(places[-1], margins[1])
         return Axis(tuple(mesh), () if plane is not None else absorbers[0], absorbers[1], plane)
 
-    def _margin(
-        self, edge: float, reach: float, corners: frozenset[float], radiating: bool
-    ) -> list[Element]:
+    def _margin(self, edge: float, reach: float, corners: frozenset[float], k: float) -> list[Element]:
+        """For the tails of guided modes, and for waves of wavenumber k."""
         first = min(2 / self._fastest, abs(reach))
         count = math.ceil(math.log(abs(reach) / first, _GROWTH) - 0.3)
         steps = [
@@ -159,7 +192,14 @@ class Mesher:
             *np.geomspace(abs(reach), first, count + 1),
         ]
         cuts = sorted({edge, *(edge + math.copysign(step, reach) for step in steps)})
-        return self._elements(cuts, corners, self.steepest * radiating, edge)
+        if not k or k >= _DILUTE * self.steepest or not count:
+            return self._elements(cuts, corners, self.steepest * bool(k), edge)
+        # Light that is radiated is weak, and does not cross an element again and again.
+        pairs = zip(self._elements(cuts, corners, 0, edge), self._elements(cuts, corners, self.steepest, edge))
+        return [
+            tail._replace(degree=min(max(tail.degree, degree_for_phase(k * (tail.high - tail.low), self.digits - 1.5)), most.degree))
+            for tail, most in pairs
+        ]
 
     def _steps(self, width: float) -> list[float]:
         """The distances from a corner at which elements end, within this width."""

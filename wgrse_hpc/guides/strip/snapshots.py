@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from wgrse_hpc import activity
 from wgrse_hpc.device.geometry import Device, Node, layer_count
 from wgrse_hpc.device.sections import Section
 from wgrse_hpc.guides.discretisation import Sharing
@@ -46,6 +47,7 @@ class Aim(NamedTuple):
     accuracy: float  # of S
     reach_nm: float  # how far light travels along the device
     inside: bool  # whether resonances are wanted, which the ports need not light
+    name: str  # for the progress bar
 
 
 class Fitting:
@@ -67,6 +69,7 @@ class Fitting:
         self._harmonics = Harmonics(grid, self._k0)
         self._spots = np.array(sorted(looked_at(body, 0.0)))
         self._joints = layer_count(body) + 1
+        self._rounds = 0
 
     def spaces(self) -> ClassSpaces:
         """Each round also improves on the near fields of the last, whatever its energy."""
@@ -159,7 +162,9 @@ class Fitting:
         return self._layers_among(self._parts(solution), solution)
 
     def _basis(self, spaces: ClassSpaces, energy_ev: float) -> StripBasis:
-        return StripBasis([spaces], energy_ev, self._device.left, self._ports, self._aim.accuracy)
+        self._rounds += 1
+        activity.report(f"{self._aim.name}, round {self._rounds}, order {spaces.order}")
+        return StripBasis([spaces], energy_ev, self._device.left, self._ports, self._aim.accuracy, rough=True)
 
     def _solution(self, basis: StripBasis) -> FieldSolution:
         expansion, items = Expansion(basis, "lapack"), tree.with_leads(self._device, self._body)

@@ -22,7 +22,7 @@ from wgrse_hpc.modal.eigen import shift_inverted
 from wgrse_hpc.modal.pencil import Pencil, forward_root, orthonormal
 from wgrse_hpc.units import Array
 
-_DAMPING = 0.003  # of what one space has and the other lacks, which would else be trapped there
+_DAMPING = 0.2  # of what one space has and the other lacks, which would else be trapped there
 
 
 class ClassSpaces:

@@ -21,10 +21,10 @@ class SpanSolver:
         known: spans that were solved before, or by another rank.
     """
 
-    def __init__(self, spaces: ClassSpaces, energy_ev: float, accuracy: float) -> None:
+    def __init__(self, spaces: ClassSpaces, energy_ev: float, accuracy: float, rough: bool) -> None:
         self.spaces, self.known = spaces, dict[Span, Condensed]()
         self._solvers: dict[MovingMesh, StretchSolver] = {
-            mesh: StretchSolver(own, energy_ev, accuracy) for mesh, own in spaces.stretches.items()
+            mesh: StretchSolver(own, energy_ev, accuracy, rough) for mesh, own in spaces.stretches.items()
         }
 
     @phase("layers")

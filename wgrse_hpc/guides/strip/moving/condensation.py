@@ -14,6 +14,7 @@ from wgrse_hpc.scattering.frontal import condensed
 from wgrse_hpc.units import Array, wavenumber
 
 _NODE_COUNTS = 5, 9, 17  # each holds the last one's, to interpolate along a run of panels
+_ROUGH, _ROUGH_SLACK = 0.67, 10.0  # of a panel's degree, and of the accuracy
 _LEAST_SAVING = 1.5  # panels for each node
 
 
@@ -37,20 +38,27 @@ class PanelLight(NamedTuple):
     coefficients: Array  # of e, [function of z, function, column]
     axial: Array  # E_ζ, [Gauss point, potential, column]
 
+    def as_solved(self, panel: Panel) -> Panel:
+        return panel._replace(degree=len(self.coefficients) - 1)
+
 
 class StretchSolver:
     """Args:
     accuracy: of S, to which the panels of a long run are interpolated.
+    rough: whether lower degrees will do, which get the light's phase wrong but not its shape.
     """
 
-    def __init__(self, space: StretchSpace, energy_ev: float, accuracy: float) -> None:
-        self._space, self._energy, self._accuracy = space, energy_ev, accuracy
+    def __init__(self, space: StretchSpace, energy_ev: float, accuracy: float, rough: bool) -> None:
+        self._space, self._energy = space, energy_ev
+        self._accuracy = accuracy * (_ROUGH_SLACK if rough else 1)
+        self._panels = [p._replace(degree=max(round(_ROUGH * p.degree), 2)) if rough else p for p in space.mesh.panels]
         self._runs: dict[int, _Run | None] = {}
 
     def condensed(self, span: Span, inside: Collection[int] | None) -> Condensed:
         """With an `inside`, it serves for fields, and most quickly in those panels."""
         n, found = self._space.order, Condensed(np.empty(0), [], {})
-        for number, panel in zip(span.numbers, span.panels):
+        for number in span.numbers:
+            panel = self._panels[number]
             if run := self._run(panel):
                 matrix = run.at(panel.start)
             else:
@@ -75,10 +83,10 @@ class StretchSolver:
         for response in solved.joints[::-1]:
             joints.append(-response @ np.vstack([start, joints[-1]]))
         joints, found = [start, *joints[::-1]], {}
-        for index, (number, panel) in enumerate(zip(span.numbers, span.panels)):
+        for index, number in enumerate(span.numbers):
             if number not in numbers:
                 continue
-            hats = np.vstack(joints[index : index + 2])
+            panel, hats = self._panels[number], np.vstack(joints[index : index + 2])
             if number in solved.insides:
                 bubbles = -solved.insides[number] @ hats
             else:
@@ -106,7 +114,7 @@ class StretchSolver:
 
     def _run(self, panel: Panel) -> "_Run | None":
         if panel.run >= 0 and panel.run not in self._runs:
-            self._runs[panel.run] = self._interpolated([p for p in self._space.mesh.panels if p.run == panel.run])
+            self._runs[panel.run] = self._interpolated([p for p in self._panels if p.run == panel.run])
         return self._runs.get(panel.run)
 
     def _interpolated(self, panels: list[Panel]) -> "_Run | None":

@@ -4,6 +4,7 @@ Each residual is a load on a plane of the guide as it is there. Its response, wi
 straight, is only nearly the error; but the next solve takes the right amount of each part.
 """
 
+from bisect import bisect
 from collections import defaultdict
 from collections.abc import Iterator
 from functools import partial
@@ -13,13 +14,17 @@ import numpy as np
 
 from wgrse_hpc.guides.strip.compression import Harmonics, Response
 from wgrse_hpc.guides.strip.contour import Contour
-from wgrse_hpc.guides.strip.grid import Fields, Parity, joined
+from wgrse_hpc.guides.strip.grid import Fields, Grid, Parity, joined
 from wgrse_hpc.guides.strip.moving.courses import SMALL_NM
 from wgrse_hpc.guides.strip.moving.mesh import MovingMesh, PlacedGrid
-from wgrse_hpc.units import Array
+from wgrse_hpc.units import Array, wavenumber
+from wgrse_hpc.device.sections import Section
+from wgrse_hpc.guides.strip.resolvent import Resolvent
 
 _ALIKE = 0.3  # the logarithm of the factor by which the widths of one group may differ
-_WIDE_NM = 60.0  # a load that is spread farther along z stirs up less of the finest fields
+_WIDTHS_NM = 0.0, 3.0, 15.0, 60.0  # a load that is spread farther stirs up less of the finest fields
+_RADIATED = 0.3  # of a wide load, since what neighbouring panels radiate mostly cancels
+_DETUNING = 0.1  # keeps a response off the section's modes
 _SPARE = 0.7  # of the threshold; near the light line a load stirs up more than its norm says
 
 
@@ -28,6 +33,7 @@ class Load(NamedTuple):
     z: float
     width_nm: float
     loads: Fields  # on the fixed grid
+    beta: float = 0.0  # the wavenumber along z of the light that made them
 
 
 class Corrections:
@@ -38,15 +44,31 @@ class Corrections:
         self.loads: list[Load] = []
 
     def responses(self, energy_ev: float, digits: float, reach_nm: float) -> Iterator[Response]:
+        threshold = 10 ** (-digits / 2)
         for group in self._groups():
             course, z = group[len(group) // 2][:2]
-            loads, widths = self._strongest(group, _SPARE * 10 ** (-digits / 2))
-            if not len(widths):
-                continue
             grids = self._mesh.grid_at(course, z, self._parity)
-            contour = Contour(grids.placed, self._mesh.section_at(course, z), energy_ev, digits, reach_nm)
-            for response in contour.responses(grids.scaled(loads, -1), 0, widths):
-                yield partial(_on_fixed_grid, response, grids)
+            place = grids.placed, self._mesh.section_at(course, z), energy_ev
+            contour, found = Contour(*place, digits, reach_nm), []
+            by_width = defaultdict(list)
+            for load in group:
+                by_width[bisect(_WIDTHS_NM, load.width_nm) - 1].append(load)
+            wide = [load for load in by_width[len(_WIDTHS_NM) - 1] if load.beta]
+            narrow, widths = [], []
+            for number, own in by_width.items():
+                own = [load for load in own if not (load.beta and number == len(_WIDTHS_NM) - 1)]
+                if loads := self._strongest(own, _WIDTHS_NM[number], threshold):
+                    narrow.append(grids.scaled(loads, -1))
+                    widths += [_WIDTHS_NM[number]] * len(loads.x)
+            if narrow:
+                found += contour.responses(joined(narrow), width_nm=np.array(widths))
+            width = min((load.width_nm for load in wide), default=0.0)
+            if loads := self._strongest(wide, width, threshold):
+                loads, beta = grids.scaled(loads, -1), float(np.mean([own.beta for own in wide]))
+                found.append(partial(_in_step, *place, loads, beta, width))
+                weak = loads.mixed(_RADIATED * np.eye(len(loads.x)))
+                found += contour.responses(weak, most=wavenumber(energy_ev) ** 2)
+            yield from (partial(_on_fixed_grid, response, grids) for response in found)
 
     def _groups(self) -> list[list[Load]]:
         firsts, groups = list[tuple[object, Array]](), defaultdict(list)
@@ -62,17 +84,23 @@ class Corrections:
             groups[number].append(load)
         return list(groups.values())
 
-    def _strongest(self, group: list[Load], threshold: float) -> tuple[Fields, Array]:
-        """The mixtures of their loads that matter, with the width of each."""
-        found, widths = [group[0].loads.some([])], list[float]()
-        for wide in (False, True):
-            if own := [load for load in group if (load.width_nm > _WIDE_NM) == wide]:
-                loads, width = joined([load.loads for load in own]), wide * min(load.width_nm for load in own)
-                rows = self._harmonics.stirred(loads, width)
-                squares, vectors = np.linalg.eigh(rows.conj() @ rows.T)
-                found.append(loads.mixed(vectors[:, squares > threshold**2]))
-                widths += [width] * len(found[-1].x)
-        return joined(found), np.array(widths)
+    def _strongest(self, group: list[Load], width_nm: float, threshold: float) -> Fields | None:
+        """The mixtures of their loads that matter, if any."""
+        if not group:
+            return None
+        loads = joined([load.loads for load in group])
+        rows = self._harmonics.stirred(loads, width_nm)
+        squares, vectors = np.linalg.eigh(rows.conj() @ rows.T)
+        kept = squares > (_SPARE * threshold) ** 2
+        return loads.mixed(vectors[:, kept]) if kept.any() else None
+
+
+def _in_step(
+    grid: Grid, section: Section, energy_ev: float, loads: Fields, beta: float, width_nm: float
+) -> tuple[Fields, float]:
+    """The response to loads that travel along with the light, as they do on a smooth wall."""
+    fields = Resolvent(grid, section, energy_ev, beta**2 * (1 - _DETUNING * 1j))(loads)
+    return Fields(*(part / width_nm**0.5 for part in fields)), beta
 
 
 def _on_fixed_grid(response: Response, grids: PlacedGrid) -> tuple[Fields, float]:

@@ -20,6 +20,7 @@ from wgrse_hpc.guides.strip.moving.corrections import Corrections, Load
 from wgrse_hpc.guides.strip.moving.forms import Patterns, StretchSpace, nodes_of
 from wgrse_hpc.guides.strip.moving.lit_spans import LitSpans, Side, needed_panels, sampled_panels
 from wgrse_hpc.guides.strip.moving.mesh import MovingMesh
+from wgrse_hpc.guides.strip.moving.panels import Panel
 from wgrse_hpc.guides.strip.moving.pieces import Pieces
 from wgrse_hpc.guides.strip.moving.residuals import at_nodes
 from wgrse_hpc.guides.strip.reduced import ReducedSpace
@@ -29,8 +30,8 @@ from wgrse_hpc.units import Array
 
 _FIRST_DIGITS, _DIGITS_PER_ROUND = 2.0, 1.3
 _MOST_ROUNDS = 7  # at the full digits, for each energy
-_SETTLED = 3.0  # times the accuracy; a round leaves a tenth or so of the change that it made
-_THINNING = 0.3  # of the threshold; light in a space shows better than a snapshot what it needs
+_SETTLED = 6.0  # times the accuracy; a round leaves about a sixth of the change that it made
+_THINNING = 0.45  # of the threshold; light in a space shows better than a snapshot what it needs
 _USUAL_INDEX = 2.5
 _FACE_LENGTH = 0.3  # times 1/k0, for which a face's field counts
 
@@ -154,7 +155,7 @@ class CellFitting(Fitting):
         parts = [Directions(len(rows), 0.5 * threshold) for rows in space.directions]
         for span, lights in light.lights.items():
             for number in lights.keys() & shares.keys() if span.mesh is own.mesh else ():
-                panel = own.mesh.panels[number]
+                panel = lights[number].as_solved(own.mesh.panels[number])
                 weights = np.sqrt(shares[number] * nodes_of(panel)[1])[:, None, None] / _THINNING
                 slopes = (own.mesh.stretch.lines(along, panel.course, nodes_of(panel)[0])[1] for along in (0, 1))
                 weights *= np.hypot(1, np.abs(np.hstack([*slopes])).max(axis=1))[:, None, None]
@@ -188,19 +189,22 @@ class CellFitting(Fitting):
             inwards = 0.01 * (1 if z == side.mesh.panels[0].start else -1)
             panel = side.mesh.panels[0 if inwards > 0 else -1]
             z += 30 * inwards * (panel.end - panel.start)
-            corrections[side.mesh].loads.append(Load(course, z, 0.0, side.grids.scaled(unbalanced, 1)))
+            corrections[side.mesh].loads.append(Load(course, z, _resolved(panel), side.grids.scaled(unbalanced, 1)))
 
     def _unbalanced(self, mesh: MovingMesh, light: LitSpans) -> list[Load]:
         found, shares = [], sampled_panels(mesh)
         for span, lights in light.lights.items():
             for number in sorted(lights.keys() & shares.keys()) if span.mesh is mesh else ():
                 panel, (_, bubble, end) = mesh.panels[number], light.residuals(span, number)
+                field, turned = at_nodes(lights[number].as_solved(panel), lights[number])
+                beta = float(np.clip(np.linalg.norm(turned) / (np.linalg.norm(field) + 1e-300), self._k0, 4 * self._k0))
+                if DEBUG > 1: print(round(beta / self._k0, 2), end=" ")
                 weight = shares[number] ** 0.5 * np.eye(len(end.x))
-                found.append(Load(panel.course, (panel.start + panel.end) / 2, (panel.end - panel.start) / 2, bubble.mixed(weight)))
+                found.append(Load(panel.course, (panel.start + panel.end) / 2, (panel.end - panel.start) / 2, bubble.mixed(weight), beta))
                 if panel.sharpness[1] and number + 1 in lights:
                     jump = Fields(*map(np.add, end, light.residuals(span, number + 1)[0])).mixed(weight)
                     sides = mesh.panels[number : number + 1 + (panel.sharpness[1] == 1)]
-                    found += [Load(own.course, (own.start + own.end) / 2, 0.0, jump) for own in sides]
+                    found += [Load(own.course, (own.start + own.end) / 2, _resolved(own), jump) for own in sides]
         return found
 
     def _match(self, spaces: ClassSpaces, energy_ev: float) -> None:
@@ -208,3 +212,8 @@ class CellFitting(Fitting):
         joints = [span.joints[1] for span in self._pieces.spans if span.joints[1]]
         found = self._sharing.map(lambda joint: spaces.matched(joint, self._device.left, energy_ev), joints)
         spaces.embeddings = {joint: (own[0], own[1]) for joint, own in zip(joints, found)}
+
+
+def _resolved(panel: Panel) -> float:
+    """The width of the narrowest load on its end whose near field it could follow."""
+    return (panel.end - panel.start) / panel.degree

@@ -23,6 +23,7 @@ from wgrse_hpc.guides.strip.mesh import Edges, Mesher, edges_of
 from wgrse_hpc.guides.strip.moving.courses import SAME_NM
 from wgrse_hpc.guides.strip.moving.panels import panels_of
 from wgrse_hpc.guides.strip.moving.stretch import Stretch
+from wgrse_hpc.materials.models import Material
 from wgrse_hpc.units import Array
 
 _NARROWEST = 0.1  # of a zone's greatest width; what the fixed grid takes for its least
@@ -159,7 +160,7 @@ class MovingMesh:
         return materials, np.transpose(places)
 
     def _axis(self, along: int, lines: Array, mesher: Mesher, frame: Axis) -> Axis:
-        """For lines in these places. Along x, those that lie on flat layers alone have no corner."""
+        """For lines in these places. Fences, and faces of flat layers, have no corner."""
         inner, flat = lines[1:-1].tolist(), set[float]()
         if not along:
             courses = self.stretch.courses
@@ -167,10 +168,23 @@ class MovingMesh:
             edges = edges_of(sections)[0]
             still = np.abs(np.subtract(*self.stretch.widths[0])).max() < 1e-9
             flat = {round(x, 6) for x in edges.places if x not in edges.corners and still}
+        else:
+            first = self.lines_at(0, self.stretch.start)[1]
+            flat = {round(lines[np.abs(first - y).argmin()], 6) for y in self.stretch.fences}
         places = tuple(inner) if inner else (float(lines[0] if frame.plane is not None else lines.mean()),)
         corners = frozenset(x for x in inner if round(x, 6) not in flat)
         margins = places[0] - lines[0], lines[-1] - places[-1]
-        return mesher.axis(Edges(places, corners, frame.plane), margins, frame[1:3], True)
+
+        def light(low: float, high: float) -> float:
+            zone, columns = np.searchsorted(lines, (low + high) / 2), set[Material]()
+            for number, course in enumerate(self.stretch.courses):
+                z = (course.start + course.end) / 2
+                section, own = course.piece.section_at(z), self.lines_at(number, z)[1]
+                columns.add(section.materials[np.searchsorted(section.edges, own[zone - 1 : zone + 1].mean())])
+            return mesher.wavenumber_of(columns)
+
+        edges = Edges(places, corners, frame.plane)
+        return mesher.axis(edges, margins, frame[1:3], True, light if along and inner else None)
 
 
 class PlacedGrid(NamedTuple):

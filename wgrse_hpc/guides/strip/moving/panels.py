@@ -72,6 +72,8 @@ def _along(course: Course, number: int, sharp: tuple[float, float], mesher: Mesh
     degrees = list(map(degree_of, parts))
     is_even = [math.isclose(p.end - p.start, even[1] - even[0]) for p in parts]
     is_even[0] = is_even[-1] = False
+    if any(curve.kind == "spline" for curve in course.curves[1]):  # it has ripples of its own
+        is_even = [False] * len(parts)
     usual = max((degree for degree, own in zip(degrees, is_even) if own), default=0)
     for index, part in enumerate(parts):
         joints = sharp[0] * (index == 0), sharp[1] * (index == len(parts) - 1)

@@ -21,6 +21,7 @@ from wgrse_hpc.guides.strip.moving.blunting import blunted
 from wgrse_hpc.guides.strip.moving.courses import Course, courses_of, sharpness
 from wgrse_hpc.guides.strip.moving.mesh import MovingMesh
 from wgrse_hpc.guides.strip.moving.panels import Panel
+from wgrse_hpc.guides.strip.moving.smoothing import smoothed
 from wgrse_hpc.guides.strip.moving.stretch import Beside, stretches_of
 
 _MOST_PANELS = 32  # in one piece, whose own S-matrix costs about as much as two of them
@@ -106,7 +107,7 @@ class Pieces:
         return changed(body)
 
     def _spans(self, cell: Cell, before: set[Section], after: set[Section]) -> list[Span]:
-        slices = blunted(cell, self._digits).slices
+        slices = smoothed(blunted(cell, self._digits), self._mesher.steepest, self._digits).slices
         courses = [course for piece in slices for course in courses_of(piece, self._frame)]
         stretches = list(stretches_of(courses, _edges(before), _edges(after)))
         if len(self.meshes) + len(stretches) > limits.STRIP_STRETCHES:
@@ -121,7 +122,7 @@ class Pieces:
         ]
         rows = []
         for stretch, ends in zip(stretches, pairwise(joints)):
-            self.meshes.append(mesh := MovingMesh(stretch, self._mesher, self._frame, ends))
+            self.meshes.append(mesh := MovingMesh(stretch.fenced(self._frame[1].plane is not None), self._mesher, self._frame, ends))
             count = math.ceil(len(mesh.panels) / _MOST_PANELS)
             cuts = np.linspace(0, len(mesh.panels), count + 1).round().astype(int).tolist()
             rows += [(mesh, range(*own)) for own in pairwise(cuts)]

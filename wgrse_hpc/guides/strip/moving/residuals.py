@@ -22,6 +22,7 @@ def at_nodes(panel: Panel, light: PanelLight) -> tuple[Array, Array]:
 def residuals(own: StretchSpace, panel: Panel, light: PanelLight, energy_ev: float) -> list[Fields]:
     """The loads on the fixed grid, for three functions of z: the hat of the panel's start, its
     first bubble, and the hat of its end. Those of the hats are the fluxes out of it."""
+    panel = light.as_solved(panel)
     space, grid, k0 = own.space, own.space.grid, wavenumber(energy_ev)
     (z, lengths), t, columns = nodes_of(panel), gauss(panel.degree + 1)[0], light.axial.shape[2]
     field, turned, axial = (np.hstack(part) for part in (*at_nodes(panel, light), light.axial))

@@ -10,11 +10,13 @@ from itertools import pairwise
 
 import numpy as np
 
+from wgrse_hpc.device.cells import level
 from wgrse_hpc.guides.strip.moving.courses import SAME_NM, SMALL_NM, Course, sharpness
 from wgrse_hpc.units import Array
 
 _MOST_RATIO = 4.5  # of a zone's widths
 _MOST_IDLE_LINES = 4  # that follow no edge; each costs as much as one that does
+_FENCE_SHARE, _FENCE_NM = 0.5, 250.0  # beyond the outermost wall: of its travel, and at least
 _SMOOTH = 0.05  # the sharpness of a joint at which a stretch may end
 _STEP_STRAIN = 0.3  # what a step counts for, when a stretch is halved
 
@@ -26,10 +28,12 @@ class Stretch:
 
     Attributes:
         shares: for each direction and each course, how its curves place the lines, [line, curve].
+        fences: the y of lines that only keep the mesh beyond them still.
     """
 
     def __init__(self, courses: list[Course], before: Beside, after: Beside) -> None:
         self.courses, self.start, self.end = courses, courses[0].start, courses[-1].end
+        self._beside, self.fences = (before, after), list[float]()
         self.shares = [self._shares(along, before[along], after[along]) for along in (0, 1)]
 
     def lines(self, along: int, number: int, z: Array) -> tuple[Array, Array]:
@@ -52,6 +56,25 @@ class Stretch:
         ratios = np.concatenate([(high + SMALL_NM) / (low + SMALL_NM) for low, high in self.widths])
         idle = max(min(len(own) - own.shape[1] for own in shares) for shares in self.shares)
         return ratios.max() <= _MOST_RATIO and idle <= _MOST_IDLE_LINES
+
+    def fenced(self, mirrored: bool) -> "Stretch":
+        """A mesh that moves far out in the cladding would make plain radiation look intricate."""
+        walls = [course.ends[1][:, 1:-1] for course in self.courses if len(course.curves[1]) > 2]
+        (low, *_, high), fences = self.courses[0].ends[1][0], {}
+        for end, way, face in [(0, -1, low), (-1, 1, high)][mirrored:] if walls else ():
+            outwards = way * np.concatenate([own[:, end] for own in walls])
+            place = outwards.max() + max(_FENCE_SHARE * np.ptp(outwards), _FENCE_NM)
+            if np.ptp(outwards) > SMALL_NM and way * face - place > _FENCE_NM:
+                fences[end] = way * float(place)
+        lower, upper = ([level(fences[end])] if end in fences else [] for end in (0, -1))
+        changed = {
+            id(own): (own[0], [own[1][0], *lower, *own[1][1:-1], *upper, own[1][-1]])
+            for own in (course.curves for course in self.courses)
+        }
+        courses = [Course(c.piece, changed[id(c.curves)], c.start, c.end) for c in self.courses]
+        stretch = Stretch(courses, *self._beside)
+        stretch.fences = list(fences.values())
+        return stretch
 
     def _shares(self, along: int, before: Sequence[float], after: Sequence[float]) -> list[Array]:
         places = self.courses[0].ends[along][0]
