@@ -28,6 +28,7 @@ STRIP_REGIONS = 200  # in one section of a strip guide
 STRIP_EDGES = 200  # distinct ones of a whole strip device, in x and in y each
 STRIP_STRETCHES = 300  # distinct moving meshes
 STRIP_PANELS = 20_000  # along z, in all of them
+FITTING_BYTES = 2**32  # that a level past the second may be expected to need
 STRIP_LINE = 1500  # functions along x or y
 STRIP_UNKNOWNS = 400_000  # of a cross-section, in one symmetry class
 BEAMS = 1000

@@ -73,10 +73,11 @@ class LayoutDevice:
         """All that was done to the drawing, or that it may not have meant."""
         step = f"one step of its grid, {self.grid_nm:g} nm"
         slivers = sum(own["slivers"] for own in self.contents["layers"])
+        across = "y" if self._heights else "x"
         found = {
             f"{slivers} gap(s) no wider than {step}, were closed": slivers,
             f"arms that stop short of an end by {step}, were taken to reach it": self._lengthened,
-            f"{'y' if self._heights else 'x'} = 0 is the layout's y = {self.centre / 1000:g} µm": self.centre,
+            f"{across} = 0 is the layout's y = {self.centre / 1000:g} µm": self.centre,
             f"x = 0 is the layers' mid-height, {self._mid_height:g} nm": self._mid_height,
         }
         return [f"layout: {note}" for note in (*filter(found.get, found), *self.ends.notes())]
@@ -135,7 +136,7 @@ def _heights(layers: list[dict[str, Any]]) -> tuple[float, float] | None:
     for index, (low, high) in enumerate(spans):
         if not 0 < high - low < math.inf:
             raise WgrseError(
-                f"layout.layers[{index}].x_nm = [{low:g}, {high:g}]: a layer needs a finite thickness"
+                f"layout.layers[{index}].x_nm = [{low:g}, {high:g}]: it needs a finite thickness"
             )
     return (min(own[0] for own in spans), max(own[1] for own in spans)) if spans else None
 

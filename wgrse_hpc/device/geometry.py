@@ -134,7 +134,11 @@ def neighbours(node: Node) -> tuple[Node, Node, set[tuple[Node, Node]]]:
     """Its first leaf and its last, and each two that touch."""
     if not isinstance(node, Chain | Repeat):
         return node, node, set()
-    rows = list(map(neighbours, node.items)) if isinstance(node, Chain) else 2 * [neighbours(node.body)]
+    rows = (
+        list(map(neighbours, node.items))
+        if isinstance(node, Chain)
+        else 2 * [neighbours(node.body)]
+    )
     touching = {(before[1], after[0]) for before, after in pairwise(rows)}
     return rows[0][0], rows[-1][1], touching.union(*(row[2] for row in rows))
 

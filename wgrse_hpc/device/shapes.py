@@ -83,7 +83,10 @@ def graded(layer: Graded) -> list[Shape]:
         return Curve("wave", start, 0.0, end - start, 2 * layer.length / (quarters * math.pi))
 
     start, end = layer.start, layer.end
-    backdrop, pairs = Section((0.0,), (start.below, start.above)), [*zip(start.regions, end.regions)]
+    backdrop, pairs = (
+        Section((0.0,), (start.below, start.above)),
+        [*zip(start.regions, end.regions)],
+    )
     if isinstance(start, BoxDrawing) and isinstance(end, BoxDrawing):
         boxes = [*zip(start.boxes, end.boxes)]
         fixed = len([*takewhile(lambda pair: pair[0] == pair[1] and pair[0].y == ENDLESS, boxes)])

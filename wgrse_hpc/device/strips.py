@@ -138,7 +138,11 @@ class BoxDrawing(NamedTuple):
     def towards(self, end: "BoxDrawing", fraction: float) -> "BoxDrawing":
         """The drawing part of the way to `end`, box by box."""
         boxes = (
-            Box(_between(a.x, b.x, fraction), _between(a.y, b.y, fraction), mix(a.material, b.material, fraction))
+            Box(
+                _between(a.x, b.x, fraction),
+                _between(a.y, b.y, fraction),
+                mix(a.material, b.material, fraction),
+            )
             for a, b in zip(self.boxes, end.boxes, strict=True)
         )
         return self._replace(boxes=tuple(boxes))

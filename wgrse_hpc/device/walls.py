@@ -86,7 +86,7 @@ def with_walls(cell: Cell, ripples: Ripples, weight: Callable[..., float]) -> Ce
         weight: of a unit of ripples between two materials. A vertex that weighs over 1 stays a
             corner.
     """
-    found = []
+    found = list[tuple[list[Side], Wall]]()
     for row in rows_of(cell):
         number, rank = row[0].places[0]
         materials = cell.slices[number].media[rank : rank + 2]

@@ -39,6 +39,7 @@ class Discretisation(ABC):
 
     preparing_seconds = 0.0  # nominal, once for all energies
     preparing_bytes = 0.0
+    sharers = 1  # ranks that can usefully share the preparing
     own_error = 0.0  # of S, as far as preparing it has shown one
     unknowns: int | None = None  # of the full space, if the basis is a small part of one
 

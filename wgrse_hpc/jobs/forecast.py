@@ -98,6 +98,7 @@ def forecast(case: Case, energies: Array, missing: Array | None = None) -> Forec
     largest = max((models[-1] for models in refinements), key=lambda model: model.order)
     interval_bytes = 0.0
     width = refinements[-1][0].work.sections + len(case.device.cells) - kind_of(case).refinable
+    width = max(width, largest.discretisation.sharers)
     for index, task in enumerate(tasks):
         if len(task) > 1:
             models = _models(case, energies[task])
@@ -189,8 +190,10 @@ def _interval_cost(model: Model, points: int) -> tuple[float, float]:
     if way is None:
         return solves * model.seconds + model.meshing_seconds, 0.0
     if isinstance(way, SegmentedDevice):
-        return solves * way.direct_seconds + way.sample_seconds, 4.0 * way.sample_bytes
-    meshing = 0.0 if way.device.series else model.meshing_seconds  # a series meshes few cells
+        seconds = way.sample_seconds + model.discretisation.preparing_seconds
+        return solves * way.direct_seconds + seconds, 4.0 * way.sample_bytes
+    # A series meshes few cells.
+    meshing = model.discretisation.preparing_seconds if way.device.series else model.meshing_seconds
     return way.seconds(min(points, 4 * panels * PANEL_NODES)) + meshing, way.peak_bytes
 
 

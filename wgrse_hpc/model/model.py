@@ -89,7 +89,9 @@ class Model:
     def past_limits(self) -> bool:
         """The first two levels are always tried; the checks of a case have seen to them."""
         return self.resolution.level > 1 and (
-            self.is_too_large or max(self.cell_elements, default=0) > limits.CELL_ELEMENTS
+            self.is_too_large
+            or self.discretisation.preparing_bytes > limits.FITTING_BYTES
+            or max(self.cell_elements, default=0) > limits.CELL_ELEMENTS
         )
 
     @property

@@ -84,8 +84,8 @@ def divide(case: Case, energies: Array, modes: int) -> list[Array]:
 
 
 def _directly(case: Case, energies: Array, rising: Array, close: float) -> list[Array]:
-    """A task for each point; or for a few `close` ones, which then share their mesh."""
-    close = _CLOSE_WITH_CELLS if case.device.cells else close
+    """A task for each point; or for a few `close` ones, which then share a mesh or a fit."""
+    close = _CLOSE_WITH_CELLS if case.device.cells or kind_of(case).across == "xy" else close
     tasks: list[list[int]] = []
     for index in rising:
         first, energy = energies[tasks[-1][0]] if tasks else 0, energies[index]

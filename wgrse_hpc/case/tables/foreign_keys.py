@@ -35,7 +35,10 @@ _MARKS = {
     "round": "has radius_nm, so it is round",
     "strip": "has width_nm, so it is a strip",
 }
-_LAYOUT_MARKS = {"planar": "has no heights, so it is planar", "strip": "has heights, so it is a strip"}
+_LAYOUT_MARKS = {
+    "planar": "has no heights, so it is planar",
+    "strip": "has heights, so it is a strip",
+}
 _INSTEAD = {
     "planar": {
         "waveguide": "thickness_nm, core, below and above",

@@ -175,7 +175,10 @@ class StripCase(CaseSpec):
 def schema_for(data: Any) -> type[CaseSpec]:
     """A radius makes the guide round, and a width or a layout's heights make it a strip."""
     layers = [own for layout in values_of(data, "layout") for own in values_of(layout, "layers")]
-    if any(isinstance(own, list) and any(values_of(layer, "x_nm", "x_um") for layer in own) for own in layers):
+    if any(
+        isinstance(own, list) and any(values_of(layer, "x_nm", "x_um") for layer in own)
+        for own in layers
+    ):
         return StripCase
     for schema, key in ((RoundCase, "radius"), (StripCase, "width")):
         if any(values_of(own, f"{key}_nm", f"{key}_um") for own in values_of(data, "waveguide")):

@@ -117,7 +117,10 @@ class Harmonics:
         on_w, q = on_w.reshape(len(gradient), -1), self._swirl_weight
         depth = np.sqrt(q / (1 + width_nm * q))
         inner = depth[self._own].ravel()
-        parts = (gradient + on_w / self._k0) * inner, on_w * inner * self._size[self._own].ravel() / q[self._own].ravel() ** 2
+        parts = (
+            (gradient + on_w / self._k0) * inner,
+            on_w * inner * self._size[self._own].ravel() / q[self._own].ravel() ** 2,
+        )
         return np.hstack([*parts, swirl * depth.ravel()])
 
     def functions(self, potentials: Array, swirls: Array) -> Fields:

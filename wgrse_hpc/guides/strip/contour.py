@@ -20,9 +20,9 @@ from wgrse_hpc.units import Array, wavenumber
 
 _SHIFT_DIRECTION = np.exp(-1.0j)  # from the light line; the spectrum lies above and to the left
 _SHIFT_DENSITY = 0.07  # shifts to an e-fold of β², for each digit
-_CUT_PHASE = 3.0  # radians across a cladding, from one node along the cut to the next
+_CUT_PHASE = 4.0  # radians across a cladding, from one node along the cut to the next
 _CUT_DECAY = 1.5  # e-folds across it, of their waves
-_CUT_WEIGHT = 0.5
+_CUT_WEIGHT = 0.4
 _CLADDING = 0.9  # of the greatest ε; what is denser is a core
 
 
@@ -36,7 +36,11 @@ class Contour:
         self._digits, self._reach = digits, reach_nm + 1 / wavenumber(energy_ev)
 
     def responses(
-        self, loads: Fields, electric: int = 0, width_nm: Array | float = 0.0, most: float = math.inf
+        self,
+        loads: Fields,
+        electric: int = 0,
+        width_nm: Array | float = 0.0,
+        most: float = math.inf,
     ) -> list[Response]:
         """Args:
         electric: how many of the loads, the first ones, are B e; the others are jumps of H.
@@ -62,7 +66,9 @@ class Contour:
         lines = {k0**2 * max(own.eps(energy)[end].real, 0) for own in profiles for end in (0, -1)}
         for profile in dict.fromkeys((profiles[0], profiles[-1])):  # a slab carries light sideways
             squares = slab_modes(grid.x, profile, energy).squares
-            bound = (np.abs(squares.imag) < 1e-2 * squares.real) & (squares.real > 1.02 * min(lines))
+            bound = (np.abs(squares.imag) < 1e-2 * squares.real) & (
+                squares.real > 1.02 * min(lines)
+            )
             lines |= {*squares.real[bound]}
         ranked = np.sort(list(lines))
         finest = min(e.high - e.low for line in (grid.x, grid.y) for e in line.axis.mesh)
@@ -92,7 +98,7 @@ class Contour:
     def _widest_cladding(self) -> tuple[float, float]:
         """Its width along x or y within the absorbers, and its greatest ε."""
         profiles, found = columns_of(self._section), [(0.0, 1.0)]
-        densest = [own.eps(self._energy).real.max() for own in profiles]
+        densest = np.array([own.eps(self._energy).real.max() for own in profiles])
         rows = [(self._grid.y, self._section.edges, densest)]
         rows += [(self._grid.x, own.edges, own.eps(self._energy).real) for own in profiles]
         for line, edges, media in rows:

@@ -2,20 +2,19 @@
 
 import math
 from collections.abc import Callable
-from functools import lru_cache
 from itertools import product
 
 import numpy as np
 
 from wgrse_hpc.case.case import Case
 from wgrse_hpc.device.geometry import Device, Node
-from wgrse_hpc.device.outline import outline
 from wgrse_hpc.device.sections import Section
 from wgrse_hpc.guides.discretisation import Discretisation, Sharing
 from wgrse_hpc.guides.resolution import FieldNeeds, Resolution
 from wgrse_hpc.guides.strip.basis import StripBasis
+from wgrse_hpc.guides.strip.extent import all_sections, room_to_move
 from wgrse_hpc.guides.strip.grid import Parity, grid_of
-from wgrse_hpc.guides.strip.mesh import Mesher, edges_of
+from wgrse_hpc.guides.strip.mesh import Mesher
 from wgrse_hpc.guides.strip.moving.fitting import CellFitting
 from wgrse_hpc.guides.strip.moving.forms import Patterns
 from wgrse_hpc.guides.strip.moving.pieces import Pieces
@@ -28,14 +27,13 @@ from wgrse_hpc.units import wavenumber
 
 _DIGITS_PER_LEVEL = 0.7  # fewer than in a line's basis, since here each digit doubles the order
 _SNAPSHOT_DIGITS_PER_DIGIT = 1.4  # many weak functions are left out, and their energies add up
-_WIDTH_PER_ENERGY = 0.1  # relative; of an interval for which one more energy's snapshots are taken
 _FEWER_WITH_CELLS = 0.8  # digits; their rounds go on until S settles
-_ROOM = 0.3  # of the way that the outermost wall moves; so much stays free beyond it
+_WIDTH_PER_ENERGY = 0.1  # relative; of an interval for which one more energy's snapshots are taken
 _MOST_SURVEYED = 4  # sections whose modes say in which classes there may be resonances
 
 
 class StripDiscretisation(Discretisation):
-    setup_seconds = 0.01
+    sharers = 8
 
     def __init__(
         self,
@@ -47,64 +45,63 @@ class StripDiscretisation(Discretisation):
         ports_of: Callable[[Section, float], StripPorts],
     ) -> None:
         self._case, self._low, self._high, self._needs = case, low, high, needs
-        self._ports_of, device, self._level = ports_of, case.device, resolution.level
-        self.reference, self._reach = device.left, max(device.body.length, needs.length_nm)
-        aim = resolution.first_digits + _DIGITS_PER_LEVEL * resolution.level
-        # An error of n_eff piles up along the device.
-        piling = math.log10(1 + wavenumber(high) * device.body.length / 4)
-        self._digits = _SNAPSHOT_DIGITS_PER_DIGIT * aim + 0.2 + 0.2 * min(piling, 1.5)
-        self._digits -= _FEWER_WITH_CELLS * bool(device.cells)
-        mesh_digits = aim + 1 + piling
-        rates = [ports_of(lead, low).decay_rates() for lead in (device.left, device.right)]
-        slowest = 0.7 * wavenumber(low) * np.abs(np.concatenate(rates)).min(initial=1)
-        mesher = Mesher(_all_sections(device), high, mesh_digits)
-        if device.cells:  # only their extent matters for the absorbers
-            mesher.edges = mesher.edges[0].outermost(), mesher.edges[1].outermost()
-        window = tuple((*a, *b) for a, b in zip((needs.x_nm, needs.y_nm), _room_to_move(device)))
-        self.axes = mesher.open_axes(self._reach, window, aim + 0.5, slowest)
-        self._pieces = Pieces(device, mesher, self.axes, aim) if device.cells else None
-        if self._pieces:
-            self.axes = mesher.axes_within(device.sections, self.axes)
-        self._meshes, self._accuracy = self._pieces.meshes if self._pieces else [], 10**-aim
-        self.unknowns = max([3 * self.axes[0].size * self.axes[1].size, *(mesh.unknowns for mesh in self._meshes)])
-        self.mesh_nodes = [element.low for element in self.axes[1].unfolded().mesh]
-        width = math.log(high / low) / _WIDTH_PER_ENERGY * math.sqrt(self._digits / 3.5)
-        count = 1 + (high > low * (1 + 1e-9)) * math.ceil(width + 1e-9)
-        self._energies = tuple(
-            (
-                (high + low) / 2
-                - (high - low) / 2 * np.cos(np.pi * (np.arange(count) + 0.5) / count)
-            ).tolist()
-        )
+        self._ports_of, device = ports_of, case.device
+        self.reference, reach = device.left, max(device.body.length, needs.length_nm)
+        digits = resolution.first_digits + _DIGITS_PER_LEVEL * resolution.level
+        # An error of n_eff piles up along the device in S, but not in a resonance's energy.
+        piling = math.log10(1 + wavenumber(high) * device.body.length / 4) * (not needs.inside)
+        fitted = _SNAPSHOT_DIGITS_PER_DIGIT * digits + 0.2 + 0.2 * min(piling, 1.5)
+        fitted -= _FEWER_WITH_CELLS * bool(device.cells)
+        energies, name = _snapshot_energies(low, high, fitted), f"level {resolution.level + 1}"
+        self._aim = Aim(energies, fitted, 10**-digits, reach, needs.inside, name)
+        self._lay_out(Mesher(all_sections(device), high, digits + 1 + piling), digits)
         self._spaces: list[ClassSpaces] = []
         self._parities = self._classes()
-        price = priced(
-            edges_of(device.sections), self.unknowns, self._digits, len(device.uniform_sections), count
-        )
-        self.order = len(self._parities) * price.order
-        self.preparing_seconds = len(self._parities) * price.seconds
-        self.preparing_bytes = price.bytes
+        own = 3 * self.axes[0].size * self.axes[1].size
+        self.unknowns = max(3 * x.size * y.size for x, y in self.all_axes)
+        self.mesh_nodes = [element.low for element in self.axes[1].unfolded().mesh]
+        planes = [axis.plane is not None for axis in self.axes]
+        price, classes = priced(device, own, self._meshes, planes, self._aim), len(self._parities)
+        self.order, self.preparing_bytes = classes * price.order, price.bytes
+        self.preparing_seconds = classes * price.fitting_seconds
+        self.setup_seconds = 0.01 + classes * price.solving_seconds
 
     def prepare(self, sharing: Sharing) -> None:
         if self._spaces:
             return
-        device = self._case.device
-        ends = (self._low, self._high) * (self._high > self._low)
-        patterns = {mesh: Patterns(mesh, (*self._energies, *ends)) for mesh in self._meshes}
+        device, ends = self._case.device, (self._low, self._high) * (self._high > self._low)
+        patterns = {mesh: Patterns(mesh, (*self._aim.energies, *ends)) for mesh in self._meshes}
         for number, parity in enumerate(self._parities, 1):
-            name = f"level {self._level + 1}, class {number}/{len(self._parities)}"
-            aim = Aim(self._energies, self._digits, self._accuracy, self._reach, self._needs.inside, name)
-            task = device, self.body_of(device), grid_of(*self.axes, parity), self._ports_of, aim, sharing
+            aim = self._aim._replace(name=f"{self._aim.name}, class {number}/{len(self._parities)}")
+            grid = grid_of(*self.axes, parity)
+            task = device, self.body_of(device), grid, self._ports_of, aim, sharing
             fitting = CellFitting(self._pieces, patterns, *task) if self._pieces else Fitting(*task)
             self._spaces.append(fitting.spaces())
             self.own_error = max(self.own_error, fitting.unsettled)
         self.order = sum(own.order for own in self._spaces)
 
     def at(self, energy_ev: float) -> StripBasis:
-        return StripBasis(self._spaces, energy_ev, self.reference, self._ports_of, self._accuracy)
+        accuracy = self._aim.accuracy
+        return StripBasis(self._spaces, energy_ev, self.reference, self._ports_of, accuracy)
 
     def body_of(self, device: Device) -> Node:
         return self._pieces.in_place_of_cells(device.body) if self._pieces else device.body
+
+    def _lay_out(self, mesher: Mesher, digits: float) -> None:
+        """The uniform layers' axes, and the cells' meshes. All share their absorbers."""
+        device, needs = self._case.device, self._needs
+        rates = [
+            self._ports_of(lead, self._low).decay_rates() for lead in (device.left, device.right)
+        ]
+        slowest = 0.7 * wavenumber(self._low) * np.abs(np.concatenate(rates)).min(initial=1)
+        if device.cells:  # only their extent matters for the absorbers
+            mesher.edges = mesher.edges[0].outermost(), mesher.edges[1].outermost()
+        window = tuple((*a, *b) for a, b in zip((needs.x_nm, needs.y_nm), room_to_move(device)))
+        frame = mesher.open_axes(self._aim.reach_nm, window, digits + 0.5, slowest)
+        self.axes = mesher.axes_within(device.sections, frame)
+        self._pieces = Pieces(device, mesher, frame, digits) if device.cells else None
+        self._meshes = self._pieces.meshes if self._pieces else []
+        self.all_axes = [self.axes, *(mesh.axes for mesh in self._meshes)]
 
     def _classes(self) -> list[Parity]:
         """Those of the ports. Resonances may lie in that of any section's modes."""
@@ -117,34 +114,15 @@ class StripDiscretisation(Discretisation):
         ]
         used = [mode.grid.parity for ports in ends for mode in ports.lead.modes]
         if self._needs.inside and not (used and device.ports.modes):
-            sections = device.uniform_sections[:_MOST_SURVEYED]
+            sections = device.sections[:_MOST_SURVEYED]
             modes = (mode for section in sections for mode in rough_modes(section, self._high))
             used += [mode.grid.parity for mode in modes if suits(mode, case.polarization)]
         return [parity for parity in every if any(within(own, parity) for own in used)] or every
 
 
-@lru_cache(maxsize=4)
-def _all_sections(device: Device) -> list[Section]:
-    """With some from within each slice of a cell, which show its extent and its symmetry."""
-    inside = (
-        piece.section_at(piece.start + share * (piece.end - piece.start))
-        for cell in device.cells
-        for piece in cell.slices
-        for share in (0.0, 0.29, 0.5, 1.0)
-    )
-    return list(dict.fromkeys([*device.sections, *inside]))
-
-
-@lru_cache(maxsize=4)
-def _room_to_move(device: Device) -> list[tuple[float, ...]]:
-    """The places along x and along y that the real elements must reach."""
-    if not device.cells:
-        return [(), ()]
-    each = [edges_of([section]) for section in _all_sections(device) if section.edges]
-    found: list[tuple[float, ...]] = []
-    for along in (0, 1):
-        lows, highs = ([own[along].places[end] for own in each] or [0.0] for end in (0, -1))
-        if along and (extent := outline(device).extent):
-            lows, highs = [*lows, extent[0]], [*highs, extent[1]]
-        found.append((min(lows) - _ROOM * float(np.ptp(lows)) - 1, max(highs) + _ROOM * float(np.ptp(highs)) + 1))
-    return found
+def _snapshot_energies(low: float, high: float, digits: float) -> tuple[float, ...]:
+    """Chebyshev's points of the first kind."""
+    width = math.log(high / low) / _WIDTH_PER_ENERGY * math.sqrt(digits / 3.5)
+    count = 1 + (high > low * (1 + 1e-9)) * math.ceil(width + 1e-9)
+    angles = np.pi * (np.arange(count) + 0.5) / count
+    return tuple(((high + low) / 2 - (high - low) / 2 * np.cos(angles)).tolist())

@@ -46,10 +46,15 @@ class StripSampler:
         numbers = span.numbers.start + np.searchsorted([p.end for p in span.panels[:-1]], z)
         traces = cell.traces[:, 0, :1].reshape(2, -1, 1)
         for place, solver, solved in zip(space.classes, space.solvers, space.solved):
-            ends, own = solver.own_ends(space.piece, traces[:, place]), solver.spaces.stretches[span.mesh]
+            ends, own = (
+                solver.own_ends(space.piece, traces[:, place]),
+                solver.spaces.stretches[span.mesh],
+            )
             for number, light in solver.lights(span, solved, ends, {*numbers.tolist()}).items():
                 for column in np.flatnonzero(numbers == number):
-                    field[..., column] += self._in_panel(own, span.mesh.panels[number], light, z[column])
+                    field[..., column] += self._in_panel(
+                        own, span.mesh.panels[number], light, z[column]
+                    )
         field[2] *= way
         return self._scale * field.reshape(self.points, len(z))
 
@@ -62,6 +67,11 @@ class StripSampler:
             np.tensordot(polynomials(t, panel.degree)[0] @ to_legendre, light.axial, 1),
         )
         grids = mesh.grid_at(panel.course, z, own.space.grid.parity)
-        e_x, e_y, e_zeta = (part[0] for part in grids.placed.sampled(grids.scaled(fields, 1), self._x, self._y))
-        v_x, v_y = (mesh.slopes_at(along, panel.course, z, at) for along, at in enumerate((self._x, self._y)))
+        e_x, e_y, e_zeta = (
+            part[0] for part in grids.placed.sampled(grids.scaled(fields, 1), self._x, self._y)
+        )
+        v_x, v_y = (
+            mesh.slopes_at(along, panel.course, z, at)
+            for along, at in enumerate((self._x, self._y))
+        )
         return np.array([e_x, e_y, e_zeta - v_x[:, None] * e_x - v_y * e_y])

@@ -31,6 +31,9 @@ class Fields(NamedTuple):
         """Their sums with the factors [field, new field]."""
         return Fields(*(mixed(part, mixing) for part in self))
 
+    def times(self, factor: complex) -> "Fields":
+        return Fields(*(factor * part for part in self))
+
     def some(self, chosen: slice | Array | list[int]) -> "Fields":
         return Fields(*(part[chosen] for part in self))
 

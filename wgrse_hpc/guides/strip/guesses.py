@@ -12,7 +12,9 @@ from wgrse_hpc.units import wavenumber
 _HEIGHTS = 0.2, 0.42, 0.65  # n_eff², over the greatest ε; near these the modes are guessed
 
 
-def mode_near(grid: Grid, section: Section, energy_ev: float, square: complex, loads: Fields) -> Fields:
+def mode_near(
+    grid: Grid, section: Section, energy_ev: float, square: complex, loads: Fields
+) -> Fields:
     """For each load, what two inverse iterations at that n_eff² leave, with about unit power."""
     k0 = wavenumber(energy_ev)
     resolvent = Resolvent(grid, section, energy_ev, k0**2 * square * (1 + 1e-7))

@@ -73,7 +73,8 @@ class Strip(Kind):
             float(self.case.energy_ev.max()),
             Resolution(aimed_digits(self.case.solver.tolerance, self.fewest_digits), 1),
         )
-        checks.check_axes(*self.discretised(top, top, second, FieldNeeds()).axes)
+        for axes in self.discretised(top, top, second, FieldNeeds()).all_axes:
+            checks.check_axes(*axes)
 
     def check_options(self) -> None:
         case = self.case

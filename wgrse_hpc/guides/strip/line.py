@@ -115,7 +115,7 @@ class Line:
 
     @cached_property
     def d_table(self) -> Array:
-        """The functions of D at the quadrature's points, [point, D], as if all lengths were real."""
+        """The functions of D at the quadrature's points, [point, D], if all lengths were real."""
         axis, blocks = self.axis, []
         for low, high, degree, _ in axis.mesh:
             norms = np.sqrt((2 * np.arange(degree) + 1) / (high - low))
@@ -154,8 +154,7 @@ class Line:
         ]
         spans = zip(cuts, cuts[1:])
         return [
-            (number, self._run(*span))
-            for number, span in enumerate(spans, len(edges) - len(inner))
+            (number, self._run(*span)) for number, span in enumerate(spans, len(edges) - len(inner))
         ]
 
     @cached_property

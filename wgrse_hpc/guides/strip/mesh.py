@@ -116,7 +116,9 @@ class Mesher:
         axes = []
         for edges, outer, own_light in zip(edges_of(sections), frame, (None, light)):
             margins = edges.places[0] - outer.mesh[0].low, outer.mesh[-1].high - edges.places[-1]
-            axes.append(self.axis(edges._replace(plane=outer.plane), margins, outer[1:3], True, own_light))
+            axes.append(
+                self.axis(edges._replace(plane=outer.plane), margins, outer[1:3], True, own_light)
+            )
         return axes[0], axes[1]
 
     def wavenumber_of(self, columns: Iterable[Material]) -> float:
@@ -172,7 +174,11 @@ class Mesher:
             ends = [end for end in (low, high) if end in corners]
             reach, k = (high - low) / max(len(ends), 1), wavenumber_in(low, high)
             if ends and k < _DILUTE * self.steepest and reach * self._fastest > _WIDE_GAP:
-                mesh += [e for end in ends for e in self._margin(end, reach if end == low else -reach, corners, k)]
+                mesh += [
+                    e
+                    for end in ends
+                    for e in self._margin(end, reach if end == low else -reach, corners, k)
+                ]
                 continue
             cuts = {
                 end + (1 if end == low else -1) * step
@@ -183,7 +189,9 @@ class Mesher:
         mesh += margin(places[-1], margins[1])
         return Axis(tuple(mesh), () if plane is not None else absorbers[0], absorbers[1], plane)
 
-    def _margin(self, edge: float, reach: float, corners: frozenset[float], k: float) -> list[Element]:
+    def _margin(
+        self, edge: float, reach: float, corners: frozenset[float], k: float
+    ) -> list[Element]:
         """For the tails of guided modes, and for waves of wavenumber k."""
         first = min(2 / self._fastest, abs(reach))
         count = math.ceil(math.log(abs(reach) / first, _GROWTH) - 0.3)
@@ -195,9 +203,19 @@ class Mesher:
         if not k or k >= _DILUTE * self.steepest or not count:
             return self._elements(cuts, corners, self.steepest * bool(k), edge)
         # Light that is radiated is weak, and does not cross an element again and again.
-        pairs = zip(self._elements(cuts, corners, 0, edge), self._elements(cuts, corners, self.steepest, edge))
+        pairs = zip(
+            self._elements(cuts, corners, 0, edge),
+            self._elements(cuts, corners, self.steepest, edge),
+        )
         return [
-            tail._replace(degree=min(max(tail.degree, degree_for_phase(k * (tail.high - tail.low), self.digits - 1.5)), most.degree))
+            tail._replace(
+                degree=min(
+                    max(
+                        tail.degree, degree_for_phase(k * (tail.high - tail.low), self.digits - 1.5)
+                    ),
+                    most.degree,
+                )
+            )
             for tail, most in pairs
         ]
 

@@ -41,12 +41,16 @@ class ReducedSpace:
     def sizes(self) -> Array:
         """About the root of ∫ e² for each function."""
         loads = self.grid.mass(*self.functions[:2])
-        return np.sqrt(sum(np.abs(np.sum(a * b, axis=2)).sum(axis=1) for a, b in zip(self.functions, loads)))
+        return np.sqrt(
+            sum(np.abs(np.sum(a * b, axis=2)).sum(axis=1) for a, b in zip(self.functions, loads))
+        )
 
     def nearest(self, fields: Fields) -> Array:
         """The coefficients, [function, field], that leave out the least of their energy."""
         potentials, swirls = self._harmonics.of(fields, 0.0)
-        return np.vstack([self.directions[0] @ potentials[: len(swirls)].T, self.directions[1] @ swirls.T])
+        return np.vstack(
+            [self.directions[0] @ potentials[: len(swirls)].T, self.directions[1] @ swirls.T]
+        )
 
     def pencil(self, section: Section, energy_ev: float) -> Pencil:
         return vector_pencil(

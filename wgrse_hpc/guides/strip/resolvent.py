@@ -62,9 +62,7 @@ class _Slice:
         tm, te = np.split(modes.squares, [self._split])
         self._weights = np.append(k0**2 / tm, te / across[self._split :])
         self._inverse = 1 / (run.squares - across[:, None])  # [mode, eigenfunction]
-        self._coupling = (
-            run.couplings[0][:, None] - across[:, None] * run.couplings[1][:, None]
-        )
+        self._coupling = run.couplings[0][:, None] - across[:, None] * run.couplings[1][:, None]
         corner = -beta * (modes.to_te @ modes.lift) @ modes.to_tm
         self._to_modes = np.block(
             [[modes.to_tm, np.zeros((len(tm), len(te)))], [corner, modes.to_te]]

@@ -36,6 +36,7 @@ _FIRST_DIGITS = 2.0  # of the first round; each later one gains about as much ag
 _DIGITS_PER_ROUND = 2.0
 _MANY_JOINTS = 20  # over which what one round leaves of the near fields adds up
 _THINNING = 0.25  # of the threshold, so that the second cut adds little to the error
+_PATTERNS = 2  # of sources; the many faces that each one lights show the rest
 _MOST_STARTS = 8  # sections whose own modes a search for resonances starts from
 
 
@@ -164,7 +165,9 @@ class Fitting:
     def _basis(self, spaces: ClassSpaces, energy_ev: float) -> StripBasis:
         self._rounds += 1
         activity.report(f"{self._aim.name}, round {self._rounds}, order {spaces.order}")
-        return StripBasis([spaces], energy_ev, self._device.left, self._ports, self._aim.accuracy, rough=True)
+        return StripBasis(
+            [spaces], energy_ev, self._device.left, self._ports, self._aim.accuracy, rough=True
+        )
 
     def _solution(self, basis: StripBasis) -> FieldSolution:
         expansion, items = Expansion(basis, "lapack"), tree.with_leads(self._device, self._body)
@@ -175,13 +178,19 @@ class Fitting:
     def _parts(self, solution: FieldSolution) -> list[LayerField | CellField]:
         """A sample of them, lit by each port and each pattern of sources."""
         inputs = np.eye(len(solution.s_matrix))
-        inputs = np.delete(inputs, solution.left_ports + np.arange(solution.channels), axis=1)
+        channels = np.arange(solution.channels)
+        inputs = np.delete(
+            inputs, [*channels[_PATTERNS:], *(solution.left_ports + channels)], axis=1
+        )
         return list(solution.parts(inputs, None, self._is_wanted)) if inputs.size else []
 
     def _layers_among(
         self, parts: list[LayerField | CellField], solution: FieldSolution
     ) -> LitLayers | None:
-        layers, (space,) = [part for part in parts if isinstance(part, LayerField)], solution.basis.spaces
+        layers, (space,) = (
+            [part for part in parts if isinstance(part, LayerField)],
+            solution.basis.spaces,
+        )
         if not layers:
             return None
         return LitLayers(space, solution.expansion, layers, self._joints, self._aim.reach_nm)
@@ -193,10 +202,17 @@ class Fitting:
         )
 
     def _respond(
-        self, space: ReducedSpace, light: LitLayers, energy_ev: float, digits: float, snapshots: Snapshots
+        self,
+        space: ReducedSpace,
+        light: LitLayers,
+        energy_ev: float,
+        digits: float,
+        snapshots: Snapshots,
     ) -> None:
         for section, faces in light.on_faces(10 ** (-digits / 2), bool(self._device.cells)).items():
-            snapshots.gather(self._responses(space, section, energy_ev, faces, digits), self._sharing)
+            snapshots.gather(
+                self._responses(space, section, energy_ev, faces, digits), self._sharing
+            )
 
     def _responses(
         self, space: ReducedSpace, section: Section, energy_ev: float, faces: Faces, digits: float

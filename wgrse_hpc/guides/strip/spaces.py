@@ -35,7 +35,7 @@ class ClassSpaces:
         self, common: ReducedSpace, stretches: Mapping[MovingMesh, StretchSpace], k0: float
     ) -> None:
         self.common, self.stretches, self._k0 = common, stretches, k0
-        self.order = max(own.order for own in (common, *stretches.values()))
+        self.order = max([common.order, *(own.order for own in stretches.values())])
         self.embeddings: dict[Joint, tuple[Array, Array]] = {}
         self._projections: dict[tuple[Span, int], tuple[Array, Array]] = {}
 
@@ -106,7 +106,9 @@ class ClassSpaces:
                 grid, functions = beyond.placed, beyond.scaled(other.functions, 1)
             forth = own.nearest(grids.scaled(grids.placed.fields_from(grid, functions), -1))
             if not joint:
-                back = self.common.nearest(grid.fields_from(grids.placed, grids.scaled(own.functions, 1)))
+                back = self.common.nearest(
+                    grid.fields_from(grids.placed, grids.scaled(own.functions, 1))
+                )
                 dropped = np.eye(len(back)) - back @ forth
                 loss = _DAMPING / self._k0 * dropped.T @ dropped
             self._projections[span, end] = forth, loss

@@ -24,7 +24,8 @@ class SpanSolver:
     def __init__(self, spaces: ClassSpaces, energy_ev: float, accuracy: float, rough: bool) -> None:
         self.spaces, self.known = spaces, dict[Span, Condensed]()
         self._solvers: dict[MovingMesh, StretchSolver] = {
-            mesh: StretchSolver(own, energy_ev, accuracy, rough) for mesh, own in spaces.stretches.items()
+            mesh: StretchSolver(own, energy_ev, accuracy, rough)
+            for mesh, own in spaces.stretches.items()
         }
 
     @phase("layers")

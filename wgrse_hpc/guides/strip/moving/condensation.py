@@ -51,7 +51,10 @@ class StretchSolver:
     def __init__(self, space: StretchSpace, energy_ev: float, accuracy: float, rough: bool) -> None:
         self._space, self._energy = space, energy_ev
         self._accuracy = accuracy * (_ROUGH_SLACK if rough else 1)
-        self._panels = [p._replace(degree=max(round(_ROUGH * p.degree), 2)) if rough else p for p in space.mesh.panels]
+        self._panels = [
+            p._replace(degree=max(round(_ROUGH * p.degree), 2)) if rough else p
+            for p in space.mesh.panels
+        ]
         self._runs: dict[int, _Run | None] = {}
 
     def condensed(self, span: Span, inside: Collection[int] | None) -> Condensed:
@@ -71,13 +74,17 @@ class StretchSolver:
                 response = np.linalg.solve(before[n:, n:] + matrix[:n, :n], links)
                 left = before[:n, :n] - links[:, :n].T @ response[:, :n]
                 rest = -links[:, n:].T @ response
-                matrix = np.block([[left, rest[:, :n].T], [rest[:, :n], rest[:, n:] + matrix[n:, n:]]])
+                matrix = np.block(
+                    [[left, rest[:, :n].T], [rest[:, :n], rest[:, n:] + matrix[n:, n:]]]
+                )
                 found.joints.extend([] if inside is None else [response.astype(np.complex64)])
             found = found._replace(matrix=matrix)
         return found
 
-    def lights(self, span: Span, solved: Condensed, ends: Array, numbers: Collection[int]) -> dict[int, PanelLight]:
-        """In those of its panels, for the fields on its start and its end, [2 × function, column]."""
+    def lights(
+        self, span: Span, solved: Condensed, ends: Array, numbers: Collection[int]
+    ) -> dict[int, PanelLight]:
+        """In those of its panels, for the fields on its two ends, [2 × function, column]."""
         start, end = np.split(ends, 2)
         joints = [end]
         for response in solved.joints[::-1]:
@@ -93,7 +100,9 @@ class StretchSolver:
                 matrix, inner = self._weak_form(panel), (panel.degree - 1) * len(start)
                 bubbles = -np.linalg.solve(matrix[:inner, :inner], matrix[:inner, inner:] @ hats)
             own = np.vstack([bubbles, hats]).reshape(panel.degree + 1, *start.shape)
-            field, slope = (np.tensordot(t, own, 1) for t in functions_at(panel, gauss(len(own))[0]))
+            field, slope = (
+                np.tensordot(t, own, 1) for t in functions_at(panel, gauss(len(own))[0])
+            )
             axial = self._space.axial(panel.course, nodes_of(panel)[0], self._energy, field, slope)
             found[number] = PanelLight(own, axial)
         return found
@@ -114,7 +123,9 @@ class StretchSolver:
 
     def _run(self, panel: Panel) -> "_Run | None":
         if panel.run >= 0 and panel.run not in self._runs:
-            self._runs[panel.run] = self._interpolated([p for p in self._panels if p.run == panel.run])
+            self._runs[panel.run] = self._interpolated(
+                [p for p in self._panels if p.run == panel.run]
+            )
         return self._runs.get(panel.run)
 
     def _interpolated(self, panels: list[Panel]) -> "_Run | None":
@@ -129,12 +140,17 @@ class StretchSolver:
             for node in set(nodes.tolist()) - set(known):
                 start = first.start + (node + 1) / 2 * (panels[-1].start - first.start)
                 matrix = self._solved(first._replace(start=start, end=start + length))[0]
-                known[node] = np.linalg.inv(matrix / np.outer(sizes, sizes) - 1j * np.eye(len(sizes)))
+                known[node] = np.linalg.inv(
+                    matrix / np.outer(sizes, sizes) - 1j * np.eye(len(sizes))
+                )
             values = np.array([known[node] for node in nodes.tolist()])
             series = np.tensordot(np.linalg.inv(chebyshev.chebvander(nodes, count - 1)), values, 1)
             # The leading functions carry the light; the others' errors count as little as they do.
             weights = np.tile(self._space.space.importance, 2)
-            if np.abs(series[-1] * np.outer(weights, weights)).max() * len(panels) ** 0.5 < self._accuracy:
+            if (
+                np.abs(series[-1] * np.outer(weights, weights)).max() * len(panels) ** 0.5
+                < self._accuracy
+            ):
                 return _Run(first.start, panels[-1].start, series, sizes)
         return None
 
@@ -151,4 +167,6 @@ class _Run(NamedTuple):
     def at(self, start: float) -> Array:
         t = 2 * (start - self.first) / (self.last - self.first) - 1
         response = np.tensordot(chebyshev.chebvander(t, len(self.series) - 1)[0], self.series, 1)
-        return (np.linalg.inv(response) + 1j * np.eye(len(response))) * np.outer(self.sizes, self.sizes)
+        return (np.linalg.inv(response) + 1j * np.eye(len(response))) * np.outer(
+            self.sizes, self.sizes
+        )

@@ -12,17 +12,22 @@ from typing import NamedTuple
 
 import numpy as np
 
+from wgrse_hpc.device.sections import Section
 from wgrse_hpc.guides.strip.compression import Harmonics, Response
 from wgrse_hpc.guides.strip.contour import Contour
 from wgrse_hpc.guides.strip.grid import Fields, Grid, Parity, joined
 from wgrse_hpc.guides.strip.moving.courses import SMALL_NM
 from wgrse_hpc.guides.strip.moving.mesh import MovingMesh, PlacedGrid
-from wgrse_hpc.units import Array, wavenumber
-from wgrse_hpc.device.sections import Section
 from wgrse_hpc.guides.strip.resolvent import Resolvent
+from wgrse_hpc.units import Array, wavenumber
 
 _ALIKE = 0.3  # the logarithm of the factor by which the widths of one group may differ
-_WIDTHS_NM = 0.0, 3.0, 15.0, 60.0  # a load that is spread farther stirs up less of the finest fields
+_WIDTHS_NM = (
+    0.0,
+    3.0,
+    15.0,
+    60.0,
+)  # a load that is spread farther stirs up less of the finest fields
 _RADIATED = 0.3  # of a wide load, since what neighbouring panels radiate mostly cancels
 _DETUNING = 0.1  # keeps a response off the section's modes
 _SPARE = 0.7  # of the threshold; near the light line a load stirs up more than its norm says
@@ -66,7 +71,7 @@ class Corrections:
             if loads := self._strongest(wide, width, threshold):
                 loads, beta = grids.scaled(loads, -1), float(np.mean([own.beta for own in wide]))
                 found.append(partial(_in_step, *place, loads, beta, width))
-                weak = loads.mixed(_RADIATED * np.eye(len(loads.x)))
+                weak = loads.times(_RADIATED)
                 found += contour.responses(weak, most=wavenumber(energy_ev) ** 2)
             yield from (partial(_on_fixed_grid, response, grids) for response in found)
 
@@ -76,9 +81,16 @@ class Corrections:
             course = self._mesh.stretch.courses[load.course]
             lines = self._mesh.lines_at(load.course, load.z)
             widths = np.log(np.concatenate([np.diff(own) for own in lines]) + SMALL_NM)
-            follows = [np.flatnonzero(own[load.course].max(axis=1) > 1 - 1e-9).tolist() for own in self._mesh.stretch.shares]
+            follows = [
+                np.flatnonzero(own[load.course].max(axis=1) > 1 - 1e-9).tolist()
+                for own in self._mesh.stretch.shares
+            ]
             kind = course.piece.media, follows
-            alike = (i for i, (own, first) in enumerate(firsts) if own == kind and np.abs(first - widths).max() < 2 * _ALIKE)
+            alike = (
+                i
+                for i, (own, first) in enumerate(firsts)
+                if own == kind and np.abs(first - widths).max() < 2 * _ALIKE
+            )
             if (number := next(alike, len(firsts))) == len(firsts):
                 firsts.append((kind, widths))
             groups[number].append(load)
@@ -100,7 +112,7 @@ def _in_step(
 ) -> tuple[Fields, float]:
     """The response to loads that travel along with the light, as they do on a smooth wall."""
     fields = Resolvent(grid, section, energy_ev, beta**2 * (1 - _DETUNING * 1j))(loads)
-    return Fields(*(part / width_nm**0.5 for part in fields)), beta
+    return fields.times(width_nm**-0.5), beta
 
 
 def _on_fixed_grid(response: Response, grids: PlacedGrid) -> tuple[Fields, float]:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import combinations, pairwise
 
 import numpy as np
@@ -105,7 +105,9 @@ def courses_of(piece: Slice, frame: tuple[Axis, Axis]) -> Iterator[Course]:
         middle, curves = start + 0.47 * (end - start), []
         for own, axis in zip((heights, piece.curves), frame):
             low, high = axis.mesh[0].low, axis.mesh[-1].high
-            inside = sorted((c for c in own if c.at(middle) > low + 1e-7), key=lambda c: c.at(middle))
+            inside = sorted(
+                (c for c in own if c.at(middle) > low + 1e-7), key=lambda c: c.at(middle)
+            )
             curves.append([level(low), *inside, level(high)])
         yield from Course(piece, tuple(curves), start, end).in_gentle_parts()
 
@@ -125,7 +127,9 @@ def _heights(piece: Slice) -> list[Curve]:
         spans |= {(edge, edge) for edge in column.profile.edges}
     rounded = {(round(a, 9), round(b, 9)) for a, b in spans if math.isfinite(a)}
     return [
-        level(a) if a == b else fraction._replace(x=a + (b - a) * fraction.x, size=(b - a) * fraction.size)
+        level(a)
+        if a == b
+        else fraction._replace(x=a + (b - a) * fraction.x, size=(b - a) * fraction.size)
         for a, b in sorted(rounded)
     ]
 
@@ -139,6 +143,9 @@ def _crossings(curves: list[Curve], piece: Slice) -> list[float]:
         gaps[np.abs(gaps) < 1e-8] = 0
         found |= {*z[1:-1][gaps[1:-1] == 0].round(8).tolist()}
         for index in np.flatnonzero(gaps[1:] * gaps[:-1] < 0):
-            root = root_between(lambda t, a=a, b=b: a.at(t) - b.at(t), z[index], z[index + 1], 1e-13)  # type: ignore[misc]
-            found.add(round(root, 8))
+            found.add(round(root_between(partial(_gap, a, b), z[index], z[index + 1], 1e-13), 8))
     return sorted(found)
+
+
+def _gap(first: Curve, second: Curve, z: float) -> float:
+    return float(first.at(z) - second.at(z))

@@ -32,7 +32,10 @@ def nodes_of(panel: Panel) -> tuple[Array, Array]:
 
 def tables_of(grid: Grid, name: str) -> tuple[Array, Array]:
     """That quantity's functions at the points of the quadrature, along x and along y."""
-    x, y = (line.d_table if broken else line.table for line, broken in zip((grid.x, grid.y), _KINDS[name]))
+    x, y = (
+        line.d_table if broken else line.table
+        for line, broken in zip((grid.x, grid.y), _KINDS[name])
+    )
     return x, y
 
 
@@ -67,7 +70,7 @@ class Patterns:
 
     def amounts(self, weights: dict[Term, Array]) -> dict[str, Array]:
         """Of the patterns of each integral, [z, pattern]."""
-        found = defaultdict(list)
+        found = defaultdict[str, list[Array]](list)
         for term, zones in self.of_term.items():
             own = _by_zone(weights[term])
             found[term.integral] += [own[0, :, :0], *(own[zone] @ rows.T for zone, rows in zones)]
@@ -76,7 +79,7 @@ class Patterns:
 
 def _samples(mesh: MovingMesh) -> dict[int, Array]:
     """Some z of each course."""
-    found = defaultdict(list)
+    found = defaultdict[int, list[float]](list)
     for panel in mesh.panels:
         found[panel.course] += [*nodes_of(panel)[0]]
     return {course: np.array(z[:: len(z) // _MOST_SAMPLED + 1]) for course, z in found.items()}
@@ -114,7 +117,11 @@ class StretchSpace:
 
     def equation(self, course: int, z: Array, energy_ev: float) -> Equation:
         """With E_ζ eliminated, as `vector_pencil` does it where nothing moves."""
-        own, k0, split = self._integrals(course, z, energy_ev), wavenumber(energy_ev), self.space.split
+        own, k0, split = (
+            self._integrals(course, z, energy_ev),
+            wavenumber(energy_ev),
+            self.space.split,
+        )
         matrix, sources = self._axial_equation(own, k0)
         scale = np.abs(own["plain"][0].diagonal()[:split, None]) ** -0.5
         response = scale * np.linalg.solve(scale * matrix * scale.T, scale * sources)
@@ -146,7 +153,11 @@ class StretchSpace:
         for name in names or amounts:
             parts = self._parts[name]
             flat = parts.reshape(len(parts), np.prod(parts.shape[1:]))
-            own = amounts[name] @ flat if np.iscomplexobj(amounts[name]) else (amounts[name] @ flat.view(float)).view(complex)
+            own = (
+                amounts[name] @ flat
+                if np.iscomplexobj(amounts[name])
+                else (amounts[name] @ flat.view(float)).view(complex)
+            )
             found[name] = own.reshape(len(z), *parts.shape[1:])
         return found
 
@@ -158,20 +169,38 @@ class StretchSpace:
         e_x, e_y, w = self.space.functions
         named = {"x": e_x, "y": e_y, "curl": grid.curl(e_x[split:], e_y[split:]), "w": w[:split]}
         found: dict[str, list[Array]] = defaultdict(list)
-        zones = [np.flatnonzero(y_lift[:, 3 * zone : 3 * zone + 3].any(axis=1)) for zone in range(y_lift.shape[1] // 3)]
+        zones = [
+            np.flatnonzero(y_lift[:, 3 * zone : 3 * zone + 3].any(axis=1))
+            for zone in range(y_lift.shape[1] // 3)
+        ]
         values = {}
         for name, part in named.items():
             x, y = tables_of(grid, name)
             own = along_y(x @ part, y)
-            values[name] = [own[..., points].reshape(len(own), len(x) * len(points)) for points in zones]
+            values[name] = [
+                own[..., points].reshape(len(own), len(x) * len(points)) for points in zones
+            ]
         for term, patterns in self.patterns.of_term.items():
             measure = measure_of(grid, term)
-            found[term.integral].append(np.zeros((0, len(named[term.first]), len(named[term.second])), complex))
+            found[term.integral].append(
+                np.zeros((0, len(named[term.first]), len(named[term.second])), complex)
+            )
             for zone, rows in patterns:
-                lifted = x_lift @ rows.reshape(len(rows), -1, 3) @ y_lift[zones[zone], 3 * zone : 3 * zone + 3].T
+                lifted = (
+                    x_lift
+                    @ rows.reshape(len(rows), -1, 3)
+                    @ y_lift[zones[zone], 3 * zone : 3 * zone + 3].T
+                )
                 weights = (lifted * measure[:, zones[zone]]).reshape(len(rows), -1)
-                own = np.array([_gram(values[term.first][zone], weight, values[term.second][zone]) for weight in weights])
-                found[term.integral].append((own + own.swapaxes(1, 2)) / 2 if term == ("with_eps", "x", "y") else own)
+                own = np.array(
+                    [
+                        _gram(values[term.first][zone], weight, values[term.second][zone])
+                        for weight in weights
+                    ]
+                )
+                found[term.integral].append(
+                    (own + own.swapaxes(1, 2)) / 2 if term == ("with_eps", "x", "y") else own
+                )
         return {name: np.concatenate(own) for name, own in found.items()}
 
 

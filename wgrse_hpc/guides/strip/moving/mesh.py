@@ -14,6 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from wgrse_hpc.device.cells import Fade
 from wgrse_hpc.device.sections import Section
 from wgrse_hpc.device.strips import columns_of
 from wgrse_hpc.fem1d.elements import Element, gauss
@@ -96,7 +97,11 @@ class MovingMesh:
         for along in (0, 1):
             places = self.stretch.lines(along, course, np.full(1, z))[0][0]
             least = 0.1 * SAME_NM * np.arange(len(places))
-            found.append(np.maximum.accumulate(places - least) + least if np.diff(places).min() < least[1] else places)
+            found.append(
+                np.maximum.accumulate(places - least) + least
+                if np.diff(places).min() < least[1]
+                else places
+            )
         return found
 
     def slopes_at(self, along: int, course: int, z: float, places: Array) -> Array:
@@ -119,10 +124,13 @@ class MovingMesh:
             stretch = np.pad(widths / np.diff(fixed), ((0, 0), (1, 1)), constant_values=1)
             stretches.append(np.repeat(stretch, len(_KNOTS), axis=1))
             own = np.pad(own, ((0, 0), (1, 1)))
-            slopes.append((own[:, :-1, None] + np.diff(own)[..., None] * _KNOTS).reshape(len(z), -1))
-        piece = self.stretch.courses[course]
-        fades = any(hasattr(medium, "fraction") for medium in piece.piece.media)
-        at = np.clip(z, piece.piece.start + 1e-6, piece.piece.end - 1e-6).tolist() if fades else [piece.start + 0.47 * (piece.end - piece.start)]
+            slopes.append(
+                (own[:, :-1, None] + np.diff(own)[..., None] * _KNOTS).reshape(len(z), -1)
+            )
+        part = self.stretch.courses[course]
+        at = [part.start + 0.47 * (part.end - part.start)]  # off the crest of a bump
+        if any(isinstance(medium, Fade) for medium in part.piece.media):
+            at = np.clip(z, part.piece.start + 1e-6, part.piece.end - 1e-6).tolist()
         eps = np.array([self._eps(course, own, energy_ev) for own in at])
         eps = np.repeat(np.repeat(eps, len(_KNOTS), axis=1), len(_KNOTS), axis=2)
         (j_x, j_y), (v_x, v_y) = stretches, slopes
@@ -134,14 +142,18 @@ class MovingMesh:
         """From the knots to the quadrature's points, [point, knot], along each direction."""
         found = []
         for axis, lines in zip(self.axes, self.lines):
-            points = [e.low + (e.high - e.low) * (gauss(e.degree + 1)[0] + 1) / 2 for e in axis.mesh]
+            points = [
+                e.low + (e.high - e.low) * (gauss(e.degree + 1)[0] + 1) / 2 for e in axis.mesh
+            ]
             real = np.concatenate(points)
             zones = np.searchsorted(lines, real)
             t = (real - lines[zones - 1]) / np.diff(lines)[zones - 1]
             outer = len(axis.below), len(axis.above)
             zones, t = np.pad(zones, outer, constant_values=(0, len(lines))), np.pad(t, outer)
             lift = np.zeros((len(t), len(lines) + 1, len(_KNOTS)))
-            lift[np.arange(len(t)), zones] = np.transpose([(2 * t - 1) * (t - 1), 4 * t * (1 - t), t * (2 * t - 1)])
+            lift[np.arange(len(t)), zones] = np.transpose(
+                [(2 * t - 1) * (t - 1), 4 * t * (1 - t), t * (2 * t - 1)]
+            )
             found.append(lift.reshape(len(t), -1))
         return found
 
@@ -149,10 +161,12 @@ class MovingMesh:
         materials, places = self._materials(course, z)
         return np.array([material.eps(energy_ev) for material in materials], complex)[places]
 
-    def _materials_at(self, course: int, z: float) -> tuple[list, Array]:
+    def _materials_at(self, course: int, z: float) -> tuple[list[Material], Array]:
         """Those that occur, and which of them fills each zone, [x, y]."""
-        section, materials, places = self.section_at(course, z), list(), []
-        x, y = ([own[0] + 1e-6, *(own[1:] + own[:-1]) / 2, math.inf] for own in self.lines_at(course, z))
+        section, materials, places = self.section_at(course, z), list[Material](), []
+        x, y = (
+            [own[0] + 1e-6, *(own[1:] + own[:-1]) / 2, math.inf] for own in self.lines_at(course, z)
+        )
         profiles = columns_of(section)
         for column in np.searchsorted(section.edges, y).tolist():
             places.append(len(materials) + np.searchsorted(profiles[column].edges, x))
@@ -171,7 +185,11 @@ class MovingMesh:
         else:
             first = self.lines_at(0, self.stretch.start)[1]
             flat = {round(lines[np.abs(first - y).argmin()], 6) for y in self.stretch.fences}
-        places = tuple(inner) if inner else (float(lines[0] if frame.plane is not None else lines.mean()),)
+        places = (
+            tuple(inner)
+            if inner
+            else (float(lines[0] if frame.plane is not None else lines.mean()),)
+        )
         corners = frozenset(x for x in inner if round(x, 6) not in flat)
         margins = places[0] - lines[0], lines[-1] - places[-1]
 
@@ -180,7 +198,11 @@ class MovingMesh:
             for number, course in enumerate(self.stretch.courses):
                 z = (course.start + course.end) / 2
                 section, own = course.piece.section_at(z), self.lines_at(number, z)[1]
-                columns.add(section.materials[np.searchsorted(section.edges, own[zone - 1 : zone + 1].mean())])
+                columns.add(
+                    section.materials[
+                        np.searchsorted(section.edges, own[zone - 1 : zone + 1].mean())
+                    ]
+                )
             return mesher.wavenumber_of(columns)
 
         edges = Edges(places, corners, frame.plane)
@@ -194,7 +216,7 @@ class PlacedGrid(NamedTuple):
     placed: Grid
 
     def scaled(self, fields: Fields, power: int) -> Fields:
-        """With 1, from fixed fields to placed ones, or from placed loads to fixed; with -1, back."""
+        """With 1, from fixed fields to placed, or from placed loads to fixed; with -1, back."""
         x, y = (
             (_lengths(a) / _lengths(b)) ** (power / 2)
             for a, b in ((self.fixed.x, self.placed.x), (self.fixed.y, self.placed.y))
@@ -213,4 +235,6 @@ def _moved(axis: Axis, old: Array, new: Array) -> Axis:
     if np.abs(old - new).max() < 1e-9:
         return axis
     ends = np.interp([element[:2] for element in axis.mesh], old, new).tolist()
-    return axis._replace(mesh=tuple(Element(*own, e.degree) for own, e in zip(ends, axis.mesh)))
+    return axis._replace(
+        mesh=tuple(Element(low, high, e.degree) for (low, high), e in zip(ends, axis.mesh))
+    )

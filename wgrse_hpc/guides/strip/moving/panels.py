@@ -41,7 +41,9 @@ def panels_of(stretch: Stretch, mesher: Mesher, ends: tuple[float, float]) -> li
     ]
 
 
-def _along(course: Course, number: int, sharp: tuple[float, float], mesher: Mesher) -> Iterator[Panel]:
+def _along(
+    course: Course, number: int, sharp: tuple[float, float], mesher: Mesher
+) -> Iterator[Panel]:
     def excess(end: int, size: float) -> float:
         """As `Mesher.excess`. A bend's field is less singular than a step's."""
         weaker = 0.5 * math.log(min(mesher.steepest * size, 1)) * (sharp[end] < 1)
@@ -51,7 +53,9 @@ def _along(course: Course, number: int, sharp: tuple[float, float], mesher: Mesh
         length, shear = part.end - part.start, math.hypot(1, part.steepest)
         degree = degree_for_phase(_GUIDED * mesher.steepest * length * shear, mesher.digits - 0.5)
         varying = max(part.turn, part.strain) / 8 + 1e-30
-        degree = max(degree, 2, math.ceil((mesher.digits - 1) / -math.log10(min(varying, 0.1)) / 1.5))
+        degree = max(
+            degree, 2, math.ceil((mesher.digits - 1) / -math.log10(min(varying, 0.1)) / 1.5)
+        )
         for end, distance in enumerate((part.start - course.start, course.end - part.end)):
             if distance < 1e-9:
                 degree = max(degree, math.ceil(math.exp(excess(end, length) / (2 * mesher.power))))

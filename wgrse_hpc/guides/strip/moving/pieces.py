@@ -1,4 +1,4 @@
-"""Cuts a strip device's cells into pieces, which are the leaves that ranks and interpolation see."""
+"""Cuts a strip device's cells into pieces: the leaves that ranks and interpolation see."""
 
 import math
 from collections import defaultdict
@@ -25,6 +25,10 @@ from wgrse_hpc.guides.strip.moving.smoothing import smoothed
 from wgrse_hpc.guides.strip.moving.stretch import Beside, stretches_of
 
 _MOST_PANELS = 32  # in one piece, whose own S-matrix costs about as much as two of them
+_TOO_LONG = (
+    f"device.layers: its graded layers and shapes need over the limit of {limits.STRIP_PANELS} "
+    "panels along z, each of up to 0.6 wavelengths in the core; check their lengths' units"
+)
 
 
 class Joint(NamedTuple):
@@ -79,7 +83,9 @@ class Pieces:
         frame: axes whose absorbers lie beyond all of it.
     """
 
-    def __init__(self, device: Device, mesher: Mesher, frame: tuple[Axis, Axis], digits: float) -> None:
+    def __init__(
+        self, device: Device, mesher: Mesher, frame: tuple[Axis, Axis], digits: float
+    ) -> None:
         self._mesher, self._frame, self._digits = mesher, frame, digits
         self.meshes, self.spans = list[MovingMesh](), list[Span]()
         self._of_cell: dict[Hashable, Node] = {}
@@ -107,6 +113,8 @@ class Pieces:
         return changed(body)
 
     def _spans(self, cell: Cell, before: set[Section], after: set[Section]) -> list[Span]:
+        if self._mesher.steepest * cell.length > 5 * limits.STRIP_PANELS:
+            raise WgrseError(_TOO_LONG)
         slices = smoothed(blunted(cell, self._digits), self._mesher.steepest, self._digits).slices
         courses = [course for piece in slices for course in courses_of(piece, self._frame)]
         stretches = list(stretches_of(courses, _edges(before), _edges(after)))
@@ -122,9 +130,25 @@ class Pieces:
         ]
         rows = []
         for stretch, ends in zip(stretches, pairwise(joints)):
-            self.meshes.append(mesh := MovingMesh(stretch.fenced(self._frame[1].plane is not None), self._mesher, self._frame, ends))
+            self.meshes.append(
+                mesh := MovingMesh(
+                    stretch.fenced(self._frame[1].plane is not None),
+                    self._mesher,
+                    self._frame,
+                    ends,
+                )
+            )
+            if sum(len(own.panels) for own in self.meshes) > limits.STRIP_PANELS:
+                raise WgrseError(_TOO_LONG)
             count = math.ceil(len(mesh.panels) / _MOST_PANELS)
             cuts = np.linspace(0, len(mesh.panels), count + 1).round().astype(int).tolist()
+            for index in range(1, count):  # a step's residual needs both its sides in one span
+                smooth = (
+                    n
+                    for n in range(cuts[index], cuts[index + 1])
+                    if not mesh.panels[n].sharpness[0]
+                )
+                cuts[index] = next(smooth, cuts[index])
             rows += [(mesh, range(*own)) for own in pairwise(cuts)]
         inner = [None, *(Joint(mesh, numbers[-1]) for mesh, numbers in rows[:-1]), None]
         return [Span(*row, ends) for row, ends in zip(rows, pairwise(inner))]
@@ -135,7 +159,9 @@ class Pieces:
 
 def _edges(sections: set[Section]) -> Beside:
     x, y = edges_of(sections)
-    return x.places * any(own.edges for own in sections), y.places * any(own.edges for own in sections)
+    return x.places * any(own.edges for own in sections), y.places * any(
+        own.edges for own in sections
+    )
 
 
 def _beside(device: Device) -> dict[tuple[Hashable, int], set[Section]]:

@@ -25,7 +25,7 @@ def residuals(own: StretchSpace, panel: Panel, light: PanelLight, energy_ev: flo
     panel = light.as_solved(panel)
     space, grid, k0 = own.space, own.space.grid, wavenumber(energy_ev)
     (z, lengths), t, columns = nodes_of(panel), gauss(panel.degree + 1)[0], light.axial.shape[2]
-    field, turned, axial = (np.hstack(part) for part in (*at_nodes(panel, light), light.axial))
+    field, turned, axial = (np.hstack([*part]) for part in (*at_nodes(panel, light), light.axial))
     e, rate = space.fields(field, axial), space.fields(turned, axial[:, :0])
 
     def values(name: str, part: Array) -> Array:

@@ -12,7 +12,6 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
-from scipy.interpolate import make_lsq_spline
 
 from wgrse_hpc.device.cells import Cell
 from wgrse_hpc.device.walls import Side, rows_of, vertices_of, with_curves
@@ -32,6 +31,8 @@ class Spline:
     kind, size = "spline", 1.0
 
     def __init__(self, z: Array, x: Array, spacing_nm: float) -> None:
+        from scipy.interpolate import make_lsq_spline  # slow to load, and most runs do without
+
         count = max(round((z[-1] - z[0]) / spacing_nm), 1)
         knots = np.pad(np.linspace(z[0], z[-1], count + 1), 3, "edge")
         samples = np.linspace(z[0], z[-1], _SAMPLES_PER_SIDE * (len(z) + 2 * count))
@@ -58,7 +59,9 @@ def smoothed(cell: Cell, steepest: float, digits: float) -> Cell:
 
 def _fitted(cell: Cell, row: list[Side], spacing_nm: float) -> Iterator[tuple[list[Side], Spline]]:
     z, x = vertices_of(row)
-    allowed = np.minimum(FARTHEST_NM, np.array([math.inf, *(_room(cell, side) for side in row)]) / 4)
+    allowed = np.minimum(
+        FARTHEST_NM, np.array([math.inf, *(_room(cell, side) for side in row)]) / 4
+    )
     long = np.flatnonzero(np.diff(z) > _LONGEST_SIDE * spacing_nm).tolist()
     waiting = list(pairwise(sorted({0, len(row), *long, *(index + 1 for index in long)})))
     while waiting:
@@ -69,7 +72,13 @@ def _fitted(cell: Cell, row: list[Side], spacing_nm: float) -> Iterator[tuple[li
         spline = Spline(z[own], x[own], spacing_nm)
         excess = np.abs(spline.at(z[inner]) - x[inner]) / allowed[inner]
         between = (z[first:last] + z[first + 1 : last + 1]) / 2
-        if max(excess.max(), np.abs(spline.at(between) - np.interp(between, z, x)).max() / FARTHEST_NM) > 1:
+        if (
+            max(
+                excess.max(),
+                np.abs(spline.at(between) - np.interp(between, z, x)).max() / FARTHEST_NM,
+            )
+            > 1
+        ):
             waiting += pairwise([first, first + 1 + int(excess.round(6).argmax()), last])
         else:
             yield row[first:last], spline
@@ -78,5 +87,7 @@ def _fitted(cell: Cell, row: list[Side], spacing_nm: float) -> Iterator[tuple[li
 def _room(cell: Cell, side: Side) -> float:
     """From its end to the nearest other curve."""
     number, rank = side.places[-1]
-    places = [curve.at(side.end) for curve in cell.slices[number].curves[max(rank - 1, 0) : rank + 2]]
+    places = [
+        curve.at(side.end) for curve in cell.slices[number].curves[max(rank - 1, 0) : rank + 2]
+    ]
     return float(max(np.diff(places).min(initial=math.inf), 1e-9))

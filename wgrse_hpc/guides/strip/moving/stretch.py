@@ -99,7 +99,9 @@ class Stretch:
                 continue
             places = with_lines_at(own, found[-1] @ last.ends[along][1])
             followed = places[np.abs(places[:, None] - own).argmin(axis=0)]
-            found.append(np.transpose([np.interp(places, followed, unit) for unit in np.eye(len(own))]))
+            found.append(
+                np.transpose([np.interp(places, followed, unit) for unit in np.eye(len(own))])
+            )
         with_lines_at(after, found[-1] @ self.courses[-1].ends[along][1])
         return found
 

@@ -3,6 +3,8 @@
 from collections.abc import Iterator
 
 from wgrse_hpc.case.case import Case
+from wgrse_hpc.device.walls import rows_of
+from wgrse_hpc.guides.strip.moving.smoothing import FARTHEST_NM
 from wgrse_hpc.guides.strip.ports.lead import Request
 from wgrse_hpc.guides.strip.ports.port_set import cores_of
 
@@ -11,6 +13,10 @@ def port_notes(case: Case, request: Request) -> Iterator[str]:
     """From the geometry alone, so that showing a result solves nothing."""
     device, high = case.device, request.span[1]
     cores = max(len(cores_of(lead, high)) for lead in (device.left, device.right))
+    if any(len(row) > 2 for cell in device.cells for row in rows_of(cell)):
+        yield (
+            f"walls that are drawn as many short sides are smoothed, by at most {FARTHEST_NM:g} nm"
+        )
     if cores > 1 and "ports" not in case.plain["device"]:
         yield (
             f"a lead has {cores} cores, so its ports are supermodes; "
