@@ -31,7 +31,7 @@ class Outline:
             [_Run(device.left, device.left), _run(device.body), _Run(device.right, device.right)]
         )
         assert run
-        self.steps: int = run.steps
+        self.steps, self.junctions = run.steps, run.junctions
         # An edge that is not the same in every section ends somewhere, in a corner; or else it
         # moves within a cell, and then only the junctions can tell.
         groups = run.junctions if device.cells else [self._sections]

@@ -110,7 +110,7 @@ def test_scan_of_a_length_on_two_ranks_equals_single_solves():
 def test_cavity_s_pole_is_the_peak_of_its_transmission():
     mirror = {"repeat": 6, "layers": [layer("gap", 80), layer("plain", 290)]}
     layers = [mirror, layer("plain", 260), mirror]
-    case = strip(SILICON, {"gap": [box(2.5, y=[-250, 250])]}, [1600, 1700], 1e-2, layers=layers)
+    case = strip(SILICON, {"gap": [box(2.5, y=[-250, 250])]}, [1500, 1750], 1e-2, layers=layers)
     (pole,) = find_resonances(case, min_q=30)
     near = pole.wavelength_nm * (1 + np.array([-0.5, 0, 0.5]) / pole.q)
     through = solve(case.updated({"sweep.wavelength_nm": near.tolist()})).transmission()
@@ -151,7 +151,8 @@ def test_killed_run_resumes():
 def test_convergence_study_reaches_the_unknowns_that_it_is_asked_for():
     case = saved(strip(NITRIDE, TEETH, right="wide"))
     rows = json.loads(wgrse("converge", case, "--sizes", "3000,9000", "--json").stdout)
-    print(rows)
+    assert [row["size"] >= size for row, size in zip(rows, (3000, 9000))] == [True, True]
+    assert rows[1]["s_error"] < rows[0]["s_error"] / 3
 
 
 def test_run_that_cannot_fit_in_memory_is_refused_before_it_starts():

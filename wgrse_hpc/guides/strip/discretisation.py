@@ -15,7 +15,7 @@ from wgrse_hpc.guides.strip.basis import StripBasis
 from wgrse_hpc.guides.strip.extent import all_sections, room_to_move
 from wgrse_hpc.guides.strip.grid import Parity, grid_of
 from wgrse_hpc.guides.strip.mesh import Mesher
-from wgrse_hpc.guides.strip.moving.fitting import CellFitting
+from wgrse_hpc.guides.strip.moving.fitting import FEWER_WITH_CELLS, CellFitting
 from wgrse_hpc.guides.strip.moving.forms import Patterns
 from wgrse_hpc.guides.strip.moving.pieces import Pieces
 from wgrse_hpc.guides.strip.ports.lead import rough_modes, suits
@@ -27,7 +27,7 @@ from wgrse_hpc.units import wavenumber
 
 _DIGITS_PER_LEVEL = 0.7  # fewer than in a line's basis, since here each digit doubles the order
 _SNAPSHOT_DIGITS_PER_DIGIT = 1.4  # many weak functions are left out, and their energies add up
-_FEWER_WITH_CELLS = 0.8  # digits; their rounds go on until S settles
+_CELL_SAFETY = 1.5  # the errors of the mesh, the panels and the spaces may cancel on one level
 _WIDTH_PER_ENERGY = 0.1  # relative; of an interval for which one more energy's snapshots are taken
 _MOST_SURVEYED = 4  # sections whose modes say in which classes there may be resonances
 
@@ -51,7 +51,7 @@ class StripDiscretisation(Discretisation):
         # An error of n_eff piles up along the device in S, but not in a resonance's energy.
         piling = math.log10(1 + wavenumber(high) * device.body.length / 4) * (not needs.inside)
         fitted = _SNAPSHOT_DIGITS_PER_DIGIT * digits + 0.2 + 0.2 * min(piling, 1.5)
-        fitted -= _FEWER_WITH_CELLS * bool(device.cells)
+        fitted -= FEWER_WITH_CELLS * bool(device.cells)
         energies, name = _snapshot_energies(low, high, fitted), f"level {resolution.level + 1}"
         self._aim = Aim(energies, fitted, 10**-digits, reach, needs.inside, name)
         self._lay_out(Mesher(all_sections(device), high, digits + 1 + piling), digits)
@@ -64,6 +64,7 @@ class StripDiscretisation(Discretisation):
         price, classes = priced(device, own, self._meshes, planes, self._aim), len(self._parities)
         self.order, self.preparing_bytes = classes * price.order, price.bytes
         self.preparing_seconds = classes * price.fitting_seconds
+        self.safety_factor = _CELL_SAFETY if device.cells else 1.0
         self.setup_seconds = 0.01 + classes * price.solving_seconds
 
     def prepare(self, sharing: Sharing) -> None:

@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from wgrse_hpc.device.outline import outline
 from wgrse_hpc.guides.strip.compression import Directions, Harmonics, Snapshots
 from wgrse_hpc.guides.strip.grid import Fields, grid_of
 from wgrse_hpc.guides.strip.guesses import guesses
@@ -31,6 +32,7 @@ from wgrse_hpc.guides.strip.spaces import ClassSpaces
 from wgrse_hpc.scattering.field_solution import LayerField
 from wgrse_hpc.units import Array
 
+FEWER_WITH_CELLS = 0.8  # digits, as the rounds go on until S settles; but not at steps of layers
 _FIRST_DIGITS, _DIGITS_PER_ROUND = 2.0, 1.3
 _MOST_ROUNDS = 7  # at the full digits, for each energy
 _SETTLED = 6.0  # times the accuracy; a round leaves about a sixth of the change that it made
@@ -50,6 +52,7 @@ class CellFitting(Fitting):
         self._grids = {mesh: grid_of(*mesh.axes, self._grid.parity) for mesh in pieces.meshes}
         self._coordinates: dict[Owner, Harmonics] = {None: self._harmonics}
         self._coordinates |= {m: Harmonics(grid, self._k0) for m, grid in self._grids.items()}
+        self._has_steps = bool(outline(self._device).junctions)
         dearest = sorted(pieces.spans, key=lambda span: -len(span.numbers))
         self._owners = {span: number % self._sharing.size for number, span in enumerate(dearest)}
 
@@ -138,11 +141,14 @@ class CellFitting(Fitting):
         def gain() -> Rows:
             found = {owner: Snapshots(own, threshold) for owner, own in self._coordinates.items()}
             if lit := self._layers_among(parts, solution):
-                self._respond(spaces.common, lit, energy_ev, digits, found[None])
-            for mesh, own in corrections.items():
-                own.loads += self._unbalanced(mesh, light)
+                more = FEWER_WITH_CELLS * self._has_steps
+                own = Snapshots(self._harmonics, threshold * 10 ** (-more / 2))
+                self._respond(spaces.common, lit, energy_ev, digits + more, own)
+                found[None].add_rows(*(10 ** (more / 2) * rows for rows in own.rows(0.5)))
+            for mesh, lacking in corrections.items():
+                lacking.loads += self._unbalanced(mesh, light)
                 found[mesh].gather(
-                    [*own.responses(energy_ev, digits, self._aim.reach_nm)], self._sharing
+                    [*lacking.responses(energy_ev, digits, self._aim.reach_nm)], self._sharing
                 )
             return {owner: own.rows(0.5) for owner, own in found.items()}
 
