@@ -12,6 +12,7 @@ from benchmarks import (
     round_guides,
     shapes,
     spectra,
+    strips,
 )
 from benchmarks.measure import RESULTS
 
@@ -30,6 +31,8 @@ USUAL = {
     "resonances": shapes.resonances,
     "round": round_guides.against_peers,
     "fibres": round_guides.long_devices,
+    "strips": strips.small_devices,
+    "strip_gratings": strips.gratings,
     "gradients": design.gradients,
     "optimize": design.optimised,
     "ranks": ranks.speed_ups,
@@ -40,6 +43,8 @@ USUAL = {
     "plan": devices.plans,
 }
 LONG = {
+    "strip_peers": strips.against_peers,
+    "strip_layouts": strips.layouts,
     "compressed": large.compressed,
     "dense": large.dense,
     "modes": large.modes,

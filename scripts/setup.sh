@@ -85,7 +85,7 @@ install_group() {
     # srun --mpi=pmix loads libpmix.so, which only the -dev package has.
     apt_install slurm-wlm munge libpmix-dev git
   fi
-  if [ "$stack" = debian ] && [ "$group" != run ]; then
+  if [ "$stack" = debian ] && [ "$group" != run ] && [ "$group" != docs ]; then
     # Jobs on two hosts are tried with both MPIs.
     apt_install iproute2
     (

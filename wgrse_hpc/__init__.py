@@ -1,4 +1,4 @@
-"""Light in non-uniform planar waveguides, by the resonant-state expansion.
+"""Light in non-uniform waveguides, by the resonant-state expansion.
 
 The names here are the public interface. Everything else in the package is internal.
 """

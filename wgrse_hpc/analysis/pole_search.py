@@ -197,7 +197,7 @@ def _first_resolution(case: Case) -> Resolution:
     model = Model(case, [case.energy_ev.max()], start, "lapack")
     if model.seconds + model.discretisation.preparing_seconds < _DEAR_SECONDS:
         return start
-    return Resolution(max(start.first_digits - DIGITS_PER_LEVEL, kind_of(case).fewest_digits))
+    return Resolution(max(start.first_digits - DIGITS_PER_LEVEL, kind_of(case).fewest_pole_digits))
 
 
 def _around(poles: Array, span: tuple[float, float]) -> tuple[float, float]:

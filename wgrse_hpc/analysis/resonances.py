@@ -14,6 +14,7 @@ from wgrse_hpc.analysis.pole_windows import windows_of
 from wgrse_hpc.case.case import Case
 from wgrse_hpc.device.geometry import SIDES
 from wgrse_hpc.errors import AccuracyWarning, WgrseError
+from wgrse_hpc.guides.kinds import kind_of
 from wgrse_hpc.jobs.checks import check_case
 from wgrse_hpc.jobs.common_case import CaseSource, common_case
 from wgrse_hpc.jobs.forecast import small_job_eigensolver
@@ -25,7 +26,6 @@ from wgrse_hpc.results.spectrum import Spectrum
 from wgrse_hpc.scattering.probes import PATTERNS
 from wgrse_hpc.units import HC_EV_NM
 
-_LOOSEST_TOLERANCE = 1e-4  # or two levels could not tell which poles are the same
 _ALWAYS_SOUGHT_Q = 300.0  # however narrow the range
 _USUAL_SOLVES = 40  # in one window; only for showing progress
 
@@ -124,7 +124,9 @@ def _searchable(case: Case) -> Case:
     case = case.with_numerical_basis().ports_only()
     if case.energy_ev.min() == case.energy_ev.max():
         raise WgrseError("resonances are sought in the range of a sweep, and this has one energy")
-    case = case.updated({"solver.tolerance": min(case.solver.tolerance, _LOOSEST_TOLERANCE)})
+    case = case.updated(
+        {"solver.tolerance": min(case.solver.tolerance, kind_of(case).pole_tolerance)}
+    )
     check_case(case, guides=False)
     warn_of_slips(case)
     return case

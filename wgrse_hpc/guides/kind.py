@@ -43,8 +43,9 @@ class Kind(ABC):
     # A study of convergence aims for these digits, and compares with a solve at that tolerance.
     study_digits: tuple[float, ...] = (2, 3, 4, 5, 6, 7)
     study_tolerance = 1e-7
+    pole_tolerance = 1e-4  # the loosest; or two levels could not tell which poles are the same
     sharp_pole_share = 1e-3  # of the tolerance, to which the energy of a very sharp one is pursued
-    fewest_digits = FEWEST_DIGITS
+    fewest_digits = fewest_pole_digits = FEWEST_DIGITS
     refinable = True  # its basis follows the tolerance, and is smooth in energy
 
     def __init__(self, case: Case) -> None:

@@ -33,9 +33,9 @@ from wgrse_hpc.scattering.field_solution import CellField, FieldSolution, LayerF
 from wgrse_hpc.units import Array, wavenumber
 
 _FIRST_DIGITS = 2.0  # of the first round; each later one gains about as much again
-_DIGITS_PER_ROUND = 2.0
+_DIGITS_PER_ROUND = 2.3
 _MANY_JOINTS = 20  # over which what one round leaves of the near fields adds up
-_THINNING = 0.25  # of the threshold, so that the second cut adds little to the error
+THINNING = 0.25  # of the threshold, so that the second cut adds little to the error
 _PATTERNS = 2  # of sources; the many faces that each one lights show the rest
 _MOST_STARTS = 8  # sections whose own modes a search for resonances starts from
 
@@ -94,7 +94,7 @@ class Fitting:
     def _thinned(self, space: ReducedSpace) -> ReducedSpace:
         """The part of the space that the device's own light fills, which is about half. That pays
         where many energies are to be solved in it."""
-        threshold, energies = _THINNING * 10 ** (-self._aim.digits / 2), self._aim.energies
+        threshold, energies = THINNING * 10 ** (-self._aim.digits / 2), self._aim.energies
 
         def rows_of(energy: float) -> list[Array]:
             parts = [Directions(len(own), threshold) for own in space.directions]

@@ -16,6 +16,7 @@ from wgrse_hpc.device.outline import outline
 from wgrse_hpc.guides.strip.compression import Directions, Harmonics, Snapshots
 from wgrse_hpc.guides.strip.grid import Fields, grid_of
 from wgrse_hpc.guides.strip.guesses import guesses
+from wgrse_hpc.guides.strip.lit_layers import LitLayers
 from wgrse_hpc.guides.strip.moving.cell_space import SpanSolver
 from wgrse_hpc.guides.strip.moving.condensation import Condensed
 from wgrse_hpc.guides.strip.moving.corrections import Corrections, Load
@@ -27,7 +28,7 @@ from wgrse_hpc.guides.strip.moving.panels import Panel
 from wgrse_hpc.guides.strip.moving.pieces import Pieces, Span
 from wgrse_hpc.guides.strip.moving.residuals import at_nodes
 from wgrse_hpc.guides.strip.reduced import ReducedSpace
-from wgrse_hpc.guides.strip.snapshots import Fitting
+from wgrse_hpc.guides.strip.snapshots import THINNING, Fitting
 from wgrse_hpc.guides.strip.spaces import ClassSpaces
 from wgrse_hpc.scattering.field_solution import LayerField
 from wgrse_hpc.units import Array
@@ -63,7 +64,7 @@ class CellFitting(Fitting):
         early = math.ceil((digits - _FIRST_DIGITS) / _DIGITS_PER_ROUND)
         aims = np.linspace(_FIRST_DIGITS, digits, max(early, 1), endpoint=False).tolist()
         for energy in energies:
-            before, gained, last = np.full(1, np.inf), Rows(), 0.0
+            before, last = np.full(1, np.inf), 0.0
             for aim in [*aims, *[digits] * _MOST_ROUNDS, None]:
                 s_matrix, used, gain = self._round(spaces, energy, aim or digits)
                 own = np.full(1, np.abs(s_matrix - before).max(initial=0))
@@ -73,7 +74,7 @@ class CellFitting(Fitting):
                     break
                 before, gained, last = s_matrix, gain(), aim
                 spaces = self._merged([*kept, used, gained], 10 ** (-aim / 2))
-            kept.append(used | {None: [np.vstack(own) for own in zip(used[None], gained[None])]})
+            kept.append(used)
             aims = []
         spaces = self._merged(kept, threshold * len(kept) ** 0.5)
         if len(energies) > 1:
@@ -134,14 +135,17 @@ class CellFitting(Fitting):
         for mesh, own in spaces.stretches.items():
             used[mesh].add_rows(*self._filled(own, light, threshold))
         layers = [part for part in parts if isinstance(part, LayerField)]
+        lit, more = self._layers_among(parts, solution), FEWER_WITH_CELLS * self._has_steps
+        if lit:
+            filled = self._filled_by_layers(spaces.common, lit, threshold * 10 ** (-more / 2))
+            used[None].add_rows(*(10 ** (more / 2) * rows for rows in filled))
         for pair in faces(light, layers, solution.expansion, self._body.length):
             for side, other in (pair, pair[::-1]):
                 self._show(side, other, used, corrections)
 
         def gain() -> Rows:
             found = {owner: Snapshots(own, threshold) for owner, own in self._coordinates.items()}
-            if lit := self._layers_among(parts, solution):
-                more = FEWER_WITH_CELLS * self._has_steps
+            if lit:
                 own = Snapshots(self._harmonics, threshold * 10 ** (-more / 2))
                 self._respond(spaces.common, lit, energy_ev, digits + more, own)
                 found[None].add_rows(*(10 ** (more / 2) * rows for rows in own.rows(0.5)))
@@ -188,6 +192,15 @@ class CellFitting(Fitting):
             )
             parts[0].add(np.hstack([field[:split], turned[:split] / self._k0]).T)
             parts[1].add(field[split:].T)
+        return [part.weighted() @ rows for part, rows in zip(parts, space.directions)]
+
+    def _filled_by_layers(
+        self, space: ReducedSpace, lit: LitLayers, threshold: float
+    ) -> list[Array]:
+        parts = [Directions(len(rows), 0.5 * threshold) for rows in space.directions]
+        for rows in lit.along_layers():
+            for part, own in zip(parts, rows):
+                part.add(own / THINNING)
         return [part.weighted() @ rows for part, rows in zip(parts, space.directions)]
 
     def _show(

@@ -62,14 +62,23 @@ class Patterns:
                 for term, weight in mesh.motion(course, z, energy).weights().items():
                     samples[term].append(_by_zone(weight))
         self.of_term: dict[Term, list[tuple[int, Array]]] = {}
+        self._mesh, self._known = mesh, dict[tuple[bytes, bytes], dict[str, Array]]()
         for term, rows in samples.items():
             zones = np.concatenate(rows, axis=1)
             used = range(int(mesh.axes[1].plane is not None), len(zones))
             found = [(zone, _principal(zones[zone])) for zone in used]
             self.of_term[term] = [(zone, own) for zone, own in found if len(own)]
 
-    def amounts(self, weights: dict[Term, Array]) -> dict[str, Array]:
+    def amounts(self, course: int, z: Array, energy_ev: float) -> dict[str, Array]:
         """Of the patterns of each integral, [z, pattern]."""
+        key = z.tobytes(), self._mesh.eps_at(course, z, energy_ev).tobytes()
+        if key not in self._known:
+            if len(self._known) > 3 * len(self._mesh.panels) + 100:  # a dispersive sweep has no end
+                self._known.clear()
+            self._known[key] = self._amounts(self._mesh.motion(course, z, energy_ev).weights())
+        return self._known[key]
+
+    def _amounts(self, weights: dict[Term, Array]) -> dict[str, Array]:
         found = defaultdict[str, list[Array]](list)
         for term, zones in self.of_term.items():
             own = _by_zone(weights[term])
@@ -149,7 +158,7 @@ class StretchSpace:
     def _integrals(
         self, course: int, z: Array, energy_ev: float, names: Sequence[str] = ()
     ) -> dict[str, Array]:
-        amounts, found = self.patterns.amounts(self.mesh.motion(course, z, energy_ev).weights()), {}
+        amounts, found = self.patterns.amounts(course, z, energy_ev), {}
         for name in names or amounts:
             parts = self._parts[name]
             flat = parts.reshape(len(parts), np.prod(parts.shape[1:]))

@@ -127,11 +127,7 @@ class MovingMesh:
             slopes.append(
                 (own[:, :-1, None] + np.diff(own)[..., None] * _KNOTS).reshape(len(z), -1)
             )
-        part = self.stretch.courses[course]
-        at = [part.start + 0.47 * (part.end - part.start)]  # off the crest of a bump
-        if any(isinstance(medium, Fade) for medium in part.piece.media):
-            at = np.clip(z, part.piece.start + 1e-6, part.piece.end - 1e-6).tolist()
-        eps = np.array([self._eps(course, own, energy_ev) for own in at])
+        eps = self.eps_at(course, z, energy_ev)
         eps = np.repeat(np.repeat(eps, len(_KNOTS), axis=1), len(_KNOTS), axis=2)
         (j_x, j_y), (v_x, v_y) = stretches, slopes
         eps = np.broadcast_to(eps if eps.imag.any() else eps.real, (len(z), *eps.shape[1:]))
@@ -157,9 +153,15 @@ class MovingMesh:
             found.append(lift.reshape(len(t), -1))
         return found
 
-    def _eps(self, course: int, z: float, energy_ev: float) -> Array:
-        materials, places = self._materials(course, z)
-        return np.array([material.eps(energy_ev) for material in materials], complex)[places]
+    def eps_at(self, course: int, z: Array, energy_ev: float) -> Array:
+        """In each zone, as [z, x, y]; with one z for all, unless materials or heights vary."""
+        part, found = self.stretch.courses[course], []
+        at = [part.start + 0.47 * (part.end - part.start)]  # off the crest of a bump
+        if any(isinstance(medium, Fade) for medium in part.piece.media):
+            at = np.clip(z, part.piece.start + 1e-6, part.piece.end - 1e-6).tolist()
+        for materials, places in (self._materials(course, own) for own in at):
+            found.append(np.array([own.eps(energy_ev) for own in materials], complex)[places])
+        return np.array(found)
 
     def _materials_at(self, course: int, z: float) -> tuple[list[Material], Array]:
         """Those that occur, and which of them fills each zone, [x, y]."""

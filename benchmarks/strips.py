@@ -1,0 +1,134 @@
+"""Strip guides in three dimensions: modes, gratings, tapers and layouts, beside MEOW and NGSolve."""
+
+import json
+import os
+import subprocess
+import sys
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from benchmarks.measure import REFERENCES, Finding, Run, ask, best_seconds, python, run
+from wgrse_hpc import Case, load_case
+
+_STRIP = REFERENCES / "strip"
+_MEOW = "meow-sim==0.15.0"  # it needs a newer NumPy than Debian's PETSc does, so it lives apart
+_TAPER = [[-0.25, -1], [0.25, -1], [0.25, 0]]
+_POLYGONS = {
+    "gap": [[*_TAPER, [-0.25, 0]], [[-0.25, 0.1], [0.25, 0.1], [0.25, 1], [-0.25, 1]]],
+    "taper": [[*_TAPER, [0.45, 1], [0.45, 2], [-0.45, 2], [-0.45, 1], [-0.25, 0]]],
+    "long_taper": [[*_TAPER, [1, 10], [1, 12], [-1, 12], [-1, 10], [-0.25, 0]]],
+}
+# The most accurate of those tried that take under about a minute.
+_MEOW_SETTINGS = {
+    "gap": {"length": 0.1, "cells": 1, "modes": 150, "step": 0.02, "margin": 0.35},
+    "taper": {"length": 1, "cells": 20, "modes": 12, "step": 0.02, "margin": 0.6},
+    "long_taper": {"length": 10, "cells": 80, "modes": 4, "step": 0.02, "margin": 0.6},
+}
+_NGSOLVE_SETTINGS = {"gap": (2, 1, 300), "taper": (3, 0, 250)}  # order, gradings, step
+
+
+def _truth(name: str) -> tuple[complex, complex]:
+    point = json.loads((_STRIP / f"strip_{name}.json").read_text())["points"][0]
+    r, t = (complex(point["S_re"][row][0], point["S_im"][row][0]) for row in (0, 1))
+    return r, t
+
+
+def _up_to_sign(found: complex, truth: complex) -> float:
+    return min(abs(found - truth), abs(found + truth))
+
+
+def _by_meow(name: str) -> tuple[float, float]:
+    """Its seconds, and the error of |t|."""
+    folder = Path(sys.prefix, "meow")
+    if not (folder / "ready").exists():
+        python("-m", "venv", folder)
+        subprocess.run(
+            [folder / "bin/pip", "install", "-q", _MEOW], check=True, capture_output=True
+        )
+        (folder / "ready").touch()
+    script, settings = Path(__file__).with_name("strip_meow.py"), _MEOW_SETTINGS[name]
+    words = [
+        folder / "bin/python",
+        "-P",
+        script,
+        json.dumps(settings | {"polygons": _POLYGONS[name]}),
+    ]
+    reply = json.loads(subprocess.check_output(words, text=True).splitlines()[-1])  # type: ignore[arg-type]
+    return reply["seconds"], abs(abs(complex(*reply["t"][0])) - abs(_truth(name)[1]))
+
+
+def _by_ngsolve(name: str) -> tuple[float, float]:
+    words = "-m", "benchmarks.strip_ngsolve", name, *_NGSOLVE_SETTINGS[name]
+    reply = json.loads(python(*words).splitlines()[-1])
+    errors = (_up_to_sign(complex(*reply[key]), own) for key, own in zip("rt", _truth(name)))
+    return reply["seconds"], max(errors)
+
+
+def _timed(what: str, done: Run, seconds: float, gib: float) -> Iterator[Finding]:
+    yield Finding(f"{what}: seconds", done.seconds, at_most=seconds)
+    yield Finding(f"{what}: estimated error", done.spectrum.error.max(), at_most=1e-3)
+    yield Finding(f"{what}: GiB", done.peak_bytes / 2**30, at_most=gib)
+
+
+def _planned(what: str, case: Case, done: Run) -> Finding:
+    predicted = ask("plan", case, "--ranks", 1, "--cores-per-node", 1)["seconds"]
+    return Finding(f"{what}: planned over measured time", predicted / done.seconds, 0.5, 2)
+
+
+def small_devices() -> Iterator[Finding]:
+    modes = load_case(_STRIP / "strip_modes.toml")
+    yield Finding(
+        "Three modes at 1e-6: seconds", best_seconds(partial(ask, "modes", modes)), at_most=2
+    )
+    for name, target in (("gap", 3), ("taper", 5), ("long_taper", 15)):
+        case = load_case(_STRIP / f"strip_{name}.toml")
+        done = run(case, tries=2)
+        yield from _timed(name, done, target, 2)
+        found = (_up_to_sign(s, own) for s, own in zip(done.spectrum.S[0, :2, 0], _truth(name)))
+        yield Finding(f"{name}: error", max(found), at_most=1e-3)
+        yield _planned(name, case, done)
+    longer = run(case.updated({"device.layers[0].length_nm": 100_000}))
+    yield from _timed("A taper ten times as long", longer, 5 * done.seconds, 4)
+
+
+def against_peers() -> Iterator[Finding]:
+    peers: list[tuple[str, Any, Any]] = [
+        ("MEOW", _by_meow, _MEOW_SETTINGS),
+        ("NGSolve", _by_ngsolve, _NGSOLVE_SETTINGS),
+    ]
+    for name in _POLYGONS:
+        ours = run(load_case(_STRIP / f"strip_{name}.toml")).seconds
+        for peer, solved, settings in peers:
+            if name in settings:
+                seconds, error = solved(name)
+                what = f"{name}: {peer}'s {seconds:.0f} s, for an error of {error:.0e}, over ours"
+                yield Finding(what, seconds / ours, at_least=1)
+
+
+def gratings() -> Iterator[Finding]:
+    case = load_case("example:strip_bragg")
+    one = run(case)
+    yield from _timed("100 periods, 401 wavelengths", one, 40, 2)
+    yield _planned("The same", case, one)
+    yield Finding(
+        "The same: speed-up on two ranks", one.seconds / run(case, 2).seconds, at_least=1.7
+    )
+    longer = run(case.updated({"device.layers[0].repeat": 1000}))
+    yield from _timed("1000 periods", longer, 2 * one.seconds, 2)
+
+
+def layouts() -> Iterator[Finding]:
+    """$WGRSE_LAYOUTS may name a folder with a coupler_3d.toml and a y_branch_3d.toml."""
+    folder = os.environ.get("WGRSE_LAYOUTS")
+    for name in ("y_branch", "coupler"):
+        case = load_case(Path(folder, f"{name}_3d.toml") if folder else f"example:strip_{name}")
+        one = run(case)
+        yield from _timed(name, one, 120, 4)
+        yield _planned(name, case, one)
+        through = abs(one.spectrum.S[0, -1, 0]) ** 2
+        yield Finding(f"{name}: power from the first port into the last", through)
+    band = {"start": 1500, "stop": 1600, "points": 51}
+    swept = run(case.updated({"sweep.wavelength_nm": band}))
+    yield from _timed("coupler, 51 wavelengths", swept, 8 * one.seconds, 4)
