@@ -1,31 +1,37 @@
 """A silicon device in oxide, by MEOW's eigenmode expansion. It runs in an environment of its own.
 
 Its one argument is JSON: `polygons` of [y, z] in µm, which reach past both ends; the `length`; and
-the settings `cells`, `modes`, `step` and `margin`. The last line printed is JSON: the seconds, and
-the transmission of the first two modes as [re, im], with time as exp(-iωt) or its conjugate.
+the settings `cells`, `modes`, `step`, `margin` and `passive`. The last line printed is JSON: the
+seconds, and the transmission of the first two modes as [re, im], up to conjugation.
 """
 
 import json
 import sys
 import time
+from functools import partial
 from typing import Any
 
 import meow as mw
 import numpy as np
 
 _CORE, _CLADDING, _HALF_HEIGHT, _LEAD = 3.476, 1.444, 0.11, 1e-3
+_JOINTS: list[dict[str, Any]] = [{"passivity_method": "none", "tsvd_rcond": 1e-6}, {}]
 
 
 def _mesh_line(edge: float, step: float, margin: float) -> Any:
-    """Even up to just beyond the edge, and ever coarser from there."""
-    ends = list(np.arange(0, edge + 3 * step, step))
-    while ends[-1] < edge + margin:
-        ends.append(ends[-1] + min(1.25 * (ends[-1] - ends[-2]), 0.12))
-    return np.array([*(-end for end in ends[:0:-1]), *ends])
+    """Even, since its overlaps come out worse on a graded mesh."""
+    count = round((edge + margin) / step)
+    return step * np.arange(-count, count + 1)
 
 
 def solve(
-    polygons: list[Any], length: float, cells: int, modes: int, step: float, margin: float
+    polygons: list[Any],
+    length: float,
+    cells: int,
+    modes: int,
+    step: float,
+    margin: float,
+    passive: bool,
 ) -> dict[str, Any]:
     start, widest = time.perf_counter(), max(abs(y) for own in polygons for y, _ in own)
     core, cladding = (mw.IndexMaterial(name=f"n{n}", n=n) for n in (_CORE, _CLADDING))
@@ -41,7 +47,8 @@ def solve(
     row = mw.create_cells(structures, mesh, lengths, z_min=-_LEAD)
     sections = [mw.CrossSection.from_cell(cell=own, env=mw.Environment(wl=1.55)) for own in row]
     found = [mw.compute_modes(section, num_modes=modes) for section in sections]
-    s, ports = mw.compute_s_matrix(found, cell_lengths=[0, *lengths[1:-1], 0])
+    joints = partial(mw.compute_interface_s_matrices, **_JOINTS[passive])
+    s, ports = mw.compute_s_matrix(found, cell_lengths=[0, *lengths[1:-1], 0], interfaces_fn=joints)
     through = [complex(s[ports[f"right@{n}"], ports[f"left@{n}"]]) for n in (0, 1)]
     return {"seconds": time.perf_counter() - start, "t": [[t.real, t.imag] for t in through]}
 

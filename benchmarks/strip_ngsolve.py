@@ -103,7 +103,7 @@ def solve(name: str, order: int, gradings: int, step_nm: float) -> dict[str, Any
         weight = ng.IfPos(
             (distance - 100) * (100 + _FEED_NM - distance), ng.exp(-1j * beta * distance), 0
         )
-        source = weight * (turned[0] * v[0] + turned[1] * v[1]) * ng.dx(bonus_intorder=order + 2)
+        source = weight * (turned[0] * v[0] + turned[1] * v[1]) * ng.dx(bonus_intorder=2)
         loads.append(ng.LinearForm(source).Assemble().vec)
     condensed = (loads[0] + form.harmonic_extension_trans * loads[0]).Evaluate()
     field = (inverse * condensed).Evaluate()
@@ -123,6 +123,7 @@ def _alone(beta: complex) -> complex:
 
 if __name__ == "__main__":
     ng.SetNumThreads(1)
+    ng.SetHeapSize(2**28)
     name, order, gradings, step = sys.argv[1:]
     print(json.dumps(solve(name, int(order), int(gradings), float(step))), flush=True)
     os._exit(0)

@@ -1,4 +1,4 @@
-"""Strip guides in three dimensions: modes, gratings, tapers and layouts, beside MEOW and NGSolve."""
+"""Strip guides: modes, gratings, tapers and layouts, beside MEOW and NGSolve."""
 
 import json
 import os
@@ -21,10 +21,11 @@ _POLYGONS = {
     "long_taper": [[*_TAPER, [1, 10], [1, 12], [-1, 12], [-1, 10], [-0.25, 0]]],
 }
 # The most accurate of those tried that take under about a minute.
+_MEOW_KEYS = "length", "cells", "modes", "step", "margin", "passive"
 _MEOW_SETTINGS = {
-    "gap": {"length": 0.1, "cells": 1, "modes": 150, "step": 0.02, "margin": 0.35},
-    "taper": {"length": 1, "cells": 20, "modes": 12, "step": 0.02, "margin": 0.6},
-    "long_taper": {"length": 10, "cells": 80, "modes": 4, "step": 0.02, "margin": 0.6},
+    "gap": (0.1, 1, 120, 0.02, 0.4, True),
+    "taper": (1, 10, 8, 0.01, 0.5, False),
+    "long_taper": (10, 40, 4, 0.02, 0.5, False),
 }
 _NGSOLVE_SETTINGS = {"gap": (2, 1, 300), "taper": (3, 0, 250)}  # order, gradings, step
 
@@ -40,7 +41,7 @@ def _up_to_sign(found: complex, truth: complex) -> float:
 
 
 def _by_meow(name: str) -> tuple[float, float]:
-    """Its seconds, and the error of |t|."""
+    """Its seconds, and the error of t."""
     folder = Path(sys.prefix, "meow")
     if not (folder / "ready").exists():
         python("-m", "venv", folder)
@@ -48,7 +49,10 @@ def _by_meow(name: str) -> tuple[float, float]:
             [folder / "bin/pip", "install", "-q", _MEOW], check=True, capture_output=True
         )
         (folder / "ready").touch()
-    script, settings = Path(__file__).with_name("strip_meow.py"), _MEOW_SETTINGS[name]
+    script, settings = (
+        Path(__file__).with_name("strip_meow.py"),
+        dict(zip(_MEOW_KEYS, _MEOW_SETTINGS[name])),
+    )
     words = [
         folder / "bin/python",
         "-P",
@@ -56,7 +60,8 @@ def _by_meow(name: str) -> tuple[float, float]:
         json.dumps(settings | {"polygons": _POLYGONS[name]}),
     ]
     reply = json.loads(subprocess.check_output(words, text=True).splitlines()[-1])  # type: ignore[arg-type]
-    return reply["seconds"], abs(abs(complex(*reply["t"][0])) - abs(_truth(name)[1]))
+    t = complex(*reply["t"][0])
+    return reply["seconds"], min(_up_to_sign(own, _truth(name)[1]) for own in (t, t.conjugate()))
 
 
 def _by_ngsolve(name: str) -> tuple[float, float]:

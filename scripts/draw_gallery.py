@@ -20,9 +20,9 @@ ROOT = Path(__file__).parent.parent
 PAGE, IMAGES = ROOT / "docs/gallery.md", ROOT / "docs/images/gallery"
 HEAD = """# Gallery
 
-Each device is a shipped example: `wgrse example NAME` prints it, and `wgrse run example:NAME -o NAME.h5 --plot`
-solves it. A time is for the picture, on one core of the [benchmarks](benchmarks.md)' machine, without start-up.
-The outside values are from solvers that share no code with this one. `scripts/gallery` redraws this page.
+Each device is a shipped example, which `wgrse example NAME` prints. A time is for the picture, on
+one core of the [benchmarks](benchmarks.md)' machine, without start-up. The outside values are from
+theory, or from solvers that share no code with this one. `scripts/gallery` redraws this page.
 """
 
 
@@ -129,7 +129,7 @@ ENTRIES = {
         Entry("nanowire_facet", "The end of a nanowire", far_field,
               "Reflection at a radius of 220 nm",
               power("round/fibre_facet", 0, 0, **{"waveguide.radius_nm": 220}), FEM),
-        Entry("vcsel", "An oxide-confined VCSEL", resonance, "Q of its first mode", vcsel_q, FEM, 0),
+        Entry("vcsel", "An oxide-confined VCSEL", resonance, "Its Q", vcsel_q, FEM, 0),
     ],
     "Strip": [
         Entry("strip_widths", "A strip's modes against its width", modes_against_width,

@@ -29,6 +29,7 @@ _DIGITS_PER_LEVEL = 0.7  # fewer than in a line's basis, since here each digit d
 _SNAPSHOT_DIGITS_PER_DIGIT = 1.4  # many weak functions are left out, and their energies add up
 _CELL_SAFETY = 1.5  # the errors of the mesh, the panels and the spaces may cancel on one level
 _WIDTH_PER_ENERGY = 0.1  # relative; of an interval for which one more energy's snapshots are taken
+_NARROW = 0.015  # relative; within so much, one energy serves a search for resonances
 _MOST_SURVEYED = 4  # sections whose modes say in which classes there may be resonances
 
 
@@ -52,7 +53,10 @@ class StripDiscretisation(Discretisation):
         piling = math.log10(1 + wavenumber(high) * device.body.length / 4) * (not needs.inside)
         fitted = _SNAPSHOT_DIGITS_PER_DIGIT * digits + 0.2 + 0.2 * min(piling, 1.5)
         fitted -= FEWER_WITH_CELLS * bool(device.cells)
-        energies, name = _snapshot_energies(low, high, fitted), f"level {resolution.level + 1}"
+        energies, name = (
+            _snapshot_energies(low, high, fitted, needs.inside),
+            f"level {resolution.level + 1}",
+        )
         self._aim = Aim(energies, fitted, 10**-digits, reach, needs.inside, name)
         self._lay_out(Mesher(all_sections(device), high, digits + 1 + piling), digits)
         self._spaces: list[ClassSpaces] = []
@@ -121,9 +125,9 @@ class StripDiscretisation(Discretisation):
         return [parity for parity in every if any(within(own, parity) for own in used)] or every
 
 
-def _snapshot_energies(low: float, high: float, digits: float) -> tuple[float, ...]:
+def _snapshot_energies(low: float, high: float, digits: float, inside: bool) -> tuple[float, ...]:
     """Chebyshev's points of the first kind."""
     width = math.log(high / low) / _WIDTH_PER_ENERGY * math.sqrt(digits / 3.5)
-    count = 1 + (high > low * (1 + 1e-9)) * math.ceil(width + 1e-9)
+    count = 1 + (high > low * (1 + (_NARROW if inside else 1e-9))) * math.ceil(width + 1e-9)
     angles = np.pi * (np.arange(count) + 0.5) / count
     return tuple(((high + low) / 2 - (high - low) / 2 * np.cos(angles)).tolist())

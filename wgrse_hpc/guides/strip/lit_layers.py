@@ -53,8 +53,13 @@ class LitLayers:
             self._take(layer)
         self._share = (joints / len(self._sides)) ** 0.5
 
-    def along_layers(self) -> Iterator[tuple[Array, Array]]:
-        """For each layer, rows of potentials and of swirls whose squares add up to its energy."""
+    def along_layers(self, evened: bool) -> Iterator[tuple[Array, Array]]:
+        """For each layer, rows of potentials and of swirls whose squares add up to its energy. If
+        `evened`, the strongest light has unit power."""
+        sizes = (
+            np.linalg.norm(own[1], axis=0).max() for each in self._sides.values() for own in each
+        )
+        share = self._share / (max(sizes) / 2**0.5 if evened else 1)
         k0, split = wavenumber(self._energy), self._space.split
         for layer in self._layers:
             length = layer.part.length
@@ -66,7 +71,7 @@ class LitLayers:
                 if length
                 else depths * (-1 if layer.side == "left" else 1)
             )
-            weights = self._share * np.resize(np.gradient(depths), len(z))[:, None, None] ** 0.5
+            weights = share * np.resize(np.gradient(depths), len(z))[:, None, None] ** 0.5
             shapes = self._in_functions(layer.modes.field)
             field, slope = (
                 shapes @ (own * weights).reshape(len(own), -1) for own in layer.amplitudes(z, None)

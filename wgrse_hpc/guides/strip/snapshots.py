@@ -50,6 +50,10 @@ class Aim(NamedTuple):
     inside: bool  # whether resonances are wanted, which the ports need not light
     name: str  # for the progress bar
 
+    @property
+    def is_swept(self) -> bool:
+        return len(self.energies) > 1 or self.inside
+
 
 class Fitting:
     """Of one symmetry class of a device, whose layers are `body`."""
@@ -84,7 +88,7 @@ class Fitting:
         snapshots = Snapshots(self._harmonics, 10 ** (-digits / 2) * len(energies) ** 0.5)
         for energy in energies:
             space = self._next(space, energy, digits, snapshots)
-        if len(self._aim.energies) > 1:
+        if self._aim.is_swept:
             space = self._thinned(space)
         return ClassSpaces(space, {}, self._k0)
 
@@ -99,7 +103,7 @@ class Fitting:
         def rows_of(energy: float) -> list[Array]:
             parts = [Directions(len(own), threshold) for own in space.directions]
             light = self._lit_layers(space, energy)
-            for rows in light.along_layers() if light else ():
+            for rows in light.along_layers(self._aim.inside) if light else ():
                 for part, own in zip(parts, rows):
                     part.add(own)
             return [part.weighted(0.3) for part in parts]

@@ -65,12 +65,16 @@ class CellFitting(Fitting):
         aims = np.linspace(_FIRST_DIGITS, digits, max(early, 1), endpoint=False).tolist()
         for energy in energies:
             before, last = np.full(1, np.inf), 0.0
-            for aim in [*aims, *[digits] * _MOST_ROUNDS, None]:
+            # Near a sharp resonance, the response to sources would never settle.
+            rounds = (1 + (not kept)) if self._aim.inside else _MOST_ROUNDS
+            for aim in [*aims, *[digits] * rounds, None]:
                 s_matrix, used, gain = self._round(spaces, energy, aim or digits)
                 own = np.full(1, np.abs(s_matrix - before).max(initial=0))
                 change = self._sharing.broadcast([own])[0].real.item()
                 if aim is None or (last == digits and change < _SETTLED * accuracy):
-                    self.unsettled = max(self.unsettled, change * (aim is None))
+                    self.unsettled = max(
+                        self.unsettled, change * (aim is None and not self._aim.inside)
+                    )
                     break
                 before, gained, last = s_matrix, gain(), aim
                 spaces = self._merged([*kept, used, gained], 10 ** (-aim / 2))
@@ -124,7 +128,7 @@ class CellFitting(Fitting):
         basis, threshold = self._basis(spaces, energy_ev), 10 ** (-digits / 2)
         self._solve_spans(basis.solvers[0])
         solution = self._solution(basis)
-        parts, evened = self._parts(solution), len(self._aim.energies) > 1
+        parts, evened = self._parts(solution), self._aim.is_swept
         light = LitSpans(
             solution, parts, self._body, threshold, evened, self._sharing, self._owners
         )
@@ -198,7 +202,7 @@ class CellFitting(Fitting):
         self, space: ReducedSpace, lit: LitLayers, threshold: float
     ) -> list[Array]:
         parts = [Directions(len(rows), 0.5 * threshold) for rows in space.directions]
-        for rows in lit.along_layers():
+        for rows in lit.along_layers(self._aim.inside):
             for part, own in zip(parts, rows):
                 part.add(own / THINNING)
         return [part.weighted() @ rows for part, rows in zip(parts, space.directions)]
