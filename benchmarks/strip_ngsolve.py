@@ -96,7 +96,7 @@ def solve(name: str, order: int, gradings: int, step_nm: float) -> dict[str, Any
     metric = [s_y * s_z / s_x, s_x * s_z / s_y, s_x * s_y / s_z]
     curls = sum(ng.curl(e)[i] * ng.curl(v)[i] / metric[i] for i in range(3))
     masses = sum(e[i] * v[i] * metric[i] for i in range(3))
-    form = ng.BilinearForm((curls - K0**2 * eps * masses) * ng.dx, symmetric=True, condense=True)
+    form = ng.BilinearForm((curls - K0**2 * eps * masses) * ng.dx, condense=True)
     inverse = form.Assemble().mat.Inverse(space.FreeDofs(coupling=True), "sparsecholesky")
     seconds, loads = time.perf_counter() - start, []
     for (beta, turned, _), distance in zip(ports, (-ng.z, ng.z - length)):
@@ -105,9 +105,12 @@ def solve(name: str, order: int, gradings: int, step_nm: float) -> dict[str, Any
         )
         source = weight * (turned[0] * v[0] + turned[1] * v[1]) * ng.dx(bonus_intorder=2)
         loads.append(ng.LinearForm(source).Assemble().vec)
-    condensed = (loads[0] + form.harmonic_extension_trans * loads[0]).Evaluate()
-    field = (inverse * condensed).Evaluate()
-    field.data += (form.harmonic_extension * field + form.inner_solve * loads[0]).Evaluate()
+    condensed, field = loads[0].CreateVector(), ng.GridFunction(space).vec
+    condensed.data = loads[0] + form.harmonic_extension_trans * loads[0]
+    field.data = inverse * condensed
+    condensed.data = form.harmonic_extension * field
+    field.data += condensed
+    field.data += form.inner_solve * loads[0]
     back, onward = (field.InnerProduct(load, conjugate=False) for load in loads)
     (left, *_), (right, *_) = ports
     r = (back - _alone(left)) * 2 * left / 1j / _FEED_NM**2

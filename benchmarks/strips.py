@@ -27,7 +27,7 @@ _MEOW_SETTINGS = {
     "taper": (1, 10, 8, 0.01, 0.5, False),
     "long_taper": (10, 40, 4, 0.02, 0.5, False),
 }
-_NGSOLVE_SETTINGS = {"gap": (2, 1, 300), "taper": (3, 0, 250)}  # order, gradings, step
+_NGSOLVE_SETTINGS = {"gap": (3, 0, 300), "taper": (3, 0, 250)}  # order, gradings, step
 
 
 def _truth(name: str) -> tuple[complex, complex]:

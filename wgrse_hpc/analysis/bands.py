@@ -186,7 +186,7 @@ def _at_light_line(case: Case, energy_ev: float, factors: Array) -> Array:
 def _forward_modes(model: Model, energy_ev: float) -> _Solutions:
     """With the period's block, (t a + r′ f b, r a + tᵀ f b) = (f a, b) for the waves a and b that
     go right and left at its start. The factor f is exp(iKΛ)."""
-    expansion, body = model.expansion(energy_ev), model.case.device.body
+    expansion, body = model.expansion(energy_ev), model.discretisation.body_of(model.case.device)
     assert isinstance(body, Repeat)
     own = as_block(LayerCascade(expansion, [body.body], len(expansion.p)).piece(body.body))
     count, guided = min(own.through.shape), np.arange(expansion.guided_count)

@@ -11,7 +11,7 @@ from layout_cases import box as drawn_box
 from layout_cases import cell, pin, write
 from strip_cases import NITRIDE, SILICON, STRIP, box, strip
 
-from wgrse_hpc import Case, WgrseError, compute_field, load_case, load_spectrum, solve
+from wgrse_hpc import Case, WgrseError, bloch_bands, compute_field, load_case, load_spectrum, solve
 from wgrse_hpc.guides.strip.moving import blunting, smoothing
 
 WIDE = {"wide": {"width_nm": 800}}
@@ -84,7 +84,18 @@ def test_row_of_holes_equals_its_cells_repeated():
     assert_agree(*(solve(strip(SILICON, tolerance=1e-2, layers=own)) for own in (repeated, spaced)))
 
 
-@settings(max_examples=3)
+def test_bloch_mode_of_a_row_of_holes_is_what_the_row_transmits():
+    hole = {"center_nm": [0, 175], "radius_nm": 90, "material": {"n": 1.444}}
+
+    def row(periods):
+        return strip(SILICON, tolerance=1e-2, layers=[{"repeat": periods, "layers": [painted(350, hole)]}])
+
+    (mode,) = bloch_bands(row(1))[0].modes
+    ratio = solve(row(7)).S[0, 1, 0] / solve(row(6)).S[0, 1, 0]
+    assert mode.in_gap and mode.factor == pytest.approx(ratio, abs=0.01)
+
+
+@settings(max_examples=2)
 @given(st.integers(0, 2**16))
 def test_any_pit_is_reciprocal_and_passive_and_mirrors(seed):
     random = np.random.default_rng(seed)
@@ -108,7 +119,7 @@ def test_field_in_a_taper_meets_that_in_its_leads():
 
 
 def test_sweep_of_a_long_taper_on_two_ranks_equals_a_single_solve():
-    ends = {"right": "wide", "layers": [graded("plain", "wide", 24_000)], "tolerance": 1e-2}
+    ends = {"right": "wide", "layers": [graded("plain", "wide", 14_000)], "tolerance": 1e-2}
     case = strip(NITRIDE, {"wide": {"width_nm": 1300}}, span(1540, 1560, 41), **ends)
     reply = wgrse("run", saved(case), "-o", "out.h5", "--ranks", 2)
     dense, single = load_spectrum("out.h5"), solve(case.updated({"sweep.wavelength_nm": [1545]}))

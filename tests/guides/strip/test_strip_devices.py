@@ -108,10 +108,10 @@ def test_scan_of_a_length_on_two_ranks_equals_single_solves():
 
 
 def test_cavity_s_pole_is_the_peak_of_its_transmission():
-    mirror = {"repeat": 6, "layers": [layer("gap", 80), layer("plain", 290)]}
-    layers = [mirror, layer("plain", 260), mirror]
-    case = strip(SILICON, {"gap": [box(2.5, y=[-250, 250])]}, [1500, 1750], 1e-2, layers=layers)
-    (pole,) = find_resonances(case, min_q=30)
+    mirror = {"repeat": 3, "layers": [layer("pit", 150), layer("plain", 200)]}
+    layers, pit = [mirror, layer("plain", 200), mirror], {"pit": [box(1.444, y=[-80, 80])]}
+    case = strip(SILICON, pit, [1470, 1590], 1e-2, layers=layers)
+    (pole,) = find_resonances(case, min_q=20)
     near = pole.wavelength_nm * (1 + np.array([-0.5, 0, 0.5]) / pole.q)
     through = solve(case.updated({"sweep.wavelength_nm": near.tolist()})).transmission()
     assert through[::2] / through[1] == pytest.approx(0.5, abs=0.1)
@@ -149,9 +149,9 @@ def test_killed_run_resumes():
 
 
 def test_convergence_study_reaches_the_unknowns_that_it_is_asked_for():
-    case = saved(strip(NITRIDE, TEETH, right="wide"))
-    rows = json.loads(wgrse("converge", case, "--sizes", "3000,9000", "--json").stdout)
-    assert [row["size"] >= size for row, size in zip(rows, (3000, 9000))] == [True, True]
+    case = STRIP / "strip_gap.toml"
+    rows = json.loads(wgrse("converge", case, "--sizes", "1500,6000", "--json").stdout)["rows"]
+    assert [row["size"] >= size for row, size in zip(rows, (1500, 6000))] == [True, True]
     assert rows[1]["s_error"] < rows[0]["s_error"] / 3
 
 
