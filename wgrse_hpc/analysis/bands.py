@@ -46,6 +46,8 @@ class _Solutions(NamedTuple):
 
 @dataclass(frozen=True)
 class BlochMode:
+    """A wave that one period Λ multiplies by its `factor`, exp(iKΛ)."""
+
     factor: complex  # exp(iKΛ)
     n_eff: float  # Re K / k0, in the zone of the guided mode that it continues
     n_eff_imag: float

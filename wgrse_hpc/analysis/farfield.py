@@ -58,6 +58,7 @@ class FarField:
 
     @property
     def radiated(self) -> float:
+        """Up and down together."""
         return self.up.power + self.down.power
 
     @property

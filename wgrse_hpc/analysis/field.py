@@ -46,6 +46,7 @@ class Field:
 
     @property
     def components(self) -> tuple[str, ...]:
+        """The names of what `field` holds."""
         return kind_of(self.case).components
 
     @property

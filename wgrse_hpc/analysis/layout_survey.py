@@ -33,7 +33,7 @@ wavelength_nm = [1550]
 
 @dataclass(frozen=True, eq=False)
 class LayoutSurvey:
-    """Lengths are in nm, and points are the layout's [x, y]."""
+    """What a layout holds. Lengths are in nm, and points are the layout's [x, y]."""
 
     file: str
     grid_nm: float

@@ -32,6 +32,8 @@ _GROUP_STEP = 1e-6  # relative
 
 @dataclass(frozen=True, eq=False)
 class GuidedModes:
+    """A section's modes at one energy. Each array has an entry for each mode, the ports first."""
+
     section: str
     energy_ev: float
     n_eff: Array  # complex: the ports' modes, and then every other bound one
@@ -53,14 +55,17 @@ class GuidedModes:
 
     @property
     def loss_db_per_cm(self) -> Array:
+        """Of power; negative with gain."""
         return 20 / np.log(10) * 1e7 * wavenumber(self.energy_ev) * self.n_eff.imag
 
     @property
     def te_fraction(self) -> Array | None:
+        """In a strip: ∫ |E_y|² / ∫ (|E_x|² + |E_y|²)."""
         return self.table.te_fraction if self.table else None
 
     @property
     def effective_area_um2(self) -> Array | None:
+        """In a strip: (∫ |E|²)² / ∫ |E|⁴."""
         return self.table.effective_area_um2 if self.table else None
 
 

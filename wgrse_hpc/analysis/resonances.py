@@ -53,6 +53,7 @@ class Resonance:
 
     @property
     def pole_ev(self) -> complex:
+        """The complex energy."""
         return complex(self.energy_ev, -self.linewidth_ev / 2)
 
 

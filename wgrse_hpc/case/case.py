@@ -196,6 +196,7 @@ class Case:
         return case
 
     def section(self, name: str) -> Section:
+        """The cross-section of that name."""
         if name not in self._drawings:
             raise WgrseError(f"section {name!r} is unknown; {suggestion(name, self._drawings)}")
         return self._drawings[name].section()

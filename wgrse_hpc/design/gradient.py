@@ -40,7 +40,7 @@ _CHECK_DIGITS = 6  # that suffice to check a gradient
 
 @dataclass(frozen=True, eq=False)
 class Derivatives:
-    """They are ordered and padded as the spectrum's arrays, with the variables last."""
+    """A spectrum and its derivatives, which are shaped as its arrays with the variables last."""
 
     spectrum: Spectrum
     variables: list[str]
@@ -50,6 +50,8 @@ class Derivatives:
 
 @dataclass(frozen=True, eq=False)
 class Gradient:
+    """The objective's `value`, and its derivative by each varied parameter."""
+
     value: float
     error: float  # estimated, of the value
     gradient: dict[str, float | list[float]]
@@ -210,7 +212,7 @@ def objective_slopes(
 
 
 def gradient(case: CaseSource, *, comm: Any = None) -> Gradient:
-    """Of the objective in the case's [optimize], by the parameters in its `vary`."""
+    """The slope of the objective in the case's [optimize], by the parameters in its `vary`."""
     team = Team(comm)
     case = designable(common_case(team, case))
     objective = Objective(case)

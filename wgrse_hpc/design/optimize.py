@@ -39,8 +39,11 @@ Progress = Callable[[int, float, dict[str, Any]], None]  # the iteration, the be
 
 @dataclass(frozen=True, eq=False)
 class Optimum:
-    """`start` and `value` are from fresh solves at the case's tolerance; `history` from
-    coarse ones."""
+    """The best design that was found.
+
+    `start` and `value` are from fresh solves at the case's tolerance; `history` is from
+    coarse ones.
+    """
 
     start: float
     value: float

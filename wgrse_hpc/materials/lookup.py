@@ -30,6 +30,7 @@ class MaterialData:
 
     @property
     def range_nm(self) -> tuple[float, float]:
+        """The wavelengths that its data cover."""
         low, high = self._material.range_ev
         return float(HC_EV_NM / high), float(HC_EV_NM / low) if low else math.inf
 

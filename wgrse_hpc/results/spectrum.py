@@ -67,7 +67,10 @@ class Layout(NamedTuple):
 
 @dataclass(eq=False, repr=False)
 class Spectrum:
-    """The arrays are those of the result file. Modes are numbered from 1."""
+    """A solved sweep: S[point, out, in], the ports' n_eff, and the estimated error.
+
+    The arrays are those of the result file. Modes are numbered from 1.
+    """
 
     energy_ev: Array  # [point], as are all arrays without a shape here
     S: Array  # [point, out, in]
@@ -223,6 +226,7 @@ class Spectrum:
         return self._power(self.port(mode, side), into, SIDES[side == "left"])
 
     def reflection(self, mode: int = 1, into: int | None = None, side: str = "left") -> Array:
+        """The power fraction that comes back, with the arguments of `transmission`."""
         return self._power(self.port(mode, side), into, side)
 
     def loss(self, mode: int = 1, side: str = "left") -> Array:
@@ -246,9 +250,11 @@ class Spectrum:
         return peak_of(self.wavelength_nm[rows], efficiency[rows])
 
     def power_up(self, mode: int = 1, side: str = "left") -> Array:
+        """The fraction that is radiated upwards; the case needs `output.radiation`."""
         return self._radiated(mode, side)[:, 0]
 
     def power_down(self, mode: int = 1, side: str = "left") -> Array:
+        """Likewise downwards."""
         return self._radiated(mode, side)[:, 1]
 
     def _radiated(self, mode: int, side: str) -> Array:

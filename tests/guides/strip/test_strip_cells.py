@@ -88,7 +88,9 @@ def test_bloch_mode_of_a_row_of_holes_is_what_the_row_transmits():
     hole = {"center_nm": [0, 175], "radius_nm": 90, "material": {"n": 1.444}}
 
     def row(periods):
-        return strip(SILICON, tolerance=1e-2, layers=[{"repeat": periods, "layers": [painted(350, hole)]}])
+        return strip(
+            SILICON, tolerance=1e-2, layers=[{"repeat": periods, "layers": [painted(350, hole)]}]
+        )
 
     (mode,) = bloch_bands(row(1))[0].modes
     ratio = solve(row(7)).S[0, 1, 0] / solve(row(6)).S[0, 1, 0]

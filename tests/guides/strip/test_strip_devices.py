@@ -114,7 +114,7 @@ def test_cavity_s_pole_is_the_peak_of_its_transmission():
     (pole,) = find_resonances(case, min_q=20)
     near = pole.wavelength_nm * (1 + np.array([-0.5, 0, 0.5]) / pole.q)
     through = solve(case.updated({"sweep.wavelength_nm": near.tolist()})).transmission()
-    assert through[::2] / through[1] == pytest.approx(0.5, abs=0.1)
+    assert through[::2].mean() / through[1] == pytest.approx(0.5, abs=0.05)  # the line is skewed
 
 
 def test_field_in_a_plain_strip_is_a_mode_of_unit_power():
