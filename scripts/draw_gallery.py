@@ -106,7 +106,8 @@ def modes_against_width(case: wg.Case) -> Figure:
 
 
 def first_index(case: wg.Case) -> tuple[float, float]:
-    modes = wg.guided_modes(case.updated({"solver.tolerance": 1e-6}), "plain", case.energy_ev[0])
+    case = case.with_parameters({"width": 500}).updated({"solver.tolerance": 1e-6})
+    modes = wg.guided_modes(case, "plain", case.energy_ev[0])
     return modes.n_eff[0].real, known("strip/strip_modes")["n_eff"][0][0]
 
 
@@ -140,7 +141,7 @@ ENTRIES = {
               "Transmission", power("strip/strip_long_taper", 1, 0), FEM, 4),
         Entry("strip_rotator", "A taper that turns TM into TE", field(mode=2),
               "Power from TM0 into TE1, at a length of 1.5 µm",
-              power("strip/strip_hybrid", 4, 1, **SHORT), FEM, 4),
+              power("strip/strip_hybrid", 3, 1, **SHORT), FEM, 4),
         Entry("strip_splitter", "A short Y branch", field(),
               "Power into the even mode of its arms",
               power("strip/strip_branch", 1, 0, **{"device.ports": "modes"}), FEM, 4),

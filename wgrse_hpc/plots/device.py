@@ -20,6 +20,7 @@ from wgrse_hpc.results.port_names import arm_names
 from wgrse_hpc.units import HC_EV_NM, Array, spoken, wavenumber
 
 _COLUMNS, _ROWS = 1800, 400  # about one for each pixel of the picture
+_CLEAR_STEPS = 20  # that are outlined at full strength
 _MOST_OUTLINED_STEPS = 150  # more would only blacken the picture
 _CLOSE_UP_STEPS = 24  # changes of section that can still be told apart
 _MOST_BEAMS = 10  # more arrows would hide the device
@@ -221,4 +222,12 @@ def _draw_outline(axis: Any, device: Device, z: Array, unit: float, ink: str) ->
             )
             if a != b and not any(isinstance(material, Mixture) for material in (a, b)):
                 lines.append([(end, low), (end, high)])
-    axis.add_collection(LineCollection(lines, colors=ink, linewidths=0.6), autolim=False)
+    # Many lines would hide what lies under them.
+    alpha = (
+        min(_CLEAR_STEPS / max(outline(device).steps * share, 1), 1)
+        if len(set(sections)) > 2
+        else 1
+    )
+    axis.add_collection(
+        LineCollection(lines, colors=ink, linewidths=0.6, alpha=alpha), autolim=False
+    )

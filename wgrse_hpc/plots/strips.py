@@ -1,6 +1,5 @@
 """Cross-sections of a strip device, its modes, and slices of its field."""
 
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -16,6 +15,8 @@ from wgrse_hpc.plots.style import literal, panels, sections_along
 from wgrse_hpc.units import HC_EV_NM, Array, spoken
 
 _MOST_MODES = 6  # that a page holds
+_MOST_OUTLINED = 12  # materials; more are the shades of one that fades
+_OUTLINE_POINTS = 1200  # each way; on the field's own grid, a taper would look like a staircase
 _PIXELS = 160  # across a mode's picture
 
 
@@ -72,8 +73,10 @@ def field(light: Field) -> Figure:
         )
     (fixed,), (rows, columns) = grids.keys() - shown, (grids[name] for name in shown)
     values = light.field.reshape(3, len(rows), len(columns))
-    sections = sections_along(light.case.device, light.z_nm)
-    solid = np.stack([_materials(own, light.x_nm, light.y_nm) for own in sections], axis=-1)
+    fine = {name: np.linspace(grid[0], grid[-1], _OUTLINE_POINTS) for name, grid in grids.items()}
+    fine[fixed] = grids[fixed]
+    sections = sections_along(light.case.device, fine["z"])
+    solid = np.stack([_materials(own, fine["x"], fine["y"]) for own in sections], axis=-1).squeeze()
     size = np.linalg.norm(values, axis=0)
     peak = min(size.max(), 1.3 * np.quantile(size, 0.999))  # E is endless at a corner
     views = [(size, "$|E|$", "magma", 0, "white")]
@@ -85,7 +88,7 @@ def field(light: Field) -> Figure:
         image = axis.pcolormesh(
             columns, rows, data, cmap=colours, vmin=least, vmax=peak, rasterized=True
         )
-        _outline(axis, columns, rows, solid.reshape(size.shape), ink)
+        _outline(axis, fine[shown[1]], fine[shown[0]], solid, ink)
         axis.set_ylabel(f"{shown[0]} (nm)")
         figure.colorbar(image, ax=axis, label=label)
     axes[-1].set_xlabel(f"{shown[1]} (nm)")
@@ -108,5 +111,6 @@ def _materials(section: Section, x: Array, y: Array) -> Array:
 
 
 def _outline(axis: Any, columns: Array, rows: Array, materials: Array, ink: str) -> None:
-    for _, own in pairwise(np.unique(materials)):
+    kinds = np.unique(materials)
+    for own in kinds[1:] if len(kinds) < _MOST_OUTLINED else ():
         axis.contour(columns, rows, materials == own, [0.5], colors=ink, linewidths=0.6)
