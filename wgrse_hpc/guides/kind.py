@@ -40,9 +40,9 @@ class Kind(ABC):
     how_to_guide: ClassVar[str]  # advice for a case whose leads have no mode
     across: ClassVar[str]  # the names of the coordinates across it; an "r" starts from 0
     field_tolerance = 1e-5  # by default
-    # A study of convergence aims for these digits, and compares with a solve at that tolerance.
+    # A study of convergence aims for these digits, and compares with a solve between those.
     study_digits: tuple[float, ...] = (2, 3, 4, 5, 6, 7)
-    study_tolerance = 1e-7
+    study_tolerances = 1e-7, 1e-7
     pole_tolerance = 1e-4  # the loosest; or two levels could not tell which poles are the same
     sharp_pole_share = 1e-3  # of the tolerance, to which the energy of a very sharp one is pursued
     fewest_digits = fewest_pole_digits = FEWEST_DIGITS

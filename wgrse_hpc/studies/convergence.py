@@ -86,7 +86,8 @@ def convergence(
             model = Model(variant, [energy], Resolution(digits), eigensolver)
             jobs.append((model, expected.threads(share.cores)))
     with team.abort_on_failure(stoppable=True):
-        truths = {energy: _truth(case, energy) for energy in energies}
+        finest = max(model.resolution.digits for model, _ in jobs)
+        truths = {energy: _truth(case, energy, finest) for energy in energies}
         mine = [
             _row(model, threads, *truths[model.high])
             for model, threads in jobs[team.rank :: team.size]
@@ -95,10 +96,12 @@ def convergence(
     return sorted(rows, key=lambda row: (row["energy_ev"], row["size"]))
 
 
-def _truth(case: Case, energy_ev: float) -> tuple[Array, float]:
+def _truth(case: Case, energy_ev: float, digits: float) -> tuple[Array, float]:
+    """For a study that goes up to so many digits."""
     case = case.with_numerical_basis()
     smooth = case.guide_kind == "planar" and case.polarization == "TE" and not case.device.cells
-    tight = case.updated({"solver.tolerance": 1e-10 if smooth else kind_of(case).study_tolerance})
+    tolerance = float(np.clip(10**-digits, *kind_of(case).study_tolerances))
+    tight = case.updated({"solver.tolerance": 1e-10 if smooth else tolerance})
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", AccuracyWarning)  # its estimate goes into the table
         spectrum = solve(tight.at_energies([energy_ev]))

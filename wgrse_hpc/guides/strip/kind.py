@@ -31,7 +31,7 @@ class Strip(Kind):
     pole_tolerance = 1e-3  # which gives Q to a tenth at worst
     sharp_pole_share = 1.0  # an atom more of width moves a pole farther
     fewest_digits, fewest_pole_digits = 2.5, 3.0  # its meshes aim a digit higher
-    study_digits, study_tolerance = (2.0, 2.5, 3.0, 3.5, 4.0), 1e-4
+    study_digits, study_tolerances = (2.0, 2.5, 3.0, 3.5, 4.0), (3e-6, 1e-4)
 
     @property
     def components(self) -> tuple[str, ...]:

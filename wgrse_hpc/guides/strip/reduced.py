@@ -5,9 +5,10 @@ from functools import cached_property
 import numpy as np
 
 from wgrse_hpc.device.sections import Section
-from wgrse_hpc.device.strips import ingredients_of
+from wgrse_hpc.device.strips import columns_of, ingredients_of
 from wgrse_hpc.guides.strip.compression import Harmonics
-from wgrse_hpc.guides.strip.grid import Fields, Grid, dots, mixed
+from wgrse_hpc.guides.strip.grid import Fields, Grid, along_y, mixed
+from wgrse_hpc.guides.strip.points import gram, measure_of, tables_of
 from wgrse_hpc.materials.models import Material
 from wgrse_hpc.modal.pencil import Pencil
 from wgrse_hpc.modal.potentials import Integrals, axial_response, vector_pencil
@@ -40,10 +41,7 @@ class ReducedSpace:
     @cached_property
     def sizes(self) -> Array:
         """About the root of ∫ e² for each function."""
-        loads = self.grid.mass(*self.functions[:2])
-        return np.sqrt(
-            sum(np.abs(np.sum(a * b, axis=2)).sum(axis=1) for a, b in zip(self.functions, loads))
-        )
+        return np.abs(self._unweighted.transverse.diagonal()) ** 0.5
 
     def nearest(self, fields: Fields) -> Array:
         """The coefficients, [function, field], that leave out the least of their energy."""
@@ -73,7 +71,28 @@ class ReducedSpace:
         """∫ e · e′, and ∫ curl e curl e′ among the swirls."""
         grid, (e_x, e_y, _) = self.grid, self.functions
         curl = grid.curl(e_x[self.split :], e_y[self.split :])
-        return dots((e_x, e_y), grid.mass(e_x, e_y)), dots((curl,), (grid.curl_mass(curl),))
+        return self._unweighted.transverse, self._integral("curl", curl, self._everywhere)
+
+    @cached_property
+    def _unweighted(self) -> Integrals:
+        return self._integrals(self._everywhere)
+
+    @property
+    def _everywhere(self) -> Array:
+        return np.ones((len(self.grid.x.weights), len(self.grid.y.weights)))
+
+    def _integrals(self, factors: Array) -> Integrals:
+        """With these factors at the quadrature's points, [x, y]."""
+        e_x, e_y, w = self.functions
+        transverse = self._integral("x", e_x, factors) + self._integral("y", e_y, factors)
+        return Integrals(transverse, self._integral("w", w[: self.split], factors))
+
+    def _integral(self, name: str, part: Array, factors: Array) -> Array:
+        rows, columns = factors.any(axis=1), factors.any(axis=0)
+        (x, y), weights = tables_of(self.grid, name), factors * measure_of(self.grid, name, name)
+        weights = weights[np.ix_(rows, columns)].ravel()
+        values = along_y(x[rows] @ part, y[columns]).reshape(len(part), len(weights))
+        return gram(values, weights, values)
 
     def _with_eps(self, section: Section, energy_ev: float) -> Integrals:
         parts = self._kept.get(section) or self._parts(section, energy_ev)
@@ -98,12 +117,13 @@ class ReducedSpace:
                     else material.eps(energy_ev)
                 )
 
-            loads, potentials = (
-                self.grid.weighted(section, factor, self.functions),
-                slice(self.split),
-            )
-            axial = dots((self.functions.w[potentials],), (loads.w[potentials],))
-            found.append((own, Integrals(dots(self.functions[:2], loads[:2]), axial)))
+            # Only where it differs from the cladding, which is mostly just the core.
+            outer = factor(columns_of(section)[-1].materials[-1])
+            factors = np.zeros(self._everywhere.shape)
+            for (x, _), (y, _) in self.grid.terms(section, lambda m: factor(m) - outer):  # noqa: B023
+                factors = factors + np.outer(x, y)
+            both = zip(self._integrals(factors), self._unweighted)
+            found.append((own, Integrals(*(a + _real_if_so(outer) * b for a, b in both))))
         return found
 
 

@@ -12,14 +12,14 @@ from typing import NamedTuple
 import numpy as np
 
 from wgrse_hpc.fem1d.elements import gauss
-from wgrse_hpc.guides.strip.grid import Grid, along_y
+from wgrse_hpc.guides.strip.grid import along_y
 from wgrse_hpc.guides.strip.moving.mesh import MovingMesh, Term
 from wgrse_hpc.guides.strip.moving.panels import Panel
+from wgrse_hpc.guides.strip.points import gram, measure_of, tables_of
 from wgrse_hpc.guides.strip.reduced import ReducedSpace
 from wgrse_hpc.timing import phase
 from wgrse_hpc.units import Array, wavenumber
 
-_KINDS = {"x": (1, 0), "y": (0, 1), "curl": (1, 1), "w": (0, 0)}  # in D or not, along x and along y
 _NEGLIGIBLE = 1e-9  # of a weight
 _MOST_SAMPLED = 200  # panels
 
@@ -28,24 +28,6 @@ def nodes_of(panel: Panel) -> tuple[Array, Array]:
     """Its Gauss points along z, and their weights."""
     (nodes, weights), half = gauss(panel.degree + 1), (panel.end - panel.start) / 2
     return panel.start + half * (nodes + 1), half * weights
-
-
-def tables_of(grid: Grid, name: str) -> tuple[Array, Array]:
-    """That quantity's functions at the points of the quadrature, along x and along y."""
-    x, y = (
-        line.d_table if broken else line.table
-        for line, broken in zip((grid.x, grid.y), _KINDS[name])
-    )
-    return x, y
-
-
-def measure_of(grid: Grid, term: Term) -> Array:
-    """The quadrature's weights, [x, y], with the phases that `Line.d_table` leaves out."""
-    x, y = (
-        line.weights * (np.abs(line.weights) / line.weights) ** (a + b)
-        for line, a, b in zip((grid.x, grid.y), _KINDS[term.first], _KINDS[term.second])
-    )
-    return np.outer(x, y)
 
 
 class Patterns:
@@ -190,7 +172,7 @@ class StretchSpace:
                 own[..., points].reshape(len(own), len(x) * len(points)) for points in zones
             ]
         for term, patterns in self.patterns.of_term.items():
-            measure = measure_of(grid, term)
+            measure = measure_of(grid, term.first, term.second)
             found[term.integral].append(
                 np.zeros((0, len(named[term.first]), len(named[term.second])), complex)
             )
@@ -203,18 +185,11 @@ class StretchSpace:
                 weights = (lifted * measure[:, zones[zone]]).reshape(len(rows), -1)
                 own = np.array(
                     [
-                        _gram(values[term.first][zone], weight, values[term.second][zone])
+                        gram(values[term.first][zone], weight, values[term.second][zone])
                         for weight in weights
                     ]
                 )
                 found[term.integral].append(
                     (own + own.swapaxes(1, 2)) / 2 if term == ("with_eps", "x", "y") else own
                 )
-        return {name: np.concatenate(own) for name, own in found.items()}
-
-
-def _gram(first: Array, weights: Array, second: Array) -> Array:
-    """Of real rows. Only the absorbers' weights are complex."""
-    absorbing = np.flatnonzero(weights.imag)
-    imaginary = (first[:, absorbing] * weights.imag[absorbing]) @ second[:, absorbing].T
-    return (first * weights.real) @ second.T + 1j * imaginary
+        return {name: np.concatenate(own).astype(complex) for name, own in found.items()}

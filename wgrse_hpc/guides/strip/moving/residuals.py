@@ -5,9 +5,9 @@ import numpy as np
 from wgrse_hpc.fem1d.elements import gauss
 from wgrse_hpc.guides.strip.grid import Fields, along_y
 from wgrse_hpc.guides.strip.moving.condensation import PanelLight, functions_at
-from wgrse_hpc.guides.strip.moving.forms import StretchSpace, measure_of, nodes_of, tables_of
-from wgrse_hpc.guides.strip.moving.mesh import Term
+from wgrse_hpc.guides.strip.moving.forms import StretchSpace, nodes_of
 from wgrse_hpc.guides.strip.moving.panels import Panel
+from wgrse_hpc.guides.strip.points import measure_of, tables_of
 from wgrse_hpc.units import Array, wavenumber
 
 
@@ -46,7 +46,7 @@ def residuals(own: StretchSpace, panel: Panel, light: PanelLight, energy_ev: flo
 
     def load(name: str, factors: Array, density: Array) -> Array:
         x, y = tables_of(grid, name)
-        summed = np.tensordot(factors, density, 1) * measure_of(grid, Term("", name, name))
+        summed = np.tensordot(factors, density, 1) * measure_of(grid, name, name)
         return x.T @ along_y(summed.reshape(-1, *summed.shape[2:]), y.T)
 
     on_curl = load("curl", tests, curl + v_y * t_x - v_x * t_y)
