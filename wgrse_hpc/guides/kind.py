@@ -46,6 +46,7 @@ class Kind(ABC):
     pole_tolerance = 1e-4  # the loosest; or two levels could not tell which poles are the same
     sharp_pole_share = 1e-3  # of the tolerance, to which the energy of a very sharp one is pursued
     fewest_digits = fewest_pole_digits = FEWEST_DIGITS
+    is_fitted = False  # whether its basis is fitted to each task, at the cost of many solves
     refinable = True  # its basis follows the tolerance, and is smooth in energy
 
     def __init__(self, case: Case) -> None:

@@ -139,7 +139,7 @@ def test_commands_write_and_draw_slices():
 
 
 def test_killed_run_resumes():
-    case = saved(strip(NITRIDE, TEETH, [1500, 1550, 1600], 1e-2, layers=PERIOD))
+    case = saved(strip(NITRIDE, TEETH, [1300, 1450, 1600], 1e-2, layers=PERIOD))
     run = start("run", case, "-o", "out.h5", "--ranks", 1)
     wait_until(lambda: points_done("out.h5"))
     run.kill()

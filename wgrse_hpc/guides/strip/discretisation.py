@@ -104,7 +104,8 @@ class StripDiscretisation(Discretisation):
         window = tuple((*a, *b) for a, b in zip((needs.x_nm, needs.y_nm), room_to_move(device)))
         frame = mesher.open_axes(self._aim.reach_nm, window, digits + 0.5, slowest)
         self.axes = mesher.axes_within(device.sections, frame)
-        self._pieces = Pieces(device, mesher, frame, digits) if device.cells else None
+        swept = len(self._aim.energies) > 1
+        self._pieces = Pieces(device, mesher, frame, digits, swept) if device.cells else None
         self._meshes = self._pieces.meshes if self._pieces else []
         self.all_axes = [self.axes, *(mesh.axes for mesh in self._meshes)]
 

@@ -28,6 +28,7 @@ class Strip(Kind):
         "to lie above the modes of any slab beside it"
     )
     field_tolerance = 3e-2  # a field is right only to the root of the error of S
+    is_fitted = True
     pole_tolerance = 1e-3  # which gives Q to a tenth at worst
     sharp_pole_share = 1.0  # an atom more of width moves a pole farther
     fewest_digits, fewest_pole_digits = 2.5, 3.0  # its meshes aim a digit higher

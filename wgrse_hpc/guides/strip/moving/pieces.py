@@ -25,6 +25,7 @@ from wgrse_hpc.guides.strip.moving.smoothing import smoothed
 from wgrse_hpc.guides.strip.moving.stretch import Beside, stretches_of
 
 _MOST_PANELS = 32  # in one piece, whose own S-matrix costs about as much as two of them
+_MOST_IF_SWEPT = 12  # a shorter piece is smoother in energy
 _TOO_LONG = (
     f"device.layers: its graded layers and shapes need over the limit of {limits.STRIP_PANELS} "
     "panels along z, each of up to 0.6 wavelengths in the core; check their lengths' units"
@@ -84,9 +85,10 @@ class Pieces:
     """
 
     def __init__(
-        self, device: Device, mesher: Mesher, frame: tuple[Axis, Axis], digits: float
+        self, device: Device, mesher: Mesher, frame: tuple[Axis, Axis], digits: float, swept: bool
     ) -> None:
         self._mesher, self._frame, self._digits = mesher, frame, digits
+        self._most_panels = _MOST_IF_SWEPT if swept else _MOST_PANELS
         self.meshes, self.spans = list[MovingMesh](), list[Span]()
         self._of_cell: dict[Hashable, Node] = {}
         beside = _beside(device)
@@ -140,7 +142,7 @@ class Pieces:
             )
             if sum(len(own.panels) for own in self.meshes) > limits.STRIP_PANELS:
                 raise WgrseError(_TOO_LONG)
-            count = math.ceil(len(mesh.panels) / _MOST_PANELS)
+            count = math.ceil(len(mesh.panels) / self._most_panels)
             cuts = np.linspace(0, len(mesh.panels), count + 1).round().astype(int).tolist()
             for index in range(1, count):  # a step's residual needs both its sides in one span
                 smooth = (
