@@ -78,7 +78,6 @@ class LayoutDevice:
             f"{slivers} gap(s) no wider than {step}, were closed": slivers,
             f"arms that stop short of an end by {step}, were taken to reach it": self._lengthened,
             f"{across} = 0 is the layout's y = {self.centre / 1000:g} µm": self.centre,
-            f"x = 0 is the layers' mid-height, {self._mid_height:g} nm": self._mid_height,
         }
         return [f"layout: {note}" for note in (*filter(found.get, found), *self.ends.notes())]
 
