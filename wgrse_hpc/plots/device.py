@@ -47,10 +47,7 @@ def device(case: Case, energy_ev: float) -> Figure:
                 _ROWS,
             )
     is_round, is_strip = (kind_of(case).across == names for names in ("r", "xy"))
-    seen = (
-        ", cut through its axis" * is_round
-        + ", from above, with the mean index of its core's height" * is_strip
-    )
+    seen = ", cut through its axis" * is_round + ", from above (mean index)" * is_strip
     views = [("Whole device" + seen, -margin, length + margin)]
     if shape.steps > _MOST_OUTLINED_STEPS:
         span = length * _CLOSE_UP_STEPS / shape.steps
