@@ -32,7 +32,6 @@ USUAL = {
     "round": round_guides.against_peers,
     "fibres": round_guides.long_devices,
     "strips": strips.small_devices,
-    "strip_gratings": strips.gratings,
     "gradients": design.gradients,
     "optimize": design.optimised,
     "ranks": ranks.speed_ups,
@@ -44,6 +43,8 @@ USUAL = {
 }
 LONG = {
     "strip_peers": strips.against_peers,
+    "strip_gratings": strips.gratings,
+    "strip_layouts_by_meow": strips.layouts_by_meow,
     "strip_layouts": strips.layouts,
     "compressed": large.compressed,
     "dense": large.dense,

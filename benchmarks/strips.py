@@ -9,6 +9,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from benchmarks.measure import REFERENCES, Finding, Run, ask, best_seconds, python, run
 from wgrse_hpc import Case, load_case
 
@@ -40,8 +42,8 @@ def _up_to_sign(found: complex, truth: complex) -> float:
     return min(abs(found - truth), abs(found + truth))
 
 
-def _by_meow(name: str) -> tuple[float, float]:
-    """Its seconds, and the error of t."""
+def _meow(polygons: Any, settings: tuple[Any, ...]) -> tuple[float, list[complex]]:
+    """Its seconds, and the transmission of the first two modes."""
     folder = Path(sys.prefix, "meow")
     if not (folder / "ready").exists():
         python("-m", "venv", folder)
@@ -49,19 +51,16 @@ def _by_meow(name: str) -> tuple[float, float]:
             [folder / "bin/pip", "install", "-q", _MEOW], check=True, capture_output=True
         )
         (folder / "ready").touch()
-    script, settings = (
-        Path(__file__).with_name("strip_meow.py"),
-        dict(zip(_MEOW_KEYS, _MEOW_SETTINGS[name])),
-    )
-    words = [
-        folder / "bin/python",
-        "-P",
-        script,
-        json.dumps(settings | {"polygons": _POLYGONS[name]}),
-    ]
-    reply = json.loads(subprocess.check_output(words, text=True).splitlines()[-1])  # type: ignore[arg-type]
-    t = complex(*reply["t"][0])
-    return reply["seconds"], min(_up_to_sign(own, _truth(name)[1]) for own in (t, t.conjugate()))
+    task = json.dumps(dict(zip(_MEOW_KEYS, settings)) | {"polygons": polygons})
+    words = [str(folder / "bin/python"), "-P", str(Path(__file__).with_name("strip_meow.py")), task]
+    reply = json.loads(subprocess.check_output(words, text=True).splitlines()[-1])
+    return reply["seconds"], [complex(*own) for own in reply["t"]]
+
+
+def _by_meow(name: str) -> tuple[float, float]:
+    """Its seconds, and the error of t."""
+    seconds, (t, _) = _meow(_POLYGONS[name], _MEOW_SETTINGS[name])
+    return seconds, min(_up_to_sign(own, _truth(name)[1]) for own in (t, t.conjugate()))
 
 
 def _by_ngsolve(name: str) -> tuple[float, float]:
@@ -137,3 +136,20 @@ def layouts() -> Iterator[Finding]:
     band = {"start": 1500, "stop": 1600, "points": 51}
     swept = run(case.updated({"sweep.wavelength_nm": band}))
     yield from _timed("coupler, 51 wavelengths", swept, 8 * one.seconds, 4)
+
+
+def layouts_by_meow() -> Iterator[Finding]:
+    """The power that `layouts` reports, in the cells of $WGRSE_LAYOUTS or the shipped Y branch."""
+    folder = os.environ.get("WGRSE_LAYOUTS")
+    for name in ("y_branch", "coupler") if folder else ("y_branch",):
+        layout = load_case(
+            Path(folder, f"{name}_3d.toml") if folder else f"example:strip_{name}"
+        ).layout
+        assert layout
+        length, polygons = (layout.end - layout.start) / 1000, []
+        for points in layout.layers[0]:
+            z, y = (points - [layout.start, 0]).T / 1000
+            polygons.append(np.transpose([y, z + (z > length - 1e-6) - (z < 1e-6)]).tolist())
+        seconds, (even, odd) = _meow(polygons, (length, 50, 4, 0.025, 0.6, True))
+        power = abs(even) ** 2 / 2 if name == "y_branch" else abs(even - odd) ** 2 / 4
+        yield Finding(f"{name}: that power by MEOW, in {seconds:.0f} s", power)
