@@ -7,6 +7,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from wgrse_hpc.fem1d.elements import gauss, polynomials, shapes
+from wgrse_hpc.guides.strip.grid import product
 from wgrse_hpc.guides.strip.moving.forms import StretchSpace, nodes_of
 from wgrse_hpc.guides.strip.moving.panels import Panel
 from wgrse_hpc.guides.strip.moving.pieces import Span
@@ -117,8 +118,8 @@ class StretchSolver:
         pairs = (slope, slope), (slope, value), (value, slope), (-value, value)
         factors = np.concatenate([np.einsum("z,za,zb->zab", weights, a, b) for a, b in pairs])
         terms = np.concatenate([mass, coupling, coupling.swapaxes(1, 2), stiffness])
-        blocks = factors.reshape(len(terms), -1).T @ terms.reshape(len(terms), -1).view(float)
-        blocks = blocks.view(complex).reshape(len(z), len(z), n, n)
+        blocks = product(factors.reshape(len(terms), -1).T, terms.reshape(len(terms), -1))
+        blocks = blocks.reshape(len(z), len(z), n, n)
         return blocks.swapaxes(1, 2).reshape(len(z) * n, -1)
 
     def _run(self, panel: Panel) -> "_Run | None":

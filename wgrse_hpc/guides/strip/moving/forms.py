@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wgrse_hpc.fem1d.elements import gauss
-from wgrse_hpc.guides.strip.grid import along_y
+from wgrse_hpc.guides.strip.grid import along_y, product
 from wgrse_hpc.guides.strip.moving.mesh import MovingMesh, Term
 from wgrse_hpc.guides.strip.moving.panels import Panel
 from wgrse_hpc.guides.strip.points import gram, measure_of, tables_of
@@ -144,12 +144,7 @@ class StretchSpace:
         for name in names or amounts:
             parts = self._parts[name]
             flat = parts.reshape(len(parts), np.prod(parts.shape[1:]))
-            own = (
-                amounts[name] @ flat
-                if np.iscomplexobj(amounts[name])
-                else (amounts[name] @ flat.view(float)).view(complex)
-            )
-            found[name] = own.reshape(len(z), *parts.shape[1:])
+            found[name] = product(amounts[name], flat).reshape(len(z), *parts.shape[1:])
         return found
 
     @cached_property
