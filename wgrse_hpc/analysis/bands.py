@@ -127,7 +127,7 @@ def _bands(case: Case, energy_ev: float) -> Bands:
     count, before = leads.mode_counts(case, energy_ev)[0], list[Array]()
 
     def evaluate(resolution: Resolution, ports: Array) -> refinement.Level | None:
-        model = Model(case, [energy_ev], resolution, "lapack")
+        model = Model(case, [energy_ev], resolution, "lapack", None, (), *latest)
         if model.past_limits:
             return None
         factors, shares, _ = _forward_modes(model, energy_ev)

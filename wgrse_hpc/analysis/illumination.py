@@ -58,16 +58,16 @@ def converged(
     eigensolver = small_job_eigensolver(case)
     start = refinement.first_resolution(case, tolerance)
 
+    latest = list[Model]()
+
     def model_at(resolution: Resolution) -> Model:
-        return Model(case, energies or case.energy_ev, resolution, eigensolver, needs)
+        return Model(case, energies or case.energy_ev, resolution, eigensolver, needs, (), *latest)
 
     def evaluate(resolution: Resolution, _: Array) -> refinement.Level | None:
         model = model_at(resolution)
-        if (
-            resolution.level > 1
-            and model.seconds + model.discretisation.preparing_seconds > _DEAREST_LEVEL_SECONDS
-        ):
+        if resolution.level > 1 and model.seconds_for(1) > _DEAREST_LEVEL_SECONDS:
             return None
+        latest[:] = [model]
         return refinement.Level(measure(model)[None], model)
 
     width = max(np.ptp(own or [0]) for own in (needs.x_nm, needs.y_nm))

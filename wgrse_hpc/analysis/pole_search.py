@@ -195,7 +195,7 @@ def _first_resolution(case: Case) -> Resolution:
     lower."""
     start = refinement.first_resolution(case)
     model = Model(case, [case.energy_ev.max()], start, "lapack")
-    if model.seconds + model.discretisation.preparing_seconds < _DEAR_SECONDS:
+    if model.seconds_for(1) < _DEAR_SECONDS:
         return start
     return Resolution(max(start.first_digits - DIGITS_PER_LEVEL, kind_of(case).fewest_pole_digits))
 

@@ -7,6 +7,7 @@ the resonant-state expansion.
 """
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -44,8 +45,11 @@ class OutgoingWaves(NamedTuple):
     buffer: "Buffer | None" = None
 
 
-def wavenumbers(outgoing: OutgoingWaves, digits: float) -> Array:
-    """The k_j, [element] and largest first, that hold the weighted reflection below 10^-digits."""
+def wavenumbers(outgoing: OutgoingWaves, digits: float, first: Sequence[complex] = ()) -> Array:
+    """The k_j, [element] and largest first, that hold the weighted reflection below 10^-digits.
+
+    They lie behind those that come `first`, and only add what these lack.
+    """
     depth = digits * math.log(10)
     low, high = math.log(min(outgoing.grazing, outgoing.steepest)), math.log(outgoing.steepest)
     least = max(low - depth / outgoing.grazing_power, min(math.log(outgoing.narrowest), low - 2))
@@ -58,6 +62,7 @@ def wavenumbers(outgoing: OutgoingWaves, digits: float) -> Array:
     )
     if outgoing.buffer:
         need -= outgoing.buffer.damping(np.exp(log_k))
+    need += np.log(reflection(np.exp(log_k), np.array(first)))
     total = np.cumsum(np.maximum(need, 1e-9)) * (log_k[1] - log_k[0]) / _DAMPING
     count = math.ceil(total[-1])
     chosen = list(
@@ -71,7 +76,7 @@ def wavenumbers(outgoing: OutgoingWaves, digits: float) -> Array:
         steep = np.linspace(0.5 * least, greatest, 40 * bool(least))
         modes = np.append(modes, steep)
         weights = np.append(weights, 3 * np.exp(-outgoing.buffer.damping(steep)))
-    left = weights * reflection(modes, np.array(chosen))
+    left = weights * reflection(modes, np.array([*first, *chosen]))
     for _ in range(_MOST_MODE_ELEMENTS):
         if not np.any(left > 10**-digits):
             break

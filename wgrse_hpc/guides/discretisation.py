@@ -2,13 +2,15 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from typing import Any, Protocol
+from typing import Any, Protocol, TypeVar
 
 from wgrse_hpc.device.cells import Cell
 from wgrse_hpc.device.geometry import Device, Node
 from wgrse_hpc.device.sections import Section
 from wgrse_hpc.scattering.basis import Basis
 from wgrse_hpc.units import Array
+
+T = TypeVar("T")
 
 NO_GAP = 1e200  # nm; a length that only guided modes cross
 
@@ -24,8 +26,16 @@ class Sharing(Protocol):
     ) -> list[Sequence[Array]]:
         """Each item is worked on by one rank, and all get all results."""
 
+    def in_groups(
+        self, work: Callable[[Any, Any], Sequence[Array]], items: Sequence[Any]
+    ) -> list[Sequence[Array]]:
+        """Likewise, but spare ranks help. `work` is given the item, and those that share it."""
+
     def broadcast(self, arrays: Sequence[Array]) -> Sequence[Array]:
         """The first rank's."""
+
+    def from_root(self, value: T) -> T:
+        """Likewise of any small value."""
 
 
 class Discretisation(ABC):
@@ -40,11 +50,13 @@ class Discretisation(ABC):
     preparing_seconds = 0.0  # nominal, once for all energies
     preparing_bytes = 0.0
     sharers = 1  # ranks that can usefully share the preparing
+    accuracy: float | None = None  # of S that it aims for, if that is not the resolution's
     own_error = 0.0  # of S, as far as preparing it has shown one
     unknowns: int | None = None  # of the full space, if the basis is a small part of one
 
-    def prepare(self, sharing: Sharing) -> None:  # noqa: B027
-        """Does the work that serves all energies. Until then `order` may be only an estimate."""
+    def prepare(self, sharing: Sharing, variants: Sequence[Device] = ()) -> None:  # noqa: B027
+        """Does the work that serves all energies, and any `variants` of the device. Until then
+        `order` may be only an estimate."""
 
     @abstractmethod
     def at(self, energy_ev: float) -> Basis: ...

@@ -71,6 +71,17 @@ class Kind(ABC):
     ) -> Discretisation:
         """For all energies from `low` to `high`."""
 
+    def refined(
+        self,
+        coarser: Discretisation | None,
+        low: float,
+        high: float,
+        resolution: Resolution,
+        needs: FieldNeeds,
+    ) -> Discretisation:
+        """The same, for a kind that can make use of the level before."""
+        return self.discretised(low, high, resolution, needs)
+
     @property
     @abstractmethod
     def components(self) -> tuple[str, ...]:

@@ -32,12 +32,14 @@ class ReducedSegments:
         self._device, self._model, self._nodes = device, device.model, nodes
         fitting = memory.SEGMENT_SAMPLES // device.sample_bytes
         # Many joints show enough waves at fewer nodes.
-        usual = LANES * (1 if device.stars > _MANY_STARS else 2)
+        is_dear = device.model.kind.is_fitted
+        usual = LANES * (1 if device.stars > _MANY_STARS or is_dear else 2)
         self._tried = max(min(usual, fitting), FEWEST_TRIED)
         self._holds_all = nodes <= fitting
         pieces = min(device.stars + len(device.solved), _MOST_PIECES_KEPT)
         each = 32 * pieces * device.model.order**2
-        self._at_once = self._tried if self._tried * each <= memory.SEGMENT_SAMPLES else 1
+        together = self._tried * each <= memory.SEGMENT_SAMPLES and not is_dear
+        self._at_once = self._tried if together else 1  # one at a time, ranks can share them
         self.search_bytes = self._at_once * each
         self.sample_bytes = (nodes if self._holds_all else self._tried) * device.sample_bytes
 
@@ -54,7 +56,7 @@ class ReducedSegments:
         chosen = np.linspace(0, len(energies) - 1, self._tried).astype(int)
         held = team.map(sample, energies[slice(None) if self._holds_all else chosen].tolist())
         tried = [held[index] for index in chosen] if self._holds_all else held
-        (space,) = team.broadcast(() if team.rank else [self._space(tried)])
+        space = self._space(tried, team)
         if self._holds_all:
             projected = [self._projected(each, space) for each in held]
         else:
@@ -62,13 +64,16 @@ class ReducedSegments:
             projected = team.map(lambda e: self._projected(sample(e), space), energies.tolist())
         return self._together(projected), space.shape[1]
 
-    def _space(self, tried: list[Arrays]) -> Array:
+    def _space(self, tried: list[Arrays], team: Team) -> Array:
         """As few fixed functions as reproduce S in these samples, as [function, new function]."""
-        model, device = self._model, self._device
-        if model.case.solver.guided_only:
+        if self._model.case.solver.guided_only:
             return np.eye(len(tried[0][0]), dtype=complex)
-        groups = (tried[i : i + self._at_once] for i in range(0, len(tried), self._at_once))
-        exact, waves, power = zip(*map(self._waves, groups))
+        groups = [tried[i : i + self._at_once] for i in range(0, len(tried), self._at_once)]
+        found = team.map(self._waves, groups)
+        return team.broadcast(() if team.rank else [self._fewest(tried, *zip(*found))])[0]
+
+    def _fewest(self, tried: list[Arrays], exact: Arrays, waves: Arrays, power: Arrays) -> Array:
+        model, device = self._model, self._device
         mass = model.basis((model.low + model.high) / 2).pencil(model.reference).mass
         assert mass is not None
         # On a sharp resonance, more functions cannot get below the round-off that it magnifies.

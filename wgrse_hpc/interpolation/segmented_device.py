@@ -24,7 +24,7 @@ class SegmentedDevice:
     def __init__(self, model: Model, root: Chain) -> None:
         self.model, self.root, self._leaves = model, root, segments_of(root)
         self.longest = max(segment.length for segment in self._leaves)
-        self.aim = 10**-model.resolution.digits
+        self.aim = model.discretisation.accuracy or 10**-model.resolution.digits
         # A segment's error recurs in each of its copies.
         self.target = max(self.aim * self.longest / (3 * model.case.device.body.length), 1e-14)
         self._last: dict[float, Arrays] = {}  # the latest sample

@@ -10,7 +10,7 @@ from wgrse_hpc import limits
 from wgrse_hpc.case.case import Case
 from wgrse_hpc.device.geometry import Chain
 from wgrse_hpc.device.sections import Section
-from wgrse_hpc.guides.discretisation import NO_GAP
+from wgrse_hpc.guides.discretisation import NO_GAP, Discretisation
 from wgrse_hpc.guides.kinds import kind_of
 from wgrse_hpc.guides.resolution import FieldNeeds, Resolution, field_needs
 from wgrse_hpc.modal.continuation import Continuation
@@ -31,6 +31,7 @@ class Model:
     """Its results are smooth in energy between the least and the greatest of `energies`.
 
     `variants` are devices of the same sections, and no longer, which share its eigenproblems.
+    A fitted basis starts from that of a `coarser` model, whose energies should include these.
     """
 
     def __init__(
@@ -41,13 +42,17 @@ class Model:
         eigensolver: str,
         needs: FieldNeeds | None = None,
         variants: Sequence[Case] = (),
+        coarser: "Model | None" = None,
     ) -> None:
         self.case, self.resolution, self.eigensolver = case, resolution, eigensolver
         self.low, self.high = float(np.min(energies)), float(np.max(energies))
         self.variants: list[Model] = []
         self.misfits: dict[Section, float] = {}  # see Expansion
         self.kind, needs = kind_of(case), needs or field_needs(case)
-        self.discretisation = self.kind.discretised(self.low, self.high, resolution, needs)
+        before = coarser.discretisation if coarser else None
+        self.discretisation: Discretisation = self.kind.refined(
+            before, self.low, self.high, resolution, needs
+        )
         self.reference = self.discretisation.reference
         self._along = Continuation() if self.high > self.low else None
         self.variants = [copy(self)._of_device(variant) for variant in variants]
@@ -112,6 +117,10 @@ class Model:
             seconds += cost.radiation_seconds(self.case, self.high, self.work, self.order)
         return seconds
 
+    def seconds_for(self, solves: int) -> float:
+        """Nominal, with the fitting of the basis."""
+        return solves * self.seconds + self.discretisation.preparing_seconds
+
     def seconds_of(self, roots: list[tree.Part], keep: int) -> float:
         """Nominal, for the states and these parts at one energy."""
         work = self.work if roots == [self.root] else self._work_of(roots)
@@ -131,7 +140,7 @@ class Model:
     def prepare(self, team: Team) -> None:
         """Ranks that share the model call this together, before each solves on its own."""
         with phase("basis"):
-            self.discretisation.prepare(team)
+            self.discretisation.prepare(team, [own.case.device for own in self.variants])
 
     def basis(self, energy_ev: float) -> Basis:
         self.prepare(ALONE)

@@ -84,12 +84,24 @@ class Team:
             self.broadcast(mine.get(index, ()), index % self.size) for index in range(len(items))
         ]
 
+    def in_groups(self, work: Callable[[T, "Team"], Arrays], items: Sequence[T]) -> list[Arrays]:
+        """Likewise, but ranks that would be idle share the last items. `work` is also given the
+        ranks that share its item, and the first of those has the result."""
+        whole = len(items) - len(items) % self.size
+        found = self.map(lambda item: work(item, ALONE), items[:whole])
+        if rest := items[whole:]:
+            groups = [schedule.group_of(rank, self.size, len(rest)) for rank in range(self.size)]
+            with self.split(groups[self.rank]) as group:
+                mine = work(rest[groups[self.rank]], group)
+            found += [self.broadcast(mine, groups.index(number)) for number in range(len(rest))]
+        return found
+
     @phase("wait")
     def broadcast(self, arrays: Arrays, root: int = 0) -> Arrays:
         if self.size == 1:
             return arrays
-        shapes = self.comm.bcast([array.shape for array in arrays], root)
-        arrays = _packed(arrays) if self.rank == root else _empty(shapes)
+        layouts = self.comm.bcast(_layouts(arrays), root)
+        arrays = _packed(arrays) if self.rank == root else _empty(layouts)
         for piece in _pieces(arrays):
             self.comm.Bcast(piece, root)
         return arrays
@@ -106,7 +118,7 @@ class Team:
 
     @phase("wait")
     def _send(self, arrays: Arrays, to: int) -> None:
-        self.comm.send([array.shape for array in arrays], to)
+        self.comm.send(_layouts(arrays), to)
         for piece in _pieces(_packed(arrays)):
             self.comm.Send(piece, to)
 
@@ -142,12 +154,20 @@ class Team:
 ALONE = Team()
 
 
+def _layouts(arrays: Arrays) -> list[tuple[tuple[int, ...], type]]:
+    return [(array.shape, _number_type(array)) for array in arrays]
+
+
+def _number_type(array: Array) -> type:
+    return complex if np.iscomplexobj(array) else float
+
+
 def _packed(arrays: Arrays) -> list[Array]:
-    return [np.ascontiguousarray(array, complex) for array in arrays]
+    return [np.ascontiguousarray(array, _number_type(array)) for array in arrays]
 
 
-def _empty(shapes: list[tuple[int, ...]]) -> list[Array]:
-    return [np.empty(shape, complex) for shape in shapes]
+def _empty(layouts: list[tuple[tuple[int, ...], type]]) -> list[Array]:
+    return [np.empty(*layout) for layout in layouts]
 
 
 def _pieces(arrays: Arrays) -> Iterator[Array]:

@@ -1,7 +1,8 @@
 """The light inside a device, as the amplitudes of each layer's modes."""
 
+import weakref
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -120,13 +121,17 @@ class FieldSolution:
         self.expansion, self._known = expansion, known or {}
         self.basis: Any = expansion.basis  # its own kind of guide knows more of it
         count = len(expansion.p)
-        self.modes = lru_cache(maxsize=max(memory.FIELD_PARTS // (32 * count**2), 8))(self._solve)
+        # The caches hold no reference to self, so a basis is freed with it and not at some later
+        # time.
+        solve = partial(type(self)._solve, weakref.proxy(self))
+        leaf = partial(type(self)._leaf, weakref.proxy(self))
+        self.modes = lru_cache(maxsize=max(memory.FIELD_PARTS // (32 * count**2), 8))(solve)
         self._cells = lru_cache(maxsize=_KEPT_CELLS)(
             lambda cell: expansion.recall(
                 (cell, "inside"), lambda: SolvedCell(expansion, cell, True)
             )
         )
-        self._interior = JointWaves(self._leaf, self.channels + count)
+        self._interior = JointWaves(leaf, self.channels + count)
         self.leads = [item.section for item in items if isinstance(item, Lead)]
         self._root = Chain(tuple(items))
         whole = as_block(self._interior.piece(self._root))

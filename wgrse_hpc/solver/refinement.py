@@ -37,7 +37,7 @@ class Level(NamedTuple):
     @property
     def seconds(self) -> float:
         """Nominal, for one point."""
-        return self.solves * self.model.seconds + self.model.discretisation.preparing_seconds
+        return self.model.seconds_for(self.solves)
 
     def answer(self, error: Array) -> "Answer":
         order, direct = np.full(len(error), self.model.order), np.full(len(error), self.direct)

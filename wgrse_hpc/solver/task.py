@@ -112,13 +112,14 @@ def _refined(
     tolerance = case.solver.tolerance
     floor = refinement.round_off(case, energies[-1])
     target = max(min(tolerance / 30, LOOSEST_TARGET), floor)
-    misfit = PortMisfit()
+    misfit, latest = PortMisfit(), list[Model]()
 
     def evaluate(resolution: Resolution, active: Array) -> refinement.Level | None:
         some = energies[active]
-        model = Model(case, some, resolution, eigensolver, None, variants)
+        model = Model(case, some, resolution, eigensolver, None, variants, *latest)
         if model.past_limits:
             return None
+        latest[:] = [model]
         model.prepare(team)
         sample, exact = sampler(model, len(some), team)
         noise = max(tolerance / 10, 30 * floor)

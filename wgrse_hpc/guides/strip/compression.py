@@ -6,18 +6,42 @@ import numpy as np
 import scipy.linalg
 
 from wgrse_hpc.guides.discretisation import Sharing
-from wgrse_hpc.guides.strip.grid import Fields, Grid, along_y
+from wgrse_hpc.guides.strip.grid import Fields, Grid, LineMaps, along_both, along_y
 from wgrse_hpc.units import Array
 
-_ROWS_AT_ONCE = 96
+_ROWS_AT_ONCE = 160
+_SWIRL_SLACK = 4.0  # of the threshold; S feels a missing gradient ε times more, and there are more
+_FINE = 30.0  # times k0; the wavenumber from which a wrong divergence is magnified
+_CLEAR = 1e-12  # relative; a square above this is not lost in the round-off of a Gram matrix
 _SPARE = 0.4  # of the threshold; so weak a direction may yet add up to more
 _TASKS_AT_ONCE = 8  # for each rank; all ranks hold all their results
 
 Response = Callable[[], tuple[Fields, float]]  # makes snapshots; see `Snapshots.add`
 
 
+class RowGram:
+    """Holds few rows with the same Gram matrix as all that it is given."""
+
+    def __init__(self, size: int) -> None:
+        self._rows = np.zeros((0, size))
+
+    def add(self, rows: Array) -> None:
+        """Rows may grow longer; the earlier ones then end in zeros."""
+        known = np.pad(self._rows, ((0, 0), (0, rows.shape[1] - self._rows.shape[1])))
+        self._rows = np.vstack([known, _real(rows)])
+        if len(self._rows) > 3 * rows.shape[1] > 0:
+            self._rows = scipy.linalg.qr(self._rows, mode="raw", check_finite=False)[1]
+
+    def principal(self, threshold: float) -> Array:
+        """The directions, each times its singular value, down to the threshold."""
+        if not self._rows.size:
+            return self._rows[:0]
+        _, sizes, directions = np.linalg.svd(self._rows, full_matrices=False)
+        return sizes[sizes > threshold, None] * directions[sizes > threshold]
+
+
 class Directions:
-    """The principal directions of all the rows that it is given (a proper orthogonal
+    """The principal directions of all the long rows that it is given (a proper orthogonal
     decomposition).
 
     Args:
@@ -25,40 +49,58 @@ class Directions:
     """
 
     def __init__(self, size: int, threshold: float) -> None:
-        self._threshold, self._span, self._gram = threshold, np.zeros((0, size)), np.zeros((0, 0))
+        self._threshold, self._gram, self._waiting = threshold, RowGram(0), list[Array]()
+        self._span = self._room = np.zeros((0, size))
+
+    def start_from(self, rows: Array) -> None:
+        """The first rows, if they are real and orthogonal."""
+        sizes = np.linalg.norm(rows, axis=1)
+        self._extend(rows / sizes[:, None])
+        self._gram.add(np.diag(sizes))
 
     def add(self, rows: Array) -> None:
         """Complex rows count as their real and imaginary parts."""
-        rows = np.vstack([rows.real, rows.imag]) if np.iscomplexobj(rows) else rows
+        rows = _real(rows)
         rows = rows[np.einsum("ij,ij->i", rows, rows) > (0.1 * self._threshold) ** 2]
         for start in range(0, len(rows), _ROWS_AT_ONCE):
-            self._add(rows[start : start + _ROWS_AT_ONCE])
+            self._waiting.append(rows[start : start + _ROWS_AT_ONCE])
+            if sum(map(len, self._waiting)) > _ROWS_AT_ONCE / 2:
+                self._take_waiting()
 
-    def weighted(self, share: float = 1.0) -> Array:
-        """As [direction, coordinate], each times its singular value, down to that `share` of the
-        threshold."""
-        if not len(self._span):
-            return self._span
-        _, sizes, directions = np.linalg.svd(self._gram, full_matrices=False)
-        kept = sizes > share * self._threshold
-        return sizes[kept, None] * directions[kept] @ self._span
+    def principal(self, threshold: float) -> Array:
+        """As [direction, coordinate], each times its singular value, down to this threshold."""
+        self._take_waiting()
+        return self._gram.principal(threshold) @ self._span
 
-    def _add(self, rows: Array) -> None:
-        rest = rows - (rows @ self._span.T) @ self._span
-        squares, vectors = np.linalg.eigh(rest @ rest.T)
-        new = squares > max((_SPARE * self._threshold) ** 2, 1e-14 * squares[-1])
+    def _take_waiting(self) -> None:
+        if not self._waiting:
+            return
+        rows, self._waiting, least = np.vstack(self._waiting), [], (_SPARE * self._threshold) ** 2
+        known, gram = rows @ self._span.T, rows @ rows.T
+        if least > _CLEAR * gram.trace():
+            gram, inside = gram - known @ known.T, known
+        else:
+            rows = rows - known @ self._span
+            gram, inside = rows @ rows.T, 0 * known
+        squares, vectors = np.linalg.eigh(gram)
+        new = squares > max(least, 1e-14 * squares[-1])
         if new.any():
-            fresh = (vectors[:, new] / np.sqrt(squares[new])).T @ rest
+            mixing = (vectors[:, new] / np.sqrt(squares[new])).T
+            fresh = mixing @ rows - (mixing @ inside) @ self._span
             fresh -= (fresh @ self._span.T) @ self._span
-            fresh = scipy.linalg.solve_triangular(
-                np.linalg.cholesky(fresh @ fresh.T), fresh, lower=True
-            )
-            self._span = np.vstack([self._span, fresh])
-        # Rows with the same Gram matrix as all so far, in the coordinates of the span.
-        known = np.pad(self._gram, ((0, 0), (0, len(self._span) - self._gram.shape[1])))
-        self._gram = np.vstack([known, rows @ self._span.T])
-        if len(self._gram) > 3 * len(self._span) > 0:
-            self._gram = scipy.linalg.qr(self._gram, mode="raw")[1]
+            fresh = np.linalg.inv(np.linalg.cholesky(fresh @ fresh.T)) @ fresh
+            known = np.hstack([known, rows @ fresh.T])
+            self._extend(fresh)
+        self._gram.add(known)
+
+    def _extend(self, fresh: Array) -> None:
+        """Copying the span for each few rows would take as long as finding them."""
+        start, stop = len(self._span), len(self._span) + len(fresh)
+        if stop > len(self._room):
+            self._room = np.empty((2 * stop, fresh.shape[1]))
+            self._room[:start] = self._span
+        self._room[start:stop] = fresh
+        self._span = self._room[:stop]
 
 
 class Harmonics:
@@ -86,34 +128,69 @@ class Harmonics:
         Args:
             steepness: how fast each field varies along z, in 1/nm.
         """
-        (_, _, to_x, d_x), (_, _, to_y, d_y), count = self._x, self._y, len(fields.x)
-        e_x, e_y = np.zeros((2, count, *self._size.shape), fields.x.dtype)
-        e_x[..., : len(to_y)] = d_x.T @ along_y(fields.x, to_y)
-        e_y[:, : len(to_x)] = to_x @ along_y(fields.y, d_y.T)
-        gradient = (self._cosine * e_x + self._sine * e_y)[self._own]
-        swirl = self._swirl_weight * (self._cosine * e_y - self._sine * e_x)
+        gradient, swirl = self.transverse(fields)
+        if not np.any(steepness):
+            return gradient, swirl
+        w = along_both(fields.w, self._x[2], self._y[2])
         # H turns with ∇(w - ψ), which is small wherever the field is all gradient.
-        turning = self._size[self._own] * (to_x @ along_y(fields.w, to_y)) - gradient
-        potentials = np.concatenate(
-            [self._k0 * gradient, np.reshape(steepness, (-1, 1, 1)) * turning]
+        turning = (self._size[self._own] * w).reshape(len(w), -1) - gradient / self._k0
+        return np.vstack([gradient, np.reshape(steepness, (-1, 1)) * turning]), swirl
+
+    def transverse(self, fields: Fields, maps: LineMaps | None = None) -> tuple[Array, Array]:
+        """Likewise of e alone. With `maps`, the fields are another grid's."""
+        own = [(to_c, d.T) for _, _, to_c, d in (self._x, self._y)]
+        if maps:
+            own = [(to_c @ c, to_d @ d) for (to_c, to_d), (c, d) in zip(own, maps)]
+        (c_x, d_x), (c_y, d_y) = own
+        e_x, e_y = along_both(fields.x, d_x, c_y), along_both(fields.y, c_x, d_y)
+        return self._parted(e_x, e_y, self._k0, self._swirl_weight)
+
+    def _parted(
+        self, on_x: Array, on_y: Array, gradient_factor: float, swirl_factors: Array
+    ) -> tuple[Array, Array]:
+        """From the harmonics of the two components, as rows."""
+        own, (_, rows, _), (count, _, columns) = self._own, on_y.shape, on_x.shape
+        gradient = on_x[own] * (gradient_factor * self._cosine)[own]
+        gradient += on_y[own] * (gradient_factor * self._sine)[own]
+        swirl = np.zeros((count, *self._size.shape), gradient.dtype)
+        np.multiply(on_y, (swirl_factors * self._cosine)[:rows], out=swirl[:, :rows])
+        swirl[..., :columns] -= on_x * (swirl_factors * self._sine)[:, :columns]
+        return gradient.reshape(count, self.sizes[0]), swirl.reshape(count, self.sizes[1])
+
+    def products(self, potentials: Array, swirls: Array) -> tuple[Array, Array]:
+        """∫ e · e′ and ∫ ψ ψ′ among the functions of orthonormal rows, if all lengths were real."""
+        psi, swirls = (
+            potentials / self._size[self._own].ravel(),
+            swirls / self._swirl_weight.ravel(),
         )
-        return potentials.reshape(2 * count, -1), swirl.reshape(count, -1)
+        transverse = scipy.linalg.block_diag(np.eye(len(psi)) / self._k0**2, swirls @ swirls.T)
+        return transverse, psi @ psi.T / self._k0**2
 
     def on_functions(self, loads: Fields) -> tuple[Array, Array]:
         """The transverse loads on each coordinate's function: of the potentials, and the swirls."""
-        (_, c_x, _, d_x), (_, c_y, _, d_y), count = self._x, self._y, len(loads.x)
-        on_x, on_y = np.zeros((2, count, *self._size.shape), complex)
-        on_x[..., : len(c_y)] = d_x.T @ along_y(loads.x, c_y.T)
-        on_y[:, : len(c_x)] = c_x.T @ along_y(loads.y, d_y.T)
-        gradient = (self._cosine * on_x + self._sine * on_y)[self._own] / self._k0
-        swirl = (self._cosine * on_y - self._sine * on_x) / self._swirl_weight
-        return gradient.reshape(count, -1), swirl.reshape(count, -1)
+        (_, c_x, _, d_x), (_, c_y, _, d_y) = self._x, self._y
+        on_x, on_y = along_both(loads.x, d_x.T, c_y.T), along_both(loads.y, c_x.T, d_y.T)
+        return self._parted(on_x, on_y, 1 / self._k0, 1 / self._swirl_weight)
+
+    def balanced(self, loads: Fields) -> Fields:
+        """With none on w, but alike on every fine field whose e is the gradient of its w.
+
+        So a flux of H from a reduced space gets the divergence that its E_z asks for.
+        """
+        (_, c_x, to_x, d_x), (_, c_y, to_y, d_y) = self._x, self._y
+        weights, own = self._size / (self._size**2 + (_FINE * self._k0) ** 2), self._own
+        excess = along_both(loads.w, c_x.T, c_y.T) * weights[own]
+        return Fields(
+            loads.x + along_both(self._cosine[own] * excess, d_x[:, : len(c_x)], to_y.T),
+            loads.y + along_both(self._sine[own] * excess, to_x.T, d_y[:, : len(c_y)]),
+            np.zeros_like(loads.w),
+        )
 
     def stirred(self, loads: Fields, width_nm: float) -> Array:
         """Rows whose squares add up to about the energy of what each load stirs up, if it is spread
         over that width along z."""
         gradient, swirl = self.on_functions(loads)
-        on_w = self._x[1].T @ along_y(loads.w, self._y[1].T) / self._size[self._own]
+        on_w = along_both(loads.w, self._x[1].T, self._y[1].T) / self._size[self._own]
         on_w, q = on_w.reshape(len(gradient), -1), self._swirl_weight
         depth = np.sqrt(q / (1 + width_nm * q))
         inner = depth[self._own].ravel()
@@ -142,18 +219,23 @@ class Snapshots:
     """Gathers fields whose sizes say how much each matters."""
 
     def __init__(self, harmonics: Harmonics, threshold: float) -> None:
-        self._harmonics, self._threshold = harmonics, threshold
-        self._parts = [Directions(size, threshold) for size in harmonics.sizes]
+        self._harmonics, self._thresholds = harmonics, (threshold, _SWIRL_SLACK * threshold)
+        self._parts = [Directions(*own) for own in zip(harmonics.sizes, self._thresholds)]
 
     def add(self, fields: Fields, steepness: Array | float) -> None:
         self.add_rows(*self._harmonics.of(fields, steepness))
+
+    def start_from(self, *rows: Array) -> None:
+        """With what `rows` of others gave."""
+        for part, own in zip(self._parts, rows):
+            part.start_from(own)
 
     def gather(self, responses: Sequence[Response], sharing: Sharing) -> None:
         """On the first rank. The result is the same however many share the work."""
 
         def rows_of(response: Response) -> list[Array]:
             rows = self._harmonics.of(*response())
-            return [_in_pairs(principal_rows(own, 0.2 * self._threshold)) for own in rows]
+            return [_principal_rows(own, 0.2 * least) for own, least in zip(rows, self._thresholds)]
 
         step = _TASKS_AT_ONCE * sharing.size
         for start in range(0, len(responses), step):
@@ -165,18 +247,23 @@ class Snapshots:
             part.add(own)
 
     def rows(self, share: float = 1.0) -> list[Array]:
-        """Of the potentials and of the swirls; see `Directions.weighted`."""
-        return [part.weighted(share) for part in self._parts]
+        """Of the potentials and of the swirls; down to that `share` of the threshold."""
+        return [part.principal(share * own) for part, own in zip(self._parts, self._thresholds)]
 
 
-def principal_rows(rows: Array, threshold: float) -> Array:
+def _principal_rows(rows: Array, threshold: float) -> Array:
     """Fewer real ones with the same Gram matrix, but for singular values below the threshold."""
-    rows = np.vstack([rows.real, rows.imag]) if np.iscomplexobj(rows) else rows
+    rows = _real(rows)
     squares, vectors = np.linalg.eigh(rows @ rows.T)
     return vectors[:, squares > threshold**2].T @ rows
 
 
-def _in_pairs(rows: Array) -> Array:
-    """Ranks exchange only complex numbers."""
-    rows = np.pad(rows, ((0, len(rows) % 2), (0, 0)))
-    return rows[::2] + 1j * rows[1::2]
+def principal_mixtures(columns: Array, threshold: float) -> tuple[Array, Array]:
+    """Those of some columns that are larger than the threshold, [column, mixture], and their
+    sizes."""
+    _, sizes, rows = np.linalg.svd(columns, full_matrices=False)
+    return rows[sizes > threshold].conj().T, sizes[sizes > threshold]
+
+
+def _real(rows: Array) -> Array:
+    return np.vstack([rows.real, rows.imag]) if np.iscomplexobj(rows) else rows

@@ -6,23 +6,29 @@ contour gives one snapshot, weighted so that its energy is its share of the whol
 
 import math
 from collections.abc import Iterator
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 
 from wgrse_hpc.device.sections import Section
 from wgrse_hpc.device.strips import columns_of
-from wgrse_hpc.guides.strip.compression import Response
-from wgrse_hpc.guides.strip.grid import Fields, Grid
+from wgrse_hpc.guides.strip.compression import Response, principal_mixtures
+from wgrse_hpc.guides.strip.grid import Fields, Grid, joined
+from wgrse_hpc.guides.strip.lit_layers import Faces
+from wgrse_hpc.guides.strip.reduced import ReducedSpace
 from wgrse_hpc.guides.strip.resolvent import Resolvent, slab_modes
 from wgrse_hpc.modal.grouping import clusters
 from wgrse_hpc.units import Array, wavenumber
 
 _SHIFT_DIRECTION = np.exp(-1.0j)  # from the light line; the spectrum lies above and to the left
 _SHIFT_DENSITY = 0.07  # shifts to an e-fold of β², for each digit
+# What neighbouring loads radiate mostly cancels, and the errors of near fields at steps all add up.
+_RADIATING_WEIGHT, _STEP_WEIGHT = 0.12, 4.0
+_NEAR = 4.0  # in n_eff², from the light line; so near, a snapshot is of light that travels
 _CUT_PHASE = 4.0  # radians across a cladding, from one node along the cut to the next
 _CUT_DECAY = 1.5  # e-folds across it, of their waves
 _CUT_WEIGHT = 0.4
+_STEEPEST = 8.0  # times k0; a steeper field has hardly any H
 _CLADDING = 0.9  # of the greatest ε; what is denser is a core
 
 
@@ -36,30 +42,72 @@ class Contour:
         self._digits, self._reach = digits, reach_nm + 1 / wavenumber(energy_ev)
 
     def responses(
-        self,
-        loads: Fields,
-        electric: int = 0,
-        width_nm: Array | float = 0.0,
-        most: float = math.inf,
+        self, loads: Fields, width_nm: Array | float = 0.0, most: float = math.inf
     ) -> list[Response]:
         """Args:
-        electric: how many of the loads, the first ones, are B e; the others are jumps of H.
+        loads: jumps of H.
         width_nm: over which each is spread along z.
         most: how far from the light line to go, in β².
         """
-        nodes = [*self._by_scale(most), *self._along_the_cut()]
-        return [partial(self._at, *node, loads, electric, width_nm) for node in nodes]
 
-    def _at(
-        self, square: complex, weight: float, loads: Fields, electric: int, width_nm: Array | float
-    ) -> tuple[Fields, float]:
-        steepness = max(abs(square) ** 0.5, 0.5 * wavenumber(self._energy))
-        weights = weight / np.where(np.arange(len(loads.x)) < electric, 1, steepness)
-        weights /= (1 + width_nm * steepness) ** 0.5
-        fields = Resolvent(self._grid, self._section, self._energy, square)(loads)
-        return Fields(*(weights[:, None, None] * part for part in fields)), steepness
+        def at(square: complex, weight: float) -> tuple[Fields, float]:
+            steepness = self._steepness(square)
+            weights = weight / steepness / (1 + width_nm * steepness) ** 0.5
+            return self._response(square, loads.weighted(weights * np.ones(len(loads.x))))
 
-    def _by_scale(self, farthest: float) -> Iterator[tuple[complex, float]]:
+        return [partial(at, *node) for node in self._nodes(most, 1.0)]
+
+    def of_layers(self, space: ReducedSpace, faces: Faces) -> list[Response]:
+        """The Fourier transform of a layer's field, cut off at its faces a and b, is the resolvent
+        of (h_a + iβ B e_a) + exp(iβL) (h_b - iβ B e_b), with h the outward flux. What one face
+        seems to radiate the other takes back, so only the light that is really there is left.
+        """
+        grid = self._grid
+
+        @cache
+        def loads() -> Fields:
+            electric, *magnetic = (
+                grid.b_form(section, self._energy, space.fields(*own))
+                for section, own in [(self._section, faces.field), *faces.rates.items()]
+            )
+            return joined(
+                [
+                    electric,
+                    space.harmonics.balanced(
+                        Fields(*(np.sum(own, axis=0) for own in zip(*magnetic)))
+                    ),
+                ]
+            )
+
+        def at(square: complex, weight: float, mixing: Array) -> tuple[Fields, float]:
+            return self._response(square, loads().mixed(weight / self._steepness(square) * mixing))
+
+        near, far = np.hstack([*faces.amounts]), np.hstack([*faces.amounts[::-1]])
+        found = list[Response]()
+        for square, weight in self._nodes(math.inf, _STEP_WEIGHT):
+            beta = 1j * np.sqrt(-square)
+            across = far * np.exp(1j * beta * np.tile(faces.lengths, 2))
+            amounts = np.vstack([near - across, near + across])
+            mixing, _ = principal_mixtures(
+                np.tile(faces.sizes, 2)[:, None] * amounts, faces.threshold
+            )
+            if mixing.size:
+                amounts[: len(near)] *= 1j * beta
+                found.append(partial(at, square, weight, amounts @ mixing))
+        return found
+
+    def _steepness(self, square: complex) -> float:
+        return max(abs(square) ** 0.5, 0.5 * wavenumber(self._energy))
+
+    def _response(self, square: complex, loads: Fields) -> tuple[Fields, float]:
+        resolvent = Resolvent(self._grid, self._section, self._energy, square)
+        steepness = self._steepness(square)
+        return resolvent(loads), steepness * (steepness < _STEEPEST * wavenumber(self._energy))
+
+    def _nodes(self, farthest: float, steep_weight: float) -> list[tuple[complex, float]]:
+        return [*self._by_scale(farthest, steep_weight), *self._along_the_cut()]
+
+    def _by_scale(self, farthest: float, steep_weight: float) -> Iterator[tuple[complex, float]]:
         """Values of β², each with its weight. They span all scales of the grid."""
         grid, energy, digits = self._grid, self._energy, self._digits
         k0, profiles = wavenumber(energy), columns_of(self._section)
@@ -82,7 +130,11 @@ class Contour:
                 steepness = abs(square) ** 0.5
                 length = min(max(1 / steepness, steepness / offset), self._reach)
                 # A mode whose β² lies about that far from the light line then keeps its size.
-                yield square, 0.57 * offset * (length / _SHIFT_DENSITY / digits) ** 0.5
+                weight = 0.57 * offset * (length / _SHIFT_DENSITY / digits) ** 0.5
+                yield (
+                    square,
+                    weight * (_RADIATING_WEIGHT if offset < _NEAR * k0**2 else steep_weight),
+                )
 
     def _along_the_cut(self) -> Iterator[tuple[complex, float]]:
         """Likewise for waves that cross a wide cladding. A space whose functions all died on the

@@ -13,6 +13,7 @@ from wgrse_hpc.materials.models import Material
 from wgrse_hpc.units import Array, wavenumber
 
 Parity = tuple[int, int]  # of E_z, about the mirror planes in x and in y
+LineMaps = tuple[tuple[Array, Array], tuple[Array, Array]]  # along x and y: [new, old] for C and D
 
 
 class Fields(NamedTuple):
@@ -34,6 +35,10 @@ class Fields(NamedTuple):
     def times(self, factor: complex) -> "Fields":
         return Fields(*(factor * part for part in self))
 
+    def weighted(self, weights: Array) -> "Fields":
+        """Each times its own."""
+        return Fields(*(weights[:, None, None] * part for part in self))
+
     def some(self, chosen: slice | Array | list[int]) -> "Fields":
         return Fields(*(part[chosen] for part in self))
 
@@ -46,10 +51,16 @@ def product(left: Array, right: Array) -> Array:
     """left @ right for matrices. NumPy would first make a real factor complex, at twice the
     work."""
     if np.iscomplexobj(right) and not np.iscomplexobj(left):
-        return (left @ np.ascontiguousarray(right).view(float)).view(complex)
+        return _real_times_complex(left, right)
     if np.iscomplexobj(left) and not np.iscomplexobj(right):
         return product(right.T, left.T).T
     return left @ right
+
+
+def _real_times_complex(left: Array, right: Array) -> Array:
+    """In the precision of the right one."""
+    pairs = np.ascontiguousarray(right).view(right.real.dtype)
+    return (left.astype(pairs.dtype, copy=False) @ pairs).view(right.dtype)
 
 
 def mixed(array: Array, mixing: Array) -> Array:
@@ -63,10 +74,26 @@ def along_y(array: Array, matrix: Array) -> Array:
     return product(flat, matrix.T).reshape(*array.shape[:-1], len(matrix))
 
 
+def along_x(array: Array, matrix: Array) -> Array:
+    """Likewise to the last but one."""
+    if np.iscomplexobj(array) and not np.iscomplexobj(matrix):
+        return _real_times_complex(matrix, array)
+    return matrix @ array
+
+
+def along_both(array: Array, x: Array, y: Array) -> Array:
+    """One matrix [new, old] applied to each of those axes."""
+    if np.iscomplexobj(array) and not (np.iscomplexobj(x) or np.iscomplexobj(y)):
+        found = np.empty((*array.shape[:-2], len(x), len(y)), complex)
+        found.real, found.imag = x @ along_y(np.array([array.real, array.imag]), y)
+        return found
+    return along_x(along_y(array, y), x)
+
+
 def _applied(x: tuple[Array, Array], y: tuple[Array, Array], fields: Fields) -> Fields:
     """Matrices [new, old] for C and for D, along each direction."""
     tables = (x[1], y[0]), (x[0], y[1]), (x[0], y[0])
-    return Fields(*(a @ along_y(part, b) for part, (a, b) in zip(fields, tables)))
+    return Fields(*(along_both(part, a, b) for part, (a, b) in zip(fields, tables)))
 
 
 def dots(first: tuple[Array, ...], second: tuple[Array, ...]) -> Array:
@@ -101,10 +128,10 @@ class Grid:
         return Fields(*(part.reshape(len(flat), *shape) for part, shape in zip(parts, self.shapes)))
 
     def gradient(self, w: Array) -> tuple[Array, Array]:
-        return self.x.derivative @ w, along_y(w, self.y.derivative)
+        return along_x(w, self.x.derivative), along_y(w, self.y.derivative)
 
     def curl(self, e_x: Array, e_y: Array) -> Array:
-        return self.x.derivative @ e_y - along_y(e_x, self.y.derivative)
+        return along_x(e_y, self.x.derivative) - along_y(e_x, self.y.derivative)
 
     def curl_mass(self, curl: Array) -> Array:
         return self.x.d_mass[:, None] * curl * self.y.d_mass
@@ -140,7 +167,7 @@ class Grid:
     def loads_from(self, other: "Grid", e_x: Array, e_y: Array) -> tuple[Array, Array]:
         """Those of ∫ e · test over the real elements, for fields of another grid."""
         (c_x, d_x), (c_y, d_y) = cross_masses(self.x, other.x), cross_masses(self.y, other.y)
-        return d_x @ along_y(e_x, c_y), c_x @ along_y(e_y, d_y)
+        return along_both(e_x, d_x, c_y), along_both(e_y, c_x, d_y)
 
     def fields_from(self, other: "Grid", fields: Fields) -> Fields:
         """Those of another grid, projected so that gradients stay gradients."""
@@ -168,9 +195,9 @@ class Grid:
     def b_form(self, section: Section, energy_ev: float, fields: Fields) -> Fields:
         """B times the fields."""
         k0, (load_x, load_y) = wavenumber(energy_ev), self.magnetic(fields)
-        load_w = -self.x.derivative.T @ load_x - along_y(load_y, self.y.derivative.T)
+        load_w = -along_x(load_x, self.x.derivative.T) - along_y(load_y, self.y.derivative.T)
         for x_mass, y_mass in _eps_masses(self, section, energy_ev):
-            load_w = load_w - k0**2 * x_mass @ along_y(fields.w, y_mass)
+            load_w = load_w - along_both(fields.w, k0**2 * x_mass, y_mass)
         return Fields(load_x, load_y, load_w)
 
     def terms(

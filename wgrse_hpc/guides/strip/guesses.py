@@ -1,15 +1,20 @@
 """First snapshots, from before anything is known of the light in a device."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from wgrse_hpc.device.sections import Section
 from wgrse_hpc.device.strips import ingredients_of
 from wgrse_hpc.guides.strip.grid import Fields, Grid, joined
+from wgrse_hpc.guides.strip.ports.lead import rough_modes
+from wgrse_hpc.guides.strip.ports.port_set import within
 from wgrse_hpc.guides.strip.ports.survey import random_loads
 from wgrse_hpc.guides.strip.resolvent import Resolvent
 from wgrse_hpc.units import wavenumber
 
 _HEIGHTS = 0.2, 0.42, 0.65  # n_eff², over the greatest ε; near these the modes are guessed
+MOST_STARTS = 8  # sections whose own modes a fit starts from
 
 
 def mode_near(
@@ -31,3 +36,16 @@ def guesses(grid: Grid, section: Section, energy_ev: float) -> Fields:
     loads = random_loads(grid, section, energy_ev, np.random.default_rng(0))
     squares = (densest * (height - 0.03j) for height in _HEIGHTS)
     return joined([mode_near(grid, section, energy_ev, square, loads) for square in squares])
+
+
+def resonance_currents(grid: Grid, sections: Sequence[Section], energy_ev: float) -> Fields:
+    """Each sends out one of the sections' modes with unit power; or if they have none, smooth
+    light of any kind."""
+    k0, found = wavenumber(energy_ev), []
+    for section in sections[:MOST_STARTS]:
+        modes = [m for m in rough_modes(section, energy_ev) if within(m.grid.parity, grid.parity)]
+        found += [mode.currents(grid, k0) for mode in modes]
+        if not modes and section.edges:
+            smooth = guesses(grid, section, energy_ev).some([0, 1])
+            found.append(grid.b_form(section, energy_ev, smooth).times(k0))
+    return Fields(*(part.real for part in joined(found)))

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 
 from wgrse_hpc.device.geometry import PortChoice
 from wgrse_hpc.device.sections import Section
+from wgrse_hpc.guides.discretisation import Discretisation
 from wgrse_hpc.guides.kind import Kind
 from wgrse_hpc.guides.mode_table import ModeTable
 from wgrse_hpc.guides.resolution import FieldNeeds, Resolution, aimed_digits
@@ -52,10 +53,22 @@ class Strip(Kind):
     def discretised(
         self, low: float, high: float, resolution: Resolution, needs: FieldNeeds
     ) -> StripDiscretisation:
+        return self.refined(None, low, high, resolution, needs)
+
+    def refined(
+        self,
+        coarser: Discretisation | None,
+        low: float,
+        high: float,
+        resolution: Resolution,
+        needs: FieldNeeds,
+    ) -> StripDiscretisation:
+        assert isinstance(coarser, StripDiscretisation | None)
+
         def own_ports(section: Section, energy_ev: float) -> StripPorts:
             return self.ports(section, energy_ev, self.case.device.ports)
 
-        return StripDiscretisation(self.case, low, high, resolution, needs, own_ports)
+        return StripDiscretisation(self.case, low, high, resolution, needs, own_ports, coarser)
 
     def sampler(
         self, solution: FieldSolution, x_nm: Array, y_nm: Array | None = None

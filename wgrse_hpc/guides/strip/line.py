@@ -223,9 +223,13 @@ def cross_masses(first: Line, second: Line) -> tuple[Array, Array]:
 @lru_cache(maxsize=32)
 def transfer(target: Line, source: Line) -> tuple[Array, Array]:
     """The projections from the source's C and D to the target's, [target, source]. They commute
-    with the derivative. Both lines must have the same absorbers, in the same places."""
+    with the derivative. The absorbers of one line must begin those of the other, in the same
+    places."""
     broken = cross_masses(target, source)[1].copy()
-    broken[np.isinf(target.d_places), np.isinf(source.d_places)] = 1
+    for side, outwards in ((-np.inf, -1), (np.inf, 1)):
+        own = (np.flatnonzero(line.d_places == side)[::outwards] for line in (target, source))
+        for row, column in zip(*own):
+            broken[row, column] = 1
     slopes = broken @ source.derivative
     scale = np.linalg.norm(target.derivative, axis=0)
     return np.linalg.lstsq(target.derivative / scale, slopes, None)[0] / scale[:, None], broken

@@ -67,7 +67,7 @@ class Mesher:
 
     def __init__(self, sections: Iterable[Section], energy_ev: float, digits: float) -> None:
         self.sections, self.digits, self.k0 = list(sections), digits, wavenumber(energy_ev)
-        self._energy = energy_ev
+        self.energy_ev = energy_ev
         materials = {material for own in self.sections for material in ingredients_of(own)}
         eps = sorted(
             (complex(material.eps(energy_ev)) for material in materials), key=lambda e: e.real
@@ -91,17 +91,26 @@ class Mesher:
         return x, y
 
     def open_axes(
-        self, length_nm: float, window: tuple[tuple[float, ...], ...], digits: float, slowest: float
+        self,
+        length_nm: float,
+        window: tuple[tuple[float, ...], ...],
+        digits: float,
+        slowest: float,
+        coarser: tuple[Axis, Axis] | None = None,
     ) -> tuple[Axis, Axis]:
         """With absorbers, for light that travels so far, beyond real margins that hold the
-        `window`."""
+        `window`. They go on from those of `coarser` axes, whose functions stay good here."""
         axes = []
         for along, (edges, wanted) in enumerate(zip(self.edges, window)):
             margins, lengths = [], []
             for face, way in ((0, -1), (-1, 1)):
                 beyond = max((way * (place - edges.places[face]) for place in wanted), default=0)
                 margins.append(max(_MARGIN / self.steepest, beyond))
-                lengths.append(self._absorber(along, face, margins[-1], length_nm, digits, slowest))
+                outgoing = self._outgoing(along, face, margins[-1], length_nm, digits, slowest)
+                before = coarser[along].unfolded() if coarser else Axis(())
+                first = before.above if face else before.below
+                added = absorber.wavenumbers(outgoing, digits, [2j / own for own in first])
+                lengths.append((*first, *(2j / added).tolist()))
             margins = margins if edges.plane is None else 2 * [max(margins)]
             axes.append(self.axis(edges, (margins[0], margins[1]), (lengths[0], lengths[1]), True))
         return axes[0], axes[1]
@@ -124,19 +133,21 @@ class Mesher:
     def wavenumber_of(self, columns: Iterable[Material]) -> float:
         """The greatest in these."""
         materials = ingredients_of(Section((), tuple(columns)))
-        return self.k0 * math.sqrt(max(abs(material.eps(self._energy)) for material in materials))
+        return self.k0 * math.sqrt(max(abs(material.eps(self.energy_ev)) for material in materials))
 
-    def _absorber(
+    def _outgoing(
         self, along: int, face: int, margin: float, length_nm: float, digits: float, slowest: float
-    ) -> tuple[complex, ...]:
+    ) -> absorber.OutgoingWaves:
         profiles = [columns_of(section) for section in self.sections]
         outer = (
             {m for own in profiles for m in own[face].materials}
             if along
             else {profile.materials[face] for own in profiles for profile in own}
         )
-        lights = [self.k0 * math.sqrt(abs(material.eps(self._energy)) + 0.01) for material in outer]
-        outgoing = absorber.OutgoingWaves(
+        lights = [
+            self.k0 * math.sqrt(abs(material.eps(self.energy_ev)) + 0.01) for material in outer
+        ]
+        return absorber.OutgoingWaves(
             grazing=math.sqrt(2 * min(lights) / (length_nm + 2 / min(lights))),
             grazing_power=3.0,
             steepest=max(lights),
@@ -146,7 +157,6 @@ class Mesher:
             mode_decays=(decays := np.geomspace(min(slowest, 3 / margin), 6 / margin, 24)),
             mode_weights=0.1 * 10 ** (self.digits - digits) * np.exp(-2 * margin * decays),
         )
-        return tuple((2j / absorber.wavenumbers(outgoing, digits)).tolist())
 
     def axis(
         self,

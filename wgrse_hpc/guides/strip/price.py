@@ -8,10 +8,10 @@ from collections import Counter
 from typing import NamedTuple
 
 from wgrse_hpc.device.geometry import Device, layer_count
+from wgrse_hpc.guides.strip.fitting import Aim
 from wgrse_hpc.guides.strip.mesh import Edges, edges_of
 from wgrse_hpc.guides.strip.moving.lit_spans import sampled_panels
 from wgrse_hpc.guides.strip.moving.mesh import MovingMesh
-from wgrse_hpc.guides.strip.snapshots import Aim
 from wgrse_hpc.units import wavenumber
 
 _ORDER = 55.0  # for one corner between two mirror planes, at five digits

@@ -15,7 +15,7 @@ import scipy.linalg
 
 from wgrse_hpc.device.sections import Section
 from wgrse_hpc.guides.strip.moving.forms import StretchSpace
-from wgrse_hpc.guides.strip.moving.mesh import MovingMesh
+from wgrse_hpc.guides.strip.moving.mesh import MovingMesh, PlacedGrid
 from wgrse_hpc.guides.strip.moving.pieces import Joint, Span
 from wgrse_hpc.guides.strip.reduced import ReducedSpace
 from wgrse_hpc.modal.eigen import shift_inverted
@@ -99,16 +99,13 @@ class ClassSpaces:
         if (span, end) not in self._projections:
             own, loss = self.stretches[span.mesh].space, np.empty(0)
             grids = span.mesh.grid_at(*span.place(end), own.grid.parity)
-            grid, functions = self.common.grid, self.common.functions
+            other, beyond = self.common, PlacedGrid(self.common.grid, self.common.grid)
             if joint := span.joints[end]:
                 panel, other = joint.mesh.panels[joint.panel], self.stretches[joint.mesh].space
                 beyond = joint.mesh.grid_at(panel.course, panel.end, own.grid.parity)
-                grid, functions = beyond.placed, beyond.scaled(other.functions, 1)
-            forth = own.nearest(grids.scaled(grids.placed.fields_from(grid, functions), -1))
+            forth = own.nearest(other, grids.maps_from(beyond))
             if not joint:
-                back = self.common.nearest(
-                    grid.fields_from(grids.placed, grids.scaled(own.functions, 1))
-                )
+                back = other.nearest(own, beyond.maps_from(grids))
                 dropped = np.eye(len(back)) - back @ forth
                 loss = _DAMPING / self._k0 * dropped.T @ dropped
             self._projections[span, end] = forth, loss

@@ -7,11 +7,11 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from wgrse_hpc.fem1d.elements import gauss, polynomials, shapes
-from wgrse_hpc.guides.strip.grid import product
+from wgrse_hpc.guides.strip.grid import along_x
 from wgrse_hpc.guides.strip.moving.forms import StretchSpace, nodes_of
 from wgrse_hpc.guides.strip.moving.panels import Panel
 from wgrse_hpc.guides.strip.moving.pieces import Span
-from wgrse_hpc.scattering.frontal import condensed
+from wgrse_hpc.guides.strip.precision import like, symmetric_solve
 from wgrse_hpc.units import Array, wavenumber
 
 _NODE_COUNTS = 5, 9, 17  # each holds the last one's, to interpolate along a run of panels
@@ -32,7 +32,7 @@ class Condensed(NamedTuple):
 
     matrix: Array  # on its start, and then its end
     joints: list[Array]  # each inner one's field, from those of the start and the next joint
-    insides: dict[int, Array]  # some panels' bubbles, from their hats
+    insides: dict[int, Array]  # some panels' bubbles, from their constant and their slope
 
 
 class PanelLight(NamedTuple):
@@ -68,7 +68,7 @@ class StretchSolver:
             else:
                 matrix, response = self._solved(panel)
                 if inside and number in inside:
-                    found.insides[number] = response.astype(np.complex64)
+                    found.insides[number] = response.astype(np.complex64, copy=False)
             if number > span.numbers.start:
                 before = found.matrix
                 links = np.hstack([before[n:, :n], matrix[:n, n:]])
@@ -95,11 +95,16 @@ class StretchSolver:
             if number not in numbers:
                 continue
             panel, hats = self._panels[number], np.vstack(joints[index : index + 2])
+            parts = (
+                np.vstack([joints[index + 1] + joints[index], joints[index + 1] - joints[index]])
+                / 2
+            )
             if number in solved.insides:
-                bubbles = -solved.insides[number] @ hats
+                bubbles = -solved.insides[number] @ parts
             else:
                 matrix, inner = self._weak_form(panel), (panel.degree - 1) * len(start)
-                bubbles = -np.linalg.solve(matrix[:inner, :inner], matrix[:inner, inner:] @ hats)
+                loads = like(parts, matrix).T @ matrix[inner:, :inner]
+                bubbles = -symmetric_solve(matrix[:inner, :inner], loads).T
             own = np.vstack([bubbles, hats]).reshape(panel.degree + 1, *start.shape)
             field, slope = (
                 np.tensordot(t, own, 1) for t in functions_at(panel, gauss(len(own))[0])
@@ -109,18 +114,24 @@ class StretchSolver:
         return found
 
     def _solved(self, panel: Panel) -> tuple[Array, Array]:
-        return condensed(self._weak_form(panel), (panel.degree - 1) * self._space.order)
+        """Its weak form on its two hats, and the response of its bubbles."""
+        matrix, inner = self._weak_form(panel), (panel.degree - 1) * self._space.order
+        response = symmetric_solve(matrix[:inner, :inner], matrix[inner:, :inner])
+        rest = (matrix[inner:, inner:] - matrix[inner:, :inner] @ response.T).astype(complex)
+        return _on_hats(_on_hats(rest).T), response.T
 
     def _weak_form(self, panel: Panel) -> Array:
+        """On its bubbles, a constant and a slope. On hats, a short panel's large mass would drown
+        the rest in round-off."""
         (z, weights), n = nodes_of(panel), self._space.order
         mass, coupling, stiffness = self._space.equation(panel.course, z, self._energy)
         value, slope = functions_at(panel, gauss(len(z))[0])
+        for table in (value, slope):
+            table[:, -2:] = table[:, -2:] @ [[1, -1], [1, 1]]
         pairs = (slope, slope), (slope, value), (value, slope), (-value, value)
-        factors = np.concatenate([np.einsum("z,za,zb->zab", weights, a, b) for a, b in pairs])
-        terms = np.concatenate([mass, coupling, coupling.swapaxes(1, 2), stiffness])
-        blocks = product(factors.reshape(len(terms), -1).T, terms.reshape(len(terms), -1))
-        blocks = blocks.reshape(len(z), len(z), n, n)
-        return blocks.swapaxes(1, 2).reshape(len(z) * n, -1)
+        factors = np.concatenate([np.einsum("z,za,zb->abz", weights, a, b) for a, b in pairs], 2)
+        terms = np.stack([*mass, *coupling, *coupling.swapaxes(1, 2), *stiffness], axis=1)
+        return along_x(terms, factors[:, None]).reshape(len(z) * n, -1)
 
     def _run(self, panel: Panel) -> "_Run | None":
         if panel.run >= 0 and panel.run not in self._runs:
@@ -154,6 +165,12 @@ class StretchSolver:
             ):
                 return _Run(first.start, panels[-1].start, series, sizes)
         return None
+
+
+def _on_hats(rows: Array) -> Array:
+    """From those of a constant and a slope."""
+    constant, slope = np.split(rows / 2, 2)
+    return np.vstack([constant - slope, constant + slope])
 
 
 class _Run(NamedTuple):

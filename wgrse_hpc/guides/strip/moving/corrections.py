@@ -30,7 +30,7 @@ _WIDTHS_NM = (
 )  # a load that is spread farther stirs up less of the finest fields
 _RADIATED = 0.3  # of a wide load, since what neighbouring panels radiate mostly cancels
 _DETUNING = 0.1  # keeps a response off the section's modes
-_SPARE = 0.7  # of the threshold; near the light line a load stirs up more than its norm says
+_SPARE = 1.5  # of the threshold; a weaker load adds no direction of its own
 
 
 class Load(NamedTuple):
@@ -55,16 +55,15 @@ class Corrections:
             grids = self._mesh.grid_at(course, z, self._parity)
             place = grids.placed, self._mesh.section_at(course, z), energy_ev
             contour, found = Contour(*place, digits, reach_nm), []
-            by_width = defaultdict(list)
-            for load in group:
-                by_width[bisect(_WIDTHS_NM, load.width_nm) - 1].append(load)
-            wide = [load for load in by_width[len(_WIDTHS_NM) - 1] if load.beta]
+            by_width, wide = defaultdict[float, list[Load]](list), list[Load]()
             narrow, widths = [], []
-            for number, own in by_width.items():
-                own = [load for load in own if not (load.beta and number == len(_WIDTHS_NM) - 1)]
-                if loads := self._strongest(own, _WIDTHS_NM[number], threshold):
+            for load in group:
+                width = _WIDTHS_NM[bisect(_WIDTHS_NM, load.width_nm) - 1]
+                (wide if load.beta and width == _WIDTHS_NM[-1] else by_width[width]).append(load)
+            for width, own in by_width.items():
+                if loads := self._strongest(own, width, threshold):
                     narrow.append(grids.scaled(loads, -1))
-                    widths += [_WIDTHS_NM[number]] * len(loads.x)
+                    widths += [width] * len(loads.x)
             if narrow:
                 found += contour.responses(joined(narrow), width_nm=np.array(widths))
             width = min((load.width_nm for load in wide), default=0.0)

@@ -2,12 +2,14 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from wgrse_hpc.device.sections import Section
 from wgrse_hpc.guides.strip.grid import Fields
+from wgrse_hpc.guides.strip.lit_layers import ends_of, place_of
 from wgrse_hpc.guides.strip.moving.lit_spans import LitSpans
 from wgrse_hpc.guides.strip.moving.mesh import PlacedGrid
 from wgrse_hpc.guides.strip.moving.pieces import Span
@@ -43,9 +45,7 @@ def faces(
 ) -> Iterator[tuple[Side, Side]]:
     """Those between the same two things are taken together."""
 
-    def rounded(z: float) -> int:
-        return round(z / (1e-12 * length_nm + 1e-5) + 0.123)  # no round length lies on the edge
-
+    rounded = partial(place_of, length_nm=length_nm)
     at_place: dict[int, list[_Seen]] = defaultdict(list)
     for z, seen in _on_stretches(light):
         at_place[rounded(z)].append(seen)
@@ -76,14 +76,10 @@ def _on_layers(
 ) -> Iterator[tuple[float, _Seen]]:
     order = light.solver.spaces.common.order
     for layer in layers:
-        ends = [0.0] if layer.side else [0.0, layer.part.length]
-        amplitudes, slopes = layer.amplitudes(np.array(ends), None)
-        for end, offset in enumerate(ends):
-            outwards = 1 if end or layer.side == "left" else -1
-            for copy in (n for n, start in enumerate(layer.starts) if wanted(start + offset)):
-                both = amplitudes[:, end, copy], outwards * slopes[:, end, copy]
-                own = [expansion.in_functions(layer.modes.field @ u)[:order] for u in both]
-                yield layer.starts[copy] + offset, _Seen(layer.section, np.vstack(own), copy)
+        for places, *both, _ in ends_of(layer):
+            for copy in (n for n, z in enumerate(places) if wanted(z)):
+                own = [expansion.in_functions(layer.modes.field @ u[:, copy])[:order] for u in both]
+                yield places[copy], _Seen(layer.section, np.vstack(own), copy)
 
 
 def _side(light: LitSpans, where: End | Section, amounts: Array) -> Side:

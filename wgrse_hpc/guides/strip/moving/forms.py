@@ -16,11 +16,13 @@ from wgrse_hpc.guides.strip.grid import along_y, product
 from wgrse_hpc.guides.strip.moving.mesh import MovingMesh, Term
 from wgrse_hpc.guides.strip.moving.panels import Panel
 from wgrse_hpc.guides.strip.points import gram, measure_of, tables_of
+from wgrse_hpc.guides.strip.precision import like, symmetric_solve
 from wgrse_hpc.guides.strip.reduced import ReducedSpace
 from wgrse_hpc.timing import phase
 from wgrse_hpc.units import Array, wavenumber
 
 _NEGLIGIBLE = 1e-9  # of a weight
+_NARROWEST = 0.03  # of a zone's greatest width, for single precision
 _MOST_SAMPLED = 200  # panels
 
 
@@ -101,41 +103,87 @@ class Equation(NamedTuple):
 
 
 class StretchSpace:
-    """A reduced space on a moving mesh."""
+    """A reduced space on a moving mesh.
 
-    def __init__(self, mesh: MovingMesh, patterns: Patterns, space: ReducedSpace) -> None:
+    Args:
+        precision: the complex type of its matrices. Single precision halves their time.
+    """
+
+    def __init__(
+        self, mesh: MovingMesh, patterns: Patterns, space: ReducedSpace, precision: type
+    ) -> None:
         self.mesh, self.patterns, self.space, self.order = mesh, patterns, space, space.order
+        # The weights of a zone that closes grow without bound, and their terms nearly cancel.
+        closes = any((least < _NARROWEST * most).any() for least, most in mesh.stretch.widths)
+        self.precision = complex if closes else precision
 
     def equation(self, course: int, z: Array, energy_ev: float) -> Equation:
         """With E_ζ eliminated, as `vector_pencil` does it where nothing moves."""
-        own, k0, split = (
-            self._integrals(course, z, energy_ev),
-            wavenumber(energy_ev),
-            self.space.split,
-        )
-        matrix, sources = self._axial_equation(own, k0)
-        scale = np.abs(own["plain"][0].diagonal()[:split, None]) ** -0.5
-        response = scale * np.linalg.solve(scale * matrix * scale.T, scale * sources)
-        gradients, others = np.split(sources, 2, axis=2)
-        first = gradients.swapaxes(1, 2) @ response
-        coupling = -first[..., self.order :]
+        own, k0 = self._integrals(course, z, energy_ev), wavenumber(energy_ev)
+        n, split, (matrix, sources) = self.order, self.space.split, self._axial_equation(own, k0)
+        mass, coupling, stiffness = found = Equation(*np.empty((3, len(z), n, n), self.precision))
+        for node, rows in enumerate(sources):
+            response = symmetric_solve(matrix[node], rows)
+            # The rows of the potentials are a product, in which nothing cancels.
+            first = np.vstack([k0**2 * own["axial"][node], rows[split:n]])
+            np.matmul(-first, response[:n].T, out=mass[node])
+            np.matmul(-rows[:n], response[n:].T, out=coupling[node])
+            np.matmul(rows[n:], response[n:].T, out=stiffness[node])
+        mass[:, split:, :split] = mass[:, :split, split:].swapaxes(1, 2)
+        mass[:, split:, split:] += own["plain"][:, split:, split:]
+        mass += mass.swapaxes(1, 2)
+        mass /= 2
         coupling[..., split:] += own["shear"]
-        stiffness = k0**2 * own["with_eps"] + others.swapaxes(1, 2) @ response[..., self.order :]
+        stiffness += k0**2 * own["with_eps"]
         stiffness[:, split:, split:] -= own["curls"]
-        return Equation(own["plain"] - first[..., : self.order], coupling, stiffness)
+        return found
 
     def axial(self, course: int, z: Array, energy_ev: float, field: Array, slope: Array) -> Array:
         """E_ζ as [z, potential, column], from e and ė as [z, function, column]."""
         own = self._integrals(course, z, energy_ev, ("plain", "shear", "axial", "leaning"))
         matrix, sources = self._axial_equation(own, wavenumber(energy_ev))
-        return np.linalg.solve(matrix, sources @ np.concatenate([slope, field], axis=1))
+        both = like(np.concatenate([slope, field], axis=1), matrix)
+        return np.array(
+            [own.T for own in map(symmetric_solve, matrix, both.swapaxes(1, 2) @ sources)]
+        )
+
+    def sampled(self, field: Array, turned: Array, axial: Array) -> list[Array]:
+        """At the quadrature's points: the two components of e and of `turned`, curl e and E_ζ.
+
+        Args:
+            field, turned, axial: coefficients, [z, function or potential, column].
+
+        Returns:
+            Each as [real or imaginary part, z, column, x, y].
+        """
+
+        def values(name: str, coefficients: Array) -> Array:
+            functions = self._functions[name]
+            x, y = (like(table, functions) for table in tables_of(self.space.grid, name))
+            parts = like(np.array([coefficients.real, coefficients.imag]), functions)
+            parts = np.tensordot(parts, functions, (-2, 0))
+            return x @ along_y(parts, y)
+
+        both, swirls = np.array([field, turned]), field[:, self.space.split :]
+        (e_x, t_x), (e_y, t_y) = (values(name, both).swapaxes(0, 1) for name in "xy")
+        return [e_x, e_y, t_x, t_y, values("curl", swirls), values("w", axial)]
+
+    @cached_property
+    def _functions(self) -> dict[str, Array]:
+        """Only the swirls have a curl, and only the potentials a w."""
+        (e_x, e_y, w), split = self.space.functions, self.space.split
+        curl = self.space.grid.curl(e_x[split:], e_y[split:])
+        named = {"x": e_x, "y": e_y, "curl": curl, "w": w[:split]}
+        return {name: like(own, np.empty(0, self.precision)) for name, own in named.items()}
 
     def _axial_equation(self, own: dict[str, Array], k0: float) -> tuple[Array, Array]:
-        """matrix E_ζ = sources (ė, e)."""
-        split = self.space.split
-        sources = np.concatenate([own["plain"][:, :split], -(k0**2) * own["leaning"]], axis=2)
-        sources[..., self.order + split :] += own["shear"][:, :split]
-        return own["plain"][:, :split, :split] - k0**2 * own["axial"], sources
+        """E_ζ matrix = (ė, e) sources."""
+        n, split, plain = self.order, self.space.split, own["plain"]
+        sources = np.empty((len(plain), 2 * n, split), plain.dtype)
+        sources[:, :n] = plain[..., :split]
+        np.multiply(own["leaning"].swapaxes(1, 2), -(k0**2), out=sources[:, n:])
+        sources[:, n + split :] += own["shear"][:, :split].swapaxes(1, 2)
+        return plain[:, :split, :split] - k0**2 * own["axial"], sources
 
     def _integrals(
         self, course: int, z: Array, energy_ev: float, names: Sequence[str] = ()
@@ -144,32 +192,32 @@ class StretchSpace:
         for name in names or amounts:
             parts = self._parts[name]
             flat = parts.reshape(len(parts), np.prod(parts.shape[1:]))
-            found[name] = product(amounts[name], flat).reshape(len(z), *parts.shape[1:])
+            found[name] = product(like(amounts[name], parts), flat).reshape(
+                len(z), *parts.shape[1:]
+            )
         return found
 
     @cached_property
     @phase("matrix")
     def _parts(self) -> dict[str, Array]:
         """Of each integral, for each of its patterns."""
-        grid, (x_lift, y_lift), split = self.space.grid, self.mesh.lifts, self.space.split
-        e_x, e_y, w = self.space.functions
-        named = {"x": e_x, "y": e_y, "curl": grid.curl(e_x[split:], e_y[split:]), "w": w[:split]}
+        grid, (x_lift, y_lift), named = self.space.grid, self.mesh.lifts, self._functions
         found: dict[str, list[Array]] = defaultdict(list)
         zones = [
             np.flatnonzero(y_lift[:, 3 * zone : 3 * zone + 3].any(axis=1))
             for zone in range(y_lift.shape[1] // 3)
         ]
-        values = {}
+        values, model = {}, named["x"]
         for name, part in named.items():
-            x, y = tables_of(grid, name)
-            own = along_y(x @ part, y)
+            x, y = (like(table, model) for table in tables_of(grid, name))
+            own = x @ part
             values[name] = [
-                own[..., points].reshape(len(own), len(x) * len(points)) for points in zones
+                along_y(own, y[points]).reshape(len(own), len(x) * len(points)) for points in zones
             ]
         for term, patterns in self.patterns.of_term.items():
             measure = measure_of(grid, term.first, term.second)
             found[term.integral].append(
-                np.zeros((0, len(named[term.first]), len(named[term.second])), complex)
+                np.zeros((0, len(named[term.first]), len(named[term.second])), self.precision)
             )
             for zone, rows in patterns:
                 lifted = (
@@ -177,7 +225,7 @@ class StretchSpace:
                     @ rows.reshape(len(rows), -1, 3)
                     @ y_lift[zones[zone], 3 * zone : 3 * zone + 3].T
                 )
-                weights = (lifted * measure[:, zones[zone]]).reshape(len(rows), -1)
+                weights = like(lifted * measure[:, zones[zone]], model).reshape(len(rows), -1)
                 own = np.array(
                     [
                         gram(values[term.first][zone], weight, values[term.second][zone])
@@ -187,4 +235,4 @@ class StretchSpace:
                 found[term.integral].append(
                     (own + own.swapaxes(1, 2)) / 2 if term == ("with_eps", "x", "y") else own
                 )
-        return {name: np.concatenate(own).astype(complex) for name, own in found.items()}
+        return {name: np.concatenate(own, dtype=self.precision) for name, own in found.items()}

@@ -11,6 +11,7 @@ import numpy as np
 from wgrse_hpc.device.geometry import Chain, Node, Repeat
 from wgrse_hpc.guides.discretisation import Sharing
 from wgrse_hpc.guides.strip.grid import Fields
+from wgrse_hpc.guides.strip.lit_layers import WEAKEST
 from wgrse_hpc.guides.strip.moving.condensation import PanelLight
 from wgrse_hpc.guides.strip.moving.mesh import MovingMesh
 from wgrse_hpc.guides.strip.moving.pieces import Piece, Span
@@ -21,7 +22,6 @@ from wgrse_hpc.units import Array, wavenumber
 _SHARP = 0.1  # a joint that is sharper is always looked at
 _MOST_SHARP, _MOST_OTHERS = 80, 12  # panels of a stretch that are looked at
 USUAL_INDEX = 2.5  # a mode of unit power has coefficients whose squares add up to k0 over n_eff
-_WEAKEST = 1e-3  # of the light that is taken to resonate at another energy
 
 
 @lru_cache(maxsize=1024)
@@ -121,7 +121,7 @@ class LitSpans:
             each.append(own.reshape(len(own), *part.traces.shape[1:]))
             copies += [(start, part.part) for start in part.starts.tolist()]
         ends = np.concatenate(each, axis=1)
-        size = max(np.linalg.norm(ends, axis=0).max() / self._unit, _WEAKEST) if evened else 1
+        size = max(np.linalg.norm(ends, axis=0).max() / self._unit, WEAKEST) if evened else 1
         weight = (uses / len(copies)) ** 0.5 / size
         mixing = self.mixing(weight * ends)
         basis = weight * ends.reshape(len(ends), -1) @ mixing

@@ -18,8 +18,8 @@ from wgrse_hpc.device.cells import Fade
 from wgrse_hpc.device.sections import Section
 from wgrse_hpc.device.strips import columns_of
 from wgrse_hpc.fem1d.elements import Element, gauss
-from wgrse_hpc.guides.strip.grid import Fields, Grid, Parity, grid_of
-from wgrse_hpc.guides.strip.line import Axis, Line
+from wgrse_hpc.guides.strip.grid import Fields, Grid, LineMaps, Parity, grid_of
+from wgrse_hpc.guides.strip.line import Axis, Line, transfer
 from wgrse_hpc.guides.strip.mesh import Edges, Mesher, edges_of
 from wgrse_hpc.guides.strip.moving.courses import SAME_NM
 from wgrse_hpc.guides.strip.moving.panels import panels_of
@@ -113,7 +113,11 @@ class MovingMesh:
         return np.sign(places - plane) * np.interp(plane + np.abs(places - plane), lines, slopes)
 
     def grid_at(self, course: int, z: float, parity: Parity) -> "PlacedGrid":
-        x, y = map(_moved, self.axes, self.lines, self.lines_at(course, z))
+        return self.grid_on(self.lines_at(course, z), parity)
+
+    def grid_on(self, lines: list[Array], parity: Parity) -> "PlacedGrid":
+        """With its lines in these places, along x and along y."""
+        x, y = map(_moved, self.axes, self.lines, lines)
         return PlacedGrid(grid_of(*self.axes, parity), grid_of(x, y, parity))
 
     def motion(self, course: int, z: Array, energy_ev: float) -> Motion:
@@ -224,6 +228,19 @@ class PlacedGrid(NamedTuple):
             for a, b in ((self.fixed.x, self.placed.x), (self.fixed.y, self.placed.y))
         )
         return Fields(fields.x * x[:, None], fields.y * y, fields.w)
+
+    def maps_from(self, other: "PlacedGrid") -> LineMaps:
+        """From the other's fixed fields to these, by `Grid.fields_from` where both are placed."""
+        found = []
+        for along in "xy":
+            fixed, placed, other_fixed, other_placed = (getattr(g, along) for g in (*self, *other))
+            on_c, on_d = transfer(placed, other_placed)
+            new, old = (
+                _lengths(placed) / _lengths(fixed),
+                _lengths(other_fixed) / _lengths(other_placed),
+            )
+            found.append((on_c, np.sqrt(np.outer(new, old)) * on_d))
+        return found[0], found[1]
 
 
 def _lengths(line: Line) -> Array:

@@ -4,7 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from itertools import pairwise
 from typing import Any, ClassVar, NamedTuple
 
@@ -91,6 +91,7 @@ class Pieces:
         self._most_panels = _MOST_IF_SWEPT if swept else _MOST_PANELS
         self.meshes, self.spans = list[MovingMesh](), list[Span]()
         self._of_cell: dict[Hashable, Node] = {}
+        self._meshes_of: dict[Hashable, list[MovingMesh]] = {}
         beside = _beside(device)
         for cell in device.cells:
             if cell.keys[0] in self._of_cell:
@@ -101,7 +102,20 @@ class Pieces:
             way = int(not (cell.is_symmetric and len(spans) == 1))
             self._of_cell[image] = chain(Piece((), span, -way) for span in spans[::-1])
             self._of_cell[own] = chain(Piece((), span, way) for span in spans)
+            self._meshes_of[own] = list(dict.fromkeys(span.mesh for span in spans))
             self.spans += spans
+
+    def forerunners(self, coarser: "Pieces") -> dict[MovingMesh, MovingMesh]:
+        """For each mesh, the one of another level that shares the most of its z, if any has as many
+        lines."""
+        found = {}
+        for key, meshes in self._meshes_of.items():
+            for mesh in meshes:
+                counts = list(map(len, mesh.lines))
+                alike = [m for m in coarser._meshes_of[key] if list(map(len, m.lines)) == counts]
+                if alike:
+                    found[mesh] = max(alike, key=partial(_shared_length, mesh))
+        return found
 
     def in_place_of_cells(self, body: Node) -> Node:
         @cache
@@ -157,6 +171,12 @@ class Pieces:
 
     def _as_course(self, section: Section, z: float) -> Course:
         return next(courses_of(Slice.of(section, z - 1, z + 1), self._frame))
+
+
+def _shared_length(first: MovingMesh, second: MovingMesh) -> float:
+    """Negative if they lie apart."""
+    stretches = first.stretch, second.stretch
+    return min(own.end for own in stretches) - max(own.start for own in stretches)
 
 
 def _edges(sections: set[Section]) -> Beside:

@@ -41,6 +41,10 @@ class Mode(NamedTuple):
         load_x, load_y = grid.loads_from(self.grid, *self.grid.turned_h(self.fields))
         return k0 * self.n_eff * load_x, k0 * self.n_eff * load_y
 
+    def currents(self, grid: Grid, k0: float) -> Fields:
+        """The same loads, with none on w."""
+        return Fields(*self.loads_on(grid, k0), np.zeros((1, *grid.shapes[2])))
+
 
 def overlaps(first: list[Mode], second: list[Mode], k0: float) -> Array:
     """∫ e × h, as [mode whose e it is, mode whose h it is]."""

@@ -54,8 +54,7 @@ def _nearest_modes(
     resolvent = Resolvent(
         grid, section, energy_ev, k0**2 * (complex(np.mean(squares)) + _OFF_THE_MODE)
     )
-    loads = (Fields(*guess.loads_on(grid, k0), np.zeros((1, *grid.shapes[2]))) for guess in guesses)
-    fields = resolvent(joined(list(loads)))
+    fields = resolvent(joined([guess.currents(grid, k0) for guess in guesses]))
     if len(guesses) > 1:  # a Krylov space would hold only one of two equal modes
         return iterated(resolvent, section, energy_ev, fields)
 
