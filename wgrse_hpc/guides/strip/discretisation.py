@@ -32,7 +32,7 @@ from wgrse_hpc.units import Array, wavenumber
 
 _DIGITS_PER_LEVEL = 0.7  # fewer than in a line's basis, since here each digit doubles the order
 _SNAPSHOT_DIGITS_PER_DIGIT = 1.4  # many weak functions are left out, and their energies add up
-_FEWER_WITH_CELLS = 0.8  # digits of the snapshots; but not at steps of layers
+_FEWER_WITH_CELLS = 0.55  # digits of the snapshots; but not at steps of layers
 # The error of each joint adds up too, and slow light at a band's edge magnifies it.
 _MANY_JOINTS, _DIGITS_PER_DECADE_OF_JOINTS, _MOST_FOR_JOINTS = 1000, 3.3, 2.2
 _CELL_SAFETY = 1.5  # the errors of the mesh, the panels and the spaces may cancel on one level

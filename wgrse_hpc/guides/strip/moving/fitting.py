@@ -29,7 +29,7 @@ from wgrse_hpc.scattering.field_solution import LayerField
 from wgrse_hpc.units import Array
 
 _THINNING = 0.45  # of the threshold; light in a space shows better than a snapshot what it needs
-_FACE_LENGTH = 5.0  # times 1/k0, for which a face's field counts; two spaces that differ reflect
+_FACE_LENGTH = 8.0  # times 1/k0, for which a face's field counts; two spaces that differ reflect
 
 
 class CellFitting(Fitting):
