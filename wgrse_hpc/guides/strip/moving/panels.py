@@ -12,7 +12,9 @@ from wgrse_hpc.guides.strip.mesh import Mesher
 from wgrse_hpc.guides.strip.moving.courses import Course, sharpness
 from wgrse_hpc.guides.strip.moving.stretch import Stretch
 
-_PHASE = 4.0  # radians along one, in the densest medium; any from 2 to 6 costs about the same
+# Radians along one, in the densest medium. Any from 2 to 6 costs about the same; but at π the
+# bubbles would resonate, and magnify the round-off of single precision.
+_PHASE = 3.0
 _GUIDED = 0.88  # the greatest n_eff, over that medium's index, for which a degree is chosen
 _GRADING = 0.2
 _CORNER_SPARE = 1.5  # e-folds; unlike that of n_eff, the error of a step does not pile up

@@ -28,7 +28,7 @@ _MOST_PANELS = 32  # in one piece, whose own S-matrix costs about as much as two
 _MOST_IF_SWEPT = 12  # a shorter piece is smoother in energy
 _TOO_LONG = (
     f"device.layers: its graded layers and shapes need over the limit of {limits.STRIP_PANELS} "
-    "panels along z, each of up to 0.6 wavelengths in the core; check their lengths' units"
+    "panels along z, each of up to half a wavelength in the core; check their lengths' units"
 )
 
 
