@@ -96,9 +96,11 @@ class Search:
         ]
 
     def _of_analytic(self, case: Case, window: Window) -> list[Found]:
-        levels = []
+        levels: list[tuple[Prober, PoleFit]] = []
         for level in (0, 1):
-            prober = self._prober(case, window.span(level), level)
+            prober = self._prober(
+                case, window.span(level), level, levels[0][0].model if level else None
+            )
             if fit := prober.fit(*window.span(level)):
                 levels.append((prober, fit))
             elif window.high - window.low < _NARROWEST_WINDOW * window.high:
@@ -123,9 +125,11 @@ class Search:
         poles = self._refined(window, levels, at[wanted], unavoidable[wanted], residues[wanted])
         return [Found(poles, window.high / (2 * sure))]
 
-    def _prober(self, case: Case, span: tuple[float, float], level: int) -> Prober:
-        resolution = self._start._replace(level=level)
-        model = Model(case, span, resolution, self._eigensolver, FieldNeeds(inside=True))
+    def _prober(
+        self, case: Case, span: tuple[float, float], level: int, coarser: Model | None
+    ) -> Prober:
+        resolution, needs = self._start._replace(level=level), FieldNeeds(inside=True)
+        model = Model(case, span, resolution, self._eigensolver, needs, (), coarser)
         return Prober(model, self._team, self._count)
 
     def _refined(
@@ -155,7 +159,7 @@ class Search:
             level, some = resolution.level, np.unique(active % count)
             if level > 1:
                 span = _around(latest[some], window.span(level))
-                prober = self._prober(levels[0][0].model.case, span, level)
+                prober = self._prober(levels[0][0].model.case, span, level, levels[-1][0].model)
                 fit = None if prober.model.past_limits else prober.fit(*span)
                 if fit is None:
                     return None

@@ -28,6 +28,7 @@ _PROCESS_BYTES = 125e6  # Python with the libraries loaded
 _DATABASE_BYTES = 38e6  # refractiveindex.info's catalogue
 _ELEMENT_BYTES = 1.5e5  # the matrices of one of a cell's elements
 _VARIANT_COST = 0.4  # of a solve, once the eigenproblems are shared
+_FITTED_VARIANTS, _FITTED_VARIANT_COST = 2.7, 0.03
 _VARIANT_BYTES = 3e4  # the case of one combination
 _ROW_COPIES = 6  # of a task's S, while two levels are compared
 _EIGEN_ARRAYS = {"lapack": 2.1, "slepc": 7.1}
@@ -143,7 +144,7 @@ def _of_scan(case: Case, missing: Array | None) -> Forecast:
             rows = (points * np.array(combinations)[:, None] + task).ravel()
             if missing is None or missing[rows].any():
                 tasks.append(rows)
-                seconds.append(price * (1 + _VARIANT_COST * (len(combinations) - 1)))
+                seconds.append(price * _for_variants(variant, len(combinations)))
     largest = max(priced, key=lambda each: each.order)
     dearest = np.argsort(seconds, kind="stable")[::-1]
     row_bytes = _ROW_COPIES * 16 * (2 * modes) ** 2 * max(map(len, tasks), default=0)
@@ -155,6 +156,13 @@ def _of_scan(case: Case, missing: Array | None) -> Forecast:
         other_bytes=largest.other_bytes + row_bytes + widest * _VARIANT_BYTES,
         modes=modes,
     )
+
+
+def _for_variants(case: Case, count: int) -> float:
+    """How many times longer so many take than one. A basis is fitted to only a few of them."""
+    if kind_of(case).is_fitted:
+        return min(count, _FITTED_VARIANTS) + _FITTED_VARIANT_COST * (count - 1)
+    return 1 + _VARIANT_COST * (count - 1)
 
 
 def expected_energies(case: Case) -> Array:

@@ -31,7 +31,7 @@ class Model:
     """Its results are smooth in energy between the least and the greatest of `energies`.
 
     `variants` are devices of the same sections, and no longer, which share its eigenproblems.
-    A fitted basis starts from that of a `coarser` model, whose energies should include these.
+    A fitted basis starts from that of a `coarser` model, whose energies should be much the same.
     """
 
     def __init__(

@@ -108,6 +108,7 @@ class FieldSolution:
     Args:
         items: the left lead, the parts in order, and the right lead.
         known: sections that have been solved already.
+        room: bytes for the layers' modes, and as many for their joined blocks.
     """
 
     channels = 0  # that each block has besides the states
@@ -117,6 +118,7 @@ class FieldSolution:
         expansion: Expansion,
         items: Sequence[Part],
         known: Mapping[Section, Modes] | None = None,
+        room: int = memory.FIELD_PARTS,
     ) -> None:
         self.expansion, self._known = expansion, known or {}
         self.basis: Any = expansion.basis  # its own kind of guide knows more of it
@@ -125,13 +127,13 @@ class FieldSolution:
         # time.
         solve = partial(type(self)._solve, weakref.proxy(self))
         leaf = partial(type(self)._leaf, weakref.proxy(self))
-        self.modes = lru_cache(maxsize=max(memory.FIELD_PARTS // (32 * count**2), 8))(solve)
+        self.modes = lru_cache(maxsize=max(room // (32 * count**2), 8))(solve)
         self._cells = lru_cache(maxsize=_KEPT_CELLS)(
             lambda cell: expansion.recall(
                 (cell, "inside"), lambda: SolvedCell(expansion, cell, True)
             )
         )
-        self._interior = JointWaves(leaf, self.channels + count)
+        self._interior = JointWaves(leaf, self.channels + count, room)
         self.leads = [item.section for item in items if isinstance(item, Lead)]
         self._root = Chain(tuple(items))
         whole = as_block(self._interior.piece(self._root))

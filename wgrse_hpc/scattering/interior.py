@@ -61,10 +61,12 @@ class JointWaves:
     `piece` and `between` also take blocks and amplitudes with a leading axis of frequencies.
     """
 
-    def __init__(self, leaf: Callable[[Part], Piece], states: int) -> None:
+    def __init__(
+        self, leaf: Callable[[Part], Piece], states: int, room: int = memory.FIELD_PARTS
+    ) -> None:
         self._leaf, self._states = leaf, states
         # The cache holds no reference to self, so it is freed with it and not at some later time.
-        cached = lru_cache(maxsize=max(memory.FIELD_PARTS // (48 * states**2), 64))
+        cached = lru_cache(maxsize=max(room // (48 * states**2), 64))
         self.piece = cached(partial(JointWaves._piece, weakref.proxy(self)))
 
     def _piece(self, part: Part) -> Piece:

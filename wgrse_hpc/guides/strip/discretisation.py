@@ -54,7 +54,7 @@ class StripDiscretisation(Discretisation):
         ports_of: Callable[[Section, float], StripPorts],
         coarser: "StripDiscretisation | None" = None,
     ) -> None:
-        """The fit starts from the spaces of a `coarser` level, whose energies include these."""
+        """The fit starts from the spaces of a `coarser` level, and keeps its margins."""
         self._case, self._low, self._high, self._needs = case, low, high, needs
         self._ports_of, device = ports_of, case.device
         self._coarser = coarser if coarser and coarser._spaces else None
@@ -91,7 +91,8 @@ class StripDiscretisation(Discretisation):
         self.unknowns = max(3 * x.size * y.size for x, y in self.all_axes)
         self.mesh_nodes = [element.low for element in self.axes[1].unfolded().mesh]
         planes = [axis.plane is not None for axis in self.axes]
-        price, classes = priced(device, own, self._meshes, planes, self._aim), len(self._parities)
+        price = priced(device, own, self._meshes, planes, self._aim, resolution.level > 0)
+        classes = len(self._parities)
         self.order, self.preparing_bytes = classes * price.order, price.bytes
         self.preparing_seconds = classes * price.fitting_seconds
         self.safety_factor = _CELL_SAFETY if device.cells else 1.0

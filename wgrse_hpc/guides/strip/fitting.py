@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wgrse_hpc import activity
+from wgrse_hpc import activity, memory
 from wgrse_hpc.device.geometry import Device, Node
 from wgrse_hpc.device.sections import Section
 from wgrse_hpc.guides.discretisation import Sharing
@@ -147,7 +147,7 @@ class Fitting:
         solution = (
             probes.ProbedSolution(expansion, probes.with_sheets(items, self._device.left))
             if self._aim.inside
-            else FieldSolution(expansion, items)
+            else FieldSolution(expansion, items, room=memory.FITTING_PARTS)
         )
         channels = np.arange(solution.channels)
         unused = [*channels[_PATTERNS:], *(solution.left_ports + channels)]

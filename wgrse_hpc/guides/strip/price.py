@@ -7,18 +7,21 @@ import math
 from collections import Counter
 from typing import NamedTuple
 
-from wgrse_hpc.device.geometry import Device, layer_count
+import numpy as np
+
+from wgrse_hpc import memory
+from wgrse_hpc.device.geometry import Chain, Device, Node, Repeat, layer_count
 from wgrse_hpc.guides.strip.fitting import Aim
 from wgrse_hpc.guides.strip.mesh import Edges, edges_of
 from wgrse_hpc.guides.strip.moving.lit_spans import sampled_panels
 from wgrse_hpc.guides.strip.moving.mesh import MovingMesh
-from wgrse_hpc.units import wavenumber
 
-_ORDER = 55.0  # for one corner between two mirror planes, at five digits
-_GROWTH = 1.45  # of the order, for each digit more
-_THINNED = 0.55  # of the order, where the space serves several energies
+_ORDER = 46.0  # for one corner between two mirror planes, at five digits
+_GROWTH = 1.38  # of the order, for each digit more
+_APART_NM = 100.0  # corners that are closer share most of their functions
 _FLOPS = 2.5e10  # in a second, of dense complex algebra
-_OVERSHOOT = 1.7  # of a stretch's order, while it is being fitted
+_OVERSHOOT, _COLD_OVERSHOOT = 2.0, 1.8  # of the order, while it is being fitted
+_COLD = 2.0  # times longer, without a coarser level to start from
 
 
 class Price(NamedTuple):
@@ -31,41 +34,57 @@ class Price(NamedTuple):
 
 
 def priced(
-    device: Device, unknowns: int, meshes: list[MovingMesh], planes: list[bool], aim: Aim
+    device: Device,
+    unknowns: int,
+    meshes: list[MovingMesh],
+    planes: list[bool],
+    aim: Aim,
+    is_warm: bool,
 ) -> Price:
     """`unknowns` is of the uniform layers' grid; `planes` says along which axes it is mirrored."""
-    energies, joints = len(aim.energies), layer_count(device.body) + 1
-    order = _order(aim, math.prod(map(_corners, edges_of(device.sections), planes)))
-    order *= 1 if meshes else min(joints / 2, 100) ** 0.14 * energies**0.25
-    # The resolvent's solves and their compression; then the sections' matrices and eigenproblems.
-    each = 0.03 + 1.1e-8 * unknowns**1.4 * order + 5e-10 * unknowns * order**2 + 1e-8 * order**3
-    rounds = 0.4 + 0.6 * max(energies, 1 + (joints > 20))
-    fitting, solving = len(device.uniform_sections) * rounds * each * (0.5 if meshes else 1), 0.0
-    size, order = 90 * unknowns * order, order * (_THINNED if energies > 1 or meshes else 1)
-    phase = wavenumber(max(aim.energies)) * sum(m.stretch.end - m.stretch.start for m in meshes)
+    fits, sections, joins = len(aim.energies), len(device.sections), _joins(device.body) + 2
+    order = _order(aim) * math.prod(map(_for_corners, edges_of(device.sections), planes))
+    order *= (1 + layer_count(device.body) / 100) ** 0.2
+    overshoot = _OVERSHOOT if is_warm else _COLD_OVERSHOOT
+    most, swept = overshoot * order, fits**0.3
+    # The resolvent's solves; each section's matrices and eigenproblem; and the star products.
+    fitting = sections * (0.035 + 2e-9 * unknowns**1.4 * most + 7e-11 * unknowns * most**2)
+    fitting += 3e-9 * (1.5 * sections + joins) * most**3
+    blocks = 48 * most**2 * (2 * joins + sections)
+    size, solving = 35 * unknowns * most + min(blocks, 2 * memory.FITTING_PARTS), 0.0
     for mesh in meshes:
         corners = max(len(mesh.lines[0]) - 2, 1) * max(
             min(len(c.curves[1]) for c in mesh.stretch.courses) - 2, 1
         )
-        own = _order(aim, corners) * (1 + phase / 8) ** 0.2 * energies**0.2
-        steepest = max(course.steepest for course in mesh.stretch.courses)
-        rounds = (1 + min(steepest, 4) / 4) * (0.3 + 0.7 * energies)
-        dense = _panel_flops(mesh) * own**3 / _FLOPS
-        sparse = 3e-7 * mesh.unknowns * own * (len(sampled_panels(mesh)) + 6)
-        fitting += rounds * (sparse + 0.5 * _OVERSHOOT**3 * dense)
-        solving += dense + 1e-9 * mesh.unknowns * own**2 / energies**2
-        size += 220 * mesh.unknowns * own + 150 * len(mesh.panels) * own**2
+        own = _order(aim) * 1.45 * corners**0.35
+        most, flops = overshoot * own, _panel_flops(mesh)
+        sparse = 5e-8 * mesh.unknowns * most * (len(sampled_panels(mesh)) + 3)
+        fitting += sparse + 0.13 * flops * most**3 / _FLOPS
+        solving += flops * (swept * own) ** 3 / _FLOPS + 1e-9 * mesh.unknowns * own**2 / fits**2
+        size += 60 * mesh.unknowns * most + 30 * len(mesh.panels) * most**2
         order = max(order, own)
-    return Price(round(order), fitting, solving, size)
+    return Price(round(swept * order), fits * fitting * (1 if is_warm else _COLD), solving, size)
 
 
-def _corners(edges: Edges, mirrored: bool) -> int:
+def _joins(node: Node) -> int:
+    """How many distinct star products its halving takes."""
+    if isinstance(node, Chain):
+        return len(node.items) - 1 + sum(map(_joins, set(node.items)))
+    if isinstance(node, Repeat):
+        return _joins(node.body) + round(1.5 * math.log2(node.times))
+    return 1
+
+
+def _for_corners(edges: Edges, mirrored: bool) -> float:
+    """The factor by which those along one axis raise the order."""
     plane = edges.plane if mirrored and edges.plane is not None else -math.inf
-    return max(sum(place > plane for place in edges.corners), 1)
+    places = sorted(place for place in edges.corners if place > plane) or [0.0]
+    groups = 1 + np.count_nonzero(np.diff(places) > _APART_NM)
+    return float(groups**0.4 * (len(places) / groups) ** 0.19)
 
 
-def _order(aim: Aim, corners: int) -> float:
-    return _ORDER * _GROWTH ** (aim.digits - 5) * corners**0.55
+def _order(aim: Aim) -> float:
+    return _ORDER * _GROWTH ** (aim.digits - 5)
 
 
 def _panel_flops(mesh: MovingMesh) -> float:
