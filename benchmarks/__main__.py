@@ -45,6 +45,7 @@ LONG = {
     "strip_peers": strips.against_peers,
     "strip_gratings": strips.gratings,
     "strip_layouts_by_meow": strips.layouts_by_meow,
+    "strip_layouts_by_ngsolve": strips.layouts_by_ngsolve,
     "strip_layouts": strips.layouts,
     "compressed": large.compressed,
     "dense": large.dense,

@@ -29,7 +29,10 @@ _MEOW_SETTINGS = {
     "taper": (1, 10, 8, 0.01, 0.5, False),
     "long_taper": (10, 40, 4, 0.02, 0.5, False),
 }
-_NGSOLVE_SETTINGS = {"gap": (3, 0, 300), "taper": (3, 0, 250)}  # order, gradings, step
+_NGSOLVE_SETTINGS = {"gap": (3, 300), "taper": (3, 250), "long_taper": (3, 350)}  # order, step
+_NGSOLVE_ON_LAYOUTS = 2, 200
+_WALLS = {"gap": (100, 250, 2.445), "taper": (1000, 450, 2.722), "long_taper": (10000, 1000, 2.82)}
+_CHORD_NM = 0.7  # by which NGSolve's straight sides may miss a layout's wall
 
 
 def _truth(name: str) -> tuple[complex, complex]:
@@ -63,11 +66,44 @@ def _by_meow(name: str) -> tuple[float, float]:
     return seconds, min(_up_to_sign(own, _truth(name)[1]) for own in (t, t.conjugate()))
 
 
+def _ngsolve(settings: tuple[int, int], **task: Any) -> tuple[float, complex, complex]:
+    """Its seconds, r and t."""
+    usual = {"parted_from": -1e9, "is_gap": False, "is_odd": False, "guesses": [2.445, 2.445]}
+    task = usual | task | dict(zip(("order", "step_nm"), settings))
+    reply = json.loads(python("-m", "benchmarks.strip_ngsolve", json.dumps(task)).splitlines()[-1])
+    return reply["seconds"], complex(*reply["r"]), complex(*reply["t"])
+
+
 def _by_ngsolve(name: str) -> tuple[float, float]:
-    words = "-m", "benchmarks.strip_ngsolve", name, *_NGSOLVE_SETTINGS[name]
-    reply = json.loads(python(*words).splitlines()[-1])
-    errors = (_up_to_sign(complex(*reply[key]), own) for key, own in zip("rt", _truth(name)))
-    return reply["seconds"], max(errors)
+    length, wall, n_eff = _WALLS[name]
+    walls = {"z": [0, length], "inner": [0, 0], "outer": [250, wall]}
+    seconds, *found = _ngsolve(
+        _NGSOLVE_SETTINGS[name], **walls, guesses=[2.445, n_eff], is_gap=name == "gap"
+    )
+    return seconds, max(map(_up_to_sign, found, _truth(name)))
+
+
+def _walls_of(case: Case) -> dict[str, Any]:
+    """Of the upper half of a layout with one or two cores, as NGSolve is given them."""
+    layout = case.layout
+    assert layout
+    sides = np.vstack([np.hstack([own, np.roll(own, 1, axis=0)]) for own in layout.layers[0]])
+    z_0, y_0, z_1, y_1 = (sides[sides[:, 0] != sides[:, 2]] - [layout.start, 0, layout.start, 0]).T
+    z, walls = np.unique([z_0, z_1]), []
+    for at in np.minimum(z + 1e-6, z[-1] - 1e-6):
+        y = (y_0 + (y_1 - y_0) * (at - z_0) / (z_1 - z_0))[(z_0 < at) != (z_1 < at)]
+        walls.append([y[y > 0].min() if len(y) > 2 else np.nan, y.max()])
+    inner, outer = np.transpose(walls)
+    parted = int(np.argmax(np.isfinite(inner)))
+    inner[:parted] = outer[:parted] * inner[parted] / outer[parted]
+    kept = sorted({0, parted, len(z) - 1})
+    while True:
+        misses = np.max([abs(np.interp(z, z[kept], w[kept]) - w) for w in (inner, outer)], axis=0)
+        if misses.max() < _CHORD_NM:
+            break
+        kept = sorted([*kept, int(misses.argmax())])
+    found = {"z": z[kept].tolist(), "inner": inner[kept].tolist(), "outer": outer[kept].tolist()}
+    return found | {"parted_from": z[parted] if parted else -1e9}
 
 
 def _timed(what: str, done: Run, seconds: float, gib: float) -> Iterator[Finding]:
@@ -98,17 +134,12 @@ def small_devices() -> Iterator[Finding]:
 
 
 def against_peers() -> Iterator[Finding]:
-    peers: list[tuple[str, Any, Any]] = [
-        ("MEOW", _by_meow, _MEOW_SETTINGS),
-        ("NGSolve", _by_ngsolve, _NGSOLVE_SETTINGS),
-    ]
     for name in _POLYGONS:
         ours = run(load_case(_STRIP / f"strip_{name}.toml")).seconds
-        for peer, solved, settings in peers:
-            if name in settings:
-                seconds, error = solved(name)
-                what = f"{name}: {peer}'s {seconds:.0f} s, for an error of {error:.0e}, over ours"
-                yield Finding(what, seconds / ours, at_least=1)
+        for peer, solved in (("MEOW", _by_meow), ("NGSolve", _by_ngsolve)):
+            seconds, error = solved(name)
+            what = f"{name}: {peer}'s {seconds:.0f} s, for an error of {error:.0e}, over ours"
+            yield Finding(what, seconds / ours, at_least=1)
 
 
 def gratings() -> Iterator[Finding]:
@@ -123,11 +154,15 @@ def gratings() -> Iterator[Finding]:
     yield from _timed("1000 periods", longer, 2 * one.seconds, 2)
 
 
-def layouts() -> Iterator[Finding]:
+def _layout(name: str) -> Case:
     """$WGRSE_LAYOUTS may name a folder with a coupler_3d.toml and a y_branch_3d.toml."""
     folder = os.environ.get("WGRSE_LAYOUTS")
+    return load_case(Path(folder, f"{name}_3d.toml") if folder else f"example:strip_{name}")
+
+
+def layouts() -> Iterator[Finding]:
     for name in ("y_branch", "coupler"):
-        case = load_case(Path(folder, f"{name}_3d.toml") if folder else f"example:strip_{name}")
+        case = _layout(name)
         one = run(case)
         yield from _timed(name, one, 120, 4)
         yield _planned(name, case, one)
@@ -138,14 +173,23 @@ def layouts() -> Iterator[Finding]:
     yield from _timed("coupler, 51 wavelengths", swept, 8 * one.seconds, 4)
 
 
+def layouts_by_ngsolve() -> Iterator[Finding]:
+    """The power that `layouts` reports, in those of its devices that are layouts."""
+    for name in (name for name in ("y_branch", "coupler") if _layout(name).layout):
+        walls = _walls_of(_layout(name))
+        seconds, _, even = _ngsolve(_NGSOLVE_ON_LAYOUTS, **walls)
+        power = abs(even) ** 2 / 2
+        if name == "coupler":
+            more, _, odd = _ngsolve(_NGSOLVE_ON_LAYOUTS, **walls, is_odd=True)
+            seconds, power = seconds + more, abs(even - odd) ** 2 / 4
+        yield Finding(f"{name}: that power by NGSolve, in {seconds:.0f} s", power)
+
+
 def layouts_by_meow() -> Iterator[Finding]:
-    """The power that `layouts` reports, in the cells of $WGRSE_LAYOUTS or the shipped Y branch."""
-    folder = os.environ.get("WGRSE_LAYOUTS")
-    for name in ("y_branch", "coupler") if folder else ("y_branch",):
-        layout = load_case(
-            Path(folder, f"{name}_3d.toml") if folder else f"example:strip_{name}"
-        ).layout
-        assert layout
+    """Likewise."""
+    for name in ("y_branch", "coupler"):
+        if not (layout := _layout(name).layout):
+            continue
         length, polygons = (layout.end - layout.start) / 1000, []
         for points in layout.layers[0]:
             z, y = (points - [layout.start, 0]).T / 1000

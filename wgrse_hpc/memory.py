@@ -1,7 +1,7 @@
 """How much a rank keeps for later use, in bytes. Past a cap it works things out again.
 
-None of these changes a result. Together they mostly stay near 1 GiB, the share of one core on a usual
-cluster node; `plan` counts those that a case can fill.
+None of these changes a result. Together they mostly stay near 1 GiB, the share of one core on a
+usual cluster node; `plan` counts those that a case can fill.
 """
 
 SOLVED_PARTS = 2**28  # modes and blocks that a cascade, or a scan's devices, will need again

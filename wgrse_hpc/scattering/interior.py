@@ -1,7 +1,7 @@
 """The waves inside a device, found by halving it again and again."""
 
 import weakref
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Reversible
 from functools import cache, lru_cache, partial
 from typing import NamedTuple
 
@@ -14,6 +14,7 @@ from wgrse_hpc.scattering.tree import Flipped, Part, mirrored
 from wgrse_hpc.units import Array
 
 Waves = tuple[Array, Array]  # at a part's left end and at its right, each [state]
+_MOST_WAITING = 64  # parts
 _COLUMNS_AT_ONCE = 4096  # bounds the temporary arrays
 
 
@@ -121,11 +122,7 @@ class JointWaves:
         while pending:
             waiting = pending.pop()
             while waiting:
-                part = (
-                    max(waiting, key=lambda part: part.length)
-                    if len(waiting) < 64
-                    else next(reversed(waiting))
-                )
+                part = self._next_of(waiting)
                 found = _together(waiting.pop(part))
                 if wanted:
                     ends_at = found.starts + part.length
@@ -138,6 +135,16 @@ class JointWaves:
                         waiting.setdefault(half, []).append(arrivals)
                 elif len(found.starts):
                     yield part, found
+
+    def _next_of(self, waiting: Reversible[Part]) -> Part:
+        """The longest, so that equal parts meet. But where there are too many to keep all their
+        blocks, the latest, whose blocks are still kept."""
+        parts, kept = list(reversed(waiting)), self.piece.cache_info()
+        if len(parts) >= _MOST_WAITING:
+            return parts[0]
+        if kept.currsize == kept.maxsize:
+            parts = [part for part in parts if isinstance(part, Repeat | Flipped)] or parts[:1]
+        return max(reversed(parts), key=lambda part: part.length)
 
     def _split(
         self,

@@ -34,6 +34,7 @@ _FIRST_DIGITS, _DIGITS_PER_ROUND = 2.0, 1.7
 _MOST_ROUNDS = 7  # at the full digits
 _ROUNDS_FOR_POLES = 2  # near a sharp resonance, the response to sources would never settle
 _WARM_SLACK = 2.5  # a first change is then the coarser level's error, which the estimate counts
+_MOST_GROWTH, _FEW = 2.4, 10  # of a coarser level's space in one round: a factor, and some more
 _THINNING = 0.5  # of the threshold; light in a space shows better than a snapshot what it needs
 # A weak pattern on a face is mostly in the space already, so its response adds little.
 _LOAD_SLACK, _WEAK_LOAD = 50.0, 0.2  # of the threshold; and at most, of unit power
@@ -110,7 +111,11 @@ class Fitting:
             before, rows = s_matrix, {}
             for owner in list(used):
                 used[owner].gather(list(lacking(owner)), self._sharing)
-                rows[owner] = used.pop(owner).rows()
+                gained = used.pop(owner).rows()
+                most = [
+                    round(_MOST_GROWTH * len(own)) + _FEW for own in spaces.of(owner).directions
+                ]
+                rows[owner] = [own[:count] for own, count in zip(gained, most)] if start else gained
             del spaces, lacking  # before the next, larger ones are made
         unsettled = 0.0 if settled or aim.inside else change
         return {owner: own.rows(0.5) for owner, own in used.items()}, unsettled

@@ -83,7 +83,7 @@ class FullSpaces:
         """
         found = {}
         for owner, grid in self._grids.items():
-            old = coarser.stretches[forerunners[owner]].space if owner else coarser.common
+            old = coarser.of(owner and forerunners[owner])
             target, source = PlacedGrid(grid, grid), PlacedGrid(old.grid, old.grid)
             if owner:
                 source = forerunners[owner].grid_on(owner.lines, grid.parity)

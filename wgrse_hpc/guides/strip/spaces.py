@@ -39,6 +39,10 @@ class ClassSpaces:
         self.embeddings: dict[Joint, tuple[Array, Array]] = {}
         self._projections: dict[tuple[Span, int], tuple[Array, Array]] = {}
 
+    def of(self, mesh: MovingMesh | None) -> ReducedSpace:
+        """That of a stretch, or else of the uniform layers."""
+        return self.stretches[mesh].space if mesh else self.common
+
     def pencil(self, section: Section, energy_ev: float) -> Pencil:
         stiffness, mass = self.common.pencil(section, energy_ev)
         spare = self.order - self.common.order
