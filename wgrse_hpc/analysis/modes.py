@@ -92,8 +92,6 @@ def guided_modes(case: Case, section: str, energy_ev: float, *, comm: Any = None
     warn_of_slips(case)
     shape = case.device.left
     eps, kind = shape.eps(energy_ev), kind_of(case)
-    if kind.across == "xy":
-        kind.check_geometry()
     if table := kind.mode_table(shape, energy_ev):
         return _of_table(table, section, energy_ev, case.solver.tolerance)
     check_basis(case)

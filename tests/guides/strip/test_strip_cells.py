@@ -210,3 +210,8 @@ def test_layer_of_a_layout_needs_a_thickness():
     write(cell("top", drawn_box(0, 600, -250, 250)))
     with pytest.raises(WgrseError, match=r"layout.layers\[0\].x_nm .* finite thickness"):
         layout((1, 3.476, [0, 0]))
+
+
+def test_rounds_in_single_precision_settle_in_a_long_multimode_taper():
+    """Panels of half a wave would magnify their round-off to 1e-2."""
+    assert solve(load_case(STRIP / "strip_long_taper.toml")).error[0] < 1e-4

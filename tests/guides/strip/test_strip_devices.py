@@ -184,3 +184,26 @@ def test_gradients_are_refused_by_name():
     changes = {"parameters": {"w": 500}, "waveguide.width_nm": "w", "optimize": aim}
     with pytest.raises(WgrseError, match="strip guide cannot have gradients"):
         gradient(strip(SILICON).updated(changes))
+
+
+def test_scan_through_a_resonance_holds_at_lengths_that_its_basis_is_not_fitted_to():
+    mirror = {"repeat": 3, "layers": [layer("pit", 150), layer("plain", 200)]}
+    pit, layers = {"pit": [box(1.444, y=[-80, 80])]}, [mirror, layer("plain", 200), mirror]
+    case = strip(SILICON, pit, [1530], 1e-2, layers=layers)
+    scan = {"parameters": {"L": 200}, "sweep.parameters.L": [20, 110, 200, 290, 380, 470, 560]}
+    found = solve(case.updated(scan | {"device.layers[1].length_nm": "L"})).at(L=200)
+    finer = solve(case.updated({"solver.tolerance": 1e-3}))
+    assert differences(found.S, finer.S) <= found.error + finer.error
+    assert finer.transmission()[0] > 0.3
+
+
+def test_estimate_of_a_long_grating_covers_its_error_at_the_band_s_edge():
+    coarse, fine = (solve(grating(600, [1547], tolerance)) for tolerance in (2e-2, 2e-3))
+    assert differences(coarse.S, fine.S) <= coarse.error + fine.error
+    assert 0.1 < fine.reflection()[0] < 0.9
+
+
+def test_three_ranks_share_two_fits_and_agree_with_one():
+    case = grating(6, [1500, 1550])
+    wgrse("run", saved(case), "-o", "out.h5", "--ranks", 3)
+    assert differences(load_spectrum("out.h5").S, solve(case).S).max() < 1e-4

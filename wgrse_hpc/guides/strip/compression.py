@@ -75,22 +75,24 @@ class Directions:
     def _take_waiting(self) -> None:
         if not self._waiting:
             return
-        rows, self._waiting, least = np.vstack(self._waiting), [], (_SPARE * self._threshold) ** 2
-        known, gram = rows @ self._span.T, rows @ rows.T
-        if least > _CLEAR * gram.trace():
-            gram, inside = gram - known @ known.T, known
-        else:
-            rows = rows - known @ self._span
-            gram, inside = rows @ rows.T, 0 * known
-        squares, vectors = np.linalg.eigh(gram)
-        new = squares > max(least, 1e-14 * squares[-1])
-        if new.any():
-            mixing = (vectors[:, new] / np.sqrt(squares[new])).T
-            fresh = mixing @ rows - (mixing @ inside) @ self._span
-            fresh -= (fresh @ self._span.T) @ self._span
-            fresh = np.linalg.inv(np.linalg.cholesky(fresh @ fresh.T)) @ fresh
-            known = np.hstack([known, rows @ fresh.T])
-            self._extend(fresh)
+        rows, self._waiting = np.vstack(self._waiting), []
+        least, is_clear = (_SPARE * self._threshold) ** 2, False
+        while not is_clear:  # weak directions may show only once the strong ones are known
+            known, rest = rows @ self._span.T, rows
+            gram, inside = rows @ rows.T, known
+            if least < _CLEAR * gram.trace():
+                rest, inside = rows - known @ self._span, 0 * known
+                gram = rest @ rest.T
+            squares, vectors = np.linalg.eigh(gram - inside @ inside.T)
+            new = squares > max(least, _CLEAR * squares[-1])
+            is_clear = not least < _CLEAR * squares[-1]
+            if new.any():
+                mixing = (vectors[:, new] / np.sqrt(squares[new])).T
+                fresh = mixing @ rest - (mixing @ inside) @ self._span
+                fresh -= (fresh @ self._span.T) @ self._span
+                fresh = np.linalg.inv(np.linalg.cholesky(fresh @ fresh.T)) @ fresh
+                known = np.hstack([known, rows @ fresh.T])
+                self._extend(fresh)
         self._gram.add(known)
 
     def _extend(self, fresh: Array) -> None:
@@ -233,13 +235,14 @@ class Snapshots:
     def gather(self, responses: Sequence[Response], sharing: Sharing) -> None:
         """On the first rank. The result is the same however many share the work."""
 
-        def rows_of(response: Response) -> list[Array]:
-            rows = self._harmonics.of(*response())
+        def rows_of(number: int) -> list[Array]:
+            rows = self._harmonics.of(*responses[number]()) if number < len(responses) else ()
             return [_principal_rows(own, 0.2 * least) for own, least in zip(rows, self._thresholds)]
 
-        step = _TASKS_AT_ONCE * sharing.size
-        for start in range(0, len(responses), step):
-            for rows in sharing.map(rows_of, responses[start : start + step]):
+        # Round-off may have left a rank with one weak response more or less than the others.
+        count, step = sharing.from_root(len(responses)), _TASKS_AT_ONCE * sharing.size
+        for start in range(0, count, step):
+            for rows in sharing.map(rows_of, range(start, min(start + step, count))):
                 self.add_rows(*(() if sharing.rank else rows))
 
     def add_rows(self, *rows: Array) -> None:

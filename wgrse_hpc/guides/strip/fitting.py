@@ -16,6 +16,7 @@ from wgrse_hpc import activity, memory
 from wgrse_hpc.device.geometry import Device, Node
 from wgrse_hpc.device.sections import Section
 from wgrse_hpc.guides.discretisation import Sharing
+from wgrse_hpc.guides.strip.aim import Aim
 from wgrse_hpc.guides.strip.basis import StripBasis
 from wgrse_hpc.guides.strip.compression import Response, Snapshots
 from wgrse_hpc.guides.strip.contour import Contour, true_mode
@@ -24,6 +25,7 @@ from wgrse_hpc.guides.strip.grid import Fields
 from wgrse_hpc.guides.strip.guesses import MOST_STARTS, guesses, mode_near
 from wgrse_hpc.guides.strip.lit_layers import LitLayers, Sample
 from wgrse_hpc.guides.strip.ports.port_set import StripPorts
+from wgrse_hpc.guides.strip.reduced import ReducedSpace
 from wgrse_hpc.guides.strip.spaces import ClassSpaces
 from wgrse_hpc.scattering import probes, tree
 from wgrse_hpc.scattering.expansion import Expansion
@@ -41,23 +43,6 @@ _LOAD_SLACK, _WEAK_LOAD = 50.0, 0.2  # of the threshold; and at most, of unit po
 _SINGLE_PRECISION = 5e-6  # the accuracy down to which it is enough for the rounds
 _PATTERNS = 2  # of sources; the many faces that each one lights show the rest
 FIRST_THRESHOLD = 1e-2  # of the guesses
-
-
-class Aim(NamedTuple):
-    """What a device's spaces are to serve."""
-
-    energies: tuple[float, ...]
-    digits: float  # of the energy that is left out
-    layer_weight: float  # by which the light in uniform layers counts more
-    accuracy: float  # of S
-    reach_nm: float  # how far light travels along the device
-    inside: bool  # whether resonances are wanted, which the ports need not light
-    evened: bool  # whether weak light counts as much as strong, as it may be so at another energy
-    name: str  # for the progress bar
-
-    @property
-    def threshold(self) -> float:
-        return 10 ** (-self.digits / 2)
 
 
 class Light(NamedTuple):
@@ -87,22 +72,27 @@ class Fitting:
         self._energy, self._aim, self._sharing = energy_ev, aim, sharing
         self._sample = Sample(body)
 
-    def rows(self, start: Rows | None) -> tuple[Rows, float]:
+    def rows(self, start: Rows | None, name: str) -> tuple[Rows, float]:
         """What the light needs; and by how much S still changed, if the rounds ran out.
 
         Args:
             start: a coarser level's space. Without one, the first rounds aim lower.
+            name: for the progress bar.
         """
         aim, full = self._aim, self._full
-        early = 0 if start else max(math.ceil((aim.digits - _FIRST_DIGITS) / _DIGITS_PER_ROUND), 1)
-        aims = np.linspace(_FIRST_DIGITS, aim.digits, early, endpoint=False).tolist()
-        aims += [aim.digits] * ((_ROUNDS_FOR_POLES if aim.inside else _MOST_ROUNDS) + 1)
+        early = (
+            0
+            if start
+            else max(math.ceil((aim.fitted_digits - _FIRST_DIGITS) / _DIGITS_PER_ROUND), 1)
+        )
+        aims = np.linspace(_FIRST_DIGITS, aim.fitted_digits, early, endpoint=False).tolist()
+        aims += [aim.fitted_digits] * ((_ROUNDS_FOR_POLES if aim.inside else _MOST_ROUNDS) + 1)
         enough = self.gain * aim.accuracy * (_WARM_SLACK if start else 1)
         precision = np.csingle if aim.accuracy > _SINGLE_PRECISION else complex
         rows, before = start or self._first_rows(), np.full(1, np.inf)
         for number, digits in enumerate(aims, 1):
             spaces = full.reduced(full.rows(self._sharing.broadcast(full.flat(rows))), precision)
-            activity.report(f"{aim.name}, round {number}, order {spaces.order}")
+            activity.report(f"{name}, round {number}, order {spaces.order}")
             s_matrix, used, lacking = self._round(spaces, digits)
             change = self._sharing.from_root(float(np.abs(s_matrix - before).max(initial=0)))
             settled = number > early + 1 and change < enough
@@ -112,10 +102,7 @@ class Fitting:
             for owner in list(used):
                 used[owner].gather(list(lacking(owner)), self._sharing)
                 gained = used.pop(owner).rows()
-                most = [
-                    round(_MOST_GROWTH * len(own)) + _FEW for own in spaces.of(owner).directions
-                ]
-                rows[owner] = [own[:count] for own, count in zip(gained, most)] if start else gained
+                rows[owner] = _capped(gained, spaces.of(owner)) if start else gained
             del spaces, lacking  # before the next, larger ones are made
         unsettled = 0.0 if settled or aim.inside else change
         return {owner: own.rows(0.5) for owner, own in used.items()}, unsettled
@@ -189,6 +176,13 @@ class Fitting:
             return (partial(_times, weight, response) for response in found)
 
         return Light(solution.s_matrix, used, lacking)
+
+
+def _capped(rows: list[Array], before: ReducedSpace) -> list[Array]:
+    """Each of many distinct layers brings snapshots, which together would make the next solve far
+    dearer than they are worth."""
+    counts = (round(_MOST_GROWTH * len(own)) + _FEW for own in before.directions)
+    return [own[:count] for own, count in zip(rows, counts)]
 
 
 def _times(factor: float, response: Response) -> tuple[Fields, float]:

@@ -105,6 +105,7 @@ class Strip(Kind):
         return notes.port_notes(self.case, self._request())
 
     def mode_table(self, section: Section, energy_ev: float) -> ModeTable:
+        self.check_geometry()
         device = self.case.device
         request = self._request()._replace(
             span=(energy_ev, energy_ev), most=None if device.ports.arms else device.ports.modes

@@ -241,6 +241,12 @@ class Mesher:
         size = min(self.steepest * size, 3)
         return math.log(self._strength * 10**self.digits) + self.power * math.log(size)
 
+    def corner_degree(self, excess: float, distance: float) -> int:
+        """That removes this `excess` in an element, whose corner is so many of its widths away."""
+        if distance < 1e-6:
+            return math.ceil(math.exp(excess / (2 * self.power)) - 1e-9)
+        return math.ceil((excess - 1) / (2 * math.acosh(1 + 2 * distance)))
+
     def _elements(
         self, cuts: list[float], corners: frozenset[float], k: float, tail_from: float
     ) -> list[Element]:
@@ -255,16 +261,7 @@ class Mesher:
                 # A mode with a longer tail has less of its n_eff² at stake.
                 spare = 2 * math.log10(max(self._fastest * near / 4, 1))
                 degree = max(math.ceil((self.digits - spare) / 1.4), 2)
-            if distance < 1e-9:
-                degree = max(
-                    degree, math.ceil(math.exp(self.excess(width) / (2 * self.power)) - 1e-9)
-                )
-            elif corners:
-                rate = 2 * math.acosh(1 + 2 * distance / width)
-                degree = max(
-                    degree,
-                    math.ceil((self.excess(width) - 1) / rate)
-                    * bool(k or width * self.steepest < 10),
-                )
+            if corners and (distance < 1e-9 or k or width * self.steepest < 10):
+                degree = max(degree, self.corner_degree(self.excess(width), distance / width))
             found.append(Element(low, high, degree))
         return found

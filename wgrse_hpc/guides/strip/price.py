@@ -11,7 +11,7 @@ import numpy as np
 
 from wgrse_hpc import memory
 from wgrse_hpc.device.geometry import Chain, Device, Node, Repeat, layer_count
-from wgrse_hpc.guides.strip.fitting import Aim
+from wgrse_hpc.guides.strip.aim import Aim
 from wgrse_hpc.guides.strip.mesh import Edges, edges_of
 from wgrse_hpc.guides.strip.moving.lit_spans import sampled_panels
 from wgrse_hpc.guides.strip.moving.mesh import MovingMesh
@@ -34,18 +34,13 @@ class Price(NamedTuple):
 
 
 def priced(
-    device: Device,
-    unknowns: int,
-    meshes: list[MovingMesh],
-    planes: list[bool],
-    aim: Aim,
-    is_warm: bool,
+    device: Device, unknowns: int, meshes: list[MovingMesh], planes: list[bool], aim: Aim
 ) -> Price:
     """`unknowns` is of the uniform layers' grid; `planes` says along which axes it is mirrored."""
     fits, sections, joins = len(aim.energies), len(device.sections), _joins(device.body) + 2
     order = _order(aim) * math.prod(map(_for_corners, edges_of(device.sections), planes))
     order *= (1 + layer_count(device.body) / 100) ** 0.2
-    overshoot = _OVERSHOOT if is_warm else _COLD_OVERSHOOT
+    overshoot = _OVERSHOOT if aim.level else _COLD_OVERSHOOT
     most, swept = overshoot * order, fits**0.3
     # The resolvent's solves; each section's matrices and eigenproblem; and the star products.
     fitting = sections * (0.035 + 2e-9 * unknowns**1.4 * most + 7e-11 * unknowns * most**2)
@@ -63,7 +58,7 @@ def priced(
         solving += flops * (swept * own) ** 3 / _FLOPS + 1e-9 * mesh.unknowns * own**2 / fits**2
         size += 60 * mesh.unknowns * most + 30 * len(mesh.panels) * most**2
         order = max(order, own)
-    return Price(round(swept * order), fits * fitting * (1 if is_warm else _COLD), solving, size)
+    return Price(round(swept * order), fits * fitting * (1 if aim.level else _COLD), solving, size)
 
 
 def _joins(node: Node) -> int:
@@ -84,7 +79,7 @@ def _for_corners(edges: Edges, mirrored: bool) -> float:
 
 
 def _order(aim: Aim) -> float:
-    return _ORDER * _GROWTH ** (aim.digits - 5)
+    return _ORDER * _GROWTH ** (aim.fitted_digits - 5)
 
 
 def _panel_flops(mesh: MovingMesh) -> float:

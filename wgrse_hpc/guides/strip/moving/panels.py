@@ -59,11 +59,7 @@ def _along(
             degree, 2, math.ceil((mesher.digits - 1) / -math.log10(min(varying, 0.1)) / 1.5)
         )
         for end, distance in enumerate((part.start - course.start, course.end - part.end)):
-            if distance < 1e-9:
-                degree = max(degree, math.ceil(math.exp(excess(end, length) / (2 * mesher.power))))
-            else:
-                rate = 2 * math.acosh(1 + 2 * distance / length)
-                degree = max(degree, math.ceil((excess(end, length) - 1) / rate))
+            degree = max(degree, mesher.corner_degree(excess(end, length), distance / length))
         return degree
 
     count = math.ceil(mesher.steepest * (course.end - course.start) / _PHASE)
