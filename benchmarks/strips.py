@@ -29,8 +29,8 @@ _MEOW_SETTINGS = {
     "taper": (1, 10, 8, 0.01, 0.5, False),
     "long_taper": (10, 40, 4, 0.02, 0.5, False),
 }
-_NGSOLVE_SETTINGS = {"gap": (3, 300), "taper": (3, 250), "long_taper": (3, 350)}  # order, step
-_NGSOLVE_ON_LAYOUTS = 2, 200
+_NGSOLVE_SETTINGS = {"gap": (3, 300), "taper": (3, 250), "long_taper": (2, 100)}  # order, step
+_NGSOLVE_ON_LAYOUTS = {"y_branch": (2, 200), "coupler": (2, 280)}  # each needs over 10 GiB
 _WALLS = {"gap": (100, 250, 2.445), "taper": (1000, 450, 2.722), "long_taper": (10000, 1000, 2.82)}
 _CHORD_NM = 0.7  # by which NGSolve's straight sides may miss a layout's wall
 
@@ -177,10 +177,10 @@ def layouts_by_ngsolve() -> Iterator[Finding]:
     """The power that `layouts` reports, in those of its devices that are layouts."""
     for name in (name for name in ("y_branch", "coupler") if _layout(name).layout):
         walls = _walls_of(_layout(name))
-        seconds, _, even = _ngsolve(_NGSOLVE_ON_LAYOUTS, **walls)
+        seconds, _, even = _ngsolve(_NGSOLVE_ON_LAYOUTS[name], **walls)
         power = abs(even) ** 2 / 2
         if name == "coupler":
-            more, _, odd = _ngsolve(_NGSOLVE_ON_LAYOUTS, **walls, is_odd=True)
+            more, _, odd = _ngsolve(_NGSOLVE_ON_LAYOUTS[name], **walls, is_odd=True)
             seconds, power = seconds + more, abs(even - odd) ** 2 / 4
         yield Finding(f"{name}: that power by NGSolve, in {seconds:.0f} s", power)
 

@@ -15,6 +15,7 @@ from wgrse_hpc import timing
 from wgrse_hpc.case.case import Case
 from wgrse_hpc.environment import host_name
 from wgrse_hpc.errors import WgrseError
+from wgrse_hpc.guides.kinds import kind_of
 from wgrse_hpc.jobs.checks import check_case
 from wgrse_hpc.jobs.forecast import Forecast, choose_eigensolver, expected_energies, forecast
 from wgrse_hpc.jobs.libraries import versions
@@ -57,7 +58,10 @@ def run(job: Job, team: Team) -> Spectrum | None:
     with ExitStack() as held:
         held.enter_context(blas_threads(1))
         # Ranks may differ in their working folders.
-        path, lock, stored = team.on_root(lambda: _claim_output(job, held))
+        claimed = team.collectively(
+            lambda: _meanwhile(job) if team.rank else _claim_output(job, held)
+        )
+        path, lock, stored = team.from_root(claimed)
         if stored and stored[1].all():
             return None
         driver = hdf5_driver(team, lock, job.one_writer) if lock else "none"
@@ -83,6 +87,12 @@ def _claim_output(
         return path, lock, progress_of(job.output, job.case)
     files.check_writable(job.output, job.resume or job.overwrite)  # a job may just have ended
     return path, lock, None
+
+
+def _meanwhile(job: Job) -> Any:
+    """The other ranks will need the leads' modes too, and those of a fitted basis are dear."""
+    if kind_of(job.case).is_fitted:
+        check_case(job.case)
 
 
 class _Sweep:

@@ -28,6 +28,7 @@ class Aim(NamedTuple):
     mesh_digits: float  # of n_eff
     fitted_digits: float  # of the energy that is left out
     layer_weight: float  # by which the light in uniform layers counts more
+    radiating_weight: float  # however many joints there are, they radiate no more than comes in
     reach_nm: float  # how far light travels along the device
     inside: bool  # whether resonances are wanted, which the ports need not light
     evened: bool  # whether weak light counts as much as strong, as it may be so at another energy
@@ -47,8 +48,8 @@ def aim_of(
         piling = math.log10(1 + wavenumber(high) * device.body.length / 4)
         joints = math.log10(1 + layer_count(device.body) / _MANY_JOINTS)
     fitted = _SNAPSHOT_DIGITS_PER_DIGIT * digits + 0.2 + 0.2 * min(piling, 1.5)
-    fitted += min(_DIGITS_PER_DECADE_OF_JOINTS * joints, _MOST_FOR_JOINTS)
-    fitted -= _FEWER_WITH_CELLS * bool(device.cells)
+    for_joints = min(_DIGITS_PER_DECADE_OF_JOINTS * joints, _MOST_FOR_JOINTS)
+    fitted += for_joints - _FEWER_WITH_CELLS * bool(device.cells)
     has_steps = bool(device.cells and outline(device).junctions)
     energies = _snapshot_energies(low, high, fitted, needs.inside)
     return Aim(
@@ -58,6 +59,7 @@ def aim_of(
         mesh_digits=digits + 1 + piling,
         fitted_digits=fitted,
         layer_weight=10 ** (_FEWER_WITH_CELLS * has_steps / 2),
+        radiating_weight=10 ** (-for_joints / 2),
         reach_nm=max(device.body.length, needs.length_nm),
         inside=needs.inside,
         evened=len(energies) > 1 or needs.inside,

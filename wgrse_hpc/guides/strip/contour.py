@@ -22,8 +22,9 @@ from wgrse_hpc.units import Array, wavenumber
 
 _SHIFT_DIRECTION = np.exp(-1.0j)  # from the light line; the spectrum lies above and to the left
 _SHIFT_DENSITY = 0.07  # shifts to an e-fold of β², for each digit
-# What neighbouring loads radiate mostly cancels, and the errors of near fields at steps all add up.
-_RADIATING_WEIGHT, _STEP_WEIGHT = 0.12, 4.0
+# The weights of light that travels, and of steep near fields. What a stretch's residuals radiate
+# mostly cancels, and the errors at a layer's steps all add up.
+_OF_RESIDUALS, _OF_LAYERS = (0.15, 1.0), (0.4, 4.0)
 _NEAR = 4.0  # in n_eff², from the light line; so near, a snapshot is of light that travels
 _CUT_PHASE = 4.0  # radians across a cladding, from one node along the cut to the next
 _CUT_DECAY = 1.5  # e-folds across it, of their waves
@@ -55,12 +56,15 @@ class Contour:
             weights = weight / steepness / (1 + width_nm * steepness) ** 0.5
             return self._response(square, loads.weighted(weights * np.ones(len(loads.x))))
 
-        return [partial(at, *node) for node in self._nodes(most, 1.0)]
+        return [partial(at, *node) for node in self._nodes(most, _OF_RESIDUALS)]
 
-    def of_layers(self, space: ReducedSpace, faces: Faces) -> list[Response]:
+    def of_layers(self, space: ReducedSpace, faces: Faces, radiating: float) -> list[Response]:
         """The Fourier transform of a layer's field, cut off at its faces a and b, is the resolvent
         of (h_a + iβ B e_a) + exp(iβL) (h_b - iβ B e_b), with h the outward flux. What one face
         seems to radiate the other takes back, so only the light that is really there is left.
+
+        Args:
+            radiating: how much the light that travels counts.
         """
         grid = self._grid
 
@@ -84,7 +88,7 @@ class Contour:
 
         near, far = np.hstack([*faces.amounts]), np.hstack([*faces.amounts[::-1]])
         found = list[Response]()
-        for square, weight in self._nodes(math.inf, _STEP_WEIGHT):
+        for square, weight in self._nodes(math.inf, (radiating * _OF_LAYERS[0], _OF_LAYERS[1])):
             beta = 1j * np.sqrt(-square)
             across = far * np.exp(1j * beta * np.tile(faces.lengths, 2))
             amounts = np.vstack([near - across, near + across])
@@ -104,10 +108,12 @@ class Contour:
         steepness = self._steepness(square)
         return resolvent(loads), steepness * (steepness < _STEEPEST * wavenumber(self._energy))
 
-    def _nodes(self, farthest: float, steep_weight: float) -> list[tuple[complex, float]]:
-        return [*self._by_scale(farthest, steep_weight), *self._along_the_cut()]
+    def _nodes(self, farthest: float, weights: tuple[float, float]) -> list[tuple[complex, float]]:
+        return [*self._by_scale(farthest, weights), *self._along_the_cut()]
 
-    def _by_scale(self, farthest: float, steep_weight: float) -> Iterator[tuple[complex, float]]:
+    def _by_scale(
+        self, farthest: float, weights: tuple[float, float]
+    ) -> Iterator[tuple[complex, float]]:
         """Values of β², each with its weight. They span all scales of the grid."""
         grid, energy, digits = self._grid, self._energy, self._digits
         k0, profiles = wavenumber(energy), columns_of(self._section)
@@ -133,7 +139,7 @@ class Contour:
                 weight = 0.57 * offset * (length / _SHIFT_DENSITY / digits) ** 0.5
                 yield (
                     square,
-                    weight * (_RADIATING_WEIGHT if offset < _NEAR * k0**2 else steep_weight),
+                    weight * weights[offset > _NEAR * k0**2],
                 )
 
     def _along_the_cut(self) -> Iterator[tuple[complex, float]]:

@@ -170,7 +170,7 @@ class Fitting:
             found = list[Response]()
             for section, faces in lit.on_faces(min(_LOAD_SLACK * threshold, _WEAK_LOAD)):
                 contour = Contour(grid, section, energy, -2 * math.log10(threshold), aim.reach_nm)
-                found += contour.of_layers(space, faces)
+                found += contour.of_layers(space, faces, aim.radiating_weight)
             for section, square, *mode in lit.guided(threshold):
                 found.append(partial(true_mode, grid, section, energy, square, space.fields(*mode)))
             return (partial(_times, weight, response) for response in found)
