@@ -15,6 +15,7 @@ from wgrse_hpc.guides.strip.aim import Aim
 from wgrse_hpc.guides.strip.mesh import Edges, edges_of
 from wgrse_hpc.guides.strip.moving.lit_spans import sampled_panels
 from wgrse_hpc.guides.strip.moving.mesh import MovingMesh
+from wgrse_hpc.units import wavenumber
 
 _ORDER = 46.0  # for one corner between two mirror planes, at five digits
 _GROWTH = 1.38  # of the order, for each digit more
@@ -39,7 +40,8 @@ def priced(
     """`unknowns` is of the uniform layers' grid; `planes` says along which axes it is mirrored."""
     fits, sections, joins = len(aim.energies), len(device.sections), _joins(device.body) + 2
     order = _order(aim) * math.prod(map(_for_corners, edges_of(device.sections), planes))
-    order *= (1 + layer_count(device.body) / 100) ** 0.2
+    scattered = _for_scattered_light(meshes, aim)
+    order *= scattered * (1 + layer_count(device.body) / 100) ** 0.2
     overshoot = _OVERSHOOT if aim.level else _COLD_OVERSHOOT
     most, swept = overshoot * order, fits**0.3
     # The resolvent's solves; each section's matrices and eigenproblem; and the star products.
@@ -51,7 +53,7 @@ def priced(
         corners = max(len(mesh.lines[0]) - 2, 1) * max(
             min(len(c.curves[1]) for c in mesh.stretch.courses) - 2, 1
         )
-        own = _order(aim) * 1.45 * corners**0.35
+        own = _order(aim) * 1.45 * corners**0.35 * scattered
         most, flops = overshoot * own, _panel_flops(mesh)
         sparse = 5e-8 * mesh.unknowns * most * (len(sampled_panels(mesh)) + 3)
         fitting += sparse + 0.13 * flops * most**3 / _FLOPS
@@ -76,6 +78,13 @@ def _for_corners(edges: Edges, mirrored: bool) -> float:
     places = sorted(place for place in edges.corners if place > plane) or [0.0]
     groups = 1 + np.count_nonzero(np.diff(places) > _APART_NM)
     return float(groups**0.4 * (len(places) / groups) ** 0.19)
+
+
+def _for_scattered_light(meshes: list[MovingMesh], aim: Aim) -> float:
+    """Likewise for what a step in a cell sends along a long device."""
+    has_steps = any(1 in panel.sharpness for mesh in meshes for panel in mesh.panels)
+    phase = wavenumber(max(aim.energies)) * aim.reach_nm * has_steps
+    return min((1 + (phase / 80) ** 2) ** 0.35, 2.0)
 
 
 def _order(aim: Aim) -> float:
