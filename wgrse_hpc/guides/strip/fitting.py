@@ -159,8 +159,7 @@ class Fitting:
             solution.expansion,
             layers,
             self._sample,
-            aim.reach_nm,
-            aim.evened,
+            aim,
             0.5 * _THINNING * threshold,
         )
         filled = space.filled_by(lit.along_layers(), 0.5 * _THINNING * threshold)

@@ -67,7 +67,8 @@ class FullSpaces:
             for owner, grid in self._grids.items()
         }
         if self._currents:
-            spaces[None].sources = dots(spaces[None].functions[:2], self._currents[:2])
+            sources = spaces[None].sources = dots(spaces[None].functions[:2], self._currents[:2])
+            sources[: spaces[None].split] = 0  # or their charges' near field would drown the light
         stretches = {
             m: StretchSpace(m, self._patterns[m], spaces[m], precision) for m in self.meshes
         }

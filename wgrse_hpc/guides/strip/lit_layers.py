@@ -11,6 +11,7 @@ import numpy as np
 from wgrse_hpc.device.geometry import Chain, Node, Repeat
 from wgrse_hpc.device.sections import Section
 from wgrse_hpc.device.strips import cladding_eps
+from wgrse_hpc.guides.strip.aim import Aim
 from wgrse_hpc.guides.strip.compression import principal_mixtures
 from wgrse_hpc.guides.strip.reduced import ReducedSpace
 from wgrse_hpc.scattering.expansion import Expansion
@@ -121,7 +122,6 @@ class LitLayers:
     """Each light is weighted by the root of the number of layers that it stands for.
 
     Args:
-        evened: whether weak light counts as much as strong, since it may be so at another energy.
         threshold: below which light is dropped.
     """
 
@@ -131,12 +131,11 @@ class LitLayers:
         expansion: Expansion,
         layers: list[LayerField],
         sample: Sample,
-        reach_nm: float,
-        evened: bool,
+        aim: Aim,
         threshold: float,
     ) -> None:
         self._space, self._expansion, self._threshold = space, expansion, threshold
-        self._energy, self._reach = expansion.basis.energy_ev, reach_nm
+        self._energy, self._aim = expansion.basis.energy_ev, aim
         sections = dict.fromkeys(layer.section for layer in layers)
         self._axial = {section: space.axial_field(section, self._energy) for section in sections}
         self._shapes: dict[Section, Array] = {}  # of the modes, [function, mode]
@@ -148,12 +147,12 @@ class LitLayers:
             for end in ends_of(layer):
                 rates = self._in_functions(layer, end.outward_slopes).swapaxes(0, 1)
                 for z, own in zip(end.z.tolist(), rates):
-                    self._sides[place_of(z, reach_nm)].append(
+                    self._sides[place_of(z, aim.reach_nm)].append(
                         _Side(layer.section, end.way > 0, own)
                     )
         self._lit = defaultdict[Section, list[_Lit]](list)
         for layer in layers:
-            if lit := self._weighted(layer, sample, evened):
+            if lit := self._weighted(layer, sample):
                 self._lit[layer.section].append(lit)
 
     def along_layers(self) -> Iterator[tuple[Array, Array]]:
@@ -222,7 +221,7 @@ class LitLayers:
                 own *= weights[mode] / powers[mode]
                 yield section, kappa[mode] ** 2, own, self._axial[section] @ own
 
-    def _weighted(self, layer: LayerField, sample: Sample, evened: bool) -> _Lit | None:
+    def _weighted(self, layer: LayerField, sample: Sample) -> _Lit | None:
         middles = (layer.starts + layer.part.length / 2).tolist()
         shares = np.array([1.0 if layer.side else sample.share(z) for z in middles])
         if not shares.any():
@@ -238,9 +237,10 @@ class LitLayers:
             / 2**0.5
             for end in ends
         ]
-        if evened:
+        if self._aim.evened:
             powers = np.mean(np.sum(np.abs(waves) ** 2, axis=1), axis=0).max(axis=1)
-            shares /= np.clip(np.average(powers, weights=shares), WEAKEST**2, 1)
+            most = np.inf if self._aim.inside else 1  # the strength of sources means nothing
+            shares /= np.clip(np.average(powers, weights=shares), WEAKEST**2, most)
         weights = np.repeat(shares**0.5, layer.forward.shape[2])
 
         def flat(array: Array) -> Array:
@@ -266,7 +266,7 @@ class LitLayers:
             lambda: np.zeros((self._space.order, *end.amplitudes.shape[1:]), complex)
         )
         for copy, z in enumerate(end.z.tolist()):
-            sides = self._sides[place_of(z, self._reach)]
+            sides = self._sides[place_of(z, self._aim.reach_nm)]
             side = min(sides, key=lambda side: side.is_end == (end.way > 0))
             found[side.section][:, copy] = side.rates * (1 if side.is_end == (end.way > 0) else -1)
         return found
