@@ -117,6 +117,11 @@ def _planned(what: str, case: Case, done: Run) -> Finding:
     return Finding(f"{what}: planned over measured time", predicted / done.seconds, 0.5, 2)
 
 
+def _on_two_ranks(what: str, case: Case, one: Run, tries: int = 1) -> Finding:
+    speed_up = one.seconds / run(case, 2, tries).seconds
+    return Finding(f"{what}: speed-up on two ranks", speed_up, at_least=1.7)
+
+
 def small_devices() -> Iterator[Finding]:
     modes = load_case(_STRIP / "strip_modes.toml")
     yield Finding(
@@ -144,14 +149,16 @@ def against_peers() -> Iterator[Finding]:
 
 def gratings() -> Iterator[Finding]:
     case = load_case("example:strip_bragg")
-    one = run(case)
+    one = run(case, tries=2)
     yield from _timed("100 periods, 401 wavelengths", one, 40, 2)
     yield _planned("The same", case, one)
-    yield Finding(
-        "The same: speed-up on two ranks", one.seconds / run(case, 2).seconds, at_least=1.7
-    )
-    longer = run(case.updated({"device.layers[0].repeat": 1000}))
-    yield from _timed("1000 periods", longer, 2 * one.seconds, 2)
+    yield _on_two_ranks("The same", case, one, 2)
+    case = case.updated({"device.layers[0].repeat": 1000})
+    longer = run(case)
+    yield from _timed("1000 periods", longer, 80, 2)
+    yield Finding("1000 periods: over the time of 100", longer.seconds / one.seconds, at_most=2)
+    yield _planned("1000 periods", case, longer)
+    yield _on_two_ranks("1000 periods", case, longer)
 
 
 def _layout(name: str) -> Case:
@@ -168,6 +175,7 @@ def layouts() -> Iterator[Finding]:
         yield _planned(name, case, one)
         through = abs(one.spectrum.S[0, -1, 0]) ** 2
         yield Finding(f"{name}: power from the first port into the last", through)
+    yield Finding("coupler: speed-up on two ranks", one.seconds / run(case, 2).seconds)
     band = {"start": 1500, "stop": 1600, "points": 51}
     swept = run(case.updated({"sweep.wavelength_nm": band}))
     yield from _timed("coupler, 51 wavelengths", swept, 8 * one.seconds, 4)

@@ -47,6 +47,7 @@ class Forecast:
     reused: int
     other_bytes: float  # for interpolation, rows and materials
     modes: int  # the most in either lead
+    is_fitted: bool  # its many middling products then run slower on threads than without
 
     def groups(self, ranks: int) -> int:
         return schedule.best_groups(self.seconds.tolist(), ranks, self.width)
@@ -57,7 +58,7 @@ class Forecast:
         return schedule.makespan(self.seconds.tolist(), ranks, self.groups(ranks), self.width)
 
     def threads(self, cores: int) -> int:
-        return cores if self.order >= _THREADED_ORDER else 1
+        return cores if self.order >= _THREADED_ORDER and not self.is_fitted else 1
 
     def useful_ranks(self, cores: int, memory_bytes: float, nodes: int = 1) -> int:
         """As many as have work to do and fit, if the job is worth starting them."""
@@ -123,6 +124,7 @@ def forecast(case: Case, energies: Array, missing: Array | None = None) -> Forec
         + largest.discretisation.preparing_bytes
         + paged * _DATABASE_BYTES,
         modes,
+        kind_of(case).is_fitted,
     )
 
 
