@@ -6,11 +6,12 @@ from devices import layer
 from strip_cases import SILICON, strip
 
 from wgrse_hpc.device.geometry import layer_count
-from wgrse_hpc.guides.strip.compression import Directions, Harmonics
+from wgrse_hpc.guides.strip.compression import Directions
 from wgrse_hpc.guides.strip.grid import dots, eps_at, grid_of
-from wgrse_hpc.guides.strip.lit_layers import Sample
+from wgrse_hpc.guides.strip.harmonics import Harmonics
 from wgrse_hpc.guides.strip.mesh import Mesher
 from wgrse_hpc.guides.strip.reduced import ReducedSpace
+from wgrse_hpc.guides.strip.sample import Sample
 from wgrse_hpc.units import wavenumber
 
 ENERGY = 0.8

@@ -74,14 +74,8 @@ class Contour:
                 grid.b_form(section, self._energy, space.fields(*own))
                 for section, own in [(self._section, faces.field), *faces.rates.items()]
             )
-            return joined(
-                [
-                    electric,
-                    space.harmonics.balanced(
-                        Fields(*(np.sum(own, axis=0) for own in zip(*magnetic)))
-                    ),
-                ]
-            )
+            flux = Fields(*(np.sum(own, axis=0) for own in zip(*magnetic)))
+            return joined([electric, space.harmonics.balanced(flux)])
 
         def at(square: complex, weight: float, mixing: Array) -> tuple[Fields, float]:
             return self._response(square, loads().mixed(weight / self._steepness(square) * mixing))
@@ -137,10 +131,7 @@ class Contour:
                 length = min(max(1 / steepness, steepness / offset), self._reach)
                 # A mode whose β² lies about that far from the light line then keeps its size.
                 weight = 0.57 * offset * (length / _SHIFT_DENSITY / digits) ** 0.5
-                yield (
-                    square,
-                    weight * weights[offset > _NEAR * k0**2],
-                )
+                yield square, weight * weights[bool(offset > _NEAR * k0**2)]
 
     def _along_the_cut(self) -> Iterator[tuple[complex, float]]:
         """Likewise for waves that cross a wide cladding. A space whose functions all died on the

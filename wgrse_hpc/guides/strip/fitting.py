@@ -23,9 +23,10 @@ from wgrse_hpc.guides.strip.contour import Contour, true_mode
 from wgrse_hpc.guides.strip.full_spaces import FullSpaces, Owner, Rows
 from wgrse_hpc.guides.strip.grid import Fields
 from wgrse_hpc.guides.strip.guesses import MOST_STARTS, guesses, mode_near
-from wgrse_hpc.guides.strip.lit_layers import LitLayers, Sample
+from wgrse_hpc.guides.strip.lit_layers import LitLayers
 from wgrse_hpc.guides.strip.ports.port_set import StripPorts
 from wgrse_hpc.guides.strip.reduced import ReducedSpace
+from wgrse_hpc.guides.strip.sample import Sample
 from wgrse_hpc.guides.strip.spaces import ClassSpaces
 from wgrse_hpc.scattering import probes, tree
 from wgrse_hpc.scattering.expansion import Expansion

@@ -2,8 +2,9 @@
 
 from collections.abc import Mapping, Sequence
 
-from wgrse_hpc.guides.strip.compression import Harmonics, Snapshots
+from wgrse_hpc.guides.strip.compression import Snapshots
 from wgrse_hpc.guides.strip.grid import Fields, Grid, dots, grid_of
+from wgrse_hpc.guides.strip.harmonics import Harmonics
 from wgrse_hpc.guides.strip.moving.forms import Patterns, StretchSpace
 from wgrse_hpc.guides.strip.moving.mesh import MovingMesh, PlacedGrid
 from wgrse_hpc.guides.strip.reduced import ReducedSpace

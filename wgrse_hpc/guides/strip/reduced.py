@@ -7,8 +7,9 @@ import numpy as np
 
 from wgrse_hpc.device.sections import Section
 from wgrse_hpc.device.strips import columns_of, ingredients_of
-from wgrse_hpc.guides.strip.compression import Harmonics, RowGram
+from wgrse_hpc.guides.strip.compression import RowGram
 from wgrse_hpc.guides.strip.grid import Fields, Grid, LineMaps, mixed
+from wgrse_hpc.guides.strip.harmonics import Harmonics
 from wgrse_hpc.guides.strip.points import measure_of, products, tables_of
 from wgrse_hpc.materials.models import Material
 from wgrse_hpc.modal.pencil import Pencil

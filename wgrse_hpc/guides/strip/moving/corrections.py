@@ -13,9 +13,10 @@ from typing import NamedTuple
 import numpy as np
 
 from wgrse_hpc.device.sections import Section
-from wgrse_hpc.guides.strip.compression import Harmonics, Response
+from wgrse_hpc.guides.strip.compression import Response
 from wgrse_hpc.guides.strip.contour import Contour
 from wgrse_hpc.guides.strip.grid import Fields, Grid, Parity, joined
+from wgrse_hpc.guides.strip.harmonics import Harmonics
 from wgrse_hpc.guides.strip.moving.courses import SMALL_NM
 from wgrse_hpc.guides.strip.moving.mesh import MovingMesh, PlacedGrid
 from wgrse_hpc.guides.strip.resolvent import Resolvent

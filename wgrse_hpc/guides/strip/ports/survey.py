@@ -9,8 +9,9 @@ import scipy.linalg
 
 from wgrse_hpc.device.sections import Section
 from wgrse_hpc.device.strips import Column, columns_of, ingredients_of
-from wgrse_hpc.guides.strip.compression import Harmonics, Snapshots
+from wgrse_hpc.guides.strip.compression import Snapshots
 from wgrse_hpc.guides.strip.grid import Fields, Grid
+from wgrse_hpc.guides.strip.harmonics import Harmonics
 from wgrse_hpc.guides.strip.mesh import WEAKEST_DECAY
 from wgrse_hpc.guides.strip.ports.mode import Mode, core_bounds, of_unit_power, rayleigh
 from wgrse_hpc.guides.strip.ports.refinement import iterated
