@@ -6,8 +6,9 @@ import numpy as np
 
 from wgrse_hpc.fem1d.elements import gauss, polynomials
 from wgrse_hpc.guides.strip.basis import StripBasis
+from wgrse_hpc.guides.strip.moving.bubbles import functions_at
 from wgrse_hpc.guides.strip.moving.cell_space import PieceSpace
-from wgrse_hpc.guides.strip.moving.condensation import PanelLight, functions_at
+from wgrse_hpc.guides.strip.moving.condensation import PanelLight
 from wgrse_hpc.guides.strip.moving.forms import StretchSpace
 from wgrse_hpc.guides.strip.moving.panels import Panel
 from wgrse_hpc.scattering.field_solution import CellField, FieldSolution, LayerField

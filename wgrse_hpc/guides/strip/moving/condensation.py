@@ -6,12 +6,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from wgrse_hpc.fem1d.elements import gauss, polynomials, shapes
-from wgrse_hpc.guides.strip.grid import along_x
+from wgrse_hpc.fem1d.elements import gauss
+from wgrse_hpc.guides.strip.moving.bubbles import Inside, functions_at, without_bubbles
 from wgrse_hpc.guides.strip.moving.forms import StretchSpace, nodes_of
 from wgrse_hpc.guides.strip.moving.panels import Panel
 from wgrse_hpc.guides.strip.moving.pieces import Span
-from wgrse_hpc.guides.strip.precision import like, symmetric_solve
 from wgrse_hpc.units import Array, wavenumber
 
 _NODE_COUNTS = 5, 9, 17  # each holds the last one's, to interpolate along a run of panels
@@ -19,20 +18,12 @@ _ROUGH, _ROUGH_SLACK = 0.67, 10.0  # of a panel's degree, and of the accuracy
 _LEAST_SAVING = 1.5  # panels for each node
 
 
-def functions_at(panel: Panel, t: Array) -> tuple[Array, Array]:
-    """Its bubbles and then its two hats, and their slopes, at -1 <= t <= 1, as [t, function]."""
-    own, legendre = shapes(panel.degree), polynomials(t, panel.degree)
-    order = [*range(1, panel.degree), 0, panel.degree]
-    slopes = legendre[:, :-1] @ own.slope * 2 / (panel.end - panel.start)
-    return (legendre @ own.value)[:, order], slopes[:, order]
-
-
 class Condensed(NamedTuple):
     """Of a span. Single precision is enough for a field."""
 
     matrix: Array  # on its start, and then its end
     joints: list[Array]  # each inner one's field, from those of the start and the next joint
-    insides: dict[int, Array]  # some panels' bubbles, from their constant and their slope
+    insides: dict[int, Inside]  # of some panels
 
 
 class PanelLight(NamedTuple):
@@ -66,9 +57,10 @@ class StretchSolver:
             if run := self._run(panel):
                 matrix = run.at(panel.start)
             else:
-                matrix, response = self._solved(panel)
+                matrix, own = self._solved(panel)
                 if inside and number in inside:
-                    found.insides[number] = response.astype(np.complex64, copy=False)
+                    single = [each.astype(np.csingle, copy=False) for each in own.responses]
+                    found.insides[number] = own._replace(responses=single)
             if number > span.numbers.start:
                 before = found.matrix
                 links = np.hstack([before[n:, :n], matrix[:n, n:]])
@@ -94,18 +86,9 @@ class StretchSolver:
         for index, number in enumerate(span.numbers):
             if number not in numbers:
                 continue
-            panel, hats = self._panels[number], np.vstack(joints[index : index + 2])
-            parts = (
-                np.vstack([joints[index + 1] + joints[index], joints[index + 1] - joints[index]])
-                / 2
-            )
-            if number in solved.insides:
-                bubbles = -solved.insides[number] @ parts
-            else:
-                matrix, inner = self._weak_form(panel), (panel.degree - 1) * len(start)
-                loads = like(parts, matrix).T @ matrix[inner:, :inner]
-                bubbles = -symmetric_solve(matrix[:inner, :inner], loads).T
-            own = np.vstack([bubbles, hats]).reshape(panel.degree + 1, *start.shape)
+            panel = self._panels[number]
+            inside = solved.insides.get(number) or self._solved(panel)[1]
+            own = inside.coefficients(*joints[index : index + 2])
             field, slope = (
                 np.tensordot(t, own, 1) for t in functions_at(panel, gauss(len(own))[0])
             )
@@ -113,25 +96,8 @@ class StretchSolver:
             found[number] = PanelLight(own, axial)
         return found
 
-    def _solved(self, panel: Panel) -> tuple[Array, Array]:
-        """Its weak form on its two hats, and the response of its bubbles."""
-        matrix, inner = self._weak_form(panel), (panel.degree - 1) * self._space.order
-        response = symmetric_solve(matrix[:inner, :inner], matrix[inner:, :inner])
-        rest = (matrix[inner:, inner:] - matrix[inner:, :inner] @ response.T).astype(complex)
-        return _on_hats(_on_hats(rest).T), response.T
-
-    def _weak_form(self, panel: Panel) -> Array:
-        """On its bubbles, a constant and a slope. On hats, a short panel's large mass would drown
-        the rest in round-off."""
-        (z, weights), n = nodes_of(panel), self._space.order
-        mass, coupling, stiffness = self._space.equation(panel.course, z, self._energy)
-        value, slope = functions_at(panel, gauss(len(z))[0])
-        for table in (value, slope):
-            table[:, -2:] = table[:, -2:] @ [[1, -1], [1, 1]]
-        pairs = (slope, slope), (slope, value), (value, slope), (-value, value)
-        factors = np.concatenate([np.einsum("z,za,zb->abz", weights, a, b) for a, b in pairs], 2)
-        terms = np.stack([*mass, *coupling, *coupling.swapaxes(1, 2), *stiffness], axis=1)
-        return along_x(terms, factors[:, None]).reshape(len(z) * n, -1)
+    def _solved(self, panel: Panel) -> tuple[Array, Inside]:
+        return without_bubbles(self._space, panel, self._energy)
 
     def _run(self, panel: Panel) -> "_Run | None":
         if panel.run >= 0 and panel.run not in self._runs:
@@ -165,12 +131,6 @@ class StretchSolver:
             ):
                 return _Run(first.start, panels[-1].start, series, sizes)
         return None
-
-
-def _on_hats(rows: Array) -> Array:
-    """From those of a constant and a slope."""
-    constant, slope = np.split(rows / 2, 2)
-    return np.vstack([constant - slope, constant + slope])
 
 
 class _Run(NamedTuple):

@@ -19,6 +19,7 @@ _GUIDED = 0.88  # the greatest n_eff, over that medium's index, for which a degr
 _GRADING = 0.2
 _CORNER_SPARE = 1.5  # e-folds; unlike that of n_eff, the error of a step does not pile up
 _SHORTEST_NM = 0.01
+_NEAR = 1.0  # radians from a corner, within which its near field counts
 
 
 class Panel(NamedTuple):
@@ -28,6 +29,7 @@ class Panel(NamedTuple):
     degree: int
     sharpness: tuple[float, float]  # of its two joints
     run: int  # equal for neighbours of one length and degree on the same curves; or else -1
+    is_smooth: bool  # whether its degree is for the light's phase, and not for a corner
 
 
 def panels_of(stretch: Stretch, mesher: Mesher, ends: tuple[float, float]) -> list[Panel]:
@@ -62,6 +64,11 @@ def _along(
             degree = max(degree, mesher.corner_degree(excess(end, length), distance / length))
         return degree
 
+    def is_smooth(part: Course) -> bool:
+        distances = part.start - course.start, course.end - part.end
+        near = (end for end in (0, 1) if mesher.steepest * distances[end] < _NEAR)
+        return all(excess(end, even[1] - even[0]) <= 0 for end in near)
+
     count = math.ceil(mesher.steepest * (course.end - course.start) / _PHASE)
     even = np.linspace(course.start, course.end, count + 1).tolist()
     cuts = set(even)
@@ -80,4 +87,4 @@ def _along(
     for index, part in enumerate(parts):
         joints = sharp[0] * (index == 0), sharp[1] * (index == len(parts) - 1)
         degree, run = (usual, number) if is_even[index] else (degrees[index], -1)
-        yield Panel(number, part.start, part.end, degree, joints, run)
+        yield Panel(number, part.start, part.end, degree, joints, run, is_smooth(part))

@@ -4,7 +4,8 @@ import numpy as np
 
 from wgrse_hpc.fem1d.elements import gauss
 from wgrse_hpc.guides.strip.grid import Fields, along_both, along_x, along_y
-from wgrse_hpc.guides.strip.moving.condensation import PanelLight, functions_at
+from wgrse_hpc.guides.strip.moving.bubbles import functions_at
+from wgrse_hpc.guides.strip.moving.condensation import PanelLight
 from wgrse_hpc.guides.strip.moving.forms import StretchSpace, nodes_of
 from wgrse_hpc.guides.strip.moving.panels import Panel
 from wgrse_hpc.guides.strip.points import measure_of, tables_of
