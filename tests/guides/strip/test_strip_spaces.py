@@ -11,6 +11,7 @@ from wgrse_hpc.guides.strip.grid import dots, eps_at, grid_of
 from wgrse_hpc.guides.strip.harmonics import Harmonics
 from wgrse_hpc.guides.strip.mesh import Mesher
 from wgrse_hpc.guides.strip.reduced import ReducedSpace
+from wgrse_hpc.guides.strip.resolvent import Resolvent, modal_loads
 from wgrse_hpc.guides.strip.sample import Sample
 from wgrse_hpc.units import wavenumber
 
@@ -60,6 +61,18 @@ def test_reduced_stiffness_is_the_weak_form_of_its_functions(graded):
     space = ReducedSpace(grid, harmonics, *rows, graded=graded)
     expected = -grid.a_form(section, ENERGY, space.functions)
     assert space.pencil(section, ENERGY).stiffness == pytest.approx(expected, abs=1e-7)
+
+
+@pytest.mark.parametrize("square", [4 - 1j, 300 - 500j])
+def test_resolvent_of_mixed_modal_loads_solves_the_weak_form(square):
+    section, random = lossy_section(), np.random.default_rng(3)
+    grid, square = grid_of(*open_axes(section, 3), (0, 0)), square * wavenumber(ENERGY) ** 2
+    loads, mixing = grid.fields(random.normal(size=(3, grid.size))), random.normal(size=(3, 2))
+    modal = modal_loads(grid, section, ENERGY, loads).mixed(mixing)
+    fields = Resolvent(grid, section, ENERGY, square).of_modal(modal)
+    form = grid.a_form(section, ENERGY, fields)
+    form += square * dots(fields, grid.b_form(section, ENERGY, fields))
+    assert form == pytest.approx(dots(fields, loads.mixed(mixing)), rel=1e-6)
 
 
 def test_finer_absorbers_go_on_from_coarser_ones_and_keep_their_fields():

@@ -16,7 +16,7 @@ from wgrse_hpc.guides.strip.compression import Response, principal_mixtures
 from wgrse_hpc.guides.strip.grid import Fields, Grid, joined
 from wgrse_hpc.guides.strip.lit_layers import Faces
 from wgrse_hpc.guides.strip.reduced import ReducedSpace
-from wgrse_hpc.guides.strip.resolvent import Resolvent, slab_modes
+from wgrse_hpc.guides.strip.resolvent import ModalLoads, Resolvent, modal_loads, slab_modes
 from wgrse_hpc.modal.grouping import clusters
 from wgrse_hpc.units import Array, wavenumber
 
@@ -50,11 +50,13 @@ class Contour:
         width_nm: over which each is spread along z.
         most: how far from the light line to go, in β².
         """
+        modal = cache(partial(modal_loads, self._grid, self._section, self._energy, loads))
 
         def at(square: complex, weight: float) -> tuple[Fields, float]:
-            steepness = self._steepness(square)
-            weights = weight / steepness / (1 + width_nm * steepness) ** 0.5
-            return self._response(square, loads.weighted(weights * np.ones(len(loads.x))))
+            scale = self._steepness(square)
+            weights = weight / scale / (1 + width_nm * scale) ** 0.5
+            fields, steepness = self._response(square, modal())
+            return fields.weighted(weights * np.ones(len(loads.x))), steepness
 
         return [partial(at, *node) for node in self._nodes(most, _OF_RESIDUALS)]
 
@@ -69,13 +71,14 @@ class Contour:
         grid = self._grid
 
         @cache
-        def loads() -> Fields:
+        def loads() -> ModalLoads:
             electric, *magnetic = (
                 grid.b_form(section, self._energy, space.fields(*own))
                 for section, own in [(self._section, faces.field), *faces.rates.items()]
             )
             flux = Fields(*(np.sum(own, axis=0) for own in zip(*magnetic)))
-            return joined([electric, space.harmonics.balanced(flux)])
+            both = joined([electric, space.harmonics.balanced(flux)])
+            return modal_loads(grid, self._section, self._energy, both)
 
         def at(square: complex, weight: float, mixing: Array) -> tuple[Fields, float]:
             return self._response(square, loads().mixed(weight / self._steepness(square) * mixing))
@@ -97,10 +100,11 @@ class Contour:
     def _steepness(self, square: complex) -> float:
         return max(abs(square) ** 0.5, 0.5 * wavenumber(self._energy))
 
-    def _response(self, square: complex, loads: Fields) -> tuple[Fields, float]:
+    def _response(self, square: complex, loads: ModalLoads) -> tuple[Fields, float]:
         resolvent = Resolvent(self._grid, self._section, self._energy, square)
         steepness = self._steepness(square)
-        return resolvent(loads), steepness * (steepness < _STEEPEST * wavenumber(self._energy))
+        has_h = steepness < _STEEPEST * wavenumber(self._energy)
+        return resolvent.of_modal(loads), steepness * has_h
 
     def _nodes(self, farthest: float, weights: tuple[float, float]) -> list[tuple[complex, float]]:
         return [*self._by_scale(farthest, weights), *self._along_the_cut()]

@@ -52,7 +52,7 @@ def products(functions: Array, x: Array, y: Array, weights: Array) -> Array:
 
 def _alike(rows: Array) -> list[Array]:
     """The indices of each set of equal ones that are not zero."""
-    found = defaultdict(list)
+    found, rounded = defaultdict(list), rows.round(10) + 0.0
     for index in np.flatnonzero(rows.any(axis=1)).tolist():
-        found[(rows[index].round(10) + 0.0).tobytes()].append(index)
+        found[rounded[index].tobytes()].append(index)
     return list(map(np.array, found.values()))

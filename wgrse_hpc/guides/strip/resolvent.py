@@ -14,7 +14,7 @@ import scipy.linalg
 
 from wgrse_hpc.device.sections import Section
 from wgrse_hpc.device.strips import columns_of
-from wgrse_hpc.guides.strip.grid import Fields, Grid, along_y, eps_at, factors_along
+from wgrse_hpc.guides.strip.grid import Fields, Grid, along_y, eps_at, factors_along, mixed
 from wgrse_hpc.guides.strip.line import ElementRun, Line, symmetric_pairs
 from wgrse_hpc.units import Array, wavenumber
 
@@ -50,6 +50,54 @@ def slab_modes(line: Line, profile: Section, energy_ev: float) -> SlabModes:
     )
 
 
+class _ColumnLoads(NamedTuple):
+    """On one column's slab modes, each [field, mode, along y]."""
+
+    tm: Array  # all that the TM modes feel, by eigenfunction along y
+    axial: Array  # likewise what the TE ones feel of the loads on E_z,
+    sloped: Array  # and of those on E_y
+    lateral: Array  # the latter, by function of D
+    tm_faces: Array  # what of the loads on E_y reaches each face
+    te_faces: Array
+
+
+def _on_column(modes: SlabModes, line: Line, run: ElementRun, loads: Fields) -> _ColumnLoads:
+    inner, faces, own, _, vectors, *_ = run
+    load_y, load_z, slopes = loads.y[..., own], loads.w[..., inner], line.derivative[own]
+    lifted, lateral = modes.lift.T @ load_y, modes.te.T @ load_y
+    direct = modes.tm.T @ loads.x[..., inner] + modes.lift.T @ load_z
+    return _ColumnLoads(
+        tm=along_y(direct + along_y(lifted, slopes[:, inner].T), vectors.T),
+        axial=along_y(modes.te.T @ load_z, vectors.T),
+        sloped=along_y(along_y(lateral, slopes[:, inner].T), vectors.T),
+        lateral=lateral,
+        tm_faces=along_y(lifted, slopes[:, faces].T),
+        te_faces=along_y(lateral, slopes[:, faces].T),
+    )
+
+
+class ModalLoads(NamedTuple):
+    """Loads as a section's resolvent takes them at any β. Finding these is half of a solve."""
+
+    columns: list[_ColumnLoads]
+    on_faces: list[Array]  # on E_x and on w, each [field, function along x, face]
+
+    def mixed(self, mixing: Array) -> "ModalLoads":
+        """Their sums with the factors [field, new field]."""
+        columns = [_ColumnLoads(*(mixed(part, mixing) for part in own)) for own in self.columns]
+        return ModalLoads(columns, [mixed(part, mixing) for part in self.on_faces])
+
+
+def modal_loads(grid: Grid, section: Section, energy_ev: float, loads: Fields) -> ModalLoads:
+    profiles, runs = columns_of(section), grid.y.runs(section.edges)
+    columns = [
+        _on_column(slab_modes(grid.x, profiles[number], energy_ev), grid.y, run, loads)
+        for number, run in runs
+    ]
+    faces = [run.faces[-1] for _, run in runs[:-1]]
+    return ModalLoads(columns, [loads.x[..., faces], loads.w[..., faces]])
+
+
 class _Slice:
     """One column at one β. Each mode's amplitude obeys weight (-u″ - (λ - β²) u) = load."""
 
@@ -81,27 +129,18 @@ class _Slice:
         lateral = np.count_nonzero(self._across[self._split :] > 0) * len(self._d_mass)
         return int(np.count_nonzero(self._weights[:, None] * self._inverse < 0) + lateral)
 
-    def forward(self, loads: Fields) -> tuple[list[Array], tuple[Array, Array]]:
+    def forward(self, loads: _ColumnLoads) -> tuple[list[Array], tuple[Array, Array]]:
         """The loads that reach each face, [field, unknown], and what `backward` needs."""
-        (inner, faces, own, _, vectors, *_), modes, beta = self.run, self._modes, self._beta
-        load_y, load_z = loads.y[..., own], loads.w[..., inner] / beta
-        lifted, lateral = (
-            modes.lift.T @ load_y,
-            (modes.te.T @ load_y) / -self._across[self._split :, None],
-        )
-        sloped = np.concatenate([lifted, beta * lateral], axis=1)
-        direct = np.concatenate(
-            [modes.tm.T @ loads.x[..., inner] + beta * modes.lift.T @ load_z, modes.te.T @ load_z],
-            axis=1,
-        )
-        response = (
-            along_y(direct + along_y(sloped, self._slopes[:, inner].T), vectors.T) * self._inverse
-        )
+        beta, factors = self._beta, -1 / self._across[self._split :, None]
+        on_te = loads.axial / beta + beta * factors * loads.sloped
+        response = np.concatenate([loads.tm, on_te], axis=1) * self._inverse
+        sloped = np.concatenate([loads.tm_faces, beta * factors * loads.te_faces], axis=1)
         reaching = [
-            (sloped @ self._slopes[:, face] - np.sum(response * coupling, axis=2)) @ self._to_modes
-            for face, coupling in zip(faces, self._coupling)
+            (sloped[..., face] - np.einsum("fme,me->fm", response, coupling)) @ self._to_modes
+            for face, coupling in enumerate(self._coupling)
         ]
-        return reaching, (response / self._weights[:, None], lateral / self._d_mass)
+        response /= self._weights[:, None]
+        return reaching, (response, loads.lateral * (factors / self._d_mass))
 
     def backward(self, state: tuple[Array, Array], on_faces: list[Array], fields: Fields) -> None:
         """Fills in its part of the `fields`."""
@@ -126,6 +165,7 @@ class Resolvent:
         is_real = not np.imag(square) and np.real(square) > 0
         self.grid, self._beta = grid, np.sqrt(np.real(square) if is_real else complex(square))
         profiles, k0 = columns_of(section), wavenumber(energy_ev)
+        self._place = section, energy_ev
         self._slices = slices = [
             _Slice(slab_modes(grid.x, profiles[number], energy_ev), grid.y, run, k0, self._beta)
             for number, run in grid.y.runs(section.edges)
@@ -157,18 +197,21 @@ class Resolvent:
         return sum(own.negatives() for own in self._slices) + on_faces - gradients
 
     def __call__(self, loads: Fields) -> Fields:
-        beta, split = self._beta, self.grid.x.d_size
-        reaching, states = zip(*(own.forward(loads) for own in self._slices))
+        return self.of_modal(modal_loads(self.grid, *self._place, loads))
+
+    def of_modal(self, loads: ModalLoads) -> Fields:
+        beta, split, (on_x, on_w) = self._beta, self.grid.x.d_size, loads.on_faces
+        reaching, states = zip(*map(_Slice.forward, self._slices, loads.columns))
         values = list[Array]()
-        for number, face in enumerate(self._faces):
-            load = np.hstack([loads.x[..., face], loads.w[..., face] / beta])
+        for number in range(len(self._faces)):
+            load = np.hstack([on_x[..., number], on_w[..., number] / beta])
             load = load + reaching[number][-1] + reaching[number + 1][0]
             load = load - values[-1] @ self._links[number - 1].T if number else load
             values.append(self._on_face(number, load))
         for number in reversed(range(len(self._passed))):
             values[number] = values[number] - values[number + 1] @ self._passed[number]
         kind = np.result_type(*values, *(part for state in states for part in state))
-        fields = Fields(*(np.empty(part.shape, kind) for part in loads))
+        fields = Fields(*(np.empty((len(on_x), *shape), kind) for shape in self.grid.shapes))
         for face, both in zip(self._faces, values):
             fields.x[..., face], fields.w[..., face] = both[:, :split], both[:, split:] / beta
         for number, (own, state) in enumerate(zip(self._slices, states)):
