@@ -14,7 +14,7 @@ from wgrse_hpc.case.template import varies_along
 from wgrse_hpc.device.geometry import OWN_MODES, SIDES, Repeat, section_at
 from wgrse_hpc.errors import AccuracyWarning, WgrseError
 from wgrse_hpc.guides.kinds import kind_of
-from wgrse_hpc.guides.resolution import Resolution
+from wgrse_hpc.guides.resolution import FieldNeeds, Resolution
 from wgrse_hpc.jobs.checks import check_case
 from wgrse_hpc.jobs.common_case import CaseSource, common_case
 from wgrse_hpc.jobs.slips import warn_of_slips
@@ -127,7 +127,7 @@ def _bands(case: Case, energy_ev: float) -> Bands:
     count, before = leads.mode_counts(case, energy_ev)[0], list[Array]()
 
     def evaluate(resolution: Resolution, ports: Array) -> refinement.Level | None:
-        model = Model(case, [energy_ev], resolution, "lapack", None, (), *latest)
+        model = Model(case, [energy_ev], resolution, "lapack", FieldNeeds(bloch=True), (), *latest)
         if model.past_limits:
             return None
         factors, shares, _ = _forward_modes(model, energy_ev)

@@ -5,7 +5,6 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-import scipy.sparse.linalg
 
 from wgrse_hpc.case.case import Case
 from wgrse_hpc.errors import AccuracyWarning, WgrseError
@@ -179,6 +178,6 @@ def _arpack(entries: Entries, order: int, count: int) -> Any:
         matrix[rows] = entries(rows, everything)
     if count >= order - 2:
         return sorted(np.linalg.eigvals(matrix), key=abs)[:count]
-    return scipy.sparse.linalg.eigs(
-        matrix, count, sigma=0, v0=np.ones(order), return_eigenvectors=False
-    )
+    from scipy.sparse.linalg import eigs  # few runs need it
+
+    return eigs(matrix, count, sigma=0, v0=np.ones(order), return_eigenvectors=False)

@@ -52,6 +52,7 @@ class Discretisation(ABC):
     sharers = 1  # ranks that can usefully share the preparing
     accuracy: float | None = None  # of S that it aims for, if that is not the resolution's
     own_error = 0.0  # of S, as far as preparing it has shown one
+    least_error = 0.0  # of S, that it may have however well two levels agree
     unknowns: int | None = None  # of the full space, if the basis is a small part of one
 
     def prepare(self, sharing: Sharing, variants: Sequence[Device] = ()) -> None:  # noqa: B027

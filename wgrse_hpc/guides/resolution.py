@@ -42,6 +42,7 @@ class FieldNeeds(NamedTuple):
     inside: bool = False  # whether light that starts inside the device is wanted, as a resonance is
     y_nm: tuple[float, ...] = ()
     lit_faces: tuple[int, ...] = ()  # through which beams come in: 0 is the lower, -1 the upper
+    bloch: bool = False  # whether Bloch modes are wanted, as mixtures of the left lead's states
 
 
 def field_needs(case: Case) -> FieldNeeds:

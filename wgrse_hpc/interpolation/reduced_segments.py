@@ -18,6 +18,9 @@ from wgrse_hpc.units import Array
 FEWEST_TRIED = 2  # both ends of the interval
 _MANY_STARS = 100  # joints, which show enough waves at fewer nodes
 _CAREFUL_FUNCTIONS = 12  # are added a few at a time; past them the steps double
+# Of the aim, at the tried nodes; a band's edge between them magnifies it. Beside a fit, the joins
+# cost nothing, while one more level costs much.
+_SHARE, _SHARE_IF_FITTED = 0.2, 0.01
 _ROUND_OFF = 3e-14  # of S, for each unit of power inside the device
 _MOST_PIECES_KEPT = 60  # while the waves between them are found
 
@@ -76,8 +79,9 @@ class ReducedSegments:
         model, device = self._model, self._device
         mass = model.basis((model.low + model.high) / 2).pencil(model.reference).mass
         assert mass is not None
+        share = _SHARE_IF_FITTED if model.kind.is_fitted else _SHARE
         # On a sharp resonance, more functions cannot get below the round-off that it magnifies.
-        allowed = np.maximum(max(0.2 * device.aim, 1e-11), _ROUND_OFF * np.concatenate(power))
+        allowed = np.maximum(max(share * device.aim, 1e-11), _ROUND_OFF * np.concatenate(power))
         for functions in self._candidates(np.hstack(waves), mass, *tried[len(tried) // 2][-2:]):
             space = orthonormal(functions, mass)
             found = device.joined(self._together([self._projected(each, space) for each in tried]))

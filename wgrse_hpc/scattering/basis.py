@@ -18,9 +18,9 @@ from wgrse_hpc.units import Array, wavenumber
 _DEAD = 42.0  # a state damped by exp(-42) = 6e-19 carries nothing
 
 
-def surviving(p: Array, ports: int, length: float) -> int:
+def surviving(p: Array, ports: int, length: float, dead: float = _DEAD) -> int:
     """How many of the states, [state] with the guided ones first, cross this length."""
-    return ports + int(np.count_nonzero(p[ports:].imag * length < _DEAD))
+    return ports + int(np.count_nonzero(p[ports:].imag * length < dead))
 
 
 class CellSpace(Protocol):
@@ -52,6 +52,7 @@ class Basis(ABC):
     order: int  # of the matrices
     mass_varies = True  # from section to section, as it does unless the field is scalar and TE
     parities: list[Array] | None = None  # see `Pencils`
+    dead = _DEAD  # e-folds of damping, after which a state is dropped
 
     @property
     def size(self) -> int:

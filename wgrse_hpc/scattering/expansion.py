@@ -58,7 +58,7 @@ class Expansion:
 
     def surviving_states(self, length: float) -> int:
         """How many states cross this length of the reference guide."""
-        return surviving(self.p, self.guided_count, length)
+        return surviving(self.p, self.guided_count, length, self.basis.dead)
 
     def recall(self, key: Hashable, make: Callable[[], T]) -> T:
         """If parts are `kept`, what several devices need is made once, as far as there is room."""

@@ -109,6 +109,8 @@ class FieldSolution:
         items: the left lead, the parts in order, and the right lead.
         known: sections that have been solved already.
         room: bytes for the layers' modes, and as many for their joined blocks.
+        drops: whether to drop the states that die between two scatterers. That is quicker, and
+            the field is the same, unless there is a `Source`.
     """
 
     channels = 0  # that each block has besides the states
@@ -119,10 +121,12 @@ class FieldSolution:
         items: Sequence[Part],
         known: Mapping[Section, Modes] | None = None,
         room: int = memory.FIELD_PARTS,
+        drops: bool = False,
     ) -> None:
         self.expansion, self._known = expansion, known or {}
         self.basis: Any = expansion.basis  # its own kind of guide knows more of it
         count = len(expansion.p)
+        self._keep = count if drops else None
         # The caches hold no reference to self, so a basis is freed with it and not at some later
         # time.
         solve = partial(type(self)._solve, weakref.proxy(self))
@@ -186,7 +190,7 @@ class FieldSolution:
         return Modes(self.expansion.p, identity, identity)
 
     def _leaf(self, part: Part) -> Piece:
-        return leaf_piece(self.expansion, part, self.modes, None, self._cells)
+        return leaf_piece(self.expansion, part, self.modes, self._keep, self._cells)
 
     def _particular(
         self, source: Source, part: Uniform | Lead, start: float

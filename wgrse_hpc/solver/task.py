@@ -134,7 +134,9 @@ def _refined(
             lost,
             sampled & exact,
             round_off=lambda points: round_off.at(energies[points]),
-            least_error=excess_gain(case, some, values),
+            least_error=np.maximum(
+                excess_gain(case, some, values), model.discretisation.least_error
+            ),
         )
 
     with np.errstate(over="ignore", invalid="ignore"):

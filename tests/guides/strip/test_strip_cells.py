@@ -4,14 +4,23 @@ import gdstk
 import numpy as np
 import pytest
 from commands import saved, wgrse
-from devices import check_up_to_signs, differences, guided, layer, span
+from devices import check_up_to_signs, differences, error_up_to_signs, guided, layer, span
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from layout_cases import box as drawn_box
 from layout_cases import cell, pin, write
 from strip_cases import NITRIDE, SILICON, STRIP, box, strip
 
-from wgrse_hpc import Case, WgrseError, bloch_bands, compute_field, load_case, load_spectrum, solve
+from wgrse_hpc import (
+    Case,
+    WgrseError,
+    activity,
+    bloch_bands,
+    compute_field,
+    load_case,
+    load_spectrum,
+    solve,
+)
 from wgrse_hpc.guides.strip.moving import blunting, smoothing
 
 WIDE = {"wide": {"width_nm": 800}}
@@ -214,4 +223,8 @@ def test_layer_of_a_layout_needs_a_thickness():
 
 def test_rounds_in_single_precision_settle_in_a_long_multimode_taper():
     """Panels of half a wave would magnify their round-off to 1e-2."""
-    assert solve(load_case(STRIP / "strip_long_taper.toml")).error[0] < 1e-4
+    rounds = []
+    with activity.shown_by(rounds.append):
+        spectrum, (point,) = check_up_to_signs(STRIP / "strip_long_taper.toml", 1e-3)
+    truth = point["S_re"] + 1j * np.array(point["S_im"])
+    assert len(rounds) == 6 and error_up_to_signs(guided(spectrum), truth) < 1e-4

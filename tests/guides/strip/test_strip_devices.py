@@ -20,6 +20,7 @@ from wgrse_hpc import (
     plot,
     solve,
 )
+from wgrse_hpc.guides.strip import basis
 from wgrse_hpc.units import wavenumber
 
 TEETH = {"wide": {"width_nm": 1100}}
@@ -96,6 +97,18 @@ def test_apodized_grating_equals_its_periods_written_out():
     layers = [own for name in names for own in (layer(name, 235), PERIOD[1])]
     written = strip(NITRIDE, TEETH | {"half": {"width_nm": 1000}}, layers=layers, tolerance=1e-2)
     assert differences(ramped.S, solve(written).S) < 1e-4 < ramped.reflection()[0]
+
+
+@pytest.mark.parametrize(
+    "gap", [{"width_nm": 700}, [box(1.444)], [{"material": {"n": 2, "k": -0.01}, "y_nm": [0, 99]}]]
+)
+def test_grating_is_the_same_in_its_commonest_section_s_states_as_in_its_lead_s(gap, monkeypatch):
+    """That section has other modes than the lead, or none; or has gain, and cannot serve."""
+    layers = [{"repeat": 4, "layers": [layer("wide", 130), layer("gap", 340)]}]
+    case = strip(NITRIDE, TEETH | {"gap": gap}, layers=layers, tolerance=1e-2)
+    quick = solve(case)
+    monkeypatch.setattr(basis, "_MANY_LAYERS", 100)
+    assert differences(quick.S, solve(case).S) < 1e-4
 
 
 def test_scan_of_a_length_on_two_ranks_equals_single_solves():

@@ -7,7 +7,7 @@ import numpy as np
 
 from wgrse_hpc.case.case import Case
 from wgrse_hpc.device.cells import Cell, materials_of
-from wgrse_hpc.device.geometry import OWN_MODES, Device, Uniform, leaves, length_of
+from wgrse_hpc.device.geometry import OWN_MODES, Device, Uniform, leaves
 from wgrse_hpc.device.outline import outline
 from wgrse_hpc.device.sections import Section
 from wgrse_hpc.fem1d import absorber
@@ -15,6 +15,7 @@ from wgrse_hpc.guides.discretisation import Discretisation
 from wgrse_hpc.guides.meshing.kept import KeptSpaces
 from wgrse_hpc.guides.meshing.line import Mesher, guides_of
 from wgrse_hpc.guides.meshing.price import element_count
+from wgrse_hpc.guides.reference import commonest_section
 from wgrse_hpc.guides.resolution import FieldNeeds, Resolution
 from wgrse_hpc.guides.round.basis import RoundBasis
 from wgrse_hpc.guides.round.cells.space import RoundCellSpace
@@ -27,7 +28,6 @@ from wgrse_hpc.timing import phase
 from wgrse_hpc.units import Array, wavenumber
 
 _PROBES = 5  # energies at which the modes' tails are looked at
-_MOST_REFERENCES = 8  # sections that are compared; with more, none would save much
 _TAIL_STEP = 1.15  # ratio of the decay rates that stand for those between two probes
 # An element has four components, and costs as much time and memory as so many planar ones. Half of
 # those that are counted lie beyond the axis.
@@ -66,18 +66,12 @@ def elements_expected(case: Case, cell: Cell, energy_ev: float, resolution: Reso
 
 
 def _reference_of(case: Case) -> Section:
-    """The left lead; but for a pillar on its substrate, the section that fills most of it. Layers
-    of the reference cost nothing, and the states that die in them are dropped."""
+    """The left lead; but for a pillar on its substrate, the section that fills most of it."""
     device = case.device
     layers = (leaf.section for leaf in leaves(device.body) if isinstance(leaf, Uniform))
     if device.left.edges or device.cells or device.left in layers:
         return device.left
-    passive = (
-        section
-        for section in device.uniform_sections[:_MOST_REFERENCES]
-        if all(np.min(np.imag(each.eps(case.energy_ev))) >= 0 for each in section.materials)
-    )
-    return max(passive, key=lambda section: length_of(section, device.body), default=device.left)
+    return commonest_section(device, case.energy_ev)
 
 
 @lru_cache(maxsize=2)  # checking, planning and solving a point all ask for the same two

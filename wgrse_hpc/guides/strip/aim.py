@@ -12,10 +12,12 @@ from wgrse_hpc.units import wavenumber
 
 _DIGITS_PER_LEVEL = 0.7  # fewer than in a line's basis, since here each digit doubles the order
 _SNAPSHOT_DIGITS_PER_DIGIT = 1.4  # many weak functions are left out, and their energies add up
+_MORE_IF_SHORT = 0.4  # digits of the snapshots; a facet or a hole scatters much, and costs little
 _FEWER_WITH_CELLS = 0.55  # digits of the snapshots; but not at steps of layers
 # The errors of many joints add up too, and slow light at a band's edge magnifies them.
 _MANY_JOINTS, _DIGITS_PER_DECADE_OF_JOINTS, _MOST_FOR_JOINTS = 1000, 3.3, 2.2
 _WIDTH_PER_ENERGY = 0.1  # relative; of an interval for which one more energy's snapshots are taken
+_SPARE_DAMPING = 3.0  # e-folds; even if a dropped state had held all the light at every joint
 _NARROW = 0.015  # relative; within so much, one energy serves a search for resonances
 
 
@@ -29,6 +31,7 @@ class Aim(NamedTuple):
     fitted_digits: float  # of the energy that is left out
     layer_weight: float  # by which the light in uniform layers counts more
     radiating_weight: float  # however many joints there are, they radiate no more than comes in
+    dead: float  # e-folds of damping, after which a state is dropped
     reach_nm: float  # how far light travels along the device
     inside: bool  # whether resonances are wanted, which the ports need not light
     evened: bool  # whether weak light counts as much as strong, as it may be so at another energy
@@ -48,9 +51,12 @@ def aim_of(
         piling = math.log10(1 + wavenumber(high) * device.body.length / 4)
         joints = math.log10(1 + layer_count(device.body) / _MANY_JOINTS)
     fitted = _SNAPSHOT_DIGITS_PER_DIGIT * digits + 0.2 + 0.2 * min(piling, 1.5)
+    has_steps = bool(device.cells and outline(device).junctions)
+    has_tips = any(len({len(piece.curves) for piece in cell.slices}) > 1 for cell in device.cells)
+    if (has_steps or has_tips or not device.cells) and not needs.inside:
+        fitted += _MORE_IF_SHORT * max(1 - piling, 0)
     for_joints = min(_DIGITS_PER_DECADE_OF_JOINTS * joints, _MOST_FOR_JOINTS)
     fitted += for_joints - _FEWER_WITH_CELLS * bool(device.cells)
-    has_steps = bool(device.cells and outline(device).junctions)
     energies = _snapshot_energies(low, high, fitted, needs.inside)
     return Aim(
         level=resolution.level,
@@ -60,6 +66,7 @@ def aim_of(
         fitted_digits=fitted,
         layer_weight=10 ** (_FEWER_WITH_CELLS * has_steps / 2),
         radiating_weight=10 ** (-for_joints / 2),
+        dead=math.log(10**digits * layer_count(device.body) + 1) + _SPARE_DAMPING,
         reach_nm=max(device.body.length, needs.length_nm),
         inside=needs.inside,
         evened=len(energies) > 1 or needs.inside,

@@ -6,9 +6,11 @@ import numpy as np
 import scipy.linalg
 
 from wgrse_hpc.device.cells import Cell
-from wgrse_hpc.device.geometry import Blend
+from wgrse_hpc.device.geometry import Blend, Device, layer_count
 from wgrse_hpc.device.sections import Section
 from wgrse_hpc.device.strips import ingredients_of
+from wgrse_hpc.guides.reference import commonest_section
+from wgrse_hpc.guides.strip.aim import Aim
 from wgrse_hpc.guides.strip.grid import dots
 from wgrse_hpc.guides.strip.moving.cell_space import PieceSpace, SpanSolver
 from wgrse_hpc.guides.strip.moving.pieces import Piece
@@ -20,13 +22,21 @@ from wgrse_hpc.scattering.basis import Basis
 from wgrse_hpc.units import Array, wavenumber
 
 _COINCIDENT = 2e-4  # in n_eff; two grids may mix modes that are closer in different ways
+_MANY_LAYERS = 6  # from which a grating repays the junctions with its leads
+
+
+def reference_of(device: Device, energies: Array) -> Section:
+    """The left lead; but in a grating, the section that fills most of it."""
+    if device.cells or layer_count(device.body) < _MANY_LAYERS:
+        return device.left
+    return commonest_section(device, energies)
 
 
 class StripBasis(Basis):
     """Its functions are those of the `classes`, end to end.
 
     Args:
-        accuracy, rough: as for `StretchSolver`.
+        rough: as for `StretchSolver`.
     """
 
     def __init__(
@@ -35,12 +45,13 @@ class StripBasis(Basis):
         energy_ev: float,
         reference: Section,
         ports_of: Callable[[Section, float], StripPorts],
-        accuracy: float,
+        aim: Aim,
         rough: bool = False,
     ) -> None:
         self.classes, self.energy_ev, self.reference = classes, energy_ev, reference
         self._ports_of, self.spaces = ports_of, [own.common for own in classes]
-        self.solvers = [SpanSolver(own, energy_ev, accuracy, rough) for own in classes]
+        self.solvers = [SpanSolver(own, energy_ev, aim.accuracy, rough) for own in classes]
+        self.dead = aim.dead
         *starts, self.order = np.cumsum([0, *(own.order for own in classes)]).tolist()
         # Of the uniform layers' functions, among all.
         self.places = [slice(start, start + own.order) for start, own in zip(starts, self.spaces)]

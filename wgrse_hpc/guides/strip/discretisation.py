@@ -11,7 +11,7 @@ from wgrse_hpc.device.sections import Section
 from wgrse_hpc.guides.discretisation import Discretisation, Sharing
 from wgrse_hpc.guides.resolution import FieldNeeds, Resolution
 from wgrse_hpc.guides.strip.aim import aim_of
-from wgrse_hpc.guides.strip.basis import StripBasis
+from wgrse_hpc.guides.strip.basis import StripBasis, reference_of
 from wgrse_hpc.guides.strip.extent import all_sections, room_to_move
 from wgrse_hpc.guides.strip.fits import fitted_spaces
 from wgrse_hpc.guides.strip.full_spaces import FullSpaces, Rows
@@ -28,6 +28,9 @@ from wgrse_hpc.guides.strip.spaces import ClassSpaces
 from wgrse_hpc.units import wavenumber
 
 _CELL_SAFETY = 1.5  # the errors of the mesh, the panels and the spaces may cancel on one level
+# Times its aim; the most by which a level has missed a reference. Its fit starts from the last
+# one's, so the two may share an error.
+_MOST_MISSED = 4.0
 _MOST_SURVEYED = 4  # sections whose modes say in which classes there may be resonances
 
 
@@ -49,7 +52,8 @@ class StripDiscretisation(Discretisation):
         self._ports_of, device = ports_of, case.device
         self._coarser = coarser if coarser and coarser._spaces else None
         self._aim = aim_of(device, low, high, resolution, needs)
-        self.reference, self.accuracy = device.left, self._aim.accuracy
+        self.reference = device.left if needs.bloch else reference_of(device, np.array([low, high]))
+        self.accuracy, self.least_error = self._aim.accuracy, _MOST_MISSED * self._aim.accuracy
         # The margins depend on the energy, and must stay where the coarser level has them.
         self._meshed_for: float = self._coarser._meshed_for if self._coarser else high
         self._lay_out(Mesher(all_sections(device), self._meshed_for, self._aim.mesh_digits))
@@ -82,8 +86,7 @@ class StripDiscretisation(Discretisation):
         self.order = sum(own.order for own in self._spaces)
 
     def at(self, energy_ev: float) -> StripBasis:
-        accuracy = self._aim.accuracy
-        return StripBasis(self._spaces, energy_ev, self.reference, self._ports_of, accuracy)
+        return StripBasis(self._spaces, energy_ev, self.reference, self._ports_of, self._aim)
 
     def body_of(self, device: Device) -> Node:
         return self._pieces.in_place_of_cells(device.body) if self._pieces else device.body

@@ -17,7 +17,7 @@ from wgrse_hpc.device.geometry import Device, Node
 from wgrse_hpc.device.sections import Section
 from wgrse_hpc.guides.discretisation import Sharing
 from wgrse_hpc.guides.strip.aim import Aim
-from wgrse_hpc.guides.strip.basis import StripBasis
+from wgrse_hpc.guides.strip.basis import StripBasis, reference_of
 from wgrse_hpc.guides.strip.compression import Response, Snapshots
 from wgrse_hpc.guides.strip.contour import Contour, true_mode
 from wgrse_hpc.guides.strip.full_spaces import FullSpaces, Owner, Rows
@@ -37,7 +37,7 @@ _FIRST_DIGITS, _DIGITS_PER_ROUND = 2.0, 1.7
 _MOST_ROUNDS = 7  # at the full digits
 _ROUNDS_FOR_POLES = 2  # near a sharp resonance, the response to sources would never settle
 _WARM_SLACK = 2.5  # a first change is then the coarser level's error, which the estimate counts
-_MOST_GROWTH, _FEW = 2.4, 10  # of a coarser level's space in one round: a factor, and some more
+_MOST_GROWTH, _FEW = 2.0, 10  # of a coarser level's space in one round: a factor, and some more
 _THINNING = 0.5  # of the threshold; light in a space shows better than a snapshot what it needs
 # A weak pattern on a face is mostly in the space already, so its response adds little.
 _LOAD_SLACK, _WEAK_LOAD = 50.0, 0.2  # of the threshold; and at most, of unit power
@@ -130,17 +130,16 @@ class Fitting:
         return self._in_layers(*self._solved(self._basis(spaces)), digits)
 
     def _basis(self, spaces: ClassSpaces) -> StripBasis:
-        return StripBasis(
-            [spaces], self._energy, self._device.left, self._ports, self._aim.accuracy, rough=True
-        )
+        reference = reference_of(self._device, np.array(self._aim.energies))
+        return StripBasis([spaces], self._energy, reference, self._ports, self._aim, rough=True)
 
     def _solved(self, basis: StripBasis) -> tuple[FieldSolution, list[LayerField | CellField]]:
         """With a sample of its parts, lit by each port and each pattern of sources."""
         expansion, items = Expansion(basis, "lapack"), tree.with_leads(self._device, self._body)
         solution = (
-            probes.ProbedSolution(expansion, probes.with_sheets(items, self._device.left))
+            probes.ProbedSolution(expansion, probes.with_sheets(items, basis.reference), drops=True)
             if self._aim.inside
-            else FieldSolution(expansion, items, room=memory.FITTING_PARTS)
+            else FieldSolution(expansion, items, room=memory.FITTING_PARTS, drops=True)
         )
         channels = np.arange(solution.channels)
         unused = [*channels[_PATTERNS:], *(solution.left_ports + channels)]

@@ -66,7 +66,10 @@ class Strip(Kind):
         assert isinstance(coarser, StripDiscretisation | None)
 
         def own_ports(section: Section, energy_ev: float) -> StripPorts:
-            return self.ports(section, energy_ev, self.case.device.ports)
+            device = self.case.device
+            if section not in (device.left, device.right):  # it has no ports, so spare the search
+                section = Section((), section.materials[:1])
+            return self.ports(section, energy_ev, device.ports)
 
         return StripDiscretisation(self.case, low, high, resolution, needs, own_ports, coarser)
 
