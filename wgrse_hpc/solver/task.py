@@ -65,14 +65,14 @@ def solve_task(
         columns[f"beams/{name}"][:, ports] = beams[:, index]
     if case.radiation:
         columns["radiated"][:, ports] = powers.real.swapaxes(1, 2)
-    for name, part in _of_ports(case, energies).items():
+    for name, part in _of_ports(case, energies, team).items():
         columns[name].reshape(len(at), -1)[:, ports] = np.tile(part, (copies, 1))
     for name in ("error", "order", "direct", "basis_size"):
         columns[name][:] = np.tile(getattr(answer, name), copies)
     return Rows(at, columns)
 
 
-def _of_ports(case: Case, energies: Array) -> dict[str, Array]:
+def _of_ports(case: Case, energies: Array, team: Team) -> dict[str, Array]:
     """The columns that describe them, each [energy, port]."""
     if all(lead.exact for lead in leads.leads(case, energies[0])):
         n_eff = chebyshev.interpolated(
@@ -80,11 +80,13 @@ def _of_ports(case: Case, energies: Array) -> dict[str, Array]:
         )[0]
         return {"n_eff": n_eff.real, "n_eff_imag": n_eff.imag}
 
+    def at(energy_ev: float) -> list[Array]:
+        ends = leads.leads(case, energy_ev)
+        shares = (_SHARE_WEIGHT * np.asarray(own.te_fraction) for own in ends)
+        return [np.hstack([*(own.n_eff for own in ends), *shares])]
+
     def both(some: Array) -> Array:
-        shares = [
-            np.hstack([np.asarray(own.te_fraction) for own in leads.leads(case, e)]) for e in some
-        ]
-        return np.hstack([leads.effective_indices(case, some), _SHARE_WEIGHT * np.array(shares)])
+        return np.array(team.map(at, some.tolist()))[:, 0]
 
     target = 1e-3 * min(case.solver.tolerance, 1e-4)
     n_eff, shares = np.hsplit(chebyshev.interpolated(both, energies, 1, target, 10 * target)[0], 2)

@@ -102,6 +102,7 @@ def test_apodized_grating_equals_its_periods_written_out():
 @pytest.mark.parametrize(
     "gap", [{"width_nm": 700}, [box(1.444)], [{"material": {"n": 2, "k": -0.01}, "y_nm": [0, 99]}]]
 )
+@pytest.mark.filterwarnings("ignore:.*amplifies")
 def test_grating_is_the_same_in_its_commonest_section_s_states_as_in_its_lead_s(gap, monkeypatch):
     """That section has other modes than the lead, or none; or has gain, and cannot serve."""
     layers = [{"repeat": 4, "layers": [layer("wide", 130), layer("gap", 340)]}]
