@@ -12,7 +12,8 @@ from wgrse_hpc.units import wavenumber
 
 _DIGITS_PER_LEVEL = 0.7  # fewer than in a line's basis, since here each digit doubles the order
 _SNAPSHOT_DIGITS_PER_DIGIT = 1.4  # many weak functions are left out, and their energies add up
-_MORE_IF_SHORT = 0.4  # digits of the snapshots; a facet or a hole scatters much, and costs little
+# Digits of the snapshots, in a short device. It may scatter much, and they cost less than a level.
+_MORE_AT_STEPS, _MORE_AT_TIPS = 0.4, 1.0
 _FEWER_WITH_CELLS = 0.55  # digits of the snapshots; but not at steps of layers
 # The errors of many joints add up too, and slow light at a band's edge magnifies them.
 _MANY_JOINTS, _DIGITS_PER_DECADE_OF_JOINTS, _MOST_FOR_JOINTS = 1000, 3.3, 2.2
@@ -52,9 +53,8 @@ def aim_of(
         joints = math.log10(1 + layer_count(device.body) / _MANY_JOINTS)
     fitted = _SNAPSHOT_DIGITS_PER_DIGIT * digits + 0.2 + 0.2 * min(piling, 1.5)
     has_steps = bool(device.cells and outline(device).junctions)
-    has_tips = any(len({len(piece.curves) for piece in cell.slices}) > 1 for cell in device.cells)
-    if (has_steps or has_tips or not device.cells) and not needs.inside:
-        fitted += _MORE_IF_SHORT * max(1 - piling, 0)
+    if not needs.inside:
+        fitted += _more_if_short(device, has_steps) * max(1 - piling, 0)
     for_joints = min(_DIGITS_PER_DECADE_OF_JOINTS * joints, _MOST_FOR_JOINTS)
     fitted += for_joints - _FEWER_WITH_CELLS * bool(device.cells)
     energies = _snapshot_energies(low, high, fitted, needs.inside)
@@ -71,6 +71,12 @@ def aim_of(
         inside=needs.inside,
         evened=len(energies) > 1 or needs.inside,
     )
+
+
+def _more_if_short(device: Device, has_steps: bool) -> float:
+    if any(len({len(piece.curves) for piece in cell.slices}) > 1 for cell in device.cells):
+        return _MORE_AT_TIPS
+    return _MORE_AT_STEPS * (has_steps or not device.cells)
 
 
 def _snapshot_energies(low: float, high: float, digits: float, inside: bool) -> tuple[float, ...]:
