@@ -18,7 +18,6 @@ _FEWER_WITH_CELLS = 0.55  # digits of the snapshots; but not at steps of layers
 # The errors of many joints add up too, and slow light at a band's edge magnifies them.
 _MANY_JOINTS, _DIGITS_PER_DECADE_OF_JOINTS, _MOST_FOR_JOINTS = 1000, 3.3, 2.2
 _WIDTH_PER_ENERGY = 0.1  # relative; of an interval for which one more energy's snapshots are taken
-_SPARE_DAMPING = 3.0  # e-folds; even if a dropped state had held all the light at every joint
 _NARROW = 0.015  # relative; within so much, one energy serves a search for resonances
 
 
@@ -32,7 +31,6 @@ class Aim(NamedTuple):
     fitted_digits: float  # of the energy that is left out
     layer_weight: float  # by which the light in uniform layers counts more
     radiating_weight: float  # however many joints there are, they radiate no more than comes in
-    dead: float  # e-folds of damping, after which a state is dropped
     reach_nm: float  # how far light travels along the device
     inside: bool  # whether resonances are wanted, which the ports need not light
     evened: bool  # whether weak light counts as much as strong, as it may be so at another energy
@@ -66,7 +64,6 @@ def aim_of(
         fitted_digits=fitted,
         layer_weight=10 ** (_FEWER_WITH_CELLS * has_steps / 2),
         radiating_weight=10 ** (-for_joints / 2),
-        dead=math.log(10**digits * layer_count(device.body) + 1) + _SPARE_DAMPING,
         reach_nm=max(device.body.length, needs.length_nm),
         inside=needs.inside,
         evened=len(energies) > 1 or needs.inside,

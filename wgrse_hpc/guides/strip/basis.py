@@ -10,7 +10,6 @@ from wgrse_hpc.device.geometry import Blend, Device, layer_count
 from wgrse_hpc.device.sections import Section
 from wgrse_hpc.device.strips import ingredients_of
 from wgrse_hpc.guides.reference import commonest_section
-from wgrse_hpc.guides.strip.aim import Aim
 from wgrse_hpc.guides.strip.grid import dots
 from wgrse_hpc.guides.strip.moving.cell_space import PieceSpace, SpanSolver
 from wgrse_hpc.guides.strip.moving.pieces import Piece
@@ -36,8 +35,10 @@ class StripBasis(Basis):
     """Its functions are those of the `classes`, end to end.
 
     Args:
-        rough: as for `StretchSolver`.
+        accuracy, rough: as for `StretchSolver`.
     """
+
+    dead = 23.0  # 1e-10; dropping one more state makes no step that an interpolation in energy sees
 
     def __init__(
         self,
@@ -45,13 +46,12 @@ class StripBasis(Basis):
         energy_ev: float,
         reference: Section,
         ports_of: Callable[[Section, float], StripPorts],
-        aim: Aim,
+        accuracy: float,
         rough: bool = False,
     ) -> None:
         self.classes, self.energy_ev, self.reference = classes, energy_ev, reference
         self._ports_of, self.spaces = ports_of, [own.common for own in classes]
-        self.solvers = [SpanSolver(own, energy_ev, aim.accuracy, rough) for own in classes]
-        self.dead = aim.dead
+        self.solvers = [SpanSolver(own, energy_ev, accuracy, rough) for own in classes]
         *starts, self.order = np.cumsum([0, *(own.order for own in classes)]).tolist()
         # Of the uniform layers' functions, among all.
         self.places = [slice(start, start + own.order) for start, own in zip(starts, self.spaces)]

@@ -86,7 +86,9 @@ class StripDiscretisation(Discretisation):
         self.order = sum(own.order for own in self._spaces)
 
     def at(self, energy_ev: float) -> StripBasis:
-        return StripBasis(self._spaces, energy_ev, self.reference, self._ports_of, self._aim)
+        return StripBasis(
+            self._spaces, energy_ev, self.reference, self._ports_of, self._aim.accuracy
+        )
 
     def body_of(self, device: Device) -> Node:
         return self._pieces.in_place_of_cells(device.body) if self._pieces else device.body

@@ -131,7 +131,9 @@ class Fitting:
 
     def _basis(self, spaces: ClassSpaces) -> StripBasis:
         reference = reference_of(self._device, np.array(self._aim.energies))
-        return StripBasis([spaces], self._energy, reference, self._ports, self._aim, rough=True)
+        return StripBasis(
+            [spaces], self._energy, reference, self._ports, self._aim.accuracy, rough=True
+        )
 
     def _solved(self, basis: StripBasis) -> tuple[FieldSolution, list[LayerField | CellField]]:
         """With a sample of its parts, lit by each port and each pattern of sources."""
