@@ -44,6 +44,7 @@ USUAL = {
 LONG = {
     "strip_peers": strips.against_peers,
     "strip_gratings": strips.gratings,
+    "strip_apodized": strips.apodized_grating,
     "strip_layouts_by_meow": strips.layouts_by_meow,
     "strip_layouts_by_ngsolve": strips.layouts_by_ngsolve,
     "strip_layouts": strips.layouts,

@@ -1,6 +1,7 @@
 """Strip guides: modes, gratings, tapers and layouts, beside MEOW and NGSolve."""
 
 import json
+import math
 import os
 import subprocess
 import sys
@@ -159,6 +160,16 @@ def gratings() -> Iterator[Finding]:
     yield Finding("1000 periods: over the time of 100", longer.seconds / one.seconds, at_most=2)
     yield _planned("1000 periods", case, longer)
     yield _on_two_ranks("1000 periods", case, longer)
+
+
+def apodized_grating() -> Iterator[Finding]:
+    """Every distinct width adds an edge to the one mesh, and a section to solve."""
+    ramps = ({"from": "plain", "to": end, "profile": "bump"} for end in ("wide", "narrow"))
+    period = [{"section": ramp, "length_nm": 159} for ramp in ramps]
+    case = load_case("example:strip_bragg", {"device.layers": [{"repeat": 30, "layers": period}]})
+    done = run(case)
+    yield from _timed("30 periods of 28 widths, 401 wavelengths", done, math.inf, 2)
+    yield _planned("The same", case, done)
 
 
 def _layout(name: str) -> Case:
