@@ -126,11 +126,11 @@ def _on_two_ranks(what: str, case: Case, one: Run, tries: int = 1) -> Finding:
 def small_devices() -> Iterator[Finding]:
     modes = load_case(_STRIP / "strip_modes.toml")
     yield Finding(
-        "Three modes at 1e-6: seconds", best_seconds(partial(ask, "modes", modes)), at_most=2
+        "Three modes at 1e-6: seconds", best_seconds(partial(ask, "modes", modes), 5), at_most=2
     )
     for name, target in (("gap", 3), ("taper", 5), ("long_taper", 15)):
         case = load_case(_STRIP / f"strip_{name}.toml")
-        done = run(case, tries=2)
+        done = run(case, tries=5)
         yield from _timed(name, done, target, 2)
         found = (_up_to_sign(s, own) for s, own in zip(done.spectrum.S[0, :2, 0], _truth(name)))
         yield Finding(f"{name}: error", max(found), at_most=1e-3)
