@@ -133,6 +133,6 @@ class Table(Material):
         return self.name
 
 
-def is_metal(eps: complex) -> bool:
+def is_metal(eps: complex | Array) -> Any:
     """Poor conductors, such as titanium, count too."""
     return eps.real <= 0.25 * abs(eps)

@@ -7,8 +7,8 @@ import numpy as np
 from wgrse_hpc.modal import slepc
 from wgrse_hpc.units import Array
 
-_VECTORS = 5  # in the Krylov space; the operator is shifted and inverted, so few suffice
-_RESIDUAL = 1e-7  # relative; a Rayleigh quotient then errs by its square
+_VECTORS = 2  # in the Krylov space; the operator is shifted and inverted, so few suffice
+RESIDUAL = 1e-7  # relative; a Rayleigh quotient then errs by its square
 _MOST_RESTARTS = 8
 
 
@@ -29,13 +29,13 @@ def dominant_vector(
         eigensolver: "slepc" for its Krylov-Schur, "lapack" for SciPy's ARPACK, or "auto".
     """
     if _by_slepc(eigensolver):
-        return slepc.dominant_vector(apply, start, _VECTORS, _RESIDUAL, _MOST_RESTARTS)
+        return slepc.dominant_vector(apply, start, _VECTORS, RESIDUAL, _MOST_RESTARTS)
     from scipy.sparse.linalg import ArpackError, LinearOperator, eigs  # few runs need them
 
     operator = LinearOperator(2 * start.shape, lambda x: apply(x.ravel()), dtype=complex)
     try:
         found = eigs(
-            operator, 1, v0=start + 0j, ncv=_VECTORS, tol=_RESIDUAL, maxiter=_MOST_RESTARTS
+            operator, 1, v0=start + 0j, ncv=_VECTORS + 2, tol=RESIDUAL, maxiter=_MOST_RESTARTS
         )
     except ArpackError:
         return None

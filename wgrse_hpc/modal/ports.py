@@ -1,7 +1,7 @@
 """A lead's ports: its own guided modes, or the combinations of them that lie on one arm each."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import Any, Protocol
 
@@ -13,7 +13,9 @@ from wgrse_hpc.units import Array
 # Up to this |Im ε|, power and the modes' normalisation agree to its square.
 WEAK_ABSORPTION = 1e-4
 _NEIGHBOURS = 0.02  # in n_eff; a basis that mixed modes farther apart would be of no use anyway
-_INDEPENDENT = 1e-4  # the least singular value of overlaps that still define the arms' ports
+# A further mode of the lead that holds less of an arm's power has no part in its port, and one that
+# holds more than the second has its full part. Between them the port changes smoothly.
+FAINT_SHARE, _CLEAR_SHARE = 0.05, 0.15
 
 
 class SectionModes(Protocol):
@@ -50,6 +52,7 @@ class PortSet(ABC):
     arms: Sequence[SectionModes]  # each core alone; none unless the ports are on arms
     most: int | None  # modes that are kept, of the lead or of each arm
     exact = True  # whether their n_eff are so, and not only far better than the tolerance
+    least_overlap = 1e-4  # the least singular value of overlaps that still define the arms' ports
 
     @property
     @abstractmethod
@@ -109,8 +112,7 @@ class PortSet(ABC):
         """Complex, [port]. A port on an arm has that of the arm alone."""
         if not self.arms:
             return self.lead.n_eff[self.lead.guided[: self.count]]
-        places = (divmod(slot, len(self.arms)) for slot in self.slots)
-        return np.array([self.arms[a].n_eff[self.arms[a].guided[j]] for j, a in places], complex)
+        return np.array([arm.n_eff[place] for arm, place in self._arms_modes()], complex)
 
     @cached_property
     def involved(self) -> Array:
@@ -141,6 +143,16 @@ class PortSet(ABC):
     def _kept(self, modes: SectionModes) -> int:
         return min(modes.count, self.most or modes.count)
 
+    def _numbers(self, arm: Any) -> list[int]:
+        """Of an arm's guided modes that are kept."""
+        return list(range(self._kept(arm)))
+
+    def _arms_modes(self) -> Iterator[tuple[Any, int]]:
+        """For each port, its arm and the place of its mode among that arm's."""
+        for number, index in (divmod(slot, len(self.arms)) for slot in self.slots):
+            arm = self.arms[index]
+            yield arm, arm.guided[self._numbers(arm).index(number)]
+
     @cached_property
     def _on_arms(self) -> tuple[list[int], Array]:
         """The slots and the mixing. The arms' first modes are taken together, then their second.
@@ -148,24 +160,35 @@ class PortSet(ABC):
         With the overlaps O of such a group with the lead's modes that are most like it, its ports
         are O (OᵀO)^(-1/2), the nearest combinations that are orthonormal (Löwdin).
         """
-        slots, columns = list[int](), [np.zeros((len(self.involved), 0), complex)]
+        slots, mixing = list[int](), np.zeros((len(self.involved), 0), complex)
         overlaps = [
-            self._overlaps(arm)[self.involved][:, arm.guided]
+            dict(zip(self._numbers(arm), self._overlaps(arm)[self.involved][:, arm.guided].T))
             if arm.count and len(self.involved)
-            else np.zeros((len(self.involved), arm.count))
+            else {}
             for arm in self.arms
         ]
-        free = np.arange(len(self.involved))
-        for mode in range(max(map(self._kept, self.arms))):
-            having = [a for a, arm in enumerate(self.arms) if mode < self._kept(arm)]
-            group = np.column_stack([overlaps[arm][:, mode] for arm in having])
-            likest = np.argsort(-np.linalg.norm(group[free], axis=1), kind="stable")
-            chosen = free[likest[: len(having)]]
-            own = group[chosen]
-            if len(own) < len(having) or scipy.linalg.svdvals(own)[-1] < _INDEPENDENT:
+        for number in sorted({number for own in overlaps for number in own}):
+            having = [arm for arm, own in enumerate(overlaps) if number in own]
+            group = np.column_stack([overlaps[arm][number] for arm in having])
+            group = _in_likeliest_modes(group - mixing @ (mixing.T @ group))
+            group -= mixing @ (mixing.T @ group)
+            group[np.abs(group) < 1e-12] = 0  # or round-off would make every mode a used one
+            sizes = scipy.linalg.svdvals(group)
+            if len(sizes) < len(having) or sizes[-1] < self.least_overlap:
                 break  # the arms are so close that one of their supermodes is cut off
-            columns.append(np.zeros_like(group))
-            columns[-1][chosen] = np.linalg.solve(scipy.linalg.sqrtm(own.T @ own), own.T).T
-            slots += [mode * len(self.arms) + arm for arm in having]
-            free = np.setdiff1d(free, chosen)
-        return slots, np.hstack(columns)
+            ports = np.linalg.solve(scipy.linalg.sqrtm(group.T @ group), group.T).T
+            mixing = np.hstack([mixing, ports])
+            slots += [number * len(self.arms) + arm for arm in having]
+        return slots, mixing
+
+
+def _in_likeliest_modes(overlaps: Array) -> Array:
+    """Keeps one row of [lead's mode, arm] for each arm, and any that clearly share an arm's power.
+
+    That happens where one arm's mode has the n_eff of a higher mode of another.
+    """
+    shares = np.sum(np.abs(overlaps) ** 2, axis=1)
+    ramp = np.clip((shares - FAINT_SHARE) / (_CLEAR_SHARE - FAINT_SHARE), 0, 1)
+    weights = ramp**2 * (3 - 2 * ramp)
+    weights[np.argsort(-shares, kind="stable")[: overlaps.shape[1]]] = 1
+    return weights[:, None] * overlaps

@@ -6,7 +6,7 @@ from wgrse_hpc.case.case import Case
 from wgrse_hpc.device.geometry import OWN_MODES
 from wgrse_hpc.device.sections import Section
 from wgrse_hpc.guides.kinds import kind_of
-from wgrse_hpc.modal.ports import PortSet
+from wgrse_hpc.modal.ports import PortSet, SectionModes
 from wgrse_hpc.units import Array
 
 _PROBES = 200  # across a sweep; a mode that comes and goes between two of them is refused later
@@ -34,8 +34,18 @@ def port_places(case: Case, energy_ev: float, modes: int) -> Array:
 def guided_counts(case: Case, energy_ev: float) -> list[int]:
     """How many modes each lead and each arm guides, be they ports or not. S is smooth only as long
     as none of these changes."""
-    kind, sections = kind_of(case), _watched(case, energy_ev)
-    return [kind.ports(section, energy_ev, OWN_MODES).lead.count for section in sections]
+    return [
+        modes.count
+        for ports in leads(case, energy_ev)
+        for modes in _unchosen(case, ports, energy_ev)
+    ]
+
+
+def _unchosen(case: Case, ports: PortSet, energy_ev: float) -> list[SectionModes]:
+    own = [ports.lead, *ports.arms]
+    if not case.device.ports.n_eff_near:
+        return own
+    return [kind_of(case).ports(modes.section, energy_ev, OWN_MODES).lead for modes in own]
 
 
 def _watched(case: Case, energy_ev: float) -> list[Section]:

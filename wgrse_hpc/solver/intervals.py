@@ -110,4 +110,8 @@ def _directly(case: Case, energies: Array, rising: Array, close: float) -> list[
 
 def _is_one_interval(case: Case, low: float, high: float) -> bool:
     same_modes = leads.guided_counts(case, low) == leads.guided_counts(case, high)
+    same_modes = same_modes and all(
+        ours.slots == theirs.slots
+        for ours, theirs in zip(leads.leads(case, low), leads.leads(case, high))
+    )
     return same_modes and high > low * (1 + 1e-12)

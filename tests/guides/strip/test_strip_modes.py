@@ -13,7 +13,7 @@ from strip_cases import NITRIDE, SILICON, STRIP, box, strip
 
 from wgrse_hpc import guided_modes, load_case, solve
 from wgrse_hpc.guides.strip.grid import dots
-from wgrse_hpc.guides.strip.ports.lead import Grids
+from wgrse_hpc.guides.strip.ports.grids import Grids
 from wgrse_hpc.guides.strip.resolvent import Resolvent
 from wgrse_hpc.units import HC_EV_NM, wavenumber
 

@@ -13,6 +13,7 @@ from wgrse_hpc.guides.reference import commonest_section
 from wgrse_hpc.guides.strip.grid import dots
 from wgrse_hpc.guides.strip.moving.cell_space import PieceSpace, SpanSolver
 from wgrse_hpc.guides.strip.moving.pieces import Piece
+from wgrse_hpc.guides.strip.ports.lead import COINCIDENT
 from wgrse_hpc.guides.strip.ports.port_set import StripPorts
 from wgrse_hpc.guides.strip.spaces import ClassSpaces
 from wgrse_hpc.modal.grouping import best_pairs, clusters
@@ -20,7 +21,6 @@ from wgrse_hpc.modal.pencil import Pencil
 from wgrse_hpc.scattering.basis import Basis
 from wgrse_hpc.units import Array, wavenumber
 
-_COINCIDENT = 2e-4  # in n_eff; two grids may mix modes that are closer in different ways
 _MANY_LAYERS = 6  # from which a grating repays the junctions with its leads
 
 
@@ -80,7 +80,7 @@ class StripBasis(Basis):
         sizes = np.sqrt(np.sum(modes * (mass @ modes), axis=0))
         overlaps = self._overlaps(section, modes / sizes)
         partners, fitted = best_pairs(np.abs(overlaps.T)), np.zeros_like(overlaps)
-        for group in clusters(self.ports(section).lead.n_eff, _COINCIDENT):
+        for group in clusters(self.ports(section).lead.n_eff, COINCIDENT):
             own = np.ix_(partners[group], group)
             fitted[own] = overlaps[own]
         return fitted / sizes[:, None]

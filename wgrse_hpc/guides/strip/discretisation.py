@@ -21,7 +21,6 @@ from wgrse_hpc.guides.strip.line import Axis
 from wgrse_hpc.guides.strip.mesh import Mesher
 from wgrse_hpc.guides.strip.moving.forms import Patterns
 from wgrse_hpc.guides.strip.moving.pieces import Pieces
-from wgrse_hpc.guides.strip.ports.lead import rough_modes, suits
 from wgrse_hpc.guides.strip.ports.port_set import StripPorts, within
 from wgrse_hpc.guides.strip.price import priced
 from wgrse_hpc.guides.strip.spaces import ClassSpaces
@@ -31,7 +30,6 @@ _CELL_SAFETY = 1.5  # the errors of the mesh, the panels and the spaces may canc
 # Times its aim; the most by which a level has missed a reference. Its fit starts from the last
 # one's, so the two may share an error.
 _MOST_MISSED = 4.0
-_MOST_SURVEYED = 4  # sections whose modes say in which classes there may be resonances
 
 
 class StripDiscretisation(Discretisation):
@@ -136,17 +134,15 @@ class StripDiscretisation(Discretisation):
         self.all_axes = [self.axes, *(mesh.axes for mesh in self._meshes)]
 
     def _classes(self) -> list[Parity]:
-        """Those of the ports. Resonances may lie in that of any section's modes."""
-        device, case = self._case.device, self._case
+        """Those of the ports. Resonances may lie in any."""
+        device = self._case.device
         every = list(product(self.axes[0].parities, self.axes[1].parities))
+        if self._needs.inside:
+            return every
         ends = [
             self._ports_of(lead, e)
             for lead in (device.left, device.right)
             for e in (self._low, self._high)
         ]
         used = [mode.grid.parity for ports in ends for mode in ports.lead.modes]
-        if self._needs.inside and not (used and device.ports.modes):
-            sections = device.sections[:_MOST_SURVEYED]
-            modes = (mode for section in sections for mode in rough_modes(section, self._high))
-            used += [mode.grid.parity for mode in modes if suits(mode, case.polarization)]
         return [parity for parity in every if any(within(own, parity) for own in used)] or every

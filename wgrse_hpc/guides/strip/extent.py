@@ -25,6 +25,13 @@ def all_sections(device: Device) -> list[Section]:
 
 
 @lru_cache(maxsize=4)
+def mirror_planes(device: Device) -> tuple[bool, bool]:
+    """Whether the whole device has one in x, and one in y."""
+    x, y = edges_of(all_sections(device))
+    return x.plane is not None, y.plane is not None
+
+
+@lru_cache(maxsize=4)
 def room_to_move(device: Device) -> list[tuple[float, ...]]:
     """The places along x and along y that the real elements must reach."""
     if not device.cells:

@@ -7,7 +7,7 @@ settled.
 
 import math
 from collections.abc import Callable, Iterator
-from functools import partial
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -112,15 +112,27 @@ class Fitting:
         """The ports; and if they may not be all that matters, whatever each section guides best."""
         grid, energy, k0 = self._full.grid, self._energy, self._full.k0
         first = Snapshots(self._full.harmonics[None], FIRST_THRESHOLD)
-        for section in dict.fromkeys((self._device.left, self._device.right)):
-            for mode in self._ports(section, energy).lead.modes:
-                first.add(
-                    mode_near(grid, section, energy, mode.square, mode.currents(grid, k0)), k0
-                )
+        for fields in self._port_fields:
+            first.add(fields, k0)
         if self._aim.inside or self._device.cells:
             for section in self._device.sections[:MOST_STARTS]:
                 first.add(guesses(grid, section, energy), k0)
         return {None: first.rows()}
+
+    @cached_property
+    def _port_fields(self) -> list[Fields]:
+        """On the device's grid. The space always keeps them, weighted by β over their decay rate γ.
+
+        An error δ of a field moves its β² by about (βδ)². That must be far less than γ², or a mode
+        near its cut-off is lost among the states of the radiation.
+        """
+        grid, energy, k0, found = self._full.grid, self._energy, self._full.k0, []
+        for section in dict.fromkeys((self._device.left, self._device.right)):
+            ports = self._ports(section, energy)
+            for mode, decay in zip(ports.lead.modes, ports.decay_rates()):
+                fields = mode_near(grid, section, energy, mode.square, mode.currents(grid, k0))
+                found.append(fields.times(abs(mode.n_eff / decay)))
+        return found
 
     def _ports(self, section: Section, energy_ev: float) -> StripPorts:
         """The lead's own modes of this class."""
@@ -166,6 +178,8 @@ class Fitting:
         )
         filled = space.filled_by(lit.along_layers(), 0.5 * _THINNING * threshold)
         used[None].start_from(*(weight / _THINNING * rows for rows in filled))
+        for fields in self._port_fields:
+            used[None].add(fields, self._full.k0)
 
         def lacking(_: Owner) -> Iterator[Response]:
             found = list[Response]()

@@ -7,9 +7,9 @@ import numpy as np
 from wgrse_hpc.device.sections import Section
 from wgrse_hpc.device.strips import ingredients_of
 from wgrse_hpc.guides.strip.grid import Fields, Grid, joined
-from wgrse_hpc.guides.strip.ports.lead import rough_modes
+from wgrse_hpc.guides.strip.ports.mode import core_bounds
 from wgrse_hpc.guides.strip.ports.port_set import within
-from wgrse_hpc.guides.strip.ports.survey import random_loads
+from wgrse_hpc.guides.strip.ports.survey import rough_modes
 from wgrse_hpc.guides.strip.resolvent import Resolvent
 from wgrse_hpc.units import wavenumber
 
@@ -30,10 +30,36 @@ def mode_near(
     return fields.mixed(np.diag(np.abs(peaks) / peaks / sizes / k0**0.5))
 
 
+def _random_loads(
+    grid: Grid, section: Section, energy_ev: float, random: np.random.Generator
+) -> Fields:
+    """Two patterns of currents where the section differs from its surroundings."""
+    spans = core_bounds(section)
+    x, y = (random.uniform(low, high, 12) for low, high in spans)
+    (c_x, d_x), (c_y, d_y), strengths = (
+        grid.x.values(x),
+        grid.y.values(y),
+        random.normal(size=(2, 2, 12, 12)),
+    )
+    loads = d_x.T @ strengths[0] @ c_y, c_x.T @ strengths[1] @ d_y
+    # Points would stir up far more near field than mode, so the currents are smoothed first.
+    smoothing = Resolvent(
+        grid,
+        section,
+        energy_ev,
+        4
+        * wavenumber(energy_ev) ** 2
+        * max(abs(m.eps(energy_ev)) for m in ingredients_of(section)),
+    )
+    return grid.b_form(
+        section, energy_ev, smoothing(Fields(*loads, np.zeros((2, *grid.shapes[2]))))
+    )
+
+
 def guesses(grid: Grid, section: Section, energy_ev: float) -> Fields:
     """Mixtures of what the section guides best."""
     densest = max(np.real(material.eps(energy_ev)) for material in ingredients_of(section))
-    loads = random_loads(grid, section, energy_ev, np.random.default_rng(0))
+    loads = _random_loads(grid, section, energy_ev, np.random.default_rng(0))
     squares = (densest * (height - 0.03j) for height in _HEIGHTS)
     return joined([mode_near(grid, section, energy_ev, square, loads) for square in squares])
 

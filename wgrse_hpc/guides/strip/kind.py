@@ -11,10 +11,11 @@ from wgrse_hpc.guides.mode_table import ModeTable
 from wgrse_hpc.guides.resolution import FieldNeeds, Resolution, aimed_digits
 from wgrse_hpc.guides.strip import checks
 from wgrse_hpc.guides.strip.discretisation import StripDiscretisation
+from wgrse_hpc.guides.strip.extent import mirror_planes
 from wgrse_hpc.guides.strip.field import StripSampler
 from wgrse_hpc.guides.strip.ports import notes
-from wgrse_hpc.guides.strip.ports.lead import Request
-from wgrse_hpc.guides.strip.ports.port_set import StripPorts, leads_of, ports_of
+from wgrse_hpc.guides.strip.ports.choice import Request
+from wgrse_hpc.guides.strip.ports.port_set import StripPorts, lead_and_arms, ports_of
 from wgrse_hpc.guides.strip.ports.table import mode_table
 from wgrse_hpc.scattering.field_solution import FieldSolution
 from wgrse_hpc.units import Array
@@ -47,7 +48,12 @@ class Strip(Kind):
         return ports_of(section, energy_ev, self._request(), self.case.device.ports)
 
     def cutoffs(self, section: Section, probes: tuple[float, ...]) -> Sequence[float]:
-        found = leads_of(section, self._request(), self.case.device.ports)[0].cutoffs
+        """Of a lead and its arms, and not of an arm's section, which need not be solved again."""
+        device = self.case.device
+        if section not in (device.left, device.right):
+            return []
+        lead, arms = lead_and_arms(section, self._request(), device.ports)
+        found = [energy for own in (lead, *(arm.lead for arm in arms)) for energy in own.cutoffs]
         return [energy for energy in found if probes[0] < energy < probes[-1]]
 
     def discretised(
@@ -105,7 +111,7 @@ class Strip(Kind):
             self.refuse(feature)
 
     def port_notes(self) -> Iterator[str]:
-        return notes.port_notes(self.case, self._request())
+        return notes.port_notes(self.case)
 
     def mode_table(self, section: Section, energy_ev: float) -> ModeTable:
         self.check_geometry()
@@ -122,4 +128,5 @@ class Strip(Kind):
             max(1 - math.log10(case.solver.tolerance), _LEAST_PORT_DIGITS), _MOST_PORT_DIGITS
         )
         span = float(case.energy_ev.min()), float(case.energy_ev.max())
-        return Request(span, case.polarization, None, digits, case.solver.eigensolver)
+        planes = mirror_planes(case.device)
+        return Request(span, case.polarization, None, digits, case.solver.eigensolver, planes)

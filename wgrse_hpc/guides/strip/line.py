@@ -38,6 +38,11 @@ class Axis(NamedTuple):
     def size(self) -> int:
         return sum(element.degree for element in self.mesh) + len(self.below) + len(self.above)
 
+    def moved(self, offset: float) -> "Axis":
+        mesh = (e._replace(low=e.low + offset, high=e.high + offset) for e in self.mesh)
+        plane = None if self.plane is None else self.plane + offset
+        return self._replace(mesh=(*mesh,), plane=plane)
+
     def unfolded(self) -> "Axis":
         """With both halves."""
         if self.plane is None:
@@ -127,6 +132,8 @@ class Line:
         """The functions of C and of D, each [x, function]; 0 beyond the real elements."""
         plane, mesh = self.axis.plane, self.axis.mesh
         signs = np.ones(len(x)) if plane is None else np.where(x < plane, -1.0, 1.0)
+        scale = 1 if plane is None else np.sqrt(0.5)  # a norm over one half is that over both
+        on_c, on_d = (scale * signs[:, None] ** (self.parity == own) for own in (ODD, EVEN))
         x = x if plane is None else plane + np.abs(x - plane)
         continuous, broken = np.zeros((2, len(x), self._starts[-1] + 1))
         owners = np.searchsorted([element.high for element in mesh[:-1]], x)
@@ -135,13 +142,12 @@ class Line:
             (low, high, degree, _), rows = mesh[index], np.flatnonzero(owners == index)
             start = self._starts[len(self.axis.below) + index]
             legendre = polynomials(2 * (x[rows] - low) / (high - low) - 1, degree)
-            continuous[rows, start : start + degree + 1] = legendre @ shapes(degree).value
+            continuous[rows, start : start + degree + 1] = (
+                on_c[rows] * legendre @ shapes(degree).value
+            )
             norms = np.sqrt((2 * np.arange(degree) + 1) / (high - low))
-            broken[rows, start : start + degree] = legendre[:, :-1] * norms
-        continuous *= signs[:, None] if self.parity == ODD else 1
-        broken *= signs[:, None] if self.parity == EVEN else 1
-        scale = 1 if plane is None else np.sqrt(0.5)  # a norm over one half is that over both
-        return scale * continuous[:, self._kept], scale * broken[:, :-1]
+            broken[rows, start : start + degree] = on_d[rows] * legendre[:, :-1] * norms
+        return continuous[:, self._kept], broken[:, :-1]
 
     def runs(self, edges: tuple[float, ...]) -> list[tuple[int, ElementRun]]:
         """Between these edges, each with its number. Those below a mirror plane are left out."""
@@ -212,11 +218,15 @@ def quadrature(*axes: Axis, degrees: int = 2) -> tuple[Array, Array]:
     return np.concatenate(points), np.concatenate([h * w for h, (_, w) in zip(halves, rules)])
 
 
-@lru_cache(maxsize=64)
+@lru_cache(maxsize=256)  # each of a lead's arms meets both of its parities, on two grids
 def cross_masses(first: Line, second: Line) -> tuple[Array, Array]:
     """∫ f g over their real elements: [C of the first, C of the second], and likewise for D."""
+    if first.c_size < second.c_size:
+        continuous, broken = cross_masses(second, first)
+        return continuous.T, broken.T
     x, weights = quadrature(first.axis, second.axis)
-    continuous, broken = ((a.T * weights) @ b for a, b in zip(first.values(x), second.values(x)))
+    pairs = zip(first.values(x), second.values(x))
+    continuous, broken = (a.T @ (weights[:, None] * b) for a, b in pairs)
     return continuous, broken
 
 

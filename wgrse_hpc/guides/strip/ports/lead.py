@@ -1,198 +1,325 @@
-"""A lead's modes over a whole sweep. They are chosen and numbered at its highest energy, and then
-followed, so that each keeps its number and its sign where modes cross or are cut off."""
+"""A lead's modes over a whole sweep.
 
+They are solved as a set at a few energies, from the highest down, and each is linked to the one
+that it was a step before. That makes branches. A step is halved while a port's link is in doubt, so
+a branch bends through even a narrow anticrossing, and goes straight on where two modes truly cross.
+"""
+
+import math
+from collections.abc import Sequence
 from functools import lru_cache
-from itertools import product
+from itertools import count, pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from wgrse_hpc.device.sections import Section
+from wgrse_hpc.device.strips import ingredients_of
 from wgrse_hpc.errors import WgrseError
-from wgrse_hpc.guides.strip.checks import check_axes
-from wgrse_hpc.guides.strip.grid import Grid, Parity, grid_of
-from wgrse_hpc.guides.strip.line import EVEN, ODD, Axis
-from wgrse_hpc.guides.strip.mesh import WEAKEST_DECAY, Mesher
-from wgrse_hpc.guides.strip.ports.mode import Mode, overlaps, rayleigh, with_usual_sign
-from wgrse_hpc.guides.strip.ports.refinement import refined
-from wgrse_hpc.guides.strip.ports.survey import light_line, surveyed, without_wafer
-from wgrse_hpc.timing import phase
-from wgrse_hpc.units import HC_EV_NM, spoken, wavenumber
-
-_SURVEY_DIGITS = 3.5
-_LONGEST_STEP, _SHORTEST_STEP = 0.04, 2e-6  # relative, in energy; the second places a cut-off
-_ALIKE = 0.85  # the overlap of a mode with itself one step before
-_SURE = (
-    3e-3  # in n_eff²; a surveyed mode so far above the light line is no error of its coarse grid
+from wgrse_hpc.guides.strip.ports.choice import NEAR_HALF, Request, in_order, report_doubts, suits
+from wgrse_hpc.guides.strip.ports.grids import Grids
+from wgrse_hpc.guides.strip.ports.mode import (
+    Mode,
+    overlaps,
+    rayleigh,
+    shares_within,
+    with_usual_sign,
 )
-_TIED = 1e-9  # in n_eff; of modes that are closer, the even one comes first
-_SPARE_MODES = 2  # that are refined beyond those wanted, since a coarse grid may misplace them
-_LEAKY_MARGIN = 1.0  # wavelengths of real elements around a guide that leaks
+from wgrse_hpc.guides.strip.ports.refinement import refined, unconfirmed
+from wgrse_hpc.guides.strip.ports.survey import rough_modes
+from wgrse_hpc.modal.grouping import best_pairs
+from wgrse_hpc.modal.ports import FAINT_SHARE
+from wgrse_hpc.timing import phase
+from wgrse_hpc.units import spoken, wavenumber
+
+COINCIDENT = 2e-4  # in n_eff; two grids may mix modes that are closer in different ways
+_LONGEST_STEP, _SHORTEST_STEP = 0.08, 2e-6  # relative, in energy; the second places a cut-off
+_MOST_TRIES = 2000  # of steps; a cut-off or a crossing takes about thirty
+_SAME, _RELATED = 0.85, 0.4  # overlaps with a mode one step before: beyond doubt, and at least
+_CLOSE = 0.02  # of a mode's distance from the light line or the densest medium, in n_eff²
+_SURE = 0.1  # of the greatest height; a surveyed mode above it is no error of its coarse grid
+
+Branches = dict[int, Mode]
 
 
-class Request(NamedTuple):
-    """Which modes are wanted, and how well."""
-
-    span: tuple[float, float]  # of energies
-    polarization: str
-    most: int | None
-    digits: float
-    eigensolver: str
+class Port(NamedTuple):
+    branch: int
+    sign: float = 1.0
 
 
-class Grids:
-    """Those on which a section's modes are solved to so many digits, up to this energy."""
-
-    def __init__(self, section: Section, energy_ev: float, digits: float) -> None:
-        self.section, self.bare = section, without_wafer(section, energy_ev)
-        mesher, bare = (Mesher([own], energy_ev, digits) for own in (section, self.bare))
-        x, y = (own._replace(plane=whole.plane) for own, whole in zip(bare.edges, mesher.edges))
-        self.bound = self.axes = bare.bound_axes((x, y))
-        if self.bare != section:
-            margin = _LEAKY_MARGIN * HC_EV_NM / energy_ev
-            window = tuple((own.places[0] - margin, own.places[-1] + margin) for own in (x, y))
-            self.axes = mesher.open_axes(margin, window, digits, 0.1 * mesher.k0)
-        check_axes(*self.axes)
+class Node(NamedTuple):
+    energy_ev: float
+    branches: Branches
+    ports: list[Port | None]  # by number; or with arms, the supermodes that they are made of
 
     @property
-    def parities(self) -> list[Parity]:
-        return list(product(self.axes[0].parities, self.axes[1].parities))
-
-    def of(self, parity: Parity, axes: tuple[Axis, Axis] | None = None) -> Grid:
-        return grid_of(*(axes or self.axes), parity)
-
-    def light_line(self, parity: Parity, energy_ev: float) -> float:
-        return light_line(self.of(parity, self.bound), self.bare, energy_ev)
-
-    def refined(self, guesses: list[Mode], energy_ev: float, eigensolver: str) -> list[Mode | None]:
-        """None for each that is not guided there."""
-        found = list[Mode | None]([None] * len(guesses))
-        for parity in dict.fromkeys(guess.grid.parity for guess in guesses):
-            places = [i for i, guess in enumerate(guesses) if guess.grid.parity == parity]
-            lowest, own = self.light_line(parity, energy_ev), [guesses[i] for i in places]
-            modes = refined(self.of(parity), self.section, energy_ev, own, lowest, eigensolver)
-            for place, mode in zip(places, modes):
-                found[place] = (
-                    mode if mode and mode.square.real > lowest + WEAKEST_DECAY**2 else None
-                )
-        return found
+    def used(self) -> set[int]:
+        return {port.branch for port in self.ports if port}
 
 
-@phase("basis")
-def modes_at(grids: Grids, energy_ev: float, request: Request) -> list[Mode]:
-    """Those that are wanted, by falling n_eff."""
-    rough = rough_modes(grids.section, energy_ev)
-    wanted = [mode for mode in rough if suits(mode, request.polarization, slack=0.05)]
-    wanted = wanted[
-        : request.most + _SPARE_MODES * _is_crowded(wanted, request.most) if request.most else None
-    ]
-    found = []
-    for guess, mode in zip(wanted, grids.refined(wanted, energy_ev, request.eigensolver)):
-        if mode and suits(mode, request.polarization):
-            found.append(with_usual_sign(mode, grids.section))
-        elif (
-            not mode and guess.square.real > grids.light_line(guess.grid.parity, energy_ev) + _SURE
-        ):
-            raise WgrseError(
-                f"at {spoken(energy_ev)} a section has a mode near n_eff = {guess.n_eff:.6g} that "
-                "a finer grid does not confirm; corners of metals can do that"
-            )
-    return sorted(found, key=lambda mode: -mode.n_eff.real - _TIED * _is_even(mode))[: request.most]
-
-
-@lru_cache(maxsize=32)
-def rough_modes(section: Section, energy_ev: float) -> list[Mode]:
-    """All that are bound without the wafer, by falling n_eff."""
-    coarse = Grids(section, energy_ev, _SURVEY_DIGITS)
-    grids = (coarse.of(parity, coarse.bound) for parity in coarse.parities)
-    found = [mode for grid in grids for mode in surveyed(grid, coarse.bare, energy_ev)]
-    return sorted(found, key=lambda mode: -mode.square.real)
-
-
-def _is_crowded(modes: list[Mode], most: int) -> bool:
-    """Whether the last that is wanted may yet change its place, or its polarization."""
-    near_half = any(abs(mode.te_fraction() - 0.5) < 0.05 for mode in modes[:most])
-    return len(modes) > most and (
-        near_half or (modes[most - 1].square - modes[most].square).real < 0.01
-    )
-
-
-def suits(mode: Mode, polarization: str, slack: float = 0.0) -> bool:
-    way = {"both": 0, "TE": 1, "TM": -1}[polarization]
-    return not way or way * (mode.te_fraction() - 0.5) > -slack
-
-
-def _is_even(mode: Mode) -> bool:
-    """In its larger component, about the mirror plane in y."""
-    return mode.grid.parity[1] == (ODD if mode.te_fraction() > 0.5 else EVEN)
+class LeadModes(NamedTuple):
+    ports: list[Mode | None]  # by number, and None where one is cut off; or the arms' supermodes
+    neighbours: list[Mode]  # which come so close to those that the device must tell them apart
 
 
 class Lead:
-    """Its modes are numbered once for all energies. Where one is not guided, it is None."""
+    """Its ports are numbered once for all energies.
 
-    def __init__(self, section: Section, request: Request) -> None:
-        (low, high), self._request = request.span, request
-        self.section, self.grids = section, Grids(section, high, request.digits)
-        first = list[Mode | None](modes_at(self.grids, high, request))
+    Args:
+        arms: each of its cores alone, if its ports are on those.
+
+    Attributes:
+        cutoffs: the energies at which a port begins, ends, or passes to another branch.
+    """
+
+    def __init__(self, section: Section, request: Request, arms: tuple["Arm", ...] = ()) -> None:
+        self.section, self._request, self._arms = section, request, arms
+        self.grids, self._labels = Grids(section, request.span[1], request.digits), count()
         self.cutoffs: list[float] = []
-        self._tracks = [self._followed(first, high, low)]
-        if low < high and len(first) < (request.most or np.inf):
-            # A rib guides more modes at lower energies.
-            known = [mode for mode in self._tracks[0][low] if mode]
-            there = modes_at(self.grids, low, request._replace(most=None))
-            likeness = np.abs(overlaps(there, known, wavenumber(low))) ** 2
-            new = [mode for mode, row in zip(there, likeness) if row.sum() < 0.5]
-            room = (request.most or len(there) + len(first)) - len(first)
-            self._tracks += [self._followed(list(new[:room]), low, high)] if new else []
+        self._nodes = self._walked()
+        self._used = {branch: None for node in self._nodes for branch in sorted(node.used)}
+        self._carried = self._used | dict.fromkeys(self._neighbours())
         self.at = lru_cache(maxsize=128)(self._at)
 
     @phase("basis")
-    def _at(self, energy_ev: float) -> list[Mode | None]:
-        found = []
-        for track in self._tracks:
-            # The track runs from where its modes were chosen, so this node has all that exist.
-            nodes = list(track)
-            way = np.sign(nodes[-1] - nodes[0]) or 1
-            passed = [node for node in nodes if way * (energy_ev - node) >= 0] or nodes[:1]
-            if passed[-1] == energy_ev:
-                found += track[energy_ev]
-            else:
-                found += self._followed(track[passed[-1]], passed[-1], energy_ev, False)[energy_ev]
+    def _at(self, energy_ev: float) -> LeadModes:
+        near, *others = sorted(self._nodes, key=lambda node: abs(node.energy_ev - energy_ev))
+        branches = near.branches
+        if energy_ev != near.energy_ev:
+            way = energy_ev - near.energy_ev
+            beyond = [node for node in others if way * (node.energy_ev - energy_ev) > 0]
+            branches = self._between(near, beyond[0] if beyond else near, energy_ev)
+        ports = [Port(branch) for branch in self._used] if self._arms else near.ports
+        signed = [
+            branches[port.branch].with_sign_of(port.sign)
+            if port and port.branch in branches
+            else None
+            for port in ports
+        ]
+        rest = (self._carried.keys() & branches.keys()) - {port.branch for port in ports if port}
+        return LeadModes(signed, [branches[branch] for branch in sorted(rest)])
+
+    def _between(self, near: Node, far: Node, energy_ev: float) -> Branches:
+        known = far.branches | near.branches
+        classes = {mode.grid.parity for branch, mode in known.items() if branch in self._carried}
+        known = {branch: mode for branch, mode in known.items() if mode.grid.parity in classes}
+        guesses = [rayleigh(mode, self.section, energy_ev) for mode in known.values()]
+        modes = refined(self.grids, energy_ev, guesses, self._request.eigensolver)
+        found = self._linked(known, modes, energy_ev)
+        is_step = abs(far.energy_ev / near.energy_ev - 1) > 2 * _SHORTEST_STEP
+        if is_step and near.used & far.used - found.keys():
+            raise WgrseError(
+                f"at {spoken(energy_ev)} a lead's mode was lost, though it is guided on either "
+                "side; solve that wavelength on its own"
+            )
         return found
 
     @phase("basis")
-    def _followed(
-        self, modes: list[Mode | None], start: float, end: float, records: bool = True
-    ) -> dict[float, list[Mode | None]]:
-        """The modes at each step from one energy to the other."""
-        track, step = {start: modes}, _LONGEST_STEP
-        while start != end:
-            energy = (
-                end if abs(end / start - 1) <= step else start * (1 + np.sign(end - start) * step)
-            )
-            reached = self._stepped(modes, energy)
-            lost = any(before and not after for before, after in zip(modes, reached))
-            if lost and abs(energy / start - 1) > _SHORTEST_STEP:
-                step = abs(energy / start - 1) / 2
+    def _walked(self) -> list[Node]:
+        low, high = self._request.span
+        energies = np.geomspace(low, high, math.ceil(math.log(high / low) / _LONGEST_STEP) + 1)
+        nodes = [self._node(Node(high, {}, []), high, self._surveyed(high, []))]
+        # Each with its modes, once it has been solved.
+        waiting: list[tuple[float, list[Mode] | None]] = [(e, None) for e in energies[:-1].tolist()]
+        for _ in range(_MOST_TRIES):
+            if not waiting:
+                return nodes
+            (energy, modes), last = waiting.pop(), nodes[-1]
+            used = [last.branches[branch] for branch in last.used]
+            if modes is None:
+                modes = self._surveyed(energy, used)
+            elif not modes or unconfirmed(used, modes, wavenumber(energy)):  # it is nearer now
+                modes = self._followed(last, energy, modes or (waiting[-1][1] or []))
+            node = self._node(last, energy, modes)
+            if last.energy_ev / energy - 1 > _SHORTEST_STEP and self._is_in_doubt(last, node):
+                waiting += [(energy, modes or []), ((last.energy_ev + energy) / 2, [])]
                 continue
-            self.cutoffs += [(start + energy) / 2] * (lost and records)
-            step = _LONGEST_STEP if lost else min(1.3 * step, _LONGEST_STEP)
-            start, modes = energy, track.setdefault(energy, reached)
-        return track
+            if self._has_changed(last, node):
+                self.cutoffs.append((last.energy_ev + energy) / 2)
+            nodes.append(node)
+        raise WgrseError(
+            f"near {spoken(nodes[-1].energy_ev)} a lead's modes mix too often to be followed along "
+            "the sweep; keep fewer of them with device.modes, or sweep a narrower range"
+        )
 
-    def _stepped(self, modes: list[Mode | None], energy_ev: float) -> list[Mode | None]:
-        """None for each that is cut off there, or too unlike what it was."""
-        k0, alive = wavenumber(energy_ev), [mode for mode in modes if mode]
-        guesses = [rayleigh(mode, self.section, energy_ev) for mode in alive]
-        found = self.grids.refined(guesses, energy_ev, self._request.eigensolver)
-        kept = iter([new if new and _is_like(new, alive, k0) else None for new in found])
-        return [next(kept) if mode else None for mode in modes]
+    def _surveyed(self, energy_ev: float, followed: list[Mode]) -> list[Mode]:
+        """Those that may make ports, with all above them and close below in their classes."""
+        request, k0 = self._request, wavenumber(energy_ev)
+        targets, rough, wanted = self._arms_modes(energy_ev), list[Mode](), list[Mode]()
+        # Of the power of the arms' modes, and of the ports so far, that is still to be found.
+        sought = [*targets, *followed]
+        lacking, room, every = np.ones(len(sought)), 0 if self._arms else request.most, True
+        for mode in rough_modes(self.section, energy_ev):
+            is_complete = room is not None and room <= 0 and lacking.max(initial=0) < FAINT_SHARE
+            if is_complete and not any(self._are_close(own, mode, energy_ev) for own in wanted):
+                every = False
+                break
+            rough.append(mode)
+            shares = np.abs(overlaps([mode], sought, k0)[0]) ** 2
+            lacking -= shares * np.repeat([1, 2], [len(targets), len(followed)])
+            has_room = room is None or room > 0
+            if (
+                shares.sum() > FAINT_SHARE
+                or has_room
+                and suits(mode, request.polarization, NEAR_HALF)
+            ):
+                wanted.append(mode)
+                room = room and room - suits(mode, request.polarization, -NEAR_HALF)
+        every &= room is None or room > 0 or lacking.max(initial=0) > 0.5
+        if not every:
+            classes = {mode.grid.parity for mode in wanted}
+            rough = [m for m in rough if any(request.may_mix(m.grid.parity, c) for c in classes)]
+        modes = refined(self.grids, energy_ev, rough, request.eigensolver, every)
+        ports = [mode for mode in in_order(modes) if suits(mode, request.polarization)]
+        report_doubts(
+            sure_ones(self.grids, unconfirmed(wanted, modes, k0), rough, energy_ev),
+            ports[: request.most],
+            energy_ev,
+        )
+        return modes
+
+    def _followed(self, last: Node, energy_ev: float, ahead: list[Mode]) -> list[Mode]:
+        """What has become of the last node's modes, and of any new ones among those `ahead`."""
+        known = list(last.branches.values())
+        known += unconfirmed(ahead, known, wavenumber(energy_ev))
+        guesses = [rayleigh(mode, self.section, energy_ev) for mode in known]
+        return refined(self.grids, energy_ev, guesses, self._request.eigensolver)
+
+    def _linked(self, known: Branches, modes: list[Mode], energy_ev: float) -> Branches:
+        """Those of the modes that continue a branch, with its sign."""
+        likeness = overlaps(list(known.values()), modes, wavenumber(energy_ev))
+        shares = np.linalg.norm(likeness, axis=1)
+        return {
+            branch: modes[place].with_sign_of(row[place])
+            for branch, place, row, share in zip(known, best_pairs(abs(likeness)), likeness, shares)
+            if place >= 0 and share > _RELATED and abs(row[place]) > 1e-3
+        }
+
+    def _node(self, last: Node, energy_ev: float, modes: list[Mode]) -> Node:
+        branches = self._linked(last.branches, modes, energy_ev)
+        linked = {(mode.square, mode.grid.parity) for mode in branches.values()}
+        new = [mode for mode in modes if (mode.square, mode.grid.parity) not in linked]
+        for mode in in_order(new):
+            branches[next(self._labels)] = with_usual_sign(mode, self.section)
+        if not self._arms:
+            return Node(energy_ev, branches, self._numbered(last, branches))
+        targets = self._arms_modes(energy_ev)
+        shares = shares_within(list(branches.values()), targets, wavenumber(energy_ev))
+        used = [Port(own) for own, share in zip(branches, shares) if share > FAINT_SHARE]
+        return Node(energy_ev, branches, [*used])
+
+    def _arms_modes(self, energy_ev: float) -> list[Mode]:
+        return [mode for arm in self._arms for mode in arm.at(energy_ev).ports if mode]
+
+    def _numbered(self, last: Node, branches: Branches) -> list[Port | None]:
+        """A port whose branch turns to the other polarization passes to the branch that takes its
+        place. Other modes that begin to suit get the next numbers, if there is room."""
+        polarization, ports = self._request.polarization, list[Port | None]()
+        free = {branch: mode for branch, mode in branches.items() if branch not in last.used}
+        for port in last.ports:
+            mode = branches.get(port.branch) if port else None
+            if port and mode and not suits(mode, polarization):
+                is_heir = not suits(last.branches[port.branch], polarization)
+                if not (is_heir and suits(mode, polarization, NEAR_HALF)):
+                    port = self._heir(mode.with_sign_of(port.sign), free)
+                    free.pop(port.branch if port else -1, None)
+            ports.append(port if mode else None)
+        kept = [branches[port.branch] for port in ports if port]
+        turning = {own.grid.parity for own in kept if not suits(own, polarization, -NEAR_HALF)}
+        new = [
+            Port(branch)
+            for branch, mode in free.items()
+            if suits(mode, polarization, -NEAR_HALF * (mode.grid.parity in turning))
+        ]
+        return [*ports, *new][: self._request.most]
+
+    def _heir(self, mode: Mode, free: Branches) -> Port | None:
+        """The branch that shares most of the wanted component with this mode."""
+        polarization, grid = self._request.polarization, mode.grid
+        component = int(polarization == "TE")
+        load = grid.mass(*mode.fields[:2])[component]
+        shared = {
+            branch: np.sum(own.fields[component] * load).real
+            for branch, own in free.items()
+            if own.grid.parity == grid.parity and suits(own, polarization, NEAR_HALF)
+        }
+        best = max(shared, key=lambda branch: abs(shared[branch]), default=None)
+        if best is None or abs(shared[best]) < 0.5 * abs(np.sum(mode.fields[component] * load)):
+            return None
+        return Port(best, math.copysign(1, shared[best]))
+
+    def _has_changed(self, last: Node, node: Node) -> bool:
+        if self._arms:  # whichever supermodes there are make the ports
+            return bool(last.used - node.branches.keys() or node.used - last.branches.keys())
+        return last.ports != node.ports
+
+    def _is_in_doubt(self, last: Node, node: Node) -> bool:
+        if self._has_changed(last, node):
+            return True
+        k0, unresolved = wavenumber(node.energy_ev), 10**-self._request.digits
+        for branch in () if self._arms else last.used:
+            before, after = last.branches[branch], node.branches[branch]
+            if abs(overlaps([before], [after], k0)[0, 0]) < _SAME:
+                return True
+            for other, mode in node.branches.items():
+                if mode.grid.parity == after.grid.parity and self._cross(last, node, branch, other):
+                    gaps = (
+                        own.branches[branch].n_eff - own.branches.get(other, mode).n_eff
+                        for own in (last, node)
+                    )
+                    if max(map(abs, gaps)) > unresolved:
+                        return True
+        return False
+
+    def _cross(self, last: Node, node: Node, branch: int, other: int) -> bool:
+        """Whether two branches pass each other in a step. One that is missing lies below."""
+        before, after = (
+            own.branches[branch].square - own.branches[other].square if other in own.branches else 1
+            for own in (last, node)
+        )
+        return (before * np.conj(after)).real < 0
+
+    def _are_close(self, mode: Mode, other: Mode, energy_ev: float) -> bool:
+        height = mode.square.real - self.grids.light_line(mode.grid.parity, energy_ev)
+        densest = max(np.real(own.eps(energy_ev)) for own in ingredients_of(self.section))
+        within = _CLOSE * min(height, abs(densest - mode.square.real))
+        return abs(mode.square - other.square) < max(within, 4 * abs(mode.n_eff) * COINCIDENT)
+
+    def _neighbours(self) -> list[int]:
+        """The branches that the device can mix with a port, and that come close to it anywhere."""
+        return [
+            other
+            for last, node in pairwise([self._nodes[0], *self._nodes])
+            for branch in node.used
+            for other, mode in node.branches.items()
+            if self._request.may_mix(mode.grid.parity, node.branches[branch].grid.parity)
+            and (
+                self._are_close(node.branches[branch], mode, node.energy_ev)
+                or (branch in last.branches and self._cross(last, node, branch, other))
+            )
+        ]
 
 
-def _is_like(mode: Mode, before: list[Mode], k0: float) -> bool:
-    """Like one of them, or a mixture of them."""
-    same_class = [own for own in before if own.grid.parity == mode.grid.parity]
-    return bool(np.linalg.norm(overlaps([mode], same_class, k0)) > _ALIKE)
+class Arm(NamedTuple):
+    """One core of a lead alone. Equal ones share a `lead`, which begins at y = 0."""
+
+    section: Section
+    lead: Lead
+
+    def at(self, energy_ev: float) -> LeadModes:
+        offset, ports = self.section.edges[0], self.lead.at(energy_ev).ports
+        return LeadModes([mode and mode.moved(offset) for mode in ports], [])
 
 
-lead_of = lru_cache(maxsize=16)(Lead)
+def sure_ones(
+    grids: Grids, doubtful: Sequence[Mode], rough: Sequence[Mode], energy_ev: float
+) -> list[Mode]:
+    """Those that lie too far above the light line to have been cut off by a finer grid."""
+
+    def height(mode: Mode) -> float:
+        return mode.square.real - grids.light_line(mode.grid.parity, energy_ev)
+
+    return [mode for mode in doubtful if height(mode) > _SURE * min(max(map(height, rough)), 0.03)]
+
+
+lead_of = lru_cache(maxsize=64)(Lead)

@@ -1,14 +1,17 @@
 """One mode of a section, on its grid."""
 
-import math
+from collections.abc import Iterator, Sequence
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
+import scipy.linalg
 
 from wgrse_hpc.device.sections import Section
 from wgrse_hpc.device.strips import columns_of
-from wgrse_hpc.guides.strip.grid import Fields, Grid, dots
+from wgrse_hpc.guides.strip.grid import Fields, Grid, dots, grid_of, joined
 from wgrse_hpc.guides.strip.line import quadrature
+from wgrse_hpc.modal.pencil import orthonormal
 from wgrse_hpc.units import Array, wavenumber
 
 
@@ -36,6 +39,14 @@ class Mode(NamedTuple):
         size = e_x + e_y + abs(k0**2 * self.square) * w
         return float((x_weights @ size @ y_weights) ** 2 / (x_weights @ size**2 @ y_weights))
 
+    def with_sign_of(self, factor: complex) -> "Mode":
+        return self._replace(fields=self.fields.times(-1)) if factor.real < 0 else self
+
+    def moved(self, offset_nm: float) -> "Mode":
+        """Along y."""
+        x, y = self.grid.x.axis, self.grid.y.axis.moved(offset_nm)
+        return self._replace(grid=grid_of(x, y, self.grid.parity))
+
     def loads_on(self, grid: Grid, k0: float) -> tuple[Array, Array]:
         """Whose product with a field e of that grid is k0 ∫ (e × h)·ẑ; so 1 for the mode itself."""
         load_x, load_y = grid.loads_from(self.grid, *self.grid.turned_h(self.fields))
@@ -46,10 +57,41 @@ class Mode(NamedTuple):
         return Fields(*self.loads_on(grid, k0), np.zeros((1, *grid.shapes[2])))
 
 
-def overlaps(first: list[Mode], second: list[Mode], k0: float) -> Array:
-    """∫ e × h, as [mode whose e it is, mode whose h it is]."""
-    found = [[dots(a.fields[:2], b.loads_on(a.grid, k0))[0, 0] for b in second] for a in first]
-    return np.array(found, complex).reshape(len(first), len(second))
+def overlaps(first: Sequence[Mode], second: Sequence[Mode], k0: float) -> Array:
+    """∫ e × h, as [mode whose e it is, mode whose h it is]. Between two grids it is taken over the
+    real elements that they share."""
+    found = np.zeros((len(first), len(second)), complex)
+    for (grid, rows, e), (other, columns, h) in product(_by_grid(first), _by_grid(second)):
+        ours, turned = e[:2], other.turned_h(h)
+        if (grid.x.axis, grid.y.axis) == (other.x.axis, other.y.axis):
+            if grid.parity == other.parity:
+                found[np.ix_(rows, columns)] = dots(ours, other.mass(*turned))
+        elif len(rows) < len(columns):  # the fewer are carried over to the other grid
+            found[np.ix_(rows, columns)] = dots(other.loads_from(grid, *ours), turned)
+        else:
+            found[np.ix_(rows, columns)] = dots(ours, grid.loads_from(other, *turned))
+    return k0 * found * np.array([mode.n_eff for mode in second])
+
+
+def _by_grid(modes: Sequence[Mode]) -> Iterator[tuple[Grid, list[int], Fields]]:
+    for grid in dict.fromkeys(mode.grid for mode in modes):
+        places = [place for place, mode in enumerate(modes) if mode.grid is grid]
+        yield grid, places, joined([modes[place].fields for place in places])
+
+
+def shares_within(modes: Sequence[Mode], others: Sequence[Mode], k0: float) -> Array:
+    """How much of each mode's power the orthonormal `others` can carry, from 0 to about 1."""
+    return np.sum(np.abs(overlaps(others, modes, k0)) ** 2, axis=0)
+
+
+def ritz_modes(grid: Grid, section: Section, energy_ev: float, fields: Fields) -> list[Mode]:
+    """The best that can be mixed of these fields (Rayleigh and Ritz). They are orthonormal."""
+    k0, mass = wavenumber(energy_ev), dots(fields, grid.b_form(section, energy_ev, fields))
+    values, vectors = scipy.linalg.eig(-grid.a_form(section, energy_ev, fields), mass)
+    fields = fields.mixed(orthonormal(vectors + 0j, mass))
+    return [
+        of_unit_power(grid, fields.some([i]), value / k0**2, k0) for i, value in enumerate(values)
+    ]
 
 
 def of_unit_power(grid: Grid, fields: Fields, square: complex, k0: float) -> Mode:
@@ -69,7 +111,7 @@ def with_usual_sign(mode: Mode, section: Section) -> Mode:
     field = max(mode.grid.sampled(mode.fields, x, y)[:2], key=np.linalg.norm)[0].real
     column = field[:, np.flatnonzero(np.abs(field).max(axis=0) > 0.5 * np.abs(field).max())[-1]]
     value = column[np.abs(column) > 0.5 * np.abs(column).max()][-1]
-    return mode._replace(fields=mode.fields.mixed(np.full((1, 1), math.copysign(1, value))))
+    return mode.with_sign_of(value)
 
 
 def core_bounds(section: Section) -> list[tuple[float, float]]:

@@ -5,13 +5,12 @@ from collections.abc import Iterator
 from wgrse_hpc.case.case import Case
 from wgrse_hpc.device.walls import rows_of
 from wgrse_hpc.guides.strip.moving.smoothing import FARTHEST_NM
-from wgrse_hpc.guides.strip.ports.lead import Request
-from wgrse_hpc.guides.strip.ports.port_set import cores_of
+from wgrse_hpc.guides.strip.ports.arms import cores_of
 
 
-def port_notes(case: Case, request: Request) -> Iterator[str]:
+def port_notes(case: Case) -> Iterator[str]:
     """From the geometry alone, so that showing a result solves nothing."""
-    device, high = case.device, request.span[1]
+    device, high = case.device, float(case.energy_ev.max())
     cores = max(len(cores_of(lead, high)) for lead in (device.left, device.right))
     if any(len(row) > 2 for cell in device.cells for row in rows_of(cell)):
         yield (

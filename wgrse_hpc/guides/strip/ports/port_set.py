@@ -1,32 +1,41 @@
 """The ports of a strip lead."""
 
 from functools import cached_property, lru_cache
-from itertools import groupby
 
 import numpy as np
 
 from wgrse_hpc.device.geometry import PortChoice
-from wgrse_hpc.device.sections import Section
+from wgrse_hpc.device.sections import EDGE_DECIMALS, Section
 from wgrse_hpc.guides.strip.grid import Parity
 from wgrse_hpc.guides.strip.line import WHOLE
-from wgrse_hpc.guides.strip.ports.lead import Lead, Request, lead_of
+from wgrse_hpc.guides.strip.ports.arms import alone, cores_of
+from wgrse_hpc.guides.strip.ports.choice import Request
+from wgrse_hpc.guides.strip.ports.lead import Arm, Lead, lead_of
 from wgrse_hpc.guides.strip.ports.mode import Mode, overlaps
 from wgrse_hpc.modal.ports import PortSet
 from wgrse_hpc.units import Array, wavenumber
 
 
 class StripModes:
-    """Those of a lead's modes that are guided at one energy, in the order of the whole sweep."""
+    """The modes that make a lead's ports at one energy, in the order of the whole sweep, and then
+    their neighbours.
+
+    Args:
+        parity: a class of the device. Only its modes are kept, and they all count as ports.
+    """
 
     countable = False
 
-    def __init__(self, lead: Lead, energy_ev: float, parity: Parity = (WHOLE, WHOLE)) -> None:
-        self.section, self.followed = lead.section, lead
-        known = [m if m and within(m.grid.parity, parity) else None for m in lead.at(energy_ev)]
-        self.numbers = [number for number, mode in enumerate(known) if mode]
-        self.modes: list[Mode] = [mode for mode in known if mode]
+    def __init__(self, lead: Lead | Arm, energy_ev: float, parity: Parity | None = None) -> None:
+        self.section = lead.section
+        ports, neighbours = lead.at(energy_ev)
+        if parity:
+            ports = [m for m in (*ports, *neighbours) if m and within(m.grid.parity, parity)]
+            neighbours = []
+        self.numbers = [number for number, mode in enumerate(ports) if mode]
+        self.modes: list[Mode] = [mode for mode in (*ports, *neighbours) if mode]
         self.n_eff: Array = np.array([mode.n_eff for mode in self.modes], complex)
-        self.count, self.guided = len(self.modes), np.arange(len(self.modes))
+        self.count, self.guided = len(self.numbers), np.arange(len(self.numbers))
 
 
 def within(own: Parity, parity: Parity) -> bool:
@@ -34,31 +43,18 @@ def within(own: Parity, parity: Parity) -> bool:
     return all(whole in (WHOLE, part) for part, whole in zip(own, parity))
 
 
-def cores_of(section: Section, energy_ev: float) -> list[range]:
-    """The runs of columns that are denser than those on either side of them."""
-    eps = section.eps(energy_ev).real
-    floors = np.maximum(np.minimum.accumulate(eps), np.minimum.accumulate(eps[::-1])[::-1])
-    runs = groupby(range(len(eps)), key=lambda index: eps[index] > floors[index] + 1e-9)
-    return [range(own[0], own[-1] + 1) for dense, run in runs if dense and (own := list(run))]
-
-
-def alone(section: Section, core: range) -> Section:
-    """With what lies beside that core going on for ever."""
-    return Section(
-        section.edges[core.start - 1 : core.stop], section.materials[core.start - 1 : core.stop + 1]
-    )
-
-
-def leads_of(section: Section, request: Request, choice: PortChoice) -> list[Lead]:
-    """The lead itself; and if its ports are on arms, each of those alone."""
-    cores = cores_of(section, request.span[1]) if choice.arms else []
+@lru_cache(maxsize=16)
+def lead_and_arms(section: Section, request: Request, choice: PortChoice) -> tuple[Lead, list[Arm]]:
+    """There are no arms unless the ports are on them."""
+    request, top = request._replace(most=choice.modes), request.span[1]
+    cores = cores_of(section, top) if choice.arms else []
     if len(cores) < 2:
-        return [lead_of(section, request._replace(most=choice.modes))]
-    arms = [lead_of(alone(section, core), request._replace(most=choice.modes)) for core in cores]
-    # Unequal arms' first modes need not be the lead's first.
-    equal = len({tuple(np.diff(arm.section.edges).round(6)) for arm in arms}) == 1
-    most = len(arms) * choice.modes if choice.modes and equal else None
-    return [lead_of(section, request._replace(most=most)), *arms]
+        return lead_of(section, request), []
+    arms = []
+    for own in (alone(section, core, top) for core in cores):
+        edges = tuple(round(edge - own.edges[0], EDGE_DECIMALS - 2) for edge in own.edges)
+        arms.append(Arm(own, lead_of(own._replace(edges=edges), request)))
+    return lead_of(section, request._replace(most=None), (*arms,)), arms
 
 
 class StripPorts(PortSet):
@@ -66,21 +62,26 @@ class StripPorts(PortSet):
     arms: list[StripModes]
     exact = False
     may_coincide = True
+    least_overlap = 0.1  # TE and TM modes overlap by a few percent, though they are not alike
 
     def __init__(
         self, section: Section, energy_ev: float, request: Request, choice: PortChoice
     ) -> None:
         self._energy, self.most = energy_ev, choice.modes
-        self.lead, *self.arms = (
-            StripModes(own, energy_ev) for own in leads_of(section, request, choice)
-        )
+        self._followed, arms = lead_and_arms(section, request, choice)
+        self.lead, *self.arms = (StripModes(own, energy_ev) for own in (self._followed, *arms))
 
     def in_class(self, parity: Parity) -> "StripPorts":
         """With the lead's own modes of that class for its ports."""
         own = object.__new__(StripPorts)
         own._energy, own.most, own.arms = self._energy, None, []
-        own.lead = StripModes(self.lead.followed, self._energy, parity)
+        own._followed = self._followed
+        own.lead = StripModes(self._followed, self._energy, parity)
         return own
+
+    @cached_property
+    def involved(self) -> Array:
+        return np.arange(len(self.lead.modes))
 
     @property
     def slots(self) -> list[int]:
@@ -90,9 +91,8 @@ class StripPorts(PortSet):
     @property
     def te_fraction(self) -> Array:
         if not self.arms:
-            return np.array([mode.te_fraction() for mode in self.lead.modes])
-        places = (divmod(slot, len(self.arms)) for slot in self.slots)
-        return np.array([self.arms[arm].modes[number].te_fraction() for number, arm in places])
+            return np.array([mode.te_fraction() for mode in self.lead.modes[: self.count]])
+        return np.array([arm.modes[place].te_fraction() for arm, place in self._arms_modes()])
 
     @property
     def other_bound(self) -> Array:
@@ -100,7 +100,7 @@ class StripPorts(PortSet):
 
     @cached_property
     def cutoff_index(self) -> float:  # type: ignore[override]
-        grids = self.lead.followed.grids
+        grids = self._followed.grids
         return max(grids.light_line(parity, self._energy) for parity in grids.parities) ** 0.5
 
     @property
@@ -112,11 +112,14 @@ class StripPorts(PortSet):
         ]
 
     def decay_rates(self) -> Array:
-        grids = self.lead.followed.grids
+        grids = self._followed.grids
         heights = (
             m.square - grids.light_line(m.grid.parity, self._energy) for m in self.lead.modes
         )
         return np.sqrt(np.array(list(heights), complex))
+
+    def _numbers(self, arm: StripModes) -> list[int]:
+        return arm.numbers
 
     def _overlaps(self, arm: StripModes) -> Array:
         k0, own = wavenumber(self._energy), self.lead.modes

@@ -1,97 +1,190 @@
-"""From guesses of a section's modes to the modes of a grid, by shift and invert."""
+"""From guesses of a section's modes to the modes of a grid, as a set that is checked."""
 
-import math
+from collections.abc import Sequence
+from itertools import islice
 
 import numpy as np
-import scipy.linalg
 
-from wgrse_hpc.device.sections import Section
-from wgrse_hpc.guides.strip.grid import Fields, Grid, dots, joined
-from wgrse_hpc.guides.strip.ports.mode import Mode, of_unit_power, overlaps
+from wgrse_hpc.errors import WgrseError
+from wgrse_hpc.guides.strip.grid import Fields, Grid, Parity, dots, joined
+from wgrse_hpc.guides.strip.line import quadrature
+from wgrse_hpc.guides.strip.ports.arnoldi import Arnoldi
+from wgrse_hpc.guides.strip.ports.grids import Grids
+from wgrse_hpc.guides.strip.ports.mode import (
+    Mode,
+    core_bounds,
+    overlaps,
+    ritz_modes,
+    shares_within,
+)
+from wgrse_hpc.guides.strip.ports.survey import LEAST_HEIGHT, count_above, is_countable, surveyed
 from wgrse_hpc.guides.strip.resolvent import Resolvent
-from wgrse_hpc.modal.grouping import best_pairs, clusters
-from wgrse_hpc.modal.krylov import dominant_vector
+from wgrse_hpc.modal.grouping import clusters
+from wgrse_hpc.modal.krylov import RESIDUAL, dominant_vector
 from wgrse_hpc.modal.pencil import orthonormal
-from wgrse_hpc.units import Array, wavenumber
+from wgrse_hpc.timing import phase
+from wgrse_hpc.units import Array, spoken, wavenumber
 
-_CLUSTER = 0.01  # modes whose heights above the light line differ by less are found together
+DEGENERATE = 1e-9  # in n_eff; of modes that are closer, round-off would decide the order
+_CLUSTER = 0.003  # modes whose heights above the light line differ by less are found together
 _OFF_THE_MODE = 3e-8  # in n_eff², so that the resolvent is never singular
-_SETTLED = 1e-10  # in n_eff²
-_MOST_ITERATIONS = 20
+_MOST_STEPS = 20  # of Arnoldi's, from a guess
+_ALIKE = 0.3  # of a guess's power, that the modes must carry for it to count as confirmed
+_JUST_BELOW = 1e-4  # of the last mode's height, where the modes are counted
+_ORTHONORMAL = 1e-4  # the most by which an overlap may be off; converged modes have 1e-7
 
 
+@phase("basis")
 def refined(
-    grid: Grid,
-    section: Section,
-    energy_ev: float,
-    guesses: list[Mode],
-    lowest: float,
-    eigensolver: str,
-) -> list[Mode | None]:
-    """For each guess, which may be of another grid, the mode that is nearest to it, with its sign.
+    grids: Grids, energy_ev: float, guesses: Sequence[Mode], eigensolver: str, every: bool = False
+) -> list[Mode]:
+    """The guided modes that these guesses lead to, with any signs.
+
+    They are distinct and orthonormal. Where modes can be counted, none is missing from a class
+    above the last that was guessed; or at all, if `every` one is wanted.
 
     Args:
-        lowest: the light line, as n_eff².
+        guesses: of any grid, or of a nearby energy.
         eigensolver: as for `dominant_vector`.
     """
-    k0, found = wavenumber(energy_ev), list[Mode | None]([None] * len(guesses))
-    heights = np.log([max((guess.square - lowest).real, 1e-9) for guess in guesses])
-    for group in clusters(heights, _CLUSTER):
-        own = [guesses[index] for index in group]
-        modes = _nearest_modes(grid, section, energy_ev, own, eigensolver)
-        likeness = overlaps(modes, own, k0).T
-        for index, place, row in zip(group, best_pairs(np.abs(likeness)), likeness):
-            if place >= 0:
-                sign = np.full((1, 1), math.copysign(1, row[place].real))
-                found[index] = modes[place]._replace(fields=modes[place].fields.mixed(sign))
+    parities = grids.parities if every else dict.fromkeys(own.grid.parity for own in guesses)
+    found = []
+    for parity in parities:
+        own = [guess for guess in guesses if guess.grid.parity == parity]
+        found += _Class(grids, parity, energy_ev, eigensolver).modes(own, every)
     return found
 
 
-def _nearest_modes(
-    grid: Grid, section: Section, energy_ev: float, guesses: list[Mode], eigensolver: str
-) -> list[Mode]:
-    k0, squares = wavenumber(energy_ev), [guess.square for guess in guesses]
-    resolvent = Resolvent(
-        grid, section, energy_ev, k0**2 * (complex(np.mean(squares)) + _OFF_THE_MODE)
-    )
-    fields = resolvent(joined([guess.currents(grid, k0) for guess in guesses]))
-    if len(guesses) > 1:  # a Krylov space would hold only one of two equal modes
-        return iterated(resolvent, section, energy_ev, fields)
-
-    def inverted(vector: Array) -> Array:
-        return resolvent(grid.b_form(section, energy_ev, grid.fields(vector[None]))).flat[0]
-
-    vector = dominant_vector(inverted, fields.flat[0], eigensolver)
-    return (
-        [] if vector is None else _ritz_modes(grid, section, energy_ev, grid.fields(vector[None]))
-    )
+def unconfirmed(guesses: Sequence[Mode], modes: Sequence[Mode], k0: float) -> list[Mode]:
+    """Those that are like no mixture of the modes."""
+    shares = np.sum(np.abs(_likeness(modes, guesses, k0)) ** 2, axis=0)
+    return [guess for guess, share in zip(guesses, shares) if share < _ALIKE]
 
 
-def iterated(
-    resolvent: Resolvent,
-    section: Section,
-    energy_ev: float,
-    fields: Fields,
-    within: float = _SETTLED,
-) -> list[Mode]:
-    """As many modes as there are `fields`, nearest to the resolvent's shift, by inverse
-    iteration."""
-    grid, before = resolvent.grid, np.zeros(len(fields.x))
-    for _ in range(_MOST_ITERATIONS):
-        fields = resolvent(grid.b_form(section, energy_ev, fields))
-        fields = grid.fields(np.linalg.qr(fields.flat.T)[0].T)
-        modes = _ritz_modes(grid, section, energy_ev, fields)
-        squares = np.sort([mode.square for mode in modes])
-        if np.abs(squares - before).max() < within:
-            break
-        before = squares
-    return modes
+def _likeness(modes: Sequence[Mode], guesses: Sequence[Mode], k0: float) -> Array:
+    """Their overlaps, [mode, guess], allowing for the long tails that absorbers cut short."""
+    found = overlaps(modes, guesses, k0)
+    for row, mode in zip(found, modes):
+        if mode.grid.y.axis.above:
+            inside = abs(dots(mode.fields[:2], mode.loads_on(mode.grid, k0))[0, 0])
+            # With under a tenth of its power inside, it is a state of the absorbers.
+            scale = 1 / min(inside, 1) if inside > 0.1 else 0
+            row *= [1 if own.grid.y.axis == mode.grid.y.axis else scale for own in guesses]
+    return found
 
 
-def _ritz_modes(grid: Grid, section: Section, energy_ev: float, fields: Fields) -> list[Mode]:
-    k0, mass = wavenumber(energy_ev), dots(fields, grid.b_form(section, energy_ev, fields))
-    values, vectors = scipy.linalg.eig(-grid.a_form(section, energy_ev, fields), mass)
-    fields = fields.mixed(orthonormal(vectors + 0j, mass))
-    return [
-        of_unit_power(grid, fields.some([i]), value / k0**2, k0) for i, value in enumerate(values)
-    ]
+class _Class:
+    """One symmetry class of a section, at one energy."""
+
+    def __init__(self, grids: Grids, parity: Parity, energy_ev: float, eigensolver: str) -> None:
+        self._grid: Grid = grids.of(parity)
+        self._section, self._energy, self._eigensolver = grids.section, energy_ev, eigensolver
+        self._k0, self._lowest = wavenumber(energy_ev), grids.light_line(parity, energy_ev)
+        self._countable = not grids.leaks and is_countable(grids.section, energy_ev)
+
+    def modes(self, guesses: list[Mode], every: bool) -> list[Mode]:
+        found = self._from(guesses)
+        if self._countable:
+            height = min((mode.square.real for mode in found), default=0) - self._lowest
+            if every or len(found) < len(guesses):
+                height = 0
+            floor = self._lowest + max((1 - _JUST_BELOW) * height, LEAST_HEIGHT)
+            count = count_above(self._grid, self._section, self._energy, floor)
+            if count != len(found):
+                survey = surveyed(self._grid, self._section, self._energy)
+                found = self._from(list(islice(survey, max(count, 0))))
+            if count != len(found):
+                self._refuse(f"{count} mode(s) of one symmetry, but {len(found)} were found")
+        found = self._untied(found)
+        excess = overlaps(found, found, self._k0) - np.eye(len(found))
+        if np.abs(excess).max(initial=0) > _ORTHONORMAL:
+            self._refuse("modes that could not be told apart, as at an exceptional point")
+        return found
+
+    def _refuse(self, what: str) -> None:
+        raise WgrseError(
+            f"at {spoken(self._energy)} a section has {what}; change the wavelength or a width a "
+            "little"
+        )
+
+    def _from(self, guesses: list[Mode]) -> list[Mode]:
+        heights = np.array([guess.square - self._lowest for guess in guesses], complex)
+        heights.real = np.maximum(heights.real, LEAST_HEIGHT)
+        found = list[Mode]()
+        for group in clusters(np.log(heights), _CLUSTER) if guesses else ():
+            own = [guesses[index] for index in group]
+            shift = self._lowest + heights[group].mean() + _OFF_THE_MODE
+            modes = self._nearest(own[0], shift) if len(own) == 1 else []
+            if unconfirmed(own, modes, self._k0) or not self._are_guided(modes):
+                modes = self._spanning(own, shift)
+            found = self._merged(found, modes)
+        return found
+
+    def _are_guided(self, modes: list[Mode]) -> bool:
+        return all(mode.square.real > self._lowest + LEAST_HEIGHT for mode in modes)
+
+    def _nearest(self, guess: Mode, shift: complex) -> list[Mode]:
+        """The one mode that stands out at this n_eff², if any does."""
+        grid, section, energy = self._grid, self._section, self._energy
+        resolvent = Resolvent(grid, section, energy, self._k0**2 * shift)
+
+        def inverted(vector: Array) -> Array:
+            return resolvent(grid.b_form(section, energy, grid.fields(vector[None]))).flat[0]
+
+        start = resolvent(guess.currents(grid, self._k0)).flat[0]
+        vector = dominant_vector(inverted, start, self._eigensolver)
+        return (
+            [] if vector is None else ritz_modes(grid, section, energy, grid.fields(vector[None]))
+        )
+
+    def _spanning(self, guesses: list[Mode], shift: complex) -> list[Mode]:
+        """The guided modes near this n_eff² that the guesses are mixtures of. A Krylov space from
+        one vector would hold only one of two equal modes."""
+        loads = joined([guess.currents(self._grid, self._k0) for guess in guesses])
+        arnoldi = Arnoldi(self._grid, self._section, self._energy, shift, loads)
+        modes, count = list[Mode](), 0
+        for squares, residuals, vectors in arnoldi.steps(_MOST_STEPS):
+            settled = (residuals < RESIDUAL) & (squares.real > self._lowest + LEAST_HEIGHT)
+            if settled.sum() > count:
+                modes, count = arnoldi.modes(vectors[:, settled]), settled.sum()
+                shares = np.sum(np.abs(_likeness(modes, guesses, self._k0)) ** 2, axis=1)
+                modes = [mode for mode, share in zip(modes, shares) if share > _ALIKE / 2]
+                if len(modes) >= len(guesses) and not unconfirmed(guesses, modes, self._k0):
+                    break
+        return modes
+
+    def _merged(self, known: list[Mode], new: list[Mode]) -> list[Mode]:
+        """Two guesses may have led to one mode."""
+        shares = shares_within(new, known, self._k0)
+        both = [*known, *(mode for mode, share in zip(new, shares) if share < 0.9)]
+        if np.any((shares > _ORTHONORMAL**2) & (shares < 0.9)):
+            fields = joined([mode.fields for mode in both])
+            return ritz_modes(self._grid, self._section, self._energy, fields)
+        return both
+
+    def _untied(self, modes: list[Mode]) -> list[Mode]:
+        """Any mixture of degenerate modes is one too. Those are chosen that differ most in their
+        polarization, and then in their place, so that every solve has the same."""
+        found = []
+        for group in clusters(np.array([own.n_eff for own in modes]), DEGENERATE) if modes else ():
+            first, fields = modes[group[0]], joined([modes[index].fields for index in group])
+            if len(group) > 1:
+                values, vectors = np.linalg.eig(self._moments(fields))
+                fields = fields.mixed(
+                    orthonormal(vectors[:, np.argsort(values)], np.eye(len(group)))
+                )
+            found += [first._replace(fields=fields.some([i])) for i in range(len(group))]
+        return found
+
+    def _moments(self, fields: Fields) -> Array:
+        """∫ (E_y E_y′ + f e · e′), with a small f that is different everywhere across the cores."""
+        (x, x_weights), (y, y_weights) = (
+            quadrature(own.axis) for own in (self._grid.x, self._grid.y)
+        )
+        along_x, along_y = (
+            np.clip((own - low) / (high - low), 0, 1) ** 2
+            for own, (low, high) in zip((x, y), core_bounds(self._section))
+        )
+        place, weights = 0.03 * along_x[:, None] + 0.1 * along_y, np.outer(x_weights, y_weights)
+        e_x, e_y, _ = self._grid.sampled(fields, x, y)
+        return dots((e_x, e_y), (place * weights * e_x, (1 + place) * weights * e_y))

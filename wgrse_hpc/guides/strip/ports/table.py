@@ -6,15 +6,18 @@ import numpy as np
 
 from wgrse_hpc.device.sections import Section
 from wgrse_hpc.guides.mode_table import ModeTable
-from wgrse_hpc.guides.strip.ports.lead import Grids, Request, modes_at, suits
-from wgrse_hpc.guides.strip.ports.mode import Mode, rayleigh
+from wgrse_hpc.guides.strip.ports.choice import Request, in_order, report_doubts, suits
+from wgrse_hpc.guides.strip.ports.grids import Grids
+from wgrse_hpc.guides.strip.ports.lead import sure_ones
+from wgrse_hpc.guides.strip.ports.mode import Mode, overlaps, rayleigh, with_usual_sign
+from wgrse_hpc.guides.strip.ports.refinement import refined, unconfirmed
+from wgrse_hpc.guides.strip.ports.survey import SURVEY_DIGITS, rough_modes
+from wgrse_hpc.modal.grouping import best_pairs
 from wgrse_hpc.modal.krylov import method_of
 from wgrse_hpc.units import Array, wavenumber
 
-_FEWEST_DIGITS, _MOST_DIGITS = (
-    4.5,
-    9.5,
-)  # past the second, round-off in the tiny elements takes over
+_FEW_MODES = 6  # up to so many, a level more than a loose tolerance needs costs about a second
+_MOST_DIGITS = 9.5  # past it, round-off in the tiny elements takes over
 _LEAST_ERROR = 0.4  # of the aim; where corners are weak, two levels may have almost one mesh
 _GROUP_STEP = 1e-5  # relative
 
@@ -23,25 +26,24 @@ def mode_table(
     section: Section, request: Request, tolerance: float, data_range: tuple[float, float]
 ) -> ModeTable:
     """At the request's one energy. The error is the difference of the last two levels."""
-    energy, digits = (
-        request.span[0],
-        min(max(0.4 - math.log10(tolerance), _FEWEST_DIGITS), _MOST_DIGITS - 1),
-    )
-    every = request._replace(polarization="both", most=None)
-    modes = modes_at(Grids(section, energy, digits), energy, every)
+    energy, k0 = request.span[0], wavenumber(request.span[0])
+    modes = rough = list(rough_modes(section, energy))
+    fewest = SURVEY_DIGITS + (len(rough) <= _FEW_MODES)
+    digits = min(max(0.4 - math.log10(tolerance), fewest), _MOST_DIGITS - 1)
+    grids = Grids(section, energy, digits)
+    if digits > SURVEY_DIGITS or grids.leaks:
+        modes = refined(grids, energy, rough, request.eigensolver, every=True)
     errors = np.full(len(modes), np.inf)
     while errors.max(initial=0) > tolerance and digits + 1 <= _MOST_DIGITS:
         digits += 1
-        finer = Grids(section, energy, digits).refined(modes, energy, request.eigensolver)
-        pairs = [(old, new) for old, new in zip(modes, finer) if new]
-        modes, errors = (
-            [new for _, new in pairs],
-            np.array([abs(new.n_eff - old.n_eff) for old, new in pairs]),
-        )
+        coarser, grids = modes, Grids(section, energy, digits)
+        modes = in_order(refined(grids, energy, coarser, request.eigensolver, every=True))
+        errors = _distances(modes, coarser, k0)
+    report_doubts(sure_ones(grids, unconfirmed(rough, modes, k0), rough, energy), [], energy)
     errors = np.maximum(errors, _LEAST_ERROR * 10**-digits)
     ports = [i for i, mode in enumerate(modes) if suits(mode, request.polarization)][: request.most]
     rank = ports + [i for i in range(len(modes)) if i not in ports]
-    modes, k0 = [modes[i] for i in rank], wavenumber(energy)
+    modes = [with_usual_sign(modes[i], section) for i in rank]
 
     def sample(x: Array, y: Array) -> Array:
         found = (mode.grid.sampled(mode.fields, x, y) for mode in modes)
@@ -59,6 +61,14 @@ def mode_table(
         method=method_of(request.eigensolver),
         sample=sample,
     )
+
+
+def _distances(modes: list[Mode], coarser: list[Mode], k0: float) -> Array:
+    """Of each n_eff from that of its likeliest partner; without one, from the nearest."""
+    gaps = np.abs(np.subtract.outer(*([own.n_eff for own in each] for each in (modes, coarser))))
+    partners = best_pairs(np.abs(overlaps(modes, coarser, k0)))
+    nearest = gaps.min(axis=1, initial=np.inf)
+    return np.array([gaps[i, own] if own >= 0 else nearest[i] for i, own in enumerate(partners)])
 
 
 def _group_index(

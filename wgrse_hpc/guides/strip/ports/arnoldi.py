@@ -1,0 +1,97 @@
+"""All modes of a grid near a shift, by block Arnoldi on the resolvent.
+
+Libraries want to be told how many eigenvalues to converge. Here the guided modes are wanted,
+however many, and never the continuum that crowds up to them from below. So the caller looks at the
+Ritz values of each step, and says when it has enough. See Saad, Numerical Methods for Large
+Eigenvalue Problems (2011), chapter 6.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+import scipy.linalg
+
+from wgrse_hpc.device.sections import Section
+from wgrse_hpc.guides.strip.grid import Fields, Grid
+from wgrse_hpc.guides.strip.ports.mode import Mode, ritz_modes
+from wgrse_hpc.guides.strip.resolvent import Resolvent
+from wgrse_hpc.units import Array, wavenumber
+
+
+class RitzPairs(NamedTuple):
+    squares: Array  # n_eff², [pair]
+    residuals: Array  # relative, [pair]
+    vectors: Array  # [function, pair]; the first functions span the responses to the loads
+
+
+class Arnoldi:
+    """Args:
+    shift: an n_eff².
+    loads: to start from. As many modes as there are of them may be degenerate.
+    """
+
+    def __init__(
+        self, grid: Grid, section: Section, energy_ev: float, shift: complex, loads: Fields
+    ) -> None:
+        self._grid, self._section, self._energy = grid, section, energy_ev
+        self._k0, self._shift, self._loads = wavenumber(energy_ev), shift, loads
+        self._resolvent = Resolvent(grid, section, energy_ev, self._k0**2 * shift)
+        self._norms = function_norms(grid)
+        self._functions: list[Array] = []  # blocks of [function, unknown]
+
+    def steps(self, most: int) -> Iterator[RitzPairs]:
+        width = len(self._loads.x)
+        self._append(self._response(self._loads))
+        hessenberg = np.zeros(((most + 1) * width, most * width), self._functions[0].dtype)
+        for size in range(width, (most + 1) * width, width):
+            fields = self._grid.fields(self._functions[-1])
+            new = self._response(self._grid.b_form(self._section, self._energy, fields))
+            hessenberg[: size + width, size - width : size] = self._append(new)
+            values, vectors = np.linalg.eig(hessenberg[:size, :size])
+            left_over = hessenberg[size : size + width, :size] @ vectors
+            residuals = np.linalg.norm(left_over, axis=0) / np.abs(values)
+            yield RitzPairs(self._shift - 1 / (self._k0**2 * values), residuals, vectors)
+
+    def modes(self, vectors: Array) -> list[Mode]:
+        """Of some of a step's `vectors`."""
+        if not vectors.size:
+            return []
+        if np.iscomplexobj(self._functions[0]):
+            span = np.linalg.qr(vectors)[0]
+        else:  # round-off may have made a conjugate pair of two equal modes
+            span = np.linalg.svd(np.hstack([vectors.real, vectors.imag]))[0][:, : vectors.shape[1]]
+        blocks = np.split(span, len(span) // len(self._loads.x))
+        flat = np.sum([own.T @ functions for own, functions in zip(blocks, self._functions)], 0)
+        return ritz_modes(self._grid, self._section, self._energy, self._grid.fields(flat))
+
+    def _response(self, loads: Fields) -> Array:
+        """With no load on w, which follows from e in every mode."""
+        return self._resolvent(loads._replace(w=np.zeros_like(loads.w))).flat
+
+    def _append(self, new: Array) -> Array:
+        """Makes them orthonormal in e to all before, and gives their coefficients."""
+        on_e, weights = np.s_[:, : len(self._norms)], self._norms**2
+        known = np.zeros((len(self._functions), len(new), len(new)), new.dtype)
+        for _ in range(2):  # twice is enough (Kahan and Parlett)
+            weighted = (new[on_e] * weights).conj().T
+            for coefficients, functions in zip(known, self._functions):
+                own = (functions[on_e] @ weighted).conj()
+                coefficients += own
+                new -= own.T @ functions
+        triangle = np.linalg.qr((new[on_e] * self._norms).T, mode="r")
+        self._functions.append(scipy.linalg.solve_triangular(triangle, new, trans="T"))
+        return np.vstack([*known, triangle])
+
+
+def function_norms(grid: Grid) -> Array:
+    """√∫ e² of each function of E_x and E_y. The elements' sizes span many decades."""
+    x, y = (np.abs(line.mass.diagonal()) ** 0.5 for line in (grid.x, grid.y))
+    return np.append(np.tile(y, grid.x.d_size), np.repeat(x, grid.y.d_size))
+
+
+def random_loads(grid: Grid, count: int) -> Fields:
+    """That stir up every mode about alike."""
+    norms = function_norms(grid)
+    loads = np.random.default_rng(0).normal(size=(count, len(norms))) * norms
+    return grid.fields(np.pad(loads, ((0, 0), (0, grid.size - len(norms)))))

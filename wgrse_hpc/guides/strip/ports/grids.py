@@ -1,0 +1,94 @@
+"""The grids on which a section's modes are solved, and the light line that they must lie above."""
+
+from functools import lru_cache
+from itertools import product
+
+import numpy as np
+
+from wgrse_hpc.device.sections import Section
+from wgrse_hpc.device.strips import Column, columns_of, ingredients_of
+from wgrse_hpc.guides.strip.checks import check_axes
+from wgrse_hpc.guides.strip.grid import Grid, Parity, grid_of
+from wgrse_hpc.guides.strip.mesh import Mesher
+from wgrse_hpc.guides.strip.resolvent import slab_modes
+from wgrse_hpc.materials.models import is_metal
+from wgrse_hpc.units import HC_EV_NM, wavenumber
+
+_LEAKY_MARGIN = 1.0  # wavelengths of real elements around a guide that leaks
+_SLOWEST_LEAKY_DECAY = 0.02  # times k0; with a longer tail a mode is lost to any wafer
+_OPAQUE = 2.0  # e-folds of the field across a metal film that hides what lies beyond it
+_PLASMON_REACH = 8.0  # times the greatest |ε|; a slab's n_eff² beyond it is an artefact of the mesh
+
+
+class Grids:
+    """For n_eff to so many digits, up to this energy.
+
+    Attributes:
+        bare: the section without its wafer.
+        bound: the axes of the bare section, which are real all the way out.
+        axes: the same; or if there is a wafer, those of the whole section, with absorbers.
+    """
+
+    def __init__(self, section: Section, energy_ev: float, digits: float) -> None:
+        self.section, self.bare = section, without_wafer(section, energy_ev)
+        mesher, bare = (Mesher([own], energy_ev, digits) for own in (section, self.bare))
+        x, y = (own._replace(plane=whole.plane) for own, whole in zip(bare.edges, mesher.edges))
+        self.bound = self.axes = bare.bound_axes((x, y))
+        if self.leaks:
+            margin = _LEAKY_MARGIN * HC_EV_NM / energy_ev
+            window = tuple((own.places[0] - margin, own.places[-1] + margin) for own in (x, y))
+            self.axes = mesher.open_axes(margin, window, digits, _SLOWEST_LEAKY_DECAY * mesher.k0)
+        check_axes(*self.axes)
+
+    @property
+    def leaks(self) -> bool:
+        return self.bare != self.section
+
+    @property
+    def parities(self) -> list[Parity]:
+        return list(product(self.axes[0].parities, self.axes[1].parities))
+
+    def of(self, parity: Parity) -> Grid:
+        return grid_of(*self.axes, parity)
+
+    def light_line(self, parity: Parity, energy_ev: float) -> float:
+        """That of the bare section."""
+        return light_line(grid_of(*self.bound, parity), self.bare, energy_ev)
+
+
+def without_wafer(section: Section, energy_ev: float) -> Section:
+    """A wafer is whatever lies beyond a buffer: the first layer of a stack that has a denser
+    dielectric behind it, or is an opaque metal."""
+    columns = (column for column in section.materials if isinstance(column, Column))
+    bare = (Column(_within_buffers(own.profile, energy_ev), own.height) for own in columns)
+    return section._replace(materials=tuple(bare))
+
+
+def _within_buffers(profile: Section, energy_ev: float) -> Section:
+    (edges, materials, stack_edges), eps = profile, profile.eps(energy_ev)
+    first, last = 0, len(edges)
+    thicknesses = np.diff([-np.inf, *edges, np.inf])
+    for index, edge in enumerate(edges):
+        inner, outer = (index, index + 1) if edge > 0 else (index + 1, index)
+        is_buffer = 0 < eps[inner].real < eps[outer].real
+        if eps[inner].real < 0:
+            damping = wavenumber(energy_ev) * abs(np.sqrt(eps[inner]).imag) * thicknesses[inner]
+            is_buffer = damping > _OPAQUE
+        if edge in stack_edges and is_buffer and not is_metal(eps[outer]):
+            first, last = (first, min(last, index)) if edge > 0 else (index + 1, last)
+    kept = edges[first:last]
+    return Section(kept, materials[first : last + 1], tuple(e for e in stack_edges if e in kept))
+
+
+@lru_cache(maxsize=64)
+def light_line(grid: Grid, section: Section, energy_ev: float) -> float:
+    """The greatest n_eff² of what can leave sideways, in this class: of a slab, or of a
+    cladding."""
+    profiles = columns_of(section)
+    squares = np.concatenate(
+        [slab_modes(grid.x, profiles[end], energy_ev).squares for end in (0, -1)]
+    )
+    squares = squares / wavenumber(energy_ev) ** 2
+    reach = _PLASMON_REACH * max(abs(m.eps(energy_ev)) for m in ingredients_of(section))
+    claddings = [own.eps(energy_ev)[end].real for own in profiles for end in (0, -1)]
+    return float(max(squares.real[np.abs(squares) < reach].max(initial=0), *claddings))
