@@ -1,16 +1,21 @@
 """Seeded random devices, judged by what must hold for any.
 
-    .venv/bin/python tests/hunt.py COUNT [FIRST_SEED]
+    .venv/bin/python tests/hunt.py COUNT [FIRST_SEED] [planar | strip | round]
 
-Each has layered claddings, several guides in its leads, shapes that touch, loss or gain.
+A planar one has layered claddings, several guides in its leads, shapes that touch, loss or gain.
+The others are in `hunt_3d.py`.
 """
 
 import copy
 import sys
+import time
 import warnings
 from collections import Counter
 
+import hunt_3d
 import numpy as np
+from hunt_3d import with_device
+from threadpoolctl import threadpool_limits
 
 from wgrse_hpc import Case, WgrseError, solve
 
@@ -102,10 +107,6 @@ def with_shapes_moved(layer, **changes):
     return layer | ({"shapes": own} if own else {})
 
 
-def with_device(data, **changes):
-    return data | {"device": data["device"] | changes}
-
-
 def reversed_along_z(data):
     device = data["device"]
     layers = [
@@ -177,21 +178,32 @@ def faults(seed):
     return broken, max(*errors, plain.error) <= TOLERANCE
 
 
-def main(count, first=0):
+KINDS = {
+    "planar": faults,
+    "strip": lambda seed: hunt_3d.faults(hunt_3d.random_strip(seed)),
+    "round": lambda seed: hunt_3d.faults(hunt_3d.random_fibre(seed)),
+}
+
+
+def main(count, first=0, kind="planar"):
     warnings.simplefilter("ignore")
     outcomes = Counter()
-    for seed in range(first, first + count):
+    for seed in range(int(first), int(first) + int(count)):
+        start = time.process_time()
         try:
-            broken, met = faults(seed)
+            broken, met = KINDS[kind](seed)
             outcome = "wrong" if broken else "right" if met else "right, and flagged"
         except WgrseError as error:
             broken, outcome = error, "refused"
         outcomes[outcome] += 1
-        if outcome != "right":
-            print(f"seed {seed}: {outcome} {broken or ''}", flush=True)
+        print(
+            f"seed {seed}, {time.process_time() - start:.0f} s: {outcome} {broken or ''}",
+            flush=True,
+        )
     print(dict(outcomes))
     return bool(outcomes["wrong"])
 
 
 if __name__ == "__main__":
-    sys.exit(main(*map(int, sys.argv[1:])))
+    with threadpool_limits(1):
+        sys.exit(main(*sys.argv[1:]))

@@ -83,7 +83,8 @@ def to_network(spectrum: Spectrum, modes: int | None = None, *, padded: bool | N
         name="wgrse",
         comments=(
             f"wgrse-hpc {__version__}: {light_of(spectrum.case_data)} guided modes of unit "
-            "power, exp(+jwt)\nEntries of a mode are zero where it is cut off"
+            "power, exp(+jwt)\nSAX reads this with the opposite phase to its own; give it the .npz"
+            "\nEntries of a mode are zero where it is cut off"
             + "\nPort (j - 1) A + a of a lead is mode j of arm a of A" * (spectrum.arms != (1, 1))
             + "".join(f"\n{k} = {v}" for k, v in spectrum.case_data.get("parameters", {}).items())
         ),

@@ -18,7 +18,7 @@ from wgrse_hpc.guides.resolution import Resolution, field_needs
 from wgrse_hpc.model import leads
 from wgrse_hpc.model.model import Model
 from wgrse_hpc.scattering.field_solution import FieldSolution
-from wgrse_hpc.units import HC_EV_NM, Array
+from wgrse_hpc.units import HC_EV_NM, Array, one_energy
 
 _TIGHTEST_TOLERANCE = 1e-5  # waves that graze the claddings converge slowly
 _REACH_WAVELENGTHS = 1e6  # the absorber must hold for waves that leave almost along the leads
@@ -51,6 +51,10 @@ class FarField:
     resonance: Resonance | None = None  # if it is that which radiates
 
     @property
+    def wavelength_nm(self) -> float:
+        return HC_EV_NM / self.energy_ev
+
+    @property
     def collected(self) -> float | None:
         """The power within `na`, on the far side of the device; for a resonance, towards +z."""
         beyond = self.up if self.side == "left" else self.down
@@ -80,6 +84,7 @@ def far_field(
     side: str = "left",
     na: float | None = None,
     resonance: Resonance | int | None = None,
+    wavelength_nm: float | None = None,
 ) -> FarField:
     """Where the power of one incoming mode goes, or that of a round device's resonance.
 
@@ -89,7 +94,9 @@ def far_field(
         side: the lead from which it comes.
         na: a numerical aperture, n sin θ, within which a round device's light is collected.
         resonance: one that `find_resonances` gave, or its number in the whole list.
+        wavelength_nm: in place of `energy_ev`.
     """
+    energy_ev = one_energy(energy_ev, wavelength_nm)
     if na is not None and not 0 < na < math.inf:
         raise WgrseError(f"na = {na!r}: a numerical aperture is a positive number")
     if resonance is not None or na is not None:

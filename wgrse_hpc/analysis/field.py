@@ -20,7 +20,7 @@ from wgrse_hpc.guides.resolution import FieldNeeds, field_needs
 from wgrse_hpc.model.model import Model
 from wgrse_hpc.scattering.field_grid import on_grid
 from wgrse_hpc.scattering.field_solution import FieldSolution
-from wgrse_hpc.units import HC_EV_NM, Array
+from wgrse_hpc.units import HC_EV_NM, Array, one_energy
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +50,18 @@ class Field:
         return kind_of(self.case).components
 
     @property
+    def wavelength_nm(self) -> float:
+        return HC_EV_NM / self.energy_ev
+
+    @property
+    def spoken_error(self) -> str:
+        """In the unit of the tolerance, which it names."""
+        if self.resonance:
+            return f"{self.error:.1e} of the peak"
+        kind = kind_of(self.case)
+        return f"{self.error / kind.field_unit:.1e} {kind.field_unit_name}"
+
+    @property
     def r_nm(self) -> Array:
         """In a round guide, the better name of `x_nm`."""
         return self.x_nm
@@ -67,6 +79,7 @@ def compute_field(
     beam: str | None = None,
     resonance: Resonance | int | None = None,
     y_nm: ArrayLike | None = None,
+    wavelength_nm: float | None = None,
 ) -> Field:
     """The field for one incoming mode or beam, or that of a resonance.
 
@@ -79,7 +92,9 @@ def compute_field(
         y_nm: in a strip, the grid across its width. Unless some grid has a single point, x is the
             core's middle.
         resonance: one that `find_resonances` gave, or its number in the whole list.
+        wavelength_nm: in place of `energy_ev`.
     """
+    energy_ev = one_energy(energy_ev, wavelength_nm)
     if resonance is not None:
         if beam or energy_ev:
             raise WgrseError("a resonance has its own energy, and no beam comes in; give neither")
@@ -116,16 +131,17 @@ def compute_field(
             tolerance,
             needs,
         )
-    if error > tolerance:
-        message = (
-            f"the field's tolerance {tolerance:g} was not reached: the estimated error is "
-            f"{error:.1e}. Fields converge slowly next to corners"
-        )
-        warnings.warn(message, AccuracyWarning, stacklevel=2)
     if len(kind.components) > 1:
         values = values.reshape(-1, *shape)
     found = across[0], z, unit * values, unit * error
-    return Field(*found, energy_ev, mode, side, case, beam, resonance, *across[1:])
+    field = Field(*found, energy_ev, mode, side, case, beam, resonance, *across[1:])
+    if error > tolerance:
+        message = (
+            f"the field's tolerance {tolerance:g} was not reached: the estimated error is "
+            f"{field.spoken_error}. Fields converge slowly next to corners"
+        )
+        warnings.warn(message, AccuracyWarning, stacklevel=2)
+    return field
 
 
 def _grids(

@@ -23,9 +23,10 @@ from wgrse_hpc.parallel import resources
 from wgrse_hpc.parallel.team import Team
 from wgrse_hpc.parallel.threads import blas_threads
 from wgrse_hpc.solver.refinement import first_resolution
-from wgrse_hpc.units import HC_EV_NM, Array, wavenumber
+from wgrse_hpc.units import HC_EV_NM, Array, one_energy, wavenumber
 
 _MATRIX_COPIES = 2.1  # the matrix and its LU factors
+_MOST_ORDER_FOR_ALL = 1000  # a larger eigenproblem takes minutes, and would only confirm the roots
 _GROUP_STEP = 1e-6  # relative
 
 
@@ -46,6 +47,10 @@ class GuidedModes:
     is_port: Array = field(default_factory=lambda: np.empty(0, bool))
     names: tuple[str, ...] = ()  # in a round guide, such as "HE11"
     table: ModeTable | None = None  # of a strip, whose exact_n_eff are NaN
+
+    @property
+    def wavelength_nm(self) -> float:
+        return HC_EV_NM / self.energy_ev
 
     @property
     def error(self) -> Array:
@@ -79,15 +84,26 @@ def section_case(case: Case, section: str, energy_ev: float) -> Case:
     return case.ports_only().updated({"device": device, "sweep": {"energy_ev": [energy_ev]}})
 
 
-def guided_modes(case: Case, section: str, energy_ev: float, *, comm: Any = None) -> GuidedModes:
+def guided_modes(
+    case: Case,
+    section: str = "plain",
+    energy_ev: float | None = None,
+    *,
+    wavelength_nm: float | None = None,
+    comm: Any = None,
+) -> GuidedModes:
     """The bound modes of one section, from stiffness c = (k0 n_eff)² mass c.
 
     Args:
         section: its name in the case, or "plain".
+        energy_ev: by default the middle of the sweep.
+        wavelength_nm: in place of `energy_ev`.
         comm: an mpi4py communicator, across whose ranks the matrix is built and held.
     """
     team = Team(comm)
-    case = section_case(common_case(team, case).one_device(), section, energy_ev)
+    case = common_case(team, case).one_device()
+    energy_ev = one_energy(energy_ev, wavelength_nm) or case.middle_energy_ev
+    case = section_case(case, section, energy_ev)
     warn_of_slips(case)
     shape = case.device.left
     eps, kind = shape.eps(energy_ev), kind_of(case)
@@ -112,6 +128,8 @@ def guided_modes(case: Case, section: str, energy_ev: float, *, comm: Any = None
     if (ports.may_coincide or not ports.lead.countable) and kind_of(case).refinable:
         # Modes that leak or are plasmons lie among other states, and a Krylov space holds only one
         # of two equal ones. So all are found.
+        if basis.order > _MOST_ORDER_FOR_ALL:
+            return result(exact, "the exact equation alone")
         found = model.expansion(energy_ev).p / k0
         return result(found[nearest_partners(exact, found)], "LAPACK, 1 rank")
     spread = all(team.allgather(case.solver.eigensolver != "lapack" and slepc.has_scalapack()))

@@ -53,7 +53,9 @@ class Builder:
         self._substitute = cache(substitute)
         self.stored = self.data = spec.model_dump(by_alias=True, exclude_none=True)
         self.places: dict[Material, str] = {}
-        self._library = Library(self.data.get("materials", {}), folder, span_ev)
+        linear = spec.solver.tables == "linear"
+        self._library = Library(self.data.get("materials", {}), folder, span_ev, linear)
+        self.between_rows = self._library.between_rows
         self.layout: LayoutDevice | None = None
         if spec.layout:
             self.layout = LayoutDevice(self.data["layout"], folder, self._material)
@@ -89,6 +91,8 @@ class Builder:
             ),
         )
         self.beams = tuple(self._beam(*entry) for entry in (spec.beams or {}).items())
+        if self.between_rows:  # written down, since a result without it had straight lines
+            self.stored["solver"].setdefault("tables", "smooth")
 
     def _beam(self, name: str, spec: schema.BeamSpec) -> Beam:
         """By default its waist is where its axis meets the device: mid-way, on the core."""

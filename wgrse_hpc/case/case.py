@@ -101,7 +101,7 @@ class Case:
         self._places = builder.places
         self.device = builder.device
         self.beams, self.written = builder.beams, builder.written
-        self.odd_shapes = builder.odd_shapes
+        self.odd_shapes, self.between_rows = builder.odd_shapes, builder.between_rows
         for material in self.device.materials:
             self._check_material(material)
 
@@ -152,8 +152,12 @@ class Case:
         texts = (*template.expressions(self._data).values(), *aims)
         return any(text and mentions(text, parameter) for text in texts)
 
-    def at_energies(self, energy_ev: Any) -> "Case":
-        """A scan stays a scan."""
+    def at_energies(self, energy_ev: Any = None, *, wavelength_nm: Any = None) -> "Case":
+        """With another sweep, given by one of the two. A scan stays a scan."""
+        if (energy_ev is None) == (wavelength_nm is None):
+            raise WgrseError("give energy_ev or wavelength_nm, and not both")
+        if energy_ev is None:
+            return self.updated({"sweep.wavelength_nm": wavelength_nm})
         return self.updated({"sweep.energy_ev": energy_ev})
 
     def one_device(self) -> "Case":

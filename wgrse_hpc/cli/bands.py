@@ -1,5 +1,8 @@
+import math
 from dataclasses import asdict
+from typing import Any
 
+from wgrse_hpc import digits
 from wgrse_hpc.analysis.bands import Bands, bloch_bands
 from wgrse_hpc.cli import inputs, options, output
 from wgrse_hpc.parallel.team import Team
@@ -44,4 +47,13 @@ def _report(arguments: options.Arguments, bands: list[Bands]) -> None:
     if arguments.json:
         print(output.as_json([asdict(point) for point in bands]))
     else:
-        output.print_table(rows, _COLUMNS)
+        periods = (point.period_nm for point in bands for _ in point.modes)
+        output.print_table([*map(_supported, rows, periods)], _COLUMNS)
+
+
+def _supported(row: dict[str, Any], period_nm: float) -> dict[str, Any]:
+    """With the digits that the error of exp(iKΛ) supports."""
+    error = row["error"] / period_nm  # of K
+    n_eff = digits.rounded(row["n_eff"], error * row["wavelength_nm"] / (2 * math.pi), 8)
+    loss = digits.or_below(row["loss_db_per_um"], 2e4 / math.log(10) * error, 3)
+    return row | {"n_eff": n_eff, "loss_db_per_um": loss}

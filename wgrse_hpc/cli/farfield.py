@@ -1,6 +1,7 @@
 from collections.abc import Iterator
 from dataclasses import asdict
 
+from wgrse_hpc import digits
 from wgrse_hpc.analysis.farfield import FarField, far_field
 from wgrse_hpc.cli import inputs, options, output
 from wgrse_hpc.cli.resonance_choice import add_resonance, chosen_resonance
@@ -8,6 +9,8 @@ from wgrse_hpc.guides.far_field import Cone
 from wgrse_hpc.guides.kinds import kind_of
 from wgrse_hpc.guides.resolution import Resolution
 from wgrse_hpc.units import spoken
+
+_LAST_DIGIT = 1e-6  # of a power; --json has them all
 
 
 def add_arguments(parser: options.Parser) -> None:
@@ -51,36 +54,42 @@ def run(arguments: options.Arguments) -> None:
 
 
 def _lines(far: FarField) -> Iterator[tuple[str, str]]:
+    def share(power: float) -> str:
+        return digits.rounded(power, max(far.error, _LAST_DIGIT), 7)
+
     energy, is_round = spoken(far.energy_ev), isinstance(far.up, Cone)
     if far.resonance:
         yield "Light", f"resonance {far.resonance.number} at {energy}, as shares of what leaves"
-        yield "Guided", f"{far.reflected:.6f} to the left, and {far.transmitted:.6f} to the right"
+        yield (
+            "Guided",
+            f"{share(far.reflected)} to the left, and {share(far.transmitted)} to the right",
+        )
     else:
         yield "Light", f"mode {far.mode} from the {far.side} at {energy}"
-        yield "Reflected", f"{far.reflected:.6f}"
-        yield "Transmitted", f"{far.transmitted:.6f}"
+        yield "Reflected", share(far.reflected)
+        yield "Transmitted", share(far.transmitted)
     upwards = "to the right" if is_round else "up"
-    yield "Radiated", f"{far.radiated:.6f}, of which {far.directionality:.1%} goes {upwards}"
+    yield "Radiated", f"{share(far.radiated)}, of which {far.directionality:.1%} goes {upwards}"
     for name, way in zip(("right", "left") if is_round else ("up", "down"), (far.up, far.down)):
         angle = (
             f"{way.peak_angle_deg:.2f}° from the axis"
             if is_round
             else f"{way.peak_angle_deg:+.2f}° from the normal"
         )
-        text = f"{way.power:.6f}, strongest at {angle}" if way.power else "0"
+        text = f"{share(way.power)}, strongest at {angle}" if way.power else "0"
         if isinstance(way, Cone) and way.collected is not None:
-            text += f"; {way.collected:.6f} within NA {far.na:g}"
+            text += f"; {share(way.collected)} within NA {far.na:g}"
         yield f"  {name}", text
     if beyond := far.facet:
         yield (
             "  facet",
-            f"{beyond.power:.6f} beyond it, with a divergence of {beyond.width_deg:.2f}° (FWHM)",
+            f"{share(beyond.power)} beyond it, with a divergence of {beyond.width_deg:.2f}° (FWHM)",
         )
     for name, power in far.beams.items():
-        yield "  beam", f"{power:.6f} into {name}"
+        yield "  beam", f"{share(power)} into {name}"
     if far.resonance:
         yield "Accuracy", f"estimated error of each part {far.error:.0e}"
         return
     cause = "" if is_round else ": an endless part absorbs"
-    yield "Absorbed", f"{far.absorbed:.6f}" + f" (as what is left{cause})" * far.absorbed_by_balance
-    yield "Total", f"{far.total:.6f} (estimated error of each part {far.error:.0e})"
+    yield "Absorbed", share(far.absorbed) + f" (as what is left{cause})" * far.absorbed_by_balance
+    yield "Total", f"{share(far.total)} (estimated error of each part {far.error:.0e})"

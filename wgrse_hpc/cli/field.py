@@ -75,4 +75,4 @@ def run(arguments: options.Arguments) -> None:
     sizes = " x ".join(
         str(len(own)) for own in (field.x_nm, field.y_nm, field.z_nm) if own is not None
     )
-    print(f"{path}: {sizes} points, estimated error {field.error:.1e}")
+    print(f"{path}: {sizes} points, estimated error {field.spoken_error}")

@@ -71,7 +71,10 @@ def main() -> int:
 
 
 def _parse(words: list[str]) -> argparse.Namespace:
-    parser = _Parser(prog="wgrse", description="Light in non-uniform planar waveguides.")
+    parser = _Parser(
+        prog="wgrse",
+        description="Light in non-uniform planar, round and strip waveguides.",
+    )
     parser.add_argument("--version", action="version", version=f"wgrse-hpc {__version__}")
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
     for name, purpose in COMMANDS.items():

@@ -68,10 +68,13 @@ def run(arguments: options.Arguments) -> None:
         style.save(draw_material(material), arguments.output)
     count = len(material.rows_nm)
     if arguments.json:
-        facts = {key: getattr(material, key) for key in ("name", "source", "range_nm")}
+        facts = {
+            key: getattr(material, key) for key in ("name", "source", "range_nm", "between_rows")
+        }
         return print(output.as_json(facts | {"rows": count, "values": rows}))
     span = _span(material.range_nm) + (f", in {count} rows" if count else "")
     output.print_lines([("Material", name), ("Source", material.source), ("Range", span)])
+    output.print_lines(("Table", text) for text in material.between_rows)
     return output.print_table(rows, _COLUMNS)
 
 

@@ -1,10 +1,13 @@
+import operator
 import time
 
-from wgrse_hpc.analysis.modes import guided_modes
+from wgrse_hpc import digits
+from wgrse_hpc.analysis.modes import GuidedModes, guided_modes
 from wgrse_hpc.cli import inputs, options, output
 from wgrse_hpc.parallel import resources
 from wgrse_hpc.parallel.team import Team
 
+_GROUP_ERROR = 5.0  # times that of n_eff, whose error grows about as this power of the frequency
 _COLUMNS = {
     "mode": "d",
     "n_eff": ".12f",
@@ -81,6 +84,23 @@ def run(arguments: options.Arguments) -> int:
         )
         print(f"{found.method}; {output.duration(seconds)}, {max(peaks) / 2**30:.3g} GiB a rank")
         marked = [row | {"port": "yes" if row["port"] else "no"} for row in rows]
-        output.print_table(marked, columns)
+        output.print_table([*map(operator.or_, marked, _supported(found))], columns)
 
     return inputs.on_ranks(arguments, work)
+
+
+def _supported(found: GuidedModes) -> list[dict[str, str]]:
+    """For each mode, the cells that have an estimated error, with the digits that it supports."""
+    if not found.table:
+        return [{}] * len(found.n_eff)
+    cells, errors = [], zip(found.table.error, found.table.imag_error)
+    for n_eff, group, loss, (error, imag_error) in zip(
+        found.n_eff, found.group_index, found.loss_db_per_cm, errors
+    ):
+        own = {"n_eff": digits.rounded(n_eff.real, error, 13)}
+        own["group_index"] = digits.rounded(group, _GROUP_ERROR * error, 7)
+        own["n_eff_imag"] = digits.or_below(n_eff.imag, imag_error, 4) if n_eff.imag else "0"
+        if n_eff.imag:
+            own["loss_db_per_cm"] = digits.or_below(loss, abs(loss / n_eff.imag) * imag_error, 4)
+        cells.append(own)
+    return cells

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from wgrse_hpc import digits
 from wgrse_hpc.case.saving import CaseText
 from wgrse_hpc.cli import inputs, options, output
 from wgrse_hpc.design.optimize import Optimum, optimize
@@ -79,12 +80,12 @@ def _report(arguments: options.Arguments, keeper: _Keeper, best: Optimum) -> Non
         names = ("start", "value", "error", "parameters", "iterations", "converged", "stopped")
         print(output.as_json({name: getattr(best, name) for name in names}))
         return
+    start, value = (digits.rounded(own, best.error, 6) for own in (best.start, best.value))
     output.print_lines(
         [
             (
                 "Objective",
-                f"{best.objective}: from {best.start:.6g} to {best.value:.6g} in "
-                f"{best.iterations} iterations",
+                f"{best.objective}: from {start} to {value} in {best.iterations} iterations",
             ),
             ("Stopped", best.stopped),
             ("Accuracy", f"estimated error {best.error:.0e}, from a fresh solve"),

@@ -38,15 +38,16 @@ def print_lines(lines: Iterable[tuple[str, str]]) -> None:
 
 
 def print_table(rows: Sequence[Row], styles: Mapping[str, str]) -> None:
-    """`styles` names the columns, and gives each one's format."""
+    """`styles` names the columns, and gives the format of each one's numbers."""
     cells = [list(styles)]
-    cells += [
-        ["-" if row[k] is None else format(row[k], style) for k, style in styles.items()]
-        for row in rows
-    ]
+    cells += [[_cell(row[k], style) for k, style in styles.items()] for row in rows]
     widths = [max(map(len, column)) for column in zip(*cells)]
     for line in cells:
         print("  ".join(cell.rjust(width) for cell, width in zip(line, widths)))
+
+
+def _cell(value: Any, style: str) -> str:
+    return "-" if value is None else value if isinstance(value, str) else format(value, style)
 
 
 def as_json(value: Any) -> str:

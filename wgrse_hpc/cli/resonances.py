@@ -1,9 +1,12 @@
 import math
 from dataclasses import asdict
+from typing import Any
 
-from wgrse_hpc.analysis.resonances import find_resonances
+from wgrse_hpc import digits
+from wgrse_hpc.analysis.resonances import Resonance, find_resonances
 from wgrse_hpc.cli import inputs, options, output
 from wgrse_hpc.cli.progress import progress_bar
+from wgrse_hpc.guides.kinds import kind_of
 from wgrse_hpc.parallel.team import Team
 
 _COLUMNS = {
@@ -48,10 +51,24 @@ def run(arguments: options.Arguments) -> int:
         if arguments.json:
             print(output.as_json(rows))
         elif rows:
-            shown = [{k: None if math.isnan(v) else v for k, v in row.items()} for row in rows]
-            output.print_table(shown, _COLUMNS)
+            tolerance = min(case.solver.tolerance, kind_of(case).pole_tolerance)
+            output.print_table([_shown(pole, tolerance) for pole in found], _COLUMNS)
             output.note(f"every resonance with a Q above {least} is listed")
         else:
             print(f"No resonances in this range with a Q above {least}.")
 
     return inputs.on_ranks(arguments, work)
+
+
+def _shown(pole: Resonance, tolerance: float) -> dict[str, Any]:
+    """With the digits that its uncertainties support."""
+    row = {name: None if math.isnan(value) else value for name, value in asdict(pole).items()}
+    share = pole.energy_uncertainty_ev / pole.energy_ev
+    powers = dict.fromkeys(("transmission", "reflection", "loss"), (max(2 * tolerance, 1e-4), 5))
+    errors = powers | {
+        "energy_ev": (max(pole.energy_uncertainty_ev, 1e-10), 13),
+        "wavelength_nm": (max(share * pole.wavelength_nm, 1e-5), 13),
+        "linewidth_ev": (pole.linewidth_uncertainty_ev, 5),
+        "q": (pole.q_uncertainty, 6),
+    }
+    return row | {k: digits.rounded(v, *errors[k]) for k, v in row.items() if v and k in errors}

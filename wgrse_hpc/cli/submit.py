@@ -1,4 +1,5 @@
 import math
+import os
 import sys
 from pathlib import Path
 
@@ -9,7 +10,7 @@ from wgrse_hpc.errors import WgrseError
 from wgrse_hpc.jobs.plan import Plan
 from wgrse_hpc.parallel import mpi, sbatch_options, slurm
 from wgrse_hpc.results import files
-from wgrse_hpc.results.resume import progress_of
+from wgrse_hpc.results.resume import has_straight_lines, progress_of, with_straight_lines
 
 _TIME_MARGIN = 2.5  # a plan may err by a factor of 2, and a killed job loses its turn
 _MEMORY_MARGIN = 1.4  # over the plan's peak, which leaves out the allocator's waste
@@ -52,7 +53,8 @@ def run(arguments: options.Arguments) -> None:
             raise WgrseError(f"{result} exists; --resume finishes it, or choose another with -o")
         files.check_writable(result, overwrite=True)
         if result.exists():
-            progress_of(result, inputs.case_of(arguments))
+            case = inputs.case_of(arguments)
+            progress_of(result, with_straight_lines(case) if has_straight_lines(result) else case)
     plan = plan_of(arguments)
     script = slurm.job_script(
         sbatch_options.merged(_requests(arguments, plan), extra),
@@ -63,6 +65,8 @@ def run(arguments: options.Arguments) -> None:
     )
     if arguments.print:
         print(script, end="")
+        if names := sorted(name for name in os.environ if name.startswith("SBATCH_")):
+            output.note(f"given to sbatch by hand, this script yields to {', '.join(names)}")
         return
     print(slurm.submit(script))
     output.note(f"submitted; about {output.duration(plan.seconds)} once it starts, into {result}")

@@ -40,6 +40,7 @@ class Kind(ABC):
     how_to_guide: ClassVar[str]  # advice for a case whose leads have no mode
     across: ClassVar[str]  # the names of the coordinates across it; an "r" starts from 0
     field_tolerance = 1e-5  # by default
+    field_unit_name = "/√nm"  # of `field_unit`, as it follows a number
     # A study of convergence aims for these digits, and compares with a solve between those.
     study_digits: tuple[float, ...] = (2, 3, 4, 5, 6, 7)
     study_tolerances = 1e-7, 1e-7
@@ -107,6 +108,11 @@ class Kind(ABC):
     def field_unit(self) -> float:
         """About the size of a field of unit power, by which its tolerance is measured."""
         return 1.0
+
+    @property
+    def n_eff_error(self) -> float:
+        """About that of its ports."""
+        return 0.0
 
     def mode_table(self, section: Section, energy_ev: float) -> ModeTable | None:
         """None if its ports are exact, and the basis's modes can be set beside them."""

@@ -11,6 +11,7 @@ class ModeTable(NamedTuple):
 
     n_eff: Array
     error: Array  # estimated
+    imag_error: Array  # likewise of Im n_eff alone
     group_index: Array
     te_fraction: Array
     effective_area_um2: Array

@@ -25,7 +25,7 @@ from wgrse_hpc.parallel.team import Team
 from wgrse_hpc.parallel.threads import blas_threads
 from wgrse_hpc.results import files, hdf5
 from wgrse_hpc.results.lock import Lock, locked
-from wgrse_hpc.results.resume import progress_of
+from wgrse_hpc.results.resume import has_straight_lines, progress_of, with_straight_lines
 from wgrse_hpc.results.spectrum import Layout, Rows, Spectrum, scanned_values
 from wgrse_hpc.results.store import Store, hdf5_driver
 from wgrse_hpc.solver.auto_points import choose_points
@@ -57,6 +57,9 @@ def run(job: Job, team: Team) -> Spectrum | None:
     """Without an output file, the first rank gets the spectrum. A signal leaves it unfinished."""
     with ExitStack() as held:
         held.enter_context(blas_threads(1))
+        if job.resume and job.case.between_rows and (output := job.output):
+            is_old = team.on_root(lambda: output.is_file() and has_straight_lines(output))
+            job = replace(job, case=with_straight_lines(job.case)) if is_old else job
         # Ranks may differ in their working folders.
         claimed = team.collectively(
             lambda: _meanwhile(job) if team.rank else _claim_output(job, held)

@@ -2,11 +2,11 @@
 
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from wgrse_hpc import limits
 from wgrse_hpc.errors import WgrseError, suggestion
-from wgrse_hpc.materials import short_names
+from wgrse_hpc.materials import curves, short_names
 from wgrse_hpc.materials.formulas import Cauchy, DrudeLorentz, Sellmeier
 from wgrse_hpc.materials.models import Constant, Lossless, Material, Table
 from wgrse_hpc.materials.pages import (
@@ -20,6 +20,7 @@ from wgrse_hpc.materials.pages import (
 from wgrse_hpc.materials.slab import SlabMode
 
 Entry = dict[str, Any]
+M = TypeVar("M", bound=Material)
 
 
 class _Placed(WgrseError):
@@ -29,10 +30,22 @@ class _Placed(WgrseError):
 class Library:
     """What a file or a short name stands for is written into its entry, so the case keeps it.
 
-    `named` is the case's [materials]. Only pages that cover `span_ev` are suggested.
+    `named` is the case's [materials]. Only pages that cover `span_ev` are suggested. With
+    `linear`, straight lines join the rows of every table.
+
+    Attributes:
+        between_rows: for each tabulated material that was made, what stands between its rows.
     """
 
-    def __init__(self, named: dict[str, Entry], folder: Path, span_ev: Span | None = None) -> None:
+    def __init__(
+        self,
+        named: dict[str, Entry],
+        folder: Path,
+        span_ev: Span | None = None,
+        linear: bool = False,
+    ) -> None:
+        self._join = curves.straight if linear else curves.joined
+        self.between_rows: dict[str, str] = {}
         self._named, self._folder, self._span = named, folder, span_ev
         self._made: dict[str, Material] = {}
         self._making: list[str] = []
@@ -44,7 +57,7 @@ class Library:
             "name": self._by_name,
             "page": self._by_page,
             "file": self._from_file,
-            "table": _from_table,
+            "table": self._from_table,
             "sellmeier": lambda entry: _sellmeier(entry["sellmeier"]),
             "cauchy": lambda entry: _cauchy(entry["cauchy"]),
             "drude_lorentz": lambda entry: _drude_lorentz(entry["drude_lorentz"]),
@@ -96,9 +109,30 @@ class Library:
                 f"such as 'main/Au/Johnson'; {hint}{similar_pages(name, self._span)}"
             )
         entry["pages"] = pages
-        if len(pages) == 2:
-            return ContinuedPage(pages[0], Page(pages[1]))
-        return Page(pages[0]) if pages else Constant(1 + 0j)
+        if not pages:
+            return Constant(1 + 0j)
+        is_smooth = self._join is curves.joined
+        first, *higher = (
+            self._noted(
+                Page(page, self._join, short_names.PRECISIONS.get(page) if is_smooth else None)
+            )
+            for page in pages
+        )
+        if higher:
+            return ContinuedPage(first.name, first.join, first.precision, higher=higher[0])
+        return first
+
+    def _noted(self, material: M) -> M:
+        if len(material.rows_ev):
+            precision = getattr(material, "precision", None)
+            self.between_rows[str(material)] = (
+                f"a smooth fit, within {precision:g} of n in every row"
+                if precision
+                else "straight lines join its rows"
+                if self._join is curves.straight
+                else "its rows are joined smoothly, without overshoot"
+            )
+        return material
 
     def _slab(self, entry: Entry) -> Material:
         try:
@@ -113,13 +147,13 @@ class Library:
         if "/" not in entry["page"]:
             entry["name"] = entry.pop("page")
             return self._by_name(entry)
-        page = Page(entry["page"])
+        page = Page(entry["page"], self._join)
         try:
             page.range_ev  # noqa: B018
         except UnusablePage as error:
             hint = similar_pages(page.name, self._span)
             raise WgrseError(f"{error}{hint or '; for a file, write { file = ... }'}") from None
-        return page
+        return self._noted(page)
 
     def _from_file(self, entry: Entry) -> Material:
         if "table" not in entry:
@@ -133,20 +167,19 @@ class Library:
             if key not in self._files:
                 self._files[key] = read_file(*key).table
             entry["table"] = self._files[key]
-        return _from_table(entry)
+        return self._from_table(entry)
 
-
-def _from_table(entry: Entry) -> Material:
-    table, name = entry["table"], entry.get("file", "table")
-    name += f" with {entry['k_file']}" if "k_file" in entry else ""
-    n, k = (tuple((row[0], row[1]) for row in table.get(key, ())) for key in "nk")
-    if any(row[0] <= 0 for row in n + k):
-        raise WgrseError("a table's rows are [wavelength in nm, value], with wavelength > 0")
-    if formula := table.get("formula"):
-        shortest, longest = formula["range_nm"]
-        terms = tuple(formula["coefficients"])
-        return PageFormula(name, formula["number"], terms, (shortest, longest), k)
-    return Table(name, n, k)
+    def _from_table(self, entry: Entry) -> Material:
+        table, name = entry["table"], entry.get("file", "table")
+        name += f" with {entry['k_file']}" if "k_file" in entry else ""
+        n, k = (tuple((row[0], row[1]) for row in table.get(key, ())) for key in "nk")
+        if any(row[0] <= 0 for row in n + k):
+            raise WgrseError("a table's rows are [wavelength in nm, value], with wavelength > 0")
+        if formula := table.get("formula"):
+            terms, (shortest, longest) = tuple(formula["coefficients"]), formula["range_nm"]
+            span = shortest, longest
+            return self._noted(PageFormula(name, formula["number"], terms, span, k, self._join))
+        return self._noted(Table(name, n, k, self._join))
 
 
 def _range(terms: Entry) -> tuple[float, float] | None:

@@ -27,6 +27,7 @@ class MaterialData:
     name: str
     source: str
     _material: Material = field(repr=False)
+    between_rows: tuple[str, ...] = ()  # of each of its tables
 
     @property
     def range_nm(self) -> tuple[float, float]:
@@ -37,7 +38,7 @@ class MaterialData:
     @property
     def rows_nm(self) -> Array:
         """The tabulated wavelengths within the range; none for a formula."""
-        rows = np.unique(HC_EV_NM / self._material.kinks_ev)
+        rows = np.unique(HC_EV_NM / self._material.rows_ev)
         return rows[self._inside(rows)]
 
     def eps(self, wavelength_nm: ArrayLike) -> Any:
@@ -106,22 +107,23 @@ def load_material(
     Returns:
         The material, whose `eps` and `index` take wavelengths in nm.
     """
-    name = str(source)
+    name, library = str(source), Library({}, Path())
     if isinstance(source, str) and not _is_file(name):
         if k_file:
             raise WgrseError(f"there is no file {name!r} for k_file to go with")
         if unit or quantity or columns:
             raise WgrseError(f"there is no file {name!r} for unit, quantity or columns to describe")
         entry: dict[str, Any] = {"page": name.strip()}
-        material = Library({}, Path()).material(entry, "")
-        return MaterialData(name, str(material), material)
+        material = library.material(entry, "")
+        return MaterialData(name, str(material), material, (*library.between_rows.values(),))
     if quantity not in (None, "n", "eps"):
         raise WgrseError(f"quantity = {quantity!r}: should be 'n' or 'eps'")
     if columns is not None and not (2 <= len(columns) <= 4 and min(columns) >= 1):
         raise WgrseError(f"columns = {list(columns)}: give 2, 3 or 4 columns, counting from 1")
     given = Options(unit and unit_name(unit), quantity, columns)
     table, how = read_file(Path(name), given, None if k_file is None else Path(k_file))
-    return MaterialData(name, how, Library({}, Path()).material({"table": table}, name))
+    material = library.material({"table": table}, name)
+    return MaterialData(name, how, material, (*library.between_rows.values(),))
 
 
 def find_materials(words: str, wavelength_nm: ArrayLike | None = None) -> list[FoundPage]:

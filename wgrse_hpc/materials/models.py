@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from wgrse_hpc.materials import curves
 from wgrse_hpc.units import HC_EV_NM, Array
 
 Energies = float | Array
@@ -34,6 +35,11 @@ class Material:
     def kinks_ev(self) -> Array:
         """Energies at which the permittivity is not smooth."""
         return np.empty(0)
+
+    @property
+    def rows_ev(self) -> Array:
+        """Those of its tables."""
+        return self.kinks_ev
 
     @property
     def poles_ev(self) -> Array:
@@ -90,6 +96,10 @@ class Lossless(Material):
         return self.original.kinks_ev
 
     @property
+    def rows_ev(self) -> Array:
+        return self.original.rows_ev
+
+    @property
     def poles_ev(self) -> Array:
         return self.original.poles_ev
 
@@ -99,35 +109,34 @@ class Lossless(Material):
 
 @dataclass(frozen=True)
 class Table(Material):
-    """Rows of (wavelength in nm, value) for n and for k, joined by straight lines."""
+    """Rows of (wavelength in nm, value) for n and for k."""
 
     name: str
     n: tuple[tuple[float, float], ...]
     k: tuple[tuple[float, float], ...]
+    join: curves.Join
 
     def __hash__(self) -> int:
         return hash((self.name, len(self.n)))
 
     @cached_property
-    def _columns(self) -> list[Array]:
-        return [
-            np.array(sorted(rows, key=lambda row: row[0])).T for rows in (self.n, self.k) if rows
-        ]
+    def _columns(self) -> list[curves.Curve]:
+        return [self.join(rows) for rows in (self.n, self.k) if rows]
 
     def eps(self, energy_ev: Energies) -> Any:
-        n, *k = (np.interp(HC_EV_NM / energy_ev, *column) for column in self._columns)
+        n, *k = (column.at(HC_EV_NM / energy_ev) for column in self._columns)
         return (n + 1j * sum(k)) ** 2
 
     @property
     def range_ev(self) -> tuple[float, float]:
         return (
-            HC_EV_NM / min(column[0, -1] for column in self._columns),
-            HC_EV_NM / max(column[0, 0] for column in self._columns),
+            HC_EV_NM / min(column.rows_nm[-1] for column in self._columns),
+            HC_EV_NM / max(column.rows_nm[0] for column in self._columns),
         )
 
     @property
     def kinks_ev(self) -> Array:
-        return HC_EV_NM / np.concatenate([column[0] for column in self._columns])
+        return HC_EV_NM / np.concatenate([column.kinks_nm for column in self._columns])
 
     def __str__(self) -> str:
         return self.name

@@ -12,13 +12,16 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.polynomial import Polynomial
 
 from wgrse_hpc.errors import WgrseError
+from wgrse_hpc.materials import curves
 from wgrse_hpc.materials.models import Energies, Material
 from wgrse_hpc.units import HC_EV_NM, Array
 
 Span = tuple[float, float]  # of photon energy, in eV
 _BRIDGE = 1.02  # the ratio of energies over which one page gives way to the next
+_CONTINUING_STEP = 1e-4  # relative; round-off then leaves a curvature right to 1e-7
 _NUDGE = 1e-12  # of a wavelength: well above round-off, and well below any dispersion
 _SUGGESTIONS, _PAGES_TRIED = 6, 80  # a hint stays short, and each page tried must be loaded
 _SHORT_FORMULA = "its formula lacks a coefficient"
@@ -30,14 +33,29 @@ class UnusablePage(WgrseError):
 
 @dataclass(frozen=True)
 class Page(Material):
-    """A page of the database, as "shelf/book/page"."""
+    """A page of the database, as "shelf/book/page".
+
+    With a `precision`, a table of n is fitted to within that, and not joined.
+    """
 
     name: str
+    join: curves.Join = curves.joined
+    precision: float | None = None
+
+    @cached_property
+    def _columns(self) -> dict[str, curves.Curve]:
+        """Of n and of k, as far as they are tabulated."""
+        return _columns_of(self.name, self.join, self.precision)
 
     def eps(self, energy_ev: Energies) -> Any:
-        page = _load_page(self.name)
+        page, columns = _load_page(self.name), self._columns
         wavelength = np.clip(HC_EV_NM / energy_ev, *page.get_wl_range())
-        return _continuous(page.get_epsilon, wavelength) + 0j
+        if not columns:
+            return _continuous(page.get_epsilon, wavelength) + 0j
+        n = _continuous(
+            columns["n"].at if "n" in columns else page.get_refractive_index, wavelength
+        )
+        return (n + 1j * (columns["k"].at(wavelength) if "k" in columns else 0)) ** 2
 
     @property
     def range_ev(self) -> Span:
@@ -46,15 +64,19 @@ class Page(Material):
 
     @property
     def kinks_ev(self) -> Array:
-        return HC_EV_NM / _rows_nm(self.name)
+        return HC_EV_NM / np.concatenate([[], *(own.kinks_nm for own in self._columns.values())])
+
+    @property
+    def rows_ev(self) -> Array:
+        return HC_EV_NM / np.concatenate([[], *(own.rows_nm for own in self._columns.values())])
 
     def __str__(self) -> str:
         return self.name
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class ContinuedPage(Page):
-    """A page, and another for the energies above it. A straight line in ε joins them."""
+    """A page, and another for the energies above it. One fades into the other over a seam."""
 
     higher: Page
 
@@ -62,13 +84,23 @@ class ContinuedPage(Page):
     def _seam(self) -> Array:
         return super().range_ev[1] * np.array([1, _BRIDGE])
 
+    @cached_property
+    def _beyond(self) -> Polynomial:
+        """The parabola that continues the first page's ε."""
+        energies = self._seam[0] * (1 - _CONTINUING_STEP * np.arange(3))
+        return Polynomial.fit(energies, super().eps(energies), 2)
+
     def eps(self, energy_ev: Energies) -> Any:
         start, end = self._seam
         lower = super().eps(energy_ev)
         if np.all(energy_ev <= start):
             return lower
         share = np.clip((energy_ev - start) / (end - start), 0, 1)
-        return (1 - share) * lower + share * self.higher.eps(np.maximum(energy_ev, end))
+        if self.join is curves.straight:
+            return (1 - share) * lower + share * self.higher.eps(np.maximum(energy_ev, end))
+        share = share**3 * (10 - 15 * share + 6 * share**2)  # no slope or curvature at either end
+        lower = np.where(energy_ev > start, self._beyond(energy_ev), lower)
+        return (1 - share) * lower + share * self.higher.eps(energy_ev)
 
     @property
     def range_ev(self) -> Span:
@@ -76,9 +108,16 @@ class ContinuedPage(Page):
 
     @property
     def kinks_ev(self) -> Array:
-        lower, higher = super().kinks_ev, self.higher.kinks_ev
+        return self._on_each_side(super().kinks_ev, self.higher.kinks_ev)
+
+    @property
+    def rows_ev(self) -> Array:
+        return self._on_each_side(super().rows_ev, self.higher.rows_ev)
+
+    def _on_each_side(self, lower: Array, higher: Array) -> Array:
         start, end = self._seam
-        return np.concatenate([lower[lower < start], self._seam, higher[higher > end]])
+        first = end if self.join is curves.straight else start
+        return np.concatenate([lower[lower < start], self._seam, higher[higher > first]])
 
     def __str__(self) -> str:
         return f"{self.name} + {self.higher}"
@@ -93,19 +132,20 @@ class PageFormula(Material):
     coefficients: tuple[float, ...]
     range_nm: tuple[float, float]
     k: tuple[tuple[float, float], ...]
+    join: curves.Join
 
     def __hash__(self) -> int:
         return hash((self.name, self.coefficients))
 
     @cached_property
-    def _k(self) -> Array:
-        return np.array(sorted(self.k, key=lambda row: row[0])).reshape(-1, 2).T
+    def _k(self) -> curves.Curve:
+        return self.join(self.k)
 
     def eps(self, energy_ev: Energies) -> Any:
         wavelength = np.clip(HC_EV_NM / energy_ev, *self.range_nm)
         page = _formula_page(self.number, self.coefficients, self.range_nm)
         with np.errstate(all="ignore"):
-            k = np.interp(wavelength, *self._k) if self.k else 0
+            k = self._k.at(wavelength) if self.k else 0
             n = _continuous(page.get_refractive_index, wavelength)
             return (n + 1j * k + 0 * wavelength) ** 2
 
@@ -114,12 +154,12 @@ class PageFormula(Material):
         _formula_page(self.number, self.coefficients, self.range_nm)  # a faulty one fails here
         shortest, longest = self.range_nm
         if self.k:
-            shortest, longest = max(shortest, self._k[0, 0]), min(longest, self._k[0, -1])
+            shortest, longest = max(shortest, self._k.rows_nm[0]), min(longest, self._k.rows_nm[-1])
         return HC_EV_NM / longest, HC_EV_NM / shortest
 
     @property
     def kinks_ev(self) -> Array:
-        return HC_EV_NM / self._k[0]
+        return HC_EV_NM / self._k.kinks_nm if self.k else np.empty(0)
 
     def __str__(self) -> str:
         return self.name
@@ -189,18 +229,23 @@ def _load_page(name: str) -> Any:
 
 
 @cache
-def _rows_nm(name: str) -> Array:
-    """The wavelengths of all of a page's tables."""
+def _columns_of(name: str, join: curves.Join, precision: float | None) -> dict[str, curves.Curve]:
+    """The library joins rows by straight lines, and keeps them private. So its file is read."""
     from refractiveindex import refractiveindex as library
 
-    from wgrse_hpc.materials.yaml_pages import tabulated_wavelengths_nm
+    from wgrse_hpc.materials.yaml_pages import read_yaml
 
-    page = _load_page(name)
-    # The library keeps its files private. Missing the rows costs time, not accuracy.
-    with suppress(AttributeError, KeyError, WgrseError):
-        path = library._load_catalog(page._db_path)[page._key].path
-        return np.unique(tabulated_wavelengths_nm(path.read_text(encoding="utf-8")))
-    return np.empty(0)
+    page, table = _load_page(name), {}
+    path = library._load_catalog(page._db_path)[page._key].path
+    with suppress(WgrseError):  # it has one row, which is the same for both
+        table = read_yaml(path.read_text(encoding="utf-8"))
+    return {
+        part: curves.fitted(table[part], precision)
+        if precision and part == "n"
+        else join(table[part])
+        for part in "nk"
+        if part in table
+    }
 
 
 @cache

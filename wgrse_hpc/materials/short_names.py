@@ -1,8 +1,5 @@
 """Everyday names of materials. Results depend on these choices, so they must never change."""
 
-from collections.abc import Iterator, Mapping
-from typing import Any
-
 # The first page holds wherever it has data; a second continues it to shorter wavelengths.
 PAGES: dict[str, tuple[str, ...]] = {
     "air": (),
@@ -35,6 +32,20 @@ PAGES: dict[str, tuple[str, ...]] = {
     "Ti": ("main/Ti/Johnson",),
     "Cr": ("main/Cr/Johnson",),
 }
+# Of n in the tabulated ones: their last digit, or the scatter of their rows where that is more.
+PRECISIONS = {
+    "main/Si/Li-293K": 1e-4,
+    "main/Si/Green-2008": 1e-3,
+    "main/Ge/Li-293K": 1e-4,
+    "main/Ge/Nunley": 1e-3,
+    "main/GaAs/Papatryfonos": 1e-3,
+    "main/GaP/Bond": 3e-3,
+    "main/TiO2/Siefke": 1e-5,
+    "main/Ta2O5/Gao": 1e-5,
+    "main/C/Phillip": 1e-2,
+    "main/H2O/Hale": 1e-3,
+    "main/Al/Rakic": 1e-4,
+} | {f"main/{metal}/Johnson": 1e-2 for metal in ("Au", "Ag", "Cu", "Ti", "Cr")}
 _ALIASES = {
     "silicon": "Si",
     "silica": "SiO2",
@@ -55,19 +66,3 @@ def pages_of(name: str) -> list[str] | None:
     """None if it is no short name; empty for vacuum."""
     known = _SPELLINGS.get(name.strip().lower())
     return list(PAGES[known]) if known else None
-
-
-def short_name_lines(case_data: Mapping[str, Any]) -> list[str]:
-    """A line such as "SiO2 = main/SiO2/Malitson" for each short name in a stored case."""
-    return list(dict.fromkeys(_lines(case_data)))
-
-
-def _lines(data: Any) -> Iterator[str]:
-    if isinstance(data, Mapping):
-        if isinstance(data.get("name"), str) and isinstance(data.get("pages"), list):
-            yield f"{data['name']} = {' + '.join(data['pages']) or 'eps 1'}"
-        data = [value for key, value in data.items() if key != "table" or isinstance(value, list)]
-    if isinstance(data, list):
-        for item in data:
-            if isinstance(item, Mapping | list):
-                yield from _lines(item)

@@ -35,11 +35,6 @@ def read_yaml(text: str) -> dict[str, Any]:
     return table
 
 
-def tabulated_wavelengths_nm(text: str) -> list[float]:
-    lines = (line for block in _blocks(text) for line in block.get("data", "").split("\n"))
-    return [1e3 * float(line.split()[0]) for line in lines if line.strip()]
-
-
 def _blocks(text: str) -> list[dict[str, Any]]:
     import yaml
 

@@ -1,7 +1,10 @@
 """Eigenproblems through SLEPc."""
 
+import signal
 import sys
-from collections.abc import Callable
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import cache, lru_cache
 from typing import Any
 
@@ -137,17 +140,40 @@ class _Action:
 
     def __init__(self, apply: Callable[[Array], Array]) -> None:
         self._apply = apply
+        self.failure: Exception | None = None  # PETSc would print one that passed through it
 
     def mult(self, _: Any, source: Any, target: Any) -> None:
-        target.array[:] = self._apply(source.array_r)
+        try:
+            target.array[:] = source.array_r if self.failure else self._apply(source.array_r)
+        except Exception as error:
+            target.array[:], self.failure = source.array_r, error
 
 
+@contextmanager
+def _signals_held() -> Iterator[None]:
+    """Their handlers may raise, so they wait until PETSc has returned."""
+    held, handlers = list[int](), {}
+    if threading.current_thread() is threading.main_thread():
+        for number in (signal.SIGINT, signal.SIGTERM, signal.SIGUSR1):
+            if callable(signal.getsignal(number)):
+                handlers[number] = signal.signal(number, lambda own, _: held.append(own))
+    try:
+        yield
+    finally:
+        for number, handler in handlers.items():
+            signal.signal(number, handler)
+        for own in held:
+            signal.raise_signal(own)
+
+
+@_signals_held()
 def dominant_vector(
     apply: Callable[[Array], Array], start: Array, vectors: int, residual: float, restarts: int
 ) -> Array | None:
     """By Krylov-Schur on this rank; None unless it converges."""
     petsc, slepc = _libraries()
-    operator = petsc.Mat().createPython(2 * start.shape, _Action(apply), comm=petsc.COMM_SELF)
+    action = _Action(apply)
+    operator = petsc.Mat().createPython(2 * start.shape, action, comm=petsc.COMM_SELF)
     operator.setUp()
     solver, vector = slepc.EPS().create(petsc.COMM_SELF), operator.createVecRight()
     solver.setOperators(operator)
@@ -163,4 +189,6 @@ def dominant_vector(
         found = vector.array.copy()
     for each in (solver, operator, vector):
         each.destroy()
+    if action.failure:
+        raise action.failure
     return found

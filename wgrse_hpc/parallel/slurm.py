@@ -1,5 +1,6 @@
 """Writes and submits a SLURM job that asks to be requeued until its work is done."""
 
+import os
 import re
 import shlex
 import shutil
@@ -80,7 +81,12 @@ def submit(script: str) -> str:
     """Returns the job's number."""
     if not shutil.which("sbatch"):
         raise WgrseError("sbatch was not found; --print shows the job script instead")
-    reply = subprocess.run(["sbatch", "--parsable"], input=script, capture_output=True, text=True)
+    # SBATCH_* variables beat a script's own lines, and only the command line beats them.
+    directives = script.partition("\n\n")[0].split("\n")[1:]
+    words = ["sbatch", "--parsable", *(word for own in directives for word in shlex.split(own)[1:])]
+    # All tasks of an array would write one file.
+    environment = {name: own for name, own in os.environ.items() if name != "SBATCH_ARRAY_INX"}
+    reply = subprocess.run(words, input=script, capture_output=True, text=True, env=environment)
     if reply.returncode:
         raise WgrseError("SLURM refused the job: " + " ".join(reply.stderr.split()))
     return reply.stdout.strip().split(";")[0]

@@ -1,6 +1,7 @@
 """Ranks that work in step, and what they send each other."""
 
 import os
+import pickle
 import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
@@ -46,7 +47,18 @@ class Team:
 
     @phase("wait")
     def from_root(self, value: T) -> T:
-        return self.comm.bcast(value) if self.size > 1 else value
+        """Its arrays go apart from the rest and in pieces, since a message ends at 2 GiB."""
+        if self.size == 1:
+            return value
+        buffers = list[pickle.PickleBuffer]()
+        text = b"" if self.rank else pickle.dumps(value, 5, buffer_callback=buffers.append)
+        arrays = [np.frombuffer(own.raw(), np.uint8) for own in buffers]
+        text, sizes = self.comm.bcast((text, [len(own) for own in arrays]))
+        if self.rank:
+            arrays = [np.empty(size, np.uint8) for size in sizes]
+        for piece in _pieces(arrays):
+            self.comm.Bcast(piece if piece.flags.writeable else piece.copy())
+        return pickle.loads(text, buffers=arrays) if self.rank else value
 
     def collectively(self, work: Callable[[], T]) -> T:
         """Runs on every rank. If it fails on any, all raise the same error."""
@@ -171,6 +183,6 @@ def _empty(layouts: list[tuple[tuple[int, ...], type]]) -> list[Array]:
 
 
 def _pieces(arrays: Arrays) -> Iterator[Array]:
-    step = max(largest_transfer() // 16, 1)
     for flat in (array.reshape(-1) for array in arrays):
+        step = max(largest_transfer() // flat.itemsize, 1)
         yield from (flat[start : start + step] for start in range(0, len(flat), step))

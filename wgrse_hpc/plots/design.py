@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 from wgrse_hpc.analysis.bands import Bands
 from wgrse_hpc.design.optimize import Optimum
-from wgrse_hpc.plots.spectrum import AXES, caveat, curve, scaled
+from wgrse_hpc.plots.spectrum import AXES, caveat, curve, power_curve, resolved
 from wgrse_hpc.plots.style import panels
 from wgrse_hpc.results.spectrum import Spectrum
 from wgrse_hpc.units import Array
@@ -43,15 +43,19 @@ def scan(spectrum: Spectrum, against: str, db: bool, mode: int, side: str, as_ma
     powers, first = _powers(spectrum, mode, side), axes_of[varied[0]]
     figure, axes = panels(len(powers), 1, (8.5, 1 + 2.3 * len(powers)), sharex=True)
     for axis, (name, power) in zip(axes, powers.items()):
-        table = scaled(power, db).reshape([len(own) for own in axes_of.values()])[index]
+        error = spectrum.power_error(power, 1 if name.startswith("Into") else spectrum.modes)
+        shape = [len(own) for own in axes_of.values()]
+        power, error = (own.reshape(shape)[index] for own in (power, error))
         label = name + (" (dB)" if db else "\n(power fraction)")
         if len(varied) == 1:
-            curve(axis, first, table, "C0")
+            power_curve(axis, first, power, error, db, "C0")
         elif varied[1] == spectral and len(first) <= _MOST_CURVES and not as_map:
-            for number, (value, row) in enumerate(zip(first, table)):
-                curve(axis, axes_of[spectral], row, f"C{number}", f"{varied[0]} = {value:.6g}")
+            for number, value in enumerate(first):
+                own = power[number], error[number], db, f"C{number}", f"{varied[0]} = {value:.6g}"
+                power_curve(axis, axes_of[spectral], *own)
             axes[0].legend(fontsize=8)
         else:
+            table = resolved(power, error, db)
             rows, columns = np.argsort(first), np.argsort(axes_of[varied[1]])
             mesh = axis.pcolormesh(
                 axes_of[varied[1]][columns], first[rows], table[rows][:, columns], rasterized=True

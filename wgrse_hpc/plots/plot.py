@@ -17,6 +17,7 @@ from wgrse_hpc.errors import WgrseError, suggestion
 from wgrse_hpc.plots import design, device, layout, pattern, spectrum, states, strips, style
 from wgrse_hpc.results import files
 from wgrse_hpc.results.spectrum import Spectrum
+from wgrse_hpc.units import one_energy
 
 SPECTRUM_KINDS = ("power", "phase", "map")
 CASE_KINDS = ("device", "modes", "states")
@@ -34,6 +35,7 @@ def plot(
     resonances: Sequence[Resonance] = (),
     section: str = "plain",
     energy_ev: float | None = None,
+    wavelength_nm: float | None = None,
     overwrite: bool = False,
 ) -> Figure:
     """Draw a result or a case.
@@ -49,11 +51,13 @@ def plot(
         resonances: to mark on a spectrum.
         section: the one whose "modes" are drawn.
         energy_ev: at which a case is drawn; by default the middle of its sweep.
+        wavelength_nm: in place of `energy_ev`.
         overwrite: whether an existing file may be replaced.
 
     Returns:
         The matplotlib figure.
     """
+    energy_ev = one_energy(energy_ev, wavelength_nm)
     is_bands = isinstance(subject, list) and subject and isinstance(subject[0], Bands)
     if not is_bands and not isinstance(
         subject, Spectrum | Case | Field | FarField | Optimum | LayoutSurvey

@@ -24,6 +24,8 @@ _MOST_MODES = 4  # each takes a column of the figure
 _MOST_BEAMS = 10  # matplotlib's cycle has ten colours
 _LABELLED_RESONANCES = 3  # more labels would crowd the axis
 _FLOOR_DB = -100  # so that a power of zero can be drawn
+_ROUND_OFF = 1e-26  # of a power that has no estimate
+_OPEN_BAND = 0.1  # of its top
 _BINS = 2000  # strips of a long curve, each about a pixel wide or less
 
 
@@ -66,16 +68,20 @@ def _draw_powers(
     ways = (spectrum.transmission, SIDES[side == "left"]), (spectrum.reflection, side)
     for axis, (fraction, lead) in zip(column, ways):
         for into in range(1, spectrum.modes + 1):
-            y = scaled(fraction(source, into, side), db)
-            curve(axis, x, y, f"C{into - 1}", f"into {spectrum.port_name(into, lead)}")
-    curve(column[2], x, scaled(spectrum.loss(source, side), db), "0.25", "all")
+            y, label = fraction(source, into, side), f"into {spectrum.port_name(into, lead)}"
+            power_curve(axis, x, y, spectrum.power_error(y), db, f"C{into - 1}", label)
+    loss, error = spectrum.loss(source, side), spectrum.loss_error(source, side)
+    power_curve(column[2], x, loss, error, db, "0.25", "all")
     if spectrum.radiated is not None:
-        curve(column[2], x, scaled(spectrum.power_up(source, side), db), "C1", "up")
-        curve(column[2], x, scaled(spectrum.power_down(source, side), db), "C2", "down")
+        for colour, way in (("C1", "up"), ("C2", "down")):
+            y = getattr(spectrum, f"power_{way}")(source, side)
+            power_curve(column[2], x, y, spectrum.error, db, colour, way)
         column[2].legend(fontsize=8, ncols=3)
     for index, beam in enumerate(list(spectrum.beams)[:_MOST_BEAMS]):
         y, peak = spectrum.efficiency(beam, source, side), spectrum.peak(beam, source, side)
-        curve(column[3], x, scaled(y, db), f"C{index}", f" {beam}: {peak}")
+        error = spectrum.power_error(y)
+        label = f" {beam}: {peak.spoken(error[np.nanargmax(y)]) if peak else None}"
+        power_curve(column[3], x, y, error, db, f"C{index}", label)
         column[3].legend(fontsize=8)
 
 
@@ -87,13 +93,17 @@ def phase(
     x = getattr(spectrum, AXES[against][0])
     for column, name in zip(axes.reshape(3, 2).T, ("Transmission", "Reflection")):
         found = phase_of(spectrum, mode, mode, side, name == "Reflection")
+        size = (spectrum.reflection if name == "Reflection" else spectrum.transmission)(
+            mode, mode, side
+        )
+        lost = size <= spectrum.power_error(size)  # its phase is then that of the error
         curves = {
             "Phase (rad)": found.radians(spectrum.energy_ev),
             "Group delay (fs)": found.delay_fs(spectrum.energy_ev),
             "Dispersion (ps/nm)": found.dispersion_ps_per_nm(spectrum.energy_ev),
         }
         for axis, (label, y) in zip(column, curves.items()):
-            curve(axis, x, y, "C0")
+            curve(axis, x, np.where(lost, np.nan, y), "C0")
             _mark(axis, resonances, against, labelled=axis is column[0])
             axis.set_ylabel(label)
         note = caveat(spectrum) + "\nToo few points to follow the phase" * (not found.followed)
@@ -117,9 +127,33 @@ def scaled(fraction: Array, db: bool) -> Array:
     return 10 * np.log10(np.maximum(fraction, 10 ** (_FLOOR_DB / 10))) if db else fraction
 
 
+def resolved(power: Array, error: Array, db: bool) -> Array:
+    """As it is drawn. One that is lost in its error is 0, and in decibels is left out."""
+    return scaled(np.where(np.abs(power) <= error, np.nan if db else 0.0, power), db)
+
+
+def power_curve(
+    axis: Any, x: Array, power: Array, error: Array, db: bool, colour: str, label: str | None = None
+) -> None:
+    """With its estimated error as a band."""
+    error = np.fmax(error, _ROUND_OFF)
+    curve(axis, x, resolved(power, error, db), colour, label)
+    rank = np.argsort(x)
+    rank = rank[extremes(x[rank], power[rank])]
+    x, low, high = x[rank], (power - error)[rank], (np.maximum(power, 0) + error)[rank]
+    if db:  # a band that reaches down to nothing ends a little below its top
+        low = np.where(low > 0, low, _OPEN_BAND * high)
+    style = {"color": colour, "alpha": 0.25}
+    if len(x) == 1:
+        axis.vlines(x, scaled(low, db), scaled(high, db), linewidth=6, **style)
+    else:
+        axis.fill_between(x, scaled(low, db), scaled(high, db), linewidth=0, **style)
+
+
 def curve(axis: Any, x: Array, y: Array, colour: str, label: str | None = None) -> None:
     rank = np.argsort(x)
-    x, y = extremes(x[rank], y[rank])
+    rank = rank[extremes(x[rank], y[rank])]
+    x, y = x[rank], y[rank]
     gaps = np.isnan(np.concatenate([[np.nan], y, [np.nan]]))
     dots = np.full(len(y), True) if len(y) <= 40 else gaps[:-2] & gaps[2:]
     marked = list(np.flatnonzero(dots))
@@ -129,17 +163,17 @@ def curve(axis: Any, x: Array, y: Array, colour: str, label: str | None = None) 
     axis.grid(True, alpha=0.3)
 
 
-def extremes(x: Array, y: Array) -> tuple[Array, Array]:
-    """A long curve, cut down to each narrow strip's lowest and highest point: no peak is lost."""
+def extremes(x: Array, y: Array) -> Array:
+    """The points to draw. Of a long curve, each narrow strip's lowest and highest."""
     if len(x) <= 10 * _BINS:
-        return x, y
+        return np.arange(len(x))
     kept = []
     for panel in np.split(np.arange(len(x)), np.searchsorted(x, np.linspace(x[0], x[-1], _BINS))):
         known = panel[~np.isnan(y[panel])]
         kept += (
             [known[np.argmin(y[known])], known[np.argmax(y[known])]] if len(known) else [*panel[:1]]
         )
-    return x[np.unique(kept)], y[np.unique(kept)]
+    return np.unique(kept)
 
 
 def _mark(axis: Any, resonances: Sequence[Resonance], against: str, labelled: bool) -> None:

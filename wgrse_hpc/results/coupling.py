@@ -4,8 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from wgrse_hpc import digits
 from wgrse_hpc.lobes import lobe_width
 from wgrse_hpc.units import Array
+
+_FINE = 2e-4  # relative; a smaller error is below 0.001 dB
 
 
 class Peak(NamedTuple):
@@ -21,7 +24,15 @@ class Peak(NamedTuple):
         return float(10 * np.log10(max(self.efficiency, 1e-300)))
 
     def __str__(self) -> str:
-        text = f"peak {self.db:.3f} dB ({self.efficiency:.5g}) at {self.wavelength_nm:.6g} nm"
+        return self.spoken(0.0)
+
+    def spoken(self, error: float) -> str:
+        """With the digits that this error of the efficiency supports."""
+        size = f"{self.db:.3f} dB"
+        if error > _FINE * self.efficiency:
+            size = digits.decibels(self.efficiency, error)
+        share = digits.or_below(self.efficiency, error)
+        text = f"peak {size} ({share}) at {self.wavelength_nm:.6g} nm"
         band = f"; 1 dB bandwidth {'at least ' * self.cut_short}{self.bandwidth_nm:.4g} nm"
         return text + band * bool(self.bandwidth_nm)
 

@@ -16,6 +16,7 @@ import numpy as np
 
 from wgrse_hpc.environment import largest_transfer, quick_mpi_start
 from wgrse_hpc.errors import WgrseError
+from wgrse_hpc.materials.stored import has_rows
 from wgrse_hpc.results import files
 from wgrse_hpc.results.spectrum import Layout, Rows, Spectrum, scanned_values
 from wgrse_hpc.timing import PHASES, phase
@@ -43,9 +44,14 @@ def version() -> str:
     return f"{_h5py().__version__} (HDF5 {_h5py().version.hdf5_version})"
 
 
+def can_leave_unlocked(hdf5_version: tuple[int, ...]) -> bool:
+    """h5py refuses the option on the other versions."""
+    return (1, 10, 7) <= hdf5_version < (1, 11) or hdf5_version >= (1, 12, 1)
+
+
 def _open(path: Path, mode: str, **options: Any) -> Any:
     # HDF5's own lock would keep readers from a running job's file; `lock.locked` guards writing.
-    if _h5py().version.hdf5_version_tuple >= (1, 10, 7) and not options:
+    if can_leave_unlocked(_h5py().version.hdf5_version_tuple) and not options:
         options["locking"] = False
     return _h5py().File(path, mode, **options)
 
@@ -253,7 +259,12 @@ def _stored_columns(file: Any) -> dict[str, tuple[tuple[int, ...], Any]]:
 
 
 def _case(file: Any) -> dict[str, Any]:
-    return json.loads(file["case"][:].tobytes())
+    """One that does not say how its tables were joined had straight lines."""
+    case = json.loads(text := file["case"][:].tobytes())
+    may_have_rows = b'"page' in text or b'"table"' in text
+    if may_have_rows and "tables" not in case["solver"] and has_rows(case):
+        case["solver"]["tables"] = "linear"
+    return case
 
 
 def _spectrum(file: Any, rows: slice) -> Spectrum:

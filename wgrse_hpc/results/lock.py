@@ -2,7 +2,8 @@
 
 The system's `flock` ends with its process, but on GPFS, and on Lustre with `localflock`, other
 nodes do not see it. So a job also writes a claim into the lock's file, and has a heartbeat change
-that file. A claim from another node holds until its heart has stopped.
+that file. A claim from another node holds until its heart has stopped, whatever `flock` says: on
+NFSv3 that of a crashed node never ends. On SMB it would keep the heartbeat out, and is not used.
 """
 
 import fcntl
@@ -36,12 +37,15 @@ class Lock(NamedTuple):
 def locked(path: Path) -> Iterator[Lock]:
     target = path.resolve()
     marker = target.with_name(f".{target.name}.lock")
-    claim = _node() + os.urandom(16).hex().encode() + b"\n"
     deadline = time.monotonic() + _PATIENCE_S
-    while (descriptor := _try_lock(marker, claim)) is None:
+    while (taken := _try_lock(marker)) is None:
         if time.monotonic() > deadline:
-            raise WgrseError(f"{path} is being written by another job{_where(marker)}")
+            raise WgrseError(
+                f"{path} is being written by another job{_where(marker)}; if that has surely "
+                f"ended, delete {marker}"
+            )
         time.sleep(_POLL_S)
+    descriptor, claim = taken
     with ExitStack() as held:
         held.callback(os.close, descriptor)
         held.callback(_release, marker, claim)
@@ -59,8 +63,12 @@ def _node() -> bytes:
     return f"{host_name()}\n{boot}\n".encode()
 
 
-def _try_lock(marker: Path, claim: bytes) -> int | None:
-    """The descriptor that holds the `flock`."""
+def _try_lock(marker: Path, is_contested: bool = False) -> tuple[int, bytes] | None:
+    """The descriptor that holds the `flock`, and the claim.
+
+    Args:
+        is_contested: whether a rival may just have found the same dead claim.
+    """
     is_new = not marker.exists()
     try:
         # Of several nodes that create the file at once, one succeeds.
@@ -75,21 +83,35 @@ def _try_lock(marker: Path, claim: bytes) -> int | None:
         except BlockingIOError:
             if is_new:  # a rival has been quicker, and would wait for this empty file to change
                 marker.unlink(missing_ok=True)
+            elif not is_contested and _has_crashed(marker) and _is_open(marker, descriptor):
+                marker.unlink(missing_ok=True)  # a new file has a new `flock`
+                return _try_lock(marker, True)
             return None
         except OSError:  # some cluster file systems have no locks
             has_flock = False
+        if has_flock and _contents(marker) is None:  # it keeps every other descriptor out
+            fcntl.flock(descriptor, fcntl.LOCK_UN)
+            has_flock = False
+        node = _node() if has_flock else f"{host_name()}\nwithout flock\n".encode()
+        claim = node + os.urandom(16).hex().encode() + b"\n"
         if not (is_new or _is_abandoned(marker, has_flock)) or not _is_open(marker, descriptor):
             return None
         with suppress(OSError):  # a full disk is reported when the result is laid out
             os.pwrite(descriptor, claim, 0)
             os.ftruncate(descriptor, len(claim))
             os.fsync(descriptor)
-            if not is_new:
+            if is_contested or not is_new:
                 time.sleep(_SETTLING_S)
                 if _contents(marker) != claim:
                     return None
         undo.pop_all()
-        return descriptor
+        return descriptor, claim
+
+
+def _has_crashed(marker: Path) -> bool:
+    """Whether the job that holds the `flock` was on another system, and has fallen silent."""
+    claim = _contents(marker)
+    return bool(claim and not claim.startswith(_node()) and _is_abandoned(marker, False))
 
 
 def _is_abandoned(marker: Path, has_flock: bool) -> bool:

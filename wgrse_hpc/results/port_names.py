@@ -42,4 +42,4 @@ def light_of(case_data: Mapping[str, Any]) -> str:
     """Which modes a case is about, such as "TE" or "azimuthal order 1"."""
     polarization, order = case_data["polarization"], case_data.get("azimuthal_order")
     words = [f"azimuthal order {order}"] * (order is not None)
-    return ", ".join(words + [polarization] * (polarization != "both"))
+    return ", ".join(words + [polarization] * (polarization != "both")) or "TE and TM"

@@ -17,6 +17,15 @@ from wgrse_hpc.units import Array
 _HARMLESS = ("eigensolver", *FILE_KEYS)  # a file's contents are compared, not its name
 
 
+def has_straight_lines(path: Path) -> bool:
+    """Whether its tables were joined so, as they then must be for its other points."""
+    return bool(hdf5.read_progress(path)[0]["solver"].get("tables") == "linear")
+
+
+def with_straight_lines(case: Case) -> Case:
+    return case.updated({"solver.tables": "linear"}) if case.between_rows else case
+
+
 def progress_of(path: Path, case: Case) -> tuple[Array, Array]:
     """The file's energies and which of them are done, if it was made from this case."""
     stored, energies, done = hdf5.read_progress(path)

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from wgrse_hpc import digits
 from wgrse_hpc.case.case import Case
 from wgrse_hpc.device.geometry import SIDES
 from wgrse_hpc.errors import AccuracyWarning, WgrseError, suggestion
@@ -232,6 +233,15 @@ class Spectrum:
     def loss(self, mode: int = 1, side: str = "left") -> Array:
         """The power fraction that leaves in no guided mode."""
         return 1 - self.transmission(mode, None, side) - self.reflection(mode, None, side)
+
+    def power_error(self, power: Array, ports: int = 1) -> Array:
+        """The estimated error of a `power` [point] that is the sum of |S|² over so many ports."""
+        return digits.power_error(power, self.error, ports)
+
+    def loss_error(self, mode: int = 1, side: str = "left") -> Array:
+        """Likewise of `loss`."""
+        ways = self.transmission(mode, None, side), self.reflection(mode, None, side)
+        return np.add(*(self.power_error(power, self.modes) for power in ways))
 
     def efficiency(self, beam: str | None = None, mode: int = 1, side: str = "left") -> Array:
         """The power fraction between a mode and a beam, either way; by default the first beam."""

@@ -6,18 +6,19 @@ from contextlib import suppress
 
 import numpy as np
 
+from wgrse_hpc import digits
 from wgrse_hpc.device.geometry import SIDES
 from wgrse_hpc.errors import WgrseError
 from wgrse_hpc.guides.kinds import kind_of
-from wgrse_hpc.materials.short_names import short_name_lines
+from wgrse_hpc.materials.stored import short_name_lines
 from wgrse_hpc.parallel import hosts
-from wgrse_hpc.results.coupling import best_combination, peak_of
 from wgrse_hpc.results.port_names import light_of
+from wgrse_hpc.results.powers import LISTED_PORTS, Powers
 from wgrse_hpc.results.spectrum import Spectrum
 from wgrse_hpc.units import HC_EV_NM, Array
 
 _LOSSY_PORT = 2e-5  # Im n_eff over Re n_eff
-_LISTED_PORTS = 6  # of each lead
+_TURNED = 0.1  # a TE fraction that lies this far on both sides of a half has changed polarization
 _QUEUES = {
     "none": "",
     "dispatcher": "; each group took a task as it came free",
@@ -29,7 +30,7 @@ class Summary:
     def __init__(self, parts: Iterable[Spectrum]) -> None:
         self.points = self.done = self.direct = self.missed = 0
         self._spans: dict[str, tuple[float, float]] = {}
-        self._efficiencies: dict[tuple[str, str], list[Array]] = {}
+        self._powers = Powers()
         self._worst_energy = np.nan
         for part in parts:
             self._add(part)
@@ -50,18 +51,13 @@ class Summary:
         self._widen("order", part.order[solved])
         self._widen("lossiness", np.abs(part.n_eff_imag / part.n_eff).ravel())
         for side in SIDES:
-            for port in range(min(part.modes, _LISTED_PORTS + 1)):
+            for port in range(min(part.modes, LISTED_PORTS + 1)):
                 self._widen(f"n_eff {side} {port + 1}", part.n_eff[:, SIDES.index(side), port])
-                self._widen(f"T {side} {port + 1}", part.transmission(1, port + 1, side))
-            self._widen(f"T {side}", part.transmission(side=side))
-            self._widen(f"R {side}", part.reflection(side=side))
-            self._widen(f"loss {side}", part.loss(side=side))
-            if part.radiated is not None:
-                self._widen(f"up {side}", part.power_up(side=side))
-                self._widen(f"down {side}", part.power_down(side=side))
-            for beam in part.beams:
-                curve = part.wavelength_nm, part.efficiency(beam, side=side)
-                self._efficiencies.setdefault((beam, side), []).append(np.array(curve))
+                if part.te_fraction is not None:
+                    self._widen(
+                        f"TE {side} {port + 1}", part.te_fraction[:, SIDES.index(side), port]
+                    )
+        self._powers.add(part)
 
     def _widen(self, name: str, values: Array) -> None:
         known = np.concatenate([values[~np.isnan(values)], self._spans.get(name, ())])
@@ -106,8 +102,13 @@ class Summary:
             )
             lines.append(("Scan", f"{self._scan.size} combinations of {', '.join(spans)}"))
         lines += [("Material", line) for line in short_name_lines(self._case)]
+        with suppress(WgrseError):
+            lines += [
+                ("Table", f"{name}: {how}") for name, how in self._last.case.between_rows.items()
+            ]
         lines += self._ports()
-        lines += self._powers()
+        lines += self._powers.lines()
+        lines += self._lossy_ports()
         if "order" in self._spans:
             lines += [("Basis", self._basis()), ("Accuracy", self._accuracy())]
         if '"slab": {"thickness_nm"' in json.dumps(self._case):
@@ -122,10 +123,8 @@ class Summary:
         listed = {}
         for side in SIDES:
             spans = [
-                f"{self._named(port, side)}: {self._span(name, '.7g')}"
-                if port <= _LISTED_PORTS
-                else "…"
-                for port in range(1, _LISTED_PORTS + 2)
+                f"{self._named(port, side)}: {self._n_eff(name)}" if port <= LISTED_PORTS else "…"
+                for port in range(1, LISTED_PORTS + 2)
                 if (name := f"n_eff {side} {port}") in self._spans
             ]
             listed[side] = "; ".join(spans) or "none"
@@ -134,6 +133,7 @@ class Summary:
         if any(text != "none" for text in listed.values()):
             kind = "on arms, " * (self._case["device"].get("ports") == "arms")
             yield from (("Ports", f"{name}, {kind}n_eff {text}") for name, text in listed.items())
+        yield from (("Note", note) for note in self._turning_ports())
         # A stored case that today's checks refuse still has its numbers to show.
         with suppress(WgrseError):
             case = self._last.case.combination(0)
@@ -141,39 +141,27 @@ class Summary:
             first = "in the first combination, " * bool(self._scan)
             yield from (("Note", first + note) for note in notes)
 
+    def _n_eff(self, name: str) -> str:
+        error = 0.0
+        with suppress(WgrseError):
+            error = kind_of(self._last.case).n_eff_error
+        return " to ".join(dict.fromkeys(digits.rounded(n, error, 7) for n in self._spans[name]))
+
+    def _turning_ports(self) -> Iterator[str]:
+        for name, (least, most) in self._spans.items():
+            if name.startswith("TE ") and least < 0.5 - _TURNED and most > 0.5 + _TURNED:
+                _, side, port = name.split()
+                yield (
+                    f"the {side} lead's port {port} is TE at some points and TM at others, as it "
+                    "keeps to its branch where two modes mix; see te_fraction"
+                )
+
     def _named(self, port: int, side: str) -> str:
         label = self._last.label(port, side)
         return f"{port} ({label})" if label else str(port)
 
-    def _powers(self) -> Iterator[tuple[str, str]]:
-        side = next((side for side in SIDES if f"T {side}" in self._spans), None)
-        if side is None:
-            return
-
-        def spans(*names: str) -> str:
-            return ", ".join(f"{name} {self._span(f'{name} {side}', '.5g')}" for name in names)
-
-        yield "Mode 1", f"from the {side}, into all modes: {spans('T', 'R', 'loss')}"
-        if "layout" in self._case:
-            far, last = SIDES[side == "left"], self._last
-            shares = [
-                f"{last.port_name(port, far)} {self._span(name, '.5g')}"
-                for port in range(1, _LISTED_PORTS + 1)
-                if (name := f"T {side} {port}") in self._spans
-            ]
-            yield "Power", f"from {last.port_name(1, side)} into {', '.join(shares) or 'no port'}"
-        if f"up {side}" in self._spans:
-            yield "Radiated", spans("up", "down")
-        for (beam, own_side), parts in self._efficiencies.items():
-            if own_side == side:
-                wavelengths, efficiency = np.hstack(parts)
-                rows, at = np.s_[:], ""
-                if scan := self._scan:
-                    rows = best_combination(efficiency, points := self.points // scan.size)
-                    values = scan.combination((rows.start or 0) // points).items()
-                    at = "; best at " + ", ".join(f"{name} = {value:.6g}" for name, value in values)
-                yield "Beam", f"{beam}: {peak_of(wavelengths[rows], efficiency[rows])}{at}"
-        if (lossiness := self._spans["lossiness"][1]) > _LOSSY_PORT:
+    def _lossy_ports(self) -> Iterator[tuple[str, str]]:
+        if (lossiness := self._spans.get("lossiness", (0, 0))[1]) > _LOSSY_PORT:
             yield (
                 "Ports",
                 (

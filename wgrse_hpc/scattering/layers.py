@@ -4,6 +4,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from wgrse_hpc.device.sections import Section
+from wgrse_hpc.lapack import checked
 from wgrse_hpc.scattering.blocks import Block, Piece, Propagation
 from wgrse_hpc.scattering.expansion import Expansion, Modes
 from wgrse_hpc.timing import phase
@@ -84,7 +85,7 @@ def lead_block(expansion: Expansion, section: Section, modes: Modes, keep: int) 
     root, count = np.sqrt(expansion.p)[:, None], len(measure)
     matrix = incoming(expansion.p, modes, np.ones(len(root)), modes.kappa)
     sources = np.hstack([root * modes.field[:, chosen] @ waves, np.eye(len(root), keep)])
-    solved = 2 * lapack.zgesv(matrix, sources, overwrite_a=True, overwrite_b=True)[2]
+    solved = 2 * checked(lapack.zgesv(matrix, sources, overwrite_a=True, overwrite_b=True))[2]
     leaving = measure @ solved[chosen]
     return Block(
         np.eye(count) - leaving[:, :count],
@@ -107,6 +108,6 @@ def reference_lead(expansion: Expansion, length: float) -> Piece:
 
 def _divided(rows: Array, matrix: Array) -> Array:
     """The leading square of rows [k, n] times matrix⁻¹ [n, n]. Overwrites both arguments."""
-    factors, pivots, _ = lapack.zgetrf(matrix, overwrite_a=True)
-    solved, _ = lapack.zgetrs(factors, pivots, rows.T, trans=1, overwrite_b=True)
+    factors, pivots = checked(lapack.zgetrf(matrix, overwrite_a=True))
+    (solved,) = checked(lapack.zgetrs(factors, pivots, rows.T, trans=1, overwrite_b=True))
     return solved[: len(rows)].T.copy()

@@ -137,6 +137,7 @@ class Solver(Table):
     eigensolver: Annotated[Literal["auto", "slepc", "lapack"], AnyCase] = "auto"
     interpolate: bool = True
     guided_only: bool = False
+    tables: Annotated[Literal["smooth", "linear"], AnyCase] | None = None
 
     @model_validator(mode="after")
     def _size_goes_with_analytic(self) -> "Solver":

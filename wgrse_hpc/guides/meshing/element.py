@@ -17,6 +17,7 @@ from scipy.linalg import lapack
 from wgrse_hpc.device.cells import Curve, Fade, is_curved
 from wgrse_hpc.fem1d.elements import gauss, polynomials
 from wgrse_hpc.guides.meshing.trapezoids import Trapezoid, parallelogram_around
+from wgrse_hpc.lapack import checked
 from wgrse_hpc.units import Array
 
 _ON_EDGE_NM = 1e-9  # a point this close to an element belongs to it
@@ -140,8 +141,8 @@ class Polynomials:
         self._parallelogram, self.area = parallelogram_around(shape), float(weights.sum())
         table, on_rim = np.split(self._table(np.append(x, rim[0]), np.append(z, rim[1])), [len(x)])
         table *= np.sqrt(weights)[:, None]
-        triangle = np.triu(lapack.dgeqrf(table)[0][: table.shape[1]])
-        self._orthonormal = inverse = lapack.dtrtri(triangle)[0]
+        triangle = np.triu(checked(lapack.dgeqrf(table))[0][: table.shape[1]])
+        self._orthonormal = inverse = checked(lapack.dtrtri(triangle))[0]
         self.size = len(inverse)
         _, shear, half_x, half_z = self._parallelogram
         slopes = np.array([d_across / half_x, d_along / half_z - shear / half_x * d_across])

@@ -13,6 +13,7 @@ from wgrse_hpc.guides.meshing.price import element_count
 from wgrse_hpc.guides.planar.analytic.basis import AnalyticBasis
 from wgrse_hpc.guides.planar.analytic.graded import stepped
 from wgrse_hpc.guides.planar.numerical import NumericalBasis, design_space
+from wgrse_hpc.guides.reference import lead_or_envelope
 from wgrse_hpc.guides.resolution import FieldNeeds, Resolution
 from wgrse_hpc.scattering.basis import surviving
 
@@ -52,6 +53,8 @@ class NumericalDiscretisation(Discretisation):
         self._spaces = design_space(case.device, case.polarization, probes, resolution, needs)
         space = self._spaces[0]
         self.reference, self.order = case.device.left, space.order
+        if not (needs.bloch or case.solver.guided_only or case.device.ports.n_eff_near):
+            self.reference = lead_or_envelope(case.device, high)
         self.mesh_nodes = [element.low for element in space.mesh] + [space.bounds[1]]
         media = (medium for cell in case.device.cells for medium in cell.media)
         if space.rough or any(isinstance(medium, Raster) for medium in media):
@@ -59,7 +62,9 @@ class NumericalDiscretisation(Discretisation):
             self.safety_factor = 3.0 if case.polarization == "TM" else 1.2
 
     def at(self, energy_ev: float) -> NumericalBasis:
-        return NumericalBasis(self._case.device, self._case.polarization, energy_ev, *self._spaces)
+        return NumericalBasis(
+            self._case.device, self._case.polarization, energy_ev, self.reference, *self._spaces
+        )
 
     def cell_elements(self, cell: Cell) -> float:
         return elements_expected(self._case, cell, self._high, self._resolution)

@@ -26,10 +26,16 @@ from wgrse_hpc.units import Array, wavenumber
 
 class NumericalBasis(PlanarBasis):
     def __init__(
-        self, device: Device, polarization: str, energy_ev: float, space: Space, cells: CellSpaces
+        self,
+        device: Device,
+        polarization: str,
+        energy_ev: float,
+        reference: Section,
+        space: Space,
+        cells: CellSpaces,
     ) -> None:
         super().__init__(device, polarization, energy_ev)
-        self.space, self._cells, self.reference = space, cells, device.left
+        self.space, self._cells, self.reference = space, cells, reference
         self.order, self.parities = space.order, space.parities
 
     def pencil(self, section: Section | Blend, absorbers: bool = True) -> Pencil:

@@ -12,6 +12,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from wgrse_hpc.fem1d.elements import gauss, polynomials, shapes
+from wgrse_hpc.lapack import checked
 from wgrse_hpc.units import Array
 
 OUTGOING = np.exp(0.25j * np.pi)  # the direction of that ray
@@ -97,6 +98,6 @@ class Ray:
         degree, wave = self._degree, np.zeros(band.shape[1], band.dtype)
         wave[1 : degree + 1] = -band[2 * degree + 1 :, 0]
         solve = lapack.zgbsv if np.iscomplexobj(band) else lapack.dgbsv
-        wave[1:-1] = solve(degree, degree, band[:, 1:-1], wave[1:-1], overwrite_ab=True)[2]
+        wave[1:-1] = checked(solve(degree, degree, band[:, 1:-1], wave[1:-1], overwrite_ab=True))[2]
         wave[0] = 1
         return wave

@@ -30,6 +30,7 @@ class Strip(Kind):
         "to lie above the modes of any slab beside it"
     )
     field_tolerance = 3e-2  # a field is right only to the root of the error of S
+    field_unit_name = "/√(width × thickness)"
     is_fitted = True
     pole_tolerance = 1e-3  # which gives Q to a tenth at worst
     sharp_pole_share = 1.0  # an atom more of width moves a pole farther
@@ -89,6 +90,10 @@ class Strip(Kind):
     def field_unit(self) -> float:
         guide = self.case.plain["waveguide"]
         return (guide["thickness_nm"] * guide["width_nm"]) ** -0.5
+
+    @property
+    def n_eff_error(self) -> float:
+        return 10 ** -self._request().digits
 
     def check_basis(self) -> None:
         super().check_basis()

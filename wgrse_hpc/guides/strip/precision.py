@@ -3,6 +3,7 @@
 import numpy as np
 from scipy.linalg import get_lapack_funcs
 
+from wgrse_hpc.lapack import checked
 from wgrse_hpc.units import Array
 
 
@@ -21,6 +22,6 @@ def symmetric_solve(matrix: Array, rows: Array) -> Array:
         return rows
     matrix, rows = matrix * scale, rows * scale
     matrix *= scale[:, None]
-    solved = get_lapack_funcs("gesv", (matrix, rows))(matrix.T, rows.T, True, True)[2].T
+    solved = checked(get_lapack_funcs("gesv", (matrix, rows))(matrix.T, rows.T, True, True))[2].T
     solved *= scale
     return solved

@@ -26,6 +26,8 @@ from wgrse_hpc.units import Array
 WEAKEST_DECAY = 1e-5
 _DIGITS = 8.0  # so few modes are misjudged only within about 1e-8 of their cut-off
 _SKIN_GRADING = 0.2  # ratio of neighbouring elements on the way to a metal's surface
+_WIDE_PHASE = 150.0  # radians across a ring; resolving all its waves would take many seconds
+_SPARE_LOBES = 15  # across such a ring, beyond those of the modes that are wanted
 _FIRST_LOBE = 0.03  # of its greatest value, at which a field shows its sign
 
 
@@ -58,15 +60,21 @@ def overlaps(space: RoundSpace, vectors: Array, others: Sequence[Estimate]) -> A
 
 
 def estimates(
-    rings: Rings, k0: float, light: Light, lowest: float, leaky_near: float | None = None
+    rings: Rings,
+    k0: float,
+    light: Light,
+    lowest: float,
+    leaky_near: float | None = None,
+    count: int = 1,
 ) -> list[Estimate]:
     """Those with Re n_eff² above `lowest`.
 
     Args:
         leaky_near: an n_eff near which leaky modes are wanted. The radiation's states then come
             too.
+        count: of those leaky modes.
     """
-    space = _space_for(rings, k0, light, leaky_near)
+    space = _space_for(rings, k0, light, leaky_near, count + light.m + _SPARE_LOBES)
     stiffness, mass = space.pencil(rings, k0)
     assert mass is not None
     shift = k0**2 * (max(rings.eps.real.max(), 0) + 1)
@@ -110,7 +118,9 @@ def _family_and_sign(m: int, divergence: Array, curl: Array, weights: Array) -> 
     return family, math.copysign(1, field[first].real)
 
 
-def _space_for(rings: Rings, k0: float, light: Light, leaky_near: float | None) -> RoundSpace:
+def _space_for(
+    rings: Rings, k0: float, light: Light, leaky_near: float | None, lobes: int
+) -> RoundSpace:
     """Nearby energies share one."""
     k0 = 1.1 ** math.ceil(math.log(k0, 1.1))
     densest, fastest = max(rings.eps.real.max(), 0), _fastest_decay(rings, k0)
@@ -119,6 +129,10 @@ def _space_for(rings: Rings, k0: float, light: Light, leaky_near: float | None) 
         eps = rings.eps[np.searchsorted(rings.radii, (low + high) / 2)]
         travelling = k0 * math.sqrt(max(eps.real, 0) + abs(eps.imag))
         decaying = k0 * math.sqrt(densest + abs(eps)) if eps.real < densest else 0.0
+        if leaky_near is not None and travelling * (high - low) > _WIDE_PHASE:
+            # Modes near one index cross so wide a ring at a grazing angle, with few half waves.
+            across = k0 * abs(eps - leaky_near**2) ** 0.5 + lobes * math.pi / (high - low)
+            travelling, decaying = min(travelling, across), min(decaying, across)
         for a, b in pairwise(_with_skins(low, high, fastest if min(rings.eps.real) < 0 else 0)):
             skin = decaying * (b - a)
             phase = max(travelling * (b - a), min(skin, math.sqrt(6 * skin * _DIGITS)), 0.1)

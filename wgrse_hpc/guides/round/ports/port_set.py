@@ -75,6 +75,10 @@ class RoundModes:
             if self._is_complex(estimate.square):
                 continue
             mode = self._exact(estimate, found)
+            if not mode and bare is not self._rings:
+                mode = self._leaking(estimate, found)
+                if not mode:  # it is lost to the jacket
+                    continue
             if mode and (mode.n_eff**2).real - self.light_line > WEAKEST_DECAY**2:
                 found.append(mode)
             elif not mode and estimate.square.real - self.light_line > _SURE_DECAY**2:
@@ -85,8 +89,23 @@ class RoundModes:
                 )
         return found
 
+    def _leaking(self, bare: Estimate, known: list[Mode]) -> Mode | None:
+        """For a mode that the jacket moves far: the root that is nearest to it, if that is still
+        nearer to it than the cut-off is."""
+        height = bare.square.real - self.light_line
+        if height < _SURE_DECAY**2:
+            return None
+        candidates = estimates(self._rings, self._k0, self._light, 0.0, bare.square.real**0.5)
+        for estimate in sorted(candidates, key=lambda own: abs(own.square - bare.square)):
+            if abs(estimate.square - bare.square) > height:
+                break
+            mode = self._exact(estimate, known) if estimate.family == bare.family else None
+            if mode and all(abs(mode.n_eff - own.n_eff) > _FLICKER for own in known):
+                return mode._replace(estimate=bare)
+        return None
+
     def _nearest(self, index: float, count: int) -> list[Mode]:
-        candidates = estimates(self._rings, self._k0, self._light, 0.0, index)
+        candidates = estimates(self._rings, self._k0, self._light, 0.0, index, count)
         candidates.sort(key=lambda estimate: abs(estimate.square**0.5 - index))
         found = list[Mode]()
         for estimate in candidates[: count + _SPARE_TRIES]:

@@ -69,7 +69,8 @@ class StripPorts(PortSet):
     ) -> None:
         self._energy, self.most = energy_ev, choice.modes
         self._followed, arms = lead_and_arms(section, request, choice)
-        self.lead, *self.arms = (StripModes(own, energy_ev) for own in (self._followed, *arms))
+        self.lead = StripModes(self._followed, energy_ev)
+        self.arms = [StripModes(arm, energy_ev) for arm in arms]
 
     def in_class(self, parity: Parity) -> "StripPorts":
         """With the lead's own modes of that class for its ports."""

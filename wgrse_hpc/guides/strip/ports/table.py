@@ -19,6 +19,7 @@ from wgrse_hpc.units import Array, wavenumber
 _FEW_MODES = 6  # up to so many, a level more than a loose tolerance needs costs about a second
 _MOST_DIGITS = 9.5  # past it, round-off in the tiny elements takes over
 _LEAST_ERROR = 0.4  # of the aim; where corners are weak, two levels may have almost one mesh
+_IMAGINARY_ROUND_OFF = 1e-11  # what the absorbers leave of a lossless mode's Im n_eff
 _GROUP_STEP = 1e-5  # relative
 
 
@@ -33,14 +34,18 @@ def mode_table(
     grids = Grids(section, energy, digits)
     if digits > SURVEY_DIGITS or grids.leaks:
         modes = refined(grids, energy, rough, request.eigensolver, every=True)
-    errors = np.full(len(modes), np.inf)
-    while errors.max(initial=0) > tolerance and digits + 1 <= _MOST_DIGITS:
+    changes = np.full(len(modes), np.inf + 0j)
+    while np.abs(changes).max(initial=0) > tolerance and digits + 1 <= _MOST_DIGITS:
         digits += 1
         coarser, grids = modes, Grids(section, energy, digits)
         modes = in_order(refined(grids, energy, coarser, request.eigensolver, every=True))
-        errors = _distances(modes, coarser, k0)
+        changes = _changes(modes, coarser, k0)
     report_doubts(sure_ones(grids, unconfirmed(rough, modes, k0), rough, energy), [], energy)
-    errors = np.maximum(errors, _LEAST_ERROR * 10**-digits)
+    errors = np.maximum(np.abs(changes), _LEAST_ERROR * 10**-digits)
+    losses = np.abs([mode.n_eff.imag for mode in modes])
+    # A loss is a share of the field, which is known no better than n_eff itself.
+    imag_errors = np.maximum(np.abs(changes.imag), np.minimum(errors, 1) * losses)
+    imag_errors = np.maximum(imag_errors, _IMAGINARY_ROUND_OFF * (losses > 0))
     ports = [i for i, mode in enumerate(modes) if suits(mode, request.polarization)][: request.most]
     rank = ports + [i for i in range(len(modes)) if i not in ports]
     modes = [with_usual_sign(modes[i], section) for i in rank]
@@ -53,6 +58,7 @@ def mode_table(
     return ModeTable(
         n_eff=np.array([mode.n_eff for mode in modes], complex),
         error=errors[rank],
+        imag_error=imag_errors[rank],
         group_index=np.array([_group_index(mode, section, energy, data_range) for mode in modes]),
         te_fraction=np.array([mode.te_fraction() for mode in modes]),
         effective_area_um2=np.array([mode.effective_area_nm2(k0) / 1e6 for mode in modes]),
@@ -63,12 +69,12 @@ def mode_table(
     )
 
 
-def _distances(modes: list[Mode], coarser: list[Mode], k0: float) -> Array:
+def _changes(modes: list[Mode], coarser: list[Mode], k0: float) -> Array:
     """Of each n_eff from that of its likeliest partner; without one, from the nearest."""
-    gaps = np.abs(np.subtract.outer(*([own.n_eff for own in each] for each in (modes, coarser))))
+    before = np.array([*(mode.n_eff for mode in coarser), np.inf], complex)
     partners = best_pairs(np.abs(overlaps(modes, coarser, k0)))
-    nearest = gaps.min(axis=1, initial=np.inf)
-    return np.array([gaps[i, own] if own >= 0 else nearest[i] for i, own in enumerate(partners)])
+    gaps = (mode.n_eff - before for mode in modes)
+    return np.array([own[i if i >= 0 else abs(own).argmin()] for own, i in zip(gaps, partners)])
 
 
 def _group_index(

@@ -1,0 +1,104 @@
+"""The lines of a summary that say where the first mode's power goes."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from wgrse_hpc import digits
+from wgrse_hpc.device.geometry import SIDES
+from wgrse_hpc.results.coupling import best_combination, peak_of
+from wgrse_hpc.results.spectrum import Spectrum
+from wgrse_hpc.units import Array
+
+LISTED_PORTS = 6  # of each lead
+
+
+class Point(NamedTuple):
+    power: float
+    error: float
+    row: int
+    wavelength_nm: float
+
+
+class Powers:
+    """Keeps the least and the greatest of each power, with their errors, part by part."""
+
+    def __init__(self) -> None:
+        self._extremes: dict[tuple[str, str], list[Point]] = {}
+        self._efficiencies: dict[tuple[str, str], list[Array]] = {}
+        self._rows = 0
+
+    def add(self, part: Spectrum) -> None:
+        for side in SIDES:
+            through, back = part.transmission(side=side), part.reflection(side=side)
+            self._widen(part, (side, "T"), through, part.power_error(through, part.modes))
+            self._widen(part, (side, "R"), back, part.power_error(back, part.modes))
+            self._widen(part, (side, "loss"), part.loss(side=side), part.loss_error(side=side))
+            for port in range(1, min(part.modes, LISTED_PORTS) + 1):
+                power = part.transmission(1, port, side)
+                self._widen(part, (side, str(port)), power, part.power_error(power))
+            if part.radiated is not None:
+                self._widen(part, (side, "up"), part.power_up(side=side), part.error)
+                self._widen(part, (side, "down"), part.power_down(side=side), part.error)
+            for beam in part.beams:
+                power = part.efficiency(beam, side=side)
+                curve = np.array([part.wavelength_nm, power, part.power_error(power)])
+                self._efficiencies.setdefault((side, beam), []).append(curve)
+        self._rows += len(part.done)
+        self._last = part
+
+    def _widen(self, part: Spectrum, key: tuple[str, str], powers: Array, errors: Array) -> None:
+        if not np.isnan(powers).all():
+            rows = int(np.nanargmin(powers)), int(np.nanargmax(powers))
+            new = (Point(powers[i], errors[i], self._rows + i, part.wavelength_nm[i]) for i in rows)
+            known = sorted([*self._extremes.get(key, ()), *new])
+            self._extremes[key] = [known[0], known[-1]]
+
+    def lines(self) -> Iterator[tuple[str, str]]:
+        last = self._last
+        side = next((side for side in SIDES if (side, "T") in self._extremes), None)
+        if side is None:
+            return
+
+        def named(*names: str) -> str:
+            return ", ".join(f"{name} {self._span(side, name)}" for name in names)
+
+        yield "Mode 1", f"from the {side}, into all modes: {named('T', 'R', 'loss')}"
+        if "layout" in last.case_data or last.te_fraction is not None:
+            shares = [
+                f"{last.port_name(port, SIDES[side == 'left'])} {self._span(side, str(port), True)}"
+                for port in range(1, LISTED_PORTS + 1)
+                if (side, str(port)) in self._extremes
+            ]
+            yield "Power", f"from {last.port_name(1, side)} into {', '.join(shares) or 'no port'}"
+        if (side, "up") in self._extremes:
+            yield "Radiated", named("up", "down")
+        for beam in last.beams:
+            yield "Beam", f"{beam}: {self._peak(*np.hstack(self._efficiencies[side, beam]))}"
+        if last.parameters and not last.beams:
+            has_far_ports = (side, "1") in self._extremes
+            best = self._extremes[side, name := "T" if has_far_ports else "R"][1]
+            size = f"{name} {digits.or_below(best.power, best.error)}"
+            yield "Best", f"the greatest, {size} at {best.wavelength_nm:.6g} nm{self._at(best.row)}"
+
+    def _span(self, side: str, name: str, in_db: bool = False) -> str:
+        ends = [point[:2] for point in self._extremes[side, name]]
+        if all(abs(power) <= error for power, error in ends):
+            ends = [max(ends, key=sum)]
+        texts = {digits.or_below(*end): digits.decibels(*end) if in_db else "" for end in ends}
+        return " to ".join(texts) + f" ({' to '.join(texts.values())})" * in_db
+
+    def _peak(self, wavelengths: Array, efficiency: Array, errors: Array) -> str:
+        rows, at = np.s_[:], ""
+        if self._last.parameters:
+            rows = best_combination(efficiency, len(self._last.case.energy_ev))
+            at = self._at(rows.start or 0)
+        peak = peak_of(wavelengths[rows], efficiency[rows])
+        return f"{peak.spoken(errors[np.nanargmax(efficiency)]) if peak else None}{at}"
+
+    def _at(self, row: int) -> str:
+        case = self._last.case
+        assert case.scan
+        values = case.scan.combination(row // len(case.energy_ev)).items()
+        return "; best at " + ", ".join(f"{name} = {value:.6g}" for name, value in values)
