@@ -1,6 +1,9 @@
 """What a layout's file holds, and a case to start from."""
 
+import cmath
+import math
 from dataclasses import dataclass, field
+from itertools import product
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -9,10 +12,15 @@ import numpy as np
 
 from wgrse_hpc.case.layout_device import LayoutDevice
 from wgrse_hpc.case.layouts import ask, layout_path
+from wgrse_hpc.device import polygons
 from wgrse_hpc.device.geometry import SIDES
+from wgrse_hpc.units import Array
 
 # Pins, floor plans, texts and the boxes around devices, as SiEPIC and gdsfactory number them.
 _NO_GUIDES = {10, 63, 64, 66, 68, 81, 99, 733}
+_PIN_DATATYPE = 10
+_MOST_PINS = 12  # that are tried on each layer
+_MISFIT = 0.02  # of a pin's width; a taper changes by less within a pin
 _STARTING_CASE = """\
 # Seen from above, the TE mode of a thin guide is this planar problem's TM.
 polarization = "TM"
@@ -45,6 +53,8 @@ class LayoutSurvey:
     guide_layer: list[int] | None = None  # that the ports are on
     ports: list[dict[str, Any]] = field(default_factory=list)  # each: name, side, at_nm, width_nm
     notes: list[str] = field(default_factory=list)
+    # By gdsfactory or kfactory; each: name, at_nm, facing_deg, width_nm
+    stored_ports: list[dict[str, Any]] = field(default_factory=list)
 
     def case_text(self) -> str | None:
         """A case file that solves the cell as silicon in oxide."""
@@ -52,7 +62,8 @@ class LayoutSurvey:
 
         if self.guide_layer is None:
             return None
-        source = tomlkit.dumps({"file": self.file, "cell": self.cell}).strip()
+        pins = {"pins": "stored"} if self.stored_ports else {}
+        source = tomlkit.dumps({"file": self.file, "cell": self.cell} | pins).strip()
         return _STARTING_CASE.format(source=source, layer=self.guide_layer)
 
 
@@ -71,16 +82,20 @@ def survey_layout(
 
     Args:
         cell: by default the only top cell.
-        layer: the guides' number and datatype; by default [1, 0], or else the likeliest.
+        layer: the guides' number and datatype; by default the one that most pins fit, and of
+            equals [1, 0].
     """
     found = ask(layout_path(str(file), Path()), "survey", cell)
-    layer = list(layer) if layer else _likeliest(found.get("layers", []))
+    layer = (
+        list(layer) if layer else _likeliest(found.get("layers", []), found.get("stored_ports", []))
+    )
     if layer and "cell" in found:
         table = {
             "file": str(file),
             "cell": found["cell"],
             "layers": [{"layer": layer, "material": {}}],
         }
+        table |= {"pins": "stored"} if found["stored_ports"] else {}
         device = LayoutDevice(table, Path(), lambda *_: None)
         ends = device.ends
         ports = [
@@ -93,11 +108,31 @@ def survey_layout(
     return LayoutSurvey(str(file), **found)
 
 
-def _likeliest(layers: list[dict[str, Any]]) -> list[int] | None:
-    def rank(own: dict[str, Any]) -> tuple[bool, bool, int]:
-        number, datatype = own["layer"]
-        usual = number not in _NO_GUIDES and datatype == 0
-        return own["layer"] == [1, 0], usual, sum(map(len, own["polygons_nm"]))
+def _likeliest(layers: list[dict[str, Any]], ports: list[dict[str, Any]]) -> list[int] | None:
+    drawn = {tuple(own["layer"]): [*map(np.array, own["polygons_nm"])] for own in layers}
+    pins = [points for layer, own in drawn.items() if layer[1] == _PIN_DATATYPE for points in own]
+    for port in ports:
+        half = 0.5j * cmath.rect(port["width_nm"], math.radians(port["facing_deg"]))
+        pins.append(port["at_nm"] + np.outer([-1, 1], [half.real, half.imag]).round(4))
 
-    drawn = [own for own in layers if own["polygons_nm"]]
-    return max(drawn, key=rank)["layer"] if drawn else None
+    def rank(layer: tuple[int, ...]) -> tuple[int, bool, bool, int]:
+        may_guide = layer[0] not in _NO_GUIDES and layer[1] != _PIN_DATATYPE
+        fitting = sum(_fits(pin, drawn[layer]) for pin in pins[:_MOST_PINS] if may_guide)
+        return fitting, layer == (1, 0), may_guide and not layer[1], sum(map(len, drawn[layer]))
+
+    used = [layer for layer, own in drawn.items() if own]
+    return list(max(used, key=rank)) if used else None
+
+
+def _fits(pin: Array, layer: list[Array]) -> bool:
+    """Whether a guide is just as wide as the pin, which may face along x or along y."""
+    low, high = pin.min(axis=0), pin.max(axis=0)
+    near = [own for own in layer if all(own.min(axis=0) <= high) and all(own.max(axis=0) >= low)]
+    for along, across in ((0, 1), (1, 0)):
+        for place, way in product((low[along], high[along]), (1, -1)):
+            cuts = (polygons.intervals_at([own[:, [along, across]]], place, way) for own in near)
+            spans = np.reshape(polygons.joined([span for own in cuts for span in own]), (-1, 2))
+            misfits = np.abs(spans - [low[across], high[across]]).max(axis=1)
+            if np.any(misfits < _MISFIT * (high[across] - low[across])):
+                return True
+    return False

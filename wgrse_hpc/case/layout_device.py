@@ -63,7 +63,9 @@ class LayoutDevice:
 
     @cached_property
     def ends(self) -> Ends:
-        return Ends(self.layers, self.drawn, (self.start, self.end), self.contents)
+        return Ends(
+            self.layers, self.drawn, (self.start, self.end), self.contents, "pins" in self._table
+        )
 
     @property
     def _mid_height(self) -> float:
@@ -152,10 +154,17 @@ def _materials(table: dict[str, Any]) -> list[tuple[str, Any]]:
 def _contents(table: dict[str, Any], folder: Path) -> dict[str, Any]:
     wanted = [entry["layer"] for entry in table["layers"]]
     held = [own["layer"] for own in table.get("contents", {"layers": []})["layers"]]
-    if any(layer not in held for layer in wanted):
+    # Contents that were read before ports were may lack them.
+    lacks_ports = "pins" in table and "ports" not in table.get("contents", {})
+    if lacks_ports or any(layer not in held for layer in wanted):
         arguments = table.get("cell"), wanted, table.get("pin_layer")
         try:
             table["contents"] = ask(layout_path(table["file"], folder), "contents", *arguments)
         except WgrseError as error:
             raise WgrseError(f"layout: {error}") from None
+    if "pins" in table and "ports" not in table["contents"]:
+        raise WgrseError(
+            f'layout.pins = "stored": cell {table["contents"]["cell"]!r} stores no optical port, '
+            "as one from gdsfactory or kfactory would; leave the key out to use its labels"
+        )
     return table["contents"]

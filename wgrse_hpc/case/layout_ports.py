@@ -3,6 +3,7 @@
 Places are the layout's own x + iy, in nm.
 """
 
+import cmath
 import math
 import re
 from collections.abc import Iterator, Sequence
@@ -11,6 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from wgrse_hpc.case.arm_ends import ArmEnd, arm_ends, is_grazed, is_interrupted
 from wgrse_hpc.device import polygons
 from wgrse_hpc.device.geometry import SIDES
 from wgrse_hpc.device.polygons import Interval
@@ -22,6 +24,7 @@ _STRAIGHT_NM, _STRAIGHT_DEG = 300.0, 1.0  # over a shorter stretch, the grid alo
 _MOST_LISTED = 6  # pins, in one note
 _MOST_PINS = 1000  # that are looked at; each is compared with every side
 _MOST_SIDE_ARMS = 8  # without pins; more are the teeth of a grating
+_TOOTH = 0.25  # of an arm's width; what sticks out of its wall by less is part of that wall
 _NAME = re.compile(r"[^\s=]{1,64}")  # kits write settings and remarks as labels too
 
 
@@ -29,6 +32,7 @@ class Pin(NamedTuple):
     name: str
     at: complex
     size: complex  # of the box around it; 0 for a label alone
+    depth: int = 0  # of the sub-cell that its label belongs to
 
     @property
     def reach(self) -> float:
@@ -44,6 +48,7 @@ class Ends:
     """Args:
     layers: each one's polygons, cut off at the two `bounds` of x.
     drawn: the same before the cut.
+    stored: whether the pins are the ports that the file stores, and not its shapes and labels.
     """
 
     def __init__(
@@ -52,31 +57,47 @@ class Ends:
         drawn: list[list[Array]],
         bounds: tuple[float, float],
         contents: dict[str, Any],
+        stored: bool = False,
     ) -> None:
         self._layers, self._drawn, self._contents = layers, drawn, contents
         self.bounds = dict(zip(SIDES, bounds))
         self._slack = 2 * polygons.sliver_width(contents["grid_nm"])
-        self.spans = {side: self._spans(side, 0.0) for side in SIDES}  # of each layer
+        self._stored = stored
+        # Of each layer: those that reach an end, less the side walls among them.
+        self.spans = {side: self._spans(side, 0.0) for side in SIDES}
+        self._side_walls = {side: self._walls_at(side) for side in SIDES}
+        for side, walls in self._side_walls.items():
+            self.spans[side] = [[s for s in layer if s not in walls] for layer in self.spans[side]]
 
     def arms(self, side: str) -> list[Interval]:
         return polygons.joined([span for layer in self.spans[side] for span in layer])
 
     def names(self, side: str, arms: Sequence[Interval]) -> list[str | None]:
-        """The label at the end of each of these spans of y; first, one on a pin's layer."""
+        """The label at the end of each of these spans of y; first one on a pin's layer, and of
+        those an outer cell's."""
         ranked = [(0, pin) for pin in self.pins] + [(1, label) for label in self._other_labels]
         found: list[str | None] = []
         for arm in arms:
             own = [
-                (rank, abs(pin.at.imag - sum(arm) / 2), pin.name)
+                (rank, pin.depth, abs(pin.at.imag - sum(arm) / 2), pin.name)
                 for rank, pin in ranked
                 if pin.name and self._is_on(pin, side, arm)
             ]
-            found.append(min(own)[2] if own else None)
+            found.append(min(own)[-1] if own else None)
         return found
 
     def notes(self) -> Iterator[str]:
-        has_pins = bool(self._contents["pins"])
+        has_pins = bool(self._contents["pins"]) or self._stored
+        if not self._stored and (ports := self._contents.get("ports")):
+            names = first_few([repr(port["name"]) for port in ports], _MOST_LISTED)
+            yield f'the file stores the ports {names}; layout.pins = "stored" takes their names'
         for side in SIDES:
+            if walls := polygons.joined(self._side_walls[side]):
+                places = first_few([f"{sum(wall) / 2000:g}" for wall in walls], _MOST_LISTED)
+                yield (
+                    f"what reaches the {side} end at y = {places} µm is the side wall of an arm, "
+                    "and no port. It ends as drawn"
+                )
             arms = self.arms(side)
             if not arms:
                 yield f"nothing reaches the {side} end, so that lead is bare cladding"
@@ -104,14 +125,20 @@ class Ends:
                 found[pin] = fate
         if not self.pins:  # other labels lie anywhere, and count only on the end of an arm
             found = {pin: fate for pin, fate in found.items() if fate in ("sideways", "short")}
-        for arm in self._side_arms():
-            if not any(abs(pin.at - arm.at) < arm.size.real for pin in found):
-                found[arm] = "sideways"
+        ends = [end for end in self._arm_ends if not self._is_lead(end)]
+        if sum(end.is_sideways for end in ends) > _MOST_SIDE_ARMS:
+            ends = [end for end in ends if not end.is_sideways]
+        for end in ends[:_MOST_PINS]:
+            is_marked = any(abs(pin.at - end.at) < end.width for pin in found)
+            if not is_marked and not any(is_interrupted(layer, end) for layer in self._drawn):
+                found[Pin("", end.at, 0j)] = "sideways" if end.is_sideways else "short"
         return found
 
     @cached_property
     def pins(self) -> list[Pin]:
         """Each shape on a pin's layer, with the label within it; and such labels with no shape."""
+        if self._stored:
+            return [_stored_pin(port) for port in self._contents["ports"][:_MOST_PINS]]
         labels = self._labels(on_pin_layer=True)[:_MOST_PINS]
         places, unused, found = np.array([label.at for label in labels]), set(labels), []
         for points in map(np.array, self._contents["pins"][:_MOST_PINS]):
@@ -121,19 +148,20 @@ class Ends:
                 abs(offsets.real) - pin.size.real / 2, abs(offsets.imag) - pin.size.imag / 2
             )
             if len(within := np.flatnonzero(beyond <= _NEAR_NM)):
-                label = labels[within[np.argmin(abs(offsets[within]))]]
-                pin = pin._replace(name=label.name, at=label.at)
-                unused.discard(label)
+                label = labels[min(within, key=lambda i: (labels[i].depth, abs(offsets[i])))]
+                pin = label._replace(size=pin.size)
+                unused -= {labels[i] for i in within if labels[i].depth > label.depth} | {label}
             found.append(pin)
         return list(dict.fromkeys([*found, *(label for label in labels if label in unused)]))
 
     @cached_property
     def _other_labels(self) -> list[Pin]:
-        return [label for label in self._labels(on_pin_layer=False) if _NAME.fullmatch(label.name)]
+        labels = [] if self._stored else self._labels(on_pin_layer=False)
+        return [label for label in labels if _NAME.fullmatch(label.name)]
 
     def _labels(self, on_pin_layer: bool) -> list[Pin]:
         return [
-            Pin(label["text"].strip(), complex(*label["at_nm"]), 0j)
+            Pin(label["text"].strip(), complex(*label["at_nm"]), 0j, label.get("depth", 0))
             for label in self._contents["labels"]
             if label["on_pin_layer"] == on_pin_layer
         ]
@@ -184,19 +212,59 @@ class Ends:
         face = (ends - starts)[np.argmin(offsets)]
         return "short" if abs(face.real) <= self._slack else "sideways"
 
-    def _side_arms(self) -> list[Pin]:
-        """Square ends at the top or bottom of the drawing, of arms longer than they are wide."""
-        starts, ends = self._sides
-        middles, widths, found = (starts + ends) / 2, np.abs(ends - starts), []
-        within = (self.bounds["left"] < middles.real) & (middles.real < self.bounds["right"])
-        for way, extreme in ((-1j, starts.imag.max()), (1j, starts.imag.min())):
-            level = within & (starts.imag == extreme) & (ends.imag == extreme)
-            for index in np.flatnonzero(level)[: _MOST_SIDE_ARMS + 1]:
-                probes = middles[index] + widths[index] * (1.5 * way + np.array([-1, 0, 1]))
-                solid = [any(polygons.covers(own, at) for own in self._drawn) for at in probes]
-                if solid == [False, True, False] and widths[index] > 10 * self._slack:
-                    found.append(Pin("", middles[index], widths[index] + 0j))
-        return found if len(found) <= _MOST_SIDE_ARMS else []
+    @cached_property
+    def _arm_ends(self) -> list[ArmEnd]:
+        """Within the range, on the first layer and any that makes a lead. Others may be holes."""
+        left, right = (self._spans(side, 0.0) for side in SIDES)
+        layers = [own for i, own in enumerate(self._drawn) if not i or left[i] or right[i]]
+        ends = (end for layer in layers for end in arm_ends(layer, 10 * self._slack))
+        low, high = self.bounds["left"] - self._slack, self.bounds["right"] + self._slack
+        # What stands upright from one end to the other is a wide guide, or a slab.
+        return [
+            e
+            for e in ends
+            if low < e.at.real < high
+            and not (e.is_sideways and e.width >= high - low - 3 * self._slack)
+        ]
+
+    def _is_lead(self, end: ArmEnd) -> bool:
+        """Or if it faces sideways, whether it is only the flank of one."""
+        for side in SIDES:
+            if self._reaches(end, side):
+                low, high = end.at.imag - self._slack, end.at.imag + self._slack
+                return any(arm[0] < high and low < arm[1] for arm in self.arms(side))
+        return False
+
+    def _reaches(self, end: ArmEnd, side: str, within: float = 0.0) -> bool:
+        half = abs(end.facing.imag) * end.width / 2 + within
+        return abs(end.at.real - self.bounds[side]) <= half + self._slack
+
+    def _walls_at(self, side: str) -> list[Interval]:
+        """The spans at that end which are the sides of arms that run up or down. A pin on one, or
+        another layer's guide within it, shows that it is none."""
+        upright = [
+            span
+            for end in self._arm_ends
+            if end.is_sideways and self._reaches(end, side, _TOOTH * end.width)
+            for layer in self._drawn
+            for span in polygons.intervals_at(layer, end.at.real, 1)
+            if min(abs(end.at.imag - y) for y in span) <= self._slack
+        ]
+        marks = self.pins or self._other_labels[:_MOST_PINS]
+        walls, guides = list[Interval](), list[Interval]()
+        for layer, spans in zip(self._layers, self.spans[side]):
+            for span in spans:
+                is_wall = any(low < span[1] and span[0] < high for low, high in upright)
+                is_wall = is_wall or is_grazed(layer, self.bounds[side], span)
+                is_marked = is_wall and any(self._is_on(pin, side, span) for pin in marks)
+                (walls if is_wall and not is_marked else guides).append(span)
+        return [own for own in walls if not any(own[0] <= a and b <= own[1] for a, b in guides)]
+
+
+def _stored_pin(port: dict[str, Any]) -> Pin:
+    across = cmath.rect(port["width_nm"], math.radians(port["facing_deg"] + 90))
+    size = complex(round(abs(across.real), 4), round(abs(across.imag), 4))
+    return Pin(port["name"].strip(), complex(*port["at_nm"]), size)
 
 
 _FATES = {

@@ -106,7 +106,7 @@ def _some(names: list[str]) -> str:
 
 
 def _place(at_nm: list[float]) -> str:
-    return f"({at_nm[0] / 1000:g}, {at_nm[1] / 1000:g}) µm"
+    return "({:g}, {:g}) µm".format(*(round(nm, 4) / 1000 + 0 for nm in at_nm))
 
 
 def _on_one_line(text: str) -> str:

@@ -9,6 +9,7 @@ import numpy as np
 
 from wgrse_hpc.case.case import Case, as_case
 from wgrse_hpc.case.changes import FILE_KEYS
+from wgrse_hpc.case.gds.objects import fingerprint
 from wgrse_hpc.case.tables.validation import plain_data
 from wgrse_hpc.environment import host_name
 from wgrse_hpc.errors import WgrseError
@@ -49,7 +50,9 @@ def _in_order(data: Any) -> Any:
     """Without the names of files, which may differ between hosts while their contents do not."""
     if isinstance(data, dict):
         return sorted((str(k), _in_order(v)) for k, v in data.items() if k not in FILE_KEYS)
-    return [_in_order(item) for item in data] if isinstance(data, list) else data
+    if isinstance(data, list):
+        return [_in_order(item) for item in data]
+    return data if isinstance(data, str | int | float | complex | None) else fingerprint(data)
 
 
 def _check_alike(team: Team, alike: bool, what: str) -> None:

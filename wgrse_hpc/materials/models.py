@@ -142,6 +142,6 @@ class Table(Material):
         return self.name
 
 
-def is_metal(eps: complex | Array) -> Any:
+def is_metal(eps: Any) -> Any:
     """Poor conductors, such as titanium, count too."""
     return eps.real <= 0.25 * abs(eps)

@@ -1,5 +1,6 @@
 """Takes up an unfinished result file."""
 
+import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -15,6 +16,7 @@ from wgrse_hpc.results import hdf5
 from wgrse_hpc.units import Array
 
 _HARMLESS = ("eigensolver", *FILE_KEYS)  # a file's contents are compared, not its name
+_ADDED = re.compile(r"layout\.contents\.(ports|labels\[\d+\]\.depth)")  # older results lack these
 
 
 def has_straight_lines(path: Path) -> bool:
@@ -42,6 +44,10 @@ def _differences(old: Any, new: Any, place: str) -> Iterator[str]:
     if place.endswith(".polygons_nm") and old and new is not None:
         # An older result may hold a path of no width, which paints nothing and is now left out.
         old, new = ([points for points in own if _has_area(points)] for own in (old, new))
+        if ".contents." in place and _vertices(old) == _vertices(new):
+            return  # merged outlines, whose order means nothing
+    if old is None and _ADDED.fullmatch(place):
+        return
     if isinstance(old, dict) and isinstance(new, dict):
         for key in dict.fromkeys([*old, *new]):
             if key not in _HARMLESS or place in ("sections", "materials", "beams"):
@@ -52,6 +58,10 @@ def _differences(old: Any, new: Any, place: str) -> Iterator[str]:
     elif old != new:
         was, now = ("absent" if value is None else brief(value) for value in (old, new))
         yield f"{place} was {was} and is now {now}"
+
+
+def _vertices(polygons: list[list[list[float]]]) -> list[list[float]]:
+    return sorted(point for points in polygons for point in points)
 
 
 def _has_area(points: list[list[float]]) -> bool:

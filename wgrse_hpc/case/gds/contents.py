@@ -9,6 +9,7 @@ import numpy as np
 from wgrse_hpc import limits
 from wgrse_hpc.case.gds.hierarchy import Hierarchy
 from wgrse_hpc.case.gds.library import Library
+from wgrse_hpc.case.gds.stored_ports import stored_ports
 from wgrse_hpc.device.polygons import sliver_width
 from wgrse_hpc.errors import WgrseError
 from wgrse_hpc.units import Array
@@ -16,6 +17,7 @@ from wgrse_hpc.units import Array
 _NO_LAYER = (-1, -1)
 _PIN_LAYER, _PIN_DATATYPE = (1, 10), 10  # as in SiEPIC's kits and in gdsfactory
 _DECIMALS = 4  # of a nanometre, to which the crossings of outlines are rounded
+_MOST_AT_ONCE, _FEW = 1500, 100  # polygons; the first take at most about half a second
 _SMALLEST_SLIVER = 5  # squares of the grid; less is only the tip of a sharp notch
 
 
@@ -39,7 +41,8 @@ def contents(
     ]
     labels = [
         {"text": text, "at_nm": [at.real, at.imag], "on_pin_layer": layer in pin_layers}
-        for text, layer, at in whole.labels(cell)
+        | ({"depth": depth} if depth else {})
+        for text, layer, at, depth in whole.labels(cell)
         if abs(at) <= limits.LENGTH_NM
     ]
     outlines = [
@@ -47,7 +50,8 @@ def contents(
         for layer in numbers
     ]
     found = {"cell": cell, "grid_nm": library.grid_nm, "layers": outlines}
-    return found | {"labels": labels, "pins": _rows(pins)}
+    found |= {"labels": labels, "pins": _rows(pins)}
+    return found | ({"ports": ports} if (ports := stored_ports(library, cell)) else {})
 
 
 def survey(library: Library, cell: str | None) -> dict[str, Any]:
@@ -61,10 +65,14 @@ def survey(library: Library, cell: str | None) -> dict[str, Any]:
     cell = whole.checked(cell)
     labels = [
         {"text": text, "layer": layer, "at_nm": [at.real, at.imag]}
-        for text, layer, at in whole.labels(cell)
+        for text, layer, at, _ in whole.labels(cell)
     ]
     layers = [_described(library, cell, layer) for layer in sorted(whole.present)]
-    return found | {"cell": cell, "layers": layers, "labels": labels}
+    return (
+        found
+        | {"cell": cell, "layers": layers, "labels": labels}
+        | {"stored_ports": stored_ports(library, cell)}
+    )
 
 
 def _described(library: Library, cell: str, layer: tuple[int, int]) -> dict[str, Any]:
@@ -77,7 +85,7 @@ def _described(library: Library, cell: str, layer: tuple[int, int]) -> dict[str,
 def _merged(drawn: list[Array], grid_nm: float) -> dict[str, Any]:
     """Their union, with each gap of one step of the grid closed. A mask would not hold it."""
     precision, step = 10.0**-_DECIMALS, sliver_width(grid_nm)
-    union = gdstk.boolean(_rows(drawn), [], "or", precision)
+    union = _union(drawn, precision)
     closed = union
     # A little over half a step from each side; √2 more would also take a step along the diagonal.
     for distance in (0.55 * step, -0.55 * step):
@@ -93,6 +101,16 @@ def _merged(drawn: list[Array], grid_nm: float) -> dict[str, Any]:
         union = gdstk.boolean(union, patches, "or", precision)
     rows = [_without_specks(each.points, 30 * precision * bool(slivers)) for each in union]
     return {"polygons_nm": [own for own in rows if len(own) > 2], "slivers": len(slivers)}
+
+
+def _union(drawn: list[Array], precision: float, most: int = _MOST_AT_ONCE) -> list[Any]:
+    """Half by half, since gdstk's time grows as the fourth power of a row of polygons that abut."""
+    if len(drawn) <= most:
+        return list(gdstk.boolean(_rows(drawn), [], "or", precision))
+    places = np.array([points[0] for points in drawn])
+    order = np.argsort(max(places.real, places.imag, key=np.ptp), kind="stable")
+    halves = ([drawn[index] for index in own] for own in np.array_split(order, 2))
+    return list(gdstk.boolean(*(_union(own, precision, _FEW) for own in halves), "or", precision))
 
 
 def _without_specks(points: Array, size: float) -> list[list[float]]:

@@ -75,13 +75,14 @@ class Hierarchy:
             raise WgrseError(f"cell {name!r} reaches beyond the limit of {limits.LENGTH_NM:g} nm")
         return polygons
 
-    def labels(self, name: str) -> list[tuple[str, tuple[int, int], complex]]:
-        """Of a `checked` cell, through all its references: each text, its layer and its place."""
+    def labels(self, name: str) -> list[tuple[str, tuple[int, int], complex, int]]:
+        """Of a `checked` cell, through all its references: each text, its layer, its place,
+        and how many references deep it lies."""
 
         @cache
-        def within(name: str, orientation: Orientation) -> list[tuple[Any, complex]]:
+        def within(name: str, orientation: Orientation) -> list[tuple[Any, complex, int]]:
             cell, found = self._cells[name], []
-            parts = [(label, [(label, 0j)]) for label in cell.labels]
+            parts = [(label, [(label, 0j, -1)]) for label in cell.labels]
             for index, ref in enumerate(cell.references):
                 absolute = self._library.absolute.get((name, index), Absolute())
                 parts.append((ref, within(ref.cell_name, orientation.within(ref, absolute))))
@@ -89,11 +90,17 @@ class Hierarchy:
                 raise WgrseError(f"it has more than the limit of {limits.LAYOUT_LABELS} labels")
             for element, some in (part for part in parts if part[1]):
                 shifts = orientation.applied(complex(*element.origin) + _offsets(element))
-                found += [(label, at + shift) for label, at in some for shift in shifts.tolist()]
+                found += [
+                    (own, at + shift, depth + 1)
+                    for own, at, depth in some
+                    for shift in shifts.tolist()
+                ]
             return found
 
         placed = within(name, Orientation())
-        return [(label.text, (label.layer, label.texttype), at) for label, at in placed]
+        return [
+            (label.text, (label.layer, label.texttype), at, depth) for label, at, depth in placed
+        ]
 
     def top_cells(self) -> set[str]:
         own = {name: cell for name, cell in self._cells.items() if not name.startswith(_NOTES)}

@@ -31,6 +31,7 @@ class Library(NamedTuple):
     cells: list[Any]
     absolute: dict[tuple[str, int], Absolute]
     grid_nm: float  # its database unit
+    properties: list[Any]  # of the whole file
 
 
 def read_library(path: Path) -> Library:
@@ -51,7 +52,8 @@ def read_library(path: Path) -> Library:
     if not 1e-9 <= grid_nm <= 1e9:
         raise WgrseError(f"it is damaged: its database unit is {grid_nm:g} nm")
     flags = _absolute_flags(raw) if raw.startswith(_GDSII) and _ANY_ABSOLUTE.search(raw) else ()
-    return Library(cells, {(cells[cell].name, index): own for cell, index, own in flags}, grid_nm)
+    absolute = {(cells[cell].name, index): own for cell, index, own in flags}
+    return Library(cells, absolute, grid_nm, library.properties)
 
 
 def _check_whole(path: Path, raw: bytes) -> None:

@@ -1,6 +1,6 @@
 """The table [layout], which takes the whole device from a GDSII or OASIS file."""
 
-from typing import Annotated
+from typing import Annotated, Literal
 
 from pydantic import AfterValidator, Field, model_validator
 
@@ -8,7 +8,17 @@ from wgrse_hpc import limits
 from wgrse_hpc.case.tables.claddings import Cladding
 from wgrse_hpc.case.tables.materials import MaterialEntry
 from wgrse_hpc.case.tables.shapes import Polygon
-from wgrse_hpc.case.tables.types import Pair, Positive, Span, Table, Whole, Within, at_most, rising
+from wgrse_hpc.case.tables.types import (
+    AnyCase,
+    Pair,
+    Positive,
+    Span,
+    Table,
+    Whole,
+    Within,
+    at_most,
+    rising,
+)
 
 LayerNumber = Annotated[
     list[Annotated[Whole, Field(ge=0, lt=2**32)]], Field(min_length=2, max_length=2)
@@ -31,6 +41,14 @@ class Label(Table):
     text: str
     at_nm: Pair
     on_pin_layer: bool
+    depth: Whole | None = None  # of references, if it belongs to a sub-cell
+
+
+class StoredPort(Table):
+    name: str
+    at_nm: Pair
+    facing_deg: float
+    width_nm: float
 
 
 class Contents(Table):
@@ -41,6 +59,7 @@ class Contents(Table):
     layers: list[Outlines]
     labels: Annotated[list[Label], at_most(limits.LAYOUT_LABELS)]
     pins: Annotated[list[Polygon], at_most(limits.VERTICES)]
+    ports: Annotated[list[StoredPort], at_most(limits.LAYOUT_LABELS)] | None = None
 
 
 class LayoutSpec(Table):
@@ -52,6 +71,7 @@ class LayoutSpec(Table):
     above: Cladding | None = None
     layers: Annotated[list[PaintedLayer], Field(min_length=1), at_most(limits.LAYOUT_LAYERS)]
     pin_layer: LayerNumber | None = None
+    pins: Annotated[Literal["stored"], AnyCase] | None = None
     contents: Contents | None = None
 
     @model_validator(mode="after")

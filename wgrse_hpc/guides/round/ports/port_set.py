@@ -1,6 +1,7 @@
 """The ports of a round lead."""
 
 import math
+import warnings
 from collections import Counter
 from functools import lru_cache
 from itertools import pairwise
@@ -11,7 +12,7 @@ import numpy as np
 from wgrse_hpc import limits
 from wgrse_hpc.device.geometry import OWN_MODES, PortChoice
 from wgrse_hpc.device.sections import Section
-from wgrse_hpc.errors import WgrseError
+from wgrse_hpc.errors import AccuracyWarning, WgrseError
 from wgrse_hpc.guides.round.ports.bessel import BesselEquation
 from wgrse_hpc.guides.round.ports.estimates import (
     WEAKEST_DECAY,
@@ -77,7 +78,7 @@ class RoundModes:
             mode = self._exact(estimate, found)
             if not mode and bare is not self._rings:
                 mode = self._leaking(estimate, found)
-                if not mode:  # it is lost to the jacket
+                if not mode:
                     continue
             if mode and (mode.n_eff**2).real - self.light_line > WEAKEST_DECAY**2:
                 found.append(mode)
@@ -102,6 +103,8 @@ class RoundModes:
             mode = self._exact(estimate, known) if estimate.family == bare.family else None
             if mode and all(abs(mode.n_eff - own.n_eff) > _FLICKER for own in known):
                 return mode._replace(estimate=bare)
+        message = "a mode of the guide leaks so strongly into its jacket that it makes no port"
+        warnings.warn(message, AccuracyWarning, stacklevel=2)
         return None
 
     def _nearest(self, index: float, count: int) -> list[Mode]:
