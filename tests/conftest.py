@@ -16,6 +16,23 @@ def pytest_addoption(parser):
     parser.addoption(
         "--full-stack", action="store_true", help="fail, not skip, without a part of the stack"
     )
+    parser.addoption("--full", action="store_true", help="run the long solves too")
+    parser.addoption(
+        "--quick", action="store_true", help="run only the tests that are marked quick"
+    )
+
+
+def pytest_collection_modifyitems(config, items):
+    def is_wanted(item):
+        mark, case = item.get_closest_marker("long"), getattr(item, "callspec", None)
+        kept = mark.kwargs.get("but", ()) if mark else ()
+        is_long = mark and not (case and case.id in ([kept] if isinstance(kept, str) else kept))
+        if config.getoption("--quick"):
+            return item.get_closest_marker("quick") and not is_long
+        return config.getoption("--full") or not is_long
+
+    config.hook.pytest_deselected(items=[item for item in items if not is_wanted(item)])
+    items[:] = filter(is_wanted, items)
 
 
 def pytest_runtest_setup(item):

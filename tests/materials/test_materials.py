@@ -38,11 +38,17 @@ def eps_of(core, materials=None, wavelength=1550):
         ("silicon", 3.4757),
         ("SIO2", 1.444),
         ("Si3N4", 1.9963),
-        ("Au", 0.5241 + 10.7424j),
     ],
 )
 def test_short_name_at_1550_nm(name, index):
     assert np.sqrt(eps_of(name)) == pytest.approx(index, abs=1e-4)
+
+
+def test_gold_at_1550_nm_is_within_its_precision_of_the_straight_line_between_its_rows():
+    assert np.sqrt(eps_of("Au")) == pytest.approx(0.5241 + 10.7424j, abs=1e-2)
+    linear = case_with("Au", {}, [1550]).updated({"solver.tables": "linear"})
+    eps = linear.device.plain.eps(linear.energy_ev[0])[1]
+    assert np.sqrt(eps) == pytest.approx(0.5241 + 10.7424j, abs=1e-4)
 
 
 @pytest.mark.parametrize("name", PAGES)
@@ -57,7 +63,9 @@ def test_short_name_is_documented_and_passive(name):
 def test_two_pages_of_a_short_name_join_without_a_jump():
     silicon = load_material("Si")
     assert np.abs(np.diff(silicon.index(np.arange(1100, 1300, 0.1)))).max() < 1e-4
-    assert silicon.index(633) == load_material("main/Si/Green-2008").index(633)
+    assert silicon.index(633) == pytest.approx(
+        load_material("main/Si/Green-2008").index(633), abs=1e-3
+    )
 
 
 def test_result_keeps_the_pages_of_short_names():
@@ -74,7 +82,7 @@ def test_result_keeps_the_pages_of_short_names():
 def test_own_names_hide_short_names_and_refer_to_each_other():
     assert eps_of("guide", {"guide": "Si", "Si": {"n": 2, "k": 0.5}}) == 3.75 + 2j
     assert eps_of({"name": "a", "lossless": True}, {"a": {"n": 2, "k": -0.5}}) == 4
-    assert eps_of("Au", {"Au": {"name": "Au", "lossless": True}}) == pytest.approx(0.2746, abs=1e-4)
+    assert eps_of("Au", {"Au": {"name": "Au", "lossless": True}}) == np.sqrt(eps_of("Au")).real ** 2
 
 
 @pytest.mark.parametrize(

@@ -192,7 +192,7 @@ def test_name_of_a_bare_file_can_raise_doubt(name, text):
 @pytest.mark.parametrize(
     ("text", "index"),
     [
-        ("nm,n,nm,k\n1400,2,400,0.5\n1700,2,500,0.1\n,,2000,0\n", 2 + 0.03j),
+        ("nm,n,nm,k\n1400,2,350,0.11\n1700,2,500,0.1\n,,2000,0\n", 2 + 0.03j),
         ("nm\tn\tnm\tk\n1400\t2\t500\t0.1\n1500\t2\t2000\t0\n1700\t2\n", 2 + 0.03j),
         ("nm,n,k\n1400,2,\n1700,2,\n", 2),
         ("nm\tn\tk\n1400\t2\t\n1500\t\t0.1\n1600\t\t0.3\n1700\t2\t\n", 2 + 0.2j),
@@ -309,7 +309,8 @@ def test_labels_are_believed_in_any_order(order, mark, comment):
 def test_table_is_interpolated_and_stored_with_the_result():
     Path("nk.csv").write_text(TIDY)
     place, sweep = "sections.hole[0].material", {"sweep": {"wavelength_nm": [450]}}
-    measured = solve(load_case("example:hole", {place: {"file": "nk.csv"}} | sweep), "out.h5")
+    changes = {place: {"file": "nk.csv"}, "solver.tables": "linear"}
+    measured = solve(load_case("example:hole", changes | sweep), "out.h5")
     constant = solve(load_case("example:hole", {place: {"n": [1.625, 0.1875]}} | sweep))
     assert np.abs(measured.S - constant.S).max() < 1e-10
     Path("nk.csv").unlink()

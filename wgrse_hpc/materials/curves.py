@@ -105,4 +105,5 @@ def _without_overshoot(x: Array, y: Array, slopes: Array, curvatures: Array) -> 
         if not backwards.any():
             break
         shares[np.convolve(backwards, [1, 1]) > 0] *= _SHRINK * (attempt < _MOST_SHRINKS)
+    points = np.clip(points, np.minimum(y[:-1], y[1:]), np.maximum(y[:-1], y[1:]))  # of round-off
     return BPoly(points, x), shares < 1

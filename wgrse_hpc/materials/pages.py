@@ -3,7 +3,7 @@
 import difflib
 import json
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache, cached_property
@@ -17,6 +17,7 @@ from numpy.polynomial import Polynomial
 from wgrse_hpc.errors import WgrseError
 from wgrse_hpc.materials import curves
 from wgrse_hpc.materials.models import Energies, Material
+from wgrse_hpc.materials.short_names import entries_of
 from wgrse_hpc.units import HC_EV_NM, Array
 
 Span = tuple[float, float]  # of photon energy, in eV
@@ -194,6 +195,18 @@ def covers(name: str, span: Span | None) -> bool:
     except UnusablePage:
         return False
     return finite and low <= ends[0] * (1 + 1e-9) and ends[1] <= high * (1 + 1e-9)
+
+
+def has_rows(case_data: Mapping[str, Any]) -> bool:
+    """Whether any material of a stored case is tabulated."""
+    for entry in entries_of(case_data):
+        table, pages = entry.get("table"), entry.get("pages", [entry.get("page")])
+        if isinstance(table, Mapping) and (table.get("n") or table.get("k")):
+            return True
+        with suppress(UnusablePage):
+            if any(len(Page(name).rows_ev) for name in pages if isinstance(name, str)):
+                return True
+    return False
 
 
 def similar_pages(name: str, span: Span | None) -> str:

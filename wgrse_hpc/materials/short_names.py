@@ -1,5 +1,8 @@
 """Everyday names of materials. Results depend on these choices, so they must never change."""
 
+from collections.abc import Iterator, Mapping
+from typing import Any
+
 # The first page holds wherever it has data; a second continues it to shorter wavelengths.
 PAGES: dict[str, tuple[str, ...]] = {
     "air": (),
@@ -66,3 +69,24 @@ def pages_of(name: str) -> list[str] | None:
     """None if it is no short name; empty for vacuum."""
     known = _SPELLINGS.get(name.strip().lower())
     return list(PAGES[known]) if known else None
+
+
+def short_name_lines(case_data: Mapping[str, Any]) -> list[str]:
+    """A line such as "SiO2 = main/SiO2/Malitson" for each short name in a stored case."""
+    lines = (
+        f"{entry['name']} = {' + '.join(entry['pages']) or 'eps 1'}"
+        for entry in entries_of(case_data)
+        if isinstance(entry.get("name"), str) and isinstance(entry.get("pages"), list)
+    )
+    return list(dict.fromkeys(lines))
+
+
+def entries_of(data: Any) -> Iterator[Mapping[str, Any]]:
+    """Every table within the data, but for those that are only long lists of numbers."""
+    if isinstance(data, Mapping):
+        yield data
+        data = [value for key, value in data.items() if key != "table" or isinstance(value, list)]
+    for item in data:
+        is_numbers = isinstance(item, list) and item and isinstance(item[0], int | float)
+        if isinstance(item, Mapping | list) and not is_numbers:
+            yield from entries_of(item)

@@ -16,7 +16,7 @@ import numpy as np
 
 from wgrse_hpc.environment import largest_transfer, quick_mpi_start
 from wgrse_hpc.errors import WgrseError
-from wgrse_hpc.materials.stored import has_rows
+from wgrse_hpc.materials.pages import has_rows
 from wgrse_hpc.results import files
 from wgrse_hpc.results.spectrum import Layout, Rows, Spectrum, scanned_values
 from wgrse_hpc.timing import PHASES, phase

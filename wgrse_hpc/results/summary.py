@@ -10,7 +10,7 @@ from wgrse_hpc import digits
 from wgrse_hpc.device.geometry import SIDES
 from wgrse_hpc.errors import WgrseError
 from wgrse_hpc.guides.kinds import kind_of
-from wgrse_hpc.materials.stored import short_name_lines
+from wgrse_hpc.materials.short_names import short_name_lines
 from wgrse_hpc.parallel import hosts
 from wgrse_hpc.results.port_names import light_of
 from wgrse_hpc.results.powers import LISTED_PORTS, Powers

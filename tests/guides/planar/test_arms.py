@@ -8,6 +8,7 @@ from devices import differences, layer, span
 from leads import NO_CORE, SLAB_INDEX, guide_at, one_arm_of_two, splitter, straight, with_sections
 
 from wgrse_hpc import (
+    Case,
     compute_field,
     export,
     far_field,
@@ -132,3 +133,20 @@ def test_examples_split_evenly(name, share):
     assert [spectrum.transmission(1, arm)[0] for arm in (1, 2)] == pytest.approx(
         [share] * 2, abs=0.01
     )
+
+
+@pytest.mark.parametrize("right", ["pair", "lower"])
+def test_facet_far_beside_the_left_lead_s_guide_meets_the_tolerance(right):
+    def cores(*starts):
+        gone = {"x_nm": [-125, 125], "material": {"n": 1.444}}
+        return [gone, *({"x_nm": [x, x + 250], "material": {"n": 3.2}} for x in starts)]
+
+    media = {"core": {"n": 3.2}, "below": {"n": 1.444}, "above": {"n": 1.444}}
+    device = {"ports": "arms", "left": "upper", "right": right, "layers": [layer("pair", 600)]}
+    sections = {"upper": cores(2500), "lower": cores(-2750), "pair": cores(-2750, 2500)}
+    tables = {"waveguide": {"thickness_nm": 250} | media, "sections": sections, "device": device}
+    spectrum = solve(Case(tables | {"sweep": {"wavelength_nm": [1570]}}))
+    assert spectrum.error[0] <= 1e-6
+    facet = spectrum.reflection(1, 1, "right")[0] ** 0.5
+    assert facet == pytest.approx(0.43362, abs=1e-5 if right == "pair" else 1e-4)
+    assert right != "pair" or spectrum.transmission()[0] == pytest.approx(1, abs=1e-6)

@@ -2,6 +2,7 @@
 
 import json
 
+import hunt_3d
 import numpy as np
 import pytest
 from commands import saved, wgrse
@@ -111,3 +112,20 @@ def test_first_port_in_a_coating_is_warned_of():
     case = fibre(1000, 1.46, shells((1.44, 1000), (1.6, 1000), 1), [1550], tolerance=1e-2, modes=1)
     with pytest.warns(UserWarning, match="lives in the shell that ends at r = 3000 nm"):
         solve(case)
+
+
+def test_capillary_has_the_mode_of_marcatili_and_schmeltzer():
+    """Bell Syst. Tech. J. 43, 1783: to first order in λ/a."""
+    case = fibre(125_000, 1, 1.45, [800], modes=1, n_eff_near=1, layers=[])
+    share = 2.404825558 * 800 / (2 * np.pi * 125_000)
+    loss = share**3 / 2.404825558 * (1.45**2 + 1) / (2 * np.sqrt(1.45**2 - 1))
+    (n_eff,) = guided_modes(case).n_eff
+    assert 1 - n_eff.real == pytest.approx(share**2 / 2, rel=1e-4)
+    assert n_eff.imag == pytest.approx(loss, rel=1e-3)
+
+
+@pytest.mark.long(but=("13", "5"))
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("seed", [0, 1, 2, 4, 5, 13, 18, 26])
+def test_random_fibre_keeps_every_law(seed):
+    assert hunt_3d.faults(hunt_3d.random_fibre(seed)) == ({}, True)

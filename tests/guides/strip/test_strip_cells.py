@@ -1,10 +1,12 @@
 """Tapers, shapes and layouts in strips."""
 
+from itertools import pairwise
+
 import gdstk
 import numpy as np
 import pytest
 from commands import saved, wgrse
-from devices import check_up_to_signs, differences, error_up_to_signs, guided, layer, span
+from devices import check_up_to_signs, differences, guided, layer, span
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from layout_cases import box as drawn_box
@@ -21,6 +23,8 @@ from wgrse_hpc import (
     load_spectrum,
     solve,
 )
+from wgrse_hpc.device.polygons import intervals_at
+from wgrse_hpc.guides.strip import fitting
 from wgrse_hpc.guides.strip.moving import blunting, smoothing
 
 WIDE = {"wide": {"width_nm": 800}}
@@ -108,18 +112,29 @@ def test_bloch_mode_of_a_row_of_holes_is_what_the_row_transmits():
 
 @settings(max_examples=2)
 @given(st.integers(0, 2**16))
-def test_triangular_pit_is_reciprocal_and_passive_and_mirrors(seed):
+def test_triangular_pit_is_passive_and_mirrors_and_is_the_limit_of_a_staircase(seed):
+    """S is symmetric by construction. The steps are uniform layers, which share no mesh with it."""
     random = np.random.default_rng(seed)
     corners = random.integers(-50, 50, (3, 2)) + np.array([[0, 100], [-150, 380], [150, 380]])
 
-    def solved(points):
-        shape = {"polygon_nm": points.tolist(), "material": {"n": 1.7}}
-        return solve(strip(NITRIDE, tolerance=1e-2, layers=[painted(500, shape)]))
+    def solved(*outlines):
+        shapes = (own | {"material": {"n": 1.7}} for own in outlines)
+        return solve(strip(NITRIDE, tolerance=1e-2, layers=[painted(500, *shapes)]))
 
-    one, mirrored = solved(corners), solved([0, 500] + corners * [1, -1])
+    one, mirrored = (
+        solved({"polygon_nm": own.tolist()}) for own in (corners, [0, 500] + corners * [1, -1])
+    )
     s, error = guided(one), one.error[0] + mirrored.error[0]
-    assert np.abs(s - s.T).max() < 1e-8 and np.linalg.norm(s, 2) <= 1 + error
+    assert np.linalg.norm(s, 2) <= 1 + error
     assert np.abs(s - guided(mirrored)[::-1, ::-1]).max() <= error
+    cuts = np.linspace(corners[:, 1].min(), corners[:, 1].max(), 7).tolist()
+    steps = (
+        {"y_nm": [*intervals_at([corners[:, ::-1]], sum(z) / 2, 1)[0]], "z_nm": z}
+        for z in pairwise(cuts)
+    )
+    assert_agree(one, solved(*steps))
+    plain = np.exp(2j * np.pi / 1550 * one.n_eff[0, 0, 0] * 500)
+    assert abs(s[1, 0] - plain) > 5 * error
 
 
 def test_field_in_a_taper_meets_that_in_its_leads():
@@ -221,10 +236,10 @@ def test_layer_of_a_layout_needs_a_thickness():
         layout((1, 3.476, [0, 0]))
 
 
-def test_rounds_in_single_precision_settle_in_a_long_multimode_taper():
+def test_rounds_in_single_precision_settle_in_a_long_multimode_taper(monkeypatch):
     """Panels of half a wave would magnify their round-off to 1e-2."""
     rounds = []
     with activity.shown_by(rounds.append):
-        spectrum, (point,) = check_up_to_signs(STRIP / "strip_long_taper.toml", 1e-3)
-    truth = point["S_re"] + 1j * np.array(point["S_im"])
-    assert len(rounds) <= 7 and error_up_to_signs(guided(spectrum), truth) < 1e-4
+        single, _ = check_up_to_signs(STRIP / "strip_long_taper.toml", 1e-3)
+    monkeypatch.setattr(fitting, "_SINGLE_PRECISION", 1)
+    assert len(rounds) <= 7 and differences(single.S, solve(single.case).S) < 1e-4

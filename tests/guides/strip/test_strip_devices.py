@@ -221,3 +221,22 @@ def test_three_ranks_share_two_fits_and_agree_with_one():
     case = grating(6, [1500, 1550])
     wgrse("run", saved(case), "-o", "out.h5", "--ranks", 3)
     assert differences(load_spectrum("out.h5").S, solve(case).S).max() < 1e-4
+
+
+@pytest.mark.long
+def test_resonance_of_another_symmetry_than_the_ports_is_found():
+    guide = SILICON | {"width_nm": 400, "below": 1, "above": 1}
+    layers = [layer("gap", 400), layer("body", 5000), layer("gap", 400)]
+    case = strip(guide, {"gap": [box(1)], "body": {"width_nm": 800}}, [1520, 1580], layers=layers)
+    poles = find_resonances(case, min_q=30)
+    assert len(poles) == 3 and poles[0].wavelength_nm == pytest.approx(1564.45, abs=0.2)
+    assert poles[0].q == pytest.approx(238, abs=poles[0].q_uncertainty)
+
+
+def test_dispersion_of_a_silicon_strip_shows_no_row_of_its_table():
+    """Li's data give about 580 ps/(nm km), and Salzberg and Villa's about 490."""
+    guide = SILICON | {"core": "Si", "below": "SiO2", "above": "SiO2"}
+    spectrum = solve(strip(guide, None, span(1520, 1580, 61), layers=[layer("plain", 10_000)]))
+    dispersion = spectrum.dispersion_ps_per_nm() / 1e-8
+    assert dispersion[30] == pytest.approx(530, abs=60) and np.abs(np.diff(dispersion)).max() < 4
+    assert np.abs(np.diff(spectrum.group_delay_fs() * 299.79 / 10_000, 2)).max() < 1e-5

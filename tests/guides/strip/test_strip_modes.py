@@ -11,7 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from strip_cases import NITRIDE, SILICON, STRIP, box, strip
 
-from wgrse_hpc import guided_modes, load_case, solve
+from wgrse_hpc import AccuracyWarning, guided_modes, load_case, solve
 from wgrse_hpc.guides.strip.grid import dots
 from wgrse_hpc.guides.strip.ports.grids import Grids
 from wgrse_hpc.guides.strip.resolvent import Resolvent
@@ -141,3 +141,67 @@ def test_light_in_one_arm_beats_between_the_supermodes():
     spectrum = solve(strip(SILICON, {"pair": pair}, layers=[layer("pair", 9000)], **ends))
     even, odd = np.exp(1j * wavenumber(ENERGY) * 9000 * np.array([2.45677064, 2.43630050]))
     assert spectrum.S[0, 2:, 0] == pytest.approx([(even + odd) / 2, (even - odd) / 2], abs=1e-3)
+
+
+GOLD, RIDGE = (
+    {"n": 0.55, "k": 11.5},
+    {"thickness_nm": 600, "width_nm": 600, "core": 1.535, "above": 1},
+)
+FILM = [{"material": GOLD, "thickness_nm": 100}, {"material": {"n": 1.6}}]
+# Each with its first n_eff from independent finite elements, and how far that may be from ours.
+ABSORBING = {
+    "ridge on gold": (RIDGE | {"below": GOLD}, [], 1.291213 + 0.002796j, 0),
+    "ridge on a film": (RIDGE | {"below": FILM}, [], 1.291213 + 0.002796j, 3e-5),
+    "hybrid plasmon": (
+        SILICON | {"width_nm": 300},
+        [box({"n": 0.52, "k": 10.7}, x=[130, 230], y=[-150, 150])],
+        2.36570 + 0.012765j,
+        5e-6,
+    ),
+    "heater": (
+        SILICON,
+        [box({"n": 3.23, "k": 5.26}, x=[810, 930], y=[-1000, 1000])],
+        2.4453775 + 5.271e-7j,
+        0,
+    ),
+    "germanium": (
+        SILICON | {"width_nm": 3000},
+        [box({"n": 4.275, "k": 0.0567}, x=[110, 610], y=[-500, 500])],
+        4.0413733 + 0.0572927j,
+        0,
+    ),
+}
+
+
+@pytest.mark.long(but=("ridge on gold", "ridge on a film"))
+@pytest.mark.parametrize("name", ABSORBING)
+def test_first_mode_beside_a_metal_or_an_absorber(name):
+    guide, regions, n_eff, slack = ABSORBING[name]
+    found = modes_of(guide, "drawn", tolerance=1e-3, drawn=regions)
+    assert abs(found.n_eff[0] - n_eff) <= found.error[0] + slack < 1e-4
+    assert found.n_eff[0].imag == pytest.approx(n_eff.imag, rel=5e-3)
+
+
+@pytest.mark.long
+def test_silver_stripe_has_the_modes_of_finite_differences():
+    media = {"core": {"eps": [-19, 0.53]}, "below": 2, "above": 2}
+    guide = {"thickness_nm": 100, "width_nm": 1000} | media
+    found = modes_of(guide, energy=HC_EV_NM / 633, tolerance=1e-3).n_eff
+    assert all(np.abs(found - own).min() < 1.5e-3 for own in (2.233 + 0.0092j, 2.209 + 0.0089j))
+
+
+def test_film_above_a_strip_is_no_wafer_and_a_doubtful_mode_blocks_no_other():
+    stack = [(1.444, 100), (2, 400)]
+    above = [{"material": {"n": n}, "thickness_nm": own} for n, own in stack]
+    with pytest.warns(AccuracyWarning, match="near n_eff = 1.49.* left out"):
+        found = modes_of(SILICON | {"above": [*above, {"material": {"n": 1.444}}]})
+    assert found.n_eff[0] == pytest.approx(2.4558844, abs=1e-6) and len(found.n_eff) == 2
+
+
+def test_command_prints_only_the_digits_that_the_estimate_supports():
+    listed = wgrse("modes", saved(strip(SILICON))).stdout.splitlines()
+    _, n_eff, imag, error, *_ = listed[3].split()
+    assert (
+        10.0 ** -len(n_eff.split(".")[1]) <= float(error) < 10.0 ** (1 - len(n_eff.split(".")[1]))
+    )
+    assert imag == "0" and float(n_eff) == pytest.approx(2.445379, abs=2 * float(error))

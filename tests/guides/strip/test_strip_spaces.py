@@ -7,7 +7,7 @@ from strip_cases import SILICON, strip
 
 from wgrse_hpc.device.geometry import layer_count
 from wgrse_hpc.guides.strip.compression import Directions
-from wgrse_hpc.guides.strip.grid import dots, eps_at, grid_of
+from wgrse_hpc.guides.strip.grid import dots, grid_of
 from wgrse_hpc.guides.strip.harmonics import Harmonics
 from wgrse_hpc.guides.strip.mesh import Mesher
 from wgrse_hpc.guides.strip.reduced import ReducedSpace
@@ -84,7 +84,7 @@ def test_finer_absorbers_go_on_from_coarser_ones_and_keep_their_fields():
     source, target = (grid_of(*axes, (0, 0)) for axes in (coarse, fine))
     fields = source.fields(np.random.default_rng(2).normal(size=(2, source.size)))
     before, after = (
-        dots(own, grid.weighted(section, eps_at(ENERGY), own))
+        dots(own, grid.b_form(section, ENERGY, own)) + grid.a_form(section, ENERGY, own) / 1e-5
         for grid, own in ((source, fields), (target, target.fields_from(source, fields)))
     )
     assert after == pytest.approx(before, rel=1e-8)

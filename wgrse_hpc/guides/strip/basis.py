@@ -13,7 +13,7 @@ from wgrse_hpc.guides.reference import commonest_section
 from wgrse_hpc.guides.strip.grid import dots
 from wgrse_hpc.guides.strip.moving.cell_space import PieceSpace, SpanSolver
 from wgrse_hpc.guides.strip.moving.pieces import Piece
-from wgrse_hpc.guides.strip.ports.lead import COINCIDENT
+from wgrse_hpc.guides.strip.ports.choice import COINCIDENT
 from wgrse_hpc.guides.strip.ports.port_set import StripPorts
 from wgrse_hpc.guides.strip.spaces import ClassSpaces
 from wgrse_hpc.modal.grouping import best_pairs, clusters

@@ -140,21 +140,6 @@ class Grid:
         """The loads of ∫ e · test."""
         return self.x.d_mass[:, None] * along_y(e_x, self.y.mass), self.x.mass @ e_y * self.y.d_mass
 
-    def weighted(
-        self, section: Section, factor: Callable[[Material], complex], fields: Fields
-    ) -> Fields:
-        """The loads of ∫ factor (e · test + w test), with a factor for each material."""
-        found = [
-            np.zeros(part.shape, np.result_type(part, self.x.weights, self.y.weights))
-            for part in fields
-        ]
-        for (on_points, on_d), (y_points, y_d) in self.terms(section, factor):
-            x_mass, y_mass = self.x.c_mass(on_points), self.y.c_mass(y_points)
-            found[0] = found[0] + (on_d * self.x.d_mass)[:, None] * along_y(fields.x, y_mass)
-            found[1] = found[1] + x_mass @ fields.y * (y_d * self.y.d_mass)
-            found[2] = found[2] + x_mass @ along_y(fields.w, y_mass)
-        return Fields(*found)
-
     def magnetic(self, fields: Fields) -> tuple[Array, Array]:
         """The loads of ∫ (e - ∇w) · test."""
         return self.mass(*self.turned_h(fields))
@@ -184,19 +169,18 @@ class Grid:
 
     def a_form(self, section: Section, energy_ev: float, fields: Fields) -> Array:
         """Among the fields, [field, field]."""
-        curl, loads = (
-            self.curl(fields.x, fields.y),
-            self.weighted(section, eps_at(energy_ev), fields),
-        )
-        return dots((curl,), (self.curl_mass(curl),)) - wavenumber(energy_ev) ** 2 * dots(
-            fields[:2], loads[:2]
-        )
+        curl, (e_x, e_y, _) = self.curl(fields.x, fields.y), fields
+        form = dots((curl,), (self.curl_mass(curl),))
+        for x_mass, y_mass, x_diagonal, y_diagonal in _eps_masses(self, section, energy_ev):
+            loads = x_diagonal[:, None] * along_y(e_x, y_mass), along_x(e_y, x_mass) * y_diagonal
+            form = form - wavenumber(energy_ev) ** 2 * dots((e_x, e_y), loads)
+        return form
 
     def b_form(self, section: Section, energy_ev: float, fields: Fields) -> Fields:
         """B times the fields."""
         k0, (load_x, load_y) = wavenumber(energy_ev), self.magnetic(fields)
         load_w = -along_x(load_x, self.x.derivative.T) - along_y(load_y, self.y.derivative.T)
-        for x_mass, y_mass in _eps_masses(self, section, energy_ev):
+        for x_mass, y_mass, *_ in _eps_masses(self, section, energy_ev):
             load_w = load_w - along_both(fields.w, k0**2 * x_mass, y_mass)
         return Fields(load_x, load_y, load_w)
 
@@ -217,10 +201,12 @@ class Grid:
 
 
 @lru_cache(maxsize=16)
-def _eps_masses(grid: Grid, section: Section, energy_ev: float) -> list[tuple[Array, Array]]:
-    terms = grid.terms(section, eps_at(energy_ev))
+def _eps_masses(grid: Grid, section: Section, energy_ev: float) -> list[tuple[Array, ...]]:
+    """For each distinct column, ∫ ε f g along x and along y: over C, and then D's diagonal."""
+    x, y = grid.x, grid.y
     return [
-        (grid.x.c_mass(x_points), grid.y.c_mass(y_points)) for (x_points, _), (y_points, _) in terms
+        (x.c_mass(x_points), y.c_mass(y_points), x_d * x.d_mass, y_d * y.d_mass)
+        for (x_points, x_d), (y_points, y_d) in grid.terms(section, eps_at(energy_ev))
     ]
 
 

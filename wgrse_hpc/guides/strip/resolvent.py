@@ -14,7 +14,7 @@ import scipy.linalg
 
 from wgrse_hpc.device.sections import Section
 from wgrse_hpc.device.strips import columns_of
-from wgrse_hpc.guides.strip.grid import Fields, Grid, along_y, eps_at, factors_along, mixed
+from wgrse_hpc.guides.strip.grid import Fields, Grid, along_y, eps_at, factors_along, mixed, product
 from wgrse_hpc.guides.strip.line import ElementRun, Line, symmetric_pairs
 from wgrse_hpc.units import Array, wavenumber
 
@@ -31,6 +31,7 @@ class SlabModes(NamedTuple):
     lift: Array  # [C, TM mode]
     to_tm: Array  # the inverses of `tm` and of `te`
     to_te: Array
+    lifted: Array  # to_te lift to_tm: the TE amplitudes of the w that an E_x brings with it
 
 
 @lru_cache(maxsize=128)
@@ -45,9 +46,9 @@ def slab_modes(line: Line, profile: Section, energy_ev: float) -> SlabModes:
     stiffness = np.diag(k0**2 * on_d * d_mass) - d_mass[:, None] * line.derivative @ bend
     tm_squares, tm = symmetric_pairs((stiffness + stiffness.T) / 2, np.diag(d_mass), shift)
     lift = -bend @ tm / tm_squares
-    return SlabModes(
-        np.append(tm_squares, te_squares), tm, te, lift, tm.T * d_mass, te.T @ line.mass
-    )
+    to_tm, to_te = tm.T * d_mass, te.T @ line.mass
+    squares = np.append(tm_squares, te_squares)
+    return SlabModes(squares, tm, te, lift, to_tm, to_te, to_te @ lift @ to_tm)
 
 
 class _ColumnLoads(NamedTuple):
@@ -111,18 +112,22 @@ class _Slice:
         self._weights = np.append(k0**2 / tm, te / across[self._split :])
         self._inverse = 1 / (run.squares - across[:, None])  # [mode, eigenfunction]
         self._coupling = run.couplings[0][:, None] - across[:, None] * run.couplings[1][:, None]
-        corner = -beta * (modes.to_te @ modes.lift) @ modes.to_tm
-        self._to_modes = np.block(
-            [[modes.to_tm, np.zeros((len(tm), len(te)))], [corner, modes.to_te]]
-        )
+        self._to_modes = np.zeros(2 * across.shape, np.result_type(beta, modes.lifted))
+        self._to_modes[: len(tm), : len(tm)] = modes.to_tm
+        self._to_modes[len(tm) :] = np.hstack([-beta * modes.lifted, modes.to_te])
 
     def on_faces(self, row: int, column: int) -> Array:
         """Its part of the faces' matrix."""
         stiffness, mass = self.run.on_faces[:, row, column]
         inner = np.sum(self._coupling[row] * self._inverse * self._coupling[column], axis=1)
-        return (
-            self._to_modes.T * (self._weights * (stiffness - self._across * mass - inner))
-        ) @ self._to_modes
+        tm, te = np.split(self._weights * (stiffness - self._across * mass - inner), [self._split])
+        # _to_modesᵀ diag _to_modes, by its blocks: one is zero, and the others are often real.
+        modes, beta = self._modes, self._beta
+        on_te = te[:, None] * modes.to_te
+        mixed_part = -beta * product(modes.lifted.T, on_te)
+        on_x = product(modes.to_tm.T, tm[:, None] * modes.to_tm)
+        on_x = on_x + product(modes.lifted.T, beta**2 * te[:, None] * modes.lifted)
+        return np.block([[on_x, mixed_part], [mixed_part.T, product(modes.to_te.T, on_te)]])
 
     def negatives(self) -> int:
         """How many eigenvalues of its inner matrix are, if that is real."""

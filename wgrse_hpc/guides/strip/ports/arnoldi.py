@@ -10,7 +10,6 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-import scipy.linalg
 
 from wgrse_hpc.device.sections import Section
 from wgrse_hpc.guides.strip.grid import Fields, Grid
@@ -38,16 +37,16 @@ class Arnoldi:
         self._k0, self._shift, self._loads = wavenumber(energy_ev), shift, loads
         self._resolvent = Resolvent(grid, section, energy_ev, self._k0**2 * shift)
         self._norms = function_norms(grid)
-        self._functions: list[Array] = []  # blocks of [function, unknown]
 
     def steps(self, most: int) -> Iterator[RitzPairs]:
-        width = len(self._loads.x)
-        self._append(self._response(self._loads))
-        hessenberg = np.zeros(((most + 1) * width, most * width), self._functions[0].dtype)
+        width, first = len(self._loads.x), self._response(self._loads)
+        self._functions = np.empty(((most + 1) * width, self._grid.size), first.dtype)
+        self._append(first, 0)
+        hessenberg = np.zeros(((most + 1) * width, most * width), first.dtype)
         for size in range(width, (most + 1) * width, width):
-            fields = self._grid.fields(self._functions[-1])
+            fields = self._grid.fields(self._functions[size - width : size])
             new = self._response(self._grid.b_form(self._section, self._energy, fields))
-            hessenberg[: size + width, size - width : size] = self._append(new)
+            hessenberg[: size + width, size - width : size] = self._append(new, size)
             values, vectors = np.linalg.eig(hessenberg[:size, :size])
             left_over = hessenberg[size : size + width, :size] @ vectors
             residuals = np.linalg.norm(left_over, axis=0) / np.abs(values)
@@ -57,31 +56,28 @@ class Arnoldi:
         """Of some of a step's `vectors`."""
         if not vectors.size:
             return []
-        if np.iscomplexobj(self._functions[0]):
+        if np.iscomplexobj(self._functions):
             span = np.linalg.qr(vectors)[0]
         else:  # round-off may have made a conjugate pair of two equal modes
             span = np.linalg.svd(np.hstack([vectors.real, vectors.imag]))[0][:, : vectors.shape[1]]
-        blocks = np.split(span, len(span) // len(self._loads.x))
-        flat = np.sum([own.T @ functions for own, functions in zip(blocks, self._functions)], 0)
+        flat = span.T @ self._functions[: len(span)]
         return ritz_modes(self._grid, self._section, self._energy, self._grid.fields(flat))
 
     def _response(self, loads: Fields) -> Array:
         """With no load on w, which follows from e in every mode."""
         return self._resolvent(loads._replace(w=np.zeros_like(loads.w))).flat
 
-    def _append(self, new: Array) -> Array:
-        """Makes them orthonormal in e to all before, and gives their coefficients."""
-        on_e, weights = np.s_[:, : len(self._norms)], self._norms**2
-        known = np.zeros((len(self._functions), len(new), len(new)), new.dtype)
+    def _append(self, new: Array, size: int) -> Array:
+        """Makes them orthonormal in e to so many functions, and gives their coefficients."""
+        before, on_e = self._functions[:size], np.s_[:, : len(self._norms)]
+        known = np.zeros((size, len(new)), new.dtype)
         for _ in range(2):  # twice is enough (Kahan and Parlett)
-            weighted = (new[on_e] * weights).conj().T
-            for coefficients, functions in zip(known, self._functions):
-                own = (functions[on_e] @ weighted).conj()
-                coefficients += own
-                new -= own.T @ functions
+            own = (before[on_e] @ (new[on_e] * self._norms**2).conj().T).conj()
+            known += own
+            new -= own.T @ before
         triangle = np.linalg.qr((new[on_e] * self._norms).T, mode="r")
-        self._functions.append(scipy.linalg.solve_triangular(triangle, new, trans="T"))
-        return np.vstack([*known, triangle])
+        self._functions[size : size + len(new)] = np.linalg.inv(triangle).T @ new
+        return np.vstack([known, triangle])
 
 
 def function_norms(grid: Grid) -> Array:

@@ -1,20 +1,28 @@
 """Which of a section's modes are wanted, and in which order."""
 
+import math
 import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from wgrse_hpc.device.strips import ingredients_of
 from wgrse_hpc.errors import AccuracyWarning, WgrseError
 from wgrse_hpc.guides.strip.grid import Parity
 from wgrse_hpc.guides.strip.line import EVEN, ODD
-from wgrse_hpc.guides.strip.ports.mode import Mode
-from wgrse_hpc.guides.strip.ports.refinement import DEGENERATE
+from wgrse_hpc.guides.strip.ports.grids import Grids
+from wgrse_hpc.guides.strip.ports.mode import Mode, overlaps
+from wgrse_hpc.guides.strip.ports.refinement import DEGENERATE, refined, unconfirmed
+from wgrse_hpc.guides.strip.ports.survey import rough_modes
 from wgrse_hpc.modal.grouping import clusters
-from wgrse_hpc.units import spoken
+from wgrse_hpc.modal.ports import FAINT_SHARE
+from wgrse_hpc.units import spoken, wavenumber
 
-NEAR_HALF = 0.1  # a TE fraction so near to a half may be about to pass it
+COINCIDENT = 2e-4  # in n_eff; two grids may mix modes that are closer in different ways
+SURE_HEIGHT = 3e-3  # in n_eff² above the light line; ten times the error of the survey's grid
+_NEAR_HALF = 0.05  # a TE fraction so near to a half may pass it on a finer grid
+_CLOSE = 0.02  # of a mode's distance from the light line or the densest medium, in n_eff²
 
 
 class Request(NamedTuple):
@@ -51,17 +59,74 @@ def _rank(mode: Mode) -> tuple[bool, ...]:
     return not is_te, in_y != (ODD if is_te else EVEN), in_x != (EVEN if is_te else ODD)
 
 
-def report_doubts(doubtful: Iterable[Mode], ports: Sequence[Mode], energy_ev: float) -> None:
-    """Of surveyed modes that a finer grid did not confirm. One above a port would change its
-    number, and is refused."""
-    for mode in doubtful:
+def height_of(mode: Mode, grids: Grids, energy_ev: float) -> float:
+    return mode.square.real - grids.light_line(mode.grid.parity, energy_ev)
+
+
+def are_close(mode: Mode, other: Mode, grids: Grids, energy_ev: float) -> bool:
+    """Whether a device's small space may mix the second into the first."""
+    densest = max(np.real(own.eps(energy_ev)) for own in ingredients_of(grids.section))
+    room = min(height_of(mode, grids, energy_ev), abs(densest - mode.square.real))
+    return abs(mode.square - other.square) < max(_CLOSE * room, 4 * abs(mode.n_eff) * COINCIDENT)
+
+
+def candidates(
+    grids: Grids,
+    energy_ev: float,
+    request: Request,
+    on_arms: list[Mode] | None,
+    followed: list[Mode],
+) -> list[Mode]:
+    """The modes that may make ports, with all that lie above them or close below in the classes
+    that the device can mix with theirs.
+
+    Args:
+        on_arms: the arms' own modes, if the ports are to be like those.
+        followed: ports of a nearby energy, which must be among them.
+    """
+    k0, rough, wanted = wavenumber(energy_ev), list[Mode](), list[Mode]()
+    sought, room = [*(on_arms or ()), *followed], request.most or math.inf
+    room = room if on_arms is None else 0
+    # Of each one's power, what is still to be found. A port changes shape from energy to energy.
+    lacking = np.repeat([1 - FAINT_SHARE, 0.5], [len(on_arms or ()), len(followed)])
+    for mode in rough_modes(grids.section, energy_ev):
+        is_complete = room <= 0 and lacking.max(initial=0) <= 0
+        if is_complete and not any(are_close(own, mode, grids, energy_ev) for own in wanted):
+            break
+        rough.append(mode)
+        shares = np.abs(overlaps([mode], sought, k0)[0]) ** 2
+        lacking -= shares
+        if shares.sum() > FAINT_SHARE or (
+            room > 0 and suits(mode, request.polarization, _NEAR_HALF)
+        ):
+            wanted.append(mode)
+            room -= suits(mode, request.polarization, -_NEAR_HALF)
+    every = room > 0 or lacking.max(initial=0) > 0.4  # the coarse grid may have missed a weak one
+    if not every:
+        classes = {mode.grid.parity for mode in wanted}
+        rough = [m for m in rough if any(request.may_mix(m.grid.parity, c) for c in classes)]
+    modes = refined(grids, energy_ev, rough, request.eigensolver, every)
+    ports = [mode for mode in in_order(modes) if suits(mode, request.polarization)]
+    report_doubts(grids, energy_ev, wanted, modes, ports[: request.most])
+    return modes
+
+
+def report_doubts(
+    grids: Grids, energy_ev: float, rough: list[Mode], modes: list[Mode], ports: Sequence[Mode] = ()
+) -> None:
+    """Of the `rough` modes that a finer grid's do not confirm. One that lies above a port would
+    change its number, and is refused."""
+    heights = [height_of(mode, grids, energy_ev) for mode in rough]
+    sure = min(SURE_HEIGHT, 0.1 * max(heights, default=0))
+    clear = [mode for mode, height in zip(rough, heights) if height > sure]
+    for mode in unconfirmed(clear, modes, wavenumber(energy_ev)):
         message = (
             f"at {spoken(energy_ev)} a section seems to have a mode near n_eff = "
             f"{mode.n_eff.real:.4f} that a finer grid does not confirm, as it leaks strongly or "
             "clings to a metal's corner"
         )
-        if above := sum(port.square.real < mode.square.real for port in ports):
-            sure = len(ports) - above
-            advice = f"; device.modes = {sure} keeps the ports above it" if sure else ""
+        if below := sum(port.square.real < mode.square.real for port in ports):
+            above = len(ports) - below
+            advice = f"; device.modes = {above} keeps the ports above it" if above else ""
             raise WgrseError(f"{message}. So the lead's ports are in doubt{advice}")
         warnings.warn(f"{message}; it is left out", AccuracyWarning, stacklevel=2)

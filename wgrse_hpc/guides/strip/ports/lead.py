@@ -6,7 +6,6 @@ a branch bends through even a narrow anticrossing, and goes straight on where tw
 """
 
 import math
-from collections.abc import Sequence
 from functools import lru_cache
 from itertools import count, pairwise
 from typing import NamedTuple
@@ -14,9 +13,17 @@ from typing import NamedTuple
 import numpy as np
 
 from wgrse_hpc.device.sections import Section
-from wgrse_hpc.device.strips import ingredients_of
 from wgrse_hpc.errors import WgrseError
-from wgrse_hpc.guides.strip.ports.choice import NEAR_HALF, Request, in_order, report_doubts, suits
+from wgrse_hpc.guides.strip.grid import Parity
+from wgrse_hpc.guides.strip.ports.choice import (
+    SURE_HEIGHT,
+    Request,
+    are_close,
+    candidates,
+    height_of,
+    in_order,
+    suits,
+)
 from wgrse_hpc.guides.strip.ports.grids import Grids
 from wgrse_hpc.guides.strip.ports.mode import (
     Mode,
@@ -26,35 +33,28 @@ from wgrse_hpc.guides.strip.ports.mode import (
     with_usual_sign,
 )
 from wgrse_hpc.guides.strip.ports.refinement import refined, unconfirmed
-from wgrse_hpc.guides.strip.ports.survey import rough_modes
 from wgrse_hpc.modal.grouping import best_pairs
 from wgrse_hpc.modal.ports import FAINT_SHARE
 from wgrse_hpc.timing import phase
 from wgrse_hpc.units import spoken, wavenumber
 
-COINCIDENT = 2e-4  # in n_eff; two grids may mix modes that are closer in different ways
 _LONGEST_STEP, _SHORTEST_STEP = 0.08, 2e-6  # relative, in energy; the second places a cut-off
 _MOST_TRIES = 2000  # of steps; a cut-off or a crossing takes about thirty
 _SAME, _RELATED = 0.85, 0.4  # overlaps with a mode one step before: beyond doubt, and at least
-_CLOSE = 0.02  # of a mode's distance from the light line or the densest medium, in n_eff²
-_SURE = 0.1  # of the greatest height; a surveyed mode above it is no error of its coarse grid
 
 Branches = dict[int, Mode]
-
-
-class Port(NamedTuple):
-    branch: int
-    sign: float = 1.0
 
 
 class Node(NamedTuple):
     energy_ev: float
     branches: Branches
-    ports: list[Port | None]  # by number; or with arms, the supermodes that they are made of
+    ports: list[
+        int | None
+    ]  # their branches by number; or with arms, the supermodes that they are made of
 
     @property
     def used(self) -> set[int]:
-        return {port.branch for port in self.ports if port}
+        return {branch for branch in self.ports if branch is not None}
 
 
 class LeadModes(NamedTuple):
@@ -76,6 +76,7 @@ class Lead:
         self.section, self._request, self._arms = section, request, arms
         self.grids, self._labels = Grids(section, request.span[1], request.digits), count()
         self.cutoffs: list[float] = []
+        self._classes: dict[int, Parity] = {}  # of each port, by its number
         self._nodes = self._walked()
         self._used = {branch: None for node in self._nodes for branch in sorted(node.used)}
         self._carried = self._used | dict.fromkeys(self._neighbours())
@@ -89,15 +90,10 @@ class Lead:
             way = energy_ev - near.energy_ev
             beyond = [node for node in others if way * (node.energy_ev - energy_ev) > 0]
             branches = self._between(near, beyond[0] if beyond else near, energy_ev)
-        ports = [Port(branch) for branch in self._used] if self._arms else near.ports
-        signed = [
-            branches[port.branch].with_sign_of(port.sign)
-            if port and port.branch in branches
-            else None
-            for port in ports
-        ]
-        rest = (self._carried.keys() & branches.keys()) - {port.branch for port in ports if port}
-        return LeadModes(signed, [branches[branch] for branch in sorted(rest)])
+        ports = list[int | None](self._used) if self._arms else near.ports
+        rest = (self._carried.keys() & branches.keys()) - set(ports)
+        used = [None if branch is None else branches.get(branch) for branch in ports]
+        return LeadModes(used, [branches[branch] for branch in sorted(rest)])
 
     def _between(self, near: Node, far: Node, energy_ev: float) -> Branches:
         known = far.branches | near.branches
@@ -119,7 +115,7 @@ class Lead:
         low, high = self._request.span
         energies = np.geomspace(low, high, math.ceil(math.log(high / low) / _LONGEST_STEP) + 1)
         nodes = [self._node(Node(high, {}, []), high, self._surveyed(high, []))]
-        # Each with its modes, once it has been solved.
+        # Each with its modes so far: None until it is surveyed, and none for one between those.
         waiting: list[tuple[float, list[Mode] | None]] = [(e, None) for e in energies[:-1].tolist()]
         for _ in range(_MOST_TRIES):
             if not waiting:
@@ -132,9 +128,10 @@ class Lead:
                 modes = self._followed(last, energy, modes or (waiting[-1][1] or []))
             node = self._node(last, energy, modes)
             if last.energy_ev / energy - 1 > _SHORTEST_STEP and self._is_in_doubt(last, node):
-                waiting += [(energy, modes or []), ((last.energy_ev + energy) / 2, [])]
+                waiting += [(energy, modes), ((last.energy_ev + energy) / 2, [])]
                 continue
             if self._has_changed(last, node):
+                self._check_cut_off(last, node)
                 self.cutoffs.append((last.energy_ev + energy) / 2)
             nodes.append(node)
         raise WgrseError(
@@ -143,40 +140,17 @@ class Lead:
         )
 
     def _surveyed(self, energy_ev: float, followed: list[Mode]) -> list[Mode]:
-        """Those that may make ports, with all above them and close below in their classes."""
-        request, k0 = self._request, wavenumber(energy_ev)
-        targets, rough, wanted = self._arms_modes(energy_ev), list[Mode](), list[Mode]()
-        # Of the power of the arms' modes, and of the ports so far, that is still to be found.
-        sought = [*targets, *followed]
-        lacking, room, every = np.ones(len(sought)), 0 if self._arms else request.most, True
-        for mode in rough_modes(self.section, energy_ev):
-            is_complete = room is not None and room <= 0 and lacking.max(initial=0) < FAINT_SHARE
-            if is_complete and not any(self._are_close(own, mode, energy_ev) for own in wanted):
-                every = False
-                break
-            rough.append(mode)
-            shares = np.abs(overlaps([mode], sought, k0)[0]) ** 2
-            lacking -= shares * np.repeat([1, 2], [len(targets), len(followed)])
-            has_room = room is None or room > 0
-            if (
-                shares.sum() > FAINT_SHARE
-                or has_room
-                and suits(mode, request.polarization, NEAR_HALF)
-            ):
-                wanted.append(mode)
-                room = room and room - suits(mode, request.polarization, -NEAR_HALF)
-        every &= room is None or room > 0 or lacking.max(initial=0) > 0.5
-        if not every:
-            classes = {mode.grid.parity for mode in wanted}
-            rough = [m for m in rough if any(request.may_mix(m.grid.parity, c) for c in classes)]
-        modes = refined(self.grids, energy_ev, rough, request.eigensolver, every)
-        ports = [mode for mode in in_order(modes) if suits(mode, request.polarization)]
-        report_doubts(
-            sure_ones(self.grids, unconfirmed(wanted, modes, k0), rough, energy_ev),
-            ports[: request.most],
-            energy_ev,
-        )
-        return modes
+        on_arms = self._arms_modes(energy_ev) if self._arms else None
+        return candidates(self.grids, energy_ev, self._request, on_arms, followed)
+
+    def _check_cut_off(self, last: Node, node: Node) -> None:
+        """Only a mode at the light line may vanish. The absorbers lose a leaky one a bit sooner."""
+        for mode in (last.branches[branch] for branch in last.used - node.branches.keys()):
+            if height_of(mode, self.grids, last.energy_ev) > 10 * SURE_HEIGHT:
+                raise WgrseError(
+                    f"at {spoken(node.energy_ev)} a lead's mode of n_eff = {mode.n_eff.real:.4f} "
+                    "could be followed no further; end the sweep there, or set device.modes"
+                )
 
     def _followed(self, last: Node, energy_ev: float, ahead: list[Mode]) -> list[Mode]:
         """What has become of the last node's modes, and of any new ones among those `ahead`."""
@@ -205,48 +179,29 @@ class Lead:
             return Node(energy_ev, branches, self._numbered(last, branches))
         targets = self._arms_modes(energy_ev)
         shares = shares_within(list(branches.values()), targets, wavenumber(energy_ev))
-        used = [Port(own) for own, share in zip(branches, shares) if share > FAINT_SHARE]
+        used = [own for own, share in zip(branches, shares) if share > FAINT_SHARE]
         return Node(energy_ev, branches, [*used])
 
     def _arms_modes(self, energy_ev: float) -> list[Mode]:
         return [mode for arm in self._arms for mode in arm.at(energy_ev).ports if mode]
 
-    def _numbered(self, last: Node, branches: Branches) -> list[Port | None]:
-        """A port whose branch turns to the other polarization passes to the branch that takes its
-        place. Other modes that begin to suit get the next numbers, if there is room."""
-        polarization, ports = self._request.polarization, list[Port | None]()
-        free = {branch: mode for branch, mode in branches.items() if branch not in last.used}
-        for port in last.ports:
-            mode = branches.get(port.branch) if port else None
-            if port and mode and not suits(mode, polarization):
-                is_heir = not suits(last.branches[port.branch], polarization)
-                if not (is_heir and suits(mode, polarization, NEAR_HALF)):
-                    port = self._heir(mode.with_sign_of(port.sign), free)
-                    free.pop(port.branch if port else -1, None)
-            ports.append(port if mode else None)
-        kept = [branches[port.branch] for port in ports if port]
-        turning = {own.grid.parity for own in kept if not suits(own, polarization, -NEAR_HALF)}
-        new = [
-            Port(branch)
-            for branch, mode in free.items()
-            if suits(mode, polarization, -NEAR_HALF * (mode.grid.parity in turning))
-        ]
-        return [*ports, *new][: self._request.most]
-
-    def _heir(self, mode: Mode, free: Branches) -> Port | None:
-        """The branch that shares most of the wanted component with this mode."""
-        polarization, grid = self._request.polarization, mode.grid
-        component = int(polarization == "TE")
-        load = grid.mass(*mode.fields[:2])[component]
-        shared = {
-            branch: np.sum(own.fields[component] * load).real
-            for branch, own in free.items()
-            if own.grid.parity == grid.parity and suits(own, polarization, NEAR_HALF)
-        }
-        best = max(shared, key=lambda branch: abs(shared[branch]), default=None)
-        if best is None or abs(shared[best]) < 0.5 * abs(np.sum(mode.fields[component] * load)):
-            return None
-        return Port(best, math.copysign(1, shared[best]))
+    def _numbered(self, last: Node, branches: Branches) -> list[int | None]:
+        """A branch is a port while it has the polarization that is wanted. One that begins to have
+        it takes a number that its class has vacated, or else the next, if there is room."""
+        polarization = self._request.polarization
+        suited = [branch for branch, mode in branches.items() if suits(mode, polarization)]
+        ports = [branch if branch in suited else None for branch in last.ports]
+        for branch in (own for own in suited if own not in ports):
+            parity = branches[branch].grid.parity
+            vacated = [
+                i for i, own in enumerate(ports) if own is None and self._classes[i] == parity
+            ]
+            if vacated:
+                ports[vacated[0]] = branch
+            elif len(ports) < (self._request.most or math.inf):
+                self._classes[len(ports)] = parity
+                ports.append(branch)
+        return ports
 
     def _has_changed(self, last: Node, node: Node) -> bool:
         if self._arms:  # whichever supermodes there are make the ports
@@ -279,12 +234,6 @@ class Lead:
         )
         return (before * np.conj(after)).real < 0
 
-    def _are_close(self, mode: Mode, other: Mode, energy_ev: float) -> bool:
-        height = mode.square.real - self.grids.light_line(mode.grid.parity, energy_ev)
-        densest = max(np.real(own.eps(energy_ev)) for own in ingredients_of(self.section))
-        within = _CLOSE * min(height, abs(densest - mode.square.real))
-        return abs(mode.square - other.square) < max(within, 4 * abs(mode.n_eff) * COINCIDENT)
-
     def _neighbours(self) -> list[int]:
         """The branches that the device can mix with a port, and that come close to it anywhere."""
         return [
@@ -294,7 +243,7 @@ class Lead:
             for other, mode in node.branches.items()
             if self._request.may_mix(mode.grid.parity, node.branches[branch].grid.parity)
             and (
-                self._are_close(node.branches[branch], mode, node.energy_ev)
+                are_close(node.branches[branch], mode, self.grids, node.energy_ev)
                 or (branch in last.branches and self._cross(last, node, branch, other))
             )
         ]
@@ -309,17 +258,6 @@ class Arm(NamedTuple):
     def at(self, energy_ev: float) -> LeadModes:
         offset, ports = self.section.edges[0], self.lead.at(energy_ev).ports
         return LeadModes([mode and mode.moved(offset) for mode in ports], [])
-
-
-def sure_ones(
-    grids: Grids, doubtful: Sequence[Mode], rough: Sequence[Mode], energy_ev: float
-) -> list[Mode]:
-    """Those that lie too far above the light line to have been cut off by a finer grid."""
-
-    def height(mode: Mode) -> float:
-        return mode.square.real - grids.light_line(mode.grid.parity, energy_ev)
-
-    return [mode for mode in doubtful if height(mode) > _SURE * min(max(map(height, rough)), 0.03)]
 
 
 lead_of = lru_cache(maxsize=64)(Lead)

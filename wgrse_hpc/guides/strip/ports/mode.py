@@ -33,7 +33,7 @@ class Mode(NamedTuple):
     def effective_area_nm2(self, k0: float) -> float:
         """(∫ |E|²)² / ∫ |E|⁴, with all three components."""
         (x, x_weights), (y, y_weights) = (
-            quadrature(line.axis, degrees=4) for line in (self.grid.x, self.grid.y)
+            quadrature(line.axis, degrees=3) for line in (self.grid.x, self.grid.y)
         )
         e_x, e_y, w = (np.abs(part[0]) ** 2 for part in self.grid.sampled(self.fields, x, y))
         size = e_x + e_y + abs(k0**2 * self.square) * w
@@ -61,8 +61,11 @@ def overlaps(first: Sequence[Mode], second: Sequence[Mode], k0: float) -> Array:
     """∫ e × h, as [mode whose e it is, mode whose h it is]. Between two grids it is taken over the
     real elements that they share."""
     found = np.zeros((len(first), len(second)), complex)
-    for (grid, rows, e), (other, columns, h) in product(_by_grid(first), _by_grid(second)):
-        ours, turned = e[:2], other.turned_h(h)
+    if not found.size:
+        return found
+    electric = ((grid, rows, own[:2]) for grid, rows, own in _by_grid(first))
+    magnetic = ((grid, rows, grid.turned_h(own)) for grid, rows, own in _by_grid(second))
+    for (grid, rows, ours), (other, columns, turned) in product(electric, magnetic):
         if (grid.x.axis, grid.y.axis) == (other.x.axis, other.y.axis):
             if grid.parity == other.parity:
                 found[np.ix_(rows, columns)] = dots(ours, other.mass(*turned))

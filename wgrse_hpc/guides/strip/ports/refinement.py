@@ -29,6 +29,7 @@ DEGENERATE = 1e-9  # in n_eff; of modes that are closer, round-off would decide 
 _CLUSTER = 0.003  # modes whose heights above the light line differ by less are found together
 _OFF_THE_MODE = 3e-8  # in n_eff², so that the resolvent is never singular
 _MOST_STEPS = 20  # of Arnoldi's, from a guess
+_SHARING = 4  # modes, for which building a resolvent then costs about as much as solving
 _ALIKE = 0.3  # of a guess's power, that the modes must carry for it to count as confirmed
 _JUST_BELOW = 1e-4  # of the last mode's height, where the modes are counted
 _ORTHONORMAL = 1e-4  # the most by which an overlap may be off; converged modes have 1e-7
@@ -52,6 +53,26 @@ def refined(
     for parity in parities:
         own = [guess for guess in guesses if guess.grid.parity == parity]
         found += _Class(grids, parity, energy_ev, eigensolver).modes(own, every)
+    return found
+
+
+@phase("basis")
+def carried_over(grids: Grids, energy_ev: float, coarser: Sequence[Mode]) -> list[Mode]:
+    """All modes of a coarser grid on these, well enough for their n_eff, by one solve each.
+
+    What the coarser grid lacks is mostly fine detail, which any nearby shift restores. So a few
+    neighbours share a resolvent, and Rayleigh and Ritz's method then parts them.
+    """
+    k0, found = wavenumber(energy_ev), []
+    for parity in dict.fromkeys(mode.grid.parity for mode in coarser):
+        grid, own = grids.of(parity), [mode for mode in coarser if mode.grid.parity == parity]
+        own.sort(key=lambda mode: mode.square.real)
+        fields = []
+        for some in (own[start : start + _SHARING] for start in range(0, len(own), _SHARING)):
+            shift = k0**2 * complex(np.mean([mode.square for mode in some]) + _OFF_THE_MODE)
+            resolvent = Resolvent(grid, grids.section, energy_ev, shift)
+            fields.append(resolvent(joined([mode.currents(grid, k0) for mode in some])))
+        found += ritz_modes(grid, grids.section, energy_ev, joined(fields))
     return found
 
 

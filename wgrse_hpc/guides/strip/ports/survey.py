@@ -30,12 +30,13 @@ SURVEY_DIGITS = 3.5
 _RESIDUAL = 1e-4  # a Rayleigh quotient then errs by its square, far less than the grid does
 _WEAK_LOSS = 0.02  # of the contrast; less moves no mode far from where it is without loss
 _MOST_STEPS = 60  # of Arnoldi's; each gains a factor of about 2 at a band's edge, and often more
-# A counted band is halved until its heights differ by a factor of 2 and it holds a few modes, or
-# until those are as good as degenerate.
-_COUNTED_RATIO, _MOST_IN_A_BAND, _NARROWEST_BAND = 2.0, 4, 1e-5
+# A counted band is cut until its heights differ by a factor of 2 and it holds a few modes; or until
+# some cuts in a row have not parted its modes, which then converge together in a few steps.
+_COUNTED_RATIO, _FEW_MODES, _VAIN_CUTS, _CLUSTER_RATIO = 2.0, 4, 4, 1.02
+_WIDEST_CUT = 8.0  # ratio of the heights in the upper part
 # An uncounted one is wide, with its shift where both edges converge alike. Even a mode on an edge
 # stands out after so many steps.
-_UNCOUNTED_RATIO, _SHIFT_OVER_LOW, _FEWEST_STEPS = 30.0, 6.0, 9
+_UNCOUNTED_RATIO, _SHIFT_OVER_LOW, _FEWEST_STEPS = 30.0, 6.0, 6
 _EMERGING = 0.05  # the residual from which a Ritz value is pursued, as a mode that is on its way
 _PLASMON_REACH = 100.0  # times the greatest ε of a dielectric; a gap of 1 nm in gold stays below it
 _GROWING = 0.04  # of Re n_eff²; a mode that grows by more is one of a pair that carries no power
@@ -104,20 +105,21 @@ def _counted(grid: Grid, section: Section, energy_ev: float) -> Iterator[list[Mo
     top = _permittivities(section, energy_ev).real.max() - lowest
     if top <= LEAST_HEIGHT:
         return
-    waiting = [
-        (LEAST_HEIGHT, top, count_above(grid, lossless, energy_ev, lowest + LEAST_HEIGHT), 0)
-    ]
+    every = count_above(grid, lossless, energy_ev, lowest + LEAST_HEIGHT)
+    waiting = [(LEAST_HEIGHT, top, every, 0, 0)]
     while waiting:
-        low, high, above_low, above_high = waiting.pop()
+        low, high, above_low, above_high, vain_cuts = waiting.pop()
         count = above_low - above_high
         if count <= 0:
             continue
-        is_crowded = count > _MOST_IN_A_BAND and high > (1 + _NARROWEST_BAND) * low
-        if is_crowded or high > _COUNTED_RATIO * low:
+        is_cluster = vain_cuts >= _VAIN_CUTS and high < _CLUSTER_RATIO * low
+        if not (is_cluster or (count <= _FEW_MODES and high <= _COUNTED_RATIO * low)):
             # Most modes lie near the top, so a wide band is not cut in its geometric middle.
-            middle = max(math.sqrt(low * high), high / _COUNTED_RATIO**3)
+            middle = max(math.sqrt(low * high), high / _WIDEST_CUT)
             above = count_above(grid, lossless, energy_ev, lowest + middle)
-            waiting += [(low, middle, above_low, above), (middle, high, above, above_high)]
+            vain_cuts = vain_cuts + 1 if above in (above_low, above_high) else 0
+            waiting.append((low, middle, above_low, above, vain_cuts))
+            waiting.append((middle, high, above, above_high, vain_cuts))
             continue
         modes = _so_many_between(grid, lossless, energy_ev, lowest + low, lowest + high, count)
         if lossless is not section:
@@ -162,9 +164,10 @@ def _without_loss(section: Section) -> Section:
 
 def _uncounted(grid: Grid, section: Section, energy_ev: float) -> Iterator[list[Mode]]:
     """The modes of each band, with metals or strong absorbers."""
-    eps, lowest = _permittivities(section, energy_ev), light_line(grid, section, energy_ev)
-    top = _PLASMON_REACH * eps.real.max() if eps.real.min() <= 0 else 1.01 * np.abs(eps).max()
-    high = top - lowest * (eps.real.min() > 0) + np.abs(eps.imag).max() * (eps.real.min() > 0)
+    eps = _permittivities(section, energy_ev)
+    high = _PLASMON_REACH * eps.real.max()
+    if eps.real.min() > 0:  # no mode lies beyond the materials' own ε
+        high = 1.1 * np.abs(eps - light_line(grid, section, energy_ev)).max()
     while high > LEAST_HEIGHT:
         yield _all_within(grid, section, energy_ev, high)
         high /= _UNCOUNTED_RATIO

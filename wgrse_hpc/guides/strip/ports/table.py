@@ -8,15 +8,15 @@ from wgrse_hpc.device.sections import Section
 from wgrse_hpc.guides.mode_table import ModeTable
 from wgrse_hpc.guides.strip.ports.choice import Request, in_order, report_doubts, suits
 from wgrse_hpc.guides.strip.ports.grids import Grids
-from wgrse_hpc.guides.strip.ports.lead import sure_ones
 from wgrse_hpc.guides.strip.ports.mode import Mode, overlaps, rayleigh, with_usual_sign
-from wgrse_hpc.guides.strip.ports.refinement import refined, unconfirmed
-from wgrse_hpc.guides.strip.ports.survey import SURVEY_DIGITS, rough_modes
+from wgrse_hpc.guides.strip.ports.refinement import carried_over, refined
+from wgrse_hpc.guides.strip.ports.survey import SURVEY_DIGITS, is_countable, rough_modes
 from wgrse_hpc.modal.grouping import best_pairs
 from wgrse_hpc.modal.krylov import method_of
 from wgrse_hpc.units import Array, wavenumber
 
-_FEW_MODES = 6  # up to so many, a level more than a loose tolerance needs costs about a second
+_SMALL = 60_000  # unknowns of all rough modes, for which a level to spare costs about a second
+_MANY_MODES = 12  # refining more, one by one, takes seconds
 _MOST_DIGITS = 9.5  # past it, round-off in the tiny elements takes over
 _LEAST_ERROR = 0.4  # of the aim; where corners are weak, two levels may have almost one mesh
 _IMAGINARY_ROUND_OFF = 1e-11  # what the absorbers leave of a lossless mode's Im n_eff
@@ -29,7 +29,7 @@ def mode_table(
     """At the request's one energy. The error is the difference of the last two levels."""
     energy, k0 = request.span[0], wavenumber(request.span[0])
     modes = rough = list(rough_modes(section, energy))
-    fewest = SURVEY_DIGITS + (len(rough) <= _FEW_MODES)
+    fewest = SURVEY_DIGITS + (sum(mode.grid.size for mode in rough) <= _SMALL)
     digits = min(max(0.4 - math.log10(tolerance), fewest), _MOST_DIGITS - 1)
     grids = Grids(section, energy, digits)
     if digits > SURVEY_DIGITS or grids.leaks:
@@ -38,9 +38,8 @@ def mode_table(
     while np.abs(changes).max(initial=0) > tolerance and digits + 1 <= _MOST_DIGITS:
         digits += 1
         coarser, grids = modes, Grids(section, energy, digits)
-        modes = in_order(refined(grids, energy, coarser, request.eigensolver, every=True))
-        changes = _changes(modes, coarser, k0)
-    report_doubts(sure_ones(grids, unconfirmed(rough, modes, k0), rough, energy), [], energy)
+        modes, changes = _next_level(grids, coarser, request, tolerance)
+    report_doubts(grids, energy, rough, modes)
     errors = np.maximum(np.abs(changes), _LEAST_ERROR * 10**-digits)
     losses = np.abs([mode.n_eff.imag for mode in modes])
     # A loss is a share of the field, which is known no better than n_eff itself.
@@ -59,7 +58,7 @@ def mode_table(
         n_eff=np.array([mode.n_eff for mode in modes], complex),
         error=errors[rank],
         imag_error=imag_errors[rank],
-        group_index=np.array([_group_index(mode, section, energy, data_range) for mode in modes]),
+        group_index=_group_indices(modes, section, energy, data_range),
         te_fraction=np.array([mode.te_fraction() for mode in modes]),
         effective_area_um2=np.array([mode.effective_area_nm2(k0) / 1e6 for mode in modes]),
         is_port=np.arange(len(modes)) < len(ports),
@@ -67,6 +66,19 @@ def mode_table(
         method=method_of(request.eigensolver),
         sample=sample,
     )
+
+
+def _next_level(
+    grids: Grids, coarser: list[Mode], request: Request, tolerance: float
+) -> tuple[list[Mode], Array]:
+    """The modes in order, and their changes. Many lossy ones are first tried all at once."""
+    energy, k0 = request.span[0], wavenumber(request.span[0])
+    if len(coarser) > _MANY_MODES and not (grids.leaks or is_countable(grids.section, energy)):
+        modes = in_order(carried_over(grids, energy, coarser))
+        if np.abs(changes := _changes(modes, coarser, k0)).max() <= tolerance:
+            return modes, changes
+    modes = in_order(refined(grids, energy, coarser, request.eigensolver, every=True))
+    return modes, _changes(modes, coarser, k0)
 
 
 def _changes(modes: list[Mode], coarser: list[Mode], k0: float) -> Array:
@@ -77,10 +89,13 @@ def _changes(modes: list[Mode], coarser: list[Mode], k0: float) -> Array:
     return np.array([own[i if i >= 0 else abs(own).argmin()] for own, i in zip(gaps, partners)])
 
 
-def _group_index(
-    mode: Mode, section: Section, energy_ev: float, data_range: tuple[float, float]
-) -> float:
+def _group_indices(
+    modes: list[Mode], section: Section, energy_ev: float, data_range: tuple[float, float]
+) -> Array:
     """n + E dn/dE. A Rayleigh quotient is stationary, so the mode's shape need not follow."""
     low, high = np.clip(energy_ev * (1 + _GROUP_STEP * np.array([-1, 1])), *data_range).tolist()
-    below, above = (rayleigh(mode, section, energy).n_eff.real for energy in (low, high))
-    return mode.n_eff.real + energy_ev * (above - below) / (high - low or math.nan)
+    below, above = np.real(
+        [[rayleigh(own, section, e).n_eff for own in modes] for e in (low, high)]
+    )
+    n_eff = np.array([mode.n_eff.real for mode in modes])
+    return n_eff + energy_ev * (above - below) / (high - low or math.nan)
