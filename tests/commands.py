@@ -46,11 +46,11 @@ def refusal(*words, **options):
     return reply.stderr
 
 
-def on_ranks(ranks, *arguments, **options):
+def on_ranks(ranks, *arguments, env=None, **options):
     """Python with these arguments, under mpiexec."""
     words, environment = launch.command(ranks, [str(word) for word in arguments])
     added = {key: value for key, value in environment.items() if key not in os.environ}
-    return execute(words, env=added, **options)
+    return execute(words, env=added | (env or {}), **options)
 
 
 def start(*words):

@@ -1,6 +1,7 @@
 import os
 import shutil
 import tempfile
+from fnmatch import fnmatch
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # before numpy loads
 
@@ -22,14 +23,20 @@ def pytest_addoption(parser):
     )
 
 
+def is_long(item):
+    if not (mark := item.get_closest_marker("long")):
+        return False
+    case, kept = getattr(getattr(item, "callspec", None), "id", ""), mark.kwargs.get("but", ())
+    return case not in ([kept] if isinstance(kept, str) else kept) and any(
+        fnmatch(case, pattern) for pattern in mark.args or "*"
+    )
+
+
 def pytest_collection_modifyitems(config, items):
     def is_wanted(item):
-        mark, case = item.get_closest_marker("long"), getattr(item, "callspec", None)
-        kept = mark.kwargs.get("but", ()) if mark else ()
-        is_long = mark and not (case and case.id in ([kept] if isinstance(kept, str) else kept))
         if config.getoption("--quick"):
-            return item.get_closest_marker("quick") and not is_long
-        return config.getoption("--full") or not is_long
+            return item.get_closest_marker("quick") and not is_long(item)
+        return config.getoption("--full") or not is_long(item)
 
     config.hook.pytest_deselected(items=[item for item in items if not is_wanted(item)])
     items[:] = filter(is_wanted, items)

@@ -6,6 +6,8 @@ from hypothesis import strategies as st
 
 from wgrse_hpc.bracketing import root_between
 
+pytestmark = pytest.mark.quick
+
 SHAPES = [math.atan, math.expm1, lambda x: x**3, lambda x: math.copysign(1, x), math.cbrt]
 
 

@@ -23,6 +23,7 @@ def pages_with(language):
     return pytest.mark.parametrize("page", pages, ids=lambda page: page.name)
 
 
+@pytest.mark.long("commands.md", "tutorial.md", "design.md", "cluster.md", "strips.md", "round.md")
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_commands_and_then_programs(page):
     """A case whose first line is its file's name is saved for them."""

@@ -47,7 +47,7 @@ def or_below(value: float, error: float, most: int = 5) -> str:
 
 def decibels(power: float, error: float) -> str:
     """Such as "-3.84 ± 0.05 dB"."""
-    if power <= error:
+    if power <= 2 * error:
         return f"below {math.ceil(10 * math.log10(max(power, 0) + error))} dB"
     spread = max(10 * math.log10(power / (power - error)), 1e-4)  # more digits mean nothing in dB
     return f"{rounded(10 * math.log10(power), spread, 7)} ± {ceiling(spread)} dB"

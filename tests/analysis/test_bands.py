@@ -36,6 +36,7 @@ def test_group_index_is_the_slope_of_the_band():
     )
 
 
+@pytest.mark.long
 def test_command_on_two_ranks_draws_the_diagram(tmp_path):
     reply = wgrse(
         "bands", REFERENCES / "bands/bloch_te.toml", "--json", "--ranks", 2, "-o", "bands.png"

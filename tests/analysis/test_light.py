@@ -54,6 +54,7 @@ def test_cavity_stores_light_only_on_resonance():
     assert on > 2 * off
 
 
+@pytest.mark.long("cavity_1p24567eV-light6")
 @pytest.mark.parametrize(
     ("name", "light"),
     [

@@ -66,6 +66,7 @@ def assert_within_uncertainty(found, truth):
         assert abs(each.linewidth_ev + 2 * pole.imag) <= each.linewidth_uncertainty_ev
 
 
+@pytest.mark.long(but=("600-3.476-TE", "650-3.476-TM"))
 @pytest.mark.filterwarnings("ignore:.*amplifies", "ignore::RuntimeWarning:scipy")
 @pytest.mark.parametrize(
     ("radius", "index", "polarization"),
@@ -83,6 +84,7 @@ def test_disk_without_ports_has_just_its_bessel_poles(radius, index, polarizatio
     assert any(each.q < 0 for each in found) == (index.imag < 0)
 
 
+@pytest.mark.long
 def test_fields_of_a_degenerate_pair_are_two_bessel_modes():
     case = disk()
     pair = find_resonances(case, min_q=100)
@@ -141,6 +143,7 @@ def test_holey_cavity_is_as_close_to_finite_elements_as_it_claims():
     assert abs(found[0].q - known["resonance"]["q"]) <= found[0].q_uncertainty < 0.04
 
 
+@pytest.mark.long
 def test_etalon_between_metal_walls_has_the_poles_of_its_closed_form():
     """One mode crosses a dense plug. Below its cut-off in the leads, it is bound there."""
     walls = {f"waveguide.{side}": {"eps": -1e4} for side in ("below", "above")}
@@ -196,6 +199,7 @@ def test_tabulated_material_leaves_the_pole_where_its_spectrum_peaks():
     assert pole.energy_uncertainty_ev < 0.02 * pole.linewidth_ev
 
 
+@pytest.mark.long
 def test_commands_list_and_draw_it():
     case = saved(slot_cavity(45))
     reply = wgrse("resonances", case, "--min-q", 1000)
@@ -209,6 +213,7 @@ def test_commands_list_and_draw_it():
     assert "holds 1 with a Q above" in refusal("field", case, "--resonance", 2, "-o", "f.png")
 
 
+@pytest.mark.long
 def test_ranks_find_the_same_poles():
     case = load_case("example:cavity", {f"device.layers[{i}].repeat": 40 for i in (0, 1)})
     case = case.at_energies([1.2, 1.3]).updated({"solver.tolerance": 1e-4})

@@ -13,6 +13,8 @@ from wgrse_hpc import Case, WgrseError, limits, load_case, solve
 from wgrse_hpc.case.shipped import example_path, examples
 from wgrse_hpc.units import HC_EV_NM
 
+pytestmark = pytest.mark.quick
+
 HOLE = example_path("hole").read_text()
 CHIRPED = layer("hole", {"from": 1, "to": 2})
 

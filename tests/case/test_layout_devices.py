@@ -173,6 +173,7 @@ def test_cell_of_another_program_needs_no_file(make):
     assert (again.layout.end, again.layout.ends.arms("left")) == (2000, [(-250, 250)])
 
 
+@pytest.mark.long
 def test_damaged_layout_is_read_or_refused():
     random, outcomes = np.random.default_rng(0), set()
     leaf = cell("leaf", guide(), *pin("in", 0, 0))

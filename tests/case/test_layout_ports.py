@@ -9,6 +9,8 @@ from layout_cases import box, cell, drawn, guide, pin, tables, write
 
 from wgrse_hpc import Case, WgrseError, solve, survey_layout
 
+pytestmark = pytest.mark.quick
+
 # A fork that gdsfactory 9.45 wrote. It also stores an electrical port, and one at 300°.
 FORK = Path(__file__).parent.parent / "fixtures" / "fork"
 

@@ -6,6 +6,8 @@ from hypothesis import strategies as st
 
 from wgrse_hpc import WgrseError
 
+pytestmark = pytest.mark.quick
+
 
 def with_length(text):
     return design_cases.designed("TE", {"a": 3, "w": [10, 20, 40]}, [layer("plain", text)])

@@ -7,6 +7,8 @@ import pytest
 
 from wgrse_hpc.case.saving import CaseText
 
+pytestmark = pytest.mark.quick
+
 TEXT = """# A grating
 [parameters]
 depth = 70  # etched

@@ -12,6 +12,8 @@ from matplotlib.path import Path as Polygon
 from wgrse_hpc import Case, WgrseError, guided_modes, load_case, load_spectrum, solve
 from wgrse_hpc.device.geometry import leaves, section_at
 
+pytestmark = pytest.mark.quick
+
 AIR, CORE = {"n": 1}, {"n": 3}
 
 

@@ -101,6 +101,7 @@ def test_public_names_are_kept():
     assert all(getattr(wgrse_hpc, name) for name in released.split())
 
 
+@pytest.mark.long(but="wheel")
 @pytest.mark.parametrize("source", ["wheel", "git"])
 def test_installed_outside_the_checkout(source):
     shutil.copytree(ROOT / "wgrse_hpc", "source/wgrse_hpc")

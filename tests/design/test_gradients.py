@@ -29,6 +29,7 @@ def amplitudes(s, beams):
     return np.nan_to_num(np.concatenate([s[0], *(beam[:1] for beam in beams.values())]))
 
 
+@pytest.mark.long("*-TM-*", but=("leads-TM-0.002", "arms-TM-0.002", "metal_bar-TM-0.002"))
 @pytest.mark.parametrize("polarization, allowed", [("TE", 1e-4), ("TM", 2e-3)])
 @pytest.mark.parametrize("kind", REGULAR + DEGENERATE)
 def test_gradient_agrees_with_differences_of_plain_runs(kind, polarization, allowed, monkeypatch):
@@ -58,6 +59,7 @@ def test_gradient_agrees_with_differences_of_plain_runs(kind, polarization, allo
     assert np.abs(slopes @ step - truth).max() < allowed * size
 
 
+@pytest.mark.long("tangent_circle-TM-r at 60")
 @pytest.mark.parametrize(
     "kind, polarization, name",
     [
@@ -80,6 +82,7 @@ def test_kink_at_a_bound_has_the_slope_of_the_inner_side():
     assert gradient(case).gradient["top"] == pytest.approx((near[0] - near[1]) / 0.02, rel=3e-3)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("tolerance", [1e-4, 1e-6])
 def test_radius_of_a_hole_on_the_cores_face(tolerance):
     hole = design_cases.circle(150, 200, "r", {"n": 1})
@@ -139,6 +142,7 @@ def test_function_that_changes_the_form_is_refused():
         differentiate(device, [2.0])
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("over, combined", [("mean", np.mean), ("worst", np.min)])
 def test_objective_over_the_sweep_on_two_ranks(over, combined):
     aim = {

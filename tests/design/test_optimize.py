@@ -15,6 +15,7 @@ def efficiency(case):
     return abs(solve(case).beams["fibre"][0, 0]) ** 2
 
 
+@pytest.mark.long
 def test_coupler_reaches_its_target_and_the_figure_is_true():
     found = json.loads(
         wgrse("optimize", "example:coupler_design", "-o", "best.toml", "--json", "--plot").stdout
@@ -27,6 +28,7 @@ def test_coupler_reaches_its_target_and_the_figure_is_true():
     assert Path("best.png").stat().st_size > 10_000
 
 
+@pytest.mark.long(but="worst")
 @pytest.mark.parametrize("over", ["mean", "worst"])
 def test_best_spacing_of_two_slits_lets_least_light_back(over):
     """Against a scan of the same range."""
@@ -50,6 +52,7 @@ def test_best_spacing_of_two_slits_lets_least_light_back(over):
     assert best.parameters["gap"] == pytest.approx(50 + scanned.argmin(), abs=1)
 
 
+@pytest.mark.long(but="9--9")
 @pytest.mark.parametrize("number, code", [(signal.SIGTERM, 75), (signal.SIGKILL, -9)])
 def test_best_design_so_far_survives(number, code):
     band = "sweep.wavelength_nm=[1540, 1550, 1560]"
@@ -93,6 +96,7 @@ def test_search_goes_on_where_the_optimiser_first_stalls():
     assert "at a bound: depth" in best.stopped
 
 
+@pytest.mark.long("1")
 @pytest.mark.parametrize("seed", range(4))
 def test_optimising_an_optimum_gains_nothing(seed):
     best = optimize(
@@ -107,6 +111,7 @@ def test_search_that_is_cut_short_says_so():
     assert not json.loads(wgrse(*words, "--json", "--overwrite").stdout)["converged"]
 
 
+@pytest.mark.long
 def test_search_by_a_variable_that_the_adjoint_cannot_take():
     aim = {"maximize": "fibre", "vary": {"n": [1.2, 4]}}
     best = optimize(

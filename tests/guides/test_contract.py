@@ -8,6 +8,8 @@ from devices import differences, guided, layer
 from wgrse_hpc import Case, load_spectrum, solve
 from wgrse_hpc.units import wavenumber
 
+pytestmark = pytest.mark.quick
+
 SLAB = {
     "waveguide": {"thickness_nm": 500, "core": {"n": 2}, "below": {"n": 1.45}},
     "sections": {"notch": [{"x_nm": [100, 250], "material": {"n": 1}}]},
@@ -78,6 +80,7 @@ def test_layer_cut_in_two_equals_the_whole(guide):
     assert differences(whole.S, halves.S) <= whole.error + halves.error
 
 
+@pytest.mark.long("round, order 0", "planar TM")
 def test_two_ranks_equal_one(guide):
     case = device(guide, layer("notch", 200), layer("plain", 150), layer("notch", 70))
     wgrse("run", saved(case), "-o", "out.h5", "--ranks", 2)

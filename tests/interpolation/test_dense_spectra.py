@@ -40,6 +40,7 @@ def test_cavity_across_its_interval_edges():
     check_against_direct_solves(load_case("example:cavity"), steepest)
 
 
+@pytest.mark.long(but="hole_3eV")
 @pytest.mark.parametrize("name", ["hole_3eV", "cavity_3eV"])
 def test_across_a_cutoff(name):
     case = reference(name)[0].at_energies(span(1.29, 1.34, 3001))
@@ -52,6 +53,7 @@ def test_across_the_kinks_of_a_table():
     check_against_direct_solves(case, lambda found: np.searchsorted(found.energy_ev, kinks))
 
 
+@pytest.mark.long(but="0")
 @pytest.mark.parametrize("seed", range(4))
 def test_random_device(seed):
     case = random_case(seed)
@@ -93,6 +95,7 @@ def test_automatic_points_resolve_the_spectrum():
     assert np.abs(joined - dense.transmission()).max() < 0.01
 
 
+@pytest.mark.long
 def test_cavity_pole_from_a_coarse_grid():
     poles = find_resonances(solve(load_case("example:cavity", {"sweep.energy_ev.points": 31})))
     pole = max(poles, key=lambda pole: pole.q)
@@ -135,6 +138,7 @@ def test_q_near_ten_million(sharp_cavity):
     check_against_direct_solves(case.at_energies(around), steepest, fine=1e-7)
 
 
+@pytest.mark.long
 def test_sharp_resonance_between_chirped_mirrors_in_a_wide_sweep(sharp_cavity):
     period = [layer("dense", {"from": 143, "to": 145}), layer("plain", 180)]
     halves = [{"repeat": 31, "layers": order} for order in (period, period[::-1])]
@@ -154,6 +158,7 @@ def test_round_off_on_a_resonance_does_not_swell_the_reduced_space(sharp_cavity)
     assert surrogate.rank <= 4  # between its walls, one mode carries all the light
 
 
+@pytest.mark.long(but="True")
 @pytest.mark.parametrize("interpolate", [False, True])
 def test_estimate_covers_the_round_off_that_a_resonance_magnifies(sharp_cavity, interpolate):
     case, pole = sharp_cavity

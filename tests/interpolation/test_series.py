@@ -63,6 +63,7 @@ def grating(name, points):
     )
 
 
+@pytest.mark.long(but="chirp")
 @pytest.mark.parametrize("name", GRATINGS)
 def test_few_solves_give_the_spectrum_with_an_honest_estimate(name):
     case, rows = grating(name, 200), [23, 137]
@@ -107,6 +108,7 @@ def test_tight_tolerance_is_met_at_one_wavelength():
     assert differences(found.S, truth.S) < 1e-8
 
 
+@pytest.mark.long(but="sweep0")
 @pytest.mark.parametrize("sweep", [[1550], span(1540, 1560, 60), span(1540, 1560, 200)])
 def test_ranks_share_a_series(sweep):
     case = grating("chirp", 2).updated({"sweep.wavelength_nm": sweep})

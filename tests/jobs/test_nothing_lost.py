@@ -24,6 +24,7 @@ def running(case, ranks, *more):
     return job
 
 
+@pytest.mark.long(but=("10-1", "15-2"))
 @pytest.mark.parametrize(
     ("number", "ranks"),
     [(signal.SIGUSR1, 1), (signal.SIGUSR1, 2), (signal.SIGTERM, 2), (signal.SIGINT, 2)],
@@ -38,6 +39,7 @@ def test_signal_stops_cleanly(number, ranks):
     assert sorted(path.name for path in Path().iterdir()) == ["case.json", "out.h5"]
 
 
+@pytest.mark.long
 def test_twenty_kills_lose_nothing():
     case, rng = slow_case(900), np.random.default_rng(20)
     kept = None
@@ -73,6 +75,7 @@ def interrupted(case):
     return load_spectrum("out.h5")
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("points", [600, "auto"])
 def test_interpolated_sweep_resumes_to_the_same_result(points):
     case = reference("hole_3eV")[0].at_energies(span(2.7, 3.5, points))
@@ -109,6 +112,7 @@ def test_existing_result_needs_a_flag():
     assert solve(slow_case(3), "out.h5", overwrite=True).done.sum() == 3
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("flag", ["--resume", "--overwrite"])
 def test_two_jobs_cannot_write_one_file(flag):
     job = running(slow_case(5000), 1)
@@ -141,6 +145,7 @@ def test_damaged_file_is_named_and_left_alone(kept_bytes):
     assert Path("out.h5").read_bytes() == damaged
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("ranks", [1, 2])
 @pytest.mark.parametrize("command", ["resonances", "converge"])
 def test_stopped_analysis_gives_no_answer(command, ranks):

@@ -7,15 +7,20 @@ from pathlib import Path
 import pytest
 from commands import execute, refusal, saved, wgrse
 from devices import distinct_layers, reference, span
+from strip_cases import SILICON, strip
 
 from wgrse_hpc import WgrseError, solve
+from wgrse_hpc.guides.strip.discretisation import StripDiscretisation
+from wgrse_hpc.jobs.plan import make_plan
 from wgrse_hpc.parallel import resources, slurm
+from wgrse_hpc.parallel.resources import usable_memory
 
 
 def dense(size):
     return reference("hole_3eV", basis="analytic", size=size, compress=False)[0]
 
 
+@pytest.mark.long
 def test_plan_fills_the_nodes_with_frequencies():
     case = saved(dense(300).at_energies(span(1, 5, 2000)))
     plan = json.loads(wgrse("plan", case, "--nodes", 4, "--cores-per-node", 16, "--json").stdout)
@@ -23,12 +28,14 @@ def test_plan_fills_the_nodes_with_frequencies():
     assert plan["core_seconds"] / 64 < plan["seconds"] < plan["core_seconds"] / 30
 
 
+@pytest.mark.long
 def test_plan_gives_a_large_problem_threads():
     hardware = ("--cores-per-node", 32, "--memory-gib", 32)
     plan = json.loads(wgrse("plan", saved(dense(20000)), *hardware, "--json").stdout)
     assert (plan["ranks"], plan["threads"], plan["eigensolver"]) == (1, 32, "lapack")
 
 
+@pytest.mark.long(but="limit1")
 @pytest.mark.parametrize(
     "limit",
     [{"SLURM_MEM_PER_NODE": "250"}, {"SLURM_MEM_PER_CPU": "125", "SLURM_CPUS_ON_NODE": "2"}],
@@ -80,3 +87,11 @@ def test_other_sbatch_options_are_passed_on_as_text():
     assert {f"#SBATCH {option}" for option in expected} <= set(script.splitlines())
     assert "--mem=" not in script
     assert "use --ranks" in refusal(*words, "--sbatch", "ntasks=3")
+
+
+def test_plan_fits_no_strip(monkeypatch):
+    """Its price is too uncertain for a pilot, which could take as long as the run."""
+    monkeypatch.setattr(StripDiscretisation, "prepare", None)
+    tip = strip(SILICON, {"tip": {"width_nm": 70}}, (1550,), 1e-2, "TM", right="tip")
+    case = tip.updated({"device.layers": [{"from": "plain", "to": "tip", "length_nm": 1e4}]})
+    assert make_plan(case, 1, 1, usable_memory()).seconds > 1

@@ -46,6 +46,7 @@ def test_scan_of_lengths_solves_no_eigenproblem_twice():
     assert many.info["sections_solved"].sum() == few.info["sections_solved"].sum()
 
 
+@pytest.mark.long
 def test_stopped_scan_resumes():
     case = scan([1550], depth={"start": 40, "stop": 99, "points": 24})
     process = start("run", saved(case), "-o", "scan.h5")

@@ -16,6 +16,8 @@ from wgrse_hpc.materials import curves, short_names
 from wgrse_hpc.materials.pages import Page
 from wgrse_hpc.units import HC_EV_NM
 
+pytestmark = pytest.mark.quick
+
 FIXTURES = Path(__file__).parent.parent / "fixtures"
 
 

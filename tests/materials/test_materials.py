@@ -14,6 +14,8 @@ from wgrse_hpc.materials.pages import Page
 from wgrse_hpc.materials.short_names import PAGES, short_name_lines
 from wgrse_hpc.units import HC_EV_NM
 
+pytestmark = pytest.mark.quick
+
 
 def case_with(core, materials=None, wavelengths=(1550,)):
     data = {"waveguide": {"thickness_nm": 220, "core": core}, "device": {}}

@@ -13,6 +13,8 @@ from wgrse_hpc import WgrseError, load_case, load_material, load_spectrum, solve
 from wgrse_hpc.materials.files import read_file
 from wgrse_hpc.materials.layout import Options
 
+pytestmark = pytest.mark.quick
+
 TIDY = "wavelength (nm),n,k\n400,1.5,0.25\n500,1.75,0.125\n800,2.5,0\n"
 ROWS = {"n": [[400, 1.5], [500, 1.75], [800, 2.5]], "k": [[400, 0.25], [500, 0.125], [800, 0]]}
 BARE = "400 1.5 0.25\n500 1.75 0.125\n800 2.5 0\n"

@@ -1,9 +1,12 @@
 import numpy as np
+import pytest
 import scipy.linalg
 from hypothesis import given
 from hypothesis import strategies as st
 
 from wgrse_hpc.modal.continuation import Continuation, newton
+
+pytestmark = pytest.mark.quick
 
 
 def family(seed, order=30):

@@ -23,6 +23,7 @@ CASES = {
 }
 
 
+@pytest.mark.long(but=("frequencies-2", "graded-2", "layers-2"))
 @pytest.mark.parametrize(
     ("name", "ranks"),
     [(name, ranks) for name in ("frequencies", "layers") for ranks in (2, 3, 4)]
@@ -37,6 +38,7 @@ def test_any_rank_count_gives_the_same_s(name, ranks):
     assert differences(shared.S, alone.S).max() < 1e-9
 
 
+@pytest.mark.long(but="2")
 @pytest.mark.needs("slepc", "mpio")
 @pytest.mark.parametrize("ranks", [2, 3, 4])
 def test_ranks_of_mpiexec_solve_each_section_once_on_slepc_and_mpio(ranks):
@@ -48,12 +50,14 @@ def test_ranks_of_mpiexec_solve_each_section_once_on_slepc_and_mpio(ranks):
     assert info["sections_solved"].tolist() == [12 // ranks] * ranks
 
 
+@pytest.mark.long
 def test_no_rank_idles_as_a_master():
     case = reference("hole_3eV", interpolate=False)[0].at_energies(span(1, 5, 40))
     wgrse("run", saved(case), "-o", "out.h5", "--ranks", 3)
     assert load_spectrum("out.h5").info["sections_solved"].min() > 0
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", ["layers", "dense"])
 def test_large_messages_and_writes_are_split(name):
     case = CASES[name]()
@@ -113,6 +117,7 @@ raise SystemExit(main())
     assert "rank 1: out of memory" in reply.stderr
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("eigensolver", ["auto", "lapack"])
 def test_program_that_has_solved_can_start_ranks(eigensolver):
     script = """
@@ -156,6 +161,7 @@ def test_modes_from_a_matrix_held_in_pieces():
     assert 0 < max(mode["error"] for mode in found["modes"]) < 1e-5
 
 
+@pytest.mark.long(but="rank = launched_rank()")
 @pytest.mark.parametrize(
     "start", ["from mpi4py import MPI; rank = MPI.COMM_WORLD.rank", "rank = launched_rank()"]
 )
@@ -188,6 +194,7 @@ except wgrse_hpc.WgrseError as error:
     assert on_ranks(2, "-c", script).stdout.count("has another case than the first rank") == 2
 
 
+@pytest.mark.long
 @pytest.mark.needs("mpio")
 def test_all_ranks_open_the_same_datasets_and_no_other_file_appears():
     script = """
@@ -210,7 +217,30 @@ assert not any("out.h5" in name for name in seen_mapped), seen_mapped
     assert on_ranks(2, "-c", script).stderr == ""
 
 
+@pytest.mark.long
 def test_overlapping_runs_are_silent():
     case = saved(reference("hole_3eV")[0])
     jobs = [start("run", case, "-o", f"{index}.h5", "--quiet") for index in range(6)]
     assert [job.communicate(timeout=60)[1] for job in jobs] == [""] * 6
+
+
+def test_spectrum_reaches_every_rank_in_pieces_and_a_gdstk_cell_is_one_case():
+    script = """
+import gdstk, numpy, wgrse_hpc
+from mpi4py import MPI
+sizes = []
+class Watched(MPI.Intracomm):
+    def bcast(self, value, root=0):
+        sizes.append(len(MPI.pickle.dumps(value)))
+        return super().bcast(value, root)
+    def Bcast(self, array, root=0):
+        sizes.append(array.nbytes)
+        return super().Bcast(array, root)
+cell = gdstk.Cell("top").add(gdstk.rectangle((0, -0.25), (1, 0.25), 1))
+layout = {"cell": cell, "layers": [{"layer": [1, 0], "material": {"n": 2}}]}
+sweep = {"wavelength_nm": {"start": 1500, "stop": 1510, "points": 5000}}
+spectrum = wgrse_hpc.solve({"layout": layout, "sweep": sweep}, comm=Watched(MPI.COMM_WORLD))
+assert numpy.abs(spectrum.transmission() - 1).max() < 1e-3 and spectrum.S.flags.writeable
+assert max(sizes) < spectrum.S.nbytes / 10, (max(sizes), spectrum.S.nbytes)
+"""
+    on_ranks(2, "-c", script, env={"WGRSE_MAX_TRANSFER_BYTES": "4096"})

@@ -6,6 +6,8 @@ from commands import wgrse
 from wgrse_hpc import WgrseError
 from wgrse_hpc.parallel import sbatch_options
 
+pytestmark = pytest.mark.quick
+
 
 @pytest.mark.parametrize(
     ("given", "complaint"),

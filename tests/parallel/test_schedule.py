@@ -8,6 +8,8 @@ from hypothesis import strategies as st
 
 from wgrse_hpc.parallel import schedule
 
+pytestmark = pytest.mark.quick
+
 ranks = st.integers(1, 1024)
 costs = st.lists(st.floats(0.01, 100), min_size=1, max_size=200)
 

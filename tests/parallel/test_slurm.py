@@ -45,6 +45,7 @@ def sbatch(cluster, script, options, *arguments):
     return execute(words, env=cluster)
 
 
+@pytest.mark.long
 def test_spectrum_script_on_two_ranks(cluster):
     sbatch(cluster, "spectrum.sbatch", "--ntasks=2", saved(hole(8)), "out.h5")
     stored = load_spectrum("out.h5")
@@ -52,12 +53,14 @@ def test_spectrum_script_on_two_ranks(cluster):
     assert differences(stored.S, solve(hole(8)).S).max() < 1e-9
 
 
+@pytest.mark.long
 def test_large_n_script(cluster):
     sbatch(cluster, "large_n.sbatch", "--cpus-per-task=2 --mem=1G", saved(hole(2)), "out.h5", 150)
     stored = load_spectrum("out.h5")
     assert (stored.order.tolist(), stored.info["threads"]) == ([150, 150], 2)
 
 
+@pytest.mark.long
 def test_array_makes_a_scaling_table(cluster):
     sbatch(cluster, "scaling_array.sbatch", "--array=0-1 --ntasks=2", saved(hole(8)), "runs")
     rows = json.loads(wgrse("scaling", "--json", "--results", *Path("runs").iterdir()).stdout)
@@ -86,6 +89,7 @@ def test_submitted_job_stops_on_a_signal_and_resumes(cluster):
     assert not Path("injected").exists()
 
 
+@pytest.mark.long
 def test_submitted_scan(cluster):
     case = load_case("example:coupler_scan", {"sweep.parameters.period.points": 2})
     job = wgrse("submit", saved(case), "-o", "out.h5", "--ranks", 2, env=cluster).stdout.strip()
@@ -94,6 +98,7 @@ def test_submitted_scan(cluster):
     assert differences(load_spectrum("out.h5").at(depth=80, period=660).S, alone.S).max() < 1e-6
 
 
+@pytest.mark.long
 def test_ranks_get_what_setup_sets_though_nothing_is_exported(cluster):
     Path("sitecustomize.py").write_text(
         "import os; open('rank-' + os.environ.get('PMIX_RANK', 'none'), 'w').close()"
@@ -105,6 +110,7 @@ def test_ranks_get_what_setup_sets_though_nothing_is_exported(cluster):
     assert Path("rank-0").exists() and Path("rank-1").exists()
 
 
+@pytest.mark.long
 def test_warning_before_the_time_limit_requeues(cluster):
     job = wgrse(
         "submit", saved(hole(5000)), "-o", "out.h5", "--ranks", 2, env=cluster
@@ -121,6 +127,7 @@ def test_slurms_refusal_is_passed_on(cluster):
     assert "invalid partition" in message
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("script", "options", "result"),
     [
@@ -139,6 +146,7 @@ def test_script_ends_when_a_rank_dies(cluster, script, options, result):
     assert "JobState=FAILED" in wait_for_end(job, cluster)
 
 
+@pytest.mark.long
 def test_spectrum_script_requeues_at_its_warning(cluster):
     words = ["--ntasks=2", ROOT / "slurm/spectrum.sbatch", saved(hole(5000)), "out.h5"]
     job = execute(["sbatch", "--parsable", *words], env=cluster).stdout.strip()
@@ -149,6 +157,7 @@ def test_spectrum_script_requeues_at_its_warning(cluster):
     assert 0 < points_done("out.h5") < 5000
 
 
+@pytest.mark.long
 def test_job_that_stores_nothing_is_not_requeued(cluster):
     endless = distinct_layers(4000, [3.0])
     words = ("--ranks", 1, "--sbatch", "output=job.log", "--sbatch=--comment it's mine")
@@ -159,3 +168,15 @@ def test_job_that_stores_nothing_is_not_requeued(cluster):
     assert points_done("out.h5") == 0
     assert all(word in ended for word in ("Restarts=0", "ExitCode=75:0", "Comment=it's mine"))
     assert "stored no point" in Path("job.log").read_text()
+
+
+def test_submit_s_options_beat_the_environment_s(cluster):
+    site = {"SBATCH_PARTITION": "none", "SBATCH_TIMELIMIT": "77", "SBATCH_JOB_NAME": "site"}
+    partition = execute(["sinfo", "-h", "-o", "%R"], env=cluster).stdout.split()[0]
+    words = "--partition", partition, "--time", 9, "--sbatch", "hold", "--job-name", "my own"
+    site |= {"SBATCH_ARRAY_INX": "1-3", "SBATCH_MEM_PER_CPU": "1"}
+    job = wgrse("submit", saved(hole(2)), *words, env=cluster | site).stdout.strip()
+    found = described(job, cluster)
+    execute(["scancel", job], env=cluster)
+    assert "TimeLimit=00:09:00" in found and "JobName=my own" in found
+    assert "ArrayJobId" not in found and "MinMemoryNode" in found

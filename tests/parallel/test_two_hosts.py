@@ -42,6 +42,7 @@ def assert_as_on_one_rank(path, case):
     assert differences(load_spectrum(path).S, solve(case).S).max() < 1e-9
 
 
+@pytest.mark.long()
 @both_mpis
 def test_hosts_share_the_layers_of_one_frequency(hosts, python):
     case = distinct_layers(9)
@@ -64,6 +65,7 @@ def test_stale_case_and_table_on_the_second_host_are_not_read(hosts):
     assert_as_on_one_rank("out.h5", load_case("input/case.toml"))
 
 
+@pytest.mark.long
 def test_another_version_on_the_second_host_is_refused(hosts):
     shutil.copytree(ROOT / "wgrse_hpc", "wgrse_hpc")
     Path("edited.py").write_text(Path("wgrse_hpc/units.py").read_text().replace("197.3", "198.3"))
@@ -156,6 +158,7 @@ def test_lock_holds_where_flock_stays_within_a_node(hosts):
     assert not Path(".out.h5.lock").exists()
 
 
+@pytest.mark.long(but="MPICH")
 @pytest.mark.parametrize(
     ("python", "program", "rank"),
     [(sys.executable, MAIN, 1), (WHEELS, MAIN, 0), (sys.executable, NO_ROUTE, 1)],
@@ -171,6 +174,7 @@ def test_signal_to_one_rank_stops_all(hosts, python, program, rank):
     assert 0 < points_done("out.h5") < 2000
 
 
+@pytest.mark.long
 def test_error_names_the_host(hosts):
     failing = "lambda *a, f=eigen._dense: 1 / 0 if os.uname().nodename == 'hostb' else f(*a)"
     script = f"import os; from wgrse_hpc.modal import eigen; eigen._dense = {failing}; {MAIN}"
@@ -194,6 +198,7 @@ def state_at_end(slurm, job):
     return slurm("scontrol", "show", "job", job)
 
 
+@pytest.mark.long
 def test_submitted_job_on_two_nodes_is_killed_and_resumed(slurm):
     case = hole(150)
     words = (*WGRSE, "submit", saved(case), "-o", "out.h5", "--nodes", 2, "--cores-per-node", 8)

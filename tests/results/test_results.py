@@ -98,6 +98,7 @@ def test_group_delay_warns_when_a_whole_turn_hides_between_points():
         solve(guide.at_energies([2, 2 + turn, 2 + 2 * turn])).group_delay_fs()
 
 
+@pytest.mark.long
 def test_delay_and_dispersion_of_an_etalon_in_reflection_and_transmission():
     # Between metal walls the mode keeps its shape, which gives a closed form.
     walls = {"waveguide.below": {"eps": -1e7}, "waveguide.above": {"eps": -1e7}}

@@ -9,6 +9,8 @@ from hypothesis import strategies as st
 from wgrse_hpc import solve
 from wgrse_hpc.scattering.blocks import Block, full_matrix, power, star
 
+pytestmark = pytest.mark.quick
+
 edges = st.lists(st.integers(-260, 260), min_size=2, max_size=2, unique=True).map(sorted)
 region = st.tuples(edges, st.floats(1, 4), st.sampled_from([0, 0, 0.3])).map(
     lambda drawn: (*drawn[0], list(drawn[1:]))

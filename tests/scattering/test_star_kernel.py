@@ -8,6 +8,8 @@ from hypothesis import strategies as st
 from wgrse_hpc.scattering import star_kernel
 from wgrse_hpc.scattering.blocks import Block, full_matrix, power, star
 
+pytestmark = pytest.mark.quick
+
 pytestmark = pytest.mark.needs("kernel")
 SIZES, COUNTS, SEEDS = st.integers(1, 13), st.integers(3, 9), st.integers(0, 10**6)
 

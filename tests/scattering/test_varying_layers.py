@@ -28,6 +28,7 @@ def test_magnus_steps_are_of_fourth_order():
     assert np.polyfit(np.log(steps), np.log(errors), 1)[0] == pytest.approx(-4, abs=0.4)
 
 
+@pytest.mark.long(but="linear-<lambda>")
 @pytest.mark.parametrize(
     ("profile", "fraction"),
     [

@@ -8,6 +8,8 @@ from devices import REFERENCES, differences, guided, layer, random_case, referen
 
 from wgrse_hpc import AccuracyWarning, Case, solve
 
+pytestmark = pytest.mark.quick
+
 NAMES = sorted(path.stem for path in REFERENCES.glob("*.toml"))
 TM = [name for name in NAMES if name.endswith("_tm")]
 SLOW_TO_CONVERGE = ["taper_3eV", "apodized_0p8eV"]
@@ -42,6 +44,7 @@ def regardless(case, tolerance):
         return solve(case.updated({"solver.tolerance": tolerance}))
 
 
+@pytest.mark.long("[1238]-*", "11-*", "9-*", "0-TE-ramp-*")
 @pytest.mark.parametrize(
     ("seed", "polarization", "kind", "tolerances", "fine"),
     [(seed, "TE", "uniform", (1e-4, 1e-6, 1e-9), 1e-11) for seed in (*range(12), 20, 131)]

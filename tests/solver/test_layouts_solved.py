@@ -59,6 +59,7 @@ def test_straight_guide_only_delays_wherever_it_is_drawn():
     assert spectrum.S[0] == pytest.approx(np.array([[0, delay], [delay, 0]]), abs=1e-6)
 
 
+@pytest.mark.long
 def test_mach_zehnder_of_two_solved_splitters():
     spectrum = solve(drawn(*splitter()).updated({"solver.tolerance": 1e-3}))
     export(spectrum, "splitter.npz")

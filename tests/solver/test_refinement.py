@@ -49,6 +49,7 @@ def test_ring_that_fills_its_layer(tolerance):
     )
 
 
+@pytest.mark.long("1300-60-300-TE")
 @pytest.mark.parametrize(
     "radius, gap, room, polarization",
     [
@@ -115,6 +116,7 @@ def test_gain_out_of_a_passive_device_counts_as_error():
     assert excess_gain(case, case.energy_ev, s) == pytest.approx([0.1])
 
 
+@pytest.mark.long("7", "2", "34", "6")
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize("seed", [0, 1, 2, *range(5, 12), 34])  # 3 and 4 take a minute
 def test_random_device_keeps_every_law(seed):

@@ -21,6 +21,7 @@ def test_converge_fits_the_papers_orders():
     assert Path("c.png").exists()
 
 
+@pytest.mark.long
 def test_scaling_marks_what_is_no_speed_up_and_what_is_projected():
     too_many = resources.usable_cores() + 1
     case = saved(reference("hole_3eV")[0].at_energies(span(2, 3, 4)))

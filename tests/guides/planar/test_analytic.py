@@ -58,6 +58,7 @@ def test_both_bases_agree(name):
     assert np.isnan(papers.error[0])
 
 
+@pytest.mark.long(but="hole_1eV")
 @pytest.mark.parametrize("name", ["hole_1eV", "cavity_1p24567eV"])
 def test_compression_leaves_s_alone(name):
     small, whole = (solve(analytic(name, 600, compress=flag)[0]) for flag in (True, False))

@@ -68,6 +68,7 @@ def test_modes_that_are_not_kept_count_as_loss():
     )
 
 
+@pytest.mark.long
 def test_summary_names_supermodes_and_arms_that_still_couple():
     def summary(case):
         return wgrse("run", saved(case), "-o", "out.h5", "--overwrite").stdout
@@ -113,6 +114,7 @@ def test_exports_and_plots_name_the_arms():
     assert any("arm 2" in label for label in labels)
 
 
+@pytest.mark.long
 def test_dense_spectrum_of_a_long_pair_on_two_ranks():
     pair = [guide_at(600)]
     sections = {"pair": pair, "notched": [*pair, guide_at(100, 20, {"n": 1.444})]}

@@ -158,6 +158,7 @@ def test_incoming_beam_sends_the_same_amplitude_into_the_guide(polarization):
     assert far_away == pytest.approx(spectrum.beams["fibre"][0, 0] * delay * mode, abs=2e-3)
 
 
+@pytest.mark.long
 def test_beams_are_interpolated_shared_resumed_and_exported():
     beams = {"beams.wafer": {"side": "below", "waist_um": 2, "angle_deg": 4}}
     case = short_coupler(

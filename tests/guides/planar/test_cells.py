@@ -71,6 +71,7 @@ def test_dense_spectrum_of_many_holes_is_interpolated_honestly():
     assert np.all(differences(spectrum.S[rows], truth.S) <= 3 * spectrum.error[rows] + truth.error)
 
 
+@pytest.mark.long
 def test_ranks_share_distinct_cells():
     holes = [
         {"center_nm": [9 * i, 200 + 400 * i], "radius_nm": 90 + i, "material": "air"}
@@ -85,6 +86,7 @@ def test_ranks_share_distinct_cells():
     assert differences(stored.S, solve(case).S).max() < 1e-9
 
 
+@pytest.mark.long(but="light1")
 @pytest.mark.parametrize("light", [{}, {"beam": "fibre"}])
 def test_field_and_beam_of_an_almost_upright_wall_are_those_of_a_layer(light):
     short = {"device.layers[0].repeat": 2, "beams.fibre.z_um": 0.5, "beams.fibre.waist_um": 1.5}

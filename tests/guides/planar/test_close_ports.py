@@ -201,6 +201,7 @@ def test_estimate_shows_a_port_that_every_level_misplaces(monkeypatch):
     assert spectrum.error[0] > abs(spectrum.S[0, 1, 0] - np.exp(5000j * K0 * SLAB_INDEX))
 
 
+@pytest.mark.long(but="0-arms")
 @pytest.mark.parametrize("ports", ["modes", "arms"])
 @pytest.mark.parametrize("loss", [0, 1e-3])
 def test_ports_keep_their_number_and_sign_along_a_sweep_and_a_scan(ports, loss):

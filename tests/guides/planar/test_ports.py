@@ -12,6 +12,8 @@ from hypothesis import strategies as st
 from wgrse_hpc import Case, guided_modes, load_case, solve
 from wgrse_hpc.guides.planar.ports.port_set import Ports
 
+pytestmark = pytest.mark.quick
+
 
 def guide(thickness, core, below, above, polarization="TE", wavelengths=(1550,)):
     return Case(

@@ -19,11 +19,14 @@ from wgrse_hpc import (
 )
 from wgrse_hpc.units import wavenumber
 
+pytestmark = pytest.mark.quick
+
 ROUND = REFERENCES / "round"
 GROOVE = {"groove": ring(250, 300, 1)}
 PERIOD = [layer("groove", 160), layer("plain", 190)]
 
 
+@pytest.mark.long("cone-1e-06", "grooves-1e-06")
 @pytest.mark.parametrize(
     ("name", "tolerance"),
     [
@@ -39,6 +42,7 @@ def test_s_is_within_its_estimate_of_finite_elements(name, tolerance):
     assert n_eff[np.isfinite(n_eff)] == pytest.approx(known, abs=1e-12)
 
 
+@pytest.mark.long(but="pillar")
 @pytest.mark.parametrize("name", ["pillar", "vcsel"])
 def test_resonance_is_within_its_uncertainty_of_finite_elements(name):
     known = json.loads((ROUND / f"fibre_{name}.json").read_text())["resonance"]

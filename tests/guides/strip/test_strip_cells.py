@@ -42,6 +42,7 @@ def assert_agree(first, second, slack=0.0):
     assert differences(first.S, second.S) <= first.error + second.error + slack
 
 
+@pytest.mark.long(but=("inverse-0.003", "mmi-0.01"))
 @pytest.mark.parametrize(
     ("name", "tolerance"),
     [
@@ -54,6 +55,7 @@ def test_s_is_within_its_estimate_of_finite_elements(name, tolerance):
     check_up_to_signs(STRIP / f"strip_{name}.toml", tolerance)
 
 
+@pytest.mark.long
 def test_taper_of_the_thickness_is_one_of_the_width_turned_by_a_right_angle():
     ends = {"right": "end", "layers": [graded("plain", "end", 500, "smooth")], "tolerance": 3e-3}
     thicker = strip(SILICON, {"end": {"thickness_nm": 320}}, **ends)
@@ -79,6 +81,7 @@ def test_plain_guide_whose_mesh_moves_only_delays_its_mode():
     assert np.abs(guided(spectrum) - [[0, delay], [delay, 0]]).max() <= spectrum.error[0] + 1e-4
 
 
+@pytest.mark.long
 def test_edges_that_meet_are_the_limit_of_a_blunt_tip():
     def slot(tip):
         points = [[-tip, 100], [tip, 100], [60, 600], [-60, 600]]
@@ -88,6 +91,7 @@ def test_edges_that_meet_are_the_limit_of_a_blunt_tip():
     assert_agree(slot(0), slot(0.5), slack=1e-3)
 
 
+@pytest.mark.long
 def test_row_of_holes_equals_its_cells_repeated():
     def hole(z):
         return {"center_nm": [0, z], "radius_nm": 90, "material": {"n": 1.444}}
@@ -97,6 +101,7 @@ def test_row_of_holes_equals_its_cells_repeated():
     assert_agree(*(solve(strip(SILICON, tolerance=1e-2, layers=own)) for own in (repeated, spaced)))
 
 
+@pytest.mark.long
 def test_bloch_mode_of_a_row_of_holes_is_what_the_row_transmits():
     hole = {"center_nm": [0, 175], "radius_nm": 90, "material": {"n": 1.444}}
 
@@ -110,6 +115,7 @@ def test_bloch_mode_of_a_row_of_holes_is_what_the_row_transmits():
     assert mode.in_gap and mode.factor == pytest.approx(ratio, abs=0.01)
 
 
+@pytest.mark.long
 @settings(max_examples=2)
 @given(st.integers(0, 2**16))
 def test_triangular_pit_is_passive_and_mirrors_and_is_the_limit_of_a_staircase(seed):
@@ -144,6 +150,7 @@ def test_field_in_a_taper_meets_that_in_its_leads():
     assert np.abs(field[..., ::2] - field[..., 1::2]).max() < 0.05 * np.abs(field).max()
 
 
+@pytest.mark.long
 def test_sweep_of_a_long_taper_on_two_ranks_equals_a_single_solve():
     ends = {"right": "wide", "layers": [graded("plain", "wide", 14_000)], "tolerance": 1e-2}
     case = strip(NITRIDE, {"wide": {"width_nm": 1300}}, span(1540, 1560, 41), **ends)
@@ -153,6 +160,7 @@ def test_sweep_of_a_long_taper_on_two_ranks_equals_a_single_solve():
     assert differences(dense.S[[10]], single.S) <= dense.error[10] + single.error
 
 
+@pytest.mark.long
 def test_two_ranks_share_the_pieces_and_agree_with_one():
     layers = [graded("plain", "wide", 400), layer("wide", 300), graded("wide", "plain", 700)]
     case = strip(SILICON, WIDE, tolerance=1e-2, layers=layers)
@@ -167,6 +175,7 @@ def layout(*layers, **keys):
     return Case(tables | {"polarization": "TE"})
 
 
+@pytest.mark.long
 @pytest.mark.filterwarnings("ignore:layout.* not straight")
 def test_layout_of_a_rib_and_its_slab_equals_the_sections_that_it_draws():
     slab = gdstk.Polygon([(0, -300), (1000, -700), (1000, 700), (0, 300)], layer=2)
@@ -236,6 +245,7 @@ def test_layer_of_a_layout_needs_a_thickness():
         layout((1, 3.476, [0, 0]))
 
 
+@pytest.mark.long
 def test_rounds_in_single_precision_settle_in_a_long_multimode_taper(monkeypatch):
     """Panels of half a wave would magnify their round-off to 1e-2."""
     rounds = []

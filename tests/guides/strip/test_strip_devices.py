@@ -32,6 +32,7 @@ def grating(periods, wavelengths, tolerance=1e-2):
     return strip(NITRIDE, TEETH, wavelengths, tolerance, layers=layers)
 
 
+@pytest.mark.long(but=("facet-0.001", "gap-0.001", "step-0.001"))
 @pytest.mark.parametrize(
     ("name", "tolerance"),
     [
@@ -99,6 +100,7 @@ def test_apodized_grating_equals_its_periods_written_out():
     assert differences(ramped.S, solve(written).S) < 1e-4 < ramped.reflection()[0]
 
 
+@pytest.mark.long("gap2")
 @pytest.mark.parametrize(
     "gap", [{"width_nm": 700}, [box(1.444)], [{"material": {"n": 2, "k": -0.01}, "y_nm": [0, 99]}]]
 )
@@ -112,6 +114,7 @@ def test_grating_is_the_same_in_its_commonest_section_s_states_as_in_its_lead_s(
     assert differences(quick.S, solve(case).S) < 1e-4
 
 
+@pytest.mark.long
 def test_scan_of_a_length_on_two_ranks_equals_single_solves():
     case = strip(SILICON, {"gap": [box(1.444)]}, layers=[layer("gap", 100)], tolerance=3e-3)
     scan = {"parameters": {"L": 100}, "sweep.parameters.L": [30, 100, 400]}
@@ -121,6 +124,7 @@ def test_scan_of_a_length_on_two_ranks_equals_single_solves():
     assert differences(found.at(L=100).S, single.S) <= found.error.max() + single.error[0]
 
 
+@pytest.mark.long
 def test_cavity_s_pole_is_the_peak_of_its_transmission():
     mirror = {"repeat": 3, "layers": [layer("pit", 150), layer("plain", 200)]}
     layers, pit = [mirror, layer("plain", 200), mirror], {"pit": [box(1.444, y=[-80, 80])]}
@@ -152,6 +156,7 @@ def test_commands_write_and_draw_slices():
     assert "from above" in plot(load_case(case)).axes[0].get_title()
 
 
+@pytest.mark.long
 def test_killed_run_resumes():
     case = saved(strip(NITRIDE, TEETH, [1300, 1450, 1600], 1e-2, layers=PERIOD))
     run = start("run", case, "-o", "out.h5", "--ranks", 1)
@@ -162,6 +167,7 @@ def test_killed_run_resumes():
     assert differences(load_spectrum("out.h5").S, solve(load_case(case)).S).max() < 1e-4
 
 
+@pytest.mark.long
 def test_convergence_study_reaches_the_unknowns_that_it_is_asked_for():
     case = STRIP / "strip_gap.toml"
     rows = json.loads(wgrse("converge", case, "--sizes", "1500,6000", "--json").stdout)["rows"]
@@ -200,6 +206,7 @@ def test_gradients_are_refused_by_name():
         gradient(strip(SILICON).updated(changes))
 
 
+@pytest.mark.long
 def test_scan_through_a_resonance_holds_at_lengths_that_its_basis_is_not_fitted_to():
     mirror = {"repeat": 3, "layers": [layer("pit", 150), layer("plain", 200)]}
     pit, layers = {"pit": [box(1.444, y=[-80, 80])]}, [mirror, layer("plain", 200), mirror]
@@ -211,12 +218,14 @@ def test_scan_through_a_resonance_holds_at_lengths_that_its_basis_is_not_fitted_
     assert finer.transmission()[0] > 0.3
 
 
+@pytest.mark.long
 def test_estimate_of_a_long_grating_covers_its_error_at_the_band_s_edge():
     coarse, fine = (solve(grating(600, [1547], tolerance)) for tolerance in (2e-2, 2e-3))
     assert differences(coarse.S, fine.S) <= coarse.error + fine.error
     assert 0.1 < fine.reflection()[0] < 0.9
 
 
+@pytest.mark.long
 def test_three_ranks_share_two_fits_and_agree_with_one():
     case = grating(6, [1500, 1550])
     wgrse("run", saved(case), "-o", "out.h5", "--ranks", 3)

@@ -13,6 +13,7 @@ from strip_cases import NITRIDE, SILICON, STRIP, box, strip
 
 from wgrse_hpc import AccuracyWarning, guided_modes, load_case, solve
 from wgrse_hpc.guides.strip.grid import dots
+from wgrse_hpc.guides.strip.ports import survey
 from wgrse_hpc.guides.strip.ports.grids import Grids
 from wgrse_hpc.guides.strip.resolvent import Resolvent
 from wgrse_hpc.units import HC_EV_NM, wavenumber
@@ -25,6 +26,7 @@ def modes_of(guide, section="plain", energy=ENERGY, tolerance=1e-5, **sections):
     return guided_modes(case, section, energy)
 
 
+@pytest.mark.long(but=("modes", "pair"))
 @pytest.mark.parametrize("name", ["modes", "pair", "rib", "wire"])
 def test_modes_are_within_their_estimate_of_finite_elements(name):
     known = json.loads((STRIP / f"strip_{name}.json").read_text())
@@ -127,6 +129,7 @@ def test_ports_keep_their_number_where_modes_cross():
     assert gaps.real.min() < 0 < gaps.real.max() and np.ptp(shares, axis=0).max() < 0.2
 
 
+@pytest.mark.long
 def test_sweep_through_a_cut_off_has_no_port_beyond_it():
     layers = [layer("plain", 500)]
     case = strip(SILICON, None, [1400, 1500, 1800], 1e-2, "both", modes=3, layers=layers)
@@ -205,3 +208,17 @@ def test_command_prints_only_the_digits_that_the_estimate_supports():
         10.0 ** -len(n_eff.split(".")[1]) <= float(error) < 10.0 ** (1 - len(n_eff.split(".")[1]))
     )
     assert imag == "0" and float(n_eff) == pytest.approx(2.445379, abs=2 * float(error))
+
+
+@pytest.mark.long(but=("0", "1"))
+@pytest.mark.parametrize("seed", range(12))
+def test_search_that_serves_metals_finds_all_that_can_be_counted(seed, monkeypatch):
+    random = np.random.default_rng(seed)
+    spans = np.sort(random.integers(-60, 60, (2, 2, 2)) * 10 + [0, 5], axis=2).tolist()
+    boxes = [box(random.uniform(1, 3.5), x=x, y=y) for x, y in spans]
+    guide = SILICON | {"core": random.uniform(1.5, 3.5), "width_nm": random.uniform(100, 1200)}
+    section = strip(guide, {"drawn": boxes}).section("drawn")
+    counted = [mode.n_eff for mode in survey.rough_modes(section, ENERGY)]
+    monkeypatch.setattr(survey, "_WEAK_LOSS", -1)
+    found = [mode.n_eff for mode in survey.rough_modes(section, ENERGY)]
+    assert found == pytest.approx(counted, abs=1e-6)

@@ -15,6 +15,8 @@ from wgrse_hpc.guides.strip.resolvent import Resolvent, modal_loads
 from wgrse_hpc.guides.strip.sample import Sample
 from wgrse_hpc.units import wavenumber
 
+pytestmark = pytest.mark.quick
+
 ENERGY = 0.8
 
 

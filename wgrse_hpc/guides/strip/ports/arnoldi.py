@@ -13,7 +13,7 @@ import numpy as np
 
 from wgrse_hpc.device.sections import Section
 from wgrse_hpc.guides.strip.grid import Fields, Grid
-from wgrse_hpc.guides.strip.ports.mode import Mode, ritz_modes
+from wgrse_hpc.guides.strip.ports.mode import Mode, core_bounds, ritz_modes
 from wgrse_hpc.guides.strip.resolvent import Resolvent
 from wgrse_hpc.units import Array, wavenumber
 
@@ -86,8 +86,15 @@ def function_norms(grid: Grid) -> Array:
     return np.append(np.tile(y, grid.x.d_size), np.repeat(x, grid.y.d_size))
 
 
-def random_loads(grid: Grid, count: int) -> Fields:
-    """That stir up every mode about alike."""
-    norms = function_norms(grid)
-    loads = np.random.default_rng(0).normal(size=(count, len(norms))) * norms
-    return grid.fields(np.pad(loads, ((0, 0), (0, grid.size - len(norms)))))
+def random_loads(grid: Grid, section: Section, energy_ev: float, count: int) -> Fields:
+    """White noise on and near the cores. Every guided mode has a part there, and the continuum of
+    the wide margins very little."""
+    k0, random, nearness = wavenumber(energy_ev), np.random.default_rng(0), []
+    for line, (low, high) in zip((grid.x, grid.y), core_bounds(section)):
+        sizes = np.abs(line.table)
+        places = line.c_places @ sizes / sizes.sum(axis=0), line.d_places
+        nearness.append([1 / (1 + (k0 * (own - np.clip(own, low, high))) ** 2) for own in places])
+    (c_x, d_x), (c_y, d_y) = nearness
+    weights = function_norms(grid) * np.append(np.outer(d_x, c_y), np.outer(c_x, d_y))
+    loads = random.normal(size=(count, len(weights))) * weights
+    return grid.fields(np.pad(loads, ((0, 0), (0, grid.size - len(weights)))))

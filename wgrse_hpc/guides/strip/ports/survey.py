@@ -36,8 +36,9 @@ _COUNTED_RATIO, _FEW_MODES, _VAIN_CUTS, _CLUSTER_RATIO = 2.0, 4, 4, 1.02
 _WIDEST_CUT = 8.0  # ratio of the heights in the upper part
 # An uncounted one is wide, with its shift where both edges converge alike. Even a mode on an edge
 # stands out after so many steps.
-_UNCOUNTED_RATIO, _SHIFT_OVER_LOW, _FEWEST_STEPS = 30.0, 6.0, 6
-_EMERGING = 0.05  # the residual from which a Ritz value is pursued, as a mode that is on its way
+_UNCOUNTED_RATIO, _SHIFT_OVER_LOW, _FEWEST_STEPS = 30.0, 6.0, 7
+_PATIENCE, _EMERGING = 30, 0.05  # after so many steps, a greater residual is that of no mode
+_APPROACH = 10.0  # a factor beyond a band's edges, within which Ritz values may yet enter it
 _PLASMON_REACH = 100.0  # times the greatest ε of a dielectric; a gap of 1 nm in gold stays below it
 _GROWING = 0.04  # of Re n_eff²; a mode that grows by more is one of a pair that carries no power
 
@@ -132,7 +133,9 @@ def _so_many_between(
     grid: Grid, section: Section, energy_ev: float, low: float, high: float, count: int
 ) -> list[Mode]:
     middle = (low + high) / 2
-    arnoldi = Arnoldi(grid, section, energy_ev, middle, random_loads(grid, count))
+    arnoldi = Arnoldi(
+        grid, section, energy_ev, middle, random_loads(grid, section, energy_ev, count)
+    )
     for squares, residuals, vectors in arnoldi.steps(_MOST_STEPS):
         distances = np.abs(squares - middle) / (high - middle)
         nearest = np.argsort(np.where(residuals < _RESIDUAL, distances, np.inf))[:count]
@@ -180,14 +183,21 @@ def _all_within(
     """Those whose distance from the light line lies in the band that ends at `high`."""
     lowest, low = light_line(grid, section, energy_ev), high / _UNCOUNTED_RATIO
     shift = lowest + _SHIFT_OVER_LOW * low
-    arnoldi = Arnoldi(grid, section, energy_ev, shift, random_loads(grid, width))
+    arnoldi = Arnoldi(
+        grid, section, energy_ev, shift, random_loads(grid, section, energy_ev, width)
+    )
     for step, (squares, residuals, vectors) in enumerate(arnoldi.steps(_MOST_STEPS), 1):  # noqa: B007
         heights = squares - lowest
-        inside = (low < np.abs(heights)) & (np.abs(heights) <= high) & (heights.real > LEAST_HEIGHT)
-        inside &= squares.imag > -_GROWING * squares.real
-        found, emerging = inside & (residuals < _RESIDUAL), inside & (residuals < _EMERGING)
-        # Each mode that is there takes up one function, and slows the others down.
-        if step >= _FEWEST_STEPS + inside.sum() / width and found.sum() == emerging.sum():
+        sizes = np.abs(heights)
+        guided = (heights.real > LEAST_HEIGHT) & (squares.imag > -_GROWING * squares.real)
+        inside = guided & (low < sizes) & (sizes <= high)
+        found = inside & (residuals < _RESIDUAL)
+        # A mode's Ritz value comes into the band from outside, and only as it converges.
+        beside = guided & (low / _APPROACH < sizes) & (sizes < _APPROACH * high)
+        pending = (inside & ~found) | (beside & (residuals > _EMERGING))
+        if step >= _PATIENCE:  # those of a lossy continuum stray about, and never converge
+            pending &= residuals < _EMERGING
+        if step >= _FEWEST_STEPS + inside.sum() / width and not pending.any():
             break
     groups = clusters(squares[found], _RESIDUAL * low)
     if max(map(len, groups), default=0) >= width:  # there may be more of them
