@@ -42,7 +42,7 @@ def assert_as_on_one_rank(path, case):
     assert differences(load_spectrum(path).S, solve(case).S).max() < 1e-9
 
 
-@pytest.mark.long()
+@pytest.mark.long
 @both_mpis
 def test_hosts_share_the_layers_of_one_frequency(hosts, python):
     case = distinct_layers(9)

@@ -151,6 +151,11 @@ class _Sweep:
     def lay_out_file(self, exists: bool) -> None:
         path = self._job.output
         assert path
+        if exists and (room := hdf5.modes_in(path)) != self._modes:
+            raise WgrseError(
+                f"cannot resume {path}: it has {room} port(s) in a lead, where {self._modes} are "
+                "found now, so its points were solved with other ports; --overwrite starts afresh"
+            )
         if exists:
             hdf5.add_run(path, self.info)
         else:

@@ -234,6 +234,12 @@ def read_progress(path: Path) -> tuple[dict[str, Any], Array, Array]:
         return _case(file), file["energy_ev"][:], file["done"][:] == 1
 
 
+def modes_in(path: Path) -> int:
+    """For how many ports in each lead it has room."""
+    with _reading(path) as file:
+        return _layout(file).modes
+
+
 def load_spectrum(path: str | PathLike[str]) -> Spectrum:
     """Read a result file, which may be unfinished or still being written."""
     with _reading(Path(path)) as file:
