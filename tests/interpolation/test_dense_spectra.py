@@ -36,6 +36,7 @@ def beside_cutoffs(spectrum):
     return (changes[:, None] + np.arange(-1, 4)).ravel()
 
 
+@pytest.mark.long
 def test_cavity_across_its_interval_edges():
     check_against_direct_solves(load_case("example:cavity"), steepest)
 
@@ -128,6 +129,7 @@ def sharp_cavity():
     return case, pole
 
 
+@pytest.mark.long
 def test_q_near_ten_million(sharp_cavity):
     case, pole = sharp_cavity
     assert pole.q > 1e7

@@ -45,7 +45,6 @@ def sbatch(cluster, script, options, *arguments):
     return execute(words, env=cluster)
 
 
-@pytest.mark.long
 def test_spectrum_script_on_two_ranks(cluster):
     sbatch(cluster, "spectrum.sbatch", "--ntasks=2", saved(hole(8)), "out.h5")
     stored = load_spectrum("out.h5")
@@ -67,6 +66,7 @@ def test_array_makes_a_scaling_table(cluster):
     assert [row["ranks"] for row in rows if row["study"] == "strong"] == [1, 2]
 
 
+@pytest.mark.long
 def test_submitted_job_stops_on_a_signal_and_resumes(cluster):
     case, name = hole(400), "it's $(touch injected) `touch injected`; #1"
     words = ["submit", saved(case, f"{name}.json"), "-o", f"{name}.h5", "--job-name", name]
@@ -89,7 +89,6 @@ def test_submitted_job_stops_on_a_signal_and_resumes(cluster):
     assert not Path("injected").exists()
 
 
-@pytest.mark.long
 def test_submitted_scan(cluster):
     case = load_case("example:coupler_scan", {"sweep.parameters.period.points": 2})
     job = wgrse("submit", saved(case), "-o", "out.h5", "--ranks", 2, env=cluster).stdout.strip()

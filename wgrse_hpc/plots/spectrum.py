@@ -137,8 +137,10 @@ def power_curve(
 ) -> None:
     """With its estimated error as a band."""
     error = np.fmax(error, _ROUND_OFF)
-    curve(axis, x, resolved(power, error, db), colour, label)
-    rank = np.argsort(x)
+    rank, y = np.argsort(x), resolved(power, error, db)
+    shown = np.flatnonzero(~np.isnan(y[rank]))
+    within = rank[shown[0] : shown[-1] + 1] if len(shown) else shown
+    curve(axis, x[within], y[within], colour, label)
     rank = rank[extremes(x[rank], power[rank])]
     x, low, high = x[rank], (power - error)[rank], (np.maximum(power, 0) + error)[rank]
     if db:  # a band that reaches down to nothing ends a little below its top

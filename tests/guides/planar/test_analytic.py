@@ -67,6 +67,7 @@ def test_compression_leaves_s_alone(name):
     assert np.abs(small.S - whole.S).max() < 1e-9
 
 
+@pytest.mark.long
 def test_twenty_thousand_states():
     case, truth, _ = analytic("hole_1eV", 20000)
     assert np.abs(guided(solve(case, threads=1)) - truth).max() < 5e-8

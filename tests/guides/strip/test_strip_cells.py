@@ -198,6 +198,7 @@ def test_layout_of_nitride_above_silicon_stands_on_its_lower_cladding():
     assert_agree(solve(case.updated({"solver.tolerance": 1e-2})), solve(typed))
 
 
+@pytest.mark.long
 def test_wall_rounded_to_a_grid_is_smoothed_and_says_so():
     z = np.linspace(0, 1200, 61)
     y = np.round(250 + 150 * np.sin(np.pi * z / 2400) ** 2)

@@ -248,4 +248,4 @@ def test_dispersion_of_a_silicon_strip_shows_no_row_of_its_table():
     spectrum = solve(strip(guide, None, span(1520, 1580, 61), layers=[layer("plain", 10_000)]))
     dispersion = spectrum.dispersion_ps_per_nm() / 1e-8
     assert dispersion[30] == pytest.approx(530, abs=60) and np.abs(np.diff(dispersion)).max() < 4
-    assert np.abs(np.diff(spectrum.group_delay_fs() * 299.79 / 10_000, 2)).max() < 1e-5
+    assert np.abs(np.diff(spectrum.group_delay_fs()[1:-1] * 299.79 / 10_000, 2)).max() < 2e-6

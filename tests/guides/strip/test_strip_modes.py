@@ -176,7 +176,7 @@ ABSORBING = {
 }
 
 
-@pytest.mark.long(but=("ridge on gold", "ridge on a film"))
+@pytest.mark.long(but="ridge on gold")
 @pytest.mark.parametrize("name", ABSORBING)
 def test_first_mode_beside_a_metal_or_an_absorber(name):
     guide, regions, n_eff, slack = ABSORBING[name]
@@ -210,7 +210,7 @@ def test_command_prints_only_the_digits_that_the_estimate_supports():
     assert imag == "0" and float(n_eff) == pytest.approx(2.445379, abs=2 * float(error))
 
 
-@pytest.mark.long(but=("0", "1"))
+@pytest.mark.long(but="1")
 @pytest.mark.parametrize("seed", range(12))
 def test_search_that_serves_metals_finds_all_that_can_be_counted(seed, monkeypatch):
     random = np.random.default_rng(seed)

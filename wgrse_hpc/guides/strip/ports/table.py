@@ -17,7 +17,7 @@ from wgrse_hpc.units import Array, wavenumber
 
 _SMALL = 60_000  # unknowns of all rough modes, for which a level to spare costs about a second
 _MANY_MODES = 12  # refining more, one by one, takes seconds
-_MOST_DIGITS = 9.5  # past it, round-off in the tiny elements takes over
+_MOST_DIGITS = 8.5  # past it, round-off in the tiny elements takes over
 _LEAST_ERROR = 0.4  # of the aim; where corners are weak, two levels may have almost one mesh
 _IMAGINARY_ROUND_OFF = 1e-11  # what the absorbers leave of a lossless mode's Im n_eff
 _GROUP_STEP = 1e-5  # relative
