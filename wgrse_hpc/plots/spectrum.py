@@ -46,7 +46,8 @@ def power(
     figure, axes = panels(len(rows), len(modes), size, sharex=True, sharey="row")
     x = getattr(spectrum, AXES[against][0])
     for column, source in zip(axes.reshape(len(rows), -1).T, modes):
-        title = f"{spectrum.port_name(source, side).capitalize()} from the {side}"
+        name = spectrum.label(source, side) or spectrum.port_name(source, side).capitalize()
+        title = f"{name} from the {side}"
         column[0].set_title(title + caveat(spectrum))
         _draw_powers(column, spectrum, x, source, side, db)
         column[-1].set_xlabel(AXES[against][1])

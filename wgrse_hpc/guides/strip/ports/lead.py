@@ -48,9 +48,7 @@ Branches = dict[int, Mode]
 class Node(NamedTuple):
     energy_ev: float
     branches: Branches
-    ports: list[
-        int | None
-    ]  # their branches by number; or with arms, the supermodes that they are made of
+    ports: list[int | None]  # branches by number; or those that the arms' ports are made of
 
     @property
     def used(self) -> set[int]:
@@ -171,8 +169,8 @@ class Lead:
 
     def _node(self, last: Node, energy_ev: float, modes: list[Mode]) -> Node:
         branches = self._linked(last.branches, modes, energy_ev)
-        linked = {(mode.square, mode.grid.parity) for mode in branches.values()}
-        new = [mode for mode in modes if (mode.square, mode.grid.parity) not in linked]
+        shares = shares_within(modes, list(branches.values()), wavenumber(energy_ev))
+        new = [mode for mode, share in zip(modes, shares) if share < 0.5]
         for mode in in_order(new):
             branches[next(self._labels)] = with_usual_sign(mode, self.section)
         if not self._arms:
