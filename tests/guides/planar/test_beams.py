@@ -1,5 +1,7 @@
 """Beams and radiated powers: against closed forms, reciprocity and the balance of power."""
 
+import re
+
 import numpy as np
 import pytest
 import skrf
@@ -177,7 +179,8 @@ def test_beams_are_interpolated_shared_resumed_and_exported():
     peak, efficiency = spectrum.peak(), spectrum.efficiency()
     within = spectrum.wavelength_nm[efficiency > efficiency.max() * 10**-0.1]
     assert peak.bandwidth_nm == pytest.approx(np.ptp(within), abs=6)
-    assert f"fibre: peak {10 * np.log10(efficiency.max()):.3f} dB" in summary
+    printed, spread = map(float, re.search(r"fibre: peak (\S+) ± (\S+) dB", summary).groups())
+    assert abs(printed - 10 * np.log10(efficiency.max())) <= spread < 0.01
     export(spectrum, "out.s4p")
     network = skrf.Network("out.s4p")
     assert network.port_names == ["left_1", "right_1", "fibre", "wafer"]

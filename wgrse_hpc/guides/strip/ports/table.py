@@ -18,7 +18,6 @@ from wgrse_hpc.units import Array, wavenumber
 _SMALL = 60_000  # unknowns of all rough modes, for which a level to spare costs about a second
 _MANY_MODES = 12  # refining more, one by one, takes seconds
 _MOST_DIGITS = 8.5  # past it, round-off in the tiny elements takes over
-_LEAST_ERROR = 0.4  # of the aim; where corners are weak, two levels may have almost one mesh
 _IMAGINARY_ROUND_OFF = 1e-11  # what the absorbers leave of a lossless mode's Im n_eff
 _GROUP_STEP = 1e-5  # relative
 
@@ -26,7 +25,8 @@ _GROUP_STEP = 1e-5  # relative
 def mode_table(
     section: Section, request: Request, tolerance: float, data_range: tuple[float, float]
 ) -> ModeTable:
-    """At the request's one energy. The error is the difference of the last two levels."""
+    """At the request's one energy. The error is the difference of the last two levels, and at
+    least what the last one's mesh aims at."""
     energy, k0 = request.span[0], wavenumber(request.span[0])
     modes = rough = list(rough_modes(section, energy))
     fewest = SURVEY_DIGITS + (sum(mode.grid.size for mode in rough) <= _SMALL)
@@ -40,7 +40,7 @@ def mode_table(
         coarser, grids = modes, Grids(section, energy, digits)
         modes, changes = _next_level(grids, coarser, request, tolerance)
     report_doubts(grids, energy, rough, modes)
-    errors = np.maximum(np.abs(changes), _LEAST_ERROR * 10**-digits)
+    errors = np.maximum(np.abs(changes), 10**-digits)  # two levels may have almost one mesh
     losses = np.abs([mode.n_eff.imag for mode in modes])
     # A loss is a share of the field, which is known no better than n_eff itself.
     imag_errors = np.maximum(np.abs(changes.imag), np.minimum(errors, 1) * losses)
