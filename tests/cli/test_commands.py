@@ -31,6 +31,12 @@ def test_printed_example_is_a_case_file():
     assert wgrse("show", "out.h5").stdout in reply.stdout
 
 
+def test_signs_that_a_bare_locale_lacks_are_spelt_out():
+    bare = {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
+    listing = wgrse("layout", ROOT / "tests/fixtures/fork.gds", env=bare).stdout
+    assert listing.isascii() and " um" in listing
+
+
 def test_missed_tolerance_warns_and_fails_only_if_strict():
     case = saved(reference("hole_3eV", tolerance=1e-16)[0])
     assert "was not reached" in wgrse("run", case, "-o", "a.h5").stderr

@@ -1,6 +1,8 @@
 """The `wgrse` command. Each subcommand is a module with `add_arguments` and `run`."""
 
 import argparse
+import codecs
+import io
 import os
 import sys
 import warnings
@@ -36,6 +38,8 @@ COMMANDS = {
     "scaling": "measure the time against ranks and size",
 }
 
+_IN_ASCII = str.maketrans({"±": "+/-", "µ": "u", "²": "^2", "×": "x", "°": " deg", "ε": "eps"})
+
 
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
@@ -49,6 +53,10 @@ def main() -> int:
     if launch.LAUNCHED in os.environ:
         launch.die_with_parent()
     warnings.showwarning = _show_warning
+    codecs.register_error("spell", _spelt)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="spell")
     code = 0
     try:
         with stop.at_once(environment.launched_rank() is None):
@@ -85,6 +93,13 @@ def _parse(words: list[str]) -> argparse.Namespace:
             module.add_arguments(command)
             command.set_defaults(run=module.run)
     return parser.parse_args(words or ["--help"])
+
+
+def _spelt(error: UnicodeError) -> tuple[str, int]:
+    """In place of what the output's encoding lacks, as in a batch job with a bare locale."""
+    assert isinstance(error, UnicodeEncodeError)
+    text = error.object[error.start : error.end].translate(_IN_ASCII)
+    return text.encode("ascii", "backslashreplace").decode(), error.end
 
 
 def _say(text: str) -> None:

@@ -73,7 +73,7 @@ def _plain(value: Any) -> Any:
 
 
 def save_table(path: Path, rows: Sequence[Row]) -> None:
-    with files.replacing(path) as draft, draft.open("w", newline="") as file:
+    with files.replacing(path) as draft, draft.open("w", encoding="utf-8", newline="") as file:
         if path.suffix.lower() == ".json":
             file.write(as_json(rows))
             return
