@@ -21,7 +21,7 @@ PAGE, IMAGES = ROOT / "docs/gallery.md", ROOT / "docs/images/gallery"
 HEAD = """# Gallery
 
 Each device is a shipped example, which `wgrse example NAME` prints. A time is for the picture, on
-one core of the [benchmarks](benchmarks.md)' machine, without start-up. The outside values are from
+one core, without start-up. The outside values are from
 theory, or from solvers that share no code with this one. `scripts/gallery` redraws this page.
 """
 
