@@ -11,6 +11,7 @@ from devices import error_up_to_signs
 from scipy.optimize import linear_sum_assignment
 
 from wgrse_hpc import Case, solve
+from wgrse_hpc.results.summary import Summary
 
 _FAMILIES = (
     "plain",
@@ -140,10 +141,9 @@ class Solved:
         there = np.isfinite(n_eff).ravel()
         self.marks = np.array([n_eff, 1e-3 * shares, arms]).reshape(3, -1).T[there]
         self.s, self.error = spectrum.S[row][np.ix_(there, there)], spectrum.error[row]
-        self.n_eff, self.passive = (
-            n_eff.ravel()[there],
-            np.nanmax(np.abs(n_eff.imag), initial=0) < 1e-9,
-        )
+        self.n_eff = n_eff.ravel()[there]
+        self.passive = np.nanmax(np.abs(n_eff.imag), initial=0) < 1e-9
+        self.has_unlike_arms = "in different orders" in str(Summary([spectrum]).lines())
 
     def shared(self, other):
         """The places here and there of the ports that both have."""
@@ -170,7 +170,7 @@ def faults(device):
         errors.append(other.error * tolerance / changed["solver"]["tolerance"])
         if keeps_every_port and len(ours) < len(own.s):
             misses[f"{law} (ports)"] = np.inf
-        elif len(ours):
+        elif len(ours) and own.has_unlike_arms == other.has_unlike_arms:  # else the ports differ
             found = error_up_to_signs(own.s[np.ix_(ours, ours)], other.s[np.ix_(theirs, theirs)])
             misses[law] = found / (1.5 * (own.error + other.error) + 1e-10)
 

@@ -140,6 +140,7 @@ class Summary:
             notes = [*kind_of(case).port_notes(), *(case.layout.notes() if case.layout else ())]
             first = "in the first combination, " * bool(self._scan)
             yield from (("Note", first + note) for note in notes)
+            yield from (("Note", note) for note in self._unlike_arms())
 
     def _n_eff(self, name: str) -> str:
         error = 0.0
@@ -155,6 +156,20 @@ class Summary:
                     f"the {side} lead's port {port} is TE at some points and TM at others, as it "
                     "keeps to its branch where two modes mix; see te_fraction"
                 )
+
+    def _unlike_arms(self) -> Iterator[str]:
+        for index, side in enumerate(SIDES):
+            spans = [self._spans.get(f"TE {side} {n + 1}", (0, 1)) for n in range(self._modes)]
+            te = np.flatnonzero([least > 0.5 + _TURNED for least, _ in spans])
+            tm = np.flatnonzero([most < 0.5 - _TURNED for _, most in spans])
+            if len(te) and len(tm):
+                arms = self._last.arms[index]
+                if set(te // arms) & set(tm // arms):
+                    yield (
+                        f"the {side} lead's arms have TE and TM modes in different orders. If they "
+                        "are close, each port then reaches into the other arms; set polarization "
+                        "for ports that keep to their own"
+                    )
 
     def _named(self, port: int, side: str) -> str:
         label = self._last.label(port, side)

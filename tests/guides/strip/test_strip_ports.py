@@ -190,6 +190,16 @@ def test_set_that_is_not_orthonormal_is_refused(monkeypatch):
         solve(strip(SILICON | {"width_nm": 432}, layers=[]))
 
 
+@pytest.mark.parametrize(("polarization", "is_noted"), [("both", True), ("TE", False)])
+def test_arms_whose_first_modes_differ_in_polarization_are_noted(polarization, is_noted):
+    guide = NITRIDE | {"thickness_nm": 700, "width_nm": 1000}
+    pair = {"pair": [box(guide["core"], y=[1000, 1500])]}
+    case = strip(guide, pair, **ON_ARMS).updated({"polarization": polarization})
+    assert (
+        "TE and TM modes in different orders" in str(Summary([solve(case)]).lines())
+    ) == is_noted
+
+
 @pytest.mark.long(but=("8", "20"))
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize("seed", [1, 2, 3, 6, 7, 8, 9, 20, 24, 25])
