@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from wgrse_hpc.device.sections import Section
-from wgrse_hpc.device.strips import Column, ingredients_of
+from wgrse_hpc.device.strips import Column, columns_of, ingredients_of
 from wgrse_hpc.errors import WgrseError
 from wgrse_hpc.guides.strip.grid import Grid, grid_of, joined
 from wgrse_hpc.guides.strip.mesh import WEAKEST_DECAY, Mesher
@@ -59,8 +59,7 @@ def _of_class(coarse: Grids, grid: Grid, energy_ev: float) -> Iterator[Mode]:
     bound, section = list[Mode](), coarse.section
     if coarse.leaks:  # what was taken for a wafer may be a film, with modes above its own
         whole = grid_of(*Mesher([section], energy_ev, SURVEY_DIGITS).bound_axes(), grid.parity)
-        profiles = [column.profile for column in section.materials if isinstance(column, Column)]
-        endless = max(own.eps(energy_ev)[[0, -1]].real.max() for own in profiles)
+        endless = max(own.eps(energy_ev)[[0, -1]].real.max() for own in columns_of(section))
         eps = _permittivities(section, energy_ev).real
         if endless < eps.max() or eps.min() < 0:
             for mode in surveyed(whole, section, energy_ev):
