@@ -2,6 +2,7 @@
 
 import math
 from bisect import bisect
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -58,11 +59,9 @@ class Drawing(NamedTuple):
         for low, high, material in regions:
             first, last = bisect(cuts, low), bisect(cuts, high) + (high == math.inf)
             fill[first:last] = [material] * (last - first)
-        changes = [i for i in range(len(cuts)) if fill[i] != fill[i + 1]]
-        edges = tuple(cuts[i] for i in changes)
+        edges, materials = where_media_change(cuts, fill)
         outer = {round(edge, EDGE_DECIMALS) for edge in self.stack_edges}
         outer |= {*edges[: fill[0] != self.below], *edges[::-1][: fill[-1] != self.above]}
-        materials = (fill[0], *(fill[i + 1] for i in changes))
         return Section(
             edges, materials, tuple(edge for edge in edges if edge in outer) if outer else ()
         )
@@ -84,3 +83,11 @@ def mix(start: Material, end: Material, fraction: float) -> Material:
     if start == end or fraction == 0:
         return start
     return end if fraction == 1 else Mixture(start, end, fraction)
+
+
+def where_media_change(
+    edges: Sequence[float], materials: Sequence[Material]
+) -> tuple[tuple[float, ...], tuple[Material, ...]]:
+    """The edges and materials that are left once equal neighbours are joined."""
+    changes = [i for i in range(len(edges)) if materials[i] != materials[i + 1]]
+    return tuple(edges[i] for i in changes), (materials[0], *(materials[i + 1] for i in changes))

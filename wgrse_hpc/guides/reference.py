@@ -6,7 +6,7 @@ from bisect import bisect
 import numpy as np
 
 from wgrse_hpc.device.geometry import Device, length_of
-from wgrse_hpc.device.sections import Section
+from wgrse_hpc.device.sections import Section, where_media_change
 from wgrse_hpc.units import Array, wavenumber
 
 _MOST_COMPARED = 8  # sections; with more, none would save much
@@ -46,7 +46,6 @@ def lead_or_envelope(device: Device, energy_ev: float) -> Section:
         )
         for place in (-np.inf, *edges)
     ]
-    steps = [i for i in range(len(edges)) if densest[i] != densest[i + 1]]
-    kept = tuple(edges[i] for i in steps)
+    kept, materials = where_media_change(edges, densest)
     stacks = tuple(edge for edge in kept if edge in (*left.cladding_edges, *right.cladding_edges))
-    return Section(kept, (densest[0], *(densest[i + 1] for i in steps)), stacks)
+    return Section(kept, materials, stacks)

@@ -5,7 +5,7 @@ from itertools import groupby
 
 import numpy as np
 
-from wgrse_hpc.device.sections import Section
+from wgrse_hpc.device.sections import Section, where_media_change
 from wgrse_hpc.device.strips import Column, columns_of
 from wgrse_hpc.guides.strip.ports.grids import without_wafer
 from wgrse_hpc.materials.models import is_metal
@@ -28,11 +28,8 @@ def alone(section: Section, core: range, energy_ev: float) -> Section:
         if rib != core:
             beside = rib.start - 1 if rib.start > core.start else rib.stop
             columns[rib.start : rib.stop] = [section.materials[beside]] * len(rib)
-    steps = [i for i in range(island.start - 1, island.stop) if columns[i] != columns[i + 1]]
-    return Section(
-        tuple(section.edges[i] for i in steps),
-        (columns[steps[0]], *(columns[i + 1] for i in steps)),
-    )
+    first, last = island.start - 1, island.stop
+    return Section(*where_media_change(section.edges[first:last], columns[first : last + 1]))
 
 
 def _densities(section: Section, energy_ev: float) -> Array:
