@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from wgrse_hpc import WgrseError
-from wgrse_hpc.guides.strip.precision import symmetric_solve
+from wgrse_hpc.guides.strip.reduced.space import symmetric_solve
 from wgrse_hpc.modal.krylov import dominant_vector
 from wgrse_hpc.scattering.expansion import Modes
 from wgrse_hpc.scattering.layers import layer_block

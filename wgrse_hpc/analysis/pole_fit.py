@@ -5,12 +5,14 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
+import scipy.linalg
 
 from wgrse_hpc.interpolation.loewner import Poles, RationalFit
 from wgrse_hpc.modal.grouping import best_pairs
 from wgrse_hpc.model.model import Model
 from wgrse_hpc.parallel.team import Team
 from wgrse_hpc.scattering import probes
+from wgrse_hpc.scattering.expansion import Expansion
 from wgrse_hpc.units import Array
 
 _FIRST_NODES, _MOST_NODES = 6, 72  # past the second, two half windows are cheaper
@@ -47,12 +49,19 @@ class Prober:
         self.items = probes.with_sheets(model.items, model.reference)
 
     def responses(self, energies: Array) -> list[probes.Response]:
-        found = self._team.map(
-            lambda energy: probes.response(self.model.expansion(energy), self.items),
-            energies.tolist(),
-        )
+        found = self._team.map(self._response, energies.tolist())
         self._count(len(energies))
         return [probes.Response(*arrays) for arrays in found]
+
+    def _response(self, energy_ev: float) -> probes.Response:
+        model, found = self.model, []
+        for basis, leads in model.basis(energy_ev).uncoupled():
+            shares = scipy.linalg.block_diag(*leads)
+            inside, emitted, s = probes.response(Expansion(basis, model.eigensolver), self.items)
+            found.append((inside, shares.T @ emitted, shares.T @ s @ shares))
+        if not found:
+            return probes.response(model.expansion(energy_ev), self.items)
+        return probes.Response(*(np.sum(own, axis=0) for own in zip(*found)))
 
     def fit(self, low: float, high: float) -> PoleFit | None:
         """Adds nodes until the fit foretells them. None if the window holds too much for that."""

@@ -35,8 +35,11 @@ from wgrse_hpc.device.slicing import slices_of
 from wgrse_hpc.errors import WgrseError, suggestion
 from wgrse_hpc.materials.library import Library
 from wgrse_hpc.materials.models import Material
+from wgrse_hpc.units import HC_EV_NM
 
 Profile = str | list[list[float]]
+
+_STRIP_MARGIN = 0.1  # wavelengths, around a cell; the near field of its corners has died by then
 
 
 class Builder:
@@ -78,6 +81,8 @@ class Builder:
         self._steps_graded = spec.solver.basis == "analytic"
         self.odd_shapes: list[str] = []
         self._margin = min(max(half, 50.0), 250.0)  # around a cell
+        if self._kind == "strip":  # whose meshes must not depend on the unit of length
+            self._margin = _STRIP_MARGIN * HC_EV_NM / span_ev[1]
         self._entries = dict(_layer_entries(spec.device.layers, self.data, ("device", "layers")))
         self.written: list[WrittenLayer | Repeat] = []  # a repeat's body is a chain of the same
         self.device = Device(

@@ -1,5 +1,6 @@
 from wgrse_hpc.case.case import Case
 from wgrse_hpc.cli import inputs, options, output, study
+from wgrse_hpc.guides.kinds import kind_of
 from wgrse_hpc.parallel.team import Team
 from wgrse_hpc.studies.convergence import convergence, fitted_order, suits_analytic
 
@@ -44,9 +45,8 @@ def run(arguments: options.Arguments) -> int:
         sizes = _sizes(arguments, case.at_energies(energies))
         rows = convergence(case, energies, sizes, team)
         if team.rank == 0:
-            _report(
-                arguments, rows, "analytic" if sizes and case.guide_kind != "strip" else "numerical"
-            )
+            is_analytic = sizes and not kind_of(case).is_sized_by_unknowns
+            _report(arguments, rows, "analytic" if is_analytic else "numerical")
 
     return inputs.on_ranks(arguments, work)
 

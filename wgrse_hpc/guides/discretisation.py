@@ -1,7 +1,7 @@
 """A device's basis at one resolution, for any energy of an interval."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, Protocol, TypeVar
 
 from wgrse_hpc.device.cells import Cell
@@ -26,10 +26,14 @@ class Sharing(Protocol):
     ) -> list[Sequence[Array]]:
         """Each item is worked on by one rank, and all get all results."""
 
-    def in_groups(
-        self, work: Callable[[Any, Any], Sequence[Array]], items: Sequence[Any]
-    ) -> list[Sequence[Array]]:
-        """Likewise, but spare ranks help. `work` is given the item, and those that share it."""
+    def runs(self, weights: Sequence[float]) -> list[range]:
+        """Consecutive items for each rank, of nearly equal weight."""
+
+    def in_groups(self, count: int) -> Iterator[tuple[int, "Sharing"]]:
+        """This rank's numbers among so many tasks, each with the ranks that share it."""
+
+    def exchange(self, bags: Sequence[T]) -> list[T]:
+        """From a bag for each rank, to a bag from each."""
 
     def broadcast(self, arrays: Sequence[Array]) -> Sequence[Array]:
         """The first rank's."""
@@ -52,12 +56,15 @@ class Discretisation(ABC):
     sharers = 1  # ranks that can usefully share the preparing
     accuracy: float | None = None  # of S that it aims for, if that is not the resolution's
     own_error = 0.0  # of S, as far as preparing it has shown one
-    least_error = 0.0  # of S, that it may have however well two levels agree
+    fingerprint: str | None = None  # of a prepared basis whose solves are worth keeping
     unknowns: int | None = None  # of the full space, if the basis is a small part of one
 
     def prepare(self, sharing: Sharing, variants: Sequence[Device] = ()) -> None:  # noqa: B027
         """Does the work that serves all energies, and any `variants` of the device. Until then
         `order` may be only an estimate."""
+
+    def observe(self, energies: Array, values: Array) -> None:  # noqa: B027
+        """Is shown what it has given, [energy, ...], by which the next level may be aimed."""
 
     @abstractmethod
     def at(self, energy_ev: float) -> Basis: ...

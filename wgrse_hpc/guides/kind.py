@@ -1,7 +1,7 @@
 """What a kind of guide gives to the solver. Nothing above this asks which kind it has."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Hashable, Iterator, Sequence
 from typing import ClassVar, NoReturn, Protocol
 
 from wgrse_hpc.case.case import Case
@@ -11,6 +11,7 @@ from wgrse_hpc.device.geometry import PortChoice
 from wgrse_hpc.device.sections import Section
 from wgrse_hpc.errors import WgrseError
 from wgrse_hpc.guides.discretisation import Discretisation
+from wgrse_hpc.guides.economy import Economy
 from wgrse_hpc.guides.far_field import Emission, Radiation
 from wgrse_hpc.guides.mode_table import ModeTable
 from wgrse_hpc.guides.resolution import FEWEST_DIGITS, FieldNeeds, Resolution
@@ -47,7 +48,13 @@ class Kind(ABC):
     pole_tolerance = 1e-4  # the loosest; or two levels could not tell which poles are the same
     sharp_pole_share = 1e-3  # of the tolerance, to which the energy of a very sharp one is pursued
     fewest_digits = fewest_pole_digits = FEWEST_DIGITS
-    is_fitted = False  # whether its basis is fitted to each task, at the cost of many solves
+    economy = Economy()
+    has_te_fraction = (
+        False  # whether its ports mix polarizations, so that a result says by how much
+    )
+    is_sized_by_unknowns = (
+        False  # whether a study's sizes count its mesh's, and not analytic states
+    )
     refinable = True  # its basis follows the tolerance, and is smooth in energy
 
     def __init__(self, case: Case) -> None:
@@ -113,6 +120,10 @@ class Kind(ABC):
     def n_eff_error(self) -> float:
         """About that of its ports."""
         return 0.0
+
+    def likeness(self) -> Hashable:
+        """What else two devices of the same sections and cells must share, to share a basis."""
+        return None
 
     def mode_table(self, section: Section, energy_ev: float) -> ModeTable | None:
         """None if its ports are exact, and the basis's modes can be set beside them."""

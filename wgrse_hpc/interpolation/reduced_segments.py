@@ -18,9 +18,6 @@ from wgrse_hpc.units import Array
 FEWEST_TRIED = 2  # both ends of the interval
 _MANY_STARS = 100  # joints, which show enough waves at fewer nodes
 _CAREFUL_FUNCTIONS = 12  # are added a few at a time; past them the steps double
-# Of the aim, at the tried nodes; a band's edge between them magnifies it. Beside a fit, the joins
-# cost nothing, while one more level costs much.
-_SHARE, _SHARE_IF_FITTED = 0.2, 0.01
 _ROUND_OFF = 3e-14  # of S, for each unit of power inside the device
 _MOST_PIECES_KEPT = 60  # while the waves between them are found
 
@@ -35,7 +32,7 @@ class ReducedSegments:
         self._device, self._model, self._nodes = device, device.model, nodes
         fitting = memory.SEGMENT_SAMPLES // device.sample_bytes
         # Many joints show enough waves at fewer nodes.
-        is_dear = device.model.kind.is_fitted
+        is_dear = not device.model.kind.economy.searches_together
         usual = LANES * (1 if device.stars > _MANY_STARS or is_dear else 2)
         self._tried = max(min(usual, fitting), FEWEST_TRIED)
         self._holds_all = nodes <= fitting
@@ -79,7 +76,7 @@ class ReducedSegments:
         model, device = self._model, self._device
         mass = model.basis((model.low + model.high) / 2).pencil(model.reference).mass
         assert mass is not None
-        share = _SHARE_IF_FITTED if model.kind.is_fitted else _SHARE
+        share = model.kind.economy.reduction_share  # a band's edge between the nodes magnifies it
         # On a sharp resonance, more functions cannot get below the round-off that it magnifies.
         allowed = np.maximum(max(share * device.aim, 1e-11), _ROUND_OFF * np.concatenate(power))
         for functions in self._candidates(np.hstack(waves), mass, *tried[len(tried) // 2][-2:]):

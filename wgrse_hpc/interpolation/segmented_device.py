@@ -1,10 +1,11 @@
 """A device as segments: which of them are solved, and how the others follow from those."""
 
 from collections.abc import Callable, Sequence
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, partial
 
 import numpy as np
 
+from wgrse_hpc import checkpoints
 from wgrse_hpc.device.geometry import Chain
 from wgrse_hpc.interpolation import reduction, series
 from wgrse_hpc.interpolation.segments import segments_of
@@ -83,13 +84,23 @@ class SegmentedDevice:
 
     def sample(self, energy_ev: float) -> Arrays:
         """Three matrices for each `solved` segment, and then the states' vectors and duals."""
-        if energy_ev in self._last:
-            return self._last[energy_ev]
+        if energy_ev not in self._last:
+            what = (
+                energy_ev,
+                [segment.length for segment in self.solved],
+                [own.counts for own in self.series],
+            )
+            make = partial(self._solved_at, energy_ev)
+            self._last = {
+                energy_ev: checkpoints.recalled(self.model.discretisation.fingerprint, what, make)
+            }
+        return self._last[energy_ev]
+
+    def _solved_at(self, energy_ev: float) -> Arrays:
         expansion = self.model.expansion(energy_ev)
         cascade = LayerCascade(expansion, self._bodies, len(expansion.p))
         blocks = [as_block(cascade.piece(body)) for body in self._bodies]
-        self._last = {energy_ev: [*(m for block in blocks for m in block), *expansion.states[1:]]}
-        return self._last[energy_ev]
+        return [*(m for block in blocks for m in block), *expansion.states[1:]]
 
     def blocks(self, sample: Arrays) -> list[Block]:
         return [Block(*sample[start : start + 3]) for start in range(0, len(sample) - 2, 3)]

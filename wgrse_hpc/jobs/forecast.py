@@ -8,6 +8,7 @@ import numpy as np
 from wgrse_hpc import memory
 from wgrse_hpc.case.case import Case
 from wgrse_hpc.errors import WgrseError
+from wgrse_hpc.guides.economy import Economy
 from wgrse_hpc.guides.kinds import kind_of
 from wgrse_hpc.interpolation.chebyshev import PANEL_NODES
 from wgrse_hpc.interpolation.segmented_device import SegmentedDevice
@@ -27,8 +28,6 @@ from wgrse_hpc.units import Array
 _PROCESS_BYTES = 125e6  # Python with the libraries loaded
 _DATABASE_BYTES = 38e6  # refractiveindex.info's catalogue
 _ELEMENT_BYTES = 1.5e5  # the matrices of one of a cell's elements
-_VARIANT_COST = 0.4  # of a solve, once the eigenproblems are shared
-_FITTED_VARIANTS, _FITTED_VARIANT_COST = 2.7, 0.03
 _VARIANT_BYTES = 3e4  # the case of one combination
 _ROW_COPIES = 6  # of a task's S, while two levels are compared
 _EIGEN_ARRAYS = {"lapack": 2.1, "slepc": 7.1}
@@ -47,7 +46,7 @@ class Forecast:
     reused: int
     other_bytes: float  # for interpolation, rows and materials
     modes: int  # the most in either lead
-    is_fitted: bool  # its many middling products then run slower on threads than without
+    economy: Economy
 
     def groups(self, ranks: int) -> int:
         return schedule.best_groups(self.seconds.tolist(), ranks, self.width)
@@ -58,7 +57,7 @@ class Forecast:
         return schedule.makespan(self.seconds.tolist(), ranks, self.groups(ranks), self.width)
 
     def threads(self, cores: int) -> int:
-        return cores if self.order >= _THREADED_ORDER and not self.is_fitted else 1
+        return cores if self.order >= _THREADED_ORDER and self.economy.gains_by_threads else 1
 
     def useful_ranks(self, cores: int, memory_bytes: float, nodes: int = 1) -> int:
         """As many as have work to do and fit, if the job is worth starting them."""
@@ -124,7 +123,7 @@ def forecast(case: Case, energies: Array, missing: Array | None = None) -> Forec
         + largest.discretisation.preparing_bytes
         + paged * _DATABASE_BYTES,
         modes,
-        kind_of(case).is_fitted,
+        kind_of(case).economy,
     )
 
 
@@ -161,10 +160,9 @@ def _of_scan(case: Case, missing: Array | None) -> Forecast:
 
 
 def _for_variants(case: Case, count: int) -> float:
-    """How many times longer so many take than one. A basis is fitted to only a few of them."""
-    if kind_of(case).is_fitted:
-        return min(count, _FITTED_VARIANTS) + _FITTED_VARIANT_COST * (count - 1)
-    return 1 + _VARIANT_COST * (count - 1)
+    """How many times longer so many take than one."""
+    economy = kind_of(case).economy
+    return min(count, economy.whole_variants) + economy.variant_cost * (count - 1)
 
 
 def expected_energies(case: Case) -> Array:

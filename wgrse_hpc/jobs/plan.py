@@ -16,7 +16,6 @@ from wgrse_hpc.solver.task import solve_task
 
 _START_SECONDS = 1.0  # Python, the libraries and MPI
 _PILOT_SECONDS = 2.5  # nominal
-_FITTED_ORDER = 200  # typical of a fit, whose own length is too uncertain for a pilot
 _THREADED_SHARE = 0.6  # of a dense eigensolve, that BLAS threads speed up
 
 
@@ -70,8 +69,8 @@ def make_plan(case: Case, nodes: int, cores: int, memory: Memory, ranks: int | N
 
 def _pace(case: Case, expected: Forecast, eigensolver: str) -> float:
     """Real seconds for each nominal one, from a few of the tasks or from a smaller likeness."""
-    if expected.is_fitted or np.median(expected.seconds) > 2 * _PILOT_SECONDS:
-        case = _likeness(_FITTED_ORDER if expected.is_fitted else expected.order)
+    if expected.economy.pilot_order or np.median(expected.seconds) > 2 * _PILOT_SECONDS:
+        case = _likeness(expected.economy.pilot_order or expected.order)
         expected = forecast(case, case.energy_ev)
     energies = expected_energies(case)
     modes = expected.modes

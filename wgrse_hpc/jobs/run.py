@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from wgrse_hpc import timing
+from wgrse_hpc import checkpoints, timing
 from wgrse_hpc.case.case import Case
 from wgrse_hpc.environment import host_name
 from wgrse_hpc.errors import WgrseError
@@ -93,8 +93,8 @@ def _claim_output(
 
 
 def _meanwhile(job: Job) -> Any:
-    """The other ranks will need the leads' modes too, and those of a fitted basis are dear."""
-    if kind_of(job.case).is_fitted:
+    """The other ranks will need the leads' modes too, which may be dear."""
+    if kind_of(job.case).economy.ranks_solve_leads:
         check_case(job.case)
 
 
@@ -159,6 +159,7 @@ class _Sweep:
         if exists:
             hdf5.add_run(path, self.info)
         else:
+            checkpoints.discard(path)  # they may be of another case
             hdf5.create(path, self._job.case.to_dict(), self._energies, self._layout, self.info)
 
     def work(self) -> Spectrum | None:
@@ -176,6 +177,8 @@ class _Sweep:
             raise
         usage = store.close(self._usage)
         queue.free()
+        if job.output and team.rank == 0 and self._done == len(self._energies):
+            checkpoints.discard(job.output)
         if not store.arrays:
             return None
         info = self.info | usage | {"phases": list(timing.PHASES)}
@@ -192,7 +195,7 @@ class _Sweep:
             at = tasks[number]
             try:
                 # Ranks that share a task must finish it: one cannot leave the others waiting.
-                with stop.at_once(sharers.size == 1):
+                with stop.at_once(sharers.size == 1), checkpoints.of_task(self._job.output, at[0]):
                     rows = solve_task(
                         self._job.case,
                         at,
@@ -208,6 +211,8 @@ class _Sweep:
                 store.put(
                     Rows(at[new], {name: values[new] for name, values in rows.columns.items()})
                 )
+                if self._job.output:
+                    checkpoints.discard(self._job.output, at[0])
             del rows  # or they would be held all through the next task
         if sharers.rank == 0:
             queue.close()  # for the ranks that the signal did not reach

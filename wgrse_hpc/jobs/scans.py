@@ -62,4 +62,13 @@ def _likeness(variant: Case, number: int) -> int:
     if dense and not variant.radiates and device.body.length > 4 * short_length(variant):
         return number  # interpolating its segments gains more than sharing would
     parts = frozenset([*device.sections, *device.cells, *outline(device).corners])
-    return hash((device.plain, device.left, device.right, parts, field_needs(variant)))
+    return hash(
+        (
+            device.plain,
+            device.left,
+            device.right,
+            parts,
+            field_needs(variant),
+            kind_of(variant).likeness(),
+        )
+    )

@@ -11,7 +11,6 @@ from wgrse_hpc.units import Array
 
 _PROBES = 200  # across a sweep; a mode that comes and goes between two of them is refused later
 _COSTLY_PROBES = 25  # where each means following complex roots
-_FOLLOWED_PROBES = 3  # where the modes were followed along the sweep, which met every cut-off
 
 
 def leads(case: Case, energy_ev: float) -> list[PortSet]:
@@ -88,7 +87,7 @@ def representative_energies(case: Case, energies: Array) -> Array:
     rising = np.unique(energies)
     after = np.searchsorted(rising, cutoffs(case, rising[0], rising[-1]))
     count = _COSTLY_PROBES if case.device.ports.arms else _probe_count(case, rising[-1])
-    count = _FOLLOWED_PROBES if kind_of(case).is_fitted else count
+    count = kind_of(case).economy.probes or count
     probes = np.concatenate([after - 1, after, after + 1, np.linspace(0, len(rising), count)])
     return rising[np.unique(np.clip(probes, 0, len(rising) - 1).astype(int))]
 

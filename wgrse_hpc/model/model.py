@@ -134,7 +134,7 @@ class Model:
         return meshing + self.discretisation.preparing_seconds
 
     def _cell_seconds(self, cells: int) -> float:
-        elements = float(np.mean(self.cell_elements)) * cells if cells else 0.0
+        elements = float(np.mean(self.cell_elements)) * cells if self.cell_elements else 0.0
         return elements * cost.ELEMENT_SECONDS * cost.ELEMENT_GROWTH**self.resolution.level
 
     def prepare(self, team: Team) -> None:

@@ -96,17 +96,28 @@ class Team:
             self.broadcast(mine.get(index, ()), index % self.size) for index in range(len(items))
         ]
 
-    def in_groups(self, work: Callable[[T, "Team"], Arrays], items: Sequence[T]) -> list[Arrays]:
-        """Likewise, but ranks that would be idle share the last items. `work` is also given the
-        ranks that share its item, and the first of those has the result."""
-        whole = len(items) - len(items) % self.size
-        found = self.map(lambda item: work(item, ALONE), items[:whole])
-        if rest := items[whole:]:
-            groups = [schedule.group_of(rank, self.size, len(rest)) for rank in range(self.size)]
-            with self.split(groups[self.rank]) as group:
-                mine = work(rest[groups[self.rank]], group)
-            found += [self.broadcast(mine, groups.index(number)) for number in range(len(rest))]
-        return found
+    def runs(self, weights: Sequence[float]) -> list[range]:
+        """Consecutive items for each rank, of nearly equal weight."""
+        return schedule.runs(weights, self.size)
+
+    def in_groups(self, count: int) -> Iterator[tuple[int, "Team"]]:
+        """This rank's numbers among so many tasks, each with the ranks that share it. Those that
+        would be idle share the last tasks."""
+        whole = count - count % self.size
+        yield from ((number, ALONE) for number in range(self.rank, whole, self.size))
+        if count > whole:
+            number = schedule.group_of(self.rank, self.size, count - whole)
+            with self.split(number) as group:
+                yield whole + number, group
+
+    @phase("wait")
+    def exchange(self, bags: Sequence[T]) -> list[T]:
+        """From a bag for each rank, to a bag from each. This rank's own is not copied."""
+        if self.size == 1:
+            return list(bags)
+        found = self.comm.alltoall([None if n == self.rank else own for n, own in enumerate(bags)])
+        found[self.rank] = bags[self.rank]
+        return found  # type: ignore[no-any-return]
 
     @phase("wait")
     def broadcast(self, arrays: Arrays, root: int = 0) -> Arrays:

@@ -12,6 +12,7 @@ from wgrse_hpc import digits
 from wgrse_hpc.case.case import Case
 from wgrse_hpc.device.geometry import SIDES
 from wgrse_hpc.errors import AccuracyWarning, WgrseError, suggestion
+from wgrse_hpc.guides.kinds import kind_of
 from wgrse_hpc.model.leads import leads
 from wgrse_hpc.results import delay
 from wgrse_hpc.results.coupling import Peak, best_combination, peak_of
@@ -42,7 +43,7 @@ class Layout(NamedTuple):
             modes,
             tuple(beam.name for beam in case.beams),
             case.radiation,
-            case.guide_kind == "strip",
+            kind_of(case).has_te_fraction,
         )
 
     def columns(self) -> dict[str, tuple[tuple[int, ...], Any]]:

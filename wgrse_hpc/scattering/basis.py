@@ -99,6 +99,11 @@ class Basis(ABC):
         matrix = np.linalg.solve(mass, stiffness - shift * mass)
         return lambda rows, columns: matrix[np.ix_(rows, columns)]
 
+    def uncoupled(self) -> list[tuple["Basis", list[Array]]]:
+        """Smaller bases whose responses add up to this one's, if it has any. Each has its own
+        ports, and comes with their shares in each lead's, [own port, port]."""
+        return []
+
     def cell_space(self, cell: Cell, whole: bool) -> CellSpace:
         """Unless the `whole` is needed for a field, it may be only a symmetric part."""
         raise NotImplementedError

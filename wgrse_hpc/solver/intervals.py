@@ -21,17 +21,12 @@ RADIATING_PHASE_RANGE = 12.0  # and for one that radiates, whose light seldom re
 _RELATIVE_WIDTH = 0.2  # a basis that serves a wider one is wasteful at its lower end
 _CUTOFF_RATIO = 3.0  # of the distances from a cut-off at which an interval ends and begins
 _CLOSE_WITH_CELLS, _CLOSE_IN_A_SWEEP = 1.05, 1.002  # ratios of energies
-_CLOSE_IF_FITTED, _WIDER_IF_FITTED = 1.08, 3.0  # more nodes cost less than one more fit
-_SHORTER_IF_FITTED = 0.35  # of a segment, where cells make each node dear
-_MOST_CLOSE = 8  # points
 _TASK_ENTRIES = 2**17  # of S, over one task's points
 
 
 def short_length(case: Case) -> float:
     top = float(case.energy_ev.max())
-    phase = _SHORT_PHASE * (
-        _SHORTER_IF_FITTED if kind_of(case).is_fitted and case.device.cells else 1
-    )
+    phase = _SHORT_PHASE * (kind_of(case).economy.segment_factor if case.device.cells else 1)
     return phase / (wavenumber(top) * case.device.largest_index(top))
 
 
@@ -67,7 +62,7 @@ def _widest_interval(case: Case, high: float) -> float:
     )
     phase = _SEGMENT_PHASE_RANGE if root else _DEVICE_PHASE_RANGE
     phase = RADIATING_PHASE_RANGE if case.radiates else phase
-    phase *= _WIDER_IF_FITTED if kind_of(case).is_fitted else 1
+    phase *= kind_of(case).economy.interval_factor
     return phase * HBAR_C_EV_NM / (case.device.largest_index(high) * max(length, 1e-9))
 
 
@@ -91,15 +86,14 @@ def divide(case: Case, energies: Array, modes: int) -> list[Array]:
 
 def _directly(case: Case, energies: Array, rising: Array, close: float) -> list[Array]:
     """A task for each point; or for a few `close` ones, which then share a mesh or a fit."""
-    close, most = _CLOSE_WITH_CELLS if case.device.cells else close, _MOST_CLOSE
-    if kind_of(case).is_fitted:
-        close, most = _CLOSE_IF_FITTED, PANEL_NODES
+    economy = kind_of(case).economy
+    close = max(_CLOSE_WITH_CELLS if case.device.cells else close, economy.close_ratio)
     tasks: list[list[int]] = []
     for index in rising:
         first, energy = energies[tasks[-1][0]] if tasks else 0, energies[index]
         if (
             energy < close * first
-            and len(tasks[-1]) < most
+            and len(tasks[-1]) < economy.most_close
             and _is_one_interval(case, first, energy)
         ):
             tasks[-1].append(index)

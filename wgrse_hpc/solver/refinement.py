@@ -32,7 +32,7 @@ class Level(NamedTuple):
     direct: Array | bool = True  # whether each point was solved, and not interpolated
     solves: int = 1  # that one point costs
     round_off: Callable[[Array], Array] | None = None  # measures round-off at points, by index
-    least_error: Array | float = 0.0  # that a conservation law proves, or that two levels may share
+    least_error: Array | float = 0.0  # that a conservation law proves
 
     @property
     def seconds(self) -> float:

@@ -1,11 +1,12 @@
 """Chooses the quickest way to S at many energies: interpolated segments, series, or solves."""
 
 import math
+from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
 
-from wgrse_hpc import memory
+from wgrse_hpc import checkpoints, memory
 from wgrse_hpc.interpolation import chebyshev
 from wgrse_hpc.interpolation.chebyshev import Sampler
 from wgrse_hpc.interpolation.segmented_device import SegmentedDevice
@@ -70,13 +71,17 @@ def sampler(model: Model, points: float, team: Team) -> tuple[Sampler, bool]:
             return device.s_matrix(energy_ev, team)
         return model.responses(model.expansion(energy_ev, team), team)
 
+    def alone(energy_ev: float) -> Sequence[Array]:
+        basis = model.discretisation.fingerprint
+        return checkpoints.recalled(basis, energy_ev, lambda: [solved(energy_ev, ALONE)])
+
     def directly(energies: Array) -> Array:
         if (
             len(energies) < team.size
             and model.work.sections + model.work.cells + len(model.variants) > 2
         ):
             return np.array([solved(energy, team) for energy in energies])
-        found = team.map(lambda energy: [solved(energy, ALONE)], energies.tolist())
+        found = team.map(alone, energies.tolist())
         return np.array([result[0] for result in found])
 
     return directly, True

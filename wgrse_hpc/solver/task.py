@@ -128,6 +128,7 @@ def _refined(
         values, lost, sampled = chebyshev.interpolated(
             sample, some, panel_count(model), target, noise
         )
+        model.discretisation.observe(some, values)
         lost += misfit.hidden_error(model, team) + model.discretisation.own_error
         round_off = RoundOff(case, sample, some, values, sampled)
         return refinement.Level(
@@ -136,9 +137,7 @@ def _refined(
             lost,
             sampled & exact,
             round_off=lambda points: round_off.at(energies[points]),
-            least_error=np.maximum(
-                excess_gain(case, some, values), model.discretisation.least_error
-            ),
+            least_error=excess_gain(case, some, values),
         )
 
     with np.errstate(over="ignore", invalid="ignore"):

@@ -33,7 +33,7 @@ def analytic_case(case: Case, size: int) -> Case:
 
 
 def digits_for_unknowns(case: Case, unknowns: int, level: int) -> float:
-    """The fewest first digits at which a strip's cross-section has so many, on that level."""
+    """The fewest first digits at which the cross-section has so many, on that level."""
     kind, energy = kind_of(case), case.middle_energy_ev
     for digits in np.arange(1, 8, 0.1).tolist():
         found = kind.discretised(energy, energy, Resolution(digits, level), FieldNeeds()).unknowns
@@ -45,8 +45,8 @@ def digits_for_unknowns(case: Case, unknowns: int, level: int) -> float:
 
 
 def case_of_size(case: Case, size: int) -> Case:
-    """In the analytic basis; or for a strip, at the tolerance that needs so many unknowns."""
-    if case.guide_kind != "strip":
+    """In the analytic basis; or else at the tolerance that needs so many unknowns."""
+    if not kind_of(case).is_sized_by_unknowns:
         return analytic_case(case, size)
     return case.updated({"solver.tolerance": 10 ** (0.5 - digits_for_unknowns(case, size, 1))})
 
@@ -71,7 +71,7 @@ def convergence(
     jobs = []
     for energy in energies:
         single = case.at_energies([energy])
-        if sizes and case.guide_kind == "strip":
+        if sizes and kind_of(case).is_sized_by_unknowns:
             variants = [(single, digits_for_unknowns(single, size, 0)) for size in sizes]
         elif sizes:
             variants = [(analytic_case(single, size), _GRADED_DIGITS) for size in sizes]

@@ -24,8 +24,8 @@ from wgrse_hpc import (
     solve,
 )
 from wgrse_hpc.device.polygons import intervals_at
-from wgrse_hpc.guides.strip import fitting
-from wgrse_hpc.guides.strip.moving import blunting, smoothing
+from wgrse_hpc.guides.strip import targets
+from wgrse_hpc.guides.strip.segments import blunting, smoothing
 
 WIDE = {"wide": {"width_nm": 800}}
 
@@ -211,14 +211,14 @@ def test_wall_rounded_to_a_grid_is_smoothed_and_says_so():
     (whole,) = case.device.cells
     own = smoothing.smoothed(whole, 0.014, 3.5)
     gaps = [own.section_at(at).edges[1] - whole.section_at(at).edges[1] for at in z[3:-3]]
-    assert len(own.slices) < 6 and np.abs(gaps).max() <= smoothing.FARTHEST_NM
+    assert len(own.slices) < 6 and np.abs(gaps).max() <= smoothing.FARTHEST / 0.014
 
 
 @pytest.mark.parametrize("digits", [2.5, 4.5])
 def test_blunted_hole_keeps_its_area(digits):
     case = load_case(STRIP / "strip_hole.toml")
     area = 0.0
-    for piece in blunting.blunted(case.device.cells[0], digits).slices:
+    for piece in blunting.blunted(case.device.cells[0], 0.014, digits).slices:
         z = np.linspace(piece.start, piece.end, 20001)
         if len(piece.curves) == 4:
             area += np.mean((piece.curves[2].at(z) - piece.curves[1].at(z))[1:]) * np.ptp(z)
@@ -252,5 +252,5 @@ def test_rounds_in_single_precision_settle_in_a_long_multimode_taper(monkeypatch
     rounds = []
     with activity.shown_by(rounds.append):
         single, _ = check_up_to_signs(STRIP / "strip_long_taper.toml", 1e-3)
-    monkeypatch.setattr(fitting, "_SINGLE_PRECISION", 1)
-    assert len(rounds) <= 7 and differences(single.S, solve(single.case).S) < 1e-4
+    monkeypatch.setattr(targets, "_ROUGHEST", 1)
+    assert len(rounds) <= 5 and differences(single.S, solve(single.case).S) < 1e-4

@@ -21,7 +21,7 @@ from wgrse_hpc import (
     plot,
     solve,
 )
-from wgrse_hpc.guides.strip import basis
+from wgrse_hpc.guides.strip import discretisation
 from wgrse_hpc.units import wavenumber
 
 TEETH = {"wide": {"width_nm": 1100}}
@@ -111,7 +111,7 @@ def test_grating_is_the_same_in_its_commonest_section_s_states_as_in_its_lead_s(
     layers = [{"repeat": 4, "layers": [layer("wide", 130), layer("gap", 340)]}]
     case = strip(NITRIDE, TEETH | {"gap": gap}, layers=layers, tolerance=1e-2)
     quick = solve(case)
-    monkeypatch.setattr(basis, "_MANY_LAYERS", 100)
+    monkeypatch.setattr(discretisation, "_MANY_LAYERS", 100)
     assert differences(quick.S, solve(case).S) < 1e-4
 
 

@@ -12,10 +12,11 @@ from hypothesis import strategies as st
 from strip_cases import NITRIDE, SILICON, STRIP, box, strip
 
 from wgrse_hpc import AccuracyWarning, guided_modes, load_case, solve
-from wgrse_hpc.guides.strip.grid import dots
 from wgrse_hpc.guides.strip.ports import survey
 from wgrse_hpc.guides.strip.ports.grids import Grids
-from wgrse_hpc.guides.strip.resolvent import Resolvent
+from wgrse_hpc.guides.strip.section.form import a_form, b_form
+from wgrse_hpc.guides.strip.section.grid import dots
+from wgrse_hpc.guides.strip.section.resolvent import Resolvent
 from wgrse_hpc.units import HC_EV_NM, wavenumber
 
 ENERGY = HC_EV_NM / 1550
@@ -50,8 +51,8 @@ def test_resolvent_inverts_the_weak_form_of_any_section(seed):
     grid = grids.of(grids.parities[0])
     loads = grid.fields(random.normal(size=(2, grid.size)))
     fields = Resolvent(grid, section, ENERGY, square)(loads)
-    form = grid.a_form(section, ENERGY, fields)
-    form = form + square * dots(fields, grid.b_form(section, ENERGY, fields))
+    form = a_form(grid, section, ENERGY, fields)
+    form = form + square * dots(fields, b_form(grid, section, ENERGY, fields))
     assert np.abs(form - dots(fields, loads)).max() < 1e-6 * np.abs(form).max()
 
 

@@ -1,41 +1,33 @@
-"""The basis of a strip device at one energy: a reduced space for each symmetry class."""
+"""The basis of a strip device at one energy: the reduced spaces of each symmetry class."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import scipy.linalg
 
 from wgrse_hpc.device.cells import Cell
-from wgrse_hpc.device.geometry import Blend, Device, layer_count
+from wgrse_hpc.device.geometry import Blend
 from wgrse_hpc.device.sections import Section
 from wgrse_hpc.device.strips import ingredients_of
-from wgrse_hpc.guides.reference import commonest_section
-from wgrse_hpc.guides.strip.grid import dots
-from wgrse_hpc.guides.strip.moving.cell_space import PieceSpace, SpanSolver
-from wgrse_hpc.guides.strip.moving.pieces import Piece
 from wgrse_hpc.guides.strip.ports.choice import COINCIDENT
-from wgrse_hpc.guides.strip.ports.port_set import StripPorts
-from wgrse_hpc.guides.strip.spaces import ClassSpaces
+from wgrse_hpc.guides.strip.ports.port_set import StripPorts, within
+from wgrse_hpc.guides.strip.reduced.spaces import ClassSolver, ClassSpaces
+from wgrse_hpc.guides.strip.section.grid import Parity, dots
+from wgrse_hpc.guides.strip.segments.parts import Piece
+from wgrse_hpc.guides.strip.segments.segment import Plane
 from wgrse_hpc.modal.grouping import best_pairs, clusters
 from wgrse_hpc.modal.pencil import Pencil
 from wgrse_hpc.scattering.basis import Basis
+from wgrse_hpc.scattering.frontal import Elimination
 from wgrse_hpc.units import Array, wavenumber
-
-_MANY_LAYERS = 6  # from which a grating repays the junctions with its leads
-
-
-def reference_of(device: Device, energies: Array) -> Section:
-    """The left lead; but in a grating, the section that fills most of it."""
-    if device.cells or layer_count(device.body) < _MANY_LAYERS:
-        return device.left
-    return commonest_section(device, energies)
 
 
 class StripBasis(Basis):
-    """Its functions are those of the `classes`, end to end.
+    """Its coordinates are those of the `classes`, end to end.
 
     Args:
-        accuracy, rough: as for `StretchSolver`.
+        layers: where each uniform section stands in its segment.
     """
 
     dead = 23.0  # 1e-10; dropping one more state makes no step that an interpolation in energy sees
@@ -43,20 +35,20 @@ class StripBasis(Basis):
     def __init__(
         self,
         classes: Sequence[ClassSpaces],
+        layers: Mapping[Section, Plane],
+        leads: tuple[Section, Section],
         energy_ev: float,
         reference: Section,
         ports_of: Callable[[Section, float], StripPorts],
-        accuracy: float,
-        rough: bool = False,
     ) -> None:
-        self.classes, self.energy_ev, self.reference = classes, energy_ev, reference
-        self._ports_of, self.spaces = ports_of, [own.common for own in classes]
-        self.solvers = [SpanSolver(own, energy_ev, accuracy, rough) for own in classes]
-        *starts, self.order = np.cumsum([0, *(own.order for own in classes)]).tolist()
-        # Of the uniform layers' functions, among all.
-        self.places = [slice(start, start + own.order) for start, own in zip(starts, self.spaces)]
+        self.classes, self.layers, self._ports_of = classes, layers, ports_of
+        self.energy_ev, self.reference = energy_ev, reference
+        self.solvers = [ClassSolver(own, energy_ev) for own in classes]
+        stops = np.cumsum([0, *(own.order for own in classes)]).tolist()
+        self.order, self.places = stops[-1], [slice(*own) for own in zip(stops, stops[1:])]
+        self._leads, self._loads = leads, scipy.linalg.block_diag(*(own.sources for own in classes))
         if len(classes) > 1:
-            self.parities = np.hsplit(np.eye(self.order, dtype=complex), starts[1:])
+            self.parities = np.hsplit(np.eye(self.order, dtype=complex), stops[1:-1])
 
     @property
     def shift(self) -> complex:
@@ -65,7 +57,7 @@ class StripBasis(Basis):
 
     def pencil(self, section: Section | Blend) -> Pencil:
         assert isinstance(section, Section)  # only the analytic basis has blends
-        parts = zip(*(own.pencil(section, self.energy_ev) for own in self.classes))
+        parts = zip(*(own.pencil(self.layers[section], self.energy_ev) for own in self.classes))
         return Pencil(*(scipy.linalg.block_diag(*own).astype(complex) for own in parts))
 
     def ports(self, section: Section) -> StripPorts:
@@ -85,21 +77,68 @@ class StripBasis(Basis):
             fitted[own] = overlaps[own]
         return fitted / sizes[:, None]
 
-    def cell_space(self, cell: Cell, whole: bool) -> PieceSpace:
+    def uncoupled(self) -> list[tuple[Basis, list[Array]]]:
+        found = list[tuple[Basis, list[Array]]]()
+        for number, spaces in enumerate(self.classes if len(self.classes) > 1 else ()):
+            parity = spaces.parity
+
+            def ports_of(section: Section, energy_ev: float, parity: Parity = parity) -> StripPorts:
+                return self._ports_of(section, energy_ev).in_class(parity)
+
+            own = StripBasis(
+                [spaces], self.layers, self._leads, self.energy_ev, self.reference, ports_of
+            )
+            own._loads = self._loads[self.places[number]]
+            shares = [
+                ports.mixing[
+                    np.array([within(mode.grid.parity, parity) for mode in ports.lead.modes], bool)
+                ]
+                for ports in map(self.ports, self._leads)
+            ]
+            found.append((own, shares))
+        return found
+
+    def cell_space(self, cell: Cell, whole: bool) -> "PieceSpace":
         assert isinstance(cell, Piece)
-        return PieceSpace(cell, self.solvers, whole)
+        return PieceSpace(cell, self)
 
     def point_loads(self) -> Array:
         """Points would stir up every function there is, so these are shaped like modes."""
-        sources = scipy.linalg.block_diag(*(space.sources for space in self.spaces))
-        loads = np.zeros((self.order, sources.shape[1]))
-        loads[np.r_[tuple(self.places)]] = sources
-        return loads
+        return self._loads
 
     def _overlaps(self, section: Section, modes: Array) -> Array:
         """∫ e × h with the lead's own modes, as [mode, own mode]."""
-        k0, columns = wavenumber(self.energy_ev), []
-        for mode in self.ports(section).lead.modes:
-            own = [dots(s.functions[:2], mode.loads_on(s.grid, k0)) for s in self.spaces]
-            columns.append(np.vstack(own))
-        return modes[np.r_[tuple(self.places)]].T @ np.hstack(columns)
+        k0, plane, own = wavenumber(self.energy_ev), self.layers[section], self.ports(section).lead
+        found = np.zeros((modes.shape[1], len(own.modes)), complex)
+        for spaces, place in zip(self.classes, self.places):
+            space = spaces.spaces[plane.segment]
+            loads = (
+                dots(space.rough_functions[:2], m.loads_on(space.full.grid, k0)) for m in own.modes
+            )
+            found += spaces.in_functions(plane, modes[place]).T @ np.hstack([*loads])
+        return found
+
+
+class PieceSpace:
+    """A piece as the cascade sees a cell: one weak form, on the coordinates of its two ends."""
+
+    elements: Sequence[Any] = ()
+
+    def __init__(self, piece: Piece, basis: StripBasis) -> None:
+        self.piece, self._solvers, self._places = piece, basis.solvers, basis.places
+        self.count = 2 * basis.order
+        self.elimination = Elimination([np.arange(self.count)], np.zeros((1, 2)), self.count)
+
+    def weak_form(self, index: int, energy_ev: float) -> tuple[Array, int]:
+        matrix = np.zeros((2, self.count // 2, 2, self.count // 2), complex)
+        for own, solver in zip(self._places, self._solvers):
+            matrix[:, own, :, own] = solver.weak_form(self.piece).reshape(
+                2 * (2, own.stop - own.start)
+            )
+        return matrix.reshape(self.count, self.count), 0
+
+    def by_parity(self, index: int, complement: Array) -> Array:
+        return complement
+
+    def on_ends(self, complement: Array) -> Array:
+        return complement

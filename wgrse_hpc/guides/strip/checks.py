@@ -5,8 +5,8 @@ import numpy as np
 from wgrse_hpc import limits
 from wgrse_hpc.case.case import Case
 from wgrse_hpc.errors import WgrseError
-from wgrse_hpc.guides.strip.line import Axis
-from wgrse_hpc.guides.strip.mesh import edges_of
+from wgrse_hpc.guides.strip.section.line import Axis
+from wgrse_hpc.guides.strip.section.mesher import edges_of
 from wgrse_hpc.modal import slepc
 from wgrse_hpc.units import spoken, wavenumber
 
@@ -23,11 +23,6 @@ def check_geometry(case: Case) -> None:
     if densest <= 0 or not any(section.edges for section in device.sections):
         raise WgrseError("waveguide.core: there is no guided mode, as nothing here can guide one")
     for name, edges in zip("xy", edges_of(device.sections)):
-        if len(edges.places) > limits.STRIP_EDGES:
-            raise WgrseError(
-                f"the sections have {len(edges.places)} distinct edges in {name}, above the limit "
-                f"of {limits.STRIP_EDGES}; round them to a coarser grid"
-            )
         span = edges.places[-1] - edges.places[0]
         if wavenumber(top) * densest**0.5 * span > limits.STRIP_LINE:
             raise WgrseError(

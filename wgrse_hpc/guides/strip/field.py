@@ -1,16 +1,16 @@
 """The electric field of a strip device."""
 
 import math
+from functools import lru_cache
 
 import numpy as np
 
 from wgrse_hpc.fem1d.elements import gauss, polynomials
 from wgrse_hpc.guides.strip.basis import StripBasis
-from wgrse_hpc.guides.strip.moving.bubbles import functions_at
-from wgrse_hpc.guides.strip.moving.cell_space import PieceSpace
-from wgrse_hpc.guides.strip.moving.condensation import PanelLight
-from wgrse_hpc.guides.strip.moving.forms import StretchSpace
-from wgrse_hpc.guides.strip.moving.panels import Panel
+from wgrse_hpc.guides.strip.reduced.panels import PanelLight
+from wgrse_hpc.guides.strip.reduced.space import Space
+from wgrse_hpc.guides.strip.segments.parts import Piece, Span
+from wgrse_hpc.guides.strip.segments.segment import Plane
 from wgrse_hpc.scattering.field_solution import CellField, FieldSolution, LayerField
 from wgrse_hpc.units import Array, wavenumber
 
@@ -20,59 +20,58 @@ class StripSampler:
     ∫ (E × H)·ẑ dA = 1, with H in the units of E."""
 
     def __init__(self, solution: FieldSolution, x: Array, y: Array) -> None:
-        self._solution, self._basis, self.points = solution, solution.basis, 3 * len(x) * len(y)
-        assert isinstance(self._basis, StripBasis)
-        self._x, self._y = x, y
-        self._scale = scale = math.sqrt(wavenumber(self._basis.energy_ev))
-        sampled = (space.grid.sampled(space.functions, x, y) for space in self._basis.spaces)
-        self._tables = [[scale * part.reshape(len(part), -1).T for part in own] for own in sampled]
+        self._solution, self._x, self._y, self.points = solution, x, y, 3 * len(x) * len(y)
+        self._basis: StripBasis = solution.basis
+        self._scale = math.sqrt(wavenumber(self._basis.energy_ev))
+        self._tables = lru_cache(maxsize=len(self._basis.classes))(self._tables_of)
 
     def of_modes(self, layer: LayerField) -> tuple[Array, Array]:
         basis, shapes = self._basis, self._solution.expansion.in_functions(layer.modes.field)
         of_amplitude, of_slope = np.zeros((2, 3, self.points // 3, shapes.shape[1]), complex)
-        for space, (e_x, e_y, w), place in zip(basis.spaces, self._tables, basis.places):
-            own = shapes[place]
+        plane = basis.layers[layer.section]
+        for spaces, place in zip(basis.classes, basis.places):
+            space, own = spaces.spaces[plane.segment], spaces.in_functions(plane, shapes[place])
+            e_x, e_y, w = self._tables(space)
             of_amplitude[0] += e_x @ own
             of_amplitude[1] += e_y @ own
-            of_slope[2] += w[:, : space.split] @ (
-                space.axial_field(layer.section, basis.energy_ev) @ own
-            )
+            axial = space.straight(plane, basis.energy_ev).axial[0, : space.order].T
+            of_slope[2] += w[:, : space.gradients] @ (axial @ own)
         return of_amplitude.reshape(self.points, -1), of_slope.reshape(self.points, -1)
 
     def in_cell(self, cell: CellField, z: Array) -> Array:
-        space: PieceSpace = cell.solved.space
-        span, field = space.piece.span, np.zeros((3, len(self._x), len(self._y), len(z)), complex)
-        z, way = np.clip(z, 0, space.piece.length), -1 if space.piece.way < 0 else 1
-        z = span.place(0)[1] + z if way > 0 else span.place(1)[1] - z
-        numbers = span.numbers.start + np.searchsorted([p.end for p in span.panels[:-1]], z)
+        piece, field = cell.part, np.zeros((3, len(self._x), len(self._y), len(z)), complex)
+        assert isinstance(piece, Piece)
+        spans = [n for n, link in enumerate(piece.links) if isinstance(link.part, Span)]
+        starts = np.array([*piece.starts()])
+        numbers = np.take(spans, np.searchsorted(starts[spans[1:]], z))
         traces = cell.traces[:, 0, :1].reshape(2, -1, 1)
-        for place, solver, solved in zip(space.classes, space.solvers, space.solved):
-            ends, own = (
-                solver.own_ends(space.piece, traces[:, place]),
-                solver.spaces.stretches[span.mesh],
-            )
-            for number, light in solver.lights(span, solved, ends, {*numbers.tolist()}).items():
+        for place, solver in zip(self._basis.places, self._basis.solvers):
+            for number, lights in solver.light(piece, traces[:, place], {*numbers.tolist()}):
+                (span, flipped), ends = piece.links[number], [own.panel.end for own in lights]
+                assert isinstance(span, Span)
                 for column in np.flatnonzero(numbers == number):
-                    field[..., column] += self._in_panel(
-                        own, span.mesh.panels[number], light, z[column]
-                    )
-        field[2] *= way
+                    depth = np.clip(z[column] - starts[number], 0, span.length)
+                    at = ends[-1] - (depth if flipped else span.length - depth)
+                    light = lights[np.searchsorted(ends[:-1], at)]
+                    own = self._in_panel(solver.spaces.spaces[span.segment], light, at)
+                    field[..., column] += own * np.reshape([1, 1, -1 if flipped else 1], (3, 1, 1))
         return self._scale * field.reshape(self.points, len(z))
 
-    def _in_panel(self, own: StretchSpace, panel: Panel, light: PanelLight, z: float) -> Array:
+    def _tables_of(self, space: Space) -> list[Array]:
+        sampled = space.full.grid.sampled(space.functions, self._x, self._y)
+        return [self._scale * part.reshape(len(part), -1).T for part in sampled]
+
+    def _in_panel(self, space: Space, light: PanelLight, z: float) -> Array:
         """As [component, x, y]."""
-        t, mesh = np.full(1, 2 * (z - panel.start) / (panel.end - panel.start) - 1), own.mesh
-        to_legendre = np.linalg.inv(polynomials(gauss(panel.degree + 1)[0], panel.degree))
-        fields = own.space.fields(
-            np.tensordot(functions_at(panel, t)[0][0], light.coefficients, 1),
-            np.tensordot(polynomials(t, panel.degree)[0] @ to_legendre, light.axial, 1),
+        number, start, end, degree, _ = light.panel
+        t = np.full(1, 2 * (z - start) / (end - start) - 1)
+        weights = polynomials(t, degree)[0] @ np.linalg.inv(
+            polynomials(gauss(degree + 1)[0], degree)
         )
-        grids = mesh.grid_at(panel.course, z, own.space.grid.parity)
-        e_x, e_y, e_zeta = (
-            part[0] for part in grids.placed.sampled(grids.scaled(fields, 1), self._x, self._y)
-        )
-        v_x, v_y = (
-            mesh.slopes_at(along, panel.course, z, at)
-            for along, at in enumerate((self._x, self._y))
-        )
+        fields = space.fields(light.at(np.full(1, z))[0][0], np.tensordot(weights, light.axial, 1))
+        plane = Plane(space.full.segment, number, z)
+        grids = plane.grids(space.full.grid.parity)
+        sampled = grids.placed.sampled(grids.scaled(fields, 1), self._x, self._y)
+        e_x, e_y, e_zeta = (part[0] for part in sampled)
+        v_x, v_y = plane.slopes(0, self._x), plane.slopes(1, self._y)
         return np.array([e_x, e_y, e_zeta - v_x[:, None] * e_x - v_y * e_y])

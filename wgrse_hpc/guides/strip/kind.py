@@ -1,22 +1,24 @@
 """Strip guides: cross-sections of rectangles, in three dimensions."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 
 from wgrse_hpc.device.geometry import PortChoice
 from wgrse_hpc.device.sections import Section
 from wgrse_hpc.guides.discretisation import Discretisation
+from wgrse_hpc.guides.economy import Economy
 from wgrse_hpc.guides.kind import Kind
 from wgrse_hpc.guides.mode_table import ModeTable
 from wgrse_hpc.guides.resolution import FieldNeeds, Resolution, aimed_digits
 from wgrse_hpc.guides.strip import checks
 from wgrse_hpc.guides.strip.discretisation import StripDiscretisation
-from wgrse_hpc.guides.strip.extent import mirror_planes
 from wgrse_hpc.guides.strip.field import StripSampler
 from wgrse_hpc.guides.strip.ports import notes
 from wgrse_hpc.guides.strip.ports.choice import Request
 from wgrse_hpc.guides.strip.ports.port_set import StripPorts, lead_and_arms, ports_of
 from wgrse_hpc.guides.strip.ports.table import mode_table
+from wgrse_hpc.guides.strip.segments.extent import mirror_planes
+from wgrse_hpc.guides.strip.segments.families import likeness
 from wgrse_hpc.scattering.field_solution import FieldSolution
 from wgrse_hpc.units import Array
 
@@ -31,7 +33,22 @@ class Strip(Kind):
     )
     field_tolerance = 3e-2  # a field is right only to the root of the error of S
     field_unit_name = "/√(width × thickness)"
-    is_fitted = True
+    # A fit costs as much as many solves, and beside it the joins of a dense sweep cost nothing.
+    economy = Economy(
+        close_ratio=1.08,
+        most_close=33,  # more would be interpolated
+        interval_factor=3.0,
+        segment_factor=0.35,
+        searches_together=False,
+        reduction_share=0.01,
+        probes=3,  # its modes are followed along the sweep, which meets every cut-off
+        whole_variants=2.7,
+        variant_cost=0.03,
+        gains_by_threads=False,
+        pilot_order=200,
+        ranks_solve_leads=True,
+    )
+    has_te_fraction = is_sized_by_unknowns = True
     pole_tolerance = 1e-3  # which gives Q to a tenth at worst
     sharp_pole_share = 1.0  # an atom more of width moves a pole farther
     fewest_digits, fewest_pole_digits = 2.5, 3.0  # its meshes aim a digit higher
@@ -102,8 +119,11 @@ class Strip(Kind):
             float(self.case.energy_ev.max()),
             Resolution(aimed_digits(self.case.solver.tolerance, self.fewest_digits), 1),
         )
-        for axes in self.discretised(top, top, second, FieldNeeds()).all_axes:
-            checks.check_axes(*axes)
+        for segment in self.discretised(top, top, second, FieldNeeds()).partition.segments:
+            checks.check_axes(*segment.axes)
+
+    def likeness(self) -> Hashable:
+        return likeness(self.case.device)
 
     def check_options(self) -> None:
         case = self.case

@@ -1,6 +1,7 @@
 """What fitting and solving in reduced spaces is expected to cost, from counts alone.
 
-The constants are fitted to silicon and nitride devices, and `plan` scales the seconds to a machine.
+The constants are fitted to the benchmarks' times. They only plan the work, and never change a
+result; `plan` scales the seconds to a machine.
 """
 
 import math
@@ -9,20 +10,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wgrse_hpc import memory
-from wgrse_hpc.device.geometry import Chain, Device, Node, Repeat, layer_count
-from wgrse_hpc.guides.strip.aim import Aim
-from wgrse_hpc.guides.strip.mesh import Edges, edges_of
-from wgrse_hpc.guides.strip.moving.lit_spans import sampled_panels
-from wgrse_hpc.guides.strip.moving.mesh import MovingMesh
-from wgrse_hpc.units import wavenumber
+from wgrse_hpc.guides.strip.fit.sample import Sample
+from wgrse_hpc.guides.strip.segments.parts import Span
+from wgrse_hpc.guides.strip.segments.segment import Segment
+from wgrse_hpc.guides.strip.targets import Targets
 
-_ORDER = 46.0  # for one corner between two mirror planes, at five digits
-_GROWTH = 1.38  # of the order, for each digit more
-_APART_NM = 100.0  # corners that are closer share most of their functions
+_ORDER, _AT_ERROR, _ORDER_POWER = 48.0, 5e-4, 0.16  # for one corner between two mirror planes
+_RADIATING = 1.6  # times that, where a step sends light along a long device
+_OVERSHOOT = 1.3  # of the order, while it is first being fitted
 _FLOPS = 2.5e10  # in a second, of dense complex algebra
-_OVERSHOOT, _COLD_OVERSHOOT = 2.0, 1.8  # of the order, while it is being fitted
-_COLD = 2.0  # times longer, without a coarser level to start from
+_TEST_SECONDS, _BAND_COLUMNS = (
+    1.6e-7,
+    35,
+)  # for a column on one unknown; and those of the resolvents
+_SPACE_SECONDS = 2.8e-9  # for one unknown and one entry of a space's matrices
+_INTERPOLATED = 16  # spans of a segment, that are solved for all others
+_FIRST_ROUNDS, _LATER_ROUNDS = 3.0, 1.5
 
 
 class Price(NamedTuple):
@@ -30,73 +33,62 @@ class Price(NamedTuple):
 
     order: int
     fitting_seconds: float
-    solving_seconds: float  # of the stretches, at each energy
+    solving_seconds: float  # of the cells, at each energy
     bytes: float
 
 
-def priced(
-    device: Device, unknowns: int, meshes: list[MovingMesh], planes: list[bool], aim: Aim
-) -> Price:
-    """`unknowns` is of the uniform layers' grid; `planes` says along which axes it is mirrored."""
-    fits, sections, joins = len(aim.energies), len(device.sections), _joins(device.body) + 2
-    order = _order(aim) * math.prod(map(_for_corners, edges_of(device.sections), planes))
-    scattered = _for_scattered_light(meshes, aim)
-    order *= scattered * (1 + layer_count(device.body) / 100) ** 0.2
-    overshoot = _OVERSHOOT if aim.level else _COLD_OVERSHOOT
-    most, swept = overshoot * order, fits**0.3
-    # The resolvent's solves; each section's matrices and eigenproblem; and the star products.
-    fitting = sections * (0.035 + 2e-9 * unknowns**1.4 * most + 7e-11 * unknowns * most**2)
-    fitting += 3e-9 * (1.5 * sections + joins) * most**3
-    blocks = 48 * most**2 * (2 * joins + sections)
-    size, solving = 35 * unknowns * most + min(blocks, 2 * memory.FITTING_PARTS), 0.0
-    for mesh in meshes:
-        corners = max(len(mesh.lines[0]) - 2, 1) * max(
-            min(len(c.curves[1]) for c in mesh.stretch.courses) - 2, 1
+def priced(sample: Sample, uses: Counter[Span], targets: Targets, k: float) -> Price:
+    """`k` is the wavenumber in the densest medium."""
+    segments = Counter(span.segment for span in uses)
+    radiates = any(own.tracks.has_steps for own in segments) and k * targets.reach_nm > 100
+    radiates &= len(uses) < 10 * len(segments)  # a grating's steps cancel each other's radiation
+    orders = {own: _order(own, targets) * (_RADIATING if radiates else 1) for own in segments}
+    scenes, grown = len(targets.energies), _OVERSHOOT if targets.is_rough else 1
+    copies = dict(zip(sample.spans, map(len, sample.copies)))
+    testing = sum(
+        span.segment.unknowns * (min(1 + copies[span] // 2, 5) * _nodes(span) + _BAND_COLUMNS)
+        for span in sample.tested
+    )
+    lit = sum(_flops(span) * orders[span.segment] ** 3 for span in sample.spans) / _FLOPS
+    solving = (
+        sum(
+            (_flops(span) * min(_INTERPOLATED / segments[span.segment], 1) + 100)
+            * orders[span.segment] ** 3
+            for span in uses
+            if span.segment.tracks.end
         )
-        own = _order(aim) * 1.45 * corners**0.35 * scattered
-        most, flops = overshoot * own, _panel_flops(mesh)
-        sparse = 5e-8 * mesh.unknowns * most * (len(sampled_panels(mesh)) + 3)
-        fitting += sparse + 0.13 * flops * most**3 / _FLOPS
-        solving += flops * (swept * own) ** 3 / _FLOPS + 1e-9 * mesh.unknowns * own**2 / fits**2
-        size += 60 * mesh.unknowns * most + 30 * len(mesh.panels) * most**2
-        order = max(order, own)
-    return Price(round(swept * order), fits * fitting * (1 if aim.level else _COLD), solving, size)
+        / _FLOPS
+    )
+    spaces = sum(own.unknowns * (grown * order) ** 2 for own, order in orders.items())
+    each = (
+        _TEST_SECONDS * testing
+        + max(lit, solving) * grown**2
+        + 5e-8 * len(sample.row) * max(orders.values()) ** 2
+    )
+    rounds = (_LATER_ROUNDS if targets.level else _FIRST_ROUNDS) + radiates
+    fitting = rounds * _SPACE_SECONDS * spaces + (rounds + _LATER_ROUNDS * (scenes - 1)) * each
+    held = sum(40 * own.unknowns * grown * order for own, order in orders.items())
+    insides = sum(60 * _nodes(span) * (grown * orders[span.segment]) ** 2 for span in sample.spans)
+    passing = 150 * max(own.unknowns * grown * order for own, order in orders.items())
+    snapshots = 400 * sum(span.segment.unknowns for span in sample.tested)
+    size = held + scenes * (insides + snapshots) + passing
+    return Price(round(max(orders.values())), fitting, solving, size)
 
 
-def _joins(node: Node) -> int:
-    """How many distinct star products its halving takes."""
-    if isinstance(node, Chain):
-        return len(node.items) - 1 + sum(map(_joins, set(node.items)))
-    if isinstance(node, Repeat):
-        return _joins(node.body) + round(1.5 * math.log2(node.times))
-    return 1
+def _order(segment: Segment, targets: Targets) -> float:
+    corners = math.prod(max(len(lines) - 2, 1) for lines in segment.lines)
+    slopes = max(np.abs(own.sampled_slopes).max() for own in segment.tracks.intervals)
+    error = targets.error / (1 + targets.is_swept)
+    return float(
+        _ORDER * (_AT_ERROR / error) ** _ORDER_POWER * corners**0.35 * (1 + min(slopes, 0.5))
+    )
 
 
-def _for_corners(edges: Edges, mirrored: bool) -> float:
-    """The factor by which those along one axis raise the order."""
-    plane = edges.plane if mirrored and edges.plane is not None else -math.inf
-    places = sorted(place for place in edges.corners if place > plane) or [0.0]
-    groups = 1 + np.count_nonzero(np.diff(places) > _APART_NM)
-    return float(groups**0.4 * (len(places) / groups) ** 0.19)
+def _nodes(span: Span) -> int:
+    return sum(panel.degree + 1 for panel in span.panels)
 
 
-def _for_scattered_light(meshes: list[MovingMesh], aim: Aim) -> float:
-    """Likewise for what a step in a cell sends along a long device."""
-    has_steps = any(1 in panel.sharpness for mesh in meshes for panel in mesh.panels)
-    phase = wavenumber(max(aim.energies)) * aim.reach_nm * has_steps
-    return min((1 + (phase / 80) ** 2) ** 0.35, 2.0)
-
-
-def _order(aim: Aim) -> float:
-    return _ORDER * _GROWTH ** (aim.fitted_digits - 5)
-
-
-def _panel_flops(mesh: MovingMesh) -> float:
-    """Over the cube of the order. Of a long run, only a few panels are solved."""
-    total, seen = 0.0, Counter[int]()
-    for panel in mesh.panels:
-        seen[panel.run] += 1
-        inner = panel.degree - 1
-        solved = 8 / 3 * inner**3 + 16 * inner**2 + 54 * inner + 94
-        total += solved if panel.run < 0 or seen[panel.run] < 10 else 114
-    return total
+def _flops(span: Span) -> float:
+    """Over the cube of the order."""
+    bubbles = np.array([panel.degree - 1 for panel in span.panels])
+    return float(np.sum(8 / 3 * bubbles**3 + 16 * bubbles**2 + 40 * bubbles + 94))

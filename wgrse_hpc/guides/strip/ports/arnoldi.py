@@ -12,9 +12,10 @@ from typing import NamedTuple
 import numpy as np
 
 from wgrse_hpc.device.sections import Section
-from wgrse_hpc.guides.strip.grid import Fields, Grid
 from wgrse_hpc.guides.strip.ports.mode import Mode, core_bounds, ritz_modes
-from wgrse_hpc.guides.strip.resolvent import Resolvent
+from wgrse_hpc.guides.strip.section.form import b_form
+from wgrse_hpc.guides.strip.section.grid import Fields, Grid
+from wgrse_hpc.guides.strip.section.resolvent import Resolvent
 from wgrse_hpc.units import Array, wavenumber
 
 
@@ -45,7 +46,7 @@ class Arnoldi:
         hessenberg = np.zeros(((most + 1) * width, most * width), first.dtype)
         for size in range(width, (most + 1) * width, width):
             fields = self._grid.fields(self._functions[size - width : size])
-            new = self._response(self._grid.b_form(self._section, self._energy, fields))
+            new = self._response(b_form(self._grid, self._section, self._energy, fields))
             hessenberg[: size + width, size - width : size] = self._append(new, size)
             values, vectors = np.linalg.eig(hessenberg[:size, :size])
             left_over = hessenberg[size : size + width, :size] @ vectors

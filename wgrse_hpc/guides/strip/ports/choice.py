@@ -9,12 +9,12 @@ import numpy as np
 
 from wgrse_hpc.device.strips import ingredients_of
 from wgrse_hpc.errors import AccuracyWarning, WgrseError
-from wgrse_hpc.guides.strip.grid import Parity
-from wgrse_hpc.guides.strip.line import EVEN, ODD
 from wgrse_hpc.guides.strip.ports.grids import Grids
 from wgrse_hpc.guides.strip.ports.mode import Mode, overlaps
 from wgrse_hpc.guides.strip.ports.refinement import DEGENERATE, refined, unconfirmed
 from wgrse_hpc.guides.strip.ports.survey import rough_modes
+from wgrse_hpc.guides.strip.section.grid import Parity
+from wgrse_hpc.guides.strip.section.line import EVEN, ODD
 from wgrse_hpc.modal.grouping import clusters
 from wgrse_hpc.modal.ports import FAINT_SHARE
 from wgrse_hpc.units import spoken, wavenumber

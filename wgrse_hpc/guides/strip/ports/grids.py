@@ -8,9 +8,9 @@ import numpy as np
 from wgrse_hpc.device.sections import Section
 from wgrse_hpc.device.strips import Column, columns_of, ingredients_of
 from wgrse_hpc.guides.strip.checks import check_axes
-from wgrse_hpc.guides.strip.grid import Grid, Parity, grid_of
-from wgrse_hpc.guides.strip.mesh import Mesher
-from wgrse_hpc.guides.strip.resolvent import slab_modes
+from wgrse_hpc.guides.strip.section.grid import Grid, Parity, grid_of
+from wgrse_hpc.guides.strip.section.mesher import Mesher
+from wgrse_hpc.guides.strip.section.resolvent import slab_modes
 from wgrse_hpc.materials.models import is_metal
 from wgrse_hpc.units import HC_EV_NM, wavenumber
 

@@ -14,7 +14,6 @@ import numpy as np
 
 from wgrse_hpc.device.sections import Section
 from wgrse_hpc.errors import WgrseError
-from wgrse_hpc.guides.strip.grid import Parity
 from wgrse_hpc.guides.strip.ports.choice import (
     SURE_HEIGHT,
     Request,
@@ -33,6 +32,7 @@ from wgrse_hpc.guides.strip.ports.mode import (
     with_usual_sign,
 )
 from wgrse_hpc.guides.strip.ports.refinement import refined, unconfirmed
+from wgrse_hpc.guides.strip.section.grid import Parity
 from wgrse_hpc.modal.grouping import best_pairs
 from wgrse_hpc.modal.ports import FAINT_SHARE
 from wgrse_hpc.timing import phase

@@ -9,8 +9,9 @@ import scipy.linalg
 
 from wgrse_hpc.device.sections import Section
 from wgrse_hpc.device.strips import columns_of
-from wgrse_hpc.guides.strip.grid import Fields, Grid, dots, grid_of, joined
-from wgrse_hpc.guides.strip.line import quadrature
+from wgrse_hpc.guides.strip.section.form import a_form, b_form
+from wgrse_hpc.guides.strip.section.grid import Fields, Grid, dots, grid_of, joined
+from wgrse_hpc.guides.strip.section.line import quadrature
 from wgrse_hpc.modal.pencil import orthonormal
 from wgrse_hpc.units import Array, wavenumber
 
@@ -89,8 +90,8 @@ def shares_within(modes: Sequence[Mode], others: Sequence[Mode], k0: float) -> A
 
 def ritz_modes(grid: Grid, section: Section, energy_ev: float, fields: Fields) -> list[Mode]:
     """The best that can be mixed of these fields (Rayleigh and Ritz). They are orthonormal."""
-    k0, mass = wavenumber(energy_ev), dots(fields, grid.b_form(section, energy_ev, fields))
-    values, vectors = scipy.linalg.eig(-grid.a_form(section, energy_ev, fields), mass)
+    k0, mass = wavenumber(energy_ev), dots(fields, b_form(grid, section, energy_ev, fields))
+    values, vectors = scipy.linalg.eig(-a_form(grid, section, energy_ev, fields), mass)
     fields = fields.mixed(orthonormal(vectors + 0j, mass))
     return [
         of_unit_power(grid, fields.some([i]), value / k0**2, k0) for i, value in enumerate(values)
@@ -122,12 +123,14 @@ def core_bounds(section: Section) -> list[tuple[float, float]]:
     profiles = columns_of(section)
     steps = [set(zip(own.edges, own.materials, own.materials[1:])) for own in profiles]
     x = [step[0] for step in set.union(*steps) - set.intersection(*steps)] or [0.0]
-    return [(min(own) - 1, max(own) + 1) for own in (x, section.edges or [0.0])]
+    spans = [(min(own), max(own)) for own in (x, section.edges or [0.0])]
+    margin = 2e-3 * max(high - low for low, high in spans)
+    return [(low - margin, high + margin) for low, high in spans]
 
 
 def rayleigh(mode: Mode, section: Section, energy_ev: float) -> Mode:
     """With the n_eff that its shape gives in this section and at this energy, to first order."""
     grid, fields = mode.grid, mode.fields
-    mass = dots(fields, grid.b_form(section, energy_ev, fields))
-    square = -(grid.a_form(section, energy_ev, fields) / mass)[0, 0] / wavenumber(energy_ev) ** 2
+    mass = dots(fields, b_form(grid, section, energy_ev, fields))
+    square = -(a_form(grid, section, energy_ev, fields) / mass)[0, 0] / wavenumber(energy_ev) ** 2
     return mode._replace(square=complex(square))

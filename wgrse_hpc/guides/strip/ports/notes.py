@@ -4,8 +4,9 @@ from collections.abc import Iterator
 
 from wgrse_hpc.case.case import Case
 from wgrse_hpc.device.walls import rows_of
-from wgrse_hpc.guides.strip.moving.smoothing import FARTHEST_NM
 from wgrse_hpc.guides.strip.ports.arms import cores_of
+from wgrse_hpc.guides.strip.segments.smoothing import FARTHEST
+from wgrse_hpc.units import wavenumber
 
 
 def port_notes(case: Case) -> Iterator[str]:
@@ -13,9 +14,8 @@ def port_notes(case: Case) -> Iterator[str]:
     device, high = case.device, float(case.energy_ev.max())
     cores = max(len(cores_of(lead, high)) for lead in (device.left, device.right))
     if any(len(row) > 2 for cell in device.cells for row in rows_of(cell)):
-        yield (
-            f"walls that are drawn as many short sides are smoothed, by at most {FARTHEST_NM:g} nm"
-        )
+        farthest = FARTHEST / (wavenumber(high) * device.largest_index(high))
+        yield f"walls that are drawn as many short sides are smoothed, by at most {farthest:.2g} nm"
     if cores > 1 and "ports" not in case.plain["device"]:
         yield (
             f"a lead has {cores} cores, so its ports are supermodes; "

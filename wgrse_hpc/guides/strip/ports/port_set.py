@@ -6,12 +6,12 @@ import numpy as np
 
 from wgrse_hpc.device.geometry import PortChoice
 from wgrse_hpc.device.sections import EDGE_DECIMALS, Section
-from wgrse_hpc.guides.strip.grid import Parity
-from wgrse_hpc.guides.strip.line import WHOLE
 from wgrse_hpc.guides.strip.ports.arms import alone, cores_of
 from wgrse_hpc.guides.strip.ports.choice import Request
 from wgrse_hpc.guides.strip.ports.lead import Arm, Lead, lead_of
 from wgrse_hpc.guides.strip.ports.mode import Mode, overlaps
+from wgrse_hpc.guides.strip.section.grid import Parity
+from wgrse_hpc.guides.strip.section.line import WHOLE
 from wgrse_hpc.modal.ports import PortSet
 from wgrse_hpc.units import Array, wavenumber
 

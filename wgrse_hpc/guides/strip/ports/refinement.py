@@ -6,8 +6,6 @@ from itertools import islice
 import numpy as np
 
 from wgrse_hpc.errors import WgrseError
-from wgrse_hpc.guides.strip.grid import Fields, Grid, Parity, dots, joined
-from wgrse_hpc.guides.strip.line import quadrature
 from wgrse_hpc.guides.strip.ports.arnoldi import Arnoldi
 from wgrse_hpc.guides.strip.ports.grids import Grids
 from wgrse_hpc.guides.strip.ports.mode import (
@@ -18,7 +16,10 @@ from wgrse_hpc.guides.strip.ports.mode import (
     shares_within,
 )
 from wgrse_hpc.guides.strip.ports.survey import LEAST_HEIGHT, count_above, is_countable, surveyed
-from wgrse_hpc.guides.strip.resolvent import Resolvent
+from wgrse_hpc.guides.strip.section.form import b_form
+from wgrse_hpc.guides.strip.section.grid import Fields, Grid, Parity, dots, joined
+from wgrse_hpc.guides.strip.section.line import quadrature
+from wgrse_hpc.guides.strip.section.resolvent import Resolvent
 from wgrse_hpc.modal.grouping import clusters
 from wgrse_hpc.modal.krylov import RESIDUAL, dominant_vector
 from wgrse_hpc.modal.pencil import orthonormal
@@ -150,7 +151,7 @@ class _Class:
         resolvent = Resolvent(grid, section, energy, self._k0**2 * shift)
 
         def inverted(vector: Array) -> Array:
-            return resolvent(grid.b_form(section, energy, grid.fields(vector[None]))).flat[0]
+            return resolvent(b_form(grid, section, energy, grid.fields(vector[None]))).flat[0]
 
         start = resolvent(guess.currents(grid, self._k0)).flat[0]
         vector = dominant_vector(inverted, start, self._eigensolver)

@@ -15,12 +15,12 @@ import numpy as np
 from wgrse_hpc.device.sections import Section
 from wgrse_hpc.device.strips import Column, columns_of, ingredients_of
 from wgrse_hpc.errors import WgrseError
-from wgrse_hpc.guides.strip.grid import Grid, grid_of, joined
-from wgrse_hpc.guides.strip.mesh import WEAKEST_DECAY, Mesher
 from wgrse_hpc.guides.strip.ports.arnoldi import Arnoldi, random_loads
 from wgrse_hpc.guides.strip.ports.grids import Grids, light_line
 from wgrse_hpc.guides.strip.ports.mode import Mode, ritz_modes, shares_within
-from wgrse_hpc.guides.strip.resolvent import Resolvent
+from wgrse_hpc.guides.strip.section.grid import Grid, grid_of, joined
+from wgrse_hpc.guides.strip.section.mesher import WEAKEST_DECAY, Mesher
+from wgrse_hpc.guides.strip.section.resolvent import Resolvent
 from wgrse_hpc.materials.models import Energies, Material
 from wgrse_hpc.modal.grouping import clusters
 from wgrse_hpc.units import Array, spoken, wavenumber

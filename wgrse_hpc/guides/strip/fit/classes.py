@@ -1,0 +1,201 @@
+"""All fits of one level: each symmetry class on its own, lit at a few energies and lengths."""
+
+import math
+from collections import defaultdict
+from collections.abc import Callable, Mapping, Sequence
+from functools import cache, cached_property
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from wgrse_hpc.device.geometry import Device, leaves
+from wgrse_hpc.device.sections import Section
+from wgrse_hpc.guides.discretisation import Sharing
+from wgrse_hpc.guides.strip.fit import seeds
+from wgrse_hpc.guides.strip.fit.lighting import Port
+from wgrse_hpc.guides.strip.fit.ownership import Letter, SharedSpaces, post
+from wgrse_hpc.guides.strip.fit.progress import Progress
+from wgrse_hpc.guides.strip.fit.rounds import fit
+from wgrse_hpc.guides.strip.fit.sample import Sample, spans_in
+from wgrse_hpc.guides.strip.fit.scene import Scene
+from wgrse_hpc.guides.strip.ports.port_set import StripPorts
+from wgrse_hpc.guides.strip.price import Price, priced
+from wgrse_hpc.guides.strip.reduced.interpolation import FEWEST_SPANS, Interpolant
+from wgrse_hpc.guides.strip.reduced.patterns import Patterns
+from wgrse_hpc.guides.strip.reduced.space import FullSpace, Space
+from wgrse_hpc.guides.strip.reduced.spaces import ClassSpaces
+from wgrse_hpc.guides.strip.reduced.spans import SpanSolver
+from wgrse_hpc.guides.strip.section.grid import Parity
+from wgrse_hpc.guides.strip.section.harmonics import Parts
+from wgrse_hpc.guides.strip.segments.partition import Partition
+from wgrse_hpc.guides.strip.segments.parts import Joint, Span
+from wgrse_hpc.guides.strip.segments.segment import Plane, Segment
+from wgrse_hpc.guides.strip.targets import Targets
+from wgrse_hpc.units import Array
+
+_WEAK_DECAY = 0.1  # over k0
+_MOST_GUESSED = 4  # sections of a still mesh, whose modes a fit starts from
+
+Coarser = tuple[Partition, ClassSpaces]
+
+
+class Fits:
+    """Args:
+    devices: one, or all those of a scan that differ only in their lengths.
+    energies: all that the spaces must serve lie between the least and the greatest of these.
+    """
+
+    def __init__(
+        self,
+        partition: Partition,
+        devices: Sequence[Device],
+        ports_of: Callable[[Section, float], StripPorts],
+        targets: Targets,
+        energies: Sequence[float],
+    ) -> None:
+        self._partition, self._ports_of = partition, ports_of
+        self._leads = devices[0].left, devices[0].right
+        ports = [ports_of(lead, min(energies)) for lead in self._leads]
+        # Single precision would not tell a very weakly guided mode from the radiation.
+        is_weak = any(np.abs(own.decay_rates()).min(initial=1) < _WEAK_DECAY for own in ports)
+        self.targets = targets._replace(is_rough=targets.is_rough and not is_weak)
+        self._links = [partition.links(own) for own in _some(devices, targets.level)]
+        self._patterns = cache(lambda segment: Patterns(segment, energies))
+        self._similar = cache(self._interpolant)
+
+    @cached_property
+    def samples(self) -> list[Sample]:
+        return [Sample(own, self._profiles, self.targets.level) for own in self._links]
+
+    def price(self) -> Price:
+        return priced(self.samples[0], spans_in(self._links[0]), self.targets, self._partition.k)
+
+    def solver(self, space: Space, energy_ev: float) -> SpanSolver:
+        return SpanSolver(
+            space, energy_ev, self._similar(space.full.segment), self.targets.accuracy
+        )
+
+    def fitted(
+        self,
+        parities: Sequence[Parity],
+        coarser: Callable[[Parity], Coarser | None],
+        sharing: Sharing,
+    ) -> tuple[list[ClassSpaces], float]:
+        """Collective. The spaces of each class, and the estimated error that they leave in S."""
+        fulls = [self._full_spaces(parity) for parity in parities]
+        spans = list(self._profiles)
+        numbers, letters = {span: number for number, span in enumerate(spans)}, list[Letter]()
+        for number, group in sharing.in_groups(len(parities)):
+            parity, targets = parities[number], self.targets
+            shared = SharedSpaces(fulls[number], self._joints, self.solver, targets.is_rough, group)
+            title = f"level {targets.level + 1}, class {number + 1}/{len(parities)}"
+            error = self._run(shared, parity, coarser(parity), Progress(shared, targets, title))
+            found: dict[Any, Any] = {
+                "error": error,
+                "joints": [*map(shared.joints.get, self._joints)],
+            }
+            found = {} if group.rank else found
+            for space in (shared.spaces[own] for own in shared.owned):
+                exact = Space(space.full, space.rows) if space.is_rough else space
+                found[shared.numbers[space.full.segment]] = space.rows, exact.integrals
+            if not (targets.is_swept or targets.is_rough):  # the answer needs just these
+                for (_, energy), solver in shared.solvers.items():
+                    found |= {(numbers[span], energy): own for span, own in solver.known.items()}
+            letters += [(range(sharing.size), (number, key), own) for key, own in found.items()]
+        known, classes = post(sharing, letters), []
+        for number, full in enumerate(fulls):
+            spaces = {own: Space(full[own], known[number, n][0]) for n, own in enumerate(full)}
+            for index, space in enumerate(spaces.values()):
+                space.integrals = known[number, index][1]
+            joints = dict(zip(self._joints, known[number, "joints"]))
+            classes.append(ClassSpaces(spaces, joints, self.solver))
+        for (number, key), block in known.items():
+            if isinstance(key, tuple):
+                span, energy = spans[key[0]], key[1]
+                classes[number].solved.setdefault((span.segment, energy), {})[span] = block
+        return classes, max(known[number, "error"] for number in range(len(parities)))
+
+    def _run(
+        self, shared: SharedSpaces, parity: Parity, coarser: Coarser | None, progress: Progress
+    ) -> float:
+        full = shared.full
+        ports = {energy: self._ports(full, parity, energy) for energy in self.targets.energies}
+        pairs = product(self.samples, self.targets.energies)
+        scenes = [
+            Scene(sample, energy, ports[energy], self.targets, number)
+            for number, (sample, energy) in enumerate(pairs)
+        ]
+
+        def start(segment: Segment) -> Parts:
+            leads = [self._partition.layers[lead].segment for lead in self._leads]
+            own = [
+                port.rows for each in ports.values() for port in each if leads[port.side] is segment
+            ]
+            if coarser and (before := self._partition.forerunners(segment, coarser[0])):
+                spaces = [(coarser[1].spaces[old.segment], old, new) for old, new in before]
+                return seeds.carried_over(full[segment], spaces, own)
+            guesses = seeds.guessed(full[segment], _some_planes(segment), scenes[0].energy_ev)
+            return seeds.first_rows(own + guesses)
+
+        return fit(shared, scenes, start, coarser is not None, self.targets, progress)
+
+    def _full_spaces(self, parity: Parity) -> dict[Segment, FullSpace]:
+        k = math.sqrt(self._partition.k * self._partition.lightest_k)
+        return {own: FullSpace(own, self._patterns, parity, k) for own in self._partition.segments}
+
+    def _ports(
+        self, full: Mapping[Segment, FullSpace], parity: Parity, energy_ev: float
+    ) -> list[Port]:
+        found = list[Port]()
+        for side, lead in enumerate(self._leads):
+            if side and lead == self._leads[0]:
+                return [*found, *(port._replace(side=1) for port in found)]
+            plane, ports = (
+                self._partition.layers[lead],
+                self._ports_of(lead, energy_ev).in_class(parity),
+            )
+            for mode, decay in zip(ports.lead.modes, ports.decay_rates()):
+                found.append(
+                    seeds.port_of(full[plane.segment], plane, side, mode, decay, energy_ev)
+                )
+        return found
+
+    @cached_property
+    def _joints(self) -> list[Joint]:
+        every: list[Any] = [link for links in self._links for link in leaves(links)]
+        parts = (link.part for link in every)
+        return list(dict.fromkeys(part for part in parts if isinstance(part, Joint)))
+
+    @cached_property
+    def _profiles(self) -> dict[Span, Array | None]:
+        spans = (span for links in self._links for span in spans_in(links))
+        return {span: span.profile(self._partition.k, self.targets.energies[0]) for span in spans}
+
+    @cached_property
+    def _of_segment(self) -> dict[Segment, dict[Span, Array]]:
+        found = defaultdict[Segment, dict[Span, Array]](dict)
+        for span, profile in self._profiles.items():
+            if profile is not None:
+                found[span.segment][span] = profile
+        return found
+
+    def _interpolant(self, segment: Segment) -> Interpolant | None:
+        profiles = self._of_segment[segment]
+        return Interpolant(profiles) if len(profiles) >= FEWEST_SPANS else None
+
+
+def _some(devices: Sequence[Device], level: int) -> list[Device]:
+    """Each level takes one more, so that the estimate sees what the others lack."""
+    ranked = sorted(devices, key=lambda device: -device.body.length)
+    chosen = np.unique(np.linspace(0, len(ranked) - 1, level + 2).round())
+    return [ranked[int(index)] for index in chosen]
+
+
+def _some_planes(segment: Segment) -> list[Plane]:
+    intervals = segment.tracks.intervals
+    if not segment.tracks.end:
+        return [Plane(segment, number, 0.0) for number in range(len(intervals))][:_MOST_GUESSED]
+    middle = segment.plane_at(0.53 * segment.tracks.start + 0.47 * segment.tracks.end)
+    others = (n for n in (middle.interval + 1, middle.interval - 1) if 0 <= n < len(intervals))
+    return [middle, *[Plane(segment, number, intervals[number].middle) for number in others][:1]]

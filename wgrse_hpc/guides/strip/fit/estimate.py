@@ -1,0 +1,63 @@
+"""Adds up the errors of S that the spans leave."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from wgrse_hpc.units import Array
+
+KINDS = 5  # of error; those of one kind are known about equally well
+GRAZING, IN_STEP, TRAVELLING, EVANESCENT, AT_JOINTS = range(KINDS)
+
+
+class Errors(NamedTuple):
+    """Each is [..., source, source]."""
+
+    signed: Array  # of each kind
+    sizes: Array  # the sum of the spans' magnitudes
+    squares: Array  # and of their squares
+
+    @property
+    def estimate(self) -> float:
+        """Errors of one kind cancel as they truly do. But each is known only roughly, so the root
+        of their squares is added; though no more than if nothing cancelled."""
+        likely = np.abs(self.signed).sum(axis=0) + self.squares**0.5
+        return float(np.minimum(likely, self.sizes).max(initial=0))
+
+    @classmethod
+    def together(cls, several: Iterable["Errors"]) -> "Errors":
+        return cls(*(np.sum(own, axis=0) for own in zip(*several)))
+
+
+class Tally:
+    """Of one span.
+
+    Args:
+        amounts: of its columns in each weighted copy, [column, copy, source].
+        unmet: how much the error of light counts that no other source's light meets here.
+    """
+
+    def __init__(self, amounts: Array, unmet: float) -> None:
+        self._amounts, self._unmet = amounts.swapaxes(0, 1), unmet
+        self._sizes = np.zeros(2 * amounts.shape[2:])
+        self._signed = np.zeros((KINDS, *self._sizes.shape), complex)
+
+    @property
+    def errors(self) -> Errors:
+        return Errors(self._signed, self._sizes, self._sizes**2)
+
+    def add(self, kind: int, reactions: Array, energies: Array) -> float:
+        """Returns how much of those energies has counted.
+
+        Args:
+            reactions: r(c) between its columns, which is twice the error of S.
+            energies: the same with one column conjugated, and nothing left to cancel.
+        """
+        own = self._amounts
+        met = own.swapaxes(1, 2) @ reactions @ own / 2
+        roots = np.abs(np.einsum("cas,cas->cs", own.conj(), energies @ own) / 2) ** 0.5
+        found = np.maximum(np.abs(met), self._unmet * roots[:, :, None] * roots[:, None])
+        self._signed[kind] += met.sum(axis=0)
+        self._sizes += found.sum(axis=0)
+        return float(found.max(axis=2, initial=0).sum() / (np.sum(roots**2) + 1e-300))

@@ -1,0 +1,140 @@
+"""Which rank does what in a fit.
+
+Each segment has one owner, which alone makes its spaces. Neighbouring spans go to the same rank, so
+a segment is shared only if there are ranks to spare, or if it is much dearer than the others.
+"""
+
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from typing import Any
+
+from wgrse_hpc.guides.discretisation import Sharing
+from wgrse_hpc.guides.strip.reduced.joints import Traces, joint_block, traces_of
+from wgrse_hpc.guides.strip.reduced.space import FullSpace, Space
+from wgrse_hpc.guides.strip.reduced.spans import SpanSolver
+from wgrse_hpc.guides.strip.section.harmonics import Parts
+from wgrse_hpc.guides.strip.segments.parts import Joint
+from wgrse_hpc.guides.strip.segments.segment import Segment
+from wgrse_hpc.scattering.blocks import Block
+
+Letter = tuple[
+    Iterable[int], Hashable, Any
+]  # its addressees, a name that all agree on, its contents
+
+
+def post(sharing: Sharing, letters: Iterable[Letter]) -> dict[Any, Any]:
+    """Collective. Returns the contents of those for this rank, by name."""
+    bags: list[dict[Hashable, Any]] = [{} for _ in range(sharing.size)]
+    for ranks, name, contents in letters:
+        for rank in ranks:
+            bags[rank][name] = contents
+    return {name: contents for bag in sharing.exchange(bags) for name, contents in bag.items()}
+
+
+class SharedSpaces:
+    """Those of one symmetry class while they are fitted, as one rank has them.
+
+    Attributes:
+        spaces: of the segments that this rank works on.
+        joints: all their blocks.
+        workers: the rank of each piece of work.
+    """
+
+    def __init__(
+        self,
+        full: Mapping[Segment, FullSpace],
+        joints: Sequence[Joint],
+        make_solver: Callable[[Space, float], SpanSolver],
+        is_rough: bool,
+        sharing: Sharing,
+    ) -> None:
+        self.full, self.sharing, self.everyone = full, sharing, range(sharing.size)
+        self._all_joints, self._make_solver, self._is_rough = joints, make_solver, is_rough
+        self.segments, self.numbers = list(full), {own: n for n, own in enumerate(full)}
+        self.spaces, self.joints = dict[Segment, Space](), dict[Joint, Block]()
+        self.solvers: dict[tuple[Segment, float], SpanSolver] = {}
+        self.workers: dict[Hashable, int] = {}
+        self._crews: dict[
+            Segment, list[int]
+        ] = {}  # the ranks that need each space, its owner first
+
+    def share_out(self, costs: Mapping[tuple[Segment, Hashable], float]) -> None:
+        """By the cost of each piece of work, with its segment; in the same order on all ranks."""
+        work = sorted(costs, key=lambda item: self.numbers[item[0]])
+        crews = defaultdict[Segment, dict[int, None]](dict)
+        for rank, run in enumerate(self.sharing.runs([costs[own] for own in work])):
+            for segment, name in work[run.start : run.stop]:
+                self.workers[name], crews[segment][rank] = rank, None
+        self._crews = {own: [*crews[own]] or [0] for own in self.segments}
+
+    def owner(self, segment: Segment) -> int:
+        return self._crews[segment][0]
+
+    @property
+    def owned(self) -> list[Segment]:
+        return [own for own in self.segments if self.owner(own) == self.sharing.rank]
+
+    def does(self, *name: Hashable) -> bool:
+        """Whether that piece of work is this rank's."""
+        return self.workers[name] == self.sharing.rank
+
+    def solver(self, segment: Segment, energy_ev: float) -> SpanSolver:
+        if (segment, energy_ev) not in self.solvers:
+            self.solvers[segment, energy_ev] = self._make_solver(self.spaces[segment], energy_ev)
+        return self.solvers[segment, energy_ev]
+
+    def post(self, letters: Iterable[Letter]) -> dict[Any, Any]:
+        """Collective."""
+        return post(self.sharing, letters)
+
+    def gathered(
+        self, own: Mapping[Segment, Any], ranks: Iterable[int] | None = None
+    ) -> dict[Segment, Any]:
+        """Collective. What the owners have for their segments, on all ranks or on these."""
+        found = self.post(
+            (ranks or self.everyone, self.numbers[s], each) for s, each in own.items()
+        )
+        return {self.segments[number]: found[number] for number in sorted(found)}
+
+    def renew(self, rows: Mapping[Segment, Parts], changed: Iterable[Segment]) -> None:
+        """Collective. New spaces for the `changed` segments, from the rows that their owners
+        have."""
+        changed = set(changed)
+        self.spaces = {own: space for own, space in self.spaces.items() if own not in changed}
+        self.solvers = {key: own for key, own in self.solvers.items() if key[0] not in changed}
+        self.spaces |= {
+            own: Space(self.full[own], each, self._is_rough) for own, each in rows.items()
+        }
+        letters = (
+            (self._crews[own][1:], self.numbers[own], (each, self.spaces[own].integrals))
+            for own, each in rows.items()
+        )
+        for number, (each, integrals) in self.post(letters).items():
+            segment = self.segments[number]
+            self.spaces[segment] = Space(self.full[segment], each, self._is_rough)
+            self.spaces[segment].integrals = integrals
+        self._join(changed)
+
+    def _join(self, changed: set[Segment]) -> None:
+        """The traces of each right side go to the owner of the left."""
+
+        def traces(joint: Joint, side: int) -> Traces:
+            return traces_of(self.spaces[joint.plane(side).segment], joint, side)
+
+        rank, joints = self.sharing.rank, self._all_joints
+        stale = [
+            (number, self.owner(left.segment), self.owner(right.segment))
+            for number, (left, right, _) in enumerate(joints)
+            if {left.segment, right.segment} & changed
+        ]
+        sent = self.post(([a], n, traces(joints[n], 1)) for n, a, b in stale if b == rank != a)
+        blocks = (
+            (
+                self.everyone,
+                n,
+                joint_block(traces(joints[n], 0), sent.get(n) or traces(joints[n], 1)),
+            )
+            for n, owner, _ in stale
+            if owner == rank
+        )
+        self.joints |= {joints[number]: own for number, own in self.post(blocks).items()}

@@ -1,0 +1,156 @@
+"""Fits small spaces to a device. They stand where the planar guide's discretised cut does.
+
+Each round solves the device in the spaces that there are, and estimates the error of S from the
+residuals. While that is too large, each space keeps what its light has used, and gains the
+corrections that count the most (the marking of Dörfler, SIAM J. Numer. Anal. 33, 1106).
+"""
+
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from wgrse_hpc.guides.strip.fit.estimate import Errors
+from wgrse_hpc.guides.strip.fit.ownership import Letter, SharedSpaces
+from wgrse_hpc.guides.strip.fit.progress import Progress
+from wgrse_hpc.guides.strip.fit.scene import Scene
+from wgrse_hpc.guides.strip.fit.snapshots import Snapshots, lacking_most, next_rows, used_rows
+from wgrse_hpc.guides.strip.section.harmonics import Parts
+from wgrse_hpc.guides.strip.segments.segment import Segment
+from wgrse_hpc.guides.strip.targets import Targets
+from wgrse_hpc.units import Array
+
+_GAIN = 100.0  # that a round aims for; its corrections are too rough for more
+_SHORTFALL = 0.12  # of the target, that a round aims for; they never remove all that they stand for
+_STALL, _MOST_STALLS, _MOST_ROUNDS = (
+    0.8,
+    3,
+    20,
+)  # a round that leaves so much of the error has stalled
+# Times the target, from which no function is dropped. One that holds little light may yet let
+# radiation out, and would be dropped and taken again for ever.
+_SETTLED = 30.0
+_NEARLY = 10.0  # times the target, to which the first scene is fitted before the others are lit
+_THINNING = 0.1  # of the target; the energy that is dropped at the end, which S feels about in full
+
+
+def fit(
+    shared: SharedSpaces,
+    scenes: Sequence[Scene],
+    start: Callable[[Segment], Parts],
+    is_warm: bool,
+    targets: Targets,
+    progress: Progress,
+) -> float:
+    """Collective. Leaves the spaces in `shared`, and returns the estimated error of S in them.
+
+    Args:
+        start: gives a segment's first rows.
+        is_warm: whether those have been fitted before.
+    """
+    if kept := progress.kept():
+        start, is_warm = kept.rows.__getitem__, True
+        if np.isfinite(kept.error):
+            _Rounds(shared, scenes, start, progress)
+            return kept.error
+    if len(scenes) > 1 and not is_warm:
+        _Rounds(shared, scenes[:1], start, progress).until(_NEARLY * targets.error, 1.0)
+        rows = shared.gathered({own: shared.spaces[own].rows for own in shared.owned})
+        start, is_warm = rows.__getitem__, True
+    rounds = _Rounds(shared, scenes, start, progress)
+    error = rounds.until(targets.error, _NEARLY * targets.error if is_warm else 1.0)
+    # Corrections bring in far more than the light then uses, which matters if many solves follow.
+    if rounds.has_grown and targets.is_rough:
+        rounds.thin(_THINNING * targets.error)
+    progress.finished(error)
+    return error
+
+
+class _Rounds:
+    def __init__(
+        self,
+        shared: SharedSpaces,
+        scenes: Sequence[Scene],
+        start: Callable[[Segment], Parts],
+        progress: Progress,
+    ) -> None:
+        self._shared, self._scenes, self._progress = shared, scenes, progress
+        shared.share_out({item: cost for scene in scenes for item, cost in scene.costs().items()})
+        shared.renew({segment: start(segment) for segment in shared.owned}, shared.segments)
+        self._snapshots: dict[Segment, Snapshots] = {}  # of the segments that this rank owns
+        self.has_grown = False
+
+    def until(self, target: float, expected: float) -> float:
+        """Returns the error at which they have stopped."""
+        least, stalls, threshold = np.inf, 0, np.inf
+        for number in range(1, _MOST_ROUNDS + 1):
+            error = self._tested(max(expected / _GAIN, _SHORTFALL * target))
+            self._progress.after_round(number, error)
+            stalls = stalls + 1 if error > _STALL * least else 0
+            if error <= target or stalls == _MOST_STALLS or number == _MOST_ROUNDS:
+                break
+            share = max(1 / _GAIN, _SHORTFALL * target / error)
+            threshold = self._grow(share, threshold / (1 + stalls), error < _SETTLED * target)
+            least, expected = min(least, error), error / 3
+        return error
+
+    def thin(self, budget: float) -> None:
+        """Keeps only what the light has used; but for so much of its energy."""
+        shared, snapshots = self._shared, self._snapshots
+        energies = {
+            s: np.hstack([*map(np.linalg.eigvalsh, own.used)]) for s, own in snapshots.items()
+        }
+        every = np.hstack([*shared.gathered(energies).values()])
+        threshold = _threshold(every, budget / every.sum())
+        rows = {
+            own: used_rows(shared.spaces[own], each, threshold) for own, each in snapshots.items()
+        }
+        shared.renew(rows, shared.segments)
+
+    def _grow(self, share: float, highest: float, keeps_all: bool) -> float:
+        """By all but that share of the corrections. Returns the cost of the least that is taken,
+        which is at most the `highest`."""
+        shared, snapshots, self.has_grown = self._shared, self._snapshots, True
+        costs = shared.gathered(
+            {
+                segment: [lacking_most(shared.spaces[segment], rows, np.inf)[1] for rows in own[:2]]
+                for segment, own in snapshots.items()
+            }
+        )
+        threshold = min(_threshold(np.hstack([own[0] for own in costs.values()]), share), highest)
+        changed = [s for s, own in costs.items() if np.hstack(own).max(initial=0) > threshold]
+        rows = {
+            s: next_rows(shared.spaces[s], snapshots[s], threshold, keeps_all)
+            for s in changed
+            if s in snapshots
+        }
+        shared.renew(rows, changed)
+        return threshold
+
+    def _tested(self, aim: float) -> float:
+        """The greatest error of any scene."""
+        shared, letters = self._shared, list[Letter]()
+        for index, scene in enumerate(self._scenes):
+            for number, segment, errors, own in scene.findings(shared, aim):
+                letters.append((shared.everyone, (0, index, number), errors))
+                letters.append(
+                    ([shared.owner(segment)], (1, shared.numbers[segment], index, number), own)
+                )
+        found = defaultdict(list), defaultdict(list)  # type: ignore[var-annotated]
+        for (is_snapshots, group, *_), contents in sorted(shared.post(letters).items()):
+            found[is_snapshots][group].append(contents)
+        self._snapshots = {
+            shared.segments[n]: Snapshots.together(own) for n, own in found[1].items()
+        }
+        # Ranks may differ in their round-off, and must still take the same decisions.
+        return shared.sharing.from_root(
+            max(Errors.together(own).estimate for own in found[0].values())
+        )
+
+
+def _threshold(costs: Array, share: float) -> float:
+    """Below which they add up to that share of all."""
+    rising = np.sort(np.maximum(np.append(costs, 0), 0))
+    totals = np.cumsum(rising)
+    index = min(int(np.searchsorted(totals, share * totals[-1])), len(rising) - 1)
+    return float(rising[index - 1 : index + 1].mean() if index else 0)

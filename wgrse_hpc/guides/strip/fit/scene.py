@@ -1,0 +1,190 @@
+"""One device at one energy, as a fit solves and tests it in each round."""
+
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from wgrse_hpc.guides.strip.fit.columns import Columns, columns_of
+from wgrse_hpc.guides.strip.fit.corrections import Corrector
+from wgrse_hpc.guides.strip.fit.estimate import Errors
+from wgrse_hpc.guides.strip.fit.inspection import inspected
+from wgrse_hpc.guides.strip.fit.lighting import Port, launched, lead_block, lighting
+from wgrse_hpc.guides.strip.fit.ownership import SharedSpaces
+from wgrse_hpc.guides.strip.fit.residuals import LitSpan, harmonics_along
+from wgrse_hpc.guides.strip.fit.sample import Run, Sample
+from wgrse_hpc.guides.strip.fit.snapshots import Snapshots, stacked
+from wgrse_hpc.guides.strip.reduced.space import Space
+from wgrse_hpc.guides.strip.reduced.spaces import joined, oriented
+from wgrse_hpc.guides.strip.segments.parts import Joint, Link, Span
+from wgrse_hpc.guides.strip.segments.segment import Segment
+from wgrse_hpc.guides.strip.targets import Targets
+from wgrse_hpc.scattering.blocks import Block
+from wgrse_hpc.units import Array
+
+_SHEETS = 3  # of sources; the many faces that each one lights show the rest
+_DIM = 0.02  # of the root of the error that is aimed for; weaker light is not looked at
+_NEGLIGIBLE = (
+    0.1  # of that error, in all spans together; such a residual is counted, but not solved for
+)
+
+
+class Finding(NamedTuple):
+    """Of one span."""
+
+    number: int
+    segment: Segment
+    errors: Errors
+    snapshots: Snapshots
+
+
+class Scene:
+    def __init__(
+        self, sample: Sample, energy_ev: float, ports: Sequence[Port], targets: Targets, number: int
+    ) -> None:
+        self.energy_ev, self.ports = energy_ev, ports
+        self._sample, self._targets, self._number = sample, targets, number
+        self._kept: dict[Hashable, tuple[Space, Any]] = {}
+        self._correctors: dict[int, Corrector] = {}
+        places = sorted(copy.place for own in sample.copies for copy in own if copy.share)
+        spread = np.linspace(0, len(places) - 1, _SHEETS + 2)[1:-1].round().astype(int)
+        self._sheets = list(dict.fromkeys(places[own] for own in spread)) * targets.is_lit_inside
+
+    def costs(self) -> dict[tuple[Segment, Hashable], float]:
+        """Of its pieces of work, about in panels times unknowns."""
+        found: dict[tuple[Segment, Hashable], float] = {}
+        for span in self._sample.spans:
+            cost = len(span.panels) + 3 if span in self._sample.tested else len(span.panels) / 2
+            found[span.segment, (self, span)] = cost * span.segment.unknowns
+        for run in self._sample.runs:
+            key = run.segment, (self, run.segment)
+            found[key] = found.get(key, 0) + len(run.links) ** 0.5 * run.segment.unknowns
+        return found
+
+    def findings(self, shared: SharedSpaces, aim: float) -> Iterator[Finding]:
+        """Collective; each rank gets its own. What is far below the `aim` is not looked into."""
+        sample, spans = self._sample, self._sample.spans
+        incoming, columns = self._lit(shared, _DIM * aim**0.5)
+        lit = {
+            number: LitSpan(
+                shared.spaces[span.segment],
+                span,
+                self._solved(shared, span).light(waves),
+                self.energy_ev,
+            )
+            for number, (span, waves) in enumerate(zip(spans, incoming))
+            if shared.does(self, span)
+        }
+        asked = [
+            (asker, end, key, mixing)
+            for asker, own in columns.items()
+            for end, beside in enumerate(own.beside)
+            for key, mixing in beside.items()
+            if key[0] in lit
+        ]
+        for _, _, (number, end), mixing in asked:
+            lit[number].expect(end, mixing)
+        for number in lit.keys() & columns.keys():
+            for end, mixing in enumerate(columns[number].at_joints):
+                lit[number].expect(end, np.hstack([mixing, columns[number].own]))
+        ends = shared.post(
+            (
+                [shared.workers[self, spans[asker]]],
+                (asker, end, key),
+                lit[key[0]].end(key[1], mixing),
+            )
+            for asker, end, key, mixing in asked
+        )
+        for number in sorted(lit.keys() & columns.keys()):
+            own, sides = lit.pop(number), enumerate(columns[number].beside)
+            beside = [{key: ends.pop((number, end, key)) for key in keys} for end, keys in sides]
+            if number not in self._correctors:
+                along = harmonics_along(own.panels)[0]
+                self._correctors[number] = Corrector(
+                    own.space.full, own.span, along, self.energy_ev, self._targets.reach_nm
+                )
+            negligible = _NEGLIGIBLE * aim / len(sample.tested)
+            errors, found = inspected(
+                own,
+                columns[number],
+                beside,
+                spans,
+                self._correctors[number],
+                self._targets.unmet,
+                negligible,
+            )
+            ends_of_row = sample.row[0].part, sample.row[-1].part
+            ports = [port.rows for port in self.ports if ends_of_row[port.side] is own.span]
+            yield Finding(
+                number,
+                own.span.segment,
+                errors,
+                found._replace(offered=stacked([found.offered, *ports])),
+            )
+
+    def _lit(self, shared: SharedSpaces, least: float) -> tuple[list[Array], dict[int, Columns]]:
+        """The waves into each span, and the columns of those that are tested. One rank solves for
+        them, so that all agree."""
+        sample, solver = self._sample, self._number % shared.sharing.size
+        known = shared.post(([solver], *own) for own in self._own_blocks(shared))
+        runs = {run: number for number, run in enumerate(sample.runs)}
+
+        def block_of(node: Link | Run) -> Block:
+            if isinstance(node, Run):
+                return known["run", runs[node]]  # type: ignore[no-any-return]
+            if isinstance(node.part, Joint):
+                return oriented(node, shared.joints[node.part])
+            return oriented(node, known[sample.numbers[node.part]])
+
+        def solved() -> tuple[list[Array], dict[int, Columns]]:
+            leads = [known["lead", side] for side in (0, 1)]
+            sheets = {place: known["sheet", place] for place in self._sheets}
+            light = lighting(sample, block_of, leads, sheets, least, self._targets.is_swept)
+            tested = (sample.numbers[span] for span in sample.tested)
+            columns = {number: columns_of(sample, light, number, least) for number in tested}
+            return [own.incoming for own in light.spans], columns
+
+        letters = [(shared.everyone, 0, solved())] if shared.sharing.rank == solver else []
+        return shared.post(letters)[0]  # type: ignore[no-any-return]
+
+    def _own_blocks(self, shared: SharedSpaces) -> Iterator[tuple[Hashable, Any]]:
+        sample, energy = self._sample, self.energy_ev
+
+        def of_run(run: Run, _: Space) -> Block:
+            block = shared.solver(run.segment, energy).block
+            return joined(oriented(link, block(link.part)) for link in run.links)  # type: ignore[arg-type]
+
+        for number, span in enumerate(sample.spans):
+            if shared.does(self, span):
+                yield number, self._solved(shared, span).block
+        work: list[tuple[Hashable, Any, Callable[[Space], Any]]] = [
+            (("run", number), run.segment, partial(of_run, run))
+            for number, run in enumerate(sample.runs)
+        ]
+        for side, link in enumerate((sample.row[0], sample.row[-1])):
+            ports = [port for port in self.ports if port.side == side]
+            make = partial(lead_block, plane=link.plane(0), ports=ports, energy_ev=energy)
+            work.append((("lead", side), link.part, make))
+        for place, link in ((place, sample.row[place]) for place in self._sheets):
+            work.append(
+                (
+                    ("sheet", place),
+                    link.part,
+                    partial(launched, plane=link.plane(0), energy_ev=energy),
+                )
+            )
+        for name, part, own in work:
+            if shared.does(self, part):
+                yield name, self._made(name, shared.spaces[getattr(part, "segment", part)], own)
+
+    def _solved(self, shared: SharedSpaces, span: Span) -> Any:
+        solver = shared.solver(span.segment, self.energy_ev)
+        return self._made(span, solver.space, lambda _: solver.solved(span))
+
+    def _made(self, name: Hashable, space: Space, make: Callable[[Space], Any]) -> Any:
+        """Anew only if its space has changed."""
+        if name not in self._kept or self._kept[name][0] is not space:
+            self._kept.pop(name, None)
+            self._kept[name] = space, make(space)
+        return self._kept[name][1]

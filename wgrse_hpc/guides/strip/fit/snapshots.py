@@ -1,0 +1,106 @@
+"""Gathers the fields that a space lacks, and makes the next space of those and of what was used.
+
+Both are compressed by their principal components (a proper orthogonal decomposition), weighted so
+that each component's square is about what its absence would cost S.
+"""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from wgrse_hpc.guides.strip.reduced.space import Space
+from wgrse_hpc.guides.strip.section.harmonics import Parts
+from wgrse_hpc.units import Array
+
+_MOST_MAGNIFIED = 10.0  # in energy; a field that is nearly in the space must not bring in its noise
+_SPARE = 0.1  # of the threshold; so weak a direction may yet add up to more
+# Light that is in the space counts so much more. It would cost a round to get it back.
+_RETENTION = 10.0
+
+
+class Snapshots(NamedTuple):
+    """For one space. The first two are real rows in its harmonics."""
+
+    corrections: Parts
+    offered: Parts  # by other spaces that it meets
+    used: Parts  # the Gram matrices of its light, in its directions
+
+    @classmethod
+    def together(cls, several: Iterable["Snapshots"]) -> "Snapshots":
+        corrections, offered, used = zip(*several)
+        return cls(
+            stacked(corrections),
+            stacked(offered),
+            Parts(*(np.sum(own, axis=0) for own in zip(*used))),
+        )
+
+
+def stacked(several: Iterable[Parts]) -> Parts:
+    """Complex rows count as their real and imaginary parts."""
+    return Parts(*(np.vstack([*map(_real, own)], dtype=np.single) for own in zip(*several)))
+
+
+def nothing(space: Space) -> Parts:
+    return Parts(*(own[:0] for own in space.rough_directions))
+
+
+def by_cost(space: Space, rows: Parts, costs: Array) -> Parts:
+    """Complex fields, scaled so that what the space lacks of each has its cost for its square. A
+    part may have several rows for each field."""
+    rows = stacked([rows])
+    lacking = np.zeros(len(costs))
+    for own, known in zip(rows, space.rough_directions):
+        lacking += (_squares(own) - _squares(own @ known.T)).reshape(-1, len(costs)).sum(axis=0)
+    scales = np.sqrt(costs / np.maximum(lacking, costs / _MOST_MAGNIFIED + 1e-300))
+    return Parts(*(np.resize(scales, len(own)).astype(np.single)[:, None] * own for own in rows))
+
+
+def lacking_most(space: Space, rows: Parts, least: float) -> tuple[Parts, Array]:
+    """The mixtures of which the space lacks more than the least, and how much it lacks of all."""
+    found, costs = [], []
+    for own, known in zip(rows, space.rough_directions):
+        lacking = own - (own @ known.T) @ known
+        squares, mixing = np.linalg.eigh(lacking @ lacking.T)
+        found.append(mixing[:, squares > max(least, 1e-6 * squares.max(initial=0))].T @ own)
+        costs.append(squares)
+    return Parts(*found), np.concatenate(costs)
+
+
+def next_rows(space: Space, snapshots: Snapshots, threshold: float, keeps_all: bool) -> Parts:
+    """Of a space that lacks nothing which costs more than the threshold."""
+    wanted, found = stacked(snapshots[:2]), []
+    best = lacking_most(space, wanted, _SPARE * threshold)[0]
+    for rows, fresh, known, used in zip(wanted, best, space.directions, snapshots.used):
+        for _ in range(2):
+            fresh = fresh - (fresh @ known.T) @ known
+        span = np.vstack([known, np.linalg.inv(np.linalg.cholesky(fresh @ fresh.T)) @ fresh])
+        amounts = rows @ span.T
+        kept = _RETENTION * used + keeps_all * threshold * 1.01 * np.eye(len(used))
+        squares, vectors = np.linalg.eigh(amounts.T @ amounts + np.pad(kept, (0, len(fresh))))
+        count = max(np.count_nonzero(squares > threshold), 1)
+        found.append((vectors * np.sqrt(np.abs(squares) + 1e-300)).T[::-1][:count] @ span)
+    return Parts(*found)
+
+
+def used_rows(space: Space, snapshots: Snapshots, threshold: float) -> Parts:
+    """Likewise without any corrections."""
+    offered = Parts(*(own * np.single(_RETENTION**0.5) for own in snapshots.offered))
+    return next_rows(
+        space, Snapshots(nothing(space), offered, snapshots.used), _RETENTION * threshold, False
+    )
+
+
+def principal_rows(rows: Array, threshold: float) -> Array:
+    """Orthogonal ones with nearly the same Gram matrix, the strongest first; and at least one."""
+    rows = _real(rows)
+    squares, vectors = np.linalg.eigh(rows @ rows.T)
+    return vectors.T[::-1][: max(np.count_nonzero(squares > threshold), 1)] @ rows
+
+
+def _real(rows: Array) -> Array:
+    return np.vstack([rows.real, rows.imag]) if np.iscomplexobj(rows) else rows
+
+
+def _squares(rows: Array) -> Array:
+    return np.einsum("ij,ij->i", rows, rows)

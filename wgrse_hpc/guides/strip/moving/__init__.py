@@ -1,1 +1,0 @@
-"""Cells of a strip device. The mesh moves with their walls, so that none is a staircase."""

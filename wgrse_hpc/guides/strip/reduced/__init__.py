@@ -1,0 +1,1 @@
+"""A segment in the few functions that its light needs: its matrices, and its S-matrices."""

@@ -1,0 +1,65 @@
+"""Where two reduced spaces meet.
+
+Each side passes on its outgoing wave, as far as the other can hold it, and the rest is absorbed.
+That keeps S symmetric and passive, and errs by the product of what the spaces lack of E and of H
+there.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from wgrse_hpc.guides.strip.reduced.space import Space
+from wgrse_hpc.guides.strip.section.harmonics import Harmonics
+from wgrse_hpc.guides.strip.section.products import like
+from wgrse_hpc.guides.strip.segments.parts import Joint
+from wgrse_hpc.guides.strip.segments.segment import PlacedGrid, Plane
+from wgrse_hpc.scattering.blocks import Block, as_block, flipped, star
+from wgrse_hpc.units import Array
+
+_UNSEEN = (
+    1e-10  # of the power of a function that lies in a closed zone, or is too fine for the face
+)
+
+
+class Traces(NamedTuple):
+    """A space's functions on a face, and as mixtures of orthonormal ones."""
+
+    mixing: Array  # [function, orthonormal one]
+    inverse: Array  # of that
+    rows: Array  # [function, coordinate]
+
+
+def traces_of(space: Space, joint: Joint, side: int) -> Traces:
+    """In coordinates of the joint's plane in which the power of a wave is a sum of squares."""
+
+    def narrowest_zone(plane: Plane) -> float:
+        widths = (np.diff(own).min() for own in plane.segment.lines_at(plane.interval, plane.z))
+        return float(f"{min(widths):.3e}")
+
+    parity = space.full.parity
+    face = max(joint[:2], key=narrowest_zone).grids(parity).placed
+    harmonics = Harmonics(face, space.full.k)
+    maps = PlacedGrid(face, face).maps_from(joint.plane(side).grids(parity))
+    gradient, solenoidal = harmonics.transverse(space.rough_functions, maps)
+    k = space.full.k
+    factors = like(k**0.5 / harmonics.steepness.solenoidal, solenoidal)
+    rows = np.hstack([gradient * k**-0.5, solenoidal * factors], dtype=float)
+    powers, vectors = np.linalg.eigh(rows @ rows.T)
+    vectors, roots = vectors[:, powers > _UNSEEN], powers[powers > _UNSEEN] ** 0.5
+    return Traces(vectors * roots, (vectors / roots).T, rows.astype(np.single))
+
+
+def joint_block(left: Traces, right: Traces) -> Block:
+    overlaps = (
+        right.inverse @ (right.rows.astype(float) @ left.rows.astype(float).T) @ left.inverse.T
+    )
+    crossing = Block(np.zeros(2 * overlaps.shape[1:]), overlaps, np.zeros(2 * overlaps.shape[:1]))
+    return as_block(star(star(_to_face(left.mixing), crossing), flipped(_to_face(right.mixing))))
+
+
+def _to_face(mixing: Array) -> Block:
+    """From waves of a unit admittance to those of the face's."""
+    field = 2 * np.linalg.inv(np.eye(len(mixing)) + mixing @ mixing.T)
+    through = mixing.T @ field
+    return Block(field - np.eye(len(field)), through, through @ mixing - np.eye(len(through)))

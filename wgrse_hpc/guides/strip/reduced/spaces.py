@@ -1,0 +1,153 @@
+"""All reduced spaces of one symmetry class, in the coordinates that the cascade uses.
+
+Every block of the cascade has the same `order`, so smaller spaces are padded with coordinates that
+nothing feels.
+"""
+
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from functools import reduce
+
+import numpy as np
+import scipy.linalg
+
+from wgrse_hpc.device.sections import Section
+from wgrse_hpc.guides.discretisation import Sharing
+from wgrse_hpc.guides.strip.reduced.panels import PanelLight
+from wgrse_hpc.guides.strip.reduced.space import Space, modes_of, symmetric_solve, undamped_count
+from wgrse_hpc.guides.strip.reduced.spans import SpanSolver, waves_in
+from wgrse_hpc.guides.strip.segments.parts import Joint, Link, Piece, Span
+from wgrse_hpc.guides.strip.segments.segment import Plane, Segment
+from wgrse_hpc.modal.pencil import Pencil
+from wgrse_hpc.scattering.blocks import Block, as_block, flipped, full_matrix, star
+from wgrse_hpc.units import Array
+
+_SPARE_DECAYS = 2.0, 3.0  # of the padding's states, over k; all distinct, and soon dead
+
+
+class ClassSpaces:
+    """Attributes:
+    embeddings: for some planes, from the cascade's coordinates to the functions and then the
+        padding; see `match`. By default they are the same. A still mesh has one, by its segment.
+    solved: the spans that the fit has solved, by their segment and their energy.
+    sources: loads that would light any resonance, [coordinate, source].
+    """
+
+    def __init__(
+        self,
+        spaces: Mapping[Segment, Space],
+        joints: Mapping[Joint, Block],
+        make_solver: Callable[[Space, float], SpanSolver],
+    ) -> None:
+        self.spaces, self.joints, self.make_solver = spaces, joints, make_solver
+        self.parity = next(iter(spaces.values())).full.parity
+        self.order = max(own.order for own in spaces.values())
+        self.embeddings: dict[Plane | Segment, Array] = {}
+        self.solved: dict[tuple[Segment, float], dict[Span, Block]] = {}
+        self.sources = np.zeros((self.order, 0))
+
+    def embedding(self, plane: Plane) -> Array | None:
+        return self.embeddings.get(plane, self.embeddings.get(plane.segment))
+
+    def in_functions(self, plane: Plane, coordinates: Array) -> Array:
+        """From [coordinate, column] to [function, column]."""
+        order, embedding = self.spaces[plane.segment].order, self.embedding(plane)
+        return coordinates[:order] if embedding is None else embedding[:order] @ coordinates
+
+    def pencil(self, plane: Plane, energy_ev: float) -> Pencil:
+        space = self.spaces[plane.segment]
+        decays = np.linspace(*_SPARE_DECAYS, self.order - space.order) * space.full.k
+        padding = np.diag(-decays), np.diag(1 / decays)
+        both = map(scipy.linalg.block_diag, space.pencil(plane, energy_ev), padding)
+        embedding = self.embedding(plane)
+        return Pencil(
+            *(own if embedding is None else embedding.T @ own @ embedding for own in both)
+        )
+
+    def match(
+        self,
+        planes: Sequence[Plane],
+        layers: Mapping[Section, Plane],
+        reference: Section,
+        energy_ev: float,
+        sharing: Sharing,
+    ) -> None:
+        """Collective. Pairs the modes on each of these planes with the reference guide's states.
+        Each piece then hardly reflects, so its S-matrix is as smooth in energy as can be."""
+        home = layers[reference]
+        still = {plane.segment: plane for plane in [*layers.values()][::-1]}
+        wanted = {(own.segment if own.segment in still else own): own for own in planes} | still
+        del wanted[home.segment]
+        k = self.spaces[home.segment].full.k
+        p, _, duals = sharing.from_root(modes_of(self.pencil(home, energy_ev), k))
+        waves = np.sqrt(p)[:, None] * duals.T
+
+        def embedding(plane: Plane) -> list[Array]:
+            kappa, fields, _ = self.spaces[plane.segment].modes(plane, energy_ev)
+            own = fields / np.sqrt(kappa) @ waves[: len(kappa)]
+            return [np.vstack([own, waves[len(kappa) :]]), np.full(1, undamped_count(kappa))]
+
+        found = sharing.map(embedding, [*wanted.values()])
+        self.embeddings = {key: own[0] for key, own in zip(wanted, found)}
+        count = max([undamped_count(p), *(int(own[1][0]) for own in found)])
+        self.sources = waves[:count].T
+
+
+class ClassSolver:
+    """The pieces of one class at one energy."""
+
+    def __init__(self, spaces: ClassSpaces, energy_ev: float) -> None:
+        self.spaces, self._energy, self._solvers = spaces, energy_ev, dict[Segment, SpanSolver]()
+
+    def weak_form(self, piece: Piece) -> Array:
+        """On the coordinates of its start, and then of its end."""
+        order = self.spaces.order
+        block = joined(map(self._block, piece.links))
+        s_matrix, identity = full_matrix(block), np.eye(len(block.left) + len(block.right))
+        matrix = -1j * np.eye(2 * order)
+        own = np.r_[: len(block.left), order : order + len(block.right)]
+        matrix[np.ix_(own, own)] = 1j * identity + symmetric_solve(
+            s_matrix + identity, -2j * identity
+        )
+        for end, plane in zip((slice(order), slice(order, None)), piece.planes):
+            if (embedding := self.spaces.embedding(plane)) is not None:
+                matrix[end] = embedding.T @ matrix[end]
+                matrix[:, end] = matrix[:, end] @ embedding
+        return matrix
+
+    def light(
+        self, piece: Piece, traces: Array, wanted: Collection[int]
+    ) -> Iterator[tuple[int, list[PanelLight]]]:
+        """In those of its links, for the field on its two ends, [end, coordinate, column]."""
+        blocks = list(map(self._block, piece.links))
+        s_matrix = full_matrix(joined(blocks))
+        fields = np.vstack([*map(self.spaces.in_functions, piece.planes, traces)])
+        incoming = np.linalg.solve(s_matrix + np.eye(len(s_matrix)), fields)
+        entering = waves_in(
+            blocks, incoming[: len(blocks[0].left)], incoming[len(blocks[0].left) :], {}
+        )[0]
+        for number in wanted:
+            span, is_flipped = piece.links[number]
+            assert isinstance(span, Span)
+            waves = np.roll(entering[number], len(entering[number]) // 2 * is_flipped, axis=0)
+            yield number, self._solver(span.segment).solved(span).light(waves)
+
+    def _block(self, link: Link) -> Block:
+        if isinstance(link.part, Joint):
+            return oriented(link, self.spaces.joints[link.part])
+        return oriented(link, self._solver(link.part.segment).block(link.part))
+
+    def _solver(self, segment: Segment) -> SpanSolver:
+        if segment not in self._solvers:
+            self._solvers[segment] = self.spaces.make_solver(
+                self.spaces.spaces[segment], self._energy
+            )
+            self._solvers[segment].known |= self.spaces.solved.get((segment, self._energy), {})
+        return self._solvers[segment]
+
+
+def oriented(link: Link, block: Block) -> Block:
+    return flipped(block) if link.flipped else block
+
+
+def joined(blocks: Iterable[Block]) -> Block:
+    return reduce(lambda first, second: as_block(star(first, second)), blocks)

@@ -1,0 +1,173 @@
+"""The S-matrices of a segment's spans at one energy, and the light inside them.
+
+A span's waves a and b are those of a unit admittance: its field on an end is a + b, and the flux
+out of it i(b - a). Unlike its weak form, such an S-matrix has no poles nearby, so it interpolates
+well.
+"""
+
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from itertools import groupby
+from operator import attrgetter
+from typing import NamedTuple
+
+import numpy as np
+from numpy.polynomial.chebyshev import chebpts1
+
+from wgrse_hpc.fem1d.elements import polynomials
+from wgrse_hpc.guides.strip.reduced.interpolation import Interpolant
+from wgrse_hpc.guides.strip.reduced.panels import Inside, PanelLight, without_bubbles
+from wgrse_hpc.guides.strip.reduced.space import Equation, Space, symmetric_solve
+from wgrse_hpc.guides.strip.section.products import mixed
+from wgrse_hpc.guides.strip.segments.panels import Panel
+from wgrse_hpc.guides.strip.segments.parts import Span
+from wgrse_hpc.scattering.blocks import Block, full_matrix
+from wgrse_hpc.timing import phase
+from wgrse_hpc.units import Array
+
+_FEW_NODES = [chebpts1(count) for count in (1, 3, 5, 8)]
+_SMOOTH = 1e-3  # of the accuracy; a weight's error acts on the phase all along the device
+_KEPT_PANELS = 16  # of a straight guide, whose spans have many alike
+
+
+class SolvedSpan(NamedTuple):
+    panels: list[Panel]
+    block: Block
+    joints: list[Array]  # each inner one's field, from those of the start and the next joint
+    insides: list[Inside]
+
+    def light(self, incoming: Array) -> list[PanelLight]:
+        """In each panel, for the waves that enter its two ends, [2 × function, column]."""
+        start, *fields = np.split(incoming + full_matrix(self.block) @ incoming, 2)
+        for response in reversed(self.joints):
+            fields.insert(0, -response.T @ np.vstack([start, fields[0]]))
+        return [*map(Inside.light, self.insides, self.panels, [start, *fields], fields)]
+
+
+class SpanSolver:
+    """Args:
+    similar: the segment's spans that may be interpolated between each other.
+    accuracy: of S, that this may cost in all.
+
+    Attributes:
+        known: blocks that have been solved, here or on another rank.
+    """
+
+    def __init__(
+        self, space: Space, energy_ev: float, similar: "Interpolant | None", accuracy: float
+    ) -> None:
+        self.space, self.energy_ev, self.known = space, energy_ev, dict[Span, Block]()
+        self._similar, self._accuracy = similar, accuracy
+        self._interpolated: Callable[[Span], Array | None] | None = None
+        self._smooth = _SMOOTH * accuracy
+        self._straight: dict[Hashable, tuple[Array, Inside]] = {}
+
+    def block(self, span: Span) -> Block:
+        if span not in self.known and self._similar and span in self._similar.numbers:
+            if self._interpolated is None:
+                # The leading functions carry the light; the others' errors count as little as they
+                # do.
+                weights = np.outer(self.space.importance, self.space.importance)
+                self._interpolated = self._similar.through(self._stacked, weights, self._accuracy)
+            if span not in self.known and (found := self._interpolated(span)) is not None:
+                return Block(*found)
+        return self._solved_block(span)
+
+    @phase("layers")
+    def solved(self, span: Span) -> SolvedSpan:
+        panels = [panel.rough if self.space.is_rough else panel for panel in span.panels]
+        each = (
+            solved
+            for _, run in groupby(panels, attrgetter("interval"))
+            for solved in self._panels([*run])
+        )
+        n, (matrix, inside) = self.space.order, next(each)
+        joints, insides = [], [inside]
+        for own, inside in each:
+            links = np.vstack([matrix[:n, n:], own[n:, :n]])
+            response = symmetric_solve(matrix[n:, n:] + own[:n, :n], links)
+            left, (across, right) = matrix[:n, :n], np.split(-response @ links[n:].T, 2)
+            left = left - response[:n] @ links[:n].T
+            matrix = np.block([[left, across], [across.T, right + own[n:, n:]]])
+            joints.append(response)
+            insides.append(inside)
+        identity = np.eye(2 * n)
+        s_matrix = symmetric_solve(matrix - 1j * identity, -2j * identity) - identity
+        self.known[span] = Block(s_matrix[:n, :n], s_matrix[n:, :n], s_matrix[n:, n:])
+        return SolvedSpan(panels, self.known[span], joints, insides)
+
+    def _solved_block(self, span: Span) -> Block:
+        return self.known.get(span) or self.solved(span).block
+
+    def _stacked(self, span: Span) -> Array:
+        return np.array(self._solved_block(span))
+
+    def _panels(self, panels: list[Panel]) -> Iterator[tuple[Array, Inside]]:
+        """Of one interval. Where its weights vary smoothly, the equation is set up at a few z
+        only."""
+        space, (interval, start, *_), end = self.space, panels[0], panels[-1].end
+        z = [panel.nodes[0] for panel in panels]
+        own = (start + end) / 2 + (end - start) / 2 * np.concatenate(_FEW_NODES)
+        amounts = space.full.patterns.amounts(
+            interval, np.concatenate([own, *z]), self.energy_ev, False
+        )
+        flat = np.hstack(
+            [each / (np.abs(each).max(initial=0) + 1e-300) for each in amounts.values()]
+        )
+
+        def equation(rows: slice) -> Equation:
+            return space.equation({pair: each[rows] for pair, each in amounts.items()})
+
+        starts, first = len(own) + np.cumsum([0, *map(len, z)]), 0
+        for nodes in (nodes for nodes in _FEW_NODES if len(nodes) < starts[-1] - len(own)):
+            rows, first = slice(first, first + len(nodes)), first + len(nodes)
+            weights = _lagrange(nodes, (2 * np.concatenate(z) - start - end) / (end - start))
+            if np.abs(weights @ flat[rows] - flat[len(own) :]).max() < self._smooth:
+                few, each = equation(rows), np.split(weights, starts[1:-1] - len(own))
+                if len(nodes) == 1 and not np.ptp(flat, axis=0).any():
+                    yield from (self._straight_panel(panel, few) for panel in panels)
+                    return
+                for panel, some in zip(panels, each):
+                    yield without_bubbles(panel, Equation(*(mixed(part, some.T) for part in few)))
+                return
+        for panel, rows in zip(panels, map(slice, starts, starts[1:])):
+            yield without_bubbles(panel, equation(rows))
+
+    def _straight_panel(self, panel: Panel, equation: Equation) -> tuple[Array, Inside]:
+        key = panel.interval, f"{panel.end - panel.start:.10e}", panel.degree
+        if key not in self._straight:
+            self._straight = dict([*self._straight.items()][-_KEPT_PANELS:])
+            self._straight[key] = without_bubbles(panel, equation)
+        return self._straight[key]
+
+
+def _lagrange(nodes: Array, t: Array) -> Array:
+    """The weights of an interpolation, [t, node]."""
+    return polynomials(t, len(nodes) - 1) @ np.linalg.inv(polynomials(nodes, len(nodes) - 1))
+
+
+def waves_in(
+    blocks: Sequence[Block], from_left: Array, from_right: Array, sheets: dict[int, Array]
+) -> tuple[list[Array], Array]:
+    """The light in a row of blocks. All waves are [function, column].
+
+    Args:
+        sheets: the waves that a source sends both ways, by the number of the block after it.
+
+    Returns:
+        What enters each block, on its left and then on its right; and likewise what leaves the row.
+    """
+    echo: Array = np.zeros((len(from_left),) * 2)
+    sent, steps = from_left, []
+    for number, (left, through, right) in enumerate(blocks):
+        if number in sheets:
+            sent = sent + sheets[number] + echo @ sheets[number]
+        sources = np.hstack([echo @ through.T, sent])
+        steps.append(np.linalg.solve(np.eye(len(echo)) - echo @ left, sources))
+        echo, sent = np.hsplit(through @ steps[-1], [len(right)])
+        echo = echo + right
+    back, entering, leaving = from_right, [], sent + echo @ from_right
+    for number, (left, through, _) in reversed([*enumerate(blocks)]):
+        forth = steps[number][:, : len(back)] @ back + steps[number][:, len(back) :]
+        entering.append(np.vstack([forth, back]))
+        back = left @ forth + through.T @ back + sheets.get(number, 0)
+    return entering[::-1], np.vstack([back, leaving])

@@ -1,0 +1,1 @@
+"""One cross-section in its full space: the grid, the weak form, and the resolvent."""

@@ -1,0 +1,274 @@
+"""A device as segments and spans: once for the fit, and once as the cascade's pieces."""
+
+import math
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from functools import cache, lru_cache
+from itertools import groupby, pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from wgrse_hpc import limits
+from wgrse_hpc.device.cells import Cell
+from wgrse_hpc.device.geometry import Chain, Device, Node, Repeat, Uniform, chain, repeat
+from wgrse_hpc.device.sections import Section
+from wgrse_hpc.errors import WgrseError
+from wgrse_hpc.guides.strip.section.mesher import Mesher, edges_of
+from wgrse_hpc.guides.strip.segments.blunting import blunted
+from wgrse_hpc.guides.strip.segments.extent import all_sections, room_to_move
+from wgrse_hpc.guides.strip.segments.families import contacts, end_of, families_of, regrouped
+from wgrse_hpc.guides.strip.segments.intervals import (
+    THIN,
+    Frame,
+    Interval,
+    intervals_of,
+    sharpness,
+    straight_interval,
+)
+from wgrse_hpc.guides.strip.segments.panels import PHASE, Panel, panels_of
+from wgrse_hpc.guides.strip.segments.parts import Joint, Link, Piece, Span, mirror_image
+from wgrse_hpc.guides.strip.segments.segment import Plane, Segment
+from wgrse_hpc.guides.strip.segments.smoothing import smoothed
+from wgrse_hpc.guides.strip.segments.tracks import NOTHING, Beside, Lengths, Tracks, tracks_of
+
+# Radians in the densest medium. A span is long enough to tell guided light from radiation, and
+# short enough to be much like a straight guide.
+_SPAN = 6 * PHASE
+_LEAD = 2 * PHASE  # that the fit sees; what has got so far does not come back
+_SLIVER = 1e-3  # of a layer that the fit puts between two cells, and that changes nothing
+# A short segment needs few functions, but radiation takes a round of the fit to cross each.
+_SEGMENT, _SEGMENTS_IN_A_CELL = 24 * PHASE, 6
+# A piece's own S-matrix costs about as much as a span. A shorter one is smoother in energy.
+_PIECE, _PIECE_IF_SWEPT = 48 * PHASE, 12 * PHASE
+_MANY_STEPS = 8
+_TOO_LONG = (
+    f"device.layers: its graded layers and shapes need over the limit of {limits.STRIP_PANELS} "
+    "panels along z, each of up to half a wavelength in the core; check their lengths' units"
+)
+
+Links = Link | Chain[Any] | Repeat[Any]  # a tree of links
+
+
+class Meshing(NamedTuple):
+    """What the meshes must serve."""
+
+    energy_ev: float  # the highest
+    digits: float  # of S
+    mesh_digits: float  # of n_eff
+    reach_nm: float  # how far light travels along the device
+    slowest: float  # the least rate at which a port's mode decays sideways
+
+
+@lru_cache(maxsize=4)  # checks, prices and the solve all ask for the same
+def partition_of(
+    device: Device, aims: Meshing, window: Beside, coarser: Frame | None, is_swept: bool
+) -> "Partition":
+    """Args:
+    window: places along x and along y at which the field is wanted.
+    coarser: another level's frame, whose absorbers this one's go on from.
+    """
+    mesher = Mesher(all_sections(device), aims.energy_ev, aims.mesh_digits)
+    mesher.edges = (
+        mesher.edges[0].outermost(),
+        mesher.edges[1].outermost(),
+    )  # all that a frame needs
+    wanted = tuple((*a, *b) for a, b in zip(window, room_to_move(device)))
+    frame = mesher.open_axes(aims.reach_nm, wanted, aims.digits + 0.5, 0.7 * aims.slowest, coarser)
+    return Partition(device, mesher, frame, aims.digits, is_swept)
+
+
+class Partition:
+    """Of one device, and of any others with the same sections and cells.
+
+    Args:
+        digits: of S, to which walls are smoothed and blunted.
+
+    Attributes:
+        layers: where each section of a uniform layer, or of a cell's end, stands in its segment.
+    """
+
+    def __init__(
+        self, device: Device, mesher: Mesher, frame: Frame, digits: float, is_swept: bool
+    ) -> None:
+        self._mesher, self.frame, self._digits, self.k = mesher, frame, digits, mesher.steepest
+        self.lightest_k = mesher.lightest
+        self._piece_length = (_PIECE_IF_SWEPT if is_swept else _PIECE) / self.k
+        self.segments, self.layers = list[Segment](), dict[Section, Plane]()
+        self._cells, self._panel_count = dict[Hashable, list[Piece]](), 0
+        self._beside = defaultdict[Hashable, dict[Section, None]](dict)
+        self._body = cache(lambda own: regrouped(own, self.k))
+        self._layer = cache(self._layer_links)
+        self.cell_segments: dict[Hashable, list[Segment]] = {}
+        touching = contacts(device, self._body(device))
+        for family in families_of(touching):
+            intervals = [straight_interval(section, frame) for section in family]
+            still = self._added(Tracks(intervals, NOTHING, NOTHING))
+            self.layers |= {own: Plane(still, number, 0.0) for number, own in enumerate(family)}
+        for pair in touching:
+            for end, (leaf, other) in zip((1, 0), (pair, pair[::-1])):
+                key = leaf.keys[1 - end] if isinstance(leaf, Cell) else end_of(leaf, 0)
+                self._beside[key][end_of(other, 1 - end)] = None
+        self._before_a_cell = {
+            a.keys[0] for a, b in touching if isinstance(a, Cell) and isinstance(b, Cell)
+        }
+        self.pieces(device)
+
+    def pieces(self, device: Device) -> Node:
+        """Its layers, with pieces in place of its cells."""
+        return _with_leaves(
+            self._body(device), lambda o: chain(self._of_cell(o)) if isinstance(o, Cell) else o
+        )
+
+    def links(self, device: Device) -> Chain[Any]:
+        """All of it, with panels in its uniform layers too, and in a stub of each lead."""
+
+        def of_leaf(leaf: Node) -> Any:
+            if isinstance(leaf, Uniform):
+                return self._layer(*leaf)
+            assert isinstance(leaf, Cell)
+            links = [link for piece in self._of_cell(leaf) for link in piece.links]
+            if leaf.keys[0] in self._before_a_cell:  # they meet by way of the layers' space
+                links.append(Link(self._span_of(leaf.ends[1], _SLIVER / self.k, 0)))
+            return Chain((*links,))
+
+        left, right = (self._span_of(own, _LEAD / self.k, 1) for own in (device.left, device.right))
+        body = [_with_leaves(self._body(device), of_leaf)] * bool(device.body.length)
+        return Chain((Link(left, True), *body, Link(right)))
+
+    def forerunners(self, segment: Segment, coarser: "Partition") -> list[tuple[Plane, Plane]]:
+        """Planes of another level's segments that are much the same as this one, each with the same
+        plane of this."""
+        for section, plane in self.layers.items():
+            if plane.segment is segment:
+                return [(coarser.layers[section], plane)]
+        key = next(key for key, own in self.cell_segments.items() if segment in own)
+        found, (start, end) = [], (segment.tracks.start, segment.tracks.end)
+        for old in coarser.cell_segments[key]:
+            low, high = max(start, old.tracks.start), min(end, old.tracks.end)
+            if high - low > 0.2 * (end - start):
+                found.append((old.plane_at(z := low + 0.47 * (high - low)), segment.plane_at(z)))
+        return found
+
+    def _added(self, tracks: Tracks) -> Segment:
+        if len(self.segments) == limits.STRIP_SEGMENTS:
+            raise WgrseError(
+                f"device.layers: its shapes need more than the limit of {limits.STRIP_SEGMENTS} "
+                "distinct meshes; one is needed for about each distinct hole or tip"
+            )
+        self.segments.append(Segment(tracks, self._mesher, self.frame))
+        return self.segments[-1]
+
+    def _layer_links(self, section: Section, length: float) -> Links:
+        count = math.ceil(self.k * length / _SPAN - 1e-9)
+        if count == 1:
+            return Link(self._span_of(section, length, 2))
+        end, inner = (self._span_of(section, length / count, steps) for steps in (1, 0))
+        return Chain((Link(end), *[Repeat(Link(inner), count - 2)][: count - 2], Link(end, True)))
+
+    @cache  # noqa: B019
+    def _span_of(self, section: Section, length: float, steps: int) -> Span:
+        """Of a uniform layer. So many of its ends may be steps, and its start first."""
+        segment, number, _ = self.layers[section]
+        step = float(any(other != section for other in self._beside[section]))
+        interval = segment.tracks.intervals[number].part(0.0, length)
+        sharp = step * (steps > 0), step * (steps > 1)
+        return Span(segment, (*panels_of(interval, number, sharp, self._mesher),))
+
+    def _of_cell(self, cell: Cell) -> list[Piece]:
+        own, image = cell.keys
+        if own not in self._cells:
+            pieces = list(self._in_pieces(self._links_of(cell)))
+            if cell.is_symmetric:
+                *outer, middle = pieces
+                whole = Piece((), middle.links + mirror_image(middle.links), 2 * middle.planes[:1])
+                fits = whole.length < 1.01 * self._piece_length
+                pieces = [*outer, *([whole] if fits else [middle, middle.mirrored])]
+                pieces += [piece.mirrored for piece in reversed(outer)]
+            self._cells[image] = [piece.mirrored for piece in reversed(pieces)]
+            self._cells[own] = pieces
+        return self._cells[own]
+
+    def _links_of(self, cell: Cell) -> list[Link]:
+        """Of all of it; or of its first half, if the second is its mirror image."""
+        k, frame, length = self.k, self.frame, cell.length
+        if k * length > PHASE * limits.STRIP_PANELS:
+            raise WgrseError(_TOO_LONG)
+        slices = smoothed(blunted(cell, k, self._digits), k, self._digits).slices
+        intervals = [interval for piece in slices for interval in intervals_of(piece, frame)]
+        after, before = ([*self._beside[key], own] for key, own in zip(cell.keys, cell.ends[::-1]))
+        first = max(sharpness(straight_interval(own, frame), intervals[0]) for own in before)
+        last = max(sharpness(intervals[-1], straight_interval(own, frame)) for own in after)
+        if cell.is_symmetric:
+            length /= 2
+            intervals = [own for own in intervals if own.start < length * (1 - 1e-9)]
+            intervals[-1] = intervals[-1].part(intervals[-1].start, length)
+            last = min(2 * float(np.arctan(np.abs(intervals[-1].sampled_slopes[-1]).max())), 1)
+        lengths = Lengths(_SPAN / k, max(_SEGMENT / k, length / _SEGMENTS_IN_A_CELL), THIN / k)
+        if sum(own.piece.is_uniform for own in intervals) > length * k / _SPAN + _MANY_STEPS:
+            # A grating's light is much the same all along. But its zones stay thin for long, and
+            # one space does not serve those and wider ones.
+            lengths = lengths._replace(longest=length, thin=lengths.thin / 8)
+        beyond = NOTHING if cell.is_symmetric else _edges(after)
+        row = list(tracks_of(intervals, _edges(before), beyond, k, lengths))
+        inner = (sharpness(a.intervals[-1], b.intervals[0]) for a, b in pairwise(row))
+        links, plane = list[Link](), self.layers[cell.ends[0]]
+        for tracks, ends in zip(row, pairwise([first, *inner, last])):
+            spans = list(
+                self._spans(self._added(tracks.fenced(k, frame[1].plane is not None)), ends)
+            )
+            links += [Link(Joint(plane, spans[0].plane(0))), *map(Link, spans)]
+            plane = spans[-1].plane(1)
+        self.cell_segments[cell.keys[0]] = self.segments[-len(row) :]
+        return (
+            links if cell.is_symmetric else [*links, Link(Joint(plane, self.layers[cell.ends[1]]))]
+        )
+
+    def _spans(self, segment: Segment, ends: tuple[float, float]) -> Iterator[Span]:
+        intervals: Sequence[Interval] = segment.tracks.intervals
+        joints = [ends[0], *(sharpness(*two) for two in pairwise(intervals)), ends[1]]
+        runs = list[list[Panel]]()
+        for number, (interval, sharp) in enumerate(zip(intervals, pairwise(joints))):
+            runs += [[]] * (not number or sharp[0] == 1)
+            runs[-1] += (panels := panels_of(interval, number, sharp, self._mesher))
+            self._panel_count += len(panels)
+            if self._panel_count > limits.STRIP_PANELS:
+                raise WgrseError(_TOO_LONG)
+        for run in runs:
+            for group in _evenly(run, [own.end - own.start for own in run], _SPAN / self.k):
+                yield Span(segment, group)
+
+    def _in_pieces(self, links: list[Link]) -> Iterator[Piece]:
+        for group in _evenly(links, [link.length for link in links], self._piece_length):
+            start = links[max(links.index(group[0]) - 1, 0)].plane(group[0] is not links[0])
+            yield Piece((), group, (start, group[-1].plane(1)))
+
+
+def _evenly(items: Sequence[Any], lengths: list[float], most: float) -> Iterator[tuple[Any, ...]]:
+    """In groups of about equal lengths, and of about the `most` or less."""
+    total = sum(lengths)
+    count = math.ceil(total / most - 1e-9)
+    middles = (np.cumsum(lengths) - np.array(lengths) / 2) * (count / total)
+    numbers = np.minimum(middles + 1e-6, count - 1).astype(int)
+    for _, group in groupby(zip(items, numbers), key=lambda entry: entry[1]):
+        yield tuple(item for item, _ in group)
+
+
+def _with_leaves(node: Node, change: Callable[[Node], Any]) -> Any:
+    @cache
+    def changed(node: Node) -> Any:
+        if isinstance(node, Chain):
+            items = (
+                own.items if isinstance(own, Chain) else [own] for own in map(changed, node.items)
+            )
+            return Chain(tuple(item for own in items for item in own))
+        return repeat(changed(node.body), node.times) if isinstance(node, Repeat) else change(node)
+
+    return changed(node)
+
+
+def _edges(sections: list[Section]) -> Beside:
+    if not any(own.edges for own in sections):
+        return NOTHING
+    x, y = edges_of(sections)
+    return x.places, y.places

@@ -1,0 +1,240 @@
+"""A segment: one fixed grid, and the map that stretches it and carries it along the walls."""
+
+import math
+from collections.abc import Hashable
+from functools import cached_property, lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from wgrse_hpc.device.cells import Fade
+from wgrse_hpc.device.sections import Section
+from wgrse_hpc.device.strips import columns_of
+from wgrse_hpc.fem1d.elements import Element, gauss
+from wgrse_hpc.guides.strip.section import form
+from wgrse_hpc.guides.strip.section.grid import Fields, Grid, LineMaps, Parity, grid_of
+from wgrse_hpc.guides.strip.section.line import Axis, Line, transfer
+from wgrse_hpc.guides.strip.section.mesher import Edges, Mesher, edges_of
+from wgrse_hpc.guides.strip.section.products import like
+from wgrse_hpc.guides.strip.segments.intervals import SAME_NM, Frame
+from wgrse_hpc.guides.strip.segments.tracks import Tracks
+from wgrse_hpc.materials.models import Material
+from wgrse_hpc.units import Array, wavenumber
+
+_NARROWEST = 0.1  # of a zone's greatest width; what the fixed grid takes for its least
+_KNOTS = np.array([0, 0.5, 1])  # across a zone, where every weight is a quadratic
+KNOTS = len(_KNOTS)
+
+
+class Segment:
+    """Uniform layers that touch each other make a segment too, whose mesh stands still.
+
+    Attributes:
+        axes: of the fixed grid, whose `lines` are where the tracks are on average.
+    """
+
+    def __init__(self, tracks: Tracks, mesher: Mesher, frame: Frame) -> None:
+        self.tracks, self.lines, axes = tracks, list[Array](), list[Axis]()
+        self._moves = [np.abs(most - least).max() > 1e-9 for least, most in tracks.widths]
+        for along, (least, most) in enumerate(tracks.widths):
+            widest, mean = (
+                frame[along].mesh[0].low + np.append(0, np.cumsum(own))
+                for own in (most, np.sqrt(most * np.maximum(least, _NARROWEST * most)))
+            )
+            if not self._moves[along]:
+                widest = mean = tracks.lines(along, 0, np.full(1, tracks.start))[0][0]
+            axes.append(_moved(self._axis(along, widest, mesher, frame[along]), widest, mean))
+            self.lines.append(mean)
+        self.axes = axes[0], axes[1]
+        self.has_a_closing_zone = any(
+            (low < _NARROWEST * high).any() for low, high in tracks.widths
+        )
+        self.unknowns = 3 * axes[0].size * axes[1].size
+        self._materials = lru_cache(maxsize=1024)(self._materials_at)
+
+    def plane_at(self, z: float) -> "Plane":
+        ends = [own.end for own in self.tracks.intervals[:-1]]
+        return Plane(self, int(np.searchsorted(ends, z)), z)
+
+    def lines_at(self, interval: int, z: float) -> list[Array]:
+        """Along x and along y. Those that have met are kept just apart."""
+        found = []
+        for along, fixed in enumerate(self.lines):
+            places = self.tracks.lines(along, interval, np.full(1, z))[0][0]
+            least = 0.1 * SAME_NM * np.arange(len(places))
+            if np.diff(places).min() < least[1]:
+                places = np.maximum.accumulate(places - least) + least
+            found.append(places if self._moves[along] else fixed)
+        return found
+
+    def grids_on(self, lines: list[Array], parity: Parity) -> "PlacedGrid":
+        """With its lines in these places, along x and along y."""
+        x, y = map(_moved, self.axes, self.lines, lines)
+        return PlacedGrid(grid_of(*self.axes, parity), grid_of(x, y, parity))
+
+    def weights(
+        self, interval: int, z: Array, energy_ev: float, frozen: bool = False
+    ) -> form.Weights:
+        """Of the weak form, on the knots of all zones and absorbers, [z, knot in x, knot in y].
+
+        Args:
+            frozen: whether the walls are taken to run straight on from each z.
+        """
+        jacobian = form.isotropic(1.0)
+        for along in np.flatnonzero(self._moves).tolist():
+            places, slopes = self.tracks.lines(along, interval, z)
+            stretch, tilt = np.ones((2, len(z), len(places[0]) + 1, KNOTS))
+            widths = np.maximum(np.diff(places), 1e-3 * SAME_NM)
+            stretch[:, 1:-1] = (widths / np.diff(self.lines[along]))[..., None]
+            jacobian[along, along] = np.expand_dims(stretch.reshape(len(z), -1), 2 - along)
+            if slopes.any() and not frozen:
+                tilt[:, 1:-1] = slopes[:, :-1, None] + np.diff(slopes)[..., None] * _KNOTS
+                tilt[:, [0, -1]] = 0
+                jacobian[along, 2] = np.expand_dims(tilt.reshape(len(z), -1), 2 - along)
+        eps = self.eps_at(interval, z, energy_ev).repeat(KNOTS, axis=1).repeat(KNOTS, axis=2)
+        media = form.isotropic(eps if eps.imag.any() else eps.real), form.isotropic(1.0)
+        found = form.weights(jacobian, *media, wavenumber(energy_ev))
+        return {term: np.broadcast_to(own, (len(z), *eps.shape[1:])) for term, own in found.items()}
+
+    @cached_property
+    def lifts(self) -> list[Array]:
+        """From the knots to the quadrature's points, [point, knot], along each direction."""
+        found = []
+        for axis, lines in zip(self.axes, self.lines):
+            points = [
+                e.low + (e.high - e.low) * (gauss(e.degree + 1)[0] + 1) / 2 for e in axis.mesh
+            ]
+            real = np.concatenate(points)
+            zones = np.searchsorted(lines, real)
+            t = (real - lines[zones - 1]) / np.diff(lines)[zones - 1]
+            outer = len(axis.below), len(axis.above)
+            zones, t = np.pad(zones, outer, constant_values=(0, len(lines))), np.pad(t, outer)
+            lift = np.zeros((len(t), len(lines) + 1, KNOTS))
+            lift[np.arange(len(t)), zones] = np.transpose(
+                [(2 * t - 1) * (t - 1), 4 * t * (1 - t), t * (2 * t - 1)]
+            )
+            found.append(lift.reshape(len(t), -1))
+        return found
+
+    def eps_at(self, interval: int, z: Array, energy_ev: float) -> Array:
+        """In each zone, as [z, x, y]; with one z for all, unless materials or heights vary."""
+        own, found = self.tracks.intervals[interval], []
+        at = [own.middle]
+        if any(isinstance(medium, Fade) for medium in own.piece.media):
+            at = np.clip(z, own.piece.start + 1e-6, own.piece.end - 1e-6).tolist()
+        for materials, places in (self._materials(interval, place) for place in at):
+            found.append(np.array([own.eps(energy_ev) for own in materials], complex)[places])
+        return np.array(found)
+
+    def filling(self, interval: int) -> Hashable:
+        """Equal for intervals whose zones hold the same materials."""
+        materials, places = self._materials(interval, self.tracks.intervals[interval].middle)
+        return *materials, places.tobytes()
+
+    def _materials_at(self, interval: int, z: float) -> tuple[list[Material], Array]:
+        """Those that occur, and which of them fills each zone, [x, y]."""
+        section, materials, places = Plane(self, interval, z).section, list[Material](), []
+        x, y = (
+            [own[0] + 1e-6, *(own[1:] + own[:-1]) / 2, math.inf]
+            for own in self.lines_at(interval, z)
+        )
+        profiles = columns_of(section)
+        for column in np.searchsorted(section.edges, y).tolist():
+            places.append(len(materials) + np.searchsorted(profiles[column].edges, x))
+            materials += profiles[column].materials
+        distinct = {material: number for number, material in enumerate(dict.fromkeys(materials))}
+        return list(distinct), np.array([distinct[own] for own in materials])[np.transpose(places)]
+
+    def _axis(self, along: int, lines: Array, mesher: Mesher, frame: Axis) -> Axis:
+        """For lines in these places. Fences, and faces of flat layers, have no corner."""
+        tracks, inner = self.tracks, lines[1:-1].tolist()
+        sections = [own.piece.section_at(own.middle) for own in tracks.intervals]
+        if along:
+            first = tracks.lines(1, 0, np.full(1, tracks.start))[0][0]
+            flat = {round(lines[np.abs(first - y).argmin()], 6) for y in tracks.fences}
+        else:
+            places, corners, _ = edges_of(dict.fromkeys(sections))[0]
+            flat = {round(x, 6) for x in places if x not in corners and not self._moves[0]}
+        places = tuple(inner) or (float(lines[0] if frame.plane is not None else lines.mean()),)
+        columns = [set[Material]() for _ in lines]  # in the zone below each line
+        for number, section in enumerate(sections if along else ()):
+            own = tracks.lines(1, number, np.full(1, tracks.intervals[number].middle))[0][0]
+            for zone, index in enumerate(np.searchsorted(section.edges, (own[1:] + own[:-1]) / 2)):
+                columns[zone + 1].add(section.materials[index])
+
+        def light(low: float, high: float) -> float:
+            return mesher.wavenumber_of(columns[np.searchsorted(lines, (low + high) / 2)])
+
+        edges = Edges(places, frozenset(x for x in inner if round(x, 6) not in flat), frame.plane)
+        margins = places[0] - lines[0], lines[-1] - places[-1]
+        return mesher.axis(edges, margins, frame[1:3], True, light if along and inner else None)
+
+
+class Plane(NamedTuple):
+    """A cross-section of a segment."""
+
+    segment: Segment
+    interval: int
+    z: float
+
+    @property
+    def section(self) -> Section:
+        return self.segment.tracks.intervals[self.interval].piece.section_at(self.z)
+
+    @lru_cache(maxsize=512)  # noqa: B019
+    def grids(self, parity: Parity) -> "PlacedGrid":
+        return self.segment.grids_on(self.segment.lines_at(self.interval, self.z), parity)
+
+    def slopes(self, along: int, places: Array) -> Array:
+        """Of the mesh, at these places across it."""
+        (lines,), (slopes,) = self.segment.tracks.lines(along, self.interval, np.full(1, self.z))
+        mirror = self.segment.axes[along].plane
+        if mirror is None:
+            return np.interp(places, lines, slopes)
+        return np.sign(places - mirror) * np.interp(mirror + np.abs(places - mirror), lines, slopes)
+
+
+class PlacedGrid(NamedTuple):
+    """The fixed grid, and the same one as it stands at some z."""
+
+    fixed: Grid
+    placed: Grid
+
+    def scaled(self, fields: Fields, power: int) -> Fields:
+        """With 1, from fixed fields to placed, or from placed loads to fixed; with -1, back."""
+        x, y = (
+            (_lengths(a) / _lengths(b)) ** (power / 2)
+            for a, b in ((self.fixed.x, self.placed.x), (self.fixed.y, self.placed.y))
+        )
+        return Fields(fields.x * like(x, fields.x)[:, None], fields.y * like(y, fields.y), fields.w)
+
+    @lru_cache(maxsize=256)  # noqa: B019
+    def maps_from(self, other: "PlacedGrid") -> LineMaps:
+        """From the other's fixed fields to these, by a projection where both are placed."""
+        found = []
+        for along in "xy":
+            fixed, placed, other_fixed, other_placed = (getattr(g, along) for g in (*self, *other))
+            on_c, on_d = transfer(placed, other_placed)
+            new, old = (
+                _lengths(placed) / _lengths(fixed),
+                _lengths(other_fixed) / _lengths(other_placed),
+            )
+            found.append((on_c, np.sqrt(np.outer(new, old)) * on_d))
+        return found[0], found[1]
+
+
+@lru_cache(maxsize=512)
+def _lengths(line: Line) -> Array:
+    """Of the element of each function of D; 1 in the absorbers."""
+    axis = line.axis
+    real = np.repeat([e.high - e.low for e in axis.mesh], [e.degree for e in axis.mesh])
+    return np.pad(real, (len(axis.below), len(axis.above)), constant_values=1)
+
+
+def _moved(axis: Axis, old: Array, new: Array) -> Axis:
+    if np.abs(old - new).max() < 1e-9:
+        return axis
+    ends = np.interp([element[:2] for element in axis.mesh], old, new).tolist()
+    return axis._replace(
+        mesh=tuple(Element(low, high, e.degree) for (low, high), e in zip(ends, axis.mesh))
+    )

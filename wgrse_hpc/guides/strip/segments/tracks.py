@@ -1,0 +1,225 @@
+"""The tracks of a mesh's lines along z. Each follows an edge, or lies idle between two.
+
+Where an edge ends, its line goes on with the same material on both sides. If another edge begins
+nearby, the line is steered to it; so one mesh serves a grating whose teeth all differ.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from wgrse_hpc.device.cells import level
+from wgrse_hpc.guides.strip.segments.intervals import SAME_NM, THIN, Interval, sharpness
+from wgrse_hpc.units import Array
+
+_STEEPEST_STEERING = 0.2  # slope; a steeper line would shear the field more than a new line costs
+_MOST_IDLE_LINES = 4  # that follow no edge; each costs as much as one that does
+# Of a zone's widths. A reduced space grows with it, but in a short segment less than a joint costs.
+_MOST_RATIO, _MOST_RATIO_IF_SHORT = 3.0, 4.5
+_CLEARANCE = 3.0  # radians from a cut to a corner, whose near field has died by then
+_FENCE_SHARE, _FENCE = 0.5, 3.5  # beyond the outermost wall: of its travel, and radians at least
+
+Beside = tuple[Sequence[float], Sequence[float]]  # the edges of a neighbour, along x and along y
+NOTHING: Beside = (), ()
+
+
+class Shares(NamedTuple):
+    """How the curves of one interval place the lines, each [line, curve]."""
+
+    start: Array
+    end: Array
+
+
+class Tracks:
+    """The spaces between the lines are zones, which the mesh fills in fixed proportions.
+
+    Attributes:
+        shares: for each direction and each interval.
+        fences: the y of lines that only keep the mesh beyond them still.
+    """
+
+    def __init__(self, intervals: list[Interval], before: Beside, after: Beside) -> None:
+        self.intervals, self.start, self.end = intervals, intervals[0].start, intervals[-1].end
+        self._beside, self.fences = (before, after), list[float]()
+
+    @cached_property
+    def shares(self) -> list[list[Shares]]:
+        return [self._shares(along, math.inf) or [] for along in (0, 1)]
+
+    def lines(self, along: int, number: int, z: Array) -> tuple[Array, Array]:
+        """Their places and their slopes within one interval, each [z, line]."""
+        interval, (first, last) = self.intervals[number], self.shares[along][number]
+        curves = interval.places(along, z)
+        places, slopes = curves @ first.T, interval.slopes(along, z) @ first.T
+        if last is not first and (change := (last - first).T).any():
+            way = (z[:, None] - interval.start) / interval.length
+            places = places + way * (curves @ change)
+            slopes = slopes + (way * interval.slopes(along, z) + curves / interval.length) @ change
+        return places, slopes
+
+    @cached_property
+    def widths(self) -> list[tuple[Array, Array]]:
+        """The least and the greatest of each zone, for each direction."""
+        found = []
+        for along, shares in enumerate(self.shares):
+            pairs = zip(self.intervals, shares)
+            places = [
+                (own.sampled[along] @ a.T, own.sampled[along][-1] @ b.T) for own, (a, b) in pairs
+            ]
+            widths = np.diff(np.vstack([part for pair in places for part in pair]))
+            found.append((widths.min(axis=0), widths.max(axis=0)))
+        return found
+
+    @property
+    def has_few_lines(self) -> bool:
+        most = (max(len(own.curves[along]) for own in self.intervals) for along in (0, 1))
+        return all(self._shares(along, n + _MOST_IDLE_LINES) for along, n in enumerate(most))
+
+    @property
+    def has_steps(self) -> bool:
+        return bool(self.end) and any(sharpness(*two) == 1 for two in pairwise(self.intervals))
+
+    def ratio(self, thin: float) -> float:
+        """The most by which a zone's width changes, unless it is `thin`."""
+        return max(((high + thin) / (low + thin)).max() for low, high in self.widths)
+
+    def fenced(self, k: float, mirrored: bool) -> "Tracks":
+        """A mesh that moves far out in the cladding would make plain radiation look intricate."""
+        walls = [own.sampled[1][:, 1:-1] for own in self.intervals if len(own.curves[1]) > 2]
+        (low, *_, high), fences = self.intervals[0].sampled[1][0], {}
+        for end, way, face in [(0, -1, low), (-1, 1, high)][mirrored:] if walls else ():
+            outwards = way * np.concatenate([own[:, end] for own in walls])
+            place = outwards.max() + max(_FENCE_SHARE * np.ptp(outwards), _FENCE / k)
+            if k * np.ptp(outwards) > THIN and k * (way * face - place) > _FENCE:
+                fences[end] = way * float(place)
+        if not fences:
+            return self
+        lower, upper = ([level(fences[end])] if end in fences else [] for end in (0, -1))
+        intervals = []
+        for own in self.intervals:
+            x, (first, *inner, last) = own.curves
+            curves = x, [first, *lower, *inner, *upper, last]
+            intervals.append(Interval(own.piece, curves, own.start, own.end))
+        tracks = Tracks(intervals, *self._beside)
+        tracks.fences = list(fences.values())
+        return tracks
+
+    def _shares(self, along: int, most_lines: float) -> list[Shares] | None:
+        """None if that takes more lines."""
+        before, after = (own[along] for own in self._beside)
+        places = self.intervals[0].sampled[along][0]
+        found = [Shares(*2 * [np.eye(len(places))])]
+        _add_lines(found, places, before)
+        for last, interval in pairwise([*self.intervals, None]):
+            assert last
+            wanted = interval.sampled[along][0] if interval else np.array(after)
+            if interval:
+                found[-1] = _steered(found[-1], last.sampled[along][-1], wanted, last.length)
+            places = _add_lines(found, found[-1].end @ last.sampled[along][-1], wanted)
+            if len(places) > most_lines:
+                return None
+            if interval:
+                followed = places[np.abs(places[:, None] - wanted).argmin(axis=0)]
+                found.append(Shares(*2 * [_shares_of(places, followed)]))
+        return found
+
+
+def _shares_of(places: Array, curves: Array) -> Array:
+    return np.transpose([np.interp(places, curves, unit) for unit in np.eye(len(curves))])
+
+
+def _steered(shares: Shares, curves: Array, wanted: Array, length: float) -> Shares:
+    """With idle lines led to the `wanted` places at the interval's end, where its `curves` are."""
+    places, end = shares.end @ curves, shares.end
+    distances = np.abs(places[:, None] - wanted)
+    is_free = (shares.start.max(axis=1) < 1 - 1e-9) & (distances.min(axis=1) > SAME_NM)
+    for place in wanted[distances.min(axis=0) > SAME_NM]:
+        above = int(np.searchsorted(places, place))
+        beside = [line for line in (above - 1, above) if is_free[line]]
+        line = min(beside, key=lambda line: abs(places[line] - place), default=None)
+        if line is not None and abs(places[line] - place) < _STEEPEST_STEERING * length:
+            end = end.copy()
+            end[line], places[line], is_free[line] = _shares_of(place, curves), place, False
+    return Shares(shares.start, end)
+
+
+def _add_lines(found: list[Shares], places: Array, wanted: Sequence[float] | Array) -> Array:
+    """Each new line keeps its share of its zone through all earlier intervals."""
+    for place in wanted:
+        if places[0] < place < places[-1] and np.abs(places - place).min() > SAME_NM:
+            index = int(np.searchsorted(places, place))
+            share = (place - places[index - 1]) / (places[index] - places[index - 1])
+            mixing = np.insert(np.eye(len(places)), index, 0, axis=0)
+            mixing[index, index - 1 : index + 1] = 1 - share, share
+            found[:] = [Shares(mixing @ start, mixing @ end) for start, end in found]
+            places = np.insert(places, index, place)
+    return places
+
+
+class Lengths(NamedTuple):
+    """In nm."""
+
+    short: float  # of a segment
+    longest: float
+    thin: float  # of a zone, whose width no longer matters
+
+
+def tracks_of(
+    intervals: list[Interval], before: Beside, after: Beside, k: float, lengths: Lengths
+) -> Iterator[Tracks]:
+    """Those of each segment of a cell. A new one begins where two edges meet, and wherever one mesh
+    would have to change too much.
+
+    Args:
+        before, after: the edges of all that the cell touches.
+        k: the wavenumber in the densest medium.
+    """
+    pairs = enumerate(pairwise(intervals), 1)
+    cuts = [number for number, (one, other) in pairs if one.closes(1) or other.closes(0)]
+    for first, last in pairwise([0, *cuts, len(intervals)]):
+        left = _edges(intervals[first - 1], -1) if first else before
+        right = _edges(intervals[last], 0) if last < len(intervals) else after
+        yield from _divided(intervals[first:last], left, right, k, lengths)
+
+
+def _edges(interval: Interval, sample: int) -> Beside:
+    x, y = (own[sample].tolist() for own in interval.sampled)
+    return x, y
+
+
+def _divided(
+    intervals: list[Interval], before: Beside, after: Beside, k: float, lengths: Lengths
+) -> Iterator[Tracks]:
+    whole, sharp = (
+        Tracks(intervals, before, after),
+        [sharpness(*two) for two in pairwise(intervals)],
+    )
+    length, steps = whole.end - whole.start, sharp.count(1)
+    most = _MOST_RATIO_IF_SHORT if length < lengths.short else _MOST_RATIO
+    suits = (steps < 2 or whole.has_few_lines) and (
+        whole.ratio(lengths.thin) <= most or k * length < 1e-3
+    )
+    count = math.ceil(length / lengths.longest - 1e-9)
+    if suits and count < 2:
+        yield whole
+        return
+    # Each gets its share of the strain, the steps and the length.
+    z = np.concatenate([own.samples[1:] for own in intervals])
+    rows = [own.strains(k) + 0.1 * own.length / lengths.longest for own in intervals]
+    for row, joint in zip(rows[1:], sharp):
+        row[0] += 0.3 * (joint == 1)
+    passed, count = np.cumsum(np.append(0, rows)), max(count, 2)
+    wanted = np.interp(passed[-1] * (count // 2) / count, passed, np.append(whole.start, z))
+    number = min(int(np.searchsorted([own.end for own in intervals], wanted)), len(sharp))
+    if len(intervals) > 2:  # or a step at either end would never be cut off
+        number = min(max(number, int(sharp[0] == 1)), len(sharp) - int(sharp[-1] == 1))
+    own = intervals[number]
+    clearance = min(_CLEARANCE / k, own.length / 2)
+    cut = float(np.clip(wanted, own.start + clearance, own.end - clearance))
+    left, right = own.part(own.start, cut), own.part(cut, own.end)
+    yield from _divided([*intervals[:number], left], before, NOTHING, k, lengths)
+    yield from _divided([right, *intervals[number + 1 :]], NOTHING, after, k, lengths)

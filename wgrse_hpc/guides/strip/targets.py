@@ -1,0 +1,89 @@
+"""What one level of a strip device aims for: how fine its meshes are, and how good its fit."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from wgrse_hpc.device.geometry import Device
+from wgrse_hpc.guides.resolution import FieldNeeds, Resolution
+from wgrse_hpc.units import Array, wavenumber
+
+_DIGITS_PER_LEVEL = 0.7  # fewer than in a line's basis, since here each digit doubles the order
+# The fit knows its own error in S, so that need only leave room for the difference of two levels.
+# These are its shares of 10^-first_digits, which is a third of the tolerance, on the first two.
+_SHARES, _SHARES_IF_SWEPT, _SHARE_PER_LEVEL = (1.5, 2.2), (0.8, 1.5), 0.4
+# Radiation that no other port's light meets may yet be met by what a space elsewhere has lost.
+_UNMET = 0.05
+_ROUGHEST = 1e-5  # the error down to which single precision serves
+_WIDTH_PER_ENERGY = 0.1  # relative; of an interval in which one more energy is fitted
+_NARROW = 0.015  # relative; within so much, one energy serves a search for resonances
+_SHARP_FEATURE = 0.01  # a second difference of |S| from point to point
+
+
+class Targets(NamedTuple):
+    level: int
+    energies: tuple[float, ...]  # at which the spaces are fitted
+    digits: float  # of S
+    mesh_digits: float  # of n_eff
+    error: float  # of S, that the fit may leave
+    unmet: float  # see `Tally`
+    reach_nm: float  # how far light travels along the device
+    is_lit_inside: bool  # as resonances must be, which the ports need not light
+    # Whether the fit may use single precision and low degrees along z, as the first level only
+    # prepares the way for one that does not.
+    is_rough: bool
+    is_swept: bool  # whether the spaces must serve more energies or lengths than they are fitted to
+
+    @property
+    def accuracy(self) -> float:
+        return 10**-self.digits
+
+
+def targets_of(
+    device: Device, low: float, high: float, resolution: Resolution, needs: FieldNeeds
+) -> Targets:
+    """For all energies from `low` to `high`."""
+    first, level = resolution
+    digits, only_s = first + _DIGITS_PER_LEVEL * level, needs == FieldNeeds()
+    # An error of n_eff piles up in S, but not in a resonance's energy.
+    piling = 1 + wavenumber(high) * device.body.length / 4
+    error = 10**-digits * (piling if needs.inside else 1)
+    if only_s:
+        shares = _SHARES_IF_SWEPT if high > low else _SHARES
+        error = 10**-first * shares[min(level, 1)] * _SHARE_PER_LEVEL ** max(level - 1, 0)
+    return Targets(
+        level=level,
+        energies=_fitted_energies(low, high, digits, level, needs.inside),
+        digits=digits,
+        # Each corner of a step adds its own error, and a device has about ten.
+        mesh_digits=digits + math.log10(10 + piling * (not needs.inside)),
+        error=error,
+        unmet=_UNMET if only_s else 1.0,
+        reach_nm=max(device.body.length, needs.length_nm) + 10 / wavenumber(high),
+        is_lit_inside=needs.inside,
+        is_rough=not level and error > _ROUGHEST,
+        is_swept=high > low,
+    )
+
+
+def sharpest_energy(energies: Array, values: Array) -> float | None:
+    """Of a sweep, [energy, ...], if it has a sharp feature. Light dwells the longest there, and so
+    magnifies every error the most."""
+    if len(energies) < 3:
+        return None
+    bends = np.abs(np.diff(np.abs(values), 2, axis=0)).reshape(len(energies) - 2, -1).max(axis=1)
+    return float(energies[1 + bends.argmax()]) if bends.max() > _SHARP_FEATURE else None
+
+
+def _fitted_energies(
+    low: float, high: float, digits: float, level: int, inside: bool
+) -> tuple[float, ...]:
+    """Chebyshev's points, from the middle outwards. Every other level has those that lie between
+    the last one's, where its errors are the greatest."""
+    if high <= low * (1 + (_NARROW if inside else 1e-9)):
+        return ((low + high) / 2,)
+    count = 1 + math.ceil(math.log(high / low) / _WIDTH_PER_ENERGY * math.sqrt(digits / 4.2))
+    angles = np.arange(count + 1) if level % 2 else np.arange(count) + 0.5
+    places = sorted(np.cos(np.pi * angles / count).round(12).tolist(), key=abs)
+    return tuple((high + low) / 2 + (high - low) / 2 * place for place in places)
