@@ -55,7 +55,9 @@ def test_strip_s_summary_has_decibels_and_no_digit_of_its_error():
         "both",
         layers=[layer("dip", 300)],
     )
-    lines = dict(Summary([solve(case)]).lines())
+    spectrum = solve(case)
+    spectrum.error[:] = 1e-3
+    lines = dict(Summary([spectrum]).lines())
     assert lines["Light"].startswith("TE and TM, up to")
     assert re.search(r"T (1\.000|0\.99\d), R below \S+, loss below 0\.00\d$", lines["Mode 1"])
     assert re.search(r"\(-?0\.0\d ± 0\.0\d dB\)", lines["Power"])

@@ -60,7 +60,7 @@ def lacking_most(space: Space, rows: Parts, least: float) -> tuple[Parts, Array]
     """The mixtures of which the space lacks more than the least, and how much it lacks of all."""
     found, costs = [], []
     for own, known in zip(rows, space.rough_directions):
-        lacking = own - (own @ known.T) @ known
+        lacking: Array = own - (own @ known.T) @ known
         squares, mixing = np.linalg.eigh(lacking @ lacking.T)
         found.append(mixing[:, squares > max(least, 1e-6 * squares.max(initial=0))].T @ own)
         costs.append(squares)
