@@ -56,7 +56,7 @@ def test_strip_s_summary_has_decibels_and_no_digit_of_its_error():
         layers=[layer("dip", 300)],
     )
     spectrum = solve(case)
-    spectrum.error[:] = 1e-3
+    spectrum.error[:] = 2e-3
     lines = dict(Summary([spectrum]).lines())
     assert lines["Light"].startswith("TE and TM, up to")
     assert re.search(r"T (1\.000|0\.99\d), R below \S+, loss below 0\.00\d$", lines["Mode 1"])

@@ -57,6 +57,7 @@ def inspected(
             theirs = End(
                 *(Fields(*(np.sum(own, axis=0) for own in zip(*parts))) for parts in zip(*beyond))
             )
+            grids = span.open_plane(end).grids(space.full.parity)
             offered.append(
                 _at_joint(space, grids, lit.end(end, columns.at_joints[end]), theirs, tally)
             )

@@ -42,6 +42,7 @@ _SEGMENT, _SEGMENTS_IN_A_CELL = 24 * PHASE, 6
 # A piece's own S-matrix costs about as much as a span. A shorter one is smoother in energy.
 _PIECE, _PIECE_IF_SWEPT = 48 * PHASE, 12 * PHASE
 _MANY_STEPS = 8
+_MOST_NARROWING = 4.0
 _TOO_LONG = (
     f"device.layers: its graded layers and shapes need over the limit of {limits.STRIP_PANELS} "
     "panels along z, each of up to half a wavelength in the core; check their lengths' units"
@@ -234,7 +235,7 @@ class Partition:
             self._panel_count += len(panels)
             if self._panel_count > limits.STRIP_PANELS:
                 raise WgrseError(_TOO_LONG)
-        for run in runs:
+        for run in (own for whole in runs for own in _of_like_widths(whole, segment.tracks)):
             for group in _evenly(run, [own.end - own.start for own in run], _SPAN / self.k):
                 yield Span(segment, group)
 
@@ -242,6 +243,21 @@ class Partition:
         for group in _evenly(links, [link.length for link in links], self._piece_length):
             start = links[max(links.index(group[0]) - 1, 0)].plane(group[0] is not links[0])
             yield Piece((), group, (start, group[-1].plane(1)))
+
+
+def _of_like_widths(panels: list[Panel], tracks: Tracks) -> Iterator[list[Panel]]:
+    """In runs along which no zone narrows much. A zone is as stiff as it is thin, and a span is
+    tested as if it were a straight guide."""
+    run, least, most = list[Panel](), np.full(1, np.inf), np.zeros(1)
+    for panel in panels:
+        z = np.full(1, (panel.start + panel.end) / 2)
+        widths = np.hstack([np.diff(tracks.lines(along, panel.interval, z)[0][0]) for along in (0, 1)])
+        least, most = np.minimum(least, widths), np.maximum(most, widths)
+        if (most > _MOST_NARROWING * least).any():
+            yield run
+            run, least, most = [], widths, widths
+        run.append(panel)
+    yield run
 
 
 def _evenly(items: Sequence[Any], lengths: list[float], most: float) -> Iterator[tuple[Any, ...]]:
