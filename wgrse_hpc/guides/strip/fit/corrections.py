@@ -16,10 +16,12 @@ import numpy as np
 
 from wgrse_hpc.device.strips import columns_of
 from wgrse_hpc.guides.strip.fit.estimate import EVANESCENT, GRAZING, IN_STEP, TRAVELLING
+from wgrse_hpc.guides.strip.fit.residuals import waves_along
 from wgrse_hpc.guides.strip.reduced.space import FullSpace
 from wgrse_hpc.guides.strip.section.grid import Fields
 from wgrse_hpc.guides.strip.section.products import mixed
 from wgrse_hpc.guides.strip.section.resolvent import Resolvent, slab_modes
+from wgrse_hpc.guides.strip.segments.panels import Panel
 from wgrse_hpc.guides.strip.segments.parts import Span
 from wgrse_hpc.modal.grouping import clusters
 from wgrse_hpc.units import Array, wavenumber
@@ -53,13 +55,21 @@ class Corrector:
     """Of one span at one energy, for light that travels no farther than `reach_nm`."""
 
     def __init__(
-        self, full: FullSpace, span: Span, betas: Array, energy_ev: float, reach_nm: float
+        self,
+        full: FullSpace,
+        span: Span,
+        panels: tuple[Panel, ...],
+        energy_ev: float,
+        reach_nm: float,
     ) -> None:
         self._full, self._span, self._energy, self._reach = full, span, energy_ev, reach_nm
         self._grids, self._section = span.middle.grids(full.grid.parity), span.middle.section
         straight = partial(Resolvent, self._grids.placed, self._section, energy_ev)
         self._resolvent = lru_cache(maxsize=20)(straight)
-        self._betas = betas
+        eps = max(own.eps(energy_ev).real.max() for own in columns_of(self._section))
+        self._densest = wavenumber(energy_ev) * math.sqrt(max(eps, 0))
+        self._waves = waves_along(panels, self._densest + np.pi / 2 / span.length)
+        betas = self._waves.betas
         self._edges = np.concatenate([[0], (betas[1:] + betas[:-1]) / 2, [1.2 * betas[-1]]])
 
     @cached_property
@@ -79,32 +89,30 @@ class Corrector:
 
     def corrections(self, loads: Array, guided: Array, least: float) -> Iterator[Correction]:
         """Args:
-        loads: [harmonic, column, unknown].
+        loads: [function of z, column, unknown].
         guided: the wavenumbers of the modes that carry the light.
         least: the error below which a load is only counted, and not solved for.
         """
         grid, columns = self._full.grid, loads.shape[1]
-        flat = grid.fields(loads.reshape(-1, loads.shape[2]))
-        rows = self._full.harmonics.response_energy(flat, self._betas.repeat(columns))
-        total = float(np.vdot(rows, rows).real)
+        betas, sines, coefficients = self._waves
+        loads = mixed(loads, coefficients).reshape(-1, loads.shape[2])
+        each = np.append(betas, betas[1 : sines + 1]).repeat(columns)
+        rows = self._full.harmonics.response_energy(grid.fields(loads), each)
+        total = float(np.vdot(*2 * [rows[: len(betas) * columns]]).real)
         for kind, beta, shares in self._bands(guided):
             gain = 1 if kind == EVANESCENT else _RESONANT_GAIN
-            used = np.flatnonzero(shares > 1e-3)
-            own = slice(
-                columns * used.min(initial=len(shares)), columns * (used.max(initial=-1) + 1)
-            )
-            roots = np.sqrt(shares.repeat(columns)[own])
-            if not len(roots):
+            # Free ends would reflect what travels. With the sines too, it leaves the span.
+            shares = np.append(shares, shares[1 : sines + 1] / 2 * (kind != EVANESCENT))
+            shares[1 : sines + 1] -= shares[len(betas) :]
+            own = np.flatnonzero(shares.repeat(columns) > 1e-3)
+            if not len(own):
                 continue
-            energies, mixing = np.linalg.eigh(
-                (rows[own].conj() @ rows[own].T) * np.outer(roots, roots)
-            )
+            roots, some = np.sqrt(shares.repeat(columns)[own]), rows[own]
+            energies, mixing = np.linalg.eigh((some.conj() @ some.T) * np.outer(roots, roots))
             solved = energies > max(least / gain, _NEGLIGIBLE * max(energies[-1], total / gain / 3))
             sizes, pairs, fields = np.abs(energies), np.diag(np.abs(energies) + 0j), None
             if solved.any():
-                chosen = mixed(
-                    loads.reshape(-1, loads.shape[2])[own], roots[:, None] * mixing[:, solved]
-                )
+                chosen = mixed(loads[own], roots[:, None] * mixing[:, solved])
                 resolvent = self._resolvent(beta**2)
                 fields = self._grids.scaled(
                     resolvent(self._grids.scaled(grid.fields(chosen), -1)), -1
@@ -138,8 +146,7 @@ class Corrector:
                 shares,
             )
         rest = 1 - np.minimum(np.sum(in_step, axis=0), 1) * min(lines[0] * length / (2 * np.pi), 1)
-        eps = max(own.eps(self._energy).real.max() for own in columns_of(self._section))
-        top = max(wavenumber(self._energy) * math.sqrt(max(eps, 0)), 1.5 * lines[0])
+        top = max(self._densest, 1.5 * lines[0])
         edges = np.linspace(0, top, math.ceil(top / lines[0] / _BAND_WIDTH - 0.1) + 1).tolist()
         for low, high in pairwise(edges):
             beta = (low + high) / 2 - 0.5j * (high - low)

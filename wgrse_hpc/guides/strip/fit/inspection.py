@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from wgrse_hpc.guides.strip.fit import residuals, snapshots
+from wgrse_hpc.guides.strip.fit import snapshots
 from wgrse_hpc.guides.strip.fit.columns import Columns
 from wgrse_hpc.guides.strip.fit.corrections import Corrector
 from wgrse_hpc.guides.strip.fit.estimate import AT_JOINTS, Errors, Tally
@@ -63,7 +63,7 @@ def inspected(
             )
     guided = _guided_wavenumbers(lit, columns.own, corrector.light_lines[0])
     found = [snapshots.nothing(space)]
-    for own in corrector.corrections(residuals.by_harmonic(lit.panels, loads), guided, negligible):
+    for own in corrector.corrections(loads, guided, negligible):
         weight = tally.add(own.kind, own.reactions, own.energies)
         if own.fields:
             rows = space.full.harmonics.of(own.fields, own.beta)

@@ -49,7 +49,7 @@ class SharedSpaces:
         sharing: Sharing,
     ) -> None:
         self.full, self.sharing, self.everyone = full, sharing, range(sharing.size)
-        self._all_joints, self._make_solver, self._is_rough = joints, make_solver, is_rough
+        self._all_joints, self._make_solver, self.is_rough = joints, make_solver, is_rough
         self.segments, self.numbers = list(full), {own: n for n, own in enumerate(full)}
         self.spaces, self.joints = dict[Segment, Space](), dict[Joint, Block]()
         self.solvers: dict[tuple[Segment, float], SpanSolver] = {}
@@ -103,7 +103,7 @@ class SharedSpaces:
         self.spaces = {own: space for own, space in self.spaces.items() if own not in changed}
         self.solvers = {key: own for key, own in self.solvers.items() if key[0] not in changed}
         self.spaces |= {
-            own: Space(self.full[own], each, self._is_rough) for own, each in rows.items()
+            own: Space(self.full[own], each, self.is_rough) for own, each in rows.items()
         }
         letters = (
             (self._crews[own][1:], self.numbers[own], (each, self.spaces[own].integrals))
@@ -111,7 +111,7 @@ class SharedSpaces:
         )
         for number, (each, integrals) in self.post(letters).items():
             segment = self.segments[number]
-            self.spaces[segment] = Space(self.full[segment], each, self._is_rough)
+            self.spaces[segment] = Space(self.full[segment], each, self.is_rough)
             self.spaces[segment].integrals = integrals
         self._join(changed)
 

@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.linalg
 
-from wgrse_hpc.fem1d.elements import shapes
 from wgrse_hpc.guides.strip.reduced.panels import PanelLight
 from wgrse_hpc.guides.strip.reduced.space import Space
 from wgrse_hpc.guides.strip.section import form
@@ -115,21 +114,28 @@ def _single(array: Array) -> Array:
     return like(array, np.empty(0, np.single))
 
 
+class Waves(NamedTuple):
+    """Along a span: the eigenfunctions of -d²/dz² with free ends, which are cosines; and then
+    the sines that have the wavenumbers of the second, the third and so on."""
+
+    betas: Array  # of the cosines
+    sines: int
+    coefficients: Array  # [function of z, wave]
+
+
 @lru_cache(maxsize=256)
-def harmonics_along(panels: tuple[Panel, ...]) -> tuple[Array, Array]:
-    """The eigenfunctions of -d²/dz² with free ends: their wavenumbers, and their coefficients
-    [function of z, harmonic]."""
-    size = sum(panel.degree for panel in panels) + 1
-    (stiffness, mass), start = np.zeros((2, size, size)), 0
-    for panel in panels:
-        own, half = slice(start, start + panel.degree + 1), (panel.end - panel.start) / 2
-        stiffness[own, own] += shapes(panel.degree).stiffness / half
-        mass[own, own] += shapes(panel.degree).mass * half
-        start += panel.degree
-    squares, vectors = scipy.linalg.eigh(stiffness, mass)
-    return np.sqrt(np.append(0, squares[1:])), vectors
-
-
-def by_harmonic(panels: tuple[Panel, ...], loads: Array) -> Array:
-    """From [function of z, column, unknown] to [harmonic, column, unknown]."""
-    return mixed(loads, harmonics_along(panels)[1])
+def waves_along(panels: tuple[Panel, ...], k: float) -> Waves:
+    """With sines up to the wavenumber k."""
+    z, lengths = map(np.concatenate, zip(*(panel.nodes for panel in panels)))
+    (values, slopes), row = np.zeros((2, len(z), len(z) - len(panels) + 1)), 0
+    for number, panel in enumerate(panels):
+        own = np.s_[row : row + panel.degree + 1, row - number : row - number + panel.degree + 1]
+        (values[own], slopes[own]), row = panel.functions(panel.nodes[0]), row + panel.degree + 1
+    squares, cosines = scipy.linalg.eigh(slopes.T * lengths @ slopes, values.T * lengths @ values)
+    betas = np.sqrt(np.append(0, squares[1:]))
+    low = betas[1:][betas[1:] < k]
+    phases = np.outer(z - panels[0].start, low)
+    weighted = lengths[:, None] * np.sqrt(2 / lengths.sum()) * low
+    overlaps = slopes.T @ (weighted * np.cos(phases)) + values.T @ (weighted * low * np.sin(phases))
+    sines = cosines @ (cosines.T @ overlaps / (betas[:, None] ** 2 + low**2))
+    return Waves(betas, len(low), np.hstack([cosines, sines]))

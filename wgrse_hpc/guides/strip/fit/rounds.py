@@ -31,7 +31,9 @@ _STALL, _MOST_STALLS, _MOST_ROUNDS = (
 # radiation out, and would be dropped and taken again for ever.
 _SETTLED = 30.0
 _NEARLY = 10.0  # times the target, to which the first scene is fitted before the others are lit
-_THINNING = 0.1  # of the target; the energy that is dropped at the end, which S feels about in full
+_THINNING = (
+    0.08  # of the target; the energy that is dropped at the end, which S feels about in full
+)
 
 
 def fit(
@@ -105,6 +107,7 @@ class _Rounds:
         rows = {
             own: used_rows(shared.spaces[own], each, threshold) for own, each in snapshots.items()
         }
+        shared.is_rough = False  # no round follows
         shared.renew(rows, shared.segments)
 
     def _grow(self, share: float, highest: float, keeps_all: bool) -> float:

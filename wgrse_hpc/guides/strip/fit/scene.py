@@ -12,7 +12,7 @@ from wgrse_hpc.guides.strip.fit.estimate import Errors
 from wgrse_hpc.guides.strip.fit.inspection import inspected
 from wgrse_hpc.guides.strip.fit.lighting import Port, launched, lead_block, lighting
 from wgrse_hpc.guides.strip.fit.ownership import SharedSpaces
-from wgrse_hpc.guides.strip.fit.residuals import LitSpan, harmonics_along
+from wgrse_hpc.guides.strip.fit.residuals import LitSpan
 from wgrse_hpc.guides.strip.fit.sample import Run, Sample
 from wgrse_hpc.guides.strip.fit.snapshots import Snapshots, stacked
 from wgrse_hpc.guides.strip.reduced.space import Space
@@ -100,9 +100,8 @@ class Scene:
             own, sides = lit.pop(number), enumerate(columns[number].beside)
             beside = [{key: ends.pop((number, end, key)) for key in keys} for end, keys in sides]
             if number not in self._correctors:
-                along = harmonics_along(own.panels)[0]
                 self._correctors[number] = Corrector(
-                    own.space.full, own.span, along, self.energy_ev, self._targets.reach_nm
+                    own.space.full, own.span, own.panels, self.energy_ev, self._targets.reach_nm
                 )
             negligible = _NEGLIGIBLE * aim / len(sample.tested)
             errors, found = inspected(

@@ -66,6 +66,7 @@ class Space:
 
     Attributes:
         importance: about how much of each function the light has, from 0 to 1.
+        costs: about the error of S that the loss of each would make.
         lengths: of the functions' rows.
     """
 
@@ -77,7 +78,7 @@ class Space:
         powers = (own**2 @ (1 / q) for own, q in zip(self.directions, full.harmonics.steepness))
         self.lengths = np.concatenate([*powers]) ** -0.5
         self.order, sizes = len(self.lengths), np.concatenate(norms)
-        self.importance = sizes / sizes.max()
+        self.importance, self.costs = sizes / sizes.max(), sizes**2
 
     @property
     def functions(self) -> Fields:

@@ -18,7 +18,7 @@ from wgrse_hpc.guides.strip.reduced.interpolation import Interpolant
 from wgrse_hpc.guides.strip.reduced.panels import Inside, PanelLight, without_bubbles
 from wgrse_hpc.guides.strip.reduced.space import Equation, Space, symmetric_solve
 from wgrse_hpc.guides.strip.section.products import mixed
-from wgrse_hpc.guides.strip.segments.panels import Panel
+from wgrse_hpc.guides.strip.segments.panels import Panel, degrees_for
 from wgrse_hpc.guides.strip.segments.parts import Span
 from wgrse_hpc.scattering.blocks import Block, full_matrix
 from wgrse_hpc.timing import phase
@@ -26,6 +26,7 @@ from wgrse_hpc.units import Array
 
 _FEW_NODES = [chebpts1(count) for count in (1, 3, 5, 8)]
 _SMOOTH = 1e-3  # of the accuracy; a weight's error acts on the phase all along the device
+_PER_FUNCTION = 0.03  # of the accuracy, that its degree along z may cost
 _KEPT_PANELS = 16  # of a straight guide, whose spans have many alike
 
 
@@ -59,6 +60,7 @@ class SpanSolver:
         self._similar, self._accuracy = similar, accuracy
         self._interpolated: Callable[[Span], Array | None] | None = None
         self._smooth = _SMOOTH * accuracy
+        self._degrees = degrees_for(_PER_FUNCTION * accuracy / space.costs)
         self._straight: dict[Hashable, tuple[Array, Inside]] = {}
 
     def block(self, span: Span) -> Block:
@@ -127,16 +129,18 @@ class SpanSolver:
                     yield from (self._straight_panel(panel, few) for panel in panels)
                     return
                 for panel, some in zip(panels, each):
-                    yield without_bubbles(panel, Equation(*(mixed(part, some.T) for part in few)))
+                    yield without_bubbles(
+                        panel, Equation(*(mixed(part, some.T) for part in few)), self._degrees
+                    )
                 return
         for panel, rows in zip(panels, map(slice, starts, starts[1:])):
-            yield without_bubbles(panel, equation(rows))
+            yield without_bubbles(panel, equation(rows), self._degrees)
 
     def _straight_panel(self, panel: Panel, equation: Equation) -> tuple[Array, Inside]:
         key = panel.interval, f"{panel.end - panel.start:.10e}", panel.degree
         if key not in self._straight:
             self._straight = dict([*self._straight.items()][-_KEPT_PANELS:])
-            self._straight[key] = without_bubbles(panel, equation)
+            self._straight[key] = without_bubbles(panel, equation, self._degrees)
         return self._straight[key]
 
 

@@ -168,7 +168,19 @@ class Mesher:
         for low, high in pairwise(places):
             ends = [end for end in (low, high) if end in corners]
             reach, k = (high - low) / max(len(ends), 1), wavenumber_in(low, high)
-            if ends and k < _DILUTE * self.steepest and reach * self._fastest > _WIDE_GAP:
+            if not ends and k < _DILUTE * self.steepest:
+                mesh.append(
+                    Element(
+                        low,
+                        high,
+                        max(
+                            degree_for_phase(k * reach, self.digits - 1.5),
+                            math.ceil(self.digits / 1.4),
+                        ),
+                    )
+                )
+                continue
+            if k < _DILUTE * self.steepest and reach * self._fastest > _WIDE_GAP:
                 mesh += [
                     e
                     for end in ends

@@ -88,6 +88,11 @@ def panels_of(
     ]
 
 
+def degrees_for(errors: Array) -> Array:
+    """At which a wave in a panel of the full `PHASE` has these relative errors of its energy."""
+    return np.array([max(degree_for_phase(_GUIDED * PHASE, -math.log10(own)), 2) for own in errors])
+
+
 def _change(part: Interval, k: float) -> float:
     return max(part.turn, float(part.strains(k).sum()))
 

@@ -216,7 +216,7 @@ class Partition:
         links, plane = list[Link](), self.layers[cell.ends[0]]
         for tracks, ends in zip(row, pairwise([first, *inner, last])):
             spans = list(
-                self._spans(self._added(tracks.fenced(k, frame[1].plane is not None)), ends)
+                self._spans(self._added(tracks.steadied(k, frame[1].plane is not None)), ends)
             )
             links += [Link(Joint(plane, spans[0].plane(0))), *map(Link, spans)]
             plane = spans[-1].plane(1)
@@ -251,7 +251,9 @@ def _of_like_widths(panels: list[Panel], tracks: Tracks) -> Iterator[list[Panel]
     run, least, most = list[Panel](), np.full(1, np.inf), np.zeros(1)
     for panel in panels:
         z = np.full(1, (panel.start + panel.end) / 2)
-        widths = np.hstack([np.diff(tracks.lines(along, panel.interval, z)[0][0]) for along in (0, 1)])
+        widths = np.hstack(
+            [np.diff(tracks.lines(along, panel.interval, z)[0][0]) for along in (0, 1)]
+        )
         least, most = np.minimum(least, widths), np.maximum(most, widths)
         if (most > _MOST_NARROWING * least).any():
             yield run

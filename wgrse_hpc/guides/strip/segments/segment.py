@@ -150,8 +150,7 @@ class Segment:
         tracks, inner = self.tracks, lines[1:-1].tolist()
         sections = [own.piece.section_at(own.middle) for own in tracks.intervals]
         if along:
-            first = tracks.lines(1, 0, np.full(1, tracks.start))[0][0]
-            flat = {round(lines[np.abs(first - y).argmin()], 6) for y in tracks.fences}
+            flat = {round(y, 6) for y in lines[tracks.added]}
         else:
             places, corners, _ = edges_of(dict.fromkeys(sections))[0]
             flat = {round(x, 6) for x in places if x not in corners and not self._moves[0]}

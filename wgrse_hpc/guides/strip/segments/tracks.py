@@ -12,7 +12,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wgrse_hpc.device.cells import level
 from wgrse_hpc.guides.strip.segments.intervals import SAME_NM, THIN, Interval, sharpness
 from wgrse_hpc.units import Array
 
@@ -21,7 +20,11 @@ _MOST_IDLE_LINES = 4  # that follow no edge; each costs as much as one that does
 # Of a zone's widths. A reduced space grows with it, but in a short segment less than a joint costs.
 _MOST_RATIO, _MOST_RATIO_IF_SHORT = 3.0, 4.5
 _CLEARANCE = 3.0  # radians from a cut to a corner, whose near field has died by then
-_FENCE_SHARE, _FENCE = 0.5, 3.5  # beyond the outermost wall: of its travel, and radians at least
+_FENCE_SHARE, _FENCE = 0.5, 4.5  # beyond the outermost wall: of its travel, and radians at least
+# An escort runs so many radians from its wall, where a tail has died. If its zone's least width
+# leaves no room for that, it takes a share of it; unless that would hold too little of the tail.
+_ESCORT, _ESCORT_SHARE, _NEAREST_ESCORT = 7.0, 0.75, 1.5
+_ESCORTED = 1.3  # ratio of a zone's widths, from which a tail would change much
 
 Beside = tuple[Sequence[float], Sequence[float]]  # the edges of a neighbour, along x and along y
 NOTHING: Beside = (), ()
@@ -39,12 +42,12 @@ class Tracks:
 
     Attributes:
         shares: for each direction and each interval.
-        fences: the y of lines that only keep the mesh beyond them still.
+        added: the numbers of the lines along y that no edge ever follows.
     """
 
     def __init__(self, intervals: list[Interval], before: Beside, after: Beside) -> None:
         self.intervals, self.start, self.end = intervals, intervals[0].start, intervals[-1].end
-        self._beside, self.fences = (before, after), list[float]()
+        self._beside, self.added = (before, after), list[int]()
 
     @cached_property
     def shares(self) -> list[list[Shares]]:
@@ -64,15 +67,8 @@ class Tracks:
     @cached_property
     def widths(self) -> list[tuple[Array, Array]]:
         """The least and the greatest of each zone, for each direction."""
-        found = []
-        for along, shares in enumerate(self.shares):
-            pairs = zip(self.intervals, shares)
-            places = [
-                (own.sampled[along] @ a.T, own.sampled[along][-1] @ b.T) for own, (a, b) in pairs
-            ]
-            widths = np.diff(np.vstack([part for pair in places for part in pair]))
-            found.append((widths.min(axis=0), widths.max(axis=0)))
-        return found
+        both = (np.diff(self._sampled(along)) for along in (0, 1))
+        return [(own.min(axis=0), own.max(axis=0)) for own in both]
 
     @property
     def has_few_lines(self) -> bool:
@@ -87,26 +83,42 @@ class Tracks:
         """The most by which a zone's width changes, unless it is `thin`."""
         return max(((high + thin) / (low + thin)).max() for low, high in self.widths)
 
-    def fenced(self, k: float, mirrored: bool) -> "Tracks":
-        """A mesh that moves far out in the cladding would make plain radiation look intricate."""
-        walls = [own.sampled[1][:, 1:-1] for own in self.intervals if len(own.curves[1]) > 2]
-        (low, *_, high), fences = self.intervals[0].sampled[1][0], {}
-        for end, way, face in [(0, -1, low), (-1, 1, high)][mirrored:] if walls else ():
-            outwards = way * np.concatenate([own[:, end] for own in walls])
+    def steadied(self, k: float, mirrored: bool) -> "Tracks":
+        """With more lines along y, where wide zones change their widths.
+
+        A fence keeps the far cladding still, or plain radiation would look intricate. An escort
+        runs beside a wall at a fixed distance, so that a mode's tail keeps its shape on the grid.
+        """
+        places = self._sampled(1)
+        count, breadth = places.shape[1], places[0, -1] - places[0, 0]
+        units = np.eye(count)
+        one_nm, rows = (units[-1] - units[0]) / breadth, [*units]
+        for outer, wall, way in [(0, 1, -1), (-1, -2, 1)][mirrored:] if count > 2 else ():
+            outwards = way * places[:, wall]
             place = outwards.max() + max(_FENCE_SHARE * np.ptp(outwards), _FENCE / k)
-            if k * np.ptp(outwards) > THIN and k * (way * face - place) > _FENCE:
-                fences[end] = way * float(place)
-        if not fences:
-            return self
-        lower, upper = ([level(fences[end])] if end in fences else [] for end in (0, -1))
-        intervals = []
-        for own in self.intervals:
-            x, (first, *inner, last) = own.curves
-            curves = x, [first, *lower, *inner, *upper, last]
-            intervals.append(Interval(own.piece, curves, own.start, own.end))
-        tracks = Tracks(intervals, *self._beside)
-        tracks.fences = list(fences.values())
+            room = way * places[0, outer] - place
+            if k * np.ptp(outwards) > THIN and k * room > _FENCE:
+                rows.insert(len(rows) - 1 if outer else 1, units[outer] - way * room * one_nm)
+        for lower, upper in pairwise([*rows]):
+            widths = places @ (upper - lower)
+            walls = [(own, way) for own, way in ((lower, 1), (upper, -1)) if own[1:-1].any()]
+            distance = min(_ESCORT / k, _ESCORT_SHARE * widths.min() / max(len(walls), 1))
+            if k * distance > _NEAREST_ESCORT and widths.max() > _ESCORTED * widths.min():
+                rows += [own + way * distance * one_nm for own, way in walls]
+        rows.sort(key=lambda row: places[0] @ row)
+        tracks, mixing = Tracks(self.intervals, *self._beside), np.array(rows)
+        tracks.shares = [
+            self.shares[0],
+            [Shares(mixing @ a, mixing @ b) for a, b in self.shares[1]],
+        ]
+        tracks.added = [n for n, row in enumerate(rows) if np.count_nonzero(row) > 1]
         return tracks
+
+    def _sampled(self, along: int) -> Array:
+        """The places of its lines, [sample, line]."""
+        pairs = zip(self.intervals, self.shares[along])
+        ends = ((own.sampled[along] @ a.T, own.sampled[along][-1] @ b.T) for own, (a, b) in pairs)
+        return np.vstack([part for pair in ends for part in pair])
 
     def _shares(self, along: int, most_lines: float) -> list[Shares] | None:
         """None if that takes more lines."""
