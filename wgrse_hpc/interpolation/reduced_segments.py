@@ -25,7 +25,7 @@ _MOST_PIECES_KEPT = 60  # while the waves between them are found
 class ReducedSegments:
     """At so many `nodes`. The functions are sought at a few of them, which are called tried.
 
-    If the samples do not all fit in memory, only those are held, and are solved a second time.
+    If the samples do not all fit in memory, only those are held.
     """
 
     def __init__(self, device: SegmentedDevice, nodes: int) -> None:
@@ -46,22 +46,22 @@ class ReducedSegments:
     @property
     def seconds(self) -> float:
         """Nominal."""
-        solves = self._nodes + self._tried * (not self._holds_all)
         searching = self._tried * self._device.stars * cost.star_seconds(self._model.order)
-        return solves * self._device.sample_seconds + searching
+        return self._nodes * self._device.sample_seconds + searching
 
     def at(self, energies: Array, team: Team) -> tuple[list[Block], int]:
         """The `solved` segments, as [energy, function, function], and the number of functions."""
         sample = self._device.sample
         chosen = np.linspace(0, len(energies) - 1, self._tried).astype(int)
-        held = team.map(sample, energies[slice(None) if self._holds_all else chosen].tolist())
-        tried = [held[index] for index in chosen] if self._holds_all else held
-        space = self._space(tried, team)
-        if self._holds_all:
-            projected = [self._projected(each, space) for each in held]
-        else:
-            del held, tried
-            projected = team.map(lambda e: self._projected(sample(e), space), energies.tolist())
+        first = [*range(len(energies))] if self._holds_all else [*dict.fromkeys(chosen.tolist())]
+        held = dict(zip(first, team.map(sample, energies[first].tolist())))
+        space = self._space([held[index] for index in chosen], team)
+        found = {index: self._projected(held.pop(index), space) for index in first}
+        rest = [index for index in range(len(energies)) if index not in found]
+        found |= zip(
+            rest, team.map(lambda e: self._projected(sample(e), space), energies[rest].tolist())
+        )
+        projected = [found[index] for index in range(len(energies))]
         return self._together(projected), space.shape[1]
 
     def _space(self, tried: list[Arrays], team: Team) -> Array:

@@ -8,6 +8,7 @@ import numpy as np
 
 from wgrse_hpc import memory
 from wgrse_hpc.device.geometry import Repeat
+from wgrse_hpc.guides.economy import Economy
 from wgrse_hpc.interpolation import chebyshev, reduction, repeats, stretches
 from wgrse_hpc.interpolation.reduced_segments import FEWEST_TRIED, ReducedSegments
 from wgrse_hpc.interpolation.segmented_device import (
@@ -43,7 +44,9 @@ class Surrogate:
         index = model.case.device.largest_index(model.high)
         self._phase_range_per_nm = wavenumber(model.high - model.low) * index
         phase_range = self._phase_range_per_nm * device.longest
-        self.nodes = _node_count(phase_range, _cutoff_rate(model), device.target)
+        self.nodes = _node_count(
+            phase_range, _cutoff_rate(model), device.target, model.kind.economy
+        )
         if model.case.device.cells and self.nodes >= _MANY_NODES:
             self.nodes += 2
         self._samples = samples
@@ -92,13 +95,30 @@ class Surrogate:
                 for segment, block in zip(device.solved, blocks)
             }
             tail = max(panel.tail for panels in self._panels.values() for panel in panels)
-            if team.from_root(tail <= max(30 * device.target, NOISE)):
+            if team.from_root(
+                tail <= max(30 * device.target, NOISE) or self._is_smooth_in_s(energies)
+            ):
                 if self._in_rows:
                     self._fit_stretches(team)
                 self._fit_repeats(team)
                 return True
             self.nodes = math.ceil(1.6 * self.nodes)
         return False
+
+    def _is_smooth_in_s(self, nodes: Array) -> bool:
+        """Whether the segments' last coefficients hardly change S between the nodes."""
+        if not self._model.kind.economy.has_dark_functions:
+            return False
+        shorn = {
+            segment: [own._replace(coefficients=own.coefficients[:-1]) for own in panels]
+            for segment, panels in self._panels.items()
+        }
+        between = (nodes[1:] + nodes[:-1]) / 2
+        whole, rough = (
+            full_matrix(reduction.joined(self._root, _segments_at(self.device, own, between)))
+            for own in (self._panels, shorn)
+        )
+        return bool(np.abs(whole - rough).max() < 2 * self.device.aim)  # the next is far smaller
 
     def s_matrices(self, energies: Array, team: Team) -> Array:
         """As [energy, out, in]."""
@@ -190,10 +210,11 @@ def _cutoff_rate(model: Model) -> float:
     return float(np.max(np.abs(high - low) / (high + low), initial=1e-3))
 
 
-def _node_count(phase_range: float, rate: float, target: float) -> int:
+def _node_count(phase_range: float, rate: float, target: float, economy: Economy) -> int:
     """Where the Chebyshev coefficients fall below the target: those of the segment's phase
     factors, and those that fall at a fixed `rate`."""
-    for count in range(8, _MOST_NODES):
-        if count * math.log(phase_range / 2 + 0.4) - math.lgamma(count + 1) < math.log(10 * target):
+    phase = economy.phase_share * (phase_range / 2 + 0.4)
+    for count in range(economy.fewest_nodes - 1, _MOST_NODES):
+        if count * math.log(phase) - math.lgamma(count + 1) < math.log(10 * target):
             break
     return max(count + 1, min(math.ceil(math.log(target) / math.log(rate)) + 2, _MOST_NODES))

@@ -78,8 +78,8 @@ class StripDiscretisation(Discretisation):
         if self._classes:
             return
         fits = self._fits_for(variants) if len(variants) > 1 else self._fits
-        self._classes, error = fits.fitted(self._parities, self._start, sharing)
-        self.own_error, self._coarser = error, None  # or every level would be kept
+        self._classes, errors = fits.fitted(self._parities, self._start, sharing)
+        self.own_error, self._coarser = self._together(errors), None  # or every level would be kept
         self.order = sum(own.order for own in self._classes)
         if self._high > self._low or self._needs.inside:
             planes = [plane for piece in self._pieces for plane in piece.planes]
@@ -111,6 +111,21 @@ class StripDiscretisation(Discretisation):
         targets = self._targets._replace(is_swept=self._targets.is_swept or len(devices) > 1)
         energies = np.unique(np.linspace(self._low, self._high, _PATTERN_ENERGIES)).tolist()
         return Fits(self.partition, devices, self._ports_of, targets, energies)
+
+    def _together(self, errors: Array) -> float:
+        """From those of the classes. An arm's port lies in several, and has its share of each."""
+        if self._needs != FieldNeeds():
+            return float(errors.max())
+        found = [0.0]
+        for lead in (self._device.left, self._device.right):
+            ports = self._ports_of(lead, self._low)
+            parities = [mode.grid.parity for mode in ports.lead.modes]
+            of_modes = [
+                max(e for e, p in zip(errors, self._parities) if within(own, p)) for own in parities
+            ]
+            powers = np.abs(ports.mixing) ** 2
+            found += [*(of_modes @ powers / np.maximum(powers.sum(axis=0), 1e-300))]
+        return float(max(found))
 
     def _start(self, parity: Parity) -> Coarser | None:
         coarser = self._coarser

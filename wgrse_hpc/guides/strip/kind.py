@@ -38,7 +38,10 @@ class Strip(Kind):
         close_ratio=1.08,
         most_close=33,  # more would be interpolated
         interval_factor=3.0,
-        segment_factor=0.35,
+        segment_factor=0.1,
+        phase_share=0.38,
+        has_dark_functions=True,
+        fewest_nodes=6,
         searches_together=False,
         reduction_share=0.01,
         probes=3,  # its modes are followed along the sweep, which meets every cut-off

@@ -12,11 +12,13 @@ from wgrse_hpc.units import Array, wavenumber
 _DIGITS_PER_LEVEL = 0.7  # fewer than in a line's basis, since here each digit doubles the order
 # The fit knows its own error in S, so that need only leave room for the difference of two levels.
 # These are its shares of 10^-first_digits, which is a third of the tolerance, on the first two.
-_SHARES, _SHARES_IF_SWEPT, _SHARE_PER_LEVEL = (1.5, 2.2), (0.8, 1.5), 0.4
+_SHARES, _SHARES_IF_SWEPT, _SHARE_PER_LEVEL = (1.5, 2.1), (1.2, 1.8), 0.4
 # Radiation that no other port's light meets may yet be met by what a space elsewhere has lost.
 _UNMET = 0.05
+_AFTER_GROWTH = 0.8
 _ROUGHEST = 1e-5  # the error down to which single precision serves
-_WIDTH_PER_ENERGY = 0.1  # relative; of an interval in which one more energy is fitted
+_PANEL_ROUND_OFF, _FEWEST_PANELS = 5e-7, 100  # in single precision; a few graded ones count as many
+_WIDTH_PER_ENERGY = 0.045  # relative; of an interval in which one more energy is fitted
 _NARROW = 0.015  # relative; within so much, one energy serves a search for resonances
 _SHARP_FEATURE = 0.01  # a second difference of |S| from point to point
 
@@ -38,6 +40,15 @@ class Targets(NamedTuple):
     @property
     def accuracy(self) -> float:
         return 10**-self.digits
+
+    @property
+    def error_if_thinned(self) -> float:
+        """Spaces that have grown on a finer mesh add to the difference of the levels."""
+        return self.error * (_AFTER_GROWTH if self.level else 1)
+
+    def bears_round_off(self, panels: int) -> bool:
+        """That of so many panels in single precision. The tests of the fit see it."""
+        return self.unmet < 1 and (panels + _FEWEST_PANELS) * _PANEL_ROUND_OFF < self.error / 2
 
 
 def targets_of(
@@ -79,11 +90,11 @@ def sharpest_energy(energies: Array, values: Array) -> float | None:
 def _fitted_energies(
     low: float, high: float, digits: float, level: int, inside: bool
 ) -> tuple[float, ...]:
-    """Chebyshev's points, from the middle outwards. Every other level has those that lie between
-    the last one's, where its errors are the greatest."""
+    """Chebyshev's points, from the middle outwards. Every other level has the ends instead, and
+    some between those points, where the last one's errors are the greatest."""
     if high <= low * (1 + (_NARROW if inside else 1e-9)):
         return ((low + high) / 2,)
     count = 1 + math.ceil(math.log(high / low) / _WIDTH_PER_ENERGY * math.sqrt(digits / 4.2))
-    angles = np.arange(count + 1) if level % 2 else np.arange(count) + 0.5
+    angles = np.linspace(0, count, max(count - 1, 2)) if level % 2 else np.arange(count) + 0.5
     places = sorted(np.cos(np.pi * angles / count).round(12).tolist(), key=abs)
     return tuple((high + low) / 2 + (high - low) / 2 * place for place in places)

@@ -58,8 +58,8 @@ class Fits:
         self._leads = devices[0].left, devices[0].right
         ports = [ports_of(lead, min(energies)) for lead in self._leads]
         # Single precision would not tell a very weakly guided mode from the radiation.
-        is_weak = any(np.abs(own.decay_rates()).min(initial=1) < _WEAK_DECAY for own in ports)
-        self.targets = targets._replace(is_rough=targets.is_rough and not is_weak)
+        self._is_weak = any(np.abs(own.decay_rates()).min(initial=1) < _WEAK_DECAY for own in ports)
+        self.targets = targets._replace(is_rough=targets.is_rough and not self._is_weak)
         self._links = [partition.links(own) for own in _some(devices, targets.level)]
         self._patterns = cache(lambda segment: Patterns(segment, energies))
         self._similar = cache(self._interpolant)
@@ -81,8 +81,8 @@ class Fits:
         parities: Sequence[Parity],
         coarser: Callable[[Parity], Coarser | None],
         sharing: Sharing,
-    ) -> tuple[list[ClassSpaces], float]:
-        """Collective. The spaces of each class, and the estimated error that they leave in S."""
+    ) -> tuple[list[ClassSpaces], Array]:
+        """Collective. For each class its spaces, and the estimated error that they leave in S."""
         fulls = [self._full_spaces(parity) for parity in parities]
         spans = list(self._profiles)
         numbers, letters = {span: number for number, span in enumerate(spans)}, list[Letter]()
@@ -99,7 +99,7 @@ class Fits:
             for space in (shared.spaces[own] for own in shared.owned):
                 exact = Space(space.full, space.rows) if space.is_rough else space
                 found[shared.numbers[space.full.segment]] = space.rows, exact.integrals
-            if not (targets.is_swept or targets.is_rough):  # the answer needs just these
+            if not (targets.is_swept or shared.is_rough):  # the answer needs just these
                 for (_, energy), solver in shared.solvers.items():
                     found |= {(numbers[span], energy): own for span, own in solver.known.items()}
             letters += [(range(sharing.size), (number, key), own) for key, own in found.items()]
@@ -114,7 +114,7 @@ class Fits:
             if isinstance(key, tuple):
                 span, energy = spans[key[0]], key[1]
                 classes[number].solved.setdefault((span.segment, energy), {})[span] = block
-        return classes, max(known[number, "error"] for number in range(len(parities)))
+        return classes, np.array([known[number, "error"] for number in range(len(parities))])
 
     def _run(
         self, shared: SharedSpaces, parity: Parity, coarser: Coarser | None, progress: Progress
@@ -142,7 +142,13 @@ class Fits:
 
     def _full_spaces(self, parity: Parity) -> dict[Segment, FullSpace]:
         k = math.sqrt(self._partition.k * self._partition.lightest_k)
-        return {own: FullSpace(own, self._patterns, parity, k) for own in self._partition.segments}
+        panels = sum(len(span.panels) * uses for span, uses in spans_in(self._links[0]).items())
+        is_single = self.targets.bears_round_off(panels) and not self._is_weak
+        # The modes of a still mesh's layers must stay orthogonal.
+        return {
+            own: FullSpace(own, self._patterns, parity, k, is_single and own.tracks.end > 0)
+            for own in self._partition.segments
+        }
 
     def _ports(
         self, full: Mapping[Segment, FullSpace], parity: Parity, energy_ev: float

@@ -20,8 +20,10 @@ from wgrse_hpc.guides.strip.segments.segment import Segment
 from wgrse_hpc.guides.strip.targets import Targets
 from wgrse_hpc.units import Array
 
-_GAIN = 100.0  # that a round aims for; its corrections are too rough for more
+# That a round aims for; its corrections are too rough for more, and each scene adds to their noise.
+_GAIN = 100.0
 _SHORTFALL = 0.12  # of the target, that a round aims for; they never remove all that they stand for
+_NEAR, _LEAK = 0.5, 0.1  # or this, once it is near; if they leave so much of the error
 _STALL, _MOST_STALLS, _MOST_ROUNDS = (
     0.8,
     3,
@@ -31,9 +33,10 @@ _STALL, _MOST_STALLS, _MOST_ROUNDS = (
 # radiation out, and would be dropped and taken again for ever.
 _SETTLED = 30.0
 _NEARLY = 10.0  # times the target, to which the first scene is fitted before the others are lit
-_THINNING = (
-    0.08  # of the target; the energy that is dropped at the end, which S feels about in full
-)
+# Times the target: energy that can be dropped at the end, since S feels it at most about in full;
+# and energy that is tried, since S hardly feels what has been radiated, if that is little.
+_SAFE_THINNING, _BOLD_THINNING = 0.3, 12.0
+_WORTH_A_TEST = 80  # the order from which later solves cost more
 
 
 def fit(
@@ -61,9 +64,9 @@ def fit(
         start, is_warm = rows.__getitem__, True
     rounds = _Rounds(shared, scenes, start, progress)
     error = rounds.until(targets.error, _NEARLY * targets.error if is_warm else 1.0)
-    # Corrections bring in far more than the light then uses, which matters if many solves follow.
-    if rounds.has_grown and targets.is_rough:
-        rounds.thin(_THINNING * targets.error)
+    # Corrections bring in far more than the light then uses.
+    if rounds.has_grown:
+        error = rounds.thin(error, targets)
     progress.finished(error)
     return error
 
@@ -91,24 +94,47 @@ class _Rounds:
             stalls = stalls + 1 if error > _STALL * least else 0
             if error <= target or stalls == _MOST_STALLS or number == _MOST_ROUNDS:
                 break
-            share = max(1 / _GAIN, _SHORTFALL * target / error)
-            threshold = self._grow(share, threshold / (1 + stalls), error < _SETTLED * target)
+            share = max(
+                min(len(self._scenes), 3) / _GAIN,
+                _SHORTFALL * target / error,
+                _NEAR * target / error - _LEAK,
+            )
+            threshold = self._grow(
+                share, threshold / (1 + stalls), error < _SETTLED * target or stalls > 0
+            )
             least, expected = min(least, error), error / 3
         return error
 
-    def thin(self, budget: float) -> None:
-        """Keeps only what the light has used; but for so much of its energy."""
-        shared, snapshots = self._shared, self._snapshots
+    def thin(self, error: float, targets: Targets) -> float:
+        """Keeps what the light has used the most, as far as the `error` has room to rise.
+
+        Returns:
+            The new one. Only the first level's may be the old, as it is never reported.
+        """
+        shared, spaces, snapshots = self._shared, self._shared.spaces, self._snapshots
         energies = {
             s: np.hstack([*map(np.linalg.eigvalsh, own.used)]) for s, own in snapshots.items()
         }
-        every = np.hstack([*shared.gathered(energies).values()])
-        threshold = _threshold(every, budget / every.sum())
-        rows = {
-            own: used_rows(shared.spaces[own], each, threshold) for own, each in snapshots.items()
-        }
-        shared.is_rough = False  # no round follows
-        shared.renew(rows, shared.segments)
+        each, target = shared.gathered(energies).values(), targets.error_if_thinned
+        every, budget, shared.is_rough = np.hstack([*each]), _SAFE_THINNING, False
+
+        def drop(budget: float) -> None:
+            threshold = _threshold(every, budget * target / every.sum())
+            rows = {s: used_rows(spaces[s], own, threshold) for s, own in snapshots.items()}
+            shared.renew(rows, shared.segments)
+
+        many_solves = targets.is_swept or targets.is_lit_inside
+        if many_solves and max(map(len, each)) > _WORTH_A_TEST and error < target:
+            drop(_BOLD_THINNING)
+            if (thinned := self._tested(_SHORTFALL * target)) <= target:
+                return thinned
+            if targets.level:
+                shared.renew({own: spaces[own].rows for own in snapshots}, shared.segments)
+            # The error rises about as the root of what is dropped.
+            budget = max(budget, _BOLD_THINNING * ((target - error) / (thinned - error)) ** 2)
+        if not targets.level:
+            drop(budget)
+        return error
 
     def _grow(self, share: float, highest: float, keeps_all: bool) -> float:
         """By all but that share of the corrections. Returns the cost of the least that is taken,

@@ -46,7 +46,7 @@ class Scene:
         self.energy_ev, self.ports = energy_ev, ports
         self._sample, self._targets, self._number = sample, targets, number
         self._kept: dict[Hashable, tuple[Space, Any]] = {}
-        self._correctors: dict[int, Corrector] = {}
+        self._correctors: dict[Hashable, Corrector] = {}
         places = sorted(copy.place for own in sample.copies for copy in own if copy.share)
         spread = np.linspace(0, len(places) - 1, _SHEETS + 2)[1:-1].round().astype(int)
         self._sheets = list(dict.fromkeys(places[own] for own in spread)) * targets.is_lit_inside
@@ -99,8 +99,8 @@ class Scene:
         for number in sorted(lit.keys() & columns.keys()):
             own, sides = lit.pop(number), enumerate(columns[number].beside)
             beside = [{key: ends.pop((number, end, key)) for key in keys} for end, keys in sides]
-            if number not in self._correctors:
-                self._correctors[number] = Corrector(
+            if (number, own.panels) not in self._correctors:
+                self._correctors[number, own.panels] = Corrector(
                     own.space.full, own.span, own.panels, self.energy_ev, self._targets.reach_nm
                 )
             negligible = _NEGLIGIBLE * aim / len(sample.tested)
@@ -109,7 +109,7 @@ class Scene:
                 columns[number],
                 beside,
                 spans,
-                self._correctors[number],
+                self._correctors[number, own.panels],
                 self._targets.unmet,
                 negligible,
             )

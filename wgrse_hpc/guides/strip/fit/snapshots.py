@@ -85,7 +85,7 @@ def next_rows(space: Space, snapshots: Snapshots, threshold: float, keeps_all: b
 
 def used_rows(space: Space, snapshots: Snapshots, threshold: float) -> Parts:
     """Likewise without any corrections."""
-    offered = Parts(*(own * np.single(_RETENTION**0.5) for own in snapshots.offered))
+    offered = Parts(*(own * np.single((_RETENTION / 3) ** 0.5) for own in snapshots.offered))
     return next_rows(
         space, Snapshots(nothing(space), offered, snapshots.used), _RETENTION * threshold, False
     )

@@ -24,70 +24,84 @@ class PanelLight(NamedTuple):
         return field, slope
 
 
+class Ranked(NamedTuple):
+    """An equation whose functions stand by falling degree along z, as all else in this module."""
+
+    terms: Array  # its mass, coupling, the transpose of that, and stiffness, [4 × z, n, n]
+    axial: Array  # as in `Equation`, whose order it keeps
+    rank: Array  # the number of each function in its space
+    degrees: Array  # that each needs in a panel of the usual kind
+
+    @classmethod
+    def of(cls, equation: Equation, degrees: Array) -> "Ranked":
+        (mass, coupling, stiffness, axial), rank = equation, np.argsort(-degrees, kind="stable")
+        places = rank[:, None] * len(rank) + rank
+        terms = np.empty((4, *mass.shape), np.result_type(mass, coupling, stiffness))
+        parts = (mass, places), (coupling, places), (coupling, places.T), (stiffness, places)
+        for term, (part, entries) in zip(terms, parts):
+            part.reshape(len(part), -1).take(entries, 1, term, "clip")
+        return cls(terms.reshape(-1, *places.shape), axial, rank, degrees[rank])
+
+
 class Inside(NamedTuple):
     """What gives the field in a panel from that on its ends."""
 
     # Of each bubble, by falling degree, to all later unknowns, [later, function]. The last of those
     # are a constant and a slope along z.
     responses: list[Array]
-    rank: Array  # the functions, in the order in which the responses have them
-    axial: Array  # as in `Equation`
+    rank: Array
+    axial: Array
+    weights: Array  # of the equation's z at each Gauss point
 
     def light(self, panel: Panel, start: Array, end: Array) -> PanelLight:
-        later = np.vstack([(end + start)[self.rank], (end - start)[self.rank]]) / 2
+        later = np.vstack([end + start, end - start]) / 2
         coefficients = np.zeros((panel.degree + 1, *start.shape), complex)
-        coefficients[0], coefficients[-1] = start, end
+        coefficients[0, self.rank], coefficients[-1, self.rank] = start, end
         for bubble, response in zip(coefficients[1:], reversed(self.responses)):
             bubble[self.rank[: response.shape[1]]] = own = -response.T @ like(later, response)
             later = np.vstack([own, later])
         light = PanelLight(panel, coefficients, np.empty(0))
-        both = np.concatenate(light.at(panel.nodes[0])[::-1], axis=1)
-        return light._replace(axial=self.axial.swapaxes(1, 2) @ like(both, self.axial))
+        both = like(np.concatenate(light.at(panel.nodes[0])[::-1], axis=1), self.axial)
+        return light._replace(axial=mixed(self.axial, self.weights.T).swapaxes(1, 2) @ both)
 
 
-def without_bubbles(panel: Panel, equation: Equation, degrees: Array) -> tuple[Array, Inside]:
+def without_bubbles(panel: Panel, equation: Ranked, weights: Array) -> tuple[Array, Inside]:
     """The weak form on the panel's two hats, by a block LDLᵀ factorisation.
 
     No bubble resonates in a panel of under half a wave, so no two need change places.
 
     Args:
-        equation: at its Gauss points; or at one z, if it is the same at all.
-        degrees: along z, that each function needs in a panel of the usual kind.
+        weights: that interpolate the equation at its Gauss points, [point, z].
     """
-    rank, responses = np.argsort(-degrees, kind="stable"), []
-    degrees = degrees + max(panel.degree - degrees.max(), 0)
-    counts = [np.count_nonzero(degrees >= own) for own in range(panel.degree, 1, -1)]
-    columns = _block_columns(panel, equation, rank, [*counts, len(rank), len(rank)])
-    while len(columns) > 2:
-        column = columns.pop(0)
-        pivot, links = np.split(column, [column.shape[1]])
-        responses.append(symmetric_solve(pivot, links))
-        for later in columns:
-            later -= responses[-1][-len(later) :] @ links[-len(later) :][: later.shape[1]].T
-    back = np.ix_(*2 * [np.argsort(rank)])
-    constant, across, slope = (
-        own[back].astype(complex) / 4 for own in (*np.split(columns[0], 2), columns[1])
-    )
-    even, odd, sym, skew = constant + slope, constant - slope, across + across.T, across - across.T
+    degrees, responses = equation.degrees + max(panel.degree - equation.degrees[0], 0), []
+    counts = [np.count_nonzero(degrees >= own) for own in range(panel.degree, -1, -1)]
+    rows = _block_rows(panel, equation.terms, weights, counts)
+    while len(rows) > 2:
+        row = rows.pop(0)
+        pivot, links = np.hsplit(row, [len(row)])
+        responses.append(symmetric_solve(pivot, links.T))
+        for later in rows:
+            own = slice(-later.shape[1], None)
+            later -= responses[-1][own][: len(later)] @ links[:, own]
+    (constant, across), slope = np.hsplit(rows[0].astype(complex) / 4, 2), rows[1] / 4
+    even, odd, sym, skew = constant + slope, constant - slope, across + across.T, across.T - across
     matrix = np.block([[even - sym, odd - skew], [odd + skew, even + sym]])
-    return matrix, Inside(responses, rank, equation.axial)
+    return matrix, Inside(responses, equation.rank, equation.axial, weights)
 
 
-def _block_columns(panel: Panel, equation: Equation, rank: Array, counts: list[int]) -> list[Array]:
-    """From the diagonal down: of the bubbles by falling degree, a constant and a slope, each with
-    so many of the ranked functions. On hats, a short panel's large mass would drown the rest in
-    round-off."""
-    z, weights = panel.nodes
-    mass, coupling, stiffness = (own.take(rank, 1).take(rank, 2) for own in equation[:3])
+def _block_rows(panel: Panel, terms: Array, weights: Array, counts: list[int]) -> list[Array]:
+    """From the diagonal on: of the bubbles by falling degree, a constant and a slope, each with so
+    many functions. On hats, a short panel's large mass would drown the rest in round-off."""
+    (z, lengths), n = panel.nodes, terms.shape[1]
     value, slope = (
         np.column_stack([own[:, -2:0:-1], own[:, -1] + own[:, 0], own[:, -1] - own[:, 0]])
         for own in panel.functions(z)
     )
     pairs = (slope, slope), (slope, value), (value, slope), (-value, value)
-    each = [np.einsum("z,za,zb->baz", weights, a, b) for a, b in pairs]
-    factors = np.concatenate([own.reshape(*own.shape[:2], len(mass), -1).sum(3) for own in each], 2)
-    terms, columns = np.concatenate([mass, coupling, coupling.swapaxes(1, 2), stiffness]), []
+    factors = np.dstack([(a.T[:, None] * b.T * lengths) @ weights for a, b in pairs])
+    flat, rows = terms.reshape(len(terms), -1).view(terms.real.dtype), []
     for first, count in enumerate(counts):
-        blocks = mixed(terms[..., :count], factors[first, first:].T)
-        columns.append(np.vstack([own[:rows] for own, rows in zip(blocks, counts[first:])]))
-    return columns
+        blocks = like(factors[first, first:], flat) @ flat[:, : flat.shape[1] // n * count]
+        each = zip(blocks.view(terms.dtype).reshape(len(blocks), count, n), counts[first:])
+        rows.append(np.hstack([own[:, :columns] for own, columns in each]))
+    return rows

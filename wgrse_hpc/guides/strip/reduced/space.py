@@ -17,14 +17,27 @@ from wgrse_hpc.modal.eigen import shift_inverted
 from wgrse_hpc.modal.pencil import Pencil, forward_root, orthonormal
 from wgrse_hpc.units import Array
 
+_SMALL_ORDER = 100  # below which single precision saves too little
+
 
 class FullSpace:
-    """All functions of a segment's grid. `k` is a wavenumber typical of its light."""
+    """All functions of a segment's grid.
+
+    Args:
+        k: a wavenumber typical of its light.
+        is_single: whether single precision serves its spaces' equations, which halves their time.
+    """
 
     def __init__(
-        self, segment: Segment, patterns_of: Callable[[Segment], Patterns], parity: Parity, k: float
+        self,
+        segment: Segment,
+        patterns_of: Callable[[Segment], Patterns],
+        parity: Parity,
+        k: float,
+        is_single: bool,
     ) -> None:
         self.segment, self._patterns_of, self.parity, self.k = segment, patterns_of, parity, k
+        self.is_single = is_single
 
     @cached_property
     def grid(self) -> Grid:
@@ -62,7 +75,7 @@ class Space:
 
     Args:
         rows: orthogonal, in the harmonics. The square of each says how much the light needs it.
-        is_rough: whether its equation may be in single precision, which halves its time.
+        is_rough: whether its panels may have their rough degrees, and be in single precision.
 
     Attributes:
         importance: about how much of each function the light has, from 0 to 1.
@@ -102,7 +115,8 @@ class Space:
         curls = self.full.grid.curl(*functions.some(slice(self.gradients, None))[:2])
         values = *functions[:2], functions.w[: self.gradients], curls
         # The weights of a zone that closes grow without bound, and their terms nearly cancel.
-        is_single = self.is_rough and not self.full.segment.has_a_closing_zone
+        is_single = self.is_rough or (self.full.is_single and self.order > _SMALL_ORDER)
+        is_single &= not self.full.segment.has_a_closing_zone
         own = [like(part, self.rough_functions.x) for part in values] if is_single else values
         return self.full.patterns.integrals(self.full.grid, own)
 

@@ -15,9 +15,8 @@ from numpy.polynomial.chebyshev import chebpts1
 
 from wgrse_hpc.fem1d.elements import polynomials
 from wgrse_hpc.guides.strip.reduced.interpolation import Interpolant
-from wgrse_hpc.guides.strip.reduced.panels import Inside, PanelLight, without_bubbles
-from wgrse_hpc.guides.strip.reduced.space import Equation, Space, symmetric_solve
-from wgrse_hpc.guides.strip.section.products import mixed
+from wgrse_hpc.guides.strip.reduced.panels import Inside, PanelLight, Ranked, without_bubbles
+from wgrse_hpc.guides.strip.reduced.space import Space, symmetric_solve
 from wgrse_hpc.guides.strip.segments.panels import Panel, degrees_for
 from wgrse_hpc.guides.strip.segments.parts import Span
 from wgrse_hpc.scattering.blocks import Block, full_matrix
@@ -26,7 +25,9 @@ from wgrse_hpc.units import Array
 
 _FEW_NODES = [chebpts1(count) for count in (1, 3, 5, 8)]
 _SMOOTH = 1e-3  # of the accuracy; a weight's error acts on the phase all along the device
-_PER_FUNCTION = 0.03  # of the accuracy, that its degree along z may cost
+# A function's degree along z may cost so many times the weakest function, or so much of the
+# accuracy. That is by a bound which takes all light for guided, and is a hundred times too high.
+_TIMES_THE_WEAKEST, _OF_THE_ACCURACY = 30.0, 0.5
 _KEPT_PANELS = 16  # of a straight guide, whose spans have many alike
 
 
@@ -38,7 +39,8 @@ class SolvedSpan(NamedTuple):
 
     def light(self, incoming: Array) -> list[PanelLight]:
         """In each panel, for the waves that enter its two ends, [2 × function, column]."""
-        start, *fields = np.split(incoming + full_matrix(self.block) @ incoming, 2)
+        ends = np.split(incoming + full_matrix(self.block) @ incoming, 2)
+        start, *fields = (own[self.insides[0].rank] for own in ends)
         for response in reversed(self.joints):
             fields.insert(0, -response.T @ np.vstack([start, fields[0]]))
         return [*map(Inside.light, self.insides, self.panels, [start, *fields], fields)]
@@ -60,7 +62,8 @@ class SpanSolver:
         self._similar, self._accuracy = similar, accuracy
         self._interpolated: Callable[[Span], Array | None] | None = None
         self._smooth = _SMOOTH * accuracy
-        self._degrees = degrees_for(_PER_FUNCTION * accuracy / space.costs)
+        allowed = min(_TIMES_THE_WEAKEST * space.costs.min(), _OF_THE_ACCURACY * accuracy)
+        self._degrees = degrees_for(allowed / space.costs)
         self._straight: dict[Hashable, tuple[Array, Inside]] = {}
 
     def block(self, span: Span) -> Block:
@@ -94,7 +97,9 @@ class SpanSolver:
             insides.append(inside)
         identity = np.eye(2 * n)
         s_matrix = symmetric_solve(matrix - 1j * identity, -2j * identity) - identity
-        self.known[span] = Block(s_matrix[:n, :n], s_matrix[n:, :n], s_matrix[n:, n:])
+        back = np.ix_(*2 * [np.argsort(inside.rank)])
+        quarters = s_matrix[:n, :n], s_matrix[n:, :n], s_matrix[n:, n:]
+        self.known[span] = Block(*(own[back] for own in quarters))
         return SolvedSpan(panels, self.known[span], joints, insides)
 
     def _solved_block(self, span: Span) -> Block:
@@ -116,8 +121,9 @@ class SpanSolver:
             [each / (np.abs(each).max(initial=0) + 1e-300) for each in amounts.values()]
         )
 
-        def equation(rows: slice) -> Equation:
-            return space.equation({pair: each[rows] for pair, each in amounts.items()})
+        def equation(rows: slice) -> Ranked:
+            some = {pair: each[rows] for pair, each in amounts.items()}
+            return Ranked.of(space.equation(some), self._degrees)
 
         starts, first = len(own) + np.cumsum([0, *map(len, z)]), 0
         for nodes in (nodes for nodes in _FEW_NODES if len(nodes) < starts[-1] - len(own)):
@@ -128,19 +134,16 @@ class SpanSolver:
                 if len(nodes) == 1 and not np.ptp(flat, axis=0).any():
                     yield from (self._straight_panel(panel, few) for panel in panels)
                     return
-                for panel, some in zip(panels, each):
-                    yield without_bubbles(
-                        panel, Equation(*(mixed(part, some.T) for part in few)), self._degrees
-                    )
+                yield from (without_bubbles(own, few, some) for own, some in zip(panels, each))
                 return
         for panel, rows in zip(panels, map(slice, starts, starts[1:])):
-            yield without_bubbles(panel, equation(rows), self._degrees)
+            yield without_bubbles(panel, equation(rows), np.eye(panel.degree + 1))
 
-    def _straight_panel(self, panel: Panel, equation: Equation) -> tuple[Array, Inside]:
+    def _straight_panel(self, panel: Panel, equation: Ranked) -> tuple[Array, Inside]:
         key = panel.interval, f"{panel.end - panel.start:.10e}", panel.degree
         if key not in self._straight:
             self._straight = dict([*self._straight.items()][-_KEPT_PANELS:])
-            self._straight[key] = without_bubbles(panel, equation, self._degrees)
+            self._straight[key] = without_bubbles(panel, equation, np.ones((panel.degree + 1, 1)))
         return self._straight[key]
 
 

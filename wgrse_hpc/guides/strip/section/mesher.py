@@ -132,15 +132,20 @@ class Mesher:
         lights = [
             self.k0 * math.sqrt(abs(material.eps(self.energy_ev)) + 0.01) for material in outer
         ]
+        # A guided mode's tail holds all decay rates γ above its own. One that is reflected shifts
+        # n_eff by about γ² / (k0² n_eff), times the tail's share of the light.
+        decays = np.geomspace(min(slowest, 3 / margin), 6 / margin, 24)
+        shifts = np.maximum(
+            np.minimum(decays, self._fastest) ** 2 / (2 * self.k0 * self.steepest), 0.1
+        )
         return absorber.OutgoingWaves(
             grazing=math.sqrt(2 * min(lights) / (length_nm + 2 / min(lights))),
             grazing_power=3.0,
             steepest=max(lights),
             corner_power=3.0,
             corner_distance=margin if len(outer) == 1 or along else 0.0,
-            # A guided mode's tail holds all decay rates above its own, and decides its n_eff.
-            mode_decays=(decays := np.geomspace(min(slowest, 3 / margin), 6 / margin, 24)),
-            mode_weights=0.1 * 10 ** (self.digits - digits) * np.exp(-2 * margin * decays),
+            mode_decays=decays,
+            mode_weights=shifts * 10 ** (self.digits - digits) * np.exp(-2 * margin * decays),
         )
 
     def axis(
@@ -168,19 +173,7 @@ class Mesher:
         for low, high in pairwise(places):
             ends = [end for end in (low, high) if end in corners]
             reach, k = (high - low) / max(len(ends), 1), wavenumber_in(low, high)
-            if not ends and k < _DILUTE * self.steepest:
-                mesh.append(
-                    Element(
-                        low,
-                        high,
-                        max(
-                            degree_for_phase(k * reach, self.digits - 1.5),
-                            math.ceil(self.digits / 1.4),
-                        ),
-                    )
-                )
-                continue
-            if k < _DILUTE * self.steepest and reach * self._fastest > _WIDE_GAP:
+            if ends and k < _DILUTE * self.steepest and reach * self._fastest > _WIDE_GAP:
                 mesh += [
                     e
                     for end in ends

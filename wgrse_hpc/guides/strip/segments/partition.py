@@ -216,7 +216,7 @@ class Partition:
         links, plane = list[Link](), self.layers[cell.ends[0]]
         for tracks, ends in zip(row, pairwise([first, *inner, last])):
             spans = list(
-                self._spans(self._added(tracks.steadied(k, frame[1].plane is not None)), ends)
+                self._spans(self._added(tracks.fenced(k, frame[1].plane is not None)), ends)
             )
             links += [Link(Joint(plane, spans[0].plane(0))), *map(Link, spans)]
             plane = spans[-1].plane(1)

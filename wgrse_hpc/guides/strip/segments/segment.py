@@ -150,7 +150,7 @@ class Segment:
         tracks, inner = self.tracks, lines[1:-1].tolist()
         sections = [own.piece.section_at(own.middle) for own in tracks.intervals]
         if along:
-            flat = {round(y, 6) for y in lines[tracks.added]}
+            flat = {round(y, 6) for y in lines[tracks.fences]}
         else:
             places, corners, _ = edges_of(dict.fromkeys(sections))[0]
             flat = {round(x, 6) for x in places if x not in corners and not self._moves[0]}

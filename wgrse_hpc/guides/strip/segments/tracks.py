@@ -20,11 +20,7 @@ _MOST_IDLE_LINES = 4  # that follow no edge; each costs as much as one that does
 # Of a zone's widths. A reduced space grows with it, but in a short segment less than a joint costs.
 _MOST_RATIO, _MOST_RATIO_IF_SHORT = 3.0, 4.5
 _CLEARANCE = 3.0  # radians from a cut to a corner, whose near field has died by then
-_FENCE_SHARE, _FENCE = 0.5, 4.5  # beyond the outermost wall: of its travel, and radians at least
-# An escort runs so many radians from its wall, where a tail has died. If its zone's least width
-# leaves no room for that, it takes a share of it; unless that would hold too little of the tail.
-_ESCORT, _ESCORT_SHARE, _NEAREST_ESCORT = 7.0, 0.75, 1.5
-_ESCORTED = 1.3  # ratio of a zone's widths, from which a tail would change much
+_FENCE_SHARE, _FENCE = 0.5, 3.5  # beyond the outermost wall: of its travel, and radians at least
 
 Beside = tuple[Sequence[float], Sequence[float]]  # the edges of a neighbour, along x and along y
 NOTHING: Beside = (), ()
@@ -42,12 +38,12 @@ class Tracks:
 
     Attributes:
         shares: for each direction and each interval.
-        added: the numbers of the lines along y that no edge ever follows.
+        fences: the numbers of the lines along y that only keep the mesh beyond them still.
     """
 
     def __init__(self, intervals: list[Interval], before: Beside, after: Beside) -> None:
         self.intervals, self.start, self.end = intervals, intervals[0].start, intervals[-1].end
-        self._beside, self.added = (before, after), list[int]()
+        self._beside, self.fences = (before, after), list[int]()
 
     @cached_property
     def shares(self) -> list[list[Shares]]:
@@ -58,7 +54,7 @@ class Tracks:
         interval, (first, last) = self.intervals[number], self.shares[along][number]
         curves = interval.places(along, z)
         places, slopes = curves @ first.T, interval.slopes(along, z) @ first.T
-        if last is not first and (change := (last - first).T).any():
+        if (change := (last - first).T).any():
             way = (z[:, None] - interval.start) / interval.length
             places = places + way * (curves @ change)
             slopes = slopes + (way * interval.slopes(along, z) + curves / interval.length) @ change
@@ -83,35 +79,21 @@ class Tracks:
         """The most by which a zone's width changes, unless it is `thin`."""
         return max(((high + thin) / (low + thin)).max() for low, high in self.widths)
 
-    def steadied(self, k: float, mirrored: bool) -> "Tracks":
-        """With more lines along y, where wide zones change their widths.
-
-        A fence keeps the far cladding still, or plain radiation would look intricate. An escort
-        runs beside a wall at a fixed distance, so that a mode's tail keeps its shape on the grid.
-        """
+    def fenced(self, k: float, mirrored: bool) -> "Tracks":
+        """A mesh that moves far out in the cladding would make plain radiation look intricate."""
         places = self._sampled(1)
-        count, breadth = places.shape[1], places[0, -1] - places[0, 0]
-        units = np.eye(count)
-        one_nm, rows = (units[-1] - units[0]) / breadth, [*units]
-        for outer, wall, way in [(0, 1, -1), (-1, -2, 1)][mirrored:] if count > 2 else ():
+        rows = list(units := np.eye(places.shape[1]))
+        one_nm = (units[-1] - units[0]) / np.ptp(places[0])
+        for outer, wall, way in [(0, 1, -1), (-1, -2, 1)][mirrored:] if len(units) > 2 else ():
             outwards = way * places[:, wall]
             place = outwards.max() + max(_FENCE_SHARE * np.ptp(outwards), _FENCE / k)
             room = way * places[0, outer] - place
             if k * np.ptp(outwards) > THIN and k * room > _FENCE:
-                rows.insert(len(rows) - 1 if outer else 1, units[outer] - way * room * one_nm)
-        for lower, upper in pairwise([*rows]):
-            widths = places @ (upper - lower)
-            walls = [(own, way) for own, way in ((lower, 1), (upper, -1)) if own[1:-1].any()]
-            distance = min(_ESCORT / k, _ESCORT_SHARE * widths.min() / max(len(walls), 1))
-            if k * distance > _NEAREST_ESCORT and widths.max() > _ESCORTED * widths.min():
-                rows += [own + way * distance * one_nm for own, way in walls]
-        rows.sort(key=lambda row: places[0] @ row)
+                rows.insert(-1 if outer else 1, units[outer] - way * room * one_nm)
         tracks, mixing = Tracks(self.intervals, *self._beside), np.array(rows)
-        tracks.shares = [
-            self.shares[0],
-            [Shares(mixing @ a, mixing @ b) for a, b in self.shares[1]],
-        ]
-        tracks.added = [n for n, row in enumerate(rows) if np.count_nonzero(row) > 1]
+        along_y = [Shares(mixing @ start, mixing @ end) for start, end in self.shares[1]]
+        tracks.shares = [self.shares[0], along_y]
+        tracks.fences = np.flatnonzero(np.count_nonzero(mixing, axis=1) > 1).tolist()
         return tracks
 
     def _sampled(self, along: int) -> Array:
