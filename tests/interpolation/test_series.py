@@ -99,7 +99,9 @@ def test_samples_that_do_not_all_fit_in_memory_are_still_interpolated(monkeypatc
     monkeypatch.setattr(memory, "SEGMENT_SAMPLES", 2**22)
     lean = solve(case)
     assert np.all(differences(lean.S, usual.S) <= lean.error) and lean.error.max() <= 1e-4
-    assert 1 < lean.info["sections_solved"].sum() / usual.info["sections_solved"].sum() < 1.3
+    way = planned(Model(case, case.energy_ev, first_resolution(case), "lapack"), 200)
+    assert way.nodes * way.device.sample_bytes > memory.SEGMENT_SAMPLES
+    assert lean.info["sections_solved"].sum() == usual.info["sections_solved"].sum()
 
 
 def test_tight_tolerance_is_met_at_one_wavelength():

@@ -12,12 +12,9 @@ class Economy(NamedTuple):
     most_close: int = 8
     interval_factor: float = 1.0  # on the width of an interval of a dense sweep
     segment_factor: float = 1.0  # on the length of its segments, where there are cells
-    # What sets a segment's nodes: their least number, and the share of its range of phases that
-    # they
-    # must follow. Where most of its functions are dark, that is less, and S tells if they suffice.
+    # Of a cell's range of phases, that its nodes must follow. Where most of its functions are dark,
+    # that is less than all, and S tells whether the nodes suffice.
     phase_share: float = 1.0
-    fewest_nodes: int = 9
-    has_dark_functions: bool = False
     searches_together: bool = (
         True  # whether the light between segments is sought at several nodes at once
     )

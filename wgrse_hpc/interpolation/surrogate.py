@@ -8,7 +8,6 @@ import numpy as np
 
 from wgrse_hpc import memory
 from wgrse_hpc.device.geometry import Repeat
-from wgrse_hpc.guides.economy import Economy
 from wgrse_hpc.interpolation import chebyshev, reduction, repeats, stretches
 from wgrse_hpc.interpolation.reduced_segments import FEWEST_TRIED, ReducedSegments
 from wgrse_hpc.interpolation.segmented_device import (
@@ -44,9 +43,8 @@ class Surrogate:
         index = model.case.device.largest_index(model.high)
         self._phase_range_per_nm = wavenumber(model.high - model.low) * index
         phase_range = self._phase_range_per_nm * device.longest
-        self.nodes = _node_count(
-            phase_range, _cutoff_rate(model), device.target, model.kind.economy
-        )
+        self._phase_share = model.kind.economy.phase_share if model.case.device.cells else 1.0
+        self.nodes = _node_count(phase_range, self._phase_share, _cutoff_rate(model), device.target)
         if model.case.device.cells and self.nodes >= _MANY_NODES:
             self.nodes += 2
         self._samples = samples
@@ -107,7 +105,7 @@ class Surrogate:
 
     def _is_smooth_in_s(self, nodes: Array) -> bool:
         """Whether the segments' last coefficients hardly change S between the nodes."""
-        if not self._model.kind.economy.has_dark_functions:
+        if self._phase_share == 1:
             return False
         shorn = {
             segment: [own._replace(coefficients=own.coefficients[:-1]) for own in panels]
@@ -210,11 +208,11 @@ def _cutoff_rate(model: Model) -> float:
     return float(np.max(np.abs(high - low) / (high + low), initial=1e-3))
 
 
-def _node_count(phase_range: float, rate: float, target: float, economy: Economy) -> int:
+def _node_count(phase_range: float, share: float, rate: float, target: float) -> int:
     """Where the Chebyshev coefficients fall below the target: those of the segment's phase
     factors, and those that fall at a fixed `rate`."""
-    phase = economy.phase_share * (phase_range / 2 + 0.4)
-    for count in range(economy.fewest_nodes - 1, _MOST_NODES):
+    phase = share * (phase_range / 2 + 0.4)
+    for count in range(8 if share == 1 else 5, _MOST_NODES):
         if count * math.log(phase) - math.lgamma(count + 1) < math.log(10 * target):
             break
     return max(count + 1, min(math.ceil(math.log(target) / math.log(rate)) + 2, _MOST_NODES))

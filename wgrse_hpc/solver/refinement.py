@@ -33,6 +33,7 @@ class Level(NamedTuple):
     solves: int = 1  # that one point costs
     round_off: Callable[[Array], Array] | None = None  # measures round-off at points, by index
     least_error: Array | float = 0.0  # that a conservation law proves
+    fit_error: float = 0.0  # that the residuals of a fitted basis show, on its own mesh
 
     @property
     def seconds(self) -> float:
@@ -114,10 +115,9 @@ def refine(
         change = np.nan_to_num(largest_entries(level.values - previous), nan=np.inf)
         with np.errstate(invalid="ignore", divide="ignore"):
             ratio = np.nan_to_num(change / earlier, nan=0.0, posinf=1.0)
-        error = (
-            _estimate(change, earlier, ratio, level.model.discretisation.safety_factor)
-            + level.own_error
-        )
+        error = _estimate(change, earlier, ratio, level.model.discretisation.safety_factor)
+        # Two levels may share their fits' errors, but a mesh's error at least halves between them.
+        error = np.maximum(error, level.fit_error + error / 2) + level.own_error
         error = np.maximum(error, level.least_error)
         # Two levels that are both lost in round-off can agree by chance.
         noise, fine = np.full(len(active), floor), error < _ROUND_OFF_MATTERS

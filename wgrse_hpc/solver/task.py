@@ -129,7 +129,7 @@ def _refined(
             sample, some, panel_count(model), target, noise
         )
         model.discretisation.observe(some, values)
-        lost += misfit.hidden_error(model, team) + model.discretisation.own_error
+        lost += misfit.hidden_error(model, team)
         round_off = RoundOff(case, sample, some, values, sampled)
         return refinement.Level(
             values,
@@ -137,6 +137,7 @@ def _refined(
             lost,
             sampled & exact,
             round_off=lambda points: round_off.at(energies[points]),
+            fit_error=model.discretisation.own_error,
             least_error=excess_gain(case, some, values),
         )
 

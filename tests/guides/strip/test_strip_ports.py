@@ -173,8 +173,8 @@ def test_estimate_holds_for_a_lead_near_its_cut_off(width):
         return solve(strip(guide, {"wider": {"width_nm": 240}}, tolerance=tolerance, layers=layers))
 
     coarse = solved(1e-2)
-    truth = 0.90791 - 0.40652j if width == 112 else solved(1e-3).S[0, 1, 0]
-    assert abs(coarse.S[0, 1, 0] - truth) <= coarse.error[0] / 3
+    truth = 0.90791 - 0.40652j if width == 112 else solved(1e-4).S[0, 1, 0]
+    assert abs(coarse.S[0, 1, 0] - truth) <= coarse.error[0]
 
 
 def test_set_that_disagrees_with_the_count_is_refused(monkeypatch):

@@ -23,6 +23,7 @@ from wgrse_hpc.guides.strip.targets import sharpest_energy, targets_of
 from wgrse_hpc.units import Array, wavenumber
 
 _PATTERN_ENERGIES = 5  # which show how the materials disperse
+_MANY_POINTS = 8  # from which spans are interpolated in energy
 _MANY_LAYERS = 6  # from which a grating repays the junctions with its leads
 
 
@@ -42,14 +43,15 @@ class StripDiscretisation(Discretisation):
     ) -> None:
         """The fit starts from the spaces of a `coarser` level, and keeps its margins."""
         self._device = device = case.device
+        self._points = np.count_nonzero((case.energy_ev >= low) & (case.energy_ev <= high))
         self._low, self._high, self._needs, self._ports_of = low, high, needs, ports_of
         self._coarser = coarser if coarser and coarser._classes else None
         self._targets = targets = targets_of(device, low, high, resolution, needs)
+        self._is_dense = self._points > _MANY_POINTS and needs == FieldNeeds() and high > low
         self._sharpest: float | None = None
         if self._coarser and (sharpest := self._coarser._sharpest) and low <= sharpest <= high:
-            self._targets = targets._replace(
-                energies=(*dict.fromkeys([sharpest, *targets.energies]),)
-            )
+            energies = dict.fromkeys([sharpest, *targets.energies])
+            self._targets = targets._replace(energies=tuple(energies))
         self.accuracy, self._classes = targets.accuracy, list[ClassSpaces]()
         # The margins depend on the energy, and must stay where the coarser level has them.
         self._meshed_for: float = self._coarser._meshed_for if self._coarser else high
@@ -81,6 +83,8 @@ class StripDiscretisation(Discretisation):
         self._classes, errors = fits.fitted(self._parities, self._start, sharing)
         self.own_error, self._coarser = self._together(errors), None  # or every level would be kept
         self.order = sum(own.order for own in self._classes)
+        if self._is_dense:
+            fits.interpolate(self._classes, self._low, self._high)
         if self._high > self._low or self._needs.inside:
             planes = [plane for piece in self._pieces for plane in piece.planes]
             for own in self._classes:

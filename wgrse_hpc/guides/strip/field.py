@@ -63,7 +63,7 @@ class StripSampler:
 
     def _in_panel(self, space: Space, light: PanelLight, z: float) -> Array:
         """As [component, x, y]."""
-        number, start, end, degree, _ = light.panel
+        number, start, end, degree, *_ = light.panel
         t = np.full(1, 2 * (z - start) / (end - start) - 1)
         weights = polynomials(t, degree)[0] @ np.linalg.inv(
             polynomials(gauss(degree + 1)[0], degree)

@@ -40,8 +40,6 @@ class Strip(Kind):
         interval_factor=3.0,
         segment_factor=0.1,
         phase_share=0.38,
-        has_dark_functions=True,
-        fewest_nodes=6,
         searches_together=False,
         reduction_share=0.01,
         probes=3,  # its modes are followed along the sweep, which meets every cut-off

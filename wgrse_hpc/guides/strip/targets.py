@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wgrse_hpc.device.geometry import Device
+from wgrse_hpc.device.geometry import Device, layer_count
 from wgrse_hpc.guides.resolution import FieldNeeds, Resolution
 from wgrse_hpc.units import Array, wavenumber
 
@@ -15,12 +15,13 @@ _DIGITS_PER_LEVEL = 0.7  # fewer than in a line's basis, since here each digit d
 _SHARES, _SHARES_IF_SWEPT, _SHARE_PER_LEVEL = (1.5, 2.1), (1.2, 1.8), 0.4
 # Radiation that no other port's light meets may yet be met by what a space elsewhere has lost.
 _UNMET = 0.05
-_AFTER_GROWTH = 0.8
 _ROUGHEST = 1e-5  # the error down to which single precision serves
 _PANEL_ROUND_OFF, _FEWEST_PANELS = 5e-7, 100  # in single precision; a few graded ones count as many
 _WIDTH_PER_ENERGY = 0.045  # relative; of an interval in which one more energy is fitted
 _NARROW = 0.015  # relative; within so much, one energy serves a search for resonances
 _SHARP_FEATURE = 0.01  # a second difference of |S| from point to point
+_GRATING_LAYERS = 20
+_SLOWING_LAYERS = 400  # of a grating, whose steps then add as much error as its length does
 
 
 class Targets(NamedTuple):
@@ -36,19 +37,15 @@ class Targets(NamedTuple):
     # prepares the way for one that does not.
     is_rough: bool
     is_swept: bool  # whether the spaces must serve more energies or lengths than they are fitted to
+    is_grating: bool
 
     @property
     def accuracy(self) -> float:
         return 10**-self.digits
 
-    @property
-    def error_if_thinned(self) -> float:
-        """Spaces that have grown on a finer mesh add to the difference of the levels."""
-        return self.error * (_AFTER_GROWTH if self.level else 1)
-
-    def bears_round_off(self, panels: int) -> bool:
-        """That of so many panels in single precision. The tests of the fit see it."""
-        return self.unmet < 1 and (panels + _FEWEST_PANELS) * _PANEL_ROUND_OFF < self.error / 2
+    def round_off_share(self, panels: int) -> float:
+        """Of its error, that so many panels add in single precision. The fit's tests see it."""
+        return (panels + _FEWEST_PANELS) * _PANEL_ROUND_OFF / self.error
 
 
 def targets_of(
@@ -59,6 +56,8 @@ def targets_of(
     digits, only_s = first + _DIGITS_PER_LEVEL * level, needs == FieldNeeds()
     # An error of n_eff piles up in S, but not in a resonance's energy.
     piling = 1 + wavenumber(high) * device.body.length / 4
+    layers = layer_count(device.body)
+    slowing = 1 + layers / _SLOWING_LAYERS * (not needs.inside)
     error = 10**-digits * (piling if needs.inside else 1)
     if only_s:
         shares = _SHARES_IF_SWEPT if high > low else _SHARES
@@ -68,13 +67,14 @@ def targets_of(
         energies=_fitted_energies(low, high, digits, level, needs.inside),
         digits=digits,
         # Each corner of a step adds its own error, and a device has about ten.
-        mesh_digits=digits + math.log10(10 + piling * (not needs.inside)),
+        mesh_digits=digits + math.log10((10 + piling * (not needs.inside)) * slowing),
         error=error,
         unmet=_UNMET if only_s else 1.0,
         reach_nm=max(device.body.length, needs.length_nm) + 10 / wavenumber(high),
         is_lit_inside=needs.inside,
         is_rough=not level and error > _ROUGHEST,
         is_swept=high > low,
+        is_grating=layers >= _GRATING_LAYERS,
     )
 
 

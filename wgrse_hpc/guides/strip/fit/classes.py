@@ -8,6 +8,7 @@ from itertools import product
 from typing import Any
 
 import numpy as np
+from numpy.polynomial.chebyshev import chebpts1, chebpts2
 
 from wgrse_hpc.device.geometry import Device, leaves
 from wgrse_hpc.device.sections import Section
@@ -35,6 +36,9 @@ from wgrse_hpc.guides.strip.targets import Targets
 from wgrse_hpc.units import Array
 
 _WEAK_DECAY = 0.1  # over k0
+# Of the error, that round-off may take in a reported fit, and at its worst in a rough one.
+_SINGLE_SHARE, _ROUGH_SHARE = 0.5, 6.0
+_MOST_NODES = 6  # of a span in energy; a whole piece needs hardly more
 _MOST_GUESSED = 4  # sections of a still mesh, whose modes a fit starts from
 
 Coarser = tuple[Partition, ClassSpaces]
@@ -58,9 +62,12 @@ class Fits:
         self._leads = devices[0].left, devices[0].right
         ports = [ports_of(lead, min(energies)) for lead in self._leads]
         # Single precision would not tell a very weakly guided mode from the radiation.
-        self._is_weak = any(np.abs(own.decay_rates()).min(initial=1) < _WEAK_DECAY for own in ports)
-        self.targets = targets._replace(is_rough=targets.is_rough and not self._is_weak)
+        is_weak = any(np.abs(own.decay_rates()).min(initial=1) < _WEAK_DECAY for own in ports)
         self._links = [partition.links(own) for own in _some(devices, targets.level)]
+        panels = sum(len(span.panels) * uses for span, uses in spans_in(self._links[0]).items())
+        share = math.inf if is_weak else targets.round_off_share(panels)
+        self._is_single = share < _SINGLE_SHARE and targets.unmet < 1
+        self.targets = targets._replace(is_rough=targets.is_rough and share < _ROUGH_SHARE)
         self._patterns = cache(lambda segment: Patterns(segment, energies))
         self._similar = cache(self._interpolant)
 
@@ -116,6 +123,22 @@ class Fits:
                 classes[number].solved.setdefault((span.segment, energy), {})[span] = block
         return classes, np.array([known[number, "error"] for number in range(len(parities))])
 
+    def interpolate(self, classes: Sequence[ClassSpaces], low: float, high: float) -> None:
+        """Lets short spans, as a grating has, follow from a few of these energies."""
+        uses, level = spans_in(self._links[0]), self.targets.level
+        allowed = self.targets.accuracy / (10 * uses.total())
+        for segment in (own for own in self._partition.segments if own.tracks.end):
+            longest = max(span.length for span in uses if span.segment is segment)
+            # Chebyshev's coefficients of its phase factor, with a group index of up to 1.5 n.
+            swing = 1.5 * self._partition.k * longest * (high - low) / (4 * high)
+            enough = (n for n in range(3, _MOST_NODES) if swing**n / math.factorial(n) < allowed)
+            if count := next(enough, 0):
+                # Each level has other nodes, so that two do not share an error.
+                places = (chebpts2 if level % 2 else chebpts1)(count)
+                energies = ((high + low) / 2 + (high - low) / 2 * places).tolist()
+                for own in classes:
+                    own.nodes[segment] = [self.solver(own.spaces[segment], e) for e in energies]
+
     def _run(
         self, shared: SharedSpaces, parity: Parity, coarser: Coarser | None, progress: Progress
     ) -> float:
@@ -142,11 +165,9 @@ class Fits:
 
     def _full_spaces(self, parity: Parity) -> dict[Segment, FullSpace]:
         k = math.sqrt(self._partition.k * self._partition.lightest_k)
-        panels = sum(len(span.panels) * uses for span, uses in spans_in(self._links[0]).items())
-        is_single = self.targets.bears_round_off(panels) and not self._is_weak
         # The modes of a still mesh's layers must stay orthogonal.
         return {
-            own: FullSpace(own, self._patterns, parity, k, is_single and own.tracks.end > 0)
+            own: FullSpace(own, self._patterns, parity, k, self._is_single and own.tracks.end > 0)
             for own in self._partition.segments
         }
 

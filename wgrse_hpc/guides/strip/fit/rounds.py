@@ -35,7 +35,8 @@ _SETTLED = 30.0
 _NEARLY = 10.0  # times the target, to which the first scene is fitted before the others are lit
 # Times the target: energy that can be dropped at the end, since S feels it at most about in full;
 # and energy that is tried, since S hardly feels what has been radiated, if that is little.
-_SAFE_THINNING, _BOLD_THINNING = 0.3, 12.0
+_SAFE_THINNING, _BOLD_THINNING = 0.1, 12.0
+_BOLD_IN_A_GRATING = 0.7  # which radiates little, so that S feels all that is dropped
 _WORTH_A_TEST = 80  # the order from which later solves cost more
 
 
@@ -99,9 +100,8 @@ class _Rounds:
                 _SHORTFALL * target / error,
                 _NEAR * target / error - _LEAK,
             )
-            threshold = self._grow(
-                share, threshold / (1 + stalls), error < _SETTLED * target or stalls > 0
-            )
+            keeps_all = error < _SETTLED * target or stalls > 0
+            threshold = self._grow(share, threshold / (1 + stalls), keeps_all)
             least, expected = min(least, error), error / 3
         return error
 
@@ -115,8 +115,8 @@ class _Rounds:
         energies = {
             s: np.hstack([*map(np.linalg.eigvalsh, own.used)]) for s, own in snapshots.items()
         }
-        each, target = shared.gathered(energies).values(), targets.error_if_thinned
-        every, budget, shared.is_rough = np.hstack([*each]), _SAFE_THINNING, False
+        each, target = shared.gathered(energies), targets.error
+        every, budget, shared.is_rough = np.hstack([*each.values()]), _SAFE_THINNING, False
 
         def drop(budget: float) -> None:
             threshold = _threshold(every, budget * target / every.sum())
@@ -124,14 +124,19 @@ class _Rounds:
             shared.renew(rows, shared.segments)
 
         many_solves = targets.is_swept or targets.is_lit_inside
-        if many_solves and max(map(len, each)) > _WORTH_A_TEST and error < target:
-            drop(_BOLD_THINNING)
-            if (thinned := self._tested(_SHORTFALL * target)) <= target:
+        # Uniform layers are cheap to solve, and their steps feel all that is dropped.
+        is_dear = any(own.tracks.end and len(e) > _WORTH_A_TEST for own, e in each.items())
+        if many_solves and is_dear and error < target:
+            bold = _BOLD_IN_A_GRATING if targets.is_grating else _BOLD_THINNING
+            drop(bold)
+            if (thinned := self._tested(_SHORTFALL * target)) <= target * (
+                1 if targets.level else 2
+            ):
                 return thinned
             if targets.level:
                 shared.renew({own: spaces[own].rows for own in snapshots}, shared.segments)
             # The error rises about as the root of what is dropped.
-            budget = max(budget, _BOLD_THINNING * ((target - error) / (thinned - error)) ** 2)
+            budget = max(budget, bold * ((target - error) / (thinned - error)) ** 2)
         if not targets.level:
             drop(budget)
         return error

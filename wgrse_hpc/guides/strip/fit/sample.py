@@ -17,6 +17,7 @@ from wgrse_hpc.units import Array
 # Of a segment's spans, those are tested that differ by more than this in their profile, or in their
 # place along it. Each level tests others, so that it sees what the last one has missed.
 _LIKENESS, _LIKENESS_PER_LEVEL, _MOST_TESTED = 0.6, 0.8, 8
+_FEWEST_TESTED, _TESTED_IN_ALL = 4, 32  # many segments share the second
 _EVERY_PERIOD = 4  # of a longer repeat, only those at growing distances from its ends are sampled
 
 
@@ -120,6 +121,7 @@ def _tested(
     found, of_segment = dict[Span, float](), defaultdict(list)
     for span in uses:
         of_segment[span.segment].append(span)
+    most = min(max(_TESTED_IN_ALL // len(of_segment), _FEWEST_TESTED), _MOST_TESTED)
     for segment, spans in of_segment.items():
         if segment.tracks.end > segment.tracks.start:
             spans.sort(key=lambda span: span.panels[0].start)
@@ -131,7 +133,7 @@ def _tested(
         points = np.column_stack([rows, np.linspace(0, 1, len(spans))])
         distances = np.full((0, len(spans)), np.inf)
         chosen, new = list[int](), 0
-        while len(chosen) < _MOST_TESTED:
+        while len(chosen) < (most if segment.tracks.end else _MOST_TESTED):
             chosen.append(new)
             own = np.linalg.norm(points - points[new], axis=1) + (alone | alone[new])
             distances = np.vstack([distances, own * (np.arange(len(spans)) != new)])

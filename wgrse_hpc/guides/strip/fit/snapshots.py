@@ -13,7 +13,7 @@ from wgrse_hpc.guides.strip.reduced.space import Space
 from wgrse_hpc.guides.strip.section.harmonics import Parts
 from wgrse_hpc.units import Array
 
-_MOST_MAGNIFIED = 10.0  # in energy; a field that is nearly in the space must not bring in its noise
+_MOST_MAGNIFIED = 30.0  # in energy; a field that is nearly in the space must not bring in its noise
 _SPARE = 0.1  # of the threshold; so weak a direction may yet add up to more
 # Light that is in the space counts so much more. It would cost a round to get it back.
 _RETENTION = 10.0

@@ -74,6 +74,7 @@ def without_bubbles(panel: Panel, equation: Ranked, weights: Array) -> tuple[Arr
         weights: that interpolate the equation at its Gauss points, [point, z].
     """
     degrees, responses = equation.degrees + max(panel.degree - equation.degrees[0], 0), []
+    degrees = np.maximum(degrees, panel.least_degree)
     counts = [np.count_nonzero(degrees >= own) for own in range(panel.degree, -1, -1)]
     rows = _block_rows(panel, equation.terms, weights, counts)
     while len(rows) > 2:

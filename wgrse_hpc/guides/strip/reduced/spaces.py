@@ -14,7 +14,7 @@ from wgrse_hpc.device.sections import Section
 from wgrse_hpc.guides.discretisation import Sharing
 from wgrse_hpc.guides.strip.reduced.panels import PanelLight
 from wgrse_hpc.guides.strip.reduced.space import Space, modes_of, symmetric_solve, undamped_count
-from wgrse_hpc.guides.strip.reduced.spans import SpanSolver, waves_in
+from wgrse_hpc.guides.strip.reduced.spans import SpanSolver, lagrange, waves_in
 from wgrse_hpc.guides.strip.segments.parts import Joint, Link, Piece, Span
 from wgrse_hpc.guides.strip.segments.segment import Plane, Segment
 from wgrse_hpc.modal.pencil import Pencil
@@ -29,6 +29,7 @@ class ClassSpaces:
     embeddings: for some planes, from the cascade's coordinates to the functions and then the
         padding; see `match`. By default they are the same. A still mesh has one, by its segment.
     solved: the spans that the fit has solved, by their segment and their energy.
+    nodes: for a segment of short spans, the solvers at a few energies, which serve all.
     sources: loads that would light any resonance, [coordinate, source].
     """
 
@@ -43,6 +44,7 @@ class ClassSpaces:
         self.order = max(own.order for own in spaces.values())
         self.embeddings: dict[Plane | Segment, Array] = {}
         self.solved: dict[tuple[Segment, float], dict[Span, Block]] = {}
+        self.nodes: dict[Segment, list[SpanSolver]] = {}
         self.sources = np.zeros((self.order, 0))
 
     def embedding(self, plane: Plane) -> Array | None:
@@ -138,10 +140,13 @@ class ClassSolver:
 
     def _solver(self, segment: Segment) -> SpanSolver:
         if segment not in self._solvers:
-            self._solvers[segment] = self.spaces.make_solver(
-                self.spaces.spaces[segment], self._energy
-            )
-            self._solvers[segment].known |= self.spaces.solved.get((segment, self._energy), {})
+            solver = self.spaces.make_solver(self.spaces.spaces[segment], self._energy)
+            solver.known |= self.spaces.solved.get((segment, self._energy), {})
+            if nodes := self.spaces.nodes.get(segment):
+                energies = np.array([self._energy, *(own.energy_ev for own in nodes)])
+                t = (energies - energies[1:].mean()) / np.ptp(energies[1:])
+                solver.nodes = [*zip(lagrange(t[1:], t[:1])[0], nodes)]
+            self._solvers[segment] = solver
         return self._solvers[segment]
 
 

@@ -6,6 +6,7 @@ well.
 """
 
 from collections.abc import Callable, Hashable, Iterator, Sequence
+from functools import reduce
 from itertools import groupby
 from operator import attrgetter
 from typing import NamedTuple
@@ -53,6 +54,7 @@ class SpanSolver:
 
     Attributes:
         known: blocks that have been solved, here or on another rank.
+        nodes: solvers at other energies, each with its weight, from which its blocks follow.
     """
 
     def __init__(
@@ -60,10 +62,19 @@ class SpanSolver:
     ) -> None:
         self.space, self.energy_ev, self.known = space, energy_ev, dict[Span, Block]()
         self._similar, self._accuracy = similar, accuracy
+        self.nodes: Sequence[tuple[float, SpanSolver]] = ()
         self._interpolated: Callable[[Span], Array | None] | None = None
         self._smooth = _SMOOTH * accuracy
         allowed = min(_TIMES_THE_WEAKEST * space.costs.min(), _OF_THE_ACCURACY * accuracy)
-        self._degrees = degrees_for(allowed / space.costs)
+        # Uniform layers are exact along z in the cascade, so their panels must add no error here.
+        self._degrees = degrees_for(
+            allowed
+            / (
+                space.costs
+                if space.full.segment.tracks.end
+                else np.full(space.order, space.costs.max())
+            )
+        )
         self._straight: dict[Hashable, tuple[Array, Inside]] = {}
 
     def block(self, span: Span) -> Block:
@@ -103,6 +114,9 @@ class SpanSolver:
         return SolvedSpan(panels, self.known[span], joints, insides)
 
     def _solved_block(self, span: Span) -> Block:
+        if self.nodes and span not in self.known:
+            each = (weight * node._stacked(span) for weight, node in self.nodes)
+            self.known[span] = Block(*reduce(np.add, each))
         return self.known.get(span) or self.solved(span).block
 
     def _stacked(self, span: Span) -> Array:
@@ -128,7 +142,7 @@ class SpanSolver:
         starts, first = len(own) + np.cumsum([0, *map(len, z)]), 0
         for nodes in (nodes for nodes in _FEW_NODES if len(nodes) < starts[-1] - len(own)):
             rows, first = slice(first, first + len(nodes)), first + len(nodes)
-            weights = _lagrange(nodes, (2 * np.concatenate(z) - start - end) / (end - start))
+            weights = lagrange(nodes, (2 * np.concatenate(z) - start - end) / (end - start))
             if np.abs(weights @ flat[rows] - flat[len(own) :]).max() < self._smooth:
                 few, each = equation(rows), np.split(weights, starts[1:-1] - len(own))
                 if len(nodes) == 1 and not np.ptp(flat, axis=0).any():
@@ -147,7 +161,7 @@ class SpanSolver:
         return self._straight[key]
 
 
-def _lagrange(nodes: Array, t: Array) -> Array:
+def lagrange(nodes: Array, t: Array) -> Array:
     """The weights of an interpolation, [t, node]."""
     return polynomials(t, len(nodes) - 1) @ np.linalg.inv(polynomials(nodes, len(nodes) - 1))
 

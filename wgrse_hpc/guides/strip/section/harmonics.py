@@ -12,6 +12,9 @@ from wgrse_hpc.guides.strip.section.grid import Fields, Grid, LineMaps
 from wgrse_hpc.guides.strip.section.products import along_both, along_x, along_y, like
 from wgrse_hpc.units import Array
 
+# Times k. In coarser harmonics a face's H is known better than its E_z, which is singular there.
+_FINE = 8.0
+
 
 class Parts(NamedTuple):
     """Something for each of the two kinds of function; mostly rows of coordinates."""
@@ -87,7 +90,10 @@ class Harmonics:
         """With no load on w, but alike on every fine field whose e is the gradient of its w. So a
         flux of H from a reduced space gets the divergence that its E_z asks for."""
         (_, c_x, to_x, d_x), (_, c_y, to_y, d_y), own = self._x, self._y, self._own
-        excess = along_both(flux.w, c_x.T, c_y.T) * (self._q / self._steep**2)[own]
+        excess = (
+            along_both(flux.w, c_x.T, c_y.T)
+            * (self._q / (self._q**2 + (_FINE * self._k) ** 2))[own]
+        )
         return Fields(
             flux.x + along_both(self._cosine[own] * excess, d_x[:, : len(c_x)], to_y.T),
             flux.y + along_both(self._sine[own] * excess, to_x.T, d_y[:, : len(c_y)]),

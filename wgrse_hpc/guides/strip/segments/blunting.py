@@ -11,6 +11,7 @@ from itertools import pairwise
 import numpy as np
 
 from wgrse_hpc.device.cells import Cell, Curve, Slice, level
+from wgrse_hpc.device.sections import Section
 from wgrse_hpc.device.shapes import Shape, Side, rectangle
 from wgrse_hpc.device.slicing import slices_of
 from wgrse_hpc.device.strips import ENDLESS
@@ -48,6 +49,26 @@ def blunted(cell: Cell, steepest: float, digits: float) -> Cell:
     for first, last in sorted(groups.items(), reverse=True):
         row[first : last + 1] = _as_step(row[first : last + 1])
     return Cell.of(row) if groups else cell
+
+
+def without_tiny_steps(
+    slices: Sequence[Slice], beside: Sequence[Section], least_nm: float
+) -> list[Slice]:
+    """A uniform slice takes the section before it, or one of those `beside` the cell, if no edge
+    is that far from it. The zone between two such edges would be too stiff to fit."""
+    found = list[Slice]()
+    for piece in slices:
+        if piece.is_uniform:
+            own = piece.section_at(piece.start)
+            before = [last.section_at(last.end) for last in found[-1:] if last.is_uniform]
+            for other in (*beside, *before):
+                if other.materials == own.materials and np.allclose(
+                    other.edges, own.edges, 0, least_nm
+                ):
+                    piece = piece if other == own else Slice.of(other, piece.start, piece.end)
+                    break
+        found.append(piece)
+    return found
 
 
 def _goes_on(before: Slice, after: Slice) -> bool:

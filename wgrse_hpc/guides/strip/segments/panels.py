@@ -28,6 +28,7 @@ class Panel(NamedTuple):
     end: float
     degree: int
     rough_degree: int  # that gets the light's shape right, if not its phase
+    least_degree: int  # of the weakest functions, which may yet hold a corner's field
 
     @property
     def rough(self) -> "Panel":
@@ -64,13 +65,15 @@ def panels_of(
         # The weights are analytic out to about eight times its length over their change.
         digits_per_degree = -1.5 * math.log10(min(_change(part, k) / 8 + 1e-30, 0.1))
         degree = max(degree, 2, math.ceil((digits - 1) / digits_per_degree))
-        for end, distance in enumerate((part.start - interval.start, interval.end - part.end)):
-            corner = mesher.corner_degree(
-                excess(end, part.length) - math.log(10) * (mesher.digits - digits) / 2,
-                distance / part.length,
-            )
-            degree = max(degree, corner)
-        return degree
+        return max(degree, for_corners(part, digits))
+
+    def for_corners(part: Interval, digits: float) -> int:
+        spare = math.log(10) * (mesher.digits - digits) / 2
+        distances = enumerate((part.start - interval.start, interval.end - part.end))
+        return max(
+            mesher.corner_degree(excess(end, part.length) - spare, distance / part.length)
+            for end, distance in distances
+        )
 
     count = math.ceil(k * interval.length / PHASE - 1e-9)
     even, usual = np.linspace(interval.start, interval.end, count + 1), interval.length / count
@@ -81,9 +84,16 @@ def panels_of(
             size *= _GRADING
             cuts.add(at + way * size)
     parts = (own for two in pairwise(sorted(cuts)) for own in _gentle(interval.part(*two), k))
-    digits = mesher.digits, min(mesher.digits, _ROUGH_DIGITS)
+    digits = mesher.digits
     return [
-        Panel(number, own.start, own.end, *(degree_of(own, each) for each in digits))
+        Panel(
+            number,
+            own.start,
+            own.end,
+            degree_of(own, digits),
+            degree_of(own, min(digits, _ROUGH_DIGITS)),
+            for_corners(own, digits),
+        )
         for own in parts
     ]
 

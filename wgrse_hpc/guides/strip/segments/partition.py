@@ -15,7 +15,7 @@ from wgrse_hpc.device.geometry import Chain, Device, Node, Repeat, Uniform, chai
 from wgrse_hpc.device.sections import Section
 from wgrse_hpc.errors import WgrseError
 from wgrse_hpc.guides.strip.section.mesher import Mesher, edges_of
-from wgrse_hpc.guides.strip.segments.blunting import blunted
+from wgrse_hpc.guides.strip.segments.blunting import blunted, without_tiny_steps
 from wgrse_hpc.guides.strip.segments.extent import all_sections, room_to_move
 from wgrse_hpc.guides.strip.segments.families import contacts, end_of, families_of, regrouped
 from wgrse_hpc.guides.strip.segments.intervals import (
@@ -196,8 +196,10 @@ class Partition:
         if k * length > PHASE * limits.STRIP_PANELS:
             raise WgrseError(_TOO_LONG)
         slices = smoothed(blunted(cell, k, self._digits), k, self._digits).slices
-        intervals = [interval for piece in slices for interval in intervals_of(piece, frame)]
         after, before = ([*self._beside[key], own] for key, own in zip(cell.keys, cell.ends[::-1]))
+        least = 10**-self._digits / k  # a step so low reflects far less than that
+        row = without_tiny_steps(slices, [*before, *after], least)
+        intervals = [interval for piece in row for interval in intervals_of(piece, frame)]
         first = max(sharpness(straight_interval(own, frame), intervals[0]) for own in before)
         last = max(sharpness(intervals[-1], straight_interval(own, frame)) for own in after)
         if cell.is_symmetric:
@@ -211,16 +213,16 @@ class Partition:
             # one space does not serve those and wider ones.
             lengths = lengths._replace(longest=length, thin=lengths.thin / 8)
         beyond = NOTHING if cell.is_symmetric else _edges(after)
-        row = list(tracks_of(intervals, _edges(before), beyond, k, lengths))
-        inner = (sharpness(a.intervals[-1], b.intervals[0]) for a, b in pairwise(row))
+        tracked = list(tracks_of(intervals, _edges(before), beyond, k, lengths))
+        inner = (sharpness(a.intervals[-1], b.intervals[0]) for a, b in pairwise(tracked))
         links, plane = list[Link](), self.layers[cell.ends[0]]
-        for tracks, ends in zip(row, pairwise([first, *inner, last])):
+        for tracks, ends in zip(tracked, pairwise([first, *inner, last])):
             spans = list(
                 self._spans(self._added(tracks.fenced(k, frame[1].plane is not None)), ends)
             )
             links += [Link(Joint(plane, spans[0].plane(0))), *map(Link, spans)]
             plane = spans[-1].plane(1)
-        self.cell_segments[cell.keys[0]] = self.segments[-len(row) :]
+        self.cell_segments[cell.keys[0]] = self.segments[-len(tracked) :]
         return (
             links if cell.is_symmetric else [*links, Link(Joint(plane, self.layers[cell.ends[1]]))]
         )

@@ -1,0 +1,97 @@
+"""A strip's fit, and its estimate, against the full space on the same mesh."""
+
+import numpy as np
+import pytest
+from devices import differences, layer, span
+from strip_cases import NITRIDE, SILICON, box, strip
+
+from wgrse_hpc import solve
+from wgrse_hpc.guides.resolution import Resolution
+from wgrse_hpc.guides.strip import discretisation
+from wgrse_hpc.guides.strip.fit import classes
+from wgrse_hpc.guides.strip.section.harmonics import Parts
+from wgrse_hpc.guides.strip.segments import families, panels
+from wgrse_hpc.model.model import Model
+from wgrse_hpc.parallel.team import ALONE
+
+TAPER = {"from": "plain", "to": "other", "length_nm": 600}
+PERIODS = {"repeat": 12, "layers": [layer("other", 150), layer("plain", 170)]}
+SMALL = {
+    "gap": strip(SILICON, {"other": [box(1.444, y=[-250, 250])]}, layers=[layer("other", 100)]),
+    "grating": strip(SILICON, {"other": {"width_nm": 420}}, layers=[PERIODS]),
+    "taper": strip(SILICON, {"other": {"width_nm": 800}}, layers=[TAPER], right="other"),
+    "lossy": strip(
+        NITRIDE,
+        {"other": [box({"n": 2.2, "k": 0.2}, y=[-450, 450])]},
+        [1310],
+        polarization="TM",
+        layers=[layer("other", 400)],
+    ),
+}
+
+
+def on_a_coarse_mesh(case, error, monkeypatch):
+    """S and its estimate, from spaces that are fitted to that error."""
+    usual = discretisation.targets_of
+    changes = {"mesh_digits": 2.0, "error": error, "is_rough": False}
+    with monkeypatch.context() as patch:
+        patch.setattr(
+            discretisation, "targets_of", lambda *given: usual(*given)._replace(**changes)
+        )
+        model = Model(case, case.energy_ev, Resolution(2.5), "lapack")
+    model.prepare(ALONE)
+    s = model.responses(model.expansion(float(case.energy_ev[0]), ALONE), ALONE)
+    return s, model.discretisation.own_error, model.order
+
+
+def take_every_function(shared, *_):
+    def every(full):
+        # A harmonic with no wavenumber is constant, and so no field.
+        return Parts(*(np.eye(len(q))[q > full.k * (1 + 1e-9)] for q in full.harmonics.steepness))
+
+    shared.share_out({(segment, segment): 1.0 for segment in shared.segments})
+    shared.renew({segment: every(full) for segment, full in shared.full.items()}, shared.segments)
+    return 0.0
+
+
+@pytest.mark.long(but="gap")
+@pytest.mark.parametrize("name", SMALL)
+def test_estimate_follows_the_error_against_the_full_space(name, monkeypatch):
+    # What the panels miss at a step is an error of the mesh, which only the next level shows.
+    monkeypatch.setattr(panels, "_CORNER_SPARE", -4.0)
+    fits = [on_a_coarse_mesh(SMALL[name], error, monkeypatch) for error in (3e-2, 2e-3, 1e-4)]
+    monkeypatch.setattr(classes, "fit", take_every_function)
+    truth, _, full_order = on_a_coarse_mesh(SMALL[name], 1e-12, monkeypatch)
+    shares = [np.abs(s - truth).max() / estimate for s, estimate, _ in fits]
+    assert max(shares) < 1.5 and np.median(shares) > 0.1
+    assert fits[-1][2] < full_order / 2
+
+
+def scaled(factor):
+    guide = SILICON | {"thickness_nm": 220 * factor, "width_nm": 500 * factor}
+    layers = [TAPER | {"length_nm": 600 * factor}, layer("plain", 200 * factor)]
+    sections = {"other": {"width_nm": 700 * factor}}
+    return solve(strip(guide, sections, [1550 * factor], 1e-2, layers=layers))
+
+
+def test_scaling_every_length_changes_neither_s_nor_the_order():
+    usual = scaled(1)
+    for other in map(scaled, (0.25, 1000)):
+        assert other.order == usual.order and other.basis_size == usual.basis_size
+        assert differences(other.S, usual.S) < usual.error / 100
+
+
+def widths_grating(widths, tolerance, wavelengths):
+    sections = {f"w{number}": {"width_nm": width} for number, width in enumerate(widths)}
+    layers = [each for name in sections for each in (layer(name, 159), layer("plain", 159))]
+    return strip(SILICON, sections, wavelengths, tolerance, layers=layers)
+
+
+@pytest.mark.long
+def test_grating_of_many_widths_is_the_same_on_moving_meshes_as_on_a_still_one(monkeypatch):
+    case = widths_grating(np.linspace(520, 600, 14).tolist(), 3e-3, span(1540, 1560, 2))
+    moving = solve(case)
+    monkeypatch.setattr(families, "_MOST_IDLE_EDGES", 1000)
+    still = solve(case)
+    assert still.basis_size[0] > 2 * moving.basis_size[0]
+    assert np.all(differences(moving.S, still.S) <= moving.error + still.error)
