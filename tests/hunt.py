@@ -1,9 +1,9 @@
 """Seeded random devices, judged by what must hold for any.
 
-    .venv/bin/python tests/hunt.py COUNT [FIRST_SEED] [planar | strip | round]
+    .venv/bin/python tests/hunt.py COUNT [FIRST_SEED] [planar | strip | round | estimates]
 
 A planar one has layered claddings, several guides in its leads, shapes that touch, loss or gain.
-The others are in `hunt_3d.py`.
+The others are in `hunt_3d.py`. `estimates` holds the strips' estimates against their true errors.
 """
 
 import copy
@@ -185,10 +185,26 @@ KINDS = {
 }
 
 
+def estimates(seeds):
+    shares = []
+    for seed in seeds:
+        device = hunt_3d.random_strip(seed)
+        try:
+            shares.append(hunt_3d.true_over_estimated(device))
+        except WgrseError as error:
+            print(f"seed {seed}: refused: {error}")
+        else:
+            print(f"seed {seed}, {device.family}: {shares[-1]:.2f}", flush=True)
+    print(f"true over estimated: median {np.median(shares):.2f}, at most {max(shares):.2f}")
+    return not (max(shares) <= 1.5 and np.median(shares) >= 0.1)
+
+
 def main(count, first=0, kind="planar"):
     warnings.simplefilter("ignore")
-    outcomes = Counter()
-    for seed in range(int(first), int(first) + int(count)):
+    outcomes, seeds = Counter(), range(int(first), int(first) + int(count))
+    if kind == "estimates":
+        return estimates(seeds)
+    for seed in seeds:
         start = time.process_time()
         try:
             broken, met = KINDS[kind](seed)

@@ -158,6 +158,13 @@ def with_device(data, **changes):
     return data | {"device": device}
 
 
+def true_over_estimated(device):
+    """The truth is a solve at a twentieth of the tolerance."""
+    tighter = {"solver": {"tolerance": device.data["solver"]["tolerance"] / 20}}
+    found, truth = (solve(Case(device.data | changes)) for changes in ({}, tighter))
+    return float(np.nanmax(np.abs(found.S - truth.S)) / found.error[0])
+
+
 def faults(device):
     """The laws that it breaks by more than its estimates allow; and if all met the tolerance."""
     data, misses, errors = device.data, {}, []

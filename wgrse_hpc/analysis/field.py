@@ -154,7 +154,7 @@ def _grids(
     """One or two across the guide, and that along it."""
     kind, (span, z_span) = kind_of(case), _view(case, beam)
     z = _axis("z_nm", z_nm, *z_span, 1601)
-    if kind.across == "xy":
+    if len(kind.across) == 2:
         half, margin = case.device.half_thickness, 0.35 * HC_EV_NM / case.energy_ev[0]
         y = _axis("y_nm", y_nm, span[0] + margin, span[1] - margin, 100)
         is_slice = min(len(y), len(z)) == 1
@@ -166,7 +166,7 @@ def _grids(
         raise WgrseError(f"y_nm is for strip guides, and this one is {kind.name}")
     else:
         across = [_axis("x_nm", x_nm, *span, 241)]
-    if kind.across == "r" and across[0].min() < 0:
+    if kind.has_axis and across[0].min() < 0:
         raise WgrseError(
             f"r_nm = {across[0].min():g}: a radius cannot be negative; r = 0 is the axis"
         )
@@ -191,7 +191,7 @@ def _view(case: Case, beam: Beam | None) -> tuple[tuple[float, float], tuple[flo
     edges, side = outline(device).extent or (0, 0), beam.side if beam else None
     low = edges[0] - (2 if side == "below" else 0.7) * margin
     high = edges[-1] + (2 if side == "above" else 0.7) * margin
-    low = 0 if kind_of(case).across == "r" else low
+    low = 0 if kind_of(case).has_axis else low
     before, after = ((1.5 if lead.edges else 3) * margin for lead in (device.left, device.right))
     return (low, high), (-before, device.body.length + after)
 

@@ -39,7 +39,8 @@ class Kind(ABC):
 
     name: ClassVar[str]
     how_to_guide: ClassVar[str]  # advice for a case whose leads have no mode
-    across: ClassVar[str]  # the names of the coordinates across it; an "r" starts from 0
+    across: ClassVar[str]  # the names of the one or two coordinates across it
+    has_axis = False  # whether that coordinate is a radius, and starts from 0
     field_tolerance = 1e-5  # by default
     field_unit_name = "/√nm"  # of `field_unit`, as it follows a number
     # A study of convergence aims for these digits, and compares with a solve between those.
@@ -49,12 +50,8 @@ class Kind(ABC):
     sharp_pole_share = 1e-3  # of the tolerance, to which the energy of a very sharp one is pursued
     fewest_digits = fewest_pole_digits = FEWEST_DIGITS
     economy = Economy()
-    has_te_fraction = (
-        False  # whether its ports mix polarizations, so that a result says by how much
-    )
-    is_sized_by_unknowns = (
-        False  # whether a study's sizes count its mesh's, and not analytic states
-    )
+    has_te_fraction = False  # whether its ports mix polarizations, and a result says how much
+    is_sized_by_unknowns = False  # whether a study's sizes count those, and not analytic states
     refinable = True  # its basis follows the tolerance, and is smooth in energy
 
     def __init__(self, case: Case) -> None:

@@ -46,8 +46,10 @@ def device(case: Case, energy_ev: float) -> Figure:
                 max(x[-1], beam.x_nm + 2 * beam.waist_nm),
                 _ROWS,
             )
-    is_round, is_strip = (kind_of(case).across == names for names in ("r", "xy"))
-    seen = ", cut through its axis" * is_round + ", from above (mean index)" * is_strip
+    kind = kind_of(case)
+    is_from_above = len(kind.across) == 2  # and then its cross-section gets a panel too
+    seen = ", from above (mean index)" if is_from_above else ""
+    seen += ", cut through its axis" if kind.has_axis else ""
     views = [("Whole device" + seen, -margin, length + margin)]
     if shape.steps > _MOST_OUTLINED_STEPS:
         span = length * _CLOSE_UP_STEPS / shape.steps
@@ -57,7 +59,9 @@ def device(case: Case, energy_ev: float) -> Figure:
         ]
     # A layout is drawn to scale, if a page can hold that.
     height = np.clip(7.2 * np.ptp(x) / (length + 2 * margin), 2.2, 6) if case.layout else 2.2
-    figure, axes = panels(len(views) + is_strip, 1, (9, 1 + height * (len(views) + is_strip)))
+    figure, axes = panels(
+        len(views) + is_from_above, 1, (9, 1 + height * (len(views) + is_from_above))
+    )
     indices = [np.sqrt(material.eps(energy_ev) + 0j).real for material in case.device.materials]
     for axis, (title, start, end) in zip(axes, views):
         z = np.linspace(start, end, _COLUMNS)
@@ -80,18 +84,18 @@ def device(case: Case, energy_ev: float) -> Figure:
             )
             title += " (strong absorbers in yellow)"
         _draw_outline(axis, case.device, z, unit, "black")
-        if is_round:
+        if kind.has_axis:
             axis.axhline(0, color="0.4", linewidth=0.5, linestyle="-.")
         for beam in case.beams[:_MOST_BEAMS]:
             _draw_beam(axis, case, beam, energy_ev, (x[0], x[-1]), margin, unit)
         axis.set(
             title=title,
             xlabel=f"z ({name})",
-            ylabel=f"{'xy'[is_strip]} (nm)",
+            ylabel=f"{'xy'[is_from_above]} (nm)",
             xlim=extent[:2],
             ylim=extent[2:],
         )
-    if is_strip:
+    if is_from_above:
         limits = dict(zip(("vmin", "vmax"), image.get_clim()))
         strips.cross_section(axes[-1], case, energy_ev, (x[0], x[-1]), cmap="Blues", **limits)
     _name_ports(axes[0], case, _unit(np.array(views[0][1:]))[0])

@@ -14,6 +14,7 @@ from wgrse_hpc.analysis.resonances import Resonance
 from wgrse_hpc.case.case import Case
 from wgrse_hpc.design.optimize import Optimum
 from wgrse_hpc.errors import WgrseError, suggestion
+from wgrse_hpc.guides.kinds import kind_of
 from wgrse_hpc.plots import design, device, layout, pattern, spectrum, states, strips, style
 from wgrse_hpc.results import files
 from wgrse_hpc.results.spectrum import Spectrum
@@ -117,7 +118,7 @@ def _of_case(case: Case, kind: str, section: str, energy_ev: float) -> Figure:
     match kind:
         case "device":
             return device.device(case.with_parameters({}).at_energies([energy_ev]), energy_ev)
-        case "modes" if case.guide_kind == "strip":
+        case "modes" if len(kind_of(case).across) == 2:
             return strips.modes(case.one_device(), section, energy_ev)
         case "modes":
             return states.profiles(case, section, energy_ev)

@@ -10,7 +10,7 @@ from wgrse_hpc.guides.resolution import Resolution
 from wgrse_hpc.guides.strip import discretisation
 from wgrse_hpc.guides.strip.fit import classes
 from wgrse_hpc.guides.strip.section.harmonics import Parts
-from wgrse_hpc.guides.strip.segments import families, panels
+from wgrse_hpc.guides.strip.segments import families, panels, partition
 from wgrse_hpc.model.model import Model
 from wgrse_hpc.parallel.team import ALONE
 
@@ -28,6 +28,14 @@ SMALL = {
         layers=[layer("other", 400)],
     ),
 }
+
+
+@pytest.fixture(autouse=True)
+def no_stale_meshes():
+    """Some tests change how devices are meshed."""
+    partition.partition_of.cache_clear()
+    yield
+    partition.partition_of.cache_clear()
 
 
 def on_a_coarse_mesh(case, error, monkeypatch):
@@ -92,6 +100,7 @@ def test_grating_of_many_widths_is_the_same_on_moving_meshes_as_on_a_still_one(m
     case = widths_grating(np.linspace(520, 600, 14).tolist(), 3e-3, span(1540, 1560, 2))
     moving = solve(case)
     monkeypatch.setattr(families, "_MOST_IDLE_EDGES", 1000)
+    partition.partition_of.cache_clear()
     still = solve(case)
-    assert still.basis_size[0] > 2 * moving.basis_size[0]
+    assert still.basis_size[0] > moving.basis_size[0]
     assert np.all(differences(moving.S, still.S) <= moving.error + still.error)

@@ -25,6 +25,7 @@ from wgrse_hpc.units import Array
 class Round(Kind):
     name, across = "round", "r"
     field_unit_name = "/radius"
+    has_axis = True
     how_to_guide = (
         "waveguide.core must have a higher index than the cladding, and be wide enough for this "
         "azimuthal_order; a mode whose tail is over 10^4 wavelengths long counts as cut off. "

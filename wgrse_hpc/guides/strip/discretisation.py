@@ -19,7 +19,7 @@ from wgrse_hpc.guides.strip.reduced.spaces import ClassSpaces
 from wgrse_hpc.guides.strip.section.grid import Parity
 from wgrse_hpc.guides.strip.segments.partition import Meshing, Partition, partition_of
 from wgrse_hpc.guides.strip.segments.parts import Piece
-from wgrse_hpc.guides.strip.targets import sharpest_energy, targets_of
+from wgrse_hpc.guides.strip.targets import sharpest_point, targets_of
 from wgrse_hpc.units import Array, wavenumber
 
 _PATTERN_ENERGIES = 5  # which show how the materials disperse
@@ -49,6 +49,8 @@ class StripDiscretisation(Discretisation):
         self._targets = targets = targets_of(device, low, high, resolution, needs)
         self._is_dense = self._points > _MANY_POINTS and needs == FieldNeeds() and high > low
         self._sharpest: float | None = None
+        self._sharpest_variant: Device | None = None
+        self._variants: Sequence[Device] = ()
         if self._coarser and (sharpest := self._coarser._sharpest) and low <= sharpest <= high:
             energies = dict.fromkeys([sharpest, *targets.energies])
             self._targets = targets._replace(energies=tuple(energies))
@@ -79,7 +81,8 @@ class StripDiscretisation(Discretisation):
     def prepare(self, sharing: Sharing, variants: Sequence[Device] = ()) -> None:
         if self._classes:
             return
-        fits = self._fits_for(variants) if len(variants) > 1 else self._fits
+        self._variants = variants
+        fits = self._fits_for(self._some(variants)) if len(variants) > 1 else self._fits
         self._classes, errors = fits.fitted(self._parities, self._start, sharing)
         self.own_error, self._coarser = self._together(errors), None  # or every level would be kept
         self.order = sum(own.order for own in self._classes)
@@ -102,7 +105,12 @@ class StripDiscretisation(Discretisation):
         self.fingerprint = checkpoints.digest(*chain(*each))
 
     def observe(self, energies: Array, values: Array) -> None:
-        self._sharpest = sharpest_energy(energies, values)
+        if point := sharpest_point(values):
+            self._sharpest = float(energies[point])
+        if len(self._variants) > 1:
+            ranked = np.argsort([device.body.length for device in self._variants])
+            if point := sharpest_point(values.swapaxes(0, 1)[ranked]):
+                self._sharpest_variant = self._variants[ranked[point]]
 
     def at(self, energy_ev: float) -> StripBasis:
         layers, leads = self.partition.layers, (self._device.left, self._device.right)
@@ -110,6 +118,13 @@ class StripDiscretisation(Discretisation):
 
     def body_of(self, device: Device) -> Node:
         return self.partition.pieces(device)
+
+    def _some(self, variants: Sequence[Device]) -> list[Device]:
+        """Each level takes one more, so that the estimate sees what the others lack."""
+        ranked = sorted(variants, key=lambda device: -device.body.length)
+        places = np.linspace(0, len(ranked) - 1, self._targets.level + 2).round().astype(int)
+        sharpest = self._coarser and self._coarser._sharpest_variant
+        return list(dict.fromkeys([*(ranked[n] for n in places), sharpest or ranked[0]]))
 
     def _fits_for(self, devices: Sequence[Device]) -> Fits:
         targets = self._targets._replace(is_swept=self._targets.is_swept or len(devices) > 1)

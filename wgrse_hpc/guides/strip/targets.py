@@ -78,13 +78,13 @@ def targets_of(
     )
 
 
-def sharpest_energy(energies: Array, values: Array) -> float | None:
-    """Of a sweep, [energy, ...], if it has a sharp feature. Light dwells the longest there, and so
-    magnifies every error the most."""
-    if len(energies) < 3:
+def sharpest_point(values: Array) -> int | None:
+    """Of a sweep or a scan, [point, ...], if it has a sharp feature. Light dwells the longest
+    there, and so magnifies every error the most."""
+    if len(values) < 3:
         return None
-    bends = np.abs(np.diff(np.abs(values), 2, axis=0)).reshape(len(energies) - 2, -1).max(axis=1)
-    return float(energies[1 + bends.argmax()]) if bends.max() > _SHARP_FEATURE else None
+    bends = np.abs(np.diff(np.abs(values), 2, axis=0)).reshape(len(values) - 2, -1).max(axis=1)
+    return 1 + int(bends.argmax()) if bends.max() > _SHARP_FEATURE else None
 
 
 def _fitted_energies(

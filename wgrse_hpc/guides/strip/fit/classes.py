@@ -46,7 +46,7 @@ Coarser = tuple[Partition, ClassSpaces]
 
 class Fits:
     """Args:
-    devices: one, or all those of a scan that differ only in their lengths.
+    devices: one, or some of a scan that differ only in their lengths; the longest first.
     energies: all that the spaces must serve lie between the least and the greatest of these.
     """
 
@@ -63,7 +63,7 @@ class Fits:
         ports = [ports_of(lead, min(energies)) for lead in self._leads]
         # Single precision would not tell a very weakly guided mode from the radiation.
         is_weak = any(np.abs(own.decay_rates()).min(initial=1) < _WEAK_DECAY for own in ports)
-        self._links = [partition.links(own) for own in _some(devices, targets.level)]
+        self._links = [partition.links(own) for own in devices]
         panels = sum(len(span.panels) * uses for span, uses in spans_in(self._links[0]).items())
         share = math.inf if is_weak else targets.round_off_share(panels)
         self._is_single = share < _SINGLE_SHARE and targets.unmet < 1
@@ -210,13 +210,6 @@ class Fits:
     def _interpolant(self, segment: Segment) -> Interpolant | None:
         profiles = self._of_segment[segment]
         return Interpolant(profiles) if len(profiles) >= FEWEST_SPANS else None
-
-
-def _some(devices: Sequence[Device], level: int) -> list[Device]:
-    """Each level takes one more, so that the estimate sees what the others lack."""
-    ranked = sorted(devices, key=lambda device: -device.body.length)
-    chosen = np.unique(np.linspace(0, len(ranked) - 1, level + 2).round())
-    return [ranked[int(index)] for index in chosen]
 
 
 def _some_planes(segment: Segment) -> list[Plane]:

@@ -21,7 +21,7 @@ from wgrse_hpc.guides.strip.reduced.space import FullSpace
 from wgrse_hpc.guides.strip.section.grid import Fields
 from wgrse_hpc.guides.strip.section.products import mixed
 from wgrse_hpc.guides.strip.section.resolvent import Resolvent, slab_modes
-from wgrse_hpc.guides.strip.segments.panels import Panel
+from wgrse_hpc.guides.strip.segments.panels import PHASE, SLIVER, Panel
 from wgrse_hpc.guides.strip.segments.parts import Span
 from wgrse_hpc.modal.grouping import clusters
 from wgrse_hpc.units import Array, wavenumber
@@ -31,6 +31,7 @@ _BAND_RATIO = 3.0  # beyond that; the response is then within √3 of each harmo
 _OFF_THE_AXIS = np.exp(-0.25j)  # there, since a metal has modes of any wavenumber
 _GRAZING_SPANS = 2.0  # along which radiation stays near enough to the guide to add up
 _RESONANT_GAIN = 10.0  # by which travelling light may exceed `Harmonics.response_energy`
+_MARGIN_DEGREE = 6
 _NEGLIGIBLE = 3e-2  # of the strongest load in a band
 
 
@@ -62,13 +63,21 @@ class Corrector:
         energy_ev: float,
         reach_nm: float,
     ) -> None:
-        self._full, self._span, self._energy, self._reach = full, span, energy_ev, reach_nm
+        self._full, self._energy, self._reach = full, energy_ev, reach_nm
         self._grids, self._section = span.middle.grids(full.grid.parity), span.middle.section
         straight = partial(Resolvent, self._grids.placed, self._section, energy_ev)
         self._resolvent = lru_cache(maxsize=20)(straight)
         eps = max(own.eps(energy_ev).real.max() for own in columns_of(self._section))
         self._densest = wavenumber(energy_ev) * math.sqrt(max(eps, 0))
-        self._waves = waves_along(panels, self._densest + np.pi / 2 / span.length)
+        # Free ends would shut a sliver's response in, so it gets some of the guide on both sides.
+        self._margin = _MARGIN_DEGREE * (full.k * span.length < 2 * SLIVER)
+        if self._margin:
+            start, end, more = panels[0].start, panels[-1].end, PHASE / 2 / full.k
+            margin = panels[0]._replace(degree=self._margin)
+            before = margin._replace(start=start - more, end=start)
+            panels = before, *panels, margin._replace(start=end, end=end + more)
+        self._length = panels[-1].end - panels[0].start
+        self._waves = waves_along(panels, self._densest + np.pi / 2 / self._length)
         betas = self._waves.betas
         self._edges = np.concatenate([[0], (betas[1:] + betas[:-1]) / 2, [1.2 * betas[-1]]])
 
@@ -95,6 +104,7 @@ class Corrector:
         """
         grid, columns = self._full.grid, loads.shape[1]
         betas, sines, coefficients = self._waves
+        coefficients = coefficients[self._margin : self._margin + len(loads)]
         loads = mixed(loads, coefficients).reshape(-1, loads.shape[2])
         each = np.append(betas, betas[1 : sines + 1]).repeat(columns)
         rows = self._full.harmonics.response_energy(grid.fields(loads), each)
@@ -134,7 +144,7 @@ class Corrector:
     def _bands(self, guided: Array) -> Iterator[Band]:
         """Each is damped by its own width. But what keeps in step with the light can add up all
         along the device, and so, for a while, can radiation that grazes the guide."""
-        lines, length = self.light_lines, self._span.length
+        lines, length = self.light_lines, self._length
         sharp = np.append(lines, guided)
         reach = min(np.pi / 2 / length, _BAND_WIDTH * lines[0] / 2)
         in_step = [self._shares(beta - reach, beta + reach) for beta in sharp.tolist()]

@@ -22,7 +22,7 @@ from wgrse_hpc.units import Array
 
 # That a round aims for; its corrections are too rough for more, and each scene adds to their noise.
 _GAIN = 100.0
-_SHORTFALL = 0.12  # of the target, that a round aims for; they never remove all that they stand for
+_SHORTFALL = 0.25  # of the target, that a round aims for; they never remove all that they stand for
 _NEAR, _LEAK = 0.5, 0.1  # or this, once it is near; if they leave so much of the error
 _STALL, _MOST_STALLS, _MOST_ROUNDS = (
     0.8,

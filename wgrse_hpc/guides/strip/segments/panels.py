@@ -14,6 +14,7 @@ from wgrse_hpc.guides.strip.segments.intervals import Interval
 from wgrse_hpc.units import Array
 
 PHASE = 3.0  # radians along one, in the densest medium; at π its bubbles could resonate
+SLIVER = 1e-3  # radians of a layer that the fit puts between two cells, and that changes nothing
 _GUIDED = 0.88  # the greatest n_eff, over that medium's index, for which a degree is chosen
 _GRADING = 0.2  # the ratio of neighbours on the way to a corner
 _CORNER_SPARE = 1.5  # e-folds; unlike that of n_eff, the error of a step does not pile up

@@ -26,7 +26,7 @@ from wgrse_hpc.guides.strip.segments.intervals import (
     sharpness,
     straight_interval,
 )
-from wgrse_hpc.guides.strip.segments.panels import PHASE, Panel, panels_of
+from wgrse_hpc.guides.strip.segments.panels import PHASE, SLIVER, Panel, panels_of
 from wgrse_hpc.guides.strip.segments.parts import Joint, Link, Piece, Span, mirror_image
 from wgrse_hpc.guides.strip.segments.segment import Plane, Segment
 from wgrse_hpc.guides.strip.segments.smoothing import smoothed
@@ -36,7 +36,6 @@ from wgrse_hpc.guides.strip.segments.tracks import NOTHING, Beside, Lengths, Tra
 # short enough to be much like a straight guide.
 _SPAN = 6 * PHASE
 _LEAD = 2 * PHASE  # that the fit sees; what has got so far does not come back
-_SLIVER = 1e-3  # of a layer that the fit puts between two cells, and that changes nothing
 # A short segment needs few functions, but radiation takes a round of the fit to cross each.
 _SEGMENT, _SEGMENTS_IN_A_CELL = 24 * PHASE, 6
 # A piece's own S-matrix costs about as much as a span. A shorter one is smoother in energy.
@@ -130,7 +129,7 @@ class Partition:
             assert isinstance(leaf, Cell)
             links = [link for piece in self._of_cell(leaf) for link in piece.links]
             if leaf.keys[0] in self._before_a_cell:  # they meet by way of the layers' space
-                links.append(Link(self._span_of(leaf.ends[1], _SLIVER / self.k, 0)))
+                links.append(Link(self._span_of(leaf.ends[1], SLIVER / self.k, 0)))
             return Chain((*links,))
 
         left, right = (self._span_of(own, _LEAD / self.k, 1) for own in (device.left, device.right))
