@@ -104,3 +104,13 @@ def test_grating_of_many_widths_is_the_same_on_moving_meshes_as_on_a_still_one(m
     still = solve(case)
     assert still.basis_size[0] > moving.basis_size[0]
     assert np.all(differences(moving.S, still.S) <= moving.error + still.error)
+
+
+def test_step_in_a_weak_guide_is_within_its_estimate():
+    """Its ports' own errors add up far along the leads."""
+    guide = {"thickness_nm": 1484, "width_nm": 3065, "core": 1.653, "below": 1.622, "above": 1.622}
+    wider = {"wider": [box(1.653, y=[-1532.5, 2452])]}
+    ends = {"right": "wider", "layers": [layer("wider", 418)]}
+    truth, *rough = (solve(strip(guide, wider, [914], own, **ends)) for own in (5e-5, 5e-4, 2e-3))
+    for found in rough:
+        assert differences(found.S, truth.S) <= found.error + truth.error

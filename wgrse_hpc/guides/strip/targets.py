@@ -12,10 +12,10 @@ from wgrse_hpc.units import Array, wavenumber
 _DIGITS_PER_LEVEL = 0.7  # fewer than in a line's basis, since here each digit doubles the order
 # The fit knows its own error in S, so that need only leave room for the difference of two levels.
 # These are its shares of 10^-first_digits, which is a third of the tolerance, on the first two.
-_SHARES, _SHARES_IF_SWEPT, _SHARE_PER_LEVEL = (1.5, 2.1), (1.2, 1.8), 0.4
+_SHARES, _SHARES_IF_SWEPT, _SHARE_PER_LEVEL = (1.5, 2.25), (1.2, 1.8), 0.4
 # Radiation that no other port's light meets may yet be met by what a space elsewhere has lost.
 _UNMET = 0.05
-_ROUGHEST = 1e-5  # the error down to which single precision serves
+_ROUGHEST = 1e-4  # the error down to which single precision serves
 _PANEL_ROUND_OFF, _FEWEST_PANELS = 5e-7, 100  # in single precision; a few graded ones count as many
 _WIDTH_PER_ENERGY = 0.045  # relative; of an interval in which one more energy is fitted
 _NARROW = 0.015  # relative; within so much, one energy serves a search for resonances

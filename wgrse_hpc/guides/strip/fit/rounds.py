@@ -6,7 +6,7 @@ corrections that count the most (the marking of Dörfler, SIAM J. Numer. Anal. 3
 """
 
 from collections import defaultdict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
@@ -14,7 +14,13 @@ from wgrse_hpc.guides.strip.fit.estimate import Errors
 from wgrse_hpc.guides.strip.fit.ownership import Letter, SharedSpaces
 from wgrse_hpc.guides.strip.fit.progress import Progress
 from wgrse_hpc.guides.strip.fit.scene import Scene
-from wgrse_hpc.guides.strip.fit.snapshots import Snapshots, lacking_most, next_rows, used_rows
+from wgrse_hpc.guides.strip.fit.snapshots import (
+    Snapshots,
+    completed,
+    lacking_most,
+    next_rows,
+    used_rows,
+)
 from wgrse_hpc.guides.strip.section.harmonics import Parts
 from wgrse_hpc.guides.strip.segments.segment import Segment
 from wgrse_hpc.guides.strip.targets import Targets
@@ -37,6 +43,7 @@ _NEARLY = 10.0  # times the target, to which the first scene is fitted before th
 # and energy that is tried, since S hardly feels what has been radiated, if that is little.
 _SAFE_THINNING, _BOLD_THINNING = 0.1, 12.0
 _BOLD_IN_A_GRATING = 0.7  # which radiates little, so that S feels all that is dropped
+_PORT_SHARE = 0.05  # of the target, that a port may lack; no estimate has to count so little
 _WORTH_A_TEST = 80  # the order from which later solves cost more
 
 
@@ -57,17 +64,17 @@ def fit(
     if kept := progress.kept():
         start, is_warm = kept.rows.__getitem__, True
         if np.isfinite(kept.error):
-            _Rounds(shared, scenes, start, progress)
+            _Rounds(shared, scenes, start, targets, progress)
             return kept.error
     if len(scenes) > 1 and not is_warm:
-        _Rounds(shared, scenes[:1], start, progress).until(_NEARLY * targets.error, 1.0)
+        _Rounds(shared, scenes[:1], start, targets, progress).until(_NEARLY * targets.error, 1.0)
         rows = shared.gathered({own: shared.spaces[own].rows for own in shared.owned})
         start, is_warm = rows.__getitem__, True
-    rounds = _Rounds(shared, scenes, start, progress)
+    rounds = _Rounds(shared, scenes, start, targets, progress)
     error = rounds.until(targets.error, _NEARLY * targets.error if is_warm else 1.0)
     # Corrections bring in far more than the light then uses.
     if rounds.has_grown:
-        error = rounds.thin(error, targets)
+        error = rounds.thin(error)
     progress.finished(error)
     return error
 
@@ -78,11 +85,13 @@ class _Rounds:
         shared: SharedSpaces,
         scenes: Sequence[Scene],
         start: Callable[[Segment], Parts],
+        targets: Targets,
         progress: Progress,
     ) -> None:
+        self._targets = targets
         self._shared, self._scenes, self._progress = shared, scenes, progress
         shared.share_out({item: cost for scene in scenes for item, cost in scene.costs().items()})
-        shared.renew({segment: start(segment) for segment in shared.owned}, shared.segments)
+        self._renew({segment: start(segment) for segment in shared.owned}, shared.segments)
         self._snapshots: dict[Segment, Snapshots] = {}  # of the segments that this rank owns
         self.has_grown = False
 
@@ -105,13 +114,14 @@ class _Rounds:
             least, expected = min(least, error), error / 3
         return error
 
-    def thin(self, error: float, targets: Targets) -> float:
+    def thin(self, error: float) -> float:
         """Keeps what the light has used the most, as far as the `error` has room to rise.
 
         Returns:
             The new one. Only the first level's may be the old, as it is never reported.
         """
         shared, spaces, snapshots = self._shared, self._shared.spaces, self._snapshots
+        targets = self._targets
         energies = {
             s: np.hstack([*map(np.linalg.eigvalsh, own.used)]) for s, own in snapshots.items()
         }
@@ -121,7 +131,7 @@ class _Rounds:
         def drop(budget: float) -> None:
             threshold = _threshold(every, budget * target / every.sum())
             rows = {s: used_rows(spaces[s], own, threshold) for s, own in snapshots.items()}
-            shared.renew(rows, shared.segments)
+            self._renew(rows, shared.segments)
 
         many_solves = targets.is_swept or targets.is_lit_inside
         # Uniform layers are cheap to solve, and their steps feel all that is dropped.
@@ -134,7 +144,7 @@ class _Rounds:
             ):
                 return thinned
             if targets.level:
-                shared.renew({own: spaces[own].rows for own in snapshots}, shared.segments)
+                self._renew({own: spaces[own].rows for own in snapshots}, shared.segments)
             # The error rises about as the root of what is dropped.
             budget = max(budget, bold * ((target - error) / (thinned - error)) ** 2)
         if not targets.level:
@@ -158,8 +168,18 @@ class _Rounds:
             for s in changed
             if s in snapshots
         }
-        shared.renew(rows, changed)
+        self._renew(rows, changed)
         return threshold
+
+    def _renew(self, rows: Mapping[Segment, Parts], changed: Sequence[Segment]) -> None:
+        """A port's own error is of first order in S. In a weak guide it adds up far along the lead,
+        where no residual is taken. So a lead's space always holds its ports' fields."""
+
+        def with_ports(segment: Segment) -> Parts:
+            fields = [field for scene in self._scenes for field in scene.port_fields(segment)]
+            return completed(rows[segment], fields, _PORT_SHARE * self._targets.error)
+
+        self._shared.renew({segment: with_ports(segment) for segment in rows}, changed)
 
     def _tested(self, aim: float) -> float:
         """The greatest error of any scene."""

@@ -17,6 +17,7 @@ from wgrse_hpc.guides.strip.fit.sample import Run, Sample
 from wgrse_hpc.guides.strip.fit.snapshots import Snapshots, stacked
 from wgrse_hpc.guides.strip.reduced.space import Space
 from wgrse_hpc.guides.strip.reduced.spaces import joined, oriented
+from wgrse_hpc.guides.strip.section.harmonics import Parts
 from wgrse_hpc.guides.strip.segments.parts import Joint, Link, Span
 from wgrse_hpc.guides.strip.segments.segment import Segment
 from wgrse_hpc.guides.strip.targets import Targets
@@ -45,11 +46,15 @@ class Scene:
     ) -> None:
         self.energy_ev, self.ports = energy_ev, ports
         self._sample, self._targets, self._number = sample, targets, number
+        self._leads = sample.row[0].part, sample.row[-1].part
         self._kept: dict[Hashable, tuple[Space, Any]] = {}
         self._correctors: dict[Hashable, Corrector] = {}
         places = sorted(copy.place for own in sample.copies for copy in own if copy.share)
         spread = np.linspace(0, len(places) - 1, _SHEETS + 2)[1:-1].round().astype(int)
         self._sheets = list(dict.fromkeys(places[own] for own in spread)) * targets.is_lit_inside
+
+    def port_fields(self, segment: Segment) -> list[Parts]:
+        return [port.rows for port in self.ports if self._leads[port.side].segment is segment]
 
     def costs(self) -> dict[tuple[Segment, Hashable], float]:
         """Of its pieces of work, about in panels times unknowns."""
@@ -113,8 +118,7 @@ class Scene:
                 self._targets.unmet,
                 negligible,
             )
-            ends_of_row = sample.row[0].part, sample.row[-1].part
-            ports = [port.rows for port in self.ports if ends_of_row[port.side] is own.span]
+            ports = [port.rows for port in self.ports if self._leads[port.side] is own.span]
             yield Finding(
                 number,
                 own.span.segment,

@@ -4,7 +4,7 @@ Both are compressed by their principal components (a proper orthogonal decomposi
 that each component's square is about what its absence would cost S.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -89,6 +89,24 @@ def used_rows(space: Space, snapshots: Snapshots, threshold: float) -> Parts:
     return next_rows(
         space, Snapshots(nothing(space), offered, snapshots.used), _RETENTION * threshold, False
     )
+
+
+def completed(rows: Parts, fields: Sequence[Parts], accuracy: float) -> Parts:
+    """With what they lack of these fields, beyond that share of each. The new rows are as weak as
+    the weakest."""
+    if not fields:
+        return rows
+    norms = [np.linalg.norm(np.hstack([part.ravel() for part in field])) for field in fields]
+    found = []
+    for known, parts in zip(rows, zip(*fields)):
+        sizes = np.linalg.norm(known, axis=1)
+        directions = known / sizes[:, None]
+        lacking = _real(np.vstack([part / norm for part, norm in zip(parts, norms)])).astype(float)
+        for _ in range(2):
+            lacking -= lacking @ directions.T @ directions
+        _, amounts, fresh = np.linalg.svd(lacking, full_matrices=False)
+        found.append(np.vstack([known, sizes.min() * fresh[amounts > accuracy]]))
+    return Parts(*found)
 
 
 def principal_rows(rows: Array, threshold: float) -> Array:
