@@ -85,6 +85,8 @@ def without_bubbles(panel: Panel, equation: Ranked, weights: Array) -> tuple[Arr
             own = slice(-later.shape[1], None)
             later -= responses[-1][own][: len(later)] @ links[:, own]
     (constant, across), slope = np.hsplit(rows[0].astype(complex) / 4, 2), rows[1] / 4
+    # A span may nearly resonate between its ends, and would then magnify any asymmetry.
+    constant, slope = (constant + constant.T) / 2, (slope + slope.T) / 2
     even, odd, sym, skew = constant + slope, constant - slope, across + across.T, across.T - across
     matrix = np.block([[even - sym, odd - skew], [odd + skew, even + sym]])
     return matrix, Inside(responses, equation.rank, equation.axial, weights)
