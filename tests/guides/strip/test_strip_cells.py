@@ -19,6 +19,7 @@ from wgrse_hpc import (
     activity,
     bloch_bands,
     compute_field,
+    guided_modes,
     load_case,
     load_spectrum,
     solve,
@@ -254,3 +255,18 @@ def test_rounds_in_single_precision_settle_in_a_long_multimode_taper(monkeypatch
         single, _ = check_up_to_signs(STRIP / "strip_long_taper.toml", 1e-3)
     monkeypatch.setattr(targets, "_ROUGHEST", 1)
     assert len(rounds) <= 5 and differences(single.S, solve(single.case).S) < 1e-4
+
+
+@pytest.mark.long
+def test_walls_of_two_levels_may_cross_slowly():
+    def levels(lower, upper):
+        return {"width_nm": lower, "regions": [box(2, x=[310, 710], y=[-upper / 2, upper / 2])]}
+
+    sections, length = {"a": levels(400, 360), "b": levels(360, 400)}, 4000
+    ends = {"left": "a", "right": "b", "layers": [{"from": "a", "to": "b", "length_nm": length}]}
+    found = solve(strip(SILICON, sections, **ends))
+    # So slow a change only adds up the phase of the local mode, here by Simpson's rule.
+    middle = guided_modes(strip(SILICON, {"m": levels(380, 380)}, layers=[layer("m", 1)]), "m")
+    n_eff = (found.n_eff[0].sum() + 4 * middle.n_eff[0].real) / 6
+    assert found.error[0] <= 1e-3
+    assert abs(found.S[0, 1, 0] - np.exp(2j * np.pi * n_eff * length / 1550)) < 1e-3

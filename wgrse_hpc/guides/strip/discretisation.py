@@ -72,10 +72,10 @@ class StripDiscretisation(Discretisation):
         self.unknowns = max(own.unknowns for own in self.partition.segments)
         self.mesh_nodes = sorted({edge for own in self.partition.layers for edge in own.edges})
         self._fits = self._fits_for([device])
-        price, classes = self._fits.price(), len(self._parities)
-        self.order, self.preparing_bytes = classes * price.order, price.bytes
-        self.preparing_seconds = classes * price.fitting_seconds
-        self.setup_seconds = 0.01 + classes * price.solving_seconds
+        cost, classes = self._fits.cost(), len(self._parities)
+        self.order, self.preparing_bytes = classes * cost.order, cost.bytes
+        self.preparing_seconds = classes * cost.fitting_seconds
+        self.setup_seconds = 0.01 + classes * cost.solving_seconds
         self.sharers = classes * len(self._fits.samples[0].tested)
 
     def prepare(self, sharing: Sharing, variants: Sequence[Device] = ()) -> None:

@@ -13,6 +13,7 @@ from numpy.polynomial.chebyshev import chebpts1, chebpts2
 from wgrse_hpc.device.geometry import Device, leaves
 from wgrse_hpc.device.sections import Section
 from wgrse_hpc.guides.discretisation import Sharing
+from wgrse_hpc.guides.strip.cost import Cost, expected_cost
 from wgrse_hpc.guides.strip.fit import seeds
 from wgrse_hpc.guides.strip.fit.lighting import Port
 from wgrse_hpc.guides.strip.fit.ownership import Letter, SharedSpaces, post
@@ -21,7 +22,6 @@ from wgrse_hpc.guides.strip.fit.rounds import fit
 from wgrse_hpc.guides.strip.fit.sample import Sample, spans_in
 from wgrse_hpc.guides.strip.fit.scene import Scene
 from wgrse_hpc.guides.strip.ports.port_set import StripPorts
-from wgrse_hpc.guides.strip.price import Price, priced
 from wgrse_hpc.guides.strip.reduced.interpolation import FEWEST_SPANS, Interpolant
 from wgrse_hpc.guides.strip.reduced.patterns import Patterns
 from wgrse_hpc.guides.strip.reduced.space import FullSpace, Space
@@ -35,7 +35,7 @@ from wgrse_hpc.guides.strip.segments.segment import Plane, Segment
 from wgrse_hpc.guides.strip.targets import Targets
 from wgrse_hpc.units import Array
 
-_WEAK_DECAY = 0.1  # over k0
+_WEAK_DECAY, _LEAKY_DECAY = 0.1, 0.4  # over k0; a mode below the second is soon shed by a taper
 # Of the error, that round-off may take in a reported fit, and at its worst in a rough one.
 _SINGLE_SHARE, _ROUGH_SHARE = 0.5, 6.0
 _MOST_NODES = 6  # of a span in energy; a whole piece needs hardly more
@@ -62,7 +62,8 @@ class Fits:
         self._leads = devices[0].left, devices[0].right
         ports = [ports_of(lead, min(energies)) for lead in self._leads]
         # Single precision would not tell a very weakly guided mode from the radiation.
-        is_weak = any(np.abs(own.decay_rates()).min(initial=1) < _WEAK_DECAY for own in ports)
+        self._least_decay = min(np.abs(each.decay_rates()).min(initial=1) for each in ports)
+        is_weak = self._least_decay < _WEAK_DECAY
         self._links = [partition.links(own) for own in devices]
         panels = sum(len(span.panels) * uses for span, uses in spans_in(self._links[0]).items())
         share = math.inf if is_weak else targets.round_off_share(panels)
@@ -75,8 +76,9 @@ class Fits:
     def samples(self) -> list[Sample]:
         return [Sample(own, self._profiles, self.targets.level) for own in self._links]
 
-    def price(self) -> Price:
-        return priced(self.samples[0], spans_in(self._links[0]), self.targets, self._partition.k)
+    def cost(self) -> Cost:
+        uses, has_weak_port = spans_in(self._links[0]), self._least_decay < _LEAKY_DECAY
+        return expected_cost(self.samples[0], uses, self.targets, self._partition.k, has_weak_port)
 
     def solver(self, space: Space, energy_ev: float) -> SpanSolver:
         return SpanSolver(

@@ -8,7 +8,7 @@ parts into harmonics, and those of much the same wavenumber β share a resolvent
 
 import math
 from collections.abc import Iterator
-from functools import cached_property, lru_cache, partial
+from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -65,8 +65,6 @@ class Corrector:
     ) -> None:
         self._full, self._energy, self._reach = full, energy_ev, reach_nm
         self._grids, self._section = span.middle.grids(full.grid.parity), span.middle.section
-        straight = partial(Resolvent, self._grids.placed, self._section, energy_ev)
-        self._resolvent = lru_cache(maxsize=20)(straight)
         eps = max(own.eps(energy_ev).real.max() for own in columns_of(self._section))
         self._densest = wavenumber(energy_ev) * math.sqrt(max(eps, 0))
         # Free ends would shut a sliver's response in, so it gets some of the guide on both sides.
@@ -123,7 +121,7 @@ class Corrector:
             sizes, pairs, fields = np.abs(energies), np.diag(np.abs(energies) + 0j), None
             if solved.any():
                 chosen = mixed(loads[own], roots[:, None] * mixing[:, solved])
-                resolvent = self._resolvent(beta**2)
+                resolvent = Resolvent(self._grids.placed, self._section, self._energy, beta**2)
                 fields = self._grids.scaled(
                     resolvent(self._grids.scaled(grid.fields(chosen), -1)), -1
                 )

@@ -12,14 +12,15 @@ import numpy as np
 from wgrse_hpc.guides.strip.reduced.space import Space
 from wgrse_hpc.guides.strip.section.harmonics import Harmonics
 from wgrse_hpc.guides.strip.section.products import like
+from wgrse_hpc.guides.strip.segments.intervals import SAME_NM
 from wgrse_hpc.guides.strip.segments.parts import Joint
 from wgrse_hpc.guides.strip.segments.segment import PlacedGrid, Plane
 from wgrse_hpc.scattering.blocks import Block, as_block, flipped, star
 from wgrse_hpc.units import Array
 
-_UNSEEN = (
-    1e-10  # of the power of a function that lies in a closed zone, or is too fine for the face
-)
+# Of the power of a function that lies in a closed zone, or is too fine for the face.
+_UNSEEN = 1e-10
+_AJAR = 1e-2  # radians of such a zone on a face; a thinner one would lock the functions in it
 
 
 class Traces(NamedTuple):
@@ -38,7 +39,14 @@ def traces_of(space: Space, joint: Joint, side: int) -> Traces:
         return float(f"{min(widths):.3e}")
 
     parity = space.full.parity
-    face = max(joint[:2], key=narrowest_zone).grids(parity).placed
+    widest = max(joint[:2], key=narrowest_zone)
+    lines = widest.segment.lines_at(widest.interval, widest.z)
+    for places in lines:  # a zone may close on both sides, as where two walls cross
+        for line in np.flatnonzero(np.diff(places) < 3 * SAME_NM):
+            room = np.diff(places)[max(line - 1, 0) : line + 2]
+            shift = min(_AJAR / space.full.k, room[room > 3 * SAME_NM].min(initial=1) / 2) / 2
+            places[line : line + 2] += shift * np.array([-int(line > 0), 1])
+    face = widest.segment.grids_on(lines, parity).placed
     harmonics = Harmonics(face, space.full.k)
     maps = PlacedGrid(face, face).maps_from(joint.plane(side).grids(parity))
     gradient, solenoidal = harmonics.transverse(space.rough_functions, maps)

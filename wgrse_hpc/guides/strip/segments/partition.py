@@ -19,7 +19,6 @@ from wgrse_hpc.guides.strip.segments.blunting import blunted, without_tiny_steps
 from wgrse_hpc.guides.strip.segments.extent import all_sections, room_to_move
 from wgrse_hpc.guides.strip.segments.families import contacts, end_of, families_of, regrouped
 from wgrse_hpc.guides.strip.segments.intervals import (
-    THIN,
     Frame,
     Interval,
     intervals_of,
@@ -206,11 +205,9 @@ class Partition:
             intervals = [own for own in intervals if own.start < length * (1 - 1e-9)]
             intervals[-1] = intervals[-1].part(intervals[-1].start, length)
             last = min(2 * float(np.arctan(np.abs(intervals[-1].sampled_slopes[-1]).max())), 1)
-        lengths = Lengths(_SPAN / k, max(_SEGMENT / k, length / _SEGMENTS_IN_A_CELL), THIN / k)
+        lengths = Lengths(_SPAN / k, max(_SEGMENT / k, length / _SEGMENTS_IN_A_CELL))
         if sum(own.piece.is_uniform for own in intervals) > length * k / _SPAN + _MANY_STEPS:
-            # A grating's light is much the same all along. But its zones stay thin for long, and
-            # one space does not serve those and wider ones.
-            lengths = lengths._replace(longest=length, thin=lengths.thin / 8)
+            lengths = lengths._replace(longest=length)  # a grating's light is alike all along
         beyond = NOTHING if cell.is_symmetric else _edges(after)
         tracked = list(tracks_of(intervals, _edges(before), beyond, k, lengths))
         inner = (sharpness(a.intervals[-1], b.intervals[0]) for a, b in pairwise(tracked))

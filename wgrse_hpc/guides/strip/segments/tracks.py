@@ -19,6 +19,9 @@ _STEEPEST_STEERING = 0.2  # slope; a steeper line would shear the field more tha
 _MOST_IDLE_LINES = 4  # that follow no edge; each costs as much as one that does
 # Of a zone's widths. A reduced space grows with it, but in a short segment less than a joint costs.
 _MOST_RATIO, _MOST_RATIO_IF_SHORT = 3.0, 4.5
+_MOST_THINNER = (
+    8.0  # than `THIN`; the width of a zone that stays thin for long matters down to this
+)
 _CLEARANCE = 3.0  # radians from a cut to a corner, whose near field has died by then
 _FENCE_SHARE, _FENCE = 0.5, 3.5  # beyond the outermost wall: of its travel, and radians at least
 
@@ -159,7 +162,6 @@ class Lengths(NamedTuple):
 
     short: float  # of a segment
     longest: float
-    thin: float  # of a zone, whose width no longer matters
 
 
 def tracks_of(
@@ -194,9 +196,8 @@ def _divided(
     )
     length, steps = whole.end - whole.start, sharp.count(1)
     most = _MOST_RATIO_IF_SHORT if length < lengths.short else _MOST_RATIO
-    suits = (steps < 2 or whole.has_few_lines) and (
-        whole.ratio(lengths.thin) <= most or k * length < 1e-3
-    )
+    thin = THIN / k / np.clip(k * length / 2, 1, _MOST_THINNER)
+    suits = (steps < 2 or whole.has_few_lines) and (whole.ratio(thin) <= most or k * length < 1e-3)
     count = math.ceil(length / lengths.longest - 1e-9)
     if suits and count < 2:
         yield whole
