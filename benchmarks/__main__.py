@@ -12,6 +12,7 @@ from benchmarks import (
     round_guides,
     shapes,
     spectra,
+    strip_peers,
     strips,
 )
 from benchmarks.measure import RESULTS
@@ -42,12 +43,15 @@ USUAL = {
     "plan": devices.plans,
 }
 LONG = {
-    "strip_peers": strips.against_peers,
+    "strip_peers": strip_peers.against_peers,
     "strip_gratings": strips.gratings,
-    "strip_apodized": strips.apodized_grating,
-    "strip_layouts_by_meow": strips.layouts_by_meow,
-    "strip_layouts_by_ngsolve": strips.layouts_by_ngsolve,
+    "strip_apodized": strips.apodized_gratings,
+    "strip_layouts_by_meow": strip_peers.layouts_by_meow,
+    "strip_layouts_by_ngsolve": strip_peers.layouts_by_ngsolve,
     "strip_layouts": strips.layouts,
+    "strip_rotator": strips.splitter_rotator,
+    "strip_two_ranks": strips.two_ranks,
+    "strip_many_ranks": strips.many_ranks,
     "compressed": large.compressed,
     "dense": large.dense,
     "modes": large.modes,

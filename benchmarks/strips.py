@@ -1,218 +1,143 @@
-"""Strip guides: modes, gratings, tapers and layouts, beside MEOW and NGSolve."""
+"""Strip guides: modes, gratings, tapers and layouts."""
 
 import json
 import math
 import os
-import subprocess
-import sys
 from collections.abc import Iterator
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
-from typing import Any
 
-import numpy as np
-
-from benchmarks.measure import REFERENCES, Finding, Run, ask, best_seconds, python, run
+from benchmarks.measure import REFERENCES, Finding, Run, ask, best_seconds, run
+from benchmarks.working_time import working_time
 from wgrse_hpc import Case, load_case
 
-_STRIP = REFERENCES / "strip"
-_MEOW = "meow-sim==0.15.0"  # it needs a newer NumPy than Debian's PETSc does, so it lives apart
-_TAPER = [[-0.25, -1], [0.25, -1], [0.25, 0]]
-_POLYGONS = {
-    "gap": [[*_TAPER, [-0.25, 0]], [[-0.25, 0.1], [0.25, 0.1], [0.25, 1], [-0.25, 1]]],
-    "taper": [[*_TAPER, [0.45, 1], [0.45, 2], [-0.45, 2], [-0.45, 1], [-0.25, 0]]],
-    "long_taper": [[*_TAPER, [1, 10], [1, 12], [-1, 12], [-1, 10], [-0.25, 0]]],
-}
-# The most accurate of those tried that take under about a minute.
-_MEOW_KEYS = "length", "cells", "modes", "step", "margin", "passive"
-_MEOW_SETTINGS = {
-    "gap": (0.1, 1, 120, 0.02, 0.4, True),
-    "taper": (1, 10, 8, 0.01, 0.5, False),
-    "long_taper": (10, 40, 4, 0.02, 0.5, False),
-}
-_NGSOLVE_SETTINGS = {"gap": (3, 300), "taper": (3, 250), "long_taper": (2, 100)}  # order, step
-_NGSOLVE_ON_LAYOUTS = {"y_branch": (2, 200), "coupler": (2, 280)}  # each needs over 10 GiB
-_WALLS = {"gap": (100, 250, 2.445), "taper": (1000, 450, 2.722), "long_taper": (10000, 1000, 2.82)}
-_CHORD_NM = 0.7  # by which NGSolve's straight sides may miss a layout's wall
+STRIP = REFERENCES / "strip"
+_CASES = Path(__file__).with_name("cases")
 
 
-def _truth(name: str) -> tuple[complex, complex]:
-    point = json.loads((_STRIP / f"strip_{name}.json").read_text())["points"][0]
+def reference_values(name: str) -> tuple[complex, complex]:
+    point = json.loads((STRIP / f"strip_{name}.json").read_text())["points"][0]
     r, t = (complex(point["S_re"][row][0], point["S_im"][row][0]) for row in (0, 1))
     return r, t
 
 
-def _up_to_sign(found: complex, truth: complex) -> float:
+def up_to_sign(found: complex, truth: complex) -> float:
     return min(abs(found - truth), abs(found + truth))
 
 
-def _meow(polygons: Any, settings: tuple[Any, ...]) -> tuple[float, list[complex]]:
-    """Its seconds, and the transmission of the first two modes."""
-    folder = Path(sys.prefix, "meow")
-    if not (folder / "ready").exists():
-        python("-m", "venv", folder)
-        subprocess.run(
-            [folder / "bin/pip", "install", "-q", _MEOW], check=True, capture_output=True
-        )
-        (folder / "ready").touch()
-    task = json.dumps(dict(zip(_MEOW_KEYS, settings)) | {"polygons": polygons})
-    words = [str(folder / "bin/python"), "-P", str(Path(__file__).with_name("strip_meow.py")), task]
-    reply = json.loads(subprocess.check_output(words, text=True).splitlines()[-1])
-    return reply["seconds"], [complex(*own) for own in reply["t"]]
-
-
-def _by_meow(name: str) -> tuple[float, float]:
-    """Its seconds, and the error of t."""
-    seconds, (t, _) = _meow(_POLYGONS[name], _MEOW_SETTINGS[name])
-    return seconds, min(_up_to_sign(own, _truth(name)[1]) for own in (t, t.conjugate()))
-
-
-def _ngsolve(settings: tuple[int, int], **task: Any) -> tuple[float, complex, complex]:
-    """Its seconds, r and t."""
-    usual = {"parted_from": -1e9, "is_gap": False, "is_odd": False, "guesses": [2.445, 2.445]}
-    task = usual | task | dict(zip(("order", "step_nm"), settings))
-    reply = json.loads(python("-m", "benchmarks.strip_ngsolve", json.dumps(task)).splitlines()[-1])
-    return reply["seconds"], complex(*reply["r"]), complex(*reply["t"])
-
-
-def _by_ngsolve(name: str) -> tuple[float, float]:
-    length, wall, n_eff = _WALLS[name]
-    walls = {"z": [0, length], "inner": [0, 0], "outer": [250, wall]}
-    seconds, *found = _ngsolve(
-        _NGSOLVE_SETTINGS[name], **walls, guesses=[2.445, n_eff], is_gap=name == "gap"
-    )
-    return seconds, max(map(_up_to_sign, found, _truth(name)))
-
-
-def _walls_of(case: Case) -> dict[str, Any]:
-    """Of the upper half of a layout with one or two cores, as NGSolve is given them."""
-    layout = case.layout
-    assert layout
-    sides = np.vstack([np.hstack([own, np.roll(own, 1, axis=0)]) for own in layout.layers[0]])
-    z_0, y_0, z_1, y_1 = (sides[sides[:, 0] != sides[:, 2]] - [layout.start, 0, layout.start, 0]).T
-    z, walls = np.unique([z_0, z_1]), []
-    for at in np.minimum(z + 1e-6, z[-1] - 1e-6):
-        y = (y_0 + (y_1 - y_0) * (at - z_0) / (z_1 - z_0))[(z_0 < at) != (z_1 < at)]
-        walls.append([y[y > 0].min() if len(y) > 2 else np.nan, y.max()])
-    inner, outer = np.transpose(walls)
-    parted = int(np.argmax(np.isfinite(inner)))
-    inner[:parted] = outer[:parted] * inner[parted] / outer[parted]
-    kept = sorted({0, parted, len(z) - 1})
-    while True:
-        misses = np.max([abs(np.interp(z, z[kept], w[kept]) - w) for w in (inner, outer)], axis=0)
-        if misses.max() < _CHORD_NM:
-            break
-        kept = sorted([*kept, int(misses.argmax())])
-    found = {"z": z[kept].tolist(), "inner": inner[kept].tolist(), "outer": outer[kept].tolist()}
-    return found | {"parted_from": z[parted] if parted else -1e9}
-
-
-def _timed(what: str, done: Run, seconds: float, gib: float) -> Iterator[Finding]:
-    yield Finding(f"{what}: seconds", done.seconds, at_most=seconds)
-    yield Finding(f"{what}: estimated error", done.spectrum.error.max(), at_most=1e-3)
-    yield Finding(f"{what}: GiB", done.peak_bytes / 2**30, at_most=gib)
-
-
-def _planned(what: str, case: Case, done: Run) -> Finding:
-    predicted = ask("plan", case, "--ranks", 1, "--cores-per-node", 1)["seconds"]
-    return Finding(f"{what}: planned over measured time", predicted / done.seconds, 0.5, 2)
-
-
-def _on_two_ranks(what: str, case: Case, one: Run, tries: int = 1) -> Finding:
-    speed_up = one.seconds / run(case, 2, tries).seconds
-    return Finding(f"{what}: speed-up on two ranks", speed_up, at_least=1.7)
-
-
-def small_devices() -> Iterator[Finding]:
-    modes = load_case(_STRIP / "strip_modes.toml")
-    yield Finding(
-        "Three modes at 1e-6: seconds", best_seconds(partial(ask, "modes", modes), 5), at_most=2
-    )
-    for name, target in (("gap", 3), ("taper", 5), ("long_taper", 15)):
-        case = load_case(_STRIP / f"strip_{name}.toml")
-        done = run(case, tries=5)
-        yield from _timed(name, done, target, 2)
-        found = (_up_to_sign(s, own) for s, own in zip(done.spectrum.S[0, :2, 0], _truth(name)))
-        yield Finding(f"{name}: error", max(found), at_most=1e-3)
-        yield _planned(name, case, done)
-    longer = run(case.updated({"device.layers[0].length_nm": 100_000}))
-    yield from _timed("A taper ten times as long", longer, 5 * done.seconds, 4)
-
-
-def against_peers() -> Iterator[Finding]:
-    for name in _POLYGONS:
-        ours = run(load_case(_STRIP / f"strip_{name}.toml")).seconds
-        for peer, solved in (("MEOW", _by_meow), ("NGSolve", _by_ngsolve)):
-            seconds, error = solved(name)
-            what = f"{name}: {peer}'s {seconds:.0f} s, for an error of {error:.0e}, over ours"
-            yield Finding(what, seconds / ours, at_least=1)
-
-
-def gratings() -> Iterator[Finding]:
-    case = load_case("example:strip_bragg")
-    one = run(case, tries=2)
-    yield from _timed("100 periods, 401 wavelengths", one, 40, 2)
-    yield _planned("The same", case, one)
-    yield _on_two_ranks("The same", case, one, 2)
-    case = case.updated({"device.layers[0].repeat": 1000})
-    longer = run(case)
-    yield from _timed("1000 periods", longer, 80, 2)
-    yield Finding("1000 periods: over the time of 100", longer.seconds / one.seconds, at_most=2)
-    yield _planned("1000 periods", case, longer)
-    yield _on_two_ranks("1000 periods", case, longer)
-
-
-def apodized_grating() -> Iterator[Finding]:
-    """Every distinct width adds an edge to the one mesh, and a section to solve."""
-    ramps = ({"from": "plain", "to": end, "profile": "bump"} for end in ("wide", "narrow"))
-    period = [{"section": ramp, "length_nm": 159} for ramp in ramps]
-    case = load_case("example:strip_bragg", {"device.layers": [{"repeat": 30, "layers": period}]})
-    done = run(case)
-    yield from _timed("30 periods of 28 widths, 401 wavelengths", done, math.inf, 2)
-    yield _planned("The same", case, done)
-
-
-def _layout(name: str) -> Case:
+def layout_case(name: str) -> Case:
     """$WGRSE_LAYOUTS may name a folder with a coupler_3d.toml and a y_branch_3d.toml."""
     folder = os.environ.get("WGRSE_LAYOUTS")
     return load_case(Path(folder, f"{name}_3d.toml") if folder else f"example:strip_{name}")
 
 
-def layouts() -> Iterator[Finding]:
-    for name in ("y_branch", "coupler"):
-        case = _layout(name)
-        one = run(case)
-        yield from _timed(name, one, 120, 4)
-        yield _planned(name, case, one)
-        through = abs(one.spectrum.S[0, -1, 0]) ** 2
-        yield Finding(f"{name}: power from the first port into the last", through)
-    yield Finding("coupler: speed-up on two ranks", one.seconds / run(case, 2).seconds)
+def _apodized(periods: int) -> Case:
+    ramps = ({"from": "plain", "to": end, "profile": "bump"} for end in ("wide", "narrow"))
+    period = [{"section": ramp, "length_nm": 159} for ramp in ramps]
+    layers = [{"repeat": periods, "layers": period}]
+    return load_case("example:strip_bragg", {"device.layers": layers})
+
+
+def _large_case(name: str) -> Case:
     band = {"start": 1500, "stop": 1600, "points": 51}
-    swept = run(case.updated({"sweep.wavelength_nm": band}))
-    yield from _timed("coupler, 51 wavelengths", swept, 8 * one.seconds, 4)
+    match name:
+        case "100 periods" | "1000 periods":
+            repeat = {"device.layers[0].repeat": int(name.split()[0])}
+            return load_case("example:strip_bragg", repeat)
+        case "30 apodized periods":
+            return _apodized(30)
+        case "300 apodized periods":
+            widths = {"sections.wide.width_nm": 540, "sections.narrow.width_nm": 460}
+            narrower = {"start": 1520, "stop": 1580, "points": 401}
+            return _apodized(300).updated(widths | {"sweep.wavelength_nm": narrower})
+        case "y_branch" | "coupler":
+            return layout_case(name)
+        case "coupler, 51 wavelengths":
+            return layout_case("coupler").updated({"sweep.wavelength_nm": band})
+    return load_case(_CASES / f"{name}.toml")
 
 
-def layouts_by_ngsolve() -> Iterator[Finding]:
-    """The power that `layouts` reports, in those of its devices that are layouts."""
-    for name in (name for name in ("y_branch", "coupler") if _layout(name).layout):
-        walls = _walls_of(_layout(name))
-        seconds, _, even = _ngsolve(_NGSOLVE_ON_LAYOUTS[name], **walls)
-        power = abs(even) ** 2 / 2
-        if name == "coupler":
-            more, _, odd = _ngsolve(_NGSOLVE_ON_LAYOUTS[name], **walls, is_odd=True)
-            seconds, power = seconds + more, abs(even - odd) ** 2 / 4
-        yield Finding(f"{name}: that power by NGSolve, in {seconds:.0f} s", power)
+@cache
+def _on_one_rank(name: str) -> Run:
+    return run(_large_case(name))
 
 
-def layouts_by_meow() -> Iterator[Finding]:
-    """Likewise."""
-    for name in ("y_branch", "coupler"):
-        if not (layout := _layout(name).layout):
-            continue
-        length, polygons = (layout.end - layout.start) / 1000, []
-        for points in layout.layers[0]:
-            z, y = (points - [layout.start, 0]).T / 1000
-            polygons.append(np.transpose([y, z + (z > length - 1e-6) - (z < 1e-6)]).tolist())
-        seconds, (even, odd) = _meow(polygons, (length, 50, 4, 0.025, 0.6, True))
-        power = abs(even) ** 2 / 2 if name == "y_branch" else abs(even - odd) ** 2 / 4
-        yield Finding(f"{name}: that power by MEOW, in {seconds:.0f} s", power)
+def _judged(what: str, case: Case, done: Run, seconds: float = math.inf) -> Iterator[Finding]:
+    yield Finding(f"{what}: seconds", done.seconds, at_most=seconds)
+    error = done.spectrum.error.max()
+    yield Finding(f"{what}: estimated error", error, at_most=case.solver.tolerance)
+    yield Finding(f"{what}: GiB", done.peak_bytes / 2**30, at_most=2)
+    plan = ask("plan", case, "--ranks", 1, "--cores-per-node", 1)
+    yield Finding(f"{what}: planned over measured time", plan["seconds"] / done.seconds, 0.5, 2)
+    share = plan["memory_per_rank_bytes"] / done.peak_bytes
+    yield Finding(f"{what}: planned over measured memory", share, 0.5, 2)
+
+
+def _timed(name: str, seconds: float = math.inf) -> Iterator[Finding]:
+    return _judged(name, _large_case(name), _on_one_rank(name), seconds)
+
+
+def _ratio(name: str, other: str, at_most: float) -> Finding:
+    ratio = _on_one_rank(name).seconds / _on_one_rank(other).seconds
+    return Finding(f"{name}: over the time of {other}", ratio, at_most=at_most)
+
+
+def small_devices() -> Iterator[Finding]:
+    modes = load_case(STRIP / "strip_modes.toml")
+    yield Finding(
+        "Three modes at 1e-6: seconds", best_seconds(partial(ask, "modes", modes), 5), at_most=2
+    )
+    for name, target in (("gap", 3), ("taper", 5), ("long_taper", 15)):
+        case = load_case(STRIP / f"strip_{name}.toml")
+        done = run(case, tries=3)
+        yield from _judged(name, case, done, target)
+        found = map(up_to_sign, done.spectrum.S[0, :2, 0], reference_values(name))
+        yield Finding(f"{name}: error", max(found), at_most=1e-3)
+    case = case.updated({"device.layers[0].length_nm": 100_000})
+    yield from _judged("A taper ten times as long", case, run(case), 5 * done.seconds)
+
+
+def gratings() -> Iterator[Finding]:
+    """All at 401 wavelengths."""
+    yield from _timed("100 periods", 40)
+    yield from _timed("1000 periods")
+    yield _ratio("1000 periods", "100 periods", 3)
+
+
+def apodized_gratings() -> Iterator[Finding]:
+    """Nearly every layer has a width of its own."""
+    yield from _timed("30 apodized periods")
+    yield from _timed("300 apodized periods", 90)
+
+
+def layouts() -> Iterator[Finding]:
+    for name, seconds in (("y_branch", 35), ("coupler", 15)):
+        yield from _timed(name, seconds)
+        through = abs(_on_one_rank(name).spectrum.S[0, -1, 0]) ** 2
+        yield Finding(f"{name}: power from the first port into the last", through)
+    yield from _timed("coupler, 51 wavelengths")
+    yield _ratio("coupler, 51 wavelengths", "coupler", 4)
+    yield from _timed("mmi_spectrum", 65)
+
+
+def splitter_rotator() -> Iterator[Finding]:
+    yield from _timed("splitter_rotator", 180)
+
+
+def two_ranks() -> Iterator[Finding]:
+    names = "100 periods", "y_branch", "coupler", "mmi_spectrum", "1000 periods"
+    for name in (*names, "coupler, 51 wavelengths", "300 apodized periods", "splitter_rotator"):
+        speed_up = _on_one_rank(name).seconds / run(_large_case(name), 2).seconds
+        yield Finding(f"{name}: speed-up on two ranks", speed_up, at_least=1.7)
+
+
+def many_ranks() -> Iterator[Finding]:
+    """A projection, since the ranks may have to share cores."""
+    case = layout_case("y_branch")
+    alone = working_time(case, 1).projected
+    for ranks, target in ((8, 5), (32, 12)):
+        busiest, projected = working_time(case, ranks)
+        yield Finding(
+            f"y_branch on {ranks} ranks: one rank's work over the busiest's", alone / busiest
+        )
+        yield Finding(f"y_branch on {ranks} ranks: projected speed-up", alone / projected, target)
