@@ -6,7 +6,6 @@ Given some examples' names, it redraws only those, and keeps the other entries a
 import json
 import re
 import sys
-import time
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -20,9 +19,9 @@ ROOT = Path(__file__).parent.parent
 PAGE, IMAGES = ROOT / "docs/gallery.md", ROOT / "docs/images/gallery"
 HEAD = """# Gallery
 
-Each device is a shipped example, which `wgrse example NAME` prints. A time is for the picture, on
-one core, without start-up. The outside values are from
+Each device is a shipped example, which `wgrse example NAME` prints. The outside values are from
 theory, or from solvers that share no code with this one. `scripts/gallery` redraws this page.
+[Benchmarks](benchmarks.md) gives times.
 """
 
 
@@ -150,13 +149,12 @@ ENTRIES = {
 
 
 def drawn(entry: Entry) -> str:
-    case, start = wg.load_case(f"example:{entry.example}"), time.perf_counter()
-    figure, seconds = entry.picture(case), time.perf_counter() - start
-    figure.savefig(IMAGES / f"{entry.example}.png", dpi=80)
+    case = wg.load_case(f"example:{entry.example}")
+    entry.picture(case).savefig(IMAGES / f"{entry.example}.png", dpi=80)
     ours, theirs = (f"{value:.{entry.digits}f}" for value in entry.compared(case))
     return (
         f"\n### {entry.title}\n\n![{entry.title}](images/gallery/{entry.example}.png)\n\n"
-        f"`example:{entry.example}`, {seconds:.{int(seconds < 10)}f} s. "
+        f"`example:{entry.example}`. "
         f"{entry.quantity}: {ours}, and by {entry.source} {theirs}.\n"
     )
 

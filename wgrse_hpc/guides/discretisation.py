@@ -55,7 +55,7 @@ class Discretisation(ABC):
     preparing_bytes = 0.0
     sharers = 1  # ranks that can usefully share the preparing
     accuracy: float | None = None  # of S that it aims for, if that is not the resolution's
-    own_error = 0.0  # of S, as far as preparing it has shown one
+    fit_error = 0.0  # of S, that the residuals of a fitted basis show
     fingerprint: str | None = None  # of a prepared basis whose solves are worth keeping
     unknowns: int | None = None  # of the full space, if the basis is a small part of one
 

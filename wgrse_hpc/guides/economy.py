@@ -15,9 +15,7 @@ class Economy(NamedTuple):
     # Of a cell's range of phases, that its nodes must follow. Where most of its functions are dark,
     # that is less than all, and S tells whether the nodes suffice.
     phase_share: float = 1.0
-    searches_together: bool = (
-        True  # whether the light between segments is sought at several nodes at once
-    )
+    searches_together: bool = True  # for the light between segments, at several nodes at once
     reduction_share: float = 0.2  # of the aim, that dropping some of that light may cost
     probes: int | None = None  # energies at which a sweep's ports are looked at, if few will do
     whole_variants: float = (

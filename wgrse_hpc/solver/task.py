@@ -137,7 +137,7 @@ def _refined(
             lost,
             sampled & exact,
             round_off=lambda points: round_off.at(energies[points]),
-            fit_error=model.discretisation.own_error,
+            fit_error=model.discretisation.fit_error,
             least_error=excess_gain(case, some, values),
         )
 

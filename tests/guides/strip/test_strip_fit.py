@@ -49,7 +49,7 @@ def on_a_coarse_mesh(case, error, monkeypatch):
         model = Model(case, case.energy_ev, Resolution(2.5), "lapack")
     model.prepare(ALONE)
     s = model.responses(model.expansion(float(case.energy_ev[0]), ALONE), ALONE)
-    return s, model.discretisation.own_error, model.order
+    return s, model.discretisation.fit_error, model.order
 
 
 def take_every_function(shared, *_):

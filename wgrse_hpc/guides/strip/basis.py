@@ -43,10 +43,13 @@ class StripBasis(Basis):
     ) -> None:
         self.classes, self.layers, self._ports_of = classes, layers, ports_of
         self.energy_ev, self.reference = energy_ev, reference
-        self.solvers = [ClassSolver(own, energy_ev) for own in classes]
-        stops = np.cumsum([0, *(own.order for own in classes)]).tolist()
-        self.order, self.places = stops[-1], [slice(*own) for own in zip(stops, stops[1:])]
-        self._leads, self._loads = leads, scipy.linalg.block_diag(*(own.sources for own in classes))
+        self.solvers = [ClassSolver(spaces, energy_ev) for spaces in classes]
+        stops = np.cumsum([0, *(spaces.order for spaces in classes)]).tolist()
+        self.order, self.places = stops[-1], [slice(*ends) for ends in zip(stops, stops[1:])]
+        self._leads, self._loads = (
+            leads,
+            scipy.linalg.block_diag(*(spaces.sources for spaces in classes)),
+        )
         if len(classes) > 1:
             self.parities = np.hsplit(np.eye(self.order, dtype=complex), stops[1:-1])
 
@@ -57,8 +60,10 @@ class StripBasis(Basis):
 
     def pencil(self, section: Section | Blend) -> Pencil:
         assert isinstance(section, Section)  # only the analytic basis has blends
-        parts = zip(*(own.pencil(self.layers[section], self.energy_ev) for own in self.classes))
-        return Pencil(*(scipy.linalg.block_diag(*own).astype(complex) for own in parts))
+        parts = zip(
+            *(spaces.pencil(self.layers[section], self.energy_ev) for spaces in self.classes)
+        )
+        return Pencil(*(scipy.linalg.block_diag(*blocks).astype(complex) for blocks in parts))
 
     def ports(self, section: Section) -> StripPorts:
         return self._ports_of(section, self.energy_ev)
@@ -73,8 +78,8 @@ class StripBasis(Basis):
         overlaps = self._overlaps(section, modes / sizes)
         partners, fitted = best_pairs(np.abs(overlaps.T)), np.zeros_like(overlaps)
         for group in clusters(self.ports(section).lead.n_eff, COINCIDENT):
-            own = np.ix_(partners[group], group)
-            fitted[own] = overlaps[own]
+            block = np.ix_(partners[group], group)
+            fitted[block] = overlaps[block]
         return fitted / sizes[:, None]
 
     def uncoupled(self) -> list[tuple[Basis, list[Array]]]:
@@ -85,17 +90,17 @@ class StripBasis(Basis):
             def ports_of(section: Section, energy_ev: float, parity: Parity = parity) -> StripPorts:
                 return self._ports_of(section, energy_ev).in_class(parity)
 
-            own = StripBasis(
+            basis = StripBasis(
                 [spaces], self.layers, self._leads, self.energy_ev, self.reference, ports_of
             )
-            own._loads = self._loads[self.places[number]]
+            basis._loads = self._loads[self.places[number]]
             shares = [
                 ports.mixing[
                     np.array([within(mode.grid.parity, parity) for mode in ports.lead.modes], bool)
                 ]
                 for ports in map(self.ports, self._leads)
             ]
-            found.append((own, shares))
+            found.append((basis, shares))
         return found
 
     def cell_space(self, cell: Cell, whole: bool) -> "PieceSpace":
@@ -108,12 +113,12 @@ class StripBasis(Basis):
 
     def _overlaps(self, section: Section, modes: Array) -> Array:
         """∫ e × h with the lead's own modes, as [mode, own mode]."""
-        k0, plane, own = wavenumber(self.energy_ev), self.layers[section], self.ports(section).lead
-        found = np.zeros((modes.shape[1], len(own.modes)), complex)
+        k0, plane, lead = wavenumber(self.energy_ev), self.layers[section], self.ports(section).lead
+        found = np.zeros((modes.shape[1], len(lead.modes)), complex)
         for spaces, place in zip(self.classes, self.places):
             space = spaces.spaces[plane.segment]
             loads = (
-                dots(space.rough_functions[:2], m.loads_on(space.full.grid, k0)) for m in own.modes
+                dots(space.rough_functions[:2], m.loads_on(space.full.grid, k0)) for m in lead.modes
             )
             found += spaces.in_functions(plane, modes[place]).T @ np.hstack([*loads])
         return found
@@ -131,9 +136,9 @@ class PieceSpace:
 
     def weak_form(self, index: int, energy_ev: float) -> tuple[Array, int]:
         matrix = np.zeros((2, self.count // 2, 2, self.count // 2), complex)
-        for own, solver in zip(self._places, self._solvers):
-            matrix[:, own, :, own] = solver.weak_form(self.piece).reshape(
-                2 * (2, own.stop - own.start)
+        for place, solver in zip(self._places, self._solvers):
+            matrix[:, place, :, place] = solver.weak_form(self.piece).reshape(
+                2 * (2, place.stop - place.start)
             )
         return matrix.reshape(self.count, self.count), 0
 

@@ -54,7 +54,7 @@ def expected_cost(
         span.segment.unknowns * (min(1 + copies[span] // 2, 5) * _nodes(span) + _BAND_COLUMNS)
         for span in sample.tested
     )
-    lit = sum(_flops(span) * orders[span.segment] ** 3 for span in sample.spans) / _FLOPS
+    excited = sum(_flops(span) * orders[span.segment] ** 3 for span in sample.spans) / _FLOPS
     solving = sum(
         (_flops(span) * min(_INTERPOLATED / segments[span.segment], 1) + _STAR_FLOPS)
         * (orders[span.segment] ** 3 / _FLOPS)
@@ -62,10 +62,12 @@ def expected_cost(
         if span.segment.tracks.end
     )
     joining = _STAR_FLOPS * len(sample.row) * largest**3 / _FLOPS
-    projecting = _SPACE_SECONDS * sum(own.unknowns * order**2 for own, order in orders.items())
+    projecting = _SPACE_SECONDS * sum(
+        segment.unknowns * order**2 for segment, order in orders.items()
+    )
     rounds = (_LATER_ROUNDS if targets.level else _FIRST_ROUNDS) + radiates + math.log10(steps)
     tests = rounds + (_LATER_ROUNDS + math.log10(steps)) * (scenes - 1)
-    fitting = rounds * projecting + tests * (testing + max(lit, solving) + joining)
+    fitting = rounds * projecting + tests * (testing + max(excited, solving) + joining)
 
     entries = [segment.unknowns * order for segment, order in orders.items()]
     insides = sum(40 * _nodes(span) * orders[span.segment] ** 2 for span in sample.spans)

@@ -43,11 +43,11 @@ class StripDiscretisation(Discretisation):
     ) -> None:
         """The fit starts from the spaces of a `coarser` level, and keeps its margins."""
         self._device = device = case.device
-        self._points = np.count_nonzero((case.energy_ev >= low) & (case.energy_ev <= high))
         self._low, self._high, self._needs, self._ports_of = low, high, needs, ports_of
         self._coarser = coarser if coarser and coarser._classes else None
         self._targets = targets = targets_of(device, low, high, resolution, needs)
-        self._is_dense = self._points > _MANY_POINTS and needs == FieldNeeds() and high > low
+        points = np.count_nonzero((case.energy_ev >= low) & (case.energy_ev <= high))
+        self._is_dense = points > _MANY_POINTS and needs == FieldNeeds() and high > low
         self._sharpest: float | None = None
         self._sharpest_variant: Device | None = None
         self._variants: Sequence[Device] = ()
@@ -57,20 +57,22 @@ class StripDiscretisation(Discretisation):
         self.accuracy, self._classes = targets.accuracy, list[ClassSpaces]()
         # The margins depend on the energy, and must stay where the coarser level has them.
         self._meshed_for: float = self._coarser._meshed_for if self._coarser else high
-        rates = [ports_of(own, low).decay_rates() for own in (device.left, device.right)]
+        rates = [ports_of(lead, low).decay_rates() for lead in (device.left, device.right)]
         slowest = float(wavenumber(low) * np.abs(np.concatenate(rates)).min(initial=1))
         before = self._coarser.partition.frame if self._coarser else None
         aims = Meshing(
             self._meshed_for, targets.digits, targets.mesh_digits, targets.reach_nm, slowest
         )
         self.partition = partition_of(device, aims, (needs.x_nm, needs.y_nm), before, high > low)
-        self._pieces = [own for own in leaves(self.body_of(device)) if isinstance(own, Piece)]
+        self._pieces = [leaf for leaf in leaves(self.body_of(device)) if isinstance(leaf, Piece)]
         self.reference = device.left
         if not (needs.bloch or self._pieces or layer_count(device.body) < _MANY_LAYERS):
             self.reference = commonest_section(device, np.array([low, high]))
         self._parities = self._parities_needed()
-        self.unknowns = max(own.unknowns for own in self.partition.segments)
-        self.mesh_nodes = sorted({edge for own in self.partition.layers for edge in own.edges})
+        self.unknowns = max(segment.unknowns for segment in self.partition.segments)
+        self.mesh_nodes = sorted(
+            {edge for section in self.partition.layers for edge in section.edges}
+        )
         self._fits = self._fits_for([device])
         cost, classes = self._fits.cost(), len(self._parities)
         self.order, self.preparing_bytes = classes * cost.order, cost.bytes
@@ -84,14 +86,14 @@ class StripDiscretisation(Discretisation):
         self._variants = variants
         fits = self._fits_for(self._some(variants)) if len(variants) > 1 else self._fits
         self._classes, errors = fits.fitted(self._parities, self._start, sharing)
-        self.own_error, self._coarser = self._together(errors), None  # or every level would be kept
-        self.order = sum(own.order for own in self._classes)
+        self.fit_error, self._coarser = self._together(errors), None  # or every level would be kept
+        self.order = sum(spaces.order for spaces in self._classes)
         if self._is_dense:
             fits.interpolate(self._classes, self._low, self._high)
         if self._high > self._low or self._needs.inside:
             planes = [plane for piece in self._pieces for plane in piece.planes]
-            for own in self._classes:
-                own.match(
+            for spaces in self._classes:
+                spaces.match(
                     planes,
                     self.partition.layers,
                     self.reference,
@@ -99,8 +101,8 @@ class StripDiscretisation(Discretisation):
                     sharing,
                 )
         each = [
-            (*own.embeddings.values(), *(a for s in own.spaces.values() for a in s.rows))
-            for own in self._classes
+            (*spaces.embeddings.values(), *(a for s in spaces.spaces.values() for a in s.rows))
+            for spaces in self._classes
         ]
         self.fingerprint = checkpoints.digest(*chain(*each))
 
@@ -140,7 +142,8 @@ class StripDiscretisation(Discretisation):
             ports = self._ports_of(lead, self._low)
             parities = [mode.grid.parity for mode in ports.lead.modes]
             of_modes = [
-                max(e for e, p in zip(errors, self._parities) if within(own, p)) for own in parities
+                max(e for e, p in zip(errors, self._parities) if within(of_mode, p))
+                for of_mode in parities
             ]
             powers = np.abs(ports.mixing) ** 2
             found += [*(of_modes @ powers / np.maximum(powers.sum(axis=0), 1e-300))]
@@ -158,5 +161,9 @@ class StripDiscretisation(Discretisation):
         if self._needs.inside:
             return every
         leads = product((self._device.left, self._device.right), (self._low, self._high))
-        used = [mode.grid.parity for own in leads for mode in self._ports_of(*own).lead.modes]
-        return [parity for parity in every if any(within(own, parity) for own in used)] or every
+        used = [
+            mode.grid.parity for lead_at in leads for mode in self._ports_of(*lead_at).lead.modes
+        ]
+        return [
+            parity for parity in every if any(within(of_mode, parity) for of_mode in used)
+        ] or every

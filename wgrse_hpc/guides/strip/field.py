@@ -30,12 +30,12 @@ class StripSampler:
         of_amplitude, of_slope = np.zeros((2, 3, self.points // 3, shapes.shape[1]), complex)
         plane = basis.layers[layer.section]
         for spaces, place in zip(basis.classes, basis.places):
-            space, own = spaces.spaces[plane.segment], spaces.in_functions(plane, shapes[place])
+            space, amounts = spaces.spaces[plane.segment], spaces.in_functions(plane, shapes[place])
             e_x, e_y, w = self._tables(space)
-            of_amplitude[0] += e_x @ own
-            of_amplitude[1] += e_y @ own
+            of_amplitude[0] += e_x @ amounts
+            of_amplitude[1] += e_y @ amounts
             axial = space.straight(plane, basis.energy_ev).axial[0, : space.order].T
-            of_slope[2] += w[:, : space.gradients] @ (axial @ own)
+            of_slope[2] += w[:, : space.gradients] @ (axial @ amounts)
         return of_amplitude.reshape(self.points, -1), of_slope.reshape(self.points, -1)
 
     def in_cell(self, cell: CellField, z: Array) -> Array:
@@ -47,14 +47,16 @@ class StripSampler:
         traces = cell.traces[:, 0, :1].reshape(2, -1, 1)
         for place, solver in zip(self._basis.places, self._basis.solvers):
             for number, lights in solver.light(piece, traces[:, place], {*numbers.tolist()}):
-                (span, flipped), ends = piece.links[number], [own.panel.end for own in lights]
+                (span, flipped), ends = piece.links[number], [light.panel.end for light in lights]
                 assert isinstance(span, Span)
                 for column in np.flatnonzero(numbers == number):
                     depth = np.clip(z[column] - starts[number], 0, span.length)
                     at = ends[-1] - (depth if flipped else span.length - depth)
                     light = lights[np.searchsorted(ends[:-1], at)]
-                    own = self._in_panel(solver.spaces.spaces[span.segment], light, at)
-                    field[..., column] += own * np.reshape([1, 1, -1 if flipped else 1], (3, 1, 1))
+                    values = self._in_panel(solver.spaces.spaces[span.segment], light, at)
+                    field[..., column] += values * np.reshape(
+                        [1, 1, -1 if flipped else 1], (3, 1, 1)
+                    )
         return self._scale * field.reshape(self.points, len(z))
 
     def _tables_of(self, space: Space) -> list[Array]:

@@ -72,7 +72,9 @@ class Strip(Kind):
         if section not in (device.left, device.right):
             return []
         lead, arms = lead_and_arms(section, self._request(), device.ports)
-        found = [energy for own in (lead, *(arm.lead for arm in arms)) for energy in own.cutoffs]
+        found = [
+            energy for guide in (lead, *(arm.lead for arm in arms)) for energy in guide.cutoffs
+        ]
         return [energy for energy in found if probes[0] < energy < probes[-1]]
 
     def discretised(

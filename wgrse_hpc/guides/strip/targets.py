@@ -32,7 +32,7 @@ class Targets(NamedTuple):
     error: float  # of S, that the fit may leave
     unmet: float  # see `Tally`
     reach_nm: float  # how far light travels along the device
-    is_lit_inside: bool  # as resonances must be, which the ports need not light
+    is_excited_inside: bool  # as resonances must be, which the ports need not light
     # Whether the fit may use single precision and low degrees along z, as the first level only
     # prepares the way for one that does not.
     is_rough: bool
@@ -71,7 +71,7 @@ def targets_of(
         error=error,
         unmet=_UNMET if only_s else 1.0,
         reach_nm=max(device.body.length, needs.length_nm) + 10 / wavenumber(high),
-        is_lit_inside=needs.inside,
+        is_excited_inside=needs.inside,
         is_rough=not level and error > _ROUGHEST,
         is_swept=high > low,
         is_grating=layers >= _GRATING_LAYERS,

@@ -1,4 +1,4 @@
-"""All fits of one level: each symmetry class on its own, lit at a few energies and lengths."""
+"""All fits of one level: each symmetry class on its own, excited at a few energies and lengths."""
 
 import math
 from collections import defaultdict
@@ -15,7 +15,7 @@ from wgrse_hpc.device.sections import Section
 from wgrse_hpc.guides.discretisation import Sharing
 from wgrse_hpc.guides.strip.cost import Cost, expected_cost
 from wgrse_hpc.guides.strip.fit import seeds
-from wgrse_hpc.guides.strip.fit.lighting import Port
+from wgrse_hpc.guides.strip.fit.excitation import Port
 from wgrse_hpc.guides.strip.fit.ownership import Letter, SharedSpaces, post
 from wgrse_hpc.guides.strip.fit.progress import Progress
 from wgrse_hpc.guides.strip.fit.rounds import fit
@@ -64,7 +64,7 @@ class Fits:
         # Single precision would not tell a very weakly guided mode from the radiation.
         self._least_decay = min(np.abs(each.decay_rates()).min(initial=1) for each in ports)
         is_weak = self._least_decay < _WEAK_DECAY
-        self._links = [partition.links(own) for own in devices]
+        self._links = [partition.links(device) for device in devices]
         panels = sum(len(span.panels) * uses for span, uses in spans_in(self._links[0]).items())
         share = math.inf if is_weak else targets.round_off_share(panels)
         self._is_single = share < _SINGLE_SHARE and targets.unmet < 1
@@ -74,7 +74,7 @@ class Fits:
 
     @cached_property
     def samples(self) -> list[Sample]:
-        return [Sample(own, self._profiles, self.targets.level) for own in self._links]
+        return [Sample(links, self._profiles, self.targets.level) for links in self._links]
 
     def cost(self) -> Cost:
         uses, has_weak_port = spans_in(self._links[0]), self._least_decay < _LEAKY_DECAY
@@ -105,16 +105,22 @@ class Fits:
                 "joints": [*map(shared.joints.get, self._joints)],
             }
             found = {} if group.rank else found
-            for space in (shared.spaces[own] for own in shared.owned):
+            for space in (shared.spaces[segment] for segment in shared.owned):
                 exact = Space(space.full, space.rows) if space.is_rough else space
                 found[shared.numbers[space.full.segment]] = space.rows, exact.integrals
             if not (targets.is_swept or shared.is_rough):  # the answer needs just these
                 for (_, energy), solver in shared.solvers.items():
-                    found |= {(numbers[span], energy): own for span, own in solver.known.items()}
-            letters += [(range(sharing.size), (number, key), own) for key, own in found.items()]
+                    found |= {
+                        (numbers[span], energy): block for span, block in solver.known.items()
+                    }
+            letters += [
+                (range(sharing.size), (number, key), contents) for key, contents in found.items()
+            ]
         known, classes = post(sharing, letters), []
         for number, full in enumerate(fulls):
-            spaces = {own: Space(full[own], known[number, n][0]) for n, own in enumerate(full)}
+            spaces = {
+                segment: Space(full[segment], known[number, n][0]) for n, segment in enumerate(full)
+            }
             for index, space in enumerate(spaces.values()):
                 space.integrals = known[number, index][1]
             joints = dict(zip(self._joints, known[number, "joints"]))
@@ -129,7 +135,7 @@ class Fits:
         """Lets short spans, as a grating has, follow from a few of these energies."""
         uses, level = spans_in(self._links[0]), self.targets.level
         allowed = self.targets.accuracy / (10 * uses.total())
-        for segment in (own for own in self._partition.segments if own.tracks.end):
+        for segment in (segment for segment in self._partition.segments if segment.tracks.end):
             longest = max(span.length for span in uses if span.segment is segment)
             # Chebyshev's coefficients of its phase factor, with a group index of up to 1.5 n.
             swing = 1.5 * self._partition.k * longest * (high - low) / (4 * high)
@@ -138,8 +144,10 @@ class Fits:
                 # Each level has other nodes, so that two do not share an error.
                 places = (chebpts2 if level % 2 else chebpts1)(count)
                 energies = ((high + low) / 2 + (high - low) / 2 * places).tolist()
-                for own in classes:
-                    own.nodes[segment] = [self.solver(own.spaces[segment], e) for e in energies]
+                for spaces in classes:
+                    spaces.nodes[segment] = [
+                        self.solver(spaces.spaces[segment], e) for e in energies
+                    ]
 
     def _run(
         self, shared: SharedSpaces, parity: Parity, coarser: Coarser | None, progress: Progress
@@ -154,14 +162,14 @@ class Fits:
 
         def start(segment: Segment) -> Parts:
             leads = [self._partition.layers[lead].segment for lead in self._leads]
-            own = [
+            port_rows = [
                 port.rows for each in ports.values() for port in each if leads[port.side] is segment
             ]
             if coarser and (before := self._partition.forerunners(segment, coarser[0])):
                 spaces = [(coarser[1].spaces[old.segment], old, new) for old, new in before]
-                return seeds.carried_over(full[segment], spaces, own)
+                return seeds.carried_over(full[segment], spaces, port_rows)
             guesses = seeds.guessed(full[segment], _some_planes(segment), scenes[0].energy_ev)
-            return seeds.first_rows(own + guesses)
+            return seeds.first_rows(port_rows + guesses)
 
         return fit(shared, scenes, start, coarser is not None, self.targets, progress)
 
@@ -169,8 +177,10 @@ class Fits:
         k = math.sqrt(self._partition.k * self._partition.lightest_k)
         # The modes of a still mesh's layers must stay orthogonal.
         return {
-            own: FullSpace(own, self._patterns, parity, k, self._is_single and own.tracks.end > 0)
-            for own in self._partition.segments
+            segment: FullSpace(
+                segment, self._patterns, parity, k, self._is_single and segment.tracks.end > 0
+            )
+            for segment in self._partition.segments
         }
 
     def _ports(

@@ -65,7 +65,7 @@ class Corrector:
     ) -> None:
         self._full, self._energy, self._reach = full, energy_ev, reach_nm
         self._grids, self._section = span.middle.grids(full.grid.parity), span.middle.section
-        eps = max(own.eps(energy_ev).real.max() for own in columns_of(self._section))
+        eps = max(profile.eps(energy_ev).real.max() for profile in columns_of(self._section))
         self._densest = wavenumber(energy_ev) * math.sqrt(max(eps, 0))
         # Free ends would shut a sliver's response in, so it gets some of the guide on both sides.
         self._margin = _MARGIN_DEGREE * (full.k * span.length < 2 * SLIVER)
@@ -83,8 +83,8 @@ class Corrector:
     def light_lines(self) -> Array:
         """The rising wavenumbers at which radiation begins: into a cladding, or along a slab."""
         k0, profiles = wavenumber(self._energy), columns_of(self._section)
-        eps = {own.eps(self._energy)[end].real for own in profiles for end in (0, -1)}
-        lines = {k0**2 * own for own in eps if own > 0} or {k0**2}
+        eps = {profile.eps(self._energy)[end].real for profile in profiles for end in (0, -1)}
+        lines = {k0**2 * value for value in eps if value > 0} or {k0**2}
         for profile in dict.fromkeys((profiles[0], profiles[-1])):
             squares = slab_modes(self._grids.placed.x, profile, self._energy).squares
             is_bound = (np.abs(squares.imag) < 1e-2 * squares.real) & (
@@ -112,15 +112,15 @@ class Corrector:
             # Free ends would reflect what travels. With the sines too, it leaves the span.
             shares = np.append(shares, shares[1 : sines + 1] / 2 * (kind != EVANESCENT))
             shares[1 : sines + 1] -= shares[len(betas) :]
-            own = np.flatnonzero(shares.repeat(columns) > 1e-3)
-            if not len(own):
+            in_band = np.flatnonzero(shares.repeat(columns) > 1e-3)
+            if not len(in_band):
                 continue
-            roots, some = np.sqrt(shares.repeat(columns)[own]), rows[own]
+            roots, some = np.sqrt(shares.repeat(columns)[in_band]), rows[in_band]
             energies, mixing = np.linalg.eigh((some.conj() @ some.T) * np.outer(roots, roots))
             solved = energies > max(least / gain, _NEGLIGIBLE * max(energies[-1], total / gain / 3))
             sizes, pairs, fields = np.abs(energies), np.diag(np.abs(energies) + 0j), None
             if solved.any():
-                chosen = mixed(loads[own], roots[:, None] * mixing[:, solved])
+                chosen = mixed(loads[in_band], roots[:, None] * mixing[:, solved])
                 resolvent = Resolvent(self._grids.placed, self._section, self._energy, beta**2)
                 fields = self._grids.scaled(
                     resolvent(self._grids.scaled(grid.fields(chosen), -1)), -1

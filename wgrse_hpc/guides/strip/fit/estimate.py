@@ -27,7 +27,7 @@ class Errors(NamedTuple):
 
     @classmethod
     def together(cls, several: Iterable["Errors"]) -> "Errors":
-        return cls(*(np.sum(own, axis=0) for own in zip(*several)))
+        return cls(*(np.sum(terms, axis=0) for terms in zip(*several)))
 
 
 class Tally:
@@ -54,9 +54,9 @@ class Tally:
             reactions: r(c) between its columns, which is twice the error of S.
             energies: the same with one column conjugated, and nothing left to cancel.
         """
-        own = self._amounts
-        met = own.swapaxes(1, 2) @ reactions @ own / 2
-        roots = np.abs(np.einsum("cas,cas->cs", own.conj(), energies @ own) / 2) ** 0.5
+        amounts = self._amounts
+        met = amounts.swapaxes(1, 2) @ reactions @ amounts / 2
+        roots = np.abs(np.einsum("cas,cas->cs", amounts.conj(), energies @ amounts) / 2) ** 0.5
         found = np.maximum(np.abs(met), self._unmet * roots[:, :, None] * roots[:, None])
         self._signed[kind] += met.sum(axis=0)
         self._sizes += found.sum(axis=0)

@@ -8,7 +8,7 @@ from wgrse_hpc.guides.strip.fit import snapshots
 from wgrse_hpc.guides.strip.fit.columns import Columns
 from wgrse_hpc.guides.strip.fit.corrections import Corrector
 from wgrse_hpc.guides.strip.fit.estimate import AT_JOINTS, Errors, Tally
-from wgrse_hpc.guides.strip.fit.residuals import End, LitSpan
+from wgrse_hpc.guides.strip.fit.residuals import End, ExcitedSpan
 from wgrse_hpc.guides.strip.fit.sample import SpanEnd
 from wgrse_hpc.guides.strip.reduced.space import Space, modes_of
 from wgrse_hpc.guides.strip.section.grid import Fields, dots, mapped, transposed
@@ -28,7 +28,7 @@ _WEAK_CORRECTION = 1 / 30  # of an error that is negligible; many such may yet a
 
 
 def inspected(
-    lit: LitSpan,
+    excited: ExcitedSpan,
     columns: Columns,
     ends: Sequence[Mapping[SpanEnd, End]],
     spans: Sequence[Span],
@@ -41,8 +41,8 @@ def inspected(
     unmet: as for a `Tally`.
     negligible: an error of S.
     """
-    space, span, tally = lit.space, lit.span, Tally(columns.amounts, unmet)
-    loads, offered = lit.loads(columns.own), [snapshots.nothing(space)]
+    space, span, tally = excited.space, excited.span, Tally(columns.amounts, unmet)
+    loads, offered = excited.loads(columns.inside), [snapshots.nothing(space)]
     for end, beside in enumerate(ends):
         grids, fluxes, beyond = span.plane(end).grids(space.full.parity), [], []
         for (number, at), theirs in beside.items():
@@ -55,22 +55,25 @@ def inspected(
         loads[-end] += space.full.harmonics.balanced(jump).flat
         if beyond:
             theirs = End(
-                *(Fields(*(np.sum(own, axis=0) for own in zip(*parts))) for parts in zip(*beyond))
+                *(
+                    Fields(*(np.sum(terms, axis=0) for terms in zip(*parts)))
+                    for parts in zip(*beyond)
+                )
             )
             grids = span.open_plane(end).grids(space.full.parity)
             offered.append(
-                _at_joint(space, grids, lit.end(end, columns.at_joints[end]), theirs, tally)
+                _at_joint(space, grids, excited.end(end, columns.at_joints[end]), theirs, tally)
             )
-    guided = _guided_wavenumbers(lit, columns.own, corrector.light_lines[0])
+    guided = _guided_wavenumbers(excited, columns.inside, corrector.light_lines[0])
     found = [snapshots.nothing(space)]
-    for own in corrector.corrections(loads, guided, negligible):
-        weight = tally.add(own.kind, own.reactions, own.energies)
-        if own.fields:
-            rows = space.full.harmonics.of(own.fields, own.beta)
-            found.append(snapshots.by_cost(space, rows, weight * own.shares))
+    for correction in corrector.corrections(loads, guided, negligible):
+        weight = tally.add(correction.kind, correction.reactions, correction.energies)
+        if correction.fields:
+            rows = space.full.harmonics.of(correction.fields, correction.beta)
+            found.append(snapshots.by_cost(space, rows, weight * correction.shares))
     least = _WEAK_CORRECTION * negligible
     corrections = snapshots.lacking_most(space, snapshots.stacked(found), least)[0]
-    used = lit.energy(columns.every)
+    used = excited.energy(columns.every)
     return tally.errors, snapshots.Snapshots(corrections, snapshots.stacked(offered), used)
 
 
@@ -79,7 +82,7 @@ def _carried(end: End, source: PlacedGrid, target: PlacedGrid) -> End:
     return End(field, mapped(*transposed(source.maps_from(target)), end.flux))
 
 
-def _at_joint(space: Space, grids: PlacedGrid, own: End, theirs: End, tally: Tally) -> Parts:
+def _at_joint(space: Space, grids: PlacedGrid, ours: End, theirs: End, tally: Tally) -> Parts:
     """Where another space begins, E itself jumps. That costs S the reaction of each side's H on the
     other's E, which would cancel if both were continuous; half of it is counted on each side.
 
@@ -87,27 +90,27 @@ def _at_joint(space: Space, grids: PlacedGrid, own: End, theirs: End, tally: Tal
         The E and the H on the joint, which both spaces should hold.
     """
     harmonics, k = space.full.harmonics, space.full.k
-    reactions = dots(own.flux[:2], theirs.field[:2]) + dots(theirs.flux[:2], own.field[:2])
+    reactions = dots(ours.flux[:2], theirs.field[:2]) + dots(theirs.flux[:2], ours.field[:2])
     electric = harmonics.transverse(theirs.field)
-    jump = harmonics.on_a_face(electric) - harmonics.on_a_face(harmonics.transverse(own.field))
+    jump = harmonics.on_a_face(electric) - harmonics.on_a_face(harmonics.transverse(ours.field))
     tally.add(AT_JOINTS, (reactions + reactions.T) / 4, jump.conj() @ jump.T)
-    mean = grids.scaled(Fields(*map(np.subtract, own.flux, theirs.flux)), -1).times(0.5 / k)
+    mean = grids.scaled(Fields(*map(np.subtract, ours.flux, theirs.flux)), -1).times(0.5 / k)
     gradient, eddies = harmonics.transverse(grids.scaled(grids.placed.field_of(mean), -1))
     magnetic = gradient, eddies / (1 + (harmonics.steepness.solenoidal / (_SMOOTH_H * k)) ** 2)
     both = (electric, _JOINT_E), (magnetic, _JOINT_H)
     return snapshots.stacked(
-        Parts(*(own * (weight / k) ** 0.5 for own in rows)) for rows, weight in both
+        Parts(*(part * (weight / k) ** 0.5 for part in rows)) for rows, weight in both
     )
 
 
-def _guided_wavenumbers(lit: LitSpan, mixing: Array, light_line: float) -> Array:
+def _guided_wavenumbers(excited: ExcitedSpan, mixing: Array, light_line: float) -> Array:
     """Of the modes of the span's straight guide that carry most of its light."""
-    leading = np.argsort(-lit.space.importance)[:_LEADING]
-    mass, _, stiffness, _ = lit.space.straight(lit.span.middle, lit.energy_ev)
-    pencil = (own[0][np.ix_(leading, leading)].astype(complex) for own in (stiffness, mass))
-    kappa, _, duals = modes_of(Pencil(*pencil), lit.space.full.k)
+    leading = np.argsort(-excited.space.importance)[:_LEADING]
+    mass, _, stiffness, _ = excited.space.straight(excited.span.middle, excited.energy_ev)
+    pencil = (matrix[0][np.ix_(leading, leading)].astype(complex) for matrix in (stiffness, mass))
+    kappa, _, duals = modes_of(Pencil(*pencil), excited.space.full.k)
     is_guided = (np.abs(kappa.imag) < 0.05 * kappa.real) & (kappa.real > light_line)
-    fields = np.hstack([light.coefficients[0, leading] @ mixing for light in lit.lights])
+    fields = np.hstack([light.coefficients[0, leading] @ mixing for light in excited.lights])
     powers = np.sum(np.abs(duals[:, is_guided].T @ fields) ** 2, axis=1) * kappa.real[is_guided]
     rank = np.argsort(-powers)[:_MOST_IN_STEP]
     return kappa.real[is_guided][rank[powers[rank] > _FAINT_MODE * powers.max(initial=0)]]

@@ -1,7 +1,7 @@
 """Which rank does what in a fit.
 
 Each segment has one owner, which alone makes its spaces. Neighbouring spans go to the same rank, so
-a segment is shared only if there are ranks to spare, or if it is much dearer than the others.
+a segment is shared only if there are ranks to spare, or if it is much costlier than the others.
 """
 
 from collections import defaultdict
@@ -17,9 +17,8 @@ from wgrse_hpc.guides.strip.segments.parts import Joint
 from wgrse_hpc.guides.strip.segments.segment import Segment
 from wgrse_hpc.scattering.blocks import Block
 
-Letter = tuple[
-    Iterable[int], Hashable, Any
-]  # its addressees, a name that all agree on, its contents
+# Its addressees, a name that all agree on, and its contents.
+Letter = tuple[Iterable[int], Hashable, Any]
 
 
 def post(sharing: Sharing, letters: Iterable[Letter]) -> dict[Any, Any]:
@@ -50,29 +49,27 @@ class SharedSpaces:
     ) -> None:
         self.full, self.sharing, self.everyone = full, sharing, range(sharing.size)
         self._all_joints, self._make_solver, self.is_rough = joints, make_solver, is_rough
-        self.segments, self.numbers = list(full), {own: n for n, own in enumerate(full)}
+        self.segments, self.numbers = list(full), {segment: n for n, segment in enumerate(full)}
         self.spaces, self.joints = dict[Segment, Space](), dict[Joint, Block]()
         self.solvers: dict[tuple[Segment, float], SpanSolver] = {}
         self.workers: dict[Hashable, int] = {}
-        self._crews: dict[
-            Segment, list[int]
-        ] = {}  # the ranks that need each space, its owner first
+        self._crews: dict[Segment, list[int]] = {}  # the ranks that need a space, its owner first
 
     def share_out(self, costs: Mapping[tuple[Segment, Hashable], float]) -> None:
         """By the cost of each piece of work, with its segment; in the same order on all ranks."""
         work = sorted(costs, key=lambda item: self.numbers[item[0]])
         crews = defaultdict[Segment, dict[int, None]](dict)
-        for rank, run in enumerate(self.sharing.runs([costs[own] for own in work])):
+        for rank, run in enumerate(self.sharing.runs([costs[item] for item in work])):
             for segment, name in work[run.start : run.stop]:
                 self.workers[name], crews[segment][rank] = rank, None
-        self._crews = {own: [*crews[own]] or [0] for own in self.segments}
+        self._crews = {segment: [*crews[segment]] or [0] for segment in self.segments}
 
     def owner(self, segment: Segment) -> int:
         return self._crews[segment][0]
 
     @property
     def owned(self) -> list[Segment]:
-        return [own for own in self.segments if self.owner(own) == self.sharing.rank]
+        return [segment for segment in self.segments if self.owner(segment) == self.sharing.rank]
 
     def does(self, *name: Hashable) -> bool:
         """Whether that piece of work is this rank's."""
@@ -88,11 +85,11 @@ class SharedSpaces:
         return post(self.sharing, letters)
 
     def gathered(
-        self, own: Mapping[Segment, Any], ranks: Iterable[int] | None = None
+        self, owned: Mapping[Segment, Any], ranks: Iterable[int] | None = None
     ) -> dict[Segment, Any]:
         """Collective. What the owners have for their segments, on all ranks or on these."""
         found = self.post(
-            (ranks or self.everyone, self.numbers[s], each) for s, each in own.items()
+            (ranks or self.everyone, self.numbers[s], each) for s, each in owned.items()
         )
         return {self.segments[number]: found[number] for number in sorted(found)}
 
@@ -100,14 +97,23 @@ class SharedSpaces:
         """Collective. New spaces for the `changed` segments, from the rows that their owners
         have."""
         changed = set(changed)
-        self.spaces = {own: space for own, space in self.spaces.items() if own not in changed}
-        self.solvers = {key: own for key, own in self.solvers.items() if key[0] not in changed}
+        self.spaces = {
+            segment: space for segment, space in self.spaces.items() if segment not in changed
+        }
+        self.solvers = {
+            key: solver for key, solver in self.solvers.items() if key[0] not in changed
+        }
         self.spaces |= {
-            own: Space(self.full[own], each, self.is_rough) for own, each in rows.items()
+            segment: Space(self.full[segment], each, self.is_rough)
+            for segment, each in rows.items()
         }
         letters = (
-            (self._crews[own][1:], self.numbers[own], (each, self.spaces[own].integrals))
-            for own, each in rows.items()
+            (
+                self._crews[segment][1:],
+                self.numbers[segment],
+                (each, self.spaces[segment].integrals),
+            )
+            for segment, each in rows.items()
         )
         for number, (each, integrals) in self.post(letters).items():
             segment = self.segments[number]
@@ -137,4 +143,4 @@ class SharedSpaces:
             for n, owner, _ in stale
             if owner == rank
         )
-        self.joints |= {joints[number]: own for number, own in self.post(blocks).items()}
+        self.joints |= {joints[number]: block for number, block in self.post(blocks).items()}

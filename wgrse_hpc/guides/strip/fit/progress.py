@@ -22,7 +22,7 @@ class Progress:
 
     def __init__(self, shared: SharedSpaces, targets: Targets, title: str) -> None:
         self._shared, self._title = shared, title
-        grids = [(own.axes, full.parity) for own, full in shared.full.items()]
+        grids = [(segment.axes, full.parity) for segment, full in shared.full.items()]
         self._name = checkpoints.digest(targets, grids)
 
     def kept(self) -> Kept | None:
@@ -44,8 +44,10 @@ class Progress:
     def _keep(self, error: float, is_due: bool) -> None:
         shared = self._shared
         if shared.sharing.from_root(is_due):
-            rows = shared.gathered({own: shared.spaces[own].rows for own in shared.owned}, [0])
+            rows = shared.gathered(
+                {segment: shared.spaces[segment].rows for segment in shared.owned}, [0]
+            )
             if rows:
                 checkpoints.save(
-                    self._name, [np.array(error), *(a for own in rows.values() for a in own)]
+                    self._name, [np.array(error), *(a for parts in rows.values() for a in parts)]
                 )

@@ -26,7 +26,7 @@ class End(NamedTuple):
     flux: Fields  # the loads that their H exerts, outwards
 
 
-class LitSpan:
+class ExcitedSpan:
     """Some fields in one span. Its methods take mixtures of those, [field, column]."""
 
     def __init__(
@@ -50,7 +50,7 @@ class LitSpan:
         panels = [self._of_panel(number, mixing, slice(None)) for number in range(len(self.lights))]
         for before, after in pairwise(panels):
             after[0] += before[-1]
-        return np.concatenate([*(own[:-1] for own in panels), panels[-1][-1:]])
+        return np.concatenate([*(loads[:-1] for loads in panels), panels[-1][-1:]])
 
     def energy(self, mixing: Array) -> Parts:
         """Their Gram matrices in the space's directions, whose diagonals are the energy in each."""
@@ -65,11 +65,11 @@ class LitSpan:
             steepest = np.abs(np.hstack([slopes for _, slopes in lines])).max(axis=1)
             # A steep wall magnifies whatever is left out.
             weights = np.sqrt(lengths * (1 + steepest**2))[:, None, None] * space.lengths[:, None]
-            field, turned = (np.hstack([*(weights * own @ mixing)]) for own in (field, turned))
+            field, turned = (np.hstack([*(weights * part @ mixing)]) for part in (field, turned))
             gradient += [field[:split], turned[:split] / space.full.k]
             solenoidal.append(field[split:])
         both = np.hstack(gradient), np.hstack(solenoidal)
-        return Parts(*((own @ own.conj().T).real for own in both))
+        return Parts(*((part @ part.conj().T).real for part in both))
 
     def _of_panel(self, number: int, mixing: Array, functions: int | slice) -> Array:
         def computed(mixing: Array) -> Array:
@@ -97,16 +97,16 @@ def panel_loads(space: Space, light: PanelLight, energy_ev: float) -> Array:
     }
 
     def fields(*coefficients: Array) -> Fields:
-        flat = space.fields(*(np.hstack([*own]) for own in coefficients))
+        flat = space.fields(*(np.hstack([*at_nodes]) for at_nodes in coefficients))
         return Fields(*(part.reshape(len(z), -1, *part.shape[1:]) for part in flat))
 
     field, slope = light.at(z)
     on_field, on_rate = form.loads(grid, measured, fields(field), fields(slope, light.axial))
-    values, slopes = (lengths[:, None] * own for own in panel.functions(z))
-    parts = [mixed(own, slopes) for own in on_rate]
+    values, slopes = (lengths[:, None] * table for table in panel.functions(z))
+    parts = [mixed(part, slopes) for part in on_rate]
     parts[0] += mixed(on_field.x, values)
     parts[1] += mixed(on_field.y, values)
-    return np.concatenate([own.reshape(*own.shape[:2], -1) for own in parts], axis=2)
+    return np.concatenate([part.reshape(*part.shape[:2], -1) for part in parts], axis=2)
 
 
 def _single(array: Array) -> Array:
@@ -129,8 +129,11 @@ def waves_along(panels: tuple[Panel, ...], k: float) -> Waves:
     z, lengths = map(np.concatenate, zip(*(panel.nodes for panel in panels)))
     (values, slopes), row = np.zeros((2, len(z), len(z) - len(panels) + 1)), 0
     for number, panel in enumerate(panels):
-        own = np.s_[row : row + panel.degree + 1, row - number : row - number + panel.degree + 1]
-        (values[own], slopes[own]), row = panel.functions(panel.nodes[0]), row + panel.degree + 1
+        block = np.s_[row : row + panel.degree + 1, row - number : row - number + panel.degree + 1]
+        (values[block], slopes[block]), row = (
+            panel.functions(panel.nodes[0]),
+            row + panel.degree + 1,
+        )
     squares, cosines = scipy.linalg.eigh(slopes.T * lengths @ slopes, values.T * lengths @ values)
     betas = np.sqrt(np.append(0, squares[1:]))
     low = betas[1:][betas[1:] < k]

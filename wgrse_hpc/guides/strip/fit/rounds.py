@@ -26,19 +26,16 @@ from wgrse_hpc.guides.strip.segments.segment import Segment
 from wgrse_hpc.guides.strip.targets import Targets
 from wgrse_hpc.units import Array
 
-# That a round aims for; its corrections are too rough for more, and each scene adds to their noise.
+# The factor that a round aims to gain; its corrections are too rough for more.
 _GAIN = 100.0
 _SHORTFALL = 0.25  # of the target, that a round aims for; they never remove all that they stand for
 _NEAR, _LEAK = 0.5, 0.1  # or this, once it is near; if they leave so much of the error
-_STALL, _MOST_STALLS, _MOST_ROUNDS = (
-    0.8,
-    3,
-    20,
-)  # a round that leaves so much of the error has stalled
+_STALL = 0.8  # a round that leaves so much of the least error so far has stalled
+_MOST_STALLS, _MOST_ROUNDS = 3, 20
 # Times the target, from which no function is dropped. One that holds little light may yet let
 # radiation out, and would be dropped and taken again for ever.
 _SETTLED = 30.0
-_NEARLY = 10.0  # times the target, to which the first scene is fitted before the others are lit
+_NEARLY = 10.0  # times the target, to which the first scene is fitted before the others are excited
 # Times the target: energy that can be dropped at the end, since S feels it at most about in full;
 # and energy that is tried, since S hardly feels what has been radiated, if that is little.
 _SAFE_THINNING, _BOLD_THINNING = 0.1, 12.0
@@ -68,7 +65,7 @@ def fit(
             return kept.error
     if len(scenes) > 1 and not is_warm:
         _Rounds(shared, scenes[:1], start, targets, progress).until(_NEARLY * targets.error, 1.0)
-        rows = shared.gathered({own: shared.spaces[own].rows for own in shared.owned})
+        rows = shared.gathered({segment: shared.spaces[segment].rows for segment in shared.owned})
         start, is_warm = rows.__getitem__, True
     rounds = _Rounds(shared, scenes, start, targets, progress)
     error = rounds.until(targets.error, _NEARLY * targets.error if is_warm else 1.0)
@@ -123,20 +120,22 @@ class _Rounds:
         shared, spaces, snapshots = self._shared, self._shared.spaces, self._snapshots
         targets = self._targets
         energies = {
-            s: np.hstack([*map(np.linalg.eigvalsh, own.used)]) for s, own in snapshots.items()
+            s: np.hstack([*map(np.linalg.eigvalsh, found.used)]) for s, found in snapshots.items()
         }
         each, target = shared.gathered(energies), targets.error
         every, budget, shared.is_rough = np.hstack([*each.values()]), _SAFE_THINNING, False
 
         def drop(budget: float) -> None:
             threshold = _threshold(every, budget * target / every.sum())
-            rows = {s: used_rows(spaces[s], own, threshold) for s, own in snapshots.items()}
+            rows = {s: used_rows(spaces[s], found, threshold) for s, found in snapshots.items()}
             self._renew(rows, shared.segments)
 
-        many_solves = targets.is_swept or targets.is_lit_inside
+        many_solves = targets.is_swept or targets.is_excited_inside
         # Uniform layers are cheap to solve, and their steps feel all that is dropped.
-        is_dear = any(own.tracks.end and len(e) > _WORTH_A_TEST for own, e in each.items())
-        if many_solves and is_dear and error < target:
+        is_costly = any(
+            segment.tracks.end and len(e) > _WORTH_A_TEST for segment, e in each.items()
+        )
+        if many_solves and is_costly and error < target:
             bold = _BOLD_IN_A_GRATING if targets.is_grating else _BOLD_THINNING
             drop(bold)
             if (thinned := self._tested(_SHORTFALL * target)) <= target * (
@@ -144,7 +143,9 @@ class _Rounds:
             ):
                 return thinned
             if targets.level:
-                self._renew({own: spaces[own].rows for own in snapshots}, shared.segments)
+                self._renew(
+                    {segment: spaces[segment].rows for segment in snapshots}, shared.segments
+                )
             # The error rises about as the root of what is dropped.
             budget = max(budget, bold * ((target - error) / (thinned - error)) ** 2)
         if not targets.level:
@@ -157,12 +158,14 @@ class _Rounds:
         shared, snapshots, self.has_grown = self._shared, self._snapshots, True
         costs = shared.gathered(
             {
-                segment: [lacking_most(shared.spaces[segment], rows, np.inf)[1] for rows in own[:2]]
-                for segment, own in snapshots.items()
+                segment: [
+                    lacking_most(shared.spaces[segment], rows, np.inf)[1] for rows in found[:2]
+                ]
+                for segment, found in snapshots.items()
             }
         )
-        threshold = min(_threshold(np.hstack([own[0] for own in costs.values()]), share), highest)
-        changed = [s for s, own in costs.items() if np.hstack(own).max(initial=0) > threshold]
+        threshold = min(_threshold(np.hstack([both[0] for both in costs.values()]), share), highest)
+        changed = [s for s, both in costs.items() if np.hstack(both).max(initial=0) > threshold]
         rows = {
             s: next_rows(shared.spaces[s], snapshots[s], threshold, keeps_all)
             for s in changed
@@ -185,20 +188,24 @@ class _Rounds:
         """The greatest error of any scene."""
         shared, letters = self._shared, list[Letter]()
         for index, scene in enumerate(self._scenes):
-            for number, segment, errors, own in scene.findings(shared, aim):
+            for number, segment, errors, snapshots in scene.findings(shared, aim):
                 letters.append((shared.everyone, (0, index, number), errors))
                 letters.append(
-                    ([shared.owner(segment)], (1, shared.numbers[segment], index, number), own)
+                    (
+                        [shared.owner(segment)],
+                        (1, shared.numbers[segment], index, number),
+                        snapshots,
+                    )
                 )
         found = defaultdict(list), defaultdict(list)  # type: ignore[var-annotated]
         for (is_snapshots, group, *_), contents in sorted(shared.post(letters).items()):
             found[is_snapshots][group].append(contents)
         self._snapshots = {
-            shared.segments[n]: Snapshots.together(own) for n, own in found[1].items()
+            shared.segments[n]: Snapshots.together(several) for n, several in found[1].items()
         }
         # Ranks may differ in their round-off, and must still take the same decisions.
         return shared.sharing.from_root(
-            max(Errors.together(own).estimate for own in found[0].values())
+            max(Errors.together(several).estimate for several in found[0].values())
         )
 
 

@@ -48,7 +48,7 @@ class Sample:
 
     Attributes:
         row: the device, as links, runs, and trees of those which are passed over.
-        spans: those that are lit: the `tested` ones, and their neighbours.
+        spans: those that are excited: the `tested` ones, and their neighbours.
         copies: of each of those.
         beside: for each place of a span in the row, the places of the spans before and after it.
     """
@@ -64,8 +64,10 @@ class Sample:
         }
         touching: set[Any] = neighbours(_without_joints(device))[2]
         pairs = ({first.part, second.part} for first, second in touching)
-        lit = {span for pair in pairs if not self.tested.keys().isdisjoint(pair) for span in pair}
-        entries = list(_sampled(_with_runs(device, lit), 1.0, 0))
+        excited = {
+            span for pair in pairs if not self.tested.keys().isdisjoint(pair) for span in pair
+        }
+        entries = list(_sampled(_with_runs(device, excited), 1.0, 0))
         self.row, copies = [node for node, _ in entries], dict[Span, list[Copy]]()
         for place, (node, share) in enumerate(entries):
             if isinstance(node, Link) and isinstance(node.part, Span):
@@ -86,7 +88,7 @@ class Sample:
             return None
         assert isinstance(link.part, Span)
         number = self.numbers[link.part]
-        which = [own.place for own in self.copies[number]].index(place)
+        which = [other.place for other in self.copies[number]].index(place)
         return (number, (1 - side) ^ link.flipped), which
 
 
@@ -125,7 +127,7 @@ def _tested(
     for segment, spans in of_segment.items():
         if segment.tracks.end > segment.tracks.start:
             spans.sort(key=lambda span: span.panels[0].start)
-        known = [own for own in map(profiles.get, spans) if own is not None]
+        known = [profile for profile in map(profiles.get, spans) if profile is not None]
         usual = np.mean(known, axis=0) if known else np.zeros(0)
         # One without a profile is like no other.
         rows: Any = [usual if profiles[span] is None else profiles[span] for span in spans]
@@ -135,14 +137,16 @@ def _tested(
         chosen, new = list[int](), 0
         while len(chosen) < (most if segment.tracks.end else _MOST_TESTED):
             chosen.append(new)
-            own = np.linalg.norm(points - points[new], axis=1) + (alone | alone[new])
-            distances = np.vstack([distances, own * (np.arange(len(spans)) != new)])
+            distance = np.linalg.norm(points - points[new], axis=1) + (alone | alone[new])
+            distances = np.vstack([distances, distance * (np.arange(len(spans)) != new)])
             nearest = distances.min(axis=0).round(6)
             new = len(spans) - 1 if len(spans) - 1 not in chosen else int(nearest.argmax())
             if new in chosen or (new < len(spans) - 1 and nearest[new] < likeness):
                 break
         counts = np.bincount(distances.round(6).argmin(axis=0), [uses[span] for span in spans])
-        found |= {spans[own]: count / uses[spans[own]] for own, count in zip(chosen, counts)}
+        found |= {
+            spans[number]: count / uses[spans[number]] for number, count in zip(chosen, counts)
+        }
     return found
 
 
@@ -152,19 +156,19 @@ def _without_joints(node: Any) -> Any:
     return Repeat(_without_joints(node.body), node.times) if isinstance(node, Repeat) else node
 
 
-def _with_runs(device: Links, lit: set[Any]) -> Any:
-    def is_unlit(node: Any) -> bool:
-        return isinstance(node, Link) and isinstance(node.part, Span) and node.part not in lit
+def _with_runs(device: Links, excited: set[Any]) -> Any:
+    def is_passed(node: Any) -> bool:
+        return isinstance(node, Link) and isinstance(node.part, Span) and node.part not in excited
 
     @cache
     def changed(node: Any) -> Any:
         if isinstance(node, Chain):
-            groups = ((unlit, (*group,)) for unlit, group in groupby(node.items, is_unlit))
-            rows = ([Run(group)] if unlit else map(changed, group) for unlit, group in groups)
+            groups = ((passed, (*group,)) for passed, group in groupby(node.items, is_passed))
+            rows = ([Run(group)] if passed else map(changed, group) for passed, group in groups)
             return Chain(tuple(item for row in rows for item in row))
         if isinstance(node, Repeat):
             return Repeat(changed(node.body), node.times)
-        return Run((node,)) if is_unlit(node) else node
+        return Run((node,)) if is_passed(node) else node
 
     return changed(device)
 
@@ -178,9 +182,9 @@ def _sampled(node: Any, share: float, depth: int) -> Iterator[tuple[Any, float]]
         some = _periods(node.times, depth)
         borders = [-0.5, *((a + b) / 2 for a, b in pairwise(some)), node.times - 0.5]
         for before, number, periods in zip([-1, *some], some, np.diff(borders).tolist()):
-            yield from ((own, 0.0) for own in _opened(node.body, number - before - 1))
+            yield from ((entry, 0.0) for entry in _opened(node.body, number - before - 1))
             yield from _sampled(node.body, share * periods, depth + 1)
-        yield from ((own, 0.0) for own in _opened(node.body, node.times - 1 - some[-1]))
+        yield from ((entry, 0.0) for entry in _opened(node.body, node.times - 1 - some[-1]))
     else:
         yield node, share
 

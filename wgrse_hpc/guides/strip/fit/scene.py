@@ -9,10 +9,10 @@ import numpy as np
 from wgrse_hpc.guides.strip.fit.columns import Columns, columns_of
 from wgrse_hpc.guides.strip.fit.corrections import Corrector
 from wgrse_hpc.guides.strip.fit.estimate import Errors
+from wgrse_hpc.guides.strip.fit.excitation import Port, excitation, launched, lead_block
 from wgrse_hpc.guides.strip.fit.inspection import inspected
-from wgrse_hpc.guides.strip.fit.lighting import Port, launched, lead_block, lighting
 from wgrse_hpc.guides.strip.fit.ownership import SharedSpaces
-from wgrse_hpc.guides.strip.fit.residuals import LitSpan
+from wgrse_hpc.guides.strip.fit.residuals import ExcitedSpan
 from wgrse_hpc.guides.strip.fit.sample import Run, Sample
 from wgrse_hpc.guides.strip.fit.snapshots import Snapshots, stacked
 from wgrse_hpc.guides.strip.reduced.space import Space
@@ -26,9 +26,7 @@ from wgrse_hpc.units import Array
 
 _SHEETS = 3  # of sources; the many faces that each one lights show the rest
 _DIM = 0.02  # of the root of the error that is aimed for; weaker light is not looked at
-_NEGLIGIBLE = (
-    0.1  # of that error, in all spans together; such a residual is counted, but not solved for
-)
+_NEGLIGIBLE = 0.1  # of that error, in all spans; such a residual is counted, but not solved for
 
 
 class Finding(NamedTuple):
@@ -49,9 +47,11 @@ class Scene:
         self._leads = sample.row[0].part, sample.row[-1].part
         self._kept: dict[Hashable, tuple[Space, Any]] = {}
         self._correctors: dict[Hashable, Corrector] = {}
-        places = sorted(copy.place for own in sample.copies for copy in own if copy.share)
+        places = sorted(copy.place for copies in sample.copies for copy in copies if copy.share)
         spread = np.linspace(0, len(places) - 1, _SHEETS + 2)[1:-1].round().astype(int)
-        self._sheets = list(dict.fromkeys(places[own] for own in spread)) * targets.is_lit_inside
+        self._sheets = (
+            list(dict.fromkeys(places[index] for index in spread)) * targets.is_excited_inside
+        )
 
     def port_fields(self, segment: Segment) -> list[Parts]:
         return [port.rows for port in self.ports if self._leads[port.side].segment is segment]
@@ -70,9 +70,9 @@ class Scene:
     def findings(self, shared: SharedSpaces, aim: float) -> Iterator[Finding]:
         """Collective; each rank gets its own. What is far below the `aim` is not looked into."""
         sample, spans = self._sample, self._sample.spans
-        incoming, columns = self._lit(shared, _DIM * aim**0.5)
-        lit = {
-            number: LitSpan(
+        incoming, columns = self._excite(shared, _DIM * aim**0.5)
+        excited = {
+            number: ExcitedSpan(
                 shared.spaces[span.segment],
                 span,
                 self._solved(shared, span).light(waves),
@@ -83,54 +83,58 @@ class Scene:
         }
         asked = [
             (asker, end, key, mixing)
-            for asker, own in columns.items()
-            for end, beside in enumerate(own.beside)
+            for asker, tested in columns.items()
+            for end, beside in enumerate(tested.beside)
             for key, mixing in beside.items()
-            if key[0] in lit
+            if key[0] in excited
         ]
         for _, _, (number, end), mixing in asked:
-            lit[number].expect(end, mixing)
-        for number in lit.keys() & columns.keys():
+            excited[number].expect(end, mixing)
+        for number in excited.keys() & columns.keys():
             for end, mixing in enumerate(columns[number].at_joints):
-                lit[number].expect(end, np.hstack([mixing, columns[number].own]))
+                excited[number].expect(end, np.hstack([mixing, columns[number].inside]))
         ends = shared.post(
             (
                 [shared.workers[self, spans[asker]]],
                 (asker, end, key),
-                lit[key[0]].end(key[1], mixing),
+                excited[key[0]].end(key[1], mixing),
             )
             for asker, end, key, mixing in asked
         )
-        for number in sorted(lit.keys() & columns.keys()):
-            own, sides = lit.pop(number), enumerate(columns[number].beside)
+        for number in sorted(excited.keys() & columns.keys()):
+            light, sides = excited.pop(number), enumerate(columns[number].beside)
             beside = [{key: ends.pop((number, end, key)) for key in keys} for end, keys in sides]
-            if (number, own.panels) not in self._correctors:
-                self._correctors[number, own.panels] = Corrector(
-                    own.space.full, own.span, own.panels, self.energy_ev, self._targets.reach_nm
+            if (number, light.panels) not in self._correctors:
+                self._correctors[number, light.panels] = Corrector(
+                    light.space.full,
+                    light.span,
+                    light.panels,
+                    self.energy_ev,
+                    self._targets.reach_nm,
                 )
             negligible = _NEGLIGIBLE * aim / len(sample.tested)
             errors, found = inspected(
-                own,
+                light,
                 columns[number],
                 beside,
                 spans,
-                self._correctors[number, own.panels],
+                self._correctors[number, light.panels],
                 self._targets.unmet,
                 negligible,
             )
-            ports = [port.rows for port in self.ports if self._leads[port.side] is own.span]
+            ports = [port.rows for port in self.ports if self._leads[port.side] is light.span]
             yield Finding(
                 number,
-                own.span.segment,
+                light.span.segment,
                 errors,
                 found._replace(offered=stacked([found.offered, *ports])),
             )
 
-    def _lit(self, shared: SharedSpaces, least: float) -> tuple[list[Array], dict[int, Columns]]:
+    def _excite(self, shared: SharedSpaces, least: float) -> tuple[list[Array], dict[int, Columns]]:
         """The waves into each span, and the columns of those that are tested. One rank solves for
         them, so that all agree."""
         sample, solver = self._sample, self._number % shared.sharing.size
-        known = shared.post(([solver], *own) for own in self._own_blocks(shared))
+        known = shared.post(([solver], *named) for named in self._own_blocks(shared))
         runs = {run: number for number, run in enumerate(sample.runs)}
 
         def block_of(node: Link | Run) -> Block:
@@ -143,10 +147,10 @@ class Scene:
         def solved() -> tuple[list[Array], dict[int, Columns]]:
             leads = [known["lead", side] for side in (0, 1)]
             sheets = {place: known["sheet", place] for place in self._sheets}
-            light = lighting(sample, block_of, leads, sheets, least, self._targets.is_swept)
+            light = excitation(sample, block_of, leads, sheets, least, self._targets.is_swept)
             tested = (sample.numbers[span] for span in sample.tested)
             columns = {number: columns_of(sample, light, number, least) for number in tested}
-            return [own.incoming for own in light.spans], columns
+            return [span.incoming for span in light.spans], columns
 
         letters = [(shared.everyone, 0, solved())] if shared.sharing.rank == solver else []
         return shared.post(letters)[0]  # type: ignore[no-any-return]
@@ -177,9 +181,12 @@ class Scene:
                     partial(launched, plane=link.plane(0), energy_ev=energy),
                 )
             )
-        for name, part, own in work:
+        for name, part, make_block in work:
             if shared.does(self, part):
-                yield name, self._made(name, shared.spaces[getattr(part, "segment", part)], own)
+                yield (
+                    name,
+                    self._made(name, shared.spaces[getattr(part, "segment", part)], make_block),
+                )
 
     def _solved(self, shared: SharedSpaces, span: Span) -> Any:
         solver = shared.solver(span.segment, self.energy_ev)

@@ -6,7 +6,7 @@ import numpy as np
 
 from wgrse_hpc.device.sections import Section
 from wgrse_hpc.device.strips import cladding_eps, ingredients_of
-from wgrse_hpc.guides.strip.fit.lighting import Port
+from wgrse_hpc.guides.strip.fit.excitation import Port
 from wgrse_hpc.guides.strip.fit.snapshots import principal_rows
 from wgrse_hpc.guides.strip.ports.mode import Mode, core_bounds
 from wgrse_hpc.guides.strip.reduced.space import FullSpace, Space
@@ -17,11 +17,7 @@ from wgrse_hpc.guides.strip.section.resolvent import Resolvent
 from wgrse_hpc.guides.strip.segments.segment import Plane
 from wgrse_hpc.units import wavenumber
 
-_HEIGHTS = (
-    0.1,
-    0.4,
-    0.75,
-)  # of n_eff² between the cladding's ε and the greatest; modes lie near these
+_HEIGHTS = 0.1, 0.4, 0.75  # of n_eff², from the cladding's ε to the greatest; modes lie near these
 _FAINT_GUESS = 1e-4  # in energy; the rounds bring in what is weaker, if it is needed
 _LEAD_PHASE = 30.0  # radians of a lead, over which a well guided mode counts
 _CARRIED = 0.25  # of a coarser level's weakest function; less is an error of the projection
@@ -38,9 +34,9 @@ def port_of(
         decay: γ / k0.
     """
     k0 = wavenumber(energy_ev)
-    rows = _near(full, plane, energy_ev, k0**2 * mode.square, mode.currents(full.grid, k0))
+    rows = _near(full, plane, energy_ev, k0**2 * mode.n_eff2, mode.currents(full.grid, k0))
     weight = abs(2 * mode.n_eff / decay**2) + _LEAD_PHASE
-    return Port(side, k0 * mode.n_eff, Parts(*(weight**0.5 * own for own in rows)))
+    return Port(side, k0 * mode.n_eff, Parts(*(weight**0.5 * part for part in rows)))
 
 
 def guessed(full: FullSpace, planes: Iterable[Plane], energy_ev: float) -> list[Parts]:
@@ -48,16 +44,16 @@ def guessed(full: FullSpace, planes: Iterable[Plane], energy_ev: float) -> list[
     found, k0 = list[Parts](), wavenumber(energy_ev)
     for plane in planes:
         section = plane.section
-        densest = max(np.real(own.eps(energy_ev)) for own in ingredients_of(section))
+        densest = max(np.real(material.eps(energy_ev)) for material in ingredients_of(section))
         lightest = max(min(cladding_eps(section, energy_ev), 0.99 * densest), 0)
         loads = _random_loads(plane.grids(full.parity).placed, section, energy_ev)
         squares = (lightest + (densest - lightest) * (height - 0.04j) for height in _HEIGHTS)
-        found += [_near(full, plane, energy_ev, k0**2 * own, loads) for own in squares]
+        found += [_near(full, plane, energy_ev, k0**2 * n_eff2, loads) for n_eff2 in squares]
     return found
 
 
 def first_rows(several: Sequence[Parts], least: float = _FAINT_GUESS) -> Parts:
-    return Parts(*(principal_rows(np.vstack(own), least) for own in zip(*several)))
+    return Parts(*(principal_rows(np.vstack(parts), least) for parts in zip(*several)))
 
 
 def _near(full: FullSpace, plane: Plane, energy_ev: float, beta2: complex, loads: Fields) -> Parts:
@@ -66,8 +62,8 @@ def _near(full: FullSpace, plane: Plane, energy_ev: float, beta2: complex, loads
     resolvent = Resolvent(grids.placed, section, energy_ev, beta2 * (1 + 1e-7))
     fields = resolvent(b_form(grids.placed, section, energy_ev, resolvent(loads)))
     rows = full.harmonics.of(grids.scaled(fields, -1), abs(beta2) ** 0.5)
-    sizes = np.hypot(*(np.linalg.norm(own[: len(loads.x)], axis=1) for own in rows))
-    return Parts(*(own / np.resize(sizes, len(own))[:, None] for own in rows))
+    sizes = np.hypot(*(np.linalg.norm(part[: len(loads.x)], axis=1) for part in rows))
+    return Parts(*(part / np.resize(sizes, len(part))[:, None] for part in rows))
 
 
 def _random_loads(grid: Grid, section: Section, energy_ev: float) -> Fields:
@@ -79,7 +75,7 @@ def _random_loads(grid: Grid, section: Section, energy_ev: float) -> Fields:
     strengths = random.normal(size=(2, 2, 12, 12))
     loads = d_x.T @ strengths[0] @ c_y, c_x.T @ strengths[1] @ d_y, np.zeros((2, *grid.shapes[2]))
     # Points would stir up far more near field than mode, so the currents are smoothed first.
-    densest = max(abs(own.eps(energy_ev)) for own in ingredients_of(section))
+    densest = max(abs(material.eps(energy_ev)) for material in ingredients_of(section))
     smoothing = Resolvent(grid, section, energy_ev, 4 * k0**2 * densest)
     return b_form(grid, section, energy_ev, smoothing(Fields(*loads)))
 
@@ -98,9 +94,9 @@ def carried_over(
         if list(map(len, lines)) == list(map(len, old.segment.lines)):
             source = old.segment.grids_on(lines, parity)  # each level blunts a tip elsewhere
         maps = new.grids(parity).maps_from(source)
-        sizes = np.concatenate([np.linalg.norm(own, axis=1) for own in space.rows])
+        sizes = np.concatenate([np.linalg.norm(part, axis=1) for part in space.rows])
         rows = full.harmonics.transverse(space.functions, maps)
-        gradient, solenoidal = ((sizes / space.lengths)[:, None] * own for own in rows)
+        gradient, solenoidal = ((sizes / space.lengths)[:, None] * part for part in rows)
         found.append(Parts(gradient, solenoidal[space.gradients :]))
         least = min(least, _CARRIED * sizes.min() ** 2)
     return first_rows(found, least)

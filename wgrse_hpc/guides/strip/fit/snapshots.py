@@ -32,17 +32,17 @@ class Snapshots(NamedTuple):
         return cls(
             stacked(corrections),
             stacked(offered),
-            Parts(*(np.sum(own, axis=0) for own in zip(*used))),
+            Parts(*(np.sum(grams, axis=0) for grams in zip(*used))),
         )
 
 
 def stacked(several: Iterable[Parts]) -> Parts:
     """Complex rows count as their real and imaginary parts."""
-    return Parts(*(np.vstack([*map(_real, own)], dtype=np.single) for own in zip(*several)))
+    return Parts(*(np.vstack([*map(_real, parts)], dtype=np.single) for parts in zip(*several)))
 
 
 def nothing(space: Space) -> Parts:
-    return Parts(*(own[:0] for own in space.rough_directions))
+    return Parts(*(part[:0] for part in space.rough_directions))
 
 
 def by_cost(space: Space, rows: Parts, costs: Array) -> Parts:
@@ -50,19 +50,19 @@ def by_cost(space: Space, rows: Parts, costs: Array) -> Parts:
     part may have several rows for each field."""
     rows = stacked([rows])
     lacking = np.zeros(len(costs))
-    for own, known in zip(rows, space.rough_directions):
-        lacking += (_squares(own) - _squares(own @ known.T)).reshape(-1, len(costs)).sum(axis=0)
+    for part, known in zip(rows, space.rough_directions):
+        lacking += (_squares(part) - _squares(part @ known.T)).reshape(-1, len(costs)).sum(axis=0)
     scales = np.sqrt(costs / np.maximum(lacking, costs / _MOST_MAGNIFIED + 1e-300))
-    return Parts(*(np.resize(scales, len(own)).astype(np.single)[:, None] * own for own in rows))
+    return Parts(*(np.resize(scales, len(part)).astype(np.single)[:, None] * part for part in rows))
 
 
 def lacking_most(space: Space, rows: Parts, least: float) -> tuple[Parts, Array]:
     """The mixtures of which the space lacks more than the least, and how much it lacks of all."""
     found, costs = [], []
-    for own, known in zip(rows, space.rough_directions):
-        lacking: Array = own - (own @ known.T) @ known
+    for part, known in zip(rows, space.rough_directions):
+        lacking: Array = part - (part @ known.T) @ known
         squares, mixing = np.linalg.eigh(lacking @ lacking.T)
-        found.append(mixing[:, squares > max(least, 1e-6 * squares.max(initial=0))].T @ own)
+        found.append(mixing[:, squares > max(least, 1e-6 * squares.max(initial=0))].T @ part)
         costs.append(squares)
     return Parts(*found), np.concatenate(costs)
 
@@ -85,7 +85,7 @@ def next_rows(space: Space, snapshots: Snapshots, threshold: float, keeps_all: b
 
 def used_rows(space: Space, snapshots: Snapshots, threshold: float) -> Parts:
     """Likewise without any corrections."""
-    offered = Parts(*(own * np.single((_RETENTION / 3) ** 0.5) for own in snapshots.offered))
+    offered = Parts(*(part * np.single((_RETENTION / 3) ** 0.5) for part in snapshots.offered))
     return next_rows(
         space, Snapshots(nothing(space), offered, snapshots.used), _RETENTION * threshold, False
     )

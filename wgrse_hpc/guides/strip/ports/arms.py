@@ -36,9 +36,11 @@ def _densities(section: Section, energy_ev: float) -> Array:
     """For each column, ∫ ε dx above that of the first, over the plain core's height. It counts the
     dielectrics at every height, but neither metals nor a wafer."""
     profiles = columns_of(without_wafer(section, energy_ev))
-    edges = np.unique([0.0, *(edge for own in profiles for edge in own.edges)])
+    edges = np.unique([0.0, *(edge for profile in profiles for edge in profile.edges)])
     middles = (edges[1:] + edges[:-1]) / 2
-    eps = np.array([own.eps(energy_ev)[np.searchsorted(own.edges, middles)] for own in profiles])
+    eps = np.array(
+        [profile.eps(energy_ev)[np.searchsorted(profile.edges, middles)] for profile in profiles]
+    )
     real = np.where(is_metal(eps), np.inf, eps.real)
     real = np.where(np.isinf(real), np.nan_to_num(real.min(axis=0), posinf=0), real)
     column = section.materials[0]
@@ -54,7 +56,9 @@ def _islands(eps: Array) -> list[range]:
 
 def _runs(columns: range, chosen: Array) -> list[range]:
     runs = groupby(columns, key=lambda index: chosen[index])
-    return [range(own[0], own[-1] + 1) for dense, run in runs if dense and (own := list(run))]
+    return [
+        range(places[0], places[-1] + 1) for dense, run in runs if dense and (places := list(run))
+    ]
 
 
 def _ribs(section: Section, eps: Array, island: range, energy_ev: float) -> list[range]:
@@ -69,7 +73,7 @@ def _ribs(section: Section, eps: Array, island: range, energy_ev: float) -> list
         return bool(phase > math.atan(math.sqrt(max(asymmetry, 0) / contrast)))
 
     for level in np.unique(eps[island]).tolist():
-        ribs = [own for own in _runs(island, eps > level + _SAME_EPS) if guides(own, level)]
+        ribs = [run for run in _runs(island, eps > level + _SAME_EPS) if guides(run, level)]
         if len(ribs) > 1:
             return [core for rib in ribs for core in _ribs(section, eps, rib, energy_ev)]
     return [island]

@@ -73,9 +73,9 @@ class Arnoldi:
         before, on_e = self._functions[:size], np.s_[:, : len(self._norms)]
         known = np.zeros((size, len(new)), new.dtype)
         for _ in range(2):  # twice is enough (Kahan and Parlett)
-            own = (before[on_e] @ (new[on_e] * self._norms**2).conj().T).conj()
-            known += own
-            new -= own.T @ before
+            overlaps = (before[on_e] @ (new[on_e] * self._norms**2).conj().T).conj()
+            known += overlaps
+            new -= overlaps.T @ before
         triangle = np.linalg.qr((new[on_e] * self._norms).T, mode="r")
         self._functions[size : size + len(new)] = np.linalg.inv(triangle).T @ new
         return np.vstack([known, triangle])
@@ -94,7 +94,9 @@ def random_loads(grid: Grid, section: Section, energy_ev: float, count: int) -> 
     for line, (low, high) in zip((grid.x, grid.y), core_bounds(section)):
         sizes = np.abs(line.table)
         places = line.c_places @ sizes / sizes.sum(axis=0), line.d_places
-        nearness.append([1 / (1 + (k0 * (own - np.clip(own, low, high))) ** 2) for own in places])
+        nearness.append(
+            [1 / (1 + (k0 * (along - np.clip(along, low, high))) ** 2) for along in places]
+        )
     (c_x, d_x), (c_y, d_y) = nearness
     weights = function_norms(grid) * np.append(np.outer(d_x, c_y), np.outer(c_x, d_y))
     loads = random.normal(size=(count, len(weights))) * weights

@@ -50,7 +50,7 @@ def in_order(modes: Sequence[Mode]) -> list[Mode]:
     falling = sorted(modes, key=lambda mode: -mode.n_eff.real)
     ties = clusters(np.array([mode.n_eff.real for mode in falling]), DEGENERATE) if modes else []
     groups = ([falling[index] for index in tie] for tie in ties)
-    return [mode for own in groups for mode in (sorted(own, key=_rank) if own[1:] else own)]
+    return [mode for group in groups for mode in (sorted(group, key=_rank) if group[1:] else group)]
 
 
 def _rank(mode: Mode) -> tuple[bool, ...]:
@@ -60,14 +60,14 @@ def _rank(mode: Mode) -> tuple[bool, ...]:
 
 
 def height_of(mode: Mode, grids: Grids, energy_ev: float) -> float:
-    return mode.square.real - grids.light_line(mode.grid.parity, energy_ev)
+    return mode.n_eff2.real - grids.light_line(mode.grid.parity, energy_ev)
 
 
 def are_close(mode: Mode, other: Mode, grids: Grids, energy_ev: float) -> bool:
     """Whether a device's small space may mix the second into the first."""
-    densest = max(np.real(own.eps(energy_ev)) for own in ingredients_of(grids.section))
-    room = min(height_of(mode, grids, energy_ev), abs(densest - mode.square.real))
-    return abs(mode.square - other.square) < max(_CLOSE * room, 4 * abs(mode.n_eff) * COINCIDENT)
+    densest = max(np.real(material.eps(energy_ev)) for material in ingredients_of(grids.section))
+    room = min(height_of(mode, grids, energy_ev), abs(densest - mode.n_eff2.real))
+    return abs(mode.n_eff2 - other.n_eff2) < max(_CLOSE * room, 4 * abs(mode.n_eff) * COINCIDENT)
 
 
 def candidates(
@@ -91,7 +91,7 @@ def candidates(
     lacking = np.repeat([1 - FAINT_SHARE, 0.5], [len(on_arms or ()), len(followed)])
     for mode in rough_modes(grids.section, energy_ev):
         is_complete = room <= 0 and lacking.max(initial=0) <= 0
-        if is_complete and not any(are_close(own, mode, grids, energy_ev) for own in wanted):
+        if is_complete and not any(are_close(port, mode, grids, energy_ev) for port in wanted):
             break
         rough.append(mode)
         shares = np.abs(overlaps([mode], sought, k0)[0]) ** 2
@@ -125,7 +125,7 @@ def report_doubts(
             f"{mode.n_eff.real:.4f} that a finer grid does not confirm, as it leaks strongly or "
             "clings to a metal's corner"
         )
-        if below := sum(port.square.real < mode.square.real for port in ports):
+        if below := sum(port.n_eff2.real < mode.n_eff2.real for port in ports):
             above = len(ports) - below
             advice = f"; device.modes = {above} keeps the ports above it" if above else ""
             raise WgrseError(f"{message}. So the lead's ports are in doubt{advice}")

@@ -31,12 +31,14 @@ class Grids:
 
     def __init__(self, section: Section, energy_ev: float, digits: float) -> None:
         self.section, self.bare = section, without_wafer(section, energy_ev)
-        mesher, bare = (Mesher([own], energy_ev, digits) for own in (section, self.bare))
-        x, y = (own._replace(plane=whole.plane) for own, whole in zip(bare.edges, mesher.edges))
+        mesher, bare = (Mesher([part], energy_ev, digits) for part in (section, self.bare))
+        x, y = (lines._replace(plane=whole.plane) for lines, whole in zip(bare.edges, mesher.edges))
         self.bound = self.axes = bare.bound_axes((x, y))
         if self.leaks:
             margin = _LEAKY_MARGIN * HC_EV_NM / energy_ev
-            window = tuple((own.places[0] - margin, own.places[-1] + margin) for own in (x, y))
+            window = tuple(
+                (edges.places[0] - margin, edges.places[-1] + margin) for edges in (x, y)
+            )
             self.axes = mesher.open_axes(margin, window, digits, _SLOWEST_LEAKY_DECAY * mesher.k0)
         check_axes(*self.axes)
 
@@ -60,7 +62,7 @@ def without_wafer(section: Section, energy_ev: float) -> Section:
     """A wafer is whatever lies beyond a buffer: the first layer of a stack that has a denser
     dielectric behind it, or is an opaque metal."""
     columns = (column for column in section.materials if isinstance(column, Column))
-    bare = (Column(_within_buffers(own.profile, energy_ev), own.height) for own in columns)
+    bare = (Column(_within_buffers(column.profile, energy_ev), column.height) for column in columns)
     return section._replace(materials=tuple(bare))
 
 
@@ -90,5 +92,5 @@ def light_line(grid: Grid, section: Section, energy_ev: float) -> float:
     )
     squares = squares / wavenumber(energy_ev) ** 2
     reach = _PLASMON_REACH * max(abs(m.eps(energy_ev)) for m in ingredients_of(section))
-    claddings = [own.eps(energy_ev)[end].real for own in profiles for end in (0, -1)]
+    claddings = [profile.eps(energy_ev)[end].real for profile in profiles for end in (0, -1)]
     return float(max(squares.real[np.abs(squares) < reach].max(initial=0), *claddings))

@@ -177,7 +177,7 @@ class Lead:
             return Node(energy_ev, branches, self._numbered(last, branches))
         targets = self._arms_modes(energy_ev)
         shares = shares_within(list(branches.values()), targets, wavenumber(energy_ev))
-        used = [own for own, share in zip(branches, shares) if share > FAINT_SHARE]
+        used = [branch for branch, share in zip(branches, shares) if share > FAINT_SHARE]
         return Node(energy_ev, branches, [*used])
 
     def _arms_modes(self, energy_ev: float) -> list[Mode]:
@@ -189,10 +189,10 @@ class Lead:
         polarization = self._request.polarization
         suited = [branch for branch, mode in branches.items() if suits(mode, polarization)]
         ports = [branch if branch in suited else None for branch in last.ports]
-        for branch in (own for own in suited if own not in ports):
+        for branch in (candidate for candidate in suited if candidate not in ports):
             parity = branches[branch].grid.parity
             vacated = [
-                i for i, own in enumerate(ports) if own is None and self._classes[i] == parity
+                i for i, port in enumerate(ports) if port is None and self._classes[i] == parity
             ]
             if vacated:
                 ports[vacated[0]] = branch
@@ -217,8 +217,8 @@ class Lead:
             for other, mode in node.branches.items():
                 if mode.grid.parity == after.grid.parity and self._cross(last, node, branch, other):
                     gaps = (
-                        own.branches[branch].n_eff - own.branches.get(other, mode).n_eff
-                        for own in (last, node)
+                        at.branches[branch].n_eff - at.branches.get(other, mode).n_eff
+                        for at in (last, node)
                     )
                     if max(map(abs, gaps)) > unresolved:
                         return True
@@ -227,8 +227,8 @@ class Lead:
     def _cross(self, last: Node, node: Node, branch: int, other: int) -> bool:
         """Whether two branches pass each other in a step. One that is missing lies below."""
         before, after = (
-            own.branches[branch].square - own.branches[other].square if other in own.branches else 1
-            for own in (last, node)
+            at.branches[branch].n_eff2 - at.branches[other].n_eff2 if other in at.branches else 1
+            for at in (last, node)
         )
         return (before * np.conj(after)).real < 0
 

@@ -17,18 +17,18 @@ from wgrse_hpc.units import Array, wavenumber
 
 
 class Mode(NamedTuple):
-    square: complex  # n_eff²
+    n_eff2: complex  # n_eff²
     grid: Grid
     fields: Fields  # one, with β ∫ e · (e - ∇w) = 1
 
     @property
     def n_eff(self) -> complex:
-        return complex(self.square) ** 0.5
+        return complex(self.n_eff2) ** 0.5
 
     def te_fraction(self) -> float:
         """∫ |E_y|² / ∫ (|E_x|² + |E_y|²), over the real elements."""
         loads = self.grid.loads_from(self.grid, *self.fields[:2])
-        along_x, along_y = (np.vdot(own, load).real for own, load in zip(self.fields, loads))
+        along_x, along_y = (np.vdot(part, load).real for part, load in zip(self.fields, loads))
         return float(along_y / (along_x + along_y))
 
     def effective_area_nm2(self, k0: float) -> float:
@@ -37,7 +37,7 @@ class Mode(NamedTuple):
             quadrature(line.axis, degrees=3) for line in (self.grid.x, self.grid.y)
         )
         e_x, e_y, w = (np.abs(part[0]) ** 2 for part in self.grid.sampled(self.fields, x, y))
-        size = e_x + e_y + abs(k0**2 * self.square) * w
+        size = e_x + e_y + abs(k0**2 * self.n_eff2) * w
         return float((x_weights @ size @ y_weights) ** 2 / (x_weights @ size**2 @ y_weights))
 
     def with_sign_of(self, factor: complex) -> "Mode":
@@ -64,8 +64,8 @@ def overlaps(first: Sequence[Mode], second: Sequence[Mode], k0: float) -> Array:
     found = np.zeros((len(first), len(second)), complex)
     if not found.size:
         return found
-    electric = ((grid, rows, own[:2]) for grid, rows, own in _by_grid(first))
-    magnetic = ((grid, rows, grid.turned_h(own)) for grid, rows, own in _by_grid(second))
+    electric = ((grid, rows, fields[:2]) for grid, rows, fields in _by_grid(first))
+    magnetic = ((grid, rows, grid.turned_h(fields)) for grid, rows, fields in _by_grid(second))
     for (grid, rows, ours), (other, columns, turned) in product(electric, magnetic):
         if (grid.x.axis, grid.y.axis) == (other.x.axis, other.y.axis):
             if grid.parity == other.parity:
@@ -98,15 +98,15 @@ def ritz_modes(grid: Grid, section: Section, energy_ev: float, fields: Fields) -
     ]
 
 
-def of_unit_power(grid: Grid, fields: Fields, square: complex, k0: float) -> Mode:
-    power = k0 * complex(square) ** 0.5 * dots(fields[:2], grid.magnetic(fields))[0, 0]
+def of_unit_power(grid: Grid, fields: Fields, n_eff2: complex, k0: float) -> Mode:
+    power = k0 * complex(n_eff2) ** 0.5 * dots(fields[:2], grid.magnetic(fields))[0, 0]
     fields = fields.mixed(np.full((1, 1), power**-0.5))
     if (
         np.abs(fields.flat.imag).max() < 1e-6 * np.abs(fields.flat.real).max()
-        and abs(square.imag) < 1e-13
+        and abs(n_eff2.imag) < 1e-13
     ):
-        return Mode(complex(square.real), grid, Fields(*(part.real.copy() for part in fields)))
-    return Mode(complex(square), grid, fields)
+        return Mode(complex(n_eff2.real), grid, Fields(*(part.real.copy() for part in fields)))
+    return Mode(complex(n_eff2), grid, fields)
 
 
 def with_usual_sign(mode: Mode, section: Section) -> Mode:
@@ -121,9 +121,11 @@ def with_usual_sign(mode: Mode, section: Section) -> Mode:
 def core_bounds(section: Section) -> list[tuple[float, float]]:
     """Of its edges that end somewhere, in x and in y."""
     profiles = columns_of(section)
-    steps = [set(zip(own.edges, own.materials, own.materials[1:])) for own in profiles]
+    steps = [
+        set(zip(profile.edges, profile.materials, profile.materials[1:])) for profile in profiles
+    ]
     x = [step[0] for step in set.union(*steps) - set.intersection(*steps)] or [0.0]
-    spans = [(min(own), max(own)) for own in (x, section.edges or [0.0])]
+    spans = [(min(edges), max(edges)) for edges in (x, section.edges or [0.0])]
     margin = 2e-3 * max(high - low for low, high in spans)
     return [(low - margin, high + margin) for low, high in spans]
 
@@ -132,5 +134,5 @@ def rayleigh(mode: Mode, section: Section, energy_ev: float) -> Mode:
     """With the n_eff that its shape gives in this section and at this energy, to first order."""
     grid, fields = mode.grid, mode.fields
     mass = dots(fields, b_form(grid, section, energy_ev, fields))
-    square = -(a_form(grid, section, energy_ev, fields) / mass)[0, 0] / wavenumber(energy_ev) ** 2
-    return mode._replace(square=complex(square))
+    n_eff2 = -(a_form(grid, section, energy_ev, fields) / mass)[0, 0] / wavenumber(energy_ev) ** 2
+    return mode._replace(n_eff2=complex(n_eff2))

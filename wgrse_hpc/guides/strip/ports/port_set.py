@@ -38,9 +38,9 @@ class StripModes:
         self.count, self.guided = len(self.numbers), np.arange(len(self.numbers))
 
 
-def within(own: Parity, parity: Parity) -> bool:
+def within(of_mode: Parity, parity: Parity) -> bool:
     """Whether a lead's class belongs to a device's, which may have fewer mirror planes."""
-    return all(whole in (WHOLE, part) for part, whole in zip(own, parity))
+    return all(whole in (WHOLE, part) for part, whole in zip(of_mode, parity))
 
 
 @lru_cache(maxsize=16)
@@ -51,9 +51,11 @@ def lead_and_arms(section: Section, request: Request, choice: PortChoice) -> tup
     if len(cores) < 2:
         return lead_of(section, request), []
     arms = []
-    for own in (alone(section, core, top) for core in cores):
-        edges = tuple(round(edge - own.edges[0], EDGE_DECIMALS - 2) for edge in own.edges)
-        arms.append(Arm(own, lead_of(own._replace(edges=edges), request)))
+    for arm_section in (alone(section, core, top) for core in cores):
+        edges = tuple(
+            round(edge - arm_section.edges[0], EDGE_DECIMALS - 2) for edge in arm_section.edges
+        )
+        arms.append(Arm(arm_section, lead_of(arm_section._replace(edges=edges), request)))
     return lead_of(section, request._replace(most=None), (*arms,)), arms
 
 
@@ -74,11 +76,11 @@ class StripPorts(PortSet):
 
     def in_class(self, parity: Parity) -> "StripPorts":
         """With the lead's own modes of that class for its ports."""
-        own = object.__new__(StripPorts)
-        own._energy, own.most, own.arms = self._energy, None, []
-        own._followed = self._followed
-        own.lead = StripModes(self._followed, self._energy, parity)
-        return own
+        subset = object.__new__(StripPorts)
+        subset._energy, subset.most, subset.arms = self._energy, None, []
+        subset._followed = self._followed
+        subset.lead = StripModes(self._followed, self._energy, parity)
+        return subset
 
     @cached_property
     def involved(self) -> Array:
@@ -115,7 +117,7 @@ class StripPorts(PortSet):
     def decay_rates(self) -> Array:
         grids = self._followed.grids
         heights = (
-            m.square - grids.light_line(m.grid.parity, self._energy) for m in self.lead.modes
+            m.n_eff2 - grids.light_line(m.grid.parity, self._energy) for m in self.lead.modes
         )
         return np.sqrt(np.array(list(heights), complex))
 
@@ -123,8 +125,8 @@ class StripPorts(PortSet):
         return arm.numbers
 
     def _overlaps(self, arm: StripModes) -> Array:
-        k0, own = wavenumber(self._energy), self.lead.modes
-        return (overlaps(own, arm.modes, k0) + overlaps(arm.modes, own, k0).T) / 2
+        k0, lead_modes = wavenumber(self._energy), self.lead.modes
+        return (overlaps(lead_modes, arm.modes, k0) + overlaps(arm.modes, lead_modes, k0).T) / 2
 
 
 ports_of = lru_cache(maxsize=256)(StripPorts)

@@ -49,11 +49,11 @@ def refined(
         guesses: of any grid, or of a nearby energy.
         eigensolver: as for `dominant_vector`.
     """
-    parities = grids.parities if every else dict.fromkeys(own.grid.parity for own in guesses)
+    parities = grids.parities if every else dict.fromkeys(guess.grid.parity for guess in guesses)
     found = []
     for parity in parities:
-        own = [guess for guess in guesses if guess.grid.parity == parity]
-        found += _Class(grids, parity, energy_ev, eigensolver).modes(own, every)
+        in_class = [guess for guess in guesses if guess.grid.parity == parity]
+        found += _Class(grids, parity, energy_ev, eigensolver).modes(in_class, every)
     return found
 
 
@@ -66,11 +66,13 @@ def carried_over(grids: Grids, energy_ev: float, coarser: Sequence[Mode]) -> lis
     """
     k0, found = wavenumber(energy_ev), []
     for parity in dict.fromkeys(mode.grid.parity for mode in coarser):
-        grid, own = grids.of(parity), [mode for mode in coarser if mode.grid.parity == parity]
-        own.sort(key=lambda mode: mode.square.real)
+        grid, in_class = grids.of(parity), [mode for mode in coarser if mode.grid.parity == parity]
+        in_class.sort(key=lambda mode: mode.n_eff2.real)
         fields = []
-        for some in (own[start : start + _SHARING] for start in range(0, len(own), _SHARING)):
-            shift = k0**2 * complex(np.mean([mode.square for mode in some]) + _OFF_THE_MODE)
+        for some in (
+            in_class[start : start + _SHARING] for start in range(0, len(in_class), _SHARING)
+        ):
+            shift = k0**2 * complex(np.mean([mode.n_eff2 for mode in some]) + _OFF_THE_MODE)
             resolvent = Resolvent(grid, grids.section, energy_ev, shift)
             fields.append(resolvent(joined([mode.currents(grid, k0) for mode in some])))
         found += ritz_modes(grid, grids.section, energy_ev, joined(fields))
@@ -91,7 +93,7 @@ def _likeness(modes: Sequence[Mode], guesses: Sequence[Mode], k0: float) -> Arra
             inside = abs(dots(mode.fields[:2], mode.loads_on(mode.grid, k0))[0, 0])
             # With under a tenth of its power inside, it is a state of the absorbers.
             scale = 1 / min(inside, 1) if inside > 0.1 else 0
-            row *= [1 if own.grid.y.axis == mode.grid.y.axis else scale for own in guesses]
+            row *= [1 if guess.grid.y.axis == mode.grid.y.axis else scale for guess in guesses]
     return found
 
 
@@ -107,7 +109,7 @@ class _Class:
     def modes(self, guesses: list[Mode], every: bool) -> list[Mode]:
         found = self._from(guesses)
         if self._countable:
-            height = min((mode.square.real for mode in found), default=0) - self._lowest
+            height = min((mode.n_eff2.real for mode in found), default=0) - self._lowest
             if every or len(found) < len(guesses):
                 height = 0
             floor = self._lowest + max((1 - _JUST_BELOW) * height, LEAST_HEIGHT)
@@ -130,20 +132,20 @@ class _Class:
         )
 
     def _from(self, guesses: list[Mode]) -> list[Mode]:
-        heights = np.array([guess.square - self._lowest for guess in guesses], complex)
+        heights = np.array([guess.n_eff2 - self._lowest for guess in guesses], complex)
         heights.real = np.maximum(heights.real, LEAST_HEIGHT)
         found = list[Mode]()
         for group in clusters(np.log(heights), _CLUSTER) if guesses else ():
-            own = [guesses[index] for index in group]
+            together = [guesses[index] for index in group]
             shift = self._lowest + heights[group].mean() + _OFF_THE_MODE
-            modes = self._nearest(own[0], shift) if len(own) == 1 else []
-            if unconfirmed(own, modes, self._k0) or not self._are_guided(modes):
-                modes = self._spanning(own, shift)
+            modes = self._nearest(together[0], shift) if len(together) == 1 else []
+            if unconfirmed(together, modes, self._k0) or not self._are_guided(modes):
+                modes = self._spanning(together, shift)
             found = self._merged(found, modes)
         return found
 
     def _are_guided(self, modes: list[Mode]) -> bool:
-        return all(mode.square.real > self._lowest + LEAST_HEIGHT for mode in modes)
+        return all(mode.n_eff2.real > self._lowest + LEAST_HEIGHT for mode in modes)
 
     def _nearest(self, guess: Mode, shift: complex) -> list[Mode]:
         """The one mode that stands out at this n_eff², if any does."""
@@ -188,7 +190,9 @@ class _Class:
         """Any mixture of degenerate modes is one too. Those are chosen that differ most in their
         polarization, and then in their place, so that every solve has the same."""
         found = []
-        for group in clusters(np.array([own.n_eff for own in modes]), DEGENERATE) if modes else ():
+        for group in (
+            clusters(np.array([mode.n_eff for mode in modes]), DEGENERATE) if modes else ()
+        ):
             first, fields = modes[group[0]], joined([modes[index].fields for index in group])
             if len(group) > 1:
                 values, vectors = np.linalg.eig(self._moments(fields))
@@ -201,11 +205,11 @@ class _Class:
     def _moments(self, fields: Fields) -> Array:
         """∫ (E_y E_y′ + f e · e′), with a small f that is different everywhere across the cores."""
         (x, x_weights), (y, y_weights) = (
-            quadrature(own.axis) for own in (self._grid.x, self._grid.y)
+            quadrature(line.axis) for line in (self._grid.x, self._grid.y)
         )
         along_x, along_y = (
-            np.clip((own - low) / (high - low), 0, 1) ** 2
-            for own, (low, high) in zip((x, y), core_bounds(self._section))
+            np.clip((places - low) / (high - low), 0, 1) ** 2
+            for places, (low, high) in zip((x, y), core_bounds(self._section))
         )
         place, weights = 0.03 * along_x[:, None] + 0.1 * along_y, np.outer(x_weights, y_weights)
         e_x, e_y, _ = self._grid.sampled(fields, x, y)

@@ -47,7 +47,7 @@ def rough_modes(section: Section, energy_ev: float) -> Iterator[Mode]:
     """By falling n_eff: all that are bound, and those that are so only without the wafer."""
     coarse = _coarse_grids(section, energy_ev)
     each = (_of_class(coarse, grid_of(*coarse.bound, p), energy_ev) for p in coarse.parities)
-    return heapq.merge(*each, key=lambda mode: -mode.square.real)
+    return heapq.merge(*each, key=lambda mode: -mode.n_eff2.real)
 
 
 @lru_cache(maxsize=32)
@@ -59,7 +59,7 @@ def _of_class(coarse: Grids, grid: Grid, energy_ev: float) -> Iterator[Mode]:
     bound, section = list[Mode](), coarse.section
     if coarse.leaks:  # what was taken for a wafer may be a film, with modes above its own
         whole = grid_of(*Mesher([section], energy_ev, SURVEY_DIGITS).bound_axes(), grid.parity)
-        endless = max(own.eps(energy_ev)[[0, -1]].real.max() for own in columns_of(section))
+        endless = max(profile.eps(energy_ev)[[0, -1]].real.max() for profile in columns_of(section))
         eps = _permittivities(section, energy_ev).real
         if endless < eps.max() or eps.min() < 0:
             for mode in surveyed(whole, section, energy_ev):
@@ -80,7 +80,7 @@ def surveyed(grid: Grid, section: Section, energy_ev: float) -> Iterator[Mode]:
     else:
         bands = _counted(grid, section, energy_ev)
     for modes in bands:
-        yield from sorted(modes, key=lambda mode: -mode.square.real)
+        yield from sorted(modes, key=lambda mode: -mode.n_eff2.real)
 
 
 def is_countable(section: Section, energy_ev: float) -> bool:
@@ -89,9 +89,9 @@ def is_countable(section: Section, energy_ev: float) -> bool:
 
 
 @lru_cache(maxsize=1024)
-def count_above(grid: Grid, section: Section, energy_ev: float, square: float) -> int:
+def count_above(grid: Grid, section: Section, energy_ev: float, n_eff2: float) -> int:
     """How many modes have a greater n_eff², in a countable section."""
-    return Resolvent(grid, section, energy_ev, wavenumber(energy_ev) ** 2 * square).guided_count()
+    return Resolvent(grid, section, energy_ev, wavenumber(energy_ev) ** 2 * n_eff2).guided_count()
 
 
 def _permittivities(section: Section, energy_ev: float) -> Array:
@@ -123,7 +123,7 @@ def _counted(grid: Grid, section: Section, energy_ev: float) -> Iterator[list[Mo
             continue
         modes = _so_many_between(grid, lossless, energy_ev, lowest + low, lowest + high, count)
         if lossless is not section:
-            modes = ritz_modes(grid, section, energy_ev, joined([own.fields for own in modes]))
+            modes = ritz_modes(grid, section, energy_ev, joined([mode.fields for mode in modes]))
         yield modes
 
 
@@ -203,4 +203,4 @@ def _all_within(
         return _all_within(grid, section, energy_ev, high, 2 * width)
     modes = arnoldi.modes(vectors[:, found])
     is_lossless = not _permittivities(section, energy_ev).imag.any()
-    return [own for own in modes if not is_lossless or abs(own.square.imag) < _RESIDUAL * low]
+    return [mode for mode in modes if not is_lossless or abs(mode.n_eff2.imag) < _RESIDUAL * low]

@@ -86,7 +86,7 @@ def _changes(modes: list[Mode], coarser: list[Mode], k0: float) -> Array:
     before = np.array([*(mode.n_eff for mode in coarser), np.inf], complex)
     partners = best_pairs(np.abs(overlaps(modes, coarser, k0)))
     gaps = (mode.n_eff - before for mode in modes)
-    return np.array([own[i if i >= 0 else abs(own).argmin()] for own, i in zip(gaps, partners)])
+    return np.array([gap[i if i >= 0 else abs(gap).argmin()] for gap, i in zip(gaps, partners)])
 
 
 def _group_indices(
@@ -95,7 +95,7 @@ def _group_indices(
     """n + E dn/dE. A Rayleigh quotient is stationary, so the mode's shape need not follow."""
     low, high = np.clip(energy_ev * (1 + _GROUP_STEP * np.array([-1, 1])), *data_range).tolist()
     below, above = np.real(
-        [[rayleigh(own, section, e).n_eff for own in modes] for e in (low, high)]
+        [[rayleigh(mode, section, e).n_eff for mode in modes] for e in (low, high)]
     )
     n_eff = np.array([mode.n_eff.real for mode in modes])
     return n_eff + energy_ev * (above - below) / (high - low or math.nan)

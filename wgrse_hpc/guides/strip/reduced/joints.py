@@ -35,7 +35,9 @@ def traces_of(space: Space, joint: Joint, side: int) -> Traces:
     """In coordinates of the joint's plane in which the power of a wave is a sum of squares."""
 
     def narrowest_zone(plane: Plane) -> float:
-        widths = (np.diff(own).min() for own in plane.segment.lines_at(plane.interval, plane.z))
+        widths = (
+            np.diff(places).min() for places in plane.segment.lines_at(plane.interval, plane.z)
+        )
         return float(f"{min(widths):.3e}")
 
     parity = space.full.parity

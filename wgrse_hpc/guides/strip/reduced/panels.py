@@ -20,7 +20,9 @@ class PanelLight(NamedTuple):
 
     def at(self, z: Array) -> tuple[Array, Array]:
         """e and its slope, each [z, function, column]."""
-        field, slope = (np.tensordot(own, self.coefficients, 1) for own in self.panel.functions(z))
+        field, slope = (
+            np.tensordot(table, self.coefficients, 1) for table in self.panel.functions(z)
+        )
         return field, slope
 
 
@@ -58,8 +60,8 @@ class Inside(NamedTuple):
         coefficients = np.zeros((panel.degree + 1, *start.shape), complex)
         coefficients[0, self.rank], coefficients[-1, self.rank] = start, end
         for bubble, response in zip(coefficients[1:], reversed(self.responses)):
-            bubble[self.rank[: response.shape[1]]] = own = -response.T @ like(later, response)
-            later = np.vstack([own, later])
+            bubble[self.rank[: response.shape[1]]] = amounts = -response.T @ like(later, response)
+            later = np.vstack([amounts, later])
         light = PanelLight(panel, coefficients, np.empty(0))
         both = like(np.concatenate(light.at(panel.nodes[0])[::-1], axis=1), self.axial)
         return light._replace(axial=mixed(self.axial, self.weights.T).swapaxes(1, 2) @ both)
@@ -75,15 +77,15 @@ def without_bubbles(panel: Panel, equation: Ranked, weights: Array) -> tuple[Arr
     """
     degrees, responses = equation.degrees + max(panel.degree - equation.degrees[0], 0), []
     degrees = np.maximum(degrees, panel.least_degree)
-    counts = [np.count_nonzero(degrees >= own) for own in range(panel.degree, -1, -1)]
+    counts = [np.count_nonzero(degrees >= degree) for degree in range(panel.degree, -1, -1)]
     rows = _block_rows(panel, equation.terms, weights, counts)
     while len(rows) > 2:
         row = rows.pop(0)
         pivot, links = np.hsplit(row, [len(row)])
         responses.append(symmetric_solve(pivot, links.T))
         for later in rows:
-            own = slice(-later.shape[1], None)
-            later -= responses[-1][own][: len(later)] @ links[:, own]
+            tail = slice(-later.shape[1], None)
+            later -= responses[-1][tail][: len(later)] @ links[:, tail]
     (constant, across), slope = np.hsplit(rows[0].astype(complex) / 4, 2), rows[1] / 4
     # A span may nearly resonate between its ends, and would then magnify any asymmetry.
     constant, slope = (constant + constant.T) / 2, (slope + slope.T) / 2
@@ -97,8 +99,8 @@ def _block_rows(panel: Panel, terms: Array, weights: Array, counts: list[int]) -
     many functions. On hats, a short panel's large mass would drown the rest in round-off."""
     (z, lengths), n = panel.nodes, terms.shape[1]
     value, slope = (
-        np.column_stack([own[:, -2:0:-1], own[:, -1] + own[:, 0], own[:, -1] - own[:, 0]])
-        for own in panel.functions(z)
+        np.column_stack([table[:, -2:0:-1], table[:, -1] + table[:, 0], table[:, -1] - table[:, 0]])
+        for table in panel.functions(z)
     )
     pairs = (slope, slope), (slope, value), (value, slope), (-value, value)
     factors = np.dstack([(a.T[:, None] * b.T * lengths) @ weights for a, b in pairs])
@@ -106,5 +108,5 @@ def _block_rows(panel: Panel, terms: Array, weights: Array, counts: list[int]) -
     for first, count in enumerate(counts):
         blocks = like(factors[first, first:], flat) @ flat[:, : flat.shape[1] // n * count]
         each = zip(blocks.view(terms.dtype).reshape(len(blocks), count, n), counts[first:])
-        rows.append(np.hstack([own[:, :columns] for own, columns in each]))
+        rows.append(np.hstack([block[:, :columns] for block, columns in each]))
     return rows

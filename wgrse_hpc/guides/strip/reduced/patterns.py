@@ -38,14 +38,18 @@ class Patterns:
     def __init__(self, segment: Segment, energies: Sequence[float]) -> None:
         samples = defaultdict[tuple[int, int], list[Array]](list)
         for interval, z in _sampled(segment):
-            distinct = {segment.eps_at(interval, z, own).tobytes(): own for own in energies}
+            distinct = {
+                segment.eps_at(interval, z, energy).tobytes(): energy for energy in energies
+            }
             for energy in distinct.values():
                 for frozen in (False, True):
                     for term, weight in segment.weights(interval, z, energy, frozen).items():
                         samples[term].append(weight)
         self._segment = segment
         # For each term and each zone along y, [pattern, knot in x, knot of that zone].
-        self._of_term = {term: _by_zone(np.concatenate(own)) for term, own in samples.items()}
+        self._of_term = {
+            term: _by_zone(np.concatenate(weights)) for term, weights in samples.items()
+        }
         self._readers = {term: _reader(zones) for term, zones in self._of_term.items()}
 
     def amounts(self, interval: int, z: Array, energy_ev: float, frozen: bool) -> dict[Pair, Array]:
@@ -53,9 +57,9 @@ class Patterns:
         weights, found = self._segment.weights(interval, z, energy_ev, frozen), defaultdict(list)
         for term, reader in self._readers.items():
             weight = weights[term].reshape(len(z), -1) if term in weights else None
-            own = np.zeros((len(z), reader.shape[1])) if weight is None else weight @ reader
-            found[_pair(term)].append(own)
-        return {pair: np.hstack(own) for pair, own in found.items()}
+            read = np.zeros((len(z), reader.shape[1])) if weight is None else weight @ reader
+            found[_pair(term)].append(read)
+        return {pair: np.hstack(parts) for pair, parts in found.items()}
 
     @phase("matrix")
     def integrals(self, grid: Grid, functions: Sequence[Array]) -> dict[Pair, Array]:
@@ -64,23 +68,28 @@ class Patterns:
         x_lift, y_lift = self._segment.lifts
         y_lift = y_lift.reshape(len(y_lift), -1, KNOTS)
         stops = np.cumsum(y_lift.any(axis=2).sum(axis=0)).tolist()
-        points = [slice(*own) for own in zip([0, *stops], stops)]
+        points = [slice(*ends) for ends in zip([0, *stops], stops)]
         values = {}
         for component, part in zip((E_X, E_Y, E_ZETA, CURL_ZETA), functions):
             x, y = tables_of(grid, component)
             both = along_both(part, x.forth, y.forth)
-            values[COMPONENTS[component].broken] = [both[..., own].copy() for own in points]
+            values[COMPONENTS[component].broken] = [both[..., in_zone].copy() for in_zone in points]
         found = defaultdict[Pair, list[Array]](list)
         for term, zones in self._of_term.items():
-            first, second = (values[COMPONENTS[own].broken] for own in term)
+            first, second = (values[COMPONENTS[component].broken] for component in term)
             found[_pair(term)].append(np.zeros((0, len(first[0]), len(second[0])), np.csingle))
-            for zone, (patterns, own) in enumerate(zip(zones, points)):
-                weights = x_lift @ patterns @ y_lift[own, zone].T * measure_of(grid, *term)[:, own]
+            for zone, (patterns, in_zone) in enumerate(zip(zones, points)):
+                weights = (
+                    x_lift
+                    @ patterns
+                    @ y_lift[in_zone, zone].T
+                    * measure_of(grid, *term)[:, in_zone]
+                )
                 for weight in like(weights, functions[0]):
                     matrix = _gram(first[zone], weight, second[zone])
                     is_twice = term[0] != term[1] and len(set(_pair(term))) == 1
                     found[_pair(term)].append((matrix + matrix.T if is_twice else matrix)[None])
-        return {pair: np.concatenate(own) for pair, own in found.items()}
+        return {pair: np.concatenate(parts) for pair, parts in found.items()}
 
 
 def _pair(term: tuple[int, int]) -> Pair:
@@ -97,9 +106,9 @@ def _sampled(segment: Segment) -> Iterator[tuple[int, Array]]:
     for numbers in kinds.values():
         chosen = np.unique(np.linspace(0, len(numbers) - 1, _INTERVALS_OF_A_KIND).round())
         for number in (numbers[int(index)] for index in chosen):
-            own = tracks.intervals[number]
-            count = _SAMPLES_OF_A_KIND // len(chosen) if own.length else 1
-            yield number, own.start + own.length * (np.arange(count) + 0.5) / count
+            sampled = tracks.intervals[number]
+            count = _SAMPLES_OF_A_KIND // len(chosen) if sampled.length else 1
+            yield number, sampled.start + sampled.length * (np.arange(count) + 0.5) / count
 
 
 def _by_zone(weights: Array) -> list[Array]:
@@ -130,6 +139,6 @@ def _reader(zones: list[Array]) -> Array:
 def _gram(first: Array, weights: Array, second: Array) -> Array:
     """Of real values, [function, x, y]. Only in the absorbers are the weights complex."""
     weights = weights.ravel()
-    first, second = (own.reshape(len(own), weights.size) for own in (first, second))
+    first, second = (values.reshape(len(values), weights.size) for values in (first, second))
     real, absorbing = (first * weights.real) @ second.T, np.flatnonzero(weights.imag)
     return real + 1j * ((first[:, absorbing] * weights.imag[absorbing]) @ second[:, absorbing].T)

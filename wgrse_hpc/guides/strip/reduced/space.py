@@ -86,9 +86,9 @@ class Space:
     def __init__(self, full: FullSpace, rows: Parts, is_rough: bool = False) -> None:
         self.is_rough = is_rough
         self.full, self.rows, self.gradients = full, rows, len(rows.gradient)
-        norms = [np.linalg.norm(own, axis=1) for own in rows]
-        self.directions = Parts(*(own / norm[:, None] for own, norm in zip(rows, norms)))
-        powers = (own**2 @ (1 / q) for own, q in zip(self.directions, full.harmonics.steepness))
+        norms = [np.linalg.norm(part, axis=1) for part in rows]
+        self.directions = Parts(*(part / norm[:, None] for part, norm in zip(rows, norms)))
+        powers = (part**2 @ (1 / q) for part, q in zip(self.directions, full.harmonics.steepness))
         self.lengths = np.concatenate([*powers]) ** -0.5
         self.order, sizes = len(self.lengths), np.concatenate(norms)
         self.importance, self.costs = sizes / sizes.max(), sizes**2
@@ -101,7 +101,7 @@ class Space:
     @cached_property
     def rough_directions(self) -> Parts:
         """In single precision."""
-        return Parts(*(own.astype(np.single) for own in self.directions))
+        return Parts(*(part.astype(np.single) for part in self.directions))
 
     @cached_property
     def rough_functions(self) -> Fields:
@@ -117,8 +117,8 @@ class Space:
         # The weights of a zone that closes grow without bound, and their terms nearly cancel.
         is_single = self.is_rough or (self.full.is_single and self.order > _SMALL_ORDER)
         is_single &= not self.full.segment.has_a_closing_zone
-        own = [like(part, self.rough_functions.x) for part in values] if is_single else values
-        return self.full.patterns.integrals(self.full.grid, own)
+        rounded = [like(part, self.rough_functions.x) for part in values] if is_single else values
+        return self.full.patterns.integrals(self.full.grid, rounded)
 
     def fields(self, transverse: Array, axial: Array | None = None) -> Fields:
         """From the coefficients of e, [function, field], and of w, [gradient, field].
@@ -133,30 +133,30 @@ class Space:
 
     def equation(self, amounts: dict[Pair, Array]) -> Equation:
         """From those of its patterns. E_ζ has no derivative along z, so it is eliminated."""
-        own = {
+        terms = {
             pair: product(like(amounts[pair], parts), parts.reshape(len(parts), -1)).reshape(
                 -1, *parts.shape[1:]
             )
             for pair, parts in self.integrals.items()
             if parts.size
         }
-        plain, n, split = own["t", "t"], self.order, self.gradients
+        plain, n, split = terms["t", "t"], self.order, self.gradients
         sources = np.zeros((len(plain), 2 * n, split), plain.dtype)
         sources[:, :n] = plain[..., :split]
-        sources[:, n:] -= own.get(("e", "axial"), 0)
-        if ("t", "curl") in own:
-            sources[:, n + split :] += own["t", "curl"][:, :split].swapaxes(1, 2)
-        matrices = plain[:, :split, :split] + own["axial", "axial"]
+        sources[:, n:] -= terms.get(("e", "axial"), 0)
+        if ("t", "curl") in terms:
+            sources[:, n + split :] += terms["t", "curl"][:, :split].swapaxes(1, 2)
+        matrices = plain[:, :split, :split] + terms["axial", "axial"]
         axial = np.array([*map(symmetric_solve, matrices, sources)])
         of_slope, of_field = np.split(axial.swapaxes(1, 2), 2, axis=2)
         # The rows of the gradients are a product, in which nothing cancels.
-        mass = np.concatenate([own["axial", "axial"], -sources[:, split:n]], axis=1) @ of_slope
+        mass = np.concatenate([terms["axial", "axial"], -sources[:, split:n]], axis=1) @ of_slope
         mass[:, split:, :split] = mass[:, :split, split:].swapaxes(1, 2)
         mass[:, split:, split:] += plain[:, split:, split:]
         coupling = -sources[:, :n] @ of_field
-        coupling[..., split:] += own.get(("t", "curl"), 0)
-        stiffness = sources[:, n:] @ of_field - own["e", "e"]
-        stiffness[:, split:, split:] -= own.get(("curl", "curl"), 0)
+        coupling[..., split:] += terms.get(("t", "curl"), 0)
+        stiffness = sources[:, n:] @ of_field - terms["e", "e"]
+        stiffness[:, split:, split:] -= terms.get(("curl", "curl"), 0)
         return Equation((mass + mass.swapaxes(1, 2)) / 2, coupling, stiffness, axial)
 
     def straight(self, plane: Plane, energy_ev: float) -> Equation:

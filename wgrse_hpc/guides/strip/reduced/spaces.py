@@ -41,7 +41,7 @@ class ClassSpaces:
     ) -> None:
         self.spaces, self.joints, self.make_solver = spaces, joints, make_solver
         self.parity = next(iter(spaces.values())).full.parity
-        self.order = max(own.order for own in spaces.values())
+        self.order = max(space.order for space in spaces.values())
         self.embeddings: dict[Plane | Segment, Array] = {}
         self.solved: dict[tuple[Segment, float], dict[Span, Block]] = {}
         self.nodes: dict[Segment, list[SpanSolver]] = {}
@@ -62,7 +62,7 @@ class ClassSpaces:
         both = map(scipy.linalg.block_diag, space.pencil(plane, energy_ev), padding)
         embedding = self.embedding(plane)
         return Pencil(
-            *(own if embedding is None else embedding.T @ own @ embedding for own in both)
+            *(matrix if embedding is None else embedding.T @ matrix @ embedding for matrix in both)
         )
 
     def match(
@@ -77,7 +77,9 @@ class ClassSpaces:
         Each piece then hardly reflects, so its S-matrix is as smooth in energy as can be."""
         home = layers[reference]
         still = {plane.segment: plane for plane in [*layers.values()][::-1]}
-        wanted = {(own.segment if own.segment in still else own): own for own in planes} | still
+        wanted = {
+            (plane.segment if plane.segment in still else plane): plane for plane in planes
+        } | still
         del wanted[home.segment]
         k = self.spaces[home.segment].full.k
         p, _, duals = sharing.from_root(modes_of(self.pencil(home, energy_ev), k))
@@ -85,12 +87,12 @@ class ClassSpaces:
 
         def embedding(plane: Plane) -> list[Array]:
             kappa, fields, _ = self.spaces[plane.segment].modes(plane, energy_ev)
-            own = fields / np.sqrt(kappa) @ waves[: len(kappa)]
-            return [np.vstack([own, waves[len(kappa) :]]), np.full(1, undamped_count(kappa))]
+            on_waves = fields / np.sqrt(kappa) @ waves[: len(kappa)]
+            return [np.vstack([on_waves, waves[len(kappa) :]]), np.full(1, undamped_count(kappa))]
 
         found = sharing.map(embedding, [*wanted.values()])
-        self.embeddings = {key: own[0] for key, own in zip(wanted, found)}
-        count = max([undamped_count(p), *(int(own[1][0]) for own in found)])
+        self.embeddings = {key: result[0] for key, result in zip(wanted, found)}
+        count = max([undamped_count(p), *(int(result[1][0]) for result in found)])
         self.sources = waves[:count].T
 
 
@@ -106,8 +108,8 @@ class ClassSolver:
         block = joined(map(self._block, piece.links))
         s_matrix, identity = full_matrix(block), np.eye(len(block.left) + len(block.right))
         matrix = -1j * np.eye(2 * order)
-        own = np.r_[: len(block.left), order : order + len(block.right)]
-        matrix[np.ix_(own, own)] = 1j * identity + symmetric_solve(
+        used = np.r_[: len(block.left), order : order + len(block.right)]
+        matrix[np.ix_(used, used)] = 1j * identity + symmetric_solve(
             s_matrix + identity, -2j * identity
         )
         for end, plane in zip((slice(order), slice(order, None)), piece.planes):
@@ -143,7 +145,7 @@ class ClassSolver:
             solver = self.spaces.make_solver(self.spaces.spaces[segment], self._energy)
             solver.known |= self.spaces.solved.get((segment, self._energy), {})
             if nodes := self.spaces.nodes.get(segment):
-                energies = np.array([self._energy, *(own.energy_ev for own in nodes)])
+                energies = np.array([self._energy, *(node.energy_ev for node in nodes)])
                 t = (energies - energies[1:].mean()) / np.ptp(energies[1:])
                 solver.nodes = [*zip(lagrange(t[1:], t[:1])[0], nodes)]
             self._solvers[segment] = solver

@@ -41,7 +41,7 @@ class SolvedSpan(NamedTuple):
     def light(self, incoming: Array) -> list[PanelLight]:
         """In each panel, for the waves that enter its two ends, [2 × function, column]."""
         ends = np.split(incoming + full_matrix(self.block) @ incoming, 2)
-        start, *fields = (own[self.insides[0].rank] for own in ends)
+        start, *fields = (end[self.insides[0].rank] for end in ends)
         for response in reversed(self.joints):
             fields.insert(0, -response.T @ np.vstack([start, fields[0]]))
         return [*map(Inside.light, self.insides, self.panels, [start, *fields], fields)]
@@ -67,21 +67,14 @@ class SpanSolver:
         self._smooth = _SMOOTH * accuracy
         allowed = min(_TIMES_THE_WEAKEST * space.costs.min(), _OF_THE_ACCURACY * accuracy)
         # Uniform layers are exact along z in the cascade, so their panels must add no error here.
-        self._degrees = degrees_for(
-            allowed
-            / (
-                space.costs
-                if space.full.segment.tracks.end
-                else np.full(space.order, space.costs.max())
-            )
-        )
+        costs = space.costs if space.full.segment.tracks.end else space.costs.max()
+        self._degrees = degrees_for(allowed / np.broadcast_to(costs, space.order))
         self._straight: dict[Hashable, tuple[Array, Inside]] = {}
 
     def block(self, span: Span) -> Block:
         if span not in self.known and self._similar and span in self._similar.numbers:
             if self._interpolated is None:
-                # The leading functions carry the light; the others' errors count as little as they
-                # do.
+                # A function's error counts only as much as the light uses it.
                 weights = np.outer(self.space.importance, self.space.importance)
                 self._interpolated = self._similar.through(self._stacked, weights, self._accuracy)
             if span not in self.known and (found := self._interpolated(span)) is not None:
@@ -98,19 +91,19 @@ class SpanSolver:
         )
         n, (matrix, inside) = self.space.order, next(each)
         joints, insides = [], [inside]
-        for own, inside in each:
-            links = np.vstack([matrix[:n, n:], own[n:, :n]])
-            response = symmetric_solve(matrix[n:, n:] + own[:n, :n], links)
+        for added, inside in each:
+            links = np.vstack([matrix[:n, n:], added[n:, :n]])
+            response = symmetric_solve(matrix[n:, n:] + added[:n, :n], links)
             left, (across, right) = matrix[:n, :n], np.split(-response @ links[n:].T, 2)
             left = left - response[:n] @ links[:n].T
-            matrix = np.block([[left, across], [across.T, right + own[n:, n:]]])
+            matrix = np.block([[left, across], [across.T, right + added[n:, n:]]])
             joints.append(response)
             insides.append(inside)
         identity = np.eye(2 * n)
         s_matrix = symmetric_solve(matrix - 1j * identity, -2j * identity) - identity
         back = np.ix_(*2 * [np.argsort(inside.rank)])
         quarters = s_matrix[:n, :n], s_matrix[n:, :n], s_matrix[n:, n:]
-        self.known[span] = Block(*(own[back] for own in quarters))
+        self.known[span] = Block(*(quarter[back] for quarter in quarters))
         return SolvedSpan(panels, self.known[span], joints, insides)
 
     def _solved_block(self, span: Span) -> Block:
@@ -127,9 +120,9 @@ class SpanSolver:
         only."""
         space, (interval, start, *_), end = self.space, panels[0], panels[-1].end
         z = [panel.nodes[0] for panel in panels]
-        own = (start + end) / 2 + (end - start) / 2 * np.concatenate(_FEW_NODES)
+        few_z = (start + end) / 2 + (end - start) / 2 * np.concatenate(_FEW_NODES)
         amounts = space.full.patterns.amounts(
-            interval, np.concatenate([own, *z]), self.energy_ev, False
+            interval, np.concatenate([few_z, *z]), self.energy_ev, False
         )
         flat = np.hstack(
             [each / (np.abs(each).max(initial=0) + 1e-300) for each in amounts.values()]
@@ -139,16 +132,16 @@ class SpanSolver:
             some = {pair: each[rows] for pair, each in amounts.items()}
             return Ranked.of(space.equation(some), self._degrees)
 
-        starts, first = len(own) + np.cumsum([0, *map(len, z)]), 0
-        for nodes in (nodes for nodes in _FEW_NODES if len(nodes) < starts[-1] - len(own)):
+        starts, first = len(few_z) + np.cumsum([0, *map(len, z)]), 0
+        for nodes in (nodes for nodes in _FEW_NODES if len(nodes) < starts[-1] - len(few_z)):
             rows, first = slice(first, first + len(nodes)), first + len(nodes)
             weights = lagrange(nodes, (2 * np.concatenate(z) - start - end) / (end - start))
-            if np.abs(weights @ flat[rows] - flat[len(own) :]).max() < self._smooth:
-                few, each = equation(rows), np.split(weights, starts[1:-1] - len(own))
+            if np.abs(weights @ flat[rows] - flat[len(few_z) :]).max() < self._smooth:
+                few, each = equation(rows), np.split(weights, starts[1:-1] - len(few_z))
                 if len(nodes) == 1 and not np.ptp(flat, axis=0).any():
                     yield from (self._straight_panel(panel, few) for panel in panels)
                     return
-                yield from (without_bubbles(own, few, some) for own, some in zip(panels, each))
+                yield from (without_bubbles(panel, few, some) for panel, some in zip(panels, each))
                 return
         for panel, rows in zip(panels, map(slice, starts, starts[1:])):
             yield without_bubbles(panel, equation(rows), np.eye(panel.degree + 1))

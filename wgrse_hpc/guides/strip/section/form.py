@@ -121,13 +121,16 @@ def loads(
         t_x, t_y = grid.turned_h(rate)
         given |= {E_ZETA: rate.w, CURL_X: t_y, CURL_Y: t_x}
     values = {
-        own: along_both(part, *(table.forth for table in tables_of(grid, own)))
-        for own, part in given.items()
+        component: along_both(part, *(table.forth for table in tables_of(grid, component)))
+        for component, part in given.items()
     }
     model, found = next(iter(given.values())), []
-    for own in range(len(COMPONENTS)):
-        x, y = (table.back for table in tables_of(grid, own))
-        terms = ((measured.get((min(own, i), max(own, i))), value) for i, value in values.items())
+    for component in range(len(COMPONENTS)):
+        x, y = (table.back for table in tables_of(grid, component))
+        terms = (
+            (measured.get((min(component, i), max(component, i))), value)
+            for i, value in values.items()
+        )
         densities = [weight * value for weight, value in terms if weight is not None]
         found.append(
             along_both(sum(densities[1:], densities[0]), x, y)
@@ -157,7 +160,10 @@ def b_form(grid: Grid, section: Section, energy_ev: float, fields: Fields) -> Fi
 @lru_cache(maxsize=16)
 def _straight(grid: Grid, section: Section, energy_ev: float) -> Weights:
     profiles = columns_of(section)
-    columns = [own.eps(energy_ev)[np.searchsorted(own.edges, grid.x.c_places)] for own in profiles]
+    columns = [
+        profile.eps(energy_ev)[np.searchsorted(profile.edges, grid.x.c_places)]
+        for profile in profiles
+    ]
     eps = np.transpose(columns)[:, np.searchsorted(section.edges, grid.y.c_places)]
     eps = eps if eps.imag.any() else eps.real
     found = weights(isotropic(1.0), isotropic(eps), isotropic(1.0), wavenumber(energy_ev))

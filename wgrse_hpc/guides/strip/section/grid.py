@@ -69,8 +69,8 @@ def dots(first: tuple[Array, ...], second: tuple[Array, ...]) -> Array:
     """Without conjugation, summed over the components: [field of the first, field of the
     second]."""
     rows = [
-        [part.reshape(len(part), math.prod(part.shape[1:])) for part in own]
-        for own in (first, second)
+        [part.reshape(len(part), math.prod(part.shape[1:])) for part in fields]
+        for fields in (first, second)
     ]
     return np.sum([product(a, b.T) for a, b in zip(*rows)], axis=0)
 

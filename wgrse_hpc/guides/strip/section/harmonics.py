@@ -35,7 +35,8 @@ class Harmonics:
         self._x, self._y = grid.x.harmonics, grid.y.harmonics
         shape = grid.x.d_size, grid.y.d_size
         q_x, q_y = (
-            np.pad(own[0], (0, size - len(own[0]))) for own, size in zip((self._x, self._y), shape)
+            np.pad(harmonics[0], (0, size - len(harmonics[0])))
+            for harmonics, size in zip((self._x, self._y), shape)
         )
         self._q = np.maximum(np.hypot(q_x[:, None], q_y), 1e-300)
         self._cosine, self._sine = q_x[:, None] / self._q, q_y / self._q
@@ -54,13 +55,17 @@ class Harmonics:
 
     def transverse(self, fields: Fields, maps: LineMaps | None = None) -> Parts:
         """Of e alone. With `maps`, the fields are another grid's."""
-        own = [(to_c, d.T) for _, _, to_c, d in (self._x, self._y)]
+        to_harmonics = [(to_c, d.T) for _, _, to_c, d in (self._x, self._y)]
         if maps:
-            own = [(to_c @ c, to_d @ d) for (to_c, to_d), (c, d) in zip(own, maps)]
-        (c_x, d_x), (c_y, d_y) = own
+            to_harmonics = [
+                (to_c @ c, to_d @ d) for (to_c, to_d), (c, d) in zip(to_harmonics, maps)
+            ]
+        (c_x, d_x), (c_y, d_y) = to_harmonics
         e_x, e_y = along_both(fields.x, d_x, c_y), along_both(fields.y, c_x, d_y)
         (_, rows, _), (count, _, columns), some = e_y.shape, e_x.shape, self._own
-        cosine, sine, steep = (like(own, e_x) for own in (self._cosine, self._sine, self._steep))
+        cosine, sine, steep = (
+            like(factor, e_x) for factor in (self._cosine, self._sine, self._steep)
+        )
         gradient = e_x[some] * (self._k * cosine)[some]
         gradient += e_y[some] * (self._k * sine)[some]
         rest = np.zeros((count, *self._q.shape), gradient.dtype)
@@ -72,7 +77,7 @@ class Harmonics:
     def on_a_face(self, rows: Parts) -> Array:
         """Rows whose squares add up to the energy of what reaches in from a face with that
         field."""
-        return np.hstack([own / steepness**0.5 for own, steepness in zip(rows, self.steepness)])
+        return np.hstack([part / steepness**0.5 for part, steepness in zip(rows, self.steepness)])
 
     def functions(self, rows: Parts) -> Fields:
         """The gradients with their ψ as w, and then the solenoidal ones with none."""
@@ -89,14 +94,14 @@ class Harmonics:
     def balanced(self, flux: Fields) -> Fields:
         """With no load on w, but alike on every fine field whose e is the gradient of its w. So a
         flux of H from a reduced space gets the divergence that its E_z asks for."""
-        (_, c_x, to_x, d_x), (_, c_y, to_y, d_y), own = self._x, self._y, self._own
+        (_, c_x, to_x, d_x), (_, c_y, to_y, d_y), some = self._x, self._y, self._own
         excess = (
             along_both(flux.w, c_x.T, c_y.T)
-            * (self._q / (self._q**2 + (_FINE * self._k) ** 2))[own]
+            * (self._q / (self._q**2 + (_FINE * self._k) ** 2))[some]
         )
         return Fields(
-            flux.x + along_both(self._cosine[own] * excess, d_x[:, : len(c_x)], to_y.T),
-            flux.y + along_both(self._sine[own] * excess, to_x.T, d_y[:, : len(c_y)]),
+            flux.x + along_both(self._cosine[some] * excess, d_x[:, : len(c_x)], to_y.T),
+            flux.y + along_both(self._sine[some] * excess, to_x.T, d_y[:, : len(c_y)]),
             np.zeros_like(flux.w),
         )
 

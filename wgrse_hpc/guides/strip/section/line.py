@@ -58,7 +58,7 @@ class ElementRun(NamedTuple):
 
     inner: slice  # of C
     faces: list[int]  # the one or two functions of C that it shares with its neighbours
-    own: slice  # of D
+    broken: slice  # of D
     squares: Array  # the eigenvalues of -d²/dy², [eigenfunction]
     vectors: Array  # [inner, eigenfunction]
     couplings: Array  # [stiffness or mass, face, eigenfunction]
@@ -99,12 +99,12 @@ class Line:
         derivative = np.zeros((starts[-1], starts[-1] + 1))
         tables, weights = [], []
         for start, length, degree, place in zip(starts.tolist(), lengths, degrees, places):
-            nodes, own = gauss(degree + 1 if np.isfinite(place) else 1)
+            nodes, unit_weights = gauss(degree + 1 if np.isfinite(place) else 1)
             tables.append(np.zeros((len(nodes), starts[-1] + 1)))
             tables[-1][:, start : start + degree + 1] = (
                 polynomials(nodes, degree) @ shapes(degree).value
             )
-            weights.append(own * length / 2)
+            weights.append(unit_weights * length / 2)
             norms = 2 / np.sqrt(abs(length) * (2 * np.arange(degree) + 1))
             derivative[start : start + degree, start : start + degree + 1] = (
                 norms[:, None] * shapes(degree).slope
@@ -141,7 +141,7 @@ class Line:
         for low, high, degree, _ in axis.mesh:
             norms = np.sqrt((2 * np.arange(degree) + 1) / (high - low))
             blocks.append(polynomials(gauss(degree + 1)[0], degree)[:, :-1] * norms)
-        below, above = (np.abs(own) ** -0.5 for own in (axis.below[::-1], axis.above))
+        below, above = (np.abs(lengths) ** -0.5 for lengths in (axis.below[::-1], axis.above))
         broken = scipy.linalg.block_diag(np.diag(below), *blocks, np.diag(above))
         return BothWays.of(self.table), BothWays.of(broken)
 
@@ -150,7 +150,7 @@ class Line:
         plane, mesh = self.axis.plane, self.axis.mesh
         signs = np.ones(len(x)) if plane is None else np.where(x < plane, -1.0, 1.0)
         scale = 1 if plane is None else np.sqrt(0.5)  # a norm over one half is that over both
-        on_c, on_d = (scale * signs[:, None] ** (self.parity == own) for own in (ODD, EVEN))
+        on_c, on_d = (scale * signs[:, None] ** (self.parity == parity) for parity in (ODD, EVEN))
         x = x if plane is None else plane + np.abs(x - plane)
         continuous, broken = np.zeros((2, len(x), self._starts[-1] + 1))
         owners = np.searchsorted([element.high for element in mesh[:-1]], x)
@@ -197,19 +197,19 @@ class Line:
         if (first, last) not in self._runs:
             low, high = (int(self._starts[end]) - self._first for end in (first, last))
             faces = [low] * (first > 0) + [high] * (last < len(self._starts) - 1)
-            inner, own = (
+            inner, broken = (
                 slice(low + 1 if first else 0, high),
                 slice(low + self._first, high + self._first),
             )
-            points, slopes = slice(*self._point_starts[[first, last]]), self.derivative[own]
+            points, slopes = slice(*self._point_starts[[first, last]]), self.derivative[broken]
             mass = (self.table[points].T * self.weights[points]) @ self.table[points]
-            both = np.array([(slopes.T * self.d_mass[own]) @ slopes, mass])
+            both = np.array([(slopes.T * self.d_mass[broken]) @ slopes, mass])
             both = both if both.imag.any() else both.real
             shift = float(np.median([e.high - e.low for e in self.axis.mesh])) ** -2 / 10
             squares, vectors = symmetric_pairs(-both[0, inner, inner], both[1, inner, inner], shift)
             couplings = both[:, faces, inner] @ vectors
             found = -squares, vectors, couplings, both[:, faces][..., faces]
-            self._runs[first, last] = ElementRun(inner, faces, own, *found)
+            self._runs[first, last] = ElementRun(inner, faces, broken, *found)
         return self._runs[first, last]
 
 
@@ -227,7 +227,9 @@ def quadrature(*axes: Axis, degrees: int = 2) -> tuple[Array, Array]:
     ends = np.unique(np.clip(ends, low, high))
     middles, halves = (ends[1:] + ends[:-1]) / 2, np.diff(ends) / 2
     owners = [np.searchsorted([element.high for element in mesh[:-1]], middles) for mesh in meshes]
-    highest = np.max([[mesh[i].degree for i in own] for mesh, own in zip(meshes, owners)], axis=0)
+    highest = np.max(
+        [[mesh[i].degree for i in elements] for mesh, elements in zip(meshes, owners)], axis=0
+    )
     rules = [gauss(degrees * degree // 2 + 1) for degree in highest.tolist()]
     points = [middle + half * nodes for middle, half, (nodes, _) in zip(middles, halves, rules)]
     return np.concatenate(points), np.concatenate([h * w for h, (_, w) in zip(halves, rules)])
@@ -252,8 +254,8 @@ def transfer(target: Line, source: Line) -> tuple[Array, Array]:
     places."""
     broken = cross_masses(target, source)[1].copy()
     for side, outwards in ((-np.inf, -1), (np.inf, 1)):
-        own = (np.flatnonzero(line.d_places == side)[::outwards] for line in (target, source))
-        for row, column in zip(*own):
+        places = (np.flatnonzero(line.d_places == side)[::outwards] for line in (target, source))
+        for row, column in zip(*places):
             broken[row, column] = 1
     slopes = broken @ source.derivative
     scale = np.linalg.norm(target.derivative, axis=0)

@@ -42,16 +42,20 @@ class Edges(NamedTuple):
 def edges_of(sections: Iterable[Section]) -> tuple[Edges, Edges]:
     """Along x, and along y."""
     sections = list(sections)
-    profiles = list(dict.fromkeys(profile for own in sections for profile in columns_of(own)))
+    profiles = list(
+        dict.fromkeys(profile for section in sections for profile in columns_of(section))
+    )
     found = []
     for lines, across in ((profiles, True), (sections, False)):
-        steps = [set(zip(own.edges, own.materials, own.materials[1:])) for own in lines]
+        steps = [set(zip(line.edges, line.materials, line.materials[1:])) for line in lines]
         common = set.intersection(*steps) if across else set()
         corners = frozenset(step[0] for step in set.union(*steps) - common)
-        places = tuple(sorted({edge for own in lines for edge in own.edges})) or (0.0,)
+        places = tuple(sorted({edge for line in lines for edge in line.edges})) or (0.0,)
         middle = (places[0] + places[-1]) / 2
         found.append(
-            Edges(places, corners, middle if all(_is_even(own, middle) for own in lines) else None)
+            Edges(
+                places, corners, middle if all(_is_even(line, middle) for line in lines) else None
+            )
         )
     return found[0], found[1]
 
@@ -67,7 +71,7 @@ class Mesher:
     def __init__(self, sections: Iterable[Section], energy_ev: float, digits: float) -> None:
         self.sections, self.digits, self.k0 = list(sections), digits, wavenumber(energy_ev)
         self.energy_ev = energy_ev
-        materials = {material for own in self.sections for material in ingredients_of(own)}
+        materials = {material for section in self.sections for material in ingredients_of(section)}
         eps = sorted(
             (complex(material.eps(energy_ev)) for material in materials), key=lambda e: e.real
         )
@@ -87,7 +91,7 @@ class Mesher:
     def bound_axes(self, edges: tuple[Edges, Edges] | None = None) -> tuple[Axis, Axis]:
         """Real all the way out, to where even the weakest guided mode has died."""
         reach = (0.6 * self.digits + 2) / (self.k0 * WEAKEST_DECAY)
-        x, y = (self.axis(own, (reach, reach), ((), ()), False) for own in edges or self.edges)
+        x, y = (self.axis(along, (reach, reach), ((), ()), False) for along in edges or self.edges)
         return x, y
 
     def open_axes(
@@ -109,7 +113,7 @@ class Mesher:
                 outgoing = self._outgoing(along, face, margins[-1], length_nm, digits, slowest)
                 before = coarser[along].unfolded() if coarser else Axis(())
                 first = before.above if face else before.below
-                added = absorber.wavenumbers(outgoing, digits, [2j / own for own in first])
+                added = absorber.wavenumbers(outgoing, digits, [2j / rate for rate in first])
                 lengths.append((*first, *(2j / added).tolist()))
             margins = margins if edges.plane is None else 2 * [max(margins)]
             axes.append(self.axis(edges, (margins[0], margins[1]), (lengths[0], lengths[1]), True))
@@ -125,9 +129,9 @@ class Mesher:
     ) -> absorber.OutgoingWaves:
         profiles = [columns_of(section) for section in self.sections]
         outer = (
-            {m for own in profiles for m in own[face].materials}
+            {m for columns in profiles for m in columns[face].materials}
             if along
-            else {profile.materials[face] for own in profiles for profile in own}
+            else {profile.materials[face] for columns in profiles for profile in columns}
         )
         lights = [
             self.k0 * math.sqrt(abs(material.eps(self.energy_ev)) + 0.01) for material in outer

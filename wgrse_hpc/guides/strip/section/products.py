@@ -30,14 +30,14 @@ class Banded:
         return found.view(flat.dtype)
 
     def _blocks_for(self, precision: type, width: int) -> list[tuple[slice, slice, Array]]:
-        found, count = (
-            list[tuple[slice, slice, Array]](),
-            math.ceil(len(self.dense) / _ROWS_AT_ONCE),
-        )
+        found = list[tuple[slice, slice, Array]]()
+        count = math.ceil(len(self.dense) / _ROWS_AT_ONCE)
         for rows in np.array_split(np.arange(len(self.dense)), count):
             columns = np.flatnonzero(self.dense[rows].any(axis=0))
             block = self.dense[rows, columns[0] : columns[-1] + 1].T
-            new, old = (slice(width * own[0], width * (own[-1] + 1)) for own in (rows, columns))
+            new, old = (
+                slice(width * places[0], width * (places[-1] + 1)) for places in (rows, columns)
+            )
             found.append((new, old, np.kron(block, np.eye(width)).astype(precision)))
         return found
 

@@ -68,8 +68,8 @@ class _ColumnLoads(NamedTuple):
 
 
 def _on_column(modes: SlabModes, line: Line, run: ElementRun, loads: Fields) -> _ColumnLoads:
-    inner, faces, own, _, vectors, *_ = run
-    load_y, load_z, slopes = loads.y[..., own], loads.w[..., inner], line.derivative[own]
+    inner, faces, broken, _, vectors, *_ = run
+    load_y, load_z, slopes = loads.y[..., broken], loads.w[..., inner], line.derivative[broken]
     lifted, lateral = modes.lift.T @ load_y, modes.te.T @ load_y
     direct = modes.tm.T @ loads.x[..., inner] + modes.lift.T @ load_z
     return _ColumnLoads(
@@ -90,7 +90,7 @@ class _Slice:
     ) -> None:
         self._modes, self.run, self._beta, self._split = modes, run, beta, modes.tm.shape[1]
         self._line = line
-        self._slopes, self._d_mass = line.derivative[run.own], line.d_mass[run.own]
+        self._slopes, self._d_mass = line.derivative[run.broken], line.d_mass[run.broken]
         self._across = across = modes.squares - beta**2
         tm, te = np.split(modes.squares, [self._split])
         self._weights = np.append(k0**2 / tm, te / across[self._split :])
@@ -134,7 +134,7 @@ class _Slice:
 
     def backward(self, state: tuple[Array, Array], on_faces: list[Array], fields: Fields) -> None:
         """Fills in its part of the `fields`."""
-        (inner, faces, own, _, vectors, *_), modes, beta = self.run, self._modes, self._beta
+        (inner, faces, broken, _, vectors, *_), modes, beta = self.run, self._modes, self._beta
         (response, lateral), slopes = state, np.zeros(1)
         for face, coupling, values in zip(faces, self._coupling, on_faces):
             amplitudes = (values @ self._to_modes.T)[..., None]
@@ -144,7 +144,7 @@ class _Slice:
         slopes = slopes + along_y(inside, self._slopes[:, inner])
         lateral = lateral - beta * slopes[:, split:] / self._across[split:, None]
         fields.x[..., inner] = modes.tm @ inside[:, :split]
-        fields.y[..., own] = modes.te @ lateral + modes.lift @ slopes[:, :split]
+        fields.y[..., broken] = modes.te @ lateral + modes.lift @ slopes[:, :split]
         fields.w[..., inner] = modes.te @ inside[:, split:] / beta + modes.lift @ inside[:, :split]
 
 
@@ -159,7 +159,7 @@ class Resolvent:
             _Slice(slab_modes(grid.x, profiles[number], energy_ev), grid.y, run, k0, self._beta)
             for number, run in grid.y.runs(section.edges)
         ]
-        self._faces = [own.run.faces[-1] for own in slices[:-1]]
+        self._faces = [column.run.faces[-1] for column in slices[:-1]]
         # Of block Gaussian elimination.
         self._pivots, self._links, self._passed = list[Array](), list[Array](), list[Array]()
         self._factors = list[tuple[Array, Any]]()
@@ -183,12 +183,12 @@ class Resolvent:
         """
         on_faces = sum(np.count_nonzero(np.linalg.eigvalsh(pivot) < 0) for pivot in self._pivots)
         gradients = self.grid.x.c_size * self.grid.y.c_size
-        return sum(own.negatives() for own in self._slices) + on_faces - gradients
+        return sum(column.negatives() for column in self._slices) + on_faces - gradients
 
     def __call__(self, loads: Fields) -> Fields:
         beta, split = self._beta, self.grid.x.d_size
         on_x, on_w = loads.x[..., self._faces], loads.w[..., self._faces]
-        reaching, states = zip(*(own.forward(loads) for own in self._slices))
+        reaching, states = zip(*(column.forward(loads) for column in self._slices))
         values = list[Array]()
         for number in range(len(self._faces)):
             load = np.hstack([on_x[..., number], on_w[..., number] / beta])
@@ -201,8 +201,8 @@ class Resolvent:
         fields = Fields(*(np.empty((len(on_x), *shape), kind) for shape in self.grid.shapes))
         for face, both in zip(self._faces, values):
             fields.x[..., face], fields.w[..., face] = both[:, :split], both[:, split:] / beta
-        for number, (own, state) in enumerate(zip(self._slices, states)):
-            own.backward(state, values[max(number - 1, 0) : number + 1], fields)
+        for number, (column, state) in enumerate(zip(self._slices, states)):
+            column.backward(state, values[max(number - 1, 0) : number + 1], fields)
         return fields
 
     def _on_face(self, number: int, rows: Array) -> Array:

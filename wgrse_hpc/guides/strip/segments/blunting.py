@@ -59,13 +59,13 @@ def without_tiny_steps(
     found = list[Slice]()
     for piece in slices:
         if piece.is_uniform:
-            own = piece.section_at(piece.start)
+            section = piece.section_at(piece.start)
             before = [last.section_at(last.end) for last in found[-1:] if last.is_uniform]
             for other in (*beside, *before):
-                if other.materials == own.materials and np.allclose(
-                    other.edges, own.edges, 0, least_nm
+                if other.materials == section.materials and np.allclose(
+                    other.edges, section.edges, 0, least_nm
                 ):
-                    piece = piece if other == own else Slice.of(other, piece.start, piece.end)
+                    piece = piece if other == section else Slice.of(other, piece.start, piece.end)
                     break
         found.append(piece)
     return found

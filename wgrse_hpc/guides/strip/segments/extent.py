@@ -39,7 +39,7 @@ def room_to_move(device: Device) -> list[tuple[float, ...]]:
     each = [edges_of([section]) for section in all_sections(device) if section.edges]
     found: list[tuple[float, ...]] = []
     for along in (0, 1):
-        lows, highs = ([own[along].places[end] for own in each] or [0.0] for end in (0, -1))
+        lows, highs = ([edges[along].places[end] for edges in each] or [0.0] for end in (0, -1))
         if along and (extent := outline(device).extent):
             lows, highs = [*lows, extent[0]], [*highs, extent[1]]
         low, high = min(lows) - _ROOM * np.ptp(lows), max(highs) + _ROOM * np.ptp(highs)

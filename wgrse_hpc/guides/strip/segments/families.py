@@ -31,9 +31,9 @@ _MARGIN = 6.0  # radians of such a layer that do, within which the near field of
 
 def end_of(leaf: Node, end: int) -> Section:
     """Its section at its start (0), or at its end (1)."""
-    own = leaf.ends[end] if isinstance(leaf, Cell) else leaf.section  # type: ignore[union-attr]
-    assert isinstance(own, Section)
-    return own
+    section = leaf.ends[end] if isinstance(leaf, Cell) else leaf.section  # type: ignore[union-attr]
+    assert isinstance(section, Section)
+    return section
 
 
 def contacts(device: Device, body: Node) -> list[tuple[Node, Node]]:
@@ -50,12 +50,13 @@ def families_of(touching: Iterable[tuple[Node, Node]]) -> list[list[Section]]:
     family: dict[Section, list[Section]] = {}
     for before, after in touching:
         first, second = (
-            family.setdefault(own, [own]) for own in (end_of(before, 1), end_of(after, 0))
+            family.setdefault(section, [section])
+            for section in (end_of(before, 1), end_of(after, 0))
         )
         if first is not second:
             first += second
             family |= dict.fromkeys(second, first)
-    return list({id(own): own for own in family.values()}.values())
+    return list({id(members): members for members in family.values()}.values())
 
 
 def likeness(device: Device) -> Hashable:
@@ -87,8 +88,8 @@ def _without_steps_between_cells(node: Node) -> Node:
         groups += [[]] * (not is_step)
         groups[-1].append(item)
     return chain(
-        Cell.of([piece for cell in own for piece in cell.slices]) if own[1:] else own[0]
-        for own in groups
+        Cell.of([piece for cell in group for piece in cell.slices]) if group[1:] else group[0]
+        for group in groups
     )
 
 
@@ -106,7 +107,7 @@ def _without_crowds(device: Device, k: float) -> Node:
         row = list[Node]()
         for in_crowd, run in groupby(_opened(items, is_in_crowd), is_in_crowd):
             if in_crowd:
-                row += _as_cells([own for own in run if isinstance(own, Uniform)], k)
+                row += _as_cells([leaf for leaf in run if isinstance(leaf, Uniform)], k)
             else:
                 row += (
                     repeat(changed(o.body), o.times) if isinstance(o, Repeat) else o for o in run
@@ -119,7 +120,7 @@ def _without_crowds(device: Device, k: float) -> Node:
 def _is_crowded(family: list[Section]) -> bool:
     each = [edges_of([section]) for section in family]
     return any(
-        len(together.places) > max(len(own[along].places) for own in each) + _MOST_IDLE_EDGES
+        len(together.places) > max(len(edges[along].places) for edges in each) + _MOST_IDLE_EDGES
         for along, together in enumerate(edges_of(family))
     )
 

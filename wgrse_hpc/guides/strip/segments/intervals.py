@@ -65,7 +65,7 @@ class Interval:
 
     def closes(self, end: int) -> bool:
         """Whether two edges meet at its start (0), or at its end (1)."""
-        return any(np.diff(own[-end]).min() < 3 * SAME_NM for own in self.sampled)
+        return any(np.diff(places[-end]).min() < 3 * SAME_NM for places in self.sampled)
 
 
 def sharpness(before: Interval, after: Interval) -> float:
@@ -88,10 +88,10 @@ def intervals_of(piece: Slice, frame: Frame) -> Iterator[Interval]:
     heights = _heights(piece)
     for start, end in pairwise([piece.start, *_crossings(heights, piece), piece.end]):
         middle, curves = start + 0.47 * (end - start), []
-        for own, axis in zip((heights, piece.curves), frame):
+        for walls, axis in zip((heights, piece.curves), frame):
             low, high = axis.mesh[0].low, axis.mesh[-1].high
             inside = sorted(
-                (c for c in own if c.at(middle) > low + 1e-7), key=lambda c: c.at(middle)
+                (c for c in walls if c.at(middle) > low + 1e-7), key=lambda c: c.at(middle)
             )
             curves.append([level(low), *inside, level(high)])
         yield Interval(piece, tuple(curves), start, end)

@@ -44,9 +44,9 @@ class Panel(NamedTuple):
     def functions(self, z: Array) -> tuple[Array, Array]:
         """Its first hat, its bubbles by rising degree and its last hat; and their slopes. Each is
         [z, function]."""
-        own, half = shapes(self.degree), (self.end - self.start) / 2
+        tables, half = shapes(self.degree), (self.end - self.start) / 2
         legendre = polynomials((z - self.start) / half - 1, self.degree)
-        return legendre @ own.value, legendre[:, :-1] @ own.slope / half
+        return legendre @ tables.value, legendre[:, :-1] @ tables.slope / half
 
 
 def panels_of(
@@ -84,24 +84,26 @@ def panels_of(
         while k * size > _SHORTEST and excess(end, size / 9) > 0:
             size *= _GRADING
             cuts.add(at + way * size)
-    parts = (own for two in pairwise(sorted(cuts)) for own in _gentle(interval.part(*two), k))
+    parts = (part for two in pairwise(sorted(cuts)) for part in _gentle(interval.part(*two), k))
     digits = mesher.digits
     return [
         Panel(
             number,
-            own.start,
-            own.end,
-            degree_of(own, digits),
-            degree_of(own, min(digits, _ROUGH_DIGITS)),
-            for_corners(own, digits),
+            part.start,
+            part.end,
+            degree_of(part, digits),
+            degree_of(part, min(digits, _ROUGH_DIGITS)),
+            for_corners(part, digits),
         )
-        for own in parts
+        for part in parts
     ]
 
 
 def degrees_for(errors: Array) -> Array:
     """At which a wave in a panel of the full `PHASE` has these relative errors of its energy."""
-    return np.array([max(degree_for_phase(_GUIDED * PHASE, -math.log10(own)), 2) for own in errors])
+    return np.array(
+        [max(degree_for_phase(_GUIDED * PHASE, -math.log10(error)), 2) for error in errors]
+    )
 
 
 def _change(part: Interval, k: float) -> float:

@@ -68,10 +68,7 @@ def partition_of(
     coarser: another level's frame, whose absorbers this one's go on from.
     """
     mesher = Mesher(all_sections(device), aims.energy_ev, aims.mesh_digits)
-    mesher.edges = (
-        mesher.edges[0].outermost(),
-        mesher.edges[1].outermost(),
-    )  # all that a frame needs
+    mesher.edges = mesher.edges[0].outermost(), mesher.edges[1].outermost()  # all a frame needs
     wanted = tuple((*a, *b) for a, b in zip(window, room_to_move(device)))
     frame = mesher.open_axes(aims.reach_nm, wanted, aims.digits + 0.5, 0.7 * aims.slowest, coarser)
     return Partition(device, mesher, frame, aims.digits, is_swept)
@@ -96,14 +93,16 @@ class Partition:
         self.segments, self.layers = list[Segment](), dict[Section, Plane]()
         self._cells, self._panel_count = dict[Hashable, list[Piece]](), 0
         self._beside = defaultdict[Hashable, dict[Section, None]](dict)
-        self._body = cache(lambda own: regrouped(own, self.k))
+        self._body = cache(lambda variant: regrouped(variant, self.k))
         self._layer = cache(self._layer_links)
         self.cell_segments: dict[Hashable, list[Segment]] = {}
         touching = contacts(device, self._body(device))
         for family in families_of(touching):
             intervals = [straight_interval(section, frame) for section in family]
             still = self._added(Tracks(intervals, NOTHING, NOTHING))
-            self.layers |= {own: Plane(still, number, 0.0) for number, own in enumerate(family)}
+            self.layers |= {
+                section: Plane(still, number, 0.0) for number, section in enumerate(family)
+            }
         for pair in touching:
             for end, (leaf, other) in zip((1, 0), (pair, pair[::-1])):
                 key = leaf.keys[1 - end] if isinstance(leaf, Cell) else end_of(leaf, 0)
@@ -131,7 +130,9 @@ class Partition:
                 links.append(Link(self._span_of(leaf.ends[1], SLIVER / self.k, 0)))
             return Chain((*links,))
 
-        left, right = (self._span_of(own, _LEAD / self.k, 1) for own in (device.left, device.right))
+        left, right = (
+            self._span_of(lead, _LEAD / self.k, 1) for lead in (device.left, device.right)
+        )
         body = [_with_leaves(self._body(device), of_leaf)] * bool(device.body.length)
         return Chain((Link(left, True), *body, Link(right)))
 
@@ -141,7 +142,7 @@ class Partition:
         for section, plane in self.layers.items():
             if plane.segment is segment:
                 return [(coarser.layers[section], plane)]
-        key = next(key for key, own in self.cell_segments.items() if segment in own)
+        key = next(key for key, segments in self.cell_segments.items() if segment in segments)
         found, (start, end) = [], (segment.tracks.start, segment.tracks.end)
         for old in coarser.cell_segments[key]:
             low, high = max(start, old.tracks.start), min(end, old.tracks.end)
@@ -175,8 +176,8 @@ class Partition:
         return Span(segment, (*panels_of(interval, number, sharp, self._mesher),))
 
     def _of_cell(self, cell: Cell) -> list[Piece]:
-        own, image = cell.keys
-        if own not in self._cells:
+        key, image = cell.keys
+        if key not in self._cells:
             pieces = list(self._in_pieces(self._links_of(cell)))
             if cell.is_symmetric:
                 *outer, middle = pieces
@@ -185,8 +186,8 @@ class Partition:
                 pieces = [*outer, *([whole] if fits else [middle, middle.mirrored])]
                 pieces += [piece.mirrored for piece in reversed(outer)]
             self._cells[image] = [piece.mirrored for piece in reversed(pieces)]
-            self._cells[own] = pieces
-        return self._cells[own]
+            self._cells[key] = pieces
+        return self._cells[key]
 
     def _links_of(self, cell: Cell) -> list[Link]:
         """Of all of it; or of its first half, if the second is its mirror image."""
@@ -194,19 +195,24 @@ class Partition:
         if k * length > PHASE * limits.STRIP_PANELS:
             raise WgrseError(_TOO_LONG)
         slices = smoothed(blunted(cell, k, self._digits), k, self._digits).slices
-        after, before = ([*self._beside[key], own] for key, own in zip(cell.keys, cell.ends[::-1]))
+        after, before = ([*self._beside[key], end] for key, end in zip(cell.keys, cell.ends[::-1]))
         least = 10**-self._digits / k  # a step so low reflects far less than that
         row = without_tiny_steps(slices, [*before, *after], least)
         intervals = [interval for piece in row for interval in intervals_of(piece, frame)]
-        first = max(sharpness(straight_interval(own, frame), intervals[0]) for own in before)
-        last = max(sharpness(intervals[-1], straight_interval(own, frame)) for own in after)
+        first = max(
+            sharpness(straight_interval(section, frame), intervals[0]) for section in before
+        )
+        last = max(sharpness(intervals[-1], straight_interval(section, frame)) for section in after)
         if cell.is_symmetric:
             length /= 2
-            intervals = [own for own in intervals if own.start < length * (1 - 1e-9)]
+            intervals = [interval for interval in intervals if interval.start < length * (1 - 1e-9)]
             intervals[-1] = intervals[-1].part(intervals[-1].start, length)
             last = min(2 * float(np.arctan(np.abs(intervals[-1].sampled_slopes[-1]).max())), 1)
         lengths = Lengths(_SPAN / k, max(_SEGMENT / k, length / _SEGMENTS_IN_A_CELL))
-        if sum(own.piece.is_uniform for own in intervals) > length * k / _SPAN + _MANY_STEPS:
+        if (
+            sum(interval.piece.is_uniform for interval in intervals)
+            > length * k / _SPAN + _MANY_STEPS
+        ):
             lengths = lengths._replace(longest=length)  # a grating's light is alike all along
         beyond = NOTHING if cell.is_symmetric else _edges(after)
         tracked = list(tracks_of(intervals, _edges(before), beyond, k, lengths))
@@ -233,8 +239,8 @@ class Partition:
             self._panel_count += len(panels)
             if self._panel_count > limits.STRIP_PANELS:
                 raise WgrseError(_TOO_LONG)
-        for run in (own for whole in runs for own in _of_like_widths(whole, segment.tracks)):
-            for group in _evenly(run, [own.end - own.start for own in run], _SPAN / self.k):
+        for run in (part for whole in runs for part in _of_like_widths(whole, segment.tracks)):
+            for group in _evenly(run, [panel.end - panel.start for panel in run], _SPAN / self.k):
                 yield Span(segment, group)
 
     def _in_pieces(self, links: list[Link]) -> Iterator[Piece]:
@@ -275,16 +281,17 @@ def _with_leaves(node: Node, change: Callable[[Node], Any]) -> Any:
     def changed(node: Node) -> Any:
         if isinstance(node, Chain):
             items = (
-                own.items if isinstance(own, Chain) else [own] for own in map(changed, node.items)
+                item.items if isinstance(item, Chain) else [item]
+                for item in map(changed, node.items)
             )
-            return Chain(tuple(item for own in items for item in own))
+            return Chain(tuple(item for row in items for item in row))
         return repeat(changed(node.body), node.times) if isinstance(node, Repeat) else change(node)
 
     return changed(node)
 
 
 def _edges(sections: list[Section]) -> Beside:
-    if not any(own.edges for own in sections):
+    if not any(section.edges for section in sections):
         return NOTHING
     x, y = edges_of(sections)
     return x.places, y.places

@@ -37,7 +37,7 @@ class Span:
     def open_plane(self, end: int) -> Plane:
         """The same; or where a zone closes there, the nearest that the weak form looks at."""
         plane, panel = self.plane(end), self.panels[-end]
-        if min(np.diff(own).min() for own in self.segment.lines_at(*plane[1:])) > 3 * SAME_NM:
+        if min(np.diff(places).min() for places in self.segment.lines_at(*plane[1:])) > 3 * SAME_NM:
             return plane
         return plane._replace(z=float(panel.nodes[0][-end]))
 
@@ -55,10 +55,10 @@ class Span:
             return None
         z = self.panels[0].start + self.length * _PROFILE_SAMPLES
         places, slopes = zip(*(tracks.lines(along, number, z) for along in (0, 1)))
-        widths = np.log(k * np.hstack([np.diff(own) for own in places]) + THIN / 10)
+        widths = np.log(k * np.hstack([np.diff(lines) for lines in places]) + THIN / 10)
         eps = self.segment.eps_at(number, z, energy_ev)
         eps = np.log(np.broadcast_to(eps, (len(z), *eps.shape[1:])) + 1e-3j)
-        sampled = np.concatenate([own.ravel() for own in (widths, *slopes, eps.real, eps.imag)])
+        sampled = np.concatenate([part.ravel() for part in (widths, *slopes, eps.real, eps.imag)])
         return np.append(sampled / math.sqrt(len(z)), math.log(self.length) + k * self.length / 4)
 
 

@@ -38,8 +38,8 @@ class Segment:
         self._moves = [np.abs(most - least).max() > 1e-9 for least, most in tracks.widths]
         for along, (least, most) in enumerate(tracks.widths):
             widest, mean = (
-                frame[along].mesh[0].low + np.append(0, np.cumsum(own))
-                for own in (most, np.sqrt(most * np.maximum(least, _NARROWEST * most)))
+                frame[along].mesh[0].low + np.append(0, np.cumsum(widths))
+                for widths in (most, np.sqrt(most * np.maximum(least, _NARROWEST * most)))
             )
             if not self._moves[along]:
                 widest = mean = tracks.lines(along, 0, np.full(1, tracks.start))[0][0]
@@ -53,7 +53,7 @@ class Segment:
         self._materials = lru_cache(maxsize=1024)(self._materials_at)
 
     def plane_at(self, z: float) -> "Plane":
-        ends = [own.end for own in self.tracks.intervals[:-1]]
+        ends = [interval.end for interval in self.tracks.intervals[:-1]]
         return Plane(self, int(np.searchsorted(ends, z)), z)
 
     def lines_at(self, interval: int, z: float) -> list[Array]:
@@ -94,7 +94,10 @@ class Segment:
         eps = self.eps_at(interval, z, energy_ev).repeat(KNOTS, axis=1).repeat(KNOTS, axis=2)
         media = form.isotropic(eps if eps.imag.any() else eps.real), form.isotropic(1.0)
         found = form.weights(jacobian, *media, wavenumber(energy_ev))
-        return {term: np.broadcast_to(own, (len(z), *eps.shape[1:])) for term, own in found.items()}
+        return {
+            term: np.broadcast_to(weight, (len(z), *eps.shape[1:]))
+            for term, weight in found.items()
+        }
 
     @cached_property
     def lifts(self) -> list[Array]:
@@ -118,12 +121,14 @@ class Segment:
 
     def eps_at(self, interval: int, z: Array, energy_ev: float) -> Array:
         """In each zone, as [z, x, y]; with one z for all, unless materials or heights vary."""
-        own, found = self.tracks.intervals[interval], []
-        at = [own.middle]
-        if any(isinstance(medium, Fade) for medium in own.piece.media):
-            at = np.clip(z, own.piece.start + 1e-6, own.piece.end - 1e-6).tolist()
+        current, found = self.tracks.intervals[interval], []
+        at = [current.middle]
+        if any(isinstance(medium, Fade) for medium in current.piece.media):
+            at = np.clip(z, current.piece.start + 1e-6, current.piece.end - 1e-6).tolist()
         for materials, places in (self._materials(interval, place) for place in at):
-            found.append(np.array([own.eps(energy_ev) for own in materials], complex)[places])
+            found.append(
+                np.array([material.eps(energy_ev) for material in materials], complex)[places]
+            )
         return np.array(found)
 
     def filling(self, interval: int) -> Hashable:
@@ -135,20 +140,22 @@ class Segment:
         """Those that occur, and which of them fills each zone, [x, y]."""
         section, materials, places = Plane(self, interval, z).section, list[Material](), []
         x, y = (
-            [own[0] + 1e-6, *(own[1:] + own[:-1]) / 2, math.inf]
-            for own in self.lines_at(interval, z)
+            [lines[0] + 1e-6, *(lines[1:] + lines[:-1]) / 2, math.inf]
+            for lines in self.lines_at(interval, z)
         )
         profiles = columns_of(section)
         for column in np.searchsorted(section.edges, y).tolist():
             places.append(len(materials) + np.searchsorted(profiles[column].edges, x))
             materials += profiles[column].materials
         distinct = {material: number for number, material in enumerate(dict.fromkeys(materials))}
-        return list(distinct), np.array([distinct[own] for own in materials])[np.transpose(places)]
+        return list(distinct), np.array([distinct[material] for material in materials])[
+            np.transpose(places)
+        ]
 
     def _axis(self, along: int, lines: Array, mesher: Mesher, frame: Axis) -> Axis:
         """For lines in these places. Fences, and faces of flat layers, have no corner."""
         tracks, inner = self.tracks, lines[1:-1].tolist()
-        sections = [own.piece.section_at(own.middle) for own in tracks.intervals]
+        sections = [interval.piece.section_at(interval.middle) for interval in tracks.intervals]
         if along:
             flat = {round(y, 6) for y in lines[tracks.fences]}
         else:
@@ -157,8 +164,10 @@ class Segment:
         places = tuple(inner) or (float(lines[0] if frame.plane is not None else lines.mean()),)
         columns = [set[Material]() for _ in lines]  # in the zone below each line
         for number, section in enumerate(sections if along else ()):
-            own = tracks.lines(1, number, np.full(1, tracks.intervals[number].middle))[0][0]
-            for zone, index in enumerate(np.searchsorted(section.edges, (own[1:] + own[:-1]) / 2)):
+            middle = tracks.lines(1, number, np.full(1, tracks.intervals[number].middle))[0][0]
+            for zone, index in enumerate(
+                np.searchsorted(section.edges, (middle[1:] + middle[:-1]) / 2)
+            ):
                 columns[zone + 1].add(section.materials[index])
 
         def light(low: float, high: float) -> float:

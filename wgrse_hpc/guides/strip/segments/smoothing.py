@@ -57,7 +57,7 @@ def smoothed(cell: Cell, steepest: float, digits: float) -> Cell:
         return cell
     spacing = _KNOT_PHASE / steepest * 10 ** ((_KNOT_DIGITS - digits) / 5)
     fitted = (_fitted(cell, row, spacing, FARTHEST / steepest) for row in rows_of(cell))
-    return with_curves(cell, [own for row in fitted for own in row])
+    return with_curves(cell, [piece for row in fitted for piece in row])
 
 
 def _fitted(
@@ -73,8 +73,8 @@ def _fitted(
         first, last = waiting.pop()
         if last - first < _FEWEST_SIDES:
             continue
-        own, inner = slice(first, last + 1), slice(first + 1, last)
-        spline = Spline(z[own], x[own], spacing_nm)
+        whole, inner = slice(first, last + 1), slice(first + 1, last)
+        spline = Spline(z[whole], x[whole], spacing_nm)
         excess = np.abs(spline.at(z[inner]) - x[inner]) / allowed[inner]
         between = (z[first:last] + z[first + 1 : last + 1]) / 2
         if (

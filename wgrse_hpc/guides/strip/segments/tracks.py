@@ -67,11 +67,11 @@ class Tracks:
     def widths(self) -> list[tuple[Array, Array]]:
         """The least and the greatest of each zone, for each direction."""
         both = (np.diff(self._sampled(along)) for along in (0, 1))
-        return [(own.min(axis=0), own.max(axis=0)) for own in both]
+        return [(widths.min(axis=0), widths.max(axis=0)) for widths in both]
 
     @property
     def has_few_lines(self) -> bool:
-        most = (max(len(own.curves[along]) for own in self.intervals) for along in (0, 1))
+        most = (max(len(interval.curves[along]) for interval in self.intervals) for along in (0, 1))
         return all(self._shares(along, n + _MOST_IDLE_LINES) for along, n in enumerate(most))
 
     @property
@@ -102,12 +102,15 @@ class Tracks:
     def _sampled(self, along: int) -> Array:
         """The places of its lines, [sample, line]."""
         pairs = zip(self.intervals, self.shares[along])
-        ends = ((own.sampled[along] @ a.T, own.sampled[along][-1] @ b.T) for own, (a, b) in pairs)
+        ends = (
+            (interval.sampled[along] @ a.T, interval.sampled[along][-1] @ b.T)
+            for interval, (a, b) in pairs
+        )
         return np.vstack([part for pair in ends for part in pair])
 
     def _shares(self, along: int, most_lines: float) -> list[Shares] | None:
         """None if that takes more lines."""
-        before, after = (own[along] for own in self._beside)
+        before, after = (edges[along] for edges in self._beside)
         places = self.intervals[0].sampled[along][0]
         found = [Shares(*2 * [np.eye(len(places))])]
         _add_lines(found, places, before)
@@ -183,7 +186,7 @@ def tracks_of(
 
 
 def _edges(interval: Interval, sample: int) -> Beside:
-    x, y = (own[sample].tolist() for own in interval.sampled)
+    x, y = (places[sample].tolist() for places in interval.sampled)
     return x, y
 
 
@@ -203,18 +206,18 @@ def _divided(
         yield whole
         return
     # Each gets its share of the strain, the steps and the length.
-    z = np.concatenate([own.samples[1:] for own in intervals])
-    rows = [own.strains(k) + 0.1 * own.length / lengths.longest for own in intervals]
+    z = np.concatenate([interval.samples[1:] for interval in intervals])
+    rows = [interval.strains(k) + 0.1 * interval.length / lengths.longest for interval in intervals]
     for row, joint in zip(rows[1:], sharp):
         row[0] += 0.3 * (joint == 1)
     passed, count = np.cumsum(np.append(0, rows)), max(count, 2)
     wanted = np.interp(passed[-1] * (count // 2) / count, passed, np.append(whole.start, z))
-    number = min(int(np.searchsorted([own.end for own in intervals], wanted)), len(sharp))
+    number = min(int(np.searchsorted([interval.end for interval in intervals], wanted)), len(sharp))
     if len(intervals) > 2:  # or a step at either end would never be cut off
         number = min(max(number, int(sharp[0] == 1)), len(sharp) - int(sharp[-1] == 1))
-    own = intervals[number]
-    clearance = min(_CLEARANCE / k, own.length / 2)
-    cut = float(np.clip(wanted, own.start + clearance, own.end - clearance))
-    left, right = own.part(own.start, cut), own.part(cut, own.end)
+    parted = intervals[number]
+    clearance = min(_CLEARANCE / k, parted.length / 2)
+    cut = float(np.clip(wanted, parted.start + clearance, parted.end - clearance))
+    left, right = parted.part(parted.start, cut), parted.part(cut, parted.end)
     yield from _divided([*intervals[:number], left], before, NOTHING, k, lengths)
     yield from _divided([right, *intervals[number + 1 :]], NOTHING, after, k, lengths)

@@ -1,4 +1,4 @@
-"""Solves a sample of the device in the spaces that there are, lit by whatever it is given."""
+"""Solves a sample of the device in the spaces that there are, excited by whatever it is given."""
 
 from collections.abc import Callable, Sequence
 from functools import cache
@@ -38,7 +38,7 @@ class SpanLight(NamedTuple):
     weights: Array  # by which each copy's errors count, [copy]
 
 
-class Lighting(NamedTuple):
+class Excitation(NamedTuple):
     """Its sources are the ports, and then the sheets."""
 
     spans: list[SpanLight]  # in the order of the sample's
@@ -64,14 +64,14 @@ def launched(space: Space, plane: Plane, energy_ev: float) -> Array:
     return duals[:, :count] @ np.sqrt(kappa[:count])
 
 
-def lighting(
+def excitation(
     sample: Sample,
     block_of: Callable[[Any], Block],
     leads: Sequence[Block],
     sheets: dict[int, Array],
     least: float,
     is_swept: bool,
-) -> Lighting:
+) -> Excitation:
     """Args:
     block_of: gives that of a link or a run.
     sheets: by the place in the row of the span after each.
@@ -88,32 +88,37 @@ def lighting(
     left, ports = len(leads[0].left), len(leads[0].left) + len(leads[1].left)
     sources = np.eye(ports + len(sheets))
     waves = {
-        place + 1: np.outer(own, on) for (place, own), on in zip(sheets.items(), sources[ports:])
+        place + 1: np.outer(wave, on) for (place, wave), on in zip(sheets.items(), sources[ports:])
     }
     blocks = [leads[0], *map(whole, sample.row), flipped(leads[1])]
     entering, leaving = waves_in(blocks, sources[:left], sources[left:ports], waves)
-    lit = [
+    excited = [
         np.stack([_oriented(entering[copy.place + 1], copy.flipped) for copy in copies], axis=1)
         for copies in sample.copies
     ]
-    powers = [np.sum(np.abs(own) ** 2, axis=0) for own in lit]
+    powers = [np.sum(np.abs(waves_of) ** 2, axis=0) for waves_of in excited]
     if sheets:  # the strength of a source means nothing
         strongest = np.vstack(powers).max(axis=0) + 1e-300
-        lit, powers = [own / strongest**0.5 for own in lit], [own / strongest for own in powers]
+        excited, powers = (
+            [waves_of / strongest**0.5 for waves_of in excited],
+            [power_of / strongest for power_of in powers],
+        )
     s_matrix = leaving[:, :ports]
     reflects = max(
-        np.abs(own).max(initial=0) for own in (s_matrix[:left, :left], s_matrix[left:, left:])
+        np.abs(reflection).max(initial=0)
+        for reflection in (s_matrix[:left, :left], s_matrix[left:, left:])
     )
     weights = [np.array([copy.share for copy in copies]) for copies in sample.copies]
     if sheets or (is_swept and reflects > _MIRROR):
         weights = [
-            own / np.clip(each.max(initial=0), _WEAKEST**2, 1) for own, each in zip(weights, powers)
+            weight / np.clip(each.max(initial=0), _WEAKEST**2, 1)
+            for weight, each in zip(weights, powers)
         ]
     at: dict[int | None, float] = {
-        copy.place: own for copy, own in zip(chain(*sample.copies), np.concatenate(weights))
+        copy.place: weight for copy, weight in zip(chain(*sample.copies), np.concatenate(weights))
     }
     spans = []
-    for copies, light, own in zip(sample.copies, lit, weights):
+    for copies, light, weight in zip(sample.copies, excited, weights):
         # A copy matters as much as its neighbours do, since they need its flux.
         most = [
             max(at.get(n, 0) for n in (copy.place, *sample.beside[copy.place])) for copy in copies
@@ -122,8 +127,8 @@ def lighting(
             (np.sqrt(most)[:, None] * light).reshape(len(light), -1), False
         )
         basis = basis[:, : max(np.count_nonzero(sizes > least), 1)]
-        spans.append(SpanLight(basis, np.tensordot(basis.conj().T, light, 1), own))
-    return Lighting(spans, [*sheets])
+        spans.append(SpanLight(basis, np.tensordot(basis.conj().T, light, 1), weight))
+    return Excitation(spans, [*sheets])
 
 
 def _oriented(waves: Array, is_flipped: bool) -> Array:
