@@ -16,7 +16,7 @@ from wgrse_hpc.guides.strip.segments.segment import Segment
 from wgrse_hpc.guides.strip.targets import Targets
 
 _ORDER, _AT_ERROR, _ORDER_POWER = 48.0, 5e-4, 0.16  # for one corner between two mirror planes
-_RADIATING = 1.6  # times that, where a step or a weak port sends light along a long device
+_RADIATING = 1.45  # times that, where a step or a weak port sends light along a long device
 _FEW_STEPS = 60  # beyond which their errors add up, and the order grows
 _FLOPS = 3.5e10  # in a second, of dense complex algebra, some of it in single precision
 _TEST_SECONDS = 2e-7  # for one column on one unknown
@@ -79,7 +79,7 @@ def expected_cost(
 def _order(segment: Segment, targets: Targets) -> float:
     corners = math.prod(max(len(lines) - 2, 1) for lines in segment.lines)
     slope = max(np.abs(interval.sampled_slopes).max() for interval in segment.tracks.intervals)
-    error = targets.error / (1 + targets.is_swept)
+    error = targets.error / (4 if targets.is_swept else 1)
     return float(
         _ORDER * (_AT_ERROR / error) ** _ORDER_POWER * corners**0.35 * (1 + min(slope, 0.5))
     )

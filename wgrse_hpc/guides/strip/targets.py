@@ -21,7 +21,7 @@ _WIDTH_PER_ENERGY = 0.045  # relative; of an interval in which one more energy i
 _NARROW = 0.015  # relative; within so much, one energy serves a search for resonances
 _SHARP_FEATURE = 0.01  # a second difference of |S| from point to point
 _GRATING_LAYERS = 20
-_SLOWING_LAYERS = 400  # of a grating, whose steps then add as much error as its length does
+_SLOWING_LAYERS = 330  # of a grating, beyond which its steps add more error than its length does
 
 
 class Targets(NamedTuple):
@@ -57,7 +57,7 @@ def targets_of(
     # An error of n_eff piles up in S, but not in a resonance's energy.
     piling = 1 + wavenumber(high) * device.body.length / 4
     layers = layer_count(device.body)
-    slowing = 1 + layers / _SLOWING_LAYERS * (not needs.inside)
+    slowing = 1 if needs.inside else max(layers / _SLOWING_LAYERS, 1)
     error = 10**-digits * (piling if needs.inside else 1)
     if only_s:
         shares = _SHARES_IF_SWEPT if high > low else _SHARES

@@ -131,16 +131,15 @@ class _Rounds:
             self._renew(rows, shared.segments)
 
         many_solves = targets.is_swept or targets.is_excited_inside
-        # Uniform layers are cheap to solve, and their steps feel all that is dropped.
+        # Uniform layers are cheap to solve, whatever their order.
         is_costly = any(
             segment.tracks.end and len(e) > _WORTH_A_TEST for segment, e in each.items()
         )
         if many_solves and is_costly and error < target:
             bold = _BOLD_IN_A_GRATING if targets.is_grating else _BOLD_THINNING
             drop(bold)
-            if (thinned := self._tested(_SHORTFALL * target)) <= target * (
-                1 if targets.level else 2
-            ):
+            thinned = self._tested(_SHORTFALL * target)
+            if thinned <= target or (not targets.level and thinned <= 2 * target):
                 return thinned
             if targets.level:
                 self._renew(
