@@ -38,6 +38,7 @@ from wgrse_hpc.units import Array
 _WEAK_DECAY, _LEAKY_DECAY = 0.1, 0.4  # over k0; a mode below the second is soon shed by a taper
 # Of the error, that round-off may take in a reported fit, and at its worst in a rough one.
 _SINGLE_SHARE, _ROUGH_SHARE = 0.5, 6.0
+_SEGMENTS_A_RANK = 3  # from which a class's work parts evenly
 _MOST_NODES = 6  # of a span in energy; a whole piece needs hardly more
 _MOST_GUESSED = 4  # sections of a still mesh, whose modes a fit starts from
 
@@ -95,7 +96,10 @@ class Fits:
         fulls = [self._full_spaces(parity) for parity in parities]
         spans = list(self._profiles)
         numbers, letters = {span: number for number, span in enumerate(spans)}, list[Letter]()
-        for number, group in sharing.in_groups(len(parities)):
+        # Classes need unlike numbers of rounds, so few ranks do better to share each one's spans.
+        has_spans_for_all = len(self._partition.segments) >= _SEGMENTS_A_RANK * sharing.size
+        in_turn = [(number, sharing) for number in range(len(parities))]
+        for number, group in in_turn if has_spans_for_all else sharing.in_groups(len(parities)):
             parity, targets = parities[number], self.targets
             shared = SharedSpaces(fulls[number], self._joints, self.solver, targets.is_rough, group)
             title = f"level {targets.level + 1}, class {number + 1}/{len(parities)}"

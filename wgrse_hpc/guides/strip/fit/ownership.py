@@ -5,8 +5,8 @@ a segment is shared only if there are ranks to spare, or if it is much costlier 
 """
 
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
-from typing import Any
+from collections.abc import Callable, Generator, Hashable, Iterable, Mapping, Sequence
+from typing import Any, TypeVar
 
 from wgrse_hpc.guides.discretisation import Sharing
 from wgrse_hpc.guides.strip.reduced.joints import Traces, joint_block, traces_of
@@ -19,6 +19,9 @@ from wgrse_hpc.scattering.blocks import Block
 
 # Its addressees, a name that all agree on, and its contents.
 Letter = tuple[Iterable[int], Hashable, Any]
+T = TypeVar("T")
+# Work that yields its letters whenever it needs other ranks' results, and is then sent its own.
+Steps = Generator[list[Letter], dict[Any, Any], T]
 
 
 def post(sharing: Sharing, letters: Iterable[Letter]) -> dict[Any, Any]:
@@ -83,6 +86,23 @@ class SharedSpaces:
     def post(self, letters: Iterable[Letter]) -> dict[Any, Any]:
         """Collective."""
         return post(self.sharing, letters)
+
+    def side_by_side(self, works: Sequence[Steps[T]]) -> list[T]:
+        """Collective. A rank does its part of a step in all of them before it waits for others.
+        Alone, it finishes each in turn, which takes less memory."""
+        if self.sharing.size == 1 and len(works) > 1:
+            return [self.side_by_side([work])[0] for work in works]
+        mail: list[Any] = [None] * len(works)
+        results = list[T]()
+        while not results:  # all have the same number of steps
+            letters = []
+            for work, received in zip(works, mail):
+                try:
+                    letters.append(work.send(received))
+                except StopIteration as end:
+                    results.append(end.value)
+            mail = [*map(self.post, letters)]
+        return results
 
     def gathered(
         self, owned: Mapping[Segment, Any], ranks: Iterable[int] | None = None

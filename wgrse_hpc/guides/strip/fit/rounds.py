@@ -186,8 +186,9 @@ class _Rounds:
     def _tested(self, aim: float) -> float:
         """The greatest error of any scene."""
         shared, letters = self._shared, list[Letter]()
-        for index, scene in enumerate(self._scenes):
-            for number, segment, errors, snapshots in scene.findings(shared, aim):
+        tests = [scene.findings(shared, aim) for scene in self._scenes]
+        for index, findings in enumerate(shared.side_by_side(tests)):
+            for number, segment, errors, snapshots in findings:
                 letters.append((shared.everyone, (0, index, number), errors))
                 letters.append(
                     (

@@ -11,7 +11,7 @@ from wgrse_hpc.guides.strip.fit.corrections import Corrector
 from wgrse_hpc.guides.strip.fit.estimate import Errors
 from wgrse_hpc.guides.strip.fit.excitation import Port, excitation, launched, lead_block
 from wgrse_hpc.guides.strip.fit.inspection import inspected
-from wgrse_hpc.guides.strip.fit.ownership import SharedSpaces
+from wgrse_hpc.guides.strip.fit.ownership import SharedSpaces, Steps
 from wgrse_hpc.guides.strip.fit.residuals import ExcitedSpan
 from wgrse_hpc.guides.strip.fit.sample import Run, Sample
 from wgrse_hpc.guides.strip.fit.snapshots import Snapshots, stacked
@@ -67,10 +67,10 @@ class Scene:
             found[key] = found.get(key, 0) + len(run.links) ** 0.5 * run.segment.unknowns
         return found
 
-    def findings(self, shared: SharedSpaces, aim: float) -> Iterator[Finding]:
-        """Collective; each rank gets its own. What is far below the `aim` is not looked into."""
+    def findings(self, shared: SharedSpaces, aim: float) -> Steps[list[Finding]]:
+        """Each rank gets its own. What is far below the `aim` is not looked into."""
         sample, spans = self._sample, self._sample.spans
-        incoming, columns = self._excite(shared, _DIM * aim**0.5)
+        incoming, columns = yield from self._excite(shared, _DIM * aim**0.5)
         excited = {
             number: ExcitedSpan(
                 shared.spaces[span.segment],
@@ -93,14 +93,15 @@ class Scene:
         for number in excited.keys() & columns.keys():
             for end, mixing in enumerate(columns[number].at_joints):
                 excited[number].expect(end, np.hstack([mixing, columns[number].inside]))
-        ends = shared.post(
+        ends = yield [
             (
                 [shared.workers[self, spans[asker]]],
                 (asker, end, key),
                 excited[key[0]].end(key[1], mixing),
             )
             for asker, end, key, mixing in asked
-        )
+        ]
+        findings = []
         for number in sorted(excited.keys() & columns.keys()):
             light, sides = excited.pop(number), enumerate(columns[number].beside)
             beside = [{key: ends.pop((number, end, key)) for key in keys} for end, keys in sides]
@@ -123,18 +124,17 @@ class Scene:
                 negligible,
             )
             ports = [port.rows for port in self.ports if self._leads[port.side] is light.span]
-            yield Finding(
-                number,
-                light.span.segment,
-                errors,
-                found._replace(offered=stacked([found.offered, *ports])),
-            )
+            found = found._replace(offered=stacked([found.offered, *ports]))
+            findings.append(Finding(number, light.span.segment, errors, found))
+        return findings
 
-    def _excite(self, shared: SharedSpaces, least: float) -> tuple[list[Array], dict[int, Columns]]:
+    def _excite(
+        self, shared: SharedSpaces, least: float
+    ) -> Steps[tuple[list[Array], dict[int, Columns]]]:
         """The waves into each span, and the columns of those that are tested. One rank solves for
         them, so that all agree."""
         sample, solver = self._sample, self._number % shared.sharing.size
-        known = shared.post(([solver], *named) for named in self._own_blocks(shared))
+        known = yield [([solver], *named) for named in self._own_blocks(shared)]
         runs = {run: number for number, run in enumerate(sample.runs)}
 
         def block_of(node: Link | Run) -> Block:
@@ -152,8 +152,8 @@ class Scene:
             columns = {number: columns_of(sample, light, number, least) for number in tested}
             return [span.incoming for span in light.spans], columns
 
-        letters = [(shared.everyone, 0, solved())] if shared.sharing.rank == solver else []
-        return shared.post(letters)[0]  # type: ignore[no-any-return]
+        mail = yield [(shared.everyone, 0, solved())] if shared.sharing.rank == solver else []
+        return mail[0]  # type: ignore[no-any-return]
 
     def _own_blocks(self, shared: SharedSpaces) -> Iterator[tuple[Hashable, Any]]:
         sample, energy = self._sample, self.energy_ev
