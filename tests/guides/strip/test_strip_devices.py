@@ -233,7 +233,7 @@ def test_three_ranks_share_two_fits_and_agree_with_one():
 
 
 @pytest.mark.long
-@pytest.mark.filterwarnings("ignore:resonances with a Q below 3. may be missing")
+@pytest.mark.filterwarnings("ignore:resonances with a Q below")
 def test_resonance_of_another_symmetry_than_the_ports_is_found():
     guide = SILICON | {"width_nm": 400, "below": 1, "above": 1}
     layers = [layer("gap", 400), layer("body", 5000), layer("gap", 400)]

@@ -135,7 +135,9 @@ def _tested(
         points = np.column_stack([rows, np.linspace(0, 1, len(spans))])
         distances = np.full((0, len(spans)), np.inf)
         chosen, new = list[int](), 0
-        while len(chosen) < (most if segment.tracks.end else _MOST_TESTED):
+        # In a still mesh each section has corners of its own, for which no other can stand.
+        limit = most if segment.tracks.end else _MOST_TESTED + len(segment.tracks.intervals)
+        while len(chosen) < limit:
             chosen.append(new)
             distance = np.linalg.norm(points - points[new], axis=1) + (alone | alone[new])
             distances = np.vstack([distances, distance * (np.arange(len(spans)) != new)])
