@@ -12,7 +12,7 @@ import numpy as np
 from wgrse_hpc.guides.strip.reduced.space import Space
 from wgrse_hpc.guides.strip.section.harmonics import Harmonics
 from wgrse_hpc.guides.strip.section.products import like
-from wgrse_hpc.guides.strip.segments.intervals import SAME_NM
+from wgrse_hpc.guides.strip.segments.intervals import CLOSED_NM
 from wgrse_hpc.guides.strip.segments.parts import Joint
 from wgrse_hpc.guides.strip.segments.segment import PlacedGrid, Plane
 from wgrse_hpc.scattering.blocks import Block, as_block, flipped, star
@@ -44,9 +44,9 @@ def traces_of(space: Space, joint: Joint, side: int) -> Traces:
     widest = max(joint[:2], key=narrowest_zone)
     lines = widest.segment.lines_at(widest.interval, widest.z)
     for places in lines:  # a zone may close on both sides, as where two walls cross
-        for line in np.flatnonzero(np.diff(places) < 3 * SAME_NM):
+        for line in np.flatnonzero(np.diff(places) < CLOSED_NM):
             room = np.diff(places)[max(line - 1, 0) : line + 2]
-            shift = min(_AJAR / space.full.k, room[room > 3 * SAME_NM].min(initial=1) / 2) / 2
+            shift = min(_AJAR / space.full.k, room[room > CLOSED_NM].min(initial=1) / 2) / 2
             places[line : line + 2] += shift * np.array([-int(line > 0), 1])
     face = widest.segment.grids_on(lines, parity).placed
     harmonics = Harmonics(face, space.full.k)

@@ -15,6 +15,7 @@ from wgrse_hpc.guides.strip.section.line import Axis
 from wgrse_hpc.units import Array
 
 SAME_NM = 1e-4  # edges that are closer differ only by rounding, and are one
+CLOSED_NM = 3 * SAME_NM  # the width below which a zone counts as closed
 THIN = 0.2  # radians in the densest medium; the field hardly changes with a width that is much less
 _SAMPLES = np.linspace(0, 1, 9)
 
@@ -65,7 +66,7 @@ class Interval:
 
     def closes(self, end: int) -> bool:
         """Whether two edges meet at its start (0), or at its end (1)."""
-        return any(np.diff(places[-end]).min() < 3 * SAME_NM for places in self.sampled)
+        return any(np.diff(places[-end]).min() < CLOSED_NM for places in self.sampled)
 
 
 def sharpness(before: Interval, after: Interval) -> float:

@@ -10,7 +10,7 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from wgrse_hpc.device.cells import Cell
-from wgrse_hpc.guides.strip.segments.intervals import SAME_NM, THIN
+from wgrse_hpc.guides.strip.segments.intervals import CLOSED_NM, THIN
 from wgrse_hpc.guides.strip.segments.panels import Panel
 from wgrse_hpc.guides.strip.segments.segment import Plane, Segment
 from wgrse_hpc.units import Array
@@ -37,7 +37,7 @@ class Span:
     def open_plane(self, end: int) -> Plane:
         """The same; or where a zone closes there, the nearest that the weak form looks at."""
         plane, panel = self.plane(end), self.panels[-end]
-        if min(np.diff(places).min() for places in self.segment.lines_at(*plane[1:])) > 3 * SAME_NM:
+        if min(np.diff(places).min() for places in self.segment.lines_at(*plane[1:])) > CLOSED_NM:
             return plane
         return plane._replace(z=float(panel.nodes[0][-end]))
 
