@@ -14,6 +14,7 @@ from wgrse_hpc.guides.reference import commonest_section
 from wgrse_hpc.guides.resolution import FieldNeeds, Resolution
 from wgrse_hpc.guides.strip.basis import StripBasis
 from wgrse_hpc.guides.strip.fit.classes import Coarser, Fits
+from wgrse_hpc.guides.strip.fit.progress import Outcome
 from wgrse_hpc.guides.strip.ports.port_set import StripPorts, within
 from wgrse_hpc.guides.strip.reduced.spaces import ClassSpaces
 from wgrse_hpc.guides.strip.section.grid import Parity
@@ -30,6 +31,7 @@ _MANY_LAYERS = 6  # from which a grating repays the junctions with its leads
 class StripDiscretisation(Discretisation):
     partition: Partition
     _classes: list[ClassSpaces]
+    _outcomes: list[Outcome]
 
     def __init__(
         self,
@@ -85,7 +87,8 @@ class StripDiscretisation(Discretisation):
             return
         self._variants = variants
         fits = self._fits_for(self._some(variants)) if len(variants) > 1 else self._fits
-        self._classes, errors = fits.fitted(self._parities, self._start, sharing)
+        self._classes, self._outcomes = fits.fitted(self._parities, self._start, sharing)
+        errors = np.array([outcome.error for outcome in self._outcomes])
         self.fit_error, self._coarser = self._together(errors), None  # or every level would be kept
         self.order = sum(spaces.order for spaces in self._classes)
         if self._is_dense:
@@ -153,7 +156,8 @@ class StripDiscretisation(Discretisation):
         coarser = self._coarser
         if not coarser or parity not in coarser._parities:
             return None
-        return coarser.partition, coarser._classes[coarser._parities.index(parity)]
+        number = coarser._parities.index(parity)
+        return coarser.partition, coarser._classes[number], coarser._outcomes[number]
 
     def _parities_needed(self) -> list[Parity]:
         """Those of the ports. Resonances may lie in any."""

@@ -43,6 +43,11 @@ class Targets(NamedTuple):
     def accuracy(self) -> float:
         return 10**-self.digits
 
+    @property
+    def is_for_s(self) -> bool:
+        """Whether S alone is wanted, and no field."""
+        return self.unmet < 1
+
     def round_off_share(self, panels: int) -> float:
         """Of its error, that so many panels add in single precision. The fit's tests see it."""
         return (panels + _FEWEST_PANELS) * _PANEL_ROUND_OFF / self.error

@@ -17,7 +17,7 @@ from wgrse_hpc.guides.strip.cost import Cost, expected_cost
 from wgrse_hpc.guides.strip.fit import seeds
 from wgrse_hpc.guides.strip.fit.excitation import Port
 from wgrse_hpc.guides.strip.fit.ownership import Letter, SharedSpaces, post
-from wgrse_hpc.guides.strip.fit.progress import Progress
+from wgrse_hpc.guides.strip.fit.progress import Outcome, Progress
 from wgrse_hpc.guides.strip.fit.rounds import fit
 from wgrse_hpc.guides.strip.fit.sample import Sample, spans_in
 from wgrse_hpc.guides.strip.fit.scene import Scene
@@ -42,7 +42,7 @@ _SEGMENTS_A_RANK = 3  # from which a class's work parts evenly
 _MOST_NODES = 6  # of a span in energy; a whole piece needs hardly more
 _MOST_GUESSED = 4  # sections of a still mesh, whose modes a fit starts from
 
-Coarser = tuple[Partition, ClassSpaces]
+Coarser = tuple[Partition, ClassSpaces, Outcome]
 
 
 class Fits:
@@ -66,9 +66,10 @@ class Fits:
         self._least_decay = min(np.abs(each.decay_rates()).min(initial=1) for each in ports)
         is_weak = self._least_decay < _WEAK_DECAY
         self._links = [partition.links(device) for device in devices]
-        panels = sum(len(span.panels) * uses for span, uses in spans_in(self._links[0]).items())
+        self._uses = spans_in(self._links[0])
+        panels = sum(len(span.panels) * uses for span, uses in self._uses.items())
         share = math.inf if is_weak else targets.round_off_share(panels)
-        self._is_single = share < _SINGLE_SHARE and targets.unmet < 1
+        self._is_single = share < _SINGLE_SHARE and targets.is_for_s
         self.targets = targets._replace(is_rough=targets.is_rough and share < _ROUGH_SHARE)
         self._patterns = cache(lambda segment: Patterns(segment, energies))
         self._similar = cache(self._interpolant)
@@ -78,7 +79,7 @@ class Fits:
         return [Sample(links, self._profiles, self.targets.level) for links in self._links]
 
     def cost(self) -> Cost:
-        uses, has_weak_port = spans_in(self._links[0]), self._least_decay < _LEAKY_DECAY
+        uses, has_weak_port = self._uses, self._least_decay < _LEAKY_DECAY
         return expected_cost(self.samples[0], uses, self.targets, self._partition.k, has_weak_port)
 
     def solver(self, space: Space, energy_ev: float) -> SpanSolver:
@@ -91,8 +92,8 @@ class Fits:
         parities: Sequence[Parity],
         coarser: Callable[[Parity], Coarser | None],
         sharing: Sharing,
-    ) -> tuple[list[ClassSpaces], Array]:
-        """Collective. For each class its spaces, and the estimated error that they leave in S."""
+    ) -> tuple[list[ClassSpaces], list[Outcome]]:
+        """Collective. For each class."""
         fulls = [self._full_spaces(parity) for parity in parities]
         spans = list(self._profiles)
         numbers, letters = {span: number for number, span in enumerate(spans)}, list[Letter]()
@@ -103,9 +104,9 @@ class Fits:
             parity, targets = parities[number], self.targets
             shared = SharedSpaces(fulls[number], self._joints, self.solver, targets.is_rough, group)
             title = f"level {targets.level + 1}, class {number + 1}/{len(parities)}"
-            error = self._run(shared, parity, coarser(parity), Progress(shared, targets, title))
+            outcome = self._run(shared, parity, coarser(parity), Progress(shared, targets, title))
             found: dict[Any, Any] = {
-                "error": error,
+                "outcome": outcome,
                 "joints": [*map(shared.joints.get, self._joints)],
             }
             found = {} if group.rank else found
@@ -133,11 +134,11 @@ class Fits:
             if isinstance(key, tuple):
                 span, energy = spans[key[0]], key[1]
                 classes[number].solved.setdefault((span.segment, energy), {})[span] = block
-        return classes, np.array([known[number, "error"] for number in range(len(parities))])
+        return classes, [known[number, "outcome"] for number in range(len(parities))]
 
     def interpolate(self, classes: Sequence[ClassSpaces], low: float, high: float) -> None:
         """Lets short spans, as a grating has, follow from a few of these energies."""
-        uses, level = spans_in(self._links[0]), self.targets.level
+        uses, level = self._uses, self.targets.level
         allowed = self.targets.accuracy / (10 * uses.total())
         for segment in (segment for segment in self._partition.segments if segment.tracks.end):
             longest = max(span.length for span in uses if span.segment is segment)
@@ -155,7 +156,7 @@ class Fits:
 
     def _run(
         self, shared: SharedSpaces, parity: Parity, coarser: Coarser | None, progress: Progress
-    ) -> float:
+    ) -> Outcome:
         full = shared.full
         ports = {energy: self._ports(full, parity, energy) for energy in self.targets.energies}
         pairs = product(self.samples, self.targets.energies)
@@ -175,7 +176,7 @@ class Fits:
             guesses = seeds.guessed(full[segment], _some_planes(segment), scenes[0].energy_ev)
             return seeds.first_rows(port_rows + guesses)
 
-        return fit(shared, scenes, start, coarser is not None, self.targets, progress)
+        return fit(shared, scenes, start, coarser[2] if coarser else None, self.targets, progress)
 
     def _full_spaces(self, parity: Parity) -> dict[Segment, FullSpace]:
         k = math.sqrt(self._partition.k * self._partition.lightest_k)
@@ -224,8 +225,10 @@ class Fits:
         return found
 
     def _interpolant(self, segment: Segment) -> Interpolant | None:
-        profiles = self._of_segment[segment]
-        return Interpolant(profiles) if len(profiles) >= FEWEST_SPANS else None
+        """The errors of one segment's spans may add up in step, but hardly those of several."""
+        profiles, uses = self._of_segment[segment], self._uses
+        count = math.sqrt(max(sum(uses[span] for span in profiles), len(profiles)) * uses.total())
+        return Interpolant(profiles, count) if len(profiles) >= FEWEST_SPANS else None
 
 
 def _some_planes(segment: Segment) -> list[Plane]:

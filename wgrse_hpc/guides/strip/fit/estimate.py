@@ -10,6 +10,9 @@ from wgrse_hpc.units import Array
 KINDS = 5  # of error; those of one kind are known about equally well
 GRAZING, IN_STEP, TRAVELLING, EVANESCENT, AT_JOINTS = range(KINDS)
 
+# The change of S in a round may by chance be far below the error that the round has removed.
+_CHANCE, _LEAST_SHARPNESS = 10.0, 0.1
+
 
 class Errors(NamedTuple):
     """Each is [..., source, source]."""
@@ -25,9 +28,41 @@ class Errors(NamedTuple):
         likely = np.abs(self.signed).sum(axis=0) + self.squares**0.5
         return float(np.minimum(likely, self.sizes).max(initial=0))
 
+    @property
+    def of_phases(self) -> float:
+        """The part that keeps in step with guided light, and is known the best."""
+        return float(np.abs(self.signed[IN_STEP]).max(initial=0))
+
     @classmethod
     def together(cls, several: Iterable["Errors"]) -> "Errors":
         return cls(*(np.sum(terms, axis=0) for terms in zip(*several)))
+
+
+class Test(NamedTuple):
+    """Of all scenes in one round."""
+
+    estimate: float
+    of_phases: float
+    s_matrices: list[Array]  # up to the sign of each entry
+
+    def error(self, sharpness: float) -> float:
+        return max(sharpness * self.estimate, min(self.of_phases, self.estimate))
+
+    def sharpness_since(self, last: "Test") -> float:
+        """The share of the estimate that is real.
+
+        Each span is tested on its own, so radiation that only passes through is counted at each of
+        its ends, though S hardly feels it. But once the residuals have fallen, the change of S
+        shows how great the `last` error really was (Bank and Smith, SIAM J. Numer. Anal. 30, 921).
+        """
+        change = max(
+            np.minimum(np.abs(new - old), np.abs(new + old)).max(initial=0)
+            for new, old in zip(self.s_matrices, last.s_matrices)
+        )
+        if not 2 * self.estimate < last.estimate:
+            return 1.0
+        share = change * max(_CHANCE / last.estimate, 1 / (self.estimate + 1e-300))
+        return float(np.clip(share, _LEAST_SHARPNESS, 1))
 
 
 class Tally:

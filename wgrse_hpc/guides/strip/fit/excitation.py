@@ -43,6 +43,7 @@ class Excitation(NamedTuple):
 
     spans: list[SpanLight]  # in the order of the sample's
     sheets: list[int]  # the place in the row of the span after each
+    s_matrix: Array  # between the ports, up to the sign of each
 
 
 def lead_block(space: Space, plane: Plane, ports: Sequence[Port], energy_ev: float) -> Block:
@@ -128,7 +129,7 @@ def excitation(
         )
         basis = basis[:, : max(np.count_nonzero(sizes > least), 1)]
         spans.append(SpanLight(basis, np.tensordot(basis.conj().T, light, 1), weight))
-    return Excitation(spans, [*sheets])
+    return Excitation(spans, [*sheets], s_matrix)
 
 
 def _oriented(waves: Array, is_flipped: bool) -> Array:

@@ -12,9 +12,16 @@ from wgrse_hpc.guides.strip.segments.segment import Segment
 from wgrse_hpc.guides.strip.targets import Targets
 
 
+class Outcome(NamedTuple):
+    """Of a fit."""
+
+    error: float  # of S; NaN if it has not ended
+    sharpness: float  # of its estimates; see `Test.sharpness_since`
+
+
 class Kept(NamedTuple):
     rows: dict[Segment, Parts]
-    error: float  # NaN if the fit had not ended
+    outcome: Outcome
 
 
 class Progress:
@@ -32,16 +39,16 @@ class Progress:
         if arrays is None:
             return None
         rows = map(Parts, arrays[1::2], arrays[2::2])
-        return Kept(dict(zip(self._shared.segments, rows)), float(arrays[0]))
+        return Kept(dict(zip(self._shared.segments, rows)), Outcome(*arrays[0].tolist()))
 
-    def after_round(self, number: int, error: float) -> None:
-        self._keep(math.nan, checkpoints.is_due(self._name))
-        activity.report(f"{self._title}, round {number}, error {error:.0e}")
+    def after_round(self, number: int, outcome: Outcome) -> None:
+        self._keep(outcome._replace(error=math.nan), checkpoints.is_due(self._name))
+        activity.report(f"{self._title}, round {number}, error {outcome.error:.0e}")
 
-    def finished(self, error: float) -> None:
-        self._keep(error, checkpoints.is_due())
+    def finished(self, outcome: Outcome) -> None:
+        self._keep(outcome, checkpoints.is_due())
 
-    def _keep(self, error: float, is_due: bool) -> None:
+    def _keep(self, outcome: Outcome, is_due: bool) -> None:
         shared = self._shared
         if shared.sharing.from_root(is_due):
             rows = shared.gathered(
@@ -49,5 +56,5 @@ class Progress:
             )
             if rows:
                 checkpoints.save(
-                    self._name, [np.array(error), *(a for parts in rows.values() for a in parts)]
+                    self._name, [np.array(outcome), *(a for parts in rows.values() for a in parts)]
                 )

@@ -10,9 +10,9 @@ from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
-from wgrse_hpc.guides.strip.fit.estimate import Errors
+from wgrse_hpc.guides.strip.fit.estimate import Errors, Test
 from wgrse_hpc.guides.strip.fit.ownership import Letter, SharedSpaces
-from wgrse_hpc.guides.strip.fit.progress import Progress
+from wgrse_hpc.guides.strip.fit.progress import Outcome, Progress
 from wgrse_hpc.guides.strip.fit.scene import Scene
 from wgrse_hpc.guides.strip.fit.snapshots import (
     Snapshots,
@@ -48,32 +48,35 @@ def fit(
     shared: SharedSpaces,
     scenes: Sequence[Scene],
     start: Callable[[Segment], Parts],
-    is_warm: bool,
+    coarser: Outcome | None,
     targets: Targets,
     progress: Progress,
-) -> float:
-    """Collective. Leaves the spaces in `shared`, and returns the estimated error of S in them.
+) -> Outcome:
+    """Collective. Leaves the spaces in `shared`.
 
     Args:
         start: gives a segment's first rows.
-        is_warm: whether those have been fitted before.
+        coarser: of the fit that has made those, if any.
     """
+    is_warm, sharpness = coarser is not None, coarser.sharpness if coarser else 1.0
     if kept := progress.kept():
         start, is_warm = kept.rows.__getitem__, True
-        if np.isfinite(kept.error):
+        sharpness = kept.outcome.sharpness
+        if np.isfinite(kept.outcome.error):
             _Rounds(shared, scenes, start, targets, progress)
-            return kept.error
+            return kept.outcome
     if len(scenes) > 1 and not is_warm:
         _Rounds(shared, scenes[:1], start, targets, progress).until(_NEARLY * targets.error, 1.0)
         rows = shared.gathered({segment: shared.spaces[segment].rows for segment in shared.owned})
         start, is_warm = rows.__getitem__, True
     rounds = _Rounds(shared, scenes, start, targets, progress)
+    rounds.sharpness = sharpness
     error = rounds.until(targets.error, _NEARLY * targets.error if is_warm else 1.0)
     # Corrections bring in far more than the light then uses.
     if rounds.has_grown:
         error = rounds.thin(error)
-    progress.finished(error)
-    return error
+    progress.finished(outcome := Outcome(error, rounds.sharpness))
+    return outcome
 
 
 class _Rounds:
@@ -90,15 +93,18 @@ class _Rounds:
         shared.share_out({item: cost for scene in scenes for item, cost in scene.costs().items()})
         self._renew({segment: start(segment) for segment in shared.owned}, shared.segments)
         self._snapshots: dict[Segment, Snapshots] = {}  # of the segments that this rank owns
-        self.has_grown = False
+        self.has_grown, self.sharpness = False, 1.0  # see `Test.sharpness_since`
 
     def until(self, target: float, expected: float) -> float:
         """Returns the error at which they have stopped."""
-        least, stalls, threshold = np.inf, 0, np.inf
+        least, stalls, threshold, last = np.inf, 0, np.inf, None
         for number in range(1, _MOST_ROUNDS + 1):
-            error = self._tested(max(expected / _GAIN, _SHORTFALL * target))
-            self._progress.after_round(number, error)
-            stalls = stalls + 1 if error > _STALL * least else 0
+            test = self._tested(max(expected / _GAIN, _SHORTFALL * target))
+            stalls = stalls + 1 if test.estimate > _STALL * least else 0
+            if last and not stalls and self._targets.is_for_s:
+                self.sharpness = test.sharpness_since(last)
+            error, last = test.error(self.sharpness), test
+            self._progress.after_round(number, Outcome(error, self.sharpness))
             if error <= target or stalls == _MOST_STALLS or number == _MOST_ROUNDS:
                 break
             share = max(
@@ -108,7 +114,7 @@ class _Rounds:
             )
             keeps_all = error < _SETTLED * target or stalls > 0
             threshold = self._grow(share, threshold / (1 + stalls), keeps_all)
-            least, expected = min(least, error), error / 3
+            least, expected = min(least, test.estimate), error / 3
         return error
 
     def thin(self, error: float) -> float:
@@ -138,7 +144,7 @@ class _Rounds:
         if many_solves and is_costly and error < target:
             bold = _BOLD_IN_A_GRATING if targets.is_grating else _BOLD_THINNING
             drop(bold)
-            thinned = self._tested(_SHORTFALL * target)
+            thinned = self._tested(_SHORTFALL * target).error(self.sharpness)
             if thinned <= target or (not targets.level and thinned <= 2 * target):
                 return thinned
             if targets.level:
@@ -183,8 +189,7 @@ class _Rounds:
 
         self._shared.renew({segment: with_ports(segment) for segment in rows}, changed)
 
-    def _tested(self, aim: float) -> float:
-        """The greatest error of any scene."""
+    def _tested(self, aim: float) -> Test:
         shared, letters = self._shared, list[Letter]()
         tests = [scene.findings(shared, aim) for scene in self._scenes]
         for index, findings in enumerate(shared.side_by_side(tests)):
@@ -204,8 +209,10 @@ class _Rounds:
             shared.segments[n]: Snapshots.together(several) for n, several in found[1].items()
         }
         # Ranks may differ in their round-off, and must still take the same decisions.
+        each = [Errors.together(several) for several in found[0].values()]
+        estimate, of_phases = np.max([(errors.estimate, errors.of_phases) for errors in each], 0)
         return shared.sharing.from_root(
-            max(Errors.together(several).estimate for several in found[0].values())
+            Test(estimate, of_phases, [scene.s_matrix for scene in self._scenes])
         )
 
 

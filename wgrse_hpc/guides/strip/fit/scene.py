@@ -28,6 +28,9 @@ _SHEETS = 3  # of sources; the many faces that each one lights show the rest
 _DIM = 0.02  # of the root of the error that is aimed for; weaker light is not looked at
 _NEGLIGIBLE = 0.1  # of that error, in all spans; such a residual is counted, but not solved for
 
+# The waves into each span, the columns of those that are tested, and S.
+_Light = tuple[list[Array], dict[int, Columns], Array]
+
 
 class Finding(NamedTuple):
     """Of one span."""
@@ -39,6 +42,12 @@ class Finding(NamedTuple):
 
 
 class Scene:
+    """Attributes:
+    s_matrix: of its latest test, as `Excitation` has it.
+    """
+
+    s_matrix: Array
+
     def __init__(
         self, sample: Sample, energy_ev: float, ports: Sequence[Port], targets: Targets, number: int
     ) -> None:
@@ -70,7 +79,7 @@ class Scene:
     def findings(self, shared: SharedSpaces, aim: float) -> Steps[list[Finding]]:
         """Each rank gets its own. What is far below the `aim` is not looked into."""
         sample, spans = self._sample, self._sample.spans
-        incoming, columns = yield from self._excite(shared, _DIM * aim**0.5)
+        incoming, columns, self.s_matrix = yield from self._excite(shared, _DIM * aim**0.5)
         excited = {
             number: ExcitedSpan(
                 shared.spaces[span.segment],
@@ -130,9 +139,8 @@ class Scene:
 
     def _excite(
         self, shared: SharedSpaces, least: float
-    ) -> Steps[tuple[list[Array], dict[int, Columns]]]:
-        """The waves into each span, and the columns of those that are tested. One rank solves for
-        them, so that all agree."""
+    ) -> Steps[_Light]:
+        """One rank solves for it, so that all agree."""
         sample, solver = self._sample, self._number % shared.sharing.size
         known = yield [([solver], *named) for named in self._own_blocks(shared)]
         runs = {run: number for number, run in enumerate(sample.runs)}
@@ -144,13 +152,13 @@ class Scene:
                 return oriented(node, shared.joints[node.part])
             return oriented(node, known[sample.numbers[node.part]])
 
-        def solved() -> tuple[list[Array], dict[int, Columns]]:
+        def solved() -> _Light:
             leads = [known["lead", side] for side in (0, 1)]
             sheets = {place: known["sheet", place] for place in self._sheets}
             light = excitation(sample, block_of, leads, sheets, least, self._targets.is_swept)
             tested = (sample.numbers[span] for span in sample.tested)
             columns = {number: columns_of(sample, light, number, least) for number in tested}
-            return [span.incoming for span in light.spans], columns
+            return [span.incoming for span in light.spans], columns, light.s_matrix
 
         mail = yield [(shared.everyone, 0, solved())] if shared.sharing.rank == solver else []
         return mail[0]  # type: ignore[no-any-return]

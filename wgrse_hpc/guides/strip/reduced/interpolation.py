@@ -19,11 +19,14 @@ _WITNESSES = 3  # of the latest spans, whose surprises say how rough the S-matri
 
 
 class Interpolant:
-    """Attributes:
-    numbers: of the spans.
+    """Args:
+        count: by how many times one span's error all of them may change S.
+
+    Attributes:
+        numbers: of the spans.
     """
 
-    def __init__(self, profiles: Mapping[Span, Array]) -> None:
+    def __init__(self, profiles: Mapping[Span, Array], count: float) -> None:
         self._spans, self.numbers = list(profiles), {span: n for n, span in enumerate(profiles)}
         points, basis = np.array([*profiles.values()]), np.zeros((len(profiles), 0))
         self._chosen, left = list[int](), np.ones(len(points))
@@ -32,9 +35,9 @@ class Interpolant:
             kernel = np.exp(-np.sum((points - points[new]) ** 2, axis=1) / (2 * _KERNEL_WIDTH**2))
             basis = np.column_stack([basis, (kernel - basis @ basis[new]) / left[new] ** 0.5])
             left = left - basis[:, -1] ** 2
-        self._basis = basis
+        self._basis, self._count = basis, count
         # By how much each span is still unknown after each step, [span, step].
-        self._powers = np.sqrt(np.maximum(1 - np.cumsum(basis**2, axis=1), 0))
+        self._powers = np.sqrt(np.maximum(1 - np.cumsum(basis**2, axis=1), _LEAST_POWER**2))
 
     def through(
         self, solve: Callable[[Span], Array], weights: Array, accuracy: float
@@ -43,25 +46,27 @@ class Interpolant:
 
         Args:
             weights: of the errors of the entries that `solve` gives.
-            accuracy: for all spans together.
+            accuracy: of S.
         """
-        terms, sizes, allowed = list[Array](), [np.inf] * _WITNESSES, accuracy / len(self._spans)
+        terms, sizes, allowed = list[Array](), list[float](), accuracy / self._count
+        errors = np.full(len(self._spans), np.inf)
         for step, number in enumerate(self._chosen):
             known = sum(factor * term for factor, term in zip(self._basis[number], terms))
             terms.append((solve(self._spans[number]) - known) / self._basis[number, step])
             sizes.append(float(np.abs(terms[-1] * weights).max()))
-            errors = max(sizes[-_WITNESSES:]) * np.maximum(self._powers[:, step], 1e-300)
+            if len(sizes) >= _WITNESSES:
+                # Unless the S-matrix is as smooth as the kernel, the terms grow from step to step.
+                greatest = np.maximum.accumulate(sizes)[-_WITNESSES:]
+                growth = np.max(greatest[1:] / greatest[:-1])
+                errors = growth * max(sizes[-_WITNESSES:]) * self._powers[:, step]
             if errors.max() < allowed:
                 break
-        is_good = (errors < allowed) | (self._powers[:, step] < _LEAST_POWER) & (errors < accuracy)
         stacked = np.array(terms).view(float)
 
         def at(span: Span) -> Array | None:
+            if errors[self.numbers[span]] > allowed:
+                return None
             factors = self._basis[self.numbers[span], : len(stacked)]
-            return (
-                np.tensordot(factors, stacked, 1).view(complex)
-                if is_good[self.numbers[span]]
-                else None
-            )
+            return np.tensordot(factors, stacked, 1).view(complex)
 
         return at

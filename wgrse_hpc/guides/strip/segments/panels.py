@@ -14,6 +14,9 @@ from wgrse_hpc.guides.strip.segments.intervals import Interval
 from wgrse_hpc.units import Array
 
 PHASE = 3.0  # radians along one, in the densest medium; at π its bubbles could resonate
+# Of those. A span is long enough to tell guided light from radiation, and short enough to be much
+# like a straight guide.
+IN_A_SPAN = 6
 SLIVER = 1e-3  # radians of a layer that the fit puts between two cells, and that changes nothing
 _GUIDED = 0.88  # the greatest n_eff, over that medium's index, for which a degree is chosen
 _GRADING = 0.2  # the ratio of neighbours on the way to a corner
@@ -77,6 +80,8 @@ def panels_of(
         )
 
     count = math.ceil(k * interval.length / PHASE - 1e-9)
+    if count > 4 * IN_A_SPAN:  # spans of one length are the easiest to interpolate
+        count += -count % IN_A_SPAN
     even, usual = np.linspace(interval.start, interval.end, count + 1), interval.length / count
     cuts = set(even.tolist())
     for end, (at, way) in enumerate(((interval.start, 1), (interval.end, -1))):

@@ -25,15 +25,13 @@ from wgrse_hpc.guides.strip.segments.intervals import (
     sharpness,
     straight_interval,
 )
-from wgrse_hpc.guides.strip.segments.panels import PHASE, SLIVER, Panel, panels_of
+from wgrse_hpc.guides.strip.segments.panels import IN_A_SPAN, PHASE, SLIVER, Panel, panels_of
 from wgrse_hpc.guides.strip.segments.parts import Joint, Link, Piece, Span, mirror_image
 from wgrse_hpc.guides.strip.segments.segment import Plane, Segment
 from wgrse_hpc.guides.strip.segments.smoothing import smoothed
 from wgrse_hpc.guides.strip.segments.tracks import NOTHING, Beside, Lengths, Tracks, tracks_of
 
-# Radians in the densest medium. A span is long enough to tell guided light from radiation, and
-# short enough to be much like a straight guide.
-_SPAN = 6 * PHASE
+_SPAN = IN_A_SPAN * PHASE  # radians in the densest medium
 _LEAD = 2 * PHASE  # that the fit sees; what has got so far does not come back
 # A short segment needs few functions, but radiation takes a round of the fit to cross each.
 _SEGMENT, _SEGMENTS_IN_A_CELL = 24 * PHASE, 6
