@@ -77,6 +77,12 @@ class Tally:
         self._amounts, self._unmet = amounts.swapaxes(0, 1), unmet
         self._sizes = np.zeros(2 * amounts.shape[2:])
         self._signed = np.zeros((KINDS, *self._sizes.shape), complex)
+        self._counted, self._energy = 0.0, 1e-300
+
+    @property
+    def weight(self) -> float:
+        """How much of all energies has counted."""
+        return min(self._counted / self._energy, 1.0) if self._counted else 1.0
 
     @property
     def errors(self) -> Errors:
@@ -95,4 +101,6 @@ class Tally:
         found = np.maximum(np.abs(met), self._unmet * roots[:, :, None] * roots[:, None])
         self._signed[kind] += met.sum(axis=0)
         self._sizes += found.sum(axis=0)
-        return float(found.max(axis=2, initial=0).sum() / (np.sum(roots**2) + 1e-300))
+        counted, energy = float(found.max(axis=2, initial=0).sum()), float(np.sum(roots**2))
+        self._counted, self._energy = self._counted + counted, self._energy + energy
+        return counted / (energy + 1e-300)

@@ -73,7 +73,10 @@ def inspected(
             found.append(snapshots.by_cost(space, rows, weight * correction.shares))
     least = _WEAK_CORRECTION * negligible
     corrections = snapshots.lacking_most(space, snapshots.stacked(found), least)[0]
-    used = excited.energy(columns.every)
+    # What the space has of the light is worth no more than what it lacks.
+    worth = np.single(tally.weight**0.5)
+    used = excited.energy(columns.every * worth)
+    offered = [Parts(*(part * worth for part in rows)) for rows in offered]
     return tally.errors, snapshots.Snapshots(corrections, snapshots.stacked(offered), used)
 
 

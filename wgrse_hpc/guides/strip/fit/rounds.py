@@ -2,7 +2,7 @@
 
 Each round solves the device in the spaces that there are, and estimates the error of S from the
 residuals. While that is too large, each space keeps what its light has used, and gains the
-corrections that count the most (the marking of Dörfler, SIAM J. Numer. Anal. 33, 1106).
+corrections that count the most.
 """
 
 from collections import defaultdict
@@ -11,6 +11,7 @@ from collections.abc import Callable, Mapping, Sequence
 import numpy as np
 
 from wgrse_hpc.guides.strip.fit.estimate import Errors, Test
+from wgrse_hpc.guides.strip.fit.marking import marginal_work, marked, thresholds
 from wgrse_hpc.guides.strip.fit.ownership import Letter, SharedSpaces
 from wgrse_hpc.guides.strip.fit.progress import Outcome, Progress
 from wgrse_hpc.guides.strip.fit.scene import Scene
@@ -24,7 +25,6 @@ from wgrse_hpc.guides.strip.fit.snapshots import (
 from wgrse_hpc.guides.strip.section.harmonics import Parts
 from wgrse_hpc.guides.strip.segments.segment import Segment
 from wgrse_hpc.guides.strip.targets import Targets
-from wgrse_hpc.units import Array
 
 # The factor that a round aims to gain; its corrections are too rough for more.
 _GAIN = 100.0
@@ -90,7 +90,11 @@ class _Rounds:
     ) -> None:
         self._targets = targets
         self._shared, self._scenes, self._progress = shared, scenes, progress
-        shared.share_out({item: cost for scene in scenes for item, cost in scene.costs().items()})
+        costs = {item: cost for scene in scenes for item, cost in scene.costs().items()}
+        shared.share_out(costs)
+        self._work = dict.fromkeys(shared.segments, 0.0)
+        for (segment, _), cost in costs.items():
+            self._work[segment] += cost / segment.unknowns
         self._renew({segment: start(segment) for segment in shared.owned}, shared.segments)
         self._snapshots: dict[Segment, Snapshots] = {}  # of the segments that this rank owns
         self.has_grown, self.sharpness = False, 1.0  # see `Test.sharpness_since`
@@ -129,11 +133,12 @@ class _Rounds:
             s: np.hstack([*map(np.linalg.eigvalsh, found.used)]) for s, found in snapshots.items()
         }
         each, target = shared.gathered(energies), targets.error
-        every, budget, shared.is_rough = np.hstack([*each.values()]), _SAFE_THINNING, False
+        total, added = sum(map(np.sum, each.values())), self._marginal_work()
+        budget, shared.is_rough = _SAFE_THINNING, False
 
         def drop(budget: float) -> None:
-            threshold = _threshold(every, budget * target / every.sum())
-            rows = {s: used_rows(spaces[s], found, threshold) for s, found in snapshots.items()}
+            least = thresholds(each, added, budget * target / total)[0]
+            rows = {s: used_rows(spaces[s], found, least[s]) for s, found in snapshots.items()}
             self._renew(rows, shared.segments)
 
         many_solves = targets.is_swept or targets.is_excited_inside
@@ -169,15 +174,21 @@ class _Rounds:
                 for segment, found in snapshots.items()
             }
         )
-        threshold = min(_threshold(np.hstack([both[0] for both in costs.values()]), share), highest)
-        changed = [s for s, both in costs.items() if np.hstack(both).max(initial=0) > threshold]
+        errors = {segment: both[0] for segment, both in costs.items()}
+        least, threshold = marked(errors, self._marginal_work(), share, highest)
+        changed = [s for s in least if np.hstack(costs[s]).max(initial=0) > least[s]]
         rows = {
-            s: next_rows(shared.spaces[s], snapshots[s], threshold, keeps_all)
+            s: next_rows(shared.spaces[s], snapshots[s], least[s], keeps_all)
             for s in changed
             if s in snapshots
         }
         self._renew(rows, changed)
         return threshold
+
+    def _marginal_work(self) -> dict[Segment, float]:
+        shared = self._shared
+        orders = shared.gathered({s: shared.spaces[s].order for s in shared.owned})
+        return marginal_work(orders, self._work)
 
     def _renew(self, rows: Mapping[Segment, Parts], changed: Sequence[Segment]) -> None:
         """A port's own error is of first order in S. In a weak guide it adds up far along the lead,
@@ -214,11 +225,3 @@ class _Rounds:
         return shared.sharing.from_root(
             Test(estimate, of_phases, [scene.s_matrix for scene in self._scenes])
         )
-
-
-def _threshold(costs: Array, share: float) -> float:
-    """Below which they add up to that share of all."""
-    rising = np.sort(np.maximum(np.append(costs, 0), 0))
-    totals = np.cumsum(rising)
-    index = min(int(np.searchsorted(totals, share * totals[-1])), len(rising) - 1)
-    return float(rising[index - 1 : index + 1].mean() if index else 0)

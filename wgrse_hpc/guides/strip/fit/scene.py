@@ -137,9 +137,7 @@ class Scene:
             findings.append(Finding(number, light.span.segment, errors, found))
         return findings
 
-    def _excite(
-        self, shared: SharedSpaces, least: float
-    ) -> Steps[_Light]:
+    def _excite(self, shared: SharedSpaces, least: float) -> Steps[_Light]:
         """One rank solves for it, so that all agree."""
         sample, solver = self._sample, self._number % shared.sharing.size
         known = yield [([solver], *named) for named in self._own_blocks(shared)]

@@ -34,15 +34,21 @@ class Interval:
         self.piece, self.curves, self.start, self.end = piece, curves, start, end
         self.length, self.samples = end - start, start + (end - start) * _SAMPLES
         self.middle = start + 0.47 * self.length  # off the crest of a bump
+        # As in all of a grating, whose thousands of intervals must be quick to mesh.
+        self.is_straight = not any(curve.size for along in curves for curve in along)
 
     def part(self, start: float, end: float) -> "Interval":
         return Interval(self.piece, self.curves, start, end)
 
     def places(self, along: int, z: Array) -> Array:
         """As [z, curve]."""
+        if self.is_straight:
+            return np.array([[curve.x for curve in self.curves[along]]], float).repeat(len(z), 0)
         return np.transpose([curve.at(z) for curve in self.curves[along]])
 
     def slopes(self, along: int, z: Array) -> Array:
+        if self.is_straight:
+            return np.zeros((len(z), len(self.curves[along])))
         return np.transpose([curve.slope(z) for curve in self.curves[along]])
 
     @cached_property
@@ -56,6 +62,8 @@ class Interval:
 
     def strains(self, k: float) -> Array:
         """The logarithm of the factor by which any width changes from one sample to the next."""
+        if self.is_straight:
+            return np.zeros(len(_SAMPLES) - 1)
         widths = np.hstack([np.diff(places) for places in self.sampled])
         return np.abs(np.diff(np.log(k * widths + THIN), axis=0)).max(axis=1)
 

@@ -112,7 +112,7 @@ def degrees_for(errors: Array) -> Array:
 
 
 def _change(part: Interval, k: float) -> float:
-    return max(part.turn, float(part.strains(k).sum()))
+    return 0.0 if part.is_straight else max(part.turn, float(part.strains(k).sum()))
 
 
 def _gentle(part: Interval, k: float) -> Iterator[Interval]:

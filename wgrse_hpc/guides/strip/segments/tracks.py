@@ -72,7 +72,10 @@ class Tracks:
     @property
     def has_few_lines(self) -> bool:
         most = (max(len(interval.curves[along]) for interval in self.intervals) for along in (0, 1))
-        return all(self._shares(along, n + _MOST_IDLE_LINES) for along, n in enumerate(most))
+        found = [self._shares(along, n + _MOST_IDLE_LINES) or [] for along, n in enumerate(most)]
+        if all(found):
+            self.shares = found
+        return all(found)
 
     @property
     def has_steps(self) -> bool:
