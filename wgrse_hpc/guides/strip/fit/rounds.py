@@ -25,6 +25,7 @@ from wgrse_hpc.guides.strip.fit.snapshots import (
 from wgrse_hpc.guides.strip.section.harmonics import Parts
 from wgrse_hpc.guides.strip.segments.segment import Segment
 from wgrse_hpc.guides.strip.targets import Targets
+from wgrse_hpc.units import Array
 
 # The factor that a round aims to gain; its corrections are too rough for more.
 _GAIN = 100.0
@@ -38,8 +39,10 @@ _SETTLED = 30.0
 _NEARLY = 10.0  # times the target, to which the first scene is fitted before the others are excited
 # Times the target: energy that can be dropped at the end, since S feels it at most about in full;
 # and energy that is tried, since S hardly feels what has been radiated, if that is little.
-_SAFE_THINNING, _BOLD_THINNING = 0.1, 12.0
+_SAFE_THINNING, _BOLD_THINNING = 0.1, 4.0
+_THINNING_TRIES = 2
 _BOLD_IN_A_GRATING = 0.7  # which radiates little, so that S feels all that is dropped
+_CLOSE = 2.0  # times the target, from which one more growth is all but sure to reach it
 _PORT_SHARE = 0.05  # of the target, that a port may lack; no estimate has to count so little
 _WORTH_A_TEST = 80  # the order from which later solves cost more
 
@@ -66,14 +69,18 @@ def fit(
             _Rounds(shared, scenes, start, targets, progress)
             return kept.outcome
     if len(scenes) > 1 and not is_warm:
-        _Rounds(shared, scenes[:1], start, targets, progress).until(_NEARLY * targets.error, 1.0)
+        nearly = _NEARLY * targets.error
+        _Rounds(shared, scenes[:1], start, targets, progress).until(nearly, _CLOSE * nearly, 1.0)
         rows = shared.gathered({segment: shared.spaces[segment].rows for segment in shared.owned})
         start, is_warm = rows.__getitem__, True
     rounds = _Rounds(shared, scenes, start, targets, progress)
     rounds.sharpness = sharpness
-    error = rounds.until(targets.error, _NEARLY * targets.error if is_warm else 1.0)
-    # Corrections bring in far more than the light then uses.
-    if rounds.has_grown:
+    # The first level's error is never reported, and the second tests what it ends with.
+    enough = targets.error * (1 if targets.level else _CLOSE)
+    error = rounds.until(targets.error, enough, _NEARLY * targets.error if is_warm else 1.0)
+    if not targets.level:
+        rounds.hand_over(error)
+    elif rounds.has_grown:
         error = rounds.thin(error)
     progress.finished(outcome := Outcome(error, rounds.sharpness))
     return outcome
@@ -99,8 +106,8 @@ class _Rounds:
         self._snapshots: dict[Segment, Snapshots] = {}  # of the segments that this rank owns
         self.has_grown, self.sharpness = False, 1.0  # see `Test.sharpness_since`
 
-    def until(self, target: float, expected: float) -> float:
-        """Returns the error at which they have stopped."""
+    def until(self, target: float, enough: float, expected: float) -> float:
+        """Aims at the `target`, and returns the error once it is down to `enough`, or stalls."""
         least, stalls, threshold, last = np.inf, 0, np.inf, None
         for number in range(1, _MOST_ROUNDS + 1):
             test = self._tested(max(expected / _GAIN, _SHORTFALL * target))
@@ -109,7 +116,7 @@ class _Rounds:
                 self.sharpness = test.sharpness_since(last)
             error, last = test.error(self.sharpness), test
             self._progress.after_round(number, Outcome(error, self.sharpness))
-            if error <= target or stalls == _MOST_STALLS or number == _MOST_ROUNDS:
+            if error <= enough or stalls == _MOST_STALLS or number == _MOST_ROUNDS:
                 break
             share = max(
                 min(len(self._scenes), 3) / _GAIN,
@@ -121,62 +128,73 @@ class _Rounds:
             least, expected = min(least, test.estimate), error / 3
         return error
 
+    def hand_over(self, error: float) -> None:
+        """Leaves spaces for the next level, untested: what the light has used, and the corrections
+        that the target still needs."""
+        share = _NEAR * self._targets.error / max(error, 1e-300)
+        wanted = thresholds(self._lacking()[0], self._marginal_work(), share)[0]
+        budget = self._bold_budget() or _SAFE_THINNING
+        rows = self._thinned(budget, wanted if share < _NEAR else {})
+        self._shared.is_rough = False
+        self._renew(rows, self._shared.segments)
+
     def thin(self, error: float) -> float:
-        """Keeps what the light has used the most, as far as the `error` has room to rise.
-
-        Returns:
-            The new one. Only the first level's may be the old, as it is never reported.
-        """
-        shared, spaces, snapshots = self._shared, self._shared.spaces, self._snapshots
-        targets = self._targets
-        energies = {
-            s: np.hstack([*map(np.linalg.eigvalsh, found.used)]) for s, found in snapshots.items()
-        }
-        each, target = shared.gathered(energies), targets.error
-        total, added = sum(map(np.sum, each.values())), self._marginal_work()
-        budget, shared.is_rough = _SAFE_THINNING, False
-
-        def drop(budget: float) -> None:
-            least = thresholds(each, added, budget * target / total)[0]
-            rows = {s: used_rows(spaces[s], found, least[s]) for s, found in snapshots.items()}
-            self._renew(rows, shared.segments)
-
-        many_solves = targets.is_swept or targets.is_excited_inside
-        # Uniform layers are cheap to solve, whatever their order.
-        is_costly = any(
-            segment.tracks.end and len(e) > _WORTH_A_TEST for segment, e in each.items()
-        )
-        if many_solves and is_costly and error < target:
-            bold = _BOLD_IN_A_GRATING if targets.is_grating else _BOLD_THINNING
-            drop(bold)
+        """Corrections bring in far more than the light then uses. So if many solves are to follow,
+        functions are dropped as far as the `error` has room to rise. Returns the new one."""
+        shared, target, budget = self._shared, self._targets.error, self._bold_budget()
+        if not budget or error > target:
+            return error
+        spaces, snapshots = shared.spaces, self._snapshots
+        for _ in range(_THINNING_TRIES):
+            self._renew(self._thinned(budget, {}), shared.segments)
             thinned = self._tested(_SHORTFALL * target).error(self.sharpness)
-            if thinned <= target or (not targets.level and thinned <= 2 * target):
+            if thinned <= target:
                 return thinned
-            if targets.level:
-                self._renew(
-                    {segment: spaces[segment].rows for segment in snapshots}, shared.segments
-                )
+            shared.spaces, self._snapshots = spaces, snapshots
             # The error rises about as the root of what is dropped.
-            budget = max(budget, bold * ((target - error) / (thinned - error)) ** 2)
-        if not targets.level:
-            drop(budget)
+            budget *= _NEAR * ((target - error) / (thinned - error)) ** 2
+        self._renew({segment: spaces[segment].rows for segment in snapshots}, shared.segments)
         return error
+
+    def _bold_budget(self) -> float:
+        """0 unless many costly solves follow. Uniform layers are cheap, whatever their order."""
+        targets, orders = self._targets, self._orders().items()
+        if not (targets.is_swept or targets.is_excited_inside):
+            return 0.0
+        is_costly = any(segment.tracks.end and n > _WORTH_A_TEST for segment, n in orders)
+        return is_costly * (_BOLD_IN_A_GRATING if targets.is_grating else _BOLD_THINNING)
+
+    def _thinned(self, budget: float, wanted: Mapping[Segment, float]) -> dict[Segment, Parts]:
+        """Without that many times the target of their light's energy; and with the corrections that
+        cost more than is `wanted`."""
+        shared, snapshots = self._shared, self._snapshots
+        energies = shared.gathered(
+            {s: np.hstack([*map(np.linalg.eigvalsh, found.used)]) for s, found in snapshots.items()}
+        )
+        share = budget * self._targets.error / sum(map(np.sum, energies.values()))
+        least = thresholds(energies, self._marginal_work(), share)[0]
+        return {
+            s: used_rows(shared.spaces[s], found, least[s], wanted.get(s, np.inf))
+            for s, found in snapshots.items()
+        }
+
+    def _lacking(self) -> list[dict[Segment, Array]]:
+        """The costs of what each space lacks: of its corrections, and of what it is offered."""
+        spaces, snapshots = self._shared.spaces, self._snapshots.items()
+        return [
+            self._shared.gathered(
+                {s: lacking_most(spaces[s], found[part], np.inf)[1] for s, found in snapshots}
+            )
+            for part in (0, 1)
+        ]
 
     def _grow(self, share: float, highest: float, keeps_all: bool) -> float:
         """By all but that share of the corrections. Returns the cost of the least that is taken,
         which is at most the `highest`."""
         shared, snapshots, self.has_grown = self._shared, self._snapshots, True
-        costs = shared.gathered(
-            {
-                segment: [
-                    lacking_most(shared.spaces[segment], rows, np.inf)[1] for rows in found[:2]
-                ]
-                for segment, found in snapshots.items()
-            }
-        )
-        errors = {segment: both[0] for segment, both in costs.items()}
+        errors, offered = self._lacking()
         least, threshold = marked(errors, self._marginal_work(), share, highest)
-        changed = [s for s in least if np.hstack(costs[s]).max(initial=0) > least[s]]
+        changed = [s for s in least if np.append(errors[s], offered[s]).max(initial=0) > least[s]]
         rows = {
             s: next_rows(shared.spaces[s], snapshots[s], least[s], keeps_all)
             for s in changed
@@ -185,10 +203,11 @@ class _Rounds:
         self._renew(rows, changed)
         return threshold
 
+    def _orders(self) -> dict[Segment, int]:
+        return self._shared.gathered({s: self._shared.spaces[s].order for s in self._shared.owned})
+
     def _marginal_work(self) -> dict[Segment, float]:
-        shared = self._shared
-        orders = shared.gathered({s: shared.spaces[s].order for s in shared.owned})
-        return marginal_work(orders, self._work)
+        return marginal_work(self._orders(), self._work)
 
     def _renew(self, rows: Mapping[Segment, Parts], changed: Sequence[Segment]) -> None:
         """A port's own error is of first order in S. In a weak guide it adds up far along the lead,

@@ -83,12 +83,16 @@ def next_rows(space: Space, snapshots: Snapshots, threshold: float, keeps_all: b
     return Parts(*found)
 
 
-def used_rows(space: Space, snapshots: Snapshots, threshold: float) -> Parts:
-    """Likewise without any corrections."""
-    offered = Parts(*(part * np.single((_RETENTION / 3) ** 0.5) for part in snapshots.offered))
-    return next_rows(
-        space, Snapshots(nothing(space), offered, snapshots.used), _RETENTION * threshold, False
+def used_rows(space: Space, snapshots: Snapshots, threshold: float, wanted: float) -> Parts:
+    """Of one that has the light whose energy is above the threshold, and the corrections that cost
+    more than is `wanted`."""
+    least = _RETENTION * threshold
+    factors = least / max(wanted, 1e-6 * least, 1e-300), _RETENTION / 3
+    corrections, offered = (
+        Parts(*(part[: len(part) * (factor > 0)] * np.single(factor**0.5) for part in rows))
+        for rows, factor in zip(snapshots[:2], factors)
     )
+    return next_rows(space, Snapshots(corrections, offered, snapshots.used), least, False)
 
 
 def completed(rows: Parts, fields: Sequence[Parts], accuracy: float) -> Parts:

@@ -29,6 +29,7 @@ _SMOOTH = 1e-3  # of the accuracy; a weight's error acts on the phase all along 
 # A function's degree along z may cost so many times the weakest function, or so much of the
 # accuracy. That is by a bound which takes all light for guided, and is a hundred times too high.
 _TIMES_THE_WEAKEST, _OF_THE_ACCURACY = 30.0, 0.5
+_ROUGH_ACCURACY = 1e-2  # of S, at which the light still has its shape
 _KEPT_PANELS = 16  # of a straight guide, whose spans have many alike
 
 
@@ -76,7 +77,8 @@ class SpanSolver:
             if self._interpolated is None:
                 # A function's error counts only as much as the light uses it.
                 weights = np.outer(self.space.importance, self.space.importance)
-                self._interpolated = self._similar.through(self._stacked, weights, self._accuracy)
+                accuracy = max(self._accuracy, _ROUGH_ACCURACY * self.space.is_rough)
+                self._interpolated = self._similar.through(self._stacked, weights, accuracy)
             if span not in self.known and (found := self._interpolated(span)) is not None:
                 return Block(*found)
         return self._solved_block(span)
