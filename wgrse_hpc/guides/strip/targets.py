@@ -12,7 +12,8 @@ from wgrse_hpc.units import Array, wavenumber
 _DIGITS_PER_LEVEL = 0.7  # fewer than in a line's basis, since here each digit doubles the order
 # The fit knows its own error in S, so that need only leave room for the difference of two levels.
 # These are its shares of 10^-first_digits, which is a third of the tolerance, on the first two.
-_SHARES, _SHARES_IF_SWEPT, _SHARE_PER_LEVEL = (1.5, 2.25), (1.2, 1.8), 0.4
+_SHARES, _SHARE_PER_LEVEL = (1.5, 2.25), 0.4
+_SHARES_OF_A_SWEPT_GRATING = 1.2, 1.8  # whose levels differ the most, at the edges of its band
 # Radiation that no other port's light meets may yet be met by what a space elsewhere has lost.
 _UNMET = 0.05
 _ROUGHEST = 1e-4  # the error down to which single precision serves
@@ -20,6 +21,7 @@ _PANEL_ROUND_OFF, _FEWEST_PANELS = 5e-7, 100  # in single precision; a few grade
 _WIDTH_PER_ENERGY = 0.045  # relative; of an interval in which one more energy is fitted
 _NARROW = 0.015  # relative; within so much, one energy serves a search for resonances
 _SHARP_FEATURE = 0.01  # a second difference of |S| from point to point
+_CORNERS = 10  # of steps, that a device has about; each adds its own error
 _GRATING_LAYERS = 20
 _SLOWING_LAYERS = 330  # of a grating, beyond which its steps add more error than its length does
 
@@ -63,23 +65,26 @@ def targets_of(
     piling = 1 + wavenumber(high) * device.body.length / 4
     layers = layer_count(device.body)
     slowing = 1 if needs.inside else max(layers / _SLOWING_LAYERS, 1)
+    is_grating = layers >= _GRATING_LAYERS
+    # The next level's test sees this mesh's error as well as the fit's, so the phase gets only half
+    # its share. But a grating's steps need new functions on each mesh in any case.
+    phases = 0 if needs.inside else piling * (1 if is_grating else 2)
     error = 10**-digits * (piling if needs.inside else 1)
     if only_s:
-        shares = _SHARES_IF_SWEPT if high > low else _SHARES
+        shares = _SHARES_OF_A_SWEPT_GRATING if high > low and is_grating else _SHARES
         error = 10**-first * shares[min(level, 1)] * _SHARE_PER_LEVEL ** max(level - 1, 0)
     return Targets(
         level=level,
         energies=_fitted_energies(low, high, digits, level, needs.inside),
         digits=digits,
-        # Each corner of a step adds its own error, and a device has about ten.
-        mesh_digits=digits + math.log10((10 + piling * (not needs.inside)) * slowing),
+        mesh_digits=digits + math.log10(_CORNERS + phases) + math.log10(slowing),
         error=error,
         unmet=_UNMET if only_s else 1.0,
         reach_nm=max(device.body.length, needs.length_nm) + 10 / wavenumber(high),
         is_excited_inside=needs.inside,
         is_rough=not level and error > _ROUGHEST,
         is_swept=high > low,
-        is_grating=layers >= _GRATING_LAYERS,
+        is_grating=is_grating,
     )
 
 

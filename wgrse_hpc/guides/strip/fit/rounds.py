@@ -37,11 +37,9 @@ _MOST_STALLS, _MOST_ROUNDS = 3, 20
 # radiation out, and would be dropped and taken again for ever.
 _SETTLED = 30.0
 _NEARLY = 10.0  # times the target, to which the first scene is fitted before the others are excited
-# Times the target: energy that can be dropped at the end, since S feels it at most about in full;
-# and energy that is tried, since S hardly feels what has been radiated, if that is little.
-_SAFE_THINNING, _BOLD_THINNING = 0.1, 4.0
-_THINNING_TRIES = 2
-_BOLD_IN_A_GRATING = 0.7  # which radiates little, so that S feels all that is dropped
+# Times the target, the light's energy that is dropped at the end. S feels it at most in full, and
+# hardly feels what has been radiated. The second of each is for a grating, which radiates little.
+_SAFE_THINNING, _BOLD_THINNING = (0.3, 0.1), (1.1, 0.2)
 _CLOSE = 2.0  # times the target, from which one more growth is all but sure to reach it
 _PORT_SHARE = 0.05  # of the target, that a port may lack; no estimate has to count so little
 _WORTH_A_TEST = 80  # the order from which later solves cost more
@@ -133,27 +131,23 @@ class _Rounds:
         that the target still needs."""
         share = _NEAR * self._targets.error / max(error, 1e-300)
         wanted = thresholds(self._lacking()[0], self._marginal_work(), share)[0]
-        budget = self._bold_budget() or _SAFE_THINNING
+        safe = _SAFE_THINNING[self._targets.is_grating]
+        budget = max(self._bold_budget() / 2, safe)  # the next mesh's test needs some room
         rows = self._thinned(budget, wanted if share < _NEAR else {})
         self._shared.is_rough = False
         self._renew(rows, self._shared.segments)
 
     def thin(self, error: float) -> float:
         """Corrections bring in far more than the light then uses. So if many solves are to follow,
-        functions are dropped as far as the `error` has room to rise. Returns the new one."""
+        functions are dropped, provided that the target is still met. Returns the new `error`."""
         shared, target, budget = self._shared, self._targets.error, self._bold_budget()
         if not budget or error > target:
             return error
-        spaces, snapshots = shared.spaces, self._snapshots
-        for _ in range(_THINNING_TRIES):
-            self._renew(self._thinned(budget, {}), shared.segments)
-            thinned = self._tested(_SHORTFALL * target).error(self.sharpness)
-            if thinned <= target:
-                return thinned
-            shared.spaces, self._snapshots = spaces, snapshots
-            # The error rises about as the root of what is dropped.
-            budget *= _NEAR * ((target - error) / (thinned - error)) ** 2
-        self._renew({segment: spaces[segment].rows for segment in snapshots}, shared.segments)
+        rows = {segment: shared.spaces[segment].rows for segment in shared.owned}
+        self._renew(self._thinned(budget, {}), shared.segments)
+        if (thinned := self._tested(_SHORTFALL * target).error(self.sharpness)) <= target:
+            return thinned
+        self._renew(rows, shared.segments)
         return error
 
     def _bold_budget(self) -> float:
@@ -162,7 +156,7 @@ class _Rounds:
         if not (targets.is_swept or targets.is_excited_inside):
             return 0.0
         is_costly = any(segment.tracks.end and n > _WORTH_A_TEST for segment, n in orders)
-        return is_costly * (_BOLD_IN_A_GRATING if targets.is_grating else _BOLD_THINNING)
+        return is_costly * _BOLD_THINNING[targets.is_grating] * len(self._scenes)
 
     def _thinned(self, budget: float, wanted: Mapping[Segment, float]) -> dict[Segment, Parts]:
         """Without that many times the target of their light's energy; and with the corrections that
