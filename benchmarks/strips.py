@@ -132,10 +132,10 @@ def two_ranks() -> Iterator[Finding]:
 
 
 def many_ranks() -> Iterator[Finding]:
-    """A projection, since the ranks may have to share cores. 32 would not fit in 24 GiB."""
+    """A projection, since the ranks may have to share cores."""
     case = layout_case("y_branch")
     alone = working_time(case, 1).projected
-    for ranks, target in ((8, 5), (16, -math.inf)):
+    for ranks, target in ((8, 5), (32, 12)):
         busiest, projected = working_time(case, ranks)
         yield Finding(
             f"y_branch on {ranks} ranks: one rank's work over the busiest's", alone / busiest

@@ -53,6 +53,7 @@ class Discretisation(ABC):
 
     preparing_seconds = 0.0  # nominal, once for all energies
     preparing_bytes = 0.0
+    owned_bytes = 0.0  # of those, what the ranks that share it divide between them
     sharers = 1  # ranks that can usefully share the preparing
     accuracy: float | None = None  # of S that it aims for, if that is not the resolution's
     fit_error = 0.0  # of S, that the residuals of a fitted basis show

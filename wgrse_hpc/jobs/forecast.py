@@ -47,6 +47,7 @@ class Forecast:
     other_bytes: float  # for interpolation, rows and materials
     modes: int  # the most in either lead
     economy: Economy
+    owned_bytes: float = 0.0  # of the other bytes, what the ranks that share a task divide
 
     def groups(self, ranks: int) -> int:
         return schedule.best_groups(self.seconds.tolist(), ranks, self.width)
@@ -66,7 +67,7 @@ class Forecast:
         fitting = int(memory_bytes // self.rank_bytes("lapack"))
         return max(min(nodes * min(cores, fitting), len(self.tasks) * self.width), 1)
 
-    def rank_bytes(self, eigensolver: str) -> float:
+    def rank_bytes(self, eigensolver: str, ranks: int = 1) -> float:
         """At the peak: in an eigensolve, in a layer's S-matrix, or in a star product."""
         n, k = self.order, self.keep
         stages = (
@@ -79,7 +80,10 @@ class Forecast:
             self.reused * 32 * k * k,
             max(memory.SOLVED_PARTS, memory.FEWEST_SOLVED_PARTS * 32 * k * k),
         )
-        return _PROCESS_BYTES + 16 * (max(stages) + running) + kept + self.other_bytes
+        sharers = min(ranks / max(len(self.tasks), 1), self.width)
+        # The busiest rank may own twice its share.
+        elsewhere = self.owned_bytes * max(1 - 2 / sharers, 0)
+        return _PROCESS_BYTES + 16 * (max(stages) + running) + kept + self.other_bytes - elsewhere
 
 
 def forecast(case: Case, energies: Array, missing: Array | None = None) -> Forecast:
@@ -124,6 +128,7 @@ def forecast(case: Case, energies: Array, missing: Array | None = None) -> Forec
         + paged * _DATABASE_BYTES,
         modes,
         kind_of(case).economy,
+        largest.discretisation.owned_bytes,
     )
 
 
@@ -212,17 +217,18 @@ def choose_eigensolver(case: Case, expected: Forecast, share: Share) -> str:
         raise WgrseError(f'solver.eigensolver = "slepc": {slepc.why_unusable()}; see wgrse doctor')
     options = ["slepc", "lapack"] if asked == "auto" else [asked]
     for option in options:
-        fits = share.ranks_on_node * expected.rank_bytes(option) <= share.memory.bytes
+        ranks = share.ranks_on_node
+        fits = ranks * expected.rank_bytes(option, ranks) <= share.memory.bytes
         if fits and (option == "lapack" or not slepc.why_unusable()):
             return option
     raise WgrseError(_does_not_fit(case, expected, share, options[-1]))
 
 
 def _does_not_fit(case: Case, expected: Forecast, share: Share, eigensolver: str) -> str:
-    need, given = expected.rank_bytes(eigensolver), share.memory
+    need, given = expected.rank_bytes(eigensolver, share.ranks_on_node), share.memory
     ways = []
-    if need <= given.bytes:
-        ways.append(f"{int(given.bytes // need)} rank(s) on a node")
+    if fitting := int(given.bytes // expected.rank_bytes(eigensolver)):
+        ways.append(f"{fitting} rank(s) on a node")
     if share.ranks_on_node * expected.rank_bytes("lapack") <= given.bytes:
         ways.append('solver.eigensolver = "lapack"')
     room = given.bytes / share.ranks_on_node - _PROCESS_BYTES

@@ -49,7 +49,7 @@ def make_plan(case: Case, nodes: int, cores: int, memory: Memory, ranks: int | N
     eigensolver = choose_eigensolver(case, expected, Share(per_node, threads, cores, memory))
     pace = _pace(case, expected, eigensolver) * (2 if case.auto_points else 1)
     slowdown = max(per_node / cores, 1) * (1 - _THREADED_SHARE + _THREADED_SHARE / threads)
-    need = round(expected.rank_bytes(eigensolver))
+    need = round(expected.rank_bytes(eigensolver, per_node))
     return Plan(
         points=len(energies),
         tasks=len(expected.tasks),

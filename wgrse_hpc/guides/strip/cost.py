@@ -34,25 +34,35 @@ class Cost(NamedTuple):
     fitting_seconds: float
     solving_seconds: float  # of the cells, at each energy
     bytes: float
+    owned_bytes: float  # of those, what only the owners of segments need
 
 
 def expected_cost(
-    sample: Sample, uses: Counter[Span], targets: Targets, k: float, has_weak_port: bool
+    sample: Sample,
+    uses: Counter[Span],
+    targets: Targets,
+    k: float,
+    ports: float,
+    has_weak_port: bool,
 ) -> Cost:
-    """`k` is the wavenumber in the densest medium."""
+    """`k` is the wavenumber in the densest medium, and the class has so many `ports`."""
     segments = Counter(span.segment for span in uses)
     has_steps = any(segment.tracks.has_steps for segment in segments)
     radiates = (has_steps or has_weak_port) and k * targets.reach_nm > 100
     radiates &= not targets.is_grating  # whose steps cancel each other's radiation
     steps = 1 + uses.total() / _FEW_STEPS if targets.is_grating else 1
-    factor = (_RADIATING if radiates else 1) * steps**0.25
+    factor = (_RADIATING if radiates else 1) * steps**0.25 * (sources := max(ports / 2, 1)) ** 0.5
     orders = {segment: factor * _order(segment, targets) for segment in segments}
     largest, scenes = max(orders.values()), len(targets.energies)
 
     copies = dict(zip(sample.spans, map(len, sample.copies)))
-    testing = _TEST_SECONDS * sum(
-        span.segment.unknowns * (min(1 + copies[span] // 2, 5) * _nodes(span) + _BAND_COLUMNS)
-        for span in sample.tested
+    testing = (
+        sources
+        * _TEST_SECONDS
+        * sum(
+            span.segment.unknowns * (min(1 + copies[span] // 2, 5) * _nodes(span) + _BAND_COLUMNS)
+            for span in sample.tested
+        )
     )
     excited = sum(_flops(span) * orders[span.segment] ** 3 for span in sample.spans) / _FLOPS
     solving = sum(
@@ -72,8 +82,9 @@ def expected_cost(
     entries = [segment.unknowns * order for segment, order in orders.items()]
     insides = sum(40 * _nodes(span) * orders[span.segment] ** 2 for span in sample.spans)
     snapshots = 200 * sum(span.segment.unknowns for span in sample.tested)
-    size = 40 * sum(entries) + 100 * max(entries) + scenes * (insides + snapshots)
-    return Cost(round(largest), fitting, solving, size)
+    owned = 20 * sum(entries) + scenes * (insides + sources * snapshots)
+    size = 20 * sum(entries) + 100 * max(entries) + owned
+    return Cost(round(largest), fitting, solving, size, owned)
 
 
 def _order(segment: Segment, targets: Targets) -> float:

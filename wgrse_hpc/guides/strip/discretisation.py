@@ -76,8 +76,9 @@ class StripDiscretisation(Discretisation):
             {edge for section in self.partition.layers for edge in section.edges}
         )
         self._fits = self._fits_for([device])
-        cost, classes = self._fits.cost(), len(self._parities)
+        cost = self._fits.cost(classes := len(self._parities))
         self.order, self.preparing_bytes = classes * cost.order, cost.bytes
+        self.owned_bytes = cost.owned_bytes
         self.preparing_seconds = classes * cost.fitting_seconds
         self.setup_seconds = 0.01 + classes * cost.solving_seconds
         self.sharers = classes * len(self._fits.samples[0].tested)

@@ -64,6 +64,7 @@ class Fits:
         ports = [ports_of(lead, min(energies)) for lead in self._leads]
         # Single precision would not tell a very weakly guided mode from the radiation.
         self._least_decay = min(np.abs(each.decay_rates()).min(initial=1) for each in ports)
+        self._port_count = sum(len(each.lead.modes) for each in ports)
         is_weak = self._least_decay < _WEAK_DECAY
         self._links = [partition.links(device) for device in devices]
         self._uses = spans_in(self._links[0])
@@ -78,9 +79,11 @@ class Fits:
     def samples(self) -> list[Sample]:
         return [Sample(links, self._profiles, self.targets.level) for links in self._links]
 
-    def cost(self) -> Cost:
-        uses, has_weak_port = self._uses, self._least_decay < _LEAKY_DECAY
-        return expected_cost(self.samples[0], uses, self.targets, self._partition.k, has_weak_port)
+    def cost(self, classes: int) -> Cost:
+        """Of each."""
+        ports, is_weak = self._port_count / classes, self._least_decay < _LEAKY_DECAY
+        k = self._partition.k
+        return expected_cost(self.samples[0], self._uses, self.targets, k, ports, is_weak)
 
     def solver(self, space: Space, energy_ev: float) -> SpanSolver:
         return SpanSolver(

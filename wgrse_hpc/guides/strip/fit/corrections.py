@@ -32,7 +32,7 @@ _OFF_THE_AXIS = np.exp(-0.25j)  # there, since a metal has modes of any wavenumb
 _GRAZING_SPANS = 2.0  # along which radiation stays near enough to the guide to add up
 _RESONANT_GAIN = 10.0  # by which travelling light may exceed `Harmonics.response_energy`
 _MARGIN_DEGREE = 6
-_NEGLIGIBLE = 3e-2  # of the strongest load in a band
+_NEGLIGIBLE = 1e-2  # of the strongest load in a band
 
 
 class Band(NamedTuple):
