@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from wgrse_hpc import limits
-from wgrse_hpc.case.drawings import WrittenLayer, drawings_of, region_count
+from wgrse_hpc.case.drawings import WrittenLayer, drawings_of, has_slants, region_count
 from wgrse_hpc.case.layout_device import LayoutDevice
 from wgrse_hpc.case.painting import Painter, across_the_axis, odd_shapes
 from wgrse_hpc.case.tables import case_file as schema
@@ -33,6 +33,7 @@ from wgrse_hpc.device.sections import Drawing, Section
 from wgrse_hpc.device.shapes import Shape
 from wgrse_hpc.device.slicing import slices_of
 from wgrse_hpc.errors import WgrseError, suggestion
+from wgrse_hpc.materials.crystals import with_parts
 from wgrse_hpc.materials.library import Library
 from wgrse_hpc.materials.models import Material
 from wgrse_hpc.units import HC_EV_NM
@@ -53,7 +54,7 @@ class Builder:
         span_ev: tuple[float, float],
         substitute: Callable[[Material], Material] = lambda material: material,
     ) -> None:
-        self._substitute = cache(substitute)
+        self._substitute, self._kind = cache(substitute), spec.guide_kind
         self.stored = self.data = spec.model_dump(by_alias=True, exclude_none=True)
         self.places: dict[Material, str] = {}
         linear = spec.solver.tables == "linear"
@@ -73,11 +74,12 @@ class Builder:
         self.drawings = drawings_of(
             self.data, lambda place: self._material(at(self.data, place), spelt(place))
         )
-        self._kind, guide = spec.guide_kind, self.data["waveguide"]
+        guide = self.data["waveguide"]
         half = guide["radius_nm"] if self._kind == "round" else guide["thickness_nm"] / 2
         self._sections = {name: drawing.section() for name, drawing in self.drawings.items()}
         self._known = {section[:2]: section for section in reversed(self._sections.values())}
-        self._painter = Painter(self._material, folder, spec.polarization == "TM", self._kind)
+        is_tm, slants = spec.polarization == "TM", has_slants(self.data)
+        self._painter = Painter(self._material, folder, is_tm, self._kind, slants)
         self._steps_graded = spec.solver.basis == "analytic"
         self.odd_shapes: list[str] = []
         self._margin = min(max(half, 50.0), 250.0)  # around a cell
@@ -111,8 +113,19 @@ class Builder:
         return Beam(name, spec.side, spec.waist_nm, spec.angle_deg, x, z)
 
     def _material(self, entry: dict[str, Any], place: str) -> Material:
-        material = self._substitute(self._library.material(entry, place))
-        self.places.setdefault(material, place)
+        material = with_parts(self._library.material(entry, place), self._substitute)
+        if len(material.parts) > 1 and self._kind != "strip":
+            raise WgrseError(
+                f"{place}: a {self._kind} guide cannot have anisotropic materials yet; give the "
+                "principal one that its light sees"
+            )
+        if 2 in material.coupled_axes:
+            raise WgrseError(
+                f"{place}: its optic axis must lie along the guide, or at right angles to it. A "
+                "lead cannot run at any other angle to it, and a layer cannot yet"
+            )
+        for part in (material, *material.parts):
+            self.places.setdefault(part, place)
         return material
 
     def _count_regions(self, more: int, place: str) -> None:
@@ -238,7 +251,9 @@ class Builder:
         top = (
             own["thickness_nm"] - half if isinstance(own, dict) and "thickness_nm" in own else half
         )
-        written.shapes.extend(self._painter.shapes(entries, f"{place}.shapes", (-half, top)))
+        written.shapes.extend(
+            self._painter.shapes(entries, f"{place}.shapes", section, (-half, top))
+        )
         self.odd_shapes += odd_shapes(entries, layer.length, place)
         self.odd_shapes += across_the_axis(entries, place) if self._kind == "round" else ()
         painted = [shape for own in written.shapes for shape in own]

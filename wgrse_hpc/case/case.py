@@ -32,7 +32,7 @@ from wgrse_hpc.case.tables.validation import (
 )
 from wgrse_hpc.device.sections import Section
 from wgrse_hpc.errors import WgrseError, suggestion
-from wgrse_hpc.materials.models import Material
+from wgrse_hpc.materials.models import Material, unaltered
 from wgrse_hpc.materials.pages import Page, similar_pages
 from wgrse_hpc.text import read_text
 from wgrse_hpc.units import HC_EV_NM, Array, spoken, to_energy
@@ -214,7 +214,7 @@ class Case:
         outside = (self.energy_ev * slack < lowest) | (self.energy_ev > highest * slack)
         if outside.any():
             farthest = max(self.energy_ev[outside], key=lambda e: max(lowest / e, e / highest))
-            page = getattr(material, "original", material)
+            page = unaltered(material)
             hint = similar_pages(page.name, self._span_ev) if isinstance(page, Page) else ""
             raise WgrseError(
                 f"sweep.{self.quantity}: {spoken(farthest)} is outside the data of "
@@ -226,7 +226,7 @@ class Case:
                 raise WgrseError(
                     f"{self.place_of(material)}: eps is infinite at {spoken(pole)}, in the sweep"
                 )
-        if fault := getattr(material, "original", material).fault(self.energy_ev):
+        if fault := material.fault(self.energy_ev):
             raise WgrseError(f"{self.place_of(material)}: {fault}")
         size = np.abs(material.eps(self.energy_ev))
         if not np.all(size <= limits.PERMITTIVITY):

@@ -2,16 +2,19 @@
 are made from this."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
-from wgrse_hpc.case.template import Place
-from wgrse_hpc.device.sections import Drawing, Region
+from wgrse_hpc.case.template import Place, spelt
+from wgrse_hpc.device.sections import EDGE_DECIMALS, Drawing, Region
 from wgrse_hpc.device.shapes import Shape
-from wgrse_hpc.device.strips import ENDLESS, Box, BoxDrawing
+from wgrse_hpc.device.strips import ENDLESS, Box, BoxDrawing, Patch, Slant, Span
+from wgrse_hpc.errors import WgrseError
 from wgrse_hpc.materials.models import Material
+from wgrse_hpc.materials.short_names import entries_of
 
 Terms = list[tuple[Place, float]]  # numbers of the case, each with its factor in a sum
+_WIDTH_AT = {"bottom": 0.0, "middle": 0.5, "top": 1.0}
 
 
 class Band(NamedTuple):
@@ -30,6 +33,31 @@ class WrittenLayer(NamedTuple):
     position: float  # from 0 to 1 through the nearest repeat
     length: float
     shapes: list[list[Shape]]  # for each entry of its shapes
+
+
+def has_slants(data: dict[str, Any]) -> bool:
+    tables = {key: data[key] for key in ("waveguide", "sections", "device")}
+    return any(entry.get("sidewall_deg") for entry in entries_of(tables))
+
+
+class Slanter:
+    """Gives the slants of what is painted with walls, one after another, over these patches."""
+
+    def __init__(self, beneath: Iterable[Patch] = ()) -> None:
+        ranks = {patch.slant.rank: patch.material for patch in beneath if patch.slant}
+        self._rank = max(ranks, default=0.0)
+        self._material = ranks.get(self._rank)
+
+    def next(self, entry: dict[str, Any], x: Span, material: Material, place: str) -> Slant:
+        self._rank, self._material = self._rank + (material != self._material), material
+        if not (angle := entry.get("sidewall_deg")):
+            return Slant(self._rank, 0.0, 0.0)
+        if math.isinf(x[1] - x[0]):
+            raise WgrseError(
+                f"{place}.sidewall_deg: a wall of endless height cannot slant; end its x_nm"
+            )
+        drawn_at = x[0] + _WIDTH_AT[entry.get("width_at", "top")] * (x[1] - x[0])
+        return Slant(self._rank, math.tan(math.radians(angle)), round(drawn_at, EDGE_DECIMALS))
 
 
 def guide_bands(guide: dict[str, Any]) -> list[Band]:
@@ -81,8 +109,9 @@ def drawings_of(data: dict[str, Any], material_at: Callable[[Place], Material]) 
             for r in (core._replace(material=beside.material), *stacks)
         ]
         backdrop = BoxDrawing(below, above, tuple(layers), faces, core[:2])
+        slants = has_slants(data)
         return {
-            name: _strip_drawing(data, name, backdrop, material_at)
+            name: _strip_drawing(data, name, backdrop, material_at, slants)
             for name in ("plain", *data["sections"])
         }
     return {
@@ -92,23 +121,40 @@ def drawings_of(data: dict[str, Any], material_at: Callable[[Place], Material]) 
 
 
 def _strip_drawing(
-    data: dict[str, Any], name: str, backdrop: BoxDrawing, material_at: Callable[[Place], Material]
+    data: dict[str, Any],
+    name: str,
+    backdrop: BoxDrawing,
+    material_at: Callable[[Place], Material],
+    slants: bool,
 ) -> BoxDrawing:
     """Over the claddings: any slab, the core, and the regions."""
     guide, section = data["waveguide"], data["sections"].get(name, [])
     own = guide | (section if isinstance(section, dict) else {"regions": section})
     core, bottom = material_at(("waveguide", "core")), backdrop.height[0]
     height, shift = (bottom, bottom + own["thickness_nm"]), own.get("shift_nm", 0)
+    slab = bottom, bottom + guide.get("slab_nm", 0)
+    wall = (min(slab[1], height[1]), height[1]) if slants else height
+    # A core of the medium around it, as a layout has, is not there.
+    has_walls = slants and any(box.material != core for box in backdrop.boxes[:1])
+    slanter = Slanter()
     boxes = [
-        Box((bottom, bottom + guide.get("slab_nm", 0)), ENDLESS, core),
-        Box(height, (shift - own["width_nm"] / 2, shift + own["width_nm"] / 2), core),
+        Box(slab, ENDLESS, core),
+        Box(
+            wall,
+            (shift - own["width_nm"] / 2, shift + own["width_nm"] / 2),
+            core,
+            slanter.next(guide, wall, core, "waveguide") if has_walls else None,
+        ),
     ]
     regions: Place = (
         ("sections", name, "regions") if isinstance(section, dict) else ("sections", name)
     )
     for index, region in enumerate(own.get("regions", [])):
         (low, high), (left, right) = region.get("x_nm", height), region.get("y_nm", ENDLESS)
-        boxes.append(Box((low, high), (left, right), material_at((*regions, index, "material"))))
+        place, has_walls = (*regions, index), slants and (left, right) != ENDLESS
+        material = material_at((*place, "material"))
+        slant = slanter.next(region, (low, high), material, spelt(place)) if has_walls else None
+        boxes.append(Box((low, high), (left, right), material, slant))
     return backdrop._replace(boxes=(*backdrop.boxes, *boxes))
 
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from wgrse_hpc.case.layout_ports import Ends
 from wgrse_hpc.case.layouts import ask, layout_path
+from wgrse_hpc.case.tables.types import Walls
 from wgrse_hpc.device import polygons
 from wgrse_hpc.device.geometry import SIDES
 from wgrse_hpc.errors import WgrseError
@@ -52,6 +53,9 @@ class LayoutDevice:
                 f"layout.range_um = [{self.start / 1000:g}, {self.end / 1000:g}] is empty: "
                 f"the layers span x = {self._extent[0] / 1000:g} to {self._extent[1] / 1000:g} µm"
             )
+        for index, entry in enumerate(table["layers"]):
+            if entry.get("bias_nm") and self.layers[index]:
+                self.layers[index] = self._biased(index, entry["bias_nm"])
         y = np.concatenate([points[:, 1] for layer in self.layers for points in layer])
         self._half_width, middle = float(np.ptp(y)) / 2, float(y.min() + y.max()) / 2
         self._claddings = {
@@ -94,11 +98,14 @@ class LayoutDevice:
             across = "y_nm"
             for paint, entry in zip(paints, entries):
                 paint["x_nm"] = [x - self._mid_height for x in entry["x_nm"]]
+                paint |= {key: entry[key] for key in Walls.model_fields if key in entry}
+        # A layer that a lead lacks keeps its place in the order of painting.
+        unseen = [(0.0, 0.0)] * any(entry.get("sidewall_deg") for entry in entries)
         sections = {
             side: [
                 {across: [low - self.centre, high - self.centre]} | paint
                 for paint, spans in zip(paints, self.ends.spans[side])
-                for low, high in spans
+                for low, high in spans or unseen
             ]
             for side in SIDES
         }
@@ -115,6 +122,13 @@ class LayoutDevice:
             "sections": sections,
             "device": device | {"left": "left", "right": "right", "layers": [whole]},
         }
+
+    def _biased(self, index: int, bias_nm: float) -> list[Array]:
+        from wgrse_hpc.case.gds.bias import biased  # gdstk is slow to load
+
+        if not (found := biased(self.layers[index], bias_nm, self.start, self.end)):
+            raise WgrseError(f"layout.layers[{index}].bias_nm = {bias_nm:g}: it leaves nothing")
+        return found
 
     def _within_range(self, layer: list[Array]) -> list[Array]:
         found = []

@@ -9,14 +9,15 @@ from typing import Any
 import numpy as np
 
 from wgrse_hpc import limits
+from wgrse_hpc.case.drawings import Slanter
 from wgrse_hpc.case.layouts import read_layer
 from wgrse_hpc.case.origins import follow_origin, placed
 from wgrse_hpc.case.pixels import read_pixels
 from wgrse_hpc.device import shapes
 from wgrse_hpc.device.cells import Raster
-from wgrse_hpc.device.sections import mix
+from wgrse_hpc.device.sections import Section, mix
 from wgrse_hpc.device.shapes import Shape
-from wgrse_hpc.device.strips import ENDLESS, Patch, Span
+from wgrse_hpc.device.strips import ENDLESS, Column, Patch, Span
 from wgrse_hpc.errors import WgrseError
 from wgrse_hpc.materials.models import Material
 
@@ -28,32 +29,36 @@ class Painter:
     """In a round guide each shape shows on both sides of the axis. In a strip it is a patch."""
 
     def __init__(
-        self, material: Callable[[Entry, str], Material], folder: Path, tm: bool, guide_kind: str
+        self,
+        material: Callable[[Entry, str], Material],
+        folder: Path,
+        tm: bool,
+        guide_kind: str,
+        slants: bool,
     ) -> None:
         self._material, self._folder, self._tm, self._kind = material, folder, tm, guide_kind
-        self._sides = 0
+        self._sides, self._slants = 0, slants
         self._read_layer = cache(read_layer)  # many shapes may place one cell
 
-    def shapes(self, entries: list[Entry], place: str, height: Span) -> list[list[Shape]]:
+    def shapes(
+        self, entries: list[Entry], place: str, beneath: Section, height: Span
+    ) -> list[list[Shape]]:
         """Those of each entry. In a strip they have the core's `height`, unless they have their
         own."""
+        columns = (column for column in beneath.materials if isinstance(column, Column))
+        slanter = Slanter(patch for column in columns for patch in column.patches)
+        paints = [
+            self._paints(entry, f"{place}[{index}]", slanter, height)
+            for index, entry in enumerate(entries)
+        ]
         found: list[list[Shape]] = []
         for index, entry in reversed(list(enumerate(entries))):
             here = f"{place}[{index}]"
-            if "materials" in entry:
-                materials = [
-                    self._material(m, f"{here}.materials[{i}]")
-                    for i, m in enumerate(entry["materials"])
-                ]
-            else:
-                materials = [self._material(entry["material"], f"{here}.material")]
-            if self._kind == "strip":
-                low, high = entry.get("x_nm", height)
-                materials = [Patch((low, high), material) for material in materials]
             try:
-                own = list(self._shapes(entry, materials, found))
+                own = list(self._shapes(entry, paints[index], found))
             except WgrseError as error:
                 raise WgrseError(f"{here}: {error}") from None
+            own = list(map(shapes.slanting_normally, own)) if self._slants else own
             own += list(map(shapes.mirror_image, own)) if self._kind == "round" else []
             self._sides += sum(len(shape.sides) for shape in own)
             if self._sides > limits.VERTICES:
@@ -62,6 +67,18 @@ class Painter:
                 )
             found.append(own[::-1])
         return found[::-1]
+
+    def _paints(self, entry: Entry, place: str, slanter: Slanter, height: Span) -> list[Material]:
+        named = {f"materials[{i}]": own for i, own in enumerate(entry.get("materials", ()))}
+        named = named or {"material": entry["material"]}
+        materials = [self._material(own, f"{place}.{key}") for key, own in named.items()]
+        if self._kind != "strip":
+            return materials
+        low, high = entry.get("x_nm", height)
+        is_endless = "z_nm" in entry and tuple(entry.get("y_nm", ENDLESS)) == ENDLESS
+        has_walls = self._slants and not is_endless
+        slant = slanter.next(entry, (low, high), materials[0], place) if has_walls else None
+        return [Patch((low, high), material, slant) for material in materials]
 
     def _shapes(
         self, entry: Entry, materials: list[Material], later: list[list[Shape]]

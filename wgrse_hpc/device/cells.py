@@ -30,6 +30,9 @@ class Curve(NamedTuple):
     z: float = 0.0
     size: float = 0.0
     scale: float = 1.0
+    is_normal: bool = (
+        False  # whether a wall on it slants normal to it, and not in the cross-section
+    )
 
     def at(self, z: Any) -> Any:
         t = z - self.z
@@ -145,7 +148,9 @@ class Slice(NamedTuple):
         z = self.start + (self.end - self.start) * _SAMPLES[:: -1 if mirrored else 1]
 
         def sampled(curve: Curve) -> Any:
-            return tuple(curve.at(z).round(_KEY_DECIMALS).tolist()) if curve.size else curve.x
+            if not curve.size:
+                return curve.x
+            return *curve.at(z).round(_KEY_DECIMALS).tolist(), *[True] * curve.is_normal
 
         def named(medium: Medium) -> Any:
             if isinstance(medium, Raster):

@@ -303,4 +303,4 @@ def _ingredients(material: Material) -> list[Material]:
         return [pure for own in painted for pure in _ingredients(own)]
     if isinstance(material, Mixture):
         return _ingredients(material.start) + _ingredients(material.end)
-    return [material]
+    return [*material.parts]

@@ -60,6 +60,11 @@ def polygon(points: Sequence[Sequence[float]], medium: Medium) -> Shape:
     return Shape(sides, medium)
 
 
+def slanting_normally(shape: Shape) -> Shape:
+    curves = (side.curve._replace(is_normal=bool(side.curve.size)) for side in shape.sides)
+    return Shape([Side(*side[:2], curve) for side, curve in zip(shape.sides, curves)], shape.medium)
+
+
 def mirror_image(shape: Shape) -> Shape:
     """In x = 0. Its medium must not vary across the guide."""
     curves = (c._replace(x=0.0 - c.x, size=0.0 - c.size) for _, _, c in shape.sides)

@@ -2,8 +2,8 @@
 media are vertical columns of materials."""
 
 import math
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
+from functools import cached_property, reduce
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -23,6 +23,10 @@ class Column(Material):
 
     profile: Section
     height: Span
+    # If any wall of the device slants: all that is painted here and has walls, and all that is
+    # painted and has none. The `profile` is the one over the other.
+    patches: frozenset["Patch"] = frozenset()
+    backdrop: Section | None = None
 
     def eps(self, energy_ev: Energies) -> Any:
         bounds = np.clip([-math.inf, *self.profile.edges, math.inf], self.height[0], self.height[1])
@@ -30,29 +34,72 @@ class Column(Material):
         return sum(share * own.eps(energy_ev) for share, own in zip(shares, self.profile.materials))
 
     @cached_property
+    def coupled_axes(self) -> frozenset[int]:  # type: ignore[override]
+        return frozenset(axis for own in self.profile.materials for axis in own.coupled_axes)
+
+    @cached_property
     def _hash(self) -> int:
-        return hash(self.profile)
+        return hash((self.profile, self.patches))
 
     def __hash__(self) -> int:
         return self._hash
 
     def under(self, patch: "Patch") -> "Column":
         """With that painted over it."""
-        edges, materials, stack_edges = self.profile
-        bounds = pairwise([-math.inf, *edges, math.inf])
-        own = (Region(*span, material) for span, material in zip(bounds, materials))
-        regions = *own, Region(*patch.x, patch.material)
-        return Column(
-            Drawing(materials[0], materials[-1], regions, stack_edges).section(), self.height
-        )
+        patches, backdrop = _with_walls(self.patches, patch), self.backdrop or self.profile
+        backdrop = backdrop if patch.slant or not patches else _painted(backdrop, patch)
+        profile = _painted(self.profile, patch)
+        return Column(profile, self.height, patches, backdrop if patches else None)
+
+
+def _with_walls(patches: frozenset["Patch"], patch: "Patch") -> frozenset["Patch"]:
+    """After one more is painted. One without walls hides for good all that it covers."""
+    if patch.slant:
+        return patches | {patch} if patch.x[1] > patch.x[0] else patches
+    return frozenset(part for other in patches for part in other.beside(patch.x))
+
+
+def _painted(profile: Section, patch: "Patch") -> Section:
+    edges, materials, stack_edges = profile
+    bounds = pairwise([-math.inf, *edges, math.inf])
+    own = (Region(*span, material) for span, material in zip(bounds, materials))
+    regions = *own, Region(*patch.x, patch.material)
+    return Drawing(materials[0], materials[-1], regions, stack_edges).section()
+
+
+class Slant(NamedTuple):
+    rank: float  # where slanted walls make two materials overlap, that of the greater is seen
+    tangent: float  # of a wall's angle from the vertical; positive if it narrows upwards
+    drawn_at: float  # the x at which it is as drawn
 
 
 @dataclass(frozen=True)
 class Patch(Material):
-    """The medium of a shape: one material between two heights, and elsewhere what lies under it."""
+    """What a region or a shape paints: a material between two heights."""
 
     x: Span
     material: Material
+    slant: Slant | None = None  # None if it has no walls, or none in the device slant
+
+    def growth(self, x: Any) -> Any:
+        """How far outwards from where they were drawn its walls are at that height."""
+        return self.slant.tangent * (self.slant.drawn_at - x) if self.slant else 0 * x
+
+    @property
+    def reach(self) -> float:
+        """The most by which they are off."""
+        return max((abs(self.growth(x)) for x in self.x if math.isfinite(x)), default=0.0)
+
+    def beside(self, heights: Span) -> list["Patch"]:
+        """Its parts below and above those."""
+        (low, high), (bottom, top) = self.x, heights
+        spans = [(low, min(high, bottom)), (max(low, top), high)] if top > bottom else [self.x]
+        return [replace(self, x=span) for span in spans if span[1] - span[0] > 10**-EDGE_DECIMALS]
+
+    def towards(self, end: "Patch", fraction: float) -> "Patch":
+        slant = self.slant and end.slant and Slant(*_between(self.slant, end.slant, fraction))
+        material = mix(self.material, end.material, fraction)
+        return Patch(_between(self.x, end.x, fraction), material, slant)
 
 
 @dataclass(frozen=True)
@@ -65,17 +112,21 @@ class Stack(Material):
     def towards(self, end: "Stack", fraction: float) -> Column:
         column = self.base
         for a, b in zip(self.patches, end.patches):
-            material = mix(a.material, b.material, fraction)
-            column = column.under(Patch(_between(a.x, b.x, fraction), material))
+            column = column.under(a.towards(b, fraction))
         return column
 
     def eps(self, energy_ev: Energies) -> Any:
         return self.towards(self, 0).eps(energy_ev)
 
+    @property
+    def coupled_axes(self) -> frozenset[int]:
+        return self.base.coupled_axes.union(*(own.material.coupled_axes for own in self.patches))
 
-def _between(first: Span, last: Span, fraction: float) -> Span:
-    low, high = (a if a == b else a + fraction * (b - a) for a, b in zip(first, last))
-    return low, high
+
+def _between(first: tuple[float, ...], last: tuple[float, ...], fraction: float) -> Any:
+    return tuple(
+        b if a == b or fraction == 1 else a + fraction * (b - a) for a, b in zip(first, last)
+    )
 
 
 def columns_of(section: Section) -> list[Section]:
@@ -89,19 +140,29 @@ def cladding_eps(section: Section, energy_ev: float) -> float:
 
 
 def ingredients_of(section: Section) -> list[Material]:
-    """Its materials, or those of its columns."""
+    """Its materials, or those of its columns; and of a crystal, the principal ones."""
     profiles = columns_of(section) or [section]
-    return list(dict.fromkeys(material for own in profiles for material in own.materials))
+    materials = dict.fromkeys(material for profile in profiles for material in profile.materials)
+    return list(dict.fromkeys(part for material in materials for part in material.parts))
 
 
 class Box(NamedTuple):
     x: Span
     y: Span
     material: Material
+    slant: Slant | None = None
+
+    @property
+    def patch(self) -> Patch:
+        return Patch(self.x, self.material, self.slant)
 
     @property
     def from_above(self) -> Region:
-        return Region(*self.y, Patch(self.x, self.material))
+        return Region(*self.y, self.patch)
+
+    def towards(self, end: "Box", fraction: float) -> "Box":
+        patch = self.patch.towards(end.patch, fraction)
+        return Box(patch.x, _between(self.y, end.y, fraction), patch.material, patch.slant)
 
 
 class BoxDrawing(NamedTuple):
@@ -127,22 +188,21 @@ class BoxDrawing(NamedTuple):
         cuts = sorted({-math.inf, math.inf, *(edge for span in spans for edge in span)})
         edges, columns = list[float](), list[Material]()
         for low, high in pairwise(cuts):
-            over = (box for box, (a, b) in zip(self.boxes, spans) if a <= low and high <= b)
-            regions = tuple(Region(*box.x, box.material) for box in over)
-            profile = Drawing(self.below, self.above, regions, self.stack_edges).section()
-            if [column := Column(profile, self.height)] != columns[-1:]:
+            over = [box for box, (a, b) in zip(self.boxes, spans) if a <= low and high <= b]
+            patches = reduce(_with_walls, (box.patch for box in over), frozenset[Patch]())
+            backdrop = self._profile([box for box in over if not box.slant]) if patches else None
+            if [column := Column(self._profile(over), self.height, patches, backdrop)] != columns[
+                -1:
+            ]:
                 edges.append(low)
                 columns.append(column)
         return Section(tuple(edges[1:]), tuple(columns))
 
+    def _profile(self, boxes: list[Box]) -> Section:
+        regions = tuple(Region(*box.x, box.material) for box in boxes)
+        return Drawing(self.below, self.above, regions, self.stack_edges).section()
+
     def towards(self, end: "BoxDrawing", fraction: float) -> "BoxDrawing":
         """The drawing part of the way to `end`, box by box."""
-        boxes = (
-            Box(
-                _between(a.x, b.x, fraction),
-                _between(a.y, b.y, fraction),
-                mix(a.material, b.material, fraction),
-            )
-            for a, b in zip(self.boxes, end.boxes, strict=True)
-        )
+        boxes = (a.towards(b, fraction) for a, b in zip(self.boxes, end.boxes, strict=True))
         return self._replace(boxes=tuple(boxes))

@@ -134,7 +134,7 @@ def _numbers(segment: Segment) -> Iterator[tuple[float, bool]]:
     for item in segment.body.items:
         if isinstance(item, Cell):
             for start, end, curves, _ in item.slices:
-                numbers = (start, end, *(number for curve in curves for number in curve[1:]))
+                numbers = (start, end, *(number for curve in curves for number in curve[1:5]))
                 yield from ((number, True) for number in numbers)
         else:
             edges, materials, _ = _section_of(item)

@@ -13,6 +13,7 @@ from wgrse_hpc.guides.kinds import kind_of
 from wgrse_hpc.interpolation.chebyshev import PANEL_NODES
 from wgrse_hpc.interpolation.segmented_device import SegmentedDevice
 from wgrse_hpc.jobs.scans import groups_of
+from wgrse_hpc.materials.models import unaltered
 from wgrse_hpc.materials.pages import Page
 from wgrse_hpc.modal import slepc
 from wgrse_hpc.model import leads
@@ -112,7 +113,7 @@ def forecast(case: Case, energies: Array, missing: Array | None = None) -> Forec
             seconds[index] = sum(time for time, _ in costs)
             interval_bytes, width = max(interval_bytes, costs[-1][1]), max(width, 8)
     row_bytes = _ROW_COPIES * 16 * (2 * modes) ** 2 * max(map(len, tasks), default=0)
-    paged = any(isinstance(getattr(m, "original", m), Page) for m in case.device.materials)
+    paged = any(isinstance(unaltered(m), Page) for m in case.device.materials)
     dearest = np.argsort(-seconds, kind="stable")
     return Forecast(
         [tasks[index] for index in dearest],

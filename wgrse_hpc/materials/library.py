@@ -6,9 +6,9 @@ from typing import Any, TypeVar
 
 from wgrse_hpc import limits
 from wgrse_hpc.errors import WgrseError, suggestion
-from wgrse_hpc.materials import curves, short_names
+from wgrse_hpc.materials import crystals, curves, short_names
 from wgrse_hpc.materials.formulas import Cauchy, DrudeLorentz, Sellmeier
-from wgrse_hpc.materials.models import Constant, Lossless, Material, Table
+from wgrse_hpc.materials.models import Constant, Lossless, Material, Offset, Table
 from wgrse_hpc.materials.pages import (
     ContinuedPage,
     Page,
@@ -62,6 +62,8 @@ class Library:
             "cauchy": lambda entry: _cauchy(entry["cauchy"]),
             "drude_lorentz": lambda entry: _drude_lorentz(entry["drude_lorentz"]),
             "slab": lambda entry: self._slab(entry["slab"]),
+            "ordinary": self._uniaxial,
+            "principal": self._biaxial,
         }
         for name in named:
             self._own(name)
@@ -76,8 +78,7 @@ class Library:
             raise
         except WgrseError as error:
             raise _Placed(f"{place}: {error}" if place else str(error)) from None
-        lossless = entry.get("lossless") and not isinstance(material, Lossless)
-        return Lossless(material) if lossless else material
+        return crystals.with_parts(material, lambda part: _altered(part, entry))
 
     def _own(self, name: str) -> Material:
         if name not in self._made:
@@ -134,13 +135,29 @@ class Library:
             )
         return material
 
-    def _slab(self, entry: Entry) -> Material:
+    def _parts(self, entries: dict[str, Entry]) -> list[Material]:
+        """Of a material that is made of others, from their entries by their places within it."""
         try:
-            core, below, above = (
-                self.material(entry[k], f"slab.{k}") for k in ("core", "below", "above")
-            )
+            found = [self.material(entry, place) for place, entry in entries.items()]
         except _Placed as error:
-            raise WgrseError(str(error)) from None  # the slab's own place is still to come
+            raise WgrseError(str(error)) from None  # the place of the whole is still to come
+        for place, material in zip(entries, found):
+            if len(material.parts) > 1:
+                raise WgrseError(f"{place}: it must be isotropic")
+        return found
+
+    def _uniaxial(self, entry: Entry) -> Material:
+        ordinary, other = self._parts({key: entry[key] for key in ("ordinary", "extraordinary")})
+        return crystals.uniaxial(ordinary, other, entry["axis"])
+
+    def _biaxial(self, entry: Entry) -> Material:
+        entries = {f"principal[{index}]": part for index, part in enumerate(entry["principal"])}
+        return crystals.biaxial(self._parts(entries))
+
+    def _slab(self, entry: Entry) -> Material:
+        core, below, above = self._parts(
+            {f"slab.{k}": entry[k] for k in ("core", "below", "above")}
+        )
         return SlabMode(entry["thickness_nm"], (core, below, above), entry["polarization"])
 
     def _by_page(self, entry: Entry) -> Material:
@@ -180,6 +197,13 @@ class Library:
             span = shortest, longest
             return self._noted(PageFormula(name, formula["number"], terms, span, k, self._join))
         return self._noted(Table(name, n, k, self._join))
+
+
+def _altered(material: Material, entry: Entry) -> Material:
+    if entry.get("lossless") and not isinstance(material, Lossless):
+        material = Lossless(material)
+    delta_n = complex(*entry.get("delta_n", ()))
+    return Offset(material, delta_n) if delta_n else material
 
 
 def _range(terms: Entry) -> tuple[float, float] | None:

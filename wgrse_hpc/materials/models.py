@@ -27,6 +27,20 @@ class Material:
         """
         raise NotImplementedError
 
+    def tensor(self, energy_ev: float) -> Array:
+        """ε as a 3 × 3 matrix, in x, y and z."""
+        return complex(self.eps(energy_ev)) * np.eye(3)
+
+    @property
+    def parts(self) -> tuple["Material", ...]:
+        """Isotropic materials, between whose ε all principal values of its own lie."""
+        return (self,)
+
+    @property
+    def coupled_axes(self) -> frozenset[int]:
+        """Those of x, y and z, by number, that are no principal direction."""
+        return frozenset()
+
     @property
     def range_ev(self) -> tuple[float, float]:
         return 0.0, math.inf
@@ -74,18 +88,30 @@ class Mixture(Material):
         start = self.start.eps(energy_ev)
         return start + self.fraction * (self.end.eps(energy_ev) - start)
 
+    def tensor(self, energy_ev: float) -> Array:
+        start = self.start.tensor(energy_ev)
+        return start + self.fraction * (self.end.tensor(energy_ev) - start)
+
+    @property
+    def parts(self) -> tuple[Material, ...]:
+        return tuple(Mixture(a, b, self.fraction) for a in self.start.parts for b in self.end.parts)
+
+    @property
+    def coupled_axes(self) -> frozenset[int]:
+        return self.start.coupled_axes | self.end.coupled_axes
+
     def __str__(self) -> str:
         return f"{self.start} to {self.end}"
 
 
 @dataclass(frozen=True)
-class Lossless(Material):
-    """A material with its extinction coefficient k set to zero."""
+class Altered(Material):
+    """One whose data are another's."""
 
     original: Material
 
-    def eps(self, energy_ev: Energies) -> Any:
-        return np.sqrt(self.original.eps(energy_ev) + 0j).real ** 2 + 0j
+    def fault(self, energy_ev: Array) -> str | None:
+        return self.original.fault(energy_ev)
 
     @property
     def range_ev(self) -> tuple[float, float]:
@@ -103,8 +129,33 @@ class Lossless(Material):
     def poles_ev(self) -> Array:
         return self.original.poles_ev
 
+
+@dataclass(frozen=True)
+class Lossless(Altered):
+    """A material with its extinction coefficient k set to zero."""
+
+    def eps(self, energy_ev: Energies) -> Any:
+        return np.sqrt(self.original.eps(energy_ev) + 0j).real ** 2 + 0j
+
     def __str__(self) -> str:
         return f"{self.original} (lossless)"
+
+
+@dataclass(frozen=True)
+class Offset(Altered):
+    """A material with something added to its complex index, as heat or carriers do."""
+
+    delta_n: complex
+
+    def eps(self, energy_ev: Energies) -> Any:
+        return (np.sqrt(self.original.eps(energy_ev) + 0j) + self.delta_n) ** 2
+
+    def __str__(self) -> str:
+        return f"{self.original} + {self.delta_n if self.delta_n.imag else self.delta_n.real:.6g}"
+
+
+def unaltered(material: Material) -> Material:
+    return unaltered(material.original) if isinstance(material, Altered) else material
 
 
 @dataclass(frozen=True)

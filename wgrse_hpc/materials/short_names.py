@@ -23,6 +23,8 @@ PAGES: dict[str, tuple[str, ...]] = {
     "HfO2": ("main/HfO2/Al-Kuhaili",),
     "LiNbO3-o": ("main/LiNbO3/Zelmon-o",),
     "LiNbO3-e": ("main/LiNbO3/Zelmon-e",),
+    "LiTaO3-o": ("main/LiTaO3/Bond-o",),
+    "LiTaO3-e": ("main/LiTaO3/Bond-e",),
     "MgF2": ("main/MgF2/Dodge-o",),
     "CaF2": ("main/CaF2/Malitson",),
     "diamond": ("main/C/Phillip",),

@@ -47,7 +47,7 @@ def device(case: Case, energy_ev: float) -> Figure:
                 _ROWS,
             )
     kind = kind_of(case)
-    is_from_above = len(kind.across) == 2  # and then its cross-section gets a panel too
+    is_from_above = len(kind.across) == 2  # and then its stack gets panels too
     seen = ", from above (mean index)" if is_from_above else ""
     seen += ", cut through its axis" if kind.has_axis else ""
     views = [("Whole device" + seen, -margin, length + margin)]
@@ -59,9 +59,8 @@ def device(case: Case, energy_ev: float) -> Figure:
         ]
     # A layout is drawn to scale, if a page can hold that.
     height = np.clip(7.2 * np.ptp(x) / (length + 2 * margin), 2.2, 6) if case.layout else 2.2
-    figure, axes = panels(
-        len(views) + is_from_above, 1, (9, 1 + height * (len(views) + is_from_above))
-    )
+    rows = len(views) + 2 * is_from_above
+    figure, axes = panels(rows, 1, (9, 1 + height * len(views) + 4.4 * is_from_above))
     indices = [np.sqrt(material.eps(energy_ev) + 0j).real for material in case.device.materials]
     for axis, (title, start, end) in zip(axes, views):
         z = np.linspace(start, end, _COLUMNS)
@@ -97,7 +96,12 @@ def device(case: Case, energy_ev: float) -> Figure:
         )
     if is_from_above:
         limits = dict(zip(("vmin", "vmax"), image.get_clim()))
-        strips.cross_section(axes[-1], case, energy_ev, (x[0], x[-1]), cmap="Blues", **limits)
+        halves = axes[-1].get_subplotspec().subgridspec(1, 2)
+        axes[-1].remove()
+        axes = np.array([*axes[:-1], *map(figure.add_subplot, halves)])
+        unit, name = _unit(z := np.linspace(-margin, length + margin, _COLUMNS))
+        strips.stack(axes[-3:], case, energy_ev, x, z, unit, cmap="Blues", **limits)
+        axes[-3].set_xlabel(f"z ({name})")
     _name_ports(axes[0], case, _unit(np.array(views[0][1:]))[0])
     figure.colorbar(image, ax=axes, label=f"Refractive index at {energy_ev:.4g} eV")
     return figure

@@ -1,5 +1,6 @@
 """Cross-sections of a strip device, its modes, and slices of its field."""
 
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,9 @@ from matplotlib.figure import Figure
 from wgrse_hpc.analysis.field import Field
 from wgrse_hpc.analysis.modes import guided_modes
 from wgrse_hpc.case.case import Case
+from wgrse_hpc.device.geometry import SIDES
 from wgrse_hpc.device.sections import Section
+from wgrse_hpc.device.slants import Row, reach_of
 from wgrse_hpc.device.strips import columns_of
 from wgrse_hpc.errors import WgrseError
 from wgrse_hpc.plots.style import literal, panels, sections_along
@@ -17,49 +20,89 @@ from wgrse_hpc.units import HC_EV_NM, Array, spoken
 _MOST_MODES = 6  # that a page holds
 _MOST_OUTLINED = 12  # materials; more are the shades of one that fades
 _OUTLINE_POINTS = 1200  # each way; on the field's own grid, a taper would look like a staircase
-_PIXELS = 160  # across a mode's picture
+_PIXELS = 240  # across a mode's picture
+_FAINT, _MOST_WIDENINGS = 0.06, 7  # of a mode's peak, on the rim of its picture
 
 
 def modes(case: Case, section: str, energy_ev: float) -> Figure:
     """A row for each mode, and a column for each component."""
     found, shape = guided_modes(case, section, energy_ev), case.section(section)
     assert found.table
-    half, margin = case.device.half_thickness, 0.3 * HC_EV_NM / energy_ev
-    x = np.linspace(-half - margin, half + margin, _PIXELS)
-    y = np.linspace(shape.edges[0] - margin, shape.edges[-1] + margin, _PIXELS)
-    fields = found.table.sample(x, y)[:_MOST_MODES]
+    margin = 0.3 * HC_EV_NM / energy_ev
+    for _ in range(_MOST_WIDENINGS):
+        x, y = (np.linspace(low - margin, high + margin, _PIXELS) for low, high in _bounds(shape))
+        fields = found.table.sample(x, y)[:_MOST_MODES]
+        sizes = np.linalg.norm(fields, axis=1)
+        rim = np.hstack([sizes[:, 0], sizes[:, -1], sizes[..., 0], sizes[..., -1]]).max(axis=1)
+        if np.all(rim < _FAINT * sizes.max(axis=(1, 2))):
+            break
+        margin *= 1.5
     figure, axes = panels(len(fields), 3, (11, 1 + 2.4 * len(fields)), sharex=True, sharey=True)
     for number, (row, (e_x, e_y, e_z)) in enumerate(zip(np.reshape(axes, (-1, 3)), fields)):
         peak = 1.2 * np.quantile(np.abs([e_x, e_y, e_z]), 0.999)
         for axis, values, name in zip(
             row, (e_x.real, e_y.real, e_z.imag), ("$E_x$", "$E_y$", "Im $E_z$")
         ):
-            axis.pcolormesh(y, x, values, cmap="RdBu_r", vmin=-peak, vmax=peak, rasterized=True)
+            image = axis.pcolormesh(
+                y, x, values, cmap="RdBu_r", vmin=-peak, vmax=peak, rasterized=True
+            )
             _outline(axis, y, x, _materials(shape, x, y), "black")
             axis.set(
                 title=f"{name} of mode {number + 1}, $n_{{eff}}$ = {found.n_eff[number].real:.5f}",
                 aspect=1,
             )
         row[0].set_ylabel("x (nm)")
+        figure.colorbar(image, ax=row, label="1/nm, at unit power", shrink=0.8)
     for axis in axes[-3:]:
         axis.set_xlabel("y (nm)")
     figure.suptitle(f"Guided modes of {literal(section)} at {spoken(energy_ev)}")
     return figure
 
 
-def cross_section(
-    axis: Any, case: Case, energy_ev: float, y_span: tuple[float, float], **shown: Any
+def stack(
+    axes: Any, case: Case, energy_ev: float, y: Array, z: Array, unit: float, **shown: Any
 ) -> None:
-    """Of the lead that guides, coloured by refractive index."""
+    """The device from the side, and then the cross-section of each lead, by refractive index.
+
+    Args:
+        y, z: the places to show.
+        unit: of z on its axis, in nm.
+    """
     device = case.device
-    side, lead = ("left", device.left) if device.left.edges else ("right", device.right)
-    reach = device.half_thickness + (y_span[1] - y_span[0]) / 6
-    x, y = np.linspace(-reach, reach, _PIXELS), np.linspace(*y_span, 4 * _PIXELS)
-    columns = [own.eps(energy_ev)[np.searchsorted(own.edges, x)] for own in columns_of(lead)]
-    index = np.sqrt(np.transpose(columns)[:, np.searchsorted(lead.edges, y)]).real
-    axis.pcolormesh(y, x, index, rasterized=True, **shown)
-    _outline(axis, y, x, _materials(lead, x, y), "black")
-    axis.set(title=f"Cross-section of the {side} lead", xlabel="y (nm)", ylabel="x (nm)", aspect=1)
+    sections = list(sections_along(device, z))
+    edges = [edge for section in {*sections} for p in columns_of(section) for edge in p.edges]
+    low, high = (
+        min(edges, default=-device.half_thickness),
+        max(edges, default=device.half_thickness),
+    )
+    rim = max((high - low) / 4, np.ptp(y) / 12)
+    x, y = np.linspace(low - rim, high + rim, 2 * _PIXELS), np.linspace(y[0], y[-1], 4 * _PIXELS)
+
+    @cache
+    def densest(section: Section) -> Array:
+        columns = [p.eps(energy_ev)[np.searchsorted(p.edges, x)] for p in columns_of(section)]
+        # A metal has no index to speak of, and must not hide behind the cladding.
+        return np.sqrt(np.abs(columns)).max(axis=0)
+
+    axes[0].pcolormesh(
+        z / unit, x, np.transpose([*map(densest, sections)]), rasterized=True, **shown
+    )
+    axes[0].set(title="From the side (greatest index)", ylabel="x (nm)")
+    for axis, side in zip(axes[1:], SIDES):
+        materials, numbers = Row.of(getattr(device, side)).materials_at(x, y)
+        indices = np.sqrt([complex(material.eps(energy_ev)) for material in materials]).real
+        axis.pcolormesh(y, x, indices[numbers], rasterized=True, **shown)
+        _outline(axis, y, x, numbers, "black")
+        axis.set(title=f"The {side} lead", xlabel="y (nm)", ylabel="x (nm)", aspect=1)
+
+
+def _bounds(section: Section) -> list[tuple[float, float]]:
+    """In x and in y, of all that does not go on for ever."""
+    profiles = columns_of(section)
+    steps = [set(zip(p.edges, p.materials, p.materials[1:])) for p in profiles]
+    x = [step[0] for step in set.union(*steps) - set.intersection(*steps)] or [0.0]
+    y = [edge + way * reach_of(section) for edge in section.edges for way in (-1, 1)] or [0.0]
+    return [(min(x), max(x)), (min(y), max(y))]
 
 
 def field(light: Field) -> Figure:
@@ -103,11 +146,8 @@ def field(light: Field) -> Figure:
 
 def _materials(section: Section, x: Array, y: Array) -> Array:
     """A number for the material at each point, [x, y]."""
-    columns = [
-        np.array(list(map(hash, own.materials)))[np.searchsorted(own.edges, x)]
-        for own in columns_of(section)
-    ]
-    return np.transpose(columns)[:, np.searchsorted(section.edges, y)]
+    materials, numbers = Row.of(section).materials_at(x, y)
+    return np.array([*map(hash, materials)])[numbers]
 
 
 def _outline(axis: Any, columns: Array, rows: Array, materials: Array, ink: str) -> None:

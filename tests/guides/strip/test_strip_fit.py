@@ -9,6 +9,7 @@ from wgrse_hpc import solve
 from wgrse_hpc.guides.resolution import Resolution
 from wgrse_hpc.guides.strip import discretisation
 from wgrse_hpc.guides.strip.fit import classes
+from wgrse_hpc.guides.strip.fit.progress import Outcome
 from wgrse_hpc.guides.strip.section.harmonics import Parts
 from wgrse_hpc.guides.strip.segments import families, panels, partition
 from wgrse_hpc.model.model import Model
@@ -59,7 +60,7 @@ def take_every_function(shared, *_):
 
     shared.share_out({(segment, segment): 1.0 for segment in shared.segments})
     shared.renew({segment: every(full) for segment, full in shared.full.items()}, shared.segments)
-    return 0.0
+    return Outcome(0.0, 1.0)
 
 
 @pytest.mark.long(but="gap")

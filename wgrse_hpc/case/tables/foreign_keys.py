@@ -20,6 +20,8 @@ _OWNERS = {
     "waveguide.cladding": ("round",),
     "waveguide.width_nm": ("strip",),
     "waveguide.slab_nm": ("strip",),
+    "waveguide.sidewall_deg": ("strip",),
+    "waveguide.width_at": ("strip",),
     "sections.x_nm": ("planar", "strip"),
     "sections.y_nm": ("strip",),
     "sections.r_nm": ("round",),

@@ -15,6 +15,7 @@ from wgrse_hpc.case.tables.types import (
     Polarization,
     Span,
     Table,
+    Walls,
     Whole,
     Within,
     any_case,
@@ -115,7 +116,7 @@ class RoundCase(CaseSpec):
         return self
 
 
-class StripGuide(PlanarGuide):
+class StripGuide(PlanarGuide, Walls):
     width_nm: CoreSize
     slab_nm: Length | None = None
 
@@ -129,7 +130,7 @@ class StripGuide(PlanarGuide):
         return self
 
 
-class StripRegion(Table):
+class StripRegion(Walls):
     x_nm: Span | None = None
     y_nm: Span | None = None
     material: MaterialEntry

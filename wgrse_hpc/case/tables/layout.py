@@ -14,6 +14,7 @@ from wgrse_hpc.case.tables.types import (
     Positive,
     Span,
     Table,
+    Walls,
     Whole,
     Within,
     at_most,
@@ -25,10 +26,11 @@ LayerNumber = Annotated[
 ]
 
 
-class PaintedLayer(Table):
+class PaintedLayer(Walls):
     layer: LayerNumber
     material: MaterialEntry
     x_nm: Span | None = None
+    bias_nm: Annotated[float, Field(ge=-limits.BIAS_NM, le=limits.BIAS_NM)] | None = None
 
 
 class Outlines(Table):
@@ -86,4 +88,7 @@ class LayoutSpec(Table):
                 f".layers[{heights.index(False)}].x_nm is missing: give heights to all layers, "
                 "for three dimensions, or to none"
             )
+        for index, layer in enumerate(self.layers):
+            if layer.sidewall_deg and not layer.x_nm:
+                raise Within(f".layers[{index}].sidewall_deg needs its heights, x_nm")
         return self

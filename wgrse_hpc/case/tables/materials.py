@@ -92,11 +92,24 @@ class SlabSpec(Table):
 
 
 # Each has a maker in materials.library.
-_SOURCES = ("eps", "n", "name", "page", "sellmeier", "cauchy", "drude_lorentz", "slab")
+_SOURCES = (
+    "eps",
+    "n",
+    "name",
+    "page",
+    "sellmeier",
+    "cauchy",
+    "drude_lorentz",
+    "slab",
+    "ordinary",
+    "principal",
+)
 _COMPANIONS = {
     **dict.fromkeys(("k_file", "unit", "quantity", "columns"), "file"),
     "k": "n",
     "pages": "name",
+    "extraordinary": "ordinary",
+    "axis": "ordinary",
 }
 
 
@@ -119,7 +132,12 @@ class MaterialSpec(Table):
     cauchy: CauchySpec | None = None
     drude_lorentz: DrudeLorentzSpec | None = None
     slab: SlabSpec | None = None
+    ordinary: "MaterialEntry | None" = None
+    extraordinary: "MaterialEntry | None" = None
+    axis: Annotated[list[Bounded], Field(min_length=3, max_length=3)] | None = None
+    principal: Annotated[list["MaterialEntry"], Field(min_length=3, max_length=3)] | None = None
     lossless: bool | None = None
+    delta_n: Complex | None = None
 
     @model_validator(mode="after")
     def _one_source(self) -> "MaterialSpec":
@@ -127,6 +145,8 @@ class MaterialSpec(Table):
         for key, source in _COMPANIONS.items():
             if getattr(self, key) is not None and getattr(self, source) is None:
                 raise ValueError(f"{key} goes only with {source}")
+        if self.ordinary and not (self.extraordinary and max(map(abs, self.axis or [0])) > 1e-100):
+            raise ValueError("ordinary needs extraordinary, and an axis = [x, y, z] other than 0")
         if self.n and self.n[0] < 0:
             raise ValueError("n must not be negative")
         if self.n and self.n[1] and self.k is not None:

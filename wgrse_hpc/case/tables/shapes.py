@@ -6,10 +6,11 @@ from pydantic import Discriminator, Field, Tag, ValidationInfo, model_validator
 
 from wgrse_hpc import limits
 from wgrse_hpc.case.tables.materials import MaterialEntry
-from wgrse_hpc.case.tables.types import Length, Pair, Span, Table, Whole, Within, at_most
+from wgrse_hpc.case.tables.types import Length, Pair, Span, Walls, Whole, Within, at_most
 
 Polygon = Annotated[list[Pair], Field(min_length=3)]
 Fraction = Annotated[float, Field(ge=0, le=1)]
+_OF_STRIPS = {"y_nm", *Walls.model_fields}
 _SHAPE_KEYS = {
     "center_nm": ({"radius_nm", "material"}, set[str]()),
     "polygon_nm": ({"material"}, set()),
@@ -20,7 +21,7 @@ _SHAPE_KEYS = {
 }
 
 
-class ShapeSpec(Table):
+class ShapeSpec(Walls):
     center_nm: Pair | None = None
     radius_nm: (
         Annotated[
@@ -55,9 +56,11 @@ class ShapeSpec(Table):
     def _one_kind(self, info: ValidationInfo) -> "ShapeSpec":
         given = {name for name, value in self if value is not None}
         if info.context == "strip":  # a rectangle is endless in y, unless it says otherwise
-            given = given - {"x_nm", "y_nm"} | ({"x_nm"} if given & {"y_nm", "z_nm"} else set())
-        elif "y_nm" in given:
-            raise Within(f".y_nm is a key of strip guides, and this one is {info.context}")
+            given = given - {"x_nm", *_OF_STRIPS} | (
+                {"x_nm"} if given & {"y_nm", "z_nm"} else set()
+            )
+        elif foreign := sorted(given & _OF_STRIPS):
+            raise Within(f".{foreign[0]} is a key of strip guides, and this one is {info.context}")
         kind = next((key for key in _SHAPE_KEYS if key in given), None)
         if kind is None:
             across = "y_nm" if info.context == "strip" else "x_nm"

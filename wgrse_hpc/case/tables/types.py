@@ -144,5 +144,21 @@ class Table(BaseModel):
             raise ValueError(f"give exactly one of {', '.join(names)}")
 
 
+def _from_the_vertical(angle: float) -> float:
+    if abs(angle) > limits.SIDEWALL_DEG:
+        raise ValueError(
+            f"the limit is {limits.SIDEWALL_DEG} degrees; the angle is from the vertical, so an "
+            "upright wall has 0"
+        )
+    return angle
+
+
+class Walls(Table):
+    """Of anything that is painted in a strip."""
+
+    sidewall_deg: Annotated[float, AfterValidator(_from_the_vertical)] | None = None
+    width_at: Annotated[Literal["top", "middle", "bottom"], AnyCase] | None = None
+
+
 class UnknownKey(ValueError):
     """Carries the key and its value, which pydantic's own location would leave out."""

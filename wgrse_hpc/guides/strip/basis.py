@@ -117,9 +117,8 @@ class StripBasis(Basis):
         found = np.zeros((modes.shape[1], len(lead.modes)), complex)
         for spaces, place in zip(self.classes, self.places):
             space = spaces.spaces[plane.segment]
-            loads = (
-                dots(space.rough_functions[:2], m.loads_on(space.full.grid, k0)) for m in lead.modes
-            )
+            grid = plane.grids(spaces.parity).placed
+            loads = (dots(space.rough_functions[:2], m.loads_on(grid, k0)) for m in lead.modes)
             found += spaces.in_functions(plane, modes[place]).T @ np.hstack([*loads])
         return found
 

@@ -60,7 +60,11 @@ class StripSampler:
         return self._scale * field.reshape(self.points, len(z))
 
     def _tables_of(self, space: Space) -> list[Array]:
-        sampled = space.full.grid.sampled(space.functions, self._x, self._y)
+        sampled = (
+            Plane(space.full.segment, 0, 0.0)
+            .grids(space.full.parity)
+            .placed.sampled(space.functions, self._x, self._y)
+        )
         return [self._scale * part.reshape(len(part), -1).T for part in sampled]
 
     def _in_panel(self, space: Space, light: PanelLight, z: float) -> Array:
@@ -75,5 +79,5 @@ class StripSampler:
         grids = plane.grids(space.full.grid.parity)
         sampled = grids.placed.sampled(grids.scaled(fields, 1), self._x, self._y)
         e_x, e_y, e_zeta = (part[0] for part in sampled)
-        v_x, v_y = plane.slopes(0, self._x), plane.slopes(1, self._y)
-        return np.array([e_x, e_y, e_zeta - v_x[:, None] * e_x - v_y * e_y])
+        v_x, v_y = plane.slopes(self._x, self._y)
+        return np.array([e_x, e_y, e_zeta - v_x * e_x - v_y * e_y])

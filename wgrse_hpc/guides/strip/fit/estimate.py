@@ -59,8 +59,6 @@ class Test(NamedTuple):
             np.minimum(np.abs(new - old), np.abs(new + old)).max(initial=0)
             for new, old in zip(self.s_matrices, last.s_matrices)
         )
-        if not 2 * self.estimate < last.estimate:
-            return 1.0
         share = change * max(_CHANCE / last.estimate, 1 / (self.estimate + 1e-300))
         return float(np.clip(share, _LEAST_SHARPNESS, 1))
 

@@ -14,6 +14,7 @@ from wgrse_hpc.guides.strip.section.form import b_form
 from wgrse_hpc.guides.strip.section.grid import Fields, Grid
 from wgrse_hpc.guides.strip.section.harmonics import Parts
 from wgrse_hpc.guides.strip.section.resolvent import Resolvent
+from wgrse_hpc.guides.strip.section.sparse import resolvent_of
 from wgrse_hpc.guides.strip.segments.segment import Plane
 from wgrse_hpc.units import wavenumber
 
@@ -34,7 +35,8 @@ def port_of(
         decay: γ / k0.
     """
     k0 = wavenumber(energy_ev)
-    rows = _near(full, plane, energy_ev, k0**2 * mode.n_eff2, mode.currents(full.grid, k0))
+    currents = mode.currents(plane.grids(full.parity).placed, k0)
+    rows = _near(full, plane, energy_ev, k0**2 * mode.n_eff2, currents)
     weight = abs(2 * mode.n_eff / decay**2) + _LEAD_PHASE
     return Port(side, k0 * mode.n_eff, Parts(*(weight**0.5 * part for part in rows)))
 
@@ -59,7 +61,7 @@ def first_rows(several: Sequence[Parts], least: float = _FAINT_GUESS) -> Parts:
 def _near(full: FullSpace, plane: Plane, energy_ev: float, beta2: complex, loads: Fields) -> Parts:
     """For each load, what two inverse iterations at that β² leave, with unit energy."""
     grids, section = plane.grids(full.parity), plane.section
-    resolvent = Resolvent(grids.placed, section, energy_ev, beta2 * (1 + 1e-7))
+    resolvent = resolvent_of(grids.placed, section, energy_ev, beta2 * (1 + 1e-7))
     fields = resolvent(b_form(grids.placed, section, energy_ev, resolvent(loads)))
     rows = full.harmonics.of(grids.scaled(fields, -1), abs(beta2) ** 0.5)
     sizes = np.hypot(*(np.linalg.norm(part[: len(loads.x)], axis=1) for part in rows))

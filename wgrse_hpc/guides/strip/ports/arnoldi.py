@@ -15,7 +15,7 @@ from wgrse_hpc.device.sections import Section
 from wgrse_hpc.guides.strip.ports.mode import Mode, core_bounds, ritz_modes
 from wgrse_hpc.guides.strip.section.form import b_form
 from wgrse_hpc.guides.strip.section.grid import Fields, Grid
-from wgrse_hpc.guides.strip.section.resolvent import Resolvent
+from wgrse_hpc.guides.strip.section.sparse import resolvent_of
 from wgrse_hpc.units import Array, wavenumber
 
 
@@ -36,7 +36,7 @@ class Arnoldi:
     ) -> None:
         self._grid, self._section, self._energy = grid, section, energy_ev
         self._k0, self._shift, self._loads = wavenumber(energy_ev), shift, loads
-        self._resolvent = Resolvent(grid, section, energy_ev, self._k0**2 * shift)
+        self._resolvent = resolvent_of(grid, section, energy_ev, self._k0**2 * shift)
         self._norms = function_norms(grid)
 
     def steps(self, most: int) -> Iterator[RitzPairs]:

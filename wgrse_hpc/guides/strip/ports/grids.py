@@ -1,16 +1,18 @@
 """The grids on which a section's modes are solved, and the light line that they must lie above."""
 
+from dataclasses import replace
 from functools import lru_cache
 from itertools import product
 
 import numpy as np
 
-from wgrse_hpc.device.sections import Section
+from wgrse_hpc.device.sections import EDGE_DECIMALS, Section
 from wgrse_hpc.device.strips import Column, columns_of, ingredients_of
 from wgrse_hpc.guides.strip.checks import check_axes
 from wgrse_hpc.guides.strip.section.grid import Grid, Parity, grid_of
-from wgrse_hpc.guides.strip.section.mesher import Mesher
-from wgrse_hpc.guides.strip.section.resolvent import slab_modes
+from wgrse_hpc.guides.strip.section.mesher import Edges, Mesher, edges_of
+from wgrse_hpc.guides.strip.section.sparse import slab_squares
+from wgrse_hpc.guides.strip.section.walls import shear_of_section, upright
 from wgrse_hpc.materials.models import is_metal
 from wgrse_hpc.units import HC_EV_NM, wavenumber
 
@@ -24,14 +26,17 @@ class Grids:
     """For n_eff to so many digits, up to this energy.
 
     Attributes:
-        bare: the section without its wafer.
+        section: without the `shear` that slants its walls.
+        bare: the same without its wafer.
         bound: the axes of the bare section, which are real all the way out.
         axes: the same; or if there is a wafer, those of the whole section, with absorbers.
     """
 
     def __init__(self, section: Section, energy_ev: float, digits: float) -> None:
-        self.section, self.bare = section, without_wafer(section, energy_ev)
-        mesher, bare = (Mesher([part], energy_ev, digits) for part in (section, self.bare))
+        self.shear, self._drawn = shear_of_section(section), section
+        self.section = upright(section, self.shear)
+        self.bare = without_wafer(self.section, energy_ev)
+        mesher, bare = (self.mesher(part, energy_ev, digits) for part in (self.section, self.bare))
         x, y = (lines._replace(plane=whole.plane) for lines, whole in zip(bare.edges, mesher.edges))
         self.bound = self.axes = bare.bound_axes((x, y))
         if self.leaks:
@@ -42,6 +47,18 @@ class Grids:
             self.axes = mesher.open_axes(margin, window, digits, _SLOWEST_LEAKY_DECAY * mesher.k0)
         check_axes(*self.axes)
 
+    def mesher(self, section: Section, energy_ev: float, digits: float) -> Mesher:
+        """Of its section, or of the bare one; with the lines of the shear."""
+        mesher = Mesher([section], energy_ev, digits)
+        if shear := self.shear:
+            (x, _), plane = mesher.edges, edges_of([self._drawn])[1].plane
+            heights = [round(place, EDGE_DECIMALS) for place in shear.x]
+            mesher.edges = (
+                Edges(tuple(sorted({*x.places, *heights})), x.corners.union(heights), None),
+                Edges(shear.y, frozenset(shear.y), plane),
+            )
+        return mesher
+
     @property
     def leaks(self) -> bool:
         return self.bare != self.section
@@ -51,7 +68,7 @@ class Grids:
         return list(product(self.axes[0].parities, self.axes[1].parities))
 
     def of(self, parity: Parity) -> Grid:
-        return grid_of(*self.axes, parity)
+        return grid_of(*self.axes, parity, self.shear)
 
     def light_line(self, parity: Parity, energy_ev: float) -> float:
         """That of the bare section."""
@@ -62,7 +79,7 @@ def without_wafer(section: Section, energy_ev: float) -> Section:
     """A wafer is whatever lies beyond a buffer: the first layer of a stack that has a denser
     dielectric behind it, or is an opaque metal."""
     columns = (column for column in section.materials if isinstance(column, Column))
-    bare = (Column(_within_buffers(column.profile, energy_ev), column.height) for column in columns)
+    bare = (replace(c, profile=_within_buffers(c.profile, energy_ev)) for c in columns)
     return section._replace(materials=tuple(bare))
 
 
@@ -87,10 +104,9 @@ def light_line(grid: Grid, section: Section, energy_ev: float) -> float:
     """The greatest n_eff² of what can leave sideways, in this class: of a slab, or of a
     cladding."""
     profiles = columns_of(section)
-    squares = np.concatenate(
-        [slab_modes(grid.x, profiles[end], energy_ev).squares for end in (0, -1)]
-    )
+    squares = np.concatenate([slab_squares(grid.x, profiles[end], energy_ev) for end in (0, -1)])
     squares = squares / wavenumber(energy_ev) ** 2
     reach = _PLASMON_REACH * max(abs(m.eps(energy_ev)) for m in ingredients_of(section))
-    claddings = [profile.eps(energy_ev)[end].real for profile in profiles for end in (0, -1)]
+    endless = {profile.materials[end] for profile in profiles for end in (0, -1)}
+    claddings = [np.linalg.eigvalsh(m.tensor(energy_ev)[:2, :2].real).max() for m in endless]
     return float(max(squares.real[np.abs(squares) < reach].max(initial=0), *claddings))

@@ -9,9 +9,8 @@ import scipy.linalg
 
 from wgrse_hpc.device.sections import Section
 from wgrse_hpc.device.strips import columns_of
-from wgrse_hpc.guides.strip.section.form import a_form, b_form
+from wgrse_hpc.guides.strip.section.form import a_form, b_form, magnetic
 from wgrse_hpc.guides.strip.section.grid import Fields, Grid, dots, grid_of, joined
-from wgrse_hpc.guides.strip.section.line import quadrature
 from wgrse_hpc.modal.pencil import orthonormal
 from wgrse_hpc.units import Array, wavenumber
 
@@ -27,18 +26,20 @@ class Mode(NamedTuple):
 
     def te_fraction(self) -> float:
         """∫ |E_y|² / ∫ (|E_x|² + |E_y|²), over the real elements."""
-        loads = self.grid.loads_from(self.grid, *self.fields[:2])
-        along_x, along_y = (np.vdot(part, load).real for part, load in zip(self.fields, loads))
+        densities, weights = self._densities(2)
+        along_x, along_y = (np.sum(weights * part) for part in densities[:2])
         return float(along_y / (along_x + along_y))
 
     def effective_area_nm2(self, k0: float) -> float:
         """(∫ |E|²)² / ∫ |E|⁴, with all three components."""
-        (x, x_weights), (y, y_weights) = (
-            quadrature(line.axis, degrees=3) for line in (self.grid.x, self.grid.y)
-        )
-        e_x, e_y, w = (np.abs(part[0]) ** 2 for part in self.grid.sampled(self.fields, x, y))
+        (e_x, e_y, w), weights = self._densities(3)
         size = e_x + e_y + abs(k0**2 * self.n_eff2) * w
-        return float((x_weights @ size @ y_weights) ** 2 / (x_weights @ size**2 @ y_weights))
+        return float(np.sum(weights * size) ** 2 / np.sum(weights * size**2))
+
+    def _densities(self, degrees: int) -> tuple[list[Array], Array]:
+        """|E_x|², |E_y|² and |w|² at the points of a quadrature, and its weights."""
+        values, weights = self.grid.for_integrals(self.fields, degrees)
+        return [np.abs(part[0]) ** 2 for part in values], weights
 
     def with_sign_of(self, factor: complex) -> "Mode":
         return self._replace(fields=self.fields.times(-1)) if factor.real < 0 else self
@@ -46,7 +47,8 @@ class Mode(NamedTuple):
     def moved(self, offset_nm: float) -> "Mode":
         """Along y."""
         x, y = self.grid.x.axis, self.grid.y.axis.moved(offset_nm)
-        return self._replace(grid=grid_of(x, y, self.grid.parity))
+        shear = self.grid.shear and self.grid.shear.moved(offset_nm)
+        return self._replace(grid=grid_of(x, y, self.grid.parity, shear))
 
     def loads_on(self, grid: Grid, k0: float) -> tuple[Array, Array]:
         """Whose product with a field e of that grid is k0 ∫ (e × h)·ẑ; so 1 for the mode itself."""
@@ -65,12 +67,15 @@ def overlaps(first: Sequence[Mode], second: Sequence[Mode], k0: float) -> Array:
     if not found.size:
         return found
     electric = ((grid, rows, fields[:2]) for grid, rows, fields in _by_grid(first))
-    magnetic = ((grid, rows, grid.turned_h(fields)) for grid, rows, fields in _by_grid(second))
-    for (grid, rows, ours), (other, columns, turned) in product(electric, magnetic):
-        if (grid.x.axis, grid.y.axis) == (other.x.axis, other.y.axis):
+    for (grid, rows, ours), (other, columns, theirs) in product(electric, _by_grid(second)):
+        if (grid.x.axis, grid.y.axis, grid.shear) == (other.x.axis, other.y.axis, other.shear):
             if grid.parity == other.parity:
-                found[np.ix_(rows, columns)] = dots(ours, other.mass(*turned))
-        elif len(rows) < len(columns):  # the fewer are carried over to the other grid
+                found[np.ix_(rows, columns)] = dots(ours, magnetic(other, theirs))
+            continue
+        turned = other.turned_h(theirs)
+        # The fewer are carried over to the other grid; or all to the one that has more walls.
+        walls = [len(each.shear.y) if each.shear else 0 for each in (grid, other)]
+        if (walls[0], len(rows)) < (walls[1], len(columns)):
             found[np.ix_(rows, columns)] = dots(other.loads_from(grid, *ours), turned)
         else:
             found[np.ix_(rows, columns)] = dots(ours, grid.loads_from(other, *turned))
@@ -99,7 +104,7 @@ def ritz_modes(grid: Grid, section: Section, energy_ev: float, fields: Fields) -
 
 
 def of_unit_power(grid: Grid, fields: Fields, n_eff2: complex, k0: float) -> Mode:
-    power = k0 * complex(n_eff2) ** 0.5 * dots(fields[:2], grid.magnetic(fields))[0, 0]
+    power = k0 * complex(n_eff2) ** 0.5 * dots(fields[:2], magnetic(grid, fields))[0, 0]
     fields = fields.mixed(np.full((1, 1), power**-0.5))
     if (
         np.abs(fields.flat.imag).max() < 1e-6 * np.abs(fields.flat.real).max()

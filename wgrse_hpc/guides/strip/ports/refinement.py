@@ -19,7 +19,7 @@ from wgrse_hpc.guides.strip.ports.survey import LEAST_HEIGHT, count_above, is_co
 from wgrse_hpc.guides.strip.section.form import b_form
 from wgrse_hpc.guides.strip.section.grid import Fields, Grid, Parity, dots, joined
 from wgrse_hpc.guides.strip.section.line import quadrature
-from wgrse_hpc.guides.strip.section.resolvent import Resolvent
+from wgrse_hpc.guides.strip.section.sparse import resolvent_of
 from wgrse_hpc.modal.grouping import clusters
 from wgrse_hpc.modal.krylov import RESIDUAL, dominant_vector
 from wgrse_hpc.modal.pencil import orthonormal
@@ -73,7 +73,7 @@ def carried_over(grids: Grids, energy_ev: float, coarser: Sequence[Mode]) -> lis
             in_class[start : start + _SHARING] for start in range(0, len(in_class), _SHARING)
         ):
             shift = k0**2 * complex(np.mean([mode.n_eff2 for mode in some]) + _OFF_THE_MODE)
-            resolvent = Resolvent(grid, grids.section, energy_ev, shift)
+            resolvent = resolvent_of(grid, grids.section, energy_ev, shift)
             fields.append(resolvent(joined([mode.currents(grid, k0) for mode in some])))
         found += ritz_modes(grid, grids.section, energy_ev, joined(fields))
     return found
@@ -150,7 +150,7 @@ class _Class:
     def _nearest(self, guess: Mode, shift: complex) -> list[Mode]:
         """The one mode that stands out at this n_eff², if any does."""
         grid, section, energy = self._grid, self._section, self._energy
-        resolvent = Resolvent(grid, section, energy, self._k0**2 * shift)
+        resolvent = resolvent_of(grid, section, energy, self._k0**2 * shift)
 
         def inverted(vector: Array) -> Array:
             return resolvent(b_form(grid, section, energy, grid.fields(vector[None]))).flat[0]

@@ -6,7 +6,7 @@ A mode's height is its n_eff² above the light line. The heights are searched ba
 import heapq
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any
 
@@ -19,8 +19,8 @@ from wgrse_hpc.guides.strip.ports.arnoldi import Arnoldi, random_loads
 from wgrse_hpc.guides.strip.ports.grids import Grids, light_line
 from wgrse_hpc.guides.strip.ports.mode import Mode, ritz_modes, shares_within
 from wgrse_hpc.guides.strip.section.grid import Grid, grid_of, joined
-from wgrse_hpc.guides.strip.section.mesher import WEAKEST_DECAY, Mesher
-from wgrse_hpc.guides.strip.section.resolvent import Resolvent
+from wgrse_hpc.guides.strip.section.mesher import WEAKEST_DECAY
+from wgrse_hpc.guides.strip.section.sparse import resolvent_of
 from wgrse_hpc.materials.models import Energies, Material
 from wgrse_hpc.modal.grouping import clusters
 from wgrse_hpc.units import Array, spoken, wavenumber
@@ -46,7 +46,10 @@ _GROWING = 0.04  # of Re n_eff²; a mode that grows by more is one of a pair tha
 def rough_modes(section: Section, energy_ev: float) -> Iterator[Mode]:
     """By falling n_eff: all that are bound, and those that are so only without the wafer."""
     coarse = _coarse_grids(section, energy_ev)
-    each = (_of_class(coarse, grid_of(*coarse.bound, p), energy_ev) for p in coarse.parities)
+    each = (
+        _of_class(coarse, grid_of(*coarse.bound, p, coarse.shear), energy_ev)
+        for p in coarse.parities
+    )
     return heapq.merge(*each, key=lambda mode: -mode.n_eff2.real)
 
 
@@ -58,7 +61,8 @@ def _coarse_grids(section: Section, energy_ev: float) -> Grids:
 def _of_class(coarse: Grids, grid: Grid, energy_ev: float) -> Iterator[Mode]:
     bound, section = list[Mode](), coarse.section
     if coarse.leaks:  # what was taken for a wafer may be a film, with modes above its own
-        whole = grid_of(*Mesher([section], energy_ev, SURVEY_DIGITS).bound_axes(), grid.parity)
+        axes = coarse.mesher(section, energy_ev, SURVEY_DIGITS).bound_axes()
+        whole = grid_of(*axes, grid.parity, grid.shear)
         endless = max(profile.eps(energy_ev)[[0, -1]].real.max() for profile in columns_of(section))
         eps = _permittivities(section, energy_ev).real
         if endless < eps.max() or eps.min() < 0:
@@ -91,7 +95,9 @@ def is_countable(section: Section, energy_ev: float) -> bool:
 @lru_cache(maxsize=1024)
 def count_above(grid: Grid, section: Section, energy_ev: float, n_eff2: float) -> int:
     """How many modes have a greater n_eff², in a countable section."""
-    return Resolvent(grid, section, energy_ev, wavenumber(energy_ev) ** 2 * n_eff2).guided_count()
+    return resolvent_of(
+        grid, section, energy_ev, wavenumber(energy_ev) ** 2 * n_eff2
+    ).guided_count()
 
 
 def _permittivities(section: Section, energy_ev: float) -> Array:
@@ -153,11 +159,18 @@ class _RealPart(Material):
     def eps(self, energy_ev: Energies) -> Any:
         return np.real(self.original.eps(energy_ev))
 
+    def tensor(self, energy_ev: float) -> Array:
+        return self.original.tensor(energy_ev).real
+
+    @property
+    def parts(self) -> tuple[Material, ...]:
+        return tuple(map(_RealPart, self.original.parts))
+
 
 def _without_loss(section: Section) -> Section:
     def real(column: Column) -> Column:
         materials = tuple(map(_RealPart, column.profile.materials))
-        return Column(column.profile._replace(materials=materials), column.height)
+        return replace(column, profile=column.profile._replace(materials=materials))
 
     return section._replace(
         materials=tuple(real(c) for c in section.materials if isinstance(c, Column))

@@ -21,13 +21,15 @@ from wgrse_hpc.guides.strip.section.form import (
 )
 from wgrse_hpc.guides.strip.section.grid import Grid
 from wgrse_hpc.guides.strip.section.products import along_both, like
-from wgrse_hpc.guides.strip.segments.segment import KNOTS, Segment
+from wgrse_hpc.guides.strip.segments.knots import KNOTS
+from wgrse_hpc.guides.strip.segments.segment import Segment
 from wgrse_hpc.timing import phase
 from wgrse_hpc.units import Array
 
 _NEGLIGIBLE = 1e-9  # of a weight
 # A zone has only a few patterns, so any few intervals of a kind show them all.
 _INTERVALS_OF_A_KIND, _SAMPLES_OF_A_KIND = 6, 36
+_INTERVALS_IF_SLANTED = 60  # whose patterns change with the width between two walls
 
 Pair = tuple[str, str]  # of unknowns, as `form.COMPONENTS` names them
 
@@ -104,11 +106,19 @@ def _sampled(segment: Segment) -> Iterator[tuple[int, Array]]:
         filling = segment.filling(number)
         kinds[filling, np.concatenate([*moving]).tobytes()].append(number)
     for numbers in kinds.values():
-        chosen = np.unique(np.linspace(0, len(numbers) - 1, _INTERVALS_OF_A_KIND).round())
+        most = _INTERVALS_IF_SLANTED if segment.slants else _INTERVALS_OF_A_KIND
+        chosen = np.unique(np.linspace(0, len(numbers) - 1, most).round())
         for number in (numbers[int(index)] for index in chosen):
             sampled = tracks.intervals[number]
-            count = _SAMPLES_OF_A_KIND // len(chosen) if sampled.length else 1
-            yield number, sampled.start + sampled.length * (np.arange(count) + 0.5) / count
+            count = (
+                max(_SAMPLES_OF_A_KIND // len(chosen), 4 * bool(segment.slants))
+                if sampled.length
+                else 1
+            )
+            shares = (np.arange(count) + 0.5) / count
+            if segment.slants:  # two walls are closest at an end
+                shares = np.sin(np.pi / 2 * shares) ** 2
+            yield number, sampled.start + sampled.length * shares
 
 
 def _by_zone(weights: Array) -> list[Array]:

@@ -20,6 +20,7 @@ from wgrse_hpc.device.strips import columns_of
 from wgrse_hpc.guides.strip.section.grid import Fields, Grid, dots
 from wgrse_hpc.guides.strip.section.line import BothWays
 from wgrse_hpc.guides.strip.section.products import along_both, along_x, along_y
+from wgrse_hpc.guides.strip.section.walls import upright
 from wgrse_hpc.units import Array, wavenumber
 
 Tensor = dict[tuple[int, int], Any]  # its entries that are not zero: numbers, or arrays of them
@@ -47,6 +48,13 @@ COMPONENTS = (
 
 def isotropic(value: Any) -> Tensor:
     return {(axis, axis): value for axis in range(3)}
+
+
+def entries_of(tensors: Array) -> Tensor:
+    """From [..., 3, 3]."""
+    tensors = tensors if tensors.imag.any() else tensors.real
+    entries = {place: tensors[(..., *place)] for place in product(range(3), range(3))}
+    return {(i, j): entry for (i, j), entry in entries.items() if i == j or entry.any()}
 
 
 def weights(jacobian: Tensor, eps: Tensor, inverse_mu: Tensor, k0: float) -> Weights:
@@ -149,22 +157,42 @@ def a_form(grid: Grid, section: Section, energy_ev: float, fields: Fields) -> Ar
 
     A = ∫ (curl e)² - k0² ε e²,        B = ∫ (e - ∇w)² - k0² ε w².
     """
-    return dots(fields[:2], loads(grid, _straight(grid, section, energy_ev), fields, None)[0][:2])
+    return dots(fields[:2], loads(grid, straight(grid, section, energy_ev), fields, None)[0][:2])
 
 
 def b_form(grid: Grid, section: Section, energy_ev: float, fields: Fields) -> Fields:
     """B times the fields."""
-    return loads(grid, _straight(grid, section, energy_ev), None, fields)[1]
+    return loads(grid, straight(grid, section, energy_ev), None, fields)[1]
+
+
+def magnetic(grid: Grid, fields: Fields) -> tuple[Array, Array]:
+    """The loads of ∫ (e - ∇w) · test."""
+    if grid.shear:
+        return loads(grid, _measured(grid, {}, 0.0), None, fields)[1][:2]
+    (t_x, t_y), x, y = grid.turned_h(fields), grid.x, grid.y
+    return x.d_mass[:, None] * along_y(t_x, y.mass), x.mass @ t_y * y.d_mass
 
 
 @lru_cache(maxsize=16)
-def _straight(grid: Grid, section: Section, energy_ev: float) -> Weights:
-    profiles = columns_of(section)
+def straight(grid: Grid, section: Section, energy_ev: float) -> Weights:
+    """The weights of a straight guide at the quadrature's points, as `loads` takes them."""
+    section = upright(section, grid.shear)
     columns = [
-        profile.eps(energy_ev)[np.searchsorted(profile.edges, grid.x.c_places)]
-        for profile in profiles
+        tensors_of(profile, energy_ev)[np.searchsorted(profile.edges, grid.x.c_places)]
+        for profile in columns_of(section)
     ]
-    eps = np.transpose(columns)[:, np.searchsorted(section.edges, grid.y.c_places)]
-    eps = eps if eps.imag.any() else eps.real
-    found = weights(isotropic(1.0), isotropic(eps), isotropic(1.0), wavenumber(energy_ev))
+    eps = np.stack(columns, axis=1)[:, np.searchsorted(section.edges, grid.y.c_places)]
+    return _measured(grid, entries_of(eps), wavenumber(energy_ev))
+
+
+def tensors_of(profile: Section, energy_ev: float) -> Array:
+    """As [material, 3, 3]."""
+    return np.array([material.tensor(energy_ev) for material in profile.materials])
+
+
+def _measured(grid: Grid, eps: Tensor, k0: float) -> Weights:
+    jacobian = isotropic(1.0)
+    if grid.shear:
+        jacobian[1, 0], jacobian[1, 1] = grid.shear.jacobian(grid.x.points, grid.y.points)
+    found = weights(jacobian, eps, isotropic(1.0), k0)
     return {term: weight * measure_of(grid, *term) for term, weight in found.items()}

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wgrse_hpc.guides.strip.section.line import Axis, Line, cross_masses, line_of
+from wgrse_hpc.guides.strip.section.line import Axis, Line, cross_masses, line_of, quadrature
 from wgrse_hpc.guides.strip.section.products import (
     along_both,
     along_x,
@@ -15,6 +15,7 @@ from wgrse_hpc.guides.strip.section.products import (
     mixed,
     product,
 )
+from wgrse_hpc.guides.strip.section.shear import Shear
 from wgrse_hpc.units import Array
 
 Parity = tuple[int, int]  # of E_z, about the mirror planes in x and in y
@@ -76,9 +77,11 @@ def dots(first: tuple[Array, ...], second: tuple[Array, ...]) -> Array:
 
 
 class Grid:
-    """The product of two lines."""
+    """The product of two lines. With a `shear`, a field's coefficients are along its sheared
+    lines."""
 
-    def __init__(self, x: Axis, y: Axis, parity: Parity) -> None:
+    def __init__(self, x: Axis, y: Axis, parity: Parity, shear: Shear | None) -> None:
+        self.shear = shear
         self.x: Line = line_of(x, parity[0])
         self.y: Line = line_of(y, parity[1])
         self.parity, (cx, dx, cy, dy) = (
@@ -99,18 +102,10 @@ class Grid:
     def curl(self, e_x: Array, e_y: Array) -> Array:
         return along_x(e_y, self.x.derivative) - along_y(e_x, self.y.slopes.forth)
 
-    def mass(self, e_x: Array, e_y: Array) -> tuple[Array, Array]:
-        """The loads of ∫ e · test."""
-        return self.x.d_mass[:, None] * along_y(e_x, self.y.mass), self.x.mass @ e_y * self.y.d_mass
-
     def field_of(self, loads: Fields) -> Fields:
         """The e whose ∫ e · test gives these loads, if all lengths were real."""
         x, y = (line.harmonics[1] for line in (self.x, self.y))
         return loads._replace(x=along_y(loads.x, y @ y.T), y=along_x(loads.y, x @ x.T))
-
-    def magnetic(self, fields: Fields) -> tuple[Array, Array]:
-        """The loads of ∫ (e - ∇w) · test."""
-        return self.mass(*self.turned_h(fields))
 
     def turned_h(self, fields: Fields) -> tuple[Array, Array]:
         """e - ∇w. For a mode that is k0 / β times h × ẑ."""
@@ -119,12 +114,72 @@ class Grid:
 
     def loads_from(self, other: "Grid", e_x: Array, e_y: Array) -> tuple[Array, Array]:
         """Those of ∫ e · test over the real elements, for fields of another grid."""
-        (c_x, d_x), (c_y, d_y) = cross_masses(self.x, other.x), cross_masses(self.y, other.y)
-        return along_both(e_x, d_x, c_y), along_both(e_y, c_x, d_y)
+        if not (self.shear or other.shear):
+            (c_x, d_x), (c_y, d_y) = cross_masses(self.x, other.x), cross_masses(self.y, other.y)
+            return along_both(e_x, d_x, c_y), along_both(e_y, c_x, d_y)
+        (x, along, other_x), (y, across, other_y) = map(
+            _shared, (self.x, self.y), (other.x, other.y)
+        )
+        fields = Fields(e_x, e_y, np.zeros((len(e_x), *other.shapes[2])))
+        lean, stretch = self.shear.jacobian(x, y) if self.shear else (0, 1)
+        if self.shear == other.shear:
+            e_x, e_y, _ = _upright(mapped(other_x, other_y, fields), lean, stretch)
+        else:
+            e_x, e_y, _ = other.sampled(fields, x, y + self.shear.at(x, y) if self.shear else y)
+        return (
+            along_both(stretch * e_x, along[1], across[0]),
+            along_both(e_y - lean * e_x, along[0], across[1]),
+        )
+
+    def for_integrals(self, fields: Fields, degrees: int) -> tuple[Fields, Array]:
+        """Their values at the points of a `quadrature`, each [field, x, y], and its weights."""
+        (x, along, on_x), (y, across, on_y) = (
+            _sampling(line, degrees) for line in (self.x, self.y)
+        )
+        lean, stretch = self.shear.jacobian(x, y) if self.shear else (0, 1)
+        return _upright(mapped(on_x, on_y, fields), lean, stretch), stretch * np.outer(
+            along, across
+        )
 
     def sampled(self, fields: Fields, x: Array, y: Array) -> Fields:
-        """Their values, each [field, x, y]."""
-        return mapped(self.x.values(x), self.y.values(y), fields)
+        """Their values along x, y and z, each [field, x, y]. The `y` may be [x, y] as well."""
+        if not self.shear and y.ndim == 1:
+            return mapped(self.x.values(x), self.y.values(y), fields)
+        drawn = self.shear.drawn(x, y) if self.shear else y
+        rows, which = np.unique(drawn, axis=0, return_inverse=True)
+        found = Fields(*np.empty((3, len(fields.x), *drawn.shape), np.result_type(*fields, float)))
+        on_c, on_d = self.x.values(x)
+        for number, row in enumerate(rows):  # all that pass above the walls are alike
+            at = np.flatnonzero(which == number)
+            values = mapped((on_c[at], on_d[at]), self.y.values(row), fields)
+            values = _upright(values, *self.shear.jacobian(x[at], row)) if self.shear else values
+            for part, value in zip(found, values):
+                part[:, at] = value
+        return found
 
 
-grid_of = lru_cache(maxsize=32)(Grid)
+def _upright(values: Fields, lean: Array | float, stretch: Array | float) -> Fields:
+    """From the components along sheared lines to those along x and y."""
+    e_y = values.y / stretch
+    return Fields(values.x - lean * e_y, e_y, values.w)
+
+
+@lru_cache(maxsize=32)
+def _sampling(line: Line, degrees: int) -> tuple[Array, Array, tuple[Array, Array]]:
+    points, weights = quadrature(line.axis, degrees=degrees)
+    return points, weights, line.values(points)
+
+
+@lru_cache(maxsize=64)
+def _shared(line: Line, other: Line) -> tuple[Array, list[Array], tuple[Array, Array]]:
+    """The points of a quadrature for both; the weighted functions of the first, [C or D, function,
+    point]; and the values of the other's."""
+    points, weights = quadrature(line.axis, other.axis, degrees=3)
+    return points, [table.T * weights for table in line.values(points)], other.values(points)
+
+
+_grid_of = lru_cache(maxsize=32)(Grid)
+
+
+def grid_of(x: Axis, y: Axis, parity: Parity, shear: Shear | None = None) -> Grid:
+    return _grid_of(x, y, parity, shear)

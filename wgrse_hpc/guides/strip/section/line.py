@@ -82,9 +82,10 @@ class Line:
     Attributes:
         derivative: from C to D, [D, C]; real.
         d_mass: the diagonal of ∫ f g over D; 1 in the real elements.
-        table, weights: the functions of C at the points of a quadrature, [point, C], and its
+        table, weights: the functions of C at the `points` of a quadrature, [point, C], and its
             weights, which are complex in the absorbers.
-        c_places, d_places: where each point, and each function of D, lies; ∓∞ in the absorbers.
+        c_places, d_places: the middle of the element of each point, and of each function of D; ∓∞
+        in the absorbers.
     """
 
     def __init__(self, axis: Axis, parity: int) -> None:
@@ -97,7 +98,7 @@ class Line:
         self._first = int(parity != EVEN)  # functions on the far ends are left out
         self._kept = slice(self._first, starts[-1])
         derivative = np.zeros((starts[-1], starts[-1] + 1))
-        tables, weights = [], []
+        tables, weights, points = [], [], []
         for start, length, degree, place in zip(starts.tolist(), lengths, degrees, places):
             nodes, unit_weights = gauss(degree + 1 if np.isfinite(place) else 1)
             tables.append(np.zeros((len(nodes), starts[-1] + 1)))
@@ -105,12 +106,13 @@ class Line:
                 polynomials(nodes, degree) @ shapes(degree).value
             )
             weights.append(unit_weights * length / 2)
+            points.append(place + nodes * abs(length) / 2)
             norms = 2 / np.sqrt(abs(length) * (2 * np.arange(degree) + 1))
             derivative[start : start + degree, start : start + degree + 1] = (
                 norms[:, None] * shapes(degree).slope
             )
         self.derivative, self.table = derivative[:, self._kept], np.vstack(tables)[:, self._kept]
-        self.weights = np.concatenate(weights)
+        self.weights, self.points = np.concatenate(weights), np.concatenate(points)
         self.d_mass = np.repeat(np.abs(lengths) / np.array(lengths), degrees)
         self.c_places = np.repeat(places, list(map(len, weights)))
         self.d_places = np.repeat(places, degrees)

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from wgrse_hpc.device.sections import Section
+from wgrse_hpc.device.slants import reach_of
 from wgrse_hpc.device.strips import columns_of, ingredients_of
 from wgrse_hpc.fem1d import absorber
 from wgrse_hpc.fem1d.elements import Element
@@ -46,17 +47,17 @@ def edges_of(sections: Iterable[Section]) -> tuple[Edges, Edges]:
         dict.fromkeys(profile for section in sections for profile in columns_of(section))
     )
     found = []
-    for lines, across in ((profiles, True), (sections, False)):
+    # A crystal that couples an axis to another breaks the mirror plane across it.
+    unlike = {a for profile in profiles for m in profile.materials for a in m.coupled_axes}
+    unlike |= {0} if any(map(reach_of, sections)) else set()
+    for along, (lines, across) in enumerate(((profiles, True), (sections, False))):
         steps = [set(zip(line.edges, line.materials, line.materials[1:])) for line in lines]
         common = set.intersection(*steps) if across else set()
         corners = frozenset(step[0] for step in set.union(*steps) - common)
         places = tuple(sorted({edge for line in lines for edge in line.edges})) or (0.0,)
         middle = (places[0] + places[-1]) / 2
-        found.append(
-            Edges(
-                places, corners, middle if all(_is_even(line, middle) for line in lines) else None
-            )
-        )
+        is_even = along not in unlike and all(_is_even(line, middle) for line in lines)
+        found.append(Edges(places, corners, middle if is_even else None))
     return found[0], found[1]
 
 

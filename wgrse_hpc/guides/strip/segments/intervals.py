@@ -10,11 +10,13 @@ import numpy as np
 from wgrse_hpc.bracketing import root_between
 from wgrse_hpc.device.cells import Curve, Fade, Slice, level
 from wgrse_hpc.device.sections import Section
-from wgrse_hpc.device.strips import Column, Stack
+from wgrse_hpc.device.strips import Stack
 from wgrse_hpc.guides.strip.section.line import Axis
+from wgrse_hpc.guides.strip.section.walls import SAME_NM, heights_in
+from wgrse_hpc.guides.strip.segments.slanted import SlantedSlice
+from wgrse_hpc.materials.models import Material
 from wgrse_hpc.units import Array
 
-SAME_NM = 1e-4  # edges that are closer differ only by rounding, and are one
 CLOSED_NM = 3 * SAME_NM  # the width below which a zone counts as closed
 THIN = 0.2  # radians in the densest medium; the field hardly changes with a width that is much less
 _SAMPLES = np.linspace(0, 1, 9)
@@ -26,11 +28,18 @@ class Interval:
     """Args:
     piece: the slice that it is part of.
     curves: along x and along y, rising from the mirror plane or an absorber to the other one.
+    slanted: what those curves stand for, if any wall of the device slants.
     """
 
     def __init__(
-        self, piece: Slice, curves: tuple[list[Curve], ...], start: float, end: float
+        self,
+        piece: Slice,
+        curves: tuple[list[Curve], ...],
+        start: float,
+        end: float,
+        slanted: SlantedSlice | None,
     ) -> None:
+        self.slanted = slanted
         self.piece, self.curves, self.start, self.end = piece, curves, start, end
         self.length, self.samples = end - start, start + (end - start) * _SAMPLES
         self.middle = start + 0.47 * self.length  # off the crest of a bump
@@ -38,7 +47,11 @@ class Interval:
         self.is_straight = not any(curve.size for along in curves for curve in along)
 
     def part(self, start: float, end: float) -> "Interval":
-        return Interval(self.piece, self.curves, start, end)
+        return Interval(self.piece, self.curves, start, end, self.slanted)
+
+    def section_at(self, z: float) -> Section:
+        """With its edges on the curves."""
+        return (self.slanted or self.piece).section_at(z)
 
     def places(self, along: int, z: Array) -> Array:
         """As [z, curve]."""
@@ -64,7 +77,8 @@ class Interval:
         """The logarithm of the factor by which any width changes from one sample to the next."""
         if self.is_straight:
             return np.zeros(len(_SAMPLES) - 1)
-        widths = np.hstack([np.diff(places) for places in self.sampled])
+        true = [self.slanted.true_widths(self.samples)] if self.slanted else []
+        widths = np.hstack([*(np.diff(places) for places in self.sampled), *true])
         return np.abs(np.diff(np.log(k * widths + THIN), axis=0)).max(axis=1)
 
     @property
@@ -88,22 +102,22 @@ def sharpness(before: Interval, after: Interval) -> float:
     return min(float(np.abs(bends).max()), 1.0)
 
 
-def straight_interval(section: Section, frame: Frame, length: float = 0.0) -> Interval:
-    return next(intervals_of(Slice.of(section, 0.0, length), frame))
-
-
-def intervals_of(piece: Slice, frame: Frame) -> Iterator[Interval]:
+def intervals_of(whole: Slice | SlantedSlice, frame: Frame) -> Iterator[Interval]:
     """The slice, cut wherever two heights cross."""
+    piece, slanted = (whole, None) if isinstance(whole, Slice) else (whole.piece, whole)
     heights = _heights(piece)
+    if slanted:
+        fixed = np.array([np.inf, *(curve.x for curve in heights if not curve.size)])
+        heights += [c for c in slanted.heights if c.size or np.abs(fixed - c.x).min() > SAME_NM]
     for start, end in pairwise([piece.start, *_crossings(heights, piece), piece.end]):
         middle, curves = start + 0.47 * (end - start), []
-        for walls, axis in zip((heights, piece.curves), frame):
+        for walls, axis in zip((heights, whole.curves), frame):
             low, high = axis.mesh[0].low, axis.mesh[-1].high
             inside = sorted(
                 (c for c in walls if c.at(middle) > low + 1e-7), key=lambda c: c.at(middle)
             )
             curves.append([level(low), *inside, level(high)])
-        yield Interval(piece, tuple(curves), start, end)
+        yield Interval(piece, tuple(curves), start, end, slanted)
 
 
 def _heights(piece: Slice) -> list[Curve]:
@@ -117,8 +131,8 @@ def _heights(piece: Slice) -> list[Curve]:
             column = start.base
             for a, b in zip(start.patches, end.patches):
                 spans |= {*zip(a.x, b.x)} if a.x[1] > a.x[0] or b.x[1] > b.x[0] else set()
-        assert isinstance(column, Column)
-        spans |= {(edge, edge) for edge in column.profile.edges}
+        assert isinstance(column, Material)
+        spans |= {(edge, edge) for edge in heights_in(column)}
     rounded = {(round(a, 9), round(b, 9)) for a, b in spans if math.isfinite(a)}
     return [
         level(a)

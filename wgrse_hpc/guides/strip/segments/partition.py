@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from functools import cache, lru_cache
 from itertools import groupby, pairwise
 from typing import Any, NamedTuple
@@ -10,11 +10,19 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from wgrse_hpc import limits
-from wgrse_hpc.device.cells import Cell
+from wgrse_hpc.device.cells import Cell, Slice
 from wgrse_hpc.device.geometry import Chain, Device, Node, Repeat, Uniform, chain, repeat
 from wgrse_hpc.device.sections import Section
+from wgrse_hpc.device.slants import Row, reach_of
 from wgrse_hpc.errors import WgrseError
 from wgrse_hpc.guides.strip.section.mesher import Mesher, edges_of
+from wgrse_hpc.guides.strip.section.walls import (
+    Lines,
+    check_followed,
+    farthest_reach,
+    lines_of,
+    storeys_of,
+)
 from wgrse_hpc.guides.strip.segments.blunting import blunted, without_tiny_steps
 from wgrse_hpc.guides.strip.segments.extent import all_sections, room_to_move
 from wgrse_hpc.guides.strip.segments.families import contacts, end_of, families_of, regrouped
@@ -23,11 +31,12 @@ from wgrse_hpc.guides.strip.segments.intervals import (
     Interval,
     intervals_of,
     sharpness,
-    straight_interval,
 )
 from wgrse_hpc.guides.strip.segments.panels import IN_A_SPAN, PHASE, SLIVER, Panel, panels_of
 from wgrse_hpc.guides.strip.segments.parts import Joint, Link, Piece, Span, mirror_image
 from wgrse_hpc.guides.strip.segments.segment import Plane, Segment
+from wgrse_hpc.guides.strip.segments.slanted import STEEPEST, end_row, slanted_slices, still_slice
+from wgrse_hpc.guides.strip.segments.slants import Slants
 from wgrse_hpc.guides.strip.segments.smoothing import smoothed
 from wgrse_hpc.guides.strip.segments.tracks import NOTHING, Beside, Lengths, Tracks, tracks_of
 
@@ -37,6 +46,8 @@ _LEAD = 2 * PHASE  # that the fit sees; what has got so far does not come back
 _SEGMENT, _SEGMENTS_IN_A_CELL = 24 * PHASE, 6
 # A piece's own S-matrix costs about as much as a span. A shorter one is smoother in energy.
 _PIECE, _PIECE_IF_SWEPT = 48 * PHASE, 12 * PHASE
+_ROOM_FOR_A_SLANT = 2.0  # radians beyond the foot of a wall, in which the shear dies away
+_NEGLIGIBLE_AREA = 10.0  # times the accuracy over k²; S feels about a hundredth of k² × an area
 _MANY_STEPS = 8
 _MOST_NARROWING = 4.0
 _TOO_LONG = (
@@ -68,6 +79,10 @@ def partition_of(
     mesher = Mesher(all_sections(device), aims.energy_ev, aims.mesh_digits)
     mesher.edges = mesher.edges[0].outermost(), mesher.edges[1].outermost()  # all a frame needs
     wanted = tuple((*a, *b) for a, b in zip(window, room_to_move(device)))
+    if any(map(reach_of, mesher.sections)):
+        reach = farthest_reach(mesher.sections) * math.hypot(1, STEEPEST * bool(device.cells))
+        places, room = mesher.edges[1].places, reach + _ROOM_FOR_A_SLANT / mesher.steepest
+        wanted = wanted[0], (*wanted[1], places[0] - room, places[-1] + room)
     frame = mesher.open_axes(aims.reach_nm, wanted, aims.digits + 0.5, 0.7 * aims.slowest, coarser)
     return Partition(device, mesher, frame, aims.digits, is_swept)
 
@@ -95,9 +110,14 @@ class Partition:
         self._layer = cache(self._layer_links)
         self.cell_segments: dict[Hashable, list[Segment]] = {}
         touching = contacts(device, self._body(device))
+        is_slanted, across = any(map(reach_of, mesher.sections)), frame[1].unfolded().mesh
+        self._storeys = storeys_of(mesher.sections) if is_slanted else []
+        self._bounds, self._still = (across[0].low, across[-1].high), dict[Section, list[Lines]]()
         for family in families_of(touching):
-            intervals = [straight_interval(section, frame) for section in family]
-            still = self._added(Tracks(intervals, NOTHING, NOTHING))
+            lines = self._lines_of(family, touching)
+            self._still |= dict.fromkeys(family, lines)
+            intervals = [self._straight(section, lines) for section in family]
+            still = self._added(Tracks(intervals, NOTHING, NOTHING), [lines])
             self.layers |= {
                 section: Plane(still, number, 0.0) for number, section in enumerate(family)
             }
@@ -148,13 +168,32 @@ class Partition:
                 found.append((old.plane_at(z := low + 0.47 * (high - low)), segment.plane_at(z)))
         return found
 
-    def _added(self, tracks: Tracks) -> Segment:
+    def _lines_of(self, family: list[Section], touching: list[tuple[Node, Node]]) -> list[Lines]:
+        """That follow the walls of all its sections, and of the cells that end in them."""
+        if not self._storeys:
+            return []
+        cells = dict.fromkeys(leaf for pair in touching for leaf in pair if isinstance(leaf, Cell))
+        ends = (
+            end_row(cell.slices[-end], end * cell.length)
+            for cell in cells
+            for end in (0, 1)
+            if cell.ends[end] in family
+        )
+        return lines_of([*map(Row.of, family), *ends], self._storeys)
+
+    def _straight(self, section: Section, lines: Sequence[Lines] = ()) -> Interval:
+        piece = Slice.of(section, 0.0, 0.0)
+        whole = still_slice(piece, self._storeys, lines) if self._storeys else piece
+        return next(intervals_of(whole, self.frame))
+
+    def _added(self, tracks: Tracks, planes: Sequence[Sequence[Lines]]) -> Segment:
         if len(self.segments) == limits.STRIP_SEGMENTS:
             raise WgrseError(
                 f"device.layers: its shapes need more than the limit of {limits.STRIP_SEGMENTS} "
                 "distinct meshes; one is needed for about each distinct hole or tip"
             )
-        self.segments.append(Segment(tracks, self._mesher, self.frame))
+        shears = Slants(tracks, planes, self._bounds) if self._storeys else None
+        self.segments.append(Segment(tracks, self._mesher, self.frame, shears))
         return self.segments[-1]
 
     def _layer_links(self, section: Section, length: float) -> Links:
@@ -195,12 +234,12 @@ class Partition:
         slices = smoothed(blunted(cell, k, self._digits), k, self._digits).slices
         after, before = ([*self._beside[key], end] for key, end in zip(cell.keys, cell.ends[::-1]))
         least = 10**-self._digits / k  # a step so low reflects far less than that
-        row = without_tiny_steps(slices, [*before, *after], least)
+        row: Iterable[Any] = without_tiny_steps(slices, [*before, *after], least)
+        if self._storeys:
+            row = slanted_slices([*row], self._storeys, _NEGLIGIBLE_AREA * least / k)
         intervals = [interval for piece in row for interval in intervals_of(piece, frame)]
-        first = max(
-            sharpness(straight_interval(section, frame), intervals[0]) for section in before
-        )
-        last = max(sharpness(intervals[-1], straight_interval(section, frame)) for section in after)
+        first = max(sharpness(self._straight(section), intervals[0]) for section in before)
+        last = max(sharpness(intervals[-1], self._straight(section)) for section in after)
         if cell.is_symmetric:
             length /= 2
             intervals = [interval for interval in intervals if interval.start < length * (1 - 1e-9)]
@@ -212,20 +251,34 @@ class Partition:
             > length * k / _SPAN + _MANY_STEPS
         ):
             lengths = lengths._replace(longest=length)  # a grating's light is alike all along
-        beyond = NOTHING if cell.is_symmetric else _edges(after)
-        tracked = list(tracks_of(intervals, _edges(before), beyond, k, lengths))
+        beside = [_edges(before), _edges(after)]
+        if self._storeys:  # a joint's two sides must be sheared alike, and so need the same lines
+            beside = [_lines_in(self.layers[end].segment) for end in cell.ends]
+        beyond = NOTHING if cell.is_symmetric else beside[1]
+        tracked = list(tracks_of(intervals, beside[0], beyond, k, lengths))
         inner = (sharpness(a.intervals[-1], b.intervals[0]) for a, b in pairwise(tracked))
         links, plane = list[Link](), self.layers[cell.ends[0]]
+        shears = self._shears(cell, [interval for each in tracked for interval in each.intervals])
         for tracks, ends in zip(tracked, pairwise([first, *inner, last])):
-            spans = list(
-                self._spans(self._added(tracks.fenced(k, frame[1].plane is not None)), ends)
-            )
+            segment = self._added(tracks.fenced(k, frame[1].plane is not None), shears)
+            spans, shears = list(self._spans(segment, ends)), shears[len(tracks.intervals) :]
             links += [Link(Joint(plane, spans[0].plane(0))), *map(Link, spans)]
             plane = spans[-1].plane(1)
         self.cell_segments[cell.keys[0]] = self.segments[-len(tracked) :]
         return (
             links if cell.is_symmetric else [*links, Link(Joint(plane, self.layers[cell.ends[1]]))]
         )
+
+    def _shears(self, cell: Cell, intervals: list[Interval]) -> list[Sequence[Lines]]:
+        """The lines on the ends of all its intervals."""
+        own = [[i.slanted.lines(z) for z in (i.start, i.end)] for i in intervals if i.slanted]
+        if not own:
+            return []
+        first, last = (self._still[end] for end in cell.ends)
+        last = [*own[-1][1]] if cell.is_symmetric else last
+        check_followed(own[0][0], first)
+        check_followed(own[-1][1], last)
+        return [first, *([*a[1], *b[0]] for a, b in pairwise(own)), last]
 
     def _spans(self, segment: Segment, ends: tuple[float, float]) -> Iterator[Span]:
         intervals: Sequence[Interval] = segment.tracks.intervals
@@ -286,6 +339,11 @@ def _with_leaves(node: Node, change: Callable[[Node], Any]) -> Any:
         return repeat(changed(node.body), node.times) if isinstance(node, Repeat) else change(node)
 
     return changed(node)
+
+
+def _lines_in(still: Segment) -> Beside:
+    x, y = (lines.tolist() for lines in still.lines)
+    return x, y
 
 
 def _edges(sections: list[Section]) -> Beside:

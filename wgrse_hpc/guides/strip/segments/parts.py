@@ -57,8 +57,13 @@ class Span:
         places, slopes = zip(*(tracks.lines(along, number, z) for along in (0, 1)))
         widths = np.log(k * np.hstack([np.diff(lines) for lines in places]) + THIN / 10)
         eps = self.segment.eps_at(number, z, energy_ev)
-        eps = np.log(np.broadcast_to(eps, (len(z), *eps.shape[1:])) + 1e-3j)
-        sampled = np.concatenate([part.ravel() for part in (widths, *slopes, eps.real, eps.imag)])
+        eps = np.broadcast_to(eps, (len(z), *eps.shape[1:]))
+        diagonal = np.log(eps.diagonal(0, -2, -1) + 1e-3j) / math.sqrt(3)
+        crossed = eps[..., 0, 1].real / np.abs(eps[..., 0, 0])
+        slants = self.segment.slants
+        shifts, tilts = slants.shifts(number, z) if slants else np.zeros((2, 0))
+        parts = widths, *slopes, diagonal.real, diagonal.imag, crossed, k * shifts, tilts
+        sampled = np.concatenate([part.ravel() for part in parts])
         return np.append(sampled / math.sqrt(len(z)), math.log(self.length) + k * self.length / 4)
 
 

@@ -10,20 +10,22 @@ import numpy as np
 from wgrse_hpc.device.cells import Fade
 from wgrse_hpc.device.sections import Section
 from wgrse_hpc.device.strips import columns_of
-from wgrse_hpc.fem1d.elements import Element, gauss
+from wgrse_hpc.fem1d.elements import Element
 from wgrse_hpc.guides.strip.section import form
 from wgrse_hpc.guides.strip.section.grid import Fields, Grid, LineMaps, Parity, grid_of
 from wgrse_hpc.guides.strip.section.line import Axis, Line, transfer
 from wgrse_hpc.guides.strip.section.mesher import Edges, Mesher, edges_of
 from wgrse_hpc.guides.strip.section.products import like
-from wgrse_hpc.guides.strip.segments.intervals import SAME_NM, Frame
+from wgrse_hpc.guides.strip.section.shear import Shear, hats, tidy
+from wgrse_hpc.guides.strip.section.walls import SAME_NM
+from wgrse_hpc.guides.strip.segments.intervals import Frame
+from wgrse_hpc.guides.strip.segments.knots import Knots, knots_of
+from wgrse_hpc.guides.strip.segments.slants import Slants
 from wgrse_hpc.guides.strip.segments.tracks import Tracks
 from wgrse_hpc.materials.models import Material
 from wgrse_hpc.units import Array, wavenumber
 
 _NARROWEST = 0.1  # of a zone's greatest width; what the fixed grid takes for its least
-_KNOTS = np.array([0, 0.5, 1])  # across a zone, where every weight is a quadratic
-KNOTS = len(_KNOTS)
 
 
 class Segment:
@@ -33,7 +35,8 @@ class Segment:
         axes: of the fixed grid, whose `lines` are where the tracks are on average.
     """
 
-    def __init__(self, tracks: Tracks, mesher: Mesher, frame: Frame) -> None:
+    def __init__(self, tracks: Tracks, mesher: Mesher, frame: Frame, slants: Slants | None) -> None:
+        self.slants = slants
         self.tracks, self.lines, axes = tracks, list[Array](), list[Axis]()
         self._moves = [np.abs(most - least).max() > 1e-9 for least, most in tracks.widths]
         for along, (least, most) in enumerate(tracks.widths):
@@ -46,7 +49,7 @@ class Segment:
             axes.append(_moved(self._axis(along, widest, mesher, frame[along]), widest, mean))
             self.lines.append(mean)
         self.axes = axes[0], axes[1]
-        self.has_a_closing_zone = any(
+        self.has_a_closing_zone = bool(slants and slants.is_pinched) or any(
             (low < _NARROWEST * high).any() for low, high in tracks.widths
         )
         self.unknowns = 3 * axes[0].size * axes[1].size
@@ -67,10 +70,12 @@ class Segment:
             found.append(places if self._moves[along] else fixed)
         return found
 
-    def grids_on(self, lines: list[Array], parity: Parity) -> "PlacedGrid":
+    def grids_on(
+        self, lines: list[Array], parity: Parity, shear: Shear | None = None
+    ) -> "PlacedGrid":
         """With its lines in these places, along x and along y."""
         x, y = map(_moved, self.axes, self.lines, lines)
-        return PlacedGrid(grid_of(*self.axes, parity), grid_of(x, y, parity))
+        return PlacedGrid(grid_of(*self.axes, parity), grid_of(x, y, parity, shear))
 
     def weights(
         self, interval: int, z: Array, energy_ev: float, frozen: bool = False
@@ -80,55 +85,47 @@ class Segment:
         Args:
             frozen: whether the walls are taken to run straight on from each z.
         """
-        jacobian = form.isotropic(1.0)
+        jacobian, (x, y) = form.isotropic(1.0), self._knots
+        lines = [self.tracks.lines(along, interval, z) for along in (0, 1)]
         for along in np.flatnonzero(self._moves).tolist():
-            places, slopes = self.tracks.lines(along, interval, z)
-            stretch, tilt = np.ones((2, len(z), len(places[0]) + 1, KNOTS))
-            widths = np.maximum(np.diff(places), 1e-3 * SAME_NM)
-            stretch[:, 1:-1] = (widths / np.diff(self.lines[along]))[..., None]
-            jacobian[along, along] = np.expand_dims(stretch.reshape(len(z), -1), 2 - along)
+            (places, slopes), knots = lines[along], self._knots[along]
+            widths = np.maximum(np.diff(places), 1e-3 * SAME_NM) / np.diff(self.lines[along])
+            stretch = np.pad(widths, ((0, 0), (1, 1)), constant_values=1)[:, knots.zones]
+            jacobian[along, along] = np.expand_dims(stretch, 2 - along)
             if slopes.any() and not frozen:
-                tilt[:, 1:-1] = slopes[:, :-1, None] + np.diff(slopes)[..., None] * _KNOTS
-                tilt[:, [0, -1]] = 0
-                jacobian[along, 2] = np.expand_dims(tilt.reshape(len(z), -1), 2 - along)
-        eps = self.eps_at(interval, z, energy_ev).repeat(KNOTS, axis=1).repeat(KNOTS, axis=2)
-        media = form.isotropic(eps if eps.imag.any() else eps.real), form.isotropic(1.0)
-        found = form.weights(jacobian, *media, wavenumber(energy_ev))
-        return {
-            term: np.broadcast_to(weight, (len(z), *eps.shape[1:]))
-            for term, weight in found.items()
-        }
+                jacobian[along, 2] = np.expand_dims(slopes @ knots.hats.T, 2 - along)
+        if self.slants:
+            shifts, tilts = self.slants.shifts(interval, z)
+            jacobian[1, 0] = tidy(x.slopes @ shifts @ y.hats.T)
+            jacobian[1, 1] = jacobian[1, 1] + tidy(x.hats @ shifts @ y.slopes.T)
+            if tilts.any() and not frozen:
+                jacobian[1, 2] = jacobian.get((1, 2), 0) + x.hats @ tilts @ y.hats.T
+        eps = form.entries_of(self.eps_at(interval, z, energy_ev))
+        eps = {place: entry[:, x.zones[:, None], y.zones] for place, entry in eps.items()}
+        found = form.weights(jacobian, eps, form.isotropic(1.0), wavenumber(energy_ev))
+        shape = len(z), len(x.zones), len(y.zones)
+        return {term: np.broadcast_to(weight, shape) for term, weight in found.items()}
 
-    @cached_property
+    @property
     def lifts(self) -> list[Array]:
         """From the knots to the quadrature's points, [point, knot], along each direction."""
-        found = []
-        for axis, lines in zip(self.axes, self.lines):
-            points = [
-                e.low + (e.high - e.low) * (gauss(e.degree + 1)[0] + 1) / 2 for e in axis.mesh
-            ]
-            real = np.concatenate(points)
-            zones = np.searchsorted(lines, real)
-            t = (real - lines[zones - 1]) / np.diff(lines)[zones - 1]
-            outer = len(axis.below), len(axis.above)
-            zones, t = np.pad(zones, outer, constant_values=(0, len(lines))), np.pad(t, outer)
-            lift = np.zeros((len(t), len(lines) + 1, KNOTS))
-            lift[np.arange(len(t)), zones] = np.transpose(
-                [(2 * t - 1) * (t - 1), 4 * t * (1 - t), t * (2 * t - 1)]
-            )
-            found.append(lift.reshape(len(t), -1))
-        return found
+        return [knots.lift for knots in self._knots]
+
+    @cached_property
+    def _knots(self) -> tuple[Knots, Knots]:
+        # Between slanted walls the weights go as the inverse of a width that changes with x.
+        x, y = map(knots_of, self.axes, self.lines, (bool(self.slants), False))
+        return x, y
 
     def eps_at(self, interval: int, z: Array, energy_ev: float) -> Array:
-        """In each zone, as [z, x, y]; with one z for all, unless materials or heights vary."""
+        """In each zone, as [z, x, y, 3, 3]; with one z for all, unless materials or heights
+        vary."""
         current, found = self.tracks.intervals[interval], []
         at = [current.middle]
         if any(isinstance(medium, Fade) for medium in current.piece.media):
             at = np.clip(z, current.piece.start + 1e-6, current.piece.end - 1e-6).tolist()
         for materials, places in (self._materials(interval, place) for place in at):
-            found.append(
-                np.array([material.eps(energy_ev) for material in materials], complex)[places]
-            )
+            found.append(np.array([material.tensor(energy_ev) for material in materials])[places])
         return np.array(found)
 
     def filling(self, interval: int) -> Hashable:
@@ -155,7 +152,7 @@ class Segment:
     def _axis(self, along: int, lines: Array, mesher: Mesher, frame: Axis) -> Axis:
         """For lines in these places. Fences, and faces of flat layers, have no corner."""
         tracks, inner = self.tracks, lines[1:-1].tolist()
-        sections = [interval.piece.section_at(interval.middle) for interval in tracks.intervals]
+        sections = [interval.section_at(interval.middle) for interval in tracks.intervals]
         if along:
             flat = {round(y, 6) for y in lines[tracks.fences]}
         else:
@@ -187,19 +184,43 @@ class Plane(NamedTuple):
 
     @property
     def section(self) -> Section:
-        return self.segment.tracks.intervals[self.interval].piece.section_at(self.z)
+        return self.segment.tracks.intervals[self.interval].section_at(self.z)
 
     @lru_cache(maxsize=512)  # noqa: B019
     def grids(self, parity: Parity) -> "PlacedGrid":
-        return self.segment.grids_on(self.segment.lines_at(self.interval, self.z), parity)
+        return self.segment.grids_on(self._lines, parity, self._shear)
 
-    def slopes(self, along: int, places: Array) -> Array:
-        """Of the mesh, at these places across it."""
-        (lines,), (slopes,) = self.segment.tracks.lines(along, self.interval, np.full(1, self.z))
-        mirror = self.segment.axes[along].plane
+    def slopes(self, x: Array, y: Array) -> tuple[Array, Array]:
+        """∂x/∂z and ∂y/∂z of the mesh, at these true places, each [x, y]."""
+        segment, z = self.segment, np.full(1, self.z)
+        rising, moving = (segment.tracks.lines(along, self.interval, z)[1][0] for along in (0, 1))
+        tilts = segment.slants.shifts(self.interval, z)[1][0] if segment.slants else 0
+        lines_x, rising = self._unfolded(0, rising)
+        lines_y, moving = self._unfolded(1, moving + tilts)
+        on_x = hats(lines_x, x)[0]
+        rows = on_x @ np.broadcast_to(moving, (len(lines_x), len(lines_y)))
+        drawn = self._shear.drawn(x, y) if self._shear else [y] * len(x)
+        along_y = [np.interp(places, lines_y, row) for places, row in zip(drawn, rows)]
+        return (on_x @ rising)[:, None], np.array(along_y)
+
+    @property
+    def _lines(self) -> list[Array]:
+        return self.segment.lines_at(self.interval, self.z)
+
+    @property
+    def _shear(self) -> Shear | None:
+        if not self.segment.slants:
+            return None
+        shifts = self.segment.slants.shifts(self.interval, np.full(1, self.z))[0][0]
+        return Shear.of(self._lines[0], *self._unfolded(1, shifts))
+
+    def _unfolded(self, along: int, odd: Array) -> tuple[Array, Array]:
+        """Its lines on both sides of any mirror plane; and likewise something that is odd about
+        that, [..., line]."""
+        lines, mirror = self._lines[along], self.segment.axes[along].plane
         if mirror is None:
-            return np.interp(places, lines, slopes)
-        return np.sign(places - mirror) * np.interp(mirror + np.abs(places - mirror), lines, slopes)
+            return lines, odd
+        return np.append(2 * mirror - lines[:0:-1], lines), np.append(-odd[..., :0:-1], odd, -1)
 
 
 class PlacedGrid(NamedTuple):

@@ -32,7 +32,7 @@ class Spline:
 
     kind, size = "spline", 1.0
 
-    def __init__(self, z: Array, x: Array, spacing_nm: float) -> None:
+    def __init__(self, z: Array, x: Array, spacing_nm: float, is_normal: bool) -> None:
         from scipy.interpolate import make_lsq_spline  # slow to load, and most runs do without
 
         count = max(round((z[-1] - z[0]) / spacing_nm), 1)
@@ -42,7 +42,7 @@ class Spline:
         weights[[0, -1]] = 1e3
         self._spline = make_lsq_spline(samples, np.interp(samples, z, x), knots, w=weights)
         self._spline.c[[0, -1]] = x[[0, -1]]
-        self._slope = self._spline.derivative()
+        self._slope, self.is_normal = self._spline.derivative(), is_normal
 
     def at(self, z: Any) -> Any:
         return self._spline(z)
@@ -64,6 +64,9 @@ def _fitted(
     cell: Cell, row: list[Side], spacing_nm: float, farthest_nm: float
 ) -> Iterator[tuple[list[Side], Spline]]:
     z, x = vertices_of(row)
+    is_normal = any(
+        cell.slices[n].curves[rank].is_normal for side in row for n, rank in side.places
+    )
     allowed = np.minimum(
         farthest_nm, np.array([math.inf, *(_room(cell, side) for side in row)]) / 4
     )
@@ -74,7 +77,7 @@ def _fitted(
         if last - first < _FEWEST_SIDES:
             continue
         whole, inner = slice(first, last + 1), slice(first + 1, last)
-        spline = Spline(z[whole], x[whole], spacing_nm)
+        spline = Spline(z[whole], x[whole], spacing_nm, is_normal)
         excess = np.abs(spline.at(z[inner]) - x[inner]) / allowed[inner]
         between = (z[first:last] + z[first + 1 : last + 1]) / 2
         if (

@@ -12,7 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wgrse_hpc.guides.strip.segments.intervals import SAME_NM, THIN, Interval, sharpness
+from wgrse_hpc.guides.strip.section.walls import SAME_NM
+from wgrse_hpc.guides.strip.segments.intervals import THIN, Interval, sharpness
 from wgrse_hpc.units import Array
 
 _STEEPEST_STEERING = 0.2  # slope; a steeper line would shear the field more than a new line costs

@@ -1,0 +1,288 @@
+"""Turns a cell's slices into ones whose curves are the lines that follow its slanted walls."""
+
+from collections.abc import Callable, Iterator, Sequence
+from functools import lru_cache
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from wgrse_hpc.device.cells import Curve, Fade, Slice, level
+from wgrse_hpc.device.sections import Section
+from wgrse_hpc.device.slants import Row, walls_of
+from wgrse_hpc.device.strips import Span
+from wgrse_hpc.errors import WgrseError
+from wgrse_hpc.guides.strip.section.walls import (
+    SAME_NM,
+    Lines,
+    Storey,
+    Walls,
+    shear_of,
+    without_shear,
+)
+from wgrse_hpc.units import Array
+
+_STEP = 1e-4  # of a slice, for a difference quotient
+STEEPEST = 2.5  # slope against z; beyond it a wall's ends and its curvature matter too much
+_PROBES, _HALVINGS = 32, 36  # that find where the lines change their order
+_OFF_CENTRE = 0.47  # and so off the crest of a bump
+_TIE_NM = 1e-7
+
+
+class Leaning(NamedTuple):
+    """A slice with its walls. A wall that slants normal to a bent outline would jump at the bend,
+    as a cross-section shows it. So towards each end its obliquity drifts by the `mitres`."""
+
+    piece: Slice
+    mitres: Array  # [end, curve]
+
+    def obliquities(self, z: Array) -> Array:
+        """As [z, curve]."""
+        start, end, curves, _ = self.piece
+        slopes = np.reshape([c.is_normal * c.slope(z) for c in curves], (-1, len(z))).T
+        way = (z[:, None] - start) / (end - start or 1)
+        return np.hypot(1, slopes) + (1 - way) * self.mitres[0] + way * self.mitres[1]
+
+    def row(self, z: float) -> Row:
+        start, end, curves, media = self.piece
+        inside = min(max(z, start + 1e-6), end - 1e-6)  # where no height is quite zero
+        columns: Any = [m.at(inside) if isinstance(m, Fade) else m for m in media]
+        return Row(columns, [float(c.at(z)) for c in curves], self.obliquities(np.full(1, z))[0])
+
+    def walls(self, z: Array) -> Walls:
+        if any(isinstance(medium, Fade) for medium in self.piece.media):
+            each = [Walls.of([self.row(at)]) for at in z.tolist()]
+            if len({len(walls.heights) for walls in each}) > 1:
+                raise WgrseError(
+                    "sidewall_deg: within a graded layer, a slanted wall's height passes that of a "
+                    "slab or of an endless region; end the layer there"
+                )
+            return Walls(each[0].heights, *(np.vstack([own[i] for own in each]) for i in (1, 2)))
+        columns, count = self.piece.media, len(self.piece.curves)
+        heights, foot, lean = Walls.of([Row(columns, [0] * count, [1] * count)])  # type: ignore[arg-type]
+        edges = [wall.edge for wall in walls_of(columns)]  # type: ignore[arg-type]
+        drawn = np.reshape([curve.at(z) for curve in self.piece.curves], (-1, len(z))).T
+        obliquities = self.obliquities(z)[:, edges]
+        return Walls(heights, drawn[:, edges] + foot * obliquities, lean * obliquities)
+
+    def reaches(self, z: float) -> Array:
+        """How far the walls of each curve lean out, normal to it."""
+        found = np.zeros(len(self.piece.curves))
+        for edge, patch, _ in walls_of((*self.row(z).columns,)):
+            found[edge] = max(found[edge], patch.reach)
+        return found
+
+
+class Traced:
+    """One of several functions of z. It stands for a `Curve`."""
+
+    size = 1.0
+
+    def __init__(self, every: Callable[[Array], Array], number: int, span: Span, kind: str) -> None:
+        self._every, self._number, self._span, self.kind = every, number, span, kind
+
+    def at(self, z: Any) -> Any:
+        return self._every(np.atleast_1d(z) + 0.0)[:, self._number].reshape(np.shape(z))
+
+    def slope(self, z: Any) -> Any:
+        before, after = neighbours_of(z, self._span)
+        slopes = (self.at(after) - self.at(before)) / (after - before)
+        return np.where(np.abs(slopes) < 1e-9, 0, slopes)  # or round-off would pass for motion
+
+
+def neighbours_of(z: Any, span: Span) -> tuple[Any, Any]:
+    """Within that span, for a difference quotient."""
+    step = _STEP * (span[1] - span[0])
+    return np.clip(z - step, span[0], span[1] - step), np.clip(z + step, span[0] + step, span[1])
+
+
+class SlantedSlice:
+    """Along it no two lines change their order, and no crossing of walls begins or ends.
+
+    Args:
+        still: lines that suit it, if it has no length.
+
+    Attributes:
+        curves, heights: its lines along y, without the shear; and those that it needs along x.
+    """
+
+    def __init__(
+        self, leaning: Leaning, span: Span, storeys: Sequence[Span], still: Sequence[Lines] = ()
+    ) -> None:
+        self.leaning, self.piece = leaning, leaning.piece._replace(start=span[0], end=span[1])
+        middle = np.full(1, span[0] + _OFF_CENTRE * (span[1] - span[0]))
+        self._storeys = _storeys(leaning.walls(middle), storeys)
+        is_still = self.piece.is_uniform and not leaning.mitres.any()
+        self._fixed = still or (self._at(middle) if is_still else [])
+        self._table = lru_cache(maxsize=8)(self._table_at)
+        self.lines = lru_cache(maxsize=64)(self._lines)
+        self.section_at = lru_cache(maxsize=8)(self._section)
+        first = self._fixed or self._at(middle)
+        split, places = sum(lines.x.shape[1] for lines in first), _flat(first)[0]
+        moves = np.zeros(len(places), bool)
+        if not self._fixed:
+            moves = np.ptp(self._every(np.linspace(*span, 7)), axis=0) > 1e-9
+        kind = "spline" if any(curve.kind == "spline" for curve in self.piece.curves) else "line"
+        curves: list[Any] = [
+            Traced(self._every, number, span, kind) if moving else level(round(place, 9))
+            for number, (place, moving) in enumerate(zip(places.tolist(), moves))
+        ]
+        self.heights: list[Curve] = curves[:split]
+        rank = split + np.argsort(places[split:])
+        distinct = rank[np.diff(places[rank], prepend=-np.inf) > SAME_NM]
+        self.curves: list[Curve] = [curves[number] for number in distinct]
+
+    def true_widths(self, z: Array) -> Array:
+        """Between its lines at their storey's bottom and top, [z, zone]."""
+        each = (np.diff(lines.y[:, [0, -1]]).reshape(len(z), -1) for lines in self._at(z))
+        return np.hstack([np.zeros((len(z), 0)), *each])
+
+    def _lines(self, z: float) -> Sequence[Lines]:
+        return self._fixed or self._at(np.full(1, z))
+
+    def _section(self, z: float) -> Section:
+        """Without the shear."""
+        return without_shear(self.leaning.row(z), shear_of(self.lines(z)))
+
+    def _at(self, z: Array) -> list[Lines]:
+        walls = self.leaning.walls(z)
+        return [storey.lines(walls) for storey in self._storeys]
+
+    def _every(self, z: Array) -> Array:
+        return self._table(z.tobytes())
+
+    def _table_at(self, z: bytes) -> Array:
+        places = np.frombuffer(z)
+        return _flat(self._at(places), len(places))
+
+
+def _storeys(walls: Walls, spans: Sequence[Span]) -> list[Storey]:
+    return [storey for storey in (Storey(span, walls) for span in spans) if storey.walls]
+
+
+def _flat(several: Sequence[Lines], count: int = 1) -> Array:
+    """Their heights and then their upright places, [cross-section, either]."""
+    parts = *(lines.x for lines in several), *(lines.upright for lines in several)
+    return np.hstack([np.zeros((count, 0)), *parts])
+
+
+def still_slice(piece: Slice, storeys: Sequence[Span], lines: Sequence[Lines]) -> SlantedSlice:
+    """Of no length. It has its own `lines`, unless it is given those of its family."""
+    leaning = Leaning(piece, np.zeros((2, len(piece.curves))))
+    return SlantedSlice(leaning, (0.0, 0.0), storeys, lines)
+
+
+def end_row(piece: Slice, z: float) -> Row:
+    """As a straight guide would go on from there. It has walls that the section lacks, where a
+    shape has no width as drawn, but has at some height."""
+    row = Leaning(piece, np.zeros((2, len(piece.curves)))).row(z)
+    return row._replace(obliquities=np.ones(len(piece.curves)))
+
+
+def slanted_slices(
+    row: Sequence[Slice], storeys: Sequence[Span], negligible_nm2: float
+) -> Iterator[SlantedSlice]:
+    """Args:
+    negligible_nm2: an area, seen from above, by which a wall may be off.
+    """
+    for leaning in _with_mitres(row, negligible_nm2):
+        start, end = leaning.piece[:2]
+        for span in pairwise([start, *_reorderings(leaning, storeys), end]):
+            yield SlantedSlice(leaning, span, storeys)
+
+
+def _with_mitres(row: Sequence[Slice], negligible_nm2: float) -> Iterator[Leaning]:
+    """At a bend the two obliquities meet half-way, each within the wall's own reach. Where that
+    hardly matters they drift all along their slices, and a straight one is left as it is."""
+    plain = [Leaning(piece, np.zeros((2, len(piece.curves)))) for piece in row]
+    for leaning in plain:
+        _check_not_steep(leaning)
+    for number, leaning in enumerate(plain):
+        piece, cuts, mitres = leaning.piece, [], np.zeros_like(leaning.mitres)
+        for end, other in enumerate((number - 1, number + 1)):
+            beside = plain[other] if 0 <= other < len(plain) else None
+            jumps, reaches = _jumps(leaning, beside, end), leaning.reaches(piece[:2][end])
+            longest = max(own.piece.end - own.piece.start for own in (leaning, beside or leaning))
+            matters = np.abs(jumps * reaches).max(initial=0) * longest > negligible_nm2
+            mitres[end] = jumps / 2 if beside else jumps
+            if beside and not matters and piece.is_uniform != beside.piece.is_uniform:
+                mitres[end] = jumps * beside.piece.is_uniform
+            if matters and piece.end - piece.start > 3 * reaches.max():
+                cuts.append(piece[:2][end] + (1 - 2 * end) * reaches.max())
+        bounds = [piece.start, *cuts, piece.end]
+        drifts = np.zeros((len(bounds), len(piece.curves)))
+        drifts[[0, -1]] = mitres
+        for index, (start, end_at) in enumerate(pairwise(bounds)):
+            yield Leaning(piece._replace(start=start, end=end_at), drifts[index : index + 2])
+
+
+def _jumps(leaning: Leaning, beside: Leaning | None, end: int) -> Array:
+    """Of its curves' obliquities, to those that continue them. Beyond the cell all are straight."""
+    ours = leaning.row(z := leaning.piece[:2][end])
+    if not beside:
+        return (1 - np.array(ours.obliquities)) * (leaning.reaches(z) > 0)
+    theirs, found = beside.row(beside.piece[:2][1 - end]), np.zeros(len(ours.edges))
+    for edge, patch, outwards in walls_of((*ours.columns,)):
+        for other in walls_of((*theirs.columns,)):
+            is_there = abs(theirs.edges[other.edge] - ours.edges[edge]) < SAME_NM
+            if is_there and other.outwards == outwards and patch.reach and other.patch.reach:
+                found[edge] = theirs.obliquities[other.edge] - ours.obliquities[edge]
+    return np.where(np.abs(found) < 1e-12, 0, found)
+
+
+def _check_not_steep(leaning: Leaning) -> None:
+    for z in leaning.piece[:2]:
+        row = leaning.row(z)
+        is_steep = (leaning.reaches(z) > 0) & (np.array(row.obliquities) > np.hypot(1, STEEPEST))
+        for edge in np.flatnonzero(is_steep):
+            raise WgrseError(
+                f"sidewall_deg: near y = {row.edges[edge]:.4g} nm a shape's outline runs at over "
+                f"{np.degrees(np.arctan(STEEPEST)):.0f} degrees to the guide, as a circle's does. "
+                "Such a wall cannot be slanted yet, though a face straight across can stay upright"
+            )
+
+
+def _reorderings(leaning: Leaning, storeys: Sequence[Span]) -> list[float]:
+    """The z at which a slice must be cut."""
+    start, end = leaning.piece[:2]
+    if leaning.piece.is_uniform and not leaning.mitres.any():
+        return []
+
+    def orders(z: Array) -> Array:
+        """Whether each lies beyond each other one, [z, pair]: of the walls at each storey's bottom
+        and top, of the heights at which they cross, and of the lines."""
+        walls = leaning.walls(z)
+        groups, upright = [], [np.zeros((len(z), 0))]
+        for storey in own:
+            y, lean = walls.y[:, storey.walls], walls.lean[:, storey.walls]
+            low, high = (y + x * lean for x in storey.span)
+            a, b = np.triu_indices(len(storey.walls), 1)
+            below, above = low[:, a] - low[:, b], high[:, a] - high[:, b]
+            shares = below / np.where(below * above < 0, below - above, np.inf)
+            groups += [low, high, shares * np.ptp(storey.span)]
+            x = np.sort(np.pad(shares, ((0, 0), (1, 1)), constant_values=(0, 1)))
+            true = np.sort(low[:, None] + x[..., None] * (high - low)[:, None])
+            upright.append(Lines(x, true).upright)
+        groups.append(np.hstack(upright))
+        beyond = (group[:, :, None] > group[:, None] + _TIE_NM for group in groups)
+        return np.hstack([table.reshape(len(z), -1) for table in beyond])
+
+    length = end - start
+    own = _storeys(leaning.walls(np.full(1, start + _OFF_CENTRE * length)), storeys)
+    least = max(1e-6 * length, 1e-3)  # nm; closer events are one
+    if length < 4 * least:
+        return []
+    z = np.linspace(start + least, end - least, _PROBES)
+    tables, found = orders(z), list[float]()
+    for index in np.flatnonzero(np.any(tables[1:] != tables[:-1], axis=1)):
+        low, known = z[index], tables[index]
+        while low < z[index + 1] and np.any(known != tables[index + 1]):
+            high = z[index + 1]
+            for _ in range(_HALVINGS):
+                middle = (low + high) / 2
+                is_same = np.all(orders(np.full(1, middle))[0] == known)
+                low, high = (middle, high) if is_same else (low, middle)
+            found += [high] * (not found or high - found[-1] > least)
+            low = high + least
+            known = orders(np.full(1, low))[0]
+    return found
