@@ -21,6 +21,7 @@ from wgrse_hpc.guides.strip.reduced.space import FullSpace
 from wgrse_hpc.guides.strip.section.grid import Fields
 from wgrse_hpc.guides.strip.section.products import mixed
 from wgrse_hpc.guides.strip.section.resolvent import Resolvent, slab_modes
+from wgrse_hpc.guides.strip.section.sparse import resolvent_of
 from wgrse_hpc.guides.strip.segments.panels import PHASE, SLIVER, Panel
 from wgrse_hpc.guides.strip.segments.parts import Span
 from wgrse_hpc.modal.grouping import clusters
@@ -65,6 +66,9 @@ class Corrector:
     ) -> None:
         self._full, self._energy, self._reach = full, energy_ev, reach_nm
         self._grids, self._section = span.middle.grids(full.grid.parity), span.middle.section
+        # A shear or a crystal hardly changes the response, unless it squeezes a zone to nothing.
+        is_pinched = span.segment.tracks.intervals[span.middle.interval].is_pinched
+        self._inverse = resolvent_of if is_pinched else Resolvent
         eps = max(profile.eps(energy_ev).real.max() for profile in columns_of(self._section))
         self._densest = wavenumber(energy_ev) * math.sqrt(max(eps, 0))
         # Free ends would shut a sliver's response in, so it gets some of the guide on both sides.
@@ -121,7 +125,7 @@ class Corrector:
             sizes, pairs, fields = np.abs(energies), np.diag(np.abs(energies) + 0j), None
             if solved.any():
                 chosen = mixed(loads[in_band], roots[:, None] * mixing[:, solved])
-                resolvent = Resolvent(self._grids.placed, self._section, self._energy, beta**2)
+                resolvent = self._inverse(self._grids.placed, self._section, self._energy, beta**2)
                 fields = self._grids.scaled(
                     resolvent(self._grids.scaled(grid.fields(chosen), -1)), -1
                 )

@@ -92,9 +92,9 @@ def carried_over(
     """
     found, least, parity = list(ports), np.inf, full.grid.parity
     for space, old, new in coarser:
-        source, lines = old.grids(parity), new.segment.lines_at(new.interval, new.z)
-        if list(map(len, lines)) == list(map(len, old.segment.lines)):
-            source = old.segment.grids_on(lines, parity)  # each level blunts a tip elsewhere
+        # Each level blunts a tip elsewhere, so a direction's lines are paired if they can be.
+        each = zip(*(plane.segment.lines_at(plane.interval, plane.z) for plane in (old, new)))
+        source = old.segment.grids_on([b if len(a) == len(b) else a for a, b in each], parity)
         maps = new.grids(parity).maps_from(source)
         sizes = np.concatenate([np.linalg.norm(part, axis=1) for part in space.rows])
         rows = full.harmonics.transverse(space.functions, maps)

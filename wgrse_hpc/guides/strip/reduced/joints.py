@@ -21,6 +21,9 @@ from wgrse_hpc.units import Array
 # Of the power of a function that lies in a closed zone, or is too fine for the face.
 _UNSEEN = 1e-10
 _AJAR = 1e-2  # radians of such a zone on a face; a thinner one would lock the functions in it
+# A face's admittance is k. Any other is as exact, but weighs a lack of H against one of E otherwise.
+# Where walls cross, H is known the worse, and so it is this times greater for the coarse harmonics.
+_PINCHED = 25.0
 
 
 class Traces(NamedTuple):
@@ -53,8 +56,16 @@ def traces_of(space: Space, joint: Joint, side: int) -> Traces:
     maps = PlacedGrid(face, face).maps_from(joint.plane(side).grids(parity))
     gradient, solenoidal = harmonics.transverse(space.rough_functions, maps)
     k = space.full.k
-    factors = like(k**0.5 / harmonics.steepness.solenoidal, solenoidal)
-    rows = np.hstack([gradient * k**-0.5, solenoidal * factors], dtype=float)
+    roots = [np.full(len(steepness), k**0.5) for steepness in harmonics.steepness]
+    if any(plane.segment.is_pinched for plane in joint[:2]):
+        roots = [
+            (_PINCHED * k * (k / steepness) ** 0.5) ** 0.5 for steepness in harmonics.steepness
+        ]
+    factors = roots[0] / k, roots[1] / harmonics.steepness.solenoidal
+    rows = np.hstack(
+        [part * like(factor, part) for part, factor in zip((gradient, solenoidal), factors)],
+        dtype=float,
+    )
     powers, vectors = np.linalg.eigh(rows @ rows.T)
     vectors, roots = vectors[:, powers > _UNSEEN], powers[powers > _UNSEEN] ** 0.5
     return Traces(vectors * roots, (vectors / roots).T, rows.astype(np.single))

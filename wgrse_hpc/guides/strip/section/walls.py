@@ -4,11 +4,15 @@ Walls whose heights overlap make a storey, and each is continued through all of 
 the first line follows the first wall, the second the second, and so on. So where two walls cross,
 as in a narrow gap or a tip, their lines touch and part again. The elements between them are then
 triangles with one side shrunk to a point (Duffy, SIAM J. Numer. Anal. 19, 1260).
+
+That is exact. But along a taper the crossing may leave through the bottom or the top, and no small
+space can be fitted to a triangle that vanishes. So the lines then touch a little short of that, and
+the walls that cross within the last band make a laminate there.
 """
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from functools import lru_cache
 from itertools import combinations
 from typing import NamedTuple
@@ -24,7 +28,10 @@ from wgrse_hpc.materials.models import Material
 from wgrse_hpc.units import Array
 
 SAME_NM = 1e-4  # edges that are closer differ only by rounding, and are one
-_PARALLEL = 1e-9  # a difference of two leans
+_TIE_NM = 1e-7
+_PINCHED = 0.02  # of the mean width between two lines
+
+Bounds = tuple[tuple[float, ...], tuple[float, ...]]
 
 
 class Walls(NamedTuple):
@@ -59,42 +66,68 @@ class Lines(NamedTuple):
         return np.einsum("sh,shl->sl", shares, self.y[:, 1:] + self.y[:, :-1]) / 2
 
 
-class Storey:
-    """With its distinct walls, and those that cross, as the first cross-section has them."""
+class Storey(NamedTuple):
+    bottom: float
+    top: float
+    margin: float = 0.0  # the thinnest band below or above a crossing
 
-    def __init__(self, span: Span, walls: Walls) -> None:
-        self.span, (heights, (y, *_), (lean, *_)) = span, walls
+
+class Arrangement:
+    """The distinct walls of a storey, and those that cross, as the first cross-section has them."""
+
+    def __init__(self, storey: Storey, walls: Walls) -> None:
+        self._storey, (bottom, top, _), (heights, (y, *_), (lean, *_)) = storey, storey, walls
         within = [
             number
             for number, (low, high) in enumerate(heights)
-            if low <= span[1] + SAME_NM and high >= span[0] - SAME_NM
+            if low <= top + SAME_NM and high >= bottom - SAME_NM
         ]
-        ends = y[within] + np.outer(span, lean[within])
+        ends = y[within] + np.outer([bottom, top], lean[within])
         same = np.abs(ends[:, :, None] - ends[:, None]).max(axis=0, initial=0) < SAME_NM
         self.walls = [wall for wall, row in zip(within, np.tril(same, -1)) if not row.any()]
-        crossings = sorted(
-            ((y[b] - y[a]) / (lean[a] - lean[b]), a, b)
-            for a, b in combinations(self.walls, 2)
-            if abs(lean[a] - lean[b]) > _PARALLEL
-        )
-        self._pairs, last = list[tuple[int, int]](), span[0]
-        for x, a, b in crossings:
-            if last + SAME_NM < x < span[1] - SAME_NM:
-                self._pairs.append((a, b))
-                last = x
+        crossings = dict[float, tuple[int, int]]()
+        for a, b in combinations(self.walls, 2):
+            below, above = y[a] - y[b] + (lean[a] - lean[b]) * np.array([bottom, top])
+            if below * above >= 0 or min(abs(below), abs(above)) < _TIE_NM:
+                continue
+            x = bottom + (top - bottom) * below / (below - above)
+            if not np.isfinite([heights[a], heights[b]]).all():
+                raise WgrseError(
+                    f"sidewall_deg: near x = {x:.4g} nm, y = {y[a] + x * lean[a]:.4g} nm a slanted "
+                    "wall meets one of endless height; give that one a finite x_nm"
+                )
+            if all(abs(x - known) > SAME_NM for known in crossings):
+                crossings[x] = a, b
+        self._pairs = np.array([crossings[x] for x in sorted(crossings)], int).reshape(-1, 2).T
 
     def lines(self, walls: Walls) -> Lines:
-        (_, y, lean), (first, second) = walls, np.array(self._pairs, int).reshape(-1, 2).T
-        crossed = (y[:, second] - y[:, first]) / (lean[:, first] - lean[:, second])
-        x = np.empty((len(y), len(first) + 2))
-        x[:, 0], x[:, -1] = self.span
-        x[:, 1:-1] = np.sort(np.clip(crossed, *self.span))
-        true = y[:, None, self.walls] + x[..., None] * lean[:, None, self.walls]
-        return Lines(x, np.sort(true))
+        inner = self._heights(walls)[1]
+        x = np.empty((len(inner), inner.shape[1] + 2))
+        x[:, 0], x[:, 1:-1], x[:, -1] = self._storey.bottom, inner, self._storey.top
+        y, lean = (part[:, None, self.walls] for part in walls[1:])
+        return Lines(x, np.sort(y + x[..., None] * lean))
+
+    def state(self, walls: Walls) -> Hashable:
+        """Of the first cross-section. The lines bend wherever it changes along z."""
+        crossed, inner = self._heights(walls)
+        y = walls.y[0, self.walls] + walls.lean[0, self.walls] * self._storey.bottom
+        flags = self._pairs, np.sign(inner - crossed), y[:, None] > y + _TIE_NM
+        return tuple(flag.tobytes() for flag in flags)
+
+    def _heights(self, walls: Walls) -> tuple[Array, Array]:
+        """Those at which walls cross, and the same within the margins; [cross-section, pair]."""
+        (_, y, lean), (a, b), (bottom, top, margin) = walls, self._pairs, self._storey
+        crossed = np.sort((y[:, b] - y[:, a]) / (lean[:, a] - lean[:, b]))
+        steps = min(margin, (top - bottom) / (3 * len(a) + 3)) * np.arange(1, len(a) + 1)
+        return crossed, np.clip(crossed, bottom + steps, top - steps[::-1])
 
 
-def storeys_of(sections: Iterable[Section]) -> list[Span]:
-    """The bottom and the top of each. Beyond them all, only upright walls go on."""
+def arrangements_of(walls: Walls, storeys: Sequence[Storey]) -> list[Arrangement]:
+    return [own for own in (Arrangement(storey, walls) for storey in storeys) if own.walls]
+
+
+def storeys_of(sections: Iterable[Section], margin: float = 0.0) -> list[Storey]:
+    """Beyond them all, only upright walls go on."""
     spans = np.round(
         [wall.patch.x for own in sections for wall in walls_of(own.materials)], EDGE_DECIMALS
     )
@@ -104,7 +137,7 @@ def storeys_of(sections: Iterable[Section]) -> list[Span]:
             found[-1] = found[-1][0], max(found[-1][1], high)
         elif high > low:
             found.append((low, high))
-    return found
+    return [Storey(*span, margin) for span in found]
 
 
 def farthest_reach(sections: Sequence[Section]) -> float:
@@ -112,30 +145,29 @@ def farthest_reach(sections: Sequence[Section]) -> float:
     patches = {wall.patch for section in sections for wall in walls_of(section.materials)}
     return max(
         abs(patch.growth(x))
-        for low, high in storeys_of(sections)
+        for low, high, _ in storeys_of(sections)
         for patch in patches
         for x in (low, high)
         if patch.x[0] < high and low < patch.x[1]
     )
 
 
-def lines_of(rows: Sequence[Row], storeys: Sequence[Span]) -> list[Lines]:
+def lines_of(rows: Sequence[Row], storeys: Sequence[Storey]) -> list[Lines]:
     """That suit all these rows."""
     walls = Walls.of(rows)
-    each = (Storey(span, walls) for span in storeys)
-    return [storey.lines(walls) for storey in each if storey.walls]
+    return [arrangement.lines(walls) for arrangement in arrangements_of(walls, storeys)]
 
 
-def shear_of(several: Iterable[Lines], bounds: Span | None = None) -> Shear | None:
+def shear_of(several: Iterable[Lines], bounds: Bounds = ((), ())) -> Shear | None:
     """That takes all these lines to their walls; None if there are none.
 
     Args:
-        bounds: in y, at which it has died away.
+        bounds: along x and along y, at which it has died away.
     """
     if not (several := list(several)):
         return None
-    heights = _distinct(np.concatenate([lines.x[0] for lines in several]))
-    places = _distinct(np.concatenate([bounds or (), *(lines.upright[0] for lines in several)]))
+    heights = _distinct(np.concatenate([bounds[0], *(lines.x[0] for lines in several)]))
+    places = _distinct(np.concatenate([bounds[1], *(lines.upright[0] for lines in several)]))
     known = defaultdict[int, list[Array]](list)
     for lines in several:
         (x,), (y,), (upright,) = lines.x, lines.y, lines.upright
@@ -145,7 +177,7 @@ def shear_of(several: Iterable[Lines], bounds: Span | None = None) -> Shear | No
             known[row].append(np.array([numbers, true - upright]))
     shifts, ends = np.zeros((len(heights), len(places))), [[0, len(places) - 1], [0, 0]]
     for row, parts in known.items():
-        numbers, wanted = np.hstack([*parts, *[ends] * bool(bounds)])
+        numbers, wanted = np.hstack([*parts, *[ends] * bool(bounds[1])])
         rank = np.argsort(numbers := numbers.astype(int))
         shifts[row] = np.interp(places, places[numbers[rank]], wanted[rank])
         for line in numbers[np.abs(shifts[row, numbers] - wanted) > 10 * SAME_NM]:
@@ -206,7 +238,14 @@ def shear_of_section(section: Section) -> Shear | None:
     """None if its walls are upright."""
     if not reach_of(section):
         return None
-    return shear_of(lines_of([Row.of(section)], storeys_of([section])))
+    every = lines_of([Row.of(section)], storeys_of([section]))
+    # Two lines that meet at the very bottom or top must part again beyond it.
+    beyond = tuple(
+        lines.x[0, end] + way * np.ptp(lines.x)
+        for lines, end, way in ((every[0], 0, -1), (every[-1], -1, 1))
+        if np.any(np.diff(lines.y[0, end]) < _PINCHED * np.diff(lines.upright[0]))
+    )
+    return shear_of(every, (beyond, ()))
 
 
 @lru_cache(maxsize=256)

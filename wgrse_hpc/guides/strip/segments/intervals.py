@@ -39,7 +39,7 @@ class Interval:
         end: float,
         slanted: SlantedSlice | None,
     ) -> None:
-        self.slanted = slanted
+        self.slanted, self.is_pinched = slanted, bool(slanted and slanted.is_pinched)
         self.piece, self.curves, self.start, self.end = piece, curves, start, end
         self.length, self.samples = end - start, start + (end - start) * _SAMPLES
         self.middle = start + 0.47 * self.length  # off the crest of a bump

@@ -48,6 +48,9 @@ _SEGMENT, _SEGMENTS_IN_A_CELL = 24 * PHASE, 6
 _PIECE, _PIECE_IF_SWEPT = 48 * PHASE, 12 * PHASE
 _ROOM_FOR_A_SLANT = 2.0  # radians beyond the foot of a wall, in which the shear dies away
 _NEGLIGIBLE_AREA = 10.0  # times the accuracy over k²; S feels about a hundredth of k² × an area
+# Radians of a storey's thinnest band, for so many digits of n_eff. A laminate misjudges a part of
+# the light in the wedge that it fills, whose area goes as the square.
+_BAND, _BAND_DIGITS = 0.1, 5.0
 _MANY_STEPS = 8
 _MOST_NARROWING = 4.0
 _TOO_LONG = (
@@ -110,9 +113,14 @@ class Partition:
         self._layer = cache(self._layer_links)
         self.cell_segments: dict[Hashable, list[Segment]] = {}
         touching = contacts(device, self._body(device))
-        is_slanted, across = any(map(reach_of, mesher.sections)), frame[1].unfolded().mesh
-        self._storeys = storeys_of(mesher.sections) if is_slanted else []
-        self._bounds, self._still = (across[0].low, across[-1].high), dict[Section, list[Lines]]()
+        is_slanted = any(map(reach_of, mesher.sections))
+        margin = _BAND / self.k * 10 ** ((_BAND_DIGITS - mesher.digits) / 2)
+        self._storeys = (
+            storeys_of(mesher.sections, margin * bool(device.cells)) if is_slanted else []
+        )
+        x, y = (axis.unfolded().mesh for axis in frame)
+        self._bounds = (x[0].low, x[-1].high), (y[0].low, y[-1].high)
+        self._still = dict[Section, list[Lines]]()
         for family in families_of(touching):
             lines = self._lines_of(family, touching)
             self._still |= dict.fromkeys(family, lines)
@@ -307,7 +315,7 @@ def _of_like_widths(panels: list[Panel], tracks: Tracks) -> Iterator[list[Panel]
     for panel in panels:
         z = np.full(1, (panel.start + panel.end) / 2)
         widths = np.hstack(
-            [np.diff(tracks.lines(along, panel.interval, z)[0][0]) for along in (0, 1)]
+            [np.diff(tracks.places(along, panel.interval, z)[0]) for along in (0, 1)]
         )
         least, most = np.minimum(least, widths), np.maximum(most, widths)
         if (most > _MOST_NARROWING * least).any():

@@ -20,6 +20,7 @@ from wgrse_hpc.guides.strip.section.shear import Shear, hats, tidy
 from wgrse_hpc.guides.strip.section.walls import SAME_NM
 from wgrse_hpc.guides.strip.segments.intervals import Frame
 from wgrse_hpc.guides.strip.segments.knots import Knots, knots_of
+from wgrse_hpc.guides.strip.segments.laminates import with_laminates
 from wgrse_hpc.guides.strip.segments.slants import Slants
 from wgrse_hpc.guides.strip.segments.tracks import Tracks
 from wgrse_hpc.materials.models import Material
@@ -33,6 +34,7 @@ class Segment:
 
     Attributes:
         axes: of the fixed grid, whose `lines` are where the tracks are on average.
+        is_pinched: whether two of its slanted walls cross.
     """
 
     def __init__(self, tracks: Tracks, mesher: Mesher, frame: Frame, slants: Slants | None) -> None:
@@ -45,11 +47,12 @@ class Segment:
                 for widths in (most, np.sqrt(most * np.maximum(least, _NARROWEST * most)))
             )
             if not self._moves[along]:
-                widest = mean = tracks.lines(along, 0, np.full(1, tracks.start))[0][0]
+                widest = mean = tracks.places(along, 0, np.full(1, tracks.start))[0]
             axes.append(_moved(self._axis(along, widest, mesher, frame[along]), widest, mean))
             self.lines.append(mean)
         self.axes = axes[0], axes[1]
-        self.has_a_closing_zone = bool(slants and slants.is_pinched) or any(
+        self.is_pinched = any(interval.is_pinched for interval in tracks.intervals)
+        self.has_a_closing_zone = self.is_pinched or any(
             (low < _NARROWEST * high).any() for low, high in tracks.widths
         )
         self.unknowns = 3 * axes[0].size * axes[1].size
@@ -63,7 +66,7 @@ class Segment:
         """Along x and along y. Those that have met are kept just apart."""
         found = []
         for along, fixed in enumerate(self.lines):
-            places = self.tracks.lines(along, interval, np.full(1, z))[0][0]
+            places = self.tracks.places(along, interval, np.full(1, z))[0]
             least = 0.1 * SAME_NM * np.arange(len(places))
             if np.diff(places).min() < least[1]:
                 places = np.maximum.accumulate(places - least) + least
@@ -85,10 +88,26 @@ class Segment:
         Args:
             frozen: whether the walls are taken to run straight on from each z.
         """
+        jacobian, (x, y) = self._jacobian(interval, z, frozen), self._knots
+        tensors = self.eps_at(interval, z, energy_ev)[:, x.zones]
+        if (
+            self.slants
+            and (slanted := self.tracks.intervals[interval].slanted)
+            and slanted.is_pinched
+        ):
+            lines = [self.tracks.places(along, interval, z) for along in (0, 1)]
+            bounds = lines[1][:, None] + x.hats @ self.slants.shifts(interval, z)[0]
+            knots = lines[0] @ x.hats.T, bounds
+            tensors = with_laminates(tensors, slanted.leaning, z, *knots, jacobian, energy_ev)
+        eps = {place: entry[..., y.zones] for place, entry in form.entries_of(tensors).items()}
+        found = form.weights(jacobian, eps, form.isotropic(1.0), wavenumber(energy_ev))
+        shape = len(z), len(x.zones), len(y.zones)
+        return {term: np.broadcast_to(weight, shape) for term, weight in found.items()}
+
+    def _jacobian(self, interval: int, z: Array, frozen: bool) -> form.Tensor:
         jacobian, (x, y) = form.isotropic(1.0), self._knots
-        lines = [self.tracks.lines(along, interval, z) for along in (0, 1)]
         for along in np.flatnonzero(self._moves).tolist():
-            (places, slopes), knots = lines[along], self._knots[along]
+            (places, slopes), knots = self.tracks.lines(along, interval, z), self._knots[along]
             widths = np.maximum(np.diff(places), 1e-3 * SAME_NM) / np.diff(self.lines[along])
             stretch = np.pad(widths, ((0, 0), (1, 1)), constant_values=1)[:, knots.zones]
             jacobian[along, along] = np.expand_dims(stretch, 2 - along)
@@ -100,11 +119,7 @@ class Segment:
             jacobian[1, 1] = jacobian[1, 1] + tidy(x.hats @ shifts @ y.slopes.T)
             if tilts.any() and not frozen:
                 jacobian[1, 2] = jacobian.get((1, 2), 0) + x.hats @ tilts @ y.hats.T
-        eps = form.entries_of(self.eps_at(interval, z, energy_ev))
-        eps = {place: entry[:, x.zones[:, None], y.zones] for place, entry in eps.items()}
-        found = form.weights(jacobian, eps, form.isotropic(1.0), wavenumber(energy_ev))
-        shape = len(z), len(x.zones), len(y.zones)
-        return {term: np.broadcast_to(weight, shape) for term, weight in found.items()}
+        return jacobian
 
     @property
     def lifts(self) -> list[Array]:
@@ -161,7 +176,7 @@ class Segment:
         places = tuple(inner) or (float(lines[0] if frame.plane is not None else lines.mean()),)
         columns = [set[Material]() for _ in lines]  # in the zone below each line
         for number, section in enumerate(sections if along else ()):
-            middle = tracks.lines(1, number, np.full(1, tracks.intervals[number].middle))[0][0]
+            middle = tracks.places(1, number, np.full(1, tracks.intervals[number].middle))[0]
             for zone, index in enumerate(
                 np.searchsorted(section.edges, (middle[1:] + middle[:-1]) / 2)
             ):

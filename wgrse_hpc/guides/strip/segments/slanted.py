@@ -1,6 +1,6 @@
 """Turns a cell's slices into ones whose curves are the lines that follow its slanted walls."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from functools import lru_cache
 from itertools import pairwise
 from typing import Any, NamedTuple
@@ -17,6 +17,7 @@ from wgrse_hpc.guides.strip.section.walls import (
     Lines,
     Storey,
     Walls,
+    arrangements_of,
     shear_of,
     without_shear,
 )
@@ -24,9 +25,8 @@ from wgrse_hpc.units import Array
 
 _STEP = 1e-4  # of a slice, for a difference quotient
 STEEPEST = 2.5  # slope against z; beyond it a wall's ends and its curvature matter too much
-_PROBES, _HALVINGS = 32, 36  # that find where the lines change their order
+_PROBES, _HALVINGS = 24, 32  # that find where the lines change their order
 _OFF_CENTRE = 0.47  # and so off the crest of a bump
-_TIE_NM = 1e-7
 
 
 class Leaning(NamedTuple):
@@ -104,20 +104,21 @@ class SlantedSlice:
 
     Attributes:
         curves, heights: its lines along y, without the shear; and those that it needs along x.
+        is_pinched: whether two walls cross.
     """
 
     def __init__(
-        self, leaning: Leaning, span: Span, storeys: Sequence[Span], still: Sequence[Lines] = ()
+        self, leaning: Leaning, span: Span, storeys: Sequence[Storey], still: Sequence[Lines] = ()
     ) -> None:
         self.leaning, self.piece = leaning, leaning.piece._replace(start=span[0], end=span[1])
         middle = np.full(1, span[0] + _OFF_CENTRE * (span[1] - span[0]))
-        self._storeys = _storeys(leaning.walls(middle), storeys)
+        self._arrangements = arrangements_of(leaning.walls(middle), storeys)
         is_still = self.piece.is_uniform and not leaning.mitres.any()
         self._fixed = still or (self._at(middle) if is_still else [])
         self._table = lru_cache(maxsize=8)(self._table_at)
-        self.lines = lru_cache(maxsize=64)(self._lines)
         self.section_at = lru_cache(maxsize=8)(self._section)
         first = self._fixed or self._at(middle)
+        self.is_pinched = any(lines.x.shape[1] > 2 for lines in first)
         split, places = sum(lines.x.shape[1] for lines in first), _flat(first)[0]
         moves = np.zeros(len(places), bool)
         if not self._fixed:
@@ -137,8 +138,10 @@ class SlantedSlice:
         each = (np.diff(lines.y[:, [0, -1]]).reshape(len(z), -1) for lines in self._at(z))
         return np.hstack([np.zeros((len(z), 0)), *each])
 
-    def _lines(self, z: float) -> Sequence[Lines]:
-        return self._fixed or self._at(np.full(1, z))
+    def lines(self, z: Array | float) -> list[Lines]:
+        z = np.atleast_1d(z)
+        fixed = [Lines(*(part.repeat(len(z), 0) for part in lines)) for lines in self._fixed]
+        return fixed or self._at(z)
 
     def _section(self, z: float) -> Section:
         """Without the shear."""
@@ -146,7 +149,7 @@ class SlantedSlice:
 
     def _at(self, z: Array) -> list[Lines]:
         walls = self.leaning.walls(z)
-        return [storey.lines(walls) for storey in self._storeys]
+        return [arrangement.lines(walls) for arrangement in self._arrangements]
 
     def _every(self, z: Array) -> Array:
         return self._table(z.tobytes())
@@ -156,17 +159,13 @@ class SlantedSlice:
         return _flat(self._at(places), len(places))
 
 
-def _storeys(walls: Walls, spans: Sequence[Span]) -> list[Storey]:
-    return [storey for storey in (Storey(span, walls) for span in spans) if storey.walls]
-
-
 def _flat(several: Sequence[Lines], count: int = 1) -> Array:
     """Their heights and then their upright places, [cross-section, either]."""
     parts = *(lines.x for lines in several), *(lines.upright for lines in several)
     return np.hstack([np.zeros((count, 0)), *parts])
 
 
-def still_slice(piece: Slice, storeys: Sequence[Span], lines: Sequence[Lines]) -> SlantedSlice:
+def still_slice(piece: Slice, storeys: Sequence[Storey], lines: Sequence[Lines]) -> SlantedSlice:
     """Of no length. It has its own `lines`, unless it is given those of its family."""
     leaning = Leaning(piece, np.zeros((2, len(piece.curves))))
     return SlantedSlice(leaning, (0.0, 0.0), storeys, lines)
@@ -180,7 +179,7 @@ def end_row(piece: Slice, z: float) -> Row:
 
 
 def slanted_slices(
-    row: Sequence[Slice], storeys: Sequence[Span], negligible_nm2: float
+    row: Sequence[Slice], storeys: Sequence[Storey], negligible_nm2: float
 ) -> Iterator[SlantedSlice]:
     """Args:
     negligible_nm2: an area, seen from above, by which a wall may be off.
@@ -242,47 +241,28 @@ def _check_not_steep(leaning: Leaning) -> None:
             )
 
 
-def _reorderings(leaning: Leaning, storeys: Sequence[Span]) -> list[float]:
+def _reorderings(leaning: Leaning, storeys: Sequence[Storey]) -> list[float]:
     """The z at which a slice must be cut."""
     start, end = leaning.piece[:2]
     if leaning.piece.is_uniform and not leaning.mitres.any():
         return []
 
-    def orders(z: Array) -> Array:
-        """Whether each lies beyond each other one, [z, pair]: of the walls at each storey's bottom
-        and top, of the heights at which they cross, and of the lines."""
-        walls = leaning.walls(z)
-        groups, upright = [], [np.zeros((len(z), 0))]
-        for storey in own:
-            y, lean = walls.y[:, storey.walls], walls.lean[:, storey.walls]
-            low, high = (y + x * lean for x in storey.span)
-            a, b = np.triu_indices(len(storey.walls), 1)
-            below, above = low[:, a] - low[:, b], high[:, a] - high[:, b]
-            shares = below / np.where(below * above < 0, below - above, np.inf)
-            groups += [low, high, shares * np.ptp(storey.span)]
-            x = np.sort(np.pad(shares, ((0, 0), (1, 1)), constant_values=(0, 1)))
-            true = np.sort(low[:, None] + x[..., None] * (high - low)[:, None])
-            upright.append(Lines(x, true).upright)
-        groups.append(np.hstack(upright))
-        beyond = (group[:, :, None] > group[:, None] + _TIE_NM for group in groups)
-        return np.hstack([table.reshape(len(z), -1) for table in beyond])
+    def state(z: float) -> Hashable:
+        walls = leaning.walls(np.full(1, z))
+        each = arrangements_of(walls, storeys)
+        upright = np.concatenate([[], *(own.lines(walls).upright[0] for own in each)])
+        return *(own.state(walls) for own in each), np.argsort(
+            upright.round(7), kind="stable"
+        ).tobytes()
 
-    length = end - start
-    own = _storeys(leaning.walls(np.full(1, start + _OFF_CENTRE * length)), storeys)
-    least = max(1e-6 * length, 1e-3)  # nm; closer events are one
-    if length < 4 * least:
-        return []
-    z = np.linspace(start + least, end - least, _PROBES)
-    tables, found = orders(z), list[float]()
-    for index in np.flatnonzero(np.any(tables[1:] != tables[:-1], axis=1)):
-        low, known = z[index], tables[index]
-        while low < z[index + 1] and np.any(known != tables[index + 1]):
-            high = z[index + 1]
+    least, found = max(1e-6 * (end - start), 10 * SAME_NM), list[float]()  # closer events are one
+    probes = np.linspace(start + least, end - least, _PROBES if end - start > 4 * least else 0)
+    for (low, known), (last, wanted) in pairwise((z, state(z)) for z in probes.tolist()):
+        while low < last and known != wanted:
+            high = last
             for _ in range(_HALVINGS):
                 middle = (low + high) / 2
-                is_same = np.all(orders(np.full(1, middle))[0] == known)
-                low, high = (middle, high) if is_same else (low, middle)
+                low, high = (middle, high) if state(middle) == known else (low, middle)
             found += [high] * (not found or high - found[-1] > least)
-            low = high + least
-            known = orders(np.full(1, low))[0]
+            known = state(low := high + least)
     return found

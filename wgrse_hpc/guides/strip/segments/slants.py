@@ -5,14 +5,11 @@ from functools import cache, lru_cache
 
 import numpy as np
 
-from wgrse_hpc.device.strips import Span
-from wgrse_hpc.guides.strip.section.shear import Shear, tidy
-from wgrse_hpc.guides.strip.section.walls import Lines, check_unfolded, shear_of
+from wgrse_hpc.guides.strip.section.shear import Shear, hats, tidy
+from wgrse_hpc.guides.strip.section.walls import Bounds, Lines, check_unfolded, shear_of
 from wgrse_hpc.guides.strip.segments.slanted import neighbours_of
 from wgrse_hpc.guides.strip.segments.tracks import Tracks
 from wgrse_hpc.units import Array
-
-_PINCHED = 0.1  # of a zone's width without the shear
 
 
 class Slants:
@@ -20,56 +17,65 @@ class Slants:
     meet the `planes`: the lines on the ends of all intervals, which both sides share.
 
     Args:
-        bounds: in y, at which the shear has died away.
-
-    Attributes:
-        is_pinched: whether two lines meet at some height, or nearly.
+        bounds: along x and along y, at which the shear has died away.
     """
 
-    def __init__(self, tracks: Tracks, planes: Sequence[Sequence[Lines]], bounds: Span) -> None:
+    def __init__(self, tracks: Tracks, planes: Sequence[Sequence[Lines]], bounds: Bounds) -> None:
         self._tracks, self._planes, self._bounds = tracks, planes, bounds
-        self._shifts = lru_cache(maxsize=4096)(self._shifts_at)
-        self._misfits, self.is_pinched = cache(self._misfits_of), False
+        self._with_tilts = lru_cache(maxsize=256)(self._with_tilts_at)
+        self._on_ends = cache(self._on_ends_of)
         for number, interval in enumerate(tracks.intervals):
-            for z in {*interval.samples[:: 8 if interval.is_straight else 2].tolist()}:
-                (x, y), shifts = self._places(number, z), self._shifts(number, z)
-                check_unfolded(Shear.of(x, y, shifts))
-                self.is_pinched |= bool(np.any(np.diff(y + shifts) < _PINCHED * np.diff(y)))
+            z = interval.samples[:: 8 if interval.is_straight else 2]
+            for table in zip(*self._places(number, z), self._shifts(number, z)):
+                check_unfolded(Shear.of(*table))
 
     def shifts(self, number: int, z: Array) -> tuple[Array, Array]:
         """δ, and its slope along z, each [z, line along x, line along y]."""
-        interval = self._tracks.intervals[number]
+        return self._with_tilts(number, (z + 0.0).tobytes())
 
-        def at(places: Array) -> Array:
-            return np.array([self._shifts(number, place) for place in places.tolist()])
-
+    def _with_tilts_at(self, number: int, places: bytes) -> tuple[Array, Array]:
+        z, interval = np.frombuffer(places), self._tracks.intervals[number]
         if not interval.length:
-            here = at(0 * z)
-            return here, np.zeros_like(here)
-        before, after = neighbours_of(z, (interval.start, interval.end))
-        return at(z), tidy((at(after) - at(before)) / (after - before)[:, None, None])
+            return (here := self._shifts(number, z)), np.zeros_like(here)
+        ends = neighbours_of(z, (interval.start, interval.end))
+        here, before, after = np.split(self._shifts(number, np.concatenate([z, *ends])), 3)
+        return here, tidy((after - before) / (ends[1] - ends[0])[:, None, None])
 
-    def _shifts_at(self, number: int, z: float) -> Array:
-        interval = self._tracks.intervals[number]
+    def _shifts(self, number: int, z: Array) -> Array:
+        interval, (shared, own) = self._tracks.intervals[number], self._on_ends(number)
         if not interval.length:
-            return self._on_tracks(self._planes[0], number, z)
-        (first, last), way = self._misfits(number), (z - interval.start) / interval.length
+            return shared[:1].repeat(len(z), 0)
+        way = ((z - interval.start) / interval.length)[:, None, None]
+        first, last = shared - own
         return self._own(number, z) + (1 - way) * first + way * last
 
-    def _misfits_of(self, number: int) -> list[Array]:
+    def _on_ends_of(self, number: int) -> tuple[Array, Array]:
+        """The shifts that it shares there, and its own."""
         interval = self._tracks.intervals[number]
-        ends = zip(self._planes[number:], (interval.start, interval.end))
-        return [self._on_tracks(plane, number, z) - self._own(number, z) for plane, z in ends]
+        ends = np.array([interval.start, interval.end])
+        planes = self._planes[number : number + 2] if interval.length else self._planes[:1]
+        shears = (shear_of(lines, self._bounds) for lines in planes)
+        shared = [
+            shear.at(x, y) if shear else np.zeros((len(x), len(y)))
+            for shear, x, y in zip(shears, *self._places(number, ends))
+        ]
+        return np.array(shared), self._own(number, ends)
 
-    def _own(self, number: int, z: float) -> Array:
-        slanted = self._tracks.intervals[number].slanted
+    def _own(self, number: int, z: Array) -> Array:
+        slanted, (bottom, top), (left, right) = (
+            self._tracks.intervals[number].slanted,
+            *self._bounds,
+        )
         assert slanted
-        return self._on_tracks(slanted.lines(z), number, z)
+        several, found = [(*lines, lines.upright) for lines in slanted.lines(z)], []
+        for index, (x, y) in enumerate(zip(*self._places(number, z))):
+            heights, rows = [bottom], [0 * y]
+            for own_x, true, upright in ((part[index] for part in lines) for lines in several):
+                heights += own_x.tolist()
+                places = [left, *upright, right]
+                rows += [np.interp(y, places, [0, *shifts, 0]) for shifts in true - upright]
+            found.append(hats([*heights, top], x)[0] @ np.array([*rows, 0 * y]))
+        return np.array(found)
 
-    def _on_tracks(self, lines: Sequence[Lines], number: int, z: float) -> Array:
-        (x, y), shear = self._places(number, z), shear_of(lines, self._bounds)
-        return shear.at(x, y) if shear else np.zeros((len(x), len(y)))
-
-    def _places(self, number: int, z: float) -> tuple[Array, Array]:
-        x, y = (self._tracks.lines(along, number, np.full(1, z))[0][0] for along in (0, 1))
-        return x, y
+    def _places(self, number: int, z: Array) -> list[Array]:
+        return [self._tracks.places(along, number, z) for along in (0, 1)]

@@ -53,16 +53,22 @@ class Tracks:
     def shares(self) -> list[list[Shares]]:
         return [self._shares(along, math.inf) or [] for along in (0, 1)]
 
+    def places(self, along: int, number: int, z: Array) -> Array:
+        """Of its lines within one interval, [z, line]."""
+        interval, (first, last) = self.intervals[number], self.shares[along][number]
+        curves, change = interval.places(along, z), (last - first).T
+        way = (z[:, None] - interval.start) / (interval.length or 1)
+        return curves @ first.T + way * (curves @ change)
+
     def lines(self, along: int, number: int, z: Array) -> tuple[Array, Array]:
         """Their places and their slopes within one interval, each [z, line]."""
         interval, (first, last) = self.intervals[number], self.shares[along][number]
-        curves = interval.places(along, z)
-        places, slopes = curves @ first.T, interval.slopes(along, z) @ first.T
+        rates = interval.slopes(along, z)
+        slopes = rates @ first.T
         if (change := (last - first).T).any():
             way = (z[:, None] - interval.start) / interval.length
-            places = places + way * (curves @ change)
-            slopes = slopes + (way * interval.slopes(along, z) + curves / interval.length) @ change
-        return places, slopes
+            slopes += (way * rates + interval.places(along, z) / interval.length) @ change
+        return self.places(along, number, z), slopes
 
     @cached_property
     def widths(self) -> list[tuple[Array, Array]]:
