@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from wgrse_hpc.analysis.farfield import FarField, far_field
     from wgrse_hpc.analysis.field import Field, compute_field
     from wgrse_hpc.analysis.layout_survey import LayoutSurvey, survey_layout
+    from wgrse_hpc.analysis.mode_sweep import ModeSweep, mode_sweep
     from wgrse_hpc.analysis.modes import GuidedModes, guided_modes
     from wgrse_hpc.analysis.resonances import Resonance, find_resonances
     from wgrse_hpc.case.case import Case, load_case
@@ -38,6 +39,7 @@ __all__ = [
     "GuidedModes",
     "LayoutSurvey",
     "MaterialData",
+    "ModeSweep",
     "Optimum",
     "Resonance",
     "Spectrum",
@@ -55,6 +57,7 @@ __all__ = [
     "load_case",
     "load_material",
     "load_spectrum",
+    "mode_sweep",
     "optimize",
     "plot",
     "solve",
@@ -71,6 +74,7 @@ _HOMES = {
     "analysis.farfield": ("FarField", "far_field"),
     "analysis.field": ("Field", "compute_field"),
     "analysis.layout_survey": ("LayoutSurvey", "survey_layout"),
+    "analysis.mode_sweep": ("ModeSweep", "mode_sweep"),
     "analysis.modes": ("GuidedModes", "guided_modes"),
     "analysis.resonances": ("Resonance", "find_resonances"),
     "case.case": ("Case", "load_case"),

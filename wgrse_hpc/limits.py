@@ -33,6 +33,7 @@ SIDEWALL_DEG = 45  # from the vertical
 STRIP_LINE = 1500  # functions along x or y
 STRIP_UNKNOWNS = 400_000  # of a cross-section, in one symmetry class
 BEAMS = 1000
+MODE_SWEEP = 10_000  # wavelengths times combinations, at which modes are listed
 PORTS = 1000  # asked for in one lead
 CLADDING_CHANGES = 2000  # of the endless medium along z, for radiation
 SHAPES = 100_000  # in one layer

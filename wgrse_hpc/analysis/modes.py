@@ -2,19 +2,22 @@
 
 import warnings
 from dataclasses import dataclass, field
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
 from wgrse_hpc.case.case import Case
+from wgrse_hpc.device.sections import Section
 from wgrse_hpc.errors import AccuracyWarning, WgrseError
 from wgrse_hpc.guides.kinds import kind_of
+from wgrse_hpc.guides.mode_shapes import ModeShapes
 from wgrse_hpc.guides.mode_table import ModeTable
 from wgrse_hpc.jobs.checks import check_basis
 from wgrse_hpc.jobs.common_case import common_case
 from wgrse_hpc.jobs.slips import warn_of_slips
 from wgrse_hpc.modal import slepc
-from wgrse_hpc.modal.grouping import nearest_partners
+from wgrse_hpc.modal.grouping import best_pairs, nearest_partners
 from wgrse_hpc.modal.pencil import Entries
 from wgrse_hpc.modal.ports import PortSet
 from wgrse_hpc.model import leads
@@ -27,7 +30,12 @@ from wgrse_hpc.units import HC_EV_NM, Array, one_energy, wavenumber
 
 _MATRIX_COPIES = 2.1  # the matrix and its LU factors
 _MOST_ORDER_FOR_ALL = 1000  # a larger eigenproblem takes minutes, and would only confirm the roots
-_GROUP_STEP = 1e-6  # relative
+_GROUP_STEP, _DISPERSION_STEP = 1e-6, 1e-3  # relative
+_LIGHT_KM_PER_PS = 2.99792458e-7
+
+
+class NoModeError(WgrseError):
+    """The section guides nothing at that energy."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +55,7 @@ class GuidedModes:
     is_port: Array = field(default_factory=lambda: np.empty(0, bool))
     names: tuple[str, ...] = ()  # in a round guide, such as "HE11"
     table: ModeTable | None = None  # of a strip, whose exact_n_eff are NaN
+    _case: Case | None = field(default=None, repr=False)  # of this section alone
 
     @property
     def wavelength_nm(self) -> float:
@@ -61,6 +70,58 @@ class GuidedModes:
     def loss_db_per_cm(self) -> Array:
         """Of power; negative with gain."""
         return 20 / np.log(10) * 1e7 * wavenumber(self.energy_ev) * self.n_eff.imag
+
+    @property
+    def shape(self) -> Section:
+        assert self._case
+        return self._case.device.left
+
+    @cached_property
+    def dispersion_ps_per_nm_km(self) -> Array:
+        """D = -(λ / c) d²n/dλ², with the materials' own. NaN at a cut-off, or their data's end."""
+        assert self._case
+        case, (lowest, highest) = self._case, leads.data_range(self._case)
+        wavelengths = self.wavelength_nm * (1 + _DISPERSION_STEP * np.array([-1, 0, 1]))
+        energies = HC_EV_NM / wavelengths[0], self.energy_ev, HC_EV_NM / wavelengths[2]
+        if not lowest <= energies[2] < energies[0] <= highest:
+            return np.nan * self.error
+        at = self.table.at if self.table else partial(_continued, case, self.exact_n_eff)
+        bend = np.diff(np.real([*map(at, energies)]), 2, axis=0)[0] / _DISPERSION_STEP**2
+        return -bend / (self.wavelength_nm * _LIGHT_KM_PER_PS)
+
+    @cached_property
+    def core_fraction(self) -> Array:
+        """The share of the power that flows in the core: in the guide's own dielectrics that are
+        denser than its claddings."""
+        return self._shapes.core_shares()
+
+    def fields(self, x_nm: Any, y_nm: Any = None) -> tuple[Array, Array]:
+        """E and H at unit power, with H in the units of E.
+
+        Args:
+            x_nm: places across the guide; in a round one, radii.
+            y_nm: likewise, for a strip.
+
+        Returns:
+            Each [mode, component, x], or in a strip [mode, component, x, y]. The components are x,
+            y and z; or r, φ and z.
+        """
+        places = [np.atleast_1d(np.asarray(own, float)) for own in (x_nm, y_nm) if own is not None]
+        if len(places) != 1 + bool(self.table) or any(own.ndim > 1 for own in places):
+            raise WgrseError(
+                "fields takes a list x_nm; and for a strip, and only then, a list y_nm"
+            )
+        electric, magnetic = self._shapes.fields(*places)
+        return electric, magnetic
+
+    @cached_property
+    def _shapes(self) -> ModeShapes:
+        assert self._case
+        return (
+            self.table.shapes
+            if self.table
+            else kind_of(self._case).mode_shapes(self.shape, self.energy_ev)
+        )
 
     @property
     def te_fraction(self) -> Array | None:
@@ -108,12 +169,12 @@ def guided_modes(
     shape = case.device.left
     eps, kind = shape.eps(energy_ev), kind_of(case)
     if table := kind.mode_table(shape, energy_ev):
-        return _of_table(table, section, energy_ev, case.solver.tolerance)
+        return _of_table(table, section, case)
     check_basis(case)
     ports = leads.leads(case, energy_ev)[0]
     exact, k0 = _listed(ports), wavenumber(energy_ev)
     if not len(exact):
-        raise WgrseError(f"section {section!r} guides no mode at {energy_ev:g} eV")
+        raise NoModeError(f"section {section!r} guides no mode at {energy_ev:g} eV")
     resolution = first_resolution(case)._replace(level=1)
     model = Model(case, [energy_ev], resolution, "lapack")
     basis = model.basis(energy_ev)
@@ -121,8 +182,17 @@ def guided_modes(
     def result(n_eff: Array, method: str) -> GuidedModes:
         sizes, is_port = (basis.size, basis.order), np.arange(len(exact)) < ports.count
         group_index = _group_index(case, exact)
+        about = group_index, is_port
         return GuidedModes(
-            section, energy_ev, n_eff, exact, *sizes, method, group_index, is_port, (*ports.names,)
+            section,
+            energy_ev,
+            n_eff,
+            exact,
+            *sizes,
+            method,
+            *about,
+            names=(*ports.names,),
+            _case=case,
         )
 
     if (ports.may_coincide or not ports.lead.countable) and kind_of(case).refinable:
@@ -159,22 +229,39 @@ def guided_modes(
     return result(n_eff, method)
 
 
-def _of_table(table: ModeTable, section: str, energy_ev: float, tolerance: float) -> GuidedModes:
+def _of_table(table: ModeTable, section: str, case: Case) -> GuidedModes:
+    energy_ev, tolerance = float(case.energy_ev[0]), case.solver.tolerance
     if not len(table.n_eff):
-        raise WgrseError(f"section {section!r} guides no mode at {energy_ev:g} eV")
+        raise NoModeError(f"section {section!r} guides no mode at {energy_ev:g} eV")
     if (worst := table.error.max()) > tolerance:
         message = f"the tolerance {tolerance:g} was not reached: n_eff may be off by {worst:.1e}"
         warnings.warn(message, AccuracyWarning, stacklevel=3)
     sizes = table.unknowns, table.unknowns
     exact, about = np.nan * table.n_eff, (table.group_index, table.is_port)
     return GuidedModes(
-        section, energy_ev, table.n_eff, exact, *sizes, table.method, *about, table=table
+        section,
+        energy_ev,
+        table.n_eff,
+        exact,
+        *sizes,
+        table.method,
+        *about,
+        table=table,
+        _case=case,
     )
 
 
 def _listed(ports: PortSet) -> Array:
     """The exact n_eff of the modes that make the ports, and then of the other bound ones."""
     return np.append(ports.used_n_eff, ports.other_bound)
+
+
+def _continued(case: Case, exact: Array, energy_ev: float) -> Array:
+    """What has become of these n_eff at a nearby energy; NaN beyond a cut-off."""
+    n_eff = _listed(leads.leads(case, energy_ev)[0])
+    if len(n_eff) == len(exact):  # close ones move together, by more than they are apart
+        return n_eff
+    return np.append(n_eff, np.nan)[best_pairs(-np.abs(exact[:, None] - n_eff))]
 
 
 def _group_index(case: Case, exact: Array) -> Array:

@@ -17,6 +17,7 @@ from wgrse_hpc.case.template import Place, at, spelt
 from wgrse_hpc.device import shapes
 from wgrse_hpc.device.assembly import layers_of, tidied, with_repeats
 from wgrse_hpc.device.beams import Beam
+from wgrse_hpc.device.cells import is_skew
 from wgrse_hpc.device.geometry import (
     Chain,
     Device,
@@ -32,8 +33,9 @@ from wgrse_hpc.device.geometry import (
 from wgrse_hpc.device.sections import Drawing, Section
 from wgrse_hpc.device.shapes import Shape
 from wgrse_hpc.device.slicing import slices_of
+from wgrse_hpc.device.strips import columns_of
 from wgrse_hpc.errors import WgrseError, suggestion
-from wgrse_hpc.materials.crystals import with_parts
+from wgrse_hpc.materials.crystals import as_seen, with_parts
 from wgrse_hpc.materials.library import Library
 from wgrse_hpc.materials.models import Material
 from wgrse_hpc.units import HC_EV_NM
@@ -55,6 +57,7 @@ class Builder:
         substitute: Callable[[Material], Material] = lambda material: material,
     ) -> None:
         self._substitute, self._kind = cache(substitute), spec.guide_kind
+        self._polarization = spec.polarization or "both"
         self.stored = self.data = spec.model_dump(by_alias=True, exclude_none=True)
         self.places: dict[Material, str] = {}
         linear = spec.solver.tables == "linear"
@@ -90,8 +93,8 @@ class Builder:
         self.device = Device(
             plain=self._sections["plain"],
             half_thickness=half,
-            left=self._sections[self._name(spec.device.left, "device.left")],
-            right=self._sections[self._name(spec.device.right, "device.right")],
+            left=self._lead(spec.device.left, "left"),
+            right=self._lead(spec.device.right, "right"),
             body=tidied(self._layers(spec.device.layers, "device.layers", None, 0), self._margin),
             ports=PortChoice(
                 spec.device.ports == "arms", spec.device.modes, spec.device.n_eff_near
@@ -114,19 +117,23 @@ class Builder:
 
     def _material(self, entry: dict[str, Any], place: str) -> Material:
         material = with_parts(self._library.material(entry, place), self._substitute)
-        if len(material.parts) > 1 and self._kind != "strip":
-            raise WgrseError(
-                f"{place}: a {self._kind} guide cannot have anisotropic materials yet; give the "
-                "principal one that its light sees"
-            )
-        if 2 in material.coupled_axes:
-            raise WgrseError(
-                f"{place}: its optic axis must lie along the guide, or at right angles to it. A "
-                "lead cannot run at any other angle to it, and a layer cannot yet"
-            )
+        try:
+            material = as_seen(material, self._kind, self._polarization)
+        except WgrseError as error:
+            raise WgrseError(f"{place}: {error}") from None
         for part in (material, *material.parts):
             self.places.setdefault(part, place)
         return material
+
+    def _lead(self, name: str, side: str) -> Section:
+        section = self._sections[self._name(name, f"device.{side}")]
+        for material in (m for profile in columns_of(section) for m in profile.materials):
+            if is_skew(material):
+                raise WgrseError(
+                    f"{self.places[material]}: the {side} lead must run along its optic axis, or "
+                    "at right angles to it; only the layers may run at any other angle"
+                )
+        return section
 
     def _count_regions(self, more: int, place: str) -> None:
         self._region_count += more
@@ -243,7 +250,8 @@ class Builder:
     def _with_shapes(self, section: Section, written: WrittenLayer, place: str) -> Node:
         layer, entries = Uniform(section, written.length), written.entry.get("shapes")
         if not entries:
-            return layer
+            is_plain = not any(map(is_skew, section.materials))
+            return layer if is_plain else self._sliced([(_backdrop(layer), layer.length)], place)
         half = self.data["waveguide"].get("thickness_nm", 0) / 2
         own = self.data["sections"].get(
             written.entry["section"] if isinstance(written.entry["section"], str) else ""

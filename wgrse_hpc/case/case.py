@@ -104,6 +104,9 @@ class Case:
         self.odd_shapes, self.between_rows = builder.odd_shapes, builder.between_rows
         for material in self.device.materials:
             self._check_material(material)
+        self.crystals = [material for material in self._places if len(material.parts) > 1]
+        for crystal in self.crystals:
+            self._check_crystal(crystal)
 
     @property
     def middle_energy_ev(self) -> float:
@@ -207,6 +210,16 @@ class Case:
 
     def place_of(self, material: Material) -> str:
         return f"{self._places.get(material, 'a material')} ({material})"
+
+    def _check_crystal(self, crystal: Material) -> None:
+        for part in crystal.parts:
+            self._check_material(part)
+        first, *others = (np.real(part.eps(self.energy_ev)) for part in crystal.parts)
+        if any(np.any(first * other <= 0) for other in others):
+            raise WgrseError(
+                f"{self.place_of(crystal)}: Re eps must have one sign in all directions. A "
+                "hyperbolic medium guides endlessly many modes, and cannot be solved"
+            )
 
     def _check_material(self, material: Material) -> None:
         lowest, highest = material.range_ev

@@ -3,7 +3,7 @@ import time
 
 from wgrse_hpc import digits
 from wgrse_hpc.analysis.modes import GuidedModes, guided_modes
-from wgrse_hpc.cli import inputs, options, output
+from wgrse_hpc.cli import inputs, mode_sweep, options, output
 from wgrse_hpc.parallel import resources
 from wgrse_hpc.parallel.team import Team
 
@@ -17,6 +17,7 @@ _COLUMNS = {
     "group_index": ".6f",
     "port": "",
 }
+_SHAPE_COLUMNS = {"dispersion_ps_per_nm_km": ".4g", "core_fraction": ".4f"}
 _STRIP_COLUMNS = {
     "error": ".1e",
     "te_fraction": ".4f",
@@ -29,20 +30,27 @@ def add_arguments(parser: options.Parser) -> None:
     options.add_case(parser)
     parser.add_argument("--section", help="default: the first in the case, or plain")
     options.add_energy(parser)
+    parser.add_argument(
+        "--sweep", action="store_true", help="follow them over the case's wavelengths and scan"
+    )
     options.add_ranks(parser)
     options.add_json(parser)
-    options.add_output(parser, "draw their fields into this .png, .svg or .pdf")
+    options.add_output(
+        parser, "a .png, .svg or .pdf of their fields; or of a sweep, which may be a .csv"
+    )
 
 
 def run(arguments: options.Arguments) -> int:
     def work(team: Team) -> None:
-        team.on_root(
-            lambda: output.check_output(arguments.output, output.PICTURES, arguments.overwrite)
-        )
+        suffixes = (*output.PICTURES, *[".csv"] * arguments.sweep)
+        team.on_root(lambda: output.check_output(arguments.output, suffixes, arguments.overwrite))
         case, start = inputs.case_on(team, arguments, inputs.case_in_any_file), time.perf_counter()
         section = arguments.section or next(
             iter(case.plain["sections"] if case.layout else case.to_dict()["sections"]), "plain"
         )
+        if arguments.sweep:
+            mode_sweep.run(arguments, team, case, section)
+            return
         found = guided_modes(case, section, inputs.energy_of(arguments, case), comm=team.comm)
         seconds, peaks = time.perf_counter() - start, team.allgather(resources.peak_memory())
         if team.rank:
@@ -62,6 +70,9 @@ def run(arguments: options.Arguments) -> int:
             rows = [row | dict(zip(_STRIP_COLUMNS, own)) for row, *own in zip(rows, *more)]
             columns = {k: v for k, v in _COLUMNS.items() if k != "exact_n_eff"} | _STRIP_COLUMNS
             rows = [{key: row[key] for key in columns} for row in rows]
+        shapes = zip(rows, found.dispersion_ps_per_nm_km, found.core_fraction)
+        rows = [row | dict(zip(_SHAPE_COLUMNS, own)) for row, *own in shapes]
+        columns = columns | _SHAPE_COLUMNS
         if arguments.output:
             from wgrse_hpc.plots.plot import plot
 

@@ -112,6 +112,12 @@ def materials_of(medium: Medium) -> tuple[Material, ...]:
     return (medium,) if isinstance(medium, Material) else (medium.start, medium.end)
 
 
+def is_skew(medium: Medium) -> bool:
+    """Whether z is no principal direction of it. It then differs from its mirror image along z, so
+    its waves are not the same both ways, and it makes a cell instead of a uniform layer."""
+    return any(2 in material.coupled_axes for material in materials_of(medium))
+
+
 class Slice(NamedTuple):
     """No curve begins, ends or crosses another inside it. They rise, with the media between."""
 
@@ -126,7 +132,9 @@ class Slice(NamedTuple):
 
     @property
     def is_uniform(self) -> bool:
-        constant = all(isinstance(medium, Material) for medium in self.media)
+        constant = all(
+            isinstance(medium, Material) and not is_skew(medium) for medium in self.media
+        )
         return constant and not any(curve.size for curve in self.curves)
 
     @property
@@ -158,7 +166,8 @@ class Slice(NamedTuple):
             return (*medium[:2], sampled(medium.fraction)) if isinstance(medium, Fade) else medium
 
         width = round(self.end - self.start, _KEY_DECIMALS + 1)
-        return width, *map(sampled, self.curves), *map(named, self.media)
+        way = [mirrored] * any(map(is_skew, self.media))
+        return width, *map(sampled, self.curves), *map(named, self.media), *way
 
     def section_at(self, z: float, pixels: bool = True) -> Section:
         """Without `pixels`, a raster stands as an even mixture."""

@@ -27,6 +27,9 @@ class Section(NamedTuple):
         """As [material]."""
         return np.array([material.eps(energy_ev) for material in self.materials], complex)
 
+    def axial_eps(self, energy_ev: float) -> Array:
+        return np.array([material.axial_eps(energy_ev) for material in self.materials], complex)
+
 
 class Region(NamedTuple):
     low: float

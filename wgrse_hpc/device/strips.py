@@ -81,6 +81,10 @@ class Patch(Material):
     material: Material
     slant: Slant | None = None  # None if it has no walls, or none in the device slant
 
+    @property
+    def coupled_axes(self) -> frozenset[int]:
+        return self.material.coupled_axes
+
     def growth(self, x: Any) -> Any:
         """How far outwards from where they were drawn its walls are at that height."""
         return self.slant.tangent * (self.slant.drawn_at - x) if self.slant else 0 * x
@@ -120,7 +124,7 @@ class Stack(Material):
 
     @property
     def coupled_axes(self) -> frozenset[int]:
-        return self.base.coupled_axes.union(*(own.material.coupled_axes for own in self.patches))
+        return self.base.coupled_axes.union(*(patch.coupled_axes for patch in self.patches))
 
 
 def _between(first: tuple[float, ...], last: tuple[float, ...], fraction: float) -> Any:

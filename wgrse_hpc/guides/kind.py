@@ -13,6 +13,7 @@ from wgrse_hpc.errors import WgrseError
 from wgrse_hpc.guides.discretisation import Discretisation
 from wgrse_hpc.guides.economy import Economy
 from wgrse_hpc.guides.far_field import Emission, Radiation
+from wgrse_hpc.guides.mode_shapes import ModeShapes
 from wgrse_hpc.guides.mode_table import ModeTable
 from wgrse_hpc.guides.resolution import FEWEST_DIGITS, FieldNeeds, Resolution
 from wgrse_hpc.modal.ports import PortSet
@@ -125,6 +126,10 @@ class Kind(ABC):
     def mode_table(self, section: Section, energy_ev: float) -> ModeTable | None:
         """None if its ports are exact, and the basis's modes can be set beside them."""
         return None
+
+    def mode_shapes(self, section: Section, energy_ev: float) -> ModeShapes:
+        """Without such a table: of the modes that make its ports, and then the other bound ones."""
+        self.refuse("the fields of its modes")
 
     def slips(self) -> Iterator[str]:
         """Warnings of geometry that can be solved, but was almost surely not meant."""

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
+from wgrse_hpc.guides.mode_shapes import ModeShapes
 from wgrse_hpc.units import Array
 
 
@@ -18,4 +19,5 @@ class ModeTable(NamedTuple):
     is_port: Array
     unknowns: int  # in the largest symmetry class
     method: str
-    sample: Callable[[Array, Array], Array]  # E on a grid of x and y, [mode, component, x, y]
+    shapes: ModeShapes
+    at: Callable[[float], Array]  # their n_eff at a nearby energy, smooth but less exact; or NaN

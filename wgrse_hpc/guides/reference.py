@@ -7,6 +7,7 @@ import numpy as np
 
 from wgrse_hpc.device.geometry import Device, length_of
 from wgrse_hpc.device.sections import Section, where_media_change
+from wgrse_hpc.device.strips import ingredients_of
 from wgrse_hpc.units import Array, wavenumber
 
 _MOST_COMPARED = 8  # sections; with more, none would save much
@@ -18,7 +19,7 @@ def commonest_section(device: Device, energies: Array) -> Section:
     passive = (
         section
         for section in device.uniform_sections[:_MOST_COMPARED]
-        if all(np.min(np.imag(each.eps(energies))) >= 0 for each in section.materials)
+        if all(np.min(np.imag(each.eps(energies))) >= 0 for each in ingredients_of(section))
     )
     return max(passive, key=lambda section: length_of(section, device.body), default=device.left)
 

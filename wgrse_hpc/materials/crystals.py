@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from wgrse_hpc.errors import WgrseError
 from wgrse_hpc.materials.models import Energies, Material
 from wgrse_hpc.units import Array
 
@@ -41,6 +42,42 @@ class Crystal(Material):
 
     def __str__(self) -> str:
         return f"crystal of {' and '.join(map(str, self.principal))}"
+
+
+@dataclass(frozen=True)
+class AxialCrystal(Material):
+    """A crystal as a planar guide in TM, or a round one, sees it. Its `eps` is the `transverse`."""
+
+    transverse: Material
+    axial: Material
+
+    def eps(self, energy_ev: Energies) -> Any:
+        return self.transverse.eps(energy_ev)
+
+    def axial_eps(self, energy_ev: Energies) -> Any:
+        return self.axial.eps(energy_ev)
+
+    @property
+    def parts(self) -> tuple[Material, ...]:
+        return self.transverse, self.axial
+
+    def __str__(self) -> str:
+        return f"crystal of {self.transverse}, and {self.axial} along z"
+
+
+def as_seen(material: Material, guide_kind: str, polarization: str) -> Material:
+    """With only those principal values that the light of such a guide feels."""
+    if not isinstance(material, Crystal) or guide_kind == "strip":
+        return material
+    shares = np.array(material.projectors)[:, ::4]
+    x, y, z = (material.principal[number] for number in shares.argmax(axis=0))
+    if guide_kind == "round" and (material.coupled_axes or x != y):
+        raise WgrseError("in a round guide the optic axis must lie along z, as in axis = [0, 0, 1]")
+    if material.coupled_axes:
+        raise WgrseError(
+            "in a planar guide the optic axis must lie along x, y or z; a strip takes any"
+        )
+    return y if polarization == "TE" else x if x == z else AxialCrystal(x, z)
 
 
 def uniaxial(ordinary: Material, extraordinary: Material, axis: Sequence[float]) -> Material:

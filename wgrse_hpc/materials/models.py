@@ -27,6 +27,10 @@ class Material:
         """
         raise NotImplementedError
 
+    def axial_eps(self, energy_ev: Energies) -> Any:
+        """That which E_z feels, in a planar or a round guide."""
+        return self.eps(energy_ev)
+
     def tensor(self, energy_ev: float) -> Array:
         """ε as a 3 × 3 matrix, in x, y and z."""
         return complex(self.eps(energy_ev)) * np.eye(3)
@@ -87,6 +91,10 @@ class Mixture(Material):
     def eps(self, energy_ev: Energies) -> Any:
         start = self.start.eps(energy_ev)
         return start + self.fraction * (self.end.eps(energy_ev) - start)
+
+    def axial_eps(self, energy_ev: Energies) -> Any:
+        start = self.start.axial_eps(energy_ev)
+        return start + self.fraction * (self.end.axial_eps(energy_ev) - start)
 
     def tensor(self, energy_ev: float) -> Array:
         start = self.start.tensor(energy_ev)

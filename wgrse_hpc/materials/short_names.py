@@ -45,6 +45,8 @@ PRECISIONS = {
     "main/Ge/Nunley": 1e-3,
     "main/GaAs/Papatryfonos": 1e-3,
     "main/GaP/Bond": 3e-3,
+    "main/LiTaO3/Bond-o": 1e-3,
+    "main/LiTaO3/Bond-e": 1e-3,
     "main/TiO2/Siefke": 1e-5,
     "main/Ta2O5/Gao": 1e-5,
     "main/C/Phillip": 1e-2,

@@ -130,9 +130,13 @@ class PortSet(ABC):
         return self._on_arms[1] if self.arms else np.eye(len(self.involved), self.count)
 
     @property
+    def used(self) -> Array:
+        """The places of the lead's own modes that make the ports."""
+        return self.involved[self.mixing.any(axis=1)]
+
+    @property
     def used_n_eff(self) -> Array:
-        """Of the lead's own modes that make the ports."""
-        return self.lead.n_eff[self.involved[self.mixing.any(axis=1)]]
+        return self.lead.n_eff[self.used]
 
     def offered(self) -> str:
         """For a message about a port that is not there."""

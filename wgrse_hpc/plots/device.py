@@ -98,10 +98,10 @@ def device(case: Case, energy_ev: float) -> Figure:
         limits = dict(zip(("vmin", "vmax"), image.get_clim()))
         halves = axes[-1].get_subplotspec().subgridspec(1, 2)
         axes[-1].remove()
-        axes = np.array([*axes[:-1], *map(figure.add_subplot, halves)])
+        axes, leads = axes[:-1], [*map(figure.add_subplot, halves)]
         unit, name = _unit(z := np.linspace(-margin, length + margin, _COLUMNS))
-        strips.stack(axes[-3:], case, energy_ev, x, z, unit, cmap="Blues", **limits)
-        axes[-3].set_xlabel(f"z ({name})")
+        strips.stack([axes[-1], *leads], case, energy_ev, x, z, unit, cmap="Blues", **limits)
+        axes[-1].set_xlabel(f"z ({name})")
     _name_ports(axes[0], case, _unit(np.array(views[0][1:]))[0])
     figure.colorbar(image, ax=axes, label=f"Refractive index at {energy_ev:.4g} eV")
     return figure

@@ -10,12 +10,23 @@ from wgrse_hpc.analysis.bands import Bands
 from wgrse_hpc.analysis.farfield import FarField
 from wgrse_hpc.analysis.field import Field
 from wgrse_hpc.analysis.layout_survey import LayoutSurvey
+from wgrse_hpc.analysis.mode_sweep import ModeSweep
 from wgrse_hpc.analysis.resonances import Resonance
 from wgrse_hpc.case.case import Case
 from wgrse_hpc.design.optimize import Optimum
 from wgrse_hpc.errors import WgrseError, suggestion
 from wgrse_hpc.guides.kinds import kind_of
-from wgrse_hpc.plots import design, device, layout, pattern, spectrum, states, strips, style
+from wgrse_hpc.plots import (
+    design,
+    device,
+    layout,
+    mode_sweep,
+    pattern,
+    spectrum,
+    states,
+    strips,
+    style,
+)
 from wgrse_hpc.results import files
 from wgrse_hpc.results.spectrum import Spectrum
 from wgrse_hpc.units import one_energy
@@ -25,7 +36,7 @@ CASE_KINDS = ("device", "modes", "states")
 
 
 def plot(
-    subject: Spectrum | Case | Field | FarField | Optimum | LayoutSurvey | list[Bands],
+    subject: Spectrum | Case | Field | FarField | Optimum | LayoutSurvey | ModeSweep | list[Bands],
     path: str | PathLike[str] | None = None,
     *,
     kind: str | None = None,
@@ -61,11 +72,11 @@ def plot(
     energy_ev = one_energy(energy_ev, wavelength_nm)
     is_bands = isinstance(subject, list) and subject and isinstance(subject[0], Bands)
     if not is_bands and not isinstance(
-        subject, Spectrum | Case | Field | FarField | Optimum | LayoutSurvey
+        subject, Spectrum | Case | Field | FarField | Optimum | LayoutSurvey | ModeSweep
     ):
         raise WgrseError(
-            "plot draws a Spectrum, Case, Field, FarField, Optimum, LayoutSurvey or Bands, not a "
-            f"{type(subject).__name__}; "
+            "plot draws a Spectrum, Case, Field, FarField, Optimum, LayoutSurvey, ModeSweep or "
+            f"Bands, not a {type(subject).__name__}; "
             "load_spectrum and load_case read files"
         )
     if path is not None:
@@ -75,6 +86,8 @@ def plot(
             figure = design.bands(subject)
         case Optimum():
             figure = design.optimum(subject)
+        case ModeSweep():
+            figure = mode_sweep.curves(subject)
         case LayoutSurvey():
             figure = layout.layout(subject)
         case Field():

@@ -27,11 +27,10 @@ _FAINT, _MOST_WIDENINGS = 0.06, 7  # of a mode's peak, on the rim of its picture
 def modes(case: Case, section: str, energy_ev: float) -> Figure:
     """A row for each mode, and a column for each component."""
     found, shape = guided_modes(case, section, energy_ev), case.section(section)
-    assert found.table
     margin = 0.3 * HC_EV_NM / energy_ev
     for _ in range(_MOST_WIDENINGS):
         x, y = (np.linspace(low - margin, high + margin, _PIXELS) for low, high in _bounds(shape))
-        fields = found.table.sample(x, y)[:_MOST_MODES]
+        fields = found.fields(x, y)[0][:_MOST_MODES]
         sizes = np.linalg.norm(fields, axis=1)
         rim = np.hstack([sizes[:, 0], sizes[:, -1], sizes[..., 0], sizes[..., -1]]).max(axis=1)
         if np.all(rim < _FAINT * sizes.max(axis=(1, 2))):

@@ -11,12 +11,14 @@ from wgrse_hpc.guides.discretisation import Discretisation
 from wgrse_hpc.guides.far_field import Radiation
 from wgrse_hpc.guides.kind import Adjoint, Kind
 from wgrse_hpc.guides.meshing.checks import check_geometry
+from wgrse_hpc.guides.mode_shapes import ModeShapes
 from wgrse_hpc.guides.planar import checks, slips
 from wgrse_hpc.guides.planar.discretisations import AnalyticDiscretisation, NumericalDiscretisation
 from wgrse_hpc.guides.planar.field import PlanarSampler
 from wgrse_hpc.guides.planar.ports.cutoffs import cutoffs_of
 from wgrse_hpc.guides.planar.ports.notes import port_notes
 from wgrse_hpc.guides.planar.ports.port_set import Ports, ports_of
+from wgrse_hpc.guides.planar.ports.shapes import shapes_of
 from wgrse_hpc.guides.planar.radiation.beam_pairs import beam_to_beam
 from wgrse_hpc.guides.planar.radiation.beam_source import BeamSource
 from wgrse_hpc.guides.planar.radiation.claddings import claddings_of
@@ -68,6 +70,10 @@ class Planar(Kind):
 
     def check_options(self) -> None:
         checks.check_options(self.case)
+
+    def mode_shapes(self, section: Section, energy_ev: float) -> ModeShapes:
+        ports = self.ports(section, energy_ev, self.case.device.ports)
+        return shapes_of(ports, energy_ev, self.case.polarization == "TM")
 
     def slips(self) -> Iterator[str]:
         return slips.slips_of(self.case)

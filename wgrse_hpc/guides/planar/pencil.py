@@ -18,43 +18,45 @@ def section_pencil(
 
         stiffness = ∫ w (k0² ε u v - u′v′) dx,        mass = ∫ w u v dx.
 
+    In a crystal that ε is ε_xx, but u′v′ has the weight 1/ε_zz.
+
     Args:
         absorbers: whether the endless media count; they are no part of an absorbed power.
     """
-    k0, eps = wavenumber(energy_ev), section.eps(energy_ev)
+    k0, eps, axial = wavenumber(energy_ev), section.eps(energy_ev), section.axial_eps(energy_ev)
     stiffness, mass = np.zeros((2, space.order, space.order), complex)
     for (low, high, degree, _), start in zip(space.mesh, space.starts):
         first = bisect_right(section.edges, low + 1e-10)
         last = bisect_left(section.edges, high - 1e-10)
         half = (high - low) / 2
         if last <= first:
-            local = uniform_pencil(degree, half, eps[first], k0, tm)
+            local = uniform_pencil(degree, half, eps[first], axial[first], k0, tm)
         else:
             cuts = (np.array([low, *section.edges[first:last], high]) - low) / half - 1
-            local = mixed_pencil(degree, half, cuts, eps[first : last + 1], k0, tm)
+            within = slice(first, last + 1)
+            local = mixed_pencil(degree, half, cuts, eps[within], axial[within], k0, tm)
         span = slice(start, start + degree + 1)
         stiffness[span, span] += local[0]
         mass[span, span] += local[1]
-    for (span, absorber_mass, absorber_stiffness), cladding in zip(
-        space.absorber_blocks, eps[[0, -1]]
-    ):
-        weight = (1 / cladding if tm else 1) * absorbers
-        stiffness[span, span] += weight * (k0**2 * cladding * absorber_mass - absorber_stiffness)
+    for (span, absorber_mass, absorber_stiffness), face in zip(space.absorber_blocks, (0, -1)):
+        weight, of_slopes = (absorbers * (1 / own[face] if tm else 1) for own in (eps, axial))
+        stiffness[span, span] += weight * k0**2 * eps[face] * absorber_mass
+        stiffness[span, span] -= of_slopes * absorber_stiffness
         mass[span, span] += weight * absorber_mass
     return Pencil(stiffness, mass)
 
 
 def uniform_pencil(
-    degree: int, half: float, eps: complex, k0: float, tm: bool
+    degree: int, half: float, eps: complex, axial: complex, k0: float, tm: bool
 ) -> tuple[Array, Array]:
     """Stiffness and mass, [degree + 1] squared, of one material over a half-width `half`."""
-    shape, weight = shapes(degree), 1 / eps if tm else 1
+    shape, (weight, of_slopes) = shapes(degree), (1 / eps, 1 / axial) if tm else (1, 1)
     mass = weight * half * shape.mass
-    return k0**2 * eps * mass - weight / half * shape.stiffness, mass
+    return k0**2 * eps * mass - of_slopes / half * shape.stiffness, mass
 
 
 def mixed_pencil(
-    degree: int, half: float, cuts: Array, eps: Array, k0: float, tm: bool
+    degree: int, half: float, cuts: Array, eps: Array, axial: Array, k0: float, tm: bool
 ) -> tuple[Array, Array]:
     """The same with material edges inside, eps [piece] between `cuts`, from t = -1 to 1."""
     shape = shapes(degree)
@@ -69,7 +71,8 @@ def mixed_pencil(
     if tm:
         # The flux u'/ε is continuous, so it is ε that is projected (Li's inverse rule).
         slope = norms[:, None] * shape.slope
-        stiffness = slope.T @ np.linalg.solve((lower.T * (weights * local)) @ lower, slope)
+        projected = (lower.T * (weights * np.repeat(axial, len(nodes)))) @ lower
+        stiffness = slope.T @ np.linalg.solve(projected, slope)
         mass = half * (values.T * (weights / local)) @ values
         return k0**2 * half * shape.mass - stiffness / half, mass
     potential = half * (values.T * (weights * local)) @ values

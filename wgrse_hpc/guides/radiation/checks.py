@@ -21,7 +21,12 @@ def check_far_field(case: Case) -> None:
             f"device.layers: the far field's limit is {5 * limits.LAYERS} layers, with all periods"
         )
     for face in (0, -1):
-        cladding_along(case.device, face)
+        for medium in cladding_along(case.device, face).materials:
+            if len(medium.parts) > 1:
+                raise WgrseError(
+                    f"{case.place_of(medium)}: beams and the far field need isotropic endless "
+                    "media, though all finite layers may be crystals"
+                )
 
 
 def waves_per_nm(case: Case) -> float:

@@ -40,7 +40,7 @@ class RoundBasis(Basis):
 
     def closed_form(self, section: Section | Blend) -> Pairs | None:
         assert isinstance(section, Section)
-        if section.edges:
+        if section.edges or len(section.materials[0].parts) > 1:
             return None
         squares, vectors = self.space.free_waves
         return wavenumber(self.energy_ev) ** 2 * section.eps(self.energy_ev) - squares, vectors

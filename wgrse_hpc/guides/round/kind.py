@@ -10,6 +10,7 @@ from wgrse_hpc.errors import WgrseError
 from wgrse_hpc.guides.far_field import Radiation
 from wgrse_hpc.guides.kind import Kind
 from wgrse_hpc.guides.meshing.checks import check_cells, check_geometry
+from wgrse_hpc.guides.mode_shapes import ModeShapes
 from wgrse_hpc.guides.radiation.checks import check_far_field
 from wgrse_hpc.guides.resolution import FieldNeeds, Resolution
 from wgrse_hpc.guides.round.discretisation import RoundDiscretisation, elements_expected
@@ -17,6 +18,7 @@ from wgrse_hpc.guides.round.far_field import RoundEmission
 from wgrse_hpc.guides.round.field import RoundSampler
 from wgrse_hpc.guides.round.ports import notes
 from wgrse_hpc.guides.round.ports.port_set import RoundPorts, cutoffs_of, ports_of
+from wgrse_hpc.guides.round.ports.shapes import shapes_of
 from wgrse_hpc.guides.round.rings import Light
 from wgrse_hpc.scattering.field_solution import FieldSolution
 from wgrse_hpc.units import Array
@@ -80,6 +82,11 @@ class Round(Kind):
             rates = self.ports(lead, case.middle_energy_ev, device.ports).decay_rates()
             if np.any(rates.real < np.abs(rates.imag)):
                 self.refuse("the far field or output.radiation together with leaky ports")
+
+    def mode_shapes(self, section: Section, energy_ev: float) -> ModeShapes:
+        ports = self.ports(section, energy_ev, self.case.device.ports)
+        n_eff = np.append(ports.used_n_eff, ports.other_bound)
+        return shapes_of(section, energy_ev, Light.of(self.case), n_eff)
 
     def slips(self) -> Iterator[str]:
         return notes.stray_first_ports(self.case)

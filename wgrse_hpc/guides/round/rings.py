@@ -14,11 +14,18 @@ class Rings(NamedTuple):
 
     radii: tuple[float, ...]  # in nm, between the rings
     eps: Array  # [ring]
+    axial_eps: Array  # which E_z feels
+
+    @property
+    def is_lossless(self) -> bool:
+        return not (self.eps.imag.any() or self.axial_eps.imag.any())
 
 
 def rings_of(section: Section, energy_ev: float) -> Rings:
     inner = bisect(section.edges, 0.0)
-    return Rings(section.edges[inner:], section.eps(energy_ev)[inner:])
+    return Rings(
+        section.edges[inner:], section.eps(energy_ev)[inner:], section.axial_eps(energy_ev)[inner:]
+    )
 
 
 class Light(NamedTuple):

@@ -134,7 +134,7 @@ class RoundSpace:
 
     @cached_property
     def outer_integrals(self) -> Integrals:
-        return _integrals(self.outer_samples, self.ray.weights)
+        return _integrals(self.outer_samples, self.ray.weights, self.ray.weights)
 
     @cached_property
     def outer_curls(self) -> Array:
@@ -144,7 +144,7 @@ class RoundSpace:
     def _plain(self) -> tuple[Array, Array]:
         """∫ e · e′ and ∫ curl e curl e′, which no material changes."""
         _, weights, inner = self.usual_samples
-        mass = _integrals(inner, weights).transverse + self.outer_integrals.transverse
+        mass = _integrals(inner, weights, weights).transverse + self.outer_integrals.transverse
         return mass, _gram(inner.curl, weights) + self.outer_curls
 
     def pencil(self, rings: Rings, k0: float) -> Pencil:
@@ -165,7 +165,7 @@ class RoundSpace:
         gradients, shift = plain[own, own], 1j * self._wavenumber**2
         scale = np.abs(gradients.diagonal())[:, None] ** -0.5
         lift = -scale * np.linalg.solve(scale * gradients * scale.T, scale * plain[own, swirl])
-        axial = self.with_eps(Rings((), np.ones(1))).axial
+        axial = self.with_eps(Rings((), np.ones(1), np.ones(1))).axial
         tm = shift_inverted(-gradients, axial, -shift, scipy.linalg.eig)
         te_mass = plain[swirl, swirl] + plain[swirl, own] @ lift
         te = shift_inverted(-curls, te_mass, -shift, scipy.linalg.eig)
@@ -179,7 +179,7 @@ class RoundSpace:
 
     def with_eps(self, rings: Rings) -> Integrals:
         """With the weight ε, over all r."""
-        eps = rings.eps if rings.eps.imag.any() else rings.eps.real
+        eps, axial = (own if own.imag.any() else own.real for own in rings[1:])
         distances = np.abs(np.subtract.outer(rings.radii, self.potential_nodes))
         inner_edges = np.array(rings.radii)[distances.min(axis=1, initial=1) > _SAME_NM]
         if len(inner_edges):
@@ -187,15 +187,15 @@ class RoundSpace:
             samples = self.at(r)
         else:
             r, weights, samples = self.usual_samples
-        local = eps[np.searchsorted(rings.radii, r)]
-        inner = _integrals(samples, weights * local)
+        local, along = (own[np.searchsorted(rings.radii, r)] for own in (eps, axial))
+        inner = _integrals(samples, weights * local, weights * along)
         transverse = inner.transverse + eps[-1] * self.outer_integrals.transverse
         for low, high, degree, _ in self.potential.mesh if len(inner_edges) else ():
             if np.any((low < inner_edges) & (inner_edges < high)):
                 here = (low < r) & (r < high)
                 legendre = polynomials(2 * (r[here] - low) / (high - low) - 1, degree - 1)
                 transverse += _inverse_rule(samples.e_r[here], legendre, weights[here], local[here])
-        return Integrals(transverse, inner.axial + eps[-1] * self.outer_integrals.axial)
+        return Integrals(transverse, inner.axial + axial[-1] * self.outer_integrals.axial)
 
     @cached_property
     def potential_nodes(self) -> Array:
@@ -246,9 +246,9 @@ def _gram(table: Array, weights: Array) -> Array:
     return (table.T * weights) @ table
 
 
-def _integrals(samples: Samples, weights: Array) -> Integrals:
+def _integrals(samples: Samples, weights: Array, axial_weights: Array) -> Integrals:
     transverse = _gram(samples.e_r, weights) + _gram(samples.e_phi, weights)
-    return Integrals(transverse, _gram(samples.potential, weights))
+    return Integrals(transverse, _gram(samples.potential, axial_weights))
 
 
 def _inverse_rule(e_r: Array, legendre: Array, weights: Array, eps: Array) -> Array:

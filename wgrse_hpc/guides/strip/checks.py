@@ -13,10 +13,8 @@ from wgrse_hpc.units import spoken, wavenumber
 
 def check_geometry(case: Case) -> None:
     device, top = case.device, float(case.energy_ev.max())
-    if device.ports.n_eff_near:
-        raise WgrseError(
-            "a strip guide cannot have device.n_eff_near yet; its ports are its guided modes"
-        )
+    if device.ports.n_eff_near and device.ports.arms:
+        raise WgrseError('a strip guide cannot have device.n_eff_near with ports = "arms" yet')
     if case.solver.eigensolver == "slepc" and slepc.why_unusable():
         raise WgrseError(f'solver.eigensolver = "slepc": {slepc.why_unusable()}; see wgrse doctor')
     densest = max(np.max(np.real(material.eps(case.energy_ev))) for material in device.materials)

@@ -29,7 +29,8 @@ class Strip(Kind):
     name, across = "strip", "xy"
     how_to_guide = (
         "waveguide.core must have a higher index than its claddings, and be wide and thick enough "
-        "to lie above the modes of any slab beside it"
+        "to lie above the modes of any slab beside it. For a mode that leaks, set "
+        "device.n_eff_near"
     )
     field_tolerance = 3e-2  # a field is right only to the root of the error of S
     field_unit_name = "/√(width × thickness)"
@@ -157,4 +158,5 @@ class Strip(Kind):
         )
         span = float(case.energy_ev.min()), float(case.energy_ev.max())
         planes = mirror_planes(case.device)
-        return Request(span, case.polarization, None, digits, case.solver.eigensolver, planes)
+        choices = case.solver.eigensolver, planes, case.device.ports.n_eff_near
+        return Request(span, case.polarization, None, digits, *choices)

@@ -15,7 +15,9 @@ from wgrse_hpc.device.outline import outline
 from wgrse_hpc.device.sections import Section
 from wgrse_hpc.errors import WgrseError
 from wgrse_hpc.guides.planar.adjoint.placement import DrawnLayer, Layout
+from wgrse_hpc.materials.crystals import as_seen
 from wgrse_hpc.materials.library import Library
+from wgrse_hpc.materials.models import Material
 from wgrse_hpc.units import Array
 
 _OF_MATERIALS = ("materials", "material", "core", "below", "above")
@@ -35,6 +37,11 @@ def _fills(place: Place) -> bool:
     return any(key in _OF_MATERIALS for key in own) and not in_stack
 
 
+def _check_isotropic(material: Material, place: str) -> None:
+    if len(material.parts) > 1:
+        raise WgrseError(f"{place}: in TM a crystal has no gradient yet, unless ε_xx = ε_zz")
+
+
 class VariedNumbers:
     def __init__(self, case: Case, places: Collection[Place]) -> None:
         self.case, self._data, self.places = case, case.plain, set(places)
@@ -50,6 +57,8 @@ class VariedNumbers:
                 causes.append("it is no part of the device")
             if causes:
                 raise WgrseError(f"{spelt(place)} has no gradient: {causes[0]}")
+        for crystal in case.crystals:
+            _check_isotropic(crystal, case.place_of(crystal))
         self.layout, self._eps = Layout(case), cache(self._eps_of)
         self._filling = [place for place in self.places if _fills(place)]
         self._layers = set(self.layout.layers)
@@ -157,7 +166,7 @@ class VariedNumbers:
         materials = [self._library(()).material({"eps": [1, 0]}, "")] * len(middles)
         for chosen, first, _ in layer.fillings(middles, 0 * middles):
             for index in chosen:
-                materials[index] = self._library(()).material(at(self._data, first), "")
+                materials[index] = self._material(first, ())
         return Section(tuple(edges.tolist()), tuple(materials))
 
     def _library(self, nudged: tuple[Place, float] | tuple[()]) -> Library:
@@ -173,9 +182,13 @@ class VariedNumbers:
     def _eps_of(
         self, entry: Place, energy_ev: float, nudged: tuple[Place, float] | tuple[()] = ()
     ) -> complex:
-        return complex(
-            self._library(nudged).material(at(self._nudged(nudged), entry), "").eps(energy_ev)
-        )
+        return complex(self._material(entry, nudged).eps(energy_ev))
+
+    def _material(self, entry: Place, nudged: tuple[Place, float] | tuple[()]) -> Material:
+        material = self._library(nudged).material(at(self._nudged(nudged), entry), "")
+        material = as_seen(material, "planar", self.case.polarization)
+        _check_isotropic(material, spelt(entry))
+        return material
 
     def _slopes(self, entry: Place, energy_ev: float) -> dict[Place, complex]:
         named = not {"n", "eps"} & at(self._data, entry).keys()

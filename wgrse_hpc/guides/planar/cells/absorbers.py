@@ -35,6 +35,8 @@ class AbsorberPanel:
         """As [unknown, unknown], with the bubbles inside the absorber eliminated one by one."""
         eps, half = complex(self._medium.eps(energy_ev)) + added_eps, (self.end - self.start) / 2
         (mass, stiffness), along = self._absorber, elements.decoupled(self.degree)[1]
+        if len(self._medium.parts) > 1:
+            stiffness = stiffness * (eps / self._medium.axial_eps(energy_ev))
         across, nodes = half * (stiffness - wavenumber(energy_ev) ** 2 * eps * mass), len(mass)
         bubbles = along.diagonal()[2:, None, None] * across + mass / half
         coupling = along[2:, :2]

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from wgrse_hpc.device.cells import Fade, Raster
+from wgrse_hpc.device.cells import Fade, Raster, materials_of
 from wgrse_hpc.device.walls import Wall
 from wgrse_hpc.fem1d.elements import gauss, polynomials
 from wgrse_hpc.guides.meshing.element import Polynomials, Side
@@ -23,8 +23,10 @@ class Element(Polynomials):
         self._ripples = [self._ripples_of(wall, rippling) for wall in walls]
         self.unknowns, gradient, self._stiffness = tables.lifted(sides)
         medium, inverse = shape.medium, self._orthonormal
-        if isinstance(medium, Fade):
+        self._is_crystal = any(len(material.parts) > 1 for material in materials_of(medium))
+        if isinstance(medium, Fade) or self._is_crystal:
             self._gradient = gradient
+        if isinstance(medium, Fade):
             self._samples = tables.weighted @ inverse
             self._fraction = medium.fraction.at(tables.z)
             return
@@ -54,6 +56,8 @@ class Element(Polynomials):
         else:
             matrix = self._stiffness / first if tm else self._stiffness
             mass = mass + (last - first) * self._fraction if isinstance(medium, Raster) else mass
+        if self._is_crystal:
+            matrix = matrix + self._axial_excess(energy_ev)
         inner = -k2 * mass
         for materials, plain, along, across in self._ripples:
             a, b = (eps if (eps := m.eps(energy_ev)).imag else eps.real for m in materials)
@@ -64,6 +68,16 @@ class Element(Polynomials):
         matrix = matrix.astype(np.result_type(matrix, inner))
         matrix[own, own] += inner
         return matrix
+
+    def _axial_excess(self, energy_ev: float) -> Array:
+        """∫ (1/ε_zz - 1/ε_xx) ∂u/∂x ∂v/∂x, since that slope makes E_z."""
+        medium, slopes = self.shape.medium, self._gradient[0]
+        ends = np.array([(m.axial_eps(energy_ev), m.eps(energy_ev)) for m in materials_of(medium)])
+        ends = ends if ends.imag.any() else ends.real
+        if not isinstance(medium, Fade):
+            return (1 / ends[0, 0] - 1 / ends[0, 1]) * (slopes.T @ slopes)
+        axial, transverse = ends[0, :, None] + np.outer(ends[1] - ends[0], self._fraction)
+        return slopes.T @ (self._samples.T * (1 / axial - 1 / transverse)) @ self._samples @ slopes
 
     def _ripples_of(self, wall: Wall, share: float) -> tuple[Sequence[Any], Array, Array, Array]:
         """Ripples of strength ρ between ε = a and b add, by static perturbation theory,

@@ -61,18 +61,25 @@ class LeadModes:
         self.section, self._energy, self._nearest = section, energy_ev, nearest
         self._tm = polarization == "TM"
         eps = [complex(material.eps(energy_ev)) for material in section.materials]
+        axial, stretches = [*eps], list[complex]([1.0] * len(eps))
+        for layer, material in enumerate(section.materials):
+            if len(material.parts) > 1:
+                axial[layer] = complex(material.axial_eps(energy_ev))
+                stretches[layer] = (axial[layer] / eps[layer]) ** 0.5
+        self._stretches = [
+            abs(z.real / x.real) ** 0.5 if z != x else 1.0 for z, x in zip(axial, eps)
+        ]
         self.lossless = [-abs(value) if is_metal(value) else value.real for value in eps]
         self.first, self.last = self._buffer(-1), self._buffer(1)
         k0 = wavenumber(energy_ev)
         edges, widths = [k0 * x for x in section.edges], [k0 * x for x in _widths(section.edges)]
         densest = max((self.first, self.last), key=self.lossless.__getitem__)
         light_line = eps[densest] if self.lossless[densest] > 0 else 0j
-        self.guide = Multilayer(eps, edges, widths, self._tm, light_line)
-        self.bare = Slab(
-            self.lossless[self.first : self.last + 1], widths[self.first : self.last - 1], self._tm
-        )
+        self.guide = Multilayer(eps, edges, widths, self._tm, light_line, stretches)
+        own, inner = slice(self.first, self.last + 1), slice(self.first, self.last - 1)
+        self.bare = Slab(self.lossless[own], widths[inner], self._tm, self._stretches[own])
         self._leaks = (self.first, self.last) != (0, len(eps) - 1)
-        self._absorption = max(abs(value.imag) for value in eps)
+        self._absorption = max(abs(value.imag) for value in (*eps, *axial))
         self.countable = not (self._leaks or self.bare.plasmonic or nearest)
         self.countable &= self._absorption <= WEAK_ABSORPTION
 
@@ -167,7 +174,8 @@ class LeadModes:
         reach = top + 2 * max((abs(value.imag) for value in dielectrics), default=0)
         boxes = [Box(WEAKEST_DECAY**2, top, -reach, reach)]
         if self._tm and min(self.lossless) < 0:
-            steepest = Slab(self.lossless, self.guide.widths, True).steepest_plasmon ** 2
+            whole = Slab(self.lossless, self.guide.widths, True, self._stretches)
+            steepest = whole.steepest_plasmon**2
             boxes += [Box(top, steepest, -steepest, steepest)] * (steepest > top)
         for box in boxes:
             roots = all_roots(self.guide, box, roots)
@@ -238,6 +246,7 @@ class LeadModes:
             self.guide.widths[first : last - 1],
             self._tm,
             self.bare.light_line,
+            self._stretches[first : last + 1],
         )
         bounds = [-math.inf, *edges, math.inf]
         within = (bounds[first] <= x) & (x <= bounds[last + 1])

@@ -27,7 +27,8 @@ def outward_rate(square: Any, functions: Any = cmath) -> Any:
 
 class Multilayer:
     """In each layer u'' = rate² u, with rate² = n_eff² - ε; u and w u' are continuous, where the
-    weight w is 1 in TE and 1/ε in TM.
+    weight w is 1 in TE and 1/ε in TM. In a crystal ε is ε_xx, the rate is s times that, and it is
+    w u' / s² that is continuous.
 
     A mode is named by its `decay`, with n_eff² = light_line + decay². Unlike n_eff, that is smooth
     through cut-off.
@@ -37,6 +38,7 @@ class Multilayer:
         edges: the x between them.
         widths: of the finite layers. Equal layers must have exactly equal ones, which the
             differences of their edges do not.
+        stretches: s = √(ε_zz / ε_xx) of each layer.
     """
 
     def __init__(
@@ -46,12 +48,14 @@ class Multilayer:
         widths: Sequence[float],
         tm: bool,
         light_line: complex,
+        stretches: Sequence[complex],
     ) -> None:
         self.eps, self.edges, self.widths = list(eps), list(edges), list(widths)
-        self.light_line = light_line
+        self.light_line, self.stretches = light_line, list(stretches)
         self.weights = [1 / value if tm else 1.0 for value in eps]
+        self.flux_weights = [weight / s**2 for weight, s in zip(self.weights, stretches)]
         self.gaps = [light_line - value for value in eps]  # rate² less decay²
-        self.symmetric = self.eps == self.eps[::-1] and self.widths == self.widths[::-1]
+        self.symmetric = all(row == row[::-1] for row in (self.eps, self.widths, self.stretches))
 
     def n_eff(self, decays: Array) -> Array:
         return np.sqrt(self.light_line + decays**2 + 0j)
@@ -59,11 +63,16 @@ class Multilayer:
     def endless_rate(self, decay: Any, face: int, functions: Any = np) -> Any:
         """In the medium below (0) or above (-1), where the mode goes as exp(-rate |x|)."""
         gap = self.gaps[face]
-        return outward_rate(gap + decay * decay, functions) if gap else decay
+        return self.stretches[face] * (
+            outward_rate(gap + decay * decay, functions) if gap else decay
+        )
 
     def inner_rates(self, decays: Array) -> Array:
         """As [finite layer, mode], with Re rate >= 0."""
-        return np.sqrt(np.array(self.gaps[1:-1], complex)[:, None] + decays**2 + _NOT_ZERO)
+        gaps, stretches = (
+            np.array(row[1:-1], complex)[:, None] for row in (self.gaps, self.stretches)
+        )
+        return np.sqrt(stretches**2 * (gaps + decays**2) + _NOT_ZERO)
 
     def log_mismatch(self, decay: Any, floor: float = 0.0, functions: Any = cmath) -> Any:
         """The logarithm of the dispersion function, which is zero at each mode and nowhere else.
@@ -79,9 +88,10 @@ class Multilayer:
                 phase.
         """
         square = decay * decay + _NOT_ZERO
-        u, flux, growth = 1.0, self.weights[0] * self.endless_rate(decay, 0, functions), 0.0
-        for gap, weight, width in zip(self.gaps[1:], self.weights[1:], self.widths):
-            rate = functions.sqrt(gap + square)
+        u, flux, growth = 1.0, self.flux_weights[0] * self.endless_rate(decay, 0, functions), 0.0
+        layers = zip(self.gaps[1:], self.flux_weights[1:], self.widths, self.stretches[1:])
+        for gap, weight, width, stretch in layers:
+            rate = stretch * functions.sqrt(gap + square)
             admittance = weight * rate
             rising = u + flux / admittance
             falling = (u - flux / admittance) * functions.exp(-2 * rate * width)
@@ -90,7 +100,7 @@ class Multilayer:
             u, flux, growth = u / size, flux / size, growth + functions.log(size)
             if -gap.real > floor:
                 growth = growth + rate * width
-        outgoing = self.weights[-1] * self.endless_rate(decay, -1, functions)
+        outgoing = self.flux_weights[-1] * self.endless_rate(decay, -1, functions)
         return growth + functions.log(flux + outgoing * u + 1e-300)
 
     def phase_steps(self, decays: Array, floor: float) -> Array:

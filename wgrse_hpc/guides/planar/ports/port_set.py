@@ -41,12 +41,18 @@ class Ports(PortSet):
 
     @property
     def other_bound(self) -> Array:
+        whole, others = self.listed[1]
+        return whole.n_eff[others]
+
+    @property
+    def listed(self) -> list[tuple[LeadModes, Array]]:
+        """The modes that make the ports, and then the other bound ones, each by their places."""
         whole = modes_of(arms.with_only_a_wafer(self.lead.section), *self._light)
         distances = np.abs(self.used_n_eff[:, None] - whole.n_eff[whole.guided])
         same = [
             j for i, j in enumerate(best_pairs(-distances)) if j >= 0 and distances[i, j] < 1e-7
         ]
-        return np.delete(whole.n_eff[whole.guided], same)
+        return [(self.lead, self.used), (whole, np.delete(whole.guided, same))]
 
     @property
     def cutoff_index(self) -> float:

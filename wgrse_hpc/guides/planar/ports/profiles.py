@@ -38,6 +38,7 @@ class Profiles:
         self._layers = np.repeat(np.arange(len(counts)), counts)  # [piece]
         self._lengths = (guide.widths / counts)[self._layers, None]
         self._weights = np.array(guide.weights[1:-1])[self._layers, None]
+        self._flux_weights = np.array(guide.flux_weights[1:-1])[self._layers, None]
         self._rates = guide.inner_rates(decays)[self._layers]
         self.nodes = guide.edges[0] + np.append(0, np.cumsum(self._lengths))
         scale = max(np.abs(decays).max(initial=0), 1)
@@ -54,8 +55,8 @@ class Profiles:
         phase = np.exp(1j * logs[counts[:positive_at].sum()].imag)
         self.values: Array = values * factors * np.where((phase * factors).real < 0, -1, 1)
 
-    def at(self, x: Array) -> Array:
-        """u at the points [x], as [x, mode].
+    def at(self, x: Array, slopes: bool = False) -> Array:
+        """u, or its slope, at the points [x], as [x, mode].
 
         At a distance d from a node, along a piece of length h, that node adds its value times
         sinh(rate (h - d)) / sinh(rate h).
@@ -64,12 +65,14 @@ class Profiles:
         for face, depth in ((0, self.nodes[0] - x), (-1, x - self.nodes[-1])):
             rate, beyond = self.guide.endless_rate(self._decays, face), depth >= 0
             found[beyond] = self.values[face] * np.exp(-depth[beyond, None] * rate)
+            found[beyond] *= (-rate if face else rate) if slopes else 1
         inside = (self.nodes[0] < x) & (x < self.nodes[-1])
         piece = np.searchsorted(self.nodes, x[inside]) - 1
         rate, length = self._rates[piece], self._lengths[piece]
         along = (x[inside] - self.nodes[piece])[:, None]
-        for node, distance in ((piece, along), (piece + 1, length - along)):
-            share = np.expm1(-2 * rate * (length - distance)) / np.expm1(-2 * rate * length)
+        for node, distance, way in ((piece, along, -1), (piece + 1, length - along, 1)):
+            rest = np.expm1(-2 * rate * (length - distance))
+            share = (-way * rate * (2 + rest) if slopes else rest) / np.expm1(-2 * rate * length)
             found[inside] += self.values[node] * np.exp(-rate * distance) * share
         return found
 
@@ -113,8 +116,8 @@ class Profiles:
         """
         guide = self.guide
         rates = guide.inner_rates(decays)[self._layers]
-        admittance, rest = self._weights * rates, -np.expm1(-2 * rates * self._lengths)
-        ends = [guide.weights[face] * guide.endless_rate(decays, face) for face in (0, -1)]
+        admittance, rest = self._flux_weights * rates, -np.expm1(-2 * rates * self._lengths)
+        ends = [guide.flux_weights[face] * guide.endless_rate(decays, face) for face in (0, -1)]
         log_coupling = np.log(-2 * admittance / rest) - rates * self._lengths
         return Tridiagonal(_at_nodes(admittance * (2 - rest) / rest, ends), log_coupling)
 

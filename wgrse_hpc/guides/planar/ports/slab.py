@@ -26,10 +26,14 @@ class Slab:
     Args:
         eps: [layer], from the lower endless medium to the upper.
         widths: of the finite layers, [layer - 2].
+        stretches: as in a `Multilayer`. A crystal is like an isotropic layer so much wider.
     """
 
-    def __init__(self, eps: list[float], widths: list[float], tm: bool) -> None:
-        self._eps, self._widths, self._tm = eps, widths, tm
+    def __init__(
+        self, eps: list[float], widths: list[float], tm: bool, stretches: list[float]
+    ) -> None:
+        self._eps, self._widths = eps, [width * s for width, s in zip(widths, stretches[1:])]
+        self._weights = [1 / (value * s) if tm else 1.0 for value, s in zip(eps, stretches)]
         self.light_line = max(eps[0], eps[-1], 0.0)
         self.plasmonic = tm and min(eps) < 0
 
@@ -76,20 +80,17 @@ class Slab:
             ]
         )
 
-    def _weight(self, eps: float) -> float:
-        return 1 / eps if self._tm else 1.0
-
-    def _cladding_flux(self, decay: float, eps: float) -> float:
-        return self._weight(eps) * math.sqrt(self.light_line - eps + decay**2)
+    def _cladding_flux(self, decay: float, face: int) -> float:
+        return self._weights[face] * math.sqrt(self.light_line - self._eps[face] + decay**2)
 
     def _turns(self, decay: float) -> float:
         """The Prüfer angle of the field that decays below, less that of a decay above, over π.
 
         Without metals it is m - 1 at mode m.
         """
-        angle = math.atan2(1, self._cladding_flux(decay, self._eps[0]))
-        for eps, width in zip(self._eps[1:], self._widths):
-            square, weight = eps - self.light_line - decay**2, self._weight(eps)
+        angle = math.atan2(1, self._cladding_flux(decay, 0))
+        for eps, weight, width in zip(self._eps[1:], self._weights[1:], self._widths):
+            square = eps - self.light_line - decay**2
             if square > 0:
                 q = math.sqrt(square)
                 angle = _rescaled(_rescaled(angle, weight * q) + q * width, 1 / (weight * q))
@@ -97,7 +98,7 @@ class Slab:
                 u, flux = math.sin(angle), math.cos(angle)
                 new_u, new_flux = _through_barrier(u, flux, square, weight, width)
                 angle += math.atan2(new_u * flux - new_flux * u, new_u * u + new_flux * flux)
-        return (angle - math.atan2(1, -self._cladding_flux(decay, self._eps[-1]))) / math.pi
+        return (angle - math.atan2(1, -self._cladding_flux(decay, -1))) / math.pi
 
 
 def _rescaled(angle: float, factor: float) -> float:

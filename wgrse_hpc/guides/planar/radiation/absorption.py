@@ -6,6 +6,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from wgrse_hpc.case.case import Case
+from wgrse_hpc.device.strips import ingredients_of
 from wgrse_hpc.modal.ports import WEAK_ABSORPTION
 from wgrse_hpc.scattering.field_solution import CellField, FieldSolution, LayerField
 from wgrse_hpc.units import Array
@@ -17,7 +18,7 @@ def absorbs_without_end(case: Case) -> bool:
     endless = [section.materials[face] for section in device.sections for face in (0, -1)]
     return any(
         np.abs(np.imag(material.eps(case.energy_ev))).max() > WEAK_ABSORPTION
-        for material in (*endless, *device.left.materials, *device.right.materials)
+        for material in (*endless, *ingredients_of(device.left), *ingredients_of(device.right))
     )
 
 
@@ -42,8 +43,8 @@ def _in_cells(solution: FieldSolution, stretch: CellField) -> float:
 
 def _in_layers(solution: FieldSolution, stretch: LayerField) -> float:
     """∫ (u* Im K u - u'* Im B u') dz, with the weak form's matrices K and B."""
-    section, length = stretch.section, stretch.part.length
-    if stretch.side or not section.eps(solution.basis.energy_ev).imag.any():
+    section, length, energy = stretch.section, stretch.part.length, solution.basis.energy_ev
+    if stretch.side or not any(np.imag(m.eps(energy)) for m in ingredients_of(section)):
         return 0.0
     stiffness, mass = solution.basis.pencil(section, absorbers=False)
     assert mass is not None

@@ -40,9 +40,10 @@ class OuterFunctions:
         self._turning = turning.T @ self._mass @ turning
         self._axial = axial.T @ space.outer_integrals.axial[np.ix_(potential, potential)] @ axial
 
-    def forms(self, light_squared: complex) -> tuple[Array, Array]:
-        """The weak form is ∫ xᵀ first x + yᵀ second y dz, in a medium with this k0² ε."""
-        return self._curls - light_squared * self._mass, self._turning - light_squared * self._axial
+    def forms(self, light_squared: complex, axial: complex) -> tuple[Array, Array]:
+        """The weak form is ∫ xᵀ first x + yᵀ second y dz, in a medium with this k0² ε, and this
+        k0² ε_zz."""
+        return self._curls - light_squared * self._mass, self._turning - axial * self._axial
 
 
 class AbsorberPanel:
@@ -81,7 +82,8 @@ class AbsorberPanel:
     def matrix(self, energy_ev: float) -> Array:
         """As [unknown, unknown]. No bubble meets another, so each is eliminated alone."""
         outer, half = self._outer, (self.end - self.start) / 2
-        first, second = outer.forms(wavenumber(energy_ev) ** 2 * self._medium.eps(energy_ev))
+        k2, medium = wavenumber(energy_ev) ** 2, self._medium
+        first, second = outer.forms(k2 * medium.eps(energy_ev), k2 * medium.axial_eps(energy_ev))
         size, mass = outer.size, decoupled(self._degree)[1]
         first, second = half * first, second / half
         faces = np.array(list(outer.faces.values()))

@@ -8,12 +8,12 @@ with some terms on the cell's boundary. All four components are then continuous 
 treated as the field of a planar cell is. No mode is spurious, on any mesh.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from wgrse_hpc.device.cells import Fade
+from wgrse_hpc.device.cells import Fade, materials_of
 from wgrse_hpc.guides.meshing.element import Lifted, Polynomials, Side
 from wgrse_hpc.guides.meshing.trapezoids import Trapezoid
 from wgrse_hpc.guides.round.rings import Light
@@ -115,7 +115,10 @@ class RoundElement(Polynomials):
 
     def matrix(self, energy_ev: float) -> Array:
         """As [unknown, unknown]; real if the medium is."""
-        weighted, size = self._with_eps(energy_ev), self.size
+        weighted, size = (
+            self._with_eps(lambda material: material.eps(energy_ev), energy_ev),
+            self.size,
+        )
         matrix = np.zeros(2 * [self.inner + len(self.unknowns)], weighted.dtype)
         has_potential = self._components[-1].name == "potential"
         potential, last = self._fields[-1], self._places[-1]
@@ -149,6 +152,10 @@ class RoundElement(Polynomials):
         for rows, columns, term in self._terms:
             matrix[np.ix_(rows, columns)] += term
             matrix[np.ix_(columns, rows)] += term.T
+        if any(len(material.parts) > 1 for material in materials_of(self.shape.medium)):
+            excess = self._with_eps(lambda m: m.axial_eps(energy_ev) - m.eps(energy_ev), energy_ev)
+            e_z = self.electric_field(np.eye(len(matrix)))[2].real
+            return matrix - e_z.T @ excess[0] @ e_z
         return matrix
 
     def electric_field(self, unknowns: Array) -> Array:
@@ -171,11 +178,11 @@ class RoundElement(Polynomials):
             curl += (azimuthal + self._m * radial) * self._moments[1] @ own[: self.size]
         return curl
 
-    def _with_eps(self, energy_ev: float) -> Array:
+    def _with_eps(self, eps_of: Callable[[Material], complex], energy_ev: float) -> Array:
         """k0² times the moments of ε, [power of 1/r, polynomial, polynomial]."""
 
         def scaled(material: Material) -> complex:
-            eps = complex(material.eps(energy_ev))
+            eps = complex(eps_of(material))
             return wavenumber(energy_ev) ** 2 * (eps if eps.imag else eps.real)
 
         medium = self.shape.medium

@@ -2,7 +2,8 @@
 
 Within a ring the two circular components of the transverse field, (E_r, E_φ) ∝ (1, ∓1), are Bessel
 functions of order m ∓ 1. Unlike the waves of E_z and H_z, those stay independent where n_eff meets
-a ring's index, so the determinant has no pole there, and holds up to cut-off.
+a ring's index, so the determinant has no pole there, and holds up to cut-off. In a crystal
+their sum, the TM wave, varies √(ε_zz / ε) times as fast across the ring as their difference does.
 """
 
 import cmath
@@ -35,9 +36,11 @@ class BesselEquation:
     def __init__(self, rings: Rings, k0: float, m: int, family: str) -> None:
         self._eps, self._radii, self._m = rings.eps, k0 * np.array(rings.radii), m
         self._rows, self._mixture = _FAMILIES[family]
+        self._is_crystal = (rings.axial_eps != rings.eps) & (family != "TE")
+        self._stretches = np.sqrt(rings.axial_eps / rings.eps)
 
     def log_determinant(self, decay: complex) -> complex:
-        """Of the conditions that ε E_r, E_φ, div e and curl e are continuous at every edge."""
+        """Of the conditions that ε E_r, E_φ, E_z and curl e are continuous at every edge."""
         eps, radii, edges = self._eps, self._radii, len(self._radii)
         # Inner rings may take either root. This one is smooth along the real axis.
         rates = np.sqrt(1j * (decay**2 + eps[-1] - eps)) * cmath.exp(-0.25j * math.pi)
@@ -72,13 +75,31 @@ class BesselEquation:
             [place, row, wave], of about unit size; and the logarithms of their scales, [place,
             wave].
         """
-        rate, orders = rates[rings, None], np.abs(self._m + np.array([-1, 1, 0]))
+        waves, scales = self._circular(rings, rates[rings], radii, way)
+        mixed, own = (
+            waves[:, self._rows] @ self._mixture,
+            scales[:, : self._mixture.shape[1]].copy(),
+        )
+        if len(some := np.flatnonzero(self._is_crystal[rings])):
+            stretches = self._stretches[rings[some]]
+            tm = self._circular(rings[some], stretches * rates[rings[some]], radii[some], way)
+            tm[0][:, 2] /= stretches[:, None] ** 2
+            both = (tm, "TM"), ((waves[some], scales[some]), "TE")
+            for column, ((parts, logs), family) in enumerate(both[: own.shape[1]]):
+                own[some, column] = greatest = logs[np.arange(len(some)), logs.real.argmax(axis=1)]
+                factors = np.exp(logs - greatest[:, None]) * _FAMILIES[family][1].T
+                mixed[some, :, column] = np.sum(parts * factors[:, None], axis=2)[:, self._rows]
+        return mixed, own
+
+    def _circular(self, rings: Array, rates: Array, radii: Array, way: int) -> tuple[Array, Array]:
+        """The same of the two circular components, with all four rows."""
+        rate, orders = rates[:, None], np.abs(self._m + np.array([-1, 1, 0]))
         logs = _log_bessel(orders, rate * radii[:, None], way)
         own, middle = logs[:, :2], logs[:, 2:] + np.log(way * rate)
         scales = np.where(own.real > middle.real, own, middle) if way > 0 else own
         across, along, sign = np.exp(own - scales), np.exp(middle - scales), np.array([-1, 1])
-        waves = np.stack([self._eps[rings, None] * across, sign * across, along, sign * along], 1)
-        return waves[:, self._rows] @ self._mixture, scales[:, : self._mixture.shape[1]]
+        rows = [self._eps[rings, None] * across, sign * across, along, sign * along]
+        return np.stack(rows, 1), scales
 
     def root_near(self, guess: complex, known: Sequence[complex] = ()) -> complex | None:
         """By the secant method, with the `known` roots divided out; None if that fails."""

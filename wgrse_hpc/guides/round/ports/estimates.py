@@ -126,13 +126,15 @@ def _space_for(
     densest, fastest = max(rings.eps.real.max(), 0), _fastest_decay(rings, k0)
     bounds, mesh = away_from_axis([0.0, *rings.radii]), []
     for low, high in pairwise(bounds):
-        eps = rings.eps[np.searchsorted(rings.radii, (low + high) / 2)]
+        eps = rings.eps[ring := np.searchsorted(rings.radii, (low + high) / 2)]
         travelling = k0 * math.sqrt(max(eps.real, 0) + abs(eps.imag))
         decaying = k0 * math.sqrt(densest + abs(eps)) if eps.real < densest else 0.0
         if leaky_near is not None and travelling * (high - low) > _WIDE_PHASE:
             # Modes near one index cross so wide a ring at a grazing angle, with few half waves.
             across = k0 * abs(eps - leaky_near**2) ** 0.5 + lobes * math.pi / (high - low)
             travelling, decaying = min(travelling, across), min(decaying, across)
+        stretch = max(abs(rings.axial_eps[ring] / eps) ** 0.5, 1)
+        travelling, decaying = stretch * travelling, stretch * decaying
         for a, b in pairwise(_with_skins(low, high, fastest if min(rings.eps.real) < 0 else 0)):
             skin = decaying * (b - a)
             phase = max(travelling * (b - a), min(skin, math.sqrt(6 * skin * _DIGITS)), 0.1)
@@ -152,7 +154,7 @@ def outgoing_root(squares: Array | complex) -> Array:
 
 def _fastest_decay(rings: Rings, k0: float) -> float:
     """In 1/nm, about. A plasmon's grows near its resonance, and as a film or a gap thins."""
-    fastest = k0 * math.sqrt(2 * np.abs(rings.eps).max())
+    fastest = k0 * math.sqrt(2 * np.abs(rings[1:]).max())
     if rings.eps.real.min() >= 0:
         return fastest
     inner, outer = rings.eps[:-1], rings.eps[1:]

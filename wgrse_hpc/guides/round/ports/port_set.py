@@ -67,7 +67,7 @@ class RoundModes:
     def _guided(self) -> list[Mode]:
         bare, found = self._bare, list[Mode]()
         if bare.eps.real.max() <= self.light_line and not (
-            bare.eps.real.min() < 0 or any(bare.eps.imag)
+            bare.eps.real.min() < 0 or not bare.is_lossless
         ):
             return []
         # Within a metal no radiation lies below the cut-off, and the estimates are rougher there.
@@ -119,7 +119,7 @@ class RoundModes:
 
     def _is_complex(self, square: complex) -> bool:
         n_eff = complex(square) ** 0.5
-        lossless = not self._bare.eps.imag.any()
+        lossless = self._bare.is_lossless
         return n_eff.imag < -_COMPLEX * n_eff.real or (lossless and square.imag != 0)
 
     def _exact(self, estimate: Estimate, known: list[Mode]) -> Mode | None:
@@ -138,7 +138,7 @@ class RoundModes:
             0.6 * abs(guess) ** 2 + 1e-8, _MISJUDGED * (abs(estimate.square) + 1)
         ):
             return None
-        if not rings.eps.imag.any() and abs(decay.imag) < 1e-6 * decay.real:
+        if rings.is_lossless and abs(decay.imag) < 1e-6 * decay.real:
             decay = complex(decay.real)
         n_eff = complex(np.sqrt(rings.eps[-1] + decay**2))
         is_bound = (
@@ -160,7 +160,7 @@ def _without_jacket(rings: Rings) -> Rings:
         and rings.eps.real.min() > 0
         and rings.eps.real.argmax() == len(rings.radii)
     ):
-        rings = Rings(rings.radii[:-1], rings.eps[:-1])
+        rings = Rings(rings.radii[:-1], rings.eps[:-1], rings.axial_eps[:-1])
     return rings
 
 

@@ -93,7 +93,8 @@ def random_loads(grid: Grid, section: Section, energy_ev: float, count: int) -> 
     k0, random, nearness = wavenumber(energy_ev), np.random.default_rng(0), []
     for line, (low, high) in zip((grid.x, grid.y), core_bounds(section)):
         sizes = np.abs(line.table)
-        places = line.c_places @ sizes / sizes.sum(axis=0), line.d_places
+        c_places, d_places = (np.clip(own, -1e9, 1e9) for own in (line.c_places, line.d_places))
+        places = c_places @ sizes / sizes.sum(axis=0), d_places
         nearness.append(
             [1 / (1 + (k0 * (along - np.clip(along, low, high))) ** 2) for along in places]
         )

@@ -3,14 +3,17 @@
 import math
 import warnings
 from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
+from wgrse_hpc.device.sections import Section
 from wgrse_hpc.device.strips import ingredients_of
 from wgrse_hpc.errors import AccuracyWarning, WgrseError
 from wgrse_hpc.guides.strip.ports.grids import Grids
-from wgrse_hpc.guides.strip.ports.mode import Mode, overlaps
+from wgrse_hpc.guides.strip.ports.leaky import modes_near
+from wgrse_hpc.guides.strip.ports.mode import Mode, overlaps, rayleigh
 from wgrse_hpc.guides.strip.ports.refinement import DEGENERATE, refined, unconfirmed
 from wgrse_hpc.guides.strip.ports.survey import rough_modes
 from wgrse_hpc.guides.strip.section.grid import Parity
@@ -34,6 +37,16 @@ class Request(NamedTuple):
     digits: float
     eigensolver: str
     planes: tuple[bool, bool] = (True, True)  # whether the device keeps its leads' mirror planes
+    near: float | None = None  # an n_eff, if the modes nearest to it are wanted
+
+    def grids(self, section: Section, digits: float) -> Grids:
+        return Grids(section, self.span[1], digits, is_open=bool(self.near))
+
+    def nearest(self, section: Section, energy_ev: float) -> list[Mode]:
+        """Roughly."""
+        assert self.near
+        suited = partial(suits, polarization=self.polarization)
+        return modes_near(section, energy_ev, self.near, self.most or 1, suited)
 
     def may_mix(self, first: Parity, second: Parity) -> bool:
         """Whether the device can pass light between these two classes of a lead."""
@@ -84,12 +97,16 @@ def candidates(
         on_arms: the arms' own modes, if the ports are to be like those.
         followed: ports of a nearby energy, which must be among them.
     """
+    if request.near:
+        rough = [rayleigh(mode, grids.section, energy_ev) for mode in followed]
+        rough = rough or request.nearest(grids.drawn, energy_ev)
+        return refined(grids, energy_ev, rough, request.eigensolver)
     k0, rough, wanted = wavenumber(energy_ev), list[Mode](), list[Mode]()
     sought, room = [*(on_arms or ()), *followed], request.most or math.inf
     room = room if on_arms is None else 0
     # Of each one's power, what is still to be found. A port changes shape from energy to energy.
     lacking = np.repeat([1 - FAINT_SHARE, 0.5], [len(on_arms or ()), len(followed)])
-    for mode in rough_modes(grids.section, energy_ev):
+    for mode in rough_modes(grids.drawn, energy_ev):
         is_complete = room <= 0 and lacking.max(initial=0) <= 0
         if is_complete and not any(are_close(port, mode, grids, energy_ev) for port in wanted):
             break

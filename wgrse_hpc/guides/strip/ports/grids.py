@@ -14,7 +14,7 @@ from wgrse_hpc.guides.strip.section.mesher import Edges, Mesher, edges_of
 from wgrse_hpc.guides.strip.section.sparse import slab_squares
 from wgrse_hpc.guides.strip.section.walls import shear_of_section, upright
 from wgrse_hpc.materials.models import is_metal
-from wgrse_hpc.units import HC_EV_NM, wavenumber
+from wgrse_hpc.units import HC_EV_NM, Array, wavenumber
 
 _LEAKY_MARGIN = 1.0  # wavelengths of real elements around a guide that leaks
 _SLOWEST_LEAKY_DECAY = 0.02  # times k0; with a longer tail a mode is lost to any wafer
@@ -25,6 +25,9 @@ _PLASMON_REACH = 8.0  # times the greatest |ε|; a slab's n_eff² beyond it is a
 class Grids:
     """For n_eff to so many digits, up to this energy.
 
+    Args:
+        is_open: whether modes may leak anywhere, and so lie below the light line.
+
     Attributes:
         section: without the `shear` that slants its walls.
         bare: the same without its wafer.
@@ -32,8 +35,11 @@ class Grids:
         axes: the same; or if there is a wafer, those of the whole section, with absorbers.
     """
 
-    def __init__(self, section: Section, energy_ev: float, digits: float) -> None:
-        self.shear, self._drawn = shear_of_section(section), section
+    def __init__(
+        self, section: Section, energy_ev: float, digits: float, is_open: bool = False
+    ) -> None:
+        self.is_open = is_open
+        self.shear, self.drawn = shear_of_section(section), section
         self.section = upright(section, self.shear)
         self.bare = without_wafer(self.section, energy_ev)
         mesher, bare = (self.mesher(part, energy_ev, digits) for part in (self.section, self.bare))
@@ -51,7 +57,7 @@ class Grids:
         """Of its section, or of the bare one; with the lines of the shear."""
         mesher = Mesher([section], energy_ev, digits)
         if shear := self.shear:
-            (x, _), plane = mesher.edges, edges_of([self._drawn])[1].plane
+            (x, _), plane = mesher.edges, edges_of([self.drawn])[1].plane
             heights = [round(place, EDGE_DECIMALS) for place in shear.x]
             mesher.edges = (
                 Edges(tuple(sorted({*x.places, *heights})), x.corners.union(heights), None),
@@ -61,7 +67,7 @@ class Grids:
 
     @property
     def leaks(self) -> bool:
-        return self.bare != self.section
+        return self.is_open or self.bare != self.section
 
     @property
     def parities(self) -> list[Parity]:
@@ -72,7 +78,14 @@ class Grids:
 
     def light_line(self, parity: Parity, energy_ev: float) -> float:
         """That of the bare section."""
-        return light_line(grid_of(*self.bound, parity), self.bare, energy_ev)
+        return (
+            0.0 if self.is_open else light_line(grid_of(*self.bound, parity), self.bare, energy_ev)
+        )
+
+    def decay(self, n_eff2: complex, parity: Parity, energy_ev: float) -> complex:
+        """Over k0, of a mode's longest tail."""
+        lines = _light_lines(grid_of(*self.bound, parity), self.bare, energy_ev)
+        return complex(n_eff2 - lines[lines < n_eff2.real].max(initial=0)) ** 0.5
 
 
 def without_wafer(section: Section, energy_ev: float) -> Section:
@@ -99,14 +112,21 @@ def _within_buffers(profile: Section, energy_ev: float) -> Section:
     return Section(kept, materials[first : last + 1], tuple(e for e in stack_edges if e in kept))
 
 
-@lru_cache(maxsize=64)
 def light_line(grid: Grid, section: Section, energy_ev: float) -> float:
     """The greatest n_eff² of what can leave sideways, in this class: of a slab, or of a
     cladding."""
+    return float(_light_lines(grid, section, energy_ev).max(initial=0))
+
+
+@lru_cache(maxsize=64)
+def _light_lines(grid: Grid, section: Section, energy_ev: float) -> Array:
+    """Those of the claddings, and of the slabs' modes above them."""
     profiles = columns_of(section)
     squares = np.concatenate([slab_squares(grid.x, profiles[end], energy_ev) for end in (0, -1)])
     squares = squares / wavenumber(energy_ev) ** 2
     reach = _PLASMON_REACH * max(abs(m.eps(energy_ev)) for m in ingredients_of(section))
     endless = {profile.materials[end] for profile in profiles for end in (0, -1)}
     claddings = [np.linalg.eigvalsh(m.tensor(energy_ev)[:2, :2].real).max() for m in endless]
-    return float(max(squares.real[np.abs(squares) < reach].max(initial=0), *claddings))
+    return np.append(
+        claddings, squares.real[(np.abs(squares) < reach) & (squares.real > max(claddings))]
+    )

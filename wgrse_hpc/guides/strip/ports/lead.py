@@ -23,7 +23,6 @@ from wgrse_hpc.guides.strip.ports.choice import (
     in_order,
     suits,
 )
-from wgrse_hpc.guides.strip.ports.grids import Grids
 from wgrse_hpc.guides.strip.ports.mode import (
     Mode,
     overlaps,
@@ -72,7 +71,7 @@ class Lead:
 
     def __init__(self, section: Section, request: Request, arms: tuple["Arm", ...] = ()) -> None:
         self.section, self._request, self._arms = section, request, arms
-        self.grids, self._labels = Grids(section, request.span[1], request.digits), count()
+        self.grids, self._labels = request.grids(section, request.digits), count()
         self.cutoffs: list[float] = []
         self._classes: dict[int, Parity] = {}  # of each port, by its number
         self._nodes = self._walked()

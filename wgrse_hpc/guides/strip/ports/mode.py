@@ -9,6 +9,7 @@ import scipy.linalg
 
 from wgrse_hpc.device.sections import Section
 from wgrse_hpc.device.strips import columns_of
+from wgrse_hpc.guides.mode_shapes import core_layers
 from wgrse_hpc.guides.strip.section.form import a_form, b_form, magnetic
 from wgrse_hpc.guides.strip.section.grid import Fields, Grid, dots, grid_of, joined
 from wgrse_hpc.modal.pencil import orthonormal
@@ -35,6 +36,26 @@ class Mode(NamedTuple):
         (e_x, e_y, w), weights = self._densities(3)
         size = e_x + e_y + abs(k0**2 * self.n_eff2) * w
         return float(np.sum(weights * size) ** 2 / np.sum(weights * size**2))
+
+    def core_share(self, section: Section, energy_ev: float) -> float:
+        """Of ∫ e × h. The section is without its shear."""
+        turned = Fields(*self.grid.turned_h(self.fields), self.fields.w)
+        (e_x, e_y, _), weights = self.grid.for_integrals(joined([self.fields, turned]), 2)
+        (x, y), profiles = self.grid.integration_points(2), columns_of(section)
+        cores = [core_layers(p, energy_ev, False)[np.searchsorted(p.edges, x)] for p in profiles]
+        inside = np.transpose(cores)[:, np.searchsorted(section.edges, y)]
+        flux = np.sum(inside * weights * (e_x[0] * e_x[1] + e_y[0] * e_y[1]))
+        return float((wavenumber(energy_ev) * self.n_eff * flux).real)
+
+    def sampled(self, k0: float, x: Array, y: Array) -> Array:
+        """E and H, [2, component, x, y]."""
+        grid, n_eff = self.grid, self.n_eff
+        turned = Fields(*grid.turned_h(self.fields), self.fields.w)
+        (e_x, t_x), (e_y, t_y), (w, _) = grid.sampled(joined([self.fields, turned]), x, y)
+        h_z = -1j / k0 * grid.sampled_curls(self.fields, x, y)[0]
+        return k0**0.5 * np.array(
+            [[e_x, e_y, 1j * k0 * n_eff * w], [-n_eff * t_y, n_eff * t_x, h_z]]
+        )
 
     def _densities(self, degrees: int) -> tuple[list[Array], Array]:
         """|E_x|², |E_y|² and |w|² at the points of a quadrature, and its weights."""

@@ -116,10 +116,8 @@ class StripPorts(PortSet):
 
     def decay_rates(self) -> Array:
         grids = self._followed.grids
-        heights = (
-            m.n_eff2 - grids.light_line(m.grid.parity, self._energy) for m in self.lead.modes
-        )
-        return np.sqrt(np.array(list(heights), complex))
+        rates = [grids.decay(m.n_eff2, m.grid.parity, self._energy) for m in self.lead.modes]
+        return np.array(rates, complex)
 
     def _numbers(self, arm: StripModes) -> list[int]:
         return arm.numbers

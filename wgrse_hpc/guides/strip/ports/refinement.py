@@ -38,7 +38,12 @@ _ORTHONORMAL = 1e-4  # the most by which an overlap may be off; converged modes 
 
 @phase("basis")
 def refined(
-    grids: Grids, energy_ev: float, guesses: Sequence[Mode], eigensolver: str, every: bool = False
+    grids: Grids,
+    energy_ev: float,
+    guesses: Sequence[Mode],
+    eigensolver: str,
+    every: bool = False,
+    counts: bool = True,
 ) -> list[Mode]:
     """The guided modes that these guesses lead to, with any signs.
 
@@ -48,12 +53,13 @@ def refined(
     Args:
         guesses: of any grid, or of a nearby energy.
         eigensolver: as for `dominant_vector`.
+        counts: False if the guesses are known to be all that is wanted.
     """
     parities = grids.parities if every else dict.fromkeys(guess.grid.parity for guess in guesses)
     found = []
     for parity in parities:
         in_class = [guess for guess in guesses if guess.grid.parity == parity]
-        found += _Class(grids, parity, energy_ev, eigensolver).modes(in_class, every)
+        found += _Class(grids, parity, energy_ev, eigensolver).modes(in_class, every, counts)
     return found
 
 
@@ -106,9 +112,9 @@ class _Class:
         self._k0, self._lowest = wavenumber(energy_ev), grids.light_line(parity, energy_ev)
         self._countable = not grids.leaks and is_countable(grids.section, energy_ev)
 
-    def modes(self, guesses: list[Mode], every: bool) -> list[Mode]:
+    def modes(self, guesses: list[Mode], every: bool, counts: bool) -> list[Mode]:
         found = self._from(guesses)
-        if self._countable:
+        if self._countable and counts:
             height = min((mode.n_eff2.real for mode in found), default=0) - self._lowest
             if every or len(found) < len(guesses):
                 height = 0

@@ -1,16 +1,19 @@
 """All guided modes of a strip's section, refined to a tolerance."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
 from wgrse_hpc.device.sections import Section
+from wgrse_hpc.guides.mode_shapes import ModeShapes
 from wgrse_hpc.guides.mode_table import ModeTable
 from wgrse_hpc.guides.strip.ports.choice import Request, in_order, report_doubts, suits
 from wgrse_hpc.guides.strip.ports.grids import Grids
 from wgrse_hpc.guides.strip.ports.mode import Mode, overlaps, rayleigh, with_usual_sign
 from wgrse_hpc.guides.strip.ports.refinement import carried_over, refined
 from wgrse_hpc.guides.strip.ports.survey import SURVEY_DIGITS, is_countable, rough_modes
+from wgrse_hpc.guides.strip.section.sparse import is_separable
 from wgrse_hpc.modal.grouping import best_pairs
 from wgrse_hpc.modal.krylov import method_of
 from wgrse_hpc.units import Array, wavenumber
@@ -28,16 +31,19 @@ def mode_table(
     """At the request's one energy. The error is the difference of the last two levels, and at
     least what the last one's mesh aims at."""
     energy, k0 = request.span[0], wavenumber(request.span[0])
-    modes = rough = list(rough_modes(section, energy))
-    fewest = SURVEY_DIGITS + (sum(mode.grid.size for mode in rough) <= _SMALL)
-    digits = min(max(0.4 - math.log10(tolerance), fewest), _MOST_DIGITS - 1)
-    grids = Grids(section, energy, digits)
+    modes = rough = (
+        request.nearest(section, energy) if request.near else [*rough_modes(section, energy)]
+    )
+    is_quick = sum(mode.grid.size for mode in rough) <= _SMALL and is_separable(section)
+    digits = min(max(0.4 - math.log10(tolerance), SURVEY_DIGITS + is_quick), _MOST_DIGITS - 1)
+    grids = before = request.grids(section, digits)
     if digits > SURVEY_DIGITS or grids.leaks:
         modes = refined(grids, energy, rough, request.eigensolver, every=True)
+    coarser = modes
     changes = np.full(len(modes), np.inf + 0j)
     while np.abs(changes).max(initial=0) > tolerance and digits + 1 <= _MOST_DIGITS:
         digits += 1
-        coarser, grids = modes, Grids(section, energy, digits)
+        coarser, before, grids = modes, grids, request.grids(section, digits)
         modes, changes = _next_level(grids, coarser, request, tolerance)
     report_doubts(grids, energy, rough, modes)
     errors = np.maximum(np.abs(changes), 10**-digits)  # two levels may have almost one mesh
@@ -49,11 +55,18 @@ def mode_table(
     rank = ports + [i for i in range(len(modes)) if i not in ports]
     modes = [with_usual_sign(modes[i], section) for i in rank]
 
-    def sample(x: Array, y: Array) -> Array:
-        found = (mode.grid.sampled(mode.fields, x, y) for mode in modes)
-        parts = [(e_x, e_y, 1j * k0 * mode.n_eff * w) for mode, (e_x, e_y, w) in zip(modes, found)]
-        return k0**0.5 * np.array(parts)[:, :, 0]
+    def fields(x: Array, y: Array) -> Array:
+        return np.stack([mode.sampled(k0, x, y) for mode in modes], axis=1)
 
+    def at(other_ev: float) -> Array:
+        """A derivative needs fewer digits, so this is on the level before the last."""
+        found = partners if other_ev == energy else _moved(partners, before, other_ev, request)
+        return np.array([mode.n_eff if mode else np.nan for mode in found])
+
+    partners = _partners(modes, coarser, k0)
+    shapes = ModeShapes(
+        fields, lambda: np.array([m.core_share(grids.section, energy) for m in modes])
+    )
     return ModeTable(
         n_eff=np.array([mode.n_eff for mode in modes], complex),
         error=errors[rank],
@@ -64,8 +77,24 @@ def mode_table(
         is_port=np.arange(len(modes)) < len(ports),
         unknowns=max((mode.grid.size for mode in modes), default=0),
         method=method_of(request.eigensolver),
-        sample=sample,
+        shapes=shapes,
+        at=at,
     )
+
+
+def _partners(modes: Sequence[Mode | None], others: list[Mode], k0: float) -> list[Mode | None]:
+    """The likeliest of the others for each, if it has one."""
+    present = [mode for mode in modes if mode]
+    places = iter(best_pairs(np.abs(overlaps(present, others, k0))).tolist())
+    return [[*others, None][next(places)] if mode else None for mode in modes]
+
+
+def _moved(
+    modes: list[Mode | None], grids: Grids, energy_ev: float, request: Request
+) -> list[Mode | None]:
+    guesses = [rayleigh(mode, grids.section, energy_ev) for mode in modes if mode]
+    found = refined(grids, energy_ev, guesses, request.eigensolver, counts=False)
+    return _partners(modes, found, wavenumber(energy_ev))
 
 
 def _next_level(

@@ -21,8 +21,8 @@ from wgrse_hpc.units import Array
 # Of the power of a function that lies in a closed zone, or is too fine for the face.
 _UNSEEN = 1e-10
 _AJAR = 1e-2  # radians of such a zone on a face; a thinner one would lock the functions in it
-# A face's admittance is k. Any other is as exact, but weighs a lack of H against one of E otherwise.
-# Where walls cross, H is known the worse, and so it is this times greater for the coarse harmonics.
+# A face's admittance is k. Any other is as exact, but weighs a lack of H against one of E anew.
+# Where walls cross, H is known the worse, so the coarse harmonics get this times more.
 _PINCHED = 25.0
 
 

@@ -1,8 +1,9 @@
 """The full space of a cross-section in one symmetry class."""
 
 import math
+from collections.abc import Iterator
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -131,6 +132,10 @@ class Grid:
             along_both(e_y - lean * e_x, along[0], across[1]),
         )
 
+    def integration_points(self, degrees: int) -> tuple[Array, Array]:
+        """Those of `for_integrals`, without the shear."""
+        return _sampling(self.x, degrees)[0], _sampling(self.y, degrees)[0]
+
     def for_integrals(self, fields: Fields, degrees: int) -> tuple[Fields, Array]:
         """Their values at the points of a `quadrature`, each [field, x, y], and its weights."""
         (x, along, on_x), (y, across, on_y) = (
@@ -145,17 +150,33 @@ class Grid:
         """Their values along x, y and z, each [field, x, y]. The `y` may be [x, y] as well."""
         if not self.shear and y.ndim == 1:
             return mapped(self.x.values(x), self.y.values(y), fields)
-        drawn = self.shear.drawn(x, y) if self.shear else y
-        rows, which = np.unique(drawn, axis=0, return_inverse=True)
-        found = Fields(*np.empty((3, len(fields.x), *drawn.shape), np.result_type(*fields, float)))
-        on_c, on_d = self.x.values(x)
-        for number, row in enumerate(rows):  # all that pass above the walls are alike
-            at = np.flatnonzero(which == number)
-            values = mapped((on_c[at], on_d[at]), self.y.values(row), fields)
-            values = _upright(values, *self.shear.jacobian(x[at], row)) if self.shear else values
-            for part, value in zip(found, values):
+        shape = len(fields.x), len(x), y.shape[-1]
+        found = Fields(*np.empty((3, *shape), np.result_type(*fields, float)))
+        for at, on_x, on_y, jacobian in self._rows(x, y):
+            for part, value in zip(found, _upright(mapped(on_x, on_y, fields), *jacobian)):
                 part[:, at] = value
         return found
+
+    def sampled_curls(self, fields: Fields, x: Array, y: Array) -> Array:
+        """Likewise their curls along z."""
+        curls = self.curl(fields.x, fields.y)
+        found = np.empty((len(curls), len(x), len(y)), curls.dtype)
+        for at, on_x, on_y, (_, stretch) in self._rows(x, y):
+            found[:, at] = along_both(curls, on_x[1], on_y[1]) / stretch
+        return found
+
+    def _rows(self, x: Array, y: Array) -> Iterator[tuple[Array, Any, Any, Any]]:
+        """Those of the x whose points are alike without the shear, as all above the walls are; the
+        functions there along x and along y; and the lean and the stretch."""
+        drawn = self.shear.drawn(x, y) if self.shear else np.broadcast_to(y, (len(x), y.shape[-1]))
+        (rows, which), (on_c, on_d) = (
+            np.unique(drawn, axis=0, return_inverse=True),
+            self.x.values(x),
+        )
+        for number, row in enumerate(rows):
+            at = np.flatnonzero(which == number)
+            jacobian = self.shear.jacobian(x[at], row) if self.shear else (0, 1)
+            yield at, (on_c[at], on_d[at]), self.y.values(row), jacobian
 
 
 def _upright(values: Fields, lean: Array | float, stretch: Array | float) -> Fields:

@@ -7,6 +7,7 @@ import numpy as np
 import scipy.linalg
 
 from wgrse_hpc.device.sections import Section
+from wgrse_hpc.device.slants import reach_of
 from wgrse_hpc.device.strips import columns_of
 from wgrse_hpc.guides.strip.section import form
 from wgrse_hpc.guides.strip.section.grid import Fields, Grid
@@ -18,11 +19,15 @@ from wgrse_hpc.units import Array, wavenumber
 _CANCELLED = 1e-13  # of the terms of an integral; orthogonal polynomials leave no more
 
 
+def is_separable(section: Section) -> bool:
+    return not reach_of(section) and all(map(_is_isotropic, columns_of(section)))
+
+
 def resolvent_of(
     grid: Grid, section: Section, energy_ev: float, beta2: complex
 ) -> "Resolvent | SparseResolvent":
-    is_separable = not grid.shear and all(map(_is_isotropic, columns_of(section)))
-    return (Resolvent if is_separable else SparseResolvent)(grid, section, energy_ev, beta2)
+    kind = Resolvent if is_separable(section) and not grid.shear else SparseResolvent
+    return kind(grid, section, energy_ev, beta2)
 
 
 class SparseResolvent:
@@ -37,7 +42,14 @@ class SparseResolvent:
         self.grid, self._is_real = grid, not np.iscomplexobj(matrix)
         self._scale = (np.abs(a.diagonal()) + np.abs(beta2 * b.diagonal())) ** -0.5
         scaled = (diags(self._scale) @ matrix @ diags(self._scale)).tocsc()
-        self._factors = splu(scaled, "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
+        # Finding an order that keeps the factors sparse takes a third of the time, so it is kept.
+        known = _orders(grid)
+        self._order: Array = known[0] if known else np.arange(grid.size)
+        ordering = "NATURAL" if known else "MMD_AT_PLUS_A"
+        scaled = scaled[self._order][:, self._order] if known else scaled
+        options = {"SymmetricMode": True, "Equil": False}
+        self._factors = splu(scaled, ordering, 0.0, relax=1, panel_size=4, options=options)
+        known[:] = known or [np.argsort(self._factors.perm_c)]
 
     def guided_count(self) -> int:
         """As that of a `Resolvent`."""
@@ -45,12 +57,19 @@ class SparseResolvent:
         return int(negatives) - self.grid.x.c_size * self.grid.y.c_size
 
     def __call__(self, loads: Fields) -> Fields:
-        flat = loads.flat * self._scale
+        flat = (loads.flat * self._scale)[:, self._order]
         if self._is_real and np.iscomplexobj(flat):
             found = self._factors.solve(flat.real.T) + 1j * self._factors.solve(flat.imag.T)
         else:
             found = self._factors.solve(flat.T)
-        return self.grid.fields(np.ascontiguousarray(found.T) * self._scale)
+        fields = np.empty(flat.shape, found.dtype)
+        fields[:, self._order] = found.T
+        return self.grid.fields(fields * self._scale)
+
+
+@lru_cache(maxsize=32)
+def _orders(grid: Grid) -> list[Array]:
+    return []
 
 
 @lru_cache(maxsize=4)

@@ -19,6 +19,7 @@ from wgrse_hpc.units import Array
 
 CLOSED_NM = 3 * SAME_NM  # the width below which a zone counts as closed
 THIN = 0.2  # radians in the densest medium; the field hardly changes with a width that is much less
+_PINCHED = 0.1  # the ratio of a zone's widths at two heights
 _SAMPLES = np.linspace(0, 1, 9)
 
 Frame = tuple[Axis, Axis]  # whose absorbers lie beyond all of a device
@@ -39,7 +40,7 @@ class Interval:
         end: float,
         slanted: SlantedSlice | None,
     ) -> None:
-        self.slanted, self.is_pinched = slanted, bool(slanted and slanted.is_pinched)
+        self.slanted = slanted
         self.piece, self.curves, self.start, self.end = piece, curves, start, end
         self.length, self.samples = end - start, start + (end - start) * _SAMPLES
         self.middle = start + 0.47 * self.length  # off the crest of a bump
@@ -77,9 +78,17 @@ class Interval:
         """The logarithm of the factor by which any width changes from one sample to the next."""
         if self.is_straight:
             return np.zeros(len(_SAMPLES) - 1)
-        true = [self.slanted.true_widths(self.samples)] if self.slanted else []
+        true = [*self.slanted.true_widths(self.samples)] if self.slanted else []
         widths = np.hstack([*(np.diff(places) for places in self.sampled), *true])
         return np.abs(np.diff(np.log(k * widths + THIN), axis=0)).max(axis=1)
+
+    @cached_property
+    def is_pinched(self) -> bool:
+        """Whether two slanted walls meet, or nearly, at some height but not at all."""
+        if not self.slanted:
+            return False
+        least, most = self.slanted.true_widths(self.samples)
+        return self.slanted.has_crossings or bool(np.any(least < _PINCHED * most - SAME_NM))
 
     @property
     def turn(self) -> float:

@@ -59,7 +59,7 @@ class Span:
         eps = self.segment.eps_at(number, z, energy_ev)
         eps = np.broadcast_to(eps, (len(z), *eps.shape[1:]))
         diagonal = np.log(eps.diagonal(0, -2, -1) + 1e-3j) / math.sqrt(3)
-        crossed = eps[..., 0, 1].real / np.abs(eps[..., 0, 0])
+        crossed = eps[..., [0, 0, 1], [1, 2, 2]].real / np.abs(eps[..., 0, :1])
         slants = self.segment.slants
         shifts, tilts = slants.shifts(number, z) if slants else np.zeros((2, 0))
         parts = widths, *slopes, diagonal.real, diagonal.imag, crossed, k * shifts, tilts

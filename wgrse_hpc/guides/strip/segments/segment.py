@@ -34,7 +34,7 @@ class Segment:
 
     Attributes:
         axes: of the fixed grid, whose `lines` are where the tracks are on average.
-        is_pinched: whether two of its slanted walls cross.
+        is_pinched: whether two of its slanted walls meet, or nearly.
     """
 
     def __init__(self, tracks: Tracks, mesher: Mesher, frame: Frame, slants: Slants | None) -> None:
@@ -93,7 +93,7 @@ class Segment:
         if (
             self.slants
             and (slanted := self.tracks.intervals[interval].slanted)
-            and slanted.is_pinched
+            and slanted.has_crossings
         ):
             lines = [self.tracks.places(along, interval, z) for along in (0, 1)]
             bounds = lines[1][:, None] + x.hats @ self.slants.shifts(interval, z)[0]

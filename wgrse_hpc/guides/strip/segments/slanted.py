@@ -104,7 +104,7 @@ class SlantedSlice:
 
     Attributes:
         curves, heights: its lines along y, without the shear; and those that it needs along x.
-        is_pinched: whether two walls cross.
+        has_crossings: whether two walls cross.
     """
 
     def __init__(
@@ -118,7 +118,7 @@ class SlantedSlice:
         self._table = lru_cache(maxsize=8)(self._table_at)
         self.section_at = lru_cache(maxsize=8)(self._section)
         first = self._fixed or self._at(middle)
-        self.is_pinched = any(lines.x.shape[1] > 2 for lines in first)
+        self.has_crossings = any(lines.x.shape[1] > 2 for lines in first)
         split, places = sum(lines.x.shape[1] for lines in first), _flat(first)[0]
         moves = np.zeros(len(places), bool)
         if not self._fixed:
@@ -134,9 +134,12 @@ class SlantedSlice:
         self.curves: list[Curve] = [curves[number] for number in distinct]
 
     def true_widths(self, z: Array) -> Array:
-        """Between its lines at their storey's bottom and top, [z, zone]."""
-        each = (np.diff(lines.y[:, [0, -1]]).reshape(len(z), -1) for lines in self._at(z))
-        return np.hstack([np.zeros((len(z), 0)), *each])
+        """Between its lines, [the least or the greatest of any height, z, zone]."""
+        each = [np.diff(lines.y) for lines in self.lines(z)]
+        none = np.zeros((len(z), 0))
+        return np.array(
+            [np.hstack([none, *(f(w, axis=1) for w in each)]) for f in (np.min, np.max)]
+        )
 
     def lines(self, z: Array | float) -> list[Lines]:
         z = np.atleast_1d(z)
