@@ -22,7 +22,7 @@ SHAPES = [
 EVERYTHING = {
     "materials": {
         "film": {"cauchy": {"a": 2, "b_um2": 0.01, "range_nm": [400, 2000]}},
-        "glass": {"sellmeier": {"b": [1.1], "resonance_um": [0.1]}},
+        "glass": {"sellmeier": {"b": [1.1], "resonance_um": [0.1]}, "delta_n": 0.01},
         "metal": {"drude_lorentz": {"plasma_ev": 9, "damping_ev": 0.1}},
         "strip": {"slab": {"thickness_nm": 220, "core": {"n": 3.5}, "below": {"eps": 2}}},
     },

@@ -227,3 +227,16 @@ def test_constant_materials_load_no_database():
     program = "import sys, wgrse_hpc as w; w.load_case('example:hole', {'waveguide.above': 'air'})"
     loaded = python("-c", program + "; print(*sys.modules)").split()
     assert not {"yaml", "refractiveindex", "wgrse_hpc.materials.files"} & set(loaded)
+
+
+def test_offset_adds_to_the_index_of_any_material():
+    def core(entry):
+        guide = {"thickness_nm": 300, "core": entry}
+        data = {"parameters": {"kelvin": 50}, "waveguide": guide, "device": {"layers": []}}
+        section = Case(data | {"sweep": {"energy_ev": [0.8]}}).section("plain")
+        return np.sqrt(section.eps(0.8)[1])
+
+    assert core({"name": "Si", "delta_n": "1.8e-4 * kelvin"}) - core("Si") == pytest.approx(9e-3)
+    assert core({"eps": 4, "delta_n": [0.1, "kelvin / 1000"]}) == pytest.approx(2.1 + 0.05j)
+    crystal = {"ordinary": {"n": 2}, "extraordinary": {"n": 3}, "axis": [0, 1, 0], "delta_n": 0.5}
+    assert core(crystal) == pytest.approx(3.5)

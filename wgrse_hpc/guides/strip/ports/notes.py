@@ -3,8 +3,10 @@
 from collections.abc import Iterator
 
 from wgrse_hpc.case.case import Case
+from wgrse_hpc.device.slants import reach_of
 from wgrse_hpc.device.walls import rows_of
 from wgrse_hpc.guides.strip.ports.arms import cores_of
+from wgrse_hpc.guides.strip.segments.extent import all_sections
 from wgrse_hpc.guides.strip.segments.smoothing import FARTHEST
 from wgrse_hpc.units import wavenumber
 
@@ -16,6 +18,8 @@ def port_notes(case: Case) -> Iterator[str]:
     if any(len(row) > 2 for cell in device.cells for row in rows_of(cell)):
         farthest = FARTHEST / (wavenumber(high) * device.largest_index(high))
         yield f"walls that are drawn as many short sides are smoothed, by at most {farthest:.2g} nm"
+    if any(map(reach_of, all_sections(device))) and len(all_sections(device)) > 1:
+        yield "walls are slanted, but a face across the guide stays vertical, where it is drawn"
     if cores > 1 and "ports" not in case.plain["device"]:
         yield (
             f"a lead has {cores} cores, so its ports are supermodes; "

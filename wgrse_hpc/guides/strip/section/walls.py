@@ -5,14 +5,14 @@ the first line follows the first wall, the second the second, and so on. So wher
 as in a narrow gap or a tip, their lines touch and part again. The elements between them are then
 triangles with one side shrunk to a point (Duffy, SIAM J. Numer. Anal. 19, 1260).
 
-That is exact. But along a taper the crossing may leave through the bottom or the top, and no small
-space can be fitted to a triangle that vanishes. So the lines then touch a little short of that, and
-the walls that cross within the last band make a laminate there.
+That is exact. But along a taper the crossing may pass a flat face, and no small space can be fitted
+to a triangle that vanishes. So in a thin band beside each face the lines stay apart, and walls that
+cross within it make a laminate there.
 """
 
 import math
 from collections import defaultdict
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from functools import lru_cache
 from itertools import combinations
 from typing import NamedTuple
@@ -69,14 +69,15 @@ class Lines(NamedTuple):
 class Storey(NamedTuple):
     bottom: float
     top: float
-    margin: float = 0.0  # the thinnest band below or above a crossing
+    faces: tuple[float, ...]  # the heights of all that lie in it, those two included
+    band: float  # the thickness of the bands on either side of each
 
 
 class Arrangement:
     """The distinct walls of a storey, and those that cross, as the first cross-section has them."""
 
     def __init__(self, storey: Storey, walls: Walls) -> None:
-        self._storey, (bottom, top, _), (heights, (y, *_), (lean, *_)) = storey, storey, walls
+        (bottom, top, faces, band), (heights, (y, *_), (lean, *_)) = storey, walls
         within = [
             number
             for number, (low, high) in enumerate(heights)
@@ -85,7 +86,7 @@ class Arrangement:
         ends = y[within] + np.outer([bottom, top], lean[within])
         same = np.abs(ends[:, :, None] - ends[:, None]).max(axis=0, initial=0) < SAME_NM
         self.walls = [wall for wall, row in zip(within, np.tril(same, -1)) if not row.any()]
-        crossings = dict[float, tuple[int, int]]()
+        crossings, fixed = dict[float, tuple[int, int]](), {bottom, top}
         for a, b in combinations(self.walls, 2):
             below, above = y[a] - y[b] + (lean[a] - lean[b]) * np.array([bottom, top])
             if below * above >= 0 or min(abs(below), abs(above)) < _TIE_NM:
@@ -96,37 +97,28 @@ class Arrangement:
                     f"sidewall_deg: near x = {x:.4g} nm, y = {y[a] + x * lean[a]:.4g} nm a slanted "
                     "wall meets one of endless height; give that one a finite x_nm"
                 )
-            if all(abs(x - known) > SAME_NM for known in crossings):
+            if abs(x - (face := min(faces, key=lambda face: abs(face - x)))) < band:
+                fixed |= {max(face - band, bottom), min(face + band, top)}
+            elif all(abs(x - known) > SAME_NM for known in crossings):
                 crossings[x] = a, b
         self._pairs = np.array([crossings[x] for x in sorted(crossings)], int).reshape(-1, 2).T
+        self._fixed = np.array(sorted(fixed))
+        # The lines bend wherever this changes along z.
+        order = ends[0][:, None] > ends[0] + _TIE_NM
+        self.state = tuple(part.tobytes() for part in (self._pairs, self._fixed, order))
 
     def lines(self, walls: Walls) -> Lines:
-        inner = self._heights(walls)[1]
-        x = np.empty((len(inner), inner.shape[1] + 2))
-        x[:, 0], x[:, 1:-1], x[:, -1] = self._storey.bottom, inner, self._storey.top
-        y, lean = (part[:, None, self.walls] for part in walls[1:])
-        return Lines(x, np.sort(y + x[..., None] * lean))
-
-    def state(self, walls: Walls) -> Hashable:
-        """Of the first cross-section. The lines bend wherever it changes along z."""
-        crossed, inner = self._heights(walls)
-        y = walls.y[0, self.walls] + walls.lean[0, self.walls] * self._storey.bottom
-        flags = self._pairs, np.sign(inner - crossed), y[:, None] > y + _TIE_NM
-        return tuple(flag.tobytes() for flag in flags)
-
-    def _heights(self, walls: Walls) -> tuple[Array, Array]:
-        """Those at which walls cross, and the same within the margins; [cross-section, pair]."""
-        (_, y, lean), (a, b), (bottom, top, margin) = walls, self._pairs, self._storey
-        crossed = np.sort((y[:, b] - y[:, a]) / (lean[:, a] - lean[:, b]))
-        steps = min(margin, (top - bottom) / (3 * len(a) + 3)) * np.arange(1, len(a) + 1)
-        return crossed, np.clip(crossed, bottom + steps, top - steps[::-1])
+        (_, y, lean), (a, b) = walls, self._pairs
+        crossed = (y[:, b] - y[:, a]) / (lean[:, a] - lean[:, b])
+        x = np.sort(np.hstack([crossed, np.tile(self._fixed, (len(y), 1))]))
+        return Lines(x, np.sort(y[:, None, self.walls] + x[..., None] * lean[:, None, self.walls]))
 
 
 def arrangements_of(walls: Walls, storeys: Sequence[Storey]) -> list[Arrangement]:
     return [own for own in (Arrangement(storey, walls) for storey in storeys) if own.walls]
 
 
-def storeys_of(sections: Iterable[Section], margin: float = 0.0) -> list[Storey]:
+def storeys_of(sections: Sequence[Section], band: float = 0.0) -> list[Storey]:
     """Beyond them all, only upright walls go on."""
     spans = np.round(
         [wall.patch.x for own in sections for wall in walls_of(own.materials)], EDGE_DECIMALS
@@ -137,7 +129,12 @@ def storeys_of(sections: Iterable[Section], margin: float = 0.0) -> list[Storey]
             found[-1] = found[-1][0], max(found[-1][1], high)
         elif high > low:
             found.append((low, high))
-    return [Storey(*span, margin) for span in found]
+    columns = {column for section in sections for column in section.materials}
+    heights, storeys = _distinct(np.array([x for own in columns for x in heights_in(own)])), []
+    for low, high in found:
+        faces = low, *heights[(low + SAME_NM < heights) & (heights < high - SAME_NM)].tolist(), high
+        storeys.append(Storey(low, high, faces, min(band, np.diff(faces).min() / 3)))
+    return storeys
 
 
 def farthest_reach(sections: Sequence[Section]) -> float:
@@ -145,7 +142,7 @@ def farthest_reach(sections: Sequence[Section]) -> float:
     patches = {wall.patch for section in sections for wall in walls_of(section.materials)}
     return max(
         abs(patch.growth(x))
-        for low, high, _ in storeys_of(sections)
+        for low, high, *_ in storeys_of(sections)
         for patch in patches
         for x in (low, high)
         if patch.x[0] < high and low < patch.x[1]

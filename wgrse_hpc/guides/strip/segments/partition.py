@@ -35,7 +35,13 @@ from wgrse_hpc.guides.strip.segments.intervals import (
 from wgrse_hpc.guides.strip.segments.panels import IN_A_SPAN, PHASE, SLIVER, Panel, panels_of
 from wgrse_hpc.guides.strip.segments.parts import Joint, Link, Piece, Span, mirror_image
 from wgrse_hpc.guides.strip.segments.segment import Plane, Segment
-from wgrse_hpc.guides.strip.segments.slanted import STEEPEST, end_row, slanted_slices, still_slice
+from wgrse_hpc.guides.strip.segments.slanted import (
+    STEEPEST,
+    Leaning,
+    SlantedSlice,
+    end_row,
+    slanted_slices,
+)
 from wgrse_hpc.guides.strip.segments.slants import Slants
 from wgrse_hpc.guides.strip.segments.smoothing import smoothed
 from wgrse_hpc.guides.strip.segments.tracks import NOTHING, Beside, Lengths, Tracks, tracks_of
@@ -48,7 +54,7 @@ _SEGMENT, _SEGMENTS_IN_A_CELL = 24 * PHASE, 6
 _PIECE, _PIECE_IF_SWEPT = 48 * PHASE, 12 * PHASE
 _ROOM_FOR_A_SLANT = 2.0  # radians beyond the foot of a wall, in which the shear dies away
 _NEGLIGIBLE_AREA = 10.0  # times the accuracy over k²; S feels about a hundredth of k² × an area
-# Radians of a storey's thinnest band, for so many digits of n_eff. A laminate misjudges a part of
+# Radians of a storey's bands, for so many digits of n_eff. A laminate misjudges a part of
 # the light in the wedge that it fills, whose area goes as the square.
 _BAND, _BAND_DIGITS = 0.1, 5.0
 _MANY_STEPS = 8
@@ -114,12 +120,11 @@ class Partition:
         self.cell_segments: dict[Hashable, list[Segment]] = {}
         touching = contacts(device, self._body(device))
         is_slanted = any(map(reach_of, mesher.sections))
-        margin = _BAND / self.k * 10 ** ((_BAND_DIGITS - mesher.digits) / 2)
-        self._storeys = (
-            storeys_of(mesher.sections, margin * bool(device.cells)) if is_slanted else []
-        )
+        band = _BAND / self.k * 10 ** ((_BAND_DIGITS - mesher.digits) / 2)
+        self._storeys = storeys_of(mesher.sections, band * bool(device.cells)) if is_slanted else []
         x, y = (axis.unfolded().mesh for axis in frame)
         self._bounds = (x[0].low, x[-1].high), (y[0].low, y[-1].high)
+        self._negligible_nm2 = _NEGLIGIBLE_AREA * 10**-digits / self.k**2
         self._still = dict[Section, list[Lines]]()
         for family in families_of(touching):
             lines = self._lines_of(family, touching)
@@ -182,7 +187,7 @@ class Partition:
             return []
         cells = dict.fromkeys(leaf for pair in touching for leaf in pair if isinstance(leaf, Cell))
         ends = (
-            end_row(cell.slices[-end], end * cell.length)
+            end_row(cell, end, self._negligible_nm2)
             for cell in cells
             for end in (0, 1)
             if cell.ends[end] in family
@@ -191,7 +196,11 @@ class Partition:
 
     def _straight(self, section: Section, lines: Sequence[Lines] = ()) -> Interval:
         piece = Slice.of(section, 0.0, 0.0)
-        whole = still_slice(piece, self._storeys, lines) if self._storeys else piece
+        whole = (
+            SlantedSlice(Leaning.of(piece), (0.0, 0.0), self._storeys, lines)
+            if self._storeys
+            else piece
+        )
         return next(intervals_of(whole, self.frame))
 
     def _added(self, tracks: Tracks, planes: Sequence[Sequence[Lines]]) -> Segment:
@@ -244,7 +253,8 @@ class Partition:
         least = 10**-self._digits / k  # a step so low reflects far less than that
         row: Iterable[Any] = without_tiny_steps(slices, [*before, *after], least)
         if self._storeys:
-            row = slanted_slices([*row], self._storeys, _NEGLIGIBLE_AREA * least / k)
+            ends = [end_row(cell, end, self._negligible_nm2) for end in (0, 1)]
+            row = slanted_slices([*row], ends, self._storeys, self._negligible_nm2)
         intervals = [interval for piece in row for interval in intervals_of(piece, frame)]
         first = max(sharpness(self._straight(section), intervals[0]) for section in before)
         last = max(sharpness(intervals[-1], self._straight(section)) for section in after)
@@ -267,9 +277,9 @@ class Partition:
         inner = (sharpness(a.intervals[-1], b.intervals[0]) for a, b in pairwise(tracked))
         links, plane = list[Link](), self.layers[cell.ends[0]]
         shears = self._shears(cell, [interval for each in tracked for interval in each.intervals])
-        for tracks, ends in zip(tracked, pairwise([first, *inner, last])):
+        for tracks, sharp in zip(tracked, pairwise([first, *inner, last])):
             segment = self._added(tracks.fenced(k, frame[1].plane is not None), shears)
-            spans, shears = list(self._spans(segment, ends)), shears[len(tracks.intervals) :]
+            spans, shears = list(self._spans(segment, sharp)), shears[len(tracks.intervals) :]
             links += [Link(Joint(plane, spans[0].plane(0))), *map(Link, spans)]
             plane = spans[-1].plane(1)
         self.cell_segments[cell.keys[0]] = self.segments[-len(tracked) :]

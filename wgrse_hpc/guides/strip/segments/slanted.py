@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from wgrse_hpc.device.cells import Curve, Fade, Slice, level
+from wgrse_hpc.device.cells import Cell, Curve, Fade, Slice, level
 from wgrse_hpc.device.sections import Section
 from wgrse_hpc.device.slants import Row, walls_of
 from wgrse_hpc.device.strips import Span
@@ -30,18 +30,23 @@ _OFF_CENTRE = 0.47  # and so off the crest of a bump
 
 
 class Leaning(NamedTuple):
-    """A slice with its walls. A wall that slants normal to a bent outline would jump at the bend,
-    as a cross-section shows it. So towards each end its obliquity drifts by the `mitres`."""
+    """A slice with its walls. One that slants normal to its outline leans more in a cross-section,
+    by its obliquity, and so jumps where the outline bends. A small jump is spread along z instead:
+    towards each end the obliquity changes by the `drifts`."""
 
     piece: Slice
-    mitres: Array  # [end, curve]
+    drifts: Array  # [end, curve]
+
+    @classmethod
+    def of(cls, piece: Slice) -> "Leaning":
+        return cls(piece, np.zeros((2, len(piece.curves))))
 
     def obliquities(self, z: Array) -> Array:
         """As [z, curve]."""
         start, end, curves, _ = self.piece
         slopes = np.reshape([c.is_normal * c.slope(z) for c in curves], (-1, len(z))).T
         way = (z[:, None] - start) / (end - start or 1)
-        return np.hypot(1, slopes) + (1 - way) * self.mitres[0] + way * self.mitres[1]
+        return np.hypot(1, slopes) + (1 - way) * self.drifts[0] + way * self.drifts[1]
 
     def row(self, z: float) -> Row:
         start, end, curves, media = self.piece
@@ -113,7 +118,7 @@ class SlantedSlice:
         self.leaning, self.piece = leaning, leaning.piece._replace(start=span[0], end=span[1])
         middle = np.full(1, span[0] + _OFF_CENTRE * (span[1] - span[0]))
         self._arrangements = arrangements_of(leaning.walls(middle), storeys)
-        is_still = self.piece.is_uniform and not leaning.mitres.any()
+        is_still = self.piece.is_uniform and not leaning.drifts.any()
         self._fixed = still or (self._at(middle) if is_still else [])
         self._table = lru_cache(maxsize=8)(self._table_at)
         self.section_at = lru_cache(maxsize=8)(self._section)
@@ -168,62 +173,64 @@ def _flat(several: Sequence[Lines], count: int = 1) -> Array:
     return np.hstack([np.zeros((count, 0)), *parts])
 
 
-def still_slice(piece: Slice, storeys: Sequence[Storey], lines: Sequence[Lines]) -> SlantedSlice:
-    """Of no length. It has its own `lines`, unless it is given those of its family."""
-    leaning = Leaning(piece, np.zeros((2, len(piece.curves))))
-    return SlantedSlice(leaning, (0.0, 0.0), storeys, lines)
-
-
-def end_row(piece: Slice, z: float) -> Row:
-    """As a straight guide would go on from there. It has walls that the section lacks, where a
+def end_row(cell: Cell, end: int, negligible_nm2: float) -> Row:
+    """Of its start (0) or its end (1). It may have walls that the section there lacks, as where a
     shape has no width as drawn, but has at some height."""
-    row = Leaning(piece, np.zeros((2, len(piece.curves)))).row(z)
-    return row._replace(obliquities=np.ones(len(piece.curves)))
+    leaning, z = Leaning.of(cell.slices[-end]), end * cell.length
+    row = leaning.row(z)
+    jumps = _small(1 - np.array(row.obliquities), leaning.reaches(z), negligible_nm2)
+    return row._replace(obliquities=row.obliquities + jumps)
 
 
 def slanted_slices(
-    row: Sequence[Slice], storeys: Sequence[Storey], negligible_nm2: float
+    row: Sequence[Slice], ends: Sequence[Row], storeys: Sequence[Storey], negligible_nm2: float
 ) -> Iterator[SlantedSlice]:
     """Args:
+    ends: that its first and its last must meet.
     negligible_nm2: an area, seen from above, by which a wall may be off.
     """
-    for leaning in _with_mitres(row, negligible_nm2):
+    for leaning in _with_drifts([*map(Leaning.of, row)], ends, negligible_nm2):
         start, end = leaning.piece[:2]
         for span in pairwise([start, *_reorderings(leaning, storeys), end]):
             yield SlantedSlice(leaning, span, storeys)
 
 
-def _with_mitres(row: Sequence[Slice], negligible_nm2: float) -> Iterator[Leaning]:
-    """At a bend the two obliquities meet half-way, each within the wall's own reach. Where that
-    hardly matters they drift all along their slices, and a straight one is left as it is."""
-    plain = [Leaning(piece, np.zeros((2, len(piece.curves)))) for piece in row]
-    for leaning in plain:
+def _with_drifts(
+    row: list[Leaning], ends: Sequence[Row], negligible_nm2: float
+) -> Iterator[Leaning]:
+    """Of two slices that meet, the one that is not straight or is longer takes the drift, and
+    only as far as the area stays negligible."""
+
+    def fitness(number: int) -> tuple[bool, float, int]:
+        piece = row[number].piece
+        return not piece.is_uniform, round(piece.end - piece.start, 6), number
+
+    for number, leaning in enumerate(row):
         _check_not_steep(leaning)
-    for number, leaning in enumerate(plain):
-        piece, cuts, mitres = leaning.piece, [], np.zeros_like(leaning.mitres)
-        for end, other in enumerate((number - 1, number + 1)):
-            beside = plain[other] if 0 <= other < len(plain) else None
-            jumps, reaches = _jumps(leaning, beside, end), leaning.reaches(piece[:2][end])
-            longest = max(own.piece.end - own.piece.start for own in (leaning, beside or leaning))
-            matters = np.abs(jumps * reaches).max(initial=0) * longest > negligible_nm2
-            mitres[end] = jumps / 2 if beside else jumps
-            if beside and not matters and piece.is_uniform != beside.piece.is_uniform:
-                mitres[end] = jumps * beside.piece.is_uniform
-            if matters and piece.end - piece.start > 3 * reaches.max():
-                cuts.append(piece[:2][end] + (1 - 2 * end) * reaches.max())
-        bounds = [piece.start, *cuts, piece.end]
-        drifts = np.zeros((len(bounds), len(piece.curves)))
-        drifts[[0, -1]] = mitres
-        for index, (start, end_at) in enumerate(pairwise(bounds)):
-            yield Leaning(piece._replace(start=start, end=end_at), drifts[index : index + 2])
+        piece, cuts, drifts = leaning.piece, [], []
+        for end, (z, other) in enumerate(zip(piece[:2], (number - 1, number + 1))):
+            reaches, is_inner = leaning.reaches(z), 0 <= other < len(row)
+            jumps = _jumps(leaning.row(z), row[other].row(z) if is_inner else ends[end])
+            if is_inner:
+                jumps = _small(jumps, reaches, negligible_nm2) * (fitness(number) > fitness(other))
+            length = negligible_nm2 / np.abs(jumps * reaches).max(initial=1e-30)
+            cuts += [z + (1 - 2 * end) * length] * bool(3 * length < piece.end - piece.start)
+            drifts.append(jumps)
+        drifts[1:1] = np.zeros((len(cuts), len(piece.curves)))
+        for index, (start, stop) in enumerate(pairwise([piece.start, *cuts, piece.end])):
+            yield Leaning(
+                piece._replace(start=start, end=stop), np.array(drifts[index : index + 2])
+            )
 
 
-def _jumps(leaning: Leaning, beside: Leaning | None, end: int) -> Array:
-    """Of its curves' obliquities, to those that continue them. Beyond the cell all are straight."""
-    ours = leaning.row(z := leaning.piece[:2][end])
-    if not beside:
-        return (1 - np.array(ours.obliquities)) * (leaning.reaches(z) > 0)
-    theirs, found = beside.row(beside.piece[:2][1 - end]), np.zeros(len(ours.edges))
+def _small(jumps: Array, reaches: Array, negligible_nm2: float) -> Array:
+    """The others stay steps."""
+    return jumps * ((jumps * reaches) ** 2 < negligible_nm2)
+
+
+def _jumps(ours: Row, theirs: Row) -> Array:
+    """From the obliquities of our edges to those that continue them."""
+    found = np.zeros(len(ours.edges))
     for edge, patch, outwards in walls_of((*ours.columns,)):
         for other in walls_of((*theirs.columns,)):
             is_there = abs(theirs.edges[other.edge] - ours.edges[edge]) < SAME_NM
@@ -247,16 +254,14 @@ def _check_not_steep(leaning: Leaning) -> None:
 def _reorderings(leaning: Leaning, storeys: Sequence[Storey]) -> list[float]:
     """The z at which a slice must be cut."""
     start, end = leaning.piece[:2]
-    if leaning.piece.is_uniform and not leaning.mitres.any():
+    if leaning.piece.is_uniform and not leaning.drifts.any():
         return []
 
     def state(z: float) -> Hashable:
         walls = leaning.walls(np.full(1, z))
         each = arrangements_of(walls, storeys)
         upright = np.concatenate([[], *(own.lines(walls).upright[0] for own in each)])
-        return *(own.state(walls) for own in each), np.argsort(
-            upright.round(7), kind="stable"
-        ).tobytes()
+        return *(own.state for own in each), np.argsort(upright.round(7), kind="stable").tobytes()
 
     least, found = max(1e-6 * (end - start), 10 * SAME_NM), list[float]()  # closer events are one
     probes = np.linspace(start + least, end - least, _PROBES if end - start > 4 * least else 0)
