@@ -295,14 +295,9 @@ def test_process_corners_are_a_scan_that_ranks_share(tmp_path, monkeypatch):
     keys = {"bias_nm": "bias", "sidewall_deg": "90 - etch", "x_nm": [0, "400 + 2 * bias"]}
     data = slanted_layout(*STEPPED, **keys, material={"n": 2, "delta_n": "2.5e-5 * (etch - 80)"})
     data["parameters"] = {"bias": 0, "etch": 90}
-    data["sweep"]["parameters"] = {"bias": [-10, 10], "etch": [90, 80]}
+    data["sweep"]["parameters"] = {"bias": [-10, 10], "etch": [80, 90]}
     (tmp_path / "corners.json").write_text(json.dumps(data))
-    assert (
-        "stays vertical"
-        in wgrse(
-            "run", "corners.json", "-o", "out.h5", "--ranks", 2, "--set", "parameters.etch=80"
-        ).stdout
-    )
+    assert "stays vertical" in wgrse("run", "corners.json", "-o", "out.h5", "--ranks", 2).stdout
     found = load_spectrum("out.h5")
     fixed = {"bias_nm": 10, "sidewall_deg": 10, "x_nm": [0, 420]}
     assert_alike(found.at(bias=10, etch=80), solve(Case(slanted_layout(*STEPPED, **fixed))))

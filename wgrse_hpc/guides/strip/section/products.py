@@ -85,4 +85,6 @@ def along_x(array: Array, matrix: Array | Banded) -> Array:
 
 
 def along_both(array: Array, x: Array | Banded, y: Array | Banded) -> Array:
+    if not isinstance(x, Banded) and 2 * len(x) < x.shape[1]:  # as when one row is sampled
+        return along_y(along_x(array, x), y)
     return along_x(along_y(array, y), x)

@@ -105,7 +105,8 @@ class Arrangement:
         self._fixed = np.array(sorted(fixed))
         # The lines bend wherever this changes along z.
         order = ends[0][:, None] > ends[0] + _TIE_NM
-        self.state = tuple(part.tobytes() for part in (self._pairs, self._fixed, order))
+        parts = self._pairs, np.searchsorted(faces, sorted(crossings)), self._fixed, order
+        self.state = tuple(part.tobytes() for part in parts)
 
     def lines(self, walls: Walls) -> Lines:
         (_, y, lean), (a, b) = walls, self._pairs

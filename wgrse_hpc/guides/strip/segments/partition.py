@@ -4,7 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from functools import cache, lru_cache
-from itertools import groupby, pairwise
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -26,6 +26,7 @@ from wgrse_hpc.guides.strip.section.walls import (
 from wgrse_hpc.guides.strip.segments.blunting import blunted, without_tiny_steps
 from wgrse_hpc.guides.strip.segments.extent import all_sections, room_to_move
 from wgrse_hpc.guides.strip.segments.families import contacts, end_of, families_of, regrouped
+from wgrse_hpc.guides.strip.segments.grouping import evenly, of_like_widths
 from wgrse_hpc.guides.strip.segments.intervals import (
     Frame,
     Interval,
@@ -58,7 +59,6 @@ _NEGLIGIBLE_AREA = 10.0  # times the accuracy over k²; S feels about a hundredt
 # the light in the wedge that it fills, whose area goes as the square.
 _BAND, _BAND_DIGITS = 0.1, 5.0
 _MANY_STEPS = 8
-_MOST_NARROWING = 4.0
 _TOO_LONG = (
     f"device.layers: its graded layers and shapes need over the limit of {limits.STRIP_PANELS} "
     "panels along z, each of up to half a wavelength in the core; check their lengths' units"
@@ -308,41 +308,14 @@ class Partition:
             self._panel_count += len(panels)
             if self._panel_count > limits.STRIP_PANELS:
                 raise WgrseError(_TOO_LONG)
-        for run in (part for whole in runs for part in _of_like_widths(whole, segment.tracks)):
-            for group in _evenly(run, [panel.end - panel.start for panel in run], _SPAN / self.k):
+        for run in (part for whole in runs for part in of_like_widths(whole, segment.tracks)):
+            for group in evenly(run, [panel.end - panel.start for panel in run], _SPAN / self.k):
                 yield Span(segment, group)
 
     def _in_pieces(self, links: list[Link]) -> Iterator[Piece]:
-        for group in _evenly(links, [link.length for link in links], self._piece_length):
+        for group in evenly(links, [link.length for link in links], self._piece_length):
             start = links[max(links.index(group[0]) - 1, 0)].plane(group[0] is not links[0])
             yield Piece((), group, (start, group[-1].plane(1)))
-
-
-def _of_like_widths(panels: list[Panel], tracks: Tracks) -> Iterator[list[Panel]]:
-    """In runs along which no zone narrows much. A zone is as stiff as it is thin, and a span is
-    tested as if it were a straight guide."""
-    run, least, most = list[Panel](), np.full(1, np.inf), np.zeros(1)
-    for panel in panels:
-        z = np.full(1, (panel.start + panel.end) / 2)
-        widths = np.hstack(
-            [np.diff(tracks.places(along, panel.interval, z)[0]) for along in (0, 1)]
-        )
-        least, most = np.minimum(least, widths), np.maximum(most, widths)
-        if (most > _MOST_NARROWING * least).any():
-            yield run
-            run, least, most = [], widths, widths
-        run.append(panel)
-    yield run
-
-
-def _evenly(items: Sequence[Any], lengths: list[float], most: float) -> Iterator[tuple[Any, ...]]:
-    """In groups of about equal lengths, and of about the `most` or less."""
-    total = sum(lengths)
-    count = math.ceil(total / most - 1e-9)
-    middles = (np.cumsum(lengths) - np.array(lengths) / 2) * (count / total)
-    numbers = np.minimum(middles + 1e-6, count - 1).astype(int)
-    for _, group in groupby(zip(items, numbers), key=lambda entry: entry[1]):
-        yield tuple(item for item, _ in group)
 
 
 def _with_leaves(node: Node, change: Callable[[Node], Any]) -> Any:
