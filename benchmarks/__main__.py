@@ -13,6 +13,7 @@ from benchmarks import (
     shapes,
     spectra,
     strip_peers,
+    strip_stacks,
     strips,
 )
 from benchmarks.measure import RESULTS
@@ -44,6 +45,8 @@ USUAL = {
 }
 LONG = {
     "strip_peers": strip_peers.against_peers,
+    "strip_stacks": strip_stacks.references,
+    "strip_kits": strip_stacks.kits,
     "strip_gratings": strips.gratings,
     "strip_apodized": strips.apodized_gratings,
     "strip_layouts_by_meow": strip_peers.layouts_by_meow,

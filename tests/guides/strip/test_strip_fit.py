@@ -10,6 +10,7 @@ from wgrse_hpc.guides.resolution import Resolution
 from wgrse_hpc.guides.strip import discretisation
 from wgrse_hpc.guides.strip.fit import classes
 from wgrse_hpc.guides.strip.fit.progress import Outcome
+from wgrse_hpc.guides.strip.reduced.interpolation import Interpolant
 from wgrse_hpc.guides.strip.section.harmonics import Parts
 from wgrse_hpc.guides.strip.segments import families, panels, partition
 from wgrse_hpc.model.model import Model
@@ -81,6 +82,21 @@ def scaled(factor):
     layers = [TAPER | {"length_nm": 600 * factor}, layer("plain", 200 * factor)]
     sections = {"other": {"width_nm": 700 * factor}}
     return solve(strip(guide, sections, [1550 * factor], 1e-2, layers=layers))
+
+
+@pytest.mark.parametrize("wavenumber", [0.3, 1, 3, 8])
+@pytest.mark.parametrize("dimensions", [1, 2])
+def test_interpolated_spans_are_as_accurate_as_they_are_vouched_to_be(wavenumber, dimensions):
+    """Also where the S-matrix is far less smooth than the kernel."""
+    profiles = dict(enumerate(np.random.default_rng(0).uniform(0, 1.5, (300, dimensions))))
+
+    def block(span):
+        return np.full((3, 1, 1), np.exp(1j * wavenumber * profiles[span].sum()))
+
+    interpolated = Interpolant(profiles, 1).through(block, np.ones((1, 1)), 1e-4)
+    found = {span: value for span in profiles if (value := interpolated(span)) is not None}
+    assert all(np.abs(value - block(span)).max() < 1e-4 for span, value in found.items())
+    assert len(found) == len(profiles) or wavenumber > 1
 
 
 def test_scaling_every_length_changes_neither_s_nor_the_order():

@@ -40,6 +40,7 @@ class Targets(NamedTuple):
     is_rough: bool
     is_swept: bool  # whether the spaces must serve more energies or lengths than they are fitted to
     is_grating: bool
+    caution: float = 1.0  # a factor on the estimate
 
     @property
     def accuracy(self) -> float:

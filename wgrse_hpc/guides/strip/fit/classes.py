@@ -38,6 +38,8 @@ from wgrse_hpc.units import Array
 _WEAK_DECAY, _LEAKY_DECAY = 0.1, 0.4  # over k0; a mode below the second is soon shed by a taper
 # Of the error, that round-off may take in a reported fit, and at its worst in a rough one.
 _SINGLE_SHARE, _ROUGH_SHARE = 0.5, 6.0
+# So weak a mode parts from the radiation only far along its lead, beyond the stub that is tested.
+_WEAK_CAUTION = 1.5
 _SEGMENTS_A_RANK = 3  # from which a class's work parts evenly
 _MOST_NODES = 6  # of a span in energy; a whole piece needs hardly more
 _MOST_GUESSED = 4  # sections of a still mesh, whose modes a fit starts from
@@ -71,7 +73,10 @@ class Fits:
         panels = sum(len(span.panels) * uses for span, uses in self._uses.items())
         share = math.inf if is_weak else targets.round_off_share(panels)
         self._is_single = share < _SINGLE_SHARE and targets.is_for_s
-        self.targets = targets._replace(is_rough=targets.is_rough and share < _ROUGH_SHARE)
+        self.targets = targets._replace(
+            is_rough=targets.is_rough and share < _ROUGH_SHARE,
+            caution=_WEAK_CAUTION if is_weak else 1.0,
+        )
         self._patterns = cache(lambda segment: Patterns(segment, energies))
         self._similar = cache(self._interpolant)
 

@@ -234,7 +234,8 @@ class _Rounds:
         }
         # Ranks may differ in their round-off, and must still take the same decisions.
         each = [Errors.together(several) for several in found[0].values()]
-        estimate, of_phases = np.max([(errors.estimate, errors.of_phases) for errors in each], 0)
+        worst = np.max([(errors.estimate, errors.of_phases) for errors in each], 0)
+        estimate, of_phases = self._targets.caution * worst
         return shared.sharing.from_root(
             Test(estimate, of_phases, [scene.s_matrix for scene in self._scenes])
         )
