@@ -33,7 +33,10 @@ def references() -> Iterator[Finding]:
         case = load_case(STRIP / f"{name}.toml")
         yield Finding(f"{name}: seconds", best_seconds(partial(ask, "modes", case), 2), at_most=2)
         yield Finding(f"{name}: NGSolve's recorded seconds", _peer_seconds(name))
-    widths = {"parameters.w": 500, "sweep.parameters.w": {"start": 300, "stop": 790, "points": 50}}
+    widths = {
+        "parameters": {"w": 500},
+        "sweep.parameters.w": {"start": 300, "stop": 790, "points": 50},
+    }
     swept = load_case(STRIP / "slant_modes.toml", {"solver.tolerance": 1e-3})
     for angle in (0, 10):
         case = swept.updated(widths | {"waveguide.width_nm": "w", "waveguide.sidewall_deg": angle})
@@ -54,7 +57,7 @@ def references() -> Iterator[Finding]:
 
 
 def kits() -> Iterator[Finding]:
-    """$WGRSE_KITS names a folder with the 1x2 MMIs of gdsfactory's cspdk and Luxtelligence's kit."""
+    """$WGRSE_KITS names a folder with the 1x2 MMIs of the kits cspdk and lxt_pdk_gf."""
     niobate = {"ordinary": "LiNbO3-o", "extraordinary": "LiNbO3-e", "axis": [0, 1, 0]}
     silicon = {"material": "Si", "sidewall_deg": 10, "width_at": "middle"}
     stacks = {
@@ -67,7 +70,8 @@ def kits() -> Iterator[Finding]:
             {"layer": [2, 0], "x_nm": [200, 400], "material": niobate, "sidewall_deg": 13},
         ],
     }
-    for kit, name in _KITS.items() if (folder := os.environ.get("WGRSE_KITS")) else ():
+    folder = os.environ.get("WGRSE_KITS", "")
+    for kit, name in _KITS.items() if folder else ():
         layout = {"file": str(Path(folder, name)), "cladding": "SiO2", "layers": stacks[kit]}
         tables = {"layout": layout, "device": {"modes": 1}, "solver": {"tolerance": 1e-2}}
         done = run(Case(tables | {"polarization": "TE", "sweep": {"wavelength_nm": [1550]}}))

@@ -1,7 +1,6 @@
 """All guided modes of a strip's section, refined to a tolerance."""
 
 import math
-from collections.abc import Sequence
 
 import numpy as np
 
@@ -22,6 +21,8 @@ _SMALL = 60_000  # unknowns of all rough modes, for which a level to spare costs
 _MANY_MODES = 12  # refining more, one by one, takes seconds
 _MOST_DIGITS = 8.5  # past it, round-off in the tiny elements takes over
 _IMAGINARY_ROUND_OFF = 1e-11  # what the absorbers leave of a lossless mode's Im n_eff
+_COUNTED_DIGITS = 6.9
+_SLOPE_DIGITS = 4.5  # which give the dispersion to a few ps/(nm km)
 _GROUP_STEP = 1e-5  # relative
 
 
@@ -35,16 +36,16 @@ def mode_table(
         request.nearest(section, energy) if request.near else [*rough_modes(section, energy)]
     )
     is_quick = sum(mode.grid.size for mode in rough) <= _SMALL and is_separable(section)
-    digits = min(max(0.4 - math.log10(tolerance), SURVEY_DIGITS + is_quick), _MOST_DIGITS - 1)
-    grids = before = request.grids(section, digits)
+    spare = 0.4 if is_separable(section) else 0  # digits, that seldom save a level
+    digits = min(max(spare - math.log10(tolerance), SURVEY_DIGITS + is_quick), _MOST_DIGITS - 1)
+    grids = request.grids(section, digits)
     if digits > SURVEY_DIGITS or grids.leaks:
         modes = refined(grids, energy, rough, request.eigensolver, every=True)
-    coarser = modes
     changes = np.full(len(modes), np.inf + 0j)
     while np.abs(changes).max(initial=0) > tolerance and digits + 1 <= _MOST_DIGITS:
         digits += 1
-        coarser, before, grids = modes, grids, request.grids(section, digits)
-        modes, changes = _next_level(grids, coarser, request, tolerance)
+        coarser, grids = modes, request.grids(section, digits)
+        modes, changes = _next_level(grids, coarser, request._replace(digits=digits), tolerance)
     report_doubts(grids, energy, rough, modes)
     errors = np.maximum(np.abs(changes), 10**-digits)  # two levels may have almost one mesh
     losses = np.abs([mode.n_eff.imag for mode in modes])
@@ -59,11 +60,12 @@ def mode_table(
         return np.stack([mode.sampled(k0, x, y) for mode in modes], axis=1)
 
     def at(other_ev: float) -> Array:
-        """A derivative needs fewer digits, so this is on the level before the last."""
-        found = partners if other_ev == energy else _moved(partners, before, other_ev, request)
-        return np.array([mode.n_eff if mode else np.nan for mode in found])
+        coarse = request.grids(section, min(digits, _SLOPE_DIGITS))
+        guesses = [rayleigh(mode, section, other_ev) for mode in rough]
+        found = refined(coarse, other_ev, guesses, request.eigensolver, counts=False)
+        partners = best_pairs(np.abs(overlaps(modes, found, k0)))
+        return np.array([*(mode.n_eff for mode in found), np.nan])[partners]
 
-    partners = _partners(modes, coarser, k0)
     shapes = ModeShapes(
         fields, lambda: np.array([m.core_share(grids.section, energy) for m in modes])
     )
@@ -82,21 +84,6 @@ def mode_table(
     )
 
 
-def _partners(modes: Sequence[Mode | None], others: list[Mode], k0: float) -> list[Mode | None]:
-    """The likeliest of the others for each, if it has one."""
-    present = [mode for mode in modes if mode]
-    places = iter(best_pairs(np.abs(overlaps(present, others, k0))).tolist())
-    return [[*others, None][next(places)] if mode else None for mode in modes]
-
-
-def _moved(
-    modes: list[Mode | None], grids: Grids, energy_ev: float, request: Request
-) -> list[Mode | None]:
-    guesses = [rayleigh(mode, grids.section, energy_ev) for mode in modes if mode]
-    found = refined(grids, energy_ev, guesses, request.eigensolver, counts=False)
-    return _partners(modes, found, wavenumber(energy_ev))
-
-
 def _next_level(
     grids: Grids, coarser: list[Mode], request: Request, tolerance: float
 ) -> tuple[list[Mode], Array]:
@@ -106,7 +93,9 @@ def _next_level(
         modes = in_order(carried_over(grids, energy, coarser))
         if np.abs(changes := _changes(modes, coarser, k0)).max() <= tolerance:
             return modes, changes
-    modes = in_order(refined(grids, energy, coarser, request.eigensolver, every=True))
+    # A finer grid lifts no more modes over the light line than its coarser one's error can.
+    counts = request.digits < _COUNTED_DIGITS or is_separable(grids.drawn)
+    modes = in_order(refined(grids, energy, coarser, request.eigensolver, True, counts))
     return modes, _changes(modes, coarser, k0)
 
 
