@@ -13,6 +13,7 @@ from wgrse_hpc.analysis.resonance_field import ResonanceField, converged_at_pole
 from wgrse_hpc.analysis.resonances import Resonance
 from wgrse_hpc.case.case import Case
 from wgrse_hpc.device.beams import Beam
+from wgrse_hpc.device.bends import is_before_centres
 from wgrse_hpc.device.outline import outline
 from wgrse_hpc.errors import AccuracyWarning, WgrseError, suggestion
 from wgrse_hpc.guides.kinds import kind_of
@@ -166,6 +167,13 @@ def _grids(
         raise WgrseError(f"y_nm is for strip guides, and this one is {kind.name}")
     else:
         across = [_axis("x_nm", x_nm, *span, 241)]
+    if not (is_fit := is_before_centres(case.device, across[-1])).all():
+        if (x_nm, y_nm)[len(across) - 1] is not None:
+            raise WgrseError(
+                f"{kind.across[-1]}_nm = {across[-1][~is_fit][0]:g}: that lies at a bend's centre "
+                "of curvature, or beyond it"
+            )
+        across[-1] = across[-1][is_fit]
     if kind.has_axis and across[0].min() < 0:
         raise WgrseError(
             f"r_nm = {across[0].min():g}: a radius cannot be negative; r = 0 is the axis"

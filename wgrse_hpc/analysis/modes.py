@@ -1,21 +1,26 @@
 """A section's guided modes from the basis's matrix, set beside the exact equation."""
 
 import warnings
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 
+from wgrse_hpc import limits
 from wgrse_hpc.case.case import Case
+from wgrse_hpc.device.bends import check_radius
 from wgrse_hpc.device.sections import Section
+from wgrse_hpc.device.strips import columns_of
 from wgrse_hpc.errors import AccuracyWarning, WgrseError
+from wgrse_hpc.guides.bent_modes import MOST_LOSS_DB, loss_db_per_90_deg
 from wgrse_hpc.guides.kinds import kind_of
 from wgrse_hpc.guides.mode_shapes import ModeShapes
 from wgrse_hpc.guides.mode_table import ModeTable
 from wgrse_hpc.jobs.checks import check_basis
 from wgrse_hpc.jobs.common_case import common_case
 from wgrse_hpc.jobs.slips import warn_of_slips
+from wgrse_hpc.materials.crystals import AxialCrystal
 from wgrse_hpc.modal import slepc
 from wgrse_hpc.modal.grouping import best_pairs, nearest_partners
 from wgrse_hpc.modal.pencil import Entries
@@ -38,6 +43,10 @@ class NoModeError(WgrseError):
     """The section guides nothing at that energy."""
 
 
+class LeftOutWarning(UserWarning):
+    """A bend has lost a mode of the straight guide."""
+
+
 @dataclass(frozen=True, eq=False)
 class GuidedModes:
     """A section's modes at one energy. Each array has an entry for each mode, the ports first."""
@@ -54,8 +63,9 @@ class GuidedModes:
     )  # materials' dispersion included
     is_port: Array = field(default_factory=lambda: np.empty(0, bool))
     names: tuple[str, ...] = ()  # in a round guide, such as "HE11"
-    table: ModeTable | None = None  # of a strip, whose exact_n_eff are NaN
+    table: ModeTable | None = None  # of a strip or a bend, whose exact_n_eff are NaN
     _case: Case | None = field(default=None, repr=False)  # of this section alone
+    bend_radius_nm: float | None = None
 
     @property
     def wavelength_nm(self) -> float:
@@ -63,13 +73,30 @@ class GuidedModes:
 
     @property
     def error(self) -> Array:
-        """Against the exact equation; or for a strip, estimated."""
+        """Against the exact equation; or for a strip or a bend, estimated."""
         return self.table.error if self.table else np.abs(self.n_eff - self.exact_n_eff)
 
     @property
     def loss_db_per_cm(self) -> Array:
         """Of power; negative with gain."""
         return 20 / np.log(10) * 1e7 * wavenumber(self.energy_ev) * self.n_eff.imag
+
+    @property
+    def loss_db_per_90_deg(self) -> Array | None:
+        """In a bend."""
+        radius = self.bend_radius_nm
+        return loss_db_per_90_deg(self.n_eff, self.energy_ev, 1 / radius) if radius else None
+
+    @property
+    def mismatch_db(self) -> Array | None:
+        """In a bend: the loss at one junction with the same mode of the straight guide."""
+        return self.table.mismatch_db if self.table else None
+
+    @property
+    def numbers(self) -> Array:
+        """From 1. A bent mode has that of the straight one which it continues."""
+        known = self.table.numbers if self.table else None
+        return 1 + (np.arange(len(self.n_eff)) if known is None else known)
 
     @property
     def shape(self) -> Section:
@@ -107,7 +134,7 @@ class GuidedModes:
             y and z; or r, φ and z.
         """
         places = [np.atleast_1d(np.asarray(own, float)) for own in (x_nm, y_nm) if own is not None]
-        if len(places) != 1 + bool(self.table) or any(own.ndim > 1 for own in places):
+        if len(places) != 1 + (self.te_fraction is not None) or any(own.ndim > 1 for own in places):
             raise WgrseError(
                 "fields takes a list x_nm; and for a strip, and only then, a list y_nm"
             )
@@ -152,6 +179,7 @@ def guided_modes(
     *,
     wavelength_nm: float | None = None,
     comm: Any = None,
+    bend_radius_nm: float | None = None,
 ) -> GuidedModes:
     """The bound modes of one section, from stiffness c = (k0 n_eff)² mass c.
 
@@ -160,6 +188,8 @@ def guided_modes(
         energy_ev: by default the middle of the sweep.
         wavelength_nm: in place of `energy_ev`.
         comm: an mpi4py communicator, across whose ranks the matrix is built and held.
+        bend_radius_nm: of the line y = 0 (in a planar guide x = 0), if the section is to be bent
+            towards +y (+x). A field then goes as exp(i k0 n_eff R θ).
     """
     team = Team(comm)
     case = common_case(team, case).one_device()
@@ -168,6 +198,8 @@ def guided_modes(
     warn_of_slips(case)
     shape = case.device.left
     eps, kind = shape.eps(energy_ev), kind_of(case)
+    if bend_radius_nm is not None:
+        return _bent(case, section, bend_radius_nm)
     if table := kind.mode_table(shape, energy_ev):
         return _of_table(table, section, case)
     check_basis(case)
@@ -227,6 +259,33 @@ def guided_modes(
     n_eff = np.sort(np.sqrt(target + offsets) / k0)[::-1]
     method = f"SLEPc Krylov-Schur on ScaLAPACK, {team.size} rank(s)" if spread else "ARPACK, 1 rank"
     return result(n_eff, method)
+
+
+def _bent(case: Case, section: str, radius_nm: float) -> GuidedModes:
+    shape, energy_ev = case.device.left, float(case.energy_ev[0])
+    if not 0 < radius_nm <= limits.LENGTH_NM:
+        raise WgrseError(
+            f"bend_radius_nm = {radius_nm:g}: it must be positive, and at most {limits.LENGTH_NM:g}"
+        )
+    if not kind_of(case).has_axis:
+        check_radius(shape, 1 / radius_nm, "bend_radius_nm")
+        for material in (m for profile in columns_of(shape) or [shape] for m in profile.materials):
+            if material.has_a_heading or isinstance(material, AxialCrystal):
+                raise WgrseError(
+                    f"{case.place_of(material)}: this crystal turns against a bent guide, which so "
+                    "has no modes of its own. A strip's bend can still be solved as a layer"
+                )
+    table = kind_of(case).bent_modes(shape, energy_ev, 1 / radius_nm)
+    if table.left_out:
+        numbers = ", ".join(str(number + 1) for number in table.left_out)
+        message = (
+            f"at a radius of {radius_nm:g} nm, mode {numbers} of section {section!r} loses over "
+            f"{MOST_LOSS_DB:g} dB in 90 degrees, or cannot be told from the radiation"
+        )
+        if not len(table.n_eff):
+            raise NoModeError(message)
+        warnings.warn(f"{message}; it is left out", LeftOutWarning, stacklevel=3)
+    return replace(_of_table(table, section, case), bend_radius_nm=radius_nm)
 
 
 def _of_table(table: ModeTable, section: str, case: Case) -> GuidedModes:

@@ -17,6 +17,7 @@ from wgrse_hpc.case.template import Place, at, spelt
 from wgrse_hpc.device import shapes
 from wgrse_hpc.device.assembly import layers_of, tidied, with_repeats
 from wgrse_hpc.device.beams import Beam
+from wgrse_hpc.device.bends import angle_of, bent, in_turning_frame
 from wgrse_hpc.device.cells import is_skew
 from wgrse_hpc.device.geometry import (
     Chain,
@@ -34,8 +35,9 @@ from wgrse_hpc.device.sections import Drawing, Section
 from wgrse_hpc.device.shapes import Shape
 from wgrse_hpc.device.slicing import slices_of
 from wgrse_hpc.device.strips import columns_of
+from wgrse_hpc.device.turns import turns_of
 from wgrse_hpc.errors import WgrseError, suggestion
-from wgrse_hpc.materials.crystals import as_seen, with_parts
+from wgrse_hpc.materials.crystals import AxialCrystal, as_seen, with_parts
 from wgrse_hpc.materials.library import Library
 from wgrse_hpc.materials.models import Material
 from wgrse_hpc.units import HC_EV_NM
@@ -43,6 +45,7 @@ from wgrse_hpc.units import HC_EV_NM
 Profile = str | list[list[float]]
 
 _STRIP_MARGIN = 0.1  # wavelengths, around a cell; the near field of its corners has died by then
+_SHORTEST_BEND_NM = 1e-5  # its parts would be lost in the rounding of their ends
 
 
 class Builder:
@@ -90,12 +93,17 @@ class Builder:
             self._margin = _STRIP_MARGIN * HC_EV_NM / span_ev[1]
         self._entries = dict(_layer_entries(spec.device.layers, self.data, ("device", "layers")))
         self.written: list[WrittenLayer | Repeat] = []  # a repeat's body is a chain of the same
+        self._wavelength_nm, self._is_bent = HC_EV_NM / span_ev[1], False
+        left = self._lead(spec.device.left, "left", 0.0)
+        body = self._with_crystals_turned(
+            self._layers(spec.device.layers, "device.layers", None, 0)
+        )
         self.device = Device(
             plain=self._sections["plain"],
             half_thickness=half,
-            left=self._lead(spec.device.left, "left"),
-            right=self._lead(spec.device.right, "right"),
-            body=tidied(self._layers(spec.device.layers, "device.layers", None, 0), self._margin),
+            left=left,
+            right=self._lead(spec.device.right, "right", angle_of(body) if self._is_bent else 0.0),
+            body=tidied(body, self._margin),
             ports=PortChoice(
                 spec.device.ports == "arms", spec.device.modes, spec.device.n_eff_near
             ),
@@ -125,15 +133,27 @@ class Builder:
             self.places.setdefault(part, place)
         return material
 
-    def _lead(self, name: str, side: str) -> Section:
+    def _lead(self, name: str, side: str, heading: float) -> Section:
         section = self._sections[self._name(name, f"device.{side}")]
         for material in (m for profile in columns_of(section) for m in profile.materials):
-            if is_skew(material):
+            if is_skew(material.turned(heading)):
+                after = f", but has turned by {math.degrees(heading):.6g} degrees" * bool(heading)
                 raise WgrseError(
                     f"{self.places[material]}: the {side} lead must run along its optic axis, or "
-                    "at right angles to it; only the layers may run at any other angle"
+                    f"at right angles to it{after}; only the layers may run at any other angle"
                 )
-        return section
+        return section.turned(heading) if heading else section
+
+    def _with_crystals_turned(self, body: Node) -> Node:
+        """A crystal stays as it is in the chip, while the frame turns with the guide."""
+        for material, place in self.places.items() if self._is_bent else ():
+            if isinstance(material, AxialCrystal):
+                raise WgrseError(
+                    f"{place}: a planar guide in TM cannot bend in a crystal whose optic axis lies "
+                    "in the plane; a strip can"
+                )
+        is_turned = self._is_bent and any(material.has_a_heading for material in self.places)
+        return in_turning_frame(body) if is_turned else body
 
     def _count_regions(self, more: int, place: str) -> None:
         self._region_count += more
@@ -199,6 +219,29 @@ class Builder:
         if isinstance(length, schema.LengthRamp):
             fraction = _fraction(length.profile, period, f"{place}.length_nm")
             length = length.start + fraction * (length.to - length.start)
+        if not spec.bend_radius_nm:
+            return self._straight_layer(spec, length, place, period)
+        place_of_radius = f"{place}.bend_radius_nm"
+        if self._kind == "round":
+            raise WgrseError(f"{place_of_radius}: a round guide cannot be bent; a strip can")
+        if self._steps_graded:
+            raise WgrseError(f'{place_of_radius}: a bend needs solver.basis = "numerical"')
+        turns = turns_of(spec.bend_radius_nm, math.radians(spec.angle_deg or 0), spec.euler or 0)
+        if (length := turns[-1][1]) > limits.LENGTH_NM:
+            raise WgrseError(
+                f"{place}: the bend is longer than the limit of {limits.LENGTH_NM:g} nm"
+            )
+        straight = self._straight_layer(spec, length, place, period)
+        if length < _SHORTEST_BEND_NM:
+            return straight
+        self._is_bent = True
+        # A strip's own meshes cut a long cell up, and see which of its parts are alike.
+        wavelength = None if self._kind == "strip" else self._wavelength_nm
+        return bent(straight, turns, wavelength, place_of_radius)
+
+    def _straight_layer(
+        self, spec: schema.LayerSpec, length: float, place: str, period: float | None
+    ) -> Node:
         written = WrittenLayer(*self._entries[id(spec)], period or 0.0, length, [])
         self.written.append(written)
         if isinstance(spec.section, str):

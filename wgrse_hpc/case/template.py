@@ -12,7 +12,7 @@ from wgrse_hpc.errors import WgrseError
 Place = tuple[str | int, ...]
 _VARIABLE_TABLES = ("waveguide", "materials", "sections", "device", "beams", "layout")
 _NAMED = ("materials", "sections", "beams")  # their keys are the user's own names
-_NUMBERS = ("n", "k", "eps", "delta_n", "axis", "repeat")
+_NUMBERS = ("n", "k", "eps", "delta_n", "axis", "repeat", "euler")
 _DATA = ("table", "values", "polygons_nm", "placed_at_nm", "contents")
 
 

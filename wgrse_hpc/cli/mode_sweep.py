@@ -1,4 +1,4 @@
-"""The command `modes --sweep`."""
+"""The command `modes`, with --sweep or with several radii."""
 
 import sys
 from collections.abc import Iterator
@@ -13,6 +13,7 @@ from wgrse_hpc.cli import inputs, options, output
 from wgrse_hpc.cli.progress import progress_bar
 from wgrse_hpc.parallel.team import Team
 
+_OPTIONAL = "te_fraction", "loss_db_per_90_deg", "mismatch_db"
 _STYLES = {
     "wavelength_nm": ".7g",
     "mode": "d",
@@ -25,10 +26,17 @@ _STYLES = {
 
 
 def run(arguments: options.Arguments, team: Team, case: Case, section: str) -> None:
-    if arguments.energy_ev or arguments.wavelength_nm:
-        case = case.at_energies([inputs.energy_of(arguments, case)])
+    case = case if arguments.sweep else case.one_device()
+    if arguments.energy_ev or arguments.wavelength_nm or not arguments.sweep:
+        case = case.at_energies([inputs.energy_of(arguments, case) or case.middle_energy_ev])
     with progress_bar(not team.rank and sys.stderr.isatty(), "points") as progress:
-        sweep = mode_sweep(case, section, comm=team.comm, progress=progress)
+        sweep = mode_sweep(
+            case,
+            section,
+            comm=team.comm,
+            progress=progress,
+            bend_radius_nm=arguments.bend_radius_nm,
+        )
     team.on_root(lambda: _report(arguments, sweep))
 
 
@@ -52,11 +60,14 @@ def _rows(sweep: ModeSweep) -> Iterator[dict[str, Any]]:
     names = [
         name
         for name in QUANTITIES[1:]
-        if name != "te_fraction" or np.isfinite(sweep.te_fraction).any()
+        if name not in _OPTIONAL or np.isfinite(getattr(sweep, name)).any()
     ]
     for row, mode in np.argwhere(np.isfinite(sweep.n_eff)).tolist():
         n_eff = sweep.n_eff[row, mode]
-        found = {"wavelength_nm": sweep.wavelength_nm[row], "mode": mode + 1}
+        found = (
+            {} if sweep.bend_radius_nm is None else {"bend_radius_nm": sweep.bend_radius_nm[row]}
+        )
+        found |= {"wavelength_nm": sweep.wavelength_nm[row], "mode": mode + 1}
         found |= {"n_eff": n_eff.real, "n_eff_imag": n_eff.imag}
         found |= {name: getattr(sweep, name)[row, mode] for name in names}
         # A parameter may have the name of a column.

@@ -5,12 +5,13 @@ from bisect import bisect
 from collections.abc import Hashable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from wgrse_hpc.device.sections import Section, mix
 from wgrse_hpc.device.strips import Stack
+from wgrse_hpc.device.turns import Turn
 from wgrse_hpc.materials.models import Material
 from wgrse_hpc.units import Array
 
@@ -118,13 +119,20 @@ def is_skew(medium: Medium) -> bool:
     return any(2 in material.coupled_axes for material in materials_of(medium))
 
 
+def turned(medium: Medium, angle: float) -> Medium:
+    if isinstance(medium, Material):
+        return medium.turned(angle)
+    return medium._replace(start=medium.start.turned(angle), end=medium.end.turned(angle))
+
+
 class Slice(NamedTuple):
     """No curve begins, ends or crosses another inside it. They rise, with the media between."""
 
     start: float
     end: float
     curves: tuple[Curve, ...]
-    media: tuple[Medium, ...]
+    media: tuple[Medium, ...]  # in a bend, as they are seen from the turn's own z
+    turn: Turn | None = None
 
     @classmethod
     def of(cls, section: Section, start: float, end: float) -> "Slice":
@@ -135,11 +143,26 @@ class Slice(NamedTuple):
         constant = all(
             isinstance(medium, Material) and not is_skew(medium) for medium in self.media
         )
-        return constant and not any(curve.size for curve in self.curves)
+        return constant and not self.turn and not any(curve.size for curve in self.curves)
+
+    @property
+    def angle(self) -> float:
+        """By which it turns, in radians."""
+        return float(self.turn.angle(self.end) - self.turn.angle(self.start)) if self.turn else 0.0
+
+    @property
+    def turns_against_a_crystal(self) -> bool:
+        materials = (material for medium in self.media for material in materials_of(medium))
+        return bool(self.turn) and any(material.has_a_heading for material in materials)
+
+    def turned(self, angle: float) -> "Slice":
+        return self._replace(media=tuple(turned(medium, angle) for medium in self.media))
 
     @property
     def is_even(self) -> bool:
-        if self.media != self.media[::-1] or any(isinstance(m, Raster) for m in self.media):
+        if self.turn or self.media != self.media[::-1]:
+            return False
+        if any(isinstance(medium, Raster) for medium in self.media):
             return False
         z = self.start + (self.end - self.start) * _SAMPLES
         pairs = zip(self.curves[: len(self.curves) // 2], self.curves[::-1])
@@ -147,9 +170,8 @@ class Slice(NamedTuple):
 
     def moved(self, dz: float) -> "Slice":
         curves = tuple(curve.moved(dz) for curve in self.curves)
-        return Slice(
-            self.start + dz, self.end + dz, curves, tuple(moved(m, dz) for m in self.media)
-        )
+        media, turn = tuple(moved(m, dz) for m in self.media), self.turn and self.turn.moved(dz)
+        return Slice(self.start + dz, self.end + dz, curves, media, turn)
 
     def key(self, mirrored: bool = False) -> tuple[Any, ...]:
         """Equal for slices that differ only by a shift and round-off."""
@@ -166,7 +188,10 @@ class Slice(NamedTuple):
             return (*medium[:2], sampled(medium.fraction)) if isinstance(medium, Fade) else medium
 
         width = round(self.end - self.start, _KEY_DECIMALS + 1)
-        way = [mirrored] * any(map(is_skew, self.media))
+        way: list[Any] = [mirrored] * any(map(is_skew, self.media))
+        if self.turn:
+            way += [f"{curvature:.9e}" for curvature in self.turn.at(z[::4])]
+            way += [mirrored, round(self.turn.angle(self.start), 11)] * self.turns_against_a_crystal
         return width, *map(sampled, self.curves), *map(named, self.media), *way
 
     def section_at(self, z: float, pixels: bool = True) -> Section:
@@ -180,7 +205,10 @@ class Slice(NamedTuple):
                 elif edge > edges[-1] + 1e-7:
                     edges.append(edge)
                     materials.append(material)
-        return Section(tuple(edges[1:-1]), tuple(materials))
+        section = Section(tuple(edges[1:-1]), tuple(materials))
+        if self.turn and self.turns_against_a_crystal:
+            return section.turned(self.turn.angle(z))
+        return section
 
 
 def _pieces(medium: Medium, z: float, top: float, pixels: bool) -> list[tuple[float, Material]]:
@@ -205,7 +233,6 @@ class Cell:
     """Its slices run from z = 0."""
 
     slices: tuple[Slice, ...]
-    can_be_redrawn: ClassVar[bool] = True  # whether its basis could as well solve one like it
 
     @classmethod
     def of(cls, slices: list[Slice]) -> "Cell":
@@ -222,6 +249,11 @@ class Cell:
     @property
     def length(self) -> float:
         return self.slices[-1].end
+
+    @property
+    def can_be_redrawn(self) -> bool:
+        """Whether its basis could as well solve one like it."""
+        return not any(piece.turn for piece in self.slices)
 
     @cached_property
     def _key(self) -> tuple[int, tuple[Any, ...]]:

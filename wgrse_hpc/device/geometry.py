@@ -233,6 +233,15 @@ class Device:
         return list(dict.fromkeys(leaf for leaf in leaves(self.body) if isinstance(leaf, Cell)))
 
     @cached_property
+    def bends(self) -> list[tuple[float, float]]:
+        """The greatest curvature of each bent slice, and the `ramp` of its turn; each pair once."""
+        pieces = (piece for cell in self.cells for piece in cell.slices)
+        found = ((p.turn.sharpest(p.start, p.end), p.turn.ramp) for p in pieces if p.turn)
+        # The gentle start of a long clothoid is no bend of its own.
+        sharpest = {(k > 0, ramp, ramp or k): (k, ramp) for k, ramp in sorted(found, key=_size)}
+        return list(sharpest.values())
+
+    @cached_property
     def uniform_sections(self) -> list[Section]:
         """The distinct sections of the leads and of the uniform layers."""
         found = (leaf.section for leaf in leaves(self.body) if isinstance(leaf, Uniform))
@@ -261,6 +270,10 @@ class Device:
     def largest_index(self, energy_ev: float) -> float:
         """Of the dielectrics; fields in metals decay instead of oscillating."""
         return math.sqrt(max(complex(m.eps(energy_ev)).real for m in self.materials))
+
+
+def _size(bend: tuple[float, float]) -> float:
+    return abs(bend[0])
 
 
 @lru_cache(maxsize=4)

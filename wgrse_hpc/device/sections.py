@@ -30,6 +30,9 @@ class Section(NamedTuple):
     def axial_eps(self, energy_ev: float) -> Array:
         return np.array([material.axial_eps(energy_ev) for material in self.materials], complex)
 
+    def turned(self, angle: float) -> "Section":
+        return self._replace(materials=tuple(material.turned(angle) for material in self.materials))
+
 
 class Region(NamedTuple):
     low: float

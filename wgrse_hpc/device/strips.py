@@ -44,6 +44,11 @@ class Column(Material):
     def __hash__(self) -> int:
         return self._hash
 
+    def turned(self, angle: float) -> "Column":
+        patches = frozenset(patch.turned(angle) for patch in self.patches)
+        backdrop = self.backdrop and self.backdrop.turned(angle)
+        return Column(self.profile.turned(angle), self.height, patches, backdrop)
+
     def under(self, patch: "Patch") -> "Column":
         """With that painted over it."""
         patches, backdrop = _with_walls(self.patches, patch), self.backdrop or self.profile
@@ -85,6 +90,9 @@ class Patch(Material):
     def coupled_axes(self) -> frozenset[int]:
         return self.material.coupled_axes
 
+    def turned(self, angle: float) -> "Patch":
+        return replace(self, material=self.material.turned(angle))
+
     def growth(self, x: Any) -> Any:
         """How far outwards from where they were drawn its walls are at that height."""
         return self.slant.tangent * (self.slant.drawn_at - x) if self.slant else 0 * x
@@ -118,6 +126,9 @@ class Stack(Material):
         for a, b in zip(self.patches, end.patches):
             column = column.under(a.towards(b, fraction))
         return column
+
+    def turned(self, angle: float) -> "Stack":
+        return Stack(self.base.turned(angle), tuple(p.turned(angle) for p in self.patches))
 
     def eps(self, energy_ev: Energies) -> Any:
         return self.towards(self, 0).eps(energy_ev)

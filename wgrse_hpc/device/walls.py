@@ -102,7 +102,7 @@ def with_curves(cell: Cell, found: Sequence[tuple[list[Side], Any]]) -> Cell:
             curves[number][rank] = curve
     slices: list[Slice] = []
     for piece, own_curves in zip(cell.slices, map(tuple, curves)):
-        if slices and slices[-1][2:] == (own_curves, piece.media):
+        if slices and slices[-1][2:] == (own_curves, piece.media, piece.turn):
             slices[-1] = slices[-1]._replace(end=piece.end)
         else:
             slices.append(piece._replace(curves=own_curves))
@@ -119,7 +119,7 @@ def rows_of(cell: Cell) -> list[list[Side]]:
     """Of two sides or more, each of which goes on from the last with a slight bend."""
     rows: list[list[Side]] = []
     open_rows: dict[tuple[Any, ...], list[Side]] = {}
-    for number, (start, end, curves, media) in enumerate(cell.slices):
+    for number, (start, end, curves, media, _) in enumerate(cell.slices):
         ending, open_rows = open_rows, {}
         starts, ends = ([round(curve.at(z), 5) for curve in curves] for z in (start, end))
         for rank, curve in enumerate(curves):

@@ -1,5 +1,6 @@
 """A fixed space of functions across the guide: polynomial elements between two absorbers."""
 
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
@@ -44,8 +45,16 @@ class LineSpace:
 class Space(LineSpace):
     """Unknowns run upwards: the lower absorber, the elements, the upper absorber."""
 
-    def __init__(self, mesh: list[Element], below: Array, above: Array, symmetric: bool) -> None:
-        super().__init__(mesh, len(below) - 1, len(above) - 1)
+    def __init__(
+        self,
+        mesh: list[Element],
+        below: Array,
+        above: Array,
+        symmetric: bool,
+        scaled: Sequence[Sequence[absorber.Scaled]] = ((), ()),
+    ) -> None:
+        self.absorber_tables = [*map(absorber.tables, (below, above), scaled)]
+        super().__init__(mesh, *(own.values.shape[1] - 1 for own in self.absorber_tables))
         self._absorbers = below, above
         self.faces: list[int] = [self.starts[0], self.starts[-1]]
         self._samples: dict[tuple[float, ...], tuple[Array, ...]] = {}
@@ -53,7 +62,8 @@ class Space(LineSpace):
 
     def absorber_matrices(self, face: int) -> tuple[Array, Array]:
         """The mass and the stiffness of the lower (0) or upper (-1) one, from the face outwards."""
-        return absorber.matrices(self._absorbers[face])
+        mass, stiffness = self.absorber_tables[face].matrices()
+        return mass, stiffness
 
     @cached_property
     def absorber_blocks(self) -> list[tuple[slice, Array, Array]]:

@@ -127,6 +127,9 @@ class Kind(ABC):
         """None if its ports are exact, and the basis's modes can be set beside them."""
         return None
 
+    def bent_modes(self, section: Section, energy_ev: float, curvature: float) -> ModeTable:
+        raise WgrseError(f"a {self.name} guide cannot be bent; a strip can")
+
     def mode_shapes(self, section: Section, energy_ev: float) -> ModeShapes:
         """Without such a table: of the modes that make its ports, and then the other bound ones."""
         self.refuse("the fields of its modes")

@@ -133,7 +133,7 @@ def _numbers(segment: Segment) -> Iterator[tuple[float, bool]]:
     """Each with whether it places an edge."""
     for item in segment.body.items:
         if isinstance(item, Cell):
-            for start, end, curves, _ in item.slices:
+            for start, end, curves, *_ in item.slices:
                 numbers = (start, end, *(number for curve in curves for number in curve[1:5]))
                 yield from ((number, True) for number in numbers)
         else:

@@ -40,6 +40,12 @@ class Crystal(Material):
         crossed = np.any(self.projectors, axis=0).reshape(3, 3) & ~np.eye(3, dtype=bool)
         return frozenset(np.flatnonzero(crossed.any(axis=0)).tolist())
 
+    def turned(self, angle: float) -> "Crystal":
+        seen = turned_tensors(np.reshape(self.projectors, (-1, 3, 3)), angle).reshape(-1, 9)
+        if np.abs(seen - self.projectors).max() < _ON_AN_AXIS:
+            return self
+        return replace(self, projectors=tuple(map(tuple, (seen.round(11) + 0.0).tolist())))
+
     def __str__(self) -> str:
         return f"crystal of {' and '.join(map(str, self.principal))}"
 
@@ -63,6 +69,14 @@ class AxialCrystal(Material):
 
     def __str__(self) -> str:
         return f"crystal of {self.transverse}, and {self.axial} along z"
+
+
+def turned_tensors(tensors: Array, angles: Any) -> Array:
+    """[..., 3, 3], as a guide sees them that has turned about x by these angles, towards +y."""
+    cos, sin, one = np.cos(angles), np.sin(angles), np.ones_like(angles)
+    rows = [[one, 0 * one, 0 * one], [0 * one, cos, -sin], [0 * one, sin, cos]]
+    axes = np.moveaxis(np.array(rows), (0, 1), (-2, -1))
+    return axes @ tensors @ axes.swapaxes(-1, -2)
 
 
 def as_seen(material: Material, guide_kind: str, polarization: str) -> Material:

@@ -45,6 +45,15 @@ class Material:
         """Those of x, y and z, by number, that are no principal direction."""
         return frozenset()
 
+    def turned(self, angle: float) -> "Material":
+        """As a guide sees it that has turned about x by this angle, towards +y."""
+        return self
+
+    @property
+    def has_a_heading(self) -> bool:
+        """Whether that makes a difference."""
+        return self.turned(1.0) != self
+
     @property
     def range_ev(self) -> tuple[float, float]:
         return 0.0, math.inf
@@ -107,6 +116,9 @@ class Mixture(Material):
     @property
     def coupled_axes(self) -> frozenset[int]:
         return self.start.coupled_axes | self.end.coupled_axes
+
+    def turned(self, angle: float) -> "Mixture":
+        return Mixture(self.start.turned(angle), self.end.turned(angle), self.fraction)
 
     def __str__(self) -> str:
         return f"{self.start} to {self.end}"

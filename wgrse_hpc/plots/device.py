@@ -9,12 +9,13 @@ from matplotlib.figure import Figure
 from wgrse_hpc.analysis.field import Field
 from wgrse_hpc.case.case import Case
 from wgrse_hpc.device.beams import Beam
+from wgrse_hpc.device.bends import is_before_centres
 from wgrse_hpc.device.geometry import Device
 from wgrse_hpc.device.outline import outline
 from wgrse_hpc.guides.kinds import kind_of
 from wgrse_hpc.materials.models import Mixture
 from wgrse_hpc.model.leads import leads
-from wgrse_hpc.plots import strips
+from wgrse_hpc.plots import bends, strips
 from wgrse_hpc.plots.style import literal, panels, sections_along, symbol_of
 from wgrse_hpc.results.port_names import arm_names
 from wgrse_hpc.units import HC_EV_NM, Array, spoken, wavenumber
@@ -51,7 +52,7 @@ def device(case: Case, energy_ev: float) -> Figure:
     seen = ", from above (mean index)" if is_from_above else ""
     seen += ", cut through its axis" if kind.has_axis else ""
     views = [("Whole device" + seen, -margin, length + margin)]
-    if shape.steps > _MOST_OUTLINED_STEPS:
+    if shape.steps > _MOST_OUTLINED_STEPS and not case.device.bends:
         span = length * _CLOSE_UP_STEPS / shape.steps
         views += [
             ("Start", -0.1 * span, 0.9 * span),
@@ -59,6 +60,7 @@ def device(case: Case, energy_ev: float) -> Figure:
         ]
     # A layout is drawn to scale, if a page can hold that.
     height = np.clip(7.2 * np.ptp(x) / (length + 2 * margin), 2.2, 6) if case.layout else 2.2
+    height = 5.5 if case.device.bends else height
     rows = len(views) + 2 * is_from_above
     figure, axes = panels(rows, 1, (9, 1 + height * len(views) + 4.4 * is_from_above))
     indices = [np.sqrt(material.eps(energy_ev) + 0j).real for material in case.device.materials]
@@ -66,17 +68,21 @@ def device(case: Case, energy_ev: float) -> Figure:
         z = np.linspace(start, end, _COLUMNS)
         unit, name = _unit(z)
         index = np.sqrt(_permittivity(case.device, energy_ev, x, z))
+        colours = {
+            "cmap": "Blues",
+            "vmin": min(indices),
+            "vmax": max(indices) + 0.2 * np.ptp(indices),
+        }
+        if case.device.bends:
+            some = np.flatnonzero(is_before_centres(case.device, x))[::3]
+            image = bends.draw(axis, case.device, x[some], z, index.real[some], "black", **colours)
+            axis.set_title(title)
+            continue
         extent = (start / unit, end / unit, x[0], x[-1])
         shown: dict[str, Any] = {"extent": extent, "origin": "lower", "aspect": "auto"}
         if case.device.cells and 0.5 < (end - start) / np.ptp(x) < 12:
             shown["aspect"] = 1 / unit  # so that circles are round
-        image = axis.imshow(
-            index.real,
-            cmap="Blues",
-            vmin=min(indices),
-            vmax=max(indices) + 0.2 * np.ptp(indices),
-            **shown,
-        )
+        image = axis.imshow(index.real, **colours, **shown)
         if np.any(index.imag > 0.05):
             axis.imshow(
                 np.ma.masked_less(index.imag, 0.05) * 0, cmap="Wistia", vmin=-1, vmax=1, **shown

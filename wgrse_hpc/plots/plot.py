@@ -17,6 +17,7 @@ from wgrse_hpc.design.optimize import Optimum
 from wgrse_hpc.errors import WgrseError, suggestion
 from wgrse_hpc.guides.kinds import kind_of
 from wgrse_hpc.plots import (
+    bends,
     design,
     device,
     layout,
@@ -49,6 +50,7 @@ def plot(
     energy_ev: float | None = None,
     wavelength_nm: float | None = None,
     overwrite: bool = False,
+    bend_radius_nm: float | None = None,
 ) -> Figure:
     """Draw a result or a case.
 
@@ -65,6 +67,7 @@ def plot(
         energy_ev: at which a case is drawn; by default the middle of its sweep.
         wavelength_nm: in place of `energy_ev`.
         overwrite: whether an existing file may be replaced.
+        bend_radius_nm: to which the section is bent, for its "modes".
 
     Returns:
         The matplotlib figure.
@@ -90,6 +93,8 @@ def plot(
             figure = mode_sweep.curves(subject)
         case LayoutSurvey():
             figure = layout.layout(subject)
+        case Field() if bends.is_from_above(subject):
+            figure = bends.field(subject)
         case Field():
             figure = device.field(subject) if subject.y_nm is None else strips.field(subject)
         case FarField():
@@ -98,7 +103,8 @@ def plot(
             figure = _of_spectrum(subject, kind, against, db, mode, side, resonances)
         case _:
             case = subject.case if isinstance(subject, Spectrum) else subject
-            figure = _of_case(case, kind or "device", section, energy_ev or case.middle_energy_ev)
+            energy_ev = energy_ev or case.middle_energy_ev
+            figure = _of_case(case, kind or "device", section, energy_ev, bend_radius_nm)
     if path is not None:
         style.save(figure, Path(path))
     return figure
@@ -127,12 +133,16 @@ def _of_spectrum(
     return spectrum.power(result, against, db, mode, side, resonances)
 
 
-def _of_case(case: Case, kind: str, section: str, energy_ev: float) -> Figure:
+def _of_case(
+    case: Case, kind: str, section: str, energy_ev: float, radius_nm: float | None
+) -> Figure:
     match kind:
         case "device":
             return device.device(case.with_parameters({}).at_energies([energy_ev]), energy_ev)
         case "modes" if len(kind_of(case).across) == 2:
-            return strips.modes(case.one_device(), section, energy_ev)
+            return strips.modes(case.one_device(), section, energy_ev, radius_nm)
+        case "modes" if radius_nm:
+            return states.bent_profiles(case, section, energy_ev, radius_nm)
         case "modes":
             return states.profiles(case, section, energy_ev)
         case "states":

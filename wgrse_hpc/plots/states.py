@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from wgrse_hpc.analysis.field import compute_field
-from wgrse_hpc.analysis.modes import section_case
+from wgrse_hpc.analysis.modes import guided_modes, section_case
 from wgrse_hpc.case.case import Case
 from wgrse_hpc.guides.kinds import kind_of
 from wgrse_hpc.jobs.checks import check_case
@@ -52,6 +52,24 @@ def profiles(case: Case, section: str, energy_ev: float) -> Figure:
         ylabel=f"{shown} (unit power)",
         xlim=shape.x_nm[[0, -1]],
     )
+    axis.legend()
+    return figure
+
+
+def bent_profiles(case: Case, section: str, energy_ev: float, radius_nm: float) -> Figure:
+    """Of a planar guide."""
+    found = guided_modes(case, section, energy_ev, bend_radius_nm=radius_nm)
+    edges, margin = found.shape.edges, found.wavelength_nm
+    x = np.linspace(edges[0] - 2 * margin, min(edges[-1] + margin, radius_nm), 800)
+    fields = found.fields(x)[case.polarization == "TM"][:_MOST_PROFILES, 1]
+    figure, (axis,) = panels(1, 1, (8, 4.5))
+    for number, n_eff, field in zip(found.numbers, found.n_eff.real, fields):
+        label = f"mode {number}: $n_{{eff}}$ = {n_eff:.5f}"
+        axis.plot(x, np.where(field != 0, np.abs(field), np.nan), label=label)
+    for edge in edges:
+        axis.axvline(edge, color="0.6", linewidth=0.5)
+    title = f"Modes of {literal(section)}, bent towards +x at R = {radius_nm / 1000:g} µm"
+    axis.set(title=title, xlabel="x (nm)", ylabel=f"$|{kind_of(case).components[0]}|$ (unit power)")
     axis.legend()
     return figure
 

@@ -22,13 +22,15 @@ _MOST_OUTLINED = 12  # materials; more are the shades of one that fades
 _OUTLINE_POINTS = 1200  # each way; on the field's own grid, a taper would look like a staircase
 _PIXELS = 240  # across a mode's picture
 _FAINT, _MOST_WIDENINGS = 0.06, 7  # of a mode's peak, on the rim of its picture
+_BENT_WIDENINGS = 2  # since its radiation never fades
 
 
-def modes(case: Case, section: str, energy_ev: float) -> Figure:
+def modes(case: Case, section: str, energy_ev: float, bend_radius_nm: float | None) -> Figure:
     """A row for each mode, and a column for each component."""
-    found, shape = guided_modes(case, section, energy_ev), case.section(section)
+    found = guided_modes(case, section, energy_ev, bend_radius_nm=bend_radius_nm)
+    shape = case.section(section)
     margin = 0.3 * HC_EV_NM / energy_ev
-    for _ in range(_MOST_WIDENINGS):
+    for _ in range(_BENT_WIDENINGS if bend_radius_nm else _MOST_WIDENINGS):
         x, y = (np.linspace(low - margin, high + margin, _PIXELS) for low, high in _bounds(shape))
         fields = found.fields(x, y)[0][:_MOST_MODES]
         sizes = np.linalg.norm(fields, axis=1)
@@ -46,15 +48,14 @@ def modes(case: Case, section: str, energy_ev: float) -> Figure:
                 y, x, values, cmap="RdBu_r", vmin=-peak, vmax=peak, rasterized=True
             )
             _outline(axis, y, x, _materials(shape, x, y), "black")
-            axis.set(
-                title=f"{name} of mode {number + 1}, $n_{{eff}}$ = {found.n_eff[number].real:.5f}",
-                aspect=1,
-            )
+            n_eff = f"$n_{{eff}}$ = {found.n_eff[number].real:.5f}"
+            axis.set(title=f"{name} of mode {found.numbers[number]}, {n_eff}", aspect=1)
         row[0].set_ylabel("x (nm)")
         figure.colorbar(image, ax=row, label="1/nm, at unit power", shrink=0.8)
     for axis in axes[-3:]:
         axis.set_xlabel("y (nm)")
-    figure.suptitle(f"Guided modes of {literal(section)} at {spoken(energy_ev)}")
+    bent = f", bent towards +y at R = {bend_radius_nm / 1000:g} µm," if bend_radius_nm else ""
+    figure.suptitle(f"Guided modes of {literal(section)}{bent} at {spoken(energy_ev)}")
     return figure
 
 

@@ -73,6 +73,8 @@ class Summary:
         worst = self._spans["error"][1]
         if worst < 1e-8:
             cause = "Round-off, which grows with length and Q, allows no more"
+        elif self._is_bent():
+            cause = "Light that nears a tight bend's centre of curvature is not followed exactly"
         elif (light := self._case["polarization"]) != "TE":
             cause = "In TM, corners" if light == "TM" else "Corners"
             cause += " of metals and crowded edges converge slowly"
@@ -83,6 +85,11 @@ class Summary:
             f"{self.done} points: the estimated error is up to {worst:.1e}, at "
             f"{self._worst_energy:.8g} eV. {cause}"
         )
+
+    def _is_bent(self) -> bool:
+        with suppress(WgrseError):
+            return bool(self._last.case.one_device().device.bends)
+        return False
 
     def lines(self) -> list[tuple[str, str]]:
         low, high = self._spans["energy"]

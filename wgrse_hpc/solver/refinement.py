@@ -17,6 +17,7 @@ from wgrse_hpc.units import Array, wavenumber
 ROUND_OFF = 1e-15  # relative, in a phase or an energy
 _ROUND_OFF_MATTERS = 1e-8  # below this error; it is the round-off at a Q of some millions
 _ROUND_OFF_PER_STATE = 30 * ROUND_OFF  # in the dense algebra; all levels may share it
+_ALTERNATING = 0.05  # relative, between two differences in a row
 _TOP_LEVEL = 7  # 8 digits past the first, which is past round-off from any start
 _ROOMY_ORDER = 400  # of the second level; two more then still take only seconds
 _DEAR_SECONDS = 4.0  # of nominal time for one frequency; from here on a level must promise success
@@ -132,6 +133,8 @@ def refine(
             target[active[better]] = source[better]
         # Differences that have stopped falling near the floor are round-off.
         stalled = (ratio > 0.5) & (change < 1e4 * floor) | (change < noise)
+        if level.model.case.device.bends:  # whose levels end by alternating between two answers
+            stalled |= np.abs(ratio - 1) < _ALTERNATING
         going = (best.error[active] > tolerance) & ~stalled
         if number > 1:
             going &= ~_hopeless(error, ratio, tolerance, level.seconds, last.seconds)

@@ -187,7 +187,10 @@ def test_run_that_cannot_fit_in_memory_is_refused_before_it_starts():
         ({"output.radiation": True}, "strip guide cannot have the far field"),
         ({"solver.guided_only": True}, "strip guide cannot have solver.guided_only"),
         ({"solver.basis": "analytic", "solver.size": 100}, "strip guide cannot have solver.basis"),
-        ({"device.n_eff_near": 2}, "strip guide cannot have device.n_eff_near"),
+        (
+            {"device.n_eff_near": 2, "device.ports": "arms"},
+            "strip guide cannot have device.n_eff_near",
+        ),
         ({"azimuthal_order": 1}, "round .* strip"),
         ({"waveguide.slab_nm": 300}, "slab_nm"),
         ({"waveguide.core": {"n": 1.2}}, "no guided TE mode"),

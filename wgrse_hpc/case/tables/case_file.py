@@ -62,6 +62,11 @@ class LayerSpec(Table):
         ]
         | None
     ) = None
+    bend_radius_nm: Annotated[float, Field(ge=1e-3, le=limits.LENGTH_NM)] | None = None
+    angle_deg: Annotated[float, Field(ge=-limits.BEND_DEGREES, le=limits.BEND_DEGREES)] | None = (
+        None
+    )
+    euler: Annotated[float, Field(ge=0, le=1)] | None = None
     shapes: Annotated[list[ShapeSpec], at_most(limits.SHAPES)] | None = None
     repeat: Annotated[Whole, Field(ge=0, le=limits.REPEAT)] | None = None
     layers: Annotated[list["LayerSpec"], at_most(limits.LAYERS)] | None = None
@@ -71,6 +76,14 @@ class LayerSpec(Table):
     @model_validator(mode="after")
     def _one_kind(self) -> "LayerSpec":
         given = {name for name, value in self if value is not None}
+        bend = {"bend_radius_nm", "angle_deg"}
+        if given & (bend | {"euler"}):
+            if not bend <= given or given & {"length_nm", "shapes", "repeat", "layers"}:
+                raise ValueError(
+                    "a bend has bend_radius_nm, angle_deg and any euler in place of length_nm, and "
+                    "has no shapes"
+                )
+            given = given - bend - {"euler"} | {"length_nm"}
         graded = {"start", "to", "length_nm"}
         kinds = [{"section", "length_nm"}, graded, graded | {"profile"}, {"repeat", "layers"}]
         if given not in [*kinds, kinds[0] | {"shapes"}, kinds[-1] | {"position"}]:

@@ -171,12 +171,13 @@ class Polynomials:
 
     def quadrature(self) -> tuple[Array, Array, Array]:
         """Points x and z, and their weights."""
-        start, end, lower, upper, medium, _, (across, along) = self.shape
+        start, end, lower, upper, medium, _, (across, along), turn = self.shape
         more = (across if lower.size or upper.size else 0) // 2 + 2 * isinstance(medium, Fade)
         more += sum(4 for curve in (lower, upper) if is_curved(curve))
+        more += 2 * bool(turn)
         count = max(along + more, min(across, along + 2 * more)) + 2
         z, along_weights = nodes_along(start, end, (lower, upper), count)
-        nodes, weights = gauss(across + 1)
+        nodes, weights = gauss(across + 1 + 2 * bool(turn))
         half = np.maximum(upper.at(z) - lower.at(z), 0)[:, None] / 2
         x = lower.at(z)[:, None] + half * (nodes + 1)
         return (

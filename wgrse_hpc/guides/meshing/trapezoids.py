@@ -8,6 +8,7 @@ import numpy as np
 
 from wgrse_hpc import limits
 from wgrse_hpc.device.cells import Cell, Curve, Medium, Raster, level, materials_of
+from wgrse_hpc.device.turns import Turn
 from wgrse_hpc.errors import WgrseError
 from wgrse_hpc.guides.meshing.line import Mesher, degree_for_phase
 from wgrse_hpc.guides.meshing.singularities import Points
@@ -38,6 +39,7 @@ class Trapezoid(NamedTuple):
     medium: Medium
     outside: tuple[Medium | None, Medium | None]  # the endless media that it borders on
     degrees: tuple[int, int] = (0, 0)  # across and along
+    turn: Turn | None = None
 
 
 def parallelogram_around(shape: Trapezoid) -> tuple[float, float, float, float]:
@@ -70,9 +72,9 @@ def trapezoids(cell: Cell, faces: tuple[float | None, float]) -> list[Trapezoid]
             below = media[0] if i == thick[0] and faces[0] is not None else None
             outside = below, media[-1] if i == thick[-1] else None
             key = curves[i], curves[i + 1], media[i], outside
-            continued[key] = index = growing.get(key, len(found))
+            continued[*key, piece.turn] = index = growing.get((*key, piece.turn), len(found))
             start = found[index].start if index < len(found) else piece.start
-            found[index : index + 1] = [Trapezoid(start, piece.end, *key)]
+            found[index : index + 1] = [Trapezoid(start, piece.end, *key, turn=piece.turn)]
         growing = continued  # type: ignore[assignment]
     return found
 
@@ -113,6 +115,7 @@ def _refined(
     if isinstance(whole.medium, Raster):
         longest = min(longest, _PIXEL_DEGREE * mesher.pixel_spacing(whole.medium, resolution))
         least = _PIXEL_DEGREE
+    stretch = mesher.stretch(whole.turn.sharpest(whole.start, whole.end)) if whole.turn else 1
     waiting = [(whole, points)]
     while waiting:
         element, points = waiting.pop()
@@ -120,7 +123,7 @@ def _refined(
         lower, upper = element.lower.at(z) + 1j * z, element.upper.at(z) + 1j * z
         sizes = (
             np.abs(upper - lower).max(),
-            max(abs(lower[-1] - lower[0]), abs(upper[-1] - upper[0])),
+            max(abs(lower[-1] - lower[0]), abs(upper[-1] - upper[0])) * stretch,
         )
         if (cut := _bend_cut(element, z)) is not None:
             waiting += [(half, points) for half in _cut_along(element, cut)]

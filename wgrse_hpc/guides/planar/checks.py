@@ -32,7 +32,7 @@ def _eps(case: Case, material: Material) -> Array:
 
 
 def check_options(case: Case) -> None:
-    for beam in case.beams:
+    for beam in case.beams if not case.device.bends else ():
         _check_beam(case, beam)
     if case.radiates:
         check_far_field(case)

@@ -7,11 +7,13 @@ from wgrse_hpc.case.template import Place
 from wgrse_hpc.device.beams import Beam
 from wgrse_hpc.device.geometry import PortChoice
 from wgrse_hpc.device.sections import Section
+from wgrse_hpc.errors import WgrseError
 from wgrse_hpc.guides.discretisation import Discretisation
 from wgrse_hpc.guides.far_field import Radiation
 from wgrse_hpc.guides.kind import Adjoint, Kind
 from wgrse_hpc.guides.meshing.checks import check_geometry
 from wgrse_hpc.guides.mode_shapes import ModeShapes
+from wgrse_hpc.guides.mode_table import ModeTable
 from wgrse_hpc.guides.planar import checks, slips
 from wgrse_hpc.guides.planar.discretisations import AnalyticDiscretisation, NumericalDiscretisation
 from wgrse_hpc.guides.planar.field import PlanarSampler
@@ -75,6 +77,12 @@ class Planar(Kind):
         ports = self.ports(section, energy_ev, self.case.device.ports)
         return shapes_of(ports, energy_ev, self.case.polarization == "TM")
 
+    def bent_modes(self, section: Section, energy_ev: float, curvature: float) -> ModeTable:
+        from wgrse_hpc.guides.planar.ports.bent import bent_table  # few runs need it
+
+        ports = self.ports(section, energy_ev, self.case.device.ports)
+        return bent_table(self.case, ports, energy_ev, curvature)
+
     def slips(self) -> Iterator[str]:
         return slips.slips_of(self.case)
 
@@ -100,4 +108,6 @@ class Planar(Kind):
     def adjoint(self, places: Collection[Place]) -> Adjoint:
         from wgrse_hpc.guides.planar.adjoint.derivatives import PlanarAdjoint  # few runs need it
 
+        if self.case.device.bends:
+            raise WgrseError("a device with bends cannot have gradients yet")
         return PlanarAdjoint(self.case, places)

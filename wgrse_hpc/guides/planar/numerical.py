@@ -12,6 +12,7 @@ from wgrse_hpc.device.outline import outline
 from wgrse_hpc.device.sections import Section
 from wgrse_hpc.fem1d import absorber
 from wgrse_hpc.fem1d.space import Space
+from wgrse_hpc.guides.bend_margins import bend_margins, scaled_elements
 from wgrse_hpc.guides.meshing.line import Mesher, guides_of
 from wgrse_hpc.guides.planar.basis import PlanarBasis
 from wgrse_hpc.guides.planar.cells.space import CellSpace, CellSpaces
@@ -103,7 +104,14 @@ def design_space(
 ) -> tuple[Space, CellSpaces]:
     """Spaces for all of `energies`."""
     mesher = Mesher(device, polarization, max(energies), resolution.digits, needs.moving)
-    mesh = mesher.elements(resolution, needs.x_nm)
+    ends = [section.eps(min(energies))[[0, -1]] for section in device.sections]
+    lightest = wavenumber(min(energies)) * math.sqrt(np.abs(ends).min() + 0.01)
+    window, scaled_nm, clear_nm = bend_margins(
+        device, lightest, resolution.digits + 1, 2, resolution.level
+    )
+    # The mesh must end where h stops falling, since a kink inside an element would spoil it.
+    window = tuple(place - math.copysign(clear_nm, place) for place in window)
+    mesh = mesher.elements(resolution, needs.x_nm + window)
     absorbers = []
     for side, face in ((0, mesh[0].low), (-1, mesh[-1].high)):
         corner, distance = mesher.nearest_singularity(face)
@@ -125,6 +133,7 @@ def design_space(
             mode_decays=decays,
             mode_weights=(10 + k0 * length) * amplitudes,
             buffer=buffer,
+            scaled_nm=scaled_nm[side],
         )
         if needs.far and (device.left != device.right or len(media) > 1):
             # Light now leaves along the axis too, so no narrow cone around it is dark.
@@ -135,5 +144,7 @@ def design_space(
         elif needs.far:
             outgoing = outgoing._replace(grazing_power=3.0)
         absorbers.append(absorber.wavenumbers(outgoing, resolution.digits))
-    space = Space(mesh, absorbers[0], absorbers[1], outline(device).symmetric)
-    return space, CellSpaces(space, mesher, resolution)
+    densest = max(mesher.steepest, wavenumber(max(energies)) * math.sqrt(np.abs(ends).max()))
+    scaled = [scaled_elements(length, densest, resolution.digits + 1) for length in scaled_nm]
+    space = Space(mesh, absorbers[0], absorbers[1], outline(device).symmetric, scaled)
+    return space, CellSpaces(space, mesher, resolution, clear_nm)

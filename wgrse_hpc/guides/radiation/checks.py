@@ -10,6 +10,10 @@ from wgrse_hpc.units import wavenumber
 
 
 def check_far_field(case: Case) -> None:
+    if case.device.bends:
+        raise WgrseError(
+            "a device with bends cannot have [beams], output.radiation or a far field yet"
+        )
     length = case.device.body.length
     if length * waves_per_nm(case) > limits.FAR_FIELD_WAVELENGTHS:
         raise WgrseError(

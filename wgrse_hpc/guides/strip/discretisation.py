@@ -62,9 +62,8 @@ class StripDiscretisation(Discretisation):
         rates = [ports_of(lead, low).decay_rates() for lead in (device.left, device.right)]
         slowest = float(wavenumber(low) * np.abs(np.concatenate(rates)).min(initial=1))
         before = self._coarser.partition.frame if self._coarser else None
-        aims = Meshing(
-            self._meshed_for, targets.digits, targets.mesh_digits, targets.reach_nm, slowest
-        )
+        digits = targets.digits, targets.mesh_digits
+        aims = Meshing(self._meshed_for, *digits, targets.reach_nm, slowest, resolution)
         self.partition = partition_of(device, aims, (needs.x_nm, needs.y_nm), before, high > low)
         self._pieces = [leaf for leaf in leaves(self.body_of(device)) if isinstance(leaf, Piece)]
         self.reference = device.left

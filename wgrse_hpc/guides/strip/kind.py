@@ -14,6 +14,7 @@ from wgrse_hpc.guides.strip import checks
 from wgrse_hpc.guides.strip.discretisation import StripDiscretisation
 from wgrse_hpc.guides.strip.field import StripSampler
 from wgrse_hpc.guides.strip.ports import notes
+from wgrse_hpc.guides.strip.ports.bent import bent_table
 from wgrse_hpc.guides.strip.ports.choice import Request
 from wgrse_hpc.guides.strip.ports.port_set import StripPorts, lead_and_arms, ports_of
 from wgrse_hpc.guides.strip.ports.table import mode_table
@@ -143,13 +144,18 @@ class Strip(Kind):
         return notes.port_notes(self.case)
 
     def mode_table(self, section: Section, energy_ev: float) -> ModeTable:
-        self.check_geometry()
-        device = self.case.device
-        request = self._request()._replace(
-            span=(energy_ev, energy_ev), most=None if device.ports.arms else device.ports.modes
-        )
-        lows, highs = zip(*(material.range_ev for material in device.materials))
+        lows, highs = zip(*(material.range_ev for material in self.case.device.materials))
+        request = self._request_at(energy_ev)
         return mode_table(section, request, self.case.solver.tolerance, (max(lows), min(highs)))
+
+    def bent_modes(self, section: Section, energy_ev: float, curvature: float) -> ModeTable:
+        return bent_table(self.case, self._request_at(energy_ev), curvature)
+
+    def _request_at(self, energy_ev: float) -> Request:
+        self.check_geometry()
+        ports = self.case.device.ports
+        most = None if ports.arms else ports.modes
+        return self._request()._replace(span=(energy_ev, energy_ev), most=most)
 
     def _request(self) -> Request:
         case = self.case

@@ -85,7 +85,7 @@ def along_lead(
 
 def boundary_of(element: Element) -> Iterator[tuple[Array, Array, Array]]:
     """Each side's Gauss points x and z, and its outward normal nx + i nz times their weights."""
-    start, end, lower, upper, _, _, degrees = element.shape
+    start, end, lower, upper, _, _, degrees = element.shape[:7]
     for way, curve in ((-1, lower), (1, upper)):
         z, weights = nodes_along(start, end, (curve,), max(degrees) + 3)
         yield curve.at(z), z, way * weights * (1 - 1j * curve.slope(z))

@@ -2,7 +2,9 @@
 
 import numpy as np
 
+from wgrse_hpc.device.turns import stretch
 from wgrse_hpc.fem1d import elements
+from wgrse_hpc.fem1d.absorber import Tables
 from wgrse_hpc.guides.meshing.trapezoids import Trapezoid
 from wgrse_hpc.materials.models import Material
 from wgrse_hpc.units import Array, wavenumber
@@ -55,3 +57,41 @@ class AbsorberPanel:
         own = np.diag(bubbles[:, 0, 0] - passed[:, -1, -1])
         matrix = np.block([[ends.swapaxes(1, 2).reshape(2 * nodes, -1), mixed.T], [mixed, own]])
         return matrix / eps if tm else matrix
+
+
+class BentAbsorberPanel(AbsorberPanel):
+    """The same beside a bend, where h may vary both ways and so couples all bubbles."""
+
+    def __init__(
+        self,
+        beside: Trapezoid,
+        face: int,
+        degree: int,
+        tables: Tables,
+        unknowns: Array,
+        clear_nm: float,
+    ) -> None:
+        super().__init__(beside, face, degree, (*tables.matrices(),), unknowns)  # type: ignore[arg-type]
+        assert beside.turn
+        (t, weights), half = elements.gauss(degree + 3), (self.end - self.start) / 2
+        curvatures = beside.turn.at(self.start + half * (t + 1))[:, None]
+        place, way = (beside.upper.x, 1) if face else (beside.lower.x, -1)
+        h = stretch(curvatures, place, way * tables.depths, clear_nm)
+        coefficients, legendre = elements.decoupled(degree)[0], elements.polynomials(t, degree)
+        values = legendre @ coefficients
+        slopes = legendre[:, :-1] @ np.polynomial.legendre.legder(coefficients) / half
+        self._products = [
+            np.einsum("z,zi,zj->ijz", half * weights, table, table) for table in (values, slopes)
+        ]
+        self._at_z = *tables.matrices(h, h), tables.matrices(1 / h, h)[0]
+
+    def matrix(self, energy_ev: float, tm: bool, added_eps: float = 0.0) -> Array:
+        eps, (mass, stiffness, axial) = complex(self._medium.eps(energy_ev)) + added_eps, self._at_z
+        across, nodes = stiffness - wavenumber(energy_ev) ** 2 * eps * mass, mass.shape[1]
+        whole = sum(np.tensordot(a, b, 1) for a, b in zip(self._products, (across, axial)))
+        whole = np.swapaxes(whole, 1, 2).reshape(2 * [(self.degree + 1) * nodes])
+        numbers = np.arange(len(whole)).reshape(-1, nodes)
+        kept, inner = np.append(numbers[:2], numbers[2:, 0]), numbers[2:, 1:].ravel()
+        links = whole[np.ix_(inner, kept)]
+        passed = links.T @ np.linalg.solve(whole[np.ix_(inner, inner)], links)
+        return (whole[np.ix_(kept, kept)] - passed) / (eps if tm else 1)

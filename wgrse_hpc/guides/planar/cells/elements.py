@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from wgrse_hpc.device.cells import Fade, Raster, materials_of
+from wgrse_hpc.device.turns import stretch
 from wgrse_hpc.device.walls import Wall
 from wgrse_hpc.fem1d.elements import gauss, polynomials
 from wgrse_hpc.guides.meshing.element import Polynomials, Side
@@ -16,7 +17,9 @@ from wgrse_hpc.units import Array, wavenumber
 class Element(Polynomials):
     """Its unknowns are the coefficients of its polynomials, and then the traces'."""
 
-    def __init__(self, shape: Trapezoid, sides: Sequence[Side], rippling: float) -> None:
+    def __init__(
+        self, shape: Trapezoid, sides: Sequence[Side], rippling: float, clear_nm: float
+    ) -> None:
         """`rippling` is the share of its walls' surface term that it takes."""
         tables = self._set_up(shape, sides)
         walls = [curve for curve in list[Any](shape[2:4]) if isinstance(curve, Wall)]
@@ -24,11 +27,17 @@ class Element(Polynomials):
         self.unknowns, gradient, self._stiffness = tables.lifted(sides)
         medium, inverse = shape.medium, self._orthonormal
         self._is_crystal = any(len(material.parts) > 1 for material in materials_of(medium))
-        if isinstance(medium, Fade) or self._is_crystal:
+        self._varies = isinstance(medium, Fade) or bool(shape.turn)
+        if self._varies or self._is_crystal:
             self._gradient = gradient
-        if isinstance(medium, Fade):
+        if self._varies:
             self._samples = tables.weighted @ inverse
-            self._fraction = medium.fraction.at(tables.z)
+            self._fraction = (
+                medium.fraction.at(tables.z) if isinstance(medium, Fade) else 0 * tables.z
+            )
+            self._h = (
+                stretch(shape.turn.at(tables.z), tables.x, 0.0, clear_nm) if shape.turn else 1.0
+            )
             return
         flat = gradient.reshape(2 * self.size, -1)
         self._stiffness += flat.T @ flat
@@ -40,19 +49,19 @@ class Element(Polynomials):
         return self._stiffness.nbytes + self._orthonormal.nbytes
 
     def matrix(self, energy_ev: float, tm: bool) -> Array:
-        """∫ w (∇u·∇v - k0² ε u v), as [unknown, unknown]; real if the medium is."""
+        """∫ w (∇u·∇v - k0² ε u v), as [unknown, unknown]; real if the medium is. A bend
+        multiplies it by h, and each derivative along z by 1/h."""
         medium, own, k2 = self.shape.medium, slice(self.size), wavenumber(energy_ev) ** 2
         ends = (medium.start, medium.end) if isinstance(medium, Fade | Raster) else (medium, medium)
         first, last = (eps if (eps := complex(m.eps(energy_ev))).imag else eps.real for m in ends)
         mass = np.eye(self.size) * (1 if tm else first)
-        if isinstance(medium, Fade):
-            eps = first + self._fraction * (last - first)
-            weighted = (self._samples.T * (1 / eps if tm else eps)) @ self._samples
-            flux, weight = (
-                (weighted @ self._gradient, np.mean(1 / eps)) if tm else (self._gradient, 1)
-            )
-            matrix = weight * self._stiffness + (self._gradient.swapaxes(1, 2) @ flux).sum(axis=0)
-            mass = mass if tm else weighted
+        if self._varies:
+            local, h = np.array(first + self._fraction * (last - first)), self._h
+            w = 1 / local if tm else np.ones(len(local))
+            matrix = np.mean(w) * self._stiffness
+            for slopes, weight in zip(self._gradient, (w * h, w / h)):
+                matrix = matrix + slopes.T @ (self._weighted(weight) @ slopes)
+            mass = self._weighted(h * np.ones(len(local)) if tm else h * local)
         else:
             matrix = self._stiffness / first if tm else self._stiffness
             mass = mass + (last - first) * self._fraction if isinstance(medium, Raster) else mass
@@ -68,6 +77,12 @@ class Element(Polynomials):
         matrix = matrix.astype(np.result_type(matrix, inner))
         matrix[own, own] += inner
         return matrix
+
+    def _weighted(self, weight: Array) -> Array:
+        """∫ weight P P, from its values at the quadrature's points."""
+        if not np.any(weight != weight[0]):
+            return weight[0] * np.eye(self.size)
+        return (self._samples.T * weight) @ self._samples
 
     def _axial_excess(self, energy_ev: float) -> Array:
         """∫ (1/ε_zz - 1/ε_xx) ∂u/∂x ∂v/∂x, since that slope makes E_z."""

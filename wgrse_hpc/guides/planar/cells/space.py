@@ -19,7 +19,7 @@ from wgrse_hpc.guides.meshing.joints import (
 from wgrse_hpc.guides.meshing.kept import KeptSpaces
 from wgrse_hpc.guides.meshing.line import Mesher
 from wgrse_hpc.guides.meshing.trapezoids import cell_elements
-from wgrse_hpc.guides.planar.cells.absorbers import AbsorberPanel
+from wgrse_hpc.guides.planar.cells.absorbers import AbsorberPanel, BentAbsorberPanel
 from wgrse_hpc.guides.planar.cells.elements import Element
 from wgrse_hpc.guides.resolution import Resolution
 from wgrse_hpc.scattering.frontal import Elimination
@@ -31,12 +31,14 @@ _RIPPLING = (0.4, 1.0)
 
 
 class CellSpaces:
-    """Those of a device's cells, at one resolution."""
+    """Those of a device's cells, at one resolution. `clear_nm` is that of `stretch`."""
 
-    def __init__(self, space: Space, mesher: Mesher, resolution: Resolution) -> None:
+    def __init__(
+        self, space: Space, mesher: Mesher, resolution: Resolution, clear_nm: float
+    ) -> None:
         self._symmetric = space.parities is not None
         self._kept = KeptSpaces(
-            lambda cell, halved: CellSpace(cell, halved, space, mesher, resolution)
+            lambda cell, halved: CellSpace(cell, halved, space, mesher, resolution, clear_nm)
         )
 
     def of(self, cell: Cell, whole: bool) -> "CellSpace":
@@ -52,8 +54,15 @@ class CellSpace:
     """
 
     def __init__(
-        self, cell: Cell, halved: bool, space: Space, mesher: Mesher, resolution: Resolution
+        self,
+        cell: Cell,
+        halved: bool,
+        space: Space,
+        mesher: Mesher,
+        resolution: Resolution,
+        clear_nm: float,
     ) -> None:
+        self._clear_nm = clear_nm
         self._space, self._length, self.count = space, cell.length, 2 * space.order
         self._tm, self._halved, self._on_axis = mesher.tm, halved, dict[int, Array]()
         self._shapes = cell_elements(
@@ -65,7 +74,9 @@ class CellSpace:
             self._join(joint)
         self._join_ends()
         rippling = _RIPPLING[resolution.level % 2]
-        self.elements = [Element(*each, rippling) for each in zip(self._shapes, self._sides)]
+        self.elements = [
+            Element(*each, rippling, clear_nm) for each in zip(self._shapes, self._sides)
+        ]
         del self._sides
         places = centres(self._shapes)
         places += [(space.bounds[s.face], (s.start + s.end) / 2) for s in self.absorbers]
@@ -114,8 +125,13 @@ class CellSpace:
             shape = self._shapes[index]
             end = first + space.order if number == len(row) else self._new(len(first))
             degree = side_degree(shape, shape.upper if face else shape.lower) + 1
-            panel = AbsorberPanel(
-                shape, face, degree, absorber, np.concatenate([start, end, self._new(degree - 1)])
+            unknowns = np.concatenate([start, end, self._new(degree - 1)])
+            panel = (
+                BentAbsorberPanel(
+                    shape, face, degree, space.absorber_tables[face], unknowns, self._clear_nm
+                )
+                if shape.turn
+                else AbsorberPanel(shape, face, degree, absorber, unknowns)
             )
             z, weights = nodes_along(shape.start, shape.end, (), max(degree, *shape.degrees) + 1)
             normal = np.array([way * weights, 0 * z])

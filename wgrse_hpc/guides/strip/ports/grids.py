@@ -77,10 +77,11 @@ class Grids:
         return grid_of(*self.axes, parity, self.shear)
 
     def light_line(self, parity: Parity, energy_ev: float) -> float:
-        """That of the bare section."""
-        return (
-            0.0 if self.is_open else light_line(grid_of(*self.bound, parity), self.bare, energy_ev)
-        )
+        """Above which its modes lie."""
+        return 0.0 if self.is_open else self.bare_light_line(parity, energy_ev)
+
+    def bare_light_line(self, parity: Parity, energy_ev: float) -> float:
+        return light_line(grid_of(*self.bound, parity), self.bare, energy_ev)
 
     def decay(self, n_eff2: complex, parity: Parity, energy_ev: float) -> complex:
         """Over k0, of a mode's longest tail."""

@@ -9,6 +9,7 @@ import scipy.linalg
 
 from wgrse_hpc.device.sections import Section
 from wgrse_hpc.device.strips import columns_of
+from wgrse_hpc.device.turns import stretch
 from wgrse_hpc.guides.mode_shapes import core_layers
 from wgrse_hpc.guides.strip.section.form import a_form, b_form, magnetic
 from wgrse_hpc.guides.strip.section.grid import Fields, Grid, dots, grid_of, joined
@@ -44,6 +45,7 @@ class Mode(NamedTuple):
         (x, y), profiles = self.grid.integration_points(2), columns_of(section)
         cores = [core_layers(p, energy_ev, False)[np.searchsorted(p.edges, x)] for p in profiles]
         inside = np.transpose(cores)[:, np.searchsorted(section.edges, y)]
+        weights = weights / stretch(self.grid.curvature, y)
         flux = np.sum(inside * weights * (e_x[0] * e_x[1] + e_y[0] * e_y[1]))
         return float((wavenumber(energy_ev) * self.n_eff * flux).real)
 
@@ -53,6 +55,7 @@ class Mode(NamedTuple):
         turned = Fields(*grid.turned_h(self.fields), self.fields.w)
         (e_x, t_x), (e_y, t_y), (w, _) = grid.sampled(joined([self.fields, turned]), x, y)
         h_z = -1j / k0 * grid.sampled_curls(self.fields, x, y)[0]
+        n_eff = n_eff / stretch(grid.curvature, y)
         return k0**0.5 * np.array(
             [[e_x, e_y, 1j * k0 * n_eff * w], [-n_eff * t_y, n_eff * t_x, h_z]]
         )

@@ -21,7 +21,6 @@ from wgrse_hpc.guides.strip.section.form import (
 )
 from wgrse_hpc.guides.strip.section.grid import Grid
 from wgrse_hpc.guides.strip.section.products import along_both, like
-from wgrse_hpc.guides.strip.segments.knots import KNOTS
 from wgrse_hpc.guides.strip.segments.segment import Segment
 from wgrse_hpc.timing import phase
 from wgrse_hpc.units import Array
@@ -49,10 +48,11 @@ class Patterns:
                         samples[term].append(weight)
         self._segment = segment
         # For each term and each zone along y, [pattern, knot in x, knot of that zone].
+        knots = segment.knots[1].knots
         self._of_term = {
-            term: _by_zone(np.concatenate(weights)) for term, weights in samples.items()
+            term: _by_zone(np.concatenate(weights), knots) for term, weights in samples.items()
         }
-        self._readers = {term: _reader(zones) for term, zones in self._of_term.items()}
+        self._readers = {term: _reader(zones, knots) for term, zones in self._of_term.items()}
 
     def amounts(self, interval: int, z: Array, energy_ev: float, frozen: bool) -> dict[Pair, Array]:
         """Of the patterns of each integral, [z, pattern]."""
@@ -67,10 +67,7 @@ class Patterns:
     def integrals(self, grid: Grid, functions: Sequence[Array]) -> dict[Pair, Array]:
         """For each pattern, [pattern, function, function]; in the precision of the `functions`,
         which are e_x, e_y, E_ζ and curl e."""
-        x_lift, y_lift = self._segment.lifts
-        y_lift = y_lift.reshape(len(y_lift), -1, KNOTS)
-        stops = np.cumsum(y_lift.any(axis=2).sum(axis=0)).tolist()
-        points = [slice(*ends) for ends in zip([0, *stops], stops)]
+        x_lift, (*_, y_lift, points, knots) = self._segment.lifts[0], self._segment.knots[1]
         values = {}
         for component, part in zip((E_X, E_Y, E_ZETA, CURL_ZETA), functions):
             x, y = tables_of(grid, component)
@@ -84,7 +81,7 @@ class Patterns:
                 weights = (
                     x_lift
                     @ patterns
-                    @ y_lift[in_zone, zone].T
+                    @ y_lift[in_zone, knots[zone]].T
                     * measure_of(grid, *term)[:, in_zone]
                 )
                 for weight in like(weights, functions[0]):
@@ -104,7 +101,7 @@ def _sampled(segment: Segment) -> Iterator[tuple[int, Array]]:
     for number, interval in enumerate(tracks.intervals):
         moving = (tracks.lines(along, number, interval.samples)[1].any(axis=0) for along in (0, 1))
         filling = segment.filling(number)
-        kinds[filling, np.concatenate([*moving]).tobytes()].append(number)
+        kinds[filling, interval.piece.turn, np.concatenate([*moving]).tobytes()].append(number)
     for numbers in kinds.values():
         most = _INTERVALS_IF_SLANTED if segment.slants else _INTERVALS_OF_A_KIND
         chosen = np.unique(np.linspace(0, len(numbers) - 1, most).round())
@@ -121,11 +118,11 @@ def _sampled(segment: Segment) -> Iterator[tuple[int, Array]]:
             yield number, sampled.start + sampled.length * shares
 
 
-def _by_zone(weights: Array) -> list[Array]:
+def _by_zone(weights: Array, knots: list[slice]) -> list[Array]:
     """From [sample, knot in x, knot in y], orthonormal patterns for each zone along y."""
     weights = np.vstack([weights.real, weights.imag]) if np.iscomplexobj(weights) else weights
     found = []
-    for zone in np.split(weights, weights.shape[2] // KNOTS, axis=2):
+    for zone in (weights[..., own] for own in knots):
         rows = zone.reshape(len(zone), -1)
         sizes = np.linalg.norm(rows, axis=1, keepdims=True)
         rows = rows / np.maximum(sizes, 1e-3 * np.median(sizes) + 1e-300)
@@ -136,11 +133,11 @@ def _by_zone(weights: Array) -> list[Array]:
     return found
 
 
-def _reader(zones: list[Array]) -> Array:
+def _reader(zones: list[Array], knots: list[slice]) -> Array:
     """From a weight on all knots to its amounts, [knot, pattern]."""
     padded = (
-        np.pad(patterns, ((0, 0), (0, 0), (KNOTS * zone, KNOTS * (len(zones) - 1 - zone))))
-        for zone, patterns in enumerate(zones)
+        np.pad(patterns, ((0, 0), (0, 0), (own.start, knots[-1].stop - own.stop)))
+        for own, patterns in zip(knots, zones)
     )
     whole = np.concatenate([*padded])
     return whole.reshape(len(whole), whole.shape[1] * whole.shape[2]).T

@@ -17,6 +17,7 @@ import numpy as np
 
 from wgrse_hpc.device.sections import Section
 from wgrse_hpc.device.strips import columns_of
+from wgrse_hpc.device.turns import stretch
 from wgrse_hpc.guides.strip.section.grid import Fields, Grid, dots
 from wgrse_hpc.guides.strip.section.line import BothWays
 from wgrse_hpc.guides.strip.section.products import along_both, along_x, along_y
@@ -167,7 +168,7 @@ def b_form(grid: Grid, section: Section, energy_ev: float, fields: Fields) -> Fi
 
 def magnetic(grid: Grid, fields: Fields) -> tuple[Array, Array]:
     """The loads of ∫ (e - ∇w) · test."""
-    if grid.shear:
+    if grid.shear or grid.curvature:
         return loads(grid, _measured(grid, {}, 0.0), None, fields)[1][:2]
     (t_x, t_y), x, y = grid.turned_h(fields), grid.x, grid.y
     return x.d_mass[:, None] * along_y(t_x, y.mass), x.mass @ t_y * y.d_mass
@@ -194,5 +195,10 @@ def _measured(grid: Grid, eps: Tensor, k0: float) -> Weights:
     jacobian = isotropic(1.0)
     if grid.shear:
         jacobian[1, 0], jacobian[1, 1] = grid.shear.jacobian(grid.x.points, grid.y.points)
+    if grid.curvature:
+        mesh = grid.y.axis.mesh
+        y = np.clip(grid.y.points, mesh[0].low, mesh[-1].high)
+        y = y + grid.shear.at(grid.x.points, y) if grid.shear else y
+        jacobian[2, 2] = stretch(grid.curvature, y, grid.y.axis.depths)
     found = weights(jacobian, eps, isotropic(1.0), k0)
     return {term: weight * measure_of(grid, *term) for term, weight in found.items()}

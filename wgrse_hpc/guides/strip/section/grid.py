@@ -79,10 +79,12 @@ def dots(first: tuple[Array, ...], second: tuple[Array, ...]) -> Array:
 
 class Grid:
     """The product of two lines. With a `shear`, a field's coefficients are along its sheared
-    lines."""
+    lines. With a `curvature` its guide is bent, and a mode has E_z = iβ w / h."""
 
-    def __init__(self, x: Axis, y: Axis, parity: Parity, shear: Shear | None) -> None:
-        self.shear = shear
+    def __init__(
+        self, x: Axis, y: Axis, parity: Parity, shear: Shear | None, curvature: float = 0.0
+    ) -> None:
+        self.shear, self.curvature = shear, curvature
         self.x: Line = line_of(x, parity[0])
         self.y: Line = line_of(y, parity[1])
         self.parity, (cx, dx, cy, dy) = (

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.linalg
 
+from wgrse_hpc.fem1d.absorber import Scaled, depths_of, rule
 from wgrse_hpc.fem1d.elements import Element, gauss, polynomials, shapes
 from wgrse_hpc.guides.strip.section.products import Banded
 from wgrse_hpc.modal.eigen import shift_inverted
@@ -30,6 +31,17 @@ class Axis(NamedTuple):
     below: tuple[complex, ...] = ()
     above: tuple[complex, ...] = ()
     plane: float | None = None
+    scaled: tuple[tuple[Scaled, ...], ...] = ((), ())  # before each absorber, beside a bend
+
+    def outer(self, side: int) -> list[tuple[complex, int, int]]:
+        """The `rule` below it (0) or above it (1), by rising position."""
+        return rule(self.scaled[side], self[1 + side])[:: 2 * side - 1]  # type: ignore[arg-type]
+
+    @property
+    def depths(self) -> Array:
+        """What complex scaling adds to the places of the quadrature's points."""
+        below, above = map(depths_of, self.scaled, (len(self.below), len(self.above)))
+        return np.concatenate([-below[::-1], np.zeros(sum(e.degree + 1 for e in self.mesh)), above])
 
     @property
     def parities(self) -> tuple[int, ...]:
@@ -37,7 +49,8 @@ class Axis(NamedTuple):
 
     @property
     def size(self) -> int:
-        return sum(element.degree for element in self.mesh) + len(self.below) + len(self.above)
+        outer = sum(degree for side in (0, 1) for _, degree, _ in self.outer(side))
+        return sum(element.degree for element in self.mesh) + outer
 
     def moved(self, offset: float) -> "Axis":
         mesh = (e._replace(low=e.low + offset, high=e.high + offset) for e in self.mesh)
@@ -90,17 +103,19 @@ class Line:
 
     def __init__(self, axis: Axis, parity: int) -> None:
         self.axis, self.parity = axis, parity
-        lengths = [*axis.below[::-1], *(e.high - e.low for e in axis.mesh), *axis.above]
-        degrees = [1] * len(axis.below) + [e.degree for e in axis.mesh] + [1] * len(axis.above)
+        below, above = axis.outer(0), axis.outer(1)
+        real = ((e.high - e.low, e.degree, e.degree + 1) for e in axis.mesh)
+        lengths, degrees, counts = zip(*below, *real, *above)
         places = [(e.low + e.high) / 2 for e in axis.mesh]
-        places = [-np.inf] * len(axis.below) + places + [np.inf] * len(axis.above)
+        places, self._below = [-np.inf] * len(below) + places + [np.inf] * len(above), len(below)
+        self._rule = lengths, degrees, counts
         self._starts = starts = np.cumsum([0, *degrees])
         self._first = int(parity != EVEN)  # functions on the far ends are left out
         self._kept = slice(self._first, starts[-1])
         derivative = np.zeros((starts[-1], starts[-1] + 1))
         tables, weights, points = [], [], []
-        for start, length, degree, place in zip(starts.tolist(), lengths, degrees, places):
-            nodes, unit_weights = gauss(degree + 1 if np.isfinite(place) else 1)
+        for start, place, length, degree, count in zip(starts.tolist(), places, *self._rule):
+            nodes, unit_weights = gauss(count)
             tables.append(np.zeros((len(nodes), starts[-1] + 1)))
             tables[-1][:, start : start + degree + 1] = (
                 polynomials(nodes, degree) @ shapes(degree).value
@@ -139,13 +154,16 @@ class Line:
     @cached_property
     def tables(self) -> tuple[BothWays, BothWays]:
         """The functions of C and of D at the quadrature's points, as if all lengths were real."""
-        axis, blocks = self.axis, []
-        for low, high, degree, _ in axis.mesh:
-            norms = np.sqrt((2 * np.arange(degree) + 1) / (high - low))
-            blocks.append(polynomials(gauss(degree + 1)[0], degree)[:, :-1] * norms)
-        below, above = (np.abs(lengths) ** -0.5 for lengths in (axis.below[::-1], axis.above))
-        broken = scipy.linalg.block_diag(np.diag(below), *blocks, np.diag(above))
-        return BothWays.of(self.table), BothWays.of(broken)
+        blocks = []
+        for length, degree, count in zip(*self._rule):
+            norms = np.sqrt((2 * np.arange(degree) + 1) / abs(length))
+            blocks.append(polynomials(gauss(count)[0], degree)[:, :-1] * norms)
+        return BothWays.of(self.table), BothWays.of(scipy.linalg.block_diag(*blocks))
+
+    def outer_functions(self, side: int) -> list[range]:
+        """Those of D in each element below it (0) or above it (1), from the face outwards."""
+        each = [*map(range, self._starts, self._starts[1:])]
+        return each[self._below + len(self.axis.mesh) :] if side else each[: self._below][::-1]
 
     def values(self, x: Array) -> tuple[Array, Array]:
         """The functions of C and of D, each [x, function]; 0 beyond the real elements."""
@@ -159,7 +177,7 @@ class Line:
         owners[(x < mesh[0].low) | (x > mesh[-1].high)] = -1
         for index in set(owners.tolist()) - {-1}:
             (low, high, degree, _), rows = mesh[index], np.flatnonzero(owners == index)
-            start = self._starts[len(self.axis.below) + index]
+            start = self._starts[self._below + index]
             legendre = polynomials(2 * (x[rows] - low) / (high - low) - 1, degree)
             continuous[rows, start : start + degree + 1] = (
                 on_c[rows] * legendre @ shapes(degree).value
@@ -170,7 +188,7 @@ class Line:
 
     def runs(self, edges: tuple[float, ...]) -> list[tuple[int, ElementRun]]:
         """Between these edges, each with its number. Those below a mirror plane are left out."""
-        lows, before = [element.low for element in self.axis.mesh], len(self.axis.below)
+        lows, before = [element.low for element in self.axis.mesh], self._below
         inner = [edge for edge in edges if edge > lows[0] + 1e-8]
         cuts = [
             0,
@@ -255,10 +273,9 @@ def transfer(target: Line, source: Line) -> tuple[Array, Array]:
     with the derivative. The absorbers of one line must begin those of the other, in the same
     places."""
     broken = cross_masses(target, source)[1].copy()
-    for side, outwards in ((-np.inf, -1), (np.inf, 1)):
-        places = (np.flatnonzero(line.d_places == side)[::outwards] for line in (target, source))
-        for row, column in zip(*places):
-            broken[row, column] = 1
+    for side in (0, 1):
+        for rows, columns in zip(target.outer_functions(side), source.outer_functions(side)):
+            broken[rows[: len(columns)], columns[: len(rows)]] = 1
     slopes = broken @ source.derivative
     scale = np.linalg.norm(target.derivative, axis=0)
     return np.linalg.lstsq(target.derivative / scale, slopes, None)[0] / scale[:, None], broken

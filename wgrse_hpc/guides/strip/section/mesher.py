@@ -13,6 +13,7 @@ from wgrse_hpc.device.slants import reach_of
 from wgrse_hpc.device.strips import columns_of, ingredients_of
 from wgrse_hpc.fem1d import absorber
 from wgrse_hpc.fem1d.elements import Element
+from wgrse_hpc.guides.bend_margins import scaled_elements
 from wgrse_hpc.guides.meshing.line import degree_for_phase
 from wgrse_hpc.guides.strip.section.line import Axis
 from wgrse_hpc.materials.models import Material
@@ -102,9 +103,11 @@ class Mesher:
         digits: float,
         slowest: float,
         coarser: tuple[Axis, Axis] | None = None,
+        scaled_nm: tuple[float, float] = (0.0, 0.0),
     ) -> tuple[Axis, Axis]:
         """With absorbers, for light that travels so far, beyond real margins that hold the
-        `window`. They go on from those of `coarser` axes, whose functions stay good here."""
+        `window`. They go on from those of `coarser` axes, whose functions stay good here. Along y,
+        zones of these lengths are scaled before them."""
         axes = []
         for along, (edges, wanted) in enumerate(zip(self.edges, window)):
             margins, lengths = [], []
@@ -112,13 +115,15 @@ class Mesher:
                 beyond = max((way * (place - edges.places[face]) for place in wanted), default=0)
                 margins.append(max(_MARGIN / self.steepest, beyond))
                 outgoing = self._outgoing(along, face, margins[-1], length_nm, digits, slowest)
+                outgoing = outgoing._replace(scaled_nm=along * scaled_nm[face])
                 before = coarser[along].unfolded() if coarser else Axis(())
                 first = before.above if face else before.below
                 added = absorber.wavenumbers(outgoing, digits, [2j / rate for rate in first])
                 lengths.append((*first, *(2j / added).tolist()))
             margins = margins if edges.plane is None else 2 * [max(margins)]
             axes.append(self.axis(edges, (margins[0], margins[1]), (lengths[0], lengths[1]), True))
-        return axes[0], axes[1]
+        scaled = (scaled_elements(length, self.steepest, digits + 0.5) for length in scaled_nm)
+        return axes[0], axes[1]._replace(scaled=(*scaled,))
 
     def wavenumber_of(self, columns: Iterable[Material]) -> float:
         """The greatest in these."""

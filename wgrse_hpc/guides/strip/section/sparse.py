@@ -1,4 +1,4 @@
-"""The resolvent of a section whose columns do not separate: one with slanted walls, or crystals."""
+"""The resolvent of a section whose columns do not separate: a slanted, bent or anisotropic one."""
 
 from functools import lru_cache
 from typing import Any
@@ -26,7 +26,8 @@ def is_separable(section: Section) -> bool:
 def resolvent_of(
     grid: Grid, section: Section, energy_ev: float, beta2: complex
 ) -> "Resolvent | SparseResolvent":
-    kind = Resolvent if is_separable(section) and not grid.shear else SparseResolvent
+    is_plain = is_separable(section) and not (grid.shear or grid.curvature)
+    kind = Resolvent if is_plain else SparseResolvent
     return kind(grid, section, energy_ev, beta2)
 
 

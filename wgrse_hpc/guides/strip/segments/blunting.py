@@ -72,7 +72,7 @@ def without_tiny_steps(
 
 
 def _goes_on(before: Slice, after: Slice) -> bool:
-    if before.media != after.media:
+    if before.media != after.media or before.turn != after.turn:
         return False
     gaps = (a.at(before.end) - b.at(after.start) for a, b in zip(before.curves, after.curves))
     return all(abs(gap) < 1e-6 for gap in gaps)
@@ -115,7 +115,8 @@ def _as_step(group: Sequence[Slice]) -> list[Slice]:
             jump = round(min(max((end - mean) / slope, 0), length), 5)
             sides = [Side(0, jump, level(start)), Side(jump, length, level(end))]
         shapes.append(Shape([*sides, Side(0, length, level(math.inf))], medium))
-    return slices_of(shapes, length)
+    steps, turn = Cell.of(slices_of(shapes, length)).slices, group[0].turn
+    return [piece._replace(turn=turn) for piece in steps]
 
 
 def _area(piece: Slice, rank: int) -> float:

@@ -51,8 +51,8 @@ class Interval:
         return Interval(self.piece, self.curves, start, end, self.slanted)
 
     def section_at(self, z: float) -> Section:
-        """With its edges on the curves."""
-        return (self.slanted or self.piece).section_at(z)
+        """With its edges on the curves, and with its crystals as they were before it turned."""
+        return (self.slanted or self.piece._replace(turn=None)).section_at(z)
 
     def places(self, along: int, z: Array) -> Array:
         """As [z, curve]."""
@@ -89,6 +89,18 @@ class Interval:
             return False
         least, most = self.slanted.true_widths(self.samples)
         return self.slanted.has_crossings or bool(np.any(least < _PINCHED * most - SAME_NM))
+
+    @cached_property
+    def turns_against_a_crystal(self) -> bool:
+        return self.piece.turns_against_a_crystal
+
+    @property
+    def stretch(self) -> float:
+        """The most by which a bend lengthens it, on either of the absorbers' faces."""
+        if not (turn := self.piece.turn):
+            return 1.0
+        faces = self.curves[1][0].x, self.curves[1][-1].x
+        return 1 + max(0, *(-turn.sharpest(self.start, self.end) * y for y in faces))
 
     @property
     def turn(self) -> float:

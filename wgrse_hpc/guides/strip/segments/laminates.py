@@ -8,8 +8,8 @@ import numpy as np
 
 from wgrse_hpc.guides.strip.section.form import Tensor
 from wgrse_hpc.guides.strip.section.walls import SAME_NM
-from wgrse_hpc.guides.strip.segments.knots import KNOTS
 from wgrse_hpc.guides.strip.segments.slanted import Leaning
+from wgrse_hpc.materials.crystals import turned_tensors
 from wgrse_hpc.units import Array
 
 
@@ -26,14 +26,13 @@ def with_laminates(
     tensors: of each zone's middle, [z or one for all, knot in x, zone in y, 3, 3].
     heights: of those knots, [z, knot].
     bounds: the true y of the zones' lines, [z, knot, line].
-    jacobian: of the mesh, on all knots.
+    jacobian: of the mesh, on the middle knot of each zone along y.
     """
     found = np.array(np.broadcast_to(tensors, (len(z), *tensors.shape[1:])))
     lean = jacobian[1, 0] / jacobian[0, 0]
-    parts = np.broadcast_arrays(
-        -lean, 1.0, lean * jacobian.get((0, 2), 0) - jacobian.get((1, 2), 0)
-    )
-    normals, walls = np.stack(parts, -1)[:, :, KNOTS // 2 :: KNOTS], leaning.walls(z)
+    tilt = (lean * jacobian.get((0, 2), 0) - jacobian.get((1, 2), 0)) / np.real(jacobian[2, 2])
+    parts, turn = np.broadcast_arrays(-lean, 1.0, tilt), leaning.piece.turn
+    normals, walls = np.stack(parts, -1), leaning.walls(z)
     for at, eps, x, lines, normal, y, leans in zip(z, found, heights, bounds, normals, *walls[1:]):
         within = np.clip(y + x[:, None] * leans, lines[:, :1], lines[:, -1:])
         cuts = np.sort(np.hstack([lines, within]))
@@ -47,6 +46,8 @@ def with_laminates(
         is_filled = shares.any(axis=2)
         is_filled[(x == x[0]) | (x == x[-1])] = False  # the absorbers
         each = np.array([material.tensor(energy_ev) for material in materials])
+        if turn and leaning.piece.turns_against_a_crystal:
+            each = turned_tensors(each, turn.angle(at))
         eps[is_filled] = _laminate(each, shares[is_filled], normal[is_filled])
     return found
 

@@ -56,7 +56,7 @@ def panels_of(
     interval: Interval, number: int, sharp: tuple[float, float], mesher: Mesher
 ) -> list[Panel]:
     """`sharp` is the `sharpness` of the interval's two joints."""
-    k = mesher.steepest
+    k = mesher.steepest * interval.stretch
 
     def excess(end: int, size: float) -> float:
         """As `Mesher.excess`. A bend's field is less singular than a step's."""

@@ -15,6 +15,8 @@ from wgrse_hpc.device.geometry import Chain, Device, Node, Repeat, Uniform, chai
 from wgrse_hpc.device.sections import Section
 from wgrse_hpc.device.slants import Row, reach_of
 from wgrse_hpc.errors import WgrseError
+from wgrse_hpc.guides.bend_margins import bend_margins
+from wgrse_hpc.guides.resolution import Resolution
 from wgrse_hpc.guides.strip.section.mesher import Mesher, edges_of
 from wgrse_hpc.guides.strip.section.walls import (
     Lines,
@@ -75,6 +77,7 @@ class Meshing(NamedTuple):
     mesh_digits: float  # of n_eff
     reach_nm: float  # how far light travels along the device
     slowest: float  # the least rate at which a port's mode decays sideways
+    resolution: Resolution
 
 
 @lru_cache(maxsize=4)  # checks, prices and the solve all ask for the same
@@ -92,8 +95,13 @@ def partition_of(
         reach = farthest_reach(mesher.sections) * math.hypot(1, STEEPEST * bool(device.cells))
         places, room = mesher.edges[1].places, reach + _ROOM_FOR_A_SLANT / mesher.steepest
         wanted = wanted[0], (*wanted[1], places[0] - room, places[-1] + room)
-    frame = mesher.open_axes(aims.reach_nm, wanted, aims.digits + 0.5, 0.7 * aims.slowest, coarser)
-    return Partition(device, mesher, frame, aims.digits, is_swept)
+    first_digits, level = aims.resolution  # the margins must be the same on all levels
+    inside, scaled_nm, clear_nm = bend_margins(device, mesher.lightest, first_digits + 1, 3, level)
+    if device.bends:
+        mesher.edges = mesher.edges[0], mesher.edges[1]._replace(plane=None)
+    wanted, slowest = (wanted[0], wanted[1] + inside), 0.7 * aims.slowest
+    frame = mesher.open_axes(aims.reach_nm, wanted, aims.digits + 0.5, slowest, coarser, scaled_nm)
+    return Partition(device, mesher, frame, aims.digits, is_swept, clear_nm)
 
 
 class Partition:
@@ -101,14 +109,22 @@ class Partition:
 
     Args:
         digits: of S, to which walls are smoothed and blunted.
+        clear_nm: as for `stretch`.
 
     Attributes:
         layers: where each section of a uniform layer, or of a cell's end, stands in its segment.
     """
 
     def __init__(
-        self, device: Device, mesher: Mesher, frame: Frame, digits: float, is_swept: bool
+        self,
+        device: Device,
+        mesher: Mesher,
+        frame: Frame,
+        digits: float,
+        is_swept: bool,
+        clear_nm: float,
     ) -> None:
+        self._clear_nm = clear_nm
         self._mesher, self.frame, self._digits, self.k = mesher, frame, digits, mesher.steepest
         self.lightest_k = mesher.lightest
         self._piece_length = (_PIECE_IF_SWEPT if is_swept else _PIECE) / self.k
@@ -210,7 +226,7 @@ class Partition:
                 "distinct meshes; one is needed for about each distinct hole or tip"
             )
         shears = Slants(tracks, planes, self._bounds) if self._storeys else None
-        self.segments.append(Segment(tracks, self._mesher, self.frame, shears))
+        self.segments.append(Segment(tracks, self._mesher, self.frame, shears, self._clear_nm))
         return self.segments[-1]
 
     def _layer_links(self, section: Section, length: float) -> Links:
@@ -269,6 +285,8 @@ class Partition:
             > length * k / _SPAN + _MANY_STEPS
         ):
             lengths = lengths._replace(longest=length)  # a grating's light is alike all along
+        if all(interval.is_straight for interval in intervals) and not cell.can_be_redrawn:
+            lengths = lengths._replace(longest=length)  # and so is that of a plain bend
         beside = [_edges(before), _edges(after)]
         if self._storeys:  # a joint's two sides must be sheared alike, and so need the same lines
             beside = [_lines_in(self.layers[end].segment) for end in cell.ends]

@@ -5,7 +5,7 @@ from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import accumulate
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from wgrse_hpc.guides.strip.segments.segment import Plane, Segment
 from wgrse_hpc.units import Array
 
 _PROFILE_SAMPLES = np.linspace(0, 1, 3)
+_BEND_WEIGHT = 2.0  # on the change of h across a segment, which acts as a change of the index does
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +63,9 @@ class Span:
         crossed = eps[..., [0, 0, 1], [1, 2, 2]].real / np.abs(eps[..., 0, :1])
         slants = self.segment.slants
         shifts, tilts = slants.shifts(number, z) if slants else np.zeros((2, 0))
-        parts = widths, *slopes, diagonal.real, diagonal.imag, crossed, k * shifts, tilts
+        turn = tracks.intervals[number].piece.turn
+        bends = (turn.at(z) if turn else 0 * z) * self.segment.width * _BEND_WEIGHT
+        parts = widths, *slopes, diagonal.real, diagonal.imag, crossed, k * shifts, tilts, bends
         sampled = np.concatenate([part.ravel() for part in parts])
         return np.append(sampled / math.sqrt(len(z)), math.log(self.length) + k * self.length / 4)
 
@@ -106,7 +109,10 @@ class Piece(Cell):
 
     links: tuple[Link, ...]
     planes: tuple[Plane, Plane]
-    can_be_redrawn: ClassVar[bool] = False
+
+    @property
+    def can_be_redrawn(self) -> bool:
+        return False
 
     @cached_property
     def length(self) -> float:  # type: ignore[override]

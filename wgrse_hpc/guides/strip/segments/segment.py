@@ -10,6 +10,7 @@ import numpy as np
 from wgrse_hpc.device.cells import Fade
 from wgrse_hpc.device.sections import Section
 from wgrse_hpc.device.strips import columns_of
+from wgrse_hpc.device.turns import stretch
 from wgrse_hpc.fem1d.elements import Element
 from wgrse_hpc.guides.strip.section import form
 from wgrse_hpc.guides.strip.section.grid import Fields, Grid, LineMaps, Parity, grid_of
@@ -23,6 +24,7 @@ from wgrse_hpc.guides.strip.segments.knots import Knots, knots_of
 from wgrse_hpc.guides.strip.segments.laminates import with_laminates
 from wgrse_hpc.guides.strip.segments.slants import Slants
 from wgrse_hpc.guides.strip.segments.tracks import Tracks
+from wgrse_hpc.materials.crystals import turned_tensors
 from wgrse_hpc.materials.models import Material
 from wgrse_hpc.units import Array, wavenumber
 
@@ -37,8 +39,10 @@ class Segment:
         is_pinched: whether two of its slanted walls meet, or nearly.
     """
 
-    def __init__(self, tracks: Tracks, mesher: Mesher, frame: Frame, slants: Slants | None) -> None:
-        self.slants = slants
+    def __init__(
+        self, tracks: Tracks, mesher: Mesher, frame: Frame, slants: Slants | None, clear_nm: float
+    ) -> None:
+        self.slants, self._clear_nm = slants, clear_nm
         self.tracks, self.lines, axes = tracks, list[Array](), list[Axis]()
         self._moves = [np.abs(most - least).max() > 1e-9 for least, most in tracks.widths]
         for along, (least, most) in enumerate(tracks.widths):
@@ -55,6 +59,7 @@ class Segment:
         self.has_a_closing_zone = self.is_pinched or any(
             (low < _NARROWEST * high).any() for low, high in tracks.widths
         )
+        self.width = float(np.ptp(self.lines[1]))
         self.unknowns = 3 * axes[0].size * axes[1].size
         self._materials = lru_cache(maxsize=1024)(self._materials_at)
 
@@ -88,8 +93,9 @@ class Segment:
         Args:
             frozen: whether the walls are taken to run straight on from each z.
         """
-        jacobian, (x, y) = self._jacobian(interval, z, frozen), self._knots
+        jacobian, (x, y) = self._jacobian(interval, z, frozen), self.knots
         tensors = self.eps_at(interval, z, energy_ev)[:, x.zones]
+        shape = len(z), len(x.zones), len(y.zones)
         if (
             self.slants
             and (slanted := self.tracks.intervals[interval].slanted)
@@ -98,19 +104,22 @@ class Segment:
             lines = [self.tracks.places(along, interval, z) for along in (0, 1)]
             bounds = lines[1][:, None] + x.hats @ self.slants.shifts(interval, z)[0]
             knots = lines[0] @ x.hats.T, bounds
-            tensors = with_laminates(tensors, slanted.leaning, z, *knots, jacobian, energy_ev)
+            middles = [min((own.start + own.stop) // 2, len(y.zones) - 1) for own in y.knots]
+            inside = {
+                at: np.broadcast_to(entry, shape)[..., middles] for at, entry in jacobian.items()
+            }
+            tensors = with_laminates(tensors, slanted.leaning, z, *knots, inside, energy_ev)
         eps = {place: entry[..., y.zones] for place, entry in form.entries_of(tensors).items()}
         found = form.weights(jacobian, eps, form.isotropic(1.0), wavenumber(energy_ev))
-        shape = len(z), len(x.zones), len(y.zones)
         return {term: np.broadcast_to(weight, shape) for term, weight in found.items()}
 
     def _jacobian(self, interval: int, z: Array, frozen: bool) -> form.Tensor:
-        jacobian, (x, y) = form.isotropic(1.0), self._knots
+        jacobian, (x, y) = form.isotropic(1.0), self.knots
         for along in np.flatnonzero(self._moves).tolist():
-            (places, slopes), knots = self.tracks.lines(along, interval, z), self._knots[along]
+            (places, slopes), knots = self.tracks.lines(along, interval, z), self.knots[along]
             widths = np.maximum(np.diff(places), 1e-3 * SAME_NM) / np.diff(self.lines[along])
-            stretch = np.pad(widths, ((0, 0), (1, 1)), constant_values=1)[:, knots.zones]
-            jacobian[along, along] = np.expand_dims(stretch, 2 - along)
+            widths = np.pad(widths, ((0, 0), (1, 1)), constant_values=1)[:, knots.zones]
+            jacobian[along, along] = np.expand_dims(widths, 2 - along)
             if slopes.any() and not frozen:
                 jacobian[along, 2] = np.expand_dims(slopes @ knots.hats.T, 2 - along)
         if self.slants:
@@ -119,17 +128,24 @@ class Segment:
             jacobian[1, 1] = jacobian[1, 1] + tidy(x.hats @ shifts @ y.slopes.T)
             if tilts.any() and not frozen:
                 jacobian[1, 2] = jacobian.get((1, 2), 0) + x.hats @ tilts @ y.hats.T
+        if turn := self.tracks.intervals[interval].piece.turn:
+            across = self.tracks.places(1, interval, z)[:, None]
+            across = (across + x.hats @ shifts if self.slants else across) @ y.hats.T
+            curvatures = turn.at(z)[:, None, None]
+            jacobian[2, 2] = stretch(curvatures, across, self.axes[1].depths, self._clear_nm)
         return jacobian
 
     @property
     def lifts(self) -> list[Array]:
         """From the knots to the quadrature's points, [point, knot], along each direction."""
-        return [knots.lift for knots in self._knots]
+        return [knots.lift for knots in self.knots]
 
     @cached_property
-    def _knots(self) -> tuple[Knots, Knots]:
-        # Between slanted walls the weights go as the inverse of a width that changes with x.
-        x, y = map(knots_of, self.axes, self.lines, (bool(self.slants), False))
+    def knots(self) -> tuple[Knots, Knots]:
+        # Between slanted walls the weights go as the inverse of a width that changes with x, and in
+        # a bend as that of h.
+        is_bent = any(interval.piece.turn for interval in self.tracks.intervals)
+        x, y = map(knots_of, self.axes, self.lines, (bool(self.slants), is_bent))
         return x, y
 
     def eps_at(self, interval: int, z: Array, energy_ev: float) -> Array:
@@ -141,6 +157,8 @@ class Segment:
             at = np.clip(z, current.piece.start + 1e-6, current.piece.end - 1e-6).tolist()
         for materials, places in (self._materials(interval, place) for place in at):
             found.append(np.array([material.tensor(energy_ev) for material in materials])[places])
+        if current.turns_against_a_crystal and (turn := current.piece.turn):
+            return turned_tensors(np.array(found), turn.angle(z)[:, None, None]).round(13)
         return np.array(found)
 
     def filling(self, interval: int) -> Hashable:
@@ -187,7 +205,8 @@ class Segment:
 
         edges = Edges(places, frozenset(x for x in inner if round(x, 6) not in flat), frame.plane)
         margins = places[0] - lines[0], lines[-1] - places[-1]
-        return mesher.axis(edges, margins, frame[1:3], True, light if along and inner else None)
+        axis = mesher.axis(edges, margins, frame[1:3], True, light if along and inner else None)
+        return axis._replace(scaled=frame.scaled)
 
 
 class Plane(NamedTuple):
@@ -272,7 +291,8 @@ def _lengths(line: Line) -> Array:
     """Of the element of each function of D; 1 in the absorbers."""
     axis = line.axis
     real = np.repeat([e.high - e.low for e in axis.mesh], [e.degree for e in axis.mesh])
-    return np.pad(real, (len(axis.below), len(axis.above)), constant_values=1)
+    outer = [sum(degree for _, degree, _ in axis.outer(side)) for side in (0, 1)]
+    return np.pad(real, outer, constant_values=1)
 
 
 def _moved(axis: Axis, old: Array, new: Array) -> Axis:

@@ -43,13 +43,13 @@ class Leaning(NamedTuple):
 
     def obliquities(self, z: Array) -> Array:
         """As [z, curve]."""
-        start, end, curves, _ = self.piece
+        start, end, curves, *_ = self.piece
         slopes = np.reshape([c.is_normal * c.slope(z) for c in curves], (-1, len(z))).T
         way = (z[:, None] - start) / (end - start or 1)
         return np.hypot(1, slopes) + (1 - way) * self.drifts[0] + way * self.drifts[1]
 
     def row(self, z: float) -> Row:
-        start, end, curves, media = self.piece
+        start, end, curves, media, _ = self.piece
         inside = min(max(z, start + 1e-6), end - 1e-6)  # where no height is quite zero
         columns: Any = [m.at(inside) if isinstance(m, Fade) else m for m in media]
         return Row(columns, [float(c.at(z)) for c in curves], self.obliquities(np.full(1, z))[0])

@@ -1,0 +1,256 @@
+"""The modes of a bent section, followed from those of the straight one as its curvature grows.
+
+They lie among the states of the absorbers, and pass each other, so they cannot be sorted out
+afterwards. They are followed on a coarse mesh, and then refined level by level.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import NamedTuple, Self
+
+import numpy as np
+import scipy.linalg
+
+from wgrse_hpc.case.case import Case
+from wgrse_hpc.device.turns import LEAST_STRETCH
+from wgrse_hpc.guides.bend_margins import airy_width, airy_widths, scaled_length
+from wgrse_hpc.guides.mode_shapes import ModeShapes
+from wgrse_hpc.guides.mode_table import ModeTable
+from wgrse_hpc.modal.grouping import best_pairs
+from wgrse_hpc.units import Array, wavenumber
+
+MOST_LOSS_DB = 10.0  # by radiation in 90 degrees, of a mode that is listed
+_ALIKE = 0.9  # the least overlap of a mode with itself a step before
+_FIRST_STEP, _LEAST_STEP = 1 / 4, 1 / 128  # of the curvature
+_MOST_ITERATIONS = 10
+_ON_THE_WAY, _SETTLED = 1e-5, 1e-12  # changes of n_eff² at which an iteration stops
+_OFF_THE_MODE = 3e-8  # in n_eff², so that the resolvent is never singular
+_FAINTEST_DIGITS = 13.0  # of an Im n_eff that round-off leaves
+_E_FOLDS = math.log(10) / 2  # of a field, for each digit of its power
+_LOSS_ACCURACY = 0.01  # relative, of Im n_eff
+_UNKNOWN_LOSS = 1e-11  # an Im n_eff that is not worth another level
+_GROUP_STEP = 1e-5  # relative
+_FARTHEST = 300.0  # decay lengths of a mode, beyond which even a gentle bend changes nothing
+
+
+class Margins(NamedTuple):
+    """From a section's outermost edges, in nm."""
+
+    outer: float  # real
+    scaled: float
+    inner: float
+
+
+class BentSpace(ABC):
+    """A section's functions, in which its modes obey A v = n_eff² B v. Vectors are rows."""
+
+    size: int
+
+    @abstractmethod
+    def forms(self, curvature: float, energy_ev: float, vectors: Array) -> tuple[Array, Array]:
+        """A among the vectors, and B times them."""
+
+    @abstractmethod
+    def resolvent(
+        self, curvature: float, energy_ev: float, n_eff2: complex
+    ) -> Callable[[Array], Array]:
+        """(A - n_eff² B)⁻¹, up to a factor."""
+
+    @abstractmethod
+    def loads_from(self, other: Self, vectors: Array) -> Array:
+        """About B times another space's vectors."""
+
+
+class Modes(NamedTuple):
+    squares: Array  # n_eff², [mode]
+    vectors: Array  # with vᵀ B v = 1
+    loads: Array  # B times those
+    is_settled: Array
+
+    def some(self, chosen: Array) -> "Modes":
+        return Modes(*(part[chosen] for part in self))
+
+
+class Followed(NamedTuple):
+    """One symmetry class of a bent section, on its coarse mesh."""
+
+    space: BentSpace
+    modes: Modes
+    numbers: Array  # of the straight modes that they continue
+    mismatch_db: Array
+
+
+def margins_of(
+    n_eff: Array,
+    lines: tuple[float, float, float],
+    edges: tuple[float, float],
+    k0: float,
+    curvature: float,
+    digits: float,
+) -> Margins:
+    """The outer one is real up to the caustic. A tiny loss is then a small flux, and not a small
+    difference of large numbers.
+
+    Args:
+        lines: the greatest n_eff of what can leave on the outer side and on the inner one, and the
+            least index of all.
+    """
+    outer, inner, least = lines
+    top, lowest = float(n_eff.real.max()), float(n_eff.real.min())
+    decay = k0 * math.sqrt(max(abs(lowest**2 - max(outer, inner) ** 2), 1e-6))
+    width = min(airy_width(k0 * least, curvature), _FARTHEST / decay / airy_widths(digits))
+    caustic = (top / outer - 1) / curvature + edges[0]
+    fastest = k0 * math.sqrt(max(top**2 - outer**2, 1e-12))
+    # On the way to a caustic, a mode decays at two thirds of its first rate.
+    real = min(
+        caustic, width * airy_widths(_FAINTEST_DIGITS), 1.5 * _E_FOLDS * _FAINTEST_DIGITS / fastest
+    )
+    # Light that leaks inwards comes back from its own caustic.
+    inside = max((1 - lowest / inner) / curvature - edges[1], 0) + width * airy_widths(digits)
+    inside = inside if lowest < inner else min(inside, (_E_FOLDS * digits + 1) / decay)
+    inside = min(inside, (1 - LEAST_STRETCH) / curvature - edges[1])
+    return Margins(max(real, 1 / (k0 * top)), scaled_length(width, digits), inside)
+
+
+def loss_db_per_90_deg(n_eff: Array, energy_ev: float, curvature: float) -> Array:
+    return 20 / np.log(10) * wavenumber(energy_ev) * np.pi / 2 / curvature * n_eff.imag
+
+
+def followed(
+    space: BentSpace, squares: Array, loads: Array, numbers: Array, curvature: float, energy: float
+) -> Followed:
+    """From the straight modes' n_eff² and their loads on that space."""
+    straight = modes = _settled(space, 0.0, energy, squares, loads, _ON_THE_WAY**2)
+    kept, done, step, slopes = np.arange(len(squares)), 0.0, _FIRST_STEP, 0 * modes.squares
+    while done < 1 and len(kept):
+        step = min(step, 1 - done)
+        at, guesses = (done + step) * curvature, modes.squares + step * slopes
+        found = _settled(space, at, energy, guesses, modes.loads, _ON_THE_WAY)
+        likeness = np.abs((found.vectors @ modes.loads.T) * (found.loads @ modes.vectors.T))
+        is_same = found.is_settled & (np.abs(likeness.diagonal() - 1) < 1 - _ALIKE)
+        if not is_same.all() and step > _LEAST_STEP:
+            step /= 2
+            continue
+        # Modes that were nearly equal, as in two guides, are mixed by the least curvature.
+        is_mixed = found.is_settled & ~is_same & (likeness.sum(axis=1) > _ALIKE)
+        rank, mixed = np.arange(len(kept)), np.flatnonzero(is_mixed)
+        rank[mixed] = mixed[np.argsort(-found.squares.real[mixed])]
+        found = found.some(rank)
+        slopes = (found.squares - modes.squares) / step * is_same
+        radiated = np.sqrt(found.squares) - np.sqrt(straight.squares[kept])
+        stays = (is_same | is_mixed) & (
+            loss_db_per_90_deg(radiated, energy, curvature) < MOST_LOSS_DB
+        )
+        modes, slopes, kept = found.some(stays), slopes[stays], kept[stays]
+        done, step = done + step, step * (2 if likeness.diagonal().min() > _ALIKE**0.25 else 1)
+    if len(kept):
+        modes = _settled(space, curvature, energy, modes.squares, modes.loads, _SETTLED)
+    own = straight.some(kept)
+    passed = np.sum(modes.vectors * own.loads, axis=1) * np.sum(modes.loads * own.vectors, axis=1)
+    return Followed(space, modes, numbers[kept], -10 * np.log10(np.abs(passed)))
+
+
+def _settled(
+    space: BentSpace, curvature: float, energy: float, guesses: Array, loads: Array, aim: float
+) -> Modes:
+    """By inverse iteration, each at its own shift. Rayleigh and Ritz's method keeps them apart."""
+    resolvents = [space.resolvent(curvature, energy, n + _OFF_THE_MODE) for n in guesses.tolist()]
+    squares, before = guesses, loads
+    for count in range(_MOST_ITERATIONS):
+        vectors = np.vstack([solve(load[None]) for solve, load in zip(resolvents, loads)])
+        vectors = vectors / np.linalg.norm(vectors, axis=1, keepdims=True)
+        stiffness, loads = space.forms(curvature, energy, vectors)
+        values, mixing = scipy.linalg.eig(stiffness, mass := vectors @ loads.T)
+        mixing = mixing / np.sqrt(np.sum(mixing * (mass @ mixing), axis=0) + 0j)
+        rank = best_pairs(np.abs(before @ vectors.T @ mixing))
+        vectors, loads = mixing[:, rank].T @ vectors, mixing[:, rank].T @ loads
+        changes, squares = np.abs(values[rank] - squares), values[rank]
+        if count and changes.max() < aim:
+            break
+    return Modes(squares, vectors, loads, changes < max(aim, _ON_THE_WAY))
+
+
+class Level(NamedTuple):
+    """Of all classes: a space and its modes."""
+
+    each: list[tuple[BentSpace, Modes]]
+
+    @property
+    def n_eff(self) -> Array:
+        return np.sqrt(np.concatenate([np.empty(0, complex), *(m.squares for _, m in self.each)]))
+
+
+def refined_table(
+    case: Case,
+    classes: list[Followed],
+    space_at: Callable[[BentSpace, Array, float], BentSpace],
+    digits: list[float],
+    curvature: float,
+    is_port: Array,
+) -> tuple[ModeTable, Level, Array]:
+    """The table without the modes' shapes; the last level; and the order of its modes in the table.
+
+    Args:
+        space_at: a finer one like this, for these n_eff and so many digits.
+        digits: of the levels that may be tried.
+        is_port: of each straight mode.
+    """
+    energy, tolerance = float(case.energy_ev[0]), case.solver.tolerance
+    classes = [own for own in classes if len(own.numbers)]
+    level = Level([(own.space, own.modes) for own in classes])
+    errors = imag_errors = np.zeros(0)
+    for number, aim in enumerate(digits if classes else ()):
+        coarser, each = level, []
+        for old, (squares, vectors, *_) in coarser.each:
+            space = space_at(old, np.sqrt(squares), aim)
+            loads = space.loads_from(old, vectors)
+            each.append((space, _settled(space, curvature, energy, squares, loads, _SETTLED)))
+        level = Level(each)
+        changes = level.n_eff - coarser.n_eff
+        errors = np.maximum(np.abs(changes), 10**-aim)  # two levels may have almost one mesh
+        imag_errors = np.maximum(np.abs(changes.imag), _UNKNOWN_LOSS / 10)
+        allowed = np.maximum(_LOSS_ACCURACY * np.abs(level.n_eff.imag), _UNKNOWN_LOSS)
+        if errors.max() <= tolerance and (number > 1 or np.all(imag_errors <= allowed)):
+            break
+    numbers = np.concatenate([np.empty(0, int), *(own.numbers for own in classes)])
+    rank = np.argsort(numbers)
+
+    def at(other_ev: float) -> Array:
+        each = [
+            (
+                space,
+                _settled(space, curvature, other_ev, _moved(space, m, other_ev), m.loads, _SETTLED),
+            )
+            for space, m, *_ in classes
+        ]
+        return Level(each).n_eff[rank]
+
+    def _moved(space: BentSpace, modes: Modes, other_ev: float) -> Array:
+        """Their n_eff² at a nearby energy. A Rayleigh quotient is stationary in their shapes."""
+        stiffness, loads = space.forms(curvature, other_ev, modes.vectors)
+        return stiffness.diagonal() / np.sum(loads * modes.vectors, axis=1)
+
+    lows, highs = zip(*(material.range_ev for material in case.device.materials))
+    low, high = np.clip(energy * (1 + _GROUP_STEP * np.array([-1, 1])), max(lows), min(highs))
+    below, above = (
+        np.sqrt(np.concatenate([[], *(_moved(*own, end) for own in level.each)])).real
+        for end in (low, high)
+    )
+    table = ModeTable(
+        n_eff=level.n_eff[rank],
+        error=errors[rank],
+        imag_error=imag_errors[rank],
+        group_index=(level.n_eff.real + energy * (above - below) / (high - low or np.nan))[rank],
+        te_fraction=None,
+        effective_area_um2=None,
+        is_port=is_port[numbers[rank]],
+        unknowns=max((space.size for space, _ in level.each), default=0),
+        method="followed in curvature by inverse iteration",
+        shapes=ModeShapes(np.zeros, lambda: np.zeros(0)),
+        at=at,
+        mismatch_db=np.concatenate([[], *(own.mismatch_db for own in classes)])[rank],
+        numbers=numbers[rank],
+        left_out=tuple(sorted({*range(len(is_port))} - {*numbers.tolist()})),
+    )
+    return table, level, rank

@@ -1,0 +1,148 @@
+"""The modes of a bent strip."""
+
+import math
+from collections.abc import Callable
+from functools import lru_cache, partial
+from typing import Any
+
+import numpy as np
+
+from wgrse_hpc.case.case import Case
+from wgrse_hpc.device.slants import reach_of
+from wgrse_hpc.device.strips import cladding_eps
+from wgrse_hpc.guides.bent_modes import BentSpace, followed, margins_of, refined_table
+from wgrse_hpc.guides.mode_shapes import ModeShapes
+from wgrse_hpc.guides.mode_table import ModeTable
+from wgrse_hpc.guides.strip.checks import check_axes
+from wgrse_hpc.guides.strip.ports.choice import Request, in_order, suits
+from wgrse_hpc.guides.strip.ports.grids import Grids
+from wgrse_hpc.guides.strip.ports.mode import Mode, of_unit_power, with_usual_sign
+from wgrse_hpc.guides.strip.ports.survey import SURVEY_DIGITS, rough_modes
+from wgrse_hpc.guides.strip.section.form import a_form, b_form
+from wgrse_hpc.guides.strip.section.grid import Grid
+from wgrse_hpc.guides.strip.section.line import WHOLE
+from wgrse_hpc.guides.strip.section.sparse import resolvent_of
+from wgrse_hpc.units import Array, wavenumber
+
+_COARSE_DIGITS, _MOST_DIGITS = 3.0, 8.5
+_CLEAR = 3.0  # radians in the cladding, of real elements above and below the section
+
+
+class _BentGrid(BentSpace):
+    """Of one parity about a mirror plane in x."""
+
+    def __init__(
+        self,
+        grids: Grids,
+        parity: int,
+        n_eff: Array,
+        curvature: float,
+        energy: float,
+        digits: float,
+    ) -> None:
+        self._section, self.parity, k0 = grids.section, parity, wavenumber(energy)
+        mesher, least = (
+            grids.mesher(grids.section, energy, digits),
+            cladding_eps(grids.bare, energy),
+        )
+        mesher.edges = x, y = mesher.edges[0], mesher.edges[1]._replace(plane=None)
+        least = math.sqrt(max(least, 1))
+        lines = (grids.bare_light_line(own, energy) for own in grids.parities if own[0] == parity)
+        line, reach = max(math.sqrt(max(lines)), least), reach_of(grids.drawn)
+        ends = y.places[0] - reach, y.places[-1] + reach
+        margins = margins_of(n_eff, (line, line, least), ends, k0, curvature, digits + 0.5)
+        clear, decay = _CLEAR / (k0 * least), np.sqrt(np.abs(n_eff**2 - line**2)).min()
+        window = (
+            (x.places[0] - clear, x.places[-1] + clear),
+            (ends[0] - margins.outer, ends[1] + margins.inner),
+        )
+        travel = margins.outer + margins.scaled
+        frame = mesher.open_axes(
+            travel, window, digits, 0.3 * k0 * decay, None, (margins.scaled, 0)
+        )
+        # In the margins the light changes no faster than its tails fall, or than the wafer lets it.
+        rate = k0 * math.sqrt(np.abs(n_eff**2 - least**2).max())
+        axes = []
+        for along, (edges, axis) in enumerate(zip((x, y), frame)):
+            mesh = axis.unfolded().mesh
+            reaches = edges.places[0] - mesh[0].low, mesh[-1].high - edges.places[-1]
+
+            def light(low: float, high: float, along: int = along) -> float:
+                places = mesher.edges[along].places
+                if places[0] < (low + high) / 2 < places[-1] or grids.leaks:
+                    return mesher.steepest
+                return rate * (along and high <= places[0]) or k0 * least * (not along)
+
+            own = mesher.axis(edges, reaches, axis[1:3], True, light)
+            axes.append(own._replace(scaled=axis.scaled))
+        check_axes(*axes)
+        self.grid = lru_cache(maxsize=2)(
+            partial(Grid, axes[0], axes[1], (parity, WHOLE), grids.shear)
+        )
+        self.size, self._plain = self.grid(0.0).size, self.grid(0.0)
+
+    def forms(self, curvature: float, energy_ev: float, vectors: Array) -> tuple[Array, Array]:
+        at = self.grid(curvature), self._section, energy_ev, self._plain.fields(vectors)
+        return -a_form(*at) / wavenumber(energy_ev) ** 2, b_form(*at).flat
+
+    def resolvent(
+        self, curvature: float, energy_ev: float, n_eff2: complex
+    ) -> Callable[[Array], Array]:
+        beta2 = wavenumber(energy_ev) ** 2 * n_eff2
+        solve = resolvent_of(self.grid(curvature), self._section, energy_ev, beta2)
+
+        def response(loads: Array) -> Array:
+            """With no load on w, which follows from e in every mode."""
+            given = self._plain.fields(loads)
+            return solve(given._replace(w=0 * given.w)).flat
+
+        return response
+
+    def loads_from(self, other: "_BentGrid", vectors: Array) -> Array:
+        fields = (other._plain.fields(vector[None]) for vector in vectors)
+        return self.loads_of([Mode(1.0, other._plain, own) for own in fields])
+
+    def loads_of(self, modes: list[Mode]) -> Array:
+        return np.vstack([mode.currents(self._plain, 1.0).flat for mode in modes])
+
+
+def bent_table(case: Case, request: Request, curvature: float) -> ModeTable:
+    """Of the case's left lead."""
+    section, energy, k0 = case.device.left, request.span[0], wavenumber(request.span[0])
+    rough = request.nearest(section, energy) if request.near else rough_modes(section, energy)
+    straight = in_order([*rough])
+    ports = [mode for mode in straight if suits(mode, request.polarization)][: request.most]
+    straight = ports + [mode for mode in straight if all(mode is not port for port in ports)]
+    grids, classes = request.grids(section, SURVEY_DIGITS), []
+    for parity in dict.fromkeys(mode.grid.parity[0] for mode in straight):
+        numbers = np.flatnonzero([mode.grid.parity[0] == parity for mode in straight])
+        own = [straight[number] for number in numbers]
+        n_eff = np.array([mode.n_eff for mode in own])
+        coarse = _BentGrid(grids, parity, n_eff, curvature, energy, _COARSE_DIGITS)
+        classes.append(followed(coarse, n_eff**2, coarse.loads_of(own), numbers, curvature, energy))
+
+    def finer(old: Any, n_eff: Array, digits: float) -> _BentGrid:
+        return _BentGrid(grids, old.parity, n_eff, curvature, energy, digits)
+
+    first = min(max(-math.log10(case.solver.tolerance), _COARSE_DIGITS + 1), _MOST_DIGITS - 1)
+    digits, is_port = (
+        np.arange(first, _MOST_DIGITS + 0.1).tolist(),
+        np.arange(len(straight)) < len(ports),
+    )
+    table, level, rank = refined_table(case, classes, finer, digits, curvature, is_port)
+    found = list[Mode]()
+    for space, (squares, vectors, *_) in level.each:
+        assert isinstance(space, _BentGrid)
+        grid = space.grid(curvature)
+        for square, vector in zip(squares.tolist(), vectors):
+            found.append(of_unit_power(grid, grid.fields(vector[None]), square, k0))
+    modes = [with_usual_sign(found[number], section) for number in rank]
+    shapes = ModeShapes(
+        lambda x, y: np.stack([mode.sampled(k0, x, y) for mode in modes], axis=1),
+        lambda: np.array([mode.core_share(grids.section, energy) for mode in modes]),
+    )
+    return table._replace(
+        te_fraction=np.array([mode.te_fraction() for mode in modes]),
+        effective_area_um2=np.array([mode.effective_area_nm2(k0) / 1e6 for mode in modes]),
+        shapes=shapes,
+    )
