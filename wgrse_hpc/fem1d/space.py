@@ -43,7 +43,12 @@ class LineSpace:
 
 
 class Space(LineSpace):
-    """Unknowns run upwards: the lower absorber, the elements, the upper absorber."""
+    """Unknowns run upwards: the lower absorber, the elements, the upper absorber.
+
+    Args:
+        scaled: the elements that come first in each absorber.
+        echo: the share of a wave that the absorbers of uniform layers reflect on purpose.
+    """
 
     def __init__(
         self,
@@ -52,7 +57,9 @@ class Space(LineSpace):
         above: Array,
         symmetric: bool,
         scaled: Sequence[Sequence[absorber.Scaled]] = ((), ()),
+        echo: float = 0.0,
     ) -> None:
+        self._echo = echo
         self.absorber_tables = [*map(absorber.tables, (below, above), scaled)]
         super().__init__(mesh, *(own.values.shape[1] - 1 for own in self.absorber_tables))
         self._absorbers = below, above
@@ -67,10 +74,10 @@ class Space(LineSpace):
 
     @cached_property
     def absorber_blocks(self) -> list[tuple[slice, Array, Array]]:
-        below, above = self.absorber_matrices(0), self.absorber_matrices(-1)
+        below, above = ((1 + 2 * self._echo) * own.matrices() for own in self.absorber_tables)
         return [
             (slice(0, self.faces[0] + 1), below[0][::-1, ::-1], below[1][::-1, ::-1]),
-            (slice(self.faces[1], None), *above),
+            (slice(self.faces[1], None), above[0], above[1]),
         ]
 
     def one_sided(self, x: float) -> Array:

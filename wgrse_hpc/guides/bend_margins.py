@@ -60,6 +60,7 @@ def bend_margins(
     window, scaled, extent = list[float](), [0.0, 0.0], outline(device).extent or (0.0, 0.0)
     half_angle = min(angle_of(device.body, both_ways=True), math.pi) / 2
     fresnel = math.sqrt(device.body.length / k) + 1 / k  # light spreads no farther sideways
+    has_steps = _has_steps(device)
     rooms = (1 / abs(c) - math.copysign(1, c) * extent[c > 0] for c, _ in device.bends)
     clear = 0.0 if level % 2 else min(_MOVED_PHASE / k, _MOVED_SHARE * max(min(rooms), 0))
     for curvature, ramp in device.bends:
@@ -71,10 +72,24 @@ def bend_margins(
         # Each jump of curvature radiates, and what crosses to the next along the chord comes back
         # into the guide. Each of the two couples as 1 / kR, and the light spreads on its way.
         chord = (k * radius) ** (-1.5 - dimensions / 2) / (1 + (_OFF_THE_GUIDE * k * ramp) ** 2)
+        if has_steps:  # which may radiate all their light
+            chord = (k * radius) ** (0.5 - dimensions / 2)
         sag = radius * (1 - math.cos(half_angle)) * (chord > 10**-digits)
         reach = max(inner, sag) + width * airy_widths(digits)
         window.append(way * min(reach, (1 - LEAST_STRETCH) * radius))
     return BendMargins((*window,), (scaled[0], scaled[1]), clear)
+
+
+def _has_steps(device: Device) -> bool:
+    """Whether any edge jumps, begins or ends."""
+    joints = [*outline(device).junctions]
+    for before, after in (two for cell in device.cells for two in pairwise(cell.slices)):
+        joints.append((before.section_at(before.end), after.section_at(after.start)))
+    is_round = (c.kind == "arc" for cell in device.cells for p in cell.slices for c in p.curves)
+    return any(is_round) or any(
+        len(a.edges) != len(b.edges) or not np.allclose(a.edges, b.edges, 0, 1e-6)
+        for a, b in joints
+    )
 
 
 def scaled_elements(length_nm: float, steepest: float, digits: float) -> tuple[Scaled, ...]:

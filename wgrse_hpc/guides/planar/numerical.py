@@ -24,6 +24,8 @@ from wgrse_hpc.modal.pencil import Pencil
 from wgrse_hpc.timing import phase
 from wgrse_hpc.units import Array, wavenumber
 
+_ECHO = 100.0  # times the accuracy; at most a hundredth of such an echo finds its way into a port
+
 
 class NumericalBasis(PlanarBasis):
     def __init__(
@@ -146,5 +148,8 @@ def design_space(
         absorbers.append(absorber.wavenumbers(outgoing, resolution.digits))
     densest = max(mesher.steepest, wavenumber(max(energies)) * math.sqrt(np.abs(ends).max()))
     scaled = [scaled_elements(length, densest, resolution.digits + 1) for length in scaled_nm]
-    space = Space(mesh, absorbers[0], absorbers[1], outline(device).symmetric, scaled)
+    # Between two scaled zones that reflect nothing, the resonant states are so nearly parallel that
+    # round-off swamps them. A faint echo parts them, and fades from level to level.
+    echo = _ECHO * 10**-resolution.digits * all(scaled)
+    space = Space(mesh, absorbers[0], absorbers[1], outline(device).symmetric, scaled, echo)
     return space, CellSpaces(space, mesher, resolution, clear_nm)

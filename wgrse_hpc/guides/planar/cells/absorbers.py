@@ -1,6 +1,7 @@
 """The claddings' absorbers, carried along a cell by polynomials in z."""
 
 import numpy as np
+import scipy.linalg
 
 from wgrse_hpc.device.turns import stretch
 from wgrse_hpc.fem1d import elements
@@ -76,22 +77,33 @@ class BentAbsorberPanel(AbsorberPanel):
         (t, weights), half = elements.gauss(degree + 3), (self.end - self.start) / 2
         curvatures = beside.turn.at(self.start + half * (t + 1))[:, None]
         place, way = (beside.upper.x, 1) if face else (beside.lower.x, -1)
-        h = stretch(curvatures, place, way * tables.depths, clear_nm)
+        self._h = stretch(curvatures, place, way * tables.depths, clear_nm)
         coefficients, legendre = elements.decoupled(degree)[0], elements.polynomials(t, degree)
         values = legendre @ coefficients
         slopes = legendre[:, :-1] @ np.polynomial.legendre.legder(coefficients) / half
         self._products = [
             np.einsum("z,zi,zj->ijz", half * weights, table, table) for table in (values, slopes)
         ]
-        self._at_z = *tables.matrices(h, h), tables.matrices(1 / h, h)[0]
+        self._tables = tables
 
     def matrix(self, energy_ev: float, tm: bool, added_eps: float = 0.0) -> Array:
-        eps, (mass, stiffness, axial) = complex(self._medium.eps(energy_ev)) + added_eps, self._at_z
+        eps, h = complex(self._medium.eps(energy_ev)) + added_eps, self._h
+        (mass, stiffness), axial = self._tables.matrices(h, h), self._tables.matrices(1 / h, h)[0]
         across, nodes = stiffness - wavenumber(energy_ev) ** 2 * eps * mass, mass.shape[1]
         whole = sum(np.tensordot(a, b, 1) for a, b in zip(self._products, (across, axial)))
         whole = np.swapaxes(whole, 1, 2).reshape(2 * [(self.degree + 1) * nodes])
         numbers = np.arange(len(whole)).reshape(-1, nodes)
-        kept, inner = np.append(numbers[:2], numbers[2:, 0]), numbers[2:, 1:].ravel()
+        kept, inner = np.append(numbers[:2], numbers[2:, 0]), numbers[2:, 1:].T.ravel()
         links = whole[np.ix_(inner, kept)]
-        passed = links.T @ np.linalg.solve(whole[np.ix_(inner, inner)], links)
+        passed = links.T @ _banded_solve(whole[np.ix_(inner, inner)], links)
         return (whole[np.ix_(kept, kept)] - passed) / (eps if tm else 1)
+
+
+def _banded_solve(matrix: Array, loads: Array) -> Array:
+    lower, upper = scipy.linalg.bandwidth(matrix)
+    bands = np.zeros((lower + upper + 1, len(matrix)), complex)
+    for offset in range(-lower, upper + 1):
+        bands[upper - offset, max(offset, 0) :][: len(matrix) - abs(offset)] = matrix.diagonal(
+            offset
+        )
+    return scipy.linalg.solve_banded((lower, upper), bands, loads, check_finite=False)
