@@ -24,7 +24,12 @@ from wgrse_hpc.guides.meshing.line import degree_for_phase
 
 _GROWTH = 3.0  # of the scaled elements
 _FIRST_PHASE = 2.0  # radians of the densest medium, at least, in the first of them
-_MOVED_PHASE = 1.5  # radians by which the tip moves, so that its echo about changes sign
+# In radii, on every level. A strip's fit is tested as if its guide were straight, and is misled
+# where h is tiny.
+_CLEAR_IN_A_STRIP = 0.08
+# Radians by which the tip moves, in two dimensions and in three, so that its echo changes by at
+# least its own size. Next to the centre itself the light varies the slowest.
+_MOVED_PHASE = {2: 1.5, 3: 0.8}
 _MOVED_SHARE = 0.3  # of its distance from the section, at most
 _OFF_THE_GUIDE = 0.3  # 1 - cos 45°: by so much of k, light along a chord is out of step with it
 
@@ -62,7 +67,10 @@ def bend_margins(
     fresnel = math.sqrt(device.body.length / k) + 1 / k  # light spreads no farther sideways
     has_steps = _has_steps(device)
     rooms = (1 / abs(c) - math.copysign(1, c) * extent[c > 0] for c, _ in device.bends)
-    clear = 0.0 if level % 2 else min(_MOVED_PHASE / k, _MOVED_SHARE * max(min(rooms), 0))
+    clear = (
+        0.0 if level % 2 else min(_MOVED_PHASE[dimensions] / k, _MOVED_SHARE * max(min(rooms), 0))
+    )
+    usual = _CLEAR_IN_A_STRIP * (dimensions == 3) / max(abs(c) for c, _ in device.bends)
     for curvature, ramp in device.bends:
         way, radius = math.copysign(1, curvature), 1 / abs(curvature)
         # Half of a clothoid is gentler than half its curvature.
@@ -76,8 +84,8 @@ def bend_margins(
             chord = (k * radius) ** (0.5 - dimensions / 2)
         sag = radius * (1 - math.cos(half_angle)) * (chord > 10**-digits)
         reach = max(inner, sag) + width * airy_widths(digits)
-        window.append(way * min(reach, (1 - LEAST_STRETCH) * radius))
-    return BendMargins((*window,), (scaled[0], scaled[1]), clear)
+        window.append(way * min(reach, (1 - LEAST_STRETCH) * radius - usual))
+    return BendMargins((*window,), (scaled[0], scaled[1]), usual + clear)
 
 
 def _has_steps(device: Device) -> bool:

@@ -22,7 +22,9 @@ from wgrse_hpc.units import Array, wavenumber
 
 MOST_LOSS_DB = 10.0  # by radiation in 90 degrees, of a mode that is listed
 _ALIKE = 0.9  # the least overlap of a mode with itself a step before
+_RELATED = 0.3  # and at the very end
 _FIRST_STEP, _LEAST_STEP = 1 / 4, 1 / 128  # of the curvature
+_MOST_MISSES = 4  # of the least steps, in a row
 _MOST_ITERATIONS = 10
 _ON_THE_WAY, _SETTLED = 1e-5, 1e-12  # changes of n_eff² at which an iteration stops
 _OFF_THE_MODE = 3e-8  # in n_eff², so that the resolvent is never singular
@@ -30,6 +32,7 @@ _FAINTEST_DIGITS = 13.0  # of an Im n_eff that round-off leaves
 _E_FOLDS = math.log(10) / 2  # of a field, for each digit of its power
 _LOSS_ACCURACY = 0.01  # relative, of Im n_eff
 _UNKNOWN_LOSS = 1e-11  # an Im n_eff that is not worth another level
+_SURE_LOSS = 1e-3  # and one that is above the error of any coarse mesh
 _GROUP_STEP = 1e-5  # relative
 _FARTHEST = 300.0  # decay lengths of a mode, beyond which even a gentle bend changes nothing
 
@@ -123,32 +126,51 @@ def followed(
     """From the straight modes' n_eff² and their loads on that space."""
     straight = modes = _settled(space, 0.0, energy, squares, loads, _ON_THE_WAY**2)
     kept, done, step, slopes = np.arange(len(squares)), 0.0, _FIRST_STEP, 0 * modes.squares
+    misses = np.zeros(len(kept), int)
     while done < 1 and len(kept):
         step = min(step, 1 - done)
-        at, guesses = (done + step) * curvature, modes.squares + step * slopes
-        found = _settled(space, at, energy, guesses, modes.loads, _ON_THE_WAY)
-        likeness = np.abs((found.vectors @ modes.loads.T) * (found.loads @ modes.vectors.T))
-        is_same = found.is_settled & (np.abs(likeness.diagonal() - 1) < 1 - _ALIKE)
+        guessed = modes._replace(squares=modes.squares + step * slopes)
+        found, is_same, is_found = _stepped(space, (done + step) * curvature, energy, guessed)
         if not is_same.all() and step > _LEAST_STEP:
             step /= 2
             continue
-        # Modes that were nearly equal, as in two guides, are mixed by the least curvature.
-        is_mixed = found.is_settled & ~is_same & (likeness.sum(axis=1) > _ALIKE)
-        rank, mixed = np.arange(len(kept)), np.flatnonzero(is_mixed)
-        rank[mixed] = mixed[np.argsort(-found.squares.real[mixed])]
-        found = found.some(rank)
-        slopes = (found.squares - modes.squares) / step * is_same
+        # One that is not found may be passing another mode, and be itself again a little later.
+        slopes = np.where(is_same, (found.squares - modes.squares) / step, slopes * ~is_found)
+        for part, guess in zip(found, guessed):
+            part[~is_found] = guess[~is_found]
+        misses = np.where(is_found, 0, misses + 1)
         radiated = np.sqrt(found.squares) - np.sqrt(straight.squares[kept])
-        stays = (is_same | is_mixed) & (
-            loss_db_per_90_deg(radiated, energy, curvature) < MOST_LOSS_DB
-        )
-        modes, slopes, kept = found.some(stays), slopes[stays], kept[stays]
-        done, step = done + step, step * (2 if likeness.diagonal().min() > _ALIKE**0.25 else 1)
+        is_lost = loss_db_per_90_deg(radiated, energy, curvature) > MOST_LOSS_DB
+        stays = (misses <= _MOST_MISSES) & ~(is_lost & (radiated.imag > _SURE_LOSS))
+        modes, slopes, kept, misses = found.some(stays), slopes[stays], kept[stays], misses[stays]
+        done, step = done + step, step * (2 if is_same.all() else 1)
     if len(kept):
-        modes = _settled(space, curvature, energy, modes.squares, modes.loads, _SETTLED)
+        before = modes
+        for _ in range(1 + 2 * misses.any()):  # the end may lie just where two modes pass
+            modes = _settled(space, curvature, energy, modes.squares, modes.loads, _SETTLED)
+        stays = modes.is_settled & (_likeness(modes, before).diagonal() > _RELATED)
+        modes, kept = modes.some(stays), kept[stays]
     own = straight.some(kept)
-    passed = np.sum(modes.vectors * own.loads, axis=1) * np.sum(modes.loads * own.vectors, axis=1)
-    return Followed(space, modes, numbers[kept], -10 * np.log10(np.abs(passed)))
+    return Followed(space, modes, numbers[kept], -10 * np.log10(_likeness(modes, own).diagonal()))
+
+
+def _likeness(first: Modes, second: Modes) -> Array:
+    """The power that passes from each of one set into each of the other."""
+    return np.abs((first.vectors @ second.loads.T) * (first.loads @ second.vectors.T))
+
+
+def _stepped(
+    space: BentSpace, curvature: float, energy: float, guessed: Modes
+) -> tuple[Modes, Array, Array]:
+    """The modes; which of them are much like their guesses; and which like any mixture of those."""
+    found = _settled(space, curvature, energy, guessed.squares, guessed.loads, _ON_THE_WAY)
+    likeness = _likeness(found, guessed)
+    is_same = found.is_settled & (np.abs(likeness.diagonal() - 1) < 1 - _ALIKE)
+    # Modes that were nearly equal, as in two guides, are mixed by the least curvature.
+    is_mixed = found.is_settled & ~is_same & (np.abs(likeness.sum(axis=1) - 1) < 1 - _ALIKE)
+    rank, mixed = np.arange(len(likeness)), np.flatnonzero(is_mixed)
+    rank[mixed] = mixed[np.argsort(-found.squares.real[mixed])]
+    return found.some(rank), is_same, is_same | is_mixed
 
 
 def _settled(
@@ -237,8 +259,11 @@ def refined_table(
         np.sqrt(np.concatenate([[], *(_moved(*own, end) for own in level.each)])).real
         for end in (low, high)
     )
+    n_eff = level.n_eff
+    if all(np.imag(material.eps(energy)) >= 0 for material in case.device.materials):
+        n_eff.imag = np.maximum(n_eff.imag, 0)  # any gain is an error of the mesh
     table = ModeTable(
-        n_eff=level.n_eff[rank],
+        n_eff=n_eff[rank],
         error=errors[rank],
         imag_error=imag_errors[rank],
         group_index=(level.n_eff.real + energy * (above - below) / (high - low or np.nan))[rank],
