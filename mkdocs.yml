@@ -37,6 +37,7 @@ nav:
       - shapes.md
       - round.md
       - strips.md
+      - bends.md
       - layouts.md
   - Run it:
       - commands.md

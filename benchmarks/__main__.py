@@ -2,6 +2,7 @@ import argparse
 import json
 
 from benchmarks import (
+    bends,
     design,
     devices,
     error_against_time,
@@ -46,6 +47,7 @@ USUAL = {
 LONG = {
     "strip_peers": strip_peers.against_peers,
     "strip_stacks": strip_stacks.references,
+    "bends": bends.everything,
     "strip_kits": strip_stacks.kits,
     "strip_gratings": strips.gratings,
     "strip_apodized": strips.apodized_gratings,

@@ -150,7 +150,8 @@ def test_more_of_an_arc_adds_the_bent_mode_s_phase_and_loss(kind):
     n_eff = guided_modes(
         guide.updated({"solver.tolerance": 1e-6}), bend_radius_nm=1e3 * radius
     ).n_eff
-    each = ({"device.layers": [bend(radius, a)], "solver.tolerance": tolerance} for a in (180, 270))
+    angles = (180, 270) if kind == "strip" else (360, 450)  # so that the junction's light has left
+    each = ({"device.layers": [bend(radius, a)], "solver.tolerance": tolerance} for a in angles)
     short, long = (solve(guide.updated(changes)).S[0, 1, 0] for changes in each)
     factor = np.exp(1j * K0 * n_eff[0] * 1e3 * radius * np.pi / 2)
     assert abs(factor) < 0.998 and abs(long - short * factor) < 2 * tolerance
@@ -217,7 +218,7 @@ def test_optic_axis_turns_against_the_guide(way):
     assert abs(axes[2, 2]) == pytest.approx(1)
 
 
-@pytest.mark.long("strip")
+@pytest.mark.long
 @pytest.mark.parametrize("kind", ["TM", "strip"])
 def test_sweeps_scans_ranks_plans_and_resuming(kind):
     case = either(kind, [bend(4, 30), layer("plain", 500)]).updated(

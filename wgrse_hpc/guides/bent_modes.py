@@ -30,6 +30,7 @@ _ON_THE_WAY, _SETTLED = 1e-5, 1e-12  # changes of n_eff² at which an iteration 
 _OFF_THE_MODE = 3e-8  # in n_eff², so that the resolvent is never singular
 _FAINTEST_DIGITS = 13.0  # of an Im n_eff that round-off leaves
 _E_FOLDS = math.log(10) / 2  # of a field, for each digit of its power
+_SEEN_E_FOLDS = 4.0
 _LOSS_ACCURACY = 0.01  # relative, of Im n_eff
 _UNKNOWN_LOSS = 1e-11  # an Im n_eff that is not worth another level
 _SURE_LOSS = 1e-3  # and one that is above the error of any coarse mesh
@@ -113,7 +114,12 @@ def margins_of(
     inside = max((1 - lowest / inner) / curvature - edges[1], 0) + width * airy_widths(digits)
     inside = inside if lowest < inner else min(inside, (_E_FOLDS * digits + 1) / decay)
     inside = min(inside, (1 - LEAST_STRETCH) / curvature - edges[1])
-    return Margins(max(real, 1 / (k0 * top)), scaled_length(width, digits), inside)
+    return Margins(max(real, body_of(decay, k0)), scaled_length(width, digits), inside)
+
+
+def body_of(decay: float, k0: float) -> float:
+    """The real margin in which a mode's field is known, if its tail falls at this rate."""
+    return min(_SEEN_E_FOLDS / decay, 2 * math.pi / k0)
 
 
 def loss_db_per_90_deg(n_eff: Array, energy_ev: float, curvature: float) -> Array:

@@ -48,7 +48,7 @@ def curves(sweep: ModeSweep) -> Figure:
         axis.grid(alpha=0.3)
         if name in _LOGARITHMIC and np.nanmax(values := getattr(sweep, name)) > _FAINTEST_DB:
             axis.set_yscale("log", nonpositive="mask")
-            axis.set_ylim(max(np.nanmin(values) / 2, _FAINTEST_DB), 2 * np.nanmax(values))
+            axis.set_ylim(max(values[values > 0].min() / 2, _FAINTEST_DB), 2 * np.nanmax(values))
         if name.startswith("dispersion"):  # it has no bound at a cut-off or an anticrossing
             low, high = np.nanquantile(sweep.dispersion_ps_per_nm_km, [0.05, 0.95])
             rim = 0.3 * (high - low) + 1e-3 * abs(high)

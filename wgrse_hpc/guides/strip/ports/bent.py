@@ -10,7 +10,7 @@ import numpy as np
 from wgrse_hpc.case.case import Case
 from wgrse_hpc.device.slants import reach_of
 from wgrse_hpc.device.strips import cladding_eps
-from wgrse_hpc.guides.bent_modes import BentSpace, followed, margins_of, refined_table
+from wgrse_hpc.guides.bent_modes import BentSpace, body_of, followed, margins_of, refined_table
 from wgrse_hpc.guides.mode_shapes import ModeShapes
 from wgrse_hpc.guides.mode_table import ModeTable
 from wgrse_hpc.guides.strip.checks import check_axes
@@ -25,7 +25,6 @@ from wgrse_hpc.guides.strip.section.sparse import resolvent_of
 from wgrse_hpc.units import Array, wavenumber
 
 _COARSE_DIGITS, _MOST_DIGITS = 3.0, 8.5
-_CLEAR = 3.0  # radians in the cladding, of real elements above and below the section
 
 
 class _BentGrid(BentSpace):
@@ -51,7 +50,8 @@ class _BentGrid(BentSpace):
         line, reach = max(math.sqrt(max(lines)), least), reach_of(grids.drawn)
         ends = y.places[0] - reach, y.places[-1] + reach
         margins = margins_of(n_eff, (line, line, least), ends, k0, curvature, digits + 0.5)
-        clear, decay = _CLEAR / (k0 * least), np.sqrt(np.abs(n_eff**2 - line**2)).min()
+        decay = np.sqrt(np.abs(n_eff**2 - line**2)).min()
+        clear = body_of(k0 * math.sqrt(np.abs(n_eff**2 - least**2).min()), k0)
         window = (
             (x.places[0] - clear, x.places[-1] + clear),
             (ends[0] - margins.outer, ends[1] + margins.inner),
