@@ -2,6 +2,7 @@ import argparse
 import operator
 import time
 import warnings
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -146,17 +147,15 @@ def _supported(found: GuidedModes) -> list[dict[str, str]]:
     if not found.table:
         return [{}] * len(found.n_eff)
     cells, errors = [], zip(found.table.error, found.table.imag_error)
-    losses = {name: getattr(found, name) for name in ("loss_db_per_cm", "loss_db_per_90_deg")}
-    for number, (n_eff, group, (error, imag_error)) in enumerate(
-        zip(found.n_eff, found.group_index, errors)
-    ):
+    unit = replace(found, n_eff=np.array([1j]))  # whose losses are those for each unit of Im n_eff
+    factors = {name: getattr(unit, name) for name in ("loss_db_per_cm", "loss_db_per_90_deg")}
+    for n_eff, group, (error, imag_error) in zip(found.n_eff, found.group_index, errors):
         own = {"n_eff": digits.rounded(n_eff.real, error, 13)}
         own["group_index"] = digits.rounded(group, _GROUP_ERROR * error, 7)
-        own["n_eff_imag"] = digits.or_below(n_eff.imag, imag_error, 4) if n_eff.imag else "0"
-        for name, loss in losses.items():
-            if n_eff.imag and loss is not None:
-                own[name] = digits.or_below(
-                    loss[number], abs(loss[number] / n_eff.imag) * imag_error, 4
-                )
+        own["n_eff_imag"] = "0"
+        if n_eff.imag or found.bend_radius_nm:
+            for name, factor in ({"n_eff_imag": [1]} | factors).items():
+                if factor is not None:
+                    own[name] = digits.or_below(factor[0] * n_eff.imag, factor[0] * imag_error, 4)
         cells.append(own)
     return cells
