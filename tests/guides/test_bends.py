@@ -89,6 +89,19 @@ def test_what_a_tight_bend_s_centre_costs_is_estimated_and_named(name):
     assert error <= spectrum.error[0] <= 5 * error
 
 
+def test_port_whose_tail_passes_the_centre_is_in_the_estimate():
+    """The true entry is from finite elements in the true plane, and is uncertain by 2e-4."""
+    guide = {"thickness_nm": 385, "core": {"n": 2.323}, "below": {"n": 1}, "above": {"n": 1}}
+    layers = [bend(3.327, -50), layer("plain", 1318), bend(6.74, 50)]
+    case = planar(layers, tolerance=1e-3).updated({"waveguide": guide})
+    with pytest.warns(AccuracyWarning, match="device.modes"):
+        spectrum = solve(case)
+    assert 0.02 < abs(abs(spectrum.S[0, 3, 1]) - 0.282) < spectrum.error[0]
+    assert abs(solve(case.updated({"device.modes": 1})).S[0, 1, 0]) == pytest.approx(
+        0.996, abs=1e-3
+    )
+
+
 @pytest.mark.long(but="strip_euler")
 @pytest.mark.parametrize("name", ["strip_bend", "strip_euler", "niobate_bend"])
 def test_strips_match_the_reference(name):

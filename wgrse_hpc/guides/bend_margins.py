@@ -10,6 +10,8 @@ level moves that tip, so that the difference of two levels shows what it costs.
 """
 
 import math
+from collections.abc import Iterable
+from functools import lru_cache
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -18,9 +20,12 @@ import numpy as np
 from wgrse_hpc.device.bends import angle_of
 from wgrse_hpc.device.geometry import Device
 from wgrse_hpc.device.outline import outline
+from wgrse_hpc.device.strips import columns_of
 from wgrse_hpc.device.turns import LEAST_STRETCH
 from wgrse_hpc.fem1d.absorber import RAY, Scaled
 from wgrse_hpc.guides.meshing.line import degree_for_phase
+from wgrse_hpc.modal.ports import PortSet
+from wgrse_hpc.units import Array, wavenumber
 
 _GROWTH = 3.0  # of the scaled elements
 _FIRST_PHASE = 2.0  # radians of the densest medium, at least, in the first of them
@@ -31,6 +36,7 @@ _CLEAR_IN_A_STRIP = 0.08
 # least its own size. Next to the centre itself the light varies the slowest.
 _MOVED_PHASE = {2: 1.5, 3: 0.8}
 _MOVED_SHARE = 0.3  # of its distance from the section, at most
+_LONGEST_TAIL = 60.0  # radians in the cladding, for which a margin is widened
 _OFF_THE_GUIDE = 0.3  # 1 - cos 45°: by so much of k, light along a chord is out of step with it
 
 
@@ -38,6 +44,9 @@ class BendMargins(NamedTuple):
     window: tuple[float, ...]  # places across the guide, that real elements must reach
     scaled_nm: tuple[float, float]  # the lengths of the scaled zones below it and above it
     clear_nm: float  # see `stretch`
+
+
+NO_MARGINS = BendMargins((), (0.0, 0.0), 0.0)
 
 
 def airy_width(k: float, curvature: float) -> float:
@@ -57,15 +66,17 @@ def scaled_length(width: float, digits: float) -> float:
 
 
 def bend_margins(
-    device: Device, k: float, digits: float, dimensions: int, level: int
+    device: Device, k: float, digits: float, dimensions: int, level: int, slowest: float
 ) -> BendMargins:
-    """For so many digits of S. `k` is the wavenumber in the lightest cladding."""
+    """For so many digits of S. `k` is the wavenumber in the lightest cladding, and `slowest` the
+    least rate at which a port's tail falls."""
     if not device.bends:
-        return BendMargins((), (0.0, 0.0), 0.0)
+        return NO_MARGINS
     window, scaled, extent = list[float](), [0.0, 0.0], outline(device).extent or (0.0, 0.0)
     half_angle = min(angle_of(device.body, both_ways=True), math.pi) / 2
     fresnel = math.sqrt(device.body.length / k) + 1 / k  # light spreads no farther sideways
     has_steps = _has_steps(device)
+    tail = min(math.log(10) * digits / _tails_met(device) / max(slowest, 1e-30), _LONGEST_TAIL / k)
     rooms = (1 / abs(c) - math.copysign(1, c) * extent[c > 0] for c, _ in device.bends)
     clear = (
         0.0 if level % 2 else min(_MOVED_PHASE[dimensions] / k, _MOVED_SHARE * max(min(rooms), 0))
@@ -83,11 +94,45 @@ def bend_margins(
         if has_steps:  # which may radiate all their light
             chord = (k * radius) ** (0.5 - dimensions / 2)
         sag = radius * (1 - math.cos(half_angle)) * (chord > 10**-digits)
-        reach = max(inner, sag) + width * airy_widths(digits)
+        reach = max(max(inner, sag) + width * airy_widths(digits), inner + tail)
         window.append(way * min(reach, (1 - LEAST_STRETCH) * radius - usual))
     return BendMargins((*window,), (scaled[0], scaled[1]), usual + clear)
 
 
+def lightest_k(device: Device, energy_ev: float) -> float:
+    """The least wavenumber of its endless media."""
+    profiles = (own for section in device.sections for own in columns_of(section) or [section])
+    least = min(np.abs(profile.eps(energy_ev)[[0, -1]]).min() for profile in profiles)
+    return float(wavenumber(energy_ev) * math.sqrt(least + 0.01))
+
+
+def slowest_tail(leads: Iterable[PortSet], energy_ev: float) -> float:
+    """In 1/nm, of the ports that do not leak."""
+    rates = np.concatenate([lead.decay_rates() for lead in leads])
+    return float(wavenumber(energy_ev) * rates.real[rates.real >= abs(rates.imag)].min(initial=1))
+
+
+def tail_error(device: Device, k: float, slowest: Array, dimensions: int) -> Array:
+    """Of S, for the part of a port that lies beyond a centre of curvature, or beyond any margin.
+    It is led round the bend, and no level can show that it should not be."""
+    extent = outline(device).extent or (0.0, 0.0)
+    rooms = [
+        (1 - 2 * LEAST_STRETCH) / abs(c) - math.copysign(1, c) * extent[c > 0]
+        for c, _ in device.bends
+    ]
+    e_folds = slowest * max(min(*rooms, _LONGEST_TAIL / k), 0)
+    power = np.exp(-2 * e_folds) / (1 + 4 * math.pi * e_folds) ** (dimensions / 2 - 1)
+    return 2 * power ** (_tails_met(device) / 2)
+
+
+def _tails_met(device: Device) -> int:
+    """How many faint tails an error needs. On the inner side of a bend only one tail meets another,
+    unless a step or an opposite bend radiates there."""
+    is_lit = len({curvature > 0 for curvature, _ in device.bends}) > 1 or _has_steps(device)
+    return 1 if is_lit else 2
+
+
+@lru_cache(maxsize=4)
 def _has_steps(device: Device) -> bool:
     """Whether any edge jumps, begins or ends."""
     joints = [*outline(device).junctions]

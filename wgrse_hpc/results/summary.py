@@ -74,7 +74,10 @@ class Summary:
         if worst < 1e-8:
             cause = "Round-off, which grows with length and Q, allows no more"
         elif self._is_bent():
-            cause = "Light that nears a tight bend's centre of curvature is not followed exactly"
+            cause = (
+                "Light that nears a bend's centre of curvature is not followed exactly. If that is "
+                "the tail of a mode near its cut-off, device.modes can leave it out"
+            )
         elif (light := self._case["polarization"]) != "TE":
             cause = "In TM, corners" if light == "TM" else "Corners"
             cause += " of metals and crowded edges converge slowly"

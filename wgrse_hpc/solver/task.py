@@ -6,6 +6,7 @@ import numpy as np
 
 from wgrse_hpc.case.case import Case
 from wgrse_hpc.errors import WgrseError
+from wgrse_hpc.guides.bend_margins import lightest_k, slowest_tail, tail_error
 from wgrse_hpc.guides.kinds import kind_of
 from wgrse_hpc.guides.resolution import Resolution
 from wgrse_hpc.interpolation import chebyshev
@@ -22,6 +23,7 @@ from wgrse_hpc.units import Array
 
 # A resonance between the nodes shows only by its tails, so even loose tolerances look this closely.
 LOOSEST_TARGET = 1e-8
+_TAIL_ENERGIES = 3
 _SHARE_WEIGHT = 0.01  # a TE fraction need not be interpolated as closely as n_eff
 
 
@@ -141,7 +143,21 @@ def _refined(
             least_error=excess_gain(case, some, values),
         )
 
+    unseen = np.max([_tail_errors(own, energies) for own in variants or [case]], axis=0)
+    aim = max(tolerance - unseen.max(), tolerance / 2, unseen.min() / 2)
     with np.errstate(over="ignore", invalid="ignore"):
-        return refinement.refine(
-            evaluate, len(energies), refinement.first_resolution(case), tolerance, floor
+        answer = refinement.refine(
+            evaluate, len(energies), refinement.first_resolution(case), aim, floor
         )
+    return answer._replace(error=answer.error + unseen)
+
+
+def _tail_errors(case: Case, energies: Array) -> Array:
+    """As [energy]. Within an interval a tail shortens steadily, so a few energies give them all."""
+    if not case.device.bends:
+        return np.zeros(len(energies))
+    device, some = case.device, np.unique(np.linspace(energies[0], energies[-1], _TAIL_ENERGIES))
+    squares = [slowest_tail(leads.leads(case, energy), energy) ** 2 for energy in some.tolist()]
+    k, dimensions = lightest_k(device, energies[-1]), 1 + len(kind_of(case).across)
+    rates = np.sqrt(np.interp(energies, some, squares))
+    return tail_error(device, k, rates, dimensions)

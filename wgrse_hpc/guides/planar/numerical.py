@@ -12,7 +12,13 @@ from wgrse_hpc.device.outline import outline
 from wgrse_hpc.device.sections import Section
 from wgrse_hpc.fem1d import absorber
 from wgrse_hpc.fem1d.space import Space
-from wgrse_hpc.guides.bend_margins import bend_margins, scaled_elements
+from wgrse_hpc.guides.bend_margins import (
+    NO_MARGINS,
+    bend_margins,
+    lightest_k,
+    scaled_elements,
+    slowest_tail,
+)
 from wgrse_hpc.guides.meshing.line import Mesher, guides_of
 from wgrse_hpc.guides.planar.basis import PlanarBasis
 from wgrse_hpc.guides.planar.cells.space import CellSpace, CellSpaces
@@ -106,11 +112,13 @@ def design_space(
 ) -> tuple[Space, CellSpaces]:
     """Spaces for all of `energies`."""
     mesher = Mesher(device, polarization, max(energies), resolution.digits, needs.moving)
-    ends = [section.eps(min(energies))[[0, -1]] for section in device.sections]
-    lightest = wavenumber(min(energies)) * math.sqrt(np.abs(ends).min() + 0.01)
-    window, scaled_nm, clear_nm = bend_margins(
-        device, lightest, resolution.digits + 1, 2, resolution.level
-    )
+    (window, scaled_nm, clear_nm), lowest = NO_MARGINS, min(energies)
+    if device.bends:
+        leads = (
+            ports_of(own, lowest, polarization, device.ports) for own in (device.left, device.right)
+        )
+        aims = resolution.digits + 1, 2, resolution.level, slowest_tail(leads, lowest)
+        window, scaled_nm, clear_nm = bend_margins(device, lightest_k(device, lowest), *aims)
     # The mesh must end where h stops falling, since a kink inside an element would spoil it.
     window = tuple(place - math.copysign(clear_nm, place) for place in window)
     mesh = mesher.elements(resolution, needs.x_nm + window)
@@ -146,6 +154,7 @@ def design_space(
         elif needs.far:
             outgoing = outgoing._replace(grazing_power=3.0)
         absorbers.append(absorber.wavenumbers(outgoing, resolution.digits))
+    ends = [section.eps(max(energies))[[0, -1]] for section in device.sections]
     densest = max(mesher.steepest, wavenumber(max(energies)) * math.sqrt(np.abs(ends).max()))
     scaled = [scaled_elements(length, densest, resolution.digits + 1) for length in scaled_nm]
     # Between two scaled zones that reflect nothing, the resonant states are so nearly parallel that

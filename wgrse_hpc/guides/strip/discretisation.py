@@ -9,6 +9,7 @@ from wgrse_hpc import checkpoints
 from wgrse_hpc.case.case import Case
 from wgrse_hpc.device.geometry import Device, Node, layer_count, leaves
 from wgrse_hpc.device.sections import Section
+from wgrse_hpc.guides.bend_margins import slowest_tail
 from wgrse_hpc.guides.discretisation import Discretisation, Sharing
 from wgrse_hpc.guides.reference import commonest_section
 from wgrse_hpc.guides.resolution import FieldNeeds, Resolution
@@ -59,11 +60,17 @@ class StripDiscretisation(Discretisation):
         self.accuracy, self._classes = targets.accuracy, list[ClassSpaces]()
         # The margins depend on the energy, and must stay where the coarser level has them.
         self._meshed_for: float = self._coarser._meshed_for if self._coarser else high
-        rates = [ports_of(lead, low).decay_rates() for lead in (device.left, device.right)]
+        leads = ports_of(device.left, low), ports_of(device.right, low)
+        self._slowest_port: float = (
+            self._coarser._slowest_port if self._coarser else slowest_tail(leads, low)
+        )
+        rates = [lead.decay_rates() for lead in leads]
         slowest = float(wavenumber(low) * np.abs(np.concatenate(rates)).min(initial=1))
         before = self._coarser.partition.frame if self._coarser else None
         digits = targets.digits, targets.mesh_digits
-        aims = Meshing(self._meshed_for, *digits, targets.reach_nm, slowest, resolution)
+        aims = Meshing(
+            self._meshed_for, *digits, targets.reach_nm, slowest, resolution, self._slowest_port
+        )
         self.partition = partition_of(device, aims, (needs.x_nm, needs.y_nm), before, high > low)
         self._pieces = [leaf for leaf in leaves(self.body_of(device)) if isinstance(leaf, Piece)]
         self.reference = device.left

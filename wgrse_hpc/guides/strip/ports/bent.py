@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from copy import copy
 from functools import lru_cache, partial
 from typing import Any
 
@@ -25,6 +26,8 @@ from wgrse_hpc.guides.strip.section.sparse import resolvent_of
 from wgrse_hpc.units import Array, wavenumber
 
 _COARSE_DIGITS, _MOST_DIGITS = 3.0, 8.5
+_FAINT_LOSS, _TAIL_DIGITS = 2e-5, 10.0  # in Im n_eff; so that a loss of 1e-9 has two digits
+_SPARE_DIGITS = 0.3  # that save a level where a mode radiates much
 
 
 class _BentGrid(BentSpace):
@@ -57,9 +60,12 @@ class _BentGrid(BentSpace):
             (ends[0] - margins.outer, ends[1] + margins.inner),
         )
         travel = margins.outer + margins.scaled
-        frame = mesher.open_axes(
-            travel, window, digits, 0.3 * k0 * decay, None, (margins.scaled, 0)
-        )
+        # What the absorbers reflect of a tail passes for loss, so a faint loss needs better ones.
+        is_faint = digits > _COARSE_DIGITS and np.abs(n_eff.imag).min() < _FAINT_LOSS
+        for_tails = copy(mesher)
+        for_tails.digits = _TAIL_DIGITS + digits / 4 if is_faint else digits
+        slowest, scaled = 0.3 * k0 * decay, (margins.scaled, 0.0)
+        frame = for_tails.open_axes(travel, window, digits, slowest, None, scaled)
         # In the margins the light changes no faster than its tails fall, or than the wafer lets it.
         rate = k0 * math.sqrt(np.abs(n_eff**2 - least**2).max())
         axes = []
@@ -124,7 +130,9 @@ def bent_table(case: Case, request: Request, curvature: float) -> ModeTable:
     def finer(old: Any, n_eff: Array, digits: float) -> _BentGrid:
         return _BentGrid(grids, old.parity, n_eff, curvature, energy, digits)
 
-    first = min(max(-math.log10(case.solver.tolerance), _COARSE_DIGITS + 1), _MOST_DIGITS - 1)
+    first = min(
+        max(_SPARE_DIGITS - math.log10(case.solver.tolerance), _COARSE_DIGITS + 1), _MOST_DIGITS - 1
+    )
     digits, is_port = (
         np.arange(first, _MOST_DIGITS + 0.1).tolist(),
         np.arange(len(straight)) < len(ports),

@@ -15,7 +15,7 @@ from wgrse_hpc.device.geometry import Chain, Device, Node, Repeat, Uniform, chai
 from wgrse_hpc.device.sections import Section
 from wgrse_hpc.device.slants import Row, reach_of
 from wgrse_hpc.errors import WgrseError
-from wgrse_hpc.guides.bend_margins import bend_margins
+from wgrse_hpc.guides.bend_margins import bend_margins, lightest_k
 from wgrse_hpc.guides.resolution import Resolution
 from wgrse_hpc.guides.strip.section.mesher import Mesher, edges_of
 from wgrse_hpc.guides.strip.section.walls import (
@@ -78,6 +78,7 @@ class Meshing(NamedTuple):
     reach_nm: float  # how far light travels along the device
     slowest: float  # the least rate at which a port's mode decays sideways
     resolution: Resolution
+    slowest_port: float  # the same without leaky ones, as the first level had it
 
 
 @lru_cache(maxsize=4)  # checks, prices and the solve all ask for the same
@@ -96,7 +97,8 @@ def partition_of(
         places, room = mesher.edges[1].places, reach + _ROOM_FOR_A_SLANT / mesher.steepest
         wanted = wanted[0], (*wanted[1], places[0] - room, places[-1] + room)
     first_digits, level = aims.resolution  # the margins must be the same on all levels
-    inside, scaled_nm, clear_nm = bend_margins(device, mesher.lightest, first_digits + 1, 3, level)
+    k, digits = lightest_k(device, aims.energy_ev), first_digits + 1
+    inside, scaled_nm, clear_nm = bend_margins(device, k, digits, 3, level, aims.slowest_port)
     if device.bends:
         mesher.edges = mesher.edges[0], mesher.edges[1]._replace(plane=None)
     wanted, slowest = (wanted[0], wanted[1] + inside), 0.7 * aims.slowest
