@@ -13,7 +13,7 @@ from wgrse_hpc.device.bends import check_radius
 from wgrse_hpc.device.sections import Section
 from wgrse_hpc.device.strips import columns_of
 from wgrse_hpc.errors import AccuracyWarning, WgrseError
-from wgrse_hpc.guides.bent_modes import MOST_LOSS_DB, loss_db_per_90_deg
+from wgrse_hpc.guides.bends.following import MOST_LOSS_DB, loss_db_per_90_deg
 from wgrse_hpc.guides.kinds import kind_of
 from wgrse_hpc.guides.mode_shapes import ModeShapes
 from wgrse_hpc.guides.mode_table import ModeTable

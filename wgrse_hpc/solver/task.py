@@ -6,7 +6,7 @@ import numpy as np
 
 from wgrse_hpc.case.case import Case
 from wgrse_hpc.errors import WgrseError
-from wgrse_hpc.guides.bend_margins import lightest_k, slowest_tail, tail_error
+from wgrse_hpc.guides.bends.margins import lightest_k, slowest_tail, tail_error
 from wgrse_hpc.guides.kinds import kind_of
 from wgrse_hpc.guides.resolution import Resolution
 from wgrse_hpc.interpolation import chebyshev

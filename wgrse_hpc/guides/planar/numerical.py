@@ -12,7 +12,7 @@ from wgrse_hpc.device.outline import outline
 from wgrse_hpc.device.sections import Section
 from wgrse_hpc.fem1d import absorber
 from wgrse_hpc.fem1d.space import Space
-from wgrse_hpc.guides.bend_margins import (
+from wgrse_hpc.guides.bends.margins import (
     NO_MARGINS,
     bend_margins,
     lightest_k,

@@ -9,7 +9,7 @@ from wgrse_hpc import checkpoints
 from wgrse_hpc.case.case import Case
 from wgrse_hpc.device.geometry import Device, Node, layer_count, leaves
 from wgrse_hpc.device.sections import Section
-from wgrse_hpc.guides.bend_margins import slowest_tail
+from wgrse_hpc.guides.bends.margins import slowest_tail
 from wgrse_hpc.guides.discretisation import Discretisation, Sharing
 from wgrse_hpc.guides.reference import commonest_section
 from wgrse_hpc.guides.resolution import FieldNeeds, Resolution

@@ -2,8 +2,7 @@
 
 import math
 from collections.abc import Callable
-from functools import lru_cache
-from typing import Any
+from functools import lru_cache, partial
 
 import numpy as np
 import scipy.linalg
@@ -15,8 +14,9 @@ from wgrse_hpc.errors import WgrseError
 from wgrse_hpc.fem1d import absorber
 from wgrse_hpc.fem1d.elements import Element, gauss
 from wgrse_hpc.fem1d.space import Space
-from wgrse_hpc.guides.bend_margins import scaled_elements
-from wgrse_hpc.guides.bent_modes import BentSpace, followed, margins_of, refined_table
+from wgrse_hpc.guides.bends.following import BentSpace, followed, margins_of
+from wgrse_hpc.guides.bends.margins import scaled_elements
+from wgrse_hpc.guides.bends.table import BentMode, Description, table_of
 from wgrse_hpc.guides.meshing.line import degree_for_phase
 from wgrse_hpc.guides.mode_shapes import ModeShapes, core_layers
 from wgrse_hpc.guides.mode_table import ModeTable
@@ -34,6 +34,7 @@ class _BentLine(BentSpace):
 
     def __init__(self, case: Case, n_eff: Array, curvature: float, digits: float) -> None:
         self._section, self._tm = case.device.left, case.polarization == "TM"
+        self._finer = partial(_BentLine, case, curvature=curvature)
         energy, edges = float(case.energy_ev[0]), self._section.edges
         eps, k0 = self._section.eps(energy), wavenumber(energy)
         outer, inner = np.sqrt(np.maximum(eps[[0, -1]].real, 0.01)).tolist()
@@ -84,6 +85,9 @@ class _BentLine(BentSpace):
             b[nodes] += weight * tables.matrices(1 / h, h)[0]
         return a, b
 
+    def finer(self, n_eff: Array, digits: float) -> "_BentLine":
+        return self._finer(n_eff, digits=digits)
+
     def forms(self, curvature: float, energy_ev: float, vectors: Array) -> tuple[Array, Array]:
         a, b = self._matrices(curvature, energy_ev)
         return vectors @ a @ vectors.T, vectors @ b
@@ -111,7 +115,7 @@ class _BentLine(BentSpace):
 def bent_table(case: Case, ports: Ports, energy_ev: float, curvature: float) -> ModeTable:
     """Of the case's left lead, whose straight modes the `ports` list."""
     n_eff, is_tm = np.append(ports.used_n_eff, ports.other_bound) + 0j, case.polarization == "TM"
-    classes, k0, aim = [], wavenumber(energy_ev), -math.log10(case.solver.tolerance)
+    classes, aim = [], -math.log10(case.solver.tolerance)
 
     def straight_loads(line: _BentLine) -> Array:
         values = shapes_of(ports, energy_ev, is_tm).fields(line.x)[int(is_tm), :, 1]
@@ -122,34 +126,35 @@ def bent_table(case: Case, ports: Ports, energy_ev: float, curvature: float) -> 
         loads, numbers = straight_loads(coarse), np.arange(len(n_eff))
         classes = [followed(coarse, n_eff**2, loads, numbers, curvature, energy_ev)]
     digits = np.arange(min(max(aim, _COARSE_DIGITS) + 1, _MOST_DIGITS), _MOST_DIGITS + 2, 1.5)
-    table, level, _ = refined_table(
-        case,
-        classes,
-        lambda _, found, aimed: _BentLine(case, found, curvature, aimed),
-        digits.tolist(),
-        curvature,
-        np.arange(len(n_eff)) < ports.count,
-    )
-    if not level.each:
-        return table
-    line: Any = level.each[0][0]
-    vectors = level.each[0][1].vectors / np.sqrt(table.n_eff)[:, None]
-    overlaps = np.sum(vectors * straight_loads(line)[table.numbers], axis=1)
-    vectors = vectors * np.where(overlaps.real < 0, -1, 1)[:, None]
+
+    def described(modes: list[BentMode]) -> Description:
+        def shapes() -> ModeShapes:
+            line, vectors = modes[0].space, np.array([m.vector / m.n_eff**0.5 for m in modes])
+            overlaps = np.sum(vectors * straight_loads(line)[[m.number for m in modes]], axis=1)
+            vectors *= np.where(overlaps.real < 0, -1, 1)[:, None]
+            return _shapes(case, line, np.array([m.n_eff for m in modes]), vectors, curvature)
+
+        return Description(ModeShapes(lambda x: shapes().fields(x), lambda: shapes().core_shares()))
+
+    is_port = np.arange(len(n_eff)) < ports.count
+    return table_of(case, curvature, classes, digits.tolist(), is_port, described)
+
+
+def _shapes(
+    case: Case, line: _BentLine, n_eff: Array, vectors: Array, curvature: float
+) -> ModeShapes:
+    energy_ev, section = float(case.energy_ev[0]), case.device.left
 
     def fields(x: Array) -> Array:
-        u, slope = line.sampled(vectors, x), line.sampled(vectors, x, slopes=True) / k0
-        w = line.w(energy_ev, x)
-        own = np.array([0 * u, u, 0 * u])
-        other = np.array(
-            [table.n_eff[:, None] * u * w / stretch(curvature, x), 0 * u, 1j * slope * w]
-        )
-        return np.swapaxes([other, own] if is_tm else [own, -other], 1, 2)
+        u, w = line.sampled(vectors, x), line.w(energy_ev, x)
+        across = n_eff[:, None] * u * w / stretch(curvature, x)
+        along = 1j * w * line.sampled(vectors, x, slopes=True) / wavenumber(energy_ev)
+        own, other = np.array([0 * u, u, 0 * u]), np.array([across, 0 * u, along])
+        return np.swapaxes([other, own] if case.polarization == "TM" else [own, -other], 1, 2)
 
     def core_shares() -> Array:
-        section = case.device.left
         inside = core_layers(section, energy_ev)[np.searchsorted(section.edges, line.x)]
         weights = inside * line.weights * line.w(energy_ev, line.x) / stretch(curvature, line.x)
-        return (table.n_eff * (line.sampled(vectors, line.x) ** 2 @ weights)).real
+        return (n_eff * (line.sampled(vectors, line.x) ** 2 @ weights)).real
 
-    return table._replace(shapes=ModeShapes(fields, core_shares))
+    return ModeShapes(fields, core_shares)

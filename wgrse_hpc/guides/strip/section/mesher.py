@@ -13,7 +13,7 @@ from wgrse_hpc.device.slants import reach_of
 from wgrse_hpc.device.strips import columns_of, ingredients_of
 from wgrse_hpc.fem1d import absorber
 from wgrse_hpc.fem1d.elements import Element
-from wgrse_hpc.guides.bend_margins import scaled_elements
+from wgrse_hpc.guides.bends.margins import scaled_elements
 from wgrse_hpc.guides.meshing.line import degree_for_phase
 from wgrse_hpc.guides.strip.section.line import Axis
 from wgrse_hpc.materials.models import Material

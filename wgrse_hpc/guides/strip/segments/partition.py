@@ -15,7 +15,7 @@ from wgrse_hpc.device.geometry import Chain, Device, Node, Repeat, Uniform, chai
 from wgrse_hpc.device.sections import Section
 from wgrse_hpc.device.slants import Row, reach_of
 from wgrse_hpc.errors import WgrseError
-from wgrse_hpc.guides.bend_margins import bend_margins, lightest_k
+from wgrse_hpc.guides.bends.margins import bend_margins, lightest_k
 from wgrse_hpc.guides.resolution import Resolution
 from wgrse_hpc.guides.strip.section.mesher import Mesher, edges_of
 from wgrse_hpc.guides.strip.section.walls import (

@@ -1,22 +1,19 @@
 """The modes of a bent section, followed from those of the straight one as its curvature grows.
 
 They lie among the states of the absorbers, and pass each other, so they cannot be sorted out
-afterwards. They are followed on a coarse mesh, and then refined level by level.
+afterwards. A coarse mesh serves for following them.
 """
 
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.linalg
 
-from wgrse_hpc.case.case import Case
 from wgrse_hpc.device.turns import LEAST_STRETCH
-from wgrse_hpc.guides.bend_margins import airy_width, airy_widths, scaled_length
-from wgrse_hpc.guides.mode_shapes import ModeShapes
-from wgrse_hpc.guides.mode_table import ModeTable
+from wgrse_hpc.guides.bends.margins import airy_width, airy_widths, scaled_length
 from wgrse_hpc.modal.grouping import best_pairs
 from wgrse_hpc.units import Array, wavenumber
 
@@ -30,11 +27,8 @@ _ON_THE_WAY, _SETTLED = 1e-5, 1e-12  # changes of n_eff² at which an iteration 
 _OFF_THE_MODE = 3e-8  # in n_eff², so that the resolvent is never singular
 _FAINTEST_DIGITS = 13.0  # of an Im n_eff that round-off leaves
 _E_FOLDS = math.log(10) / 2  # of a field, for each digit of its power
-_SEEN_E_FOLDS = 4.0
-_LOSS_ACCURACY = 0.01  # relative, of Im n_eff
-_UNKNOWN_LOSS = 1e-11  # an Im n_eff that is not worth another level
-_SURE_LOSS = 1e-3  # and one that is above the error of any coarse mesh
-_GROUP_STEP = 1e-5  # relative
+_SEEN_E_FOLDS = 4.0  # of a tail, that a picture can show
+_SURE_LOSS = 1e-3  # an Im n_eff that is above the error of any coarse mesh
 _FARTHEST = 300.0  # decay lengths of a mode, beyond which even a gentle bend changes nothing
 
 
@@ -62,7 +56,11 @@ class BentSpace(ABC):
         """(A - n_eff² B)⁻¹, up to a factor."""
 
     @abstractmethod
-    def loads_from(self, other: Self, vectors: Array) -> Array:
+    def finer(self, n_eff: Array, digits: float) -> "BentSpace":
+        """One like it, for so many digits of these modes."""
+
+    @abstractmethod
+    def loads_from(self, other: Any, vectors: Array) -> Array:
         """About B times another space's vectors."""
 
 
@@ -130,7 +128,7 @@ def followed(
     space: BentSpace, squares: Array, loads: Array, numbers: Array, curvature: float, energy: float
 ) -> Followed:
     """From the straight modes' n_eff² and their loads on that space."""
-    straight = modes = _settled(space, 0.0, energy, squares, loads, _ON_THE_WAY**2)
+    straight = modes = settled(space, 0.0, energy, squares, loads, _ON_THE_WAY**2)
     kept, done, step, slopes = np.arange(len(squares)), 0.0, _FIRST_STEP, 0 * modes.squares
     misses = np.zeros(len(kept), int)
     while done < 1 and len(kept):
@@ -153,7 +151,7 @@ def followed(
     if len(kept):
         before = modes
         for _ in range(1 + 2 * misses.any()):  # the end may lie just where two modes pass
-            modes = _settled(space, curvature, energy, modes.squares, modes.loads, _SETTLED)
+            modes = settled(space, curvature, energy, modes.squares, modes.loads)
         stays = modes.is_settled & (_likeness(modes, before).diagonal() > _RELATED)
         modes, kept = modes.some(stays), kept[stays]
     own = straight.some(kept)
@@ -169,7 +167,7 @@ def _stepped(
     space: BentSpace, curvature: float, energy: float, guessed: Modes
 ) -> tuple[Modes, Array, Array]:
     """The modes; which of them are much like their guesses; and which like any mixture of those."""
-    found = _settled(space, curvature, energy, guessed.squares, guessed.loads, _ON_THE_WAY)
+    found = settled(space, curvature, energy, guessed.squares, guessed.loads, _ON_THE_WAY)
     likeness = _likeness(found, guessed)
     is_same = found.is_settled & (np.abs(likeness.diagonal() - 1) < 1 - _ALIKE)
     # Modes that were nearly equal, as in two guides, are mixed by the least curvature.
@@ -179,8 +177,13 @@ def _stepped(
     return found.some(rank), is_same, is_same | is_mixed
 
 
-def _settled(
-    space: BentSpace, curvature: float, energy: float, guesses: Array, loads: Array, aim: float
+def settled(
+    space: BentSpace,
+    curvature: float,
+    energy: float,
+    guesses: Array,
+    loads: Array,
+    aim: float = _SETTLED,
 ) -> Modes:
     """By inverse iteration, each at its own shift. Rayleigh and Ritz's method keeps them apart."""
     resolvents = [space.resolvent(curvature, energy, n + _OFF_THE_MODE) for n in guesses.tolist()]
@@ -197,91 +200,3 @@ def _settled(
         if count and changes.max() < aim:
             break
     return Modes(squares, vectors, loads, changes < max(aim, _ON_THE_WAY))
-
-
-class Level(NamedTuple):
-    """Of all classes: a space and its modes."""
-
-    each: list[tuple[BentSpace, Modes]]
-
-    @property
-    def n_eff(self) -> Array:
-        return np.sqrt(np.concatenate([np.empty(0, complex), *(m.squares for _, m in self.each)]))
-
-
-def refined_table(
-    case: Case,
-    classes: list[Followed],
-    space_at: Callable[[BentSpace, Array, float], BentSpace],
-    digits: list[float],
-    curvature: float,
-    is_port: Array,
-) -> tuple[ModeTable, Level, Array]:
-    """The table without the modes' shapes; the last level; and the order of its modes in the table.
-
-    Args:
-        space_at: a finer one like this, for these n_eff and so many digits.
-        digits: of the levels that may be tried.
-        is_port: of each straight mode.
-    """
-    energy, tolerance = float(case.energy_ev[0]), case.solver.tolerance
-    classes = [own for own in classes if len(own.numbers)]
-    level = Level([(own.space, own.modes) for own in classes])
-    errors = imag_errors = np.zeros(0)
-    for number, aim in enumerate(digits if classes else ()):
-        coarser, each = level, []
-        for old, (squares, vectors, *_) in coarser.each:
-            space = space_at(old, np.sqrt(squares), aim)
-            loads = space.loads_from(old, vectors)
-            each.append((space, _settled(space, curvature, energy, squares, loads, _SETTLED)))
-        level = Level(each)
-        changes = level.n_eff - coarser.n_eff
-        errors = np.maximum(np.abs(changes), 10**-aim)  # two levels may have almost one mesh
-        imag_errors = np.maximum(np.abs(changes.imag), _UNKNOWN_LOSS / 10)
-        allowed = np.maximum(_LOSS_ACCURACY * np.abs(level.n_eff.imag), _UNKNOWN_LOSS)
-        if errors.max() <= tolerance and (number > 1 or np.all(imag_errors <= allowed)):
-            break
-    numbers = np.concatenate([np.empty(0, int), *(own.numbers for own in classes)])
-    rank = np.argsort(numbers)
-
-    def at(other_ev: float) -> Array:
-        each = [
-            (
-                space,
-                _settled(space, curvature, other_ev, _moved(space, m, other_ev), m.loads, _SETTLED),
-            )
-            for space, m, *_ in classes
-        ]
-        return Level(each).n_eff[rank]
-
-    def _moved(space: BentSpace, modes: Modes, other_ev: float) -> Array:
-        """Their n_eff² at a nearby energy. A Rayleigh quotient is stationary in their shapes."""
-        stiffness, loads = space.forms(curvature, other_ev, modes.vectors)
-        return stiffness.diagonal() / np.sum(loads * modes.vectors, axis=1)
-
-    lows, highs = zip(*(material.range_ev for material in case.device.materials))
-    low, high = np.clip(energy * (1 + _GROUP_STEP * np.array([-1, 1])), max(lows), min(highs))
-    below, above = (
-        np.sqrt(np.concatenate([[], *(_moved(*own, end) for own in level.each)])).real
-        for end in (low, high)
-    )
-    n_eff = level.n_eff
-    if all(np.imag(material.eps(energy)) >= 0 for material in case.device.materials):
-        n_eff.imag = np.maximum(n_eff.imag, 0)  # any gain is an error of the mesh
-    table = ModeTable(
-        n_eff=n_eff[rank],
-        error=errors[rank],
-        imag_error=imag_errors[rank],
-        group_index=(level.n_eff.real + energy * (above - below) / (high - low or np.nan))[rank],
-        te_fraction=None,
-        effective_area_um2=None,
-        is_port=is_port[numbers[rank]],
-        unknowns=max((space.size for space, _ in level.each), default=0),
-        method="followed in curvature by inverse iteration",
-        shapes=ModeShapes(np.zeros, lambda: np.zeros(0)),
-        at=at,
-        mismatch_db=np.concatenate([[], *(own.mismatch_db for own in classes)])[rank],
-        numbers=numbers[rank],
-        left_out=tuple(sorted({*range(len(is_port))} - {*numbers.tolist()})),
-    )
-    return table, level, rank

@@ -1,0 +1,1 @@
+"""What planar guides and strips share for bends: their margins, and their modes."""
