@@ -144,12 +144,14 @@ def _refined(
         )
 
     unseen = np.max([_tail_errors(own, energies) for own in variants or [case]], axis=0)
-    aim = max(tolerance - unseen.max(), tolerance / 2, unseen.min() / 2)
+    left = tolerance * max(1 - (unseen.max() / tolerance) ** 2, 0.25) ** 0.5
+    aim = max(left, unseen.min() / 2)  # a finer mesh would change nothing
     with np.errstate(over="ignore", invalid="ignore"):
         answer = refinement.refine(
             evaluate, len(energies), refinement.first_resolution(case), aim, floor
         )
-    return answer._replace(error=answer.error + unseen)
+    # The levels see a part of the same error, so the two do not simply add.
+    return answer._replace(error=np.hypot(answer.error, unseen))
 
 
 def _tail_errors(case: Case, energies: Array) -> Array:

@@ -108,7 +108,8 @@ def lightest_k(device: Device, energy_ev: float) -> float:
 
 def slowest_tail(leads: Iterable[PortSet], energy_ev: float) -> float:
     """In 1/nm, of the ports that do not leak."""
-    rates = np.concatenate([lead.decay_rates() for lead in leads])
+    ports = ((own.decay_rates(), own.mixing.any(axis=1)) for own in leads if own.count)
+    rates = np.hstack([[], *(every[np.resize(is_used, len(every))] for every, is_used in ports)])
     return float(wavenumber(energy_ev) * rates.real[rates.real >= abs(rates.imag)].min(initial=1))
 
 
@@ -121,7 +122,10 @@ def tail_error(device: Device, k: float, slowest: Array, dimensions: int) -> Arr
         for c, _ in device.bends
     ]
     e_folds = slowest * max(min(*rooms, _LONGEST_TAIL / k), 0)
-    power = np.exp(-2 * e_folds) / (1 + 4 * math.pi * e_folds) ** (dimensions / 2 - 1)
+    in_one_cladding = 0.5 / (1 + slowest * device.half_thickness)  # at most, for a slab
+    power = (
+        in_one_cladding * np.exp(-2 * e_folds) / (1 + 4 * math.pi * e_folds) ** (dimensions / 2 - 1)
+    )
     return 2 * power ** (_tails_met(device) / 2)
 
 
