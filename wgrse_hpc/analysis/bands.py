@@ -98,6 +98,7 @@ def _endless(case: Case) -> Case:
         raise WgrseError(f'sweep.{case.quantity}.points = "auto": bands need a number of points')
     if case.solver.guided_only:
         raise WgrseError("solver.guided_only = true: bands need the radiation; set it to false")
+    case.refuse_pins("Bloch bands")
     case = case.written_out()
     device = case.to_dict()["device"]
     period = next(

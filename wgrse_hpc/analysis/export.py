@@ -11,11 +11,10 @@ from typing import Any
 import numpy as np
 
 from wgrse_hpc.analysis.beam_pairs import between_beams
-from wgrse_hpc.device.geometry import SIDES
 from wgrse_hpc.errors import WgrseError
 from wgrse_hpc.results import files
 from wgrse_hpc.results.port_names import light_of
-from wgrse_hpc.results.spectrum import Spectrum, phase_of
+from wgrse_hpc.results.spectrum import Spectrum, has_pins, phase_of
 from wgrse_hpc.units import Array
 from wgrse_hpc.version import __version__
 
@@ -32,7 +31,7 @@ def _ports(
     spectrum.port(spectrum.modes if modes is None else modes)
     present = np.isfinite(spectrum.n_eff[spectrum.done]).any(axis=0)
     found: dict[int, tuple[str, int]] = {}
-    for side, arms, has in zip(SIDES, spectrum.arms, present):
+    for side, arms, has in zip(spectrum.sides, spectrum.arms, present):
         count = min((modes or spectrum.modes) * (max(spectrum.arms) if absent else arms), len(has))
         numbers = (n for n in range(1, count + 1) if absent or has[n - 1])
         found |= {spectrum.port(number, side): (side, number) for number in numbers}
@@ -85,7 +84,7 @@ def to_network(spectrum: Spectrum, modes: int | None = None, *, padded: bool | N
             f"wgrse-hpc {__version__}: {light_of(spectrum.case_data)} guided modes of unit "
             "power, exp(+jwt)\nSAX reads this with the opposite phase to its own; give it the .npz"
             "\nEntries of a mode are zero where it is cut off"
-            + "\nPort (j - 1) A + a of a lead is mode j of arm a of A" * (spectrum.arms != (1, 1))
+            + "\nPort (j - 1) A + a of a lead is mode j of arm a of A" * (max(spectrum.arms) > 1)
             + "".join(f"\n{k} = {v}" for k, v in spectrum.case_data.get("parameters", {}).items())
         ),
     )
@@ -111,17 +110,22 @@ def to_sax(
     _check_some_done(spectrum)
     arms, polarization = spectrum.arms, spectrum.case_data["polarization"]
     polarization = "mode" if polarization == "both" else polarization
-    ports = _ports(spectrum, modes or (len(mode_names) if mode_names else None), arms == (1, 1))
+    ports = _ports(
+        spectrum,
+        modes or (len(mode_names) if mode_names else None),
+        not (max(arms) > 1 or has_pins(spectrum.case_data)),
+    )
     # Each port's place among the ends of all arms, and its mode.
     places = [
-        (arms[0] * (side == "right") + arm, mode)
+        (sum(arms[:lead]) + arm, mode)
         for side, number in ports.values()
-        for mode, arm in [divmod(number - 1, arms[side == "right"])]
+        for lead in [spectrum.side_index(side)]
+        for mode, arm in [divmod(number - 1, arms[lead])]
     ]
     count = 1 + max((mode for _, mode in places), default=0)
     usual = [
-        spectrum.label(arm + 1, side) or f"{end}{arm}"
-        for side, end, count_here in zip(SIDES, ("in", "out"), arms)
+        spectrum.label(arm + 1, side) or f"{'in' if side == 'left' else 'out'}{arm}"
+        for side, count_here in zip(spectrum.sides, arms)
         for arm in range(count_here)
     ]
     ends = _names("port_names", port_names, usual)
@@ -170,8 +174,9 @@ def export(
         raise WgrseError(f"{path}: the extension should be .s{count}p, .csv or .npz")
     fewest = len(_ports(spectrum, modes, absent=False)) + len(spectrum.beams)
     if touchstone and int(touchstone[1]) not in (count, fewest):
+        each = (count - len(spectrum.beams)) // len(spectrum.sides)
         raise WgrseError(
-            f"{path}: {(count - len(spectrum.beams)) // 2} mode(s) in each lead and "
+            f"{path}: {each} mode(s) in each lead and "
             f"{len(spectrum.beams)} beam(s) make {count} ports, so name it .s{count}p, "
             + f"or .s{fewest}p without those that a lead lacks, " * (fewest < count)
             + "or choose fewer modes with --modes"
@@ -232,7 +237,7 @@ def _table(spectrum: Spectrum, modes: int | None) -> dict[str, Array]:
     for target, source in product(ports, ports):
         name, entry = f"S_{names[target]}_from_{names[source]}", spectrum.S[:, target, source]
         table[f"{name}_re"], table[f"{name}_im"] = entry.real, entry.imag
-    for (index, (side, mode)), way in product(ports.items(), "TR"):
+    for (index, (side, mode)), way in product(ports.items(), "TR"[len(spectrum.sides) == 1 :]):
         phase, name = phase_of(spectrum, mode, mode, side, way == "R"), f"{way}_{names[index]}"
         unknown = 0.0 if phase.followed else np.nan  # a column has no way to warn
         table[f"group_delay_fs_{name}"] = phase.delay_fs(spectrum.energy_ev) + unknown
@@ -240,10 +245,12 @@ def _table(spectrum: Spectrum, modes: int | None) -> dict[str, Array]:
             phase.dispersion_ps_per_nm(spectrum.energy_ev) + unknown
         )
     for index, (side, mode) in ports.items():
-        table[f"n_eff_imag_{names[index]}"] = spectrum.n_eff_imag[:, SIDES.index(side), mode - 1]
+        table[f"n_eff_imag_{names[index]}"] = spectrum.n_eff_imag[
+            :, spectrum.side_index(side), mode - 1
+        ]
         if spectrum.te_fraction is not None:
             table[f"te_fraction_{names[index]}"] = spectrum.te_fraction[
-                :, SIDES.index(side), mode - 1
+                :, spectrum.side_index(side), mode - 1
             ]
         if spectrum.radiated is not None:
             for way, powers in zip(("up", "down"), spectrum.radiated[:, index].T):

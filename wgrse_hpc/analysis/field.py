@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,14 +14,20 @@ from wgrse_hpc.analysis.resonances import Resonance
 from wgrse_hpc.case.case import Case
 from wgrse_hpc.device.beams import Beam
 from wgrse_hpc.device.bends import is_before_centres
+from wgrse_hpc.device.geometry import SIDES
 from wgrse_hpc.device.outline import outline
 from wgrse_hpc.errors import AccuracyWarning, WgrseError, suggestion
 from wgrse_hpc.guides.kinds import kind_of
 from wgrse_hpc.guides.resolution import FieldNeeds, field_needs
+from wgrse_hpc.model import leads
 from wgrse_hpc.model.model import Model
+from wgrse_hpc.network import chain_from_pin, chains_of, network_of
+from wgrse_hpc.results.port_names import side_index
 from wgrse_hpc.scattering.field_grid import on_grid
 from wgrse_hpc.scattering.field_solution import FieldSolution
-from wgrse_hpc.units import HC_EV_NM, Array, one_energy
+from wgrse_hpc.units import HC_EV_NM, Array, one_energy, wavenumber
+
+_POINTS_ALONG = 1601
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +50,7 @@ class Field:
     beam: str | None = None  # if it is that which comes in
     resonance: Resonance | None = None  # if it is that which is shown
     y_nm: Array | None = None  # in a strip
+    places_nm: Array | None = None  # with pins: the layout's x + iy of the grid [across, z]
 
     @property
     def components(self) -> tuple[str, ...]:
@@ -59,7 +66,7 @@ class Field:
         """In the unit of the tolerance, which it names."""
         if self.resonance:
             return f"{self.error:.1e} of the peak"
-        kind = kind_of(self.case)
+        kind = kind_of(chains_of(self.case)[0])
         return f"{self.error / kind.field_unit:.1e} {kind.field_unit_name}"
 
     @property
@@ -96,6 +103,10 @@ def compute_field(
         wavelength_nm: in place of `energy_ev`.
     """
     energy_ev = one_energy(energy_ev, wavelength_nm)
+    if case.pinned:
+        if beam or resonance is not None:
+            case.refuse_pins("the field of a beam or of a resonance")
+        return _with_pins(case, energy_ev, (x_nm, y_nm, z_nm), mode, side, tolerance)
     if resonance is not None:
         if beam or energy_ev:
             raise WgrseError("a resonance has its own energy, and no beam comes in; give neither")
@@ -145,6 +156,47 @@ def compute_field(
     return field
 
 
+def _with_pins(
+    case: Case,
+    energy_ev: float | None,
+    grids: tuple[ArrayLike | None, ...],
+    mode: int,
+    side: str,
+    tolerance: float | None,
+) -> Field:
+    """On the grid of its one chain, with the phase of the pin's own plane."""
+    case = case.one_device()
+    case = case.at_energies([energy_ev or case.middle_energy_ev])
+    network = network_of(case)
+    if len(network.members) > 1:
+        raise WgrseError(
+            f"the field is of one chain, and this cell is cut into {len(network.members)}; draw "
+            "the part that you want as a cell of its own"
+        )
+    number = side_index([pin.name for pin in network.pins], side)
+    pin, (chain,) = network.pins[number], network.chains
+    chart, guide = chain.chart, chain.guides[number]
+    lit_case(guide, case.middle_energy_ev, mode, "left")
+    if chart.ends[number].lead > 1:
+        chain = chain_from_pin(case, number)
+        chart = chain.chart
+    end, part = chart.ends[number], chain.case
+    beside = [other.across for other in chart.ends if other.lead == end.lead]
+    port = (mode - 1) * len(beside) + sorted(beside).index(end.across) + 1
+    x_nm, y_nm, z_nm = grids
+    z_nm = np.linspace(0, chart.length, _POINTS_ALONG) if z_nm is None else z_nm
+    light = {"mode": port, "side": SIDES[end.lead], "tolerance": tolerance}
+    field = compute_field(part, None, x_nm, z_nm, y_nm=y_nm, **light)  # type: ignore[arg-type]
+    ports = leads.leads(part, field.energy_ev)[end.lead]
+    place = ports.slots.index(port - 1)
+    factor = np.exp(-1j * wavenumber(field.energy_ev) * ports.n_eff[place] * end.beyond_nm)
+    factor *= ports.mirror_signs[place] if end.lead else 1
+    across = field.x_nm if field.y_nm is None else field.y_nm
+    places = chart.plane.place(*np.meshgrid(across, field.z_nm, indexing="ij"))
+    own = {"mode": mode, "side": pin.name, "case": case, "places_nm": places}
+    return replace(field, field=factor * field.field, **own)  # type: ignore[arg-type]
+
+
 def _grids(
     case: Case,
     beam: Beam | None,
@@ -154,7 +206,7 @@ def _grids(
 ) -> tuple[list[Array], Array]:
     """One or two across the guide, and that along it."""
     kind, (span, z_span) = kind_of(case), _view(case, beam)
-    z = _axis("z_nm", z_nm, *z_span, 1601)
+    z = _axis("z_nm", z_nm, *z_span, _POINTS_ALONG)
     if len(kind.across) == 2:
         half, margin = case.device.half_thickness, 0.35 * HC_EV_NM / case.energy_ev[0]
         y = _axis("y_nm", y_nm, span[0] + margin, span[1] - margin, 100)

@@ -11,7 +11,9 @@ from typing import Any
 import numpy as np
 
 from wgrse_hpc.case.layout_device import LayoutDevice
+from wgrse_hpc.case.layout_stack import LayoutStack
 from wgrse_hpc.case.layouts import ask, layout_path
+from wgrse_hpc.case.pins import proposed_pins
 from wgrse_hpc.device import polygons
 from wgrse_hpc.device.geometry import SIDES
 from wgrse_hpc.units import Array
@@ -32,7 +34,7 @@ cladding = {{ n = 1.444 }}
 layers = [{{ layer = {layer}, material = {{ n = 2.848 }} }}]
 
 [device]
-modes = 1
+{ports}modes = 1
 
 [sweep]
 wavelength_nm = [1550]
@@ -55,6 +57,8 @@ class LayoutSurvey:
     notes: list[str] = field(default_factory=list)
     # By gdsfactory or kfactory; each: name, at_nm, facing_deg, width_nm
     stored_ports: list[dict[str, Any]] = field(default_factory=list)
+    # If some port faces off the axis, all of them; each: name, at_nm, facing_deg
+    pins: list[dict[str, Any]] = field(default_factory=list)
 
     def case_text(self) -> str | None:
         """A case file that solves the cell as silicon in oxide."""
@@ -62,9 +66,20 @@ class LayoutSurvey:
 
         if self.guide_layer is None:
             return None
-        pins = {"pins": "stored"} if self.stored_ports else {}
+        places = [[own["at_nm"] for own in each] for each in (self.stored_ports, self.pins)]
+        is_stored = bool(self.stored_ports) and places[1] in ([], places[0])
+        pins = {"pins": "stored"} if is_stored else {}
         source = tomlkit.dumps({"file": self.file, "cell": self.cell} | pins).strip()
-        return _STARTING_CASE.format(source=source, layer=self.guide_layer)
+        if self.pins and not is_stored:
+            source += "\npins = [\n" + "".join(map(_pin_line, self.pins)) + "]"
+        ports = 'ports = "pins"\n' * bool(self.pins)
+        return _STARTING_CASE.format(source=source, layer=self.guide_layer, ports=ports)
+
+
+def _pin_line(pin: dict[str, Any]) -> str:
+    x, y = (round(nm, 4) / 1000 + 0 for nm in pin["at_nm"])
+    place = f"at_um = [{x:.12g}, {y:.12g}], facing_deg = {pin['facing_deg']:.12g}"
+    return f'  {{ name = "{pin["name"]}", {place} }},\n'
 
 
 def extent_of(layer: dict[str, Any]) -> list[list[float]] | None:
@@ -96,7 +111,7 @@ def survey_layout(
             "layers": [{"layer": layer, "material": {}}],
         }
         table |= {"pins": "stored"} if found["stored_ports"] else {}
-        device = LayoutDevice(table, Path(), lambda *_: None)
+        device = LayoutDevice(LayoutStack(table, Path(), lambda *_: None))
         ends = device.ends
         ports = [
             {"name": name, "side": side, "at_nm": [ends.bounds[side], (low + high) / 2]}
@@ -105,6 +120,13 @@ def survey_layout(
             for (low, high), name in zip(ends.arms(side), ends.names(side, ends.arms(side)))
         ]
         found |= {"guide_layer": layer, "ports": ports, "notes": device.notes()}
+        if pins := proposed_pins(device.contents, device.drawn, device.ends):
+            found |= {"ports": [], "notes": []}
+            found["pins"] = [
+                {"name": name, "at_nm": [at.real, at.imag], "facing_deg": pin.facing_deg}
+                for pin in pins
+                for name, at in [pin[:2]]
+            ]
     return LayoutSurvey(str(file), **found)
 
 

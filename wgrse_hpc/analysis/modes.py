@@ -165,6 +165,8 @@ def section_case(case: Case, section: str, energy_ev: float) -> Case:
     """A guide that is this section throughout, at one energy."""
     if case.layout and section == "plain":  # which is only its cladding
         section = "left"
+    elif case.pinned and section == "plain":
+        section = case.pinned.pins[0].name
     case = case.written_out()
     case.section(section)
     layers = [{"section": section, "length_nm": HC_EV_NM / energy_ev / 50}]

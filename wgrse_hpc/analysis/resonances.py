@@ -3,7 +3,7 @@
 import math
 import warnings
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -17,16 +17,21 @@ from wgrse_hpc.errors import AccuracyWarning, WgrseError
 from wgrse_hpc.guides.kinds import kind_of
 from wgrse_hpc.jobs.checks import check_case
 from wgrse_hpc.jobs.common_case import CaseSource, common_case
-from wgrse_hpc.jobs.forecast import small_job_eigensolver
+from wgrse_hpc.jobs.forecast import forecast, small_job_eigensolver
 from wgrse_hpc.jobs.slips import warn_of_slips
 from wgrse_hpc.model import leads
+from wgrse_hpc.network import chains_of, network_of
 from wgrse_hpc.parallel.team import ALONE, Team
 from wgrse_hpc.parallel.threads import blas_threads
-from wgrse_hpc.results.spectrum import Spectrum
+from wgrse_hpc.results.port_names import side_index
+from wgrse_hpc.results.spectrum import Layout, Spectrum
 from wgrse_hpc.scattering.probes import PATTERNS
+from wgrse_hpc.solver.task import solve_task
 from wgrse_hpc.units import HC_EV_NM
 
 _ALWAYS_SOUGHT_Q = 300.0  # however narrow the range
+_LIKE_Q = 3.0  # the ratio within which two resonances may be of one family
+_DOUBLET = 0.1  # of the widest spacing in a family; two that are closer are a doublet
 _USUAL_SOLVES = 40  # in one window; only for showing progress
 
 
@@ -44,12 +49,13 @@ class Resonance:
     energy_uncertainty_ev: float
     linewidth_uncertainty_ev: float
     q_uncertainty: float
-    strength: float  # the largest residue of any entry of S, over half the linewidth
+    strength: float  # the largest residue of any entry of S, over half the linewidth; or NaN
     transmission: float  # NaN if the incoming mode does not exist there
     reflection: float
     loss: float
     number: int = 1  # in its list, by rising energy
     degeneracy: int = 1  # how many in that list it cannot be told from, itself included
+    free_spectral_range_nm: float = math.nan  # to the nearest others that are like it, if any
 
     @property
     def pole_ev(self) -> complex:
@@ -95,7 +101,8 @@ def find_resonances(
     """
     team = Team(comm)
     case = _searchable(common_case(team, source.case if isinstance(source, Spectrum) else source))
-    _check_light(case, mode, side)
+    pinned, case = case if case.pinned else None, chains_of(case)[0]
+    _check_light(pinned or case, mode, side)
     if min_q is not None and not min_q >= 0:
         raise WgrseError(f"min_q = {min_q!r}: should be a number, and not negative")
     low, high = float(case.energy_ev.min()), float(case.energy_ev.max())
@@ -104,16 +111,22 @@ def find_resonances(
     sought_q = least_q if min_q else np.clip(high / (4 * (high - low)), LOWEST_Q, _ALWAYS_SOUGHT_Q)
     eigensolver = team.on_root(lambda: small_job_eigensolver(case))
     with blas_threads(1), team.abort_on_failure(stoppable=True):
-        found = _searched(
-            case, (least_q, sought_q), eigensolver, team, None if team.rank else progress
-        )
-    poles = [
-        pole
-        for pole in _without_repeats(found)
-        if low <= pole.at.real <= high and pole.at.real >= 2 * least_q * abs(pole.at.imag)
-    ]
+        if pinned and len(network_of(pinned).members) > 1:
+            found = [_of_network(pinned, eigensolver, team)]
+        else:
+            qs = least_q, sought_q
+            found = _searched(case, qs, eigensolver, team, None if team.rank else progress)
+        poles = [
+            pole
+            for pole in _without_repeats(found)
+            if low <= pole.at.real <= high and pole.at.real >= 2 * least_q * abs(pole.at.imag)
+        ]
+        if pinned:
+            powers = _powers_at_pins(pinned, poles, mode, side, eigensolver, team)
+        else:
+            powers = [_powers(case, pole, mode, side) for pole in poles]
     resonances = Resonances(
-        (_resonance(case, poles, index, mode, side) for index in range(len(poles))),
+        _with_spacings([_resonance(poles, index, own) for index, own in enumerate(powers)]),
         max([least_q, *(part.complete_above_q for part in found)]),
     )
     _warn_of_shortfalls(resonances, poles, least_q if min_q else None)
@@ -134,9 +147,11 @@ def _searchable(case: Case) -> Case:
 
 
 def _check_light(case: Case, mode: int, side: str) -> None:
-    if side not in SIDES:
-        raise WgrseError(f"side = {side!r}: should be 'left' or 'right'")
-    if mode != 1 and not 1 <= mode <= (most := leads.most_modes(case, case.energy_ev)):
+    side_index([pin.name for pin in case.pinned.pins] if case.pinned else SIDES, side)
+    if mode == 1:
+        return
+    guides = [link.guide for link in network_of(case).outlets] if case.pinned else [case]
+    if not 1 <= mode <= (most := max(leads.most_modes(own, case.energy_ev) for own in guides)):
         raise WgrseError(f"mode = {mode}: the leads have at most {most} mode(s) in this range")
 
 
@@ -175,6 +190,55 @@ def _searched(
     return [part for parts in in_order for part in parts]
 
 
+def _of_network(case: Case, eigensolver: str, team: Team) -> Found:
+    from wgrse_hpc.solver.network_poles import network_poles  # few runs need shapely
+
+    found, least_q = network_poles(case, eigensolver, team)
+    poles, tolerance = [], case.solver.tolerance
+    for at, error in found:
+        reached = error <= tolerance * min(at.real, 100 * abs(at.imag))
+        poles.append(Pole(at, error, error, reached, math.nan, np.empty((0, 0))))
+    return Found(poles, least_q)
+
+
+def _powers_at_pins(
+    case: Case, poles: list[Pole], mode: int, side: str, eigensolver: str, team: Team
+) -> list[tuple[float, float, float]]:
+    """As `_powers`."""
+    if not poles:
+        return []
+    energies, places = np.unique([pole.at.real for pole in poles], return_inverse=True)
+    expected = forecast(case, energies)
+    columns = Layout.of(case, expected.modes).blank(len(energies))
+    for task in expected.tasks:
+        rows = solve_task(case, task, energies[task], expected.modes, eigensolver, team)
+        for name, values in rows.columns.items():
+            columns[name][task] = values
+    spectrum = Spectrum.of_columns(energies, columns, case.to_dict(), {})
+    ways = spectrum.transmission(mode, None, side), spectrum.reflection(mode, None, side)
+    return [(t, r, 1 - t - r) for t, r in np.transpose(ways)[places].tolist()]
+
+
+def _with_spacings(found: list[Resonance]) -> list[Resonance]:
+    """The two of a doublet, and those of another family of modes, are no neighbours."""
+    wavelengths, qs = (
+        np.array([getattr(own, key) for own in found]) for key in ("wavelength_nm", "q")
+    )
+    spaced = []
+    for own in found:
+        is_alike = (qs / own.q < _LIKE_Q) & (own.q / qs < _LIKE_Q) & (qs / own.q > 0)
+        offsets = (wavelengths - own.wavelength_nm)[is_alike]
+        steps = np.abs(np.diff(np.sort(offsets))).max(initial=0)
+        least = max(_DOUBLET * steps, 2 * own.wavelength_nm / abs(own.q))
+        nearest = [
+            min(side, default=math.nan)
+            for side in (offsets[offsets > least], -offsets[offsets < -least])
+        ]
+        spacing = float(np.nanmean(nearest)) if np.isfinite(nearest).any() else math.nan
+        spaced.append(replace(own, free_spectral_range_nm=spacing))
+    return spaced
+
+
 def _are_alike(first: Pole, second: Pole) -> bool:
     offset = first.at - second.at
     return (
@@ -197,7 +261,7 @@ def _without_repeats(found: list[Found]) -> list[Pole]:
     return sorted(kept, key=lambda pole: pole.at.real)
 
 
-def _resonance(case: Case, poles: list[Pole], index: int, mode: int, side: str) -> Resonance:
+def _resonance(poles: list[Pole], index: int, powers: tuple[float, float, float]) -> Resonance:
     pole, spread = poles[index], 2 * float(poles[index].depth_error)
     energy, width = float(pole.at.real), -2 * float(pole.at.imag)
     if abs(width) < spread:  # its sign is that of round-off
@@ -212,7 +276,7 @@ def _resonance(case: Case, poles: list[Pole], index: int, mode: int, side: str) 
         spread,
         energy * spread / width**2,
         float(pole.strength),
-        *_powers(case, pole, mode, side),
+        *powers,
         number=index + 1,
         degeneracy=sum(_are_alike(pole, other) for other in neighbours),
     )

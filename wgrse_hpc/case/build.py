@@ -5,11 +5,12 @@ from collections.abc import Callable, Iterator
 from functools import cache
 from itertools import pairwise
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from wgrse_hpc import limits
 from wgrse_hpc.case.drawings import WrittenLayer, drawings_of, has_slants, region_count
 from wgrse_hpc.case.layout_device import LayoutDevice
+from wgrse_hpc.case.layout_stack import LayoutStack
 from wgrse_hpc.case.painting import Painter, across_the_axis, odd_shapes
 from wgrse_hpc.case.tables import case_file as schema
 from wgrse_hpc.case.tables.validation import brief, validate_device
@@ -17,8 +18,9 @@ from wgrse_hpc.case.template import Place, at, spelt
 from wgrse_hpc.device import shapes
 from wgrse_hpc.device.assembly import layers_of, tidied, with_repeats
 from wgrse_hpc.device.beams import Beam
-from wgrse_hpc.device.bends import angle_of, bent, in_turning_frame
+from wgrse_hpc.device.bends import angle_of, bent, in_frame, in_turning_frame
 from wgrse_hpc.device.cells import is_skew
+from wgrse_hpc.device.frames import STRAIGHT, Frame
 from wgrse_hpc.device.geometry import (
     Chain,
     Device,
@@ -42,6 +44,9 @@ from wgrse_hpc.materials.library import Library
 from wgrse_hpc.materials.models import Material
 from wgrse_hpc.units import HC_EV_NM
 
+if TYPE_CHECKING:
+    from wgrse_hpc.case.pinned_layout import PinnedLayout
+
 Profile = str | list[list[float]]
 
 _STRIP_MARGIN = 0.1  # wavelengths, around a cell; the near field of its corners has died by then
@@ -58,7 +63,9 @@ class Builder:
         folder: Path,
         span_ev: tuple[float, float],
         substitute: Callable[[Material], Material] = lambda material: material,
+        frame: Frame = STRAIGHT,
     ) -> None:
+        self._frame = frame
         self._substitute, self._kind = cache(substitute), spec.guide_kind
         self._polarization = spec.polarization or "both"
         self.stored = self.data = spec.model_dump(by_alias=True, exclude_none=True)
@@ -67,9 +74,15 @@ class Builder:
         self._library = Library(self.data.get("materials", {}), folder, span_ev, linear)
         self.between_rows = self._library.between_rows
         self.layout: LayoutDevice | None = None
+        self.pinned: PinnedLayout | None = None
         if spec.layout:
-            self.layout = LayoutDevice(self.data["layout"], folder, self._material)
-            self.data = self.data | self.layout.tables(self.data["device"])
+            stack = LayoutStack(self.data["layout"], folder, self._material)
+            if spec.device.ports == "pins":
+                self.pinned = _with_pins(stack)
+                self.data = self.data | self.pinned.tables(self.data["device"])
+            else:
+                self.layout = LayoutDevice(stack)
+                self.data = self.data | self.layout.tables(self.data["device"])
             del self.data["layout"]
             spec = validate_device(self.data)
         assert spec.waveguide
@@ -95,9 +108,9 @@ class Builder:
         self.written: list[WrittenLayer | Repeat] = []  # a repeat's body is a chain of the same
         self._wavelength_nm, self._is_bent = HC_EV_NM / span_ev[1], False
         left = self._lead(spec.device.left, "left", 0.0)
-        body = self._with_crystals_turned(
-            self._layers(spec.device.layers, "device.layers", None, 0)
-        )
+        body = self._layers(spec.device.layers, "device.layers", None, 0)
+        self._is_bent |= bool(frame.turns)
+        body = self._with_crystals_turned(in_frame(body, frame, self._short_cells, self._margin))
         self.device = Device(
             plain=self._sections["plain"],
             half_thickness=half,
@@ -107,6 +120,7 @@ class Builder:
             ports=PortChoice(
                 spec.device.ports == "arms", spec.device.modes, spec.device.n_eff_near
             ),
+            side_faces=frame.side_faces,
         )
         self.beams = tuple(self._beam(*entry) for entry in (spec.beams or {}).items())
         if self.between_rows:  # written down, since a result without it had straight lines
@@ -126,6 +140,7 @@ class Builder:
     def _material(self, entry: dict[str, Any], place: str) -> Material:
         material = with_parts(self._library.material(entry, place), self._substitute)
         try:
+            material = material.turned(self._frame.heading) if self._frame.heading else material
             material = as_seen(material, self._kind, self._polarization)
         except WgrseError as error:
             raise WgrseError(f"{place}: {error}") from None
@@ -235,9 +250,12 @@ class Builder:
         if length < _SHORTEST_BEND_NM:
             return straight
         self._is_bent = True
-        # A strip's own meshes cut a long cell up, and see which of its parts are alike.
-        wavelength = None if self._kind == "strip" else self._wavelength_nm
-        return bent(straight, turns, wavelength, place_of_radius)
+        return bent(straight, turns, self._short_cells, place_of_radius)
+
+    @property
+    def _short_cells(self) -> float | None:
+        """The wavelength by which a bend is cut up. A strip's own meshes see to that."""
+        return None if self._kind == "strip" else self._wavelength_nm
 
     def _straight_layer(
         self, spec: schema.LayerSpec, length: float, place: str, period: float | None
@@ -321,6 +339,12 @@ class Builder:
         if not slices:
             return chain([])
         return layers_of(slices, self._margin, self._known)
+
+
+def _with_pins(stack: LayoutStack) -> "PinnedLayout":
+    from wgrse_hpc.case.pinned_layout import PinnedLayout  # few runs need shapely
+
+    return PinnedLayout(stack)
 
 
 def _backdrop(layer: Uniform) -> list[Shape]:

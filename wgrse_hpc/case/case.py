@@ -30,6 +30,8 @@ from wgrse_hpc.case.tables.validation import (
     validate_device,
     validate_parameters,
 )
+from wgrse_hpc.device.frames import STRAIGHT
+from wgrse_hpc.device.geometry import Device
 from wgrse_hpc.device.sections import Section
 from wgrse_hpc.errors import WgrseError, suggestion
 from wgrse_hpc.materials.models import Material, unaltered
@@ -45,6 +47,8 @@ class Case:
 
     Files of measured materials are looked for in `folder`.
     """
+
+    frame = STRAIGHT
 
     def __init__(self, data: Mapping[str, Any], folder: str | PathLike[str] = ".") -> None:
         self._folder, data = Path(folder), plain_data(data)
@@ -66,7 +70,7 @@ class Case:
                 points = np.linspace(*points.grid(_AUTO_PROBES))
             self.energy_ev: Array = to_energy(np.asarray(points, float), self.quantity)
             self._span_ev = float(self.energy_ev.min()), float(self.energy_ev.max())
-            builder = Builder(spec, self._folder, self._span_ev)
+            builder = Builder(spec, self._folder, self._span_ev, frame=self.frame)
         self.scan = scan_of(spec, len(self.energy_ev), self.auto_points)
         self.optimize, self.solver = spec.optimize, spec.solver
         self.radiation = bool(spec.output and spec.output.radiation)
@@ -99,14 +103,26 @@ class Case:
     def _take(self, builder: Builder) -> None:
         self._drawings = builder.drawings
         self._places = builder.places
-        self.device = builder.device
+        self._device, self.pinned = builder.device, builder.pinned
+        self.materials = self._device.materials
+        if self.pinned:
+            self.materials = [own for own in self._places if len(own.parts) == 1]
         self.beams, self.written = builder.beams, builder.written
         self.odd_shapes, self.between_rows = builder.odd_shapes, builder.between_rows
-        for material in self.device.materials:
+        for material in self.materials:
             self._check_material(material)
         self.crystals = [material for material in self._places if len(material.parts) > 1]
         for crystal in self.crystals:
             self._check_crystal(crystal)
+
+    @property
+    def device(self) -> Device:
+        self.refuse_pins("what needs light along one axis")
+        return self._device
+
+    def refuse_pins(self, work: str) -> None:
+        if self.pinned:
+            raise WgrseError(f'device.ports = "pins" does not go with {work} yet')
 
     @property
     def middle_energy_ev(self) -> float:
@@ -121,6 +137,11 @@ class Case:
     def radiates(self) -> bool:
         """Whether it asks what leaves through the claddings."""
         return self.radiation or bool(self.beams)
+
+    @property
+    def sweep_as_written(self) -> Any:
+        """The points of its `quantity`, as plain data."""
+        return self._data["sweep"][self.quantity]
 
     def to_dict(self) -> dict[str, Any]:
         """The whole case, with defaults and measured tables filled in."""
@@ -186,8 +207,9 @@ class Case:
         return self.updated({"solver": settings | {"basis": "numerical"}})
 
     def written_out(self) -> "Case":
-        """With any [layout] as a guide, the sections "left" and "right", and one layer."""
-        if not self.layout:
+        """With any [layout] as a guide, the sections "left" and "right", and one layer. One with
+        pins gives only a section for each."""
+        if not (self.layout or self.pinned):
             return self
         tables = {key: self.plain[key] for key in ("waveguide", "sections", "device")}
         return Case(self._data | tables | {"layout": None}, self._folder)
@@ -198,8 +220,8 @@ class Case:
 
     def with_materials(self, substitute: Callable[[Material], Material]) -> "Case":
         """A copy whose device has other materials. Its data stay those of the original."""
-        case = copy(self)
-        case._take(Builder(validate_device(self.plain), self._folder, self._span_ev, substitute))
+        case, spec = copy(self), validate_device(self.plain)
+        case._take(Builder(spec, self._folder, self._span_ev, substitute, self.frame))
         return case
 
     def section(self, name: str) -> Section:

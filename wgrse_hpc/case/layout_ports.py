@@ -28,7 +28,9 @@ _TOOTH = 0.25  # of an arm's width; what sticks out of its wall by less is part 
 _NAME = re.compile(r"[^\s=]{1,64}")  # kits write settings and remarks as labels too
 
 
-class Pin(NamedTuple):
+class Mark(NamedTuple):
+    """A pin's shape, a label or a stored port, which may mark the end of an arm."""
+
     name: str
     at: complex
     size: complex  # of the box around it; 0 for a label alone
@@ -115,7 +117,7 @@ class Ends:
         if len(self._contents["pins"]) > _MOST_PINS:
             yield f"only the first {_MOST_PINS} pins were looked at"
 
-    def stray_pins(self) -> dict[Pin, str]:
+    def stray_pins(self) -> dict[Mark, str]:
         """The ends of arms that are no ports, each with its key in `_FATES`."""
         marked = self.pins or self._other_labels[:_MOST_PINS]
         leads = [(side, arm) for side in SIDES for arm in self.arms(side)]
@@ -131,47 +133,26 @@ class Ends:
         for end in ends[:_MOST_PINS]:
             is_marked = any(abs(pin.at - end.at) < end.width for pin in found)
             if not is_marked and not any(is_interrupted(layer, end) for layer in self._drawn):
-                found[Pin("", end.at, 0j)] = "sideways" if end.is_sideways else "short"
+                found[Mark("", end.at, 0j)] = "sideways" if end.is_sideways else "short"
         return found
 
     @cached_property
-    def pins(self) -> list[Pin]:
-        """Each shape on a pin's layer, with the label within it; and such labels with no shape."""
+    def pins(self) -> list[Mark]:
         if self._stored:
             return [_stored_pin(port) for port in self._contents["ports"][:_MOST_PINS]]
-        labels = self._labels(on_pin_layer=True)[:_MOST_PINS]
-        places, unused, found = np.array([label.at for label in labels]), set(labels), []
-        for points in map(np.array, self._contents["pins"][:_MOST_PINS]):
-            low, high = (complex(*corner) for corner in (points.min(axis=0), points.max(axis=0)))
-            pin, offsets = Pin("", (low + high) / 2, high - low), places - (low + high) / 2
-            beyond = np.maximum(
-                abs(offsets.real) - pin.size.real / 2, abs(offsets.imag) - pin.size.imag / 2
-            )
-            if len(within := np.flatnonzero(beyond <= _NEAR_NM)):
-                label = labels[min(within, key=lambda i: (labels[i].depth, abs(offsets[i])))]
-                pin = label._replace(size=pin.size)
-                unused -= {labels[i] for i in within if labels[i].depth > label.depth} | {label}
-            found.append(pin)
-        return list(dict.fromkeys([*found, *(label for label in labels if label in unused)]))
+        return marked_pins(self._contents)
 
     @cached_property
-    def _other_labels(self) -> list[Pin]:
-        labels = [] if self._stored else self._labels(on_pin_layer=False)
+    def _other_labels(self) -> list[Mark]:
+        labels = [] if self._stored else _labels(self._contents, on_pin_layer=False)
         return [label for label in labels if _NAME.fullmatch(label.name)]
-
-    def _labels(self, on_pin_layer: bool) -> list[Pin]:
-        return [
-            Pin(label["text"].strip(), complex(*label["at_nm"]), 0j, label.get("depth", 0))
-            for label in self._contents["labels"]
-            if label["on_pin_layer"] == on_pin_layer
-        ]
 
     def _spans(self, side: str, depth: float) -> list[list[Interval]]:
         way = 1 if side == "left" else -1
         x = self.bounds[side] + way * depth
         return [polygons.intervals_at(layer, x, way) for layer in self._layers]
 
-    def _is_on(self, pin: Pin, side: str, arm: Interval) -> bool:
+    def _is_on(self, pin: Mark, side: str, arm: Interval) -> bool:
         return abs(pin.at.real - self.bounds[side]) <= pin.reach and arm[0] <= pin.at.imag <= arm[1]
 
     def _against_pins(self, side: str, arm: Interval) -> Iterator[str]:
@@ -200,7 +181,7 @@ class Ends:
     def _sides(self) -> tuple[Array, Array]:
         return polygons.sides_of([points for layer in self._drawn for points in layer])
 
-    def _fate(self, pin: Pin) -> str | None:
+    def _fate(self, pin: Mark) -> str | None:
         """None for a pin within the drawing, where two parts of it are joined."""
         if not self.bounds["left"] - _NEAR_NM <= pin.at.real <= self.bounds["right"] + _NEAR_NM:
             return "outside"
@@ -261,14 +242,41 @@ class Ends:
         return [own for own in walls if not any(own[0] <= a and b <= own[1] for a, b in guides)]
 
 
-def _stored_pin(port: dict[str, Any]) -> Pin:
+def marked_pins(contents: dict[str, Any]) -> list[Mark]:
+    """Each shape on a pin's layer, with the label within it; and such labels with no shape."""
+    labels = _labels(contents, on_pin_layer=True)[:_MOST_PINS]
+    places, unused, found = np.array([label.at for label in labels]), set(labels), []
+    for points in map(np.array, contents["pins"][:_MOST_PINS]):
+        low, high = (complex(*corner) for corner in (points.min(axis=0), points.max(axis=0)))
+        pin, offsets = Mark("", (low + high) / 2, high - low), places - (low + high) / 2
+        beyond = np.maximum(
+            abs(offsets.real) - pin.size.real / 2, abs(offsets.imag) - pin.size.imag / 2
+        )
+        if len(within := np.flatnonzero(beyond <= _NEAR_NM)):
+            label = labels[min(within, key=lambda i: (labels[i].depth, abs(offsets[i])))]
+            pin = label._replace(size=pin.size)
+            unused -= {labels[i] for i in within if labels[i].depth > label.depth} | {label}
+        found.append(pin)
+    return list(dict.fromkeys([*found, *(label for label in labels if label in unused)]))
+
+
+def _labels(contents: dict[str, Any], on_pin_layer: bool) -> list[Mark]:
+    return [
+        Mark(label["text"].strip(), complex(*label["at_nm"]), 0j, label.get("depth", 0))
+        for label in contents["labels"]
+        if label["on_pin_layer"] == on_pin_layer
+    ]
+
+
+def _stored_pin(port: dict[str, Any]) -> Mark:
     across = cmath.rect(port["width_nm"], math.radians(port["facing_deg"] + 90))
     size = complex(round(abs(across.real), 4), round(abs(across.imag), 4))
-    return Pin(port["name"].strip(), complex(*port["at_nm"]), size)
+    return Mark(port["name"].strip(), complex(*port["at_nm"]), size)
 
 
 _FATES = {
-    "sideways": "an arm that faces sideways is no port. It ends as drawn, and its light is loss",
+    "sideways": "an arm that faces sideways is no port. It ends as drawn, and its light is loss; "
+    'device.ports = "pins" gives it one',
     "short": "an arm that stops short of the end is no port. It ends as drawn, and its light is "
     "loss; range_um can end the device there",
     "outside": "a pin outside range_um is left out",

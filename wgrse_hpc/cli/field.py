@@ -70,6 +70,7 @@ def run(arguments: options.Arguments) -> None:
         if case.azimuthal_order is not None:
             arrays["r_nm"], facts["azimuthal_order"] = field.r_nm, case.azimuthal_order
         arrays |= {} if field.y_nm is None else {"y_nm": field.y_nm}
+        arrays |= {} if field.places_nm is None else {"places_nm": field.places_nm}
         facts["components"] = " ".join(field.components)
         hdf5.write_arrays(path, arrays, facts | {"polarization": case.polarization})
     sizes = " x ".join(

@@ -97,6 +97,8 @@ def _lines(survey: LayoutSurvey) -> Iterator[tuple[str, str]]:
     for port in survey.ports:
         where = f"{port['side']}, at {_place(port['at_nm'])}, {port['width_nm']:g} nm wide"
         yield "Port", f"{port['name'] or '(no label)'}: {where}"
+    for pin in survey.pins:
+        yield "Pin", f"{pin['name']}: at {_place(pin['at_nm'])}, facing {pin['facing_deg']:g}°"
     yield from (("Note", note.removeprefix("layout: ")) for note in survey.notes)
 
 

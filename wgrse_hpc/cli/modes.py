@@ -77,7 +77,10 @@ def run(arguments: options.Arguments) -> int:
         team.on_root(lambda: output.check_output(arguments.output, suffixes, arguments.overwrite))
         case, start = inputs.case_on(team, arguments, inputs.case_in_any_file), time.perf_counter()
         section = arguments.section or next(
-            iter(case.plain["sections"] if case.layout else case.to_dict()["sections"]), "plain"
+            iter(
+                case.plain["sections"] if case.layout or case.pinned else case.to_dict()["sections"]
+            ),
+            "plain",
         )
         if is_sweep:
             mode_sweep.run(arguments, team, case, section)

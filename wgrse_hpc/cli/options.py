@@ -62,9 +62,7 @@ def add_light(parser: Parser, default_mode: int | None = 1) -> None:
     parser.add_argument(
         "--mode", type=count, default=default_mode, help="the incoming mode, from 1"
     )
-    parser.add_argument(
-        "--side", choices=("left", "right"), default="left", help="where it comes from"
-    )
+    parser.add_argument("--side", default="left", help="where it comes from: left, right or a pin")
 
 
 def add_output(parser: Parser, purpose: str, required: bool = False) -> None:

@@ -52,7 +52,8 @@ def run(arguments: options.Arguments) -> int:
             print(output.as_json(rows))
         elif rows:
             tolerance = min(case.solver.tolerance, kind_of(case).pole_tolerance)
-            output.print_table([_shown(pole, tolerance) for pole in found], _COLUMNS)
+            columns = _COLUMNS | ({"free_spectral_range_nm": ".5g"} if case.pinned else {})
+            output.print_table([_shown(pole, tolerance) for pole in found], columns)
             output.note(f"every resonance with a Q above {least} is listed")
         else:
             print(f"No resonances in this range with a Q above {least}.")

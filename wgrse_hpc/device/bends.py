@@ -3,13 +3,14 @@
 import math
 from collections.abc import Iterator, Sequence
 from functools import lru_cache
-from itertools import pairwise
+from itertools import groupby, pairwise
 
 import numpy as np
 
 from wgrse_hpc import limits
-from wgrse_hpc.device.assembly import with_repeats
+from wgrse_hpc.device.assembly import layers_of, with_repeats
 from wgrse_hpc.device.cells import Cell, Slice
+from wgrse_hpc.device.frames import Frame
 from wgrse_hpc.device.geometry import Chain, Device, Node, Repeat, Uniform, chain, repeat
 from wgrse_hpc.device.sections import Section
 from wgrse_hpc.device.slants import reach_of
@@ -50,6 +51,27 @@ def bent(
     return chain(_in_short_cells(part, wavelength_nm, place) for part in parts)
 
 
+def in_frame(straight: Node, frame: Frame, wavelength_nm: float | None, margin_nm: float) -> Node:
+    """A layout's one layer, bent as its frame is. Side arms need one cell along all their faces."""
+    if frame.side_faces:
+        return Cell.of([*_slices(straight)])
+    if not (frame.turns or frame.forks):
+        return straight
+    slices, start, row = Cell.of([*_slices(straight)]).slices, 0.0, list[Node]()
+    if frame.forks:
+        spans = zip(frame.forks, pairwise([0.0, *(end for _, end in frame.forks)]))
+        parts = ((fork, _between(slices, *span)) for (fork, _), span in spans)
+        return Cell.of([piece._replace(turn=fork) for fork, part in parts for piece in part])
+    for is_bent, group in groupby(frame.turns, key=lambda pair: bool(pair[0].sharpest(0, 1))):
+        turns = [(turn.moved(-start), end - start) for turn, end in group]
+        part = Cell.of(_between(slices, start, start := start + turns[-1][1]))
+        if is_bent:
+            row.append(bent(part, turns, wavelength_nm, "layout: a bend of radius"))
+        else:
+            row.append(layers_of(part.slices, margin_nm, {}))
+    return chain(row)
+
+
 def _slices(node: Node) -> Iterator[Slice]:
     if isinstance(node, Chain | Repeat):
         for item in node.items if isinstance(node, Chain) else [node.body] * node.times:
@@ -68,7 +90,7 @@ def _between(slices: Sequence[Slice], start: float, end: float) -> list[Slice]:
 
 def _in_short_cells(part: list[Slice], wavelength_nm: float, place: str) -> Node:
     first, length = part[0], part[-1].end - part[0].start
-    assert first.turn
+    assert isinstance(first.turn, Turn)
     if len(part) == 1 and not first.turn.rate and first._replace(turn=None).is_uniform:
         count = math.ceil(length / (_ARC_CELL * wavelength_nm))
         short = Slice(0.0, length / count, first.curves, first.media, first.turn._replace(z=0.0))
@@ -110,7 +132,7 @@ def in_turning_frame(node: Node, heading: float = 0.0) -> Node:
         return chain(map(in_turning_frame, node.items, headings.tolist()))
     slices = list[Slice]()
     for piece in _slices(node):
-        turn = piece.turn and piece.turn.since(piece.start)
+        turn = piece.turn.since(piece.start) if isinstance(piece.turn, Turn) else piece.turn
         slices.append(piece.turned(heading)._replace(turn=turn))
         heading += piece.angle
     if len(slices) > 1 or not slices[0].is_uniform:

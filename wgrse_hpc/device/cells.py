@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from wgrse_hpc.device.forks import Fork
 from wgrse_hpc.device.sections import Section, mix
 from wgrse_hpc.device.strips import Stack
 from wgrse_hpc.device.turns import Turn
@@ -132,7 +133,7 @@ class Slice(NamedTuple):
     end: float
     curves: tuple[Curve, ...]
     media: tuple[Medium, ...]  # in a bend, as they are seen from the turn's own z
-    turn: Turn | None = None
+    turn: Turn | Fork | None = None
 
     @classmethod
     def of(cls, section: Section, start: float, end: float) -> "Slice":
@@ -160,7 +161,7 @@ class Slice(NamedTuple):
 
     @property
     def is_even(self) -> bool:
-        if self.turn or self.media != self.media[::-1]:
+        if (self.turn and not self.turn.is_even) or self.media != self.media[::-1]:
             return False
         if any(isinstance(medium, Raster) for medium in self.media):
             return False
@@ -190,7 +191,7 @@ class Slice(NamedTuple):
         width = round(self.end - self.start, _KEY_DECIMALS + 1)
         way: list[Any] = [mirrored] * any(map(is_skew, self.media))
         if self.turn:
-            way += [f"{curvature:.9e}" for curvature in self.turn.at(z[::4])]
+            way += self.turn.key(z[::4])
             way += [mirrored, round(self.turn.angle(self.start), 11)] * self.turns_against_a_crystal
         return width, *map(sampled, self.curves), *map(named, self.media), *way
 

@@ -223,6 +223,12 @@ class Device:
     right: Section
     body: Node
     ports: PortChoice
+    side_faces: tuple[int, ...] = ()  # as in `Frame`
+
+    @cached_property
+    def leads(self) -> list[Section]:
+        """The left, the right, and then along z the arms that leave through each side face."""
+        return [self.left, self.right, *(cladding_along(self, face) for face in self.side_faces)]
 
     @cached_property
     def graded(self) -> list[Graded]:
@@ -236,10 +242,15 @@ class Device:
     def bends(self) -> list[tuple[float, float]]:
         """The greatest curvature of each bent slice, and the `ramp` of its turn; each pair once."""
         pieces = (piece for cell in self.cells for piece in cell.slices)
-        found = ((p.turn.sharpest(p.start, p.end), p.turn.ramp) for p in pieces if p.turn)
+        found = (own for p in pieces if p.turn for own in p.turn.bends(p.start, p.end))
         # The gentle start of a long clothoid is no bend of its own.
         sharpest = {(k > 0, ramp, ramp or k): (k, ramp) for k, ramp in sorted(found, key=_size)}
         return list(sharpest.values())
+
+    @cached_property
+    def turns_aside(self) -> bool:
+        """Whether its frame breaks any mirror plane along its axis."""
+        return any(p.turn and not p.turn.is_even for cell in self.cells for p in cell.slices)
 
     @cached_property
     def uniform_sections(self) -> list[Section]:

@@ -67,7 +67,7 @@ class Outline:
             ),
         ]
         self.extent = (min(everything), max(everything)) if everything else None
-        self.symmetric = not device.bends and all(map(_is_symmetric, self._sections))
+        self.symmetric = not device.turns_aside and all(map(_is_symmetric, self._sections))
         self._materials: dict[tuple[float, float], set[Material]] = {}
 
     def materials(self, low: float, high: float) -> set[Material]:

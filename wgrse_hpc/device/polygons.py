@@ -22,6 +22,12 @@ def sides_of(polygons: Sequence[Array]) -> tuple[Array, Array]:
     return np.concatenate(points), np.concatenate([np.roll(own, -1) for own in points])
 
 
+def signed_area(points: Array) -> float:
+    """Positive if it runs anticlockwise."""
+    x, y = (points - points[0]).T
+    return float(x @ np.roll(y, -1) - y @ np.roll(x, -1)) / 2
+
+
 def clipped(points: Array, start: float, end: float) -> Array:
     """The part between two x (Sutherland and Hodgman). Its pieces stay linked along the cuts."""
     for bound, way in ((start, 1), (end, -1)):

@@ -27,6 +27,25 @@ class Turn(NamedTuple):
     def sharpest(self, start: float, end: float) -> float:
         return float(max(self.at(start), self.at(end), key=abs))
 
+    def stretch(self, y: Any, z: Any, depth: Any = 0.0, clear_nm: float = 0.0) -> Any:
+        return stretch(self.at(z), y, depth, clear_nm)
+
+    def longest(self, faces: tuple[float, float], start: float, end: float) -> float:
+        """The most by which it lengthens the way between those y and those z; at least 1."""
+        return 1 + max(0, *(-self.sharpest(start, end) * y for y in faces))
+
+    def bends(self, start: float, end: float) -> list[tuple[float, float]]:
+        """As `Device.bends`."""
+        return [(self.sharpest(start, end), self.ramp)]
+
+    def key(self, z: Any) -> list[Any]:
+        return [f"{curvature:.9e}" for curvature in self.at(z)]
+
+    @property
+    def is_even(self) -> bool:
+        """Whether it is its own mirror image in y."""
+        return False
+
     def moved(self, dz: float) -> "Turn":
         return self._replace(z=self.z + dz)
 

@@ -53,6 +53,7 @@ class Kind(ABC):
     economy = Economy()
     has_te_fraction = False  # whether its ports mix polarizations, and a result says how much
     is_sized_by_unknowns = False  # whether a study's sizes count those, and not analytic states
+    has_side_ports = False
     refinable = True  # its basis follows the tolerance, and is smooth in energy
 
     def __init__(self, case: Case) -> None:
@@ -147,6 +148,10 @@ class Kind(ABC):
     def leaving(self, solution: FieldSolution, resolution: Resolution) -> Array:
         """As [row, incoming port]: each beam's amplitude, then the powers that go up and down."""
         self.refuse("[beams] or output.radiation")
+
+    def with_side_ports(self, solution: FieldSolution) -> Array:
+        """S among all of `Device.leads`. Those on the side faces refer to the plane x = 0."""
+        self.refuse("arms through its sides")
 
     def radiation(
         self, solution: FieldSolution, inputs: Array, resolution: Resolution

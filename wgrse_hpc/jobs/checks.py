@@ -12,6 +12,7 @@ from wgrse_hpc.guides.kind import USE_NUMERICAL
 from wgrse_hpc.guides.kinds import kind_of
 from wgrse_hpc.modal.ports import WEAK_ABSORPTION
 from wgrse_hpc.model import leads
+from wgrse_hpc.network import chains_of
 from wgrse_hpc.solver.refinement import first_resolution, second_order
 from wgrse_hpc.units import spoken
 
@@ -24,6 +25,10 @@ _TOLD_APART = 1e-6  # in n_eff, by the analytic basis at any affordable size
 
 def check_case(case: Case, guides: bool = True) -> None:
     """Unless it `guides`, its leads may have no mode at all."""
+    if case.pinned:
+        for part in chains_of(case):
+            check_case(part, guides)
+        return
     kind, energies = kind_of(case), case.energy_ev
     for side in SIDES:
         _check_lead(case, getattr(case.device, side), side)

@@ -26,7 +26,7 @@ def read_on_root(team: Team, read: Callable[[], Case]) -> Case:
     data = team.on_root(lambda: read().to_dict())
     case = team.collectively(lambda: Case(data))
     # Each rank looks pages up in the database that its own host has installed.
-    eps = [material.eps(case.middle_energy_ev) for material in case.device.materials]
+    eps = [material.eps(case.middle_energy_ev) for material in case.materials]
     _check_alike(team, np.allclose(eps, team.from_root(eps), 1e-12, 0), "other material data")
     return case
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from wgrse_hpc import memory
+from wgrse_hpc import limits, memory
 from wgrse_hpc.case.case import Case
 from wgrse_hpc.errors import WgrseError
 from wgrse_hpc.guides.economy import Economy
@@ -18,6 +18,7 @@ from wgrse_hpc.materials.pages import Page
 from wgrse_hpc.modal import slepc
 from wgrse_hpc.model import leads
 from wgrse_hpc.model.model import Model
+from wgrse_hpc.network import chains_of, network_of
 from wgrse_hpc.parallel import schedule
 from wgrse_hpc.parallel.resources import Share, share_of
 from wgrse_hpc.parallel.team import ALONE
@@ -91,6 +92,8 @@ def forecast(case: Case, energies: Array, missing: Array | None = None) -> Forec
     """Tasks with no `missing` point are left out."""
     if case.scan:
         return _of_scan(case, missing)
+    if case.pinned:
+        return _of_network(case, energies, missing)
     modes = max(leads.most_modes(case, energies), 1)
     tasks = intervals.divide(case, energies, modes)
     tasks = [task for task in tasks if missing is None or missing[task].any()]
@@ -133,18 +136,39 @@ def forecast(case: Case, energies: Array, missing: Array | None = None) -> Forec
     )
 
 
+def _of_network(case: Case, energies: Array, missing: Array | None) -> Forecast:
+    """One chain has its own tasks. Several make one, whose ranks share the chains' intervals."""
+    network, asked = network_of(case), case.plain["device"].get("modes") or limits.PORTS
+    modes = max(leads.most_modes(link.guide, energies) for link in network.outlets)
+    modes = max(min(modes, asked), 1)
+    if len(network.members) == 1:
+        return replace(forecast(network.chains[0].case, energies, missing), modes=modes)
+    each = [forecast(chain.case, energies) for chain in network.chains]
+    largest = max(each, key=lambda own: own.rank_bytes("lapack"))
+    ports = sum((len(chain.guides) * modes) ** 2 for chain in network.chains)
+    tasks = [np.argsort(energies, kind="stable")] * (missing is None or bool(missing.any()))
+    return replace(
+        largest,
+        tasks=tasks,
+        seconds=np.full(len(tasks), sum(own.seconds.sum() for own in each)),
+        width=sum(len(own.tasks) for own in each) + largest.width - 1,
+        other_bytes=largest.other_bytes + _ROW_COPIES * 16 * ports * len(energies),
+        modes=modes,
+    )
+
+
 def _of_scan(case: Case, missing: Array | None) -> Forecast:
     """A task is some frequencies of a whole group. Only a sample of the groups is priced."""
     points, tasks, seconds, priced = len(case.energy_ev), [], [], list[Forecast]()
     modes = widest = 1
     for number, (combinations, longest) in enumerate(groups_of(case), 1):
         variant = case.combination(longest)
-        modes = max(modes, leads.most_modes(variant, case.energy_ev))
         widest = max(widest, len(combinations))
-        if number < 4 or number.bit_count() == 1:
+        if number < 4 or number.bit_count() == 1 or case.pinned:
             priced.append(forecast(variant, case.energy_ev))
-            own, costs = priced[-1].tasks, priced[-1].seconds
+            modes, own, costs = max(modes, priced[-1].modes), priced[-1].tasks, priced[-1].seconds
         else:
+            modes = max(modes, leads.most_modes(variant, case.energy_ev))
             own = intervals.divide(variant, case.energy_ev, modes)
             costs = np.full(len(own), priced[-1].seconds.sum() / len(own))
         for task, price in zip(own, costs):
@@ -175,7 +199,10 @@ def expected_energies(case: Case) -> Array:
     """The sweep's points, or about as many as the solver will choose."""
     if not case.auto_points:
         return np.tile(case.energy_ev, case.scan.size) if case.scan else case.energy_ev
-    panels = panel_count(Model(case, case.energy_ev, first_resolution(case), "lapack"))
+    panels = sum(
+        panel_count(Model(part, part.energy_ev, first_resolution(part), "lapack"))
+        for part in chains_of(case)
+    )
     count = min(_AUTO_POINTS_PER_PANEL * (panels + 1), 10**6)
     return np.linspace(case.energy_ev.min(), case.energy_ev.max(), count)
 

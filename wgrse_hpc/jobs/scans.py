@@ -27,6 +27,8 @@ class Group(NamedTuple):
 def groups_of(case: Case) -> list[Group]:
     """Every combination is checked on the way."""
     assert case.scan
+    if case.pinned:  # whose chains differ from one combination to the next
+        return [Group([number], number) for number in range(case.scan.size)]
     groups: list[Group] = []
     filling: dict[int, tuple[int, float, int]] = {}  # a group's number, longest length and layers
     for number in range(case.scan.size):

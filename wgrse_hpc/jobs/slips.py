@@ -19,10 +19,10 @@ _SHORTEST_WAVELENGTH_NM = 30  # no guide is made for shorter ones, but many for 
 
 
 def warn_of_slips(case: Case) -> None:
+    of_device = () if case.pinned else (*_wrong_units(case), *kind_of(case).slips())
     for slip in (
         *_gain(case),
-        *_wrong_units(case),
-        *kind_of(case).slips(),
+        *of_device,
         *_idle_parameters(case),
         *case.odd_shapes[:1],
         *(case.layout.notes() if case.layout else ()),
@@ -33,7 +33,8 @@ def warn_of_slips(case: Case) -> None:
 def warn_if_plain(case: Case) -> None:
     """For the command line only: a program may well solve the plain guide for comparison."""
     if (
-        case.device.sections == [case.device.plain]
+        not case.pinned
+        and case.device.sections == [case.device.plain]
         and case.plain["sections"]
         and not (case.scan or case.device.cells)
     ):
@@ -42,7 +43,7 @@ def warn_if_plain(case: Case) -> None:
 
 
 def _gain(case: Case) -> Iterator[str]:
-    for material in case.device.materials:
+    for material in case.materials:
         if np.any(np.imag(material.eps(case.energy_ev)) < -1e-12):
             yield (
                 f"{case.place_of(material)} amplifies, as its k is negative; loss is Im eps > 0, "

@@ -138,6 +138,18 @@ class PortSet(ABC):
     def used_n_eff(self) -> Array:
         return self.lead.n_eff[self.used]
 
+    @property
+    def mirror_signs(self) -> Array:
+        """[port]: -1 where the mirror image of a port, across the chip, has the opposite of the
+        sign that its own lead would give it."""
+        if not self.arms:
+            return self._mirror_signs(self.lead)[self.lead.guided[: self.count]]
+        return np.array([self._mirror_signs(arm)[place] for arm, place in self._arms_modes()])
+
+    def _mirror_signs(self, modes: Any) -> Array:
+        """Of all the modes of a lead or an arm, for the kinds that a layout can be."""
+        raise NotImplementedError
+
     def offered(self) -> str:
         """For a message about a port that is not there."""
         if self.slots == list(range(self.count)):

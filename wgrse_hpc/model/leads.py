@@ -15,19 +15,19 @@ _COSTLY_PROBES = 25  # where each means following complex roots
 
 def leads(case: Case, energy_ev: float) -> list[PortSet]:
     kind, device = kind_of(case), case.device
-    return [kind.ports(end, energy_ev, device.ports) for end in (device.left, device.right)]
+    return [kind.ports(end, energy_ev, device.ports) for end in device.leads]
 
 
 def mode_counts(case: Case, energy_ev: float) -> tuple[int, int]:
     """Of the ports."""
-    left, right = leads(case, energy_ev)
+    left, right, *_ = leads(case, energy_ev)
     return left.count, right.count
 
 
 def port_places(case: Case, energy_ev: float, modes: int) -> Array:
     """Each port's index in a result's S, which has room for so many `modes` in each lead."""
-    left, right = leads(case, energy_ev)
-    return np.array([*left.slots, *(modes + slot for slot in right.slots)], int)
+    each = enumerate(leads(case, energy_ev))
+    return np.array([number * modes + slot for number, ports in each for slot in ports.slots], int)
 
 
 def guided_counts(case: Case, energy_ev: float) -> list[int]:

@@ -170,12 +170,15 @@ class Model:
         if self.variants:
             expansion.kept = modes_on_ranks(team, expansion, self.root)
             return np.array(team.map(lambda own: [own.responses(expansion)], self.variants))[:, 0]
-        if not case.radiates:
+        if not (case.radiates or case.device.side_faces):
             return self.s_matrix(expansion, team)
         with phase("cascade"):
             solution = FieldSolution(
                 expansion, self.items, modes_on_ranks(team, expansion, self.root)
             )
-            rows = self.kind.leaving(solution, self.resolution)
+            if case.radiates:
+                rows = np.vstack([solution.s_matrix, self.kind.leaving(solution, self.resolution)])
+            else:
+                rows = self.kind.with_side_ports(solution)
         # Ranks may differ in their round-off, and must still take the same decisions.
-        return team.broadcast([np.vstack([solution.s_matrix, rows])])[0]
+        return team.broadcast([rows])[0]

@@ -35,11 +35,15 @@ def draw(
     return image
 
 
-def is_from_above(light: Field) -> bool:
-    """Whether it shows the plane of a bend."""
+def is_flat(light: Field) -> bool:
+    """Whether it is seen from above."""
     across = light.x_nm if light.y_nm is None else light.y_nm
-    is_flat = light.y_nm is None or len(light.x_nm) == 1
-    return bool(light.case.device.bends) and is_flat and min(len(across), len(light.z_nm)) > 1
+    return (light.y_nm is None or len(light.x_nm) == 1) and min(len(across), len(light.z_nm)) > 1
+
+
+def is_from_above(light: Field) -> bool:
+    """Whether it shows the plane of a bend or of a layout with pins."""
+    return is_flat(light) and (light.places_nm is not None or bool(light.case.device.bends))
 
 
 def field(light: Field) -> Figure:
@@ -58,9 +62,17 @@ def field(light: Field) -> Figure:
     figure, axes = panels(1, 2, (11, 5.2))
     for axis, (data, label, colours, least, ink) in zip(axes, views):
         shown = {"cmap": colours, "vmin": least, "vmax": peak}
-        image = draw(axis, light.case.device, grids[0][rows], grids[1][columns], data, ink, **shown)
+        if light.places_nm is None:
+            device = light.case.device
+            image = draw(axis, device, grids[0][rows], grids[1][columns], data, ink, **shown)
+        else:
+            from wgrse_hpc.plots import pins  # few runs need shapely
+
+            image = pins.draw(
+                axis, light.case, light.places_nm[rows][:, columns], data, ink, **shown
+            )
         figure.colorbar(image, ax=axis, label=label, shrink=0.8)
-    source = f"Mode {light.mode} from the {light.side}"
+    source = f"Mode {light.mode} from the {'pin ' * (light.places_nm is not None)}{light.side}"
     source = f"Resonance {light.resonance.number}" if light.resonance else source
     figure.suptitle(f"{source} at {spoken(light.energy_ev)}")
     return figure

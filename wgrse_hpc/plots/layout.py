@@ -5,7 +5,9 @@ from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 
 from wgrse_hpc.analysis.layout_survey import LayoutSurvey
+from wgrse_hpc.case.pins import Pin, direction
 from wgrse_hpc.errors import WgrseError
+from wgrse_hpc.plots.pins import mark_pin
 from wgrse_hpc.plots.style import literal, panels
 
 _MOST_IN_LEGEND = 10  # layers, which colours can tell apart
@@ -33,6 +35,9 @@ def layout(survey: LayoutSurvey) -> Figure:
         axis.text(x, y, literal(f" {port['name'] or port['side']} "), ha=outwards, va="center")
     axis.margins(0.1)
     axis.autoscale_view()
+    for own in survey.pins:
+        pin = Pin(own["name"], complex(*own["at_nm"]), direction(own["facing_deg"]))
+        mark_pin(axis, pin, 50 * max(np.ptp(axis.get_xlim()), np.ptp(axis.get_ylim())))
     if 0.1 < np.ptp(axis.get_ylim()) / np.ptp(axis.get_xlim()) < 10:
         axis.set_aspect(1, adjustable="datalim")
     axis.set(title=literal(survey.cell), xlabel="The layout's x (µm)", ylabel="y (µm)")

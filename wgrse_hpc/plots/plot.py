@@ -1,6 +1,7 @@
 """One function for all pictures."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 
@@ -16,6 +17,7 @@ from wgrse_hpc.case.case import Case
 from wgrse_hpc.design.optimize import Optimum
 from wgrse_hpc.errors import WgrseError, suggestion
 from wgrse_hpc.guides.kinds import kind_of
+from wgrse_hpc.network import chains_of
 from wgrse_hpc.plots import (
     bends,
     design,
@@ -61,7 +63,7 @@ def plot(
         against: a spectrum's axis: "energy", "wavelength" or "frequency"; by default its sweep's.
         db: whether powers are in decibels.
         mode: the incoming mode, counting from 1. By default "power" shows the first few.
-        side: the lead that it comes from, "left" or "right".
+        side: the lead that it comes from, "left" or "right"; or a pin.
         resonances: to mark on a spectrum.
         section: the one whose "modes" are drawn.
         energy_ev: at which a case is drawn; by default the middle of its sweep.
@@ -96,6 +98,7 @@ def plot(
         case Field() if bends.is_from_above(subject):
             figure = bends.field(subject)
         case Field():
+            subject = replace(subject, case=chains_of(subject.case)[0])
             figure = device.field(subject) if subject.y_nm is None else strips.field(subject)
         case FarField():
             figure = pattern.pattern(subject)
@@ -123,7 +126,8 @@ def _of_spectrum(
     if against not in spectrum.AXES:
         raise WgrseError(f"against = {against!r}: {suggestion(against, spectrum.AXES)}")
     result.port(mode or 1, side)  # refuses a mode or a side that it does not have
-    side = result.lit_side if side == "left" else side
+    is_default = side == "left" and ("left" not in result.sides or result.sides[0] == "left")
+    side = result.lit_side if is_default else result.sides[result.side_index(side)]
     if kind == ("phase" if result.parameters else "map"):
         raise WgrseError(f"kind = {kind!r} is {'not ' * (kind == 'phase')}for a scan")
     if result.parameters:
@@ -136,7 +140,14 @@ def _of_spectrum(
 def _of_case(
     case: Case, kind: str, section: str, energy_ev: float, radius_nm: float | None
 ) -> Figure:
+    if case.pinned and kind != "device":
+        section = case.pinned.pins[0].name if section == "plain" else section
+        case = case.one_device().written_out()
     match kind:
+        case "device" if case.pinned:
+            from wgrse_hpc.plots.pins import cell  # few runs need shapely
+
+            return cell(case.with_parameters({}))
         case "device":
             return device.device(case.with_parameters({}).at_energies([energy_ev]), energy_ev)
         case "modes" if len(kind_of(case).across) == 2:

@@ -2,17 +2,17 @@
 
 import warnings
 from collections.abc import Sequence
+from itertools import product
 from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 
 from wgrse_hpc.analysis.resonances import Resonance
-from wgrse_hpc.device.geometry import SIDES
 from wgrse_hpc.errors import AccuracyWarning
 from wgrse_hpc.plots.style import panels
 from wgrse_hpc.results.delay import UNFOLLOWED
-from wgrse_hpc.results.spectrum import Spectrum, phase_of
+from wgrse_hpc.results.spectrum import Spectrum, has_pins, phase_of
 from wgrse_hpc.units import THZ_PER_EV, Array
 
 AXES = {
@@ -38,7 +38,7 @@ def power(
     resonances: Sequence[Resonance],
 ) -> Figure:
     """One column for each incoming mode, with rows for T, R, loss and any beams."""
-    ever_guided = np.isfinite(spectrum.n_eff[:, SIDES.index(side)]).any(axis=0)
+    ever_guided = np.isfinite(spectrum.n_eff[:, spectrum.side_index(side)]).any(axis=0)
     guided = [int(index) + 1 for index in np.flatnonzero(ever_guided)]
     modes = [mode] if mode else guided[:_MOST_MODES] or [1]
     rows = ["Transmission", "Reflection", "Lost power", *["Into the beam"] * bool(spectrum.beams)]
@@ -47,7 +47,7 @@ def power(
     x = getattr(spectrum, AXES[against][0])
     for column, source in zip(axes.reshape(len(rows), -1).T, modes):
         name = spectrum.label(source, side) or spectrum.port_name(source, side).capitalize()
-        title = f"{name} from the {side}"
+        title = f"Light from {name}" if has_pins(spectrum.case_data) else f"{name} from the {side}"
         column[0].set_title(title + caveat(spectrum))
         _draw_powers(column, spectrum, x, source, side, db)
         column[-1].set_xlabel(AXES[against][1])
@@ -57,7 +57,7 @@ def power(
         axis.set_ylabel(name + (" (dB)" if db else "\n(power fraction)"))
         if not db:
             axis.set_ylim(0, max(1.05 * axis.dataLim.y1, 1e-6))
-    if spectrum.modes > 1 or resonances:
+    if spectrum.modes > 1 or resonances or len(spectrum.sides) > 2:
         figure.legend(*axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=6)
     return figure
 
@@ -66,11 +66,12 @@ def _draw_powers(
     column: Array, spectrum: Spectrum, x: Array, source: int, side: str, db: bool
 ) -> None:
     """Where one incoming mode's power goes, on the axes for T, R, loss and any beams."""
-    ways = (spectrum.transmission, SIDES[side == "left"]), (spectrum.reflection, side)
-    for axis, (fraction, lead) in zip(column, ways):
-        for into in range(1, spectrum.modes + 1):
-            y, label = fraction(source, into, side), f"into {spectrum.port_name(into, lead)}"
-            power_curve(axis, x, y, spectrum.power_error(y), db, f"C{into - 1}", label)
+    others = [other for other in spectrum.sides if other != side]
+    for axis, sides in zip(column, (others, [side])):
+        for number, target in enumerate(product(range(1, spectrum.modes + 1), sides)):
+            y = np.abs(spectrum.S[:, spectrum.port(*target), spectrum.port(source, side)]) ** 2
+            label = f"into {spectrum.port_name(*target)}"
+            power_curve(axis, x, y, spectrum.power_error(y), db, f"C{number}", label)
     loss, error = spectrum.loss(source, side), spectrum.loss_error(source, side)
     power_curve(column[2], x, loss, error, db, "0.25", "all")
     if spectrum.radiated is not None:
@@ -108,7 +109,10 @@ def phase(
             _mark(axis, resonances, against, labelled=axis is column[0])
             axis.set_ylabel(label)
         note = caveat(spectrum) + "\nToo few points to follow the phase" * (not found.followed)
-        column[0].set_title(f"{name} of {spectrum.port_name(mode, side)} from the {side}{note}")
+        way = f"from the {side}"
+        if has_pins(spectrum.case_data):
+            way = f"into {spectrum.far_side(side) if name == 'Transmission' else side}"
+        column[0].set_title(f"{name} of {spectrum.port_name(mode, side)} {way}{note}")
         column[-1].set_xlabel(AXES[against][1])
         if name == "Transmission" and not found.followed:
             warnings.warn(UNFOLLOWED, AccuracyWarning, stacklevel=4)  # at the caller of plot

@@ -18,11 +18,13 @@ from wgrse_hpc.environment import largest_transfer, quick_mpi_start
 from wgrse_hpc.errors import WgrseError
 from wgrse_hpc.materials.pages import has_rows
 from wgrse_hpc.results import files
-from wgrse_hpc.results.spectrum import Layout, Rows, Spectrum, scanned_values
+from wgrse_hpc.results.spectrum import Layout, Rows, Spectrum, has_pins, scanned_values
 from wgrse_hpc.timing import PHASES, phase
 from wgrse_hpc.units import Array
 
-FORMAT_VERSION = 2  # only a scan needs it: version 1 would take its rows for one spectrum
+# A file has the lowest that holds it. Version 1 would take a scan's rows for one spectrum, and
+# version 2 would take the first two pins for the left and the right lead.
+FORMAT_VERSION = 3
 _METADATA_BYTES = 2**16  # room for HDF5's own headers
 _SYNC_SHARE = 0.01  # of a rank's time, at most, goes to waiting for the disk
 
@@ -84,7 +86,7 @@ def create(
             draft, len(energy_ev) * row + len(text) + 1024 * len(layout.beams) + _run_bytes(info)
         )
         with _open(draft, "w") as file:
-            file.attrs["format_version"] = FORMAT_VERSION if scanned else 1
+            file.attrs["format_version"] = 3 if has_pins(case) else 2 if scanned else 1
             for name, values in scanned.items():
                 file[f"parameters/{name}"] = values
             file["case"], file["energy_ev"] = text, energy_ev
@@ -256,7 +258,8 @@ def read_in_parts(path: Path) -> Iterator[Spectrum]:
 def _layout(file: Any) -> Layout:
     """The beams are in the case's order."""
     beams = tuple(_case(file)["beams"]) if "beams" in file else ()
-    return Layout(file["n_eff"].shape[2], beams, "radiated" in file, "te_fraction" in file)
+    _, leads, modes = file["n_eff"].shape
+    return Layout(modes, beams, "radiated" in file, "te_fraction" in file, leads)
 
 
 def _stored_columns(file: Any) -> dict[str, tuple[tuple[int, ...], Any]]:

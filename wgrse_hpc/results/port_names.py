@@ -1,21 +1,31 @@
 """What the ports are called: their light, and the names that a layout's labels give them."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from wgrse_hpc.case.case import Case
+from wgrse_hpc.case.pins import port_name
 from wgrse_hpc.device.geometry import SIDES
+from wgrse_hpc.errors import WgrseError, suggestion
 from wgrse_hpc.model.leads import leads
 
 _OWN_NAMES = re.compile(r"(left|right)_\d+|(in|out)\d+")  # of the ports that have no label
 
 
+def side_index(sides: Sequence[str], side: str) -> int:
+    if side in sides:
+        return sides.index(side)
+    if side in SIDES[: len(sides)]:
+        return SIDES.index(side)
+    advice = "should be 'left' or 'right'" if sides == SIDES else suggestion(side, sides)
+    raise WgrseError(f"side = {side!r}: {advice}")
+
+
 def arm_names(case: Case) -> dict[str, list[str | None]]:
     """For each lead, that of each arm; or none, if its ports are supermodes of several.
 
-    They are made of letters, digits and _, so that no program takes one for a formula or a
-    separator, and they all differ.
+    They all differ.
     """
     found: dict[str, list[str | None]] = {side: [] for side in SIDES}
     if not case.layout:
@@ -29,8 +39,7 @@ def arm_names(case: Case) -> dict[str, list[str | None]]:
     for own in found.values():
         for arm, label in enumerate(own):
             if label:
-                name = re.sub(r"\W", "_", label[:64], flags=re.ASCII)
-                name = name if name[0].isalpha() else f"port_{name.lstrip('_')}"
+                name = port_name(label)
                 while name in taken or (_OWN_NAMES.fullmatch(name) and None in labels):
                     name += "_"
                 own[arm] = name

@@ -6,9 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from wgrse_hpc import digits
-from wgrse_hpc.device.geometry import SIDES
 from wgrse_hpc.results.coupling import best_combination, peak_of
-from wgrse_hpc.results.spectrum import Spectrum
+from wgrse_hpc.results.spectrum import Spectrum, has_pins
 from wgrse_hpc.units import Array
 
 LISTED_PORTS = 6  # of each lead
@@ -21,6 +20,13 @@ class Point(NamedTuple):
     wavelength_nm: float
 
 
+def _targets(spectrum: Spectrum, side: str) -> dict[str, int]:
+    """The first few ports of the other leads: their names, and their places in S."""
+    others = [other for other in spectrum.sides if other != side]
+    ports = [(n, other) for n in range(1, spectrum.modes + 1) for other in others]
+    return {spectrum.port_name(*port): spectrum.port(*port) for port in ports[:LISTED_PORTS]}
+
+
 class Powers:
     """Keeps the least and the greatest of each power, with their errors, part by part."""
 
@@ -30,14 +36,14 @@ class Powers:
         self._rows = 0
 
     def add(self, part: Spectrum) -> None:
-        for side in SIDES:
+        for side in part.sides[:LISTED_PORTS]:
             through, back = part.transmission(side=side), part.reflection(side=side)
             self._widen(part, (side, "T"), through, part.power_error(through, part.modes))
             self._widen(part, (side, "R"), back, part.power_error(back, part.modes))
             self._widen(part, (side, "loss"), part.loss(side=side), part.loss_error(side=side))
-            for port in range(1, min(part.modes, LISTED_PORTS) + 1):
-                power = part.transmission(1, port, side)
-                self._widen(part, (side, str(port)), power, part.power_error(power))
+            for name, target in _targets(part, side).items():
+                power = np.abs(part.S[:, target, part.port(1, side)]) ** 2
+                self._widen(part, (side, f"into {name}"), power, part.power_error(power))
             if part.radiated is not None:
                 self._widen(part, (side, "up"), part.power_up(side=side), part.error)
                 self._widen(part, (side, "down"), part.power_down(side=side), part.error)
@@ -57,28 +63,28 @@ class Powers:
 
     def lines(self) -> Iterator[tuple[str, str]]:
         last = self._last
-        side = next((side for side in SIDES if (side, "T") in self._extremes), None)
+        side = next((side for side in last.sides if (side, "T") in self._extremes), None)
         if side is None:
             return
+
+        reached = [
+            name for name in _targets(last, side) if (side, f"into {name}") in self._extremes
+        ]
 
         def named(*names: str) -> str:
             return ", ".join(f"{name} {self._span(side, name)}" for name in names)
 
-        yield "Mode 1", f"from the {side}, into all modes: {named('T', 'R', 'loss')}"
+        source = f"pin {side}" if has_pins(last.case_data) else side
+        yield "Mode 1", f"from the {source}, into all modes: {named('T', 'R', 'loss')}"
         if "layout" in last.case_data or last.te_fraction is not None:
-            shares = [
-                f"{last.port_name(port, SIDES[side == 'left'])} {self._span(side, str(port), True)}"
-                for port in range(1, LISTED_PORTS + 1)
-                if (side, str(port)) in self._extremes
-            ]
+            shares = [f"{name} {self._span(side, f'into {name}', True)}" for name in reached]
             yield "Power", f"from {last.port_name(1, side)} into {', '.join(shares) or 'no port'}"
         if (side, "up") in self._extremes:
             yield "Radiated", named("up", "down")
         for beam in last.beams:
             yield "Beam", f"{beam}: {self._peak(*np.hstack(self._efficiencies[side, beam]))}"
         if last.parameters and not last.beams:
-            has_far_ports = (side, "1") in self._extremes
-            best = self._extremes[side, name := "T" if has_far_ports else "R"][1]
+            best = self._extremes[side, name := "T" if reached else "R"][1]
             size = f"{name} {digits.or_below(best.power, best.error)}"
             yield "Best", f"the greatest, {size} at {best.wavelength_nm:.6g} nm{self._at(best.row)}"
 

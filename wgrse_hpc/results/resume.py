@@ -11,6 +11,7 @@ from wgrse_hpc.case.case import Case
 from wgrse_hpc.case.changes import FILE_KEYS
 from wgrse_hpc.case.origins import pin_origins
 from wgrse_hpc.case.tables.validation import brief
+from wgrse_hpc.device.polygons import signed_area
 from wgrse_hpc.errors import WgrseError
 from wgrse_hpc.results import hdf5
 from wgrse_hpc.units import Array
@@ -65,5 +66,4 @@ def _vertices(polygons: list[list[list[float]]]) -> list[list[float]]:
 
 
 def _has_area(points: list[list[float]]) -> bool:
-    x, z = (np.array(points) - points[0]).T
-    return bool(abs(x @ np.roll(z, 1) - z @ np.roll(x, 1)) > 1e-6)
+    return abs(signed_area(np.array(points))) > 5e-7

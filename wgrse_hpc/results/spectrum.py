@@ -16,7 +16,7 @@ from wgrse_hpc.guides.kinds import kind_of
 from wgrse_hpc.model.leads import leads
 from wgrse_hpc.results import delay
 from wgrse_hpc.results.coupling import Peak, best_combination, peak_of
-from wgrse_hpc.results.port_names import arm_names
+from wgrse_hpc.results.port_names import arm_names, side_index
 from wgrse_hpc.units import HC_EV_NM, THZ_PER_EV, Array
 
 _NAN, _COMPLEX_NAN = np.float64(np.nan), np.complex128(complex(np.nan, np.nan))
@@ -36,6 +36,7 @@ class Layout(NamedTuple):
     beams: tuple[str, ...] = ()
     radiation: bool = False
     te_fraction: bool = False
+    leads: int = 2  # or with pins, as many as those
 
     @classmethod
     def of(cls, case: Case, modes: int) -> "Layout":
@@ -44,18 +45,19 @@ class Layout(NamedTuple):
             tuple(beam.name for beam in case.beams),
             case.radiation,
             kind_of(case).has_te_fraction,
+            len(case.pinned.pins if case.pinned else case.device.leads),
         )
 
     def columns(self) -> dict[str, tuple[tuple[int, ...], Any]]:
         """By its path in the file: the shape of a row, and what an unfinished row holds."""
-        ports = 2 * self.modes
+        ports, by_lead = self.leads * self.modes, (self.leads, self.modes)
         return {
             "S": ((ports, ports), _COMPLEX_NAN),
-            "n_eff": ((2, self.modes), _NAN),
-            "n_eff_imag": ((2, self.modes), _NAN),
+            "n_eff": (by_lead, _NAN),
+            "n_eff_imag": (by_lead, _NAN),
             **{f"beams/{name}": ((ports,), _COMPLEX_NAN) for name in self.beams},
             **({"radiated": ((ports, 2), _NAN)} if self.radiation else {}),
-            **({"te_fraction": ((2, self.modes), _NAN)} if self.te_fraction else {}),
+            **({"te_fraction": (by_lead, _NAN)} if self.te_fraction else {}),
             "error": ((), _NAN),
             "basis_size": ((), np.int32(0)),
             "order": ((), np.int32(0)),
@@ -76,7 +78,7 @@ class Spectrum:
 
     energy_ev: Array  # [point], as are all arrays without a shape here
     S: Array  # [point, out, in]
-    n_eff: Array  # [point, side, mode]
+    n_eff: Array  # [point, side or pin, mode]
     error: Array
     basis_size: Array
     order: Array
@@ -121,10 +123,20 @@ class Spectrum:
         return self.n_eff.shape[2]
 
     @cached_property
-    def arms(self) -> tuple[int, int]:
-        """How many the left and the right lead have, with ports = "arms"; else one each."""
+    def sides(self) -> tuple[str, ...]:
+        """The names of its leads: "left" and "right", or those of its pins."""
+        pinned = self.case.pinned if has_pins(self.case_data) else None
+        return tuple(pin.name for pin in pinned.pins) if pinned else SIDES
+
+    def side_index(self, side: str) -> int:
+        """Among the `sides`. Of pins, "left" stands for the first and "right" for the second."""
+        return side_index(self.sides, side)
+
+    @cached_property
+    def arms(self) -> tuple[int, ...]:
+        """How many each lead has, with ports = "arms"; else one each."""
         if self.case_data["device"].get("ports") != "arms":
-            return 1, 1
+            return (1,) * len(self.sides)
         scan = self.case.scan
         counts = [
             [len(ports.arms) for ports in leads(case, case.middle_energy_ev)]
@@ -143,20 +155,28 @@ class Spectrum:
 
     @property
     def lit_side(self) -> str:
-        """The left, unless only the right lead has ports."""
-        left, right = (np.isfinite(self.n_eff[:, side]).any() for side in (0, 1))
-        return SIDES[bool(right and not left)]
+        """The first lead that has ports."""
+        return self.sides[int(np.isfinite(self.n_eff).any(axis=(0, 2)).argmax())]
+
+    def far_side(self, side: str) -> str:
+        """The other lead; or of several, that which gets the most of this one's first mode."""
+        powers = np.nansum(np.abs(self.S[:, :, self.port(1, side)]) ** 2, axis=0)
+        powers = powers.reshape(len(self.sides), -1).sum(axis=1)
+        powers[self.side_index(side)] = -1
+        return self.sides[int(powers.argmax())]
 
     @cached_property
     def arm_names(self) -> dict[str, list[str | None]]:
         """By side, what a layout's labels call each arm."""
+        if has_pins(self.case_data):
+            return {side: [side] for side in self.sides}
         if "layout" not in self.case_data:
             return {side: [] for side in SIDES}
         return arm_names(self.case.combination(0))
 
     def label(self, number: int, side: str) -> str | None:
         """A port's name from a layout: its arm's, with _mode2 and so on for the higher modes."""
-        names = self.arm_names[side]
+        names = self.arm_names[self.sides[self.side_index(side)]]
         mode, arm = divmod(number - 1, len(names) or 1)
         return f"{names[arm]}{f'_mode{mode + 1}' * (mode > 0)}" if names and names[arm] else None
 
@@ -164,7 +184,7 @@ class Spectrum:
     def port_names(self) -> list[str]:
         """Of each index of S: its label, or else left_1, left_2, ..., right_1, ..."""
         numbers = range(1, self.modes + 1)
-        return [self.label(n, side) or f"{side}_{n}" for side in SIDES for n in numbers]
+        return [self.label(n, side) or f"{side}_{n}" for side in self.sides for n in numbers]
 
     def power(self, source: str, target: str) -> Array:
         """|S|² between two of the `port_names`, [point]."""
@@ -177,7 +197,7 @@ class Spectrum:
         """For titles and legends."""
         if label := self.label(number, side):
             return label
-        arms = self.arms[SIDES.index(side)]
+        arms = self.arms[self.side_index(side)]
         mode, arm = divmod(number - 1, arms)
         return (
             f"mode {number}" if arms == 1 else f"arm {arm + 1}" + f", mode {mode + 1}" * (mode > 0)
@@ -217,15 +237,21 @@ class Spectrum:
 
     def port(self, mode: int, side: str = "left") -> int:
         """The index in S of a lead's mode."""
-        if side not in SIDES:
-            raise WgrseError(f"side = {side!r}: should be 'left' or 'right'")
+        lead = self.side_index(side)
         if not isinstance(mode, int | np.integer) or not 1 <= mode <= self.modes:
             raise WgrseError(f"mode = {mode!r}: the leads guide modes 1 to {self.modes}")
-        return SIDES.index(side) * self.modes + mode - 1
+        return lead * self.modes + mode - 1
 
     def transmission(self, mode: int = 1, into: int | None = None, side: str = "left") -> Array:
-        """The power fraction from `mode`, coming from `side`, `into` one mode or by default all."""
-        return self._power(self.port(mode, side), into, SIDES[side == "left"])
+        """The power fraction from `mode`, coming from `side`, `into` one mode or by default all.
+
+        With pins, `side` names one, and this is the sum over all others.
+        """
+        source, own = self.port(mode, side), self.sides[self.side_index(side)]
+        others = [self._power(source, into, other) for other in self.sides if other != own]
+        if len(others) == 1:
+            return others[0]
+        return np.nansum([0 * self.error, *others], axis=0) + 0 * self.S[:, source, source].real
 
     def reflection(self, mode: int = 1, into: int | None = None, side: str = "left") -> Array:
         """The power fraction that comes back, with the arguments of `transmission`."""
@@ -314,6 +340,10 @@ class Spectrum:
         return np.where(np.isnan(self.S[:, source, source]), np.nan, total)
 
 
+def has_pins(case: Mapping[str, Any]) -> bool:
+    return bool(case["device"].get("ports") == "pins")
+
+
 def scanned_values(case: Mapping[str, Any]) -> dict[str, Array]:
     """Each scanned parameter's value in each row."""
     if not case["sweep"].get("parameters"):
@@ -323,14 +353,19 @@ def scanned_values(case: Mapping[str, Any]) -> dict[str, Array]:
     return whole.scan.rows(len(whole.energy_ev))
 
 
+def _length_of(case: Case) -> float:
+    """Of the way through it, or more."""
+    return case.pinned.guide_length if case.pinned else case.device.body.length
+
+
 def phase_of(spectrum: Spectrum, mode: int, into: int, side: str, reflected: bool) -> delay.Phase:
     source = spectrum.port(mode, side)
-    target = spectrum.port(into, side if reflected else SIDES[side == "left"])
+    target = spectrum.port(into, side if reflected else spectrum.far_side(side))
     return delay.follow(
         spectrum.energy_ev,
         spectrum.S[:, target, source],
         spectrum.error,
-        spectrum.n_eff[:, SIDES.index(side), mode - 1],
-        spectrum.case.device.body.length,
+        spectrum.n_eff[:, spectrum.side_index(side), mode - 1],
+        _length_of(spectrum.case),
         reflected,
     )

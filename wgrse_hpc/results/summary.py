@@ -7,14 +7,14 @@ from contextlib import suppress
 import numpy as np
 
 from wgrse_hpc import digits
-from wgrse_hpc.device.geometry import SIDES
 from wgrse_hpc.errors import WgrseError
 from wgrse_hpc.guides.kinds import kind_of
 from wgrse_hpc.materials.short_names import short_name_lines
+from wgrse_hpc.network import chains_of, network_of
 from wgrse_hpc.parallel import hosts
 from wgrse_hpc.results.port_names import light_of
 from wgrse_hpc.results.powers import LISTED_PORTS, Powers
-from wgrse_hpc.results.spectrum import Spectrum
+from wgrse_hpc.results.spectrum import Spectrum, has_pins
 from wgrse_hpc.units import HC_EV_NM, Array
 
 _LOSSY_PORT = 2e-5  # Im n_eff over Re n_eff
@@ -50,13 +50,11 @@ class Summary:
         self._widen("error", part.error)
         self._widen("order", part.order[solved])
         self._widen("lossiness", np.abs(part.n_eff_imag / part.n_eff).ravel())
-        for side in SIDES:
+        for lead, side in enumerate(part.sides):
             for port in range(min(part.modes, LISTED_PORTS + 1)):
-                self._widen(f"n_eff {side} {port + 1}", part.n_eff[:, SIDES.index(side), port])
+                self._widen(f"n_eff {side} {port + 1}", part.n_eff[:, lead, port])
                 if part.te_fraction is not None:
-                    self._widen(
-                        f"TE {side} {port + 1}", part.te_fraction[:, SIDES.index(side), port]
-                    )
+                    self._widen(f"TE {side} {port + 1}", part.te_fraction[:, lead, port])
         self._powers.add(part)
 
     def _widen(self, name: str, values: Array) -> None:
@@ -73,6 +71,8 @@ class Summary:
         worst = self._spans["error"][1]
         if worst < 1e-8:
             cause = "Round-off, which grows with length and Q, allows no more"
+        elif weakness := self._cause_in_a_network():
+            cause = weakness
         elif self._is_bent():
             cause = (
                 "Light that nears a bend's centre of curvature is not followed exactly. If that is "
@@ -91,8 +91,14 @@ class Summary:
 
     def _is_bent(self) -> bool:
         with suppress(WgrseError):
-            return bool(self._last.case.one_device().device.bends)
+            return any(part.device.bends for part in chains_of(self._last.case.combination(0)))
         return False
+
+    def _cause_in_a_network(self) -> str | None:
+        with suppress(WgrseError):
+            if has_pins(self._case):
+                return network_of(self._last.case.combination(0)).weakness()
+        return None
 
     def lines(self) -> list[tuple[str, str]]:
         low, high = self._spans["energy"]
@@ -131,15 +137,16 @@ class Summary:
 
     def _ports(self) -> Iterator[tuple[str, str]]:
         listed = {}
-        for side in SIDES:
+        for side in self._last.sides:
             spans = [
                 f"{self._named(port, side)}: {self._n_eff(name)}" if port <= LISTED_PORTS else "…"
                 for port in range(1, LISTED_PORTS + 2)
                 if (name := f"n_eff {side} {port}") in self._spans
             ]
             listed[side] = "; ".join(spans) or "none"
-        if listed["left"] == listed["right"]:
-            listed = {"each lead": listed["left"]}
+        if len(set(listed.values())) == 1:
+            name = f"each of {', '.join(listed)}" if has_pins(self._case) else "each lead"
+            listed = {name: listed[side]}
         if any(text != "none" for text in listed.values()):
             kind = "on arms, " * (self._case["device"].get("ports") == "arms")
             yield from (("Ports", f"{name}, {kind}n_eff {text}") for name, text in listed.items())
@@ -147,6 +154,9 @@ class Summary:
         # A stored case that today's checks refuse still has its numbers to show.
         with suppress(WgrseError):
             case = self._last.case.combination(0)
+            if case.pinned:
+                yield "Cell", network_of(case).description()
+                return
             notes = [*kind_of(case).port_notes(), *(case.layout.notes() if case.layout else ())]
             first = "in the first combination, " * bool(self._scan)
             yield from (("Note", first + note) for note in notes)
@@ -155,7 +165,9 @@ class Summary:
     def _n_eff(self, name: str) -> str:
         error = 0.0
         with suppress(WgrseError):
-            error = kind_of(self._last.case).n_eff_error
+            error = kind_of(
+                self._last.case.written_out() if has_pins(self._case) else self._last.case
+            ).n_eff_error
         return " to ".join(dict.fromkeys(digits.rounded(n, error, 7) for n in self._spans[name]))
 
     def _turning_ports(self) -> Iterator[str]:
@@ -168,7 +180,7 @@ class Summary:
                 )
 
     def _unlike_arms(self) -> Iterator[str]:
-        for index, side in enumerate(SIDES):
+        for index, side in enumerate(self._last.sides):
             spans = [self._spans.get(f"TE {side} {n + 1}", (0, 1)) for n in range(self._modes)]
             te = np.flatnonzero([least > 0.5 + _TURNED for least, _ in spans])
             tm = np.flatnonzero([most < 0.5 - _TURNED for _, most in spans])
@@ -183,7 +195,7 @@ class Summary:
 
     def _named(self, port: int, side: str) -> str:
         label = self._last.label(port, side)
-        return f"{port} ({label})" if label else str(port)
+        return f"{port} ({label})" if label and not has_pins(self._case) else str(port)
 
     def _lossy_ports(self) -> Iterator[tuple[str, str]]:
         if (lossiness := self._spans.get("lossiness", (0, 0))[1]) > _LOSSY_PORT:

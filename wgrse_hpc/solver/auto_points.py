@@ -10,6 +10,7 @@ from wgrse_hpc.errors import WgrseError
 from wgrse_hpc.interpolation import chebyshev
 from wgrse_hpc.model import leads
 from wgrse_hpc.model.model import Model
+from wgrse_hpc.network import chains_of, network_of
 from wgrse_hpc.parallel.team import ALONE, Team
 from wgrse_hpc.solver import intervals, refinement
 from wgrse_hpc.solver.sampling import panel_count, sampler
@@ -26,7 +27,12 @@ def choose_points(case: Case, eigensolver: str, team: Team) -> Array:
 
     A resonance shows in its tails long before a node falls on it, so the panels close in on it.
     """
-    case = case.with_numerical_basis()
+    if case.pinned and len(network_of(case).members) > 1:
+        from wgrse_hpc.solver.network_poles import network_points  # few runs need shapely
+
+        points = network_points(case, eigensolver, team)
+        return points[::-1].copy() if case.energy_ev[0] > case.energy_ev[-1] else points
+    case = chains_of(case)[0].with_numerical_basis()
     low, high = float(case.energy_ev.min()), float(case.energy_ev.max())
     cutoffs = leads.cutoffs(case, low, high)
     spans = [

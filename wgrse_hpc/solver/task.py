@@ -30,6 +30,16 @@ _SHARE_WEIGHT = 0.01  # a TE fraction need not be interpolated as closely as n_e
 def solve_task(
     case: Case, at: Array, energies: Array, modes: int, eigensolver: str, team: Team
 ) -> Rows:
+    if not case.pinned:
+        return solve_chain(case, at, energies, modes, eigensolver, team)
+    from wgrse_hpc.solver.networks import solve_network  # which solves its chains here
+
+    return solve_network(case, at, energies, modes, eigensolver, team)
+
+
+def solve_chain(
+    case: Case, at: Array, energies: Array, modes: int, eigensolver: str, team: Team
+) -> Rows:
     """`at` and `energies` are [point]. The energies rise, and the leads keep their modes.
 
     In a scan they do so within each combination, and those are alike enough to share a basis.
@@ -67,14 +77,14 @@ def solve_task(
         columns[f"beams/{name}"][:, ports] = beams[:, index]
     if case.radiation:
         columns["radiated"][:, ports] = powers.real.swapaxes(1, 2)
-    for name, part in _of_ports(case, energies, team).items():
+    for name, part in port_columns(case, energies, team).items():
         columns[name].reshape(len(at), -1)[:, ports] = np.tile(part, (copies, 1))
     for name in ("error", "order", "direct", "basis_size"):
         columns[name][:] = np.tile(getattr(answer, name), copies)
     return Rows(at, columns)
 
 
-def _of_ports(case: Case, energies: Array, team: Team) -> dict[str, Array]:
+def port_columns(case: Case, energies: Array, team: Team) -> dict[str, Array]:
     """The columns that describe them, each [energy, port]."""
     if all(lead.exact for lead in leads.leads(case, energies[0])):
         n_eff = chebyshev.interpolated(

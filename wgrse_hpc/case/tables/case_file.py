@@ -98,7 +98,7 @@ class DeviceSpec(Table):
     left: str = "plain"
     right: str = "plain"
     layers: Annotated[list[LayerSpec], at_most(limits.LAYERS)] = []
-    ports: Annotated[Literal["modes", "arms"], AnyCase] | None = None
+    ports: Annotated[Literal["modes", "arms", "pins"], AnyCase] | None = None
     modes: Annotated[Whole, Field(ge=1, le=limits.PORTS)] | None = None
     n_eff_near: Annotated[float, Field(gt=0, le=limits.PERMITTIVITY**0.5)] | None = None
 
@@ -230,7 +230,11 @@ class CaseSpec(Table):
             raise Within(_NO_GUIDE)
         if "layout" not in keys:
             return data
-        device = with_default(data.get(keys.get("device"), {}), "ports", "arms")
+        layout = data[keys["layout"]]
+        entries = layout.items() if isinstance(layout, dict) else ()
+        lists_pins = any(any_case(str(k)) == "pins" and isinstance(v, list) for k, v in entries)
+        ports = "pins" if lists_pins else "arms"
+        device = with_default(data.get(keys.get("device"), {}), "ports", ports)
         solver = with_default(data.get(keys.get("solver"), {}), "tolerance", _LAYOUT_TOLERANCE)
         return data | {keys.get("device", "device"): device, keys.get("solver", "solver"): solver}
 
@@ -248,7 +252,25 @@ class CaseSpec(Table):
             raise Within(_NO_GUIDE)
         for name in filter(written.get, written) if self.layout else ():
             raise Within(f"{name} does not go with [layout], which is the whole device")
+        if device.ports == "pins":
+            self._check_what_goes_with_pins()
+        elif self.layout and isinstance(self.layout.pins, list):
+            raise Within('layout.pins: a list of them needs device.ports = "pins"')
         return self
+
+    def _check_what_goes_with_pins(self) -> None:
+        if not self.layout:
+            raise Within('device.ports = "pins" needs a [layout]; for layers, use "arms"')
+        asked = {
+            "[beams]": self.beams,
+            "output.radiation": self.output and self.output.radiation,
+            "[optimize]": self.optimize,
+            "device.n_eff_near": self.device.n_eff_near,
+            "solver.guided_only": self.solver.guided_only,
+            'solver.basis = "analytic"': self.solver.basis == "analytic",
+        }
+        for name in filter(asked.get, asked):
+            raise Within(f'{name} does not go with device.ports = "pins" yet')
 
 
 def with_default(table: Any, key: str, value: Any) -> Any:

@@ -1,8 +1,9 @@
 """The table [layout], which takes the whole device from a GDSII or OASIS file."""
 
+import re
 from typing import Annotated, Literal
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import AfterValidator, Discriminator, Field, Tag, model_validator
 
 from wgrse_hpc import limits
 from wgrse_hpc.case.tables.claddings import Cladding
@@ -10,6 +11,7 @@ from wgrse_hpc.case.tables.materials import MaterialEntry
 from wgrse_hpc.case.tables.shapes import Polygon
 from wgrse_hpc.case.tables.types import (
     AnyCase,
+    Bounded,
     Pair,
     Positive,
     Span,
@@ -53,6 +55,18 @@ class StoredPort(Table):
     width_nm: float
 
 
+def _fit_for_a_port(name: str) -> str:
+    if not re.fullmatch(r"[A-Za-z]\w{0,63}", name, re.ASCII):
+        raise ValueError("it names a port, so write a letter and up to 63 letters, digits or _")
+    return name
+
+
+class PinSpec(Table):
+    name: Annotated[str, AfterValidator(_fit_for_a_port)]
+    at_nm: Pair
+    facing_deg: Bounded
+
+
 class Contents(Table):
     """What was read from the file. A case keeps it, so that its result needs the file no more."""
 
@@ -73,7 +87,14 @@ class LayoutSpec(Table):
     above: Cladding | None = None
     layers: Annotated[list[PaintedLayer], Field(min_length=1), at_most(limits.LAYOUT_LAYERS)]
     pin_layer: LayerNumber | None = None
-    pins: Annotated[Literal["stored"], AnyCase] | None = None
+    pins: (
+        Annotated[
+            Annotated[Literal["stored"], AnyCase, Tag("<word>")]
+            | Annotated[list[PinSpec], Field(min_length=1), at_most(limits.PINS), Tag("<list>")],
+            Discriminator(lambda value: "<word>" if isinstance(value, str) else "<list>"),
+        ]
+        | None
+    ) = None
     contents: Contents | None = None
 
     @model_validator(mode="after")

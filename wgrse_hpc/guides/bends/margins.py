@@ -37,6 +37,7 @@ _CLEAR_IN_A_STRIP = 0.08
 _MOVED_PHASE = {2: 1.5, 3: 0.8}
 _MOVED_SHARE = 0.3  # of its distance from the section, at most
 _LONGEST_TAIL = 60.0  # radians in the cladding, for which a margin is widened
+_BESIDE_A_FORK = 0.75  # radii; farther in, radiation would crowd towards the centre
 _OFF_THE_GUIDE = 0.3  # 1 - cos 45°: by so much of k, light along a chord is out of step with it
 
 
@@ -84,10 +85,13 @@ def bend_margins(
     usual = _CLEAR_IN_A_STRIP * (dimensions == 3) / max(abs(c) for c, _ in device.bends)
     for curvature, ramp in device.bends:
         way, radius = math.copysign(1, curvature), 1 / abs(curvature)
+        inner = way * extent[way > 0]
+        if math.isinf(ramp):  # an arm of a fork, whose junction radiates towards its centre
+            window.append(way * max(min(inner + tail, _BESIDE_A_FORK * radius), inner))
+            continue
         # Half of a clothoid is gentler than half its curvature.
         width = min(airy_width(k, curvature / (1 + bool(ramp))), fresnel)
         scaled[way < 0] = max(scaled[way < 0], scaled_length(width, digits))
-        inner = way * extent[way > 0]
         # Each jump of curvature radiates, and what crosses to the next along the chord comes back
         # into the guide. Each of the two couples as 1 / kR, and the light spreads on its way.
         chord = (k * radius) ** (-1.5 - dimensions / 2) / (1 + (_OFF_THE_GUIDE * k * ramp) ** 2)
@@ -110,7 +114,7 @@ def slowest_tail(leads: Iterable[PortSet], energy_ev: float) -> float:
     """In 1/nm, of the ports that do not leak."""
     ports = ((own.decay_rates(), own.mixing.any(axis=1)) for own in leads if own.count)
     rates = np.hstack([[], *(every[np.resize(is_used, len(every))] for every, is_used in ports)])
-    return float(wavenumber(energy_ev) * rates.real[rates.real >= abs(rates.imag)].min(initial=1))
+    return float(wavenumber(energy_ev) * min(rates.real[rates.real >= abs(rates.imag)], default=1))
 
 
 def tail_error(device: Device, k: float, slowest: Array, dimensions: int) -> Array:

@@ -135,9 +135,10 @@ class Mesher:
         eps = complex(material.eps(self._energy))
         return self._k0 * min(abs(eps) ** 0.5, max(eps.real, 0) ** 0.5 + 3 * self._index)
 
-    def stretch(self, curvature: float) -> float:
-        """The most by which such a bend lengthens the way of the light in the device."""
-        return 1 + max(0, *(-curvature * edge for edge in self._outline.extent or (0,)))
+    @property
+    def extent(self) -> tuple[float, float]:
+        """Across the guide, of all edges."""
+        return self._outline.extent or (0.0, 0.0)
 
     def walled(self, cell: Cell) -> Walled:
         if cell not in self._walled:

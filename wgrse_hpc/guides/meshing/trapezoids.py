@@ -8,6 +8,7 @@ import numpy as np
 
 from wgrse_hpc import limits
 from wgrse_hpc.device.cells import Cell, Curve, Medium, Raster, level, materials_of
+from wgrse_hpc.device.forks import Fork
 from wgrse_hpc.device.turns import Turn
 from wgrse_hpc.errors import WgrseError
 from wgrse_hpc.guides.meshing.line import Mesher, degree_for_phase
@@ -39,7 +40,7 @@ class Trapezoid(NamedTuple):
     medium: Medium
     outside: tuple[Medium | None, Medium | None]  # the endless media that it borders on
     degrees: tuple[int, int] = (0, 0)  # across and along
-    turn: Turn | None = None
+    turn: Turn | Fork | None = None
 
 
 def parallelogram_around(shape: Trapezoid) -> tuple[float, float, float, float]:
@@ -115,7 +116,7 @@ def _refined(
     if isinstance(whole.medium, Raster):
         longest = min(longest, _PIXEL_DEGREE * mesher.pixel_spacing(whole.medium, resolution))
         least = _PIXEL_DEGREE
-    stretch = mesher.stretch(whole.turn.sharpest(whole.start, whole.end)) if whole.turn else 1
+    stretch = whole.turn.longest(mesher.extent, whole.start, whole.end) if whole.turn else 1
     waiting = [(whole, points)]
     while waiting:
         element, points = waiting.pop()

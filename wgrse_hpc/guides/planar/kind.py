@@ -26,6 +26,7 @@ from wgrse_hpc.guides.planar.radiation.beam_source import BeamSource
 from wgrse_hpc.guides.planar.radiation.claddings import claddings_of
 from wgrse_hpc.guides.planar.radiation.far_field import radiation_of
 from wgrse_hpc.guides.planar.radiation.patterns import leaving
+from wgrse_hpc.guides.planar.side_ports import with_side_ports
 from wgrse_hpc.guides.resolution import FieldNeeds, Resolution
 from wgrse_hpc.scattering.field_solution import FieldSolution
 from wgrse_hpc.units import Array
@@ -33,6 +34,7 @@ from wgrse_hpc.units import Array
 
 class Planar(Kind):
     name, across = "planar", "x"
+    has_side_ports = True
     how_to_guide = (
         "waveguide.core must have a higher index than both claddings, and be thick enough. Put a "
         "denser wafer beyond a buffer, as in below = [{ material = ..., thickness_nm = ... }, "
@@ -91,6 +93,13 @@ class Planar(Kind):
 
     def leaving(self, solution: FieldSolution, resolution: Resolution) -> Array:
         return leaving(self.case, solution, resolution.angle_tolerance)
+
+    def with_side_ports(self, solution: FieldSolution) -> Array:
+        device, energy_ev = self.case.device, solution.basis.energy_ev
+        faces = zip(device.side_faces, device.leads[2:])
+        return with_side_ports(
+            solution, {face: self.ports(lead, energy_ev, device.ports) for face, lead in faces}
+        )
 
     def radiation(
         self, solution: FieldSolution, inputs: Array, resolution: Resolution

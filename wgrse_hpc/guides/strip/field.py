@@ -5,7 +5,6 @@ from functools import lru_cache
 
 import numpy as np
 
-from wgrse_hpc.device.turns import stretch
 from wgrse_hpc.fem1d.elements import gauss, polynomials
 from wgrse_hpc.guides.strip.basis import StripBasis
 from wgrse_hpc.guides.strip.reduced.panels import PanelLight
@@ -82,5 +81,5 @@ class StripSampler:
         e_x, e_y, e_zeta = (part[0] for part in sampled)
         v_x, v_y = plane.slopes(self._x, self._y)
         turn = plane.segment.tracks.intervals[number].piece.turn
-        h = stretch(turn.at(z), self._y) if turn else 1
+        h = turn.stretch(self._y, z) if turn else 1
         return np.array([e_x, e_y, (e_zeta - v_x * e_x - v_y * e_y) / h])

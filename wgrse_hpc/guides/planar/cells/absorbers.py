@@ -3,7 +3,6 @@
 import numpy as np
 import scipy.linalg
 
-from wgrse_hpc.device.turns import stretch
 from wgrse_hpc.fem1d import elements
 from wgrse_hpc.fem1d.absorber import Tables
 from wgrse_hpc.guides.meshing.trapezoids import Trapezoid
@@ -75,9 +74,9 @@ class BentAbsorberPanel(AbsorberPanel):
         super().__init__(beside, face, degree, (*tables.matrices(),), unknowns)  # type: ignore[arg-type]
         assert beside.turn
         (t, weights), half = elements.gauss(degree + 3), (self.end - self.start) / 2
-        curvatures = beside.turn.at(self.start + half * (t + 1))[:, None]
+        z = self.start + half * (t[:, None] + 1)
         place, way = (beside.upper.x, 1) if face else (beside.lower.x, -1)
-        self._h = stretch(curvatures, place, way * tables.depths, clear_nm)
+        self._h = beside.turn.stretch(place, z, way * tables.depths, clear_nm)
         coefficients, legendre = elements.decoupled(degree)[0], elements.polynomials(t, degree)
         values = legendre @ coefficients
         slopes = legendre[:, :-1] @ np.polynomial.legendre.legder(coefficients) / half

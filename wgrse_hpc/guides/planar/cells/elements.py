@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from wgrse_hpc.device.cells import Fade, Raster, materials_of
-from wgrse_hpc.device.turns import stretch
 from wgrse_hpc.device.walls import Wall
 from wgrse_hpc.fem1d.elements import gauss, polynomials
 from wgrse_hpc.guides.meshing.element import Polynomials, Side
@@ -35,9 +34,7 @@ class Element(Polynomials):
             self._fraction = (
                 medium.fraction.at(tables.z) if isinstance(medium, Fade) else 0 * tables.z
             )
-            self._h = (
-                stretch(shape.turn.at(tables.z), tables.x, 0.0, clear_nm) if shape.turn else 1.0
-            )
+            self._h = shape.turn.stretch(tables.x, tables.z, 0.0, clear_nm) if shape.turn else 1.0
             return
         flat = gradient.reshape(2 * self.size, -1)
         self._stiffness += flat.T @ flat

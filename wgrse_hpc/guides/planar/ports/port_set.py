@@ -70,6 +70,10 @@ class Ports(PortSet):
     def _overlaps(self, arm: LeadModes) -> Array:
         return self.lead.profiles.overlaps(arm.profiles)
 
+    def _mirror_signs(self, modes: LeadModes) -> Array:
+        values = modes.profiles.values
+        return np.where((values[0] * values[-1].conj()).real < 0, -1, 1)
+
     def values(self, x_nm: Array) -> Array:
         """The involved modes, as [x, mode], up to one positive factor."""
         return self.lead.profiles.at(self._k0 * x_nm)[:, self.involved]

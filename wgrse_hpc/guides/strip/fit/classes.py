@@ -21,7 +21,7 @@ from wgrse_hpc.guides.strip.fit.progress import Outcome, Progress
 from wgrse_hpc.guides.strip.fit.rounds import fit
 from wgrse_hpc.guides.strip.fit.sample import Sample, spans_in
 from wgrse_hpc.guides.strip.fit.scene import Scene
-from wgrse_hpc.guides.strip.ports.port_set import StripPorts
+from wgrse_hpc.guides.strip.ports.port_set import StripPorts, within
 from wgrse_hpc.guides.strip.reduced.interpolation import FEWEST_SPANS, Interpolant
 from wgrse_hpc.guides.strip.reduced.patterns import Patterns
 from wgrse_hpc.guides.strip.reduced.space import FullSpace, Space
@@ -203,14 +203,13 @@ class Fits:
         for side, lead in enumerate(self._leads):
             if side and lead == self._leads[0]:
                 return [*found, *(port._replace(side=1) for port in found)]
-            plane, ports = (
-                self._partition.layers[lead],
-                self._ports_of(lead, energy_ev).in_class(parity),
-            )
-            for mode, decay in zip(ports.lead.modes, ports.decay_rates()):
-                found.append(
-                    seeds.port_of(full[plane.segment], plane, side, mode, decay, energy_ev)
-                )
+            plane, whole = self._partition.layers[lead], self._ports_of(lead, energy_ev)
+            ports, every = whole.in_class(parity), whole.lead.modes
+            rows = np.abs(whole.mixing[[within(mode.grid.parity, parity) for mode in every]])
+            shares = rows / (np.linalg.norm(rows, axis=0) + 1e-300)
+            for mode, decay, own in zip(ports.lead.modes, ports.decay_rates(), shares):
+                port = seeds.port_of(full[plane.segment], plane, side, mode, decay, energy_ev)
+                found.append(port._replace(shares=own))
         return found
 
     @cached_property

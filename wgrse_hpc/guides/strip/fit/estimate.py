@@ -21,12 +21,15 @@ class Errors(NamedTuple):
     sizes: Array  # the sum of the spans' magnitudes
     squares: Array  # and of their squares
 
-    @property
-    def estimate(self) -> float:
+    def estimate(self, mixtures: Array) -> float:
         """Errors of one kind cancel as they truly do. But each is known only roughly, so the root
-        of their squares is added; though no more than if nothing cancelled."""
+        of their squares is added; though no more than if nothing cancelled.
+
+        Args:
+            mixtures: the sizes of the sources' amplitudes, [source, mixture], that are to be right.
+        """
         likely = np.abs(self.signed).sum(axis=0) + self.squares**0.5
-        return float(np.minimum(likely, self.sizes).max(initial=0))
+        return float((mixtures.T @ np.minimum(likely, self.sizes) @ mixtures).max(initial=0))
 
     @property
     def of_phases(self) -> float:

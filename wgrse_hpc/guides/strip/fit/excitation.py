@@ -28,6 +28,7 @@ class Port(NamedTuple):
     side: int
     beta: complex
     rows: Parts  # its field on the lead's grid, weighted by how much its shape matters
+    shares: Array = np.ones(0)  # its amplitude, in size, in each of the lead's ports on arms
 
 
 class SpanLight(NamedTuple):

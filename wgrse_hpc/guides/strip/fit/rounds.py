@@ -41,7 +41,7 @@ _NEARLY = 10.0  # times the target, to which the first scene is fitted before th
 # hardly feels what has been radiated. The second of each is for a grating, which radiates little.
 _SAFE_THINNING, _BOLD_THINNING = (0.3, 0.1), (1.1, 0.2)
 _CLOSE = 2.0  # times the target, from which one more growth is all but sure to reach it
-_PORT_SHARE = 0.05  # of the target, that a port may lack; no estimate has to count so little
+_PORT_SHARE = 0.05  # of the target, that a port may lack. No residual shows that
 _WORTH_A_TEST = 80  # the order from which later solves cost more
 
 
@@ -80,7 +80,8 @@ def fit(
         rounds.hand_over(error)
     elif rounds.has_grown:
         error = rounds.thin(error)
-    progress.finished(outcome := Outcome(error, rounds.sharpness))
+    outcome = Outcome(max(error, _PORT_SHARE * targets.error), rounds.sharpness)
+    progress.finished(outcome)
     return outcome
 
 
@@ -233,8 +234,8 @@ class _Rounds:
             shared.segments[n]: Snapshots.together(several) for n, several in found[1].items()
         }
         # Ranks may differ in their round-off, and must still take the same decisions.
-        each = [Errors.together(several) for several in found[0].values()]
-        worst = np.max([(errors.estimate, errors.of_phases) for errors in each], 0)
+        each = [(Errors.together(own), self._scenes[index]) for index, own in found[0].items()]
+        worst = np.max([(own.estimate(scene.mixtures), own.of_phases) for own, scene in each], 0)
         estimate, of_phases = self._targets.caution * worst
         return shared.sharing.from_root(
             Test(estimate, of_phases, [scene.s_matrix for scene in self._scenes])

@@ -5,6 +5,7 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
+import scipy.linalg
 
 from wgrse_hpc.guides.strip.fit.columns import Columns, columns_of
 from wgrse_hpc.guides.strip.fit.corrections import Corrector
@@ -61,6 +62,14 @@ class Scene:
         self._sheets = (
             list(dict.fromkeys(places[index] for index in spread)) * targets.is_excited_inside
         )
+
+    @property
+    def mixtures(self) -> Array:
+        """Each source alone, and each port on an arm, where the errors of several modes may add up;
+        [source, mixture]."""
+        sides = ([port.shares for port in self.ports if port.side == side] for side in (0, 1))
+        on_arms = scipy.linalg.block_diag(*filter(None, sides), np.zeros((len(self._sheets), 0)))
+        return np.hstack([np.eye(len(on_arms)), on_arms])
 
     def port_fields(self, segment: Segment) -> list[Parts]:
         return [port.rows for port in self.ports if self._leads[port.side].segment is segment]

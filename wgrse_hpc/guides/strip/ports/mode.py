@@ -139,12 +139,17 @@ def of_unit_power(grid: Grid, fields: Fields, n_eff2: complex, k0: float) -> Mod
 
 
 def with_usual_sign(mode: Mode, section: Section) -> Mode:
-    """The larger of E_x and E_y is positive in its last lobe along y, and then along x."""
+    return mode.with_sign_of(usual_sign(mode, section))
+
+
+def usual_sign(mode: Mode, section: Section, mirrored: bool = False) -> int:
+    """That makes the larger of E_x and E_y positive in its last lobe along y, and then along x."""
     x, y = (np.linspace(*span, 41)[1::2] for span in core_bounds(section))
-    field = max(mode.grid.sampled(mode.fields, x, y)[:2], key=np.linalg.norm)[0].real
+    e_x, e_y = mode.grid.sampled(mode.fields, x, y)[:2]
+    both = (e_x[..., ::-1], -e_y[..., ::-1]) if mirrored else (e_x, e_y)
+    field = max(both, key=np.linalg.norm)[0].real
     column = field[:, np.flatnonzero(np.abs(field).max(axis=0) > 0.5 * np.abs(field).max())[-1]]
-    value = column[np.abs(column) > 0.5 * np.abs(column).max()][-1]
-    return mode.with_sign_of(value)
+    return -1 if column[np.abs(column) > 0.5 * np.abs(column).max()][-1] < 0 else 1
 
 
 def core_bounds(section: Section) -> list[tuple[float, float]]:

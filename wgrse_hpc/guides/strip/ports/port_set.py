@@ -9,7 +9,7 @@ from wgrse_hpc.device.sections import EDGE_DECIMALS, Section
 from wgrse_hpc.guides.strip.ports.arms import alone, cores_of
 from wgrse_hpc.guides.strip.ports.choice import Request
 from wgrse_hpc.guides.strip.ports.lead import Arm, Lead, lead_of
-from wgrse_hpc.guides.strip.ports.mode import Mode, overlaps
+from wgrse_hpc.guides.strip.ports.mode import Mode, overlaps, usual_sign
 from wgrse_hpc.guides.strip.section.grid import Parity
 from wgrse_hpc.guides.strip.section.line import WHOLE
 from wgrse_hpc.modal.ports import PortSet
@@ -118,6 +118,12 @@ class StripPorts(PortSet):
         grids = self._followed.grids
         rates = [grids.decay(m.n_eff2, m.grid.parity, self._energy) for m in self.lead.modes]
         return np.array(rates, complex)
+
+    def _mirror_signs(self, modes: StripModes) -> Array:
+        section = modes.section
+        return np.array(
+            [usual_sign(m, section) * usual_sign(m, section, True) for m in modes.modes]
+        )
 
     def _numbers(self, arm: StripModes) -> list[int]:
         return arm.numbers

@@ -28,7 +28,7 @@ def all_sections(device: Device) -> list[Section]:
 def mirror_planes(device: Device) -> tuple[bool, bool]:
     """Whether the whole device has one in x, and one in y."""
     x, y = edges_of(all_sections(device))
-    return x.plane is not None, y.plane is not None and not device.bends
+    return x.plane is not None, y.plane is not None and not device.turns_aside
 
 
 @lru_cache(maxsize=4)

@@ -100,7 +100,7 @@ class Interval:
         if not (turn := self.piece.turn):
             return 1.0
         faces = self.curves[1][0].x, self.curves[1][-1].x
-        return 1 + max(0, *(-turn.sharpest(self.start, self.end) * y for y in faces))
+        return turn.longest(faces, self.start, self.end)
 
     @property
     def turn(self) -> float:

@@ -99,7 +99,7 @@ def partition_of(
     first_digits, level = aims.resolution  # the margins must be the same on all levels
     k, digits = lightest_k(device, aims.energy_ev), first_digits + 1
     inside, scaled_nm, clear_nm = bend_margins(device, k, digits, 3, level, aims.slowest_port)
-    if device.bends:
+    if device.turns_aside:
         mesher.edges = mesher.edges[0], mesher.edges[1]._replace(plane=None)
     wanted, slowest = (wanted[0], wanted[1] + inside), 0.7 * aims.slowest
     frame = mesher.open_axes(aims.reach_nm, wanted, aims.digits + 0.5, slowest, coarser, scaled_nm)

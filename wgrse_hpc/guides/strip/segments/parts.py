@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from wgrse_hpc.device.cells import Cell
+from wgrse_hpc.device.turns import Turn
 from wgrse_hpc.guides.strip.segments.intervals import CLOSED_NM, THIN
 from wgrse_hpc.guides.strip.segments.panels import Panel
 from wgrse_hpc.guides.strip.segments.segment import Plane, Segment
@@ -52,7 +53,8 @@ class Span:
         it has kinks or ripples, which a few numbers would miss."""
         number, tracks = self.panels[0].interval, self.segment.tracks
         splines = (curve.kind == "spline" for curve in tracks.intervals[number].curves[1])
-        if number != self.panels[-1].interval or any(splines):
+        turn = tracks.intervals[number].piece.turn
+        if number != self.panels[-1].interval or any(splines) or not isinstance(turn, Turn | None):
             return None
         z = self.panels[0].start + self.length * _PROFILE_SAMPLES
         places, slopes = zip(*(tracks.lines(along, number, z) for along in (0, 1)))
@@ -63,7 +65,6 @@ class Span:
         crossed = eps[..., [0, 0, 1], [1, 2, 2]].real / np.abs(eps[..., 0, :1])
         slants = self.segment.slants
         shifts, tilts = slants.shifts(number, z) if slants else np.zeros((2, 0))
-        turn = tracks.intervals[number].piece.turn
         bends = (turn.at(z) if turn else 0 * z) * self.segment.width * _BEND_WEIGHT
         parts = widths, *slopes, diagonal.real, diagonal.imag, crossed, k * shifts, tilts, bends
         sampled = np.concatenate([part.ravel() for part in parts])

@@ -10,7 +10,6 @@ import numpy as np
 from wgrse_hpc.device.cells import Fade
 from wgrse_hpc.device.sections import Section
 from wgrse_hpc.device.strips import columns_of
-from wgrse_hpc.device.turns import stretch
 from wgrse_hpc.fem1d.elements import Element
 from wgrse_hpc.guides.strip.section import form
 from wgrse_hpc.guides.strip.section.grid import Fields, Grid, LineMaps, Parity, grid_of
@@ -131,8 +130,8 @@ class Segment:
         if turn := self.tracks.intervals[interval].piece.turn:
             across = self.tracks.places(1, interval, z)[:, None]
             across = (across + x.hats @ shifts if self.slants else across) @ y.hats.T
-            curvatures = turn.at(z)[:, None, None]
-            jacobian[2, 2] = stretch(curvatures, across, self.axes[1].depths, self._clear_nm)
+            depths = self.axes[1].depths
+            jacobian[2, 2] = turn.stretch(across, z[:, None, None], depths, self._clear_nm)
         return jacobian
 
     @property

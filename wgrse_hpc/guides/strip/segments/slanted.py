@@ -43,8 +43,11 @@ class Leaning(NamedTuple):
 
     def obliquities(self, z: Array) -> Array:
         """As [z, curve]."""
-        start, end, curves, *_ = self.piece
-        slopes = np.reshape([c.is_normal * c.slope(z) for c in curves], (-1, len(z))).T
+        start, end, curves, _, turn = self.piece
+        each = (
+            c.is_normal * c.slope(z) / (turn.stretch(c.at(z), z) if turn else 1) for c in curves
+        )
+        slopes = np.reshape([*each], (-1, len(z))).T
         way = (z[:, None] - start) / (end - start or 1)
         return np.hypot(1, slopes) + (1 - way) * self.drifts[0] + way * self.drifts[1]
 
