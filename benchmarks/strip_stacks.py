@@ -5,6 +5,7 @@ import os
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from benchmarks.measure import Finding, ask, best_seconds, run
 from benchmarks.strips import STRIP
@@ -13,6 +14,20 @@ from wgrse_hpc import Case, load_case
 _MODES = "slant_modes", "niobate_modes", "niobate_zcut_modes", "niobate_tilted_modes"
 _DEVICES = "slant_gap", "slant_taper", "slant_mixing", "niobate_step"
 _KITS = {"silicon": "SOI220nm_1550nm_TE_RIB_2x1_MMI.gds", "niobate": "mmi1x2_optimized1550.gds"}
+_NIOBATE = {"ordinary": "LiNbO3-o", "extraordinary": "LiNbO3-e", "axis": [0, 1, 0]}
+_SILICON = {"material": "Si", "sidewall_deg": 10, "width_at": "middle"}
+KIT_STACKS: dict[str, list[dict[str, Any]]] = {
+    "strip": [{"layer": [3, 0], "x_nm": [0, 220]} | _SILICON],
+    "nitride": [{"layer": [203, 0], "x_nm": [0, 300]} | _SILICON | {"material": "Si3N4"}],
+    "silicon": [
+        {"layer": [5, 0], "x_nm": [0, 100]} | _SILICON,
+        {"layer": [3, 0], "x_nm": [0, 220]} | _SILICON,
+    ],
+    "niobate": [
+        {"layer": [3, 0], "x_nm": [0, 200], "material": _NIOBATE, "sidewall_deg": 13},
+        {"layer": [2, 0], "x_nm": [200, 400], "material": _NIOBATE, "sidewall_deg": 13},
+    ],
+}
 
 
 def _peer_seconds(name: str) -> float:
@@ -58,21 +73,9 @@ def references() -> Iterator[Finding]:
 
 def kits() -> Iterator[Finding]:
     """$WGRSE_KITS names a folder with the 1x2 MMIs of the kits cspdk and lxt_pdk_gf."""
-    niobate = {"ordinary": "LiNbO3-o", "extraordinary": "LiNbO3-e", "axis": [0, 1, 0]}
-    silicon = {"material": "Si", "sidewall_deg": 10, "width_at": "middle"}
-    stacks = {
-        "silicon": [
-            {"layer": [5, 0], "x_nm": [0, 100]} | silicon,
-            {"layer": [3, 0], "x_nm": [0, 220]} | silicon,
-        ],
-        "niobate": [
-            {"layer": [3, 0], "x_nm": [0, 200], "material": niobate, "sidewall_deg": 13},
-            {"layer": [2, 0], "x_nm": [200, 400], "material": niobate, "sidewall_deg": 13},
-        ],
-    }
     folder = os.environ.get("WGRSE_KITS", "")
     for kit, name in _KITS.items() if folder else ():
-        layout = {"file": str(Path(folder, name)), "cladding": "SiO2", "layers": stacks[kit]}
+        layout = {"file": str(Path(folder, name)), "cladding": "SiO2", "layers": KIT_STACKS[kit]}
         tables = {"layout": layout, "device": {"modes": 1}, "solver": {"tolerance": 1e-2}}
         done = run(Case(tables | {"polarization": "TE", "sweep": {"wavelength_nm": [1550]}}))
         yield Finding(f"The {kit} MMI: seconds", done.seconds)

@@ -94,3 +94,48 @@ def crossing(angle_deg=90, arm=1500, width=400, **options):
     guides = Guide(-arm, 0, 2 * arm, width=width), Guide(-way, angle_deg, 2 * arm, width=width)
     ends = (end for guide in guides for end in guide.ends)
     return layout_case(guides, dict(zip(("west", "east", "south", "north"), ends)), **options)
+
+
+def random_cell(seed):
+    """Guides and pins at right angles to each other: arcs, a coupler, a crossing or a racetrack."""
+    rng = np.random.default_rng(seed)
+    width, gap = 2 * int(rng.integers(170, 250)), int(rng.integers(120, 300))
+    family = ("arcs", "coupler", "crossing", "s-bend", "pulley")[seed % 5]
+
+    def radius():
+        return int(rng.integers(1800, 4500))
+
+    def run():
+        return int(rng.integers(300, 2500))
+
+    turn, stub = int(rng.choice([-90, 90])), 400
+    if family == "arcs":
+        steps = [(radius(), turn), run(), (radius(), int(rng.choice([-turn, turn])))]
+        guides = [Guide(0, 0, stub, *steps[: rng.choice([1, 3])], stub, width=width)]
+    elif family == "s-bend":
+        angle = int(rng.integers(55, 85))
+        steps = (radius(), angle), run(), (radius(), turn - angle if turn < 0 else -angle)
+        guides = [Guide(0, 0, stub, *steps, stub, width=width)]
+    elif family == "crossing":
+        angle, r = int(rng.integers(50, 90)), radius()
+        steps = (r, angle - 90), 4000, (r, 90 - angle)
+        second = Guide(0, 90, stub, *steps, stub, width=width)
+        middle = (second.ends[0][0] + second.ends[1][0]) / 2
+        guides = [Guide(round(middle.real) - 5000 + 1j * round(middle.imag), 0, 10000, width=width)]
+        guides.append(second)
+    else:
+        r, straight = radius(), run() * int(rng.integers(2))
+        top = 1j * (r + stub + gap + width)
+        guides = [Guide(top - r, 270, stub, (r, 90), straight + 1, (r, 90), stub, width=width)]
+        if family == "coupler":
+            guides.append(Guide(-r - 1500, 0, 2 * r + straight + 3000, width=width - 40))
+        else:
+            r = radius()
+            guides.append(
+                Guide(-r - 1j * (r + stub), 90, stub, (r, -90), stub, (r, -90), stub, width=width)
+            )
+    ends = [(np.round(at), facing) for guide in guides for at, facing in guide.ends]
+    core = {"material": {"n": round(float(rng.uniform(2.4, 3.2)), 3)}}
+    light = {"polarization": str(rng.choice(["TE", "TM"]))}
+    light["sweep"] = {"wavelength_nm": [float(rng.integers(1300, 1700))]}
+    return guides, {f"p{n}": end for n, end in enumerate(ends)}, {"layers": [core]} | light

@@ -2,14 +2,14 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from functools import lru_cache
+from functools import cache, lru_cache, partial
 from itertools import groupby, pairwise
 
 import numpy as np
 
 from wgrse_hpc import limits
 from wgrse_hpc.device.assembly import layers_of, with_repeats
-from wgrse_hpc.device.cells import Cell, Slice
+from wgrse_hpc.device.cells import Cell, Slice, is_curved, turned
 from wgrse_hpc.device.frames import Frame
 from wgrse_hpc.device.geometry import Chain, Device, Node, Repeat, Uniform, chain, repeat
 from wgrse_hpc.device.sections import Section
@@ -18,6 +18,7 @@ from wgrse_hpc.device.turns import LEAST_STRETCH, NEAREST_EDGE, Turn
 from wgrse_hpc.errors import WgrseError
 from wgrse_hpc.units import Array
 
+_FAR_FROM_THE_CENTRE = 0.4  # radii; a layout's thousands of slices need not each be checked
 _THINNEST_NM = 1e-6  # of a slice; well above the rounding of its ends
 _ARC_CELL, _VARYING_CELL = 0.5, 6.0  # wavelengths; the first is one element long in silicon
 
@@ -43,6 +44,11 @@ def bent(
         if part := [piece._replace(turn=turn) for piece in _between(whole, start, end)]:
             parts.append(part)
         for piece in part:
+            sharpest = abs(turn.sharpest(piece.start, piece.end))
+            ends = [abs(c.at(z)) for c in piece.curves for z in (piece.start, piece.end)]
+            is_plain = piece is not part[0] and not any(map(is_curved, piece.curves))
+            if is_plain and sharpest * max(ends, default=0) < _FAR_FROM_THE_CENTRE:
+                continue
             for z in np.linspace(piece.start, piece.end, 9).tolist():
                 check_radius(piece.section_at(z), turn.at(z), place)
         start = end
@@ -131,10 +137,13 @@ def in_turning_frame(node: Node, heading: float = 0.0) -> Node:
         headings = heading + np.cumsum([0, *map(angle_of, node.items)])
         return chain(map(in_turning_frame, node.items, headings.tolist()))
     slices = list[Slice]()
-    for piece in _slices(node):
-        turn = piece.turn.since(piece.start) if isinstance(piece.turn, Turn) else piece.turn
-        slices.append(piece.turned(heading)._replace(turn=turn))
-        heading += piece.angle
+    for turn, group in groupby(_slices(node), key=lambda piece: piece.turn):
+        pieces = [*group]
+        own = turn.since(pieces[0].start) if isinstance(turn, Turn) else turn
+        # Slices of one turn must stay alike, so that their walls can be joined.
+        seen = cache(partial(turned, angle=heading))
+        slices += [piece._replace(media=(*map(seen, piece.media),), turn=own) for piece in pieces]
+        heading += math.fsum(piece.angle for piece in pieces)
     if len(slices) > 1 or not slices[0].is_uniform:
         return Cell.of(slices)
     if isinstance(node, Uniform) and isinstance(node.section, Section):

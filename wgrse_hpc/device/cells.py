@@ -156,9 +156,6 @@ class Slice(NamedTuple):
         materials = (material for medium in self.media for material in materials_of(medium))
         return bool(self.turn) and any(material.has_a_heading for material in materials)
 
-    def turned(self, angle: float) -> "Slice":
-        return self._replace(media=tuple(turned(medium, angle) for medium in self.media))
-
     @property
     def is_even(self) -> bool:
         if (self.turn and not self.turn.is_even) or self.media != self.media[::-1]:

@@ -33,10 +33,13 @@ class Fork(NamedTuple):
         return max(1.0, *self.stretch(np.array(faces), 0.0).tolist())
 
     def bends(self, start: float, end: float) -> list[tuple[float, float]]:
-        """An arm that turns away from the other has an endless `ramp`: its outer side is the seam."""
+        """An arm that turns away from the other has an endless `ramp`: the seam is outside it."""
         arms = (self.lower, -1), (self.upper, 1)
         return [
-            (own / (1 + own * self.seam), math.inf if way * own > 0 and self.lower != self.upper else 0.0)
+            (
+                own / (1 + own * self.seam),
+                math.inf if way * own > 0 and self.lower != self.upper else 0.0,
+            )
             for own, way in arms
             if own
         ]

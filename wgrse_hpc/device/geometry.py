@@ -11,6 +11,7 @@ import numpy as np
 
 from wgrse_hpc import limits
 from wgrse_hpc.device.cells import Cell, materials_of
+from wgrse_hpc.device.forks import Fork
 from wgrse_hpc.device.sections import Drawing, Section
 from wgrse_hpc.device.strips import Column, Stack
 from wgrse_hpc.errors import WgrseError
@@ -242,9 +243,12 @@ class Device:
     def bends(self) -> list[tuple[float, float]]:
         """The greatest curvature of each bent slice, and the `ramp` of its turn; each pair once."""
         pieces = (piece for cell in self.cells for piece in cell.slices)
-        found = (own for p in pieces if p.turn for own in p.turn.bends(p.start, p.end))
+        turns = ((p.turn, own) for p in pieces if p.turn for own in p.turn.bends(p.start, p.end))
         # The gentle start of a long clothoid is no bend of its own.
-        sharpest = {(k > 0, ramp, ramp or k): (k, ramp) for k, ramp in sorted(found, key=_size)}
+        sharpest = {
+            (k > 0, ramp, k if isinstance(turn, Fork) or not (ramp or turn.rate) else 0): (k, ramp)
+            for turn, (k, ramp) in sorted(turns, key=lambda pair: abs(pair[1][0]))
+        }
         return list(sharpest.values())
 
     @cached_property
@@ -281,10 +285,6 @@ class Device:
     def largest_index(self, energy_ev: float) -> float:
         """Of the dielectrics; fields in metals decay instead of oscillating."""
         return math.sqrt(max(complex(m.eps(energy_ev)).real for m in self.materials))
-
-
-def _size(bend: tuple[float, float]) -> float:
-    return abs(bend[0])
 
 
 @lru_cache(maxsize=4)

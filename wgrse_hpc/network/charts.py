@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
+import shapely
 from scipy.spatial import KDTree
 
 from wgrse_hpc.case.layout_stack import Box
@@ -20,7 +21,8 @@ from wgrse_hpc.units import Array
 DECIMALS = 4  # of a nanometre, so that what is level or symmetric stays so in spite of round-off
 _NEWTON_STEPS, _FULL_STEPS, _STEP_NM, _FOUND_NM = 100, 10, 1e-3, 1e-7
 _STRAIGHT_NM = 2e-4  # a side whose image bulges by less stays one side
-_RIPPLE_PHASE = 0.8  # radians of the guided wave; light does not feel so short a ripple
+_ROUGHEST_NM = 0.5  # likewise, far out in the tails of the light
+_RIPPLE_PHASE = 2.0  # radians of the guided wave; light does not feel so short a ripple
 _SNAP_SLOPE = 0.1  # a vertex of so gentle a wall may slide along it
 _LEAST_PIECES, _MOST_PIECES = 2, 12
 
@@ -88,8 +90,10 @@ class Unroller:
         self._plane, self._grid, self._slack = plane, grid.ravel(), slack_nm
         self._tree = KDTree(as_rows(plane.place(self._grid.imag, self._grid.real)))
         self._joints, self._stride = np.array(joints), tails.wavelength
+        self.misplaced_nm2 = 0.0  # the area that its polygons stand to be wrong by
+        self._decay = tails.decay
         self._longest = _RIPPLE_PHASE / tails.beta
-        # What is left of a side's bulge acts to second order, and falls as the cube of this.
+        # What is left of a side's bulge acts to second order, and falls as the square of this.
         self._pieces = int(np.clip(2.1 * (1e-3 / tolerance) ** 0.3, _LEAST_PIECES, _MOST_PIECES))
 
     def located(self, places: Array) -> Array:
@@ -109,10 +113,16 @@ class Unroller:
             found = found + step / np.maximum(np.abs(step) / self._stride, damping)
         raise Unsolvable("the guides turn too sharply to be followed", places[np.argmax(abs(miss))])
 
-    def polygons(self, area: Area, length: float) -> list[Array]:
-        return cut_to_length([self._unrolled(ring) for ring in rings_of(area)], length)
+    def polygons(self, area: Area, length: float, cores: Area) -> list[Array]:
+        corners = [np.column_stack([ring, np.roll(ring, -1)]) for ring in rings_of(cores)]
+        walls = shapely.STRtree(shapely.linestrings(as_rows(np.concatenate(corners))))
+        rings = [self._unrolled(ring, walls) for ring in rings_of(area)]
+        if rings:
+            points = _symmetric(np.concatenate(rings), length)
+            rings = np.split(points, np.cumsum([len(ring) for ring in rings])[:-1])
+        return cut_to_length(rings, length)
 
-    def _unrolled(self, ring: Array) -> Array:
+    def _unrolled(self, ring: Array, walls: shapely.STRtree) -> Array:
         ring, images = self._with_joints(ring)
         is_new = np.abs(ring - np.roll(ring, 1)) > 10**-DECIMALS
         ring, images = ring[is_new], images[is_new]
@@ -121,7 +131,13 @@ class Unroller:
             quarters = self.located((ring + np.outer([0.25, 0.5, 0.75], steps)).ravel())
             offsets = (quarters.reshape(3, -1) - images) / chords
             bulges = offsets.imag * np.abs(chords)
-            is_curved = np.abs(bulges).max(axis=0) > _STRAIGHT_NM
+            sides = shapely.linestrings(as_rows(np.column_stack([ring, ring + steps])))
+            distances = walls.query_nearest(sides, return_distance=True, all_matches=False)[1]
+            brightness = np.exp(-2 * self._decay * distances)
+            is_curved = (
+                np.abs(bulges).max(axis=0) * (brightness + _STRAIGHT_NM / _ROUGHEST_NM)
+                > _STRAIGHT_NM
+            )
             is_long = np.abs(steps) > self._longest * self._pieces
             if not len(halved := np.flatnonzero(is_curved & is_long)):
                 break
@@ -129,6 +145,8 @@ class Unroller:
             images = np.insert(images, halved + 1, quarters.reshape(3, -1)[1, halved])
         # Each side is now a parabola. Some more vertices just outside it give it its true area.
         count = self._pieces
+        # A ripple of height r acts as a shift by its mean square, 4r²/45, times its wavenumber.
+        self.misplaced_nm2 += 2 * math.pi * 4 / 45 * float(brightness @ bulges[1] ** 2) / count**2
         t = np.arange(count) / count
         heights = 4 * t * (1 - t) + (t > 0) * 2 / (3 * count * (count - 1))
         points = images[:, None] + chords[:, None] * (t + 1j * offsets.imag[1, :, None] * heights)
@@ -167,6 +185,16 @@ class Unroller:
         nearest = self._joints[np.abs(points.real[:, None] - self._joints).argmin(axis=1)]
         slides = is_gentle & (np.abs(nearest - points.real) <= self._slack)
         return np.where(slides, nearest, points.real) + 1j * points.imag
+
+
+def _symmetric(points: Array, length: float) -> Array:
+    """A mirror plane that round-off alone has broken is made exact, as it halves the work."""
+    mirrors = (lambda at: length - at.conj(), points.real > length / 2), (np.conj, points.imag < 0)
+    for image, is_copy in mirrors:
+        distances, partners = KDTree(as_rows(points)).query(as_rows(image(points)))
+        is_paired = distances < 10 * 10**-DECIMALS
+        points = np.where(is_copy & is_paired, image(points[partners].round(DECIMALS)), points)
+    return points
 
 
 def cut_to_length(rings: Sequence[Array], length: float) -> list[Array]:

@@ -20,6 +20,7 @@ from wgrse_hpc.case.pinned_layout import PinGuide, section_of
 from wgrse_hpc.case.pins import Pin
 from wgrse_hpc.device import polygons
 from wgrse_hpc.device.areas import Area, as_rows, box_at, in_frame_of, outlines_of, polygons_in
+from wgrse_hpc.network.arms import is_mirrored
 from wgrse_hpc.network.courses import Course
 from wgrse_hpc.network.sketches import Sketch, Unsolvable
 from wgrse_hpc.network.tails import Tails
@@ -29,7 +30,7 @@ _SLIT_NM = 1e-5
 _SAME_WIDTH_NM = 1e-3
 _WIDTHS = 0.6, 1.6  # times the pins'; a guide that is far from those carries other modes
 _WORTH_A_PART = 4.0  # clearances of a curve, that are cheaper cut off than left on a junction
-_LONG_STRAIGHT = 2.0  # wavelengths
+_LONG_STRAIGHT, _FAR = 2.0, 60.0  # wavelengths; one of the second length is always cut out
 # A guide with more wavelengths or more straights has those cut out. Otherwise it stays one chain,
 # in which each bend sees the radiation of the last.
 _LONG_GUIDE, _MANY_STRAIGHTS = 300.0, 10
@@ -91,7 +92,25 @@ def cuts_of(
                 found += _Run(sketch, wire, (start, end), at_pin, walls).cuts(
                     tails, clearance, eagerly
                 )
-    return found
+    return _symmetric(found, sketch)
+
+
+def _symmetric(cuts: list[Cut], sketch: Sketch) -> list[Cut]:
+    """Cuts that nearly mirror each other are made to, so that the parts between them are equal."""
+    centre, facing = (
+        complex(np.mean([g.pin.at for g in sketch.guides])),
+        sketch.guides[0].pin.facing,
+    )
+    for line in (facing, 1j * facing):
+        if not (any(cut.curvature for cut in cuts) and is_mirrored(sketch, centre, line)):
+            continue
+        for number, cut in enumerate(cuts):
+            at = centre + line * ((cut.pin.at - centre) / line).conjugate()
+            image = Cut(Pin("", at, line**2 * cut.pin.facing.conjugate()), -cut.curvature)
+            for later, other in enumerate(cuts[number + 1 :], number + 1):
+                if cut.curvature and abs(other.pin.at - at) < sketch.widths[0]:
+                    cuts[later] = image
+    return cuts
 
 
 def _onset(wire: Wire, sample: int, way: int, clearance: float) -> float:
@@ -139,7 +158,8 @@ class _Run:
         opening = [s for s in straights if s[0] < start + worth and not self._at_pin[0]][:1]
         closing = [s for s in straights if s[1] > end - worth and not self._at_pin[1]][-1:]
         is_long = end - start > _LONG_GUIDE * tails.wavelength or len(straights) > _MANY_STRAIGHTS
-        inner = straights if is_long else opening + closing
+        far = [own for own in straights if is_long or own[2].length > _FAR * tails.wavelength]
+        inner = opening + far + closing
         if not (opening or self._at_pin[0]):
             yield from filter(None, [self._near(start, 1)])
         for own in dict.fromkeys(inner):

@@ -150,15 +150,18 @@ class Wiring:
         return n_eff[:, np.isin(self.outlets, outlets)]
 
     def _between_members(self, radiated: Array, tails: Tails) -> Array:
-        """What one radiates, [point, member], and another takes in. Their phases are unrelated."""
-        network = self._network
+        """What one radiates, [point, member], and another takes in. Most pairs are out of step with
+        each other. But two on one straight guide face each other, and such pairs may be alike."""
+        network, powers = self._network, radiated**2
         middles = shapely.get_coordinates(shapely.centroid([m.area for m in network.members]))
         places = middles @ [1, 1j]
-        transfer = tails.spreading(np.abs(places[:, None] - places))
+        transfer, facing = tails.spreading(np.abs(places[:, None] - places)), 0 * powers[:, 0]
         for link in network.links:
             (first, _), (second, _) = link.ends
+            length = max(network.members[own].chain.chart.length for own in (first, second))
+            share = min(transfer[first, second] * tails.directivity(length), 1)
             if self._guides[link.guide].has_more:  # in which it would not spread at all
-                transfer[first, second] = transfer[second, first] = 1
+                share = 1
+            facing += share * radiated[:, first] * radiated[:, second]
         np.fill_diagonal(transfer, tails.spreading(2 * network.stray))
-        powers = radiated**2
-        return np.sqrt(np.sum(powers @ transfer**2 * powers, axis=1))
+        return facing + np.sqrt(np.sum(powers @ transfer**2 * powers, axis=1))

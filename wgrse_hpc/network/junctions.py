@@ -22,11 +22,11 @@ from wgrse_hpc.network.sketches import Sketch, Unsolvable
 from wgrse_hpc.network.tails import Tails
 from wgrse_hpc.units import Array
 
-_PARTED = 0.85  # of the clearance. The fork keeps the coupling beyond it nearly right too
-_BLEND = 0.3  # of that gap, the half-width of the seam
-_ROOM = 1.4  # clearances from an arm to the centre of its branch
+_BLEND = 0.3  # of the gap where the arms have parted, the half-width of the seam
+_ROOM = 1.0  # clearances from an arm to the centre of its branch
 _MARGIN = 0.1  # wavelengths of lead
 _SLIGHT = math.radians(1)  # a trunk that would turn by less stays straight
+_CURVED = math.radians(30)  # by which an arm turns, if it may radiate across the inside of its bend
 _STEEPNESS = 4.0  # the cost of a wall of slope 1, in lengths of a level one
 
 
@@ -185,7 +185,7 @@ def _trunk(
     for arm, other in (pair, pair[::-1]):
         line = shapely.LineString(np.column_stack([other.points.real, other.points.imag]))
         gaps = shapely.distance(shapely.points(arm.points.real, arm.points.imag), line)
-        short = _PARTED * clearance - (gaps - (arm.width + other.width) / 2)
+        short = clearance - (gaps - (arm.width + other.width) / 2)
         if short[-1] > 0:
             raise _Tangled("two arms of a junction part too slowly", arm.pin)
         rising = -np.maximum.accumulate(short[::-1])[::-1]
@@ -257,17 +257,22 @@ def _charted(
         pin = (seen.pin - branch.place(0, half.length - half.split)) / seen.facing
         ends.append(End(int(way > 0), float(pin.imag), -float(pin.real)))
     unroller = Unroller(plane, np.concatenate(grid), joints, tails, tolerance, sketch.slack_nm)
-    layers = []
+    layers, cores = [], sketch.cores(max(end.beyond_nm for end in ends) + widest)
     for number, layer in enumerate(sketch.layers):
         each = zip(sketch.guides, ends)
         leads = (guide.area(guide.spans[number], end.beyond_nm + widest / 4) for guide, end in each)
         whole = shapely.Polygon() if number in sketch.slabs else shapely.union_all([layer, *leads])
-        layers.append(unroller.polygons(shapely.simplify(whole, 2e-4), joints[-1]))
+        layers.append(unroller.polygons(shapely.simplify(whole, 2e-4), joints[-1], cores))
     walls = np.concatenate([points for layer in layers for points in layer]) @ [1, 1j]
     seams = (_seam(plane, way, walls) for way in (-1, 1))
     neglect = Neglect(
-        stray=sketch.slab_room, has_slab=bool(sketch.slabs), seams=(*filter(None, seams),)
+        stray=sketch.slab_room,
+        has_slab=bool(sketch.slabs),
+        misplaced_nm2=unroller.misplaced_nm2,
+        seams=(*filter(None, seams),),
     )
+    if any(np.ptp(np.angle(np.diff(arm.points) / arm.facing)) > _CURVED for arm in arms):
+        neglect = neglect._replace(chord=joints[-1] / 2)
     frame = Frame(cmath.phase(plane.axis), forks=(*zip((fork for fork, _ in runs), joints[1:]),))
     length = round(joints[-1], DECIMALS)
     return Chart(plane, length, frame, layers, slab_boxes(sketch, length), ends, neglect)

@@ -20,6 +20,7 @@ _MARGIN = 0.05  # wavelengths of lead at each end
 _LONG_STRAIGHT = 2.0  # wavelengths; a shorter one may be a chord of a curve
 _STRAY = 0.015  # of its width, by which its middle may stray from the frame's
 _WIDEST_BAND = 20.0  # wavelengths to either side, within which other layers are kept as drawn
+_WOBBLE = 0.1  # radians
 _STATIONS_PER_RADIAN = 20
 
 
@@ -34,6 +35,16 @@ def wire_between_pins(sketch: Sketch, wires: list[Wire]) -> Wire | None:
                 else wire.reversed()
             )
     return None
+
+
+def is_a_plain_turn(wire: Wire) -> bool:
+    """Otherwise the radiation of one bend may cross another, which its frame does not show."""
+    along = np.arange(0, wire.length, 2 * wire.widths.max())
+    headings = np.unwrap(np.angle(np.diff(wire.at(along))))
+    net = abs(headings[-1] - headings[0])
+    rising = (headings - headings[0]) * (1 if headings[-1] > headings[0] else -1)
+    turning = net + 2 * (np.maximum.accumulate(rising) - rising).max()
+    return bool(turning < net + _WOBBLE and net < math.pi + _WOBBLE)
 
 
 def lone_chart(sketch: Sketch, wire: Wire, tails: Tails, tolerance: float) -> Chart:
@@ -73,14 +84,18 @@ def lone_chart(sketch: Sketch, wire: Wire, tails: Tails, tolerance: float) -> Ch
     stray = math.inf if left_out.is_empty or sketch.slabs else float(left_out.distance(wire.line))
     unseen = np.isfinite(wire.gaps) & (wire.gaps > near.half_width - half_core)
     neighbours = wire.gaps[unseen], np.gradient(wire.along)[unseen]
+    layers = [unroller.polygons(area, length, sketch.cores(lead_nm)) for area in areas]
+    if not is_a_plain_turn(wire):
+        stray = min(stray, length / 4)
+    neglect = Neglect(neighbours, min(stray, sketch.slab_room), bool(sketch.slabs))
     return Chart(
         course,
         length,
         Frame(float(course.heading(0)), (*course.turns,)),
-        [unroller.polygons(area, length) for area in areas],
+        layers,
         slab_boxes(sketch, length),
         ends,
-        Neglect(neighbours, min(stray, sketch.slab_room), bool(sketch.slabs)),
+        neglect._replace(misplaced_nm2=unroller.misplaced_nm2),
     )
 
 

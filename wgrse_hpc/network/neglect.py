@@ -26,21 +26,27 @@ class Neglect(NamedTuple):
     stray: the distance to the nearest geometry that is left out.
     has_slab: whether the edges of a slab are, which would keep its light from spreading.
     window: how far the tails of the side arms' modes are followed.
+    chord: the length of the way across the inside of a bend, which its radiation cannot take.
+    misplaced_nm2: the area by which its polygons differ in effect from the drawn ones.
     """
 
     neighbours: tuple[Array, Array] = (np.empty(0), np.empty(0))
     stray: float = math.inf
     has_slab: bool = False
     window: float = math.inf
+    chord: float = math.inf
+    misplaced_nm2: float = 0.0
     seams: tuple[Seam, ...] = ()
 
     def error(self, tails: Tails, radiated: Array) -> Array:
         """Of S, [point], given the greatest power that any port radiates there."""
         gaps, lengths = self.neighbours
-        guided = float(tails.coupling(gaps) @ lengths)
+        guided = float(tails.coupling(gaps) @ lengths) + tails.phase_per_area * self.misplaced_nm2
         returned = float(tails.spreading(2 * self.stray))
         if self.has_slab:
             returned = float(tails._replace(dimensions=2).spreading(2 * self.stray))
+        if math.isfinite(self.chord):  # what goes forwards is missing sideways
+            returned += tails.spreading(self.chord) / tails.directivity(self.chord)
         in_a_cladding = 0.5 / (1 + tails.decay * tails.width / 2)  # of a mode's power, at most
         for angle, half_width, room, distance in self.seams:
             # A tail that reaches the seam finds its way there too long or too short.

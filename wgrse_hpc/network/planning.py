@@ -20,7 +20,7 @@ from wgrse_hpc.model import leads
 from wgrse_hpc.network.charts import Chart
 from wgrse_hpc.network.cutting import Cut, Key, Piece, cuts_of, guide_at, pieces_of
 from wgrse_hpc.network.junctions import junction_chart
-from wgrse_hpc.network.lone import lone_chart, wire_between_pins
+from wgrse_hpc.network.lone import is_a_plain_turn, lone_chart, wire_between_pins
 from wgrse_hpc.network.network import Chain, Link, Member, Network, Terminal
 from wgrse_hpc.network.parts import PartMaker
 from wgrse_hpc.network.sketches import Sketch, Unsolvable
@@ -35,7 +35,7 @@ _TRUE_PLANE_WAVES = (
     500.0  # square wavelengths in the cladding, of a planar cell that is solved whole
 )
 _BENT_FRAME_FLOOR = 3e-5  # below this tolerance a tight bend's centre of curvature may show
-_OF_THE_TOLERANCE = 0.9  # for the chains' own errors
+_USUAL_LOSS = 0.02  # for which room is left in the tolerance, since a chart may neglect radiation
 _MOST_SHARES = 3.0  # into which a strip's tolerance is divided; each tenfold costs tenfold
 _N_EFF_SHARE = 0.05  # of the tolerance, for the phase along all straight guides
 
@@ -125,8 +125,9 @@ class Planner:
             return False
         places = np.concatenate([*rings_of(sketch.cores(0.0))]) / axis * self._tails.light
         is_small = np.ptp(places.real) * np.ptp(places.imag) < 4 * np.pi**2 * _TRUE_PLANE_WAVES
-        is_lone = bool(wire_between_pins(sketch, wires))
-        return is_small and (not is_lone or self._tolerance < _BENT_FRAME_FLOOR)
+        wire = wire_between_pins(sketch, wires)
+        is_plain = wire and is_a_plain_turn(wire) and self._tolerance >= _BENT_FRAME_FLOOR
+        return is_small and not is_plain
 
     def _chart(self, sketch: Sketch) -> Chart:
         wires, aims = self._wires(sketch), (self._tails, self._tolerance)
@@ -162,11 +163,13 @@ class Planner:
             self._maker.of_guide(guide, sketch.slabs, self._modes, self._tolerance)
             for guide in sketch.guides
         ]
+        neglected = float(chart.neglect.error(self._tails, np.array(_USUAL_LOSS)))
+        tolerance *= max(math.floor(50 * (0.99 - neglected / tolerance)) / 50, 0.5)
         return Chain(self._maker.of_chart(chart, self._modes, tolerance), chart, guides)
 
     def _whole(self) -> Network:
         sketch = self._sketch
-        chain = self._chain(sketch, _OF_THE_TOLERANCE * self._tolerance)
+        chain = self._chain(sketch, self._tolerance)
         outlets = [Link(((0, n), (0, n)), guide) for n, guide in enumerate(chain.guides)]
         pins = [guide.pin for guide in sketch.guides]
         return Network(pins, [Member(chain, sketch.cores(0.0))], outlets)

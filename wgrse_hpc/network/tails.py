@@ -40,6 +40,12 @@ class Tails(NamedTuple):
     def beta(self) -> float:
         return math.hypot(self.light, self.decay)
 
+    @property
+    def phase_per_area(self) -> float:
+        """dβ/dw of a slab: the phase that an area added to a wall gives, in 1/nm²."""
+        inside = math.pi / (spread := self.width + 2 / self.decay)
+        return inside**2 / (self.beta * spread)
+
     def coupling(self, gaps: Any) -> Any:
         """κ of two such slabs in TE (Yariv, IEEE J. Quantum Electron. 9, 919). A strip's is less,
         as is that of TM."""
@@ -52,6 +58,10 @@ class Tails(NamedTuple):
         """The gap from which on a guide is alone."""
         e_folds = math.log(self.coupling(0) * self.wavelength / (_NEGLIGIBLE * tolerance))
         return float(np.clip(e_folds / self.decay, self.width, _MOST_CLEARANCE * self.wavelength))
+
+    def directivity(self, length: Any) -> Any:
+        """Forwards, of what a wave radiates along so long a part (Hansen and Woodyard)."""
+        return (1 + self.light * length / math.pi) ** ((self.dimensions - 1) / 2)
 
     def spreading(self, distance: Any) -> Any:
         """The amplitude that one scatterer sends into another so far away, if each radiates all its

@@ -3,9 +3,11 @@ true plane, turned."""
 
 import cmath
 import math
+from typing import Any
 
 import numpy as np
 
+from wgrse_hpc.case.layout_stack import Box
 from wgrse_hpc.device import polygons
 from wgrse_hpc.device.areas import box_at, outlines_of, rings_of
 from wgrse_hpc.device.frames import Frame
@@ -14,8 +16,10 @@ from wgrse_hpc.network.courses import Course, straight
 from wgrse_hpc.network.neglect import Neglect
 from wgrse_hpc.network.sketches import Sketch
 from wgrse_hpc.network.tails import Tails
+from wgrse_hpc.units import Array
 
 _SQUARE = 1e-9  # radians
+_SLIVER_NM = 5e-3
 _MARGIN = 0.1  # wavelengths of lead, beyond anything that ends
 _SHORTEST_WINDOW, _LONGEST_WINDOW = 0.5, 6.0  # wavelengths beside a side arm
 _WINDOW_SHARE = 0.3  # of the tolerance, to which such an arm's tail has fallen
@@ -69,12 +73,32 @@ def upright_chart(sketch: Sketch, axis: complex, tails: Tails, tolerance: float)
         for own, spans in zip(boxes, guide.spans):
             along = (np.sort(place.real + way * np.array(span)).round(DECIMALS) for span in spans)
             own += [((a, b), (onwards[0], onwards[1])) for a, b in map(np.ndarray.tolist, along)]
+    outlines, boxes = _without_slivers(outlines, boxes, length)
     plane, frame = Course(origin, cmath.phase(axis), [straight(length)]), Frame(cmath.phase(axis))
     neglect = Neglect(window=window, stray=sketch.slab_room, has_slab=bool(sketch.slabs))
     return Chart(plane, length, frame._replace(side_faces=faces), outlines, boxes, ends, neglect)
 
 
-def _goes_on(layers: list[list[np.ndarray]], z: float) -> bool:
+def _without_slivers(
+    layers: list[list[Array]], boxes: list[list[Box]], length: float
+) -> tuple[list[list[Array]], list[list[Box]]]:
+    """Turning a cell leaves sides that stand all but upright, and their slices too thin to mesh."""
+    every = [points[:, 0] for layer in layers for points in layer]
+    z = np.unique(np.concatenate([[0, length], *every, *(box[0] for own in boxes for box in own)]))
+    groups = np.cumsum(np.diff(z, prepend=z[0]) > _SLIVER_NM)
+    common = (np.bincount(groups, z) / np.bincount(groups)).round(DECIMALS)
+    common[[0, -1]] = 0, length
+
+    def moved(places: Any) -> Array:
+        return common[groups[np.searchsorted(z, places)]]
+
+    return (
+        [[np.column_stack([moved(own[:, 0]), own[:, 1]]) for own in layer] for layer in layers],
+        [[((*moved(along).tolist(),), across) for along, across in own] for own in boxes],
+    )
+
+
+def _goes_on(layers: list[list[Array]], z: float) -> bool:
     """Whether all that reaches this plane is the pins' guides."""
     rows = [[np.column_stack([ring.real, ring.imag]) for ring in layer] for layer in layers]
     before, after = (

@@ -83,11 +83,13 @@ def bend_margins(
         0.0 if level % 2 else min(_MOVED_PHASE[dimensions] / k, _MOVED_SHARE * max(min(rooms), 0))
     )
     usual = _CLEAR_IN_A_STRIP * (dimensions == 3) / max(abs(c) for c, _ in device.bends)
+    farthest = [math.inf, math.inf]
     for curvature, ramp in device.bends:
         way, radius = math.copysign(1, curvature), 1 / abs(curvature)
         inner = way * extent[way > 0]
         if math.isinf(ramp):  # an arm of a fork, whose junction radiates towards its centre
-            window.append(way * max(min(inner + tail, _BESIDE_A_FORK * radius), inner))
+            farthest[way > 0] = min(farthest[way > 0], max(_BESIDE_A_FORK * radius, inner))
+            window.append(way * (inner + tail))
             continue
         # Half of a clothoid is gentler than half its curvature.
         width = min(airy_width(k, curvature / (1 + bool(ramp))), fresnel)
@@ -97,9 +99,11 @@ def bend_margins(
         chord = (k * radius) ** (-1.5 - dimensions / 2) / (1 + (_OFF_THE_GUIDE * k * ramp) ** 2)
         if has_steps:  # which may radiate all their light
             chord = (k * radius) ** (0.5 - dimensions / 2)
-        sag = radius * (1 - math.cos(half_angle)) * (chord > 10**-digits)
+        own_angle = min(half_angle, device.body.length / radius / 2)
+        sag = radius * (1 - math.cos(own_angle)) * (chord > 10**-digits)
         reach = max(max(inner, sag) + width * airy_widths(digits), inner + tail)
         window.append(way * min(reach, (1 - LEAST_STRETCH) * radius - usual))
+    window = np.clip(window, -farthest[0], farthest[1]).tolist()
     return BendMargins((*window,), (scaled[0], scaled[1]), usual + clear)
 
 

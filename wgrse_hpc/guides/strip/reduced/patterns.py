@@ -127,9 +127,8 @@ def _by_zone(weights: Array, knots: list[slice]) -> list[Array]:
         sizes = np.linalg.norm(rows, axis=1, keepdims=True)
         rows = rows / np.maximum(sizes, 1e-3 * np.median(sizes) + 1e-300)
         _, sizes, directions = np.linalg.svd(rows, full_matrices=False)
-        found.append(
-            directions[sizes > _NEGLIGIBLE * len(rows) ** 0.5].reshape(-1, *zone.shape[1:])
-        )
+        kept = directions[sizes > _NEGLIGIBLE * len(rows) ** 0.5]
+        found.append(kept.reshape(len(kept), *zone.shape[1:]))
     return found
 
 

@@ -123,7 +123,8 @@ class Mesher:
             margins = margins if edges.plane is None else 2 * [max(margins)]
             axes.append(self.axis(edges, (margins[0], margins[1]), (lengths[0], lengths[1]), True))
         scaled = (scaled_elements(length, self.steepest, digits + 0.5) for length in scaled_nm)
-        return axes[0], axes[1]._replace(scaled=(*scaled,))
+        below, above = scaled
+        return axes[0], axes[1]._replace(scaled=(below * (axes[1].plane is None), above))
 
     def wavenumber_of(self, columns: Iterable[Material]) -> float:
         """The greatest in these."""
