@@ -39,6 +39,7 @@ nav:
       - strips.md
       - bends.md
       - layouts.md
+      - pins.md
   - Run it:
       - commands.md
       - python.md

@@ -53,6 +53,18 @@ def power(reference: str, out: int, into: int, **changes: Any) -> Callable[[wg.C
     return compared
 
 
+def at_pins(reference: str, point: int, out: int) -> Callable[[wg.Case], Any]:
+    """The power from the first pin into another, at one of the reference's wavelengths."""
+
+    def compared(case: wg.Case) -> tuple[float, float]:
+        truth = json.loads((ROOT / f"tests/reference/pins/{reference}.json").read_text())
+        own = truth["points"][point]
+        spectrum = wg.solve(case.at_energies(wavelength_nm=[own["wavelength_nm"]]))
+        return abs(spectrum.S[0, out, 0]) ** 2, own["S_re"][out][0] ** 2 + own["S_im"][out][0] ** 2
+
+    return compared
+
+
 def spectrum(case: wg.Case) -> Figure:
     return wg.plot(wg.solve(case), mode=1)
 
@@ -122,6 +134,12 @@ ENTRIES = {
               "Efficiency at 1550 nm", fibre_efficiency, FEM),
         Entry("facet", "A laser's facet", far_field,
               "Reflection at 860 nm", power("ports/facet_te", 0, 0), FEM),
+    ],
+    "Cells with pins": [
+        Entry("ring", "An add-drop ring", spectrum,
+              "Power dropped at 1567.1 nm", at_pins("ring", 2, 2), FEM, 4),
+        Entry("crossing", "A crossing", field(),
+              "Power that goes straight on", at_pins("crossing", 0, 1), FEM, 5),
     ],
     "Round": [
         Entry("fibre_grating", "A fibre Bragg grating of 10,000 periods", spectrum,

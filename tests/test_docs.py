@@ -49,7 +49,7 @@ def test_cases(page):
     for text in blocks(page, "toml"):
         Path("case.toml").write_text(text)
         case = load_case("case.toml")
-        default = 1e-3 if case.guide_kind == "strip" else 1e-4 if case.layout else 1e-6
+        default = 1e-3 if case.guide_kind == "strip" else 1e-4 if "[layout]" in text else 1e-6
         assert solve(case).error.max() <= default
 
 

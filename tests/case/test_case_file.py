@@ -162,7 +162,11 @@ def test_later_regions_are_painted_on_top():
 @pytest.mark.parametrize("name", examples())
 def test_example_survives_being_stored(name):
     case = load_case(f"example:{name}")
-    assert Case(case.to_dict()).device.body == case.device.body
+    again = Case(case.to_dict())
+    if case.pinned:
+        assert again.pinned.layers() == case.pinned.layers()
+    else:
+        assert again.device.body == case.device.body
 
 
 scalars = st.none() | st.booleans() | st.integers() | st.floats() | st.text(max_size=5)

@@ -1,5 +1,7 @@
 """Finding a layout's pins, and refusing those that cannot be ports."""
 
+from pathlib import Path
+
 import gdstk
 import numpy as np
 import pytest
@@ -10,10 +12,10 @@ from pin_cases import Guide, crossing, layout_case, lone
 
 from wgrse_hpc import Case, WgrseError, far_field, load_case, plot, solve, survey_layout
 
-pytestmark = pytest.mark.quick
 TEE = REFERENCES / "pins" / "tee.toml"
 
 
+@pytest.mark.quick
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
@@ -81,6 +83,7 @@ def test_the_pin_layer_gives_pins_that_face_any_way():
         Case(data)
 
 
+@pytest.mark.long("30")
 @pytest.mark.parametrize("turn_deg", [0, 30])
 def test_pins_are_proposed_where_a_cell_needs_them(turn_deg):
     guide = Guide(0, turn_deg, 1000, (2000, 90), 1000)
@@ -89,8 +92,7 @@ def test_pins_are_proposed_where_a_cell_needs_them(turn_deg):
     assert {own["facing_deg"] for own in proposed} == {180 + turn_deg, 90 + turn_deg}
     listing = wgrse("layout", "chip.gds").stdout
     assert 'ports = "pins"' in listing and "# Pin" in listing
-    with open("bend.toml", "w") as file:  # noqa: PTH123
-        file.write(listing)
+    Path("bend.toml").write_text(listing)
     spectrum = solve(load_case("bend.toml", {"solver.tolerance": 1e-2}))
     assert spectrum.port_names == ["o1", "o2"] and spectrum.power("o1", "o2")[0] > 0.9
     assert not survey_layout(REFERENCES / "pins" / "mzi.gds").pins

@@ -64,9 +64,10 @@ def test_an_oblique_crossing_keeps_its_symmetry():
     assert kinds(case) == ["a junction with arms at an angle"]
     s, error = spectrum.S[0], spectrum.error[0]
     assert abs(s[1, 0] - s[3, 2]) < error and abs(s[3, 0] - s[1, 2]) < error
-    assert abs(s[3, 0]) > 3 * abs(s[2, 0])  # light turns more easily by 60° than by 120°
+    assert abs(s[2, 0] - s[3, 1]) < error < abs(s[2, 0]) / 10
 
 
+@pytest.mark.long(but="crossing")
 @pytest.mark.parametrize("make", [crossing, lambda **own: lone(300, (3000, 90), 300, **own)])
 def test_a_turned_or_mirrored_cell_is_the_same(make):
     """Odd modes too: their signs are those that the light which comes in sees."""
@@ -79,6 +80,7 @@ def test_a_turned_or_mirrored_cell_is_the_same(make):
     assert_alike(drawn, mirrored)
 
 
+@pytest.mark.long
 def test_the_two_ways_to_a_bend_agree_in_all_modes():
     cases = [
         lone((2500, 90), width=700, solver={"tolerance": t}, **BOTH_MODES) for t in (1e-4, 2e-5)
@@ -121,6 +123,7 @@ def test_a_bias_is_a_wider_guide():
     assert guided_modes(biased, "b").n_eff[0] == pytest.approx(wider.n_eff[0, 1, 0])
 
 
+@pytest.mark.long
 def test_the_field_comes_in_at_its_pin():
     case = load_case(PINS / "tee.toml")
     for pin in case.pinned.pins:

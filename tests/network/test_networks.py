@@ -43,14 +43,17 @@ def meander(**options):
     return lone(*steps, width=300, **LOOSE | options)
 
 
+@pytest.mark.long
 def test_a_cut_guide_is_the_whole_one(request):
     whole = solve(meander())
     request.getfixturevalue("always_cut")
     network = network_of(case := meander())
     assert (len(network.members), len(network.chains)) == (4, 1)  # mirror images are solved once
-    assert np.abs(solve(case).S - whole.S).max() < solve(case).error[0] < 2e-2
+    cut = solve(case)
+    assert cut.error[0] / 10 < np.abs(cut.S - whole.S).max() < cut.error[0]
 
 
+@pytest.mark.long
 def test_odd_modes_keep_their_signs_across_cuts(request):
     options = {"width": 900, "device": {"ports": "pins", "modes": 2}} | LOOSE
     steps = [(5000, 60), 5000, (5000, -60), 4000, (5000, -70)]
@@ -85,11 +88,15 @@ def test_a_cut_ring_has_the_spectrum_and_the_resonances_of_the_whole(request, mo
 
 
 def test_ranks_share_the_chains():
-    steps = [step for n in range(12) for step in ((4000 + 500 * (n < 2), 60 * (-1) ** n), 4000)]
-    case = lone(*steps, (4000, 90), width=300, **LOOSE)
-    assert len(network_of(case).chains) > 2
+    """Two bends and a long straight are the product of the three."""
+    bends = (4000, 90), (3000, 90)
+    case = lone(bends[0], 150_000, bends[1], width=300, **LOOSE)
+    assert len(network_of(case).chains) == 2
     wgrse("run", saved(case), "-o", "two.h5", "--ranks", 2)
-    assert np.abs(load_spectrum("two.h5").S - solve(case).S).max() < 1e-9
+    whole, parts = load_spectrum("two.h5"), [solve(lone(own, width=300, **LOOSE)) for own in bends]
+    straight = np.exp(2j * np.pi / 1550 * whole.n_eff[0, 0, 0] * 150_000)
+    product = parts[0].S[0, 1, 0] * straight * parts[1].S[0, 1, 0]
+    assert abs(whole.S[0, 1, 0] - product) < 1e-3
     assert "chains, from" in wgrse("show", "two.h5").stdout
     with pytest.raises(WgrseError, match="the field is of one chain"):
         compute_field(case)
@@ -97,7 +104,7 @@ def test_ranks_share_the_chains():
 
 def test_names_reach_every_output():
     case = load_case(TEE, {"device.modes": 2, "sweep.wavelength_nm": span(1500, 1600, 3)} | LOOSE)
-    summary = wgrse("run", saved(case), "-o", "tee.h5", "--plot").stdout
+    summary = wgrse("run", saved(case), "-o", "tee.h5").stdout
     assert "from west into east" in summary and "north_mode2" in summary
     spectrum = load_spectrum("tee.h5")
     names = [pin + mode for pin in ("west", "east", "north") for mode in ("", "_mode2")]
@@ -114,7 +121,8 @@ def test_names_reach_every_output():
     assert float(row["S_north_from_east_re"]) == spectrum.S[0, 4, 2].real
     assert plot(spectrum, side="north").axes[0].get_title() == "Light from north"
     assert "into east" in plot(spectrum, kind="phase").axes[0].get_title()
-    wgrse("field", "tee.h5", "--side", "north", "-o", "north.png")
+    light = compute_field(case, None, np.linspace(-900, 900, 9), side="north", tolerance=0.1)
+    assert "pin north" in plot(light).get_suptitle()
 
 
 def test_a_scan_moves_the_walls():

@@ -22,7 +22,7 @@ DECIMALS = 4  # of a nanometre, so that what is level or symmetric stays so in s
 _NEWTON_STEPS, _FULL_STEPS, _STEP_NM, _FOUND_NM = 100, 10, 1e-3, 1e-7
 _STRAIGHT_NM = 2e-4  # a side whose image bulges by less stays one side
 _ROUGHEST_NM = 0.5  # likewise, far out in the tails of the light
-_RIPPLE_PHASE = 2.0  # radians of the guided wave; light does not feel so short a ripple
+_RIPPLE_PHASE = 2.0  # radians of the guided wave; light does not feel a ripple of so short a period
 _SNAP_SLOPE = 0.1  # a vertex of so gentle a wall may slide along it
 _LEAST_PIECES, _MOST_PIECES = 2, 12
 
@@ -138,7 +138,7 @@ class Unroller:
                 np.abs(bulges).max(axis=0) * (brightness + _STRAIGHT_NM / _ROUGHEST_NM)
                 > _STRAIGHT_NM
             )
-            is_long = np.abs(steps) > self._longest * self._pieces
+            is_long = np.abs(steps) > self._longest
             if not len(halved := np.flatnonzero(is_curved & is_long)):
                 break
             ring = np.insert(ring, halved + 1, (ring + steps / 2)[halved])

@@ -59,7 +59,7 @@ class Course:
             sharpest = np.abs(np.array(bend)[:, 1:]).max()
             is_gentle = max(abs(bend[0][1]), abs(bend[-1][2])) < _GENTLE_END * sharpest
             ramp = sum(own[0] for own in bend) / 3 * bool(is_gentle)
-            for length, first, last in bend:
+            for length, first, last in np.array(bend).tolist():
                 found.append((Turn(z, first, (last - first) / length, ramp), z := z + length))
         return found
 

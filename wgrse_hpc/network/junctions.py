@@ -89,7 +89,9 @@ class Half(NamedTuple):
             sorted({0, lower.length, upper.length, self.length - self.split})
         ):
             below, above = (branch.curvature * (start < branch.length) for branch in self.branches)
-            found.append((Fork(below, above, lower.offset, self.seam_width), end - start))
+            found.append(
+                (Fork(float(below), float(above), lower.offset, self.seam_width), end - start)
+            )
         return [(fork if fork and any(fork[:2]) else None, length) for fork, length in found]
 
 
