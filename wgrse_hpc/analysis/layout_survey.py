@@ -57,7 +57,7 @@ class LayoutSurvey:
     notes: list[str] = field(default_factory=list)
     # By gdsfactory or kfactory; each: name, at_nm, facing_deg, width_nm
     stored_ports: list[dict[str, Any]] = field(default_factory=list)
-    # If some port faces off the axis, all of them; each: name, at_nm, facing_deg
+    # If `ports`, along one axis, would miss some end, all the ends; each: name, at_nm, facing_deg
     pins: list[dict[str, Any]] = field(default_factory=list)
 
     def case_text(self) -> str | None:
@@ -121,7 +121,6 @@ def survey_layout(
         ]
         found |= {"guide_layer": layer, "ports": ports, "notes": device.notes()}
         if pins := proposed_pins(device.contents, device.drawn, device.ends):
-            found |= {"ports": [], "notes": []}
             found["pins"] = [
                 {"name": name, "at_nm": [at.real, at.imag], "facing_deg": pin.facing_deg}
                 for pin in pins

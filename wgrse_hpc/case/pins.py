@@ -95,10 +95,13 @@ def proposed_pins(
     """If the two ends of one axis would miss a port: the file's own pins, or else the square ends
     of its guides."""
     turns_back = sorted(len(ends.arms(side)) for side in SIDES) == [0, 2]
-    is_askew = any(port["facing_deg"] % 180 for port in contents.get("ports", []))
+    grid, layer = contents["grid_nm"], drawn[0]
+    is_askew = any(
+        port["facing_deg"] % 180 and face_at(layer, Mark("", complex(*port["at_nm"]), 0j), grid)
+        for port in contents.get("ports", [])[: limits.PINS]
+    )
     if not (turns_back or is_askew or {"sideways", "short"} & set(ends.stray_pins().values())):
         return []
-    grid, layer = contents["grid_nm"], drawn[0]
     with suppress(WgrseError):  # there are none, or their names are alike
         own = pins_of({"contents": contents}, drawn)
         if all(face_at(layer, Mark("", pin.at, 0j), grid) for pin in own):

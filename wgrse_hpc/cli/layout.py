@@ -94,11 +94,13 @@ def _lines(survey: LayoutSurvey) -> Iterator[tuple[str, str]]:
         yield "Label", f"{label['text'][:60]!r} on {label['layer']} at {_place(label['at_nm'])}"
     if len(survey.labels) > _MOST_LISTED:
         yield "Label", f"and {len(survey.labels) - _MOST_LISTED} more"
+    for pin in survey.pins:
+        yield "Pin", f"{pin['name']}: at {_place(pin['at_nm'])}, facing {pin['facing_deg']:g}°"
+    if survey.pins:
+        return
     for port in survey.ports:
         where = f"{port['side']}, at {_place(port['at_nm'])}, {port['width_nm']:g} nm wide"
         yield "Port", f"{port['name'] or '(no label)'}: {where}"
-    for pin in survey.pins:
-        yield "Pin", f"{pin['name']}: at {_place(pin['at_nm'])}, facing {pin['facing_deg']:g}°"
     yield from (("Note", note.removeprefix("layout: ")) for note in survey.notes)
 
 

@@ -28,7 +28,7 @@ def layout(survey: LayoutSurvey) -> Figure:
             label=str(own["layer"]) if number < _MOST_IN_LEGEND else None,
         )
         axis.add_collection(shapes)
-    for port in survey.ports:
+    for port in [] if survey.pins else survey.ports:
         (x, y), half = np.array(port["at_nm"]) / 1000, port["width_nm"] / 2000
         axis.plot([x, x], [y - half, y + half], color="black", linewidth=2.5)
         outwards = "right" if port["side"] == "left" else "left"
