@@ -96,6 +96,8 @@ def test_pins_are_proposed_where_a_cell_needs_them(turn_deg):
     spectrum = solve(load_case("bend.toml", {"solver.tolerance": 1e-2}))
     assert spectrum.port_names == ["o1", "o2"] and spectrum.power("o1", "o2")[0] > 0.9
     assert not survey_layout(REFERENCES / "pins" / "mzi.gds").pins
+    crossing = survey_layout("example:crossing.gds")
+    assert (len(crossing.pins), len(crossing.ports)) == (4, 2)
 
 
 def test_geometry_that_no_chain_holds_is_refused_and_marked():
