@@ -210,7 +210,8 @@ def test_crystal_stays_in_the_chip_while_the_guide_turns():
         return case.updated({"waveguide.core": NIOBATE | {"axis": axis}})
 
     course = [bend(15, 30), layer("plain", 3000), bend(15, 60)]
-    there, back = solve(niobate([0, 1, 0], course)), solve(niobate([0, 0, 1], course[::-1]))
+    with pytest.warns(AccuracyWarning):  # the fit stalls where the straight meets the arcs
+        there, back = solve(niobate([0, 1, 0], course)), solve(niobate([0, 0, 1], course[::-1]))
     assert there.n_eff[0, :, 0] == pytest.approx(back.n_eff[0, ::-1, 0], abs=1e-5)
     assert error_up_to_signs(guided(there), guided(back)[::-1, ::-1]) < 1e-3
     in_parts = [{"repeat": 3, "layers": [bend(15, 30)]}]

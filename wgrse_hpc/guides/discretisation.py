@@ -57,6 +57,7 @@ class Discretisation(ABC):
     sharers = 1  # ranks that can usefully share the preparing
     accuracy: float | None = None  # of S that it aims for, if that is not the resolution's
     fit_error = 0.0  # of S, that the residuals of a fitted basis show
+    has_stalled = False  # whether that fit ended short of its aim
     fingerprint: str | None = None  # of a prepared basis whose solves are worth keeping
     unknowns: int | None = None  # of the full space, if the basis is a small part of one
 

@@ -135,6 +135,9 @@ def refine(
         stalled = (ratio > 0.5) & (change < 1e4 * floor) | (change < noise)
         if level.model.case.device.bends:  # whose levels end by alternating between two answers
             stalled |= np.abs(ratio - 1) < _ALTERNATING
+            # A fit that has doubled in vain would only grow further on the next level.
+            if level.model.discretisation.has_stalled and level.model.order > 2 * last.model.order:
+                break
         going = (best.error[active] > tolerance) & ~stalled
         if number > 1:
             going &= ~_hopeless(error, ratio, tolerance, level.seconds, last.seconds)

@@ -126,7 +126,7 @@ def test_triangular_pit_is_passive_and_mirrors_and_is_the_limit_of_a_staircase(s
 
     def solved(*outlines):
         shapes = (own | {"material": {"n": 1.7}} for own in outlines)
-        return solve(strip(NITRIDE, tolerance=1e-2, layers=[painted(500, *shapes)]))
+        return solve(strip(NITRIDE, tolerance=5e-3, layers=[painted(500, *shapes)]))
 
     one, mirrored = (
         solved({"polygon_nm": own.tolist()}) for own in (corners, [0, 500] + corners * [1, -1])

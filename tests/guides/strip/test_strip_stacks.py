@@ -101,34 +101,32 @@ def test_groove_has_its_phase_as_a_layer_and_as_a_cell():
 
 @pytest.mark.long
 def test_groove_that_breaks_through_is_the_same_from_either_end():
+    guide = SILICON | {"sidewall_deg": 10}
     sections = {"a": pair(60, 400, 10), "b": pair(100, 400, 10)}
-    forth, back = (
-        solve(
-            strip(
-                SILICON | {"sidewall_deg": 10},
-                sections,
-                left=a,
-                right=b,
-                layers=[{"from": a, "to": b, "length_nm": 1000}],
-            )
-        )
-        for a, b in ("ab", "ba")
-    )
+
+    def solved(a, b, length, **options):
+        layers = [{"from": a, "to": b, "length_nm": length}]
+        return solve(strip(guide, sections, left=a, right=b, layers=layers, **options))
+
+    def n_eff(gap):
+        case = strip(guide, {"s": pair(gap, 400, 10)}, tolerance=1e-4, layers=[])
+        return guided_modes(case, "s").n_eff[0]
+
+    forth, back = solved("a", "b", 1000), solved("b", "a", 1000)
     assert (
         np.abs(forth.S[0] - back.S[0, ::-1, ::-1]).max() <= forth.error[0] + back.error[0] <= 2e-3
     )
-    # It is gentle, so its phase is that of the local modes.
-    indices = [
-        guided_modes(
-            strip(
-                SILICON | {"sidewall_deg": 10}, {"s": pair(gap, 400, 10)}, tolerance=1e-4, layers=[]
-            ),
-            "s",
-        ).n_eff[0]
-        for gap in 80 + 20 * np.polynomial.legendre.leggauss(6)[0]
-    ]
-    phase = 1000 * K0 * np.polynomial.legendre.leggauss(6)[1] @ indices / 2
-    assert abs(forth.S[0, 1, 0] - np.exp(1j * phase)) < 3e-3
+    # Its phase tends to that of the local modes as 1 / length. They have a kink where it opens.
+    (nodes, weights), opens = np.polynomial.legendre.leggauss(4), 440 * np.tan(np.radians(10))
+    mean = sum(
+        (b - a) / 80 * weights @ [*map(n_eff, (a + b + (b - a) * nodes) / 2)]
+        for a, b in ((60, opens), (opens, 100))
+    )
+    short, long = (
+        np.log(own.S[0, 1, 0] * np.exp(-1j * K0 * mean * length))
+        for own, length in ((forth, 1000), (solved("a", "b", 4000, tolerance=2e-3), 4000))
+    )
+    assert abs(long) < 3e-3 and long.imag == pytest.approx(short.imag / 4, abs=1e-3)
 
 
 boxes = st.tuples(

@@ -97,6 +97,7 @@ class StripDiscretisation(Discretisation):
         self._classes, self._outcomes = fits.fitted(self._parities, self._start, sharing)
         errors = np.array([outcome.error for outcome in self._outcomes])
         self.fit_error, self._coarser = self._together(errors), None  # or every level would be kept
+        self.has_stalled = bool(np.any(errors > self._targets.error))
         self.order = sum(spaces.order for spaces in self._classes)
         if self._is_dense:
             fits.interpolate(self._classes, self._low, self._high)

@@ -47,7 +47,8 @@ def mode_table(
         coarser, grids = modes, request.grids(section, digits)
         modes, changes = _next_level(grids, coarser, request._replace(digits=digits), tolerance)
     report_doubts(grids, energy, rough, modes)
-    errors = np.maximum(np.abs(changes), 10**-digits)  # two levels may have almost one mesh
+    # Two levels may have almost one mesh. At a wedge it is then little better than the coarser's.
+    errors = np.maximum(np.abs(changes), 10**-digits * (1 if is_separable(section) else 9))
     losses = np.abs([mode.n_eff.imag for mode in modes])
     # A loss is a share of the field, which is known no better than n_eff itself.
     imag_errors = np.maximum(np.abs(changes.imag), np.minimum(errors, 1) * losses)
