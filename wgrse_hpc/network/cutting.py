@@ -9,7 +9,7 @@ import cmath
 import math
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import combinations, groupby
+from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
@@ -70,8 +70,8 @@ def cuts_of(
     radiation."""
     walls = shapely.get_coordinates(sketch.cores(0.0)) @ [1, 1j]
     found = list[Cut]()
+    pins = [guide.pin for guide in sketch.guides]
     for wire in wires:
-        pins = [guide.pin for guide in sketch.guides]
         on_it = [
             wire.position_of(p.at) for p in pins if wire.distance_from(p.at) < sketch.widths[1]
         ]
@@ -201,10 +201,10 @@ class _Run:
         """It is placed and measured by the walls' vertices alone, so that equal parts get equal
         cuts."""
         wire = self._wire
-        for low, high, _ in self._straights:
+        for low, high, straight in self._straights:
             if low + width < along < high - width:
-                return self._in_straight((low, high, _), along, along)
-        at, facing, curvature = complex(wire.at(along)), 1 + 0j, 0.0
+                return self._in_straight((low, high, straight), along, along)
+        at, curvature = complex(wire.at(along)), 0.0
         facing = complex(np.diff(wire.at(along + width * np.array([-1, 1])))[0])
         for _ in range(3):
             facing /= abs(facing)
@@ -333,8 +333,7 @@ def _within_reach(islands: list[Area], group: Area, groups: list[Area], clearanc
     for island in (islands[n] for n in np.flatnonzero(shapely.dwithin(islands, group, clearance))):
         on = [other for other in groups if island.intersects(other)]
         if len(on) > 1:
-            first, second = next(combinations(on, 2))
-            link = shapely.get_coordinates(shapely.shortest_line(first, second)).mean(axis=0)
+            link = shapely.get_coordinates(shapely.shortest_line(*on[:2])).mean(axis=0)
             raise Unsolvable(
                 "a layer joins two guides, but is no slab under them all", link @ [1, 1j]
             )

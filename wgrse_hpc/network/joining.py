@@ -12,11 +12,16 @@ import numpy as np
 import shapely
 
 from wgrse_hpc.case.part import Part
-from wgrse_hpc.network.network import Chain, Member, Network, incoming_waves, round_trip
+from wgrse_hpc.network.network import (
+    ENTRIES_AT_ONCE,
+    Chain,
+    Member,
+    Network,
+    incoming_waves,
+    round_trip,
+)
 from wgrse_hpc.network.tails import Tails
 from wgrse_hpc.units import HBAR_C_EV_NM, Array
-
-_ENTRIES_AT_ONCE = 2**21
 
 
 class GuideModes(NamedTuple):
@@ -115,7 +120,7 @@ class Wiring:
         waves that enter it."""
         outlets = self.outlets.reshape(-1, self.modes)[:, :kept_modes].ravel()
         count = len(self.factors)
-        parts = 1 + count * len(self.partners) * len(outlets) // _ENTRIES_AT_ONCE
+        parts = 1 + count * len(self.partners) * len(outlets) // ENTRIES_AT_ONCE
         found = [self._at(some, outlets, tails) for some in np.array_split(np.arange(count), parts)]
         return Joined(*map(np.concatenate, zip(*found)))
 

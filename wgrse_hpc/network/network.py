@@ -18,7 +18,7 @@ from wgrse_hpc.network.charts import Chart
 from wgrse_hpc.units import Array
 
 _DENSE_PORTS = 60  # up to so many, all energies are solved at once
-_ENTRIES_AT_ONCE = 2**21
+ENTRIES_AT_ONCE = 2**21
 
 Terminal = tuple[int, int]  # the number of a member, and that of one of its chart's ends
 
@@ -134,7 +134,7 @@ def incoming_waves(blocks: Sequence[Array], partners: Array, factors: Array, lit
             matrix = (scipy.sparse.identity(count) - loop).tocsc()
             found[point] = scipy.sparse.linalg.splu(matrix).solve(lit[point])
         return found
-    for some in np.array_split(np.arange(len(lit)), 1 + len(lit) * count**2 // _ENTRIES_AT_ONCE):
+    for some in np.array_split(np.arange(len(lit)), 1 + len(lit) * count**2 // ENTRIES_AT_ONCE):
         loop = round_trip([block[some] for block in blocks], partners, factors[some])
         found[some] = np.linalg.solve(np.eye(count) - loop, lit[some])
     return found
