@@ -21,7 +21,10 @@ if TYPE_CHECKING:
     from wgrse_hpc.case.case import Case, load_case
     from wgrse_hpc.design.gradient import Derivatives, Gradient, differentiate, gradient
     from wgrse_hpc.design.optimize import Optimum, optimize
+    from wgrse_hpc.jobs.batch import solve_many
     from wgrse_hpc.jobs.solve import solve
+    from wgrse_hpc.kits.components import from_gdsfactory
+    from wgrse_hpc.kits.sax_models import sax_model
     from wgrse_hpc.materials.lookup import MaterialData, find_materials, load_material
     from wgrse_hpc.plots.plot import plot
     from wgrse_hpc.results.hdf5 import load_spectrum
@@ -52,6 +55,7 @@ __all__ = [
     "far_field",
     "find_materials",
     "find_resonances",
+    "from_gdsfactory",
     "gradient",
     "guided_modes",
     "load_case",
@@ -60,7 +64,9 @@ __all__ = [
     "mode_sweep",
     "optimize",
     "plot",
+    "sax_model",
     "solve",
+    "solve_many",
     "survey_layout",
     "to_network",
     "to_sax",
@@ -84,6 +90,9 @@ _HOMES = {
     "results.hdf5": ("load_spectrum",),
     "results.spectrum": ("Spectrum",),
     "jobs.solve": ("solve",),
+    "jobs.batch": ("solve_many",),
+    "kits.components": ("from_gdsfactory",),
+    "kits.sax_models": ("sax_model",),
 }
 
 

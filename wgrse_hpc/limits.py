@@ -58,4 +58,5 @@ CELL_ELEMENTS = 10_000  # expected in one stretch of varying cross-section
 EXPRESSION_LENGTH = 2000
 PARAMETERS = 100_000  # counting each entry of a list
 COMBINATIONS = 100_000  # of a scan
+BATCH = 10_000  # cases
 ITERATIONS = 100_000

@@ -1,8 +1,7 @@
 """The S-matrix for other tools. A mode that is cut off has zero entries, except in CSV."""
 
 import re
-import warnings
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from itertools import product
 from os import PathLike
 from pathlib import Path
@@ -10,53 +9,18 @@ from typing import Any
 
 import numpy as np
 
-from wgrse_hpc.analysis.beam_pairs import between_beams
+from wgrse_hpc.analysis.circuit_ports import (
+    check_some_done,
+    circuit_ports,
+    exported_ports,
+    with_beams,
+)
 from wgrse_hpc.errors import WgrseError
 from wgrse_hpc.results import files
 from wgrse_hpc.results.port_names import light_of
-from wgrse_hpc.results.spectrum import Spectrum, has_pins, phase_of
+from wgrse_hpc.results.spectrum import Spectrum, phase_of
 from wgrse_hpc.units import Array
 from wgrse_hpc.version import __version__
-
-
-def _ports(
-    spectrum: Spectrum, modes: int | None, absent: bool = True
-) -> dict[int, tuple[str, int]]:
-    """The side and the number at each index of S that is exported.
-
-    Args:
-        modes: how many to keep of each lead, or of each arm.
-        absent: whether to keep the numbers that a lead never has.
-    """
-    spectrum.port(spectrum.modes if modes is None else modes)
-    present = np.isfinite(spectrum.n_eff[spectrum.done]).any(axis=0)
-    found: dict[int, tuple[str, int]] = {}
-    for side, arms, has in zip(spectrum.sides, spectrum.arms, present):
-        count = min((modes or spectrum.modes) * (max(spectrum.arms) if absent else arms), len(has))
-        numbers = (n for n in range(1, count + 1) if absent or has[n - 1])
-        found |= {spectrum.port(number, side): (side, number) for number in numbers}
-    return found
-
-
-def _with_beams(spectrum: Spectrum, ports: Iterable[int]) -> Array:
-    """As [finished point, out, in]: the ports, then the beams."""
-    kept, rows = np.array(list(ports), int), np.flatnonzero(spectrum.done)
-    count = len(kept)
-    s = np.zeros((len(rows), *2 * [count + len(spectrum.beams)]), complex)
-    s[:, :count, :count] = spectrum.S[np.ix_(rows, kept, kept)]
-    for index, amplitudes in enumerate(spectrum.beams.values(), count):
-        s[:, index, :count] = s[:, :count, index] = amplitudes[np.ix_(rows, kept)]
-    if spectrum.beams:
-        s[:, count:, count:] = between_beams(spectrum)
-    return np.nan_to_num(s)
-
-
-def _check_some_done(spectrum: Spectrum) -> None:
-    if not spectrum.done.any():
-        raise WgrseError("the result has no finished points to export")
-    if not spectrum.done.all():
-        done = f"only {spectrum.done.sum()} of {len(spectrum.done)} points are done"
-        warnings.warn(done, stacklevel=1)  # so that it is shown once for all that an export calls
 
 
 def to_network(spectrum: Spectrum, modes: int | None = None, *, padded: bool | None = None) -> Any:
@@ -71,14 +35,14 @@ def to_network(spectrum: Spectrum, modes: int | None = None, *, padded: bool | N
         raise WgrseError(
             "a Network holds one device; choose one of the scan's with spectrum.at(...)"
         )
-    _check_some_done(spectrum)
-    ports = _ports(
+    check_some_done(spectrum)
+    ports = exported_ports(
         spectrum, modes, "layout" not in spectrum.case_data if padded is None else padded
     )
     hertz, first = np.unique(1e12 * spectrum.frequency_thz[spectrum.done], return_index=True)
     network = skrf.Network(
         frequency=skrf.Frequency.from_f(hertz, unit="Hz"),
-        s=_with_beams(spectrum, ports)[first].conj(),
+        s=with_beams(spectrum, ports)[first].conj(),
         name="wgrse",
         comments=(
             f"wgrse-hpc {__version__}: {light_of(spectrum.case_data)} guided modes of unit "
@@ -107,35 +71,7 @@ def to_sax(
     Ports on arms are in0, in1, ... and out0, out1, ..., by rising x; a layout's labels take
     their place.
     """
-    _check_some_done(spectrum)
-    arms, polarization = spectrum.arms, spectrum.case_data["polarization"]
-    polarization = "mode" if polarization == "both" else polarization
-    ports = _ports(
-        spectrum,
-        modes or (len(mode_names) if mode_names else None),
-        not (max(arms) > 1 or has_pins(spectrum.case_data)),
-    )
-    # Each port's place among the ends of all arms, and its mode.
-    places = [
-        (sum(arms[:lead]) + arm, mode)
-        for side, number in ports.values()
-        for lead in [spectrum.side_index(side)]
-        for mode, arm in [divmod(number - 1, arms[lead])]
-    ]
-    count = 1 + max((mode for _, mode in places), default=0)
-    usual = [
-        spectrum.label(arm + 1, side) or f"{'in' if side == 'left' else 'out'}{arm}"
-        for side, count_here in zip(spectrum.sides, arms)
-        for arm in range(count_here)
-    ]
-    ends = _names("port_names", port_names, usual)
-    kinds = _names("mode_names", mode_names, [f"{polarization}{m}" for m in range(count)])
-    suffixes = [f"@{kind}" * (count > 1 or bool(mode_names)) for kind in kinds]
-    names = [ends[end] + suffixes[mode] for end, mode in places]
-    names += [beam + suffixes[0] for beam in spectrum.beams]
-    if len(set(names)) < len(names):
-        raise WgrseError(f"port_names = {port_names!r}: a beam has one of those names")
-    s = _with_beams(spectrum, ports)
+    names, _, s = circuit_ports(spectrum, modes, port_names, mode_names)
     return {
         (source, target): s[:, row, column]
         for column, source in enumerate(names)
@@ -143,15 +79,17 @@ def to_sax(
     }
 
 
-def _names(key: str, given: Sequence[str] | None, usual: list[str]) -> list[str]:
-    names = usual if given is None else list(given)
-    plain = all(isinstance(name, str) and name.isidentifier() for name in names)
-    if isinstance(given, str) or not plain or not len(set(names)) == len(names) == len(usual):
-        raise WgrseError(
-            f"{key} = {given!r}: give {len(usual)} different name(s) of letters and digits, in "
-            f"place of {usual}"
-        )
-    return names
+def _for_gplugins(
+    spectrum: Spectrum, modes: int | None, port_names: Sequence[str] | None
+) -> dict[str, Any]:
+    """Its keys are "from@mode,to@mode", with modes counted from 0, by rising wavelength."""
+    if spectrum.parameters:
+        raise WgrseError("a gplugins file holds one device; choose one with spectrum.at(...)")
+    names, _, s = circuit_ports(spectrum, modes, port_names, None, for_any_join=True)
+    names = [re.sub(r"@\D*", "@", name) if "@" in name else f"{name}@0" for name in names]
+    wavelengths, rank = np.unique(spectrum.wavelength_nm[spectrum.done] / 1000, return_index=True)
+    pairs = product(enumerate(names), repeat=2)
+    return {"wavelengths": wavelengths} | {f"{a},{b}": s[rank, j, i] for (i, a), (j, b) in pairs}
 
 
 def export(
@@ -162,17 +100,21 @@ def export(
     overwrite: bool = False,
     port_names: Sequence[str] | None = None,
     mode_names: Sequence[str] | None = None,
+    gplugins: bool = False,
 ) -> list[Path]:
     """By extension: Touchstone (.s2p, .s4p, ...), .csv, or .npz for SAX, which takes the names.
 
-    A scan gives a numbered Touchstone file for each combination. Returns the files written.
+    With `gplugins`, the .npz is that of gdsfactory's plugins. A scan gives a numbered Touchstone
+    file for each combination. Returns the files written.
     """
     path = Path(path)
-    suffix, count = path.suffix.lower(), len(_ports(spectrum, modes)) + len(spectrum.beams)
+    suffix, count = path.suffix.lower(), len(exported_ports(spectrum, modes)) + len(spectrum.beams)
     touchstone = re.fullmatch(r"\.s(\d+)p", suffix)
+    if gplugins and (suffix != ".npz" or mode_names):
+        raise WgrseError(f"{path}: a gplugins file is an .npz, and its modes have only numbers")
     if not touchstone and suffix not in (".csv", ".npz"):
         raise WgrseError(f"{path}: the extension should be .s{count}p, .csv or .npz")
-    fewest = len(_ports(spectrum, modes, absent=False)) + len(spectrum.beams)
+    fewest = len(exported_ports(spectrum, modes, absent=False)) + len(spectrum.beams)
     if touchstone and int(touchstone[1]) not in (count, fewest):
         each = (count - len(spectrum.beams)) // len(spectrum.sides)
         raise WgrseError(
@@ -183,7 +125,7 @@ def export(
         )
     if suffix != ".npz" and (port_names or mode_names):
         raise WgrseError(f"{path}: the names of ports and modes can be chosen only for SAX, .npz")
-    _check_some_done(spectrum)
+    check_some_done(spectrum)
     if touchstone and spectrum.case_data["sweep"].get("parameters"):
         assert spectrum.case.scan
         size = spectrum.case.scan.size
@@ -205,6 +147,8 @@ def export(
                 return_string=True, skrf_comment=False
             )
             file.write(text.encode())
+        elif gplugins:
+            np.savez(file, **_for_gplugins(spectrum, modes, port_names))
         elif suffix == ".npz":
             entries = to_sax(spectrum, modes, port_names=port_names, mode_names=mode_names)
             arrays: dict[str, Any] = {",".join(pair): values for pair, values in entries.items()}
@@ -226,7 +170,10 @@ def _table(spectrum: Spectrum, modes: int | None) -> dict[str, Array]:
         return {
             f"parameter_{k}" if k in table else k: v for k, v in spectrum.parameters.items()
         } | table
-    ports, names = _ports(spectrum, modes, "layout" not in spectrum.case_data), spectrum.port_names
+    ports, names = (
+        exported_ports(spectrum, modes, "layout" not in spectrum.case_data),
+        spectrum.port_names,
+    )
     table = {name: getattr(spectrum, name) for name in ("energy_ev", "wavelength_nm", "error")}
     for index, (side, mode) in ports.items():
         name = names[index]

@@ -167,7 +167,7 @@ def _with_pins(
     """On the grid of its one chain, with the phase of the pin's own plane."""
     case = case.one_device()
     case = case.at_energies([energy_ev or case.middle_energy_ev])
-    network = network_of(case)
+    network = network_of(case, with_far_faces=True)
     if len(network.members) > 1:
         raise WgrseError(
             f"the field is of one chain, and this cell is cut into {len(network.members)}; draw "

@@ -101,7 +101,7 @@ def find_resonances(
     """
     team = Team(comm)
     case = _searchable(common_case(team, source.case if isinstance(source, Spectrum) else source))
-    pinned, case = case if case.pinned else None, chains_of(case)[0]
+    pinned, case = case if case.pinned else None, chains_of(case, with_far_faces=True)[0]
     _check_light(pinned or case, mode, side)
     if min_q is not None and not min_q >= 0:
         raise WgrseError(f"min_q = {min_q!r}: should be a number, and not negative")

@@ -147,6 +147,16 @@ class Case:
         """The whole case, with defaults and measured tables filled in."""
         return plain_data(self._data)
 
+    def save(self, path: str | PathLike[str]) -> None:
+        """As a JSON case file that needs no other file. It replaces one that is there."""
+        path = Path(path)
+        if path.suffix != ".json":
+            raise WgrseError(f"{path}: a case is saved as JSON, so name it .json")
+        if len(text := json.dumps(self.to_dict())) > limits.FILE_BYTES:
+            raise WgrseError(f"{path}: it would exceed the limit of {limits.FILE_BYTES >> 20} MiB")
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_text(text, encoding="utf-8")
+
     def updated(self, changes: Mapping[str, Any]) -> "Case":
         """A copy with values replaced, as in {"solver.tolerance": 1e-9}."""
         return _changed(self._data, changes, self._folder)

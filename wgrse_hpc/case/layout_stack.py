@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
+from copy import copy
 from pathlib import Path
 from typing import Any
 
@@ -51,6 +52,21 @@ class LayoutStack:
     def mid_height(self) -> float:
         """The layout's height at which our x is 0."""
         return sum(self.heights) / 2 if self.heights else 0.0
+
+    def without_faces_beyond(self, depth_nm: float) -> tuple["LayoutStack", float]:
+        """With each cladding endless from that depth on; and the depth of the first face that so
+        goes, if any."""
+        stack, nearest = copy(self), math.inf
+        stack._claddings = dict(self._claddings)
+        for side, films in self._claddings.items():
+            depths = np.cumsum(
+                [own["thickness_nm"] for own in films[:-1]] if isinstance(films, list) else []
+            )
+            if (count := int(np.searchsorted(depths, depth_nm))) < len(depths):
+                endless = {"material": films[count]["material"]}
+                stack._claddings[side] = [*films[:count], endless] if count else endless["material"]
+                nearest = min(nearest, float(depths[count]))
+        return stack, nearest
 
     def tables(
         self,

@@ -18,6 +18,9 @@ def add_arguments(parser: options.Parser) -> None:
     parser.add_argument(
         "--mode-names", type=names, metavar="A,B,...", help="for SAX; default: TE0,TE1,..."
     )
+    parser.add_argument(
+        "--gplugins", action="store_true", help="write the .npz of gdsfactory's plugins"
+    )
 
 
 def run(arguments: options.Arguments) -> None:
@@ -29,5 +32,6 @@ def run(arguments: options.Arguments) -> None:
         overwrite=arguments.overwrite,
         port_names=arguments.port_names,
         mode_names=arguments.mode_names,
+        gplugins=arguments.gplugins,
     )
     print(*written, sep="\n")

@@ -18,6 +18,7 @@ from wgrse_hpc.version import __version__
 
 COMMANDS = {
     "run": "compute a spectrum into an HDF5 file",
+    "batch": "solve each case of a folder, but for those that are stored and unchanged",
     "example": "list the shipped cases, or print one",
     "material": "show a material's n and k as they are read, or find pages by name",
     "layout": "list and draw what a GDSII or OASIS file holds, and print a case for it",

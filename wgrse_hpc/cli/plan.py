@@ -1,6 +1,8 @@
 from dataclasses import asdict
+from pathlib import Path
 
 from wgrse_hpc.cli import inputs, options, output
+from wgrse_hpc.cli.batch import batch_of
 from wgrse_hpc.jobs.plan import Plan, make_plan
 from wgrse_hpc.jobs.slips import warn_of_slips
 from wgrse_hpc.parallel import resources
@@ -9,6 +11,7 @@ from wgrse_hpc.parallel import resources
 def add_arguments(parser: options.Parser) -> None:
     add_hardware(parser)
     options.add_json(parser)
+    parser.set_defaults(output=None)
 
 
 def add_hardware(parser: options.Parser) -> None:
@@ -26,6 +29,8 @@ def plan_of(arguments: options.Arguments) -> Plan:
     if arguments.memory_gib:
         memory = resources.Memory(arguments.memory_gib * 2**30, "a node's memory")
     cores = arguments.cores_per_node or resources.usable_cores()
+    if Path(arguments.case).is_dir():
+        return batch_of(arguments).plan(arguments.nodes, cores, memory, arguments.ranks)
     case = inputs.case_of(arguments)
     warn_of_slips(case)
     return make_plan(case, arguments.nodes, cores, memory, arguments.ranks)

@@ -19,7 +19,11 @@ _MEMORY_MARGIN = 1.4  # over the plan's peak, which leaves out the allocator's w
 def add_arguments(parser: options.Parser) -> None:
     add_hardware(parser)
     parser.add_argument(
-        "-o", "--output", type=Path, metavar="FILE", help="default: CASE's name, .h5"
+        "-o",
+        "--output",
+        type=Path,
+        metavar="FILE",
+        help="default: CASE's name, .h5; or if CASE is a folder, a folder for the results",
     )
     parser.add_argument("--resume", action="store_true", help="finish a result file that exists")
     parser.add_argument("--account")
@@ -43,25 +47,29 @@ def add_arguments(parser: options.Parser) -> None:
 
 
 def run(arguments: options.Arguments) -> None:
-    name = arguments.case.removeprefix(EXAMPLE_PREFIX)
-    result = (arguments.output or Path(Path(name).stem + ".h5")).absolute()
+    is_batch, name = Path(arguments.case).is_dir(), arguments.case.removeprefix(EXAMPLE_PREFIX)
+    result = (arguments.output or Path(name if is_batch else Path(name).stem + ".h5")).absolute()
     if arguments.time:
         slurm.seconds_of(arguments.time)
     extra = sbatch_options.parsed(arguments.sbatch + ["no-requeue"] * arguments.no_requeue)
-    if not arguments.print:
+    if not (arguments.print or is_batch):
         if result.is_file() and not arguments.resume:
             raise WgrseError(f"{result} exists; --resume finishes it, or choose another with -o")
         files.check_writable(result, overwrite=True)
         if result.exists():
-            case = inputs.case_of(arguments)
-            progress_of(result, with_straight_lines(case) if has_straight_lines(result) else case)
+            now = inputs.case_of(arguments)
+            progress_of(result, with_straight_lines(now) if has_straight_lines(result) else now)
     plan = plan_of(arguments)
+    case = arguments.case if name != arguments.case else str(Path(name).absolute())
+    program, changes = [sys.executable, "-m", "wgrse_hpc"], [f"--set={c}" for c in arguments.set]
+    work = [*program, "batch" if is_batch else "run", case, "-o", str(result)]
+    switches = ["--resume", f"--threads={plan.threads}", *["--one-writer"] * arguments.one_writer]
     script = slurm.job_script(
         sbatch_options.merged(_requests(arguments, plan), extra),
         arguments.setup,
-        _command(arguments, plan, result),
+        [*_launcher(arguments, plan), *work, *switches * (not is_batch), *changes],
         "no-requeue" not in extra,
-        [sys.executable, "-m", "wgrse_hpc", "show", str(result), "--done"],
+        [*([*work, *changes] if is_batch else [*program, "show", str(result)]), "--done"],
     )
     if arguments.print:
         print(script, end="")
@@ -89,9 +97,7 @@ def _requests(arguments: options.Arguments, plan: Plan) -> dict[str, object]:
     }
 
 
-def _command(arguments: options.Arguments, plan: Plan, result: Path) -> list[str]:
-    shipped = arguments.case.startswith(EXAMPLE_PREFIX)
-    case = arguments.case if shipped else str(Path(arguments.case).absolute())
+def _launcher(arguments: options.Arguments, plan: Plan) -> list[str]:
     interface = arguments.mpi or ("pmix" if "Open MPI" in mpi.library_version() else "pmi2")
     return [
         # srun warns of --ntasks-per-node and ignores it, unless all nodes get as many ranks.
@@ -104,8 +110,4 @@ def _command(arguments: options.Arguments, plan: Plan, result: Path) -> list[str
         ),
         *(f"--mpi={interface}", f"--cpus-per-task={plan.threads}", "--kill-on-bad-exit"),
         "--export=ALL",  # or sbatch's --export would keep what --setup sets from the ranks
-        *(sys.executable, "-m", "wgrse_hpc", "run", case, "-o", str(result), "--resume"),
-        f"--threads={plan.threads}",
-        *["--one-writer"] * arguments.one_writer,
-        *(f"--set={change}" for change in arguments.set),
     ]

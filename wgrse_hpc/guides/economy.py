@@ -26,4 +26,5 @@ class Economy(NamedTuple):
     pilot_order: int | None = (
         None  # of the solve that times a machine, if the case's own will not do
     )
+    task_entries: int = 2**17  # of S, over one task's points
     ranks_solve_leads: bool = False  # whether each should do so while the first checks the case

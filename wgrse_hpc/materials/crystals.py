@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -40,7 +41,8 @@ class Crystal(Material):
         crossed = np.any(self.projectors, axis=0).reshape(3, 3) & ~np.eye(3, dtype=bool)
         return frozenset(np.flatnonzero(crossed.any(axis=0)).tolist())
 
-    def turned(self, angle: float) -> "Crystal":
+    @lru_cache(maxsize=256)  # noqa: B019
+    def turned(self, angle: float) -> "Crystal":  # type: ignore[override]
         seen = turned_tensors(np.reshape(self.projectors, (-1, 3, 3)), angle).reshape(-1, 9)
         if np.abs(seen - self.projectors).max() < _ON_AN_AXIS:
             return self

@@ -49,7 +49,7 @@ class Material:
         """As a guide sees it that has turned about x by this angle, towards +y."""
         return self
 
-    @property
+    @cached_property
     def has_a_heading(self) -> bool:
         """Whether that makes a difference."""
         return self.turned(1.0) != self

@@ -109,11 +109,19 @@ class Wiring:
     def _errors(self, chain: Chain, tails: Tails) -> Array:
         """Its own, and what its chart neglects; [point]."""
         if chain not in self._known_errors:
-            s, error = self._chains[chain]
-            powers = np.sum(np.abs(s) ** 2, axis=1)
-            radiated = np.where(powers > 0, np.maximum(1 - powers, 0), 0).max(axis=1)
-            self._known_errors[chain] = error + chain.chart.neglect.error(tails, radiated)
+            neglected = chain.chart.neglect.error(tails, self._radiated(chain))
+            self._known_errors[chain] = self._chains[chain].error + neglected
         return self._known_errors[chain]
+
+    def _radiated(self, chain: Chain) -> Array:
+        powers = np.sum(np.abs(self._chains[chain].s) ** 2, axis=1)
+        return np.where(powers > 0, np.maximum(1 - powers, 0), 0).max(axis=1)
+
+    def share_of_faces(self, tails: Tails) -> Array:
+        """Of all its members' errors, that the faces make which were left out; [point]."""
+        chains = [member.chain for member in self._network.members]
+        own = sum(c.chart.neglect.returned_by_faces(tails) * self._radiated(c) for c in chains)
+        return own / (sum(self._errors(chain, tails) for chain in chains) + 1e-300)
 
     def joined(self, tails: Tails, kept_modes: int) -> Joined:
         """By reciprocity, a change δS of one member changes the whole by aᵀ δS a, where a are the

@@ -25,6 +25,7 @@ class Neglect(NamedTuple):
     neighbours: each gap to a guide that is not in the chart, and the length over which it holds.
     stray: the distance to the nearest geometry that is left out.
     has_slab: whether the edges of a slab are, which would keep its light from spreading.
+    wafer_nm: the distance to the nearest face of a cladding that is left out.
     window: how far the tails of the side arms' modes are followed.
     chord: the length of the way across the inside of a bend, which its radiation cannot take.
     misplaced_nm2: the area by which its polygons differ in effect from the drawn ones.
@@ -33,18 +34,24 @@ class Neglect(NamedTuple):
     neighbours: tuple[Array, Array] = (np.empty(0), np.empty(0))
     stray: float = math.inf
     has_slab: bool = False
+    wafer_nm: float = math.inf
     window: float = math.inf
     chord: float = math.inf
     misplaced_nm2: float = 0.0
     seams: tuple[Seam, ...] = ()
 
+    def returned_by_faces(self, tails: Tails) -> float:
+        """The share of the radiation that a slab's edges and a wafer send back. Between faces it
+        spreads in a plane only."""
+        distances = np.array([self.stray if self.has_slab else math.inf, self.wafer_nm])
+        return float(tails._replace(dimensions=2).spreading(2 * distances).sum())
+
     def error(self, tails: Tails, radiated: Array) -> Array:
         """Of S, [point], given the greatest power that any port radiates there."""
         gaps, lengths = self.neighbours
         guided = float(tails.coupling(gaps) @ lengths) + tails.phase_per_area * self.misplaced_nm2
-        returned = float(tails.spreading(2 * self.stray))
-        if self.has_slab:
-            returned = float(tails._replace(dimensions=2).spreading(2 * self.stray))
+        returned = self.returned_by_faces(tails)
+        returned += float(tails.spreading(2 * self.stray)) * (not self.has_slab)
         if math.isfinite(self.chord):  # what goes forwards is missing sideways
             returned += tails.spreading(self.chord) / tails.directivity(self.chord)
         in_a_cladding = 0.5 / (1 + tails.decay * tails.width / 2)  # of a mode's power, at most

@@ -59,6 +59,7 @@ class Network:
     outlets: for each pin, the straight guide that leads to it; both its ends are one terminal.
     neighbours: as in `Neglect`, for all of the lone guides.
     cuts: where the layout was cut.
+    is_simplified: whether it lacks far faces that it could have: of a wafer, or of a wide slab.
     """
 
     pins: list[Pin]
@@ -68,6 +69,7 @@ class Network:
     cuts: Sequence[Pin] = ()
     neighbours: tuple[Array, Array] = (np.empty(0), np.empty(0))
     stray: float = np.inf
+    is_simplified: bool = False
 
     @cached_property
     def chains(self) -> list[Chain]:

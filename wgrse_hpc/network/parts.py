@@ -18,9 +18,12 @@ Spans = tuple[tuple[Interval, ...], ...]  # of each layer
 
 
 class PartMaker:
-    def __init__(self, case: Case) -> None:
+    """Its parts lack the claddings' faces beyond `depth_nm`, of which the first is at `wafer_nm`."""
+
+    def __init__(self, case: Case, depth_nm: float = math.inf) -> None:
         assert case.pinned
-        self._case, self._stack = case, case.pinned.stack
+        self._case = case
+        self._stack, self.wafer_nm = case.pinned.stack.without_faces_beyond(depth_nm)
         self.has_a_heading = any(crystal.has_a_heading for crystal in case.crystals)
         self._guide = cache(self._guide_of)
 

@@ -3,6 +3,7 @@
 import cmath
 import math
 from copy import copy
+from dataclasses import replace
 from functools import lru_cache
 from typing import Any
 
@@ -27,6 +28,7 @@ from wgrse_hpc.network.sketches import Sketch, Unsolvable
 from wgrse_hpc.network.tails import Tails
 from wgrse_hpc.network.upright import quarters_from, upright_chart
 from wgrse_hpc.network.wires import Wire
+from wgrse_hpc.units import HC_EV_NM
 
 _GENTLE = math.radians(50)  # of a wire against the axis; a mesh can still move with it
 _TURNED = 3.0  # widths that a wire must run more steeply than that, to count as turning
@@ -36,24 +38,46 @@ _TRUE_PLANE_WAVES = (
 )
 _BENT_FRAME_FLOOR = 3e-5  # below this tolerance a tight bend's centre of curvature may show
 _USUAL_LOSS = 0.02  # for which room is left in the tolerance, since a chart may neglect radiation
-_MOST_SHARES = 3.0  # into which a strip's tolerance is divided; each tenfold costs tenfold
+# Into which a strip's tolerance is divided, since each tenfold costs tenfold: for a lone guide, and
+# for a junction, which is much the dearer.
+_MOST_SHARES = 3.0, 1.5
+_FAR_FACES = 1.0  # wavelengths from a core to a wafer, and twice that to a slab's edge
+_FAR_TOLERANCE = 3e-4  # below this, even the radiation of a good cell matters
 _N_EFF_SHARE = 0.05  # of the tolerance, for the phase along all straight guides
 
 
 @lru_cache(maxsize=4)
-def planned(case: Case) -> Network:
-    return Planner(case).network()
+def planned(case: Case, with_far_faces: bool = False) -> Network:
+    planner = Planner(case, with_far_faces)
+    return replace(planner.network(), is_simplified=planner.is_simplified)
 
 
 class Planner:
-    def __init__(self, case: Case) -> None:
+    """A strip is first tried without its far faces, which only its radiation meets: those of a
+    wafer, and the edges of a wide slab. They would cost several times the rest."""
+
+    def __init__(self, case: Case, with_far_faces: bool = False) -> None:
         assert case.pinned
-        layout, self._case, self._maker = case.pinned, case, PartMaker(case)
+        layout, self._case = case.pinned, case
         self._tolerance, self._modes = case.solver.tolerance, case.plain["device"].get("modes")
-        self._sketch = Sketch(layout.layers(), layout.guides, layout.core_layers, layout.slack_nm)
+        drawn = Sketch(layout.layers(), layout.guides, layout.core_layers, layout.slack_nm)
         self._energies = sorted({float(case.energy_ev.min()), float(case.energy_ev.max())})
         self._has_side_ports = kind_of(case).has_side_ports
+        is_tried = (
+            not (with_far_faces or self._has_side_ports) and self._tolerance >= _FAR_TOLERANCE
+        )
+        far = _FAR_FACES * HC_EV_NM / self._energies[0] if is_tried else math.inf
+        self._maker = PartMaker(case, far if is_tried and not drawn.has_thin_cores else math.inf)
+        # Further modes may be a slab's own.
+        self._sketch = drawn.with_endless_slabs(2 * far) if self._modes == 1 else drawn
         self._take_modes(self._modes)
+        tail = math.exp(-self.tails.decay * self._maker.wafer_nm)  # of power, in a narrower core
+        if self.tails.k0 * layout.guide_length * tail > _N_EFF_SHARE * self._tolerance:
+            self._maker = PartMaker(case)
+        if self._clearance > self._sketch.slab_room:
+            self._sketch = drawn
+        self._take_modes(self._modes)
+        self.is_simplified = bool(self._sketch.slabs) or math.isfinite(self._maker.wafer_nm)
 
     def _take_modes(self, modes: int | None) -> None:
         guides = [self._guide(guide, modes) for guide in self._sketch.guides]
@@ -64,8 +88,8 @@ class Planner:
                     "must be denser than the cladding, and large enough"
                 )
         each = (Tails.of(guides, energy, self._sketch.widths[0]) for energy in self._energies)
-        self._modes, self._tails = modes, min(each, key=lambda tails: tails.decay)
-        self._clearance = self._tails.clearance(self._tolerance)
+        self._modes, self.tails = modes, min(each, key=lambda tails: tails.decay)
+        self._clearance = self.tails.clearance(self._tolerance)
 
     def _guide(self, guide: PinGuide, modes: int | None, tolerance: float = 0.0) -> Part:
         return self._maker.of_guide(guide, self._sketch.slabs, modes, tolerance or self._tolerance)
@@ -77,7 +101,7 @@ class Planner:
         refusal = None
         for eagerly in (False, True):
             try:
-                if not cuts_of(sketch, wires, self._tails, self._clearance, eagerly):
+                if not cuts_of(sketch, wires, self.tails, self._clearance, eagerly):
                     return self._whole()
                 return self._cut_up(eagerly)
             except Unsolvable as error:
@@ -89,7 +113,7 @@ class Planner:
 
     def chain_from_pin(self, number: int) -> Chain:
         axis = -self._sketch.guides[number].pin.facing
-        chart = upright_chart(self._sketch, axis, self._tails, self._tolerance)
+        chart = upright_chart(self._sketch, axis, self.tails, self._tolerance)
         return self._chain(self._sketch, self._tolerance, chart)
 
     def _wires(self, sketch: Sketch) -> list[Wire]:
@@ -123,14 +147,14 @@ class Planner:
         """There a planar cell keeps all its radiation, and so meets any tolerance."""
         if not (self._has_side_ports and (axis := self._upright_axis(sketch))):
             return False
-        places = np.concatenate([*rings_of(sketch.cores(0.0))]) / axis * self._tails.light
+        places = np.concatenate([*rings_of(sketch.cores(0.0))]) / axis * self.tails.light
         is_small = np.ptp(places.real) * np.ptp(places.imag) < 4 * np.pi**2 * _TRUE_PLANE_WAVES
         wire = wire_between_pins(sketch, wires)
         is_plain = wire and is_a_plain_turn(wire) and self._tolerance >= _BENT_FRAME_FLOOR
         return is_small and not is_plain
 
     def _chart(self, sketch: Sketch) -> Chart:
-        wires, aims = self._wires(sketch), (self._tails, self._tolerance)
+        wires, aims = self._wires(sketch), (self.tails, self._tolerance)
         if axis := self._gentle_axis(sketch, wires):
             return upright_chart(sketch, axis, *aims)
         upright = self._upright_axis(sketch) if self._has_side_ports else None
@@ -163,8 +187,10 @@ class Planner:
             self._maker.of_guide(guide, sketch.slabs, self._modes, self._tolerance)
             for guide in sketch.guides
         ]
-        neglected = float(chart.neglect.error(self._tails, np.array(_USUAL_LOSS)))
-        tolerance *= max(math.floor(50 * (0.99 - neglected / tolerance)) / 50, 0.5)
+        near = chart.neglect._replace(stray=math.inf) if self.is_simplified else chart.neglect
+        neglected = float(near.error(self.tails, np.array(_USUAL_LOSS)))
+        tolerance *= max(math.floor(50 * (0.99 - neglected / self._tolerance)) / 50, 0.5)
+        chart = chart._replace(neglect=chart.neglect._replace(wafer_nm=self._maker.wafer_nm))
         return Chain(self._maker.of_chart(chart, self._modes, tolerance), chart, guides)
 
     def _whole(self) -> Network:
@@ -182,13 +208,12 @@ class Planner:
         self._sketch = sketch = self._sketch.with_endless_slabs(self._clearance)
         self._take_modes(self._carried_modes())
         wires = self._wires(sketch)
-        if not (cuts := cuts_of(sketch, wires, self._tails, self._clearance, eagerly)):
+        if not (cuts := cuts_of(sketch, wires, self.tails, self._clearance, eagerly)):
             return None
         if len(cuts) > limits.CUTS:
             raise WgrseError(f"layout: it needs more than the limit of {limits.CUTS} cuts")
-        pieces, left_out = pieces_of(sketch, cuts, self._tails, self._clearance)
-        shares = len(pieces) if self._has_side_ports else min(len(pieces), _MOST_SHARES)
-        members, terminals = self._members(pieces, cuts, self._tolerance / shares)
+        pieces, left_out = pieces_of(sketch, cuts, self.tails, self._clearance)
+        members, terminals = self._members(pieces, cuts)
         links = self._links(cuts, terminals)
         outlets = [
             Link((own, own), members[own[0]].chain.guides[own[1]])
@@ -219,7 +244,7 @@ class Planner:
         return max(counts)
 
     def _members(
-        self, pieces: list[Piece], cuts: list[Cut], tolerance: float
+        self, pieces: list[Piece], cuts: list[Cut]
     ) -> tuple[list[Member], dict[tuple[Key, bool], Terminal]]:
         """And the terminal of each pin or side of a cut, on the member that is undone or not."""
         known, members = list[tuple[Sketch, Chain]](), list[Member]()
@@ -229,6 +254,8 @@ class Planner:
             matches = ((c, congruence(sketch, s, self._maker.has_a_heading)) for s, c in known)
             chain, match = next(((c, match) for c, match in matches if match), (None, None))
             if not (chain and match):
+                most = math.inf if self._has_side_ports else _MOST_SHARES[len(keys) > 2]
+                tolerance = self._tolerance / min(len(pieces), most)
                 chain, match = self._chain(sketch, tolerance), ([*range(len(keys))], False)
                 known.append((sketch, chain))
             is_undone = number >= undone_from
@@ -239,7 +266,7 @@ class Planner:
     def _links(self, cuts: list[Cut], terminals: dict[tuple[Key, bool], Terminal]) -> list[Link]:
         sketch, found = self._sketch, []
         outlines = [[*map(as_rows, rings_of(layer))] for layer in sketch.with_leads(0.0)]
-        phase = self._tails.k0 * sum(cut.length for cut in cuts) + 1
+        phase = self.tails.k0 * sum(cut.length for cut in cuts) + 1
         tolerance = 10 ** math.floor(math.log10(10 * _N_EFF_SHARE * self._tolerance / phase))
         for number, cut in enumerate(cuts):
             own = guide_at(sketch, cut.face(0), outlines)

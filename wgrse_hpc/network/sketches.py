@@ -14,6 +14,7 @@ from wgrse_hpc.network.wires import Wire, wires_of
 
 ENDLESS = -math.inf, math.inf
 _WIDEST_WIRE = 8.0  # times the widest pin; anything wider is the body of a junction
+_THIN = 0.7  # of a guide's width; its tails are then at most twice as long
 _FLAT_NM = 2e-4  # a vertex so near to the line through its neighbours is left by round-off
 
 
@@ -64,16 +65,29 @@ class Sketch:
         layers = self.with_leads(lead_nm)
         return shapely.union_all([layers[number] for number in self.core_layers])
 
+    @property
+    def has_thin_cores(self) -> bool:
+        """Whether some are much narrower than its pins, so that their light may reach far."""
+        width, cores = self.widths[0], self.cores(self.widths[0])
+        thick = cores.buffer(-_THIN * width / 2)
+        return not thick.buffer(width).covers(cores)
+
     def wires(self, lead_nm: float, reach: float) -> list[Wire]:
         narrowest, widest = self.widths
         return wires_of(self.cores(lead_nm), narrowest, _WIDEST_WIRE * widest, reach, self.slack_nm)
 
     def with_endless_slabs(self, clearance: float) -> "Sketch":
         """Those are the layers that reach so far beyond every core, or to the pins' planes."""
-        near, slabs = self.cores(0.0).buffer(clearance), set[int]()
+        if len(self.core_layers) + len(self.slabs) == len(self.layers) or clearance > self.size:
+            return self
+        near, slabs = self.cores(0.0).buffer(clearance), set(self.slabs)
         for guide in self.guides:
             near -= guide.area([(-2 * clearance, 2 * clearance)], 2 * clearance, self.slack_nm)
         for number, layer in enumerate(self.layers):
             if number not in self.core_layers and layer.covers(near):
                 slabs.add(number)
-        return replace(self, slabs=frozenset(slabs), slab_room=clearance) if slabs else self
+        return (
+            replace(self, slabs=frozenset(slabs), slab_room=clearance)
+            if slabs != self.slabs
+            else self
+        )

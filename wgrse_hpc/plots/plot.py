@@ -98,7 +98,7 @@ def plot(
         case Field() if bends.is_from_above(subject):
             figure = bends.field(subject)
         case Field():
-            subject = replace(subject, case=chains_of(subject.case)[0])
+            subject = replace(subject, case=chains_of(subject.case, with_far_faces=True)[0])
             figure = device.field(subject) if subject.y_nm is None else strips.field(subject)
         case FarField():
             figure = pattern.pattern(subject)

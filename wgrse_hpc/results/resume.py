@@ -31,14 +31,19 @@ def with_straight_lines(case: Case) -> Case:
 
 def progress_of(path: Path, case: Case) -> tuple[Array, Array]:
     """The file's energies and which of them are done, if it was made from this case."""
-    stored, energies, done = hdf5.read_progress(path)
-    pin_origins(stored)
-    if differences := list(_differences(stored, case.to_dict(), "")):
+    if differences := changes_since(path, case):
         more = f"; and {len(differences) - 3} more" if len(differences) > 3 else ""
         raise WgrseError(
             f"cannot resume {path}, since the case has changed: {'; '.join(differences[:3])}{more}"
         )
-    return energies, done
+    return hdf5.read_progress(path)[1:]
+
+
+def changes_since(path: Path, case: Case) -> list[str]:
+    """From the case that the file was made from."""
+    stored = hdf5.read_progress(path)[0]
+    pin_origins(stored)
+    return list(_differences(stored, case.to_dict(), ""))
 
 
 def _differences(old: Any, new: Any, place: str) -> Iterator[str]:

@@ -21,7 +21,6 @@ RADIATING_PHASE_RANGE = 12.0  # and for one that radiates, whose light seldom re
 _RELATIVE_WIDTH = 0.2  # a basis that serves a wider one is wasteful at its lower end
 _CUTOFF_RATIO = 3.0  # of the distances from a cut-off at which an interval ends and begins
 _CLOSE_WITH_CELLS, _CLOSE_IN_A_SWEEP = 1.05, 1.002  # ratios of energies
-_TASK_ENTRIES = 2**17  # of S, over one task's points
 
 
 def short_length(case: Case) -> float:
@@ -74,7 +73,7 @@ def divide(case: Case, energies: Array, modes: int) -> list[Array]:
         return _directly(case, energies, rising, 1.0)
     ordered = energies[rising]
     edges = interval_edges(case, ordered[0], ordered[-1])
-    most = max(_TASK_ENTRIES // (2 * modes) ** 2, 8 * PANEL_NODES)
+    most = max(kind_of(case).economy.task_entries // (2 * modes) ** 2, 8 * PANEL_NODES)
     tasks: list[Array] = []
     for interval in np.split(rising, np.unique(np.searchsorted(ordered, edges[1:-1], "right"))):
         if len(interval) > PANEL_NODES and _is_one_interval(case, *energies[interval[[0, -1]]]):

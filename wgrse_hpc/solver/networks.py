@@ -24,6 +24,7 @@ from wgrse_hpc.solver import intervals
 from wgrse_hpc.solver.task import port_columns, solve_chain
 from wgrse_hpc.units import HBAR_C_EV_NM, Array
 
+_WORTH_THE_FACES = 1 / 3  # of an error that is too large, that leaving them out has made
 _DESCRIBED = "order", "direct", "basis_size"
 
 
@@ -32,10 +33,15 @@ def solve_network(
 ) -> Rows:
     """As `solve_chain`. In a scan all points are of one combination."""
     case = case.combination(int(at[0]) // len(case.energy_ev))
-    network = network_of(case)
-    wiring, guides, described = wired(network, energies, eigensolver, team)
-    modes_kept = min(modes, wiring.modes)
-    joined = wiring.joined(tails_at(network, energies), modes_kept)
+    for with_far_faces in (False, True):
+        network = network_of(case, with_far_faces)
+        wiring, guides, described = wired(network, energies, eigensolver, team)
+        modes_kept, tails = min(modes, wiring.modes), tails_at(network, energies)
+        joined = wiring.joined(tails, modes_kept)
+        is_missed = joined.error > case.solver.tolerance
+        is_their_fault = is_missed & (wiring.share_of_faces(tails) > _WORTH_THE_FACES)
+        if not team.from_root(network.is_simplified and is_their_fault.any()):
+            break
     columns = Layout.of(case, modes).blank(len(at)) | described
     del columns["done"]
     for number, link in enumerate(network.outlets):

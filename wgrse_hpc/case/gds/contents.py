@@ -46,7 +46,7 @@ def contents(
         if abs(at) <= limits.LENGTH_NM
     ]
     outlines = [
-        {"layer": layer, **_merged(Hierarchy(library, layer).polygons(cell), library.grid_nm)}
+        {"layer": layer, **merged(Hierarchy(library, layer).polygons(cell), library.grid_nm)}
         for layer in numbers
     ]
     found = {"cell": cell, "grid_nm": library.grid_nm, "layers": outlines}
@@ -82,7 +82,7 @@ def _described(library: Library, cell: str, layer: tuple[int, int]) -> dict[str,
         return {"layer": layer, "polygons_nm": [], "fault": str(error)}
 
 
-def _merged(drawn: list[Array], grid_nm: float) -> dict[str, Any]:
+def merged(drawn: list[Array], grid_nm: float) -> dict[str, Any]:
     """Their union, with each gap of one step of the grid closed. A mask would not hold it."""
     precision, step = 10.0**-_DECIMALS, sliver_width(grid_nm)
     union = _union(drawn, precision)

@@ -49,6 +49,7 @@ class Strip(Kind):
         variant_cost=0.03,
         gains_by_threads=False,
         pilot_order=200,
+        task_entries=2**22,
         ranks_solve_leads=True,
     )
     has_te_fraction = is_sized_by_unknowns = True

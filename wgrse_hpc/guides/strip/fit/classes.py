@@ -77,7 +77,7 @@ class Fits:
             is_rough=targets.is_rough and share < _ROUGH_SHARE,
             caution=_WEAK_CAUTION if is_weak else 1.0,
         )
-        self._patterns = cache(lambda segment: Patterns(segment, energies))
+        self._patterns = cache(lambda segment: Patterns(segment, energies, targets.accuracy))
         self._similar = cache(self._interpolant)
 
     @cached_property

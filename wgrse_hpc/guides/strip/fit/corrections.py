@@ -7,23 +7,25 @@ parts into harmonics, and those of much the same wavenumber β share a resolvent
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
+from wgrse_hpc.device.sections import Section
 from wgrse_hpc.device.strips import columns_of
 from wgrse_hpc.guides.strip.fit.estimate import EVANESCENT, GRAZING, IN_STEP, TRAVELLING
 from wgrse_hpc.guides.strip.fit.residuals import waves_along
 from wgrse_hpc.guides.strip.reduced.space import FullSpace
-from wgrse_hpc.guides.strip.section.grid import Fields
+from wgrse_hpc.guides.strip.section.grid import Fields, Grid
 from wgrse_hpc.guides.strip.section.products import mixed
 from wgrse_hpc.guides.strip.section.resolvent import Resolvent, slab_modes
 from wgrse_hpc.guides.strip.section.sparse import resolvent_of
 from wgrse_hpc.guides.strip.segments.panels import PHASE, SLIVER, Panel
 from wgrse_hpc.guides.strip.segments.parts import Span
+from wgrse_hpc.guides.strip.segments.segment import Plane
 from wgrse_hpc.modal.grouping import clusters
 from wgrse_hpc.units import Array, wavenumber
 
@@ -34,6 +36,14 @@ _GRAZING_SPANS = 2.0  # along which radiation stays near enough to the guide to 
 _RESONANT_GAIN = 10.0  # by which travelling light may exceed `Harmonics.response_energy`
 _MARGIN_DEGREE = 6
 _NEGLIGIBLE = 1e-2  # of the strongest load in a band
+
+
+Inverse = Callable[[Grid, Section, float, complex], Callable[[Fields], Fields]]
+
+
+def rough_inverse(plane: Plane) -> Inverse:
+    """A shear or a crystal hardly changes the response, unless it squeezes a zone to nothing."""
+    return resolvent_of if plane.segment.tracks.intervals[plane.interval].is_pinched else Resolvent
 
 
 class Band(NamedTuple):
@@ -66,9 +76,7 @@ class Corrector:
     ) -> None:
         self._full, self._energy, self._reach = full, energy_ev, reach_nm
         self._grids, self._section = span.middle.grids(full.grid.parity), span.middle.section
-        # A shear or a crystal hardly changes the response, unless it squeezes a zone to nothing.
-        is_pinched = span.segment.tracks.intervals[span.middle.interval].is_pinched
-        self._inverse = resolvent_of if is_pinched else Resolvent
+        self._inverse = rough_inverse(span.middle)
         eps = max(profile.eps(energy_ev).real.max() for profile in columns_of(self._section))
         self._densest = wavenumber(energy_ev) * math.sqrt(max(eps, 0))
         # Free ends would shut a sliver's response in, so it gets some of the guide on both sides.

@@ -6,6 +6,7 @@ import numpy as np
 
 from wgrse_hpc.device.sections import Section
 from wgrse_hpc.device.strips import cladding_eps, ingredients_of
+from wgrse_hpc.guides.strip.fit.corrections import Inverse, rough_inverse
 from wgrse_hpc.guides.strip.fit.excitation import Port
 from wgrse_hpc.guides.strip.fit.snapshots import principal_rows
 from wgrse_hpc.guides.strip.ports.mode import Mode, core_bounds
@@ -36,7 +37,7 @@ def port_of(
     """
     k0 = wavenumber(energy_ev)
     currents = mode.currents(plane.grids(full.parity).placed, k0)
-    rows = _near(full, plane, energy_ev, k0**2 * mode.n_eff2, currents)
+    rows = _near(full, plane, energy_ev, k0**2 * mode.n_eff2, currents, resolvent_of)
     weight = abs(2 * mode.n_eff / decay**2) + _LEAD_PHASE
     return Port(side, k0 * mode.n_eff, Parts(*(weight**0.5 * part for part in rows)))
 
@@ -50,7 +51,8 @@ def guessed(full: FullSpace, planes: Iterable[Plane], energy_ev: float) -> list[
         lightest = max(min(cladding_eps(section, energy_ev), 0.99 * densest), 0)
         loads = _random_loads(plane.grids(full.parity).placed, section, energy_ev)
         squares = (lightest + (densest - lightest) * (height - 0.04j) for height in _HEIGHTS)
-        found += [_near(full, plane, energy_ev, k0**2 * n_eff2, loads) for n_eff2 in squares]
+        inverse = rough_inverse(plane)
+        found += [_near(full, plane, energy_ev, k0**2 * own, loads, inverse) for own in squares]
     return found
 
 
@@ -58,10 +60,12 @@ def first_rows(several: Sequence[Parts], least: float = _FAINT_GUESS) -> Parts:
     return Parts(*(principal_rows(np.vstack(parts), least) for parts in zip(*several)))
 
 
-def _near(full: FullSpace, plane: Plane, energy_ev: float, beta2: complex, loads: Fields) -> Parts:
+def _near(
+    full: FullSpace, plane: Plane, energy_ev: float, beta2: complex, loads: Fields, inverse: Inverse
+) -> Parts:
     """For each load, what two inverse iterations at that β² leave, with unit energy."""
     grids, section = plane.grids(full.parity), plane.section
-    resolvent = resolvent_of(grids.placed, section, energy_ev, beta2 * (1 + 1e-7))
+    resolvent = inverse(grids.placed, section, energy_ev, beta2 * (1 + 1e-7))
     fields = resolvent(b_form(grids.placed, section, energy_ev, resolvent(loads)))
     rows = full.harmonics.of(grids.scaled(fields, -1), abs(beta2) ** 0.5)
     sizes = np.hypot(*(np.linalg.norm(part[: len(loads.x)], axis=1) for part in rows))

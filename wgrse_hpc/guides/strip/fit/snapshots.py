@@ -71,15 +71,17 @@ def next_rows(space: Space, snapshots: Snapshots, threshold: float, keeps_all: b
     """Of a space that lacks nothing which costs more than the threshold."""
     wanted, found = stacked(snapshots[:2]), []
     best = lacking_most(space, wanted, _SPARE * threshold)[0]
-    for rows, fresh, known, used in zip(wanted, best, space.directions, snapshots.used):
-        for _ in range(2):
-            fresh = fresh - (fresh @ known.T) @ known
-        span = np.vstack([known, np.linalg.inv(np.linalg.cholesky(fresh @ fresh.T)) @ fresh])
-        amounts = rows @ span.T
+    each = zip(wanted, best, space.directions, space.rough_directions, snapshots.used)
+    for rows, fresh, known, rough, used in each:
+        for directions in (rough, known):
+            fresh = fresh - (fresh @ directions.T) @ directions
+        fresh = np.linalg.inv(np.linalg.cholesky(fresh @ fresh.T)) @ fresh
+        amounts = np.hstack([rows @ rough.T, rows @ fresh.astype(np.single).T], dtype=float)
         kept = _RETENTION * used + keeps_all * threshold * 1.01 * np.eye(len(used))
         squares, vectors = np.linalg.eigh(amounts.T @ amounts + np.pad(kept, (0, len(fresh))))
         count = max(np.count_nonzero(squares > threshold), 1)
-        found.append((vectors * np.sqrt(np.abs(squares) + 1e-300)).T[::-1][:count] @ span)
+        mixing = (vectors * np.sqrt(np.abs(squares) + 1e-300)).T[::-1][:count].copy()
+        found.append(mixing[:, : len(known)] @ known + mixing[:, len(known) :] @ fresh)
     return Parts(*found)
 
 

@@ -25,7 +25,9 @@ from wgrse_hpc.guides.strip.segments.segment import Segment
 from wgrse_hpc.timing import phase
 from wgrse_hpc.units import Array
 
-_NEGLIGIBLE = 1e-9  # of a weight
+# Of a weight, over the accuracy of S; its error acts on the phase all along the device. In a zone
+# that closes, large terms nearly cancel, and only the second share is negligible.
+_NEGLIGIBLE, _ROUND_OFF = 3e-4, 1e-9
 # A zone has only a few patterns, so any few intervals of a kind show them all.
 _INTERVALS_OF_A_KIND, _SAMPLES_OF_A_KIND = 6, 36
 _INTERVALS_IF_SLANTED = 60  # whose patterns change with the width between two walls
@@ -36,7 +38,7 @@ Pair = tuple[str, str]  # of unknowns, as `form.COMPONENTS` names them
 class Patterns:
     """Of one segment, between the least and the greatest of some energies."""
 
-    def __init__(self, segment: Segment, energies: Sequence[float]) -> None:
+    def __init__(self, segment: Segment, energies: Sequence[float], accuracy: float) -> None:
         samples = defaultdict[tuple[int, int], list[Array]](list)
         for interval, z in _sampled(segment):
             distinct = {
@@ -49,8 +51,12 @@ class Patterns:
         self._segment = segment
         # For each term and each zone along y, [pattern, knot in x, knot of that zone].
         knots = segment.knots[1].knots
+        least = (
+            _ROUND_OFF if segment.has_a_closing_zone else max(_NEGLIGIBLE * accuracy, _ROUND_OFF)
+        )
         self._of_term = {
-            term: _by_zone(np.concatenate(weights), knots) for term, weights in samples.items()
+            term: _by_zone(np.concatenate(weights), knots, least)
+            for term, weights in samples.items()
         }
         self._readers = {term: _reader(zones, knots) for term, zones in self._of_term.items()}
 
@@ -67,7 +73,8 @@ class Patterns:
     def integrals(self, grid: Grid, functions: Sequence[Array]) -> dict[Pair, Array]:
         """For each pattern, [pattern, function, function]; in the precision of the `functions`,
         which are e_x, e_y, E_ζ and curl e."""
-        x_lift, (*_, y_lift, points, knots) = self._segment.lifts[0], self._segment.knots[1]
+        (x_lift, y_lift), along_y = self._segment.lifts, self._segment.knots[1]
+        points, knots = along_y.points, along_y.knots
         values = {}
         for component, part in zip((E_X, E_Y, E_ZETA, CURL_ZETA), functions):
             x, y = tables_of(grid, component)
@@ -118,7 +125,7 @@ def _sampled(segment: Segment) -> Iterator[tuple[int, Array]]:
             yield number, sampled.start + sampled.length * shares
 
 
-def _by_zone(weights: Array, knots: list[slice]) -> list[Array]:
+def _by_zone(weights: Array, knots: list[slice], least: float) -> list[Array]:
     """From [sample, knot in x, knot in y], orthonormal patterns for each zone along y."""
     weights = np.vstack([weights.real, weights.imag]) if np.iscomplexobj(weights) else weights
     found = []
@@ -127,7 +134,7 @@ def _by_zone(weights: Array, knots: list[slice]) -> list[Array]:
         sizes = np.linalg.norm(rows, axis=1, keepdims=True)
         rows = rows / np.maximum(sizes, 1e-3 * np.median(sizes) + 1e-300)
         _, sizes, directions = np.linalg.svd(rows, full_matrices=False)
-        kept = directions[sizes > _NEGLIGIBLE * len(rows) ** 0.5]
+        kept = directions[sizes > least * len(rows) ** 0.5]
         found.append(kept.reshape(len(kept), *zone.shape[1:]))
     return found
 

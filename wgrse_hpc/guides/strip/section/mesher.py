@@ -121,7 +121,8 @@ class Mesher:
                 added = absorber.wavenumbers(outgoing, digits, [2j / rate for rate in first])
                 lengths.append((*first, *(2j / added).tolist()))
             margins = margins if edges.plane is None else 2 * [max(margins)]
-            axes.append(self.axis(edges, (margins[0], margins[1]), (lengths[0], lengths[1]), True))
+            light, (low, high) = None if along else self.light_in_films(edges), margins
+            axes.append(self.axis(edges, (low, high), (lengths[0], lengths[1]), True, light))
         scaled = (scaled_elements(length, self.steepest, digits + 0.5) for length in scaled_nm)
         below, above = scaled
         return axes[0], axes[1]._replace(scaled=(below * (axes[1].plane is None), above))
@@ -130,6 +131,25 @@ class Mesher:
         """The greatest in these."""
         materials = ingredients_of(Section((), tuple(columns)))
         return self.k0 * math.sqrt(max(abs(material.eps(self.energy_ev)) for material in materials))
+
+    def wavenumber_between(self, low: float, high: float) -> float:
+        """The greatest between those two heights."""
+        profiles = {profile for section in self.sections for profile in columns_of(section)}
+        eps = (
+            abs(material.eps(self.energy_ev))
+            for edges, materials, _ in profiles
+            for material, (a, b) in zip(materials, pairwise([-math.inf, *edges, math.inf]))
+            if a < high - _SAME_NM and low + _SAME_NM < b
+        )
+        return min(self.k0 * math.sqrt(max(eps, default=math.inf)), self.steepest)
+
+    def light_in_films(self, edges: Edges) -> Callable[[float, float], float]:
+        """For an `axis` along x: a thick cladding between a core and its wafer needs fewer functions
+        than a core. The margins stay as they are."""
+        first, last = edges.places[0], edges.places[-1]
+        return lambda low, high: (
+            self.wavenumber_between(low, high) if first < (low + high) / 2 < last else self.steepest
+        )
 
     def _outgoing(
         self, along: int, face: int, margin: float, length_nm: float, digits: float, slowest: float

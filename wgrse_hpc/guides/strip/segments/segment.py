@@ -1,9 +1,9 @@
 """A segment: one fixed grid, and the map that stretches it and carries it along the walls."""
 
 import math
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from functools import cached_property, lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,7 +19,13 @@ from wgrse_hpc.guides.strip.section.products import like
 from wgrse_hpc.guides.strip.section.shear import Shear, hats, tidy
 from wgrse_hpc.guides.strip.section.walls import SAME_NM
 from wgrse_hpc.guides.strip.segments.intervals import Frame
-from wgrse_hpc.guides.strip.segments.knots import Knots, knots_of
+from wgrse_hpc.guides.strip.segments.knots import (
+    EVERY_POINT,
+    QUADRATIC,
+    Knots,
+    counts_for,
+    knots_of,
+)
 from wgrse_hpc.guides.strip.segments.laminates import with_laminates
 from wgrse_hpc.guides.strip.segments.slants import Slants
 from wgrse_hpc.guides.strip.segments.tracks import Tracks
@@ -27,6 +33,7 @@ from wgrse_hpc.materials.crystals import turned_tensors
 from wgrse_hpc.materials.models import Material
 from wgrse_hpc.units import Array, wavenumber
 
+_SAMPLED_INTERVALS = 40  # that show how many knots its weights need
 _NARROWEST = 0.1  # of a zone's greatest width; what the fixed grid takes for its least
 
 
@@ -92,7 +99,7 @@ class Segment:
         Args:
             frozen: whether the walls are taken to run straight on from each z.
         """
-        jacobian, (x, y) = self._jacobian(interval, z, frozen), self.knots
+        jacobian, (x, y) = self._jacobian(interval, z, frozen, self.knots), self.knots
         tensors = self.eps_at(interval, z, energy_ev)[:, x.zones]
         shape = len(z), len(x.zones), len(y.zones)
         if (
@@ -112,10 +119,12 @@ class Segment:
         found = form.weights(jacobian, eps, form.isotropic(1.0), wavenumber(energy_ev))
         return {term: np.broadcast_to(weight, shape) for term, weight in found.items()}
 
-    def _jacobian(self, interval: int, z: Array, frozen: bool) -> form.Tensor:
-        jacobian, (x, y) = form.isotropic(1.0), self.knots
+    def _jacobian(
+        self, interval: int, z: Array, frozen: bool, both: Sequence[Knots]
+    ) -> form.Tensor:
+        jacobian, (x, y) = form.isotropic(1.0), both
         for along in np.flatnonzero(self._moves).tolist():
-            (places, slopes), knots = self.tracks.lines(along, interval, z), self.knots[along]
+            (places, slopes), knots = self.tracks.lines(along, interval, z), both[along]
             widths = np.maximum(np.diff(places), 1e-3 * SAME_NM) / np.diff(self.lines[along])
             widths = np.pad(widths, ((0, 0), (1, 1)), constant_values=1)[:, knots.zones]
             jacobian[along, along] = np.expand_dims(widths, 2 - along)
@@ -130,8 +139,7 @@ class Segment:
         if turn := self.tracks.intervals[interval].piece.turn:
             across = self.tracks.places(1, interval, z)[:, None]
             across = (across + x.hats @ shifts if self.slants else across) @ y.hats.T
-            depths = self.axes[1].depths
-            jacobian[2, 2] = turn.stretch(across, z[:, None, None], depths, self._clear_nm)
+            jacobian[2, 2] = turn.stretch(across, z[:, None, None], y.depths, self._clear_nm)
         return jacobian
 
     @property
@@ -141,10 +149,29 @@ class Segment:
 
     @cached_property
     def knots(self) -> tuple[Knots, Knots]:
-        # Between slanted walls the weights go as the inverse of a width that changes with x, and in
-        # a bend as that of h.
-        is_bent = any(interval.piece.turn for interval in self.tracks.intervals)
-        x, y = map(knots_of, self.axes, self.lines, (bool(self.slants), is_bent))
+        intervals, counts = self.tracks.intervals, list[Any]([QUADRATIC, QUADRATIC])
+        is_bent = any(interval.piece.turn for interval in intervals)
+        if self.has_a_closing_zone:  # whose large weights nearly cancel
+            counts = [EVERY_POINT if own else QUADRATIC for own in (self.slants, is_bent)]
+        elif self.slants or is_bent:
+            # Between slanted walls the weights go as the inverse of a width that changes with x,
+            # and in a bend as that of h.
+            every = [*map(knots_of, self.axes, self.lines, 2 * [EVERY_POINT])]
+            some = np.unique(np.linspace(0, len(intervals) - 1, _SAMPLED_INTERVALS).round())
+            each = (
+                self._jacobian(n, intervals[n].samples[::4], True, every) for n in some.astype(int)
+            )
+            shape = 3, len(every[0].zones), len(every[1].zones)
+            factors = np.concatenate(
+                [np.broadcast_to(1 / (j[1, 1] * j[2, 2]), shape) for j in each]
+            )
+            edges = [
+                [k for own in knots.knots for k in (own.start, own.stop - 1)] for knots in every
+            ]
+            rows = factors[..., edges[1]].swapaxes(1, 2), factors[:, edges[0]]
+            flat = (own.reshape(-1, own.shape[2]) for own in rows)
+            counts = [*map(counts_for, self.axes, self.lines, every, flat)]
+        x, y = map(knots_of, self.axes, self.lines, counts)
         return x, y
 
     def eps_at(self, interval: int, z: Array, energy_ev: float) -> Array:
@@ -204,7 +231,10 @@ class Segment:
 
         edges = Edges(places, frozenset(x for x in inner if round(x, 6) not in flat), frame.plane)
         margins = places[0] - lines[0], lines[-1] - places[-1]
-        axis = mesher.axis(edges, margins, frame[1:3], True, light if along and inner else None)
+        by_zone = light if along and inner else None
+        if not (along or self._moves[0]):
+            by_zone = mesher.light_in_films(edges)
+        axis = mesher.axis(edges, margins, frame[1:3], True, by_zone)
         return axis._replace(scaled=frame.scaled)
 
 

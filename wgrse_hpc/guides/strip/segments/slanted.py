@@ -31,7 +31,7 @@ _OFF_CENTRE = 0.47  # and so off the crest of a bump
 
 class Leaning(NamedTuple):
     """A slice with its walls. One that slants normal to its outline leans more in a cross-section,
-    by its obliquity, and so jumps where the outline bends. A small jump is spread along z instead:
+    by its obliquity, and so jumps where the outline bends. That jump is spread along z instead:
     towards each end the obliquity changes by the `drifts`."""
 
     piece: Slice
@@ -181,8 +181,9 @@ def end_row(cell: Cell, end: int, negligible_nm2: float) -> Row:
     shape has no width as drawn, but has at some height."""
     leaning, z = Leaning.of(cell.slices[-end]), end * cell.length
     row = leaning.row(z)
-    jumps = _small(1 - np.array(row.obliquities), leaning.reaches(z), negligible_nm2)
-    return row._replace(obliquities=row.obliquities + jumps)
+    jumps = 1 - np.array(row.obliquities)
+    is_small = (jumps * leaning.reaches(z)) ** 2 < negligible_nm2  # the others stay steps
+    return row._replace(obliquities=row.obliquities + jumps * is_small)
 
 
 def slanted_slices(
@@ -201,8 +202,8 @@ def slanted_slices(
 def _with_drifts(
     row: list[Leaning], ends: Sequence[Row], negligible_nm2: float
 ) -> Iterator[Leaning]:
-    """Of two slices that meet, the one that is not straight or is longer takes the drift, and
-    only as far as the area stays negligible."""
+    """Of two slices that meet, the one that is not straight or is longer takes the drift:
+    only as far as the area stays negligible, or the wall at 45°. A true corner is spread so far."""
 
     def fitness(number: int) -> tuple[bool, float, int]:
         piece = row[number].piece
@@ -215,8 +216,9 @@ def _with_drifts(
             reaches, is_inner = leaning.reaches(z), 0 <= other < len(row)
             jumps = _jumps(leaning.row(z), row[other].row(z) if is_inner else ends[end])
             if is_inner:
-                jumps = _small(jumps, reaches, negligible_nm2) * (fitness(number) > fitness(other))
-            length = negligible_nm2 / np.abs(jumps * reaches).max(initial=1e-30)
+                jumps = jumps * (fitness(number) > fitness(other))
+            height = np.abs(jumps * reaches).max(initial=1e-30)
+            length = max(negligible_nm2 / height, height)
             cuts += [z + (1 - 2 * end) * length] * bool(3 * length < piece.end - piece.start)
             drifts.append(jumps)
         drifts[1:1] = np.zeros((len(cuts), len(piece.curves)))
@@ -224,11 +226,6 @@ def _with_drifts(
             yield Leaning(
                 piece._replace(start=start, end=stop), np.array(drifts[index : index + 2])
             )
-
-
-def _small(jumps: Array, reaches: Array, negligible_nm2: float) -> Array:
-    """The others stay steps."""
-    return jumps * ((jumps * reaches) ** 2 < negligible_nm2)
 
 
 def _jumps(ours: Row, theirs: Row) -> Array:
