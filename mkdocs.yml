@@ -29,6 +29,7 @@ nav:
   - Learn:
       - install.md
       - tutorial.md
+      - own-device.md
       - gallery.md
   - Describe a device:
       - case-file.md
@@ -40,6 +41,7 @@ nav:
       - bends.md
       - layouts.md
       - pins.md
+      - kits.md
   - Run it:
       - commands.md
       - python.md

@@ -3,6 +3,7 @@ import json
 
 from benchmarks import (
     bends,
+    census,
     design,
     devices,
     error_against_time,
@@ -53,6 +54,7 @@ LONG = {
     "pin_junctions": pins.junctions,
     "pin_networks": pins.networks,
     "pin_kits": pins.kits,
+    "census": census.generic_kit,
     "strip_kits": strip_stacks.kits,
     "strip_gratings": strips.gratings,
     "strip_apodized": strips.apodized_gratings,

@@ -100,7 +100,31 @@ def strip() -> None:
     saved(figure, "strip", "A TE port has $E_y$ > 0 in the core, and a TM port $E_x$ > 0.")
 
 
+def chip() -> None:
+    figure = Figure((9, 3), dpi=100, layout="constrained")
+    above, front = figure.subplots(1, 2)
+    for axis, title in ((above, "Seen from above"), (front, "Cross-section")):
+        axis.add_patch(Rectangle((-3, -1.7), 6, 3.4, color=CLADDING))
+        axis.set(xlim=(-3, 3), ylim=(-1.7, 1.7), aspect=1, title=title)
+        axis.axis("off")
+    above.add_patch(Rectangle((-3, 0.6), 6, 0.5, color=CORE))
+    above.text(-2.9, 1.25, "o1")
+    above.text(2.6, 1.25, "o2")
+    front.add_patch(Rectangle((-3, -1.7), 6, 0.3, color="#8fa9c4"))
+    front.add_patch(Polygon([(-0.8, 0.6), (0.8, 0.6), (0.7, 1.1), (-0.7, 1.1)], color=CORE))
+    for axis, theirs, ours in ((above, "xy", "zy"), (front, "yz", "yx")):
+        for start, names, who, colour in (
+            (-2.4, theirs, "gdsfactory", "k"),
+            (0.8, ours, "wgrse", MODE),
+        ):
+            for step, name in zip((1.1, 1.0j), names):
+                arrow(axis, start - 0.9j, step, name, colour)
+            axis.text(start, -1.25, who, color=colour)
+    figure.savefig(IMAGES / "axes_chip.png")
+
+
 if __name__ == "__main__":
     planar()
     round_guide()
     strip()
+    chip()

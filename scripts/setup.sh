@@ -59,15 +59,28 @@ make_debian_venv() {
 }
 
 make_wheel_venv() {
-  local python
-  for python in python3 python3.14 python3.13 python3.12 python3.11 /usr/bin/python3; do
-    if "$python" -c 'import sys, ensurepip; sys.exit(sys.version_info < (3, 11))' 2>/dev/null; then
+  local python least=${least_python:-11}
+  for python in python3 python3.14 python3.13 python3.12 python3.11 /usr/bin/python3 \
+    "$venv.python/bin/python"; do
+    if "$python" -c "import sys, ensurepip; sys.exit(sys.version_info < (3, $least))" 2>/dev/null; then
       "$python" -m venv "$venv"
       : >"$venv/constraints.txt"
       return
     fi
   done
-  fail "Python 3.11 or newer, with its venv module, was not found"
+  local conda
+  conda=$(command -v micromamba mamba conda | head -n 1) || true
+  [ -n "$conda" ] && [ ! -e "$venv.python" ] ||
+    fail "Python 3.$least or newer, with its venv module, was not found"
+  say "installing Python 3.13 from conda-forge"
+  "$conda" create -q -y -p "$venv.python" -c conda-forge python=3.13 >/dev/null </dev/null
+  make_wheel_venv
+}
+
+# gdsfactory needs a newer Python than Debian 12 has, and so an environment of its own.
+prepare_kits() {
+  venv=$venv-kits least_python=12 WGRSE_STACK=wheels
+  prepare kits
 }
 
 install_group() {

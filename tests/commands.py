@@ -19,14 +19,14 @@ WHEELS = Path(sys.prefix, "wheels/bin/python")  # with MPICH, beside Debian's st
 ENVIRONMENT = dict(os.environ, PATH=f"{Path(sys.executable).parent}:{os.environ['PATH']}")
 
 
-def execute(words, code=0, env=None, **options):
+def execute(words, code=0, env=None, timeout=240, **options):
     reply = subprocess.run(
         [str(word) for word in words],
         env=ENVIRONMENT | (env or {}),
         stdin=subprocess.DEVNULL,
         capture_output=True,
         text=True,
-        timeout=240,
+        timeout=timeout,
         **options,
     )
     assert reply.returncode == code, reply.stdout + reply.stderr

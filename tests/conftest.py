@@ -17,9 +17,18 @@ def pytest_addoption(parser):
     parser.addoption(
         "--full-stack", action="store_true", help="fail, not skip, without a part of the stack"
     )
+    parser.addoption("--gdsfactory", action="store_true", help="run the tests that need it too")
     parser.addoption("--full", action="store_true", help="run the long solves too")
     parser.addoption(
         "--quick", action="store_true", help="run only the tests that are marked quick"
+    )
+
+
+def pytest_ignore_collect(collection_path, config):
+    return (
+        collection_path.name == "test_components.py"
+        and not config.getoption("--gdsfactory")
+        or None
     )
 
 

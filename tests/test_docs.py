@@ -12,6 +12,7 @@ import wgrse_hpc
 from wgrse_hpc import load_case, solve
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PLAIN_PAGES = [page for page in PAGES if page.name != "tutorial.md"]  # which needs gdsfactory
 
 
 def blocks(page, language):
@@ -23,8 +24,10 @@ def pages_with(language):
     return pytest.mark.parametrize("page", pages, ids=lambda page: page.name)
 
 
-@pytest.mark.long("commands.md", "tutorial.md", "design.md", "cluster.md", "strips.md", "round.md")
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.long(
+    "commands.md", "own-device.md", "design.md", "cluster.md", "strips.md", "round.md"
+)
+@pytest.mark.parametrize("page", PLAIN_PAGES, ids=lambda page: page.name)
 def test_commands_and_then_programs(page):
     """A case whose first line is its file's name is saved for them."""
     Path("scripts").symlink_to(ROOT / "scripts")

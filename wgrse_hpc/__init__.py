@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from wgrse_hpc.jobs.batch import solve_many
     from wgrse_hpc.jobs.solve import solve
     from wgrse_hpc.kits.components import from_gdsfactory
-    from wgrse_hpc.kits.sax_models import sax_model
+    from wgrse_hpc.kits.sax_models import sax_model, sax_straight
     from wgrse_hpc.materials.lookup import MaterialData, find_materials, load_material
     from wgrse_hpc.plots.plot import plot
     from wgrse_hpc.results.hdf5 import load_spectrum
@@ -65,6 +65,7 @@ __all__ = [
     "optimize",
     "plot",
     "sax_model",
+    "sax_straight",
     "solve",
     "solve_many",
     "survey_layout",
@@ -92,7 +93,7 @@ _HOMES = {
     "jobs.solve": ("solve",),
     "jobs.batch": ("solve_many",),
     "kits.components": ("from_gdsfactory",),
-    "kits.sax_models": ("sax_model",),
+    "kits.sax_models": ("sax_model", "sax_straight"),
 }
 
 

@@ -89,6 +89,16 @@ def test_submitted_job_stops_on_a_signal_and_resumes(cluster):
     assert not Path("injected").exists()
 
 
+@pytest.mark.long
+def test_submitted_folder_of_cases(cluster):
+    for name, points in (("first", 2), ("it is", 3)):
+        hole(points).save(f"cells/{name}.json")
+    job = wgrse("submit", "cells", "-o", "results", "--ranks", 2, env=cluster).stdout.strip()
+    assert "JobState=COMPLETED" in wait_for_end(job, cluster)
+    assert [points_done(f"results/{name}.h5") for name in ("first", "it is")] == [2, 3]
+    assert "nothing is left" in refusal("submit", "cells", "-o", "results", env=cluster)
+
+
 def test_submitted_scan(cluster):
     case = load_case("example:coupler_scan", {"sweep.parameters.period.points": 2})
     job = wgrse("submit", saved(case), "-o", "out.h5", "--ranks", 2, env=cluster).stdout.strip()

@@ -20,6 +20,7 @@ from wgrse_hpc.errors import WgrseError
 
 _SECTION_DECIMALS = 4  # of a nanometre; coarser than what turning a cell leaves
 _ON_THE_PLANE_NM = 1e-5
+_MISFIT = 1.25  # the ratio within which a guide has the width that its pin states
 _MOST_SHEAR = 0.2  # the slope of a wall at a pin, beyond which it is taken for a skew end face
 
 
@@ -125,7 +126,11 @@ class PinnedLayout:
                 if is_reversed
                 else f"layout.pins: {pin} lies on no guide of the listed layers{self._nearest(pin)}"
             )
-        if on_plane and _are_alike(on_plane[0], within[0], _MOST_SHEAR * self.slack_nm):
+        least = _MOST_SHEAR * self.slack_nm
+        if on_plane and (
+            _are_alike(on_plane[0], within[0], least)
+            or all(abs(np.sum(own[core])) < least for own, core in (on_plane, within))  # it flares
+        ):
             return PinGuide(pin, *on_plane, _ON_THE_PLANE_NM)
         deeper = [polygons.intervals_at(layer, 4 * self.slack_nm, 1) for layer in seen]
         behind, core = section_of(pin, deeper), within[1]
@@ -187,14 +192,20 @@ def _point(at: complex) -> Area:
 
 
 def section_of(pin: Pin, spans: list[list[Interval]]) -> tuple[list[list[Interval]], int] | None:
-    """The narrowest layer under the pin is its core. Of the others, all that hangs together with
-    that goes on too."""
+    """The narrowest layer that is under all of the pin is its core; on a much wider face, only as
+    wide as the pin. Of the others, all that hangs together with that goes on too."""
     half = 0.49 * pin.width
     under = [[s for s in layer if s[0] < half and -half < s[1]] for layer in spans]
     if not any(under):
         return None
     widths = [layer[-1][1] - layer[0][0] if layer else np.inf for layer in under]
+    if any(pin.width / _MISFIT <= width < np.inf for width in widths):
+        widths = [width if pin.width / _MISFIT <= width else np.inf for width in widths]
     core = len(widths) - 1 - int(np.argmin(widths[::-1]))
+    if 0 < _MISFIT * pin.width < widths[core] and len(under[core]) == 1:
+        ((low, high),) = under[core]
+        under[core] = [(max(low, -pin.width / 2), min(high, pin.width / 2))]
+        spans = [under[core] if n == core else layer for n, layer in enumerate(spans)]
     islands = polygons.joined([span for layer in spans for span in layer])
     own = [s for s in islands if s[0] <= under[core][-1][1] and under[core][0][0] <= s[1]]
     kept = [[s for s in layer if own[0][0] <= s[0] and s[1] <= own[-1][1]] for layer in spans]

@@ -76,7 +76,8 @@ class Batch:
         known = team.on_root(lambda: {name: own for name, own, _ in self._surveyed() if own})
         for name, outcome in known.items() if team.rank == 0 else ():
             report(name, outcome)
-        waiting, found = [name for name in self._readers if name not in known], {}
+        waiting = [name for name in self._readers if name not in known]
+        found = dict[str, Outcome]()
         queue = Queue(team, max(min(len(waiting), team.size), 1))
         with team.abort_on_failure(), team.split(queue.group) as sharers:
             while not any(sharers.allgather(stop.requested())):
@@ -93,7 +94,7 @@ class Batch:
         return {name: known.get(name, Outcome(STOPPED)) for name in self._readers}
 
     def plan(self, nodes: int, cores: int, memory: Memory, ranks: int | None) -> Plan:
-        """Of those that are still to be solved, each on one rank; the arguments are `make_plan`'s."""
+        """As `make_plan`, of those that are still to be solved, each on one rank."""
         plans = list[Plan]()
         for name, outcome, _ in self._surveyed():
             try:

@@ -36,8 +36,8 @@ class Materials:
         example = _NIOBATE if is_niobate else '{"n": 2.0}'
         near = f"; {suggestion(name, self._given)}" if self._given else ""
         raise WgrseError(
-            f"the level {level.name!r} is of the unknown material {level.material!r}; map it, as in "
-            f'materials={{"{level.material or level.name}": {example}}}, or to a name that '
+            f"the level {level.name!r} is of the unknown material {level.material!r}; map it, as "
+            f'in materials={{"{level.material or level.name}": {example}}}, or to a name that '
             f"`wgrse material` finds{near}"
         )
 
@@ -49,7 +49,7 @@ def layout_of(
     that cover the wafer."""
     blankets = [own for own in drawing.levels if own.polygons is None and cladding is None]
     layers, outlines, numbers = [], [], set[tuple[int, int]]()
-    for level in sorted(levels[::-1], key=lambda level: -level.order):
+    for level in sorted(levels, key=lambda level: level.order)[::-1]:
         if level.obstacle:
             raise WgrseError(f"the level {level.name!r} cannot be solved: {level.obstacle}")
         layer, datatype = min(level.layers)

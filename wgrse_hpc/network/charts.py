@@ -21,7 +21,8 @@ from wgrse_hpc.units import Array
 DECIMALS = 4  # of a nanometre, so that what is level or symmetric stays so in spite of round-off
 _NEWTON_STEPS, _FULL_STEPS, _STEP_NM, _FOUND_NM = 100, 10, 1e-3, 1e-7
 _STRAIGHT_NM = 2e-4  # a side whose image bulges by less stays one side
-_ROUGHEST_NM = 0.5  # likewise, far out in the tails of the light
+_ROUND_OFF_NM = 1e-3
+_ROUGHEST_NM = 0.5  # as _STRAIGHT_NM, far out in the tails of the light
 _RIPPLE_PHASE = 2.0  # radians of the guided wave; light does not feel a ripple of so short a period
 _SNAP_SLOPE = 0.1  # a vertex of so gentle a wall may slide along it
 _LEAST_PIECES, _MOST_PIECES = 2, 12
@@ -118,7 +119,10 @@ class Unroller:
         walls = shapely.STRtree(shapely.linestrings(as_rows(np.concatenate(corners))))
         rings = [self._unrolled(ring, walls) for ring in rings_of(area)]
         if rings:
-            points = _symmetric(np.concatenate(rings), length)
+            points = np.concatenate(rings)
+            # Round-off must not part a straight wall from its pin's guide, which is on a grid.
+            on_grid = np.round(2 * points.imag) / 2 - points.imag
+            points = _symmetric(points + 1j * on_grid * (np.abs(on_grid) < _ROUND_OFF_NM), length)
             rings = np.split(points, np.cumsum([len(ring) for ring in rings])[:-1])
         return cut_to_length(rings, length)
 

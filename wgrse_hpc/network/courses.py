@@ -13,6 +13,7 @@ from wgrse_hpc.units import Array
 
 _STEP_ANGLE = 0.2  # radians between two of its stations; its quadrature is then exact
 _GENTLE_END = 0.15  # of a bend's greatest curvature; with less at both ends it has no jump
+_MOST_WINDING = 7.0  # radians of one fit, whose errors of heading add up
 _MOST_SAMPLES, _MOST_KNOTS = 4000, 400
 
 Stretch = tuple[float, float, float]  # a length, and the curvature at its start and at its end
@@ -101,6 +102,17 @@ def fitted_bend(points: Array, first: float, last: float, allowed: float) -> lis
             return bend
         count = max(count + 1 + (count == 0), count * 4 // 3)
     return None
+
+
+def fitted_bends(points: Array, first: float, last: float, allowed: float) -> list[Stretch] | None:
+    """The same; but one that winds far, as a spiral does, is fitted half by half."""
+    headings, middle = np.unwrap(np.angle(np.diff(points))), len(points) // 2
+    if np.abs(headings - headings[0]).max() < _MOST_WINDING:
+        return fitted_bend(points, first, last, allowed)
+    heading = float(np.angle(points[middle + 2] - points[middle - 2]))
+    before = fitted_bends(points[: middle + 1], first, heading, allowed)
+    after = fitted_bends(points[middle:], heading, last, allowed)
+    return before + after if before and after else None
 
 
 def _least_squares(z: Array, drift: Array, angle: float, count: int) -> Array:

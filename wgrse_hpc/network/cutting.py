@@ -212,7 +212,7 @@ class _Run:
             beside = seen.imag - curvature * seen.real**2 / 2
             near = (np.abs(seen.real) < _FIT_WIDTHS * width) & (np.abs(beside) < width)
             seen, sides = seen[near], np.sign(beside[near])
-            if min(np.count_nonzero(sides > 0), np.count_nonzero(sides < 0)) < 2:
+            if min(np.count_nonzero(sides > 0), np.count_nonzero(sides < 0)) < 3:
                 break
             # Two concentric circles, with weights that fade towards the window's ends.
             table = np.transpose([1 + 0 * sides, seen.real, np.abs(seen) ** 2 / 2, sides])

@@ -121,7 +121,7 @@ class Wiring:
         """Of all its members' errors, that the faces make which were left out; [point]."""
         chains = [member.chain for member in self._network.members]
         own = sum(c.chart.neglect.returned_by_faces(tails) * self._radiated(c) for c in chains)
-        return own / (sum(self._errors(chain, tails) for chain in chains) + 1e-300)
+        return own / (np.sum([self._errors(chain, tails) for chain in chains], axis=0) + 1e-300)
 
     def joined(self, tails: Tails, kept_modes: int) -> Joined:
         """By reciprocity, a change δS of one member changes the whole by aᵀ δS a, where a are the

@@ -10,7 +10,7 @@ from wgrse_hpc.device.areas import Area, as_rows, polygons_in
 from wgrse_hpc.device.frames import Frame
 from wgrse_hpc.device.turns import NEAREST_EDGE
 from wgrse_hpc.network.charts import DECIMALS, Chart, End, Unroller, slab_boxes
-from wgrse_hpc.network.courses import Course, Stretch, fitted_bend, straight
+from wgrse_hpc.network.courses import Course, Stretch, fitted_bends, straight
 from wgrse_hpc.network.neglect import Neglect
 from wgrse_hpc.network.sketches import Sketch, Unsolvable
 from wgrse_hpc.network.tails import Tails
@@ -57,6 +57,9 @@ def lone_chart(sketch: Sketch, wire: Wire, tails: Tails, tolerance: float) -> Ch
         raise Unsolvable(f"a radius of {radius:.4g} nm is too small for its guide", complex(place))
     z = course.stations(min(radius / _STATIONS_PER_RADIAN, tails.wavelength), beyond)
     most = min((1 - NEAREST_EDGE) * radius, _WIDEST_BAND * tails.wavelength)
+    z = np.union1d(
+        z, np.arange(0, course.length, 4 * most)
+    )  # a straight's end may be nearer another
     wide = _Band(course, z, most, half_core)
     near = _Band(course, z, min(half_core + clearance, wide.half_width), half_core)
     lead_nm = 2 * (beyond + wide.half_width)
@@ -147,7 +150,7 @@ def _course_of(sketch: Sketch, wire: Wire, tails: Tails) -> Course:
                 a, b = a + direction * margin / 2, b
             between = wire.between(wire.position_of(before) + 1, wire.position_of(a) - 1)
             points = np.array([before, *wire.points[between], a])
-            bend = fitted_bend(points, heading, heading + turn, _STRAY * sketch.widths[0])
+            bend = fitted_bends(points, heading, heading + turn, _STRAY * sketch.widths[0])
             if not bend:
                 raise Unsolvable("the guide winds too much to be followed", before)
             bends.append(bend)

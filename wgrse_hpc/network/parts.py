@@ -18,7 +18,7 @@ Spans = tuple[tuple[Interval, ...], ...]  # of each layer
 
 
 class PartMaker:
-    """Its parts lack the claddings' faces beyond `depth_nm`, of which the first is at `wafer_nm`."""
+    """Its parts lack the claddings' faces beyond `depth_nm`; the first is at `wafer_nm`."""
 
     def __init__(self, case: Case, depth_nm: float = math.inf) -> None:
         assert case.pinned

@@ -14,7 +14,7 @@ from wgrse_hpc import limits
 from wgrse_hpc.case.case import Case
 from wgrse_hpc.case.part import Part
 from wgrse_hpc.case.pinned_layout import PinGuide
-from wgrse_hpc.device.areas import as_rows, rings_of
+from wgrse_hpc.device.areas import as_rows, polygons_in, rings_of
 from wgrse_hpc.errors import WgrseError
 from wgrse_hpc.guides.kinds import kind_of
 from wgrse_hpc.model import leads
@@ -43,6 +43,7 @@ _USUAL_LOSS = 0.02  # for which room is left in the tolerance, since a chart may
 _MOST_SHARES = 3.0, 1.5
 _FAR_FACES = 1.0  # wavelengths from a core to a wafer, and twice that to a slab's edge
 _FAR_TOLERANCE = 3e-4  # below this, even the radiation of a good cell matters
+_APART = 20.0  # wavelengths between two devices in one cell
 _N_EFF_SHARE = 0.05  # of the tolerance, for the phase along all straight guides
 
 
@@ -96,12 +97,15 @@ class Planner:
 
     def network(self) -> Network:
         sketch, wires = self._sketch, self._wires(self._sketch)
-        if self._gentle_axis(sketch, wires) or self._is_for_the_true_plane(sketch, wires):
+        is_one = self._is_one_group
+        if is_one and (
+            self._gentle_axis(sketch, wires) or self._is_for_the_true_plane(sketch, wires)
+        ):
             return self._whole()
         refusal = None
         for eagerly in (False, True):
             try:
-                if not cuts_of(sketch, wires, self.tails, self._clearance, eagerly):
+                if is_one and not cuts_of(sketch, wires, self.tails, self._clearance, eagerly):
                     return self._whole()
                 return self._cut_up(eagerly)
             except Unsolvable as error:
@@ -110,6 +114,13 @@ class Planner:
             return self._whole()
         assert refusal
         raise refusal
+
+    @property
+    def _is_one_group(self) -> bool:
+        """Unlike an array of devices, between which a mesh would be wasted."""
+        reach = max(_APART * self.tails.wavelength, 2 * self._clearance) / 2
+        cores = self._sketch.cores(0.0).simplify(self._sketch.widths[0] / 4)
+        return len(polygons_in(cores.buffer(reach, quad_segs=2))) == 1
 
     def chain_from_pin(self, number: int) -> Chain:
         axis = -self._sketch.guides[number].pin.facing
@@ -208,7 +219,8 @@ class Planner:
         self._sketch = sketch = self._sketch.with_endless_slabs(self._clearance)
         self._take_modes(self._carried_modes())
         wires = self._wires(sketch)
-        if not (cuts := cuts_of(sketch, wires, self.tails, self._clearance, eagerly)):
+        cuts = cuts_of(sketch, wires, self.tails, self._clearance, eagerly)
+        if not cuts and self._is_one_group:
             return None
         if len(cuts) > limits.CUTS:
             raise WgrseError(f"layout: it needs more than the limit of {limits.CUTS} cuts")

@@ -89,6 +89,7 @@ class Mesher:
         self.power = 2 * max(2 / math.pi * exponent, 0.4)
         self._strength = _CORNER_STRENGTH * min(max(map(abs, contrasts)), 2) ** 2 + 1e-12
         self.edges = edges_of(self.sections)
+        self._profiles = {profile for section in self.sections for profile in columns_of(section)}
 
     def bound_axes(self, edges: tuple[Edges, Edges] | None = None) -> tuple[Axis, Axis]:
         """Real all the way out, to where even the weakest guided mode has died."""
@@ -134,18 +135,17 @@ class Mesher:
 
     def wavenumber_between(self, low: float, high: float) -> float:
         """The greatest between those two heights."""
-        profiles = {profile for section in self.sections for profile in columns_of(section)}
         eps = (
             abs(material.eps(self.energy_ev))
-            for edges, materials, _ in profiles
+            for edges, materials, _ in self._profiles
             for material, (a, b) in zip(materials, pairwise([-math.inf, *edges, math.inf]))
             if a < high - _SAME_NM and low + _SAME_NM < b
         )
         return min(self.k0 * math.sqrt(max(eps, default=math.inf)), self.steepest)
 
     def light_in_films(self, edges: Edges) -> Callable[[float, float], float]:
-        """For an `axis` along x: a thick cladding between a core and its wafer needs fewer functions
-        than a core. The margins stay as they are."""
+        """For an `axis` along x: a thick cladding between a core and its wafer needs fewer
+        functions than a core. The margins stay as they are."""
         first, last = edges.places[0], edges.places[-1]
         return lambda low, high: (
             self.wavenumber_between(low, high) if first < (low + high) / 2 < last else self.steepest

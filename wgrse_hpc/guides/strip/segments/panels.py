@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from functools import lru_cache
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -111,6 +112,7 @@ def degrees_for(errors: Array) -> Array:
     )
 
 
+@lru_cache(maxsize=64)
 def _change(part: Interval, k: float) -> float:
     return 0.0 if part.is_straight else max(part.turn, float(part.strains(k).sum()))
 

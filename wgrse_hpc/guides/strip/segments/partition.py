@@ -81,7 +81,7 @@ class Meshing(NamedTuple):
     slowest_port: float  # the same without leaky ones, as the first level had it
 
 
-@lru_cache(maxsize=4)  # checks, prices and the solve all ask for the same
+@lru_cache(maxsize=16)  # checks, prices and the solve all ask for the same
 def partition_of(
     device: Device, aims: Meshing, window: Beside, coarser: Frame | None, is_swept: bool
 ) -> "Partition":

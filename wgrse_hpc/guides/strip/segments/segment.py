@@ -226,12 +226,14 @@ class Segment:
             ):
                 columns[zone + 1].add(section.materials[index])
 
-        def light(low: float, high: float) -> float:
-            return mesher.wavenumber_of(columns[np.searchsorted(lines, (low + high) / 2)])
+        wavenumbers = [own and mesher.wavenumber_of(own) for own in columns]
+
+        def light(low: float, high: float) -> Any:
+            return wavenumbers[np.searchsorted(lines, (low + high) / 2)]
 
         edges = Edges(places, frozenset(x for x in inner if round(x, 6) not in flat), frame.plane)
         margins = places[0] - lines[0], lines[-1] - places[-1]
-        by_zone = light if along and inner else None
+        by_zone: Any = light if along and inner else None
         if not (along or self._moves[0]):
             by_zone = mesher.light_in_films(edges)
         axis = mesher.axis(edges, margins, frame[1:3], True, by_zone)
