@@ -6,7 +6,8 @@ import numpy as np
 
 from wgrse_hpc.case.case import Case
 from wgrse_hpc.errors import AccuracyWarning
-from wgrse_hpc.guides.resolution import Resolution
+from wgrse_hpc.guides.kinds import kind_of
+from wgrse_hpc.guides.resolution import Resolution, field_needs
 from wgrse_hpc.interpolation import chebyshev
 from wgrse_hpc.model.model import Model
 from wgrse_hpc.parallel.threads import blas_threads
@@ -39,10 +40,13 @@ def between_beams(spectrum: Spectrum) -> Array:
 
 
 def _refined(case: Case, energies: Array, tolerance: float) -> refinement.Answer:
+    needs, latest = kind_of(case).beam_pair_needs(field_needs(case), tolerance), list[Model]()
+
     def evaluate(resolution: Resolution, active: Array) -> refinement.Level | None:
-        model = Model(case, energies[active], resolution, "lapack")
+        model = Model(case, energies[active], resolution, "lapack", needs, (), *latest)
         if model.past_limits:
             return None
+        latest[:] = [model]
 
         def at(energy: float) -> Array:
             solution = FieldSolution(model.expansion(energy), model.items)
@@ -55,7 +59,9 @@ def _refined(case: Case, energies: Array, tolerance: float) -> refinement.Answer
             tolerance / 5,
             tolerance,
         )
-        return refinement.Level(values, model, lost, sampled)
+        return refinement.Level(
+            values, model, lost, sampled, fit_error=model.discretisation.fit_error
+        )
 
     start = refinement.first_resolution(case, tolerance)
     floor = refinement.round_off(case, energies[-1])

@@ -206,4 +206,7 @@ def _table(spectrum: Spectrum, modes: int | None) -> dict[str, Array]:
             name, entry = f"{beam}_from_{names[index]}", amplitudes[:, index]
             table[f"efficiency_{name}"] = np.abs(entry) ** 2
             table[f"S_{name}_re"], table[f"S_{name}_im"] = entry.real, entry.imag
+    for dipole in spectrum.dipoles:
+        table[f"purcell_{dipole}"] = spectrum.purcell(dipole)
+        table |= {f"beta_{dipole}_into_{names[i]}": spectrum.beta(dipole)[:, i] for i in ports}
     return table

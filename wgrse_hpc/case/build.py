@@ -11,13 +11,13 @@ from wgrse_hpc import limits
 from wgrse_hpc.case.drawings import WrittenLayer, drawings_of, has_slants, region_count
 from wgrse_hpc.case.layout_device import LayoutDevice
 from wgrse_hpc.case.layout_stack import LayoutStack
+from wgrse_hpc.case.light import beam_of, dipole_of
 from wgrse_hpc.case.painting import Painter, across_the_axis, odd_shapes
 from wgrse_hpc.case.tables import case_file as schema
 from wgrse_hpc.case.tables.validation import brief, validate_device
 from wgrse_hpc.case.template import Place, at, spelt
 from wgrse_hpc.device import shapes
 from wgrse_hpc.device.assembly import layers_of, tidied, with_repeats
-from wgrse_hpc.device.beams import Beam
 from wgrse_hpc.device.bends import angle_of, bent, in_frame, in_turning_frame
 from wgrse_hpc.device.cells import is_skew
 from wgrse_hpc.device.frames import STRAIGHT, Frame
@@ -122,20 +122,11 @@ class Builder:
             ),
             side_faces=frame.side_faces,
         )
-        self.beams = tuple(self._beam(*entry) for entry in (spec.beams or {}).items())
+        beams, dipoles = (spec.beams or {}).items(), (spec.dipoles or {}).items()
+        self.beams = tuple(beam_of(*entry, spec, self.device) for entry in beams)
+        self.dipoles = tuple(dipole_of(*entry, spec, self.device, span_ev[1]) for entry in dipoles)
         if self.between_rows:  # written down, since a result without it had straight lines
             self.stored["solver"].setdefault("tables", "smooth")
-
-    def _beam(self, name: str, spec: schema.BeamSpec) -> Beam:
-        """By default its waist is where its axis meets the device: mid-way, on the core."""
-        half, length = self.device.half_thickness, self.device.body.length
-        x, z = {"left": (0, 0), "right": (0, length)}.get(
-            spec.side, (half if spec.side == "above" else -half, length / 2)
-        )
-        x, z = (
-            usual if given is None else given for usual, given in ((x, spec.x_nm), (z, spec.z_nm))
-        )
-        return Beam(name, spec.side, spec.waist_nm, spec.angle_deg, x, z)
 
     def _material(self, entry: dict[str, Any], place: str) -> Material:
         material = with_parts(self._library.material(entry, place), self._substitute)

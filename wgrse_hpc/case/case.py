@@ -107,7 +107,7 @@ class Case:
         self.materials = self._device.materials
         if self.pinned:
             self.materials = [own for own in self._places if len(own.parts) == 1]
-        self.beams, self.written = builder.beams, builder.written
+        self.beams, self.dipoles, self.written = builder.beams, builder.dipoles, builder.written
         self.odd_shapes, self.between_rows = builder.odd_shapes, builder.between_rows
         for material in self.materials:
             self._check_material(material)
@@ -137,6 +137,11 @@ class Case:
     def radiates(self) -> bool:
         """Whether it asks what leaves through the claddings."""
         return self.radiation or bool(self.beams)
+
+    @property
+    def needs_field(self) -> bool:
+        """Whether a sweep of it needs the light inside the device, and not S alone."""
+        return self.radiates or bool(self.dipoles)
 
     @property
     def sweep_as_written(self) -> Any:
@@ -225,8 +230,12 @@ class Case:
         return Case(self._data | tables | {"layout": None}, self._folder)
 
     def ports_only(self) -> "Case":
-        """Without beams and radiated powers, for work that needs only S."""
-        return self.updated({"beams": None, "output": None}) if self.radiates else self
+        """Without beams, dipoles and radiated powers, for work that needs only S."""
+        return (
+            self.updated(dict.fromkeys(("beams", "dipoles", "output")))
+            if self.needs_field
+            else self
+        )
 
     def with_materials(self, substitute: Callable[[Material], Material]) -> "Case":
         """A copy whose device has other materials. Its data stay those of the original."""

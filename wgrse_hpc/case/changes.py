@@ -13,6 +13,7 @@ _USERS_NAMES = (
     "sections",
     "materials",
     "beams",
+    "dipoles",
     "parameters",
 )  # tables whose keys the user chooses
 FILE_KEYS = ("file", "k_file", "gds", "pixels")  # each names a file, whose contents a case keeps
@@ -63,7 +64,7 @@ def _assign(data: dict[str, Any], keys: list[str], value: Any) -> None:
         if (
             depth == len(keys) - 1
             and value is None
-            and index in ("beams", "output", "optimize")
+            and index in ("beams", "dipoles", "output", "optimize")
             and not depth
         ):
             node.pop(index, None)

@@ -10,9 +10,9 @@ from wgrse_hpc.case.tables.validation import brief
 from wgrse_hpc.errors import WgrseError
 
 Place = tuple[str | int, ...]
-_VARIABLE_TABLES = ("waveguide", "materials", "sections", "device", "beams", "layout")
-_NAMED = ("materials", "sections", "beams")  # their keys are the user's own names
-_NUMBERS = ("n", "k", "eps", "delta_n", "axis", "repeat", "euler")
+_VARIABLE_TABLES = ("waveguide", "materials", "sections", "device", "beams", "dipoles", "layout")
+_NAMED = ("materials", "sections", "beams", "dipoles")  # their keys are the user's own names
+_NUMBERS = ("n", "k", "eps", "delta_n", "axis", "repeat", "euler", "along")
 _DATA = ("table", "values", "polygons_nm", "placed_at_nm", "contents")
 
 
@@ -123,7 +123,7 @@ class ExpandedCase:
         self._counting = {name for name, own in self._sections.items() if _uses_period(own)}
         self._layer_count = 0
         self.data = dict(template)
-        for key in ("waveguide", "layout", "materials", "beams"):
+        for key in ("waveguide", "layout", "materials", "beams", "dipoles"):
             if key in template:
                 self.data[key] = self._filled(template[key], (key,), (key,), None, key in _NAMED)
         self.data["sections"] = {

@@ -20,6 +20,8 @@ class Beam(NamedTuple):
     angle_deg: float
     x_nm: float
     z_nm: float
+    y_nm: float = 0.0
+    polarization: str = "TE"  # in three dimensions, where TE has its E along y
 
     @property
     def is_axial(self) -> bool:
@@ -30,6 +32,16 @@ class Beam(NamedTuple):
     def faces(self) -> tuple[int, ...]:
         """The claddings that its waves go into: 0 is the lower, and -1 the upper."""
         return {"below": (0,), "above": (-1,)}.get(self.side, (0, -1))
+
+    @property
+    def axis(self) -> Array:
+        """Along x, y and z."""
+        way, angle = (1 if self.side in ("above", "right") else -1), math.radians(self.angle_deg)
+        return np.array([math.sin(angle), 0, way * math.cos(angle)])[:: 1 if self.is_axial else -1]
+
+    def width_nm(self, k: float, distance_nm: float) -> float:
+        """Its 1/e radius so far from its waist, in a medium of this wavenumber."""
+        return self.waist_nm * math.hypot(1, 2 * distance_nm / (k * self.waist_nm**2))
 
     def spectrum(self, k: float, face: int, angles: Array) -> Array:
         """The amplitudes A(t) = exp(-(k w sin(t - t₀) / 2)²) of its plane waves, for the waist w.

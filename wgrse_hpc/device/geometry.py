@@ -131,6 +131,26 @@ def leaves(node: Node) -> Iterator[Uniform | Graded | Cell]:
         yield node
 
 
+def leaves_between(
+    node: Node, low: float, high: float, start: float = 0.0
+) -> Iterator[tuple[float, Uniform | Graded | Cell]]:
+    """Those that reach between these two z, each with the z at which it starts."""
+    if high < start or start + node.length < low:
+        return
+    if isinstance(node, Chain):
+        for item, offset in zip(
+            node.items, accumulate((i.length for i in node.items), initial=0.0)
+        ):
+            yield from leaves_between(item, low, high, start + offset)
+    elif isinstance(node, Repeat):
+        period = node.body.length
+        first, last = (int(np.clip((z - start) // period, 0, node.times - 1)) for z in (low, high))
+        for number in range(first, last + 1):
+            yield from leaves_between(node.body, low, high, start + number * period)
+    else:
+        yield start, node
+
+
 def neighbours(node: Node) -> tuple[Node, Node, set[tuple[Node, Node]]]:
     """Its first leaf and its last, and each two that touch."""
     if not isinstance(node, Chain | Repeat):

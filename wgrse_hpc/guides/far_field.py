@@ -55,6 +55,19 @@ class Cone(Pattern):
         return lobe_width(np.append(-self.angle_deg[::-1], self.angle_deg), excess)[0]
 
 
+@dataclass(frozen=True, eq=False)
+class Sky(Pattern):
+    """What a strip sends up or down, in two angles. A direction is tilted by `angle_deg` from the
+    normal towards +z, and then turned about z towards +y by `lateral_deg`. `power_per_deg` is summed
+    over that turn. The two polarizations are a beam's: TM has no E along y."""
+
+    lateral_deg: Array  # [angle, lateral]
+    per_steradian: Array  # [TE or TM, angle, lateral]
+    collected: float | None = (
+        None  # within the numerical aperture about the normal, if one was given
+    )
+
+
 class Radiation(NamedTuple):
     """Of one incoming mode, in fractions of its power. In a round guide, up is towards +z."""
 
@@ -63,6 +76,8 @@ class Radiation(NamedTuple):
     facet: Pattern | None  # the part of those two that enters a uniform far lead
     absorbed: float | None  # None if an endless part absorbs
     beams: list[float]
+    other_modes: float = 0.0  # that the leads guide, though they are no ports
+    in_slabs: float = 0.0  # that flat layers guide away from a strip
 
 
 class Emission(Protocol):

@@ -7,9 +7,11 @@ from typing import ClassVar, NoReturn, Protocol
 from wgrse_hpc.case.case import Case
 from wgrse_hpc.case.template import Place
 from wgrse_hpc.device.beams import Beam
+from wgrse_hpc.device.dipoles import Dipole
 from wgrse_hpc.device.geometry import PortChoice
 from wgrse_hpc.device.sections import Section
 from wgrse_hpc.errors import WgrseError
+from wgrse_hpc.guides.dipoles import Emitted, LitByDipoles
 from wgrse_hpc.guides.discretisation import Discretisation
 from wgrse_hpc.guides.economy import Economy
 from wgrse_hpc.guides.far_field import Emission, Radiation
@@ -17,9 +19,9 @@ from wgrse_hpc.guides.mode_shapes import ModeShapes
 from wgrse_hpc.guides.mode_table import ModeTable
 from wgrse_hpc.guides.resolution import FEWEST_DIGITS, FieldNeeds, Resolution
 from wgrse_hpc.modal.ports import PortSet
-from wgrse_hpc.scattering.field_grid import Sampler
-from wgrse_hpc.scattering.field_solution import FieldSolution, Source
-from wgrse_hpc.units import Array
+from wgrse_hpc.scattering.field_grid import Sampler, on_grid
+from wgrse_hpc.scattering.field_solution import FieldSolution
+from wgrse_hpc.units import Array, wavenumber
 
 USE_NUMERICAL = "leave out solver.basis and solver.size to use the numerical basis"
 
@@ -54,6 +56,10 @@ class Kind(ABC):
     has_te_fraction = False  # whether its ports mix polarizations, and a result says how much
     is_sized_by_unknowns = False  # whether a study's sizes count those, and not analytic states
     has_side_ports = False
+    has_aperture = False  # whether its far field gives the power within a numerical aperture
+    # Of a dipole's power in its endless medium. One of several azimuthal orders may hold next to
+    # nothing, and need be right only against so much.
+    dipole_floor = 0.0
     refinable = True  # its basis follows the tolerance, and is smooth in energy
 
     def __init__(self, case: Case) -> None:
@@ -149,22 +155,52 @@ class Kind(ABC):
         """As [row, incoming port]: each beam's amplitude, then the powers that go up and down."""
         self.refuse("[beams] or output.radiation")
 
+    def lit_by_dipoles(self, solution: FieldSolution) -> LitByDipoles:
+        self.refuse("[dipoles]")
+
+    def emitted(self, solution: FieldSolution, resolution: Resolution) -> Emitted:
+        """By its dipoles; in a round guide, into its own azimuthal order."""
+        energy = solution.basis.energy_ev
+        k = wavenumber(energy) * self.case.device.largest_index(energy)
+        return self.lit_by_dipoles(solution).emitted(k, resolution.digits)
+
     def with_side_ports(self, solution: FieldSolution) -> Array:
         """S among all of `Device.leads`. Those on the side faces refer to the plane x = 0."""
         self.refuse("arms through its sides")
 
     def radiation(
-        self, solution: FieldSolution, inputs: Array, resolution: Resolution
+        self,
+        solution: FieldSolution,
+        inputs: Array,
+        resolution: Resolution,
+        na: float | None = None,
     ) -> Radiation:
         """For the ports' amplitudes `inputs`, [port, 1]."""
         self.refuse("the far field")
 
-    def emission(self, resolution: Resolution, na: float | None) -> Emission:
-        self.refuse("the far field of a resonance, or a numerical aperture,")
+    def dipole_radiation(
+        self, solution: FieldSolution, resolution: Resolution, na: float | None
+    ) -> Radiation:
+        """Of its one dipole, in the units of `emitted`."""
+        lit = self.lit_by_dipoles(solution)
+        return self.radiation(lit.solution, lit.inputs(0), resolution, na)
 
-    def beam_source(self, solution: FieldSolution, beam: Beam, reach_nm: float) -> Source:
-        """It holds up to `reach_nm` beyond the device's ends."""
-        self.refuse("[beams]")
+    def emission(self, resolution: Resolution, na: float | None) -> Emission:
+        self.refuse("the far field of a resonance")
+
+    def field_of(
+        self, solution: FieldSolution, source: Beam | Dipole, across: Sequence[Array], z: Array
+    ) -> Array:
+        """Of a beam that comes in, or of its one dipole; as a `sampler` has it, [point, z]."""
+        if isinstance(source, Beam):
+            self.refuse("the field of a beam")
+        lit = self.lit_by_dipoles(solution)
+        inputs = lit.inputs(0).sum(axis=1, keepdims=True)
+        return on_grid(lit.solution, inputs, self.sampler(solution, *across), z)
+
+    def beam_pair_needs(self, needs: FieldNeeds, tolerance: float) -> FieldNeeds:
+        """With what `between_beams` needs besides."""
+        return needs
 
     def between_beams(self, solution: FieldSolution, resolution: Resolution) -> Array:
         """As [beam out, beam in]."""

@@ -1,9 +1,12 @@
 """How finely a device is discretised."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from wgrse_hpc.case.case import Case
+from wgrse_hpc.device.beams import Beam
+from wgrse_hpc.device.dipoles import Dipole
 
 DIGITS_PER_LEVEL = 1.2  # a factor of 16, so that a difference is nearly the coarser level's error
 FEWEST_DIGITS = 3.5  # on coarser meshes the errors do not yet fall steadily
@@ -43,10 +46,20 @@ class FieldNeeds(NamedTuple):
     y_nm: tuple[float, ...] = ()
     lit_faces: tuple[int, ...] = ()  # through which beams come in: 0 is the lower, -1 the upper
     bloch: bool = False  # whether Bloch modes are wanted, as mixtures of the left lead's states
+    dipoles: tuple[Dipole, ...] = ()
+    beams: tuple[Beam, ...] = ()  # that a fitted basis must hold
+    radiation: bool = False  # likewise, whether it must hold all that is radiated
+    beam_pairs: bool = False  # and all that the beams scatter
+    z_nm: tuple[float, ...] = ()  # between which the field of a beam or a dipole is wanted
 
 
-def field_needs(case: Case) -> FieldNeeds:
-    """What its beams and radiated powers need."""
-    waists = [beam.waist_nm for beam in case.beams if beam.is_axial]
+def field_needs(case: Case, variants: Sequence[Case] = ()) -> FieldNeeds:
+    """What its beams, dipoles and radiated powers need, and those of any `variants` of it."""
+    if case.guide_kind == "strip":
+        beams = dict.fromkeys(beam for own in variants or [case] for beam in own.beams)
+        return FieldNeeds(dipoles=case.dipoles, beams=(*beams,), radiation=case.radiation)
+    waist = max((beam.waist_nm for beam in case.beams if beam.is_axial), default=0.0)
     faces = tuple(sorted({face for beam in case.beams for face in beam.faces}))
-    return FieldNeeds(far=case.radiates, facet_waist_nm=max(waists, default=0.0), lit_faces=faces)
+    return FieldNeeds(
+        far=case.radiates, facet_waist_nm=waist, lit_faces=faces, dipoles=case.dipoles
+    )

@@ -8,6 +8,7 @@ from wgrse_hpc.device.geometry import SIDES
 from wgrse_hpc.device.sections import Section
 from wgrse_hpc.device.strips import ingredients_of
 from wgrse_hpc.errors import WgrseError
+from wgrse_hpc.guides.dipoles import check_dipoles
 from wgrse_hpc.guides.kind import USE_NUMERICAL
 from wgrse_hpc.guides.kinds import kind_of
 from wgrse_hpc.modal.ports import WEAK_ABSORPTION
@@ -34,7 +35,8 @@ def check_case(case: Case, guides: bool = True) -> None:
         _check_lead(case, getattr(case.device, side), side)
     kind.check_geometry()
     _check_ports(case)
-    if guides and leads.most_modes(case, energies) == 0:
+    check_dipoles(case)
+    if guides and not case.dipoles and leads.most_modes(case, energies) == 0:
         light = "mode" if case.polarization == "both" else f"{case.polarization} mode"
         light += "" if case.azimuthal_order is None else f" of order {case.azimuthal_order}"
         advice = _LAYOUT_ADVICE if case.layout else kind.how_to_guide

@@ -8,6 +8,7 @@ from wgrse_hpc.case.template import where
 from wgrse_hpc.device.geometry import leaves
 from wgrse_hpc.device.outline import outline
 from wgrse_hpc.errors import WgrseError
+from wgrse_hpc.guides.dipoles import check_dipoles
 from wgrse_hpc.guides.kinds import kind_of
 from wgrse_hpc.guides.resolution import field_needs
 from wgrse_hpc.interpolation.chebyshev import PANEL_NODES
@@ -39,6 +40,7 @@ def groups_of(case: Case) -> list[Group]:
         try:
             if index < 0:
                 check_case(variant, guides=False)
+            check_dipoles(variant)
             kind_of(variant).check_options()
         except WgrseError as error:
             values = {(name, None): value for name, value in case.scan.combination(number).items()}
@@ -61,7 +63,7 @@ def _likeness(variant: Case, number: int) -> int:
     """Equal for devices that one basis serves."""
     device = variant.device
     dense = len(variant.energy_ev) > 10 * PANEL_NODES and variant.solver.interpolate
-    if dense and not variant.radiates and device.body.length > 4 * short_length(variant):
+    if dense and not variant.needs_field and device.body.length > 4 * short_length(variant):
         return number  # interpolating its segments gains more than sharing would
     parts = frozenset([*device.sections, *device.cells, *outline(device).corners])
     return hash(
@@ -70,7 +72,7 @@ def _likeness(variant: Case, number: int) -> int:
             device.left,
             device.right,
             parts,
-            field_needs(variant),
+            field_needs(variant)._replace(beams=()),
             kind_of(variant).likeness(),
         )
     )

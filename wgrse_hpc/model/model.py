@@ -1,8 +1,8 @@
 """A case at one resolution: a basis for each energy, and the tree of layers to cascade."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from copy import copy
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -48,7 +48,7 @@ class Model:
         self.low, self.high = float(np.min(energies)), float(np.max(energies))
         self.variants: list[Model] = []
         self.misfits: dict[Section, float] = {}  # see Expansion
-        self.kind, needs = kind_of(case), needs or field_needs(case)
+        self.kind, needs = kind_of(case), needs or field_needs(case, variants)
         before = coarser.discretisation if coarser else None
         self.discretisation: Discretisation = self.kind.refined(
             before, self.low, self.high, resolution, needs
@@ -113,7 +113,7 @@ class Model:
     def seconds(self) -> float:
         """Nominal, for one energy."""
         seconds = self.seconds_of([self.root], self.keep)
-        if self.case.radiates:
+        if self.case.needs_field:
             seconds += cost.radiation_seconds(self.case, self.high, self.work, self.order)
         return seconds
 
@@ -162,23 +162,45 @@ class Model:
         )
 
     def responses(self, expansion: Expansion, team: Team = ALONE) -> Array:
-        """S, and under it the rows that the case asks for: its beams, and the power up and down.
+        """S, and under it the rows that the case asks for: its beams, the power up and down, and
+        its dipoles.
 
-        As [row, port]; with variants, [variant, row, port].
+        As [row, port], and with dipoles one more column; with variants, [variant, row, port].
         """
-        case = self.case
         if self.variants:
             expansion.kept = modes_on_ranks(team, expansion, self.root)
-            return np.array(team.map(lambda own: [own.responses(expansion)], self.variants))[:, 0]
-        if not (case.radiates or case.device.side_faces):
+            # Those that differ only in their beams follow each other.
+            solution = lru_cache(1)(lambda items: FieldSolution(expansion, items))
+            each = team.map(lambda own: [own._responses(expansion, ALONE, solution)], self.variants)
+            return np.array(each)[:, 0]
+        return self._responses(
+            expansion,
+            team,
+            lambda items: FieldSolution(
+                expansion, items, modes_on_ranks(team, expansion, self.root)
+            ),
+        )
+
+    def _responses(
+        self,
+        expansion: Expansion,
+        team: Team,
+        solve: Callable[[tuple[tree.Part, ...]], FieldSolution],
+    ) -> Array:
+        case, kind = self.case, self.kind
+        if not (case.needs_field or case.device.side_faces):
             return self.s_matrix(expansion, team)
         with phase("cascade"):
-            solution = FieldSolution(
-                expansion, self.items, modes_on_ranks(team, expansion, self.root)
-            )
+            solution = solve((*self.items,))
+            rows = kind.with_side_ports(solution) if case.device.side_faces else solution.s_matrix
             if case.radiates:
-                rows = np.vstack([solution.s_matrix, self.kind.leaving(solution, self.resolution)])
-            else:
-                rows = self.kind.with_side_ports(solution)
+                count = len(case.beams) + 2 * case.radiation
+                leaving = (
+                    kind.leaving(solution, self.resolution) if len(rows) else np.zeros((count, 0))
+                )
+                rows = np.vstack([rows, leaving])
+            if case.dipoles:
+                emitted = kind.emitted(solution, self.resolution).rows(kind.dipole_floor)
+                rows = np.vstack([np.pad(rows, ((0, 0), (0, 1))), emitted])
         # Ranks may differ in their round-off, and must still take the same decisions.
         return team.broadcast([rows])[0]

@@ -83,7 +83,11 @@ def create(
     )
     with files.replacing(path) as draft:
         files.check_room(
-            draft, len(energy_ev) * row + len(text) + 1024 * len(layout.beams) + _run_bytes(info)
+            draft,
+            len(energy_ev) * row
+            + len(text)
+            + 4096 * len(layout.beams + layout.dipoles)
+            + _run_bytes(info),
         )
         with _open(draft, "w") as file:
             file.attrs["format_version"] = 3 if has_pins(case) else 2 if scanned else 1
@@ -256,10 +260,12 @@ def read_in_parts(path: Path) -> Iterator[Spectrum]:
 
 
 def _layout(file: Any) -> Layout:
-    """The beams are in the case's order."""
-    beams = tuple(_case(file)["beams"]) if "beams" in file else ()
+    """The beams and the dipoles are in the case's order."""
+    beams, dipoles = (
+        tuple(_case(file)[key]) if key in file else () for key in ("beams", "dipoles")
+    )
     _, leads, modes = file["n_eff"].shape
-    return Layout(modes, beams, "radiated" in file, "te_fraction" in file, leads)
+    return Layout(modes, beams, "radiated" in file, "te_fraction" in file, leads, dipoles)
 
 
 def _stored_columns(file: Any) -> dict[str, tuple[tuple[int, ...], Any]]:

@@ -51,6 +51,10 @@ class Powers:
                 power = part.efficiency(beam, side=side)
                 curve = np.array([part.wavelength_nm, power, part.power_error(power)])
                 self._efficiencies.setdefault((side, beam), []).append(curve)
+        for name in part.dipoles:
+            purcell, beta = part.purcell(name), np.nansum(part.beta(name), axis=1) + 0 * part.error
+            self._widen(part, (name, "Purcell factor"), purcell, purcell * part.error)
+            self._widen(part, (name, "β"), beta, 2 * part.error)
         self._rows += len(part.done)
         self._last = part
 
@@ -62,6 +66,17 @@ class Powers:
             self._extremes[key] = [known[0], known[-1]]
 
     def lines(self) -> Iterator[tuple[str, str]]:
+        yield from self._of_first_mode()
+        for name in self._last.dipoles:
+            if best := self._extremes.get((name, "Purcell factor"), [None])[-1]:
+                text = f"{name}: Purcell factor {self._span(name, 'Purcell factor')}"
+                if self._rows > 1:
+                    text += f", the most at {best.wavelength_nm:.7g} nm"
+                    text += self._at(best.row) if self._last.parameters else ""
+                has_ports = self._extremes[name, "β"][-1].power > 0
+                yield "Dipole", text + f"; β into all ports {self._span(name, 'β')}" * has_ports
+
+    def _of_first_mode(self) -> Iterator[tuple[str, str]]:
         last = self._last
         side = next((side for side in last.sides if (side, "T") in self._extremes), None)
         if side is None:
@@ -83,7 +98,7 @@ class Powers:
             yield "Radiated", named("up", "down")
         for beam in last.beams:
             yield "Beam", f"{beam}: {self._peak(*np.hstack(self._efficiencies[side, beam]))}"
-        if last.parameters and not last.beams:
+        if last.parameters and not (last.beams or last.dipoles):
             best = self._extremes[side, name := "T" if reached else "R"][1]
             size = f"{name} {digits.or_below(best.power, best.error)}"
             yield "Best", f"the greatest, {size} at {best.wavelength_nm:.6g} nm{self._at(best.row)}"

@@ -56,7 +56,7 @@ def _differences(old: Any, new: Any, place: str) -> Iterator[str]:
         return
     if isinstance(old, dict) and isinstance(new, dict):
         for key in dict.fromkeys([*old, *new]):
-            if key not in _HARMLESS or place in ("sections", "materials", "beams"):
+            if key not in _HARMLESS or place in ("sections", "materials", "beams", "dipoles"):
                 yield from _differences(old.get(key), new.get(key), f"{place}.{key}".lstrip("."))
     elif isinstance(old, list) and isinstance(new, list) and len(old) == len(new):
         for index, pair in enumerate(zip(old, new)):

@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -37,6 +37,7 @@ class Layout(NamedTuple):
     radiation: bool = False
     te_fraction: bool = False
     leads: int = 2  # or with pins, as many as those
+    dipoles: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, case: Case, modes: int) -> "Layout":
@@ -46,6 +47,7 @@ class Layout(NamedTuple):
             case.radiation,
             kind_of(case).has_te_fraction,
             len(case.pinned.pins if case.pinned else case.device.leads),
+            tuple(dipole.name for dipole in case.dipoles),
         )
 
     def columns(self) -> dict[str, tuple[tuple[int, ...], Any]]:
@@ -56,6 +58,8 @@ class Layout(NamedTuple):
             "n_eff": (by_lead, _NAN),
             "n_eff_imag": (by_lead, _NAN),
             **{f"beams/{name}": ((ports,), _COMPLEX_NAN) for name in self.beams},
+            **{f"dipoles/{name}/purcell": ((), _NAN) for name in self.dipoles},
+            **{f"dipoles/{name}/beta": ((ports,), _NAN) for name in self.dipoles},
             **({"radiated": ((ports, 2), _NAN)} if self.radiation else {}),
             **({"te_fraction": (by_lead, _NAN)} if self.te_fraction else {}),
             "error": ((), _NAN),
@@ -92,6 +96,7 @@ class Spectrum:
     radiated: Array | None = None  # [point, in, up and down]
     parameters: dict[str, Array] = field(default_factory=dict)  # of a scan
     te_fraction: Array | None = None  # of a strip's ports, as n_eff
+    dipoles: dict[str, dict[str, Array]] = field(default_factory=dict)  # see `purcell` and `beta`
 
     @classmethod
     def of_columns(
@@ -99,8 +104,8 @@ class Spectrum:
     ) -> "Spectrum":
         own: dict[str, Any] = {}
         for path, array in columns.items():
-            group, _, name = path.rpartition("/")
-            (own.setdefault(group, {}) if group else own)[name] = array
+            *groups, name = path.split("/")
+            reduce(lambda outer, group: outer.setdefault(group, {}), groups, own)[name] = array
         return cls(energy_ev, case_data=case, info=info, **own)
 
     def __post_init__(self) -> None:
@@ -231,6 +236,10 @@ class Spectrum:
             k: v[rows] for k, v in vars(self).items() if isinstance(v, np.ndarray)
         }
         beams = {name: values[rows] for name, values in self.beams.items()}
+        arrays["dipoles"] = {
+            name: {key: values[rows] for key, values in own.items()}
+            for name, own in self.dipoles.items()
+        }
         spectrum = Spectrum(**arrays, beams=beams, case_data=case.to_dict(), info=self.info)
         spectrum.__dict__["case"] = case
         return spectrum
@@ -285,6 +294,21 @@ class Spectrum:
             best_combination(efficiency, len(self.case.energy_ev)) if self.parameters else np.s_[:]
         )
         return peak_of(self.wavelength_nm[rows], efficiency[rows])
+
+    def purcell(self, dipole: str | None = None) -> Array:
+        """A dipole's power over that in its endless medium, [point]; by default the first's."""
+        return self._of_dipole(dipole)["purcell"]
+
+    def beta(self, dipole: str | None = None) -> Array:
+        """The share of that power in each port, [point, index in S]."""
+        return self._of_dipole(dipole)["beta"]
+
+    def _of_dipole(self, dipole: str | None) -> dict[str, Array]:
+        name = next(iter(self.dipoles), "") if dipole is None else dipole
+        if name not in self.dipoles:
+            hint = suggestion(name, self.dipoles) if self.dipoles else "the case has no [dipoles]"
+            raise WgrseError(f"dipole = {dipole!r}: {hint}")
+        return self.dipoles[name]
 
     def power_up(self, mode: int = 1, side: str = "left") -> Array:
         """The fraction that is radiated upwards; the case needs `output.radiation`."""

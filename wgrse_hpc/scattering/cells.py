@@ -85,6 +85,19 @@ class SolvedCell:
             sides = traces[element.unknowns]
             yield element, np.vstack([-self._responses[index] @ sides, sides])
 
+    def unknowns_in(self, index: int) -> int:
+        """Of one element, with its traces."""
+        assert self._responses is not None
+        return sum(self._responses[index].shape)
+
+    def condensed(self, index: int, loads: Array) -> tuple[Array, Array]:
+        """From loads on all of those, the field inside it while its traces are held, and the loads
+        on them."""
+        assert self._responses is not None
+        matrix, inner = self.space.weak_form(index, self._energy)
+        on_traces = loads[inner:] - self._responses[index].T @ loads[:inner]
+        return np.linalg.solve(matrix[:inner, :inner], loads[:inner]), on_traces
+
     def _on_ends(self, drive: Array) -> Array:
         return self._scale * scipy.linalg.lu_solve(
             self._factors, self._scale * drive, check_finite=False

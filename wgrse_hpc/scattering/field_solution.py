@@ -2,7 +2,7 @@
 
 import weakref
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from functools import lru_cache, partial
+from functools import cached_property, lru_cache, partial
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -139,9 +139,18 @@ class FieldSolution:
         )
         self._interior = JointWaves(leaf, self.channels + count, room)
         self.leads = [item.section for item in items if isinstance(item, Lead)]
-        self._root = Chain(tuple(items))
-        whole = as_block(self._interior.piece(self._root))
-        self.s_matrix, self.left_ports = full_matrix(whole), len(whole.left)
+        self.items, self._root = items, Chain(tuple(items))
+
+    @cached_property
+    def s_matrix(self) -> Array:
+        return full_matrix(self.piece(self._root))
+
+    @cached_property
+    def left_ports(self) -> int:
+        return len(as_block(self.piece(self._root)).left)
+
+    def piece(self, part: Part) -> Piece:
+        return self._interior.piece(part)
 
     def parts(
         self,

@@ -83,7 +83,7 @@ def _probed(
         return _sheet_block(expansion, leaf)
     if isinstance(leaf, Cell):
         return _cell_block(solve_cell(leaf))
-    return _with_channels(without_sources(leaf))
+    return with_channels(without_sources(leaf), PATTERNS)
 
 
 class _ProbedCascade(LayerCascade):
@@ -117,21 +117,21 @@ class ProbedSolution(FieldSolution):
             yield from super()._within(part, waves, None)
 
 
-def _with_channels(piece: Piece) -> Piece:
+def with_channels(piece: Piece, count: int) -> Piece:
     """Of a part without sources, which the channels simply cross."""
     if isinstance(piece, Propagation):
-        return Propagation(np.append(np.ones(PATTERNS), piece.factors))
-    padded = Block(*(np.pad(matrix, (PATTERNS, 0)) for matrix in piece))
-    np.fill_diagonal(padded.through[:PATTERNS, :PATTERNS], 1)
+        return Propagation(np.append(np.ones(count), piece.factors))
+    padded = Block(*(np.pad(matrix, (count, 0)) for matrix in piece))
+    np.fill_diagonal(padded.through[:count, :count], 1)
     return padded
 
 
-def _with_sources(block: Block, to_left: Array, to_right: Array, own_response: Array) -> Block:
-    """`to_left` and `to_right` are the waves [state, pattern] that the sources send out."""
-    padded = as_block(_with_channels(block))
-    padded.left[:PATTERNS] = np.hstack([own_response, to_left.T])
-    padded.left[PATTERNS:, :PATTERNS] = to_left
-    padded.through[PATTERNS:, :PATTERNS] = to_right
+def with_sources(block: Block, to_left: Array, to_right: Array, own_response: Array) -> Block:
+    """`to_left` and `to_right` are the waves [state, channel] that the sources send out."""
+    padded = as_block(with_channels(block, count := len(own_response)))
+    padded.left[:count] = np.hstack([own_response, to_left.T])
+    padded.left[count:, :count] = to_left
+    padded.through[count:, :count] = to_right
     return padded
 
 
@@ -174,7 +174,7 @@ def _cell_block(solved: SolvedCell) -> Block:
     loads = _cell_loads(solved)
     dark = np.zeros((solved.states, PATTERNS))
     traces = solved.traces(dark, dark, loads)
-    return _with_sources(
+    return with_sources(
         solved.block(solved.states), *solved.leaving(traces), 0.5j * loads.T @ traces
     )
 

@@ -58,7 +58,7 @@ def _interval_points(
 ) -> Array:
     margin = 1e-6 * (span[1] - span[0])  # keeps clear of a cut-off at either end
     low, high = span[0] + margin, span[1] - margin
-    if sum(leads.mode_counts(case, (low + high) / 2)) == 0:
+    if sum(leads.mode_counts(case, (low + high) / 2)) == 0 and not case.dipoles:
         return np.arange(low, high, spacing)
     resolution = refinement.first_resolution(case, max(case.solver.tolerance, 1e-6))
     model = Model(case, [low, high], resolution, eigensolver)

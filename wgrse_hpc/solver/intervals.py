@@ -55,12 +55,12 @@ def interval_edges(case: Case, low: float, high: float) -> Array:
 
 def _widest_interval(case: Case, high: float) -> float:
     model = Model(case, [high], first_resolution(case, 1e-3), "lapack")
-    root = None if case.radiates else segmented(model.items, model.reference, short_length(case))
+    root = None if case.needs_field else segmented(model.items, model.reference, short_length(case))
     length = (
         max(segment.length for segment in segments_of(root)) if root else case.device.body.length
     )
     phase = _SEGMENT_PHASE_RANGE if root else _DEVICE_PHASE_RANGE
-    phase = RADIATING_PHASE_RANGE if case.radiates else phase
+    phase = RADIATING_PHASE_RANGE if case.needs_field else phase
     phase *= kind_of(case).economy.interval_factor
     return phase * HBAR_C_EV_NM / (case.device.largest_index(high) * max(length, 1e-9))
 

@@ -13,6 +13,8 @@ def excess_gain(case: Case, energies: Array, values: Array) -> Array | float:
     Args:
         values: [point, ..., row, port], with S in the first rows.
     """
+    if not values.shape[-1]:
+        return 0.0
     amplifies = any(np.any(np.imag(m.eps(energies)) < 0) for m in case.device.materials)
     # Ports that absorb or leak are not orthogonal in power.
     ports = (lead for e in energies[[0, -1]] for lead in leads.leads(case, e))

@@ -34,7 +34,7 @@ def panel_count(model: Model) -> int:
 def _segmented(model: Model) -> SegmentedDevice | None:
     """None if the device is short, or the field inside is needed."""
     case = model.case
-    if case.radiates or case.device.side_faces or model.variants or not model.kind.refinable:
+    if case.needs_field or case.device.side_faces or model.variants or not model.kind.refinable:
         return None
     root = segmented(model.items, model.reference, short_length(case))
     return SegmentedDevice(model, root) if root else None

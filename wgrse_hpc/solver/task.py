@@ -1,12 +1,14 @@
 """Solves one task, a single point or an interval of them, to the tolerance."""
 
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from wgrse_hpc.case.case import Case
 from wgrse_hpc.errors import WgrseError
 from wgrse_hpc.guides.bends.margins import lightest_k, slowest_tail, tail_error
+from wgrse_hpc.guides.dipoles import FAMILIES, Emitted
 from wgrse_hpc.guides.kinds import kind_of
 from wgrse_hpc.guides.resolution import Resolution
 from wgrse_hpc.interpolation import chebyshev
@@ -14,7 +16,8 @@ from wgrse_hpc.model import leads
 from wgrse_hpc.model.model import Model
 from wgrse_hpc.parallel.team import Team
 from wgrse_hpc.results.spectrum import Layout, Rows
-from wgrse_hpc.solver import refinement
+from wgrse_hpc.solver import intervals, refinement
+from wgrse_hpc.solver.dipoles import Powers, of_any_light, over_all_orders
 from wgrse_hpc.solver.passivity import excess_gain
 from wgrse_hpc.solver.port_misfit import PortMisfit
 from wgrse_hpc.solver.round_off import RoundOff
@@ -24,6 +27,7 @@ from wgrse_hpc.units import Array
 # A resonance between the nodes shows only by its tails, so even loose tolerances look this closely.
 LOOSEST_TARGET = 1e-8
 _TAIL_ENERGIES = 3
+_ORDER_SHARE = 0.4  # of the tolerance, for each azimuthal order of a dipole's power
 _SHARE_WEIGHT = 0.01  # a TE fraction need not be interpolated as closely as n_eff
 
 
@@ -59,29 +63,76 @@ def solve_chain(
         raise WgrseError(
             f"a mode is guided only very close to {energies[0]:g} eV; sweep that apart"
         )
-    if not len(ports):
+    if not (len(ports) or case.dipoles):
         columns["direct"][:] = 1
         return Rows(at, columns)
-    if kind_of(case).refinable:
+    if case.dipoles:
+        answer, purcell, beta = _with_dipoles(case, variants, energies, eigensolver, team)
+        for number, name in enumerate(layout.dipoles):
+            columns[f"dipoles/{name}/purcell"][:] = purcell[:, number]
+            columns[f"dipoles/{name}/beta"][:, ports] = beta[:, number]
+    elif kind_of(case).refinable:
         answer = _refined(case, variants, energies, eigensolver, team)
     else:
         answer = _at_fixed_size(case, variants, energies[0], eigensolver, team)
     if not np.isfinite(answer.values).all():
         raise WgrseError(f"S is not finite near {energies[0]:g} eV; does a material amplify?")
-    values = (
-        answer.values.swapaxes(0, 1).reshape(len(at), -1, len(ports)) if variants else answer.values
-    )
-    s, beams, powers = np.split(values, np.cumsum([len(ports), len(case.beams)]), axis=1)
+    values = _by_row(answer.values)[..., : len(ports)]
+    counts = len(ports), len(case.beams), 2 * case.radiation
+    s, beams, powers, _ = np.split(values, np.cumsum(counts), axis=1)
     columns["S"][:, ports[:, None], ports] = s
     for index, name in enumerate(layout.beams):
         columns[f"beams/{name}"][:, ports] = beams[:, index]
     if case.radiation:
         columns["radiated"][:, ports] = powers.real.swapaxes(1, 2)
-    for name, part in port_columns(case, energies, team).items():
+    for name, part in port_columns(case, energies, team).items() if len(ports) else ():
         columns[name].reshape(len(at), -1)[:, ports] = np.tile(part, (copies, 1))
     for name in ("error", "order", "direct", "basis_size"):
         columns[name][:] = np.tile(getattr(answer, name), copies)
     return Rows(at, columns)
+
+
+def _by_row(values: Array) -> Array:
+    """As [row of the result, ...]. With variants, each has all energies in turn."""
+    return np.concatenate(values.swapaxes(0, 1)) if values.ndim > 3 else values
+
+
+def _with_dipoles(
+    case: Case, variants: list[Case], energies: Array, eigensolver: str, team: Team
+) -> tuple[refinement.Answer, Array, Array]:
+    """With the Purcell factors [row, dipole], and β [row, dipole, port]."""
+    tolerance, floor, copies = case.solver.tolerance, kind_of(case).dipole_floor, len(variants) or 1
+
+    def solved(changes: dict[str, Any], some: Array) -> tuple[refinement.Answer, Emitted, Array]:
+        own, *others = (each.updated(changes) if changes else each for each in (case, *variants))
+        answer = _refined(own, others, some, eigensolver, team)
+        emitted = Emitted.of_rows(_by_row(answer.values)[:, -FAMILIES * len(case.dipoles) :], floor)
+        return answer, emitted, np.tile(answer.error, copies)[:, None] * (emitted.powers + floor)
+
+    def of_order(order: int) -> Powers:
+        if order == case.azimuthal_order and case.polarization == "both":
+            return emitted.powers, own_errors
+        changes = aim | of_any_light(order)
+        found = np.zeros((2, copies, len(energies), len(case.dipoles)))
+        if any(dipole.x_nm or any(dipole.along[2 * (not order) :][:2]) for dipole in case.dipoles):
+            for task in intervals.divide(case.updated(changes), energies, 1):
+                _, own, errors = solved(changes, energies[task])
+                found[:, :, task] = np.reshape([own.powers, errors], (2, copies, len(task), -1))
+        return np.concatenate(found[0]), np.concatenate(found[1])
+
+    share = 1.0 if case.azimuthal_order is None else _ORDER_SHARE
+    for _ in range(2):  # faint dipoles show only afterwards that their orders must be closer
+        aim: dict[str, Any] = {"solver.tolerance": share * tolerance} if share < 1 else {}
+        answer, emitted, own_errors = solved(aim, energies)
+        powers, errors = emitted.powers, own_errors
+        if case.azimuthal_order is not None:
+            powers, errors = over_all_orders(case, of_order)
+        error = np.abs(errors / powers).reshape(copies, len(energies), -1).max(axis=(0, 2))
+        if share == 1 or error.max() <= tolerance or answer.error.max() > share * tolerance:
+            break
+        share *= max(tolerance / error.max() / 2, 1e-3)
+    beta = np.sum(np.abs(emitted.amplitudes) ** 2, axis=2) / powers[..., None]
+    return answer._replace(error=np.maximum(answer.error, error)), powers, beta
 
 
 def port_columns(case: Case, energies: Array, team: Team) -> dict[str, Array]:
@@ -150,7 +201,7 @@ def _refined(
             sampled & exact,
             round_off=lambda points: round_off.at(energies[points]),
             fit_error=model.discretisation.fit_error,
-            least_error=excess_gain(case, some, values),
+            least_error=excess_gain(case, some, values[..., : -1 if case.dipoles else None]),
         )
 
     unseen = np.max([_tail_errors(own, energies) for own in variants or [case]], axis=0)

@@ -1,6 +1,7 @@
 """The shape of a case file. Meaning that spans several keys is checked in `build`."""
 
 import re
+from itertools import filterfalse
 from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag, model_validator
@@ -13,7 +14,9 @@ from wgrse_hpc.case.tables.shapes import ShapeSpec
 from wgrse_hpc.case.tables.types import (
     AnyCase,
     Bounded,
+    Complex,
     Length,
+    Polarization,
     Positive,
     Profile,
     Table,
@@ -178,6 +181,8 @@ class BeamSpec(Table):
     angle_deg: Annotated[float, AfterValidator(_leaves_the_guide)] = 0.0
     x_nm: Bounded | None = None
     z_nm: Bounded | None = None
+    y_nm: Bounded | None = None
+    polarization: Polarization | None = None
 
 
 def _beam_names(beams: dict[str, BeamSpec]) -> dict[str, BeamSpec]:
@@ -188,6 +193,26 @@ def _beam_names(beams: dict[str, BeamSpec]) -> dict[str, BeamSpec]:
                 "and other than in0, out0, left_1 or right_1"
             )
     return beams
+
+
+def _points_somewhere(along: list[list[float]]) -> list[list[float]]:
+    if len(along) != 3 or max(abs(part) for pair in along for part in pair) < 1e-100:
+        raise ValueError("should be three numbers that are not all 0; each may be [re, im]")
+    return along
+
+
+class DipoleSpec(Table):
+    x_nm: Bounded | None = None
+    y_nm: Bounded | None = None
+    r_nm: Length | None = None
+    z_nm: Bounded
+    along: Annotated[list[Complex], at_most(3), AfterValidator(_points_somewhere)]
+
+
+def _dipole_names(dipoles: dict[str, DipoleSpec]) -> dict[str, DipoleSpec]:
+    for name in filterfalse(str.isidentifier, dipoles):
+        raise Within(f".{name}: a dipole's name is made of letters, digits and _")
+    return dipoles
 
 
 class Output(Table):
@@ -212,6 +237,10 @@ class CaseSpec(Table):
     device: DeviceSpec
     beams: (
         Annotated[dict[str, BeamSpec], at_most(limits.BEAMS), AfterValidator(_beam_names)] | None
+    ) = None
+    dipoles: (
+        Annotated[dict[str, DipoleSpec], at_most(limits.DIPOLES), AfterValidator(_dipole_names)]
+        | None
     ) = None
     output: Output | None = None
     parameters: Parameters | None = None
@@ -263,6 +292,7 @@ class CaseSpec(Table):
             raise Within('device.ports = "pins" needs a [layout]; for layers, use "arms"')
         asked = {
             "[beams]": self.beams,
+            "[dipoles]": self.dipoles,
             "output.radiation": self.output and self.output.radiation,
             "[optimize]": self.optimize,
             "device.n_eff_near": self.device.n_eff_near,

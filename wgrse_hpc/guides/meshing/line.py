@@ -6,18 +6,21 @@ The models only aim. Accuracy is judged afterwards, by comparing one resolution 
 import cmath
 import math
 from bisect import bisect_left, bisect_right
+from collections.abc import Iterator, Sequence
 from functools import lru_cache
 from itertools import pairwise
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from wgrse_hpc.device.cells import Cell, Raster
-from wgrse_hpc.device.geometry import Device
+from wgrse_hpc.device.dipoles import Dipole
+from wgrse_hpc.device.geometry import Device, leaves_between
 from wgrse_hpc.device.outline import outline
 from wgrse_hpc.device.sections import Section
 from wgrse_hpc.device.walls import Ripples, with_walls
 from wgrse_hpc.fem1d.elements import Element
+from wgrse_hpc.guides.dipoles import NEAREST_NODE, near_zone_nm
 from wgrse_hpc.guides.meshing.singularities import (
     HIGHEST_DEGREE,
     Points,
@@ -38,6 +41,10 @@ _RIPPLE_CUTOFF = 2.0  # in the steepest wavenumber; the elements follow a wall's
 # The error of S for a unit of ripples and of their source's square, in TE and in TM. It is fitted
 # to silicon tapers and bends, against meshes that resolve each vertex.
 _RIPPLE_ERROR = (0.1, 0.04)
+_AROUND_A_DIPOLE = (
+    2.0  # radians in the densest medium, out to an absorber or to a cell that feels it
+)
+_DIPOLE = 10.0, 0.1  # strength and power; its error hardly falls with an element's size
 
 
 class Corner(NamedTuple):
@@ -73,6 +80,7 @@ class Mesher:
         energy_ev: float,
         digits: float,
         moving: bool = False,
+        dipoles: Sequence[Dipole] = (),
     ) -> None:
         # In TM the force on an edge is singular at a corner, and converges far slower than S.
         self._moving = moving and polarization == "TM"
@@ -87,6 +95,7 @@ class Mesher:
         self._corner_edges = sorted(self._outline.corners)
         self._corners: dict[float, Corner] = {}
         self._aim, self._walled = 10**-digits, dict[Cell, Walled]()
+        self._body, self._dipoles = device.body, dipoles
 
     def _within_reach(self, edges: set[float]) -> list[float]:
         """Those of the line that is meshed, rising."""
@@ -124,6 +133,9 @@ class Mesher:
     def nearest_singularity(self, x: float) -> tuple[Corner | None, float]:
         """The same, counting the shapes within cells."""
         corner, distance = self.nearest_corner(x)
+        for dipole in self._dipoles:
+            if (clear := abs(dipole.x_nm - x)) < distance:
+                corner, distance = Corner(1.0, min(corner.power if corner else 2.0, 2.0)), clear
         if self._outline.shaped:
             low, high = self._outline.shaped
             if (clear := max(low - x, x - high, 0)) < distance:
@@ -164,7 +176,17 @@ class Mesher:
             ]
         for edge in self._corner_edges if len(self._corner_edges) <= 2 * _FEW_EDGES else []:
             rows += [(complex(edge, z), 0.0, *self.corner(edge)) for z in (0, cell.length)]
+        for dipole, depth, hosts in self._near_dipoles():
+            places = (complex(dipole.x_nm, dipole.z_nm - z) for z, leaf in hosts if leaf == cell)
+            rows += [(place, depth, *_DIPOLE) for place in places]
         return _as_points(rows)
+
+    def _near_dipoles(self) -> Iterator[tuple[Dipole, float, list[tuple[float, Any]]]]:
+        """Each with its near zone, and with the layers and cells around it and their starts."""
+        reach = _AROUND_A_DIPOLE / self.steepest
+        for dipole in self._dipoles:
+            hosts = leaves_between(self._body, dipole.z_nm - reach, dipole.z_nm + reach)
+            yield dipole, near_zone_nm(dipole, self.steepest), [*hosts]
 
     def degree_beside_axis(self, innermost: bool, lower: Array, upper: Array) -> int:
         """The least across an element of a cell, whose sides pass through these x."""
@@ -203,7 +225,19 @@ class Mesher:
                 key = place, round(math.log(distance + 1e-6) * 3), power > 0
                 if key not in strongest or strength >= strongest[key][2]:
                     strongest[key] = at.real, distance, strength, power
-        return _as_points(list(strongest.values()))
+        rows = list(strongest.values())
+        for dipole, depth, hosts in self._near_dipoles():
+            depths = (
+                min(dipole.z_nm - z, z + leaf.length - dipole.z_nm)
+                for z, leaf in hosts
+                if isinstance(leaf, Cell)
+            )
+            depth, images = (
+                max(NEAREST_NODE * depth, *depths, 0),
+                (1, -1)[: 1 + self._outline.symmetric],
+            )
+            rows += [(way * dipole.x_nm, depth, *_DIPOLE) for way in images]
+        return _as_points(rows)
 
     def _for_cells(self, mesh: list[Element], resolution: Resolution) -> list[Element]:
         """Refined for what the cells' singularities and pixels leave on their ends."""
@@ -244,14 +278,18 @@ class Mesher:
         Args:
             window: any x in nm that it must reach, such as a field picture's.
         """
-        found = []
+        found, ways = [], (1, -1)[: 1 + self._outline.symmetric]
+        room = _AROUND_A_DIPOLE / self.steepest
+        window += tuple(
+            way * (d.x_nm + own) for d in self._dipoles for own in (-room, room) for way in ways
+        )
         for low, high in pairwise(self._fixed_edges(window)):
             inner = self._edges[bisect_right(self._edges, low) : bisect_left(self._edges, high)]
             if self._can_fit([low, *inner, high], resolution):
                 found += self._fitted([low, *inner, high], resolution)
             else:
                 found.append(self._rough(low, high, resolution))
-        return self._for_cells(found, resolution) if self._cells else found
+        return self._for_cells(found, resolution) if self._cells or self._dipoles else found
 
     def _corner(self, a: complex, b: complex) -> Corner:
         """The error model of a right-angled corner between two permittivities.

@@ -4,7 +4,6 @@ import numpy as np
 
 from wgrse_hpc import limits
 from wgrse_hpc.case.case import Case
-from wgrse_hpc.device.beams import Beam
 from wgrse_hpc.device.geometry import cladding_along
 from wgrse_hpc.errors import WgrseError
 from wgrse_hpc.guides.kind import USE_NUMERICAL
@@ -12,9 +11,8 @@ from wgrse_hpc.guides.meshing.checks import check_cells, check_width
 from wgrse_hpc.guides.planar.analytic.basis import obstacle
 from wgrse_hpc.guides.planar.analytic.graded import step_count
 from wgrse_hpc.guides.planar.discretisations import elements_expected
-from wgrse_hpc.guides.radiation.checks import check_far_field, waves_per_nm
+from wgrse_hpc.guides.radiation.checks import check_beam, check_far_field
 from wgrse_hpc.materials.models import Material
-from wgrse_hpc.modal.ports import WEAK_ABSORPTION
 from wgrse_hpc.units import Array
 
 
@@ -33,36 +31,13 @@ def _eps(case: Case, material: Material) -> Array:
 
 def check_options(case: Case) -> None:
     for beam in case.beams if not case.device.bends else ():
-        _check_beam(case, beam)
+        faces = () if beam.is_axial else beam.faces
+        runs = cladding_along(case.device, *faces) if faces else getattr(case.device, beam.side)
+        check_beam(case, beam, runs.materials)
     if case.radiates:
         check_far_field(case)
     if case.solver.guided_only:
         _check_guided_only(case)
-
-
-def _check_beam(case: Case, beam: Beam) -> None:
-    place, device = f"beams.{beam.name}.side = {beam.side!r}", case.device
-    if beam.is_axial:
-        media = getattr(device, beam.side).materials
-        problem = "that lead must be one uniform medium, with x_nm = [-inf, inf]"
-    else:
-        media = cladding_along(device, beam.faces[0]).materials
-        problem = "the endless medium there must be the same all along the device and its leads"
-    if len(media) > 1:
-        raise WgrseError(f"{place}: {problem}")
-    eps = _eps(case, media[0])
-    if np.abs(eps.imag).max() > WEAK_ABSORPTION or eps.real.min() <= 0:
-        raise WgrseError(
-            f"{place}: the beam would start in {case.place_of(media[0])}, which absorbs or is a "
-            "metal; choose another side, or add lossless = true"
-        )
-    sizes = {"waist_nm": beam.waist_nm, "x_nm": beam.x_nm, "z_nm": beam.z_nm}
-    for key, size in sizes.items():
-        if abs(size) * waves_per_nm(case) > limits.FAR_FIELD_WAVELENGTHS:
-            raise WgrseError(
-                f"beams.{beam.name}.{key} = {size:g}: above the limit of "
-                f"{limits.FAR_FIELD_WAVELENGTHS} wavelengths"
-            )
 
 
 def _check_steps(case: Case) -> None:

@@ -1,13 +1,18 @@
 """Planar guides: layers across x that are endless in y, in TE or in TM."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
+from functools import partial
+
+import numpy as np
 
 from wgrse_hpc.case.case import Case
 from wgrse_hpc.case.template import Place
 from wgrse_hpc.device.beams import Beam
+from wgrse_hpc.device.dipoles import Dipole
 from wgrse_hpc.device.geometry import PortChoice
 from wgrse_hpc.device.sections import Section
 from wgrse_hpc.errors import WgrseError
+from wgrse_hpc.guides.dipoles import LitByDipoles
 from wgrse_hpc.guides.discretisation import Discretisation
 from wgrse_hpc.guides.far_field import Radiation
 from wgrse_hpc.guides.kind import Adjoint, Kind
@@ -15,6 +20,7 @@ from wgrse_hpc.guides.meshing.checks import check_geometry
 from wgrse_hpc.guides.mode_shapes import ModeShapes
 from wgrse_hpc.guides.mode_table import ModeTable
 from wgrse_hpc.guides.planar import checks, slips
+from wgrse_hpc.guides.planar.dipoles import LineSource, families
 from wgrse_hpc.guides.planar.discretisations import AnalyticDiscretisation, NumericalDiscretisation
 from wgrse_hpc.guides.planar.field import PlanarSampler
 from wgrse_hpc.guides.planar.ports.cutoffs import cutoffs_of
@@ -28,6 +34,7 @@ from wgrse_hpc.guides.planar.radiation.far_field import radiation_of
 from wgrse_hpc.guides.planar.radiation.patterns import leaving
 from wgrse_hpc.guides.planar.side_ports import with_side_ports
 from wgrse_hpc.guides.resolution import FieldNeeds, Resolution
+from wgrse_hpc.scattering.field_grid import on_grid
 from wgrse_hpc.scattering.field_solution import FieldSolution
 from wgrse_hpc.units import Array
 
@@ -94,6 +101,9 @@ class Planar(Kind):
     def leaving(self, solution: FieldSolution, resolution: Resolution) -> Array:
         return leaving(self.case, solution, resolution.angle_tolerance)
 
+    def lit_by_dipoles(self, solution: FieldSolution) -> LitByDipoles:
+        return LitByDipoles(solution, self.case.dipoles, families, partial(LineSource, solution))
+
     def with_side_ports(self, solution: FieldSolution) -> Array:
         device, energy_ev = self.case.device, solution.basis.energy_ev
         faces = zip(device.side_faces, device.leads[2:])
@@ -102,13 +112,25 @@ class Planar(Kind):
         )
 
     def radiation(
-        self, solution: FieldSolution, inputs: Array, resolution: Resolution
+        self,
+        solution: FieldSolution,
+        inputs: Array,
+        resolution: Resolution,
+        na: float | None = None,
     ) -> Radiation:
         return radiation_of(self.case, solution, inputs, resolution.angle_tolerance)
 
-    def beam_source(self, solution: FieldSolution, beam: Beam, reach_nm: float) -> BeamSource:
-        claddings = claddings_of(self.case, solution.basis.energy_ev)
-        return BeamSource(solution, claddings, beam, reach_nm)
+    def field_of(
+        self, solution: FieldSolution, source: Beam | Dipole, across: Sequence[Array], z: Array
+    ) -> Array:
+        if isinstance(source, Dipole):
+            return super().field_of(solution, source, across, z)
+        beyond = max(-z.min(), z.max() - self.case.device.body.length, 0)
+        currents = BeamSource(
+            solution, claddings_of(self.case, solution.basis.energy_ev), source, beyond
+        )
+        dark = np.zeros((len(solution.s_matrix), 1))
+        return on_grid(solution, dark, self.sampler(solution, *across), z, currents)
 
     def between_beams(self, solution: FieldSolution, resolution: Resolution) -> Array:
         claddings = claddings_of(self.case, solution.basis.energy_ev)
@@ -119,4 +141,6 @@ class Planar(Kind):
 
         if self.case.device.bends:
             raise WgrseError("a device with bends cannot have gradients yet")
+        if self.case.dipoles:
+            raise WgrseError("a case with [dipoles] cannot have gradients yet")
         return PlanarAdjoint(self.case, places)

@@ -111,7 +111,9 @@ def design_space(
     needs: FieldNeeds,
 ) -> tuple[Space, CellSpaces]:
     """Spaces for all of `energies`."""
-    mesher = Mesher(device, polarization, max(energies), resolution.digits, needs.moving)
+    mesher = Mesher(
+        device, polarization, max(energies), resolution.digits, needs.moving, needs.dipoles
+    )
     (window, scaled_nm, clear_nm), lowest = NO_MARGINS, min(energies)
     if device.bends:
         leads = (
@@ -131,7 +133,7 @@ def design_space(
         lights = [k0 * math.sqrt(abs(medium.eps(min(energies))) + 0.01) for medium in media]
         light = min(lights)
         length = max(device.body.length, needs.length_nm) + 2 / light
-        buffered = len(media) == 1 and corner and side not in needs.lit_faces
+        buffered = len(media) == 1 and corner and side not in needs.lit_faces and not needs.dipoles
         buffer = _buffer(device, side, face, distance, energies) if buffered else None
         decays, amplitudes = _mode_tails(device, polarization, energies, side, bool(buffer))
         outgoing = absorber.OutgoingWaves(
@@ -153,6 +155,8 @@ def design_space(
             )
         elif needs.far:
             outgoing = outgoing._replace(grazing_power=3.0)
+        if needs.dipoles:  # whose power, near a mode's cut-off, falls only as the angle does
+            outgoing = outgoing._replace(grazing_power=1.0)
         absorbers.append(absorber.wavenumbers(outgoing, resolution.digits))
     ends = [section.eps(max(energies))[[0, -1]] for section in device.sections]
     densest = max(mesher.steepest, wavenumber(max(energies)) * math.sqrt(np.abs(ends).max()))

@@ -1,11 +1,16 @@
-"""Refuses a device that is too long for its radiation to be followed."""
+"""Refuses the radiation and the beams that cannot be followed."""
+
+from collections.abc import Sequence
 
 import numpy as np
 
 from wgrse_hpc import limits
 from wgrse_hpc.case.case import Case
+from wgrse_hpc.device.beams import Beam
 from wgrse_hpc.device.geometry import cladding_along, layer_count
 from wgrse_hpc.errors import WgrseError
+from wgrse_hpc.materials.models import Material
+from wgrse_hpc.modal.ports import WEAK_ABSORPTION
 from wgrse_hpc.units import wavenumber
 
 
@@ -31,6 +36,30 @@ def check_far_field(case: Case) -> None:
                     f"{case.place_of(medium)}: beams and the far field need isotropic endless "
                     "media, though all finite layers may be crystals"
                 )
+
+
+def check_beam(case: Case, beam: Beam, media: Sequence[Material]) -> None:
+    """`media` are all the endless ones on its side."""
+    place = f"beams.{beam.name}.side = {beam.side!r}"
+    if len(media) > 1 and beam.is_axial:
+        endless = "r_nm = [0, inf]" if case.guide_kind == "round" else "x_nm = [-inf, inf]"
+        raise WgrseError(f"{place}: that lead must be one uniform medium, with {endless}")
+    if len(media) > 1:
+        raise WgrseError(
+            f"{place}: the endless medium there must be the same all along the device and its leads"
+        )
+    eps = np.atleast_1d(media[0].eps(case.energy_ev))
+    if np.abs(eps.imag).max() > WEAK_ABSORPTION or eps.real.min() <= 0:
+        raise WgrseError(
+            f"{place}: the beam would start in {case.place_of(media[0])}, which absorbs or is a "
+            "metal; choose another side, or add lossless = true"
+        )
+    for key in ("waist_nm", "x_nm", "y_nm", "z_nm"):
+        if abs(size := getattr(beam, key)) * waves_per_nm(case) > limits.FAR_FIELD_WAVELENGTHS:
+            raise WgrseError(
+                f"beams.{beam.name}.{key} = {size:g}: above the limit of "
+                f"{limits.FAR_FIELD_WAVELENGTHS} wavelengths"
+            )
 
 
 def waves_per_nm(case: Case) -> float:

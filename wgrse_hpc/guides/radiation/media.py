@@ -88,8 +88,8 @@ class EndlessMedia:
         q = np.where(q.imag < 0, -q, q)
         left, right = np.zeros((2, *q.shape), complex)
         ahead, widths = angles > 0, np.diff(bounds)
-        left[ahead], right[ahead] = _from_right(q[ahead], self.weights, widths)
-        mirrored = _from_right(q[~ahead, ::-1], self.weights[::-1], widths[::-1])
+        left[ahead], right[ahead] = from_right(q[ahead], self.weights, widths)
+        mirrored = from_right(q[~ahead, ::-1], self.weights[::-1], widths[::-1])
         right[~ahead], left[~ahead] = (part[:, ::-1] for part in mirrored)
         scale = scale * (np.exp(-1j * along * bounds[end]) / self.weights[end])[:, None]
         return PlaneWaves(q, scale * self.weights * left, scale * self.weights * right, bounds, kx)
@@ -98,7 +98,7 @@ class EndlessMedia:
         return math.acos(math.sqrt(min(max(kx_squared / self.index(end) ** 2, 0), 1)))
 
 
-def _from_right(q: Array, weights: Array, widths: Array) -> tuple[Array, Array]:
+def from_right(q: Array, weights: Array, widths: Array) -> tuple[Array, Array]:
     """Fresnel's amplitudes in a stack, for a unit wave that comes in from the right.
 
     Args:

@@ -87,7 +87,7 @@ def design_space(
     meshes, rates = [], []
     tails = _mode_tails(device, light, energies)
     meshers = [
-        RadialMesher(device, like, max(energies), resolution.digits, light.m)
+        RadialMesher(device, like, max(energies), resolution.digits, light.m, needs.dipoles)
         for like in ("TM", "TE")
     ]
     last_edge = (outline(device).extent or (0, 0))[1]
@@ -128,10 +128,11 @@ def _outgoing(
     k0 = wavenumber(energy_ev)
     lights = [k0 * math.sqrt(abs(medium.eps(energy_ev)) + 0.01) for medium in media]
     length = max(device.body.length, needs.length_nm) + 2 / min(lights)
-    grazing = min(math.sqrt(2 * min(lights) / length), 1 / face)
+    grazing = min(math.sqrt(2 * min(lights) / length), 1 / max(face, needs.facet_waist_nm))
+    power = 3.0 if needs.far else 6.0  # the far field looks along the axis too
     return absorber.OutgoingWaves(
         grazing=grazing,
-        grazing_power=3.0 if needs.far else 6.0,  # the far field looks along the axis too
+        grazing_power=2.0 if needs.dipoles or needs.facet_waist_nm else power,  # as a solid angle
         steepest=max(mesher.steepest, *lights),
         corner_power=corner.power if corner else 4.0,
         corner_distance=min(distance, 1e6) if len(media) == 1 else 0.0,

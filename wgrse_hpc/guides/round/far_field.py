@@ -16,6 +16,7 @@ from wgrse_hpc.guides.meshing.element import nodes_along
 from wgrse_hpc.guides.radiation import angles
 from wgrse_hpc.guides.radiation.media import EndlessMedia
 from wgrse_hpc.guides.radiation.overlaps import FaceOverlap
+from wgrse_hpc.guides.round.beams import AxialBeam
 from wgrse_hpc.guides.round.rings import Light, rings_of
 from wgrse_hpc.scattering.field_solution import CellField, FieldSolution, LayerField
 from wgrse_hpc.units import Array, wavenumber
@@ -34,6 +35,7 @@ class RoundEmission:
     def __init__(self, case: Case, tolerance: float, na: float | None = None) -> None:
         self._case, self._tolerance, self._na = case, tolerance, na
         self._media: EndlessMedia | None = None
+        self._beams: list[AxialBeam] = []
         self._directions = self._weights = np.empty(0)
 
     def amplitudes(self, solution: FieldSolution, inputs: Array) -> Array:
@@ -54,9 +56,15 @@ class RoundEmission:
             found = towards(self._directions)
         else:
             self._media = media[0]
+            self._beams = [AxialBeam(self._case, beam, energy) for beam in self._case.beams]
             first = self._panels(media[0], radius)
             self._directions, self._weights, found = angles.refined(towards, first, self._tolerance)
         return found.reshape(len(found), 2, inputs.shape[1])
+
+    def into_beams(self, amplitudes: Array) -> Array:
+        """As [beam, input]."""
+        each = [beam.overlap(self._directions, self._weights, amplitudes) for beam in self._beams]
+        return np.reshape(each, (len(each), amplitudes.shape[2]))
 
     def powers(self, amplitudes: Array) -> Array:
         """Towards +z and towards -z, as [way, input]."""
@@ -64,18 +72,19 @@ class RoundEmission:
         return (ways * self._weights) @ np.sum(np.abs(amplitudes) ** 2, axis=1)
 
     def radiation(self, amplitudes: Array, side: str) -> Radiation:
-        """From the `amplitudes` of one input, which came from that `side`."""
+        """From the `amplitudes` of inputs that do not interfere, and came from that `side`."""
         assert self._media
         device, cones = self._case.device, []
         for way, end in ((-1, 0), (1, -1)):
             own = np.flatnonzero(way * self._directions > 0)[::-way]
             from_axis = np.pi / 2 - np.abs(self._directions[own])
-            light = amplitudes[own, :, 0], Light.of(self._case).turn
+            light = np.linalg.norm(amplitudes[own], axis=2), Light.of(self._case).turn
             cones.append(cone_of(from_axis, self._weights[own], *light, self._aperture(end)))
         energy, beyond = self._case.energy_ev[0], int(side == "left")
         lossless = not any(np.imag(material.eps(energy)) for material in device.materials)
         facet = None if (device.left, device.right)[beyond].edges else cones[beyond]
-        return Radiation(cones[0], cones[1], facet, absorbed=0.0 if lossless else None, beams=[])
+        beams = np.sum(np.abs(self.into_beams(amplitudes)) ** 2, axis=1).tolist()
+        return Radiation(cones[0], cones[1], facet, 0.0 if lossless else None, beams)
 
     def _aperture(self, end: int) -> float | None:
         """Its half-angle in the medium at that end."""
@@ -98,7 +107,9 @@ class RoundEmission:
             # Where a wave grazes the medium at the other end, the pattern has a branch point.
             other = media.index(-1 - end)
             critical += [way * math.acos(other / own)] if 0 < other < own * (1 - 1e-9) else []
-        return angles.panels([whole], allowed, critical)
+        return angles.panels(
+            [whole, *(beam.span(radius) for beam in self._beams)], allowed, critical
+        )
 
 
 def _overlap(

@@ -1,18 +1,23 @@
 """Round guides: rings about the axis, at one azimuthal order."""
 
+import math
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
 from wgrse_hpc.device.geometry import PortChoice
 from wgrse_hpc.device.sections import Section
 from wgrse_hpc.errors import WgrseError
+from wgrse_hpc.guides.dipoles import LitByDipoles
 from wgrse_hpc.guides.far_field import Radiation
 from wgrse_hpc.guides.kind import Kind
 from wgrse_hpc.guides.meshing.checks import check_cells, check_geometry
 from wgrse_hpc.guides.mode_shapes import ModeShapes
 from wgrse_hpc.guides.radiation.checks import check_far_field
 from wgrse_hpc.guides.resolution import FieldNeeds, Resolution
+from wgrse_hpc.guides.round.beams import AxialBeam, beam_to_beam, check_beams
+from wgrse_hpc.guides.round.dipoles import RingSource, families
 from wgrse_hpc.guides.round.discretisation import RoundDiscretisation, elements_expected
 from wgrse_hpc.guides.round.far_field import RoundEmission
 from wgrse_hpc.guides.round.field import RoundSampler
@@ -27,7 +32,8 @@ from wgrse_hpc.units import Array
 class Round(Kind):
     name, across = "round", "r"
     field_unit_name = "/radius"
-    has_axis = True
+    has_axis = has_aperture = True
+    dipole_floor = 0.1
     how_to_guide = (
         "waveguide.core must have a higher index than the cladding, and be wide enough for this "
         "azimuthal_order; a mode whose tail is over 10^4 wavelengths long counts as cut off. "
@@ -73,15 +79,16 @@ class Round(Kind):
 
     def check_options(self) -> None:
         case, device = self.case, self.case.device
-        if case.beams or case.solver.guided_only:
-            self.refuse("[beams]" if case.beams else "solver.guided_only")
-        if not case.radiation:
+        if case.solver.guided_only:
+            self.refuse("solver.guided_only")
+        if not case.radiates:
             return
+        check_beams(case)
         check_far_field(case)
         for lead in (device.left, device.right):
             rates = self.ports(lead, case.middle_energy_ev, device.ports).decay_rates()
             if np.any(rates.real < np.abs(rates.imag)):
-                self.refuse("the far field or output.radiation together with leaky ports")
+                self.refuse("[beams], the far field or output.radiation together with leaky ports")
 
     def mode_shapes(self, section: Section, energy_ev: float) -> ModeShapes:
         ports = self.ports(section, energy_ev, self.case.device.ports)
@@ -96,12 +103,31 @@ class Round(Kind):
 
     def leaving(self, solution: FieldSolution, resolution: Resolution) -> Array:
         emission = self.emission(resolution, None)
-        return emission.powers(emission.amplitudes(solution, np.eye(len(solution.s_matrix))))
+        amplitudes = emission.amplitudes(solution, np.eye(len(solution.s_matrix)))
+        powers = [emission.powers(amplitudes)] * self.case.radiation
+        return np.vstack([emission.into_beams(amplitudes), *powers])
+
+    def lit_by_dipoles(self, solution: FieldSolution) -> LitByDipoles:
+        driven = partial(families, Light.of(self.case))
+        return LitByDipoles(solution, self.case.dipoles, driven, partial(RingSource, solution))
+
+    def beam_pair_needs(self, needs: FieldNeeds, tolerance: float) -> FieldNeeds:
+        case, digits = self.case, 1 - math.log10(tolerance)
+        beams = (AxialBeam(case, beam, float(case.energy_ev.min())) for beam in case.beams)
+        return needs._replace(x_nm=(max(beam.radius_nm(digits) for beam in beams),))
+
+    def between_beams(self, solution: FieldSolution, resolution: Resolution) -> Array:
+        case, energy_ev = self.case, solution.basis.energy_ev
+        return beam_to_beam(solution, [AxialBeam(case, beam, energy_ev) for beam in case.beams])
 
     def radiation(
-        self, solution: FieldSolution, inputs: Array, resolution: Resolution
+        self,
+        solution: FieldSolution,
+        inputs: Array,
+        resolution: Resolution,
+        na: float | None = None,
     ) -> Radiation:
-        emission = self.emission(resolution, None)
+        emission = self.emission(resolution, na)
         side = "left" if inputs[: solution.left_ports].any() else "right"
         return emission.radiation(emission.amplitudes(solution, inputs), side)
 

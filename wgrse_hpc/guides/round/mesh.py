@@ -1,11 +1,13 @@
 """The elements along the radius: as across a planar guide, and with regard to the axis."""
 
 import math
+from collections.abc import Sequence
 from itertools import pairwise
 
 import numpy as np
 
 from wgrse_hpc.device.cells import Cell
+from wgrse_hpc.device.dipoles import Dipole
 from wgrse_hpc.device.geometry import Device
 from wgrse_hpc.fem1d.elements import Element
 from wgrse_hpc.guides.meshing.line import Mesher, Walled
@@ -49,10 +51,16 @@ class RadialMesher(Mesher):
     """For ψ with the `polarization` "TM", and for q with "TE"."""
 
     def __init__(
-        self, device: Device, polarization: str, energy_ev: float, digits: float, m: int
+        self,
+        device: Device,
+        polarization: str,
+        energy_ev: float,
+        digits: float,
+        m: int,
+        dipoles: Sequence[Dipole] = (),
     ) -> None:
         self._m, self._digits = m, digits
-        super().__init__(device, polarization, energy_ev, digits)
+        super().__init__(device, polarization, energy_ev, digits, False, dipoles)
 
     def walled(self, cell: Cell) -> Walled:
         """Every vertex stays a corner. Those beyond the axis are only its images."""

@@ -7,9 +7,10 @@ import numpy as np
 import scipy.linalg
 
 from wgrse_hpc.device.cells import Cell
-from wgrse_hpc.device.geometry import Blend
+from wgrse_hpc.device.geometry import Blend, Chain
 from wgrse_hpc.device.sections import Section
 from wgrse_hpc.device.strips import ingredients_of
+from wgrse_hpc.guides.strip.light.lighting import Lighting
 from wgrse_hpc.guides.strip.ports.choice import COINCIDENT
 from wgrse_hpc.guides.strip.ports.port_set import StripPorts, within
 from wgrse_hpc.guides.strip.reduced.spaces import ClassSolver, ClassSpaces
@@ -31,6 +32,8 @@ class StripBasis(Basis):
     """
 
     dead = 23.0  # 1e-10; dropping one more state makes no step that an interpolation in energy sees
+    lighting: Lighting  # this and its `row`, only if the device has any
+    row: tuple[Chain[Any], float]
 
     def __init__(
         self,

@@ -4,11 +4,20 @@ import numpy as np
 
 from wgrse_hpc import limits
 from wgrse_hpc.case.case import Case
+from wgrse_hpc.device.strips import columns_of
 from wgrse_hpc.errors import WgrseError
+from wgrse_hpc.guides.radiation.checks import check_beam
+from wgrse_hpc.guides.strip.light.background import background_of
+from wgrse_hpc.guides.strip.light.beams import GaussianBeam
 from wgrse_hpc.guides.strip.section.line import Axis
 from wgrse_hpc.guides.strip.section.mesher import edges_of
 from wgrse_hpc.modal import slepc
-from wgrse_hpc.units import spoken, wavenumber
+from wgrse_hpc.units import HC_EV_NM, spoken, wavenumber
+
+_FLAT = (
+    "the claddings and any slab must be the same on both sides of the guide, and all along the "
+    "device and its leads"
+)
 
 
 def check_geometry(case: Case) -> None:
@@ -28,6 +37,49 @@ def check_geometry(case: Case) -> None:
                 f"over the limit of {limits.STRIP_LINE} functions; check their units, and those of "
                 f"sweep.{case.quantity}"
             )
+
+
+def check_light(case: Case) -> None:
+    """Its beams, and its radiation."""
+    device, low = case.device, float(case.energy_ev.min())
+    if device.bends:
+        raise WgrseError(
+            "a device with bends cannot have [beams], output.radiation or a far field yet"
+        )
+    background, farthest = background_of(device), limits.BEAM_WAVELENGTHS * HC_EV_NM / low
+    for beam in case.beams:
+        place, profiles = f"beams.{beam.name}", columns_of(getattr(device, beam.side, device.left))
+        if beam.is_axial:
+            check_beam(case, beam, [*{own: 0 for profile in profiles for own in profile.materials}])
+        elif not (background and background.is_layered):
+            raise WgrseError(f"{place}.side = {beam.side!r}: {_FLAT}")
+        else:
+            check_beam(case, beam, [background.media.materials[beam.faces[0]]])
+        own = GaussianBeam(device, beam, low, 1.0)
+        aside = (
+            abs(own.middle) if beam.is_axial else max(-own.middle, own.middle - device.body.length)
+        )
+        if max(own.radius, abs(own.distance), aside, abs(beam.y_nm)) > farthest:
+            raise WgrseError(
+                f"{place}: its width where it meets the device, or its distance from it, is above "
+                f"the limit of {limits.BEAM_WAVELENGTHS} wavelengths"
+            )
+    if case.radiation and not background:
+        raise WgrseError(
+            f"output.radiation and the far field: {_FLAT}; or else the surroundings must be uniform "
+            "in x, as for a facet without a wafer"
+        )
+    is_used = case.radiation or not all(beam.is_axial for beam in case.beams)
+    for medium in background.media.materials if background and is_used else ():
+        if len(medium.parts) > 1:
+            raise WgrseError(
+                f"{case.place_of(medium)}: the far field, and beams from above or below, need "
+                "isotropic slabs and claddings, though a core may be a crystal"
+            )
+    if case.radiation and device.ports.n_eff_near:
+        raise WgrseError(
+            "a strip cannot have the far field or output.radiation with device.n_eff_near"
+        )
 
 
 def check_axes(x: Axis, y: Axis) -> None:

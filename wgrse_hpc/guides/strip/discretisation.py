@@ -1,13 +1,15 @@
 """Meshes a strip device, and fits its reduced spaces to an interval of energies."""
 
 from collections.abc import Callable, Sequence
+from functools import cached_property
 from itertools import chain, product
+from typing import Any
 
 import numpy as np
 
 from wgrse_hpc import checkpoints
 from wgrse_hpc.case.case import Case
-from wgrse_hpc.device.geometry import Device, Node, layer_count, leaves
+from wgrse_hpc.device.geometry import Chain, Device, Node, layer_count, leaves
 from wgrse_hpc.device.sections import Section
 from wgrse_hpc.guides.bends.margins import slowest_tail
 from wgrse_hpc.guides.discretisation import Discretisation, Sharing
@@ -16,6 +18,7 @@ from wgrse_hpc.guides.resolution import FieldNeeds, Resolution
 from wgrse_hpc.guides.strip.basis import StripBasis
 from wgrse_hpc.guides.strip.fit.classes import Coarser, Fits
 from wgrse_hpc.guides.strip.fit.progress import Outcome
+from wgrse_hpc.guides.strip.light.lighting import Lighting
 from wgrse_hpc.guides.strip.ports.port_set import StripPorts, within
 from wgrse_hpc.guides.strip.reduced.spaces import ClassSpaces
 from wgrse_hpc.guides.strip.section.grid import Parity
@@ -68,10 +71,23 @@ class StripDiscretisation(Discretisation):
         slowest = float(wavenumber(low) * np.abs(np.concatenate(rates)).min(initial=1))
         before = self._coarser.partition.frame if self._coarser else None
         digits = targets.digits, targets.mesh_digits
+        self._lighting, window = None, (needs.x_nm, needs.y_nm)
+        if needs.beams or needs.dipoles or needs.radiation:
+            self._lighting = Lighting(device, needs, resolution, low, high)
+            self._widest_at: float = self._coarser._widest_at if self._coarser else low
+            x, y = self._lighting.window(self._widest_at)
+            window = needs.x_nm + x, needs.y_nm + y
+        points_digits = targets.digits * bool(needs.dipoles)
         aims = Meshing(
-            self._meshed_for, *digits, targets.reach_nm, slowest, resolution, self._slowest_port
+            self._meshed_for,
+            *digits,
+            targets.reach_nm,
+            slowest,
+            resolution,
+            points_digits,
+            self._slowest_port,
         )
-        self.partition = partition_of(device, aims, (needs.x_nm, needs.y_nm), before, high > low)
+        self.partition = partition_of(device, aims, window, before, high > low)
         self._pieces = [leaf for leaf in leaves(self.body_of(device)) if isinstance(leaf, Piece)]
         self.reference = device.left
         if not (needs.bloch or self._pieces or layer_count(device.body) < _MANY_LAYERS):
@@ -93,7 +109,11 @@ class StripDiscretisation(Discretisation):
         if self._classes:
             return
         self._variants = variants
-        fits = self._fits_for(self._some(variants)) if len(variants) > 1 else self._fits
+        fits = (
+            self._fits_for(self._some(variants))
+            if len(variants) > 1 and not self._lighting
+            else self._fits
+        )
         self._classes, self._outcomes = fits.fitted(self._parities, self._start, sharing)
         errors = np.array([outcome.error for outcome in self._outcomes])
         self.fit_error, self._coarser = self._together(errors), None  # or every level would be kept
@@ -127,7 +147,15 @@ class StripDiscretisation(Discretisation):
 
     def at(self, energy_ev: float) -> StripBasis:
         layers, leads = self.partition.layers, (self._device.left, self._device.right)
-        return StripBasis(self._classes, layers, leads, energy_ev, self.reference, self._ports_of)
+        basis = StripBasis(self._classes, layers, leads, energy_ev, self.reference, self._ports_of)
+        if self._lighting:
+            basis.lighting, basis.row = self._lighting, self._row
+        return basis
+
+    @cached_property
+    def _row(self) -> tuple[Chain[Any], float]:
+        assert self._lighting
+        return self._lighting.row(self.partition, self._needs.radiation or bool(self._needs.z_nm))
 
     def body_of(self, device: Device) -> Node:
         return self.partition.pieces(device)
@@ -142,12 +170,12 @@ class StripDiscretisation(Discretisation):
     def _fits_for(self, devices: Sequence[Device]) -> Fits:
         targets = self._targets._replace(is_swept=self._targets.is_swept or len(devices) > 1)
         energies = np.unique(np.linspace(self._low, self._high, _PATTERN_ENERGIES)).tolist()
-        return Fits(self.partition, devices, self._ports_of, targets, energies)
+        return Fits(self.partition, devices, self._ports_of, targets, energies, self._lighting)
 
     def _together(self, errors: Array) -> float:
         """From those of the classes. An arm's port lies in several, and has its share of each."""
         if self._needs != FieldNeeds():
-            return float(errors.max())
+            return float(np.linalg.norm(errors) if self._needs.dipoles else errors.max())
         found = [0.0]
         for lead in (self._device.left, self._device.right):
             ports = self._ports_of(lead, self._low)
@@ -168,7 +196,7 @@ class StripDiscretisation(Discretisation):
         return coarser.partition, coarser._classes[number], coarser._outcomes[number]
 
     def _parities_needed(self) -> list[Parity]:
-        """Those of the ports. Resonances may lie in any."""
+        """Those of the ports and the dipoles. Resonances may lie in any."""
         every = list(product(self.partition.frame[0].parities, self.partition.frame[1].parities))
         if self._needs.inside:
             return every
@@ -176,6 +204,11 @@ class StripDiscretisation(Discretisation):
         used = [
             mode.grid.parity for lead_at in leads for mode in self._ports_of(*lead_at).lead.modes
         ]
+        mirrors, needs = [axis.plane for axis in self.partition.frame], self._needs
+        # What a beam sends into other classes reaches no port.
+        for own in (*needs.dipoles, *needs.beams * (needs.beam_pairs or bool(needs.z_nm))):
+            assert self._lighting
+            used += self._lighting.source(own, self._low).parities(mirrors)
         return [
             parity for parity in every if any(within(of_mode, parity) for of_mode in used)
         ] or every

@@ -53,7 +53,9 @@ class StripSampler:
                     depth = np.clip(z[column] - starts[number], 0, span.length)
                     at = ends[-1] - (depth if flipped else span.length - depth)
                     light = lights[np.searchsorted(ends[:-1], at)]
-                    values = self._in_panel(solver.spaces.spaces[span.segment], light, at)
+                    values = in_panel(
+                        solver.spaces.spaces[span.segment], light, self._x, self._y, at
+                    )
                     field[..., column] += values * np.reshape(
                         [1, 1, -1 if flipped else 1], (3, 1, 1)
                     )
@@ -67,19 +69,18 @@ class StripSampler:
         )
         return [self._scale * part.reshape(len(part), -1).T for part in sampled]
 
-    def _in_panel(self, space: Space, light: PanelLight, z: float) -> Array:
-        """As [component, x, y]."""
-        number, start, end, degree, *_ = light.panel
-        t = np.full(1, 2 * (z - start) / (end - start) - 1)
-        weights = polynomials(t, degree)[0] @ np.linalg.inv(
-            polynomials(gauss(degree + 1)[0], degree)
-        )
-        fields = space.fields(light.at(np.full(1, z))[0][0], np.tensordot(weights, light.axial, 1))
-        plane = Plane(space.full.segment, number, z)
-        grids = plane.grids(space.full.grid.parity)
-        sampled = grids.placed.sampled(grids.scaled(fields, 1), self._x, self._y)
-        e_x, e_y, e_zeta = (part[0] for part in sampled)
-        v_x, v_y = plane.slopes(self._x, self._y)
-        turn = plane.segment.tracks.intervals[number].piece.turn
-        h = turn.stretch(self._y, z) if turn else 1
-        return np.array([e_x, e_y, (e_zeta - v_x * e_x - v_y * e_y) / h])
+
+def in_panel(space: Space, light: PanelLight, x: Array, y: Array, z: float) -> Array:
+    """As [component, x, y]."""
+    number, start, end, degree, *_ = light.panel
+    t = np.full(1, 2 * (z - start) / (end - start) - 1)
+    weights = polynomials(t, degree)[0] @ np.linalg.inv(polynomials(gauss(degree + 1)[0], degree))
+    fields = space.fields(light.at(np.full(1, z))[0][0], np.tensordot(weights, light.axial, 1))
+    plane = Plane(space.full.segment, number, z)
+    grids = plane.grids(space.full.grid.parity)
+    sampled = grids.placed.sampled(grids.scaled(fields, 1), x, y)
+    e_x, e_y, e_zeta = (part[0] for part in sampled)
+    v_x, v_y = plane.slopes(x, y)
+    turn = plane.segment.tracks.intervals[number].piece.turn
+    h = turn.stretch(y, z) if turn else 1
+    return np.array([e_x, e_y, (e_zeta - v_x * e_x - v_y * e_y) / h])

@@ -3,16 +3,23 @@
 import math
 from collections.abc import Hashable, Iterator, Sequence
 
-from wgrse_hpc.device.geometry import PortChoice
+import numpy as np
+
+from wgrse_hpc.device.beams import Beam
+from wgrse_hpc.device.dipoles import Dipole
+from wgrse_hpc.device.geometry import SIDES, PortChoice
 from wgrse_hpc.device.sections import Section
+from wgrse_hpc.guides.dipoles import Emitted
 from wgrse_hpc.guides.discretisation import Discretisation
 from wgrse_hpc.guides.economy import Economy
+from wgrse_hpc.guides.far_field import Radiation
 from wgrse_hpc.guides.kind import Kind
 from wgrse_hpc.guides.mode_table import ModeTable
-from wgrse_hpc.guides.resolution import FieldNeeds, Resolution, aimed_digits
+from wgrse_hpc.guides.resolution import FieldNeeds, Resolution, aimed_digits, field_needs
 from wgrse_hpc.guides.strip import checks
 from wgrse_hpc.guides.strip.discretisation import StripDiscretisation
 from wgrse_hpc.guides.strip.field import StripSampler
+from wgrse_hpc.guides.strip.light.responses import Responses
 from wgrse_hpc.guides.strip.ports import notes
 from wgrse_hpc.guides.strip.ports.bent import bent_table
 from wgrse_hpc.guides.strip.ports.choice import Request
@@ -24,6 +31,11 @@ from wgrse_hpc.scattering.field_solution import FieldSolution
 from wgrse_hpc.units import Array
 
 _LEAST_PORT_DIGITS, _MOST_PORT_DIGITS = 5.0, 8.0  # of the ports' n_eff
+
+
+def _responses(solution: FieldSolution) -> Responses:
+    """The variants of a scan share them."""
+    return solution.expansion.recall(Responses, lambda: Responses(solution))
 
 
 class Strip(Kind):
@@ -52,7 +64,7 @@ class Strip(Kind):
         task_entries=2**22,
         ranks_solve_leads=True,
     )
-    has_te_fraction = is_sized_by_unknowns = True
+    has_te_fraction = is_sized_by_unknowns = has_aperture = True
     pole_tolerance = 1e-3  # which gives Q to a tenth at worst
     sharp_pole_share = 1.0  # an atom more of width moves a pole farther
     fewest_digits, fewest_pole_digits = 2.5, 3.0  # its meshes aim a digit higher
@@ -125,21 +137,58 @@ class Strip(Kind):
             float(self.case.energy_ev.max()),
             Resolution(aimed_digits(self.case.solver.tolerance, self.fewest_digits), 1),
         )
-        for segment in self.discretised(top, top, second, FieldNeeds()).partition.segments:
+        self.check_options()
+        for segment in self.discretised(
+            top, top, second, field_needs(self.case)
+        ).partition.segments:
             checks.check_axes(*segment.axes)
 
     def likeness(self) -> Hashable:
-        return likeness(self.case.device)
+        device = self.case.device
+        return device.body if self.case.needs_field else likeness(device)
 
     def check_options(self) -> None:
-        case = self.case
-        asked = {
-            "[beams]": case.beams,
-            "the far field, or output.radiation,": case.radiation,
-            "solver.guided_only": case.solver.guided_only,
-        }
-        for feature in filter(asked.get, asked):
-            self.refuse(feature)
+        if self.case.solver.guided_only:
+            self.refuse("solver.guided_only")
+        if self.case.radiates:
+            checks.check_light(self.case)
+
+    def leaving(self, solution: FieldSolution, resolution: Resolution) -> Array:
+        responses = _responses(solution)
+        rows = [responses.beams[beam] for beam in self.case.beams]
+        return np.array(rows + (responses.radiated if self.case.radiation else []))
+
+    def emitted(self, solution: FieldSolution, resolution: Resolution) -> Emitted:
+        return _responses(solution).emitted()
+
+    def radiation(
+        self,
+        solution: FieldSolution,
+        inputs: Array,
+        resolution: Resolution,
+        na: float | None = None,
+    ) -> Radiation:
+        responses, side = _responses(solution), SIDES[not inputs[: solution.left_ports].any()]
+        beams = [abs(responses.beams[beam] @ inputs[:, 0]) ** 2 for beam in self.case.beams]
+        return responses.far_from_ports(inputs).radiation(side, na, beams)
+
+    def dipole_radiation(
+        self, solution: FieldSolution, resolution: Resolution, na: float | None
+    ) -> Radiation:
+        return _responses(solution).far_from(*self.case.dipoles).radiation("left", na, [])
+
+    def field_of(
+        self, solution: FieldSolution, source: Beam | Dipole, across: Sequence[Array], z: Array
+    ) -> Array:
+        return _responses(solution).field(source, across[0], across[1], z).reshape(-1, len(z))
+
+    def beam_pair_needs(self, needs: FieldNeeds, tolerance: float) -> FieldNeeds:
+        if len({beam.is_axial for beam in needs.beams}) > 1:
+            self.refuse("a circuit model with beams both at a facet and from above or below")
+        return FieldNeeds(beams=needs.beams, beam_pairs=True)
+
+    def between_beams(self, solution: FieldSolution, resolution: Resolution) -> Array:
+        return _responses(solution).between_beams()
 
     def port_notes(self) -> Iterator[str]:
         return notes.port_notes(self.case)

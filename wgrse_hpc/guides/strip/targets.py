@@ -16,6 +16,7 @@ _SHARES, _SHARE_PER_LEVEL = (1.5, 2.25), 0.4
 _SHARES_OF_A_SWEPT_GRATING = 1.2, 1.8  # whose levels differ the most, at the edges of its band
 # Radiation that no other port's light meets may yet be met by what a space elsewhere has lost.
 _UNMET = 0.05
+_SHARE_OF_A_CLASS = 0.5  # of a dipole's error, to which up to four add
 _ROUGHEST = 1e-4  # the error down to which single precision serves
 _PANEL_ROUND_OFF, _FEWEST_PANELS = 5e-7, 100  # in single precision; a few graded ones count as many
 _WIDTH_PER_ENERGY = 0.045  # relative; of an interval in which one more energy is fitted
@@ -61,7 +62,11 @@ def targets_of(
 ) -> Targets:
     """For all energies from `low` to `high`."""
     first, level = resolution
-    digits, only_s = first + _DIGITS_PER_LEVEL * level, needs == FieldNeeds()
+    # Like S, a beam's amplitude and a dipole's power are stationary.
+    digits, only_s = first + _DIGITS_PER_LEVEL * level, needs._replace(beams=()) == FieldNeeds()
+    is_stationary = (
+        needs._replace(beams=(), dipoles=(), radiation=False, beam_pairs=False) == FieldNeeds()
+    )
     # An error of n_eff piles up in S, but not in a resonance's energy.
     piling = 1 + wavenumber(high) * device.body.length / 4
     layers = layer_count(device.body)
@@ -71,9 +76,10 @@ def targets_of(
     # its share. But a grating's steps need new functions on each mesh in any case.
     phases = 0 if needs.inside else piling * (1 if is_grating else 2)
     error = 10**-digits * (piling if needs.inside else 1)
-    if only_s:
+    if is_stationary:
         shares = _SHARES_OF_A_SWEPT_GRATING if high > low and is_grating else _SHARES
         error = 10**-first * shares[min(level, 1)] * _SHARE_PER_LEVEL ** max(level - 1, 0)
+        error *= _SHARE_OF_A_CLASS if needs.dipoles else 1
     return Targets(
         level=level,
         energies=_fitted_energies(low, high, digits, level, needs.inside),
@@ -83,7 +89,7 @@ def targets_of(
         unmet=_UNMET if only_s else 1.0,
         reach_nm=max(device.body.length, needs.length_nm) + 10 / wavenumber(high),
         is_excited_inside=needs.inside,
-        is_rough=not level and error > _ROUGHEST,
+        is_rough=not level and error > _ROUGHEST and not needs.dipoles,
         is_swept=high > low,
         is_grating=is_grating,
     )

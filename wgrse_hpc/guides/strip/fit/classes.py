@@ -4,7 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from functools import cache, cached_property
-from itertools import product
+from itertools import accumulate, chain, product
 from typing import Any
 
 import numpy as np
@@ -21,6 +21,7 @@ from wgrse_hpc.guides.strip.fit.progress import Outcome, Progress
 from wgrse_hpc.guides.strip.fit.rounds import fit
 from wgrse_hpc.guides.strip.fit.sample import Sample, spans_in
 from wgrse_hpc.guides.strip.fit.scene import Scene
+from wgrse_hpc.guides.strip.light.lighting import Lighting
 from wgrse_hpc.guides.strip.ports.port_set import StripPorts, within
 from wgrse_hpc.guides.strip.reduced.interpolation import FEWEST_SPANS, Interpolant
 from wgrse_hpc.guides.strip.reduced.patterns import Patterns
@@ -51,6 +52,7 @@ class Fits:
     """Args:
     devices: one, or some of a scan that differ only in their lengths; the longest first.
     energies: all that the spaces must serve lie between the least and the greatest of these.
+    lighting: of the one device, if it has beams or dipoles, or its radiation is wanted.
     """
 
     def __init__(
@@ -60,6 +62,7 @@ class Fits:
         ports_of: Callable[[Section, float], StripPorts],
         targets: Targets,
         energies: Sequence[float],
+        lighting: Lighting | None = None,
     ) -> None:
         self._partition, self._ports_of = partition, ports_of
         self._leads = devices[0].left, devices[0].right
@@ -68,7 +71,10 @@ class Fits:
         self._least_decay = min(np.abs(each.decay_rates()).min(initial=1) for each in ports)
         self._port_count = sum(len(each.lead.modes) for each in ports)
         is_weak = self._least_decay < _WEAK_DECAY
-        self._links = [partition.links(device) for device in devices]
+        rows = [lighting.row(partition, False)] if lighting else [*map(partition.links, devices)]
+        self._links, self._start = [links for links, _ in rows], rows[0][1]
+        self._sources = {e: lighting.fitted(e) if lighting else [] for e in targets.energies}
+        self._is_loaded = any(self._sources.values())
         self._uses = spans_in(self._links[0])
         panels = sum(len(span.panels) * uses for span, uses in self._uses.items())
         share = math.inf if is_weak else targets.round_off_share(panels)
@@ -82,17 +88,26 @@ class Fits:
 
     @cached_property
     def samples(self) -> list[Sample]:
-        return [Sample(links, self._profiles, self.targets.level) for links in self._links]
+        nodes, loaded = self._links[0].items, []
+        for node, z in zip(nodes, accumulate((node.length for node in nodes), initial=self._start)):
+            if any(own.touches(z, node.length) for own in chain(*self._sources.values())):
+                loaded += [node.part] * isinstance(node.part, Span)
+        return [Sample(links, self._profiles, self.targets.level, loaded) for links in self._links]
 
     def cost(self, classes: int) -> Cost:
         """Of each."""
-        ports, is_weak = self._port_count / classes, self._least_decay < _LEAKY_DECAY
+        sources = max(map(len, self._sources.values()))
+        ports, is_weak = (self._port_count + sources) / classes, self._least_decay < _LEAKY_DECAY
         k = self._partition.k
         return expected_cost(self.samples[0], self._uses, self.targets, k, ports, is_weak)
 
     def solver(self, space: Space, energy_ev: float) -> SpanSolver:
         return SpanSolver(
-            space, energy_ev, self._similar(space.full.segment), self.targets.accuracy
+            space,
+            energy_ev,
+            self._similar(space.full.segment),
+            self.targets.accuracy,
+            self._is_loaded,
         )
 
     def fitted(
@@ -168,8 +183,12 @@ class Fits:
         full = shared.full
         ports = {energy: self._ports(full, parity, energy) for energy in self.targets.energies}
         pairs = product(self.samples, self.targets.energies)
+        mirrors = [axis.plane for axis in self._partition.frame]
+        sources = {
+            e: [s for s in own if parity in s.parities(mirrors)] for e, own in self._sources.items()
+        }
         scenes = [
-            Scene(sample, energy, ports[energy], self.targets, number)
+            Scene(sample, energy, ports[energy], self.targets, number, sources[energy], self._start)
             for number, (sample, energy) in enumerate(pairs)
         ]
 

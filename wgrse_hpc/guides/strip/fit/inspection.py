@@ -109,7 +109,7 @@ def _at_joint(space: Space, grids: PlacedGrid, ours: End, theirs: End, tally: Ta
 def _guided_wavenumbers(excited: ExcitedSpan, mixing: Array, light_line: float) -> Array:
     """Of the modes of the span's straight guide that carry most of its light."""
     leading = np.argsort(-excited.space.importance)[:_LEADING]
-    mass, _, stiffness, _ = excited.space.straight(excited.span.middle, excited.energy_ev)
+    mass, _, stiffness, *_ = excited.space.straight(excited.span.middle, excited.energy_ev)
     pencil = (matrix[0][np.ix_(leading, leading)].astype(complex) for matrix in (stiffness, mass))
     kappa, _, duals = modes_of(Pencil(*pencil), excited.space.full.k)
     is_guided = (np.abs(kappa.imag) < 0.05 * kappa.real) & (kappa.real > light_line)

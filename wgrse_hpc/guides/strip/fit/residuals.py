@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import scipy.linalg
 
+from wgrse_hpc.guides.strip.light.sources import SpanLoads
 from wgrse_hpc.guides.strip.reduced.panels import PanelLight
 from wgrse_hpc.guides.strip.reduced.space import Space
 from wgrse_hpc.guides.strip.section import form
@@ -30,8 +31,15 @@ class ExcitedSpan:
     """Some fields in one span. Its methods take mixtures of those, [field, column]."""
 
     def __init__(
-        self, space: Space, span: Span, lights: list[PanelLight], energy_ev: float
+        self,
+        space: Space,
+        span: Span,
+        lights: list[PanelLight],
+        energy_ev: float,
+        sources: tuple[SpanLoads, Array] | None = None,
     ) -> None:
+        """Any `sources` come with the amounts of their patterns, [pattern, field]."""
+        self._sources = sources
         self.space, self.span, self.lights, self.energy_ev = space, span, lights, energy_ev
         self.panels = tuple(light.panel for light in lights)
         self._expected, self._known = defaultdict[int, list[Array]](list), dict[int, Any]()
@@ -75,7 +83,11 @@ class ExcitedSpan:
         def computed(mixing: Array) -> Array:
             panel, coefficients, axial = self.lights[number]
             light = PanelLight(panel, coefficients @ mixing, axial @ mixing)
-            return panel_loads(self.space, light, self.energy_ev)
+            loads = panel_loads(self.space, light, self.energy_ev)
+            if self._sources:
+                for term in self._sources[0].on_full_space(number, self._sources[1] @ mixing):
+                    loads -= term
+            return loads
 
         if number not in self._expected:
             return computed(mixing)[functions]

@@ -1,7 +1,7 @@
 """Which of a long device's spans a fit looks at, and for how many each of them stands."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from functools import cache
 from itertools import groupby, pairwise
 from typing import Any, NamedTuple
@@ -30,6 +30,10 @@ class Run(NamedTuple):
     def segment(self) -> Segment:
         return self.links[0].plane(0).segment
 
+    @property
+    def length(self) -> float:
+        return sum(link.length for link in self.links)
+
 
 SpanEnd = tuple[int, int]  # a span's number, and its start (0) or its end (1)
 
@@ -45,6 +49,7 @@ class Copy(NamedTuple):
 class Sample:
     """Args:
     profiles: of the spans that have one.
+    loaded: those that hold sources, and so are like no other.
 
     Attributes:
         row: the device, as links, runs, and trees of those which are passed over.
@@ -54,14 +59,16 @@ class Sample:
     """
 
     def __init__(
-        self, device: Chain[Any], profiles: Mapping[Span, Array | None], level: int
+        self,
+        device: Chain[Any],
+        profiles: Mapping[Span, Array | None],
+        level: int,
+        loaded: Iterable[Span] = (),
     ) -> None:
         uses = spans_in(device)
         self.tested = _tested(uses, profiles, _LIKENESS * _LIKENESS_PER_LEVEL**level)
-        self.tested |= {
-            link.part: self.tested.get(link.part, 1)
-            for link in device.items[:: len(device.items) - 1]
-        }
+        ends = (link.part for link in device.items[:: len(device.items) - 1])
+        self.tested |= {span: self.tested.get(span, 1) for span in (*ends, *loaded)}
         touching: set[Any] = neighbours(_without_joints(device))[2]
         pairs = ({first.part, second.part} for first, second in touching)
         excited = {

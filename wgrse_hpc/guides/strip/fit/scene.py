@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from functools import partial
+from itertools import accumulate
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,14 +11,16 @@ import scipy.linalg
 from wgrse_hpc.guides.strip.fit.columns import Columns, columns_of
 from wgrse_hpc.guides.strip.fit.corrections import Corrector
 from wgrse_hpc.guides.strip.fit.estimate import Errors
-from wgrse_hpc.guides.strip.fit.excitation import Port, excitation, launched, lead_block
+from wgrse_hpc.guides.strip.fit.excitation import Loaded, Port, excitation, launched, lead_block
 from wgrse_hpc.guides.strip.fit.inspection import inspected
 from wgrse_hpc.guides.strip.fit.ownership import SharedSpaces, Steps
 from wgrse_hpc.guides.strip.fit.residuals import ExcitedSpan
 from wgrse_hpc.guides.strip.fit.sample import Run, Sample
 from wgrse_hpc.guides.strip.fit.snapshots import Snapshots, stacked
+from wgrse_hpc.guides.strip.light.sources import Ball, Placed, Source, SpanLoads
 from wgrse_hpc.guides.strip.reduced.space import Space
 from wgrse_hpc.guides.strip.reduced.spaces import joined, oriented
+from wgrse_hpc.guides.strip.reduced.spans import Drive
 from wgrse_hpc.guides.strip.section.harmonics import Parts
 from wgrse_hpc.guides.strip.segments.parts import Joint, Link, Span
 from wgrse_hpc.guides.strip.segments.segment import Segment
@@ -50,13 +53,30 @@ class Scene:
     s_matrix: Array
 
     def __init__(
-        self, sample: Sample, energy_ev: float, ports: Sequence[Port], targets: Targets, number: int
+        self,
+        sample: Sample,
+        energy_ev: float,
+        ports: Sequence[Port],
+        targets: Targets,
+        number: int,
+        sources: Sequence[Source],
+        start_nm: float,
     ) -> None:
+        """The sample's row starts at that z."""
         self.energy_ev, self.ports = energy_ev, ports
         self._sample, self._targets, self._number = sample, targets, number
         self._leads = sample.row[0].part, sample.row[-1].part
         self._kept: dict[Hashable, tuple[Space, Any]] = {}
         self._correctors: dict[Hashable, Corrector] = {}
+        self._sources, self._loads = sources, dict[Hashable, SpanLoads]()
+        starts = [*accumulate((node.length for node in sample.row), initial=start_nm)]
+        self._loaded = {
+            span: [Placed(starts[copy.place], copy.flipped) for copy in copies]
+            for span, copies in zip(sample.spans, sample.copies)
+            if any(
+                own.touches(starts[copy.place], span.length) for own in sources for copy in copies
+            )
+        }
         places = sorted(copy.place for copies in sample.copies for copy in copies if copy.share)
         spread = np.linspace(0, len(places) - 1, _SHEETS + 2)[1:-1].round().astype(int)
         self._sheets = (
@@ -68,7 +88,9 @@ class Scene:
         """Each source alone, and each port on an arm, where the errors of several modes may add up;
         [source, mixture]."""
         sides = ([port.shares for port in self.ports if port.side == side] for side in (0, 1))
-        on_arms = scipy.linalg.block_diag(*filter(None, sides), np.zeros((len(self._sheets), 0)))
+        on_arms = scipy.linalg.block_diag(
+            *filter(None, sides), np.zeros((len(self._sources) + len(self._sheets), 0))
+        )
         return np.hstack([np.eye(len(on_arms)), on_arms])
 
     def port_fields(self, segment: Segment) -> list[Parts]:
@@ -90,12 +112,7 @@ class Scene:
         sample, spans = self._sample, self._sample.spans
         incoming, columns, self.s_matrix = yield from self._excite(shared, _DIM * aim**0.5)
         excited = {
-            number: ExcitedSpan(
-                shared.spaces[span.segment],
-                span,
-                self._solved(shared, span).light(waves),
-                self.energy_ev,
-            )
+            number: self._excited(shared, span, waves)
             for number, (span, waves) in enumerate(zip(spans, incoming))
             if shared.does(self, span)
         }
@@ -146,6 +163,29 @@ class Scene:
             findings.append(Finding(number, light.span.segment, errors, found))
         return findings
 
+    def _excited(self, shared: SharedSpaces, span: Span, incoming: Array) -> ExcitedSpan:
+        space, solved = shared.spaces[span.segment], self._solved(shared, span)
+        if span not in self._loaded:
+            return ExcitedSpan(space, span, solved.light(incoming), self.energy_ev)
+        (loads, drive), (waves, amounts) = (
+            self._driven(shared, span),
+            np.split(incoming, [2 * space.order]),
+        )
+        return ExcitedSpan(
+            space, span, solved.light(waves, drive, amounts), self.energy_ev, (loads, amounts)
+        )
+
+    def _driven(self, shared: SharedSpaces, span: Span) -> tuple[SpanLoads, Drive]:
+        space, solved = shared.spaces[span.segment], self._solved(shared, span)
+        if (key := (span, *solved.panels)) not in self._loads:
+            self._loads[key] = SpanLoads(
+                self._sources, span, solved.panels, self._loaded[span], space.full.grid
+            )
+        loads = self._loads[key]
+        return loads, self._made(
+            (span, "drive"), space, lambda _: solved.driven(loads.reduced(space))
+        )
+
     def _excite(self, shared: SharedSpaces, least: float) -> Steps[_Light]:
         """One rank solves for it, so that all agree."""
         sample, solver = self._sample, self._number % shared.sharing.size
@@ -162,7 +202,12 @@ class Scene:
         def solved() -> _Light:
             leads = [known["lead", side] for side in (0, 1)]
             sheets = {place: known["sheet", place] for place in self._sheets}
-            light = excitation(sample, block_of, leads, sheets, least, self._targets.is_swept)
+            numbers = (sample.numbers[span] for span in self._loaded)
+            is_dipole = np.array([isinstance(source, Ball) for source in self._sources], bool)
+            loaded = Loaded(is_dipole, {number: known["loads", number] for number in numbers})
+            light = excitation(
+                sample, block_of, leads, sheets, least, self._targets.is_swept, loaded
+            )
             tested = (sample.numbers[span] for span in sample.tested)
             columns = {number: columns_of(sample, light, number, least) for number in tested}
             return [span.incoming for span in light.spans], columns, light.s_matrix
@@ -180,6 +225,9 @@ class Scene:
         for number, span in enumerate(sample.spans):
             if shared.does(self, span):
                 yield number, self._solved(shared, span).block
+            if shared.does(self, span) and span in self._loaded:
+                loads, drive = self._driven(shared, span)
+                yield ("loads", number), (drive._replace(joints=[], panels=[]), loads.amounts)
         work: list[tuple[Hashable, Any, Callable[[Space], Any]]] = [
             (("run", number), run.segment, partial(of_run, run))
             for number, run in enumerate(sample.runs)

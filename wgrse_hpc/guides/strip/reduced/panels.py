@@ -25,6 +25,16 @@ class PanelLight(NamedTuple):
         )
         return field, slope
 
+    def some(self, columns: slice | list[int]) -> "PanelLight":
+        return PanelLight(self.panel, self.coefficients[..., columns], self.axial[..., columns])
+
+
+class PanelDrive(NamedTuple):
+    """What loads add to a panel's light while its later unknowns are held. All end in [pattern]."""
+
+    bubbles: list[Array]  # by falling degree
+    axial: Array
+
 
 class Ranked(NamedTuple):
     """An equation whose functions stand by falling degree along z, as all else in this module."""
@@ -33,16 +43,26 @@ class Ranked(NamedTuple):
     axial: Array  # as in `Equation`, whose order it keeps
     rank: Array  # the number of each function in its space
     degrees: Array  # that each needs in a panel of the usual kind
+    axial_stiffness: Array | None  # only if there will be loads
 
     @classmethod
-    def of(cls, equation: Equation, degrees: Array) -> "Ranked":
-        (mass, coupling, stiffness, axial), rank = equation, np.argsort(-degrees, kind="stable")
+    def of(cls, equation: Equation, degrees: Array, is_loaded: bool) -> "Ranked":
+        (mass, coupling, stiffness, axial, alone), rank = (
+            equation,
+            np.argsort(-degrees, kind="stable"),
+        )
         places = rank[:, None] * len(rank) + rank
         terms = np.empty((4, *mass.shape), np.result_type(mass, coupling, stiffness))
         parts = (mass, places), (coupling, places), (coupling, places.T), (stiffness, places)
         for term, (part, entries) in zip(terms, parts):
             part.reshape(len(part), -1).take(entries, 1, term, "clip")
-        return cls(terms.reshape(-1, *places.shape), axial, rank, degrees[rank])
+        return cls(
+            terms.reshape(-1, *places.shape),
+            axial,
+            rank,
+            degrees[rank],
+            alone if is_loaded else None,
+        )
 
 
 class Inside(NamedTuple):
@@ -54,17 +74,53 @@ class Inside(NamedTuple):
     rank: Array
     axial: Array
     weights: Array  # of the equation's z at each Gauss point
+    axial_stiffness: Array | None  # this and the bubbles' pivots, only if there will be loads
+    pivots: list[Array]
 
-    def light(self, panel: Panel, start: Array, end: Array) -> PanelLight:
+    def light(
+        self, panel: Panel, start: Array, end: Array, drive: PanelDrive | None = None
+    ) -> PanelLight:
         later = np.vstack([end + start, end - start]) / 2
         coefficients = np.zeros((panel.degree + 1, *start.shape), complex)
         coefficients[0, self.rank], coefficients[-1, self.rank] = start, end
-        for bubble, response in zip(coefficients[1:], reversed(self.responses)):
-            bubble[self.rank[: response.shape[1]]] = amounts = -response.T @ like(later, response)
+        for number, response in enumerate(reversed(self.responses), 1):
+            amounts = -response.T @ like(later, response) + (drive.bubbles[-number] if drive else 0)
+            coefficients[number, self.rank[: response.shape[1]]] = amounts
             later = np.vstack([amounts, later])
         light = PanelLight(panel, coefficients, np.empty(0))
         both = like(np.concatenate(light.at(panel.nodes[0])[::-1], axis=1), self.axial)
-        return light._replace(axial=mixed(self.axial, self.weights.T).swapaxes(1, 2) @ both)
+        axial = mixed(self.axial, self.weights.T).swapaxes(1, 2) @ both
+        return light._replace(axial=axial + drive.axial if drive else axial)
+
+    def driven(self, panel: Panel, loads: Array) -> tuple[PanelDrive, Array, Array]:
+        """Eliminates loads on e and then on E_ζ, [Gauss point, function and gradient, pattern].
+
+        Returns:
+            Their drive; what is left on the two hats, [hat, function, pattern]; and their reactions
+            on that drive, [pattern, pattern].
+        """
+        assert self.axial_stiffness is not None
+        (z, lengths), (on_e, on_axial) = panel.nodes, np.split(loads, [len(self.rank)], axis=1)
+        on_slope, on_field = np.split(mixed(self.axial, self.weights.T) @ on_axial, 2, axis=1)
+        tables = zip(panel.functions(z), (on_e + on_field, on_slope))
+        each = np.add(*(np.tensordot(table, own, (0, 0)) for table, own in tables))[:, self.rank]
+        stiffness = mixed(self.axial_stiffness, self.weights.T)
+        axial = np.array(
+            [symmetric_solve(m, j.T).T / w for m, j, w in zip(stiffness, on_axial, lengths)]
+        )
+        reactions, bubbles = np.tensordot(on_axial, axial, 2 * [(0, 1)]), []
+        parts = [own[: len(pivot)] for own, pivot in zip(each[-2:0:-1], self.pivots)]
+        later = np.vstack([*parts, each[-1] + each[0], each[-1] - each[0]])
+        for pivot, response in zip(self.pivots, self.responses):
+            own, later = np.split(later, [len(pivot)])
+            bubbles.append(symmetric_solve(pivot, own.T).T)
+            reactions, later = reactions + own.T @ bubbles[-1], later - response @ own
+        constant, slope = np.split(later, 2)
+        return (
+            PanelDrive(bubbles, axial),
+            np.array([constant - slope, constant + slope]) / 2,
+            reactions,
+        )
 
 
 def without_bubbles(panel: Panel, equation: Ranked, weights: Array) -> tuple[Array, Inside]:
@@ -79,10 +135,12 @@ def without_bubbles(panel: Panel, equation: Ranked, weights: Array) -> tuple[Arr
     degrees = np.maximum(degrees, panel.least_degree)
     counts = [np.count_nonzero(degrees >= degree) for degree in range(panel.degree, -1, -1)]
     rows = _block_rows(panel, equation.terms, weights, counts)
+    pivots = []
     while len(rows) > 2:
         row = rows.pop(0)
         pivot, links = np.hsplit(row, [len(row)])
         responses.append(symmetric_solve(pivot, links.T))
+        pivots += [] if equation.axial_stiffness is None else [pivot.copy()]
         for later in rows:
             tail = slice(-later.shape[1], None)
             later -= responses[-1][tail][: len(later)] @ links[:, tail]
@@ -91,7 +149,9 @@ def without_bubbles(panel: Panel, equation: Ranked, weights: Array) -> tuple[Arr
     constant, slope = (constant + constant.T) / 2, (slope + slope.T) / 2
     even, odd, sym, skew = constant + slope, constant - slope, across + across.T, across.T - across
     matrix = np.block([[even - sym, odd - skew], [odd + skew, even + sym]])
-    return matrix, Inside(responses, equation.rank, equation.axial, weights)
+    return matrix, Inside(
+        responses, equation.rank, equation.axial, weights, equation.axial_stiffness, pivots
+    )
 
 
 def _block_rows(panel: Panel, terms: Array, weights: Array, counts: list[int]) -> list[Array]:

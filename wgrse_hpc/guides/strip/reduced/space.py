@@ -59,6 +59,7 @@ class Equation(NamedTuple):
     coupling: Array
     stiffness: Array
     axial: Array  # E_ζ from u̇ and u, [z, 2 × function, gradient]
+    axial_stiffness: Array  # of E_ζ alone, [z, gradient, gradient]
 
 
 class LocalModes(NamedTuple):
@@ -108,16 +109,21 @@ class Space:
         """Likewise."""
         return self.functions.single
 
+    @property
+    def is_single(self) -> bool:
+        """The weights of a zone that closes grow without bound, and their terms nearly cancel."""
+        may = self.is_rough or (self.full.is_single and self.order > _SMALL_ORDER)
+        return may and not self.full.segment.has_a_closing_zone
+
     @cached_property
     def integrals(self) -> dict[Pair, Array]:
         functions = self.functions
         self.rough_functions = functions.single
         curls = self.full.grid.curl(*functions.some(slice(self.gradients, None))[:2])
         values = *functions[:2], functions.w[: self.gradients], curls
-        # The weights of a zone that closes grow without bound, and their terms nearly cancel.
-        is_single = self.is_rough or (self.full.is_single and self.order > _SMALL_ORDER)
-        is_single &= not self.full.segment.has_a_closing_zone
-        rounded = [like(part, self.rough_functions.x) for part in values] if is_single else values
+        rounded = (
+            [like(part, self.rough_functions.x) for part in values] if self.is_single else values
+        )
         return self.full.patterns.integrals(self.full.grid, rounded)
 
     def fields(self, transverse: Array, axial: Array | None = None) -> Fields:
@@ -157,7 +163,7 @@ class Space:
         coupling[..., split:] += terms.get(("t", "curl"), 0)
         stiffness = sources[:, n:] @ of_field - terms["e", "e"]
         stiffness[:, split:, split:] -= terms.get(("curl", "curl"), 0)
-        return Equation((mass + mass.swapaxes(1, 2)) / 2, coupling, stiffness, axial)
+        return Equation((mass + mass.swapaxes(1, 2)) / 2, coupling, stiffness, axial, matrices)
 
     def straight(self, plane: Plane, energy_ev: float) -> Equation:
         """That of the straight guide with this plane's section."""

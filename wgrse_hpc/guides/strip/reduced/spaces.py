@@ -14,13 +14,14 @@ from wgrse_hpc.device.sections import Section
 from wgrse_hpc.guides.discretisation import Sharing
 from wgrse_hpc.guides.strip.reduced.panels import PanelLight
 from wgrse_hpc.guides.strip.reduced.space import Space, modes_of, symmetric_solve, undamped_count
-from wgrse_hpc.guides.strip.reduced.spans import SpanSolver, lagrange, waves_in
+from wgrse_hpc.guides.strip.reduced.spans import SolvedSpan, SpanSolver, lagrange, turned, waves_in
 from wgrse_hpc.guides.strip.segments.parts import Joint, Link, Piece, Span
 from wgrse_hpc.guides.strip.segments.segment import Plane, Segment
 from wgrse_hpc.modal.pencil import Pencil
 from wgrse_hpc.scattering.blocks import Block, as_block, flipped, full_matrix, star
 from wgrse_hpc.units import Array
 
+_KEPT_SPANS = 12  # with their insides
 _SPARE_DECAYS = 2.0, 3.0  # of the padding's states, over k; all distinct, and soon dead
 
 
@@ -100,12 +101,13 @@ class ClassSolver:
     """The pieces of one class at one energy."""
 
     def __init__(self, spaces: ClassSpaces, energy_ev: float) -> None:
-        self.spaces, self._energy, self._solvers = spaces, energy_ev, dict[Segment, SpanSolver]()
+        self.spaces, self.energy_ev, self._solvers = spaces, energy_ev, dict[Segment, SpanSolver]()
+        self._solved: dict[Span, SolvedSpan] = {}
 
     def weak_form(self, piece: Piece) -> Array:
         """On the coordinates of its start, and then of its end."""
         order = self.spaces.order
-        block = joined(map(self._block, piece.links))
+        block = joined(map(self.block, piece.links))
         s_matrix, identity = full_matrix(block), np.eye(len(block.left) + len(block.right))
         matrix = -1j * np.eye(2 * order)
         used = np.r_[: len(block.left), order : order + len(block.right)]
@@ -122,7 +124,7 @@ class ClassSolver:
         self, piece: Piece, traces: Array, wanted: Collection[int]
     ) -> Iterator[tuple[int, list[PanelLight]]]:
         """In those of its links, for the field on its two ends, [end, coordinate, column]."""
-        blocks = list(map(self._block, piece.links))
+        blocks = list(map(self.block, piece.links))
         s_matrix = full_matrix(joined(blocks))
         fields = np.vstack([*map(self.spaces.in_functions, piece.planes, traces)])
         incoming = np.linalg.solve(s_matrix + np.eye(len(s_matrix)), fields)
@@ -132,20 +134,25 @@ class ClassSolver:
         for number in wanted:
             span, is_flipped = piece.links[number]
             assert isinstance(span, Span)
-            waves = np.roll(entering[number], len(entering[number]) // 2 * is_flipped, axis=0)
-            yield number, self._solver(span.segment).solved(span).light(waves)
+            yield number, self.solved(span).light(turned(entering[number], is_flipped))
 
-    def _block(self, link: Link) -> Block:
+    def solved(self, span: Span) -> SolvedSpan:
+        if span not in self._solved:
+            self._solved = dict([*self._solved.items()][-_KEPT_SPANS:])
+            self._solved[span] = self._solver(span.segment).solved(span)
+        return self._solved[span]
+
+    def block(self, link: Link) -> Block:
         if isinstance(link.part, Joint):
             return oriented(link, self.spaces.joints[link.part])
         return oriented(link, self._solver(link.part.segment).block(link.part))
 
     def _solver(self, segment: Segment) -> SpanSolver:
         if segment not in self._solvers:
-            solver = self.spaces.make_solver(self.spaces.spaces[segment], self._energy)
-            solver.known |= self.spaces.solved.get((segment, self._energy), {})
+            solver = self.spaces.make_solver(self.spaces.spaces[segment], self.energy_ev)
+            solver.known |= self.spaces.solved.get((segment, self.energy_ev), {})
             if nodes := self.spaces.nodes.get(segment):
-                energies = np.array([self._energy, *(node.energy_ev for node in nodes)])
+                energies = np.array([self.energy_ev, *(node.energy_ev for node in nodes)])
                 t = (energies - energies[1:].mean()) / np.ptp(energies[1:])
                 solver.nodes = [*zip(lagrange(t[1:], t[:1])[0], nodes)]
             self._solvers[segment] = solver

@@ -5,7 +5,7 @@ out of it i(b - a). Unlike its weak form, such an S-matrix has no poles nearby, 
 well.
 """
 
-from collections.abc import Callable, Hashable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from functools import reduce
 from itertools import groupby
 from operator import attrgetter
@@ -16,7 +16,13 @@ from numpy.polynomial.chebyshev import chebpts1
 
 from wgrse_hpc.fem1d.elements import polynomials
 from wgrse_hpc.guides.strip.reduced.interpolation import Interpolant
-from wgrse_hpc.guides.strip.reduced.panels import Inside, PanelLight, Ranked, without_bubbles
+from wgrse_hpc.guides.strip.reduced.panels import (
+    Inside,
+    PanelDrive,
+    PanelLight,
+    Ranked,
+    without_bubbles,
+)
 from wgrse_hpc.guides.strip.reduced.space import Space, symmetric_solve
 from wgrse_hpc.guides.strip.segments.panels import Panel, degrees_for
 from wgrse_hpc.guides.strip.segments.parts import Span
@@ -33,25 +39,88 @@ _ROUGH_ACCURACY = 1e-2  # of S, at which the light still has its shape
 _KEPT_PANELS = 16  # of a straight guide, whose spans have many alike
 
 
+class Emission(NamedTuple):
+    """Of the sources in one copy of a span, if nothing comes back to it."""
+
+    waves: Array  # out of its left end and then its right, [2 × function, source]
+    reactions: Array  # [source, source]
+
+
+class Drive(NamedTuple):
+    """The same for some patterns of loads, with what they add to the light inside."""
+
+    waves: Array
+    reactions: Array
+    joints: list[Array]
+    panels: list[PanelDrive | None]
+
+    def emission(self, amounts: Array, is_flipped: bool) -> Emission:
+        """For amounts [pattern, source]."""
+        return Emission(
+            turned(self.waves @ amounts, is_flipped), amounts.T @ self.reactions @ amounts
+        )
+
+
+def turned(waves: Array, is_flipped: bool) -> Array:
+    """With those of its two ends swapped, if it is."""
+    return np.roll(waves, len(waves) // 2 * is_flipped, axis=0)
+
+
+def reactions(emitted: Mapping[int, Emission], entering: Sequence[Array]) -> Array:
+    """∫ J·E between the sources, from what they emit and what then enters each block."""
+    each = (own.reactions - 2j * own.waves.T @ entering[n] for n, own in emitted.items())
+    return np.sum([*each], axis=0)
+
+
 class SolvedSpan(NamedTuple):
     panels: list[Panel]
     block: Block
     joints: list[Array]  # each inner one's field, from those of the start and the next joint
     insides: list[Inside]
+    pivots: list[Array]  # of those joints, only if there will be loads
 
-    def light(self, incoming: Array) -> list[PanelLight]:
-        """In each panel, for the waves that enter its two ends, [2 × function, column]."""
-        ends = np.split(incoming + full_matrix(self.block) @ incoming, 2)
-        start, *fields = (end[self.insides[0].rank] for end in ends)
-        for response in reversed(self.joints):
-            fields.insert(0, -response.T @ np.vstack([start, fields[0]]))
-        return [*map(Inside.light, self.insides, self.panels, [start, *fields], fields)]
+    def light(
+        self, incoming: Array, drive: Drive | None = None, amounts: Array | None = None
+    ) -> list[PanelLight]:
+        """In each panel, for the waves that enter its two ends, [2 × function, column]; and for
+        some `amounts` of the patterns of a `drive`, [pattern, column]."""
+        ends = (
+            incoming + full_matrix(self.block) @ incoming + (drive.waves @ amounts if drive else 0)
+        )
+        start, *fields = (end[self.insides[0].rank] for end in np.split(ends, 2))
+        for number, response in enumerate(reversed(self.joints), 1):
+            own = drive.joints[-number] @ amounts if drive else 0
+            fields.insert(0, own - response.T @ np.vstack([start, fields[0]]))
+        drives = [
+            own and PanelDrive([bubble @ amounts for bubble in own.bubbles], own.axial @ amounts)
+            for own in (drive.panels if drive else [None] * len(self.panels))
+        ]
+        return [*map(Inside.light, self.insides, self.panels, [start, *fields], fields, drives)]
+
+    def driven(self, loads: Sequence[Array | None]) -> Drive:
+        """For those on each panel, as `Inside.driven` takes them."""
+        rank, count = self.insides[0].rank, next(own.shape[2] for own in loads if own is not None)
+        none = None, np.zeros((2, len(rank), count)), np.zeros((count, count))
+        each = zip(self.insides, self.panels, loads)
+        panels, hats, own = zip(
+            *(none if load is None else a.driven(b, load) for a, b, load in each)
+        )
+        (start, last), total, joints = hats[0], sum(own), []
+        for (before, after), pivot, response in zip(hats[1:], self.pivots, self.joints):
+            load = last + before
+            joints.append(symmetric_solve(pivot, load.T).T)
+            total = total + load.T @ joints[-1]
+            start, last = np.split(np.vstack([start, after]) - response @ load, 2)
+        ends = np.vstack([end[np.argsort(rank)] for end in (start, last)])
+        waves = 0.5j * (ends + full_matrix(self.block) @ ends)
+        return Drive(waves, total + ends.T @ waves, joints, [*panels])
 
 
 class SpanSolver:
     """Args:
     similar: the segment's spans that may be interpolated between each other.
     accuracy: of S, that this may cost in all.
+    is_loaded: whether sources will drive its spans.
 
     Attributes:
         known: blocks that have been solved, here or on another rank.
@@ -59,16 +128,24 @@ class SpanSolver:
     """
 
     def __init__(
-        self, space: Space, energy_ev: float, similar: "Interpolant | None", accuracy: float
+        self,
+        space: Space,
+        energy_ev: float,
+        similar: "Interpolant | None",
+        accuracy: float,
+        is_loaded: bool = False,
     ) -> None:
         self.space, self.energy_ev, self.known = space, energy_ev, dict[Span, Block]()
         self._similar, self._accuracy = similar, accuracy
+        self._is_loaded = is_loaded
         self.nodes: Sequence[tuple[float, SpanSolver]] = ()
         self._interpolated: Callable[[Span], Array | None] | None = None
         self._smooth = _SMOOTH * accuracy
         allowed = min(_TIMES_THE_WEAKEST * space.costs.min(), _OF_THE_ACCURACY * accuracy)
         # Uniform layers are exact along z in the cascade, so their panels must add no error here.
-        costs = space.costs if space.full.segment.tracks.end else space.costs.max()
+        costs = (
+            space.costs if space.full.segment.tracks.end and not is_loaded else space.costs.max()
+        )
         self._degrees = degrees_for(allowed / np.broadcast_to(costs, space.order))
         self._straight: dict[Hashable, tuple[Array, Inside]] = {}
 
@@ -92,10 +169,11 @@ class SpanSolver:
             for solved in self._panels([*run])
         )
         n, (matrix, inside) = self.space.order, next(each)
-        joints, insides = [], [inside]
+        joints, insides, pivots = [], [inside], []
         for added, inside in each:
             links = np.vstack([matrix[:n, n:], added[n:, :n]])
-            response = symmetric_solve(matrix[n:, n:] + added[:n, :n], links)
+            response = symmetric_solve(pivot := matrix[n:, n:] + added[:n, :n], links)
+            pivots += [pivot] * self._is_loaded
             left, (across, right) = matrix[:n, :n], np.split(-response @ links[n:].T, 2)
             left = left - response[:n] @ links[:n].T
             matrix = np.block([[left, across], [across.T, right + added[n:, n:]]])
@@ -106,7 +184,7 @@ class SpanSolver:
         back = np.ix_(*2 * [np.argsort(inside.rank)])
         quarters = s_matrix[:n, :n], s_matrix[n:, :n], s_matrix[n:, n:]
         self.known[span] = Block(*(quarter[back] for quarter in quarters))
-        return SolvedSpan(panels, self.known[span], joints, insides)
+        return SolvedSpan(panels, self.known[span], joints, insides, pivots)
 
     def _solved_block(self, span: Span) -> Block:
         if self.nodes and span not in self.known:
@@ -132,7 +210,7 @@ class SpanSolver:
 
         def equation(rows: slice) -> Ranked:
             some = {pair: each[rows] for pair, each in amounts.items()}
-            return Ranked.of(space.equation(some), self._degrees)
+            return Ranked.of(space.equation(some), self._degrees, self._is_loaded)
 
         starts, first = len(few_z) + np.cumsum([0, *map(len, z)]), 0
         for nodes in (nodes for nodes in _FEW_NODES if len(nodes) < starts[-1] - len(few_z)):
@@ -162,28 +240,35 @@ def lagrange(nodes: Array, t: Array) -> Array:
 
 
 def waves_in(
-    blocks: Sequence[Block], from_left: Array, from_right: Array, sheets: dict[int, Array]
+    blocks: Sequence[Block],
+    from_left: Array,
+    from_right: Array,
+    sheets: dict[int, Array],
+    emitted: Mapping[int, Array] | None = None,
 ) -> tuple[list[Array], Array]:
     """The light in a row of blocks. All waves are [function, column].
 
     Args:
         sheets: the waves that a source sends both ways, by the number of the block after it.
+        emitted: those that leave a block of their own accord, as in `Emission`.
 
     Returns:
         What enters each block, on its left and then on its right; and likewise what leaves the row.
     """
     echo: Array = np.zeros((len(from_left),) * 2)
     sent, steps = from_left, []
+    own = {number: np.split(waves, 2) for number, waves in (emitted or {}).items()}
     for number, (left, through, right) in enumerate(blocks):
         if number in sheets:
             sent = sent + sheets[number] + echo @ sheets[number]
+        sent = sent + echo @ own[number][0] if number in own else sent
         sources = np.hstack([echo @ through.T, sent])
         steps.append(np.linalg.solve(np.eye(len(echo)) - echo @ left, sources))
         echo, sent = np.hsplit(through @ steps[-1], [len(right)])
-        echo = echo + right
+        echo, sent = echo + right, sent + own[number][1] if number in own else sent
     back, entering, leaving = from_right, [], sent + echo @ from_right
     for number, (left, through, _) in reversed([*enumerate(blocks)]):
         forth = steps[number][:, : len(back)] @ back + steps[number][:, len(back) :]
         entering.append(np.vstack([forth, back]))
-        back = left @ forth + through.T @ back + sheets.get(number, 0)
+        back = left @ forth + through.T @ back + sheets.get(number, 0) + own.get(number, [0])[0]
     return entering[::-1], np.vstack([back, leaving])

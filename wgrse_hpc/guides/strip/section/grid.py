@@ -136,13 +136,11 @@ class Grid:
 
     def integration_points(self, degrees: int) -> tuple[Array, Array]:
         """Those of `for_integrals`, without the shear."""
-        return _sampling(self.x, degrees)[0], _sampling(self.y, degrees)[0]
+        return sampling(self.x, degrees)[0], sampling(self.y, degrees)[0]
 
     def for_integrals(self, fields: Fields, degrees: int) -> tuple[Fields, Array]:
         """Their values at the points of a `quadrature`, each [field, x, y], and its weights."""
-        (x, along, on_x), (y, across, on_y) = (
-            _sampling(line, degrees) for line in (self.x, self.y)
-        )
+        (x, along, on_x), (y, across, on_y) = (sampling(line, degrees) for line in (self.x, self.y))
         lean, stretch = self.shear.jacobian(x, y) if self.shear else (0, 1)
         return _upright(mapped(on_x, on_y, fields), lean, stretch), stretch * np.outer(
             along, across
@@ -188,7 +186,7 @@ def _upright(values: Fields, lean: Array | float, stretch: Array | float) -> Fie
 
 
 @lru_cache(maxsize=32)
-def _sampling(line: Line, degrees: int) -> tuple[Array, Array, tuple[Array, Array]]:
+def sampling(line: Line, degrees: int) -> tuple[Array, Array, tuple[Array, Array]]:
     points, weights = quadrature(line.axis, degrees=degrees)
     return points, weights, line.values(points)
 

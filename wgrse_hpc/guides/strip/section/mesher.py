@@ -23,6 +23,7 @@ _GRADING = 0.2  # ratio of neighbouring elements on the way to a corner
 _GROWTH = 3.0  # of the elements in an endless medium
 _CORNER_STRENGTH = 0.02  # fitted to silicon and nitride strips
 _MARGIN = 2.0  # radians, in the densest medium, from the last edge to an absorber
+_WIDE_MARGIN = 12.0  # likewise, from which it is meshed for its own medium
 _DILUTE = 0.8  # of the greatest wavenumber; below it, a guided mode has only its tail
 _WIDE_GAP = 4.0  # e-folds of the fastest tail; a wider gap is meshed as two margins
 _THINNEST = 1e-6  # radians across an element
@@ -70,7 +71,15 @@ def _is_even(section: Section, plane: float) -> bool:
 class Mesher:
     """For an error of about 10^-digits in n_eff, at energies up to this one."""
 
-    def __init__(self, sections: Iterable[Section], energy_ev: float, digits: float) -> None:
+    def __init__(
+        self,
+        sections: Iterable[Section],
+        energy_ev: float,
+        digits: float,
+        point_digits: float = 0.0,
+    ) -> None:
+        """A field at a point errs as the root of what n_eff does, so its waves get more digits."""
+        self.point_digits = point_digits
         self.sections, self.digits, self.k0 = list(sections), digits, wavenumber(energy_ev)
         self.energy_ev = energy_ev
         materials = {material for section in self.sections for material in ingredients_of(section)}
@@ -145,11 +154,15 @@ class Mesher:
 
     def light_in_films(self, edges: Edges) -> Callable[[float, float], float]:
         """For an `axis` along x: a thick cladding between a core and its wafer needs fewer
-        functions than a core. The margins stay as they are."""
+        functions than a core, and so does a wide margin."""
         first, last = edges.places[0], edges.places[-1]
-        return lambda low, high: (
-            self.wavenumber_between(low, high) if first < (low + high) / 2 < last else self.steepest
-        )
+
+        def light(low: float, high: float) -> float:
+            is_wide = self.steepest * (high - low) > _WIDE_MARGIN
+            is_inside = first < (low + high) / 2 < last
+            return self.wavenumber_between(low, high) if is_inside or is_wide else self.steepest
+
+        return light
 
     def _outgoing(
         self, along: int, face: int, margin: float, length_nm: float, digits: float, slowest: float
@@ -242,7 +255,10 @@ class Mesher:
             tail._replace(
                 degree=min(
                     max(
-                        tail.degree, degree_for_phase(k * (tail.high - tail.low), self.digits - 1.5)
+                        tail.degree,
+                        degree_for_phase(
+                            k * (tail.high - tail.low), self.digits + self.point_digits - 1.5
+                        ),
                     ),
                     most.degree,
                 )
@@ -276,7 +292,7 @@ class Mesher:
         for low, high in pairwise(cuts):
             width = high - low
             distance = min((max(low - at, at - high, 0) for at in corners), default=math.inf)
-            degree = degree_for_phase(k * width, self.digits) if k else 1
+            degree = degree_for_phase(k * width, self.digits + self.point_digits) if k else 1
             if not k:
                 near = min(abs(low - tail_from), abs(high - tail_from))
                 # A mode with a longer tail has less of its n_eff² at stake.

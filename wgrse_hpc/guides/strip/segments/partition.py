@@ -78,6 +78,7 @@ class Meshing(NamedTuple):
     reach_nm: float  # how far light travels along the device
     slowest: float  # the least rate at which a port's mode decays sideways
     resolution: Resolution
+    point_digits: float  # that waves need besides, where the field at a point is wanted
     slowest_port: float  # the same without leaky ones, as the first level had it
 
 
@@ -89,7 +90,7 @@ def partition_of(
     window: places along x and along y at which the field is wanted.
     coarser: another level's frame, whose absorbers this one's go on from.
     """
-    mesher = Mesher(all_sections(device), aims.energy_ev, aims.mesh_digits)
+    mesher = Mesher(all_sections(device), aims.energy_ev, aims.mesh_digits, aims.point_digits)
     mesher.edges = mesher.edges[0].outermost(), mesher.edges[1].outermost()  # all a frame needs
     wanted = tuple((*a, *b) for a, b in zip(window, room_to_move(device)))
     if any(map(reach_of, mesher.sections)):
@@ -167,8 +168,11 @@ class Partition:
             self._body(device), lambda o: chain(self._of_cell(o)) if isinstance(o, Cell) else o
         )
 
-    def links(self, device: Device) -> Chain[Any]:
-        """All of it, with panels in its uniform layers too, and in a stub of each lead."""
+    def links(
+        self, device: Device, leads_nm: tuple[float, float] = (0, 0)
+    ) -> tuple[Chain[Any], float]:
+        """All of it, with panels in its uniform layers too, and in a stub of each lead that is at
+        least so long; and the z at which the left one starts."""
 
         def of_leaf(leaf: Node) -> Any:
             if isinstance(leaf, Uniform):
@@ -179,11 +183,14 @@ class Partition:
                 links.append(Link(self._span_of(leaf.ends[1], SLIVER / self.k, 0)))
             return Chain((*links,))
 
-        left, right = (
-            self._span_of(lead, _LEAD / self.k, 1) for lead in (device.left, device.right)
-        )
+        def stub(lead: Section, length: float) -> list[Link]:
+            more = math.ceil((self.k * length - _LEAD) / _SPAN)
+            plain = [self._span_of(lead, _SPAN / self.k, 0)] * more if more > 0 else []
+            return [*map(Link, [self._span_of(lead, _LEAD / self.k, 1), *plain])]
+
+        left, right = map(stub, (device.left, device.right), leads_nm)
         body = [_with_leaves(self._body(device), of_leaf)] * bool(device.body.length)
-        return Chain((Link(left, True), *body, Link(right)))
+        return Chain((*mirror_image(left), *body, *right)), -sum(link.length for link in left)
 
     def forerunners(self, segment: Segment, coarser: "Partition") -> list[tuple[Plane, Plane]]:
         """Planes of another level's segments that are much the same as this one, each with the same
