@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 import sax
 from commands import refusal, wgrse
-from pin_cases import STRIP, Guide, layout_case, lone, ring
+from pin_cases import STRIP, Guide, layout_case, lone
 
 import wgrse_hpc as wg
 
@@ -88,7 +88,8 @@ def test_it_warns_of_fringes_between_the_points():
 @pytest.mark.long
 @pytest.mark.filterwarnings("ignore:the tolerance:wgrse_hpc.AccuracyWarning")
 def test_ring_of_two_couplers_is_the_ring_solved_whole():
-    arc = Guide(-3000 + 3500j, 270, (3000, 180))
+    """It is cut in its straights, as a pin's mode is that of a straight guide."""
+    arc = Guide(-3000 + 7500j, 270, 4000, (3000, 180), 4000)
     bus = Guide(-4000, 0, 8000)
     pins = dict(zip(("in", "through", "left", "right"), (*bus.ends, *arc.ends)))
     half = wg.solve(layout_case([bus, arc], pins, **sweep(5, 1530, 1570), **LOOSE))
@@ -98,7 +99,9 @@ def test_ring_of_two_couplers_is_the_ring_solved_whole():
         "ports": {"i": "low,in", "t": "low,through", "d": "high,through", "a": "high,in"},
     }
     circuit = sax.circuit(netlist, {"half": wg.sax_model(half)})[0]
-    whole = wg.solve(ring(3000, 100, **sweep(21, 1530, 1570), **LOOSE))
+    upper, top = Guide(3000 + 7500j, 90, 4000, (3000, 180), 4000), Guide(-4000 + 15000j, 0, 8000)
+    pins = dict(zip(("in", "through", "drop", "add"), (*bus.ends, *top.ends)))
+    whole = wg.solve(layout_case([bus, arc, upper, top], pins, **sweep(21, 1530, 1570), **LOOSE))
     joined = circuit(wl=whole.wavelength_nm / 1000)
     assert whole.power("in", "drop").max() > 0.2
     build_up = 1 + whole.power("in", "drop") / half.power("in", "right").min()

@@ -8,15 +8,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from wgrse_hpc import limits
-from wgrse_hpc.analysis.illumination import converged, incoming, lit_case
+from wgrse_hpc.analysis.illumination import converged, incoming, lit_case, with_one_dipole
 from wgrse_hpc.analysis.resonance_field import ResonanceField, converged_at_pole, resonance_of
 from wgrse_hpc.analysis.resonances import Resonance
 from wgrse_hpc.case.case import Case
 from wgrse_hpc.device.beams import Beam
 from wgrse_hpc.device.bends import is_before_centres
+from wgrse_hpc.device.dipoles import Dipole
 from wgrse_hpc.device.geometry import SIDES
 from wgrse_hpc.device.outline import outline
 from wgrse_hpc.errors import AccuracyWarning, WgrseError, suggestion
+from wgrse_hpc.guides.dipoles import near_zone_nm
 from wgrse_hpc.guides.kinds import kind_of
 from wgrse_hpc.guides.resolution import FieldNeeds, field_needs
 from wgrse_hpc.model import leads
@@ -25,9 +27,11 @@ from wgrse_hpc.network import chain_from_pin, chains_of, network_of
 from wgrse_hpc.results.port_names import side_index
 from wgrse_hpc.scattering.field_grid import on_grid
 from wgrse_hpc.scattering.field_solution import FieldSolution
+from wgrse_hpc.solver.dipoles import of_any_light
 from wgrse_hpc.units import HC_EV_NM, Array, one_energy, wavenumber
 
 _POINTS_ALONG = 1601
+_DIPOLE_TOLERANCE = 1e-2  # by default
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +55,7 @@ class Field:
     resonance: Resonance | None = None  # if it is that which is shown
     y_nm: Array | None = None  # in a strip
     places_nm: Array | None = None  # with pins: the layout's x + iy of the grid [across, z]
+    dipole: str | None = None  # if it is that which shines, with unit power in its endless medium
 
     @property
     def components(self) -> tuple[str, ...]:
@@ -68,6 +73,15 @@ class Field:
             return f"{self.error:.1e} of the peak"
         kind = kind_of(chains_of(self.case)[0])
         return f"{self.error / kind.field_unit:.1e} {kind.field_unit_name}"
+
+    @property
+    def source(self) -> str:
+        """In words, for a title."""
+        if self.resonance:
+            return f"Resonance {self.resonance.number}, of Q = {self.resonance.q:.5g},"
+        if self.beam or self.dipole:
+            return f"The beam {self.beam}" if self.beam else f"The dipole {self.dipole}"
+        return f"Mode {self.mode} from the {self.side}"
 
     @property
     def r_nm(self) -> Array:
@@ -88,8 +102,9 @@ def compute_field(
     resonance: Resonance | int | None = None,
     y_nm: ArrayLike | None = None,
     wavelength_nm: float | None = None,
+    dipole: str | None = None,
 ) -> Field:
-    """The field for one incoming mode or beam, or that of a resonance.
+    """The field for one incoming mode or beam, or that of a dipole or a resonance.
 
     Args:
         energy_ev: by default the middle of the sweep. A resonance has its own.
@@ -101,8 +116,13 @@ def compute_field(
             core's middle.
         resonance: one that `find_resonances` gave, or its number in the whole list.
         wavelength_nm: in place of `energy_ev`.
+        dipole: the name of one. Its field is endless at its place, so the estimate leaves out the
+            planes within its near zone; the tolerance is by default no less than 0.01.
     """
     energy_ev = one_energy(energy_ev, wavelength_nm)
+    if dipole and (beam or resonance is not None):
+        raise WgrseError("give one of a beam, a dipole and a resonance")
+    case = with_one_dipole(case, dipole)
     if case.pinned:
         if beam or resonance is not None:
             case.refuse_pins("the field of a beam or of a resonance")
@@ -114,20 +134,26 @@ def compute_field(
         resonance = resonance_of(case, resonance)
         case, energy_ev = case.ports_only(), resonance.energy_ev
     energy_ev = case.middle_energy_ev if energy_ev is None else energy_ev
-    case = lit_case(case, energy_ev, None if beam or resonance else mode, side)
+    case = lit_case(case, energy_ev, None if beam or resonance or dipole else mode, side)
     beams = {each.name: each for each in case.beams}
     if beam is not None and beam not in beams:
         hint = suggestion(beam, beams) if beams else "the case has no [beams]"
         raise WgrseError(f"beam = {beam!r}: {hint}")
-    source = beams.get(beam or "")
-    kind = kind_of(case)
+    source, kind = case.dipoles[0] if dipole else beams.get(beam or ""), kind_of(case)
+    if isinstance(source, Dipole) and kind.has_axis:
+        case = _of_its_order(case, source)
+        kind = kind_of(case)
     across, z = _grids(case, source, x_nm, y_nm, z_nm)
-    shape, tolerance = [*map(len, across), len(z)], tolerance or kind.field_tolerance
+    shape = [*map(len, across), len(z)]
+    tolerance = tolerance or max(kind.field_tolerance, _DIPOLE_TOLERANCE * bool(dipole))
     length = max(z.max(), case.device.body.length) - min(z.min(), 0)
     x_span, y_span = [(own.min(), own.max()) for own in across] + [()] * (2 - len(across))
     needs = (field_needs(case) if source else FieldNeeds())._replace(
-        x_nm=x_span, y_nm=y_span, length_nm=length
+        x_nm=x_span, y_nm=y_span, length_nm=length, radiation=False
     )
+    if source:
+        own = tuple(each for each in needs.beams if each == source)
+        needs = needs._replace(beams=own, z_nm=(z.min(), z.max()))
     unit = 1.0 if resonance else kind.field_unit
     if resonance:
 
@@ -136,6 +162,15 @@ def compute_field(
 
         measure = ResonanceField(resonance, sampled)
         values, error = converged_at_pole(case, resonance, measure, tolerance, needs)
+    elif isinstance(source, Dipole):
+        k = wavenumber(energy_ev) * case.device.largest_index(energy_ev)
+        is_far, latest = np.abs(z - source.z_nm) > near_zone_nm(source, k), list[Array]()
+
+        def away_from_it(model: Model) -> Array:
+            latest[:] = [_lit(model, source, across, z) / unit]
+            return latest[0][:, is_far if is_far.any() else np.s_[:]]
+
+        error, values = converged(case, away_from_it, tolerance, needs)[1], latest[0]
     else:
         values, error = converged(
             case,
@@ -147,6 +182,7 @@ def compute_field(
         values = values.reshape(-1, *shape)
     found = across[0], z, unit * values, unit * error
     field = Field(*found, energy_ev, mode, side, case, beam, resonance, *across[1:])
+    field = replace(field, dipole=dipole)
     if error > tolerance:
         message = (
             f"the field's tolerance {tolerance:g} was not reached: the estimated error is "
@@ -154,6 +190,20 @@ def compute_field(
         )
         warnings.warn(message, AccuracyWarning, stacklevel=2)
     return field
+
+
+def _of_its_order(case: Case, dipole: Dipole) -> Case:
+    """A round guide's field has one azimuthal order."""
+    if dipole.x_nm or (dipole.along[2] and any(dipole.along[:2])):
+        raise WgrseError(
+            f"dipole = {dipole.name!r}: a round guide gives the field only of a dipole on its axis "
+            "that points along it or across it, as any other drives several azimuthal orders"
+        )
+    if dipole.along[0] and dipole.along[1]:
+        raise WgrseError(
+            f"dipole = {dipole.name!r}: for its field, let it point along r or along φ"
+        )
+    return case.updated(of_any_light(int(not dipole.along[2])))
 
 
 def _with_pins(
@@ -199,20 +249,25 @@ def _with_pins(
 
 def _grids(
     case: Case,
-    beam: Beam | None,
+    source: Beam | Dipole | None,
     x_nm: ArrayLike | None,
     y_nm: ArrayLike | None,
     z_nm: ArrayLike | None,
 ) -> tuple[list[Array], Array]:
     """One or two across the guide, and that along it."""
-    kind, (span, z_span) = kind_of(case), _view(case, beam)
+    kind, (span, z_span) = kind_of(case), _view(case, source)
     z = _axis("z_nm", z_nm, *z_span, _POINTS_ALONG)
     if len(kind.across) == 2:
         half, margin = case.device.half_thickness, 0.35 * HC_EV_NM / case.energy_ev[0]
         y = _axis("y_nm", y_nm, span[0] + margin, span[1] - margin, 100)
+        height = source.x_nm if isinstance(source, Dipole) else 0
         is_slice = min(len(y), len(z)) == 1
         across = [
-            _axis("x_nm", x_nm, *(-half - margin, half + margin, 80) if is_slice else (0, 0, 1)),
+            _axis(
+                "x_nm",
+                x_nm,
+                *(-half - margin, half + margin, 80) if is_slice else (height, height, 1),
+            ),
             y,
         ]
     elif y_nm is not None:
@@ -245,10 +300,15 @@ def _grids(
     return across, z
 
 
-def _view(case: Case, beam: Beam | None) -> tuple[tuple[float, float], tuple[float, float]]:
+def _view(
+    case: Case, source: Beam | Dipole | None
+) -> tuple[tuple[float, float], tuple[float, float]]:
     """The device with a margin, and more on the side of a beam or a facet."""
     device, margin = case.device, HC_EV_NM / case.energy_ev[0]
-    edges, side = outline(device).extent or (0, 0), beam.side if beam else None
+    edges, side = outline(device).extent or (0, 0), getattr(source, "side", None)
+    if isinstance(source, Dipole):
+        place = source.y_nm if len(kind_of(case).across) > 1 else source.x_nm
+        edges = min(edges[0], place), max(edges[1], place)
     low = edges[0] - (2 if side == "below" else 0.7) * margin
     high = edges[-1] + (2 if side == "above" else 0.7) * margin
     low = 0 if kind_of(case).has_axis else low
@@ -265,11 +325,10 @@ def _axis(name: str, given: ArrayLike | None, low: float, high: float, points: i
     return axis
 
 
-def _lit(model: Model, source: Beam | tuple[int, str], across: list[Array], z: Array) -> Array:
+def _lit(
+    model: Model, source: Beam | Dipole | tuple[int, str], across: list[Array], z: Array
+) -> Array:
     solution = FieldSolution(model.expansion(model.high), model.items)
-    sampler = model.kind.sampler(solution, *across)
-    if not isinstance(source, Beam):
-        return on_grid(solution, incoming(solution, *source), sampler, z)
-    beyond = max(-z.min(), z.max() - model.case.device.body.length, 0)
-    currents = model.kind.beam_source(solution, source, beyond)
-    return on_grid(solution, np.zeros((len(solution.s_matrix), 1)), sampler, z, currents)
+    if isinstance(source, Beam | Dipole):
+        return model.kind.field_of(solution, source, across, z)
+    return on_grid(solution, incoming(solution, *source), model.kind.sampler(solution, *across), z)

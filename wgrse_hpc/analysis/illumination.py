@@ -1,14 +1,16 @@
 """What fields and far fields share: the light that comes in, and refining a measurement."""
 
 from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from wgrse_hpc import limits
 from wgrse_hpc.case.case import Case
 from wgrse_hpc.device.geometry import SIDES
-from wgrse_hpc.errors import WgrseError
-from wgrse_hpc.guides.resolution import FieldNeeds, Resolution
+from wgrse_hpc.errors import WgrseError, suggestion
+from wgrse_hpc.guides.far_field import Radiation
+from wgrse_hpc.guides.resolution import FieldNeeds, Resolution, field_needs
 from wgrse_hpc.jobs.checks import check_case
 from wgrse_hpc.jobs.forecast import small_job_eigensolver
 from wgrse_hpc.jobs.slips import warn_of_slips
@@ -17,9 +19,19 @@ from wgrse_hpc.model.model import Model
 from wgrse_hpc.parallel.threads import blas_threads
 from wgrse_hpc.scattering.field_solution import FieldSolution
 from wgrse_hpc.solver import refinement
-from wgrse_hpc.units import Array
+from wgrse_hpc.units import HC_EV_NM, Array
 
 _DEAREST_LEVEL_SECONDS = 6.0  # nominal
+_REACH_WAVELENGTHS = 1e6  # an absorber must hold for waves that leave almost along the leads
+
+
+class Budget(NamedTuple):
+    """Where the `power` of some light goes. It is right only against that and the `floor`."""
+
+    guided: list[float]  # by the ports at the near end, and at the far one
+    radiation: Radiation
+    power: float = 1.0
+    floor: float = 0.0
 
 
 def incoming(solution: FieldSolution, mode: int, side: str) -> Array:
@@ -44,19 +56,68 @@ def lit_case(case: Case, energy_ev: float, mode: int | None, side: str) -> Case:
     return case
 
 
+def with_one_dipole(case: Case, name: str | None) -> Case:
+    """Or with none."""
+    names = [dipole.name for dipole in case.dipoles]
+    if name is None:
+        return case.updated({"dipoles": None}) if names else case
+    if name not in names:
+        hint = suggestion(name, names) if names else "the case has no [dipoles]"
+        raise WgrseError(f"dipole = {name!r}: {hint}")
+    return case.updated({"dipoles": {name: case.to_dict()["dipoles"][name]}, "beams": None})
+
+
+def far_field_needs(case: Case) -> FieldNeeds:
+    needs, wavelength = field_needs(case), HC_EV_NM / case.energy_ev[0]
+    length = _REACH_WAVELENGTHS * wavelength + 100 * case.device.body.length
+    return needs._replace(length_nm=length) if needs.far else needs
+
+
+def refined_budget(
+    case: Case,
+    light: Callable[[Model], Budget],
+    tolerance: float,
+    needs: FieldNeeds,
+    refine: Callable[..., tuple[Array, float]] | None = None,
+) -> tuple[Budget, float]:
+    """That of the level whose powers `converged`, or another way to `refine`, takes; and their
+    error."""
+    levels = list[tuple[Array, Budget, float]]()
+
+    def powers(model: Model) -> Array:
+        guided, found, power, floor = budget = light(model)
+        within = [getattr(own, "collected", None) or 0 for own in found[:3]]
+        parts = found.down.power, found.up.power, found.absorbed or 0, *found[5:]
+        values = np.array([*guided, *parts, *found.beams, *within]) / (power + floor)
+        levels.append(
+            (
+                values := np.append(values, np.log(abs(power + floor))),
+                budget,
+                model.discretisation.fit_error,
+            )
+        )
+        return values.copy()
+
+    values, error = (refine or converged)(case, powers, tolerance, needs)
+    _, budget, fit_error = min(reversed(levels), key=lambda level: np.abs(level[0] - values).max())
+    return budget, max(error, fit_error)
+
+
 def converged(
     case: Case,
     measure: Callable[[Model], Array],
     tolerance: float,
     needs: FieldNeeds,
     energies: Sequence[float] = (),
+    aim: float | None = None,
 ) -> tuple[Array, float]:
     """A measurement, refined towards the tolerance, and its error.
 
-    It is at the case's one energy, unless it needs a model that spans several `energies`.
+    It is at the case's one energy, unless it needs a model that spans several `energies`. The first
+    level may `aim` at another tolerance.
     """
     eigensolver = small_job_eigensolver(case)
-    start = refinement.first_resolution(case, tolerance)
+    start = refinement.first_resolution(case, aim or tolerance)
 
     latest = list[Model]()
 

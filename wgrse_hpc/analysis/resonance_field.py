@@ -12,6 +12,7 @@ from wgrse_hpc.analysis.resonances import Resonance, find_resonances
 from wgrse_hpc.case.case import Case
 from wgrse_hpc.errors import WgrseError
 from wgrse_hpc.guides.resolution import FieldNeeds
+from wgrse_hpc.interpolation.loewner import Poles
 from wgrse_hpc.model.model import Model
 from wgrse_hpc.parallel.team import ALONE
 from wgrse_hpc.scattering.field_solution import FieldSolution
@@ -32,12 +33,31 @@ def converged_at_pole(
     measure: Callable[[Model], Array],
     tolerance: float,
     needs: FieldNeeds,
+    aim: float | None = None,
 ) -> tuple[Array, float]:
     """As `converged`, with models that span a window around the resonance."""
     window = close_window(case, resonance.pole_ev)
     return converged(
-        analytic_between(case, *window), measure, tolerance, needs._replace(inside=True), window
+        analytic_between(case, *window),
+        measure,
+        tolerance,
+        needs._replace(inside=True),
+        window,
+        aim,
     )
+
+
+def pole_members(model: Model, resonance: Resonance) -> tuple[Prober, Array, Poles]:
+    """A fit's nodes in the model's window, and its poles that make up the resonance."""
+    prober = Prober(model, ALONE, lambda _: None)
+    fit = prober.fit(model.low, model.high)
+    if fit is None or len(fit.poles.at) < resonance.degeneracy:
+        raise WgrseError(
+            f"resonance = {resonance.number}: no pole settles at {resonance.energy_ev:.8g} "
+            "eV; is it of this case? A tighter tolerance may help"
+        )
+    nearest = np.argsort(np.abs(fit.poles.at - resonance.pole_ev))[: resonance.degeneracy]
+    return prober, fit.nodes, fit.poles.some(nearest)
 
 
 class ResonanceField:
@@ -54,18 +74,10 @@ class ResonanceField:
         self._anchors: Array | None = None  # the points of the grid that fix phase and size
 
     def __call__(self, model: Model) -> Array:
-        resonance, prober = self._resonance, Prober(model, ALONE, lambda _: None)
-        fit = prober.fit(model.low, model.high)
-        if fit is None or len(fit.poles.at) < resonance.degeneracy:
-            raise WgrseError(
-                f"resonance = {resonance.number}: no pole settles at {resonance.energy_ev:.8g} "
-                "eV; is it of this case? A tighter tolerance may help"
-            )
-        members = fit.poles.some(
-            np.argsort(np.abs(fit.poles.at - resonance.pole_ev))[: resonance.degeneracy]
-        )
+        resonance = self._resonance
+        prober, nodes, members = pole_members(model, resonance)
         fields: Array = np.zeros(1)
-        for energy, patterns in zip(fit.nodes.tolist(), members.right):
+        for energy, patterns in zip(nodes.tolist(), members.right):
             if patterns.any():
                 solution = ProbedSolution(model.expansion(energy), prober.items)
                 inputs = np.pad(patterns, ((0, len(solution.s_matrix) - PATTERNS), (0, 0)))

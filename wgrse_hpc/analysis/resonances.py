@@ -56,6 +56,10 @@ class Resonance:
     number: int = 1  # in its list, by rising energy
     degeneracy: int = 1  # how many in that list it cannot be told from, itself included
     free_spectral_range_nm: float = math.nan  # to the nearest others that are like it, if any
+    # Where ε|E|² is greatest, if volumes were asked for. In a planar guide they are areas.
+    mode_volume: float = math.nan  # in (λ/n)³
+    mode_volume_um3: float = math.nan
+    mode_volume_uncertainty: float = math.nan  # relative
 
     @property
     def pole_ev(self) -> complex:
@@ -87,6 +91,7 @@ def find_resonances(
     min_q: float | None = None,
     comm: Any = None,
     progress: Callable[[int, int], None] | None = None,
+    volumes: bool | None = None,
 ) -> Resonances:
     """All in the range of the sweep, however weakly they couple to the ports.
 
@@ -98,9 +103,14 @@ def find_resonances(
         side: where it comes from.
         min_q: leave out broader ones; and warn if some above it may have been missed.
         progress: called on the first rank with the solves done, and those expected.
+        volumes: whether to find the mode volumes, each of which costs about as much as the search;
+            by default, if the case has dipoles.
     """
     team = Team(comm)
-    case = _searchable(common_case(team, source.case if isinstance(source, Spectrum) else source))
+    case = common_case(team, source.case if isinstance(source, Spectrum) else source)
+    if volumes := bool(case.dipoles) if volumes is None else volumes:
+        case.refuse_pins("mode volumes")
+    case = _searchable(case)
     pinned, case = case if case.pinned else None, chains_of(case, with_far_faces=True)[0]
     _check_light(pinned or case, mode, side)
     if min_q is not None and not min_q >= 0:
@@ -125,10 +135,9 @@ def find_resonances(
             powers = _powers_at_pins(pinned, poles, mode, side, eigensolver, team)
         else:
             powers = [_powers(case, pole, mode, side) for pole in poles]
-    resonances = Resonances(
-        _with_spacings([_resonance(poles, index, own) for index, own in enumerate(powers)]),
-        max([least_q, *(part.complete_above_q for part in found)]),
-    )
+        each = _with_spacings([_resonance(poles, index, own) for index, own in enumerate(powers)])
+        each = _with_volumes(case, each, team) if volumes else each
+    resonances = Resonances(each, max([least_q, *(part.complete_above_q for part in found)]))
     _warn_of_shortfalls(resonances, poles, least_q if min_q else None)
     return resonances
 
@@ -237,6 +246,20 @@ def _with_spacings(found: list[Resonance]) -> list[Resonance]:
         spacing = float(np.nanmean(nearest)) if np.isfinite(nearest).any() else math.nan
         spaced.append(replace(own, free_spectral_range_nm=spacing))
     return spaced
+
+
+def _with_volumes(case: Case, found: list[Resonance], team: Team) -> list[Resonance]:
+    from wgrse_hpc.analysis.mode_volume import mode_volume  # which is given what is found here
+
+    def volume(resonance: Resonance) -> list[Any]:
+        try:
+            return [np.array(mode_volume(case, resonance))]
+        except WgrseError:  # a broad pole need not settle in a window of its own
+            return [np.full(3, np.nan)]
+
+    names = "mode_volume", "mode_volume_um3", "mode_volume_uncertainty"
+    each = zip(found, team.map(volume, found))
+    return [replace(own, **dict(zip(names, sizes.real.tolist()))) for own, (sizes,) in each]
 
 
 def _are_alike(first: Pole, second: Pole) -> bool:

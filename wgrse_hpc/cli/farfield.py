@@ -5,7 +5,7 @@ from wgrse_hpc import digits
 from wgrse_hpc.analysis.farfield import FarField, far_field
 from wgrse_hpc.cli import inputs, options, output
 from wgrse_hpc.cli.resonance_choice import add_resonance, chosen_resonance
-from wgrse_hpc.guides.far_field import Cone
+from wgrse_hpc.guides.far_field import Cone, Sky
 from wgrse_hpc.guides.kinds import kind_of
 from wgrse_hpc.guides.resolution import Resolution
 from wgrse_hpc.units import spoken
@@ -17,9 +17,12 @@ def add_arguments(parser: options.Parser) -> None:
     options.add_case(parser)
     options.add_energy(parser)
     options.add_light(parser)
+    parser.add_argument("--dipole", metavar="NAME", help="let this dipole radiate, and no mode")
     add_resonance(parser)
     parser.add_argument(
-        "--na", type=options.positive, help="in a round guide, also the power within this aperture"
+        "--na",
+        type=options.positive,
+        help="in three dimensions, also the power within this aperture",
     )
     options.add_json(parser)
     options.add_output(parser, "draw the angular pattern into this .png, .svg or .pdf")
@@ -38,6 +41,7 @@ def run(arguments: options.Arguments) -> None:
         side=arguments.side,
         na=arguments.na,
         resonance=resonance,
+        dipole=arguments.dipole,
     )
     if arguments.output:
         from wgrse_hpc.plots.plot import plot
@@ -58,16 +62,23 @@ def _lines(far: FarField) -> Iterator[tuple[str, str]]:
         return digits.rounded(power, max(far.error, _LAST_DIGIT), 7)
 
     energy, is_round = spoken(far.energy_ev), isinstance(far.up, Cone)
-    if far.resonance:
-        yield "Light", f"resonance {far.resonance.number} at {energy}, as shares of what leaves"
+    if far.resonance or far.dipole:
+        yield (
+            "Light",
+            f"{far.source} at {energy}, as shares of what leaves" + " it" * bool(far.dipole),
+        )
         yield (
             "Guided",
             f"{share(far.reflected)} to the left, and {share(far.transmitted)} to the right",
         )
     else:
-        yield "Light", f"mode {far.mode} from the {far.side} at {energy}"
+        yield "Light", f"{far.source} at {energy}"
         yield "Reflected", share(far.reflected)
         yield "Transmitted", share(far.transmitted)
+    if far.other_modes > far.error:
+        yield "Other modes", f"{share(far.other_modes)}, guided by the leads but no ports"
+    if far.in_slabs:
+        yield "In slabs", f"{share(far.in_slabs)}, guided away by flat layers"
     upwards = "to the right" if is_round else "up"
     yield "Radiated", f"{share(far.radiated)}, of which {far.directionality:.1%} goes {upwards}"
     for name, way in zip(("right", "left") if is_round else ("up", "down"), (far.up, far.down)):
@@ -77,14 +88,16 @@ def _lines(far: FarField) -> Iterator[tuple[str, str]]:
             else f"{way.peak_angle_deg:+.2f}° from the normal"
         )
         text = f"{share(way.power)}, strongest at {angle}" if way.power else "0"
-        if isinstance(way, Cone) and way.collected is not None:
+        if isinstance(way, Cone | Sky) and way.collected is not None:
             text += f"; {share(way.collected)} within NA {far.na:g}"
         yield f"  {name}", text
     if beyond := far.facet:
-        yield (
-            "  facet",
-            f"{share(beyond.power)} beyond it, with a divergence of {beyond.width_deg:.2f}° (FWHM)",
+        text = (
+            f"{share(beyond.power)} beyond it, with a divergence of {beyond.width_deg:.2f}° (FWHM)"
         )
+        if isinstance(far.up, Sky) and far.collected is not None:
+            text += f"; {share(far.collected)} within NA {far.na:g}"
+        yield "  facet", text
     for name, power in far.beams.items():
         yield "  beam", f"{share(power)} into {name}"
     if far.resonance:

@@ -30,13 +30,14 @@ def add_arguments(parser: options.Parser) -> None:
     options.add_energy(parser)
     options.add_light(parser)
     parser.add_argument("--beam", metavar="NAME", help="let this beam come in, and no mode")
+    parser.add_argument("--dipole", metavar="NAME", help="let this dipole shine, and no mode")
     add_resonance(parser)
     for names in (("--x-nm", "--r-nm"), ("--y-nm",), ("--z-nm",)):
         parser.add_argument(*names, type=_range, help=f"write {names[0]}=START:STOP:POINTS")
     parser.add_argument(
         "--tolerance",
         type=options.positive,
-        help="default: 1e-5; 1e-3 for a picture; 0.03 for a strip",
+        help="default: 1e-5; 1e-3 for a picture; 0.01 for a dipole; 0.03 for a strip",
     )
     options.add_output(parser, "an .h5 file of the values, or a .png, .svg or .pdf", required=True)
 
@@ -55,7 +56,9 @@ def run(arguments: options.Arguments) -> None:
         side=arguments.side,
         beam=arguments.beam,
         resonance=resonance,
-        tolerance=arguments.tolerance or max(1e-3 * picture, kind_of(case).field_tolerance),
+        tolerance=arguments.tolerance
+        or (None if arguments.dipole else max(1e-3 * picture, kind_of(case).field_tolerance)),
+        dipole=arguments.dipole,
         y_nm=arguments.y_nm,
     )
     if picture:
@@ -66,9 +69,10 @@ def run(arguments: options.Arguments) -> None:
         arrays = {name: getattr(field, name) for name in ("x_nm", "z_nm", "field")}
         facts = {name: getattr(field, name) for name in ("energy_ev", "mode", "side", "error")}
         facts |= {"beam": field.beam} if field.beam else {}
+        facts |= {"dipole": field.dipole} if field.dipole else {}
         facts |= {"resonance": resonance.number, "q": resonance.q} if resonance else {}
         if case.azimuthal_order is not None:
-            arrays["r_nm"], facts["azimuthal_order"] = field.r_nm, case.azimuthal_order
+            arrays["r_nm"], facts["azimuthal_order"] = field.r_nm, field.case.azimuthal_order
         arrays |= {} if field.y_nm is None else {"y_nm": field.y_nm}
         arrays |= {} if field.places_nm is None else {"places_nm": field.places_nm}
         facts["components"] = " ".join(field.components)

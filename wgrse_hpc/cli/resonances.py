@@ -27,6 +27,12 @@ def add_arguments(parser: options.Parser) -> None:
     parser.add_argument("case", metavar="FILE", help="a case file, example:NAME, or a result file")
     options.add_changes(parser)
     parser.add_argument("--min-q", type=options.positive, help="leave out broader poles")
+    parser.add_argument(
+        "--volumes",
+        action="store_true",
+        default=None,
+        help="give the mode volumes, as a case with dipoles does",
+    )
     options.add_light(parser)
     options.add_ranks(parser)
     options.add_json(parser)
@@ -39,7 +45,12 @@ def run(arguments: options.Arguments) -> int:
         light = {"mode": arguments.mode, "side": arguments.side}
         with progress_bar(team.rank == 0 and not arguments.quiet, "solves") as progress:
             found = find_resonances(
-                case, **light, min_q=arguments.min_q, comm=team.comm, progress=progress
+                case,
+                **light,
+                min_q=arguments.min_q,
+                comm=team.comm,
+                progress=progress,
+                volumes=arguments.volumes,
             )
         if team.rank:
             return
@@ -53,6 +64,11 @@ def run(arguments: options.Arguments) -> int:
         elif rows:
             tolerance = min(case.solver.tolerance, kind_of(case).pole_tolerance)
             columns = _COLUMNS | ({"free_spectral_range_nm": ".5g"} if case.pinned else {})
+            if not all(math.isnan(pole.mode_volume) for pole in found):
+                columns |= {"mode_volume": ".3g", "mode_volume_um3": ".3g"}
+                output.note(
+                    "a mode volume is in (λ/n)³, and then in µm³; in a planar guide it is an area"
+                )
             output.print_table([_shown(pole, tolerance) for pole in found], columns)
             output.note(f"every resonance with a Q above {least} is listed")
         else:

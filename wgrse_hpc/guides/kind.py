@@ -186,7 +186,11 @@ class Kind(ABC):
         return self.radiation(lit.solution, lit.inputs(0), resolution, na)
 
     def emission(self, resolution: Resolution, na: float | None) -> Emission:
-        self.refuse("the far field of a resonance")
+        self.refuse(
+            "the far field of a resonance, or a numerical aperture,"
+            if not self.has_aperture
+            else "the far field of a resonance"
+        )
 
     def field_of(
         self, solution: FieldSolution, source: Beam | Dipole, across: Sequence[Array], z: Array

@@ -21,6 +21,10 @@ def _powers(spectrum: Spectrum, mode: int, side: str) -> dict[str, Array]:
         f"Into {name}": spectrum.efficiency(name, mode, side)
         for name in list(spectrum.beams)[:_MOST_BEAMS]
     }
+    if spectrum.dipoles:
+        names = list(spectrum.dipoles)[:_MOST_BEAMS]
+        found |= {f"Purcell factor of {name}": spectrum.purcell(name) for name in names}
+        return found | {f"β of {name}": np.nansum(spectrum.beta(name), axis=1) for name in names}
     return found | {
         "Transmission": spectrum.transmission(mode, side=side),
         "Reflection": spectrum.reflection(mode, side=side),
@@ -44,9 +48,10 @@ def scan(spectrum: Spectrum, against: str, db: bool, mode: int, side: str, as_ma
     figure, axes = panels(len(powers), 1, (8.5, 1 + 2.3 * len(powers)), sharex=True)
     for axis, (name, power) in zip(axes, powers.items()):
         error = spectrum.power_error(power, 1 if name.startswith("Into") else spectrum.modes)
+        error = power * spectrum.error if name.startswith("Purcell") else error
         shape = [len(own) for own in axes_of.values()]
         power, error = (own.reshape(shape)[index] for own in (power, error))
-        label = name + (" (dB)" if db else "\n(power fraction)")
+        label = name + (" (dB)" if db else "\n(power fraction)" * (not name.startswith("Purcell")))
         if len(varied) == 1:
             power_curve(axis, first, power, error, db, "C0")
         elif varied[1] == spectral and len(first) <= _MOST_CURVES and not as_map:
@@ -63,7 +68,8 @@ def scan(spectrum: Spectrum, against: str, db: bool, mode: int, side: str, as_ma
             figure.colorbar(mesh, ax=axis, label=label)
             label = varied[0]
         axis.set_ylabel(label)
-    axes[0].set_title(", ".join([f"Mode {mode} from the {side}", *held]) + caveat(spectrum))
+    source = "The dipoles" if spectrum.dipoles else f"Mode {mode} from the {side}"
+    axes[0].set_title(", ".join([source, *held]) + caveat(spectrum))
     axes[-1].set_xlabel(varied[-1])
     return figure
 

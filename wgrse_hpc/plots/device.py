@@ -16,7 +16,7 @@ from wgrse_hpc.guides.kinds import kind_of
 from wgrse_hpc.materials.models import Mixture
 from wgrse_hpc.model.leads import leads
 from wgrse_hpc.plots import bends, strips
-from wgrse_hpc.plots.style import literal, panels, sections_along, symbol_of
+from wgrse_hpc.plots.style import literal, mark_dipoles, panels, sections_along, symbol_of
 from wgrse_hpc.results.port_names import arm_names
 from wgrse_hpc.units import HC_EV_NM, Array, spoken, wavenumber
 
@@ -34,7 +34,12 @@ def device(case: Case, energy_ev: float) -> Figure:
     rim = (0.15 if case.layout and high - low > 2000 else 0.4) * (
         high - low
     ) or HC_EV_NM / energy_ev / 4
-    sides = {beam.side for beam in case.beams}
+    kind = kind_of(case)
+    is_from_above = len(kind.across) == 2  # and then its stack gets panels too
+    key = "y_nm" if is_from_above else "x_nm"
+    places = [getattr(dipole, key) for dipole in case.dipoles]
+    low, high = min([low, *places]), max([high, *places])
+    sides = {beam.side for beam in case.beams if not is_from_above}
     x = np.linspace(
         low - rim * (1 + ("below" in sides)), high + rim * (1 + ("above" in sides)), _ROWS
     )
@@ -43,12 +48,10 @@ def device(case: Case, energy_ev: float) -> Figure:
         if beam.is_axial:
             margin = max(margin, 2 * beam.waist_nm)
             x = np.linspace(
-                min(x[0], beam.x_nm - 2 * beam.waist_nm),
-                max(x[-1], beam.x_nm + 2 * beam.waist_nm),
+                min(x[0], getattr(beam, key) - 2 * beam.waist_nm),
+                max(x[-1], getattr(beam, key) + 2 * beam.waist_nm),
                 _ROWS,
             )
-    kind = kind_of(case)
-    is_from_above = len(kind.across) == 2  # and then its stack gets panels too
     seen = ", from above (mean index)" if is_from_above else ""
     seen += ", cut through its axis" if kind.has_axis else ""
     views = [("Whole device" + seen, -margin, length + margin)]
@@ -92,7 +95,11 @@ def device(case: Case, energy_ev: float) -> Figure:
         if kind.has_axis:
             axis.axhline(0, color="0.4", linewidth=0.5, linestyle="-.")
         for beam in case.beams[:_MOST_BEAMS]:
-            _draw_beam(axis, case, beam, energy_ev, (x[0], x[-1]), margin, unit)
+            if is_from_above:
+                _draw_footprint(axis, beam, unit)
+            else:
+                _draw_beam(axis, case, beam, energy_ev, (x[0], x[-1]), margin, unit)
+        mark_dipoles(axis, case, key, unit)
         axis.set(
             title=title,
             xlabel=f"z ({name})",
@@ -140,7 +147,7 @@ def field(light: Field) -> Figure:
     size, coordinate = np.linalg.norm(values, axis=0), f"{kind_of(case).across} (nm)"
     wavelength = HC_EV_NM / light.energy_ev / case.device.largest_index(light.energy_ev)
     peak, (unit, name) = size.max(), _unit(z)
-    if len(values) > 1:  # E is endless at a corner, which would leave the rest dark
+    if len(values) > 1 or light.dipole:  # E is endless at a corner, which would leave the rest dark
         peak = min(peak, 1.3 * np.quantile(size, 0.999))
     views = [(size, f"$|{symbols[0] if len(values) == 1 else 'E'}|$", "magma", 0, "white")]
     if np.ptp(z) / min(len(z), 900) < wavelength / 5:
@@ -163,13 +170,23 @@ def field(light: Field) -> Figure:
             image = axis.pcolormesh(z / unit, x, data, rasterized=True, **shown)
         _draw_outline(axis, case.device, np.linspace(z[0], z[-1], _COLUMNS), unit, ink)
         axis.set(xlim=extent[:2], ylim=extent[2:], ylabel=coordinate)
-        figure.colorbar(image, ax=axis, label=label + " (unit power in)" * (not light.resonance))
-    source = f"The beam {light.beam}" if light.beam else f"Mode {light.mode} from the {light.side}"
-    if light.resonance:
-        source = f"Resonance {light.resonance.number}, of Q = {light.resonance.q:.5g},"
-    axes[0].set_title(f"{source} at {spoken(light.energy_ev)}")
+        figure.colorbar(
+            image,
+            ax=axis,
+            label=label + " (unit power in)" * (not (light.resonance or light.dipole)),
+        )
+    axes[0].set_title(f"{light.source} at {spoken(light.energy_ev)}")
     axes[-1].set_xlabel(coordinate if len(z) == 1 else f"z ({name})")
     return figure
+
+
+def _draw_footprint(axis: Any, beam: Beam, unit: float) -> None:
+    """Its waist, from above."""
+    turn = np.linspace(0, 2 * np.pi, 101)
+    z = beam.z_nm + beam.waist_nm * beam.axis[0] * np.cos(turn)
+    y = beam.y_nm + beam.waist_nm * np.sin(turn)
+    axis.plot(z / unit, y, color="C3", linewidth=1.2)
+    axis.text(beam.z_nm / unit, beam.y_nm, f" {beam.name}", color="C3", clip_on=True, va="bottom")
 
 
 def _draw_beam(
@@ -195,7 +212,7 @@ def _draw_beam(
     normal = int(beam.is_axial)
     distance = np.linspace(ends[0], ends[1], 50) / along[normal]
     k = wavenumber(energy_ev) * np.sqrt(medium.eps(energy_ev).real)
-    width = beam.waist_nm * np.hypot(1, 2 * distance / (k * beam.waist_nm**2)) / np.cos(angle)
+    width = np.array([beam.width_nm(k, own) for own in distance]) / np.cos(angle)
     x, z = np.array([beam.x_nm, beam.z_nm])[:, None] + along[:, None] * distance
     shade: dict[str, Any] = {"color": "C3", "alpha": 0.18, "linewidth": 0}
     if normal:

@@ -34,7 +34,7 @@ from wgrse_hpc.results import files
 from wgrse_hpc.results.spectrum import Spectrum
 from wgrse_hpc.units import one_energy
 
-SPECTRUM_KINDS = ("power", "phase", "map")
+SPECTRUM_KINDS = ("power", "phase", "map", "dipoles")
 CASE_KINDS = ("device", "modes", "states")
 
 
@@ -58,7 +58,7 @@ def plot(
 
     Args:
         path: where to save the figure, if anywhere.
-        kind: for a spectrum "power" (the default), "phase", or a scan's "map"; for a case, or a
+        kind: for a spectrum "power" (the default), "phase", "dipoles" (the default if it has any), or a scan's "map"; for a case, or a
             spectrum's case, "device" (the default), "modes" or "states".
         against: a spectrum's axis: "energy", "wavelength" or "frequency"; by default its sweep's.
         db: whether powers are in decibels.
@@ -130,10 +130,14 @@ def _of_spectrum(
     side = result.lit_side if is_default else result.sides[result.side_index(side)]
     if kind == ("phase" if result.parameters else "map"):
         raise WgrseError(f"kind = {kind!r} is {'not ' * (kind == 'phase')}for a scan")
+    if kind == "dipoles":
+        result.purcell()  # refuses a result that has none
     if result.parameters:
         return design.scan(result, against, db, mode or 1, side, kind == "map")
     if kind == "phase":
         return spectrum.phase(result, against, mode or 1, side, resonances)
+    if result.dipoles and kind != "power":
+        return spectrum.emission(result, against, resonances)
     return spectrum.power(result, against, db, mode, side, resonances)
 
 

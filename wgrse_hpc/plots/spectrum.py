@@ -87,6 +87,32 @@ def _draw_powers(
         column[3].legend(fontsize=8)
 
 
+def emission(spectrum: Spectrum, against: str, resonances: Sequence[Resonance]) -> Figure:
+    """The dipoles' Purcell factors, and their shares in the ports of each lead."""
+    sides = [
+        own
+        for own in spectrum.sides
+        if np.isfinite(spectrum.n_eff[:, spectrum.side_index(own)]).any()
+    ]
+    figure, axes = panels(1 + len(sides), 1, (8.5, 3.5 + 2 * len(sides)), sharex=True)
+    x = getattr(spectrum, AXES[against][0])
+    for number, name in enumerate(list(spectrum.dipoles)[:_MOST_BEAMS]):
+        purcell, beta = spectrum.purcell(name), spectrum.beta(name).reshape(len(x), 2, -1)
+        power_curve(axes[0], x, purcell, purcell * spectrum.error, False, f"C{number}", f" {name}")
+        for axis, side in zip(axes[1:], sides):
+            share = np.nansum(beta[:, spectrum.side_index(side)], axis=1) + 0 * purcell
+            power_curve(axis, x, share, 2 * spectrum.error, False, f"C{number}")
+    for axis, label in zip(
+        axes, ("Purcell factor", *(f"β into the {side} lead" for side in sides))
+    ):
+        axis.set(ylabel=label, ylim=(0, None))
+        _mark(axis, resonances, against, labelled=axis is axes[0])
+    axes[0].set_title("What the dipoles give off" + caveat(spectrum))
+    axes[0].legend(fontsize=8)
+    axes[-1].set_xlabel(AXES[against][1])
+    return figure
+
+
 def phase(
     spectrum: Spectrum, against: str, mode: int, side: str, resonances: Sequence[Resonance]
 ) -> Figure:

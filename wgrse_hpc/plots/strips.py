@@ -14,7 +14,7 @@ from wgrse_hpc.device.sections import Section
 from wgrse_hpc.device.slants import Row, reach_of
 from wgrse_hpc.device.strips import columns_of
 from wgrse_hpc.errors import WgrseError
-from wgrse_hpc.plots.style import literal, panels, sections_along
+from wgrse_hpc.plots.style import literal, mark_dipoles, panels, sections_along
 from wgrse_hpc.units import HC_EV_NM, Array, spoken
 
 _MOST_MODES = 6  # that a page holds
@@ -88,6 +88,7 @@ def stack(
         z / unit, x, np.transpose([*map(densest, sections)]), rasterized=True, **shown
     )
     axes[0].set(title="From the side (greatest index)", ylabel="x (nm)")
+    mark_dipoles(axes[0], case, "x_nm", unit)
     for axis, side in zip(axes[1:], SIDES):
         materials, numbers = Row.of(getattr(device, side)).materials_at(x, y)
         indices = np.sqrt([complex(material.eps(energy_ev)) for material in materials]).real
@@ -135,12 +136,8 @@ def field(light: Field) -> Figure:
         axis.set_ylabel(f"{shown[0]} (nm)")
         figure.colorbar(image, ax=axis, label=label)
     axes[-1].set_xlabel(f"{shown[1]} (nm)")
-    source = (
-        f"Resonance {light.resonance.number}"
-        if light.resonance
-        else f"Mode {light.mode} from the {light.side}"
-    )
-    figure.suptitle(f"{source} at {spoken(light.energy_ev)}, on {fixed} = {grids[fixed][0]:g} nm")
+    place = f"on {fixed} = {grids[fixed][0]:g} nm"
+    figure.suptitle(f"{light.source} at {spoken(light.energy_ev)}, {place}")
     return figure
 
 

@@ -7,6 +7,7 @@ from typing import Any
 import matplotlib
 from matplotlib.figure import Figure
 
+from wgrse_hpc.case.case import Case
 from wgrse_hpc.device.geometry import Device, section_at
 from wgrse_hpc.device.sections import Section
 from wgrse_hpc.results import files
@@ -42,3 +43,19 @@ def sections_along(device: Device, z: Array) -> Iterator[Section]:
             yield section_at(device.body, position)
         else:
             yield device.left if position < 0 else device.right
+
+
+def mark_dipoles(axis: Any, case: Case, across: str, unit: float) -> None:
+    """On a view along z, whose other axis is their attribute of that name."""
+    for dipole in case.dipoles:
+        place = dipole.z_nm / unit, getattr(dipole, across)
+        axis.plot(
+            *place,
+            "*",
+            color="C1",
+            markeredgecolor="black",
+            markersize=10,
+            scalex=False,
+            scaley=False,
+        )
+        axis.text(*place, f"  {dipole.name}", color="C1", clip_on=True, va="bottom")

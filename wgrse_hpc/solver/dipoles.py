@@ -24,6 +24,12 @@ def of_any_light(order: int) -> dict[str, Any]:
     return {"azimuthal_order": order, "polarization": "both", **dict.fromkeys(unwanted)}
 
 
+def feels(case: Case, order: int) -> bool:
+    """Whether any dipole does. One on the axis drives order 0 along it, and order 1 across it."""
+    axes = {0: slice(2, 3), 1: slice(2)}.get(order, slice(0))
+    return any(dipole.x_nm or any(dipole.along[axes]) for dipole in case.dipoles)
+
+
 def over_all_orders(case: Case, solve: Callable[[int], Powers]) -> Powers:
     """`solve` gives those of one order."""
     radii = np.array([dipole.x_nm for dipole in case.dipoles])

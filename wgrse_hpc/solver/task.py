@@ -17,7 +17,7 @@ from wgrse_hpc.model.model import Model
 from wgrse_hpc.parallel.team import Team
 from wgrse_hpc.results.spectrum import Layout, Rows
 from wgrse_hpc.solver import intervals, refinement
-from wgrse_hpc.solver.dipoles import Powers, of_any_light, over_all_orders
+from wgrse_hpc.solver.dipoles import Powers, feels, of_any_light, over_all_orders
 from wgrse_hpc.solver.passivity import excess_gain
 from wgrse_hpc.solver.port_misfit import PortMisfit
 from wgrse_hpc.solver.round_off import RoundOff
@@ -114,7 +114,7 @@ def _with_dipoles(
             return emitted.powers, own_errors
         changes = aim | of_any_light(order)
         found = np.zeros((2, copies, len(energies), len(case.dipoles)))
-        if any(dipole.x_nm or any(dipole.along[2 * (not order) :][:2]) for dipole in case.dipoles):
+        if feels(case, order):
             for task in intervals.divide(case.updated(changes), energies, 1):
                 _, own, errors = solved(changes, energies[task])
                 found[:, :, task] = np.reshape([own.powers, errors], (2, copies, len(task), -1))

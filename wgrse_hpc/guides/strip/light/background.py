@@ -5,6 +5,7 @@ at a facet. All that differs from them acts as a current k0² Δε E.
 """
 
 import math
+from collections.abc import Iterable, Sequence
 from functools import lru_cache
 from itertools import pairwise
 from typing import NamedTuple
@@ -129,15 +130,16 @@ class Nodes:
         return found.reshape(*places.shape, -1)
 
 
-def core_nodes(device: Device, energy_ev: float) -> tuple[Nodes, Nodes]:
-    """Along x and along y, over all that differs from the background."""
+def core_nodes(device: Device, energy_ev: float, more: Sequence[Iterable[float]] = ((), ())) -> tuple[Nodes, Nodes]:
+    """Along x and along y, over all that differs from the background, and `more`."""
     background, sections = background_of(device), all_sections(device)
     assert background
     (x, y), media = edges_of(sections), background.media
     k = wavenumber(energy_ev) * np.sqrt(np.abs(media.eps(energy_ev)))
-    low, high = min(x.corners, default=0.0) - 1e-3, max(x.corners, default=0.0) + 1e-3
+    heights = [*x.corners, *more[0]] or [0.0]
+    low, high = min(heights) - 1e-3, max(heights) + 1e-3
     faces = [face for face in media.edges if low < face < high] * background.is_layered
     reach = max(map(reach_of, sections)) * math.hypot(1, STEEPEST) + 1e-3
-    left, right = outline(device).extent or (y.places[0], y.places[-1])
+    sides = [*(outline(device).extent or y.places), *more[1]]
     across = wavenumber(energy_ev) * math.sqrt(media.eps(energy_ev).real.max())
-    return Nodes([low, *faces, high], k.max()), Nodes([left - reach, right + reach], across)
+    return Nodes([low, *faces, high], k.max()), Nodes([min(sides) - reach, max(sides) + reach], across)

@@ -15,7 +15,6 @@ from wgrse_hpc.guides.strip.light.directions import Rings, critical_cones, rings
 from wgrse_hpc.units import Array, wavenumber
 
 _WIDEST_SINE = 7.5  # over k w; beyond it a wave has under 1e-6 of the amplitude
-_FADING = 0.15  # of a beam's radius, in which it is brought smoothly to nothing
 
 
 class GaussianBeam:
@@ -47,9 +46,12 @@ class GaussianBeam:
         self.radius = self.y_radius / cosine + depth * math.tan(math.acos(cosine))
         self._depth = depth
 
-    def fading(self, offsets: Array, radius: float) -> Array:
-        """From 1 to 0, as these near that radius."""
-        return np.sin(np.pi / 2 * np.clip((1 - np.abs(offsets) / radius) / _FADING, 0, 1)) ** 2
+    @property
+    def grazing(self) -> float:
+        """About the amplitude of its waves that graze a face, and so trail far along it."""
+        lightest = wavenumber(self._energy) * np.sqrt(np.abs(self.media.eps(self._energy)[[0, -1]])).min()
+        off_axis = math.asin(min(lightest / self.k, 1)) - abs(math.radians(self.beam.angle_deg))
+        return math.exp(-((self.k * self.beam.waist_nm * math.sin(off_axis) / 2) ** 2))
 
     def amplitudes(self, directions: Array) -> Array:
         """Of the waves that leave, [..., axis], for each unit of solid angle; with the phase of the

@@ -20,7 +20,7 @@ Along = Callable[[Array], tuple[Array, Array, Array]]
 
 
 class Currents:
-    """All are [axis, column, x, y]. A dipole has the last node each way to itself."""
+    """All are [axis, column, x, y]."""
 
     def __init__(
         self,
@@ -29,21 +29,21 @@ class Currents:
         lights: Sequence[tuple[LitRow, RowLight]],
         dipole: Dipole | None,
     ) -> None:
-        self._nodes, self._energy = core_nodes(lighting.device, energy_ev), energy_ev
-        self._lights, self.columns = lights, lights[0][1].inputs.shape[1]
+        ball = dipole and lighting.source(dipole, energy_ev)
+        own = ball.currents() if isinstance(ball, Ball) else None
+        self._nodes = core_nodes(lighting.device, energy_ev, own[:2] if own else ((), ()))
+        self._lights, self.columns, self._energy = lights, lights[0][1].inputs.shape[1], energy_ev
         self._of_functions = cache(self._of_functions_in)
-        own = ([dipole.x_nm], [dipole.y_nm]) if dipole else ([], [])
-        self.x, self.y = (np.append(nodes.places, more) for nodes, more in zip(self._nodes, own))
+        self.x, self.y = (nodes.places for nodes in self._nodes)
         # All classes have the same Gauss points.
         each = ([*map(np.concatenate, zip(*self._in_spans(*light)))] for light in lights)
         self._z, self._body = next(each)
-        self._body = self._padded(sum((currents for _, currents in each), self._body))
+        self._body = sum((currents for _, currents in each), self._body)
         self._leads = [lead for light in lights for lead in self._in_leads(*light)]
-        if dipole:
-            ball, point = lighting.source(dipole, energy_ev), np.zeros_like(self._body[:1])
-            assert isinstance(ball, Ball)
-            point[0, :, 0, -1, -1] = ball.moment
-            self._z, self._body = np.append(self._z, dipole.z_nm), np.vstack([self._body, point])
+        if own:
+            x, y = (nodes.weights(places) for nodes, places in zip(self._nodes, own[:2]))
+            self._z = np.append(self._z, own[2])
+            self._body = np.vstack([self._body, (x.T @ own[3] @ y)[:, :, None]])
         self.length_nm, self.width_nm = (
             float(np.ptp(self._z)),
             float(np.hypot(np.ptp(self.x), np.ptp(self.y)) / 2),
@@ -115,11 +115,7 @@ class Currents:
             shapes = np.tensordot(
                 amounts, self._of_functions(end.space, end.plane.interval), (0, 0)
             )
-            yield end.z, way, kappa, np.vstack([leaving, coming[used]]), self._padded(shapes)
-
-    def _padded(self, currents: Array) -> Array:
-        more = len(self.x) - currents.shape[-2]
-        return np.pad(currents, [(0, 0)] * (currents.ndim - 2) + [(0, more)] * 2)
+            yield end.z, way, kappa, np.vstack([leaving, coming[used]]), shapes
 
     def _of_functions_in(self, space: Space, interval: int) -> Array:
         units = np.eye(space.order + space.gradients)

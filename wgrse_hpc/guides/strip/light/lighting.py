@@ -18,12 +18,13 @@ from wgrse_hpc.guides.strip.light.beams import GaussianBeam
 from wgrse_hpc.guides.strip.light.sources import Ball, BeamCurrents, FacetSheet, Source
 from wgrse_hpc.guides.strip.segments.partition import Partition
 from wgrse_hpc.guides.strip.segments.parts import Link
-from wgrse_hpc.units import wavenumber
+from wgrse_hpc.units import HC_EV_NM, wavenumber
 
 _BALL = 1.5  # radians in the densest medium, of a dipole's radius at most
 _BEYOND_A_BALL = 2.5  # likewise, out to an absorber
 # Each level cuts a beam off elsewhere, so that the estimate sees what that costs.
 _FACET_SHARES, _DIGITS_PER_LEVEL = (0.92, 1.0), 0.5
+_FADING = 2  # vacuum wavelengths, and one more on each level
 _FITTED_BEAMS, _MORE_PER_LEVEL = 6, 3  # of many; the others are nearly mixtures of those
 
 
@@ -96,7 +97,11 @@ class Lighting:
         beam = self.beam(own, energy_ev)
         if own.is_axial:
             return FacetSheet(beam, _FACET_SHARES[min(self.resolution.level, 1)])
-        return BeamCurrents(beam, core_nodes(self.device, energy_ev), energy_ev)
+        low, high = beam.middle - beam.radius, beam.middle + beam.radius
+        if beam.grazing > 10**-self.resolution.digits:
+            low, high = min(low, 0), max(high, self.device.body.length)
+        fading = (_FADING + self.resolution.level) * HC_EV_NM / energy_ev
+        return BeamCurrents(beam, core_nodes(self.device, energy_ev), energy_ev, (low, high), fading)
 
 
 def _opened(node: Any, start: float, reaches: Sequence[tuple[float, float]]) -> Iterator[Any]:

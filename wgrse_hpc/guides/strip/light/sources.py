@@ -8,6 +8,7 @@ from itertools import groupby, product
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import betainc
 
 from wgrse_hpc.device.dipoles import Dipole
 from wgrse_hpc.fem1d.elements import gauss
@@ -27,6 +28,7 @@ from wgrse_hpc.units import Array
 
 _NEGLIGIBLE = 1e-6  # of a beam's strongest pattern in a span
 _BALL_POINTS = 14  # each way
+_FACET_FADING = 0.15  # of a beam's radius there, in which it is brought smoothly to nothing
 _TOUCHING_NM = 1e-4
 
 
@@ -144,8 +146,21 @@ class Ball(Source):
             loads.append(Load(number, joined(shapes).mixed(_at_gauss_points(panel, z)), amounts))
         return loads, np.eye(len(copies))
 
+    def currents(self) -> tuple[Array, Array, Array, Array]:
+        """Places along x, y and z, and the currents on that grid, [z, axis, x, y]."""
+        (nodes, weights), dipole = np.multiply(self._radius, gauss(2 * _BALL_POINTS)), self.dipole
+        squares = np.add.outer(nodes**2, np.add.outer(nodes**2, nodes**2))
+        sizes = np.einsum("z,x,y,zxy->zxy", weights, weights, weights, self._density(squares))
+        currents = sizes[:, None] * self.moment[:, None, None] / self._total
+        return dipole.x_nm + nodes, dipole.y_nm + nodes, dipole.z_nm + nodes, currents
+
     def _density(self, squares: Array) -> Array:
         return np.maximum(1 - squares / self._radius**2, 0) ** 4
+
+
+def _fading(shares: Array, order: int) -> Array:
+    """From 0 to 1 as they go so, with all slopes below that order 0 at both ends."""
+    return betainc(order, order, np.clip(shares, 0, 1))  # type: ignore[no-any-return]
 
 
 class _OfBeam(Source):
@@ -177,7 +192,7 @@ class FacetSheet(_OfBeam):
         for places, middle, radius in zip(
             (points.x[:, None], points.y), self._middles, self._radii
         ):
-            weights = weights * self.beam.fading(places - middle, radius)
+            weights = weights * _fading((radius - abs(places - middle)) / (_FACET_FADING * radius), 2)
         shapes = points.loads(weights * points.from_nodes(flux[:, None], nodes))
         amounts = _at_gauss_points(panels[0], np.full(1, panels[0].start)).T[..., None]
         return [Load(0, shapes, amounts)], np.ones((1, 1))
@@ -187,19 +202,29 @@ class BeamCurrents(_OfBeam):
     """k0² Δε E, for the field E that a beam from above or below has in the background. They drive
     the rest of its field."""
 
-    def __init__(self, beam: GaussianBeam, nodes: tuple[Nodes, Nodes], energy_ev: float) -> None:
+    def __init__(
+        self,
+        beam: GaussianBeam,
+        nodes: tuple[Nodes, Nodes],
+        energy_ev: float,
+        whole: tuple[float, float],
+        fading_nm: float,
+    ) -> None:
+        """They are `whole` between two z, and fade out over that length beyond. A sudden end would
+        launch guided light."""
         super().__init__(beam)
-        self.nodes, self._energy = nodes, energy_ev
-        self.reach = beam.middle - beam.radius, beam.middle + beam.radius
+        self.nodes, self._energy, self._fading_nm = nodes, energy_ev, fading_nm
+        self.reach = whole[0] - fading_nm, whole[1] + fading_nm
 
     @cached_property
     def _rings(self) -> tuple[Array, Array]:
-        return self.beam.in_rings(self.nodes[0].places, self.nodes[1].places, self.beam.radius)
+        farthest = max(abs(z - self.beam.middle) for z in self.reach)
+        return self.beam.in_rings(self.nodes[0].places, self.nodes[1].places, farthest)
 
     def field(self, z: Array) -> Array:
         """As [z, axis, node in x, node in y]."""
-        along, fields = self._rings
-        fading = self.beam.fading(z - self.beam.middle, self.beam.radius)[:, None]
+        (along, fields), inside = self._rings, np.minimum(z - self.reach[0], self.reach[1] - z)
+        fading = _fading(inside / self._fading_nm, 4)[:, None]
         return np.tensordot(fading * np.exp(-1j * np.outer(z, along)), fields, 1)
 
     def patterns(
