@@ -122,6 +122,21 @@ def first_index(case: wg.Case) -> tuple[float, float]:
     return modes.n_eff[0].real, known("strip/strip_modes")["n_eff"][0][0]
 
 
+def into_beam(reference: str, beam: str, port: int, **changes: Any) -> Callable[[wg.Case], Any]:
+    def compared(case: wg.Case) -> tuple[float, float]:
+        ours = wg.solve(case.updated(changes)).efficiency()[0]
+        return ours, known(f"light/{reference}")["beams"][beam][port]
+
+    return compared
+
+
+def purcell_peak(case: wg.Case) -> tuple[float, float]:
+    pole = sharpest(case)
+    ours = wg.solve(case.at_energies([pole.energy_ev])).purcell()[0]
+    return ours, 3 * pole.q / (4 * np.pi**2 * pole.mode_volume)
+
+
+BARE_TIP = {"device.layers": [], "waveguide.width_nm": 180}
 FEM, LINES = "finite elements", "the method of lines"
 SHORT = {"device.layers[0].length_um": 1.5}
 ENTRIES = {
@@ -162,6 +177,15 @@ ENTRIES = {
         Entry("strip_splitter", "A short Y branch", field(),
               "Power into the even mode of its arms",
               power("strip/strip_branch", 1, 0, **{"device.ports": "modes"}), FEM, 4),
+    ],
+    "Light in and out": [
+        Entry("edge_coupler", "An edge coupler", field(),
+              "Efficiency of its tip alone", into_beam("edge_coupler", "te", 1, **BARE_TIP), FEM, 4),
+        Entry("grating_antenna", "A grating antenna", far_field,
+              "Power into its beam", into_beam("antenna", "fibre", 0), FEM, 4),
+        Entry("single_photon_source", "A single-photon source", spectrum,
+              "Purcell factor on resonance", purcell_peak,
+              "Purcell's formula, which leaves out all other modes,", 1),
     ],
 }  # fmt: skip
 

@@ -44,6 +44,7 @@ _RIPPLE_ERROR = (0.1, 0.04)
 _AROUND_A_DIPOLE = (
     2.0  # radians in the densest medium, out to an absorber or to a cell that feels it
 )
+_PARTED = 8.0  # its distance from a cell's end, over the size of the elements at a dipole
 _DIPOLE = 10.0, 0.1  # strength and power; its error hardly falls with an element's size
 
 
@@ -177,8 +178,10 @@ class Mesher:
         for edge in self._corner_edges if len(self._corner_edges) <= 2 * _FEW_EDGES else []:
             rows += [(complex(edge, z), 0.0, *self.corner(edge)) for z in (0, cell.length)]
         for dipole, depth, hosts in self._near_dipoles():
-            places = (complex(dipole.x_nm, dipole.z_nm - z) for z, leaf in hosts if leaf == cell)
-            rows += [(place, depth, *_DIPOLE) for place in places]
+            for z in (dipole.z_nm - start for start, leaf in hosts if leaf == cell):
+                # Some elements must part it from the ends, whose fast states are not quite real.
+                room = np.clip(min(z, cell.length - z) / _PARTED, NEAREST_NODE * depth, depth)
+                rows.append((complex(dipole.x_nm, z), float(room), *_DIPOLE))
         return _as_points(rows)
 
     def _near_dipoles(self) -> Iterator[tuple[Dipole, float, list[tuple[float, Any]]]]:

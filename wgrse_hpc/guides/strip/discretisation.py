@@ -22,6 +22,7 @@ from wgrse_hpc.guides.strip.light.lighting import Lighting
 from wgrse_hpc.guides.strip.ports.port_set import StripPorts, within
 from wgrse_hpc.guides.strip.reduced.spaces import ClassSpaces
 from wgrse_hpc.guides.strip.section.grid import Parity
+from wgrse_hpc.guides.strip.section.mesher import WaveDigits
 from wgrse_hpc.guides.strip.segments.partition import Meshing, Partition, partition_of
 from wgrse_hpc.guides.strip.segments.parts import Piece
 from wgrse_hpc.guides.strip.targets import sharpest_point, targets_of
@@ -77,14 +78,16 @@ class StripDiscretisation(Discretisation):
             self._widest_at: float = self._coarser._widest_at if self._coarser else low
             x, y = self._lighting.window(self._widest_at)
             window = needs.x_nm + x, needs.y_nm + y
-        points_digits = targets.digits * bool(needs.dipoles)
+        waves = WaveDigits(0, 0) if any(beam.is_axial for beam in needs.beams) else WaveDigits()
+        if needs.dipoles:  # the field at a point errs as the root of what n_eff does
+            waves = WaveDigits(targets.digits, targets.digits + waves.in_margins)
         aims = Meshing(
             self._meshed_for,
             *digits,
             targets.reach_nm,
             slowest,
             resolution,
-            points_digits,
+            waves,
             self._slowest_port,
         )
         self.partition = partition_of(device, aims, window, before, high > low)

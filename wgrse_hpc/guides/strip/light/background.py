@@ -130,7 +130,9 @@ class Nodes:
         return found.reshape(*places.shape, -1)
 
 
-def core_nodes(device: Device, energy_ev: float, more: Sequence[Iterable[float]] = ((), ())) -> tuple[Nodes, Nodes]:
+def core_nodes(
+    device: Device, energy_ev: float, more: Sequence[Iterable[float]] = ((), ())
+) -> tuple[Nodes, Nodes]:
     """Along x and along y, over all that differs from the background, and `more`."""
     background, sections = background_of(device), all_sections(device)
     assert background
@@ -142,4 +144,6 @@ def core_nodes(device: Device, energy_ev: float, more: Sequence[Iterable[float]]
     reach = max(map(reach_of, sections)) * math.hypot(1, STEEPEST) + 1e-3
     sides = [*(outline(device).extent or y.places), *more[1]]
     across = wavenumber(energy_ev) * math.sqrt(media.eps(energy_ev).real.max())
-    return Nodes([low, *faces, high], k.max()), Nodes([min(sides) - reach, max(sides) + reach], across)
+    return Nodes([low, *faces, high], k.max()), Nodes(
+        [min(sides) - reach, max(sides) + reach], across
+    )

@@ -49,7 +49,9 @@ class GaussianBeam:
     @property
     def grazing(self) -> float:
         """About the amplitude of its waves that graze a face, and so trail far along it."""
-        lightest = wavenumber(self._energy) * np.sqrt(np.abs(self.media.eps(self._energy)[[0, -1]])).min()
+        lightest = (
+            wavenumber(self._energy) * np.sqrt(np.abs(self.media.eps(self._energy)[[0, -1]])).min()
+        )
         off_axis = math.asin(min(lightest / self.k, 1)) - abs(math.radians(self.beam.angle_deg))
         return math.exp(-((self.k * self.beam.waist_nm * math.sin(off_axis) / 2) ** 2))
 

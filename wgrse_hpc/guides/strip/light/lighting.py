@@ -80,7 +80,12 @@ class Lighting:
         reaches = [self.source(own, e).reach for own in every for e in {self._low, self._high}]
         reaches += [self.needs.z_nm] * bool(self.needs.z_nm)  # type: ignore[list-item]
         low, high = np.min(reaches or [0]), np.max(reaches or [0])
-        links, start = partition.links(self.device, (-low, high - self.device.body.length))
+        # The fit must test the radiation in a lead until it has crossed the wide margins.
+        width = max(
+            (self.beam(b, self._low).radius for b in self.needs.beams if b.is_axial), default=0
+        )
+        leads = max(-low, width), max(high - self.device.body.length, width)
+        links, start = partition.links(self.device, leads)
         row = list[Any]()
         for node in _opened(links, start, [(-math.inf, math.inf)] if whole else [*set(reaches)]):
             row.append(node)
@@ -101,7 +106,9 @@ class Lighting:
         if beam.grazing > 10**-self.resolution.digits:
             low, high = min(low, 0), max(high, self.device.body.length)
         fading = (_FADING + self.resolution.level) * HC_EV_NM / energy_ev
-        return BeamCurrents(beam, core_nodes(self.device, energy_ev), energy_ev, (low, high), fading)
+        return BeamCurrents(
+            beam, core_nodes(self.device, energy_ev), energy_ev, (low, high), fading
+        )
 
 
 def _opened(node: Any, start: float, reaches: Sequence[tuple[float, float]]) -> Iterator[Any]:

@@ -192,7 +192,9 @@ class FacetSheet(_OfBeam):
         for places, middle, radius in zip(
             (points.x[:, None], points.y), self._middles, self._radii
         ):
-            weights = weights * _fading((radius - abs(places - middle)) / (_FACET_FADING * radius), 2)
+            weights = weights * _fading(
+                (radius - abs(places - middle)) / (_FACET_FADING * radius), 2
+            )
         shapes = points.loads(weights * points.from_nodes(flux[:, None], nodes))
         amounts = _at_gauss_points(panels[0], np.full(1, panels[0].start)).T[..., None]
         return [Load(0, shapes, amounts)], np.ones((1, 1))

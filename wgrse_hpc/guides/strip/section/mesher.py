@@ -31,6 +31,17 @@ _SAME_NM = 1e-7  # edges that are closer are mirror images
 WEAKEST_DECAY = 1e-3  # √(n_eff² - ε) of a mode that counts as guided; its tail is 160 wavelengths
 
 
+class WaveDigits(NamedTuple):
+    """That waves need beyond those of n_eff."""
+
+    inside: float = 0.0
+    # Light that is radiated is weak, and does not cross an element again and again.
+    in_margins: float = -1.5
+
+
+USUAL_WAVES = WaveDigits()
+
+
 class Edges(NamedTuple):
     """Of some sections, along one direction."""
 
@@ -76,10 +87,9 @@ class Mesher:
         sections: Iterable[Section],
         energy_ev: float,
         digits: float,
-        point_digits: float = 0.0,
+        waves: WaveDigits = USUAL_WAVES,
     ) -> None:
-        """A field at a point errs as the root of what n_eff does, so its waves get more digits."""
-        self.point_digits = point_digits
+        self.waves = waves
         self.sections, self.digits, self.k0 = list(sections), digits, wavenumber(energy_ev)
         self.energy_ev = energy_ev
         materials = {material for section in self.sections for material in ingredients_of(section)}
@@ -246,7 +256,6 @@ class Mesher:
         cuts = sorted({edge, *(edge + math.copysign(step, reach) for step in steps)})
         if not k or k >= _DILUTE * self.steepest or not count:
             return self._elements(cuts, corners, self.steepest * bool(k), edge)
-        # Light that is radiated is weak, and does not cross an element again and again.
         pairs = zip(
             self._elements(cuts, corners, 0, edge),
             self._elements(cuts, corners, self.steepest, edge),
@@ -257,7 +266,7 @@ class Mesher:
                     max(
                         tail.degree,
                         degree_for_phase(
-                            k * (tail.high - tail.low), self.digits + self.point_digits - 1.5
+                            k * (tail.high - tail.low), self.digits + self.waves.in_margins
                         ),
                     ),
                     most.degree,
@@ -292,7 +301,7 @@ class Mesher:
         for low, high in pairwise(cuts):
             width = high - low
             distance = min((max(low - at, at - high, 0) for at in corners), default=math.inf)
-            degree = degree_for_phase(k * width, self.digits + self.point_digits) if k else 1
+            degree = degree_for_phase(k * width, self.digits + self.waves.inside) if k else 1
             if not k:
                 near = min(abs(low - tail_from), abs(high - tail_from))
                 # A mode with a longer tail has less of its n_eff² at stake.

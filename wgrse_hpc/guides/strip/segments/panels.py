@@ -67,7 +67,7 @@ def panels_of(
     def degree_of(part: Interval, digits: float) -> int:
         shear = math.hypot(1, np.abs(part.sampled_slopes).max())
         degree = degree_for_phase(
-            _GUIDED * k * part.length * shear, digits + mesher.point_digits - 0.5
+            _GUIDED * k * part.length * shear, digits + mesher.waves.inside - 0.5
         )
         # The weights are analytic out to about eight times its length over their change.
         digits_per_degree = -1.5 * math.log10(min(_change(part, k) / 8 + 1e-30, 0.1))

@@ -17,7 +17,7 @@ from wgrse_hpc.device.slants import Row, reach_of
 from wgrse_hpc.errors import WgrseError
 from wgrse_hpc.guides.bends.margins import bend_margins, lightest_k
 from wgrse_hpc.guides.resolution import Resolution
-from wgrse_hpc.guides.strip.section.mesher import Mesher, edges_of
+from wgrse_hpc.guides.strip.section.mesher import Mesher, WaveDigits, edges_of
 from wgrse_hpc.guides.strip.section.walls import (
     Lines,
     check_followed,
@@ -78,7 +78,7 @@ class Meshing(NamedTuple):
     reach_nm: float  # how far light travels along the device
     slowest: float  # the least rate at which a port's mode decays sideways
     resolution: Resolution
-    point_digits: float  # that waves need besides, where the field at a point is wanted
+    waves: WaveDigits
     slowest_port: float  # the same without leaky ones, as the first level had it
 
 
@@ -90,7 +90,7 @@ def partition_of(
     window: places along x and along y at which the field is wanted.
     coarser: another level's frame, whose absorbers this one's go on from.
     """
-    mesher = Mesher(all_sections(device), aims.energy_ev, aims.mesh_digits, aims.point_digits)
+    mesher = Mesher(all_sections(device), aims.energy_ev, aims.mesh_digits, aims.waves)
     mesher.edges = mesher.edges[0].outermost(), mesher.edges[1].outermost()  # all a frame needs
     wanted = tuple((*a, *b) for a, b in zip(window, room_to_move(device)))
     if any(map(reach_of, mesher.sections)):
