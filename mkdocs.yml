@@ -38,6 +38,7 @@ nav:
       - shapes.md
       - round.md
       - strips.md
+      - light.md
       - bends.md
       - layouts.md
       - pins.md

@@ -180,7 +180,8 @@ ENTRIES = {
     ],
     "Light in and out": [
         Entry("edge_coupler", "An edge coupler", field(),
-              "Efficiency of its tip alone", into_beam("edge_coupler", "te", 1, **BARE_TIP), FEM, 4),
+              "Efficiency of its tip alone",
+              into_beam("edge_coupler", "te", 1, **BARE_TIP), FEM, 4),
         Entry("grating_antenna", "A grating antenna", far_field,
               "Power into its beam", into_beam("antenna", "fibre", 0), FEM, 4),
         Entry("single_photon_source", "A single-photon source", spectrum,

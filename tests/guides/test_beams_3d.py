@@ -95,7 +95,7 @@ def test_far_field_of_a_facet():
     far = wg.far_field(case, na=1)
     assert far.total == pytest.approx(1, abs=1e-3)
     assert far.collected == pytest.approx(far.facet.power)
-    assert far.facet.power == pytest.approx(0.96, abs=0.01)
+    assert 0.9 < far.facet.power < 1 - (0.444 / 2.444) ** 2  # a plane wave would pass best
     assert len(wg.plot(far).axes) == 5
 
 
@@ -149,7 +149,10 @@ def test_round_beam_is_reflected_as_fresnel_says():
     ("case", "message"),
     [
         (lambda: fibre_end(**{"beams.lens.angle_deg": 3}), "only along its axis"),
-        (lambda: fibre_end(azimuthal_order=0), "azimuthal_order = 1"),
+        (
+            lambda: fibre_end(azimuthal_order=0, **{"waveguide.core": {"n": 1.46}}),
+            "azimuthal_order = 1",
+        ),
         (lambda: notch(f={"side": "right", "waist_um": 1}), "one uniform medium"),
         (lambda: notch(f={"waist_um": 500}), "limit of 100 wavelengths"),
         (

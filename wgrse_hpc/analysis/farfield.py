@@ -39,8 +39,8 @@ class FarField:
     for a dipole, of all that it gives off.
 
     In a round guide `up` is what radiates towards +z and `down` towards -z, each as a `Cone`. In a
-    strip each is a `Sky`. A resonance's or a dipole's `reflected` and `transmitted` go into the ports
-    on the left and on the right.
+    strip each is a `Sky`. A resonance's or a dipole's `reflected` and `transmitted` go into the
+    ports on the left and on the right.
     """
 
     reflected: float
@@ -110,13 +110,13 @@ def far_field(
     wavelength_nm: float | None = None,
     dipole: str | None = None,
 ) -> FarField:
-    """Where the power of one incoming mode goes, or that of a dipole or of a round device's resonance.
+    """Where the power goes: of one incoming mode, a dipole, or a round device's resonance.
 
     Args:
         energy_ev: by default the middle of the sweep. A resonance has its own.
         mode: its number in its lead, from 1.
         side: the lead from which it comes.
-        na: a numerical aperture, n sin θ, within which a round or strip device's light is collected.
+        na: the numerical aperture, n sin θ, that collects a round or strip device's light.
         resonance: one that `find_resonances` gave, or its number in the whole list.
         wavelength_nm: in place of `energy_ev`.
         dipole: the name of one, which then radiates.
@@ -149,19 +149,29 @@ def far_field(
         )
     else:
         budget, error = refined_budget(case, _of_mode(mode, side, na), tolerance, needs)
-    if error > tolerance:
-        message = (
-            f"the powers' tolerance {tolerance:g} was not reached: the estimate is {error:.1e}"
-        )
-        warnings.warn(message, AccuracyWarning, stacklevel=2)
     (reflected, transmitted), (down, up, facet, absorbed, beams, *apart) = (
         map(float, budget.guided),
         budget.radiation,
     )
     left = 1 - reflected - transmitted - down.power - up.power - np.sum(apart)
+    if budget.radiation.in_slabs and absorbed is not None:
+        # Levels can agree on a slab's share and still miss it, which only the balance shows.
+        error = max(error, float(abs(left - absorbed)))
+    if error > tolerance:
+        message = (
+            f"the powers' tolerance {tolerance:g} was not reached: the estimate is {error:.1e}"
+        )
+        warnings.warn(message, AccuracyWarning, stacklevel=2)
     return FarField(
-        *(reflected, transmitted, float(left if absorbed is None else absorbed)),
-        *(up, down, error, energy, mode, side),
+        reflected=reflected,
+        transmitted=transmitted,
+        absorbed=float(left if absorbed is None else absorbed),
+        up=up,
+        down=down,
+        error=error,
+        energy_ev=energy,
+        mode=mode,
+        side=side,
         facet=facet,
         beams={beam.name: float(power) for beam, power in zip(case.beams, beams)},
         absorbed_by_balance=absorbed is None,

@@ -181,8 +181,8 @@ def compute_field(
     if len(kind.components) > 1:
         values = values.reshape(-1, *shape)
     found = across[0], z, unit * values, unit * error
-    field = Field(*found, energy_ev, mode, side, case, beam, resonance, *across[1:])
-    field = replace(field, dipole=dipole)
+    y_nm = across[1] if len(across) > 1 else None
+    field = Field(*found, energy_ev, mode, side, case, beam, resonance, y_nm, dipole=dipole)
     if error > tolerance:
         message = (
             f"the field's tolerance {tolerance:g} was not reached: the estimated error is "

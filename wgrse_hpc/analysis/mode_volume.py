@@ -1,8 +1,8 @@
 """The volume of a resonance, from the residue of the field that sources inside the device drive.
 
-Near a pole the Green's function is E(r) E(r′) / (k̃² - k²), where E is normalised as a resonant state
-must be (Muljarov and Langbein, Phys. Rev. B 94, 235438). So no integral over a field that grows
-outwards is needed, and V = 1 / Re(ε E·E) where that is greatest.
+Near a pole the Green's function is E(r) E(r′) / (k̃² - k²), where E is normalised as a resonant
+state must be (Muljarov and Langbein, Phys. Rev. B 94, 235438). So no integral over a field that
+grows outwards is needed, and V = 1 / Re(ε E·E) where that is greatest.
 """
 
 import math

@@ -63,7 +63,8 @@ def dipole_of(
     medium, clearance = surroundings(device, x, y, z, _FARTHEST * wavelength, energy_ev)
     if clearance < (least := limits.DIPOLE_CLEARANCE * wavelength):
         raise WgrseError(
-            f"{place}: it lies on an interface, in a graded medium or within the reach of a slanted "
-            f"wall, where its power is not defined; the limit is {least:.2g} nm from any other medium"
+            f"{place}: it lies on an interface, in a graded medium or within the reach of a "
+            f"slanted wall, where its power is not defined; the limit is {least:.2g} nm from any "
+            "other medium"
         )
     return Dipole(name, x, y, z, (*(along / np.linalg.norm(along)).tolist(),), medium, clearance)

@@ -58,14 +58,12 @@ class Cone(Pattern):
 @dataclass(frozen=True, eq=False)
 class Sky(Pattern):
     """What a strip sends up or down, in two angles. A direction is tilted by `angle_deg` from the
-    normal towards +z, and then turned about z towards +y by `lateral_deg`. `power_per_deg` is summed
-    over that turn. The two polarizations are a beam's: TM has no E along y."""
+    normal towards +z, and then turned about z towards +y by `lateral_deg`. `power_per_deg` is
+    summed over that turn. The two polarizations are a beam's: TM has no E along y."""
 
     lateral_deg: Array  # [angle, lateral]
     per_steradian: Array  # [TE or TM, angle, lateral]
-    collected: float | None = (
-        None  # within the numerical aperture about the normal, if one was given
-    )
+    collected: float | None = None  # within any numerical aperture, about the normal
 
 
 class Radiation(NamedTuple):

@@ -58,8 +58,9 @@ def plot(
 
     Args:
         path: where to save the figure, if anywhere.
-        kind: for a spectrum "power" (the default), "phase", "dipoles" (the default if it has any), or a scan's "map"; for a case, or a
-            spectrum's case, "device" (the default), "modes" or "states".
+        kind: for a spectrum "power" (the default), "phase", "dipoles" (the default if it has any),
+            or a scan's "map"; for a case, or a spectrum's case, "device" (the default), "modes" or
+            "states".
         against: a spectrum's axis: "energy", "wavelength" or "frequency"; by default its sweep's.
         db: whether powers are in decibels.
         mode: the incoming mode, counting from 1. By default "power" shows the first few.

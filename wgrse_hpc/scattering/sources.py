@@ -190,8 +190,8 @@ def _holding(part: Any, z: float, number: int) -> Any:
         return _Host(part.cell, (*part.currents, (number, z)))
     if isinstance(part, Uniform):
         assert isinstance(part.section, Section)
-        before, after = ([part._replace(length=own)] * (own > 0) for own in (z, part.length - z))
-        return Chain((*before, _Sheet(part.section, number), *after))
+        left, right = ([part._replace(length=own)] * (own > 0) for own in (z, part.length - z))
+        return Chain((*left, _Sheet(part.section, number), *right))
     if isinstance(part, Repeat):
         period = min(int(z // part.body.length), part.times - 1)
         before, after = (

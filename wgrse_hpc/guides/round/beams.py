@@ -52,12 +52,11 @@ class AxialBeam:
     def span(self, face_nm: float) -> angles.Span:
         """Its directions, from the normal of the face at that radius."""
         rate = self._k * (abs(self._distance) + self._length + 4 * self.beam.waist_nm + face_nm)
-        return angles.Span(
-            *sorted(self._way * (np.pi / 2 - np.array([0, self._widest]))), rate + 12
-        )
+        low, high = sorted(self._way * (np.pi / 2 - np.array([0, self._widest])))
+        return angles.Span(low, high, rate + 12)
 
     def overlap(self, directions: Array, weights: Array, amplitudes: Array) -> Array:
-        """With far waves [direction, TM or TE, input] that have the phase of the device's middle."""
+        """With far waves [direction, TM or TE, input] that have the phase of the middle."""
         own = self._way * directions > 0
         far = self._far(np.pi / 2 - np.abs(directions[own]), self._distance - self._length / 2)
         return np.einsum("d,dp,dpi->i", weights[own], far.conj() / self._norm, amplitudes[own])

@@ -66,8 +66,8 @@ def check_light(case: Case) -> None:
             )
     if case.radiation and not background:
         raise WgrseError(
-            f"output.radiation and the far field: {_FLAT}; or else the surroundings must be uniform "
-            "in x, as for a facet without a wafer"
+            f"output.radiation and the far field: {_FLAT}; or else the surroundings must be "
+            "uniform in x, as for a facet without a wafer"
         )
     is_used = case.radiation or not all(beam.is_axial for beam in case.beams)
     for medium in background.media.materials if background and is_used else ():

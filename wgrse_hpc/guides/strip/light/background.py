@@ -89,7 +89,7 @@ def parts_of(waves: StackWaves, q: Array, k: float) -> Array:
 
 def axes_of(directions: Array, normal: Array) -> Array:
     """Of those three parts, [TE or TM, part, wave, axis], for unit `directions` [wave, axis]."""
-    along = directions - np.outer(directions @ normal, normal)
+    along: Array = directions - np.outer(directions @ normal, normal)
     along /= np.linalg.norm(along, axis=1)[:, None]
     none = 0 * along
     return np.array([[np.cross(normal, along), none, none], [none, along, none + normal]])

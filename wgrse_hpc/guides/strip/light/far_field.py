@@ -241,7 +241,8 @@ def _sky(half: Half, na: float | None) -> Sky:
     along = pattern_of(rings.tilts, rings.tilt_weights, np.sqrt(per_radian)[:, None])
     sines = half.indices[:, None] * np.hypot(half.directions[..., 1], half.directions[..., 2])
     collected = None if na is None else float(half.power(sines < na)[0])
-    return Sky(*vars(along).values(), np.degrees(rings.turns), densities, collected)
+    turns = np.degrees(rings.turns)
+    return Sky(**vars(along), lateral_deg=turns, per_steradian=densities, collected=collected)
 
 
 def _cone(halves: list[Half], way: int, na: float | None) -> Cone:

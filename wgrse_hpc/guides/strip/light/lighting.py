@@ -79,7 +79,7 @@ class Lighting:
         every = (*self.needs.beams, *self.needs.dipoles)
         reaches = [self.source(own, e).reach for own in every for e in {self._low, self._high}]
         reaches += [self.needs.z_nm] * bool(self.needs.z_nm)  # type: ignore[list-item]
-        low, high = np.min(reaches or [0]), np.max(reaches or [0])
+        low, high = np.min(reaches or [(0, 0)]), np.max(reaches or [(0, 0)])
         # The fit must test the radiation in a lead until it has crossed the wide margins.
         width = max(
             (self.beam(b, self._low).radius for b in self.needs.beams if b.is_axial), default=0

@@ -40,7 +40,8 @@ class Responses:
         self.rows, self.ports = list[LitRow](), sum(lead[3].shape[1] for lead in leads)
         for solver, place in zip(basis.solvers, basis.places):
             own = [(k, solver.spaces.in_functions(at, e[place]), a) for at, k, e, a in leads]
-            self.rows.append(LitRow(solver, *basis.row, device.body.length, own))
+            row, start = basis.row
+            self.rows.append(LitRow(solver, row, start, device.body.length, own))
         self._mirrors = [axis.plane for axis in leads[0][0].segment.axes]
 
     @cached_property
@@ -164,9 +165,10 @@ class Responses:
                     )
                     places = np.array([own.in_device(span, z) for own in copies.values()])
                     signs = np.array([own.signs for own in copies.values()])[..., None, None]
-                    values = np.moveaxis([signs * beam.field(places) for beam in beams], 2, 0)
+                    values = np.array([signs * beam.field(places) for beam in beams])
+                    values = np.moveaxis(values, 2, 0)
                     field = contrast.points.from_nodes(values, beams[0].nodes)
                     found += length * np.tensordot(
-                        field, contrast.currents(field), 2 * [[0, 2, 3, 4]]
+                        field, contrast.currents(field), ((0, 2, 3, 4), (0, 2, 3, 4))
                     )
         return found

@@ -108,7 +108,7 @@ class Inside(NamedTuple):
         axial = np.array(
             [symmetric_solve(m, j.T).T / w for m, j, w in zip(stiffness, on_axial, lengths)]
         )
-        reactions, bubbles = np.tensordot(on_axial, axial, 2 * [(0, 1)]), []
+        reactions, bubbles = np.tensordot(on_axial, axial, ((0, 1), (0, 1))), []
         parts = [own[: len(pivot)] for own, pivot in zip(each[-2:0:-1], self.pivots)]
         later = np.vstack([*parts, each[-1] + each[0], each[-1] - each[0]])
         for pivot, response in zip(self.pivots, self.responses):
