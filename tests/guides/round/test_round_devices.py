@@ -188,7 +188,7 @@ PIXELS = {"values": [[0.0]], "pixel_nm": 10, "materials": [{"n": 1}, {"n": 2}]}
         ({"azimuthal_order": 201}, "azimuthal_order = 201.*200"),
         ({"polarization": "TE"}, "at order 1 all modes are hybrid"),
         ({"device.ports": "arms"}, "a round one has no arms"),
-        ({"beams.a.waist_nm": 1000}, r"round guide cannot have \[beams\]"),
+        ({"beams.a.waist_nm": 1000}, "only along its axis"),
         ({"solver.guided_only": True}, "round guide cannot have solver.guided_only"),
         ({"solver.basis": "analytic", "solver.size": 99}, "round guide cannot have solver.basis"),
         ({"device.layers[0].shapes": [PIXELS]}, "pixels are for planar guides"),

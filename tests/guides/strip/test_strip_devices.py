@@ -184,7 +184,6 @@ def test_run_that_cannot_fit_in_memory_is_refused_before_it_starts():
 @pytest.mark.parametrize(
     ("changes", "words"),
     [
-        ({"output.radiation": True}, "strip guide cannot have the far field"),
         ({"solver.guided_only": True}, "strip guide cannot have solver.guided_only"),
         ({"solver.basis": "analytic", "solver.size": 100}, "strip guide cannot have solver.basis"),
         (

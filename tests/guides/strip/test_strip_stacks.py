@@ -204,9 +204,10 @@ def test_field_jumps_across_the_slanted_wall():
         layers=[{"from": "plain", "to": "wide", "length_nm": 1000}],
     )
     wall = 260 + 190 * np.tan(np.radians(20))
-    field = compute_field(case, x_nm=[-80], y_nm=[wall - 1, wall + 1], z_nm=[500], tolerance=0.04)
+    beside = [wall - 0.02, wall + 0.02]  # inside, the field changes by 4% in a nanometre
+    field = compute_field(case, x_nm=[-80], y_nm=beside, z_nm=[500], tolerance=3e-3)
     normal = np.tensordot([np.sin(np.radians(20)), np.cos(np.radians(20)), -0.02], field.field, 1)
-    assert normal[0, 1, 0] / normal[0, 0, 0] == pytest.approx((3.476 / 1.444) ** 2, rel=0.1)
+    assert normal[0, 1, 0] / normal[0, 0, 0] == pytest.approx((3.476 / 1.444) ** 2, rel=0.05)
 
 
 @pytest.mark.long
