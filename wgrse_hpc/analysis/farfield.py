@@ -154,8 +154,8 @@ def far_field(
         budget.radiation,
     )
     left = 1 - reflected - transmitted - down.power - up.power - np.sum(apart)
-    if budget.radiation.in_slabs and absorbed is not None:
-        # Levels can agree on a slab's share and still miss it, which only the balance shows.
+    if isinstance(up, Sky) and absorbed is not None:
+        # Levels can agree on what a slab or a wafer takes and still miss it, as the balance shows.
         error = max(error, float(abs(left - absorbed)))
     if error > tolerance:
         message = (

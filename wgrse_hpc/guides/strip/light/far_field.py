@@ -28,6 +28,7 @@ from wgrse_hpc.units import Array, wavenumber
 
 _LEAKAGE_WINDOW = 0.05  # in n_eff; what a guided mode sheds into a wafer is counted with that mode
 _UNDAMPED = 1e-3  # Im over Re of a guided mode's wavenumber
+_FELT = 1e-3  # the field of a slab's mode of unit power, which is about 1 where it lives
 _FINER = 2.0  # than the power needs, for the peak and the picture
 
 
@@ -188,7 +189,9 @@ class FarLight:
             normal, along = on_d @ modes.tm[:, number], -1j * q * on_c @ modes.lift[:, number]
             return lambda d: (X[:, None] * normal + d[..., None] * along) * q**0.5 / self._k0
 
-        return roots[bound].real, [*map(field_of, bound.tolist())]
+        # Waves that graze a wafer look bound too, but have no field at the guide.
+        near = [n for n in bound.tolist() if np.abs(field_of(n)(Z[None])).max() > _FELT]
+        return roots[near].real, [*map(field_of, near)]
 
     def _in_slabs(self) -> float:
         total, currents = 0.0, self._currents
