@@ -122,9 +122,8 @@ def test_beam_s_field_holds_the_guided_light_that_it_couples(side):
     if side == "right":
         case = case.updated({"sections.air": [box(1, x=ENDLESS)], "device.right": "air"})
     spectrum, grid = wg.solve(case), {"x_nm": [0], "y_nm": [0], "z_nm": [-9000]}
-    field, mode = (
-        wg.compute_field(case, beam=own, **grid).field[1].item() for own in ("fibre", None)
-    )
+    field = wg.compute_field(case, beam="fibre", **grid).field[1].item()
+    mode = wg.compute_field(notch(), **grid).field[1].item()  # which no facet reflects
     assert abs(field / mode) == pytest.approx(abs(spectrum.beams["fibre"][0, 0]), rel=0.1)
     if side == "right":  # what comes back of it is mostly the cladding's reflection
         assert 0.1 < abs(wg.to_network(spectrum, padded=False).s[0, -1, -1]) < 0.3

@@ -157,7 +157,7 @@ def bragg_cavity():
         {"repeat": 60, "layers": [low, high]},
     ]
     sections = {"hole": [{"x_nm": [-150, 150], "material": {"n": 1.93}}]}
-    dipole = {"x_nm": 0, "z_nm": 60 * 257 + 122, "along": [0, 1, 0]}
+    dipole = {"x_nm": 0, "z_nm": 60 * 257 + 2, "along": [0, 1, 0]}  # its middle is a node
     return slab(dipole, layers=layers, sections=sections, sweep={"wavelength_nm": [895, 935]})
 
 

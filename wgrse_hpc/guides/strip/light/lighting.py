@@ -25,6 +25,7 @@ _BEYOND_A_BALL = 2.5  # likewise, out to an absorber
 # Each level cuts a beam off elsewhere, so that the estimate sees what that costs.
 _FACET_SHARES, _DIGITS_PER_LEVEL = (0.92, 1.0), 0.5
 _FADING = 2  # vacuum wavelengths, and one more on each level
+_IN_LEADS = 3  # likewise; light that grazes a lead shows a fit's fault only after such a way
 _FITTED_BEAMS, _MORE_PER_LEVEL = 6, 3  # of many; the others are nearly mixtures of those
 
 
@@ -84,6 +85,8 @@ class Lighting:
         width = max(
             (self.beam(b, self._low).radius for b in self.needs.beams if b.is_axial), default=0
         )
+        if self.needs.dipoles or self.needs.radiation:
+            width = max(width, (_IN_LEADS + self.resolution.level) * HC_EV_NM / self._low)
         leads = max(-low, width), max(high - self.device.body.length, width)
         links, start = partition.links(self.device, leads)
         row = list[Any]()
