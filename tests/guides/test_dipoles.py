@@ -67,6 +67,14 @@ def test_dipole_in_a_strip():
     assert spectrum.beta()[0] == pytest.approx(known["dipoles"]["centre"]["beta"][::3], abs=1e-3)
 
 
+@pytest.mark.long
+def test_axial_dipole_s_power_is_the_same_all_along_a_strip():
+    dipoles = {f"at{z}": {"y_nm": 60, "z_nm": z, "along": [0, 0, 1]} for z in (0, 50, 75)}
+    case, (known,) = reference("dipole_strip", dipoles=dipoles)
+    powers = [*map(wg.solve(case).purcell, dipoles)]
+    assert np.ravel(powers) == pytest.approx(known["dipoles"]["axial"]["purcell"], rel=3e-4)
+
+
 @pytest.mark.parametrize(("polarization", "along"), [("TE", [0, 1, 0]), ("TM", [1, 0, [0, 2]])])
 def test_line_source_far_from_any_contrast_is_in_its_endless_medium(polarization, along):
     faint = {"thickness_nm": 100, "core": {"eps": 1 + 1e-9}}

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from wgrse_hpc.fem1d.elements import gauss, polynomials
 from wgrse_hpc.guides.strip.reduced.space import Equation, symmetric_solve
 from wgrse_hpc.guides.strip.section.products import like, mixed
 from wgrse_hpc.guides.strip.segments.panels import Panel
@@ -101,6 +102,11 @@ class Inside(NamedTuple):
         """
         assert self.axial_stiffness is not None
         (z, lengths), (on_e, on_axial) = panel.nodes, np.split(loads, [len(self.rank)], axis=1)
+        # A part of E_ζ of higher degree than e's slope has no partner in e, and would radiate
+        # sideways as if it were constant along z.
+        nodes, unit = gauss(panel.degree + 1)
+        kept = polynomials(nodes, panel.degree)[:, :-1]
+        on_axial = np.tensordot(unit[:, None] * kept / (unit @ kept**2) @ kept.T, on_axial, 1)
         on_slope, on_field = np.split(mixed(self.axial, self.weights.T) @ on_axial, 2, axis=1)
         tables = zip(panel.functions(z), (on_e + on_field, on_slope))
         each = np.add(*(np.tensordot(table, own, (0, 0)) for table, own in tables))[:, self.rank]
