@@ -131,7 +131,7 @@ def into_beam(reference: str, beam: str, port: int, **changes: Any) -> Callable[
 
 
 def purcell_peak(case: wg.Case) -> tuple[float, float]:
-    pole = sharpest(case)
+    pole = max(wg.find_resonances(case, min_q=300), key=lambda own: own.q)
     ours = wg.solve(case.at_energies([pole.energy_ev])).purcell()[0]
     return ours, 3 * pole.q / (4 * np.pi**2 * pole.mode_volume)
 

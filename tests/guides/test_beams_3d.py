@@ -75,7 +75,11 @@ def test_scan_of_a_fibre_s_place_on_two_ranks():
         {"waveguide.below": WAFER, "solver.tolerance": 1e-3},
         {"waveguide.slab_nm": 90, "sections.notch": [box(1.33, x=[0, 100], y=[-250, 250])]},
         {"waveguide.sidewall_deg": 12},
-        {"sections.notch": [box(2, x=[100, 160], y=[-100, 300]) | {"material": {"n": 2, "k": 0.3}}]},
+        {
+            "sections.notch": [
+                box(2, x=[100, 160], y=[-100, 300]) | {"material": {"n": 2, "k": 0.3}}
+            ]
+        },
         {"sections.notch": {"width_nm": 900, "shift_nm": 150, "thickness_nm": 260}}
         | {"device.layers": [{"from": "plain", "to": "notch", "length_nm": 600}]},
     ],
