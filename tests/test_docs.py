@@ -25,7 +25,7 @@ def pages_with(language):
 
 
 @pytest.mark.long(
-    "commands.md", "own-device.md", "design.md", "cluster.md", "strips.md", "round.md"
+    "commands.md", "own-device.md", "design.md", "cluster.md", "strips.md", "round.md", "light.md"
 )
 @pytest.mark.parametrize("page", PLAIN_PAGES, ids=lambda page: page.name)
 def test_commands_and_then_programs(page):
