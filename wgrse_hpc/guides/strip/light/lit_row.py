@@ -18,6 +18,8 @@ from wgrse_hpc.guides.strip.reduced.spans import Drive, Emission, reactions, tur
 from wgrse_hpc.guides.strip.segments.parts import Link, Span
 from wgrse_hpc.guides.strip.segments.segment import Plane
 from wgrse_hpc.scattering.blocks import flipped
+from wgrse_hpc.scattering.field_solution import FieldSolution
+from wgrse_hpc.scattering.layers import lead_waves
 from wgrse_hpc.units import Array
 
 
@@ -65,6 +67,10 @@ class LitRow:
         for number, (node, z) in enumerate(zip(row.items, starts), 1):
             if isinstance(node, Link) and isinstance(node.part, Span):
                 self.copies[node.part][number] = Placed(z, node.flipped)
+        self.stubs = [
+            (row.items[-side].part, Placed(starts[-2 * side], row.items[-side].flipped))
+            for side in (0, 1)
+        ]
         self.ends, blocks = list[LeadEnd](), []
         modes_of = cache(
             lambda space, interval: space.modes(
@@ -139,3 +145,17 @@ class LitRow:
         emitted = {number: own.waves for number, own in self._emitted(driven).items()}
         left, right = np.split(inputs, [self.ends[0].ports.shape[1]])
         return RowLight(waves_in(self._blocks, left, right, {}, emitted)[0], driven, inputs)
+
+
+def lit_rows(solution: FieldSolution, row: Chain[Any], start: float, length: float) -> list[LitRow]:
+    """One for each class. The `solution` gives the ports their shapes and their signs."""
+    basis, expansion, leads, found = solution.basis, solution.expansion, [], []
+    for section in solution.leads:
+        modes = solution.modes(section)
+        chosen, waves, _ = lead_waves(expansion, section, modes)
+        fields = expansion.in_functions(modes.field[:, chosen])
+        leads.append((basis.layers[section], modes.kappa[chosen], fields, waves))
+    for solver, place in zip(basis.solvers, basis.places):
+        own = [(k, solver.spaces.in_functions(at, e[place]), a) for at, k, e, a in leads]
+        found.append(LitRow(solver, row, start, length, own))
+    return found

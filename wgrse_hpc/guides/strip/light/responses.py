@@ -14,7 +14,8 @@ from wgrse_hpc.guides.dipoles import FAMILIES, Emitted
 from wgrse_hpc.guides.strip.field import in_panel
 from wgrse_hpc.guides.strip.light.far_field import FarLight
 from wgrse_hpc.guides.strip.light.lighting import Lighting, real_parts
-from wgrse_hpc.guides.strip.light.lit_row import LitRow, RowLight
+from wgrse_hpc.guides.strip.light.lit_row import LitRow, RowLight, lit_rows
+from wgrse_hpc.device.geometry import Chain
 from wgrse_hpc.guides.strip.light.points import Contrast
 from wgrse_hpc.guides.strip.light.sources import BeamCurrents, Source
 from wgrse_hpc.guides.strip.segments.segment import Plane
@@ -26,23 +27,17 @@ _BEAMS_AT_ONCE = 64  # bounds the temporary arrays
 
 
 class Responses:
-    """The `solution` gives the ports their shapes and their signs."""
+    """Args:
+    row: with the z at which it starts; by default that which the sources need.
+    """
 
-    def __init__(self, solution: FieldSolution) -> None:
-        basis, expansion = solution.basis, solution.expansion
+    def __init__(self, solution: FieldSolution, row: tuple[Chain[Any], float] | None = None) -> None:
+        basis = solution.basis
         self.lighting: Lighting = basis.lighting
-        self.energy_ev, device, leads = basis.energy_ev, self.lighting.device, []
-        for section in solution.leads:
-            modes = solution.modes(section)
-            chosen, waves, _ = lead_waves(expansion, section, modes)
-            fields = expansion.in_functions(modes.field[:, chosen])
-            leads.append((basis.layers[section], modes.kappa[chosen], fields, waves))
-        self.rows, self.ports = list[LitRow](), sum(lead[3].shape[1] for lead in leads)
-        for solver, place in zip(basis.solvers, basis.places):
-            own = [(k, solver.spaces.in_functions(at, e[place]), a) for at, k, e, a in leads]
-            row, start = basis.row
-            self.rows.append(LitRow(solver, row, start, device.body.length, own))
-        self._mirrors = [axis.plane for axis in leads[0][0].segment.axes]
+        self.energy_ev, length = basis.energy_ev, self.lighting.device.body.length
+        self.rows = lit_rows(solution, *(row or basis.row), length)
+        self.ports = sum(end.ports.shape[1] for end in self.rows[0].ends)
+        self._mirrors = [axis.plane for axis in self.rows[0].ends[0].plane.segment.axes]
 
     @cached_property
     def beams(self) -> dict[Beam, Array]:

@@ -48,7 +48,7 @@ class Segment:
     def __init__(
         self, tracks: Tracks, mesher: Mesher, frame: Frame, slants: Slants | None, clear_nm: float
     ) -> None:
-        self.slants, self._clear_nm = slants, clear_nm
+        self.slants, self.clear_nm = slants, clear_nm
         self.tracks, self.lines, axes = tracks, list[Array](), list[Axis]()
         self._moves = [np.abs(most - least).max() > 1e-9 for least, most in tracks.widths]
         for along, (least, most) in enumerate(tracks.widths):
@@ -99,7 +99,7 @@ class Segment:
         Args:
             frozen: whether the walls are taken to run straight on from each z.
         """
-        jacobian, (x, y) = self._jacobian(interval, z, frozen, self.knots), self.knots
+        jacobian, (x, y) = self.jacobian(interval, z, frozen, self.knots), self.knots
         tensors = self.eps_at(interval, z, energy_ev)[:, x.zones]
         shape = len(z), len(x.zones), len(y.zones)
         if (
@@ -119,9 +119,10 @@ class Segment:
         found = form.weights(jacobian, eps, form.isotropic(1.0), wavenumber(energy_ev))
         return {term: np.broadcast_to(weight, shape) for term, weight in found.items()}
 
-    def _jacobian(
+    def jacobian(
         self, interval: int, z: Array, frozen: bool, both: Sequence[Knots]
     ) -> form.Tensor:
+        """Of its map, on those knots."""
         jacobian, (x, y) = form.isotropic(1.0), both
         for along in np.flatnonzero(self._moves).tolist():
             (places, slopes), knots = self.tracks.lines(along, interval, z), both[along]
@@ -137,10 +138,15 @@ class Segment:
             if tilts.any() and not frozen:
                 jacobian[1, 2] = jacobian.get((1, 2), 0) + x.hats @ tilts @ y.hats.T
         if turn := self.tracks.intervals[interval].piece.turn:
-            across = self.tracks.places(1, interval, z)[:, None]
-            across = (across + x.hats @ shifts if self.slants else across) @ y.hats.T
-            jacobian[2, 2] = turn.stretch(across, z[:, None, None], y.depths, self._clear_nm)
+            across = self.across(interval, z, both)
+            jacobian[2, 2] = turn.stretch(across, z[:, None, None], y.depths, self.clear_nm)
         return jacobian
+
+    def across(self, interval: int, z: Array, both: Sequence[Knots]) -> Array:
+        """The true y of those knots, [z, knot in x, knot in y]."""
+        lines = self.tracks.places(1, interval, z)[:, None]
+        shifts = both[0].hats @ self.slants.shifts(interval, z)[0] if self.slants else 0
+        return (lines + shifts) @ both[1].hats.T
 
     @property
     def lifts(self) -> list[Array]:
@@ -159,7 +165,7 @@ class Segment:
             every = [*map(knots_of, self.axes, self.lines, 2 * [EVERY_POINT])]
             some = np.unique(np.linspace(0, len(intervals) - 1, _SAMPLED_INTERVALS).round())
             each = (
-                self._jacobian(n, intervals[n].samples[::4], True, every) for n in some.astype(int)
+                self.jacobian(n, intervals[n].samples[::4], True, every) for n in some.astype(int)
             )
             shape = 3, len(every[0].zones), len(every[1].zones)
             factors = np.concatenate(
