@@ -20,7 +20,9 @@ if TYPE_CHECKING:
     from wgrse_hpc.analysis.resonances import Resonance, find_resonances
     from wgrse_hpc.case.case import Case, load_case
     from wgrse_hpc.design.gradient import Derivatives, Gradient, differentiate, gradient
+    from wgrse_hpc.design.layout import write_layout
     from wgrse_hpc.design.optimize import Optimum, optimize
+    from wgrse_hpc.design.sensitivity import Sensitivity, sensitivity
     from wgrse_hpc.jobs.batch import solve_many
     from wgrse_hpc.jobs.solve import solve
     from wgrse_hpc.kits.components import from_gdsfactory
@@ -45,6 +47,7 @@ __all__ = [
     "ModeSweep",
     "Optimum",
     "Resonance",
+    "Sensitivity",
     "Spectrum",
     "WgrseError",
     "__version__",
@@ -66,11 +69,13 @@ __all__ = [
     "plot",
     "sax_model",
     "sax_straight",
+    "sensitivity",
     "solve",
     "solve_many",
     "survey_layout",
     "to_network",
     "to_sax",
+    "write_layout",
 ]
 
 # Imported on first use, so that the command line starts quickly and sets BLAS up before it loads.
@@ -78,6 +83,8 @@ _HOMES = {
     "analysis.bands": ("Bands", "BlochMode", "bloch_bands"),
     "design.gradient": ("Derivatives", "Gradient", "differentiate", "gradient"),
     "design.optimize": ("Optimum", "optimize"),
+    "design.sensitivity": ("Sensitivity", "sensitivity"),
+    "design.layout": ("write_layout",),
     "analysis.farfield": ("FarField", "far_field"),
     "analysis.field": ("Field", "compute_field"),
     "analysis.layout_survey": ("LayoutSurvey", "survey_layout"),

@@ -62,4 +62,7 @@ EXPRESSION_LENGTH = 2000
 PARAMETERS = 100_000  # counting each entry of a list
 COMBINATIONS = 100_000  # of a scan
 BATCH = 10_000  # cases
+VARIED_LAYERS = 1_000_000  # of a strip, with all periods, times the variables of its gradient
+CORNERS = 1000  # of a process, in one optimisation
+OUTLINE_POINTS = 500  # that control one smooth outline
 ITERATIONS = 100_000

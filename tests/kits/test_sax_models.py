@@ -88,11 +88,13 @@ def test_it_warns_of_fringes_between_the_points():
 @pytest.mark.long
 @pytest.mark.filterwarnings("ignore:the tolerance:wgrse_hpc.AccuracyWarning")
 def test_ring_of_two_couplers_is_the_ring_solved_whole():
-    """It is cut in its straights, as a pin's mode is that of a straight guide."""
+    """It is cut in its straights, as a pin's modes are those of a straight guide. The bends send 1%
+    into the second one, which comes round again."""
+    options = LOOSE | {"device": {"modes": 2}}
     arc = Guide(-3000 + 7500j, 270, 4000, (3000, 180), 4000)
     bus = Guide(-4000, 0, 8000)
     pins = dict(zip(("in", "through", "left", "right"), (*bus.ends, *arc.ends)))
-    half = wg.solve(layout_case([bus, arc], pins, **sweep(5, 1530, 1570), **LOOSE))
+    half = wg.solve(layout_case([bus, arc], pins, **sweep(9, 1530, 1570), **options))
     netlist = {
         "instances": {"low": "half", "high": "half"},
         "connections": {"low,left": "high,right", "low,right": "high,left"},
@@ -101,13 +103,13 @@ def test_ring_of_two_couplers_is_the_ring_solved_whole():
     circuit = sax.circuit(netlist, {"half": wg.sax_model(half)})[0]
     upper, top = Guide(3000 + 7500j, 90, 4000, (3000, 180), 4000), Guide(-4000 + 15000j, 0, 8000)
     pins = dict(zip(("in", "through", "drop", "add"), (*bus.ends, *top.ends)))
-    whole = wg.solve(layout_case([bus, arc, upper, top], pins, **sweep(21, 1530, 1570), **LOOSE))
+    whole = wg.solve(layout_case([bus, arc, upper, top], pins, **sweep(21, 1530, 1570), **options))
     joined = circuit(wl=whole.wavelength_nm / 1000)
     assert whole.power("in", "drop").max() > 0.2
     build_up = 1 + whole.power("in", "drop") / half.power("in", "right").min()
-    for port, row in (("t", 1), ("d", 2)):
+    for port, row in (("t@TM0", 2), ("d@TM0", 4)):
         bound = whole.error + 2 * half.error.max() * build_up
-        assert np.all(np.abs(joined["i", port] - whole.S[:, row, 0]) < bound)
+        assert np.all(np.abs(joined["i@TM0", port] - whole.S[:, row, 0]) < bound)
 
 
 @pytest.mark.long

@@ -312,7 +312,7 @@ class Builder:
             own["thickness_nm"] - half if isinstance(own, dict) and "thickness_nm" in own else half
         )
         written.shapes.extend(
-            self._painter.shapes(entries, f"{place}.shapes", section, (-half, top))
+            self._painter.shapes(entries, f"{place}.shapes", section, (-half, top), layer.length)
         )
         self.odd_shapes += odd_shapes(entries, layer.length, place)
         self.odd_shapes += across_the_axis(entries, place) if self._kind == "round" else ()

@@ -88,6 +88,36 @@ def section_bands(data: dict[str, Any], name: str) -> list[Band]:
     return found
 
 
+def ring_bands(data: dict[str, Any], name: str) -> list[Band]:
+    """Of a round section, in the order of painting: the endless medium, the core, the shells that
+    follow it, and the regions."""
+    guide, section = data["waveguide"], data["sections"].get(name, [])
+    table = section if isinstance(section, dict) else {"regions": section}
+    owner: Place = ("sections", name) if "radius_nm" in table else ("waveguide",)
+    radius, terms = (guide | table)["radius_nm"], [((*owner, "radius_nm"), 1.0)]
+    found = [Band((-radius, radius), ([], terms), ("waveguide", "core"))]
+    endless: Place = ("waveguide", "cladding")
+    if isinstance(guide["cladding"], list):
+        for index, shell in enumerate(guide["cladding"][:-1]):
+            outer, place = radius + shell["thickness_nm"], (*endless, index)
+            beyond = [*terms, ((*place, "thickness_nm"), 1.0)]
+            found.append(Band((radius, outer), (terms, beyond), (*place, "material")))
+            radius, terms = outer, beyond
+        endless = (*endless, len(found) - 1, "material")
+    regions: Place = ("sections", name, "regions") if table is section else ("sections", name)
+    for index, region in enumerate(table.get("regions", [])):
+        own = tuple([((*regions, index, "r_nm", end), 1.0)] for end in (0, 1))
+        found.append(Band(tuple(region["r_nm"]), own, (*regions, index, "material")))
+    return [Band(ENDLESS, ([], []), endless), *found]
+
+
+def bands_of(data: dict[str, Any], name: str) -> list[Band]:
+    """All that a planar or a round section paints."""
+    if "radius_nm" in data["waveguide"]:
+        return ring_bands(data, name)
+    return guide_bands(data["waveguide"]) + section_bands(data, name)
+
+
 def drawings_of(data: dict[str, Any], material_at: Callable[[Place], Material]) -> dict[str, Any]:
     """Of each section by its name, from "plain" on: a `Drawing`, or for a strip a `BoxDrawing`."""
     if "radius_nm" in data["waveguide"]:
@@ -161,25 +191,11 @@ def _strip_drawing(
 def _round_drawing(
     data: dict[str, Any], name: str, material_at: Callable[[Place], Material]
 ) -> Drawing:
-    """A cut through the axis, in which each ring shows twice. The shells follow the core."""
-    guide, section = data["waveguide"], data["sections"].get(name, [])
-    table = section if isinstance(section, dict) else {"regions": section}
-    radius = table.get("radius_nm", guide["radius_nm"])
-    core = Region(-radius, radius, material_at(("waveguide", "core")))
-    rings, place = list[Region](), ("waveguide", "cladding")
-    if isinstance(guide["cladding"], list):
-        *shells, _ = guide["cladding"]
-        endless = material_at((*place, len(shells), "material"))
-        for index, shell in enumerate(shells):
-            inner, radius = radius, radius + shell["thickness_nm"]
-            rings.append(Region(inner, radius, material_at((*place, index, "material"))))
-    else:
-        endless = material_at(place)
-    faces = tuple(way * ring.high for ring in rings for way in (-1, 1))
-    regions: Place = ("sections", name, "regions") if table is section else ("sections", name)
-    for index, region in enumerate(table.get("regions", [])):
-        inner, outer = region["r_nm"]
-        rings.append(Region(inner, outer, material_at((*regions, index, "material"))))
+    """A cut through the axis, in which each ring shows twice."""
+    bands, cladding = ring_bands(data, name), data["waveguide"]["cladding"]
+    (*_, endless), core, *rings = (Region(*b.edges, material_at(b.material)) for b in bands)  # type: ignore[call-arg, arg-type]
+    shells = rings[: len(cladding) - 1] if isinstance(cladding, list) else []
+    faces = tuple(way * ring.high for ring in shells for way in (-1, 1))
     both_sides = (each for r in rings for each in (r, Region(-r.high, -r.low, r.material)))
     return Drawing(endless, endless, (core, *both_sides), faces)
 

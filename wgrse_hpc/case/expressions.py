@@ -37,6 +37,7 @@ FUNCTIONS: dict[str, Callable[..., float]] = {
     "len": lambda *values: len(values),
 }
 _OF_LISTS = ("min", "max", "sum", "len")
+_OF_NAMES = {"power": '"in", "out"', "purcell": '"dot"'}  # those of an objective, with examples
 CONSTANTS = {"pi": math.pi, "inf": math.inf}
 
 
@@ -56,7 +57,10 @@ def _parsed(text: str) -> ast.expr:
 
 def mentions(text: str, name: str) -> bool:
     try:
-        return any(isinstance(n, ast.Name) and n.id == name for n in ast.walk(_parsed(text)))
+        return any(
+            name in (getattr(n, "id", None), getattr(n, "value", None))
+            for n in ast.walk(_parsed(text))
+        )
     except WgrseError:
         return False
 
@@ -146,6 +150,11 @@ class Scope:
     def _call(self, name: str, arguments: list[ast.expr]) -> float:
         if name not in self._functions:
             raise WgrseError(f"unknown function {name!r}; {suggestion(name, self._functions)}")
+        if name in _OF_NAMES:
+            names = [getattr(own, "value", None) for own in arguments]
+            if not all(isinstance(own, str) for own in names):
+                raise WgrseError(f"{name} takes names in quotes, as in {name}({_OF_NAMES[name]})")
+            return self._functions[name](*names)
         spread = self._numbers if name in _OF_LISTS else lambda node: [self._number(node)]
         return float(self._functions[name](*(x for each in arguments for x in spread(each))))
 

@@ -17,6 +17,7 @@ from wgrse_hpc.device import shapes
 from wgrse_hpc.device.cells import Raster
 from wgrse_hpc.device.sections import Section, mix
 from wgrse_hpc.device.shapes import Shape
+from wgrse_hpc.device.splines import outline_polygon
 from wgrse_hpc.device.strips import ENDLESS, Column, Patch, Span
 from wgrse_hpc.errors import WgrseError
 from wgrse_hpc.materials.models import Material
@@ -41,7 +42,7 @@ class Painter:
         self._read_layer = cache(read_layer)  # many shapes may place one cell
 
     def shapes(
-        self, entries: list[Entry], place: str, beneath: Section, height: Span
+        self, entries: list[Entry], place: str, beneath: Section, height: Span, length: float
     ) -> list[list[Shape]]:
         """Those of each entry. In a strip they have the core's `height`, unless they have their
         own."""
@@ -55,7 +56,7 @@ class Painter:
         for index, entry in reversed(list(enumerate(entries))):
             here = f"{place}[{index}]"
             try:
-                own = list(self._shapes(entry, paints[index], found))
+                own = list(self._shapes(entry, paints[index], found, length))
             except WgrseError as error:
                 raise WgrseError(f"{here}: {error}") from None
             own = list(map(shapes.slanting_normally, own)) if self._slants else own
@@ -76,14 +77,19 @@ class Painter:
             return materials
         low, high = entry.get("x_nm", height)
         is_endless = "z_nm" in entry and tuple(entry.get("y_nm", ENDLESS)) == ENDLESS
+        is_endless = is_endless and "widths_nm" not in entry
         has_walls = self._slants and not is_endless
         slant = slanter.next(entry, (low, high), materials[0], place) if has_walls else None
         return [Patch((low, high), material, slant) for material in materials]
 
     def _shapes(
-        self, entry: Entry, materials: list[Material], later: list[list[Shape]]
+        self, entry: Entry, materials: list[Material], later: list[list[Shape]], length: float
     ) -> Iterator[Shape]:
-        if "center_nm" in entry:
+        if "widths_nm" in entry:
+            control = entry["widths_nm"], entry.get("centers_nm", [0.0])
+            points = outline_polygon(*control, entry.get("z_nm", (0, length)))
+            yield shapes.polygon(points.tolist(), *materials)
+        elif "center_nm" in entry:
             yield shapes.ellipse(
                 entry["center_nm"], np.resize(entry["radius_nm"], 2).tolist(), *materials
             )

@@ -1,7 +1,7 @@
 """The combinations of a scan's parameters, the first slowest."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -44,11 +44,19 @@ def scan_of(spec: CaseSpec, frequencies: int, auto_points: bool) -> Scan | None:
     """
     known, scanned = spec.parameters or {}, spec.sweep.parameters or {}
     varied = spec.optimize.vary if spec.optimize else {}
-    for table, names in (("sweep.parameters", scanned), ("optimize.vary", varied)):
+    corners = enumerate((spec.optimize and spec.optimize.corners) or [])
+    tables: dict[str, Any] = {f"optimize.corners[{number}]": own for number, own in corners}
+    named: dict[str, Any] = {"sweep.parameters": scanned, "optimize.vary": varied}
+    for table, names in (named | tables).items():
         for name in names:
             if name not in known:
                 hint = suggestion(name, known) if known else "give it a value under [parameters]"
                 raise WgrseError(f"{table}.{name}: unknown parameter; {hint}")
+            if table in tables and (name in varied or isinstance(known[name], list)):
+                raise WgrseError(
+                    f"{table}.{name}: a corner sets single numbers that are not varied; add a "
+                    "parameter such as `bias` to that one where it is used"
+                )
             if names is scanned and isinstance(known[name], list):
                 raise WgrseError(
                     f"{table}.{name}: that parameter is a list, and a scan takes single numbers"
@@ -56,7 +64,7 @@ def scan_of(spec: CaseSpec, frequencies: int, auto_points: bool) -> Scan | None:
     if not scanned:
         return None
     if spec.optimize or auto_points:
-        other = "[optimize]" if spec.optimize else 'points = "auto"'
+        other = "[optimize], which has corners for that" if spec.optimize else 'points = "auto"'
         raise WgrseError(f"sweep.parameters: a scan does not go together with {other}")
     scan = Scan(
         {

@@ -34,6 +34,7 @@ COMMANDS = {
     "modes": "find a section's guided modes",
     "bands": "find the Bloch modes of a period",
     "gradient": "differentiate a case's objective by its parameters",
+    "sensitivity": "find what a nanometre of width or thickness changes",
     "optimize": "find the best values of a case's parameters",
     "converge": "measure the error against the basis size",
     "scaling": "measure the time against ranks and size",

@@ -5,8 +5,10 @@ from typing import Any
 import numpy as np
 
 from wgrse_hpc import digits
+from wgrse_hpc.case.case import Case
 from wgrse_hpc.case.saving import CaseText
 from wgrse_hpc.cli import inputs, options, output
+from wgrse_hpc.design import layout
 from wgrse_hpc.design.optimize import Optimum, optimize
 from wgrse_hpc.parallel import stop
 from wgrse_hpc.parallel.team import Team
@@ -23,16 +25,22 @@ def add_arguments(parser: options.Parser) -> None:
     parser.add_argument(
         "--plot", action="store_true", help="also draw the history and the spectra, as FILE.png"
     )
+    parser.add_argument(
+        "--gds", type=Path, metavar="FILE", help="also write the design as a cell with its pins"
+    )
     parser.add_argument("--quiet", action="store_true", help="show no progress")
 
 
 class _Keeper:
     """Holds the best design so far on the disk."""
 
-    def __init__(self, arguments: options.Arguments) -> None:
+    def __init__(self, arguments: options.Arguments, case: Case) -> None:
         self._path, self._quiet, self._shown = arguments.output, arguments.quiet, -np.inf
         output.check_output(self._path, (".toml", ".json"), arguments.overwrite)
         output.check_output(_picture(arguments), output.PICTURES, arguments.overwrite)
+        output.check_output(arguments.gds, layout.SUFFIXES, arguments.overwrite)
+        if arguments.gds:
+            layout.check_drawable(case)
         self._text = CaseText(arguments.case, inputs.changes_of(arguments), self._path)
         self.saved = False
 
@@ -55,7 +63,7 @@ def _picture(arguments: options.Arguments) -> Path | None:
 def run(arguments: options.Arguments) -> int:
     def work(team: Team) -> None:
         case, keepers = inputs.case_on(team, arguments), list[_Keeper]()
-        team.on_root(lambda: keepers.append(_Keeper(arguments)))
+        team.on_root(lambda: keepers.append(_Keeper(arguments, case)))
         try:
             best = optimize(case, comm=team.comm, progress=lambda *news: keepers[0].improved(*news))
         except stop.Stopped:
@@ -70,12 +78,18 @@ def run(arguments: options.Arguments) -> int:
     return inputs.on_ranks(arguments, work)
 
 
+def _spoken(layer: dict[str, Any]) -> str:
+    heights = ", from x = {:g} to {:g} nm".format(*layer["x_nm"]) if "x_nm" in layer else ""
+    return f"layer {layer['layer']} is {layer['material']}{heights}"
+
+
 def _report(arguments: options.Arguments, keeper: _Keeper, best: Optimum) -> None:
     keeper.save(best.parameters)
     if picture := _picture(arguments):
         from wgrse_hpc.plots.plot import plot
 
         plot(best, picture, overwrite=True)
+    layers = layout.write_layout(best.case, arguments.gds, overwrite=True) if arguments.gds else []
     if arguments.json:
         names = ("start", "value", "error", "parameters", "iterations", "converged", "stopped")
         print(output.as_json({name: getattr(best, name) for name in names}))
@@ -94,5 +108,6 @@ def _report(arguments: options.Arguments, keeper: _Keeper, best: Optimum) -> Non
                 for name, own in best.parameters.items()
             ),
             ("Design", str(arguments.output)),
+            *(("Layout", f"{arguments.gds}: {_spoken(layer)}") for layer in layers),
         ]
     )

@@ -1,15 +1,14 @@
 """Gradients of S, of the beams and of an objective, by any variables that describe a device."""
 
-from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from wgrse_hpc.case.case import Case
-from wgrse_hpc.case.expressions import Variable
-from wgrse_hpc.design.differences import Differences
+from wgrse_hpc.design import checked, fitted
 from wgrse_hpc.design.objective import Objective
 from wgrse_hpc.design.variables import (
     Design,
@@ -20,22 +19,15 @@ from wgrse_hpc.design.variables import (
     variables_of,
 )
 from wgrse_hpc.errors import WgrseError
-from wgrse_hpc.guides.kind import Adjoint
 from wgrse_hpc.guides.kinds import kind_of
-from wgrse_hpc.guides.resolution import Resolution
+from wgrse_hpc.guides.variation import Outputs, Slopes
 from wgrse_hpc.jobs.common_case import CaseSource, common_case
 from wgrse_hpc.jobs.solve import solve
-from wgrse_hpc.model import leads
-from wgrse_hpc.model.model import Model
 from wgrse_hpc.parallel.team import Team
-from wgrse_hpc.parallel.threads import blas_threads
 from wgrse_hpc.results.spectrum import Spectrum
-from wgrse_hpc.scattering.field_solution import FieldSolution
-from wgrse_hpc.solver import refinement
-from wgrse_hpc.timing import phase
 from wgrse_hpc.units import Array
 
-_CHECK_DIGITS = 6  # that suffice to check a gradient
+PROMISED = 0.01  # of a gradient's largest entry
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +38,7 @@ class Derivatives:
     variables: list[str]
     dS: Array  # [point, out, in, variable]
     dbeams: dict[str, Array]  # each [point, in, variable]
+    dpurcell: dict[str, Array] = field(default_factory=dict)  # each [point, variable]
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,94 +50,63 @@ class Gradient:
     gradient: dict[str, float | list[float]]
 
 
-class Slopes(NamedTuple):
-    """At one frequency."""
-
-    values: Array  # [row, port]: S, and the beams under it
-    slopes: Array  # [row, port, variable]
-
-
-def slopes_over(
+def solved_with_slopes(
+    case: Case,
     design: Design,
-    beams: Collection[str],
-    resolutions: Sequence[Resolution],
+    outputs: Outputs,
     team: Team,
-    differenced: Collection[int] | None = None,
-) -> list[Slopes]:
-    """At each of the sweep's frequencies, which the ranks share.
-
-    Args:
-        differenced: the variables for which the adjoint is known to fail. If that is not given,
-            they are found, and one at which the result has a kink is refused.
-    """
-    case, adjoint = design.case, kind_of(design.case).adjoint(design.jacobian)
-    points = range(len(case.energy_ev))
-
-    def by_adjoint(point: int) -> list[Array]:
-        return [*_by_adjoint(design, adjoint, beams, case.energy_ev[point], resolutions[point])]
-
-    def by_differences(task: tuple[int, int]) -> list[Array]:
-        differences = Differences.precise(design, beams, float(case.energy_ev[task[0]]))
-        return [differences.slope(task[1], refuse_kinks)]
-
-    with blas_threads(1):
-        found = [Slopes(*each) for each in team.map(by_adjoint, points, guarded=True)]
-        refuse_kinks = differenced is None
-        if differenced is None:
-            differenced = team.on_root(lambda: doubted(design, beams, resolutions, found))
-        tasks = [(p, variable) for p in points if found[p].values.size for variable in differenced]
-        for (point, variable), (slope,) in zip(tasks, team.map(by_differences, tasks, True)):
-            found[point].slopes[..., variable] = slope
-    return found
-
-
-def doubted(
-    design: Design, beams: Collection[str], resolutions: Sequence[Resolution], found: list[Slopes]
-) -> list[int]:
-    """The variables for which the adjoint fails. The cause lies in the device, so one frequency
-    tells: that with the most ports."""
-    point = max(range(len(found)), key=lambda p: (found[p].values.size, -abs(p - len(found) // 2)))
-    energy, resolution = float(design.case.energy_ev[point]), resolutions[point]
-    while (
-        resolution.level and resolution._replace(level=resolution.level - 1).digits > _CHECK_DIGITS
-    ):
-        resolution = resolution._replace(level=resolution.level - 1)
-    values, slopes = found[point]
-    return Differences(design, beams, energy, resolution, values).doubted(slopes)
+    judged: Callable[[list[Slopes]], Array],
+) -> tuple[Spectrum, list[Slopes]]:
+    """What is `judged`, [..., variable], is right to the promised share of its largest entry."""
+    if not kind_of(case).is_fitted:
+        spectrum = solve(case, comm=team.comm)
+        resolutions = checked.resolutions_of(design.case, spectrum)
+        return spectrum, checked.slopes_over(design, outputs, resolutions, team)
+    adjoint = checked.adjoint_of(design)
+    assert adjoint
+    spectrum, levels = fitted.solved_and_compared(design.case, adjoint, outputs, team)
+    spectrum = solve(case, comm=team.comm) if case.radiation else spectrum
+    differenced, error, size = dict[int, list[Array]](), np.full(1, np.inf), 0.0
+    noise = np.zeros((len(case.energy_ev), len(design.vector)))
+    for found, earlier, factor in levels:
+        lacking = np.any([np.isnan(own.slopes).any(axis=(0, 1)) for own in found + earlier], 0)
+        new = [own for own in np.flatnonzero(lacking).tolist() if own not in differenced]
+        noise += checked.by_differences(design, outputs, found, new, team, True)
+        differenced |= {own: [each.slopes[..., own] for each in found] for own in new}
+        for variable, slopes in differenced.items():
+            for one, other, slope in zip(found, earlier, slopes):
+                one.slopes[..., variable] = other.slopes[..., variable] = slope
+        result = judged(found)
+        shaken = [
+            Slopes(own.values, own.slopes + np.exp(1j * np.angle(own.values))[..., None] * more)
+            for own, more in zip(found, noise)
+        ]
+        of_differences, size = np.abs(judged(shaken) - result), np.abs(result).max(initial=0)
+        error = factor * np.abs(result - judged(earlier)) + of_differences
+        if team.from_root(error.max(initial=0) <= PROMISED * size):
+            return spectrum, found
+        if team.from_root(of_differences.max() > PROMISED * size):
+            break
+    name = design.names[int(np.argmax(error.reshape(-1, error.shape[-1]).max(axis=0)))]
+    raise WgrseError(
+        f"the gradient cannot be had to {PROMISED:.0%} of its largest entry, which is {size:.2g}: "
+        f"that by {name} stays uncertain by {error.max():.2g}. It may be too near an optimum; "
+        "otherwise a tighter solver.tolerance may help"
+    )
 
 
-def _by_adjoint(
-    design: Design,
-    adjoint: Adjoint,
-    beams: Collection[str],
-    energy_ev: float,
-    resolution: Resolution,
-) -> Slopes:
-    case, count, energy_ev = design.case, len(design.vector), float(energy_ev)
-    if not sum(leads.mode_counts(case, energy_ev)):
-        return Slopes(np.zeros((len(beams), 0)), np.zeros((len(beams), 0, count)))
-    with phase("cascade"):
-        model = Model(case, [energy_ev], resolution, "lapack", adjoint.needs(energy_ev))
-        solution = FieldSolution(model.expansion(energy_ev), model.items)
-        values, changes = adjoint.derivatives(solution, beams, resolution)
-    slopes = np.zeros((*values.shape, count), complex)
-    for place, own in design.jacobian.items():
-        slopes[..., list(own)] += changes[place][..., None] * list(own.values())
-    return Slopes(values, slopes)
-
-
-def resolutions_of(case: Case, spectrum: Spectrum) -> list[Resolution]:
-    """For each point, the coarsest level that is about as fine as the one that its value took."""
-    start, found = refinement.first_resolution(case), []
-    # The stress at a shape's corner converges more slowly in TM than S does.
-    extra = int(case.polarization == "TM" and bool(case.device.cells))
-    for energy, order in zip(spectrum.energy_ev, spectrum.order):
-        levels = (start._replace(level=level) for level in range(1, 8))
-        own = next(
-            (r for r in levels if Model(case, [energy], r, "lapack").order >= 0.9 * order), start
-        )
-        found.append(own._replace(level=own.level + extra))
-    return found
+def padded(spectrum: Spectrum, found: Sequence[Slopes], outputs: Outputs) -> list[Array]:
+    """The slopes of S, of the beams and of the dipoles, with the ports in their places in a result:
+    [point, out, in, variable], [point, beam, in, variable] and [point, dipole, variable]."""
+    size, beams, count = spectrum.S.shape[1], len(outputs.beams), found[0].slopes.shape[2]
+    rows = np.full((len(found), size + beams, size, count), complex(np.nan, np.nan))
+    purcell = np.zeros((len(found), len(outputs.dipoles), count))
+    for point, (_, slopes) in enumerate(found):
+        ports = np.flatnonzero(np.isfinite(spectrum.n_eff[point]))
+        own, of_dipoles = np.split(slopes, [len(ports) + beams])
+        rows[point][np.ix_([*ports, *range(size, size + beams)], ports)] = own[:, : len(ports)]
+        purcell[point] = of_dipoles[:, :1].real.reshape(purcell.shape[1:])
+    return [rows[:, :size], rows[:, size:], purcell]
 
 
 def differentiate(
@@ -153,7 +115,7 @@ def differentiate(
     *,
     comm: Any = None,
 ) -> Derivatives:
-    """The spectrum, and the derivatives of S and of the beams' amplitudes.
+    """The spectrum, and the derivatives of S, of the beams' amplitudes and of the Purcell factors.
 
     For a case, they are `by` these of its parameters, or all. For a function that makes a case or
     its data from a vector, they are by that vector's entries, at the vector `by`.
@@ -170,45 +132,15 @@ def differentiate(
         case = common_case(team, device)
         chosen: Any = case.parameters if by is None else [by] if isinstance(by, str) else by
         design = by_parameters(case, variables_of(case, chosen))
-    names, beams = design.names, [beam.name for beam in case.beams]
-    spectrum = solve(case, comm=comm)
-    found = slopes_over(design, beams, resolutions_of(design.case, spectrum), team)
-    size = 2 * spectrum.modes
-    padded = np.full((len(found), size + len(beams), size, len(names)), complex(np.nan, np.nan))
-    for point, (_, slopes) in enumerate(found):
-        ports = np.flatnonzero(np.isfinite(spectrum.n_eff[point]))
-        padded[point][np.ix_([*ports, *range(size, size + len(beams))], ports)] = slopes
-    return Derivatives(
-        spectrum, names, padded[:, :size], {b: padded[:, size + i] for i, b in enumerate(beams)}
-    )
+    outputs = Outputs(*([own.name for own in some] for some in (case.beams, case.dipoles)))
 
+    def every(found: list[Slopes]) -> Array:
+        return np.vstack([own.slopes.reshape(own.values.size, len(design.names)) for own in found])
 
-def objective_of(case: Case, objective: Objective, spectrum: Spectrum) -> tuple[float, float]:
-    """The objective of a solved spectrum, and its estimated error."""
-    values, errors = [], []
-    for point, guided in enumerate(np.isfinite(spectrum.n_eff)):
-        ports = np.flatnonzero(guided)
-        rows = np.vstack(
-            [spectrum.S[point, ports], *(spectrum.beams[b][point] for b in objective.beams)]
-        )
-        value, weights, _ = objective.at(case, rows[:, ports], spectrum.energy_ev[point])
-        values.append(value)
-        errors.append(spectrum.error[point] * (np.abs(weights).sum() + spectrum.error[point]))
-    shares = objective.shares(np.array(values))
-    return float(shares @ values), float(max(errors) if objective.worst else shares @ errors)
-
-
-def objective_slopes(
-    case: Case, objective: Objective, variables: Sequence[Variable], found: Sequence[Slopes]
-) -> tuple[Array, Array]:
-    """The objective at each frequency, [point], and its gradient there, [point, variable]."""
-    rows = []
-    for energy, (values, slopes) in zip(case.energy_ev, found):
-        value, weights, own = objective.at(case, values, energy)
-        rows.append(
-            (value, np.tensordot(weights, slopes, 2).real + [own.get(v, 0.0) for v in variables])
-        )
-    return np.array([row[0] for row in rows]), np.array([row[1] for row in rows])
+    spectrum, found = solved_with_slopes(case, design, outputs, team, every)
+    of_s, *others = padded(spectrum, found, outputs)
+    named = (dict(zip(names, own.swapaxes(0, 1))) for names, own in zip(outputs, others))
+    return Derivatives(spectrum, design.names, of_s, *named)
 
 
 def gradient(case: CaseSource, *, comm: Any = None) -> Gradient:
@@ -217,9 +149,21 @@ def gradient(case: CaseSource, *, comm: Any = None) -> Gradient:
     case = designable(common_case(team, case))
     objective = Objective(case)
     assert case.optimize
-    variables, spectrum = variables_of(case, case.optimize.vary), solve(case, comm=comm)
-    value, error = objective_of(case, objective, spectrum)
-    design = by_parameters(case, variables)
-    found = slopes_over(design, objective.beams, resolutions_of(case, spectrum), team)
-    values, slopes = objective_slopes(case, objective, variables, found)
-    return Gradient(value, error, gathered(variables, objective.shares(values) @ slopes))
+    variables = variables_of(case, case.optimize.vary)
+    corners = [case.with_parameters(own) if own else case for own in objective.corners]
+    designs = [by_parameters(corner, variables) for corner in corners]
+    objective.check(case)
+
+    def of_corner(number: int, group: Team) -> tuple[Spectrum, Array, Array]:
+        def judged(found: list[Slopes]) -> Array:
+            values, slopes = objective.slopes(corners[number], variables, found)
+            return objective.shares(values) @ slopes
+
+        job = corners[number], designs[number], objective.outputs, group, judged
+        spectrum, found = solved_with_slopes(*job)
+        return spectrum, *objective.slopes(corners[number], variables, found)
+
+    spectra, *each = zip(*team.among_groups(of_corner, len(corners)))
+    values, slopes = map(np.concatenate, each)
+    entries = gathered(variables, objective.shares(values) @ slopes)
+    return Gradient(*objective.of_spectra(corners, spectra), entries)

@@ -1,7 +1,10 @@
 """What a gradient is taken by: a case's parameters, or the vector of a function that makes one."""
 
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
-from typing import Any, NamedTuple
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -10,21 +13,64 @@ from wgrse_hpc.case.expressions import Variable
 from wgrse_hpc.case.tables.validation import plain_data
 from wgrse_hpc.case.template import Place, normal_place, spelt
 from wgrse_hpc.errors import WgrseError, suggestion
+from wgrse_hpc.guides.variation import Jacobian
 from wgrse_hpc.jobs.checks import check_case
-from wgrse_hpc.units import Array
+from wgrse_hpc.units import HC_EV_NM, Array
 
-Jacobian = dict[Place, dict[int, float]]  # the slopes of each number of a case, by the variables
+# The longest step of a number in a difference: a length in wavelengths, an angle in degrees, and
+# any other. A nudge is so much of that: far below any feature, and far above any rounding.
+_LENGTH_STEP, _ANGLE_STEP, _OTHER_STEP, _NUDGE = 5e-4, 0.05, 2e-3, 0.025
 
 
-class Design(NamedTuple):
+@dataclass(frozen=True)
+class Design:
     """A device at some values of its variables."""
 
     case: Case
     names: list[str]
     vector: Array  # [variable]
     jacobian: Jacobian
-    case_at: Callable[[Array], Case]  # for other values
+    case_at: Callable[[Array], Case]  # for other values, and not yet checked
     bounds: Array  # [variable, 2]
+    is_one_sided: bool = False  # whether kinks may pass unseen, as they may in a search
+
+    def __post_init__(self) -> None:
+        for place in self.jacobian:
+            if "repeat" in place[2:]:
+                raise WgrseError(f"{spelt(place)} has no gradient: it is a whole number")
+
+    @cached_property
+    def steps(self) -> Array:
+        """The longest of each variable in a difference; 0 if nothing depends on it."""
+        rates, energy = np.zeros(len(self.vector)), self.case.middle_energy_ev
+        for place, own in self.jacobian.items():
+            for index, slope in own.items():
+                rates[index] = max(rates[index], abs(slope) / _step_of(place, energy))
+        return np.divide(1, rates, out=0 * rates, where=rates > 0)
+
+    def nudged(self, variable: int) -> list[tuple[Case, float]]:
+        """See `Variation`. At a bound it goes only inwards."""
+        found = list[tuple[Case, float]]()
+        size, value = _NUDGE * self.steps[variable], self.vector[variable]
+        for step, bound in zip((size, -size), self.bounds[variable, ::-1]) if size else ():
+            if value != bound and not (found and self.is_one_sided):
+                with suppress(WgrseError):
+                    unit = np.arange(len(self.vector)) == variable
+                    found.append((self.case_at(self.vector + step * unit), step))
+        if size and not found and np.ptp(self.bounds[variable]):
+            raise WgrseError(
+                f"there is no gradient by {self.names[variable]} at {value:g}: no device can be "
+                "built on either side of that"
+            )
+        return found
+
+
+def _step_of(place: Place, energy_ev: float) -> float:
+    keys = [key for key in place if isinstance(key, str)]
+    if keys[-1].endswith("_deg"):
+        return _ANGLE_STEP
+    is_length = keys[-1].endswith("_nm") or (keys[-1] in ("from", "to") and "length_nm" in keys)
+    return _LENGTH_STEP * HC_EV_NM / energy_ev if is_length else _OTHER_STEP
 
 
 def designable(case: Case) -> Case:
@@ -34,6 +80,11 @@ def designable(case: Case) -> Case:
             'no scan, points = "auto" or guided_only'
         )
     case = case.updated({"output": None}) if case.radiation else case
+    if case.guide_kind == "strip" and case.pinned:
+        raise WgrseError(
+            'a strip with device.ports = "pins" cannot have gradients yet; if all its ports face '
+            'along one axis, use ports = "arms"'
+        )
     check_case(case)
     return case
 
@@ -70,7 +121,7 @@ def by_parameters(case: Case, variables: Sequence[Variable]) -> Design:
         [spelt((name,) if i is None else (name, i)) for name, i in variables],
         np.array([np.ravel(case.parameters[name])[i or 0] for name, i in variables], float),
         {place: own for place, own in jacobian.items() if own},
-        lambda vector: designable(case.with_parameters(gathered(variables, vector))),
+        lambda vector: case.with_parameters(gathered(variables, vector)),
         np.array([bounds.get(name, (-np.inf, np.inf)) for name, _ in variables]).reshape(-1, 2),
     )
 
@@ -82,7 +133,7 @@ def by_vector(device: Callable[[Array], Any], vector: Array, made: Any, case: Ca
         [str(index) for index in range(len(vector))],
         vector,
         _jacobian_by_differences(device, vector, made, case),
-        lambda other: designable(as_case(device(other))),
+        lambda other: as_case(device(other)),
         np.tile([-np.inf, np.inf], (len(vector), 1)),
     )
 

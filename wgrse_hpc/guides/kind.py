@@ -1,11 +1,10 @@
 """What a kind of guide gives to the solver. Nothing above this asks which kind it has."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Collection, Hashable, Iterator, Sequence
-from typing import ClassVar, NoReturn, Protocol
+from collections.abc import Hashable, Iterator, Sequence
+from typing import ClassVar, NoReturn
 
 from wgrse_hpc.case.case import Case
-from wgrse_hpc.case.template import Place
 from wgrse_hpc.device.beams import Beam
 from wgrse_hpc.device.dipoles import Dipole
 from wgrse_hpc.device.geometry import PortChoice
@@ -18,23 +17,13 @@ from wgrse_hpc.guides.far_field import Emission, Radiation
 from wgrse_hpc.guides.mode_shapes import ModeShapes
 from wgrse_hpc.guides.mode_table import ModeTable
 from wgrse_hpc.guides.resolution import FEWEST_DIGITS, FieldNeeds, Resolution
+from wgrse_hpc.guides.variation import Adjoint, Variation
 from wgrse_hpc.modal.ports import PortSet
 from wgrse_hpc.scattering.field_grid import Sampler, on_grid
 from wgrse_hpc.scattering.field_solution import FieldSolution
 from wgrse_hpc.units import Array, wavenumber
 
 USE_NUMERICAL = "leave out solver.basis and solver.size to use the numerical basis"
-
-
-class Adjoint(Protocol):
-    """Derivatives by some of a case's numbers."""
-
-    def needs(self, energy_ev: float) -> FieldNeeds: ...
-
-    def derivatives(
-        self, solution: FieldSolution, beams: Collection[str], resolution: Resolution
-    ) -> tuple[Array, dict[Place, Array]]:
-        """S with the rows of these beams under it, [row, port], and its slope by each number."""
 
 
 class Kind(ABC):
@@ -60,6 +49,7 @@ class Kind(ABC):
     # Of a dipole's power in its endless medium. One of several azimuthal orders may hold next to
     # nothing, and need be right only against so much.
     dipole_floor = 0.0
+    is_fitted = False  # whether its basis is fitted to the device, and so dear
     refinable = True  # its basis follows the tolerance, and is smooth in energy
 
     def __init__(self, case: Case) -> None:
@@ -210,8 +200,13 @@ class Kind(ABC):
         """As [beam out, beam in]."""
         self.refuse("[beams]")
 
-    def adjoint(self, places: Collection[Place]) -> Adjoint:
-        self.refuse("gradients")
+    def adjoint(self, variation: Variation) -> Adjoint | None:
+        """None if only differences of solves can give this case's gradient."""
+        return None
+
+    def adjoint_by_bias(self) -> Adjoint:
+        """By a nanometre of width, and by one of thickness."""
+        self.refuse("a sensitivity to width and thickness")
 
     def refuse(self, feature: str) -> NoReturn:
         raise WgrseError(f"a {self.name} guide cannot have {feature} yet")

@@ -110,6 +110,19 @@ class Team:
             with self.split(number) as group:
                 yield whole + number, group
 
+    def among_groups(self, work: Callable[[int, "Team"], T], count: int) -> list[T]:
+        """So many tasks, each by the ranks that share it. All get all results, or the refusal."""
+        found = dict[int, T | WgrseError]()
+        for number, group in self.in_groups(count):
+            try:
+                found[number] = work(number, group)
+            except WgrseError as error:
+                found[number] = error
+        every = {number: own for part in self.allgather(found) for number, own in part.items()}
+        for refusal in (own for _, own in sorted(every.items()) if isinstance(own, WgrseError)):
+            raise refusal
+        return [every[number] for number in range(count)]  # type: ignore[misc]
+
     @phase("wait")
     def exchange(self, bags: Sequence[T]) -> list[T]:
         """From a bag for each rank, to a bag from each. This rank's own is not copied."""

@@ -47,6 +47,21 @@ def arm_names(case: Case) -> dict[str, list[str | None]]:
     return found
 
 
+def label_of(arms: Sequence[str | None], number: int) -> str | None:
+    """Of a lead's port, from 1: its arm's name, with _mode2 and so on for the higher modes."""
+    mode, arm = divmod(number - 1, len(arms) or 1)
+    return f"{arms[arm]}{f'_mode{mode + 1}' * (mode > 0)}" if arms and arms[arm] else None
+
+
+def port_names_of(case: Case, ports: Sequence[tuple[int, int]]) -> list[str]:
+    """As `Spectrum.port_names`, for these leads and numbers, both from 0."""
+    arms: Any = (
+        {pin.name: [pin.name] for pin in case.pinned.pins} if case.pinned else arm_names(case)
+    )
+    sides = [*arms]
+    return [label_of(arms[sides[lead]], n + 1) or f"{sides[lead]}_{n + 1}" for lead, n in ports]
+
+
 def light_of(case_data: Mapping[str, Any]) -> str:
     """Which modes a case is about, such as "TE" or "azimuthal order 1"."""
     polarization, order = case_data["polarization"], case_data.get("azimuthal_order")

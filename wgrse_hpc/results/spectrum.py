@@ -16,7 +16,7 @@ from wgrse_hpc.guides.kinds import kind_of
 from wgrse_hpc.model.leads import leads
 from wgrse_hpc.results import delay
 from wgrse_hpc.results.coupling import Peak, best_combination, peak_of
-from wgrse_hpc.results.port_names import arm_names, side_index
+from wgrse_hpc.results.port_names import arm_names, label_of, side_index
 from wgrse_hpc.units import HC_EV_NM, THZ_PER_EV, Array
 
 _NAN, _COMPLEX_NAN = np.float64(np.nan), np.complex128(complex(np.nan, np.nan))
@@ -181,9 +181,7 @@ class Spectrum:
 
     def label(self, number: int, side: str) -> str | None:
         """A port's name from a layout: its arm's, with _mode2 and so on for the higher modes."""
-        names = self.arm_names[self.sides[self.side_index(side)]]
-        mode, arm = divmod(number - 1, len(names) or 1)
-        return f"{names[arm]}{f'_mode{mode + 1}' * (mode > 0)}" if names and names[arm] else None
+        return label_of(self.arm_names[self.sides[self.side_index(side)]], number)
 
     @property
     def port_names(self) -> list[str]:

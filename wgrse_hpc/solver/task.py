@@ -1,5 +1,7 @@
 """Solves one task, a single point or an interval of them, to the tolerance."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import partial
 from typing import Any
 
@@ -27,8 +29,19 @@ from wgrse_hpc.units import Array
 # A resonance between the nodes shows only by its tails, so even loose tolerances look this closely.
 LOOSEST_TARGET = 1e-8
 _TAIL_ENERGIES = 3
+_KEPT_MODELS = list[list[Model]]()
 _ORDER_SHARE = 0.4  # of the tolerance, for each azimuthal order of a dipole's power
 _SHARE_WEIGHT = 0.01  # a TE fraction need not be interpolated as closely as n_eff
+
+
+@contextmanager
+def keeping_models() -> Iterator[list[Model]]:
+    """Those of all levels that this rank solves meanwhile, which a gradient can go on from."""
+    _KEPT_MODELS.append(kept := list[Model]())
+    try:
+        yield kept
+    finally:
+        _KEPT_MODELS.pop()
 
 
 def solve_task(
@@ -185,6 +198,8 @@ def _refined(
         if model.past_limits:
             return None
         latest[:] = [model]
+        for kept in _KEPT_MODELS:
+            kept.append(model)
         model.prepare(team)
         sample, exact = sampler(model, len(some), team)
         noise = max(tolerance / 10, 30 * floor)

@@ -11,6 +11,7 @@ from wgrse_hpc.case.expressions import CONSTANTS, FUNCTIONS
 from wgrse_hpc.case.tables.types import (
     AnyCase,
     Bounded,
+    Length,
     Pair,
     Table,
     Whole,
@@ -111,6 +112,9 @@ class Optimize(Table):
     minimize: str | None = None
     over: Annotated[Literal["mean", "worst"], AnyCase] = "mean"
     vary: Annotated[dict[str, Bounds], Field(min_length=1), at_most(limits.PARAMETERS)]
+    corners: Annotated[list[dict[str, Bounded]], at_most(limits.CORNERS)] | None = None
+    least_width_nm: Length | None = None
+    least_gap_nm: Length | None = None
     iterations: Annotated[Whole, Field(ge=0, le=limits.ITERATIONS)] = 100
 
     @model_validator(mode="after")

@@ -1,21 +1,20 @@
 """Planar guides: layers across x that are endless in y, in TE or in TM."""
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from functools import partial
 
 import numpy as np
 
 from wgrse_hpc.case.case import Case
-from wgrse_hpc.case.template import Place
 from wgrse_hpc.device.beams import Beam
 from wgrse_hpc.device.dipoles import Dipole
 from wgrse_hpc.device.geometry import PortChoice
 from wgrse_hpc.device.sections import Section
-from wgrse_hpc.errors import WgrseError
+from wgrse_hpc.guides.adjoint.numbers import is_followed
 from wgrse_hpc.guides.dipoles import LitByDipoles
 from wgrse_hpc.guides.discretisation import Discretisation
 from wgrse_hpc.guides.far_field import Radiation
-from wgrse_hpc.guides.kind import Adjoint, Kind
+from wgrse_hpc.guides.kind import Kind
 from wgrse_hpc.guides.meshing.checks import check_geometry
 from wgrse_hpc.guides.mode_shapes import ModeShapes
 from wgrse_hpc.guides.mode_table import ModeTable
@@ -34,6 +33,7 @@ from wgrse_hpc.guides.planar.radiation.far_field import radiation_of
 from wgrse_hpc.guides.planar.radiation.patterns import leaving
 from wgrse_hpc.guides.planar.side_ports import with_side_ports
 from wgrse_hpc.guides.resolution import FieldNeeds, Resolution
+from wgrse_hpc.guides.variation import Adjoint, Variation
 from wgrse_hpc.scattering.field_grid import on_grid
 from wgrse_hpc.scattering.field_solution import FieldSolution
 from wgrse_hpc.units import Array
@@ -136,11 +136,8 @@ class Planar(Kind):
         claddings = claddings_of(self.case, solution.basis.energy_ev)
         return beam_to_beam(solution, claddings, self.case.beams, resolution.digits)
 
-    def adjoint(self, places: Collection[Place]) -> Adjoint:
-        from wgrse_hpc.guides.planar.adjoint.derivatives import PlanarAdjoint  # few runs need it
+    def adjoint(self, variation: Variation) -> Adjoint | None:
+        from wgrse_hpc.guides.planar.adjoint import PlanarAdjoint  # few runs need it
 
-        if self.case.device.bends:
-            raise WgrseError("a device with bends cannot have gradients yet")
-        if self.case.dipoles:
-            raise WgrseError("a case with [dipoles] cannot have gradients yet")
-        return PlanarAdjoint(self.case, places)
+        own = self.case, variation.jacobian
+        return PlanarAdjoint(*own, len(variation.names)) if is_followed(*own) else None

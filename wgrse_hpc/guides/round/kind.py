@@ -9,6 +9,7 @@ import numpy as np
 from wgrse_hpc.device.geometry import PortChoice
 from wgrse_hpc.device.sections import Section
 from wgrse_hpc.errors import WgrseError
+from wgrse_hpc.guides.adjoint.numbers import is_followed
 from wgrse_hpc.guides.dipoles import LitByDipoles
 from wgrse_hpc.guides.far_field import Radiation
 from wgrse_hpc.guides.kind import Kind
@@ -25,6 +26,7 @@ from wgrse_hpc.guides.round.ports import notes
 from wgrse_hpc.guides.round.ports.port_set import RoundPorts, cutoffs_of, ports_of
 from wgrse_hpc.guides.round.ports.shapes import shapes_of
 from wgrse_hpc.guides.round.rings import Light
+from wgrse_hpc.guides.variation import Adjoint, Variation
 from wgrse_hpc.scattering.field_solution import FieldSolution
 from wgrse_hpc.units import Array
 
@@ -130,6 +132,13 @@ class Round(Kind):
         emission = self.emission(resolution, na)
         side = "left" if inputs[: solution.left_ports].any() else "right"
         return emission.radiation(emission.amplitudes(solution, inputs), side)
+
+    def adjoint(self, variation: Variation) -> Adjoint | None:
+        from wgrse_hpc.guides.round.adjoint import RoundAdjoint  # few runs need it
+
+        own = self.case, variation.jacobian
+        is_known = is_followed(*own) and not self.case.beams
+        return RoundAdjoint(*own, len(variation.names)) if is_known else None
 
     def emission(self, resolution: Resolution, na: float | None) -> RoundEmission:
         return RoundEmission(self.case, resolution.angle_tolerance, na)

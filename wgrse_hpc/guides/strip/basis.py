@@ -10,6 +10,7 @@ from wgrse_hpc.device.cells import Cell
 from wgrse_hpc.device.geometry import Blend, Chain
 from wgrse_hpc.device.sections import Section
 from wgrse_hpc.device.strips import ingredients_of
+from wgrse_hpc.guides.resolution import Resolution
 from wgrse_hpc.guides.strip.light.lighting import Lighting
 from wgrse_hpc.guides.strip.ports.choice import COINCIDENT
 from wgrse_hpc.guides.strip.ports.port_set import StripPorts, within
@@ -34,6 +35,10 @@ class StripBasis(Basis):
     dead = 23.0  # 1e-10; dropping one more state makes no step that an interpolation in energy sees
     lighting: Lighting  # this and its `row`, only if the device has any
     row: tuple[Chain[Any], float]
+    # For gradients: both with every period written out; and the energy, the densest medium's
+    # wavenumber and the digits that its walls were drawn for.
+    whole_row: Callable[[Resolution], tuple[Lighting, tuple[Chain[Any], float]]]
+    drawn_for: tuple[float, float, float]
 
     def __init__(
         self,

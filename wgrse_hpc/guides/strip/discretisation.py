@@ -153,7 +153,14 @@ class StripDiscretisation(Discretisation):
         basis = StripBasis(self._classes, layers, leads, energy_ev, self.reference, self._ports_of)
         if self._lighting:
             basis.lighting, basis.row = self._lighting, self._row
+        basis.whole_row = self._whole_row
+        basis.drawn_for = self._meshed_for, self.partition.k, self._targets.digits
         return basis
+
+    def _whole_row(self, resolution: Resolution) -> tuple[Lighting, tuple[Chain[Any], float]]:
+        plain = Lighting(self._device, FieldNeeds(), resolution, self._low, self._high)
+        lighting = self._lighting or plain
+        return lighting, lighting.row(self.partition, True)
 
     @cached_property
     def _row(self) -> tuple[Chain[Any], float]:

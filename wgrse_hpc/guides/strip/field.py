@@ -5,7 +5,6 @@ from functools import lru_cache
 
 import numpy as np
 
-from wgrse_hpc.fem1d.elements import gauss, polynomials
 from wgrse_hpc.guides.strip.basis import StripBasis
 from wgrse_hpc.guides.strip.reduced.panels import PanelLight
 from wgrse_hpc.guides.strip.reduced.space import Space
@@ -72,10 +71,8 @@ class StripSampler:
 
 def in_panel(space: Space, light: PanelLight, x: Array, y: Array, z: float) -> Array:
     """As [component, x, y]."""
-    number, start, end, degree, *_ = light.panel
-    t = np.full(1, 2 * (z - start) / (end - start) - 1)
-    weights = polynomials(t, degree)[0] @ np.linalg.inv(polynomials(gauss(degree + 1)[0], degree))
-    fields = space.fields(light.at(np.full(1, z))[0][0], np.tensordot(weights, light.axial, 1))
+    number, at = light.panel.interval, np.full(1, z)
+    fields = space.fields(light.at(at)[0][0], light.axial_at(at)[0])
     plane = Plane(space.full.segment, number, z)
     grids = plane.grids(space.full.grid.parity)
     sampled = grids.placed.sampled(grids.scaled(fields, 1), x, y)

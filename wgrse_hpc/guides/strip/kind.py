@@ -27,6 +27,7 @@ from wgrse_hpc.guides.strip.ports.port_set import StripPorts, lead_and_arms, por
 from wgrse_hpc.guides.strip.ports.table import mode_table
 from wgrse_hpc.guides.strip.segments.extent import mirror_planes
 from wgrse_hpc.guides.strip.segments.families import likeness
+from wgrse_hpc.guides.variation import Adjoint, Variation
 from wgrse_hpc.scattering.field_solution import FieldSolution
 from wgrse_hpc.units import Array
 
@@ -64,7 +65,7 @@ class Strip(Kind):
         task_entries=2**22,
         ranks_solve_leads=True,
     )
-    has_te_fraction = is_sized_by_unknowns = has_aperture = True
+    is_fitted = has_te_fraction = is_sized_by_unknowns = has_aperture = True
     pole_tolerance = 1e-3  # which gives Q to a tenth at worst
     sharp_pole_share = 1.0  # an atom more of width moves a pole farther
     fewest_digits, fewest_pole_digits = 2.5, 3.0  # its meshes aim a digit higher
@@ -189,6 +190,14 @@ class Strip(Kind):
 
     def between_beams(self, solution: FieldSolution, resolution: Resolution) -> Array:
         return _responses(solution).between_beams()
+
+    def adjoint(self, variation: Variation | None) -> Adjoint:
+        from wgrse_hpc.guides.strip.adjoint.derivatives import StripAdjoint  # few runs need it
+
+        return StripAdjoint(self.case, variation)
+
+    def adjoint_by_bias(self) -> Adjoint:
+        return self.adjoint(None)
 
     def port_notes(self) -> Iterator[str]:
         return notes.port_notes(self.case)

@@ -75,6 +75,9 @@ class BeamSource:
         # Each keeps its modes alive, since their id is in its key.
         self._kernels: dict[tuple[int, int, int], tuple[Modes, Array]] = {}
 
+    def on_face(self, face: int) -> Array:
+        return on_face(self._solution, face)
+
     def current(self, face: int, z: Array, inside: float | None = None) -> Array:
         """J [z] on one face, in the medium that holds `inside`, or else the middle of z."""
         total = np.zeros(len(z), complex)

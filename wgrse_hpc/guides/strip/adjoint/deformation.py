@@ -7,6 +7,8 @@ move along y, and the faces along x. All this comes from the drawings alone; not
 from bisect import bisect
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -25,6 +27,7 @@ from wgrse_hpc.guides.strip.section.shear import hats
 from wgrse_hpc.units import Array
 
 CURVED_SAMPLES = 33  # along a slice; between them a half wave is linear to 1e-3
+_JUMP, _EVEN = 0.1, 1e-5  # a relative change of a rate; and a rate that is only round-off
 IN_A_LEAD = 1.0  # radians in the densest medium, within which any motion along z ends
 
 
@@ -64,13 +67,45 @@ class Stretch(NamedTuple):
             yield variable, np.tensordot(hats(self.z, z)[0], rates, 1)
 
 
-class Deformation(NamedTuple):
+@dataclass(frozen=True)
+class Deformation:
     stretches: list[Stretch]  # in a row; the first and the last stand for the endless leads
     breaks: list[float]  # the z between them
     is_followed: Array  # [variable]; the others have no rates
 
     def at(self, z: float) -> Stretch:
         return self.stretches[bisect(self.breaks, z)]
+
+    @cached_property
+    def jumps(self) -> list[float]:
+        """The breaks at which some rate is far from continuous."""
+        found = []
+        for z, (before, after) in zip(self.breaks, pairwise(self.stretches)):
+            is_smooth = before.refilled.keys() == after.refilled.keys()
+            for a, b in zip(before.rates[:2], after.rates[:2]):
+                size = _JUMP * np.maximum(*(np.abs(own).max(initial=0) for own in (a, b)))
+                is_smooth &= a.shape[1:] == b.shape[1:] and np.allclose(
+                    a[-1], b[0], _JUMP, 1e-3 * size
+                )
+            found += [z] * (not is_smooth)
+        return found
+
+    def breaks_mirror(self, axis: int, energy_ev: float) -> Array:
+        """Whether each variable does, for the device's plane in x (0) or in y (1)."""
+        found = np.zeros(len(self.is_followed), bool)
+        for stretch in self.stretches:
+            heights, feet, leans, _ = stretch.rates
+            odd = (
+                [feet + feet[:, :, ::-1]]
+                if axis
+                else [heights + heights[:, ::-1], feet - feet[:, ::-1], leans]
+            )
+            for part in odd:
+                found |= np.abs(part).reshape(-1, len(found)).max(axis=0, initial=0) > _EVEN
+            for variable, rates in stretch.eps_rates(stretch.z, energy_ev):
+                found[variable] |= not np.allclose(rates, np.flip(rates, 1 + axis), 0, _EVEN)
+                found[variable] |= np.abs(rates[..., axis, [axis - 1, axis - 2]]).max() > _EVEN
+        return found
 
 
 class _Advance(NamedTuple):
@@ -86,25 +121,25 @@ class _Advance(NamedTuple):
         return z - np.interp(z, self.new, self.new - self.old)
 
 
-def deformation(row: DrawnRow, others: Sequence[tuple[DrawnRow, float] | None]) -> Deformation:
+def deformation(row: DrawnRow, others: Sequence[tuple[DrawnRow, float]]) -> Deformation:
     """From the device that each variable gives after a small step, with that step."""
     advances, near = dict[int, _Advance](), STEP / row.k
     for variable, other in enumerate(others):
         with suppress(Unfollowed):
-            advances |= {variable: _advance(row, other[0])} if other else {}
+            advances[variable] = _advance(row, other[0])
     breaks = np.array(row.breaks)
     for variable, advance in advances.items():
-        new = advance.back(np.array(others[variable][0].breaks))  # type: ignore[index]
+        new = advance.back(np.array(others[variable][0].breaks))
         breaks = np.union1d(breaks, new[_distances(new, breaks) > near])
     stretches, rim = [], IN_A_LEAD / row.k
     for start, end in pairwise([-rim, *breaks.tolist(), breaks[-1] + rim]):
         placed, middle = row.at((start + end) / 2), np.full(1, (start + end) / 2)
-        partners = {v: others[v][0].at(own.forth(middle)[0]) for v, own in advances.items()}  # type: ignore[index]
+        partners = {v: others[v][0].at(own.forth(middle)[0]) for v, own in advances.items()}
         is_plain = all(own.is_plain for own in (placed, *partners.values()))
         z = np.linspace(start, end, 2 if is_plain else CURVED_SAMPLES)
         stretches.append(stretch := Stretch.at_rest(placed, z, len(others)))
         for variable, partner in partners.items():
-            moved, step = advances[variable].forth(z), others[variable][1]  # type: ignore[index]
+            moved, step = advances[variable].forth(z), others[variable][1]
             stretch.advance[:, variable] = (moved - z) / step
             is_same = partner.piece[2:] == placed.piece[2:] and (
                 placed.piece.is_uniform or (partner.offset == placed.offset and all(moved == z))

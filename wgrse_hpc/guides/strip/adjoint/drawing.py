@@ -169,7 +169,11 @@ class DrawnRow:
                 return math.inf
         if before.media == after.media:
             return angle
-        return angle if self._are_alike(*(own.layerings(np.full(1, z))[0] for own in both)) else math.inf
+        return (
+            angle
+            if self._are_alike(*(own.layerings(np.full(1, z))[0] for own in both))
+            else math.inf
+        )
 
     def _are_alike(self, one: Layering, other: Layering) -> bool:
         if one.heights.shape != other.heights.shape:

@@ -37,13 +37,13 @@ class Forces(NamedTuple):
     along_z: Array
 
 
-def components(space: Space, field: Array, slope: Array, axial: Array) -> Array:
+def components(space: Space, coefficients: Sequence[Array]) -> Array:
     """E and its curl along the mesh, at the quadrature's points, [component, z, column, x, y].
 
     Args:
-        field, slope, axial: the coefficients of e, ∂e/∂ζ and E_ζ, each [z, function, column].
+        coefficients: of e, ∂e/∂ζ and E_ζ, each [z, function, column].
     """
-    grid, flat = space.full.grid, (np.hstack([*own]) for own in (field, slope, axial))
+    grid, flat = space.full.grid, (np.hstack([*own]) for own in coefficients)
     e, rate = space.fields(next(flat)), space.fields(*flat)
     t_x, t_y = grid.turned_h(rate)
     parts = e.x, e.y, rate.w, t_y, t_x, grid.curl(e.x, e.y)
@@ -53,7 +53,7 @@ def components(space: Space, field: Array, slope: Array, axial: Array) -> Array:
             for number, part in enumerate(parts)
         ]
     )
-    return values.reshape(len(parts), len(field), -1, *values.shape[2:])
+    return values.reshape(len(parts), len(coefficients[0]), -1, *values.shape[2:])
 
 
 def images_of(segment: Segment) -> list[Image]:

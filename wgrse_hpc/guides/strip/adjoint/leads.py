@@ -1,7 +1,7 @@
 """The forces on an endless lead, whose own section may change.
 
-Its fields are sums of modes, so the integrals along it have closed forms. What grows with the length
-only delays the ports. S refers to the device's face, so that is left out from there on.
+Its fields are sums of modes, so the integrals along it have closed forms. What grows with the
+length only delays the ports. S refers to the device's face, so that is left out from there on.
 """
 
 from collections.abc import Sequence
@@ -30,9 +30,7 @@ class InLead(NamedTuple):
     outgoing: Array
 
 
-def lead_forces(
-    classes: Sequence[InLead], way: int, beyond_nm: float, energy_ev: float
-) -> Forces:
+def lead_forces(classes: Sequence[InLead], way: int, beyond_nm: float, energy_ev: float) -> Forces:
     """Args:
     way: along the segment's z, in which the lead goes on.
     beyond_nm: from the device's face to the end of the row.
@@ -40,7 +38,7 @@ def lead_forces(
     plane, spaces = classes[0].end.plane, [own.end.space for own in classes]
     splits = np.cumsum([space.order for space in spaces])[:-1]
     kappa = np.concatenate([own.end.modes.kappa for own in classes])
-    incoming, outgoing = (np.vstack([own[part] for own in classes]) for part in (1, 2))
+    incoming, outgoing = np.hstack([(own.incoming, own.outgoing) for own in classes])
     distances = _RAY * _DISTANCES / spaces[0].full.k
     leaving = np.exp(1j * np.outer(distances, kappa))[..., None] * outgoing
     leaving *= np.sqrt(_RAY_STEP * distances)[:, None, None]
@@ -58,11 +56,11 @@ def lead_forces(
         right.append((out + back, 1j * kappa[:, None] * (out - back)))
 
     def fields(pairs: list[tuple[Array, Array]]) -> list[Array]:
-        found = []
-        for own, amounts in zip(classes, np.split(np.array(pairs), splits, axis=2)):
+        found, whole = [], np.asarray(pairs, complex)
+        for own, amounts in zip(classes, np.split(whole, splits, axis=2)):
             space, (field, slope) = own.end.space, (own.end.modes.fields @ amounts).swapaxes(0, 1)
             axial = space.straight(plane, energy_ev).axial[0, : space.order].T
-            found.append(components(space, field, way * slope, way * axial @ slope))
+            found.append(components(space, (field, way * slope, way * axial @ slope)))
         return found
 
     z = np.full(len(left), plane.z)

@@ -90,8 +90,9 @@ class SpanMotion:
     def __init__(
         self, deformation: Deformation, span: Span, placed: Placed, reach_nm: float
     ) -> None:
-        self._deformation, self._span, self._placed = deformation, span, placed
+        self._deformation, self.span, self.placed = deformation, span, placed
         self._reach, self._way = reach_nm, -1 if placed.flipped else 1
+        self.variables = len(deformation.is_followed)
         self._extra: list[list[Array]] = []
         for end, way in enumerate((-1, 1)):
             plane = span.plane(end)
@@ -99,10 +100,28 @@ class SpanMotion:
             pairs = zip(_moved(mesh.x, mesh.y, inner, outer), _moved(mesh.x, mesh.y, inner))
             self._extra.append([shared - own for shared, own in pairs])
 
+    def fine_enough(self, panel: Panel) -> Panel:
+        """If a rate jumps within it, the forces are needed there, and so at twice the points."""
+        low, high = sorted(self.placed.in_device(self.span, np.array([panel.start, panel.end])))
+        inside = np.searchsorted(self._deformation.jumps, [low + _BESIDE_NM, high - _BESIDE_NM])
+        return panel._replace(degree=panel.degree * (1 + (inside[1] > inside[0])))
+
+    def stretch_at(self, z: float, panel: Panel) -> Stretch:
+        inside = np.clip(np.full(1, z), panel.start + _BESIDE_NM, panel.end - _BESIDE_NM)
+        return self._deformation.at(self.placed.in_device(self.span, inside)[0])
+
+    def with_slopes(self, panel: Panel, z: float) -> tuple[Rates, Rates]:
+        """The rates at that z, and their slopes along it."""
+        step = _BESIDE_NM * np.sign(panel.start + panel.end - 2 * z + _BESIDE_NM)
+        both = self.rates(panel.interval, np.array([z, z + step]), self.stretch_at(z, panel))
+        return Rates(*(own[:1] for own in both)), Rates(
+            *(np.diff(own, axis=0) / step for own in both)
+        )
+
     def work(self, panel: Panel, forces: Forces, energy_ev: float) -> Array:
         """The change of the weak form in that panel, [pair, variable], for the forces at its Gauss
         points. It is integrated by parts, since a wall's rate may jump anywhere."""
-        half, total = (panel.end - panel.start) / 2, 0.0
+        half, total = (panel.end - panel.start) / 2, np.zeros((1, 1))
         legendre = np.linalg.inv(polynomials(gauss(panel.degree + 1)[0], panel.degree))
         derivative = np.polynomial.legendre.legder(legendre) / half
         for stretch, z, lengths in self._in_stretches(panel):
@@ -111,12 +130,14 @@ class SpanMotion:
                 lengths[:, None] * own for own in (table @ legendre, table[:, :-1] @ derivative)
             )
             rates = self.rates(panel.interval, z, stretch)
-            total += _on(forces, values, rates) - _along(forces, slopes, rates)
+            total = total + _on(forces, values, rates) - _along(forces, slopes, rates)
             total += self.of_materials(panel.interval, z, stretch, forces, values, energy_ev)
-        for way, z in ((-1, panel.start), (1, panel.end)):
+        for way, end in ((-1, panel.start), (1, panel.end)):
             values = way * polynomials(np.full(1, way), panel.degree) @ legendre
-            total += _along(forces, values, self._between(Plane(self._span.segment, panel.interval, z)))
-        return np.asarray(total)
+            total += _along(
+                forces, values, self._between(Plane(self.span.segment, panel.interval, end))
+            )
+        return total
 
     def in_lead(self, plane: Plane, stretch: Stretch, forces: Forces, energy_ev: float) -> Array:
         """The same for forces that have been summed over the lead beyond that plane."""
@@ -126,10 +147,16 @@ class SpanMotion:
 
     def rates(self, interval: int, z: Array, stretch: Stretch) -> Rates:
         """At these z of the span, which lie in that stretch."""
-        span, found = self._span, []
-        shape, rates, advance = stretch.at(self._placed.in_device(span, z))
-        if not (any(map(np.any, rates[:3])) or any(own.any() for end in self._extra for own in end)):
-            return Rates(*(own[None][[0] * len(z)] for own in self._extra[0]), self._way * advance, rates.curvature)  # type: ignore[call-arg]
+        span, found = self.span, []
+        shape, rates, advance = stretch.at(self.placed.in_device(span, z))
+        if not (
+            any(map(np.any, rates[:3])) or any(own.any() for end in self._extra for own in end)
+        ):
+            return Rates(
+                *(own[None][[0] * len(z)] for own in self._extra[0]),
+                self._way * advance,
+                rates.curvature,
+            )  # type: ignore[call-arg]
         for number, at in enumerate(z.tolist()):
             mesh = Mesh(Plane(span.segment, interval, at))
             here = (Shape(*(part[number] for part in own)) for own in (shape, rates))
@@ -139,48 +166,56 @@ class SpanMotion:
         return Rates(heights, nodes, self._way * advance, rates.curvature)
 
     def of_materials(
-        self, interval: int, z: Array, stretch: Stretch, forces: Forces, weights: Array, energy_ev: float
+        self,
+        interval: int,
+        z: Array,
+        stretch: Stretch,
+        forces: Forces,
+        weights: Array,
+        energy_ev: float,
     ) -> Array:
         """Their part of the work, with the `weights` [z, z of the forces]."""
         found = np.zeros((forces.along_z.shape[1], stretch.advance.shape[1]), complex)
         if stretch.refilled:
             on_eps = np.tensordot(weights, forces.on_eps, 1)
             for variable, rates in self.eps_rates(interval, z, stretch, energy_ev):
-                found[:, variable] = np.tensordot(on_eps, rates, 2 * [range(5)])
+                found[:, variable] = rates.ravel() @ on_eps.reshape(rates.size, -1)
         return found
 
     def eps_rates(
         self, interval: int, z: Array, stretch: Stretch, energy_ev: float
     ) -> Iterator[tuple[int, Array]]:
         """For each variable that has any, as [z, zone in x, zone in y, 3, 3]."""
-        places, found = self._placed.in_device(self._span, z), []
+        places, found = self.placed.in_device(self.span, z), []
         for at, heights, feet, leans, _ in zip(z.tolist(), *stretch.at(places)[0]):
-            mesh = Mesh(Plane(self._span.segment, interval, at))
+            mesh = Mesh(Plane(self.span.segment, interval, at))
             x = middles(mesh.x)
             y = np.array([*map(middles, hats(mesh.x, x)[0] @ mesh.y)])
             bands = np.searchsorted(heights, x)
             is_beyond = y[..., None] > (feet[bands] + leans[bands] * x[:, None])[:, None]
             numbers = _walls_of(stretch)[bands, None] * np.arange(1, 1 + feet.shape[1])
-            found.append(np.broadcast_arrays(bands[:, None], (is_beyond * numbers).max(2, initial=0)))
+            found.append(
+                np.broadcast_arrays(bands[:, None], (is_beyond * numbers).max(2, initial=0))
+            )
         zones = np.arange(len(z))[:, None, None], *np.swapaxes(found, 0, 1)
-        signs = np.outer(self._placed.signs, self._placed.signs)
+        signs = np.outer(self.placed.signs, self.placed.signs)
         for variable, rates in stretch.eps_rates(places, energy_ev):
             yield variable, signs * rates[zones]
 
     def _in_stretches(self, panel: Panel) -> Iterator[tuple[Stretch, Array, Array]]:
         """Gauss points and weights of the part of the panel in each."""
-        span, breaks = self._span, self._deformation.breaks
-        low, high = sorted(self._placed.in_device(span, np.array([panel.start, panel.end])))
+        span, breaks = self.span, self._deformation.breaks
+        low, high = sorted(self.placed.in_device(span, np.array([panel.start, panel.end])))
         inner = breaks[slice(*np.searchsorted(breaks, [low + _BESIDE_NM, high - _BESIDE_NM]))]
         for start, end in pairwise([low, *inner, high]):
             nodes, weights = gauss(2 + int(panel.degree * (end - start) / (high - low) - 0.01))
             places = (start + end + (end - start) * nodes) / 2
-            z = np.array([self._placed.in_span(span, own) for own in places.tolist()])
+            z = np.array([self.placed.in_span(span, own) for own in places.tolist()])
             yield self._deformation.at((start + end) / 2), z, weights * (end - start) / 2
 
     def _on_both_sides(self, plane: Plane, way: int) -> Iterator[_Held]:
         """Before it and then after it, in that direction along the span."""
-        mesh, z = Mesh(plane), self._placed.in_device(self._span, np.full(1, plane.z))
+        mesh, z = Mesh(plane), self.placed.in_device(self.span, np.full(1, plane.z))
         for side in (-way, way):
             stretch = self._deformation.at(z[0] + side * self._way * _BESIDE_NM)
             here = (Shape(*(part[0] for part in own)) for own in stretch.at(z)[:2])
@@ -189,20 +224,20 @@ class SpanMotion:
 
     def _between(self, plane: Plane) -> Rates:
         """On the end of a panel: the mean of both sides."""
-        ends = [self._span.plane(end).z for end in (0, 1)]
+        ends = [self.span.plane(end).z for end in (0, 1)]
         way = -1 if abs(plane.z - ends[0]) < abs(plane.z - ends[1]) else 1
         mesh, sides = Mesh(plane), [*self._on_both_sides(plane, way)]
         if plane.z in ends:
             each = [_moved(mesh.x, mesh.y, *own) for own in (sides, sides[::-1])]
         else:
             each = [self._with_extra(plane.z, _moved(mesh.x, mesh.y, own)) for own in sides]
-        z = self._placed.in_device(self._span, np.full(1, plane.z))
+        z = self.placed.in_device(self.span, np.full(1, plane.z))
         _, rates, advance = self._deformation.at(z[0]).at(z)
         heights, nodes = ((one + other)[None] / 2 for one, other in zip(*each))
         return Rates(heights, nodes, self._way * advance, rates.curvature)
 
     def _with_extra(self, z: float, rates: tuple[Array, Array]) -> tuple[Array, Array]:
-        way = (z - self._span.panels[0].start) / self._span.length
+        way = (z - self.span.panels[0].start) / self.span.length
         x, y = (own + (1 - way) * a + way * b for own, a, b in zip(rates, *self._extra))
         return x, y
 

@@ -45,6 +45,10 @@ class Lighting:
         self._k, self._low, self._high = wavenumber(high) * device.largest_index(high), low, high
         self.source = lru_cache(maxsize=64)(self._source)
 
+    def of(self, device: Device) -> "Lighting":
+        """The same for another device."""
+        return Lighting(device, self.needs, self.resolution, self._low, self._high)
+
     def beam(self, beam: Beam, energy_ev: float) -> GaussianBeam:
         first, level = self.resolution
         # The margins are the same on all levels. Along z, the light's phase averages a cut out.

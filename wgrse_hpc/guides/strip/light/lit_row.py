@@ -109,6 +109,20 @@ class LitRow:
         count = next(iter(driven.values())).amounts.shape[2]
         return self._light(np.zeros((sum(end.ports.shape[1] for end in self.ends), count)), driven)
 
+    def of_ports_and(self, sources: Sequence[Source]) -> RowLight:
+        """With a column for each port, and then for each source."""
+        ports, mirrors = (
+            len(self.of_ports.inputs),
+            [a.plane for a in self.ends[0].plane.segment.axes],
+        )
+        own = [n for n, source in enumerate(sources) if self.parity in source.parities(mirrors)]
+        columns = np.eye(ports + len(sources))
+        driven = {
+            span: Driven(drive, amounts @ columns[ports:][own])
+            for span, (drive, amounts) in self.driven([sources[n] for n in own]).items()
+        }
+        return self._light(columns[:ports], driven)
+
     def reactions(self, light: RowLight) -> Array:
         """∫ J·E between its sources, [source, source]."""
         return reactions(self._emitted(light.driven), light.entering)
@@ -147,7 +161,7 @@ class LitRow:
         return RowLight(waves_in(self._blocks, left, right, {}, emitted)[0], driven, inputs)
 
 
-def lit_rows(solution: FieldSolution, row: Chain[Any], start: float, length: float) -> list[LitRow]:
+def lit_rows(solution: FieldSolution, row: tuple[Chain[Any], float], length: float) -> list[LitRow]:
     """One for each class. The `solution` gives the ports their shapes and their signs."""
     basis, expansion, leads, found = solution.basis, solution.expansion, [], []
     for section in solution.leads:
@@ -157,5 +171,5 @@ def lit_rows(solution: FieldSolution, row: Chain[Any], start: float, length: flo
         leads.append((basis.layers[section], modes.kappa[chosen], fields, waves))
     for solver, place in zip(basis.solvers, basis.places):
         own = [(k, solver.spaces.in_functions(at, e[place]), a) for at, k, e, a in leads]
-        found.append(LitRow(solver, row, start, length, own))
+        found.append(LitRow(solver, row[0], row[1], length, own))
     return found

@@ -4,7 +4,7 @@ import numpy as np
 
 from wgrse_hpc.guides.strip.light.background import Nodes
 from wgrse_hpc.guides.strip.section.grid import Fields, Grid, sampling
-from wgrse_hpc.guides.strip.section.products import along_both, along_x
+from wgrse_hpc.guides.strip.section.products import along_x
 from wgrse_hpc.guides.strip.section.shear import hats
 from wgrse_hpc.guides.strip.segments.segment import Plane, Segment
 from wgrse_hpc.units import Array, wavenumber
@@ -54,7 +54,7 @@ class Points:
     """
 
     def __init__(self, mesh: Mesh, xi: Array, eta: Array, on_x: Tables, on_y: Tables) -> None:
-        self._on_x, self._on_y = on_x, on_y
+        self._on_x, self._on_y, self.xi, self.eta = on_x, on_y, xi, eta
         along_x, by_x = hats(mesh.fixed[0], xi)
         along_y, by_y = (
             t.reshape(-1, eta.shape[-1], t.shape[1]) for t in hats(mesh.fixed[1], eta.ravel())
@@ -82,9 +82,20 @@ class Points:
         on_y = (table.reshape(*eta.shape, -1) for table in grid.y.values(eta.ravel()))
         return cls(mesh, xi, eta, grid.x.values(xi), (*on_y,))
 
+    def on(self, mesh: Mesh) -> "Points":
+        """The same places of the fixed grid, on a mesh that stands elsewhere."""
+        return Points(mesh, self.xi, self.eta, self._on_x, self._on_y)
+
     def field(self, fields: Fields) -> Array:
+        return self.upright(self.along_the_mesh(fields))
+
+    def along_the_mesh(self, fields: Fields) -> Array:
         (c_x, d_x), (c_y, d_y) = self._on_x, self._on_y
-        e_xi, e_eta, e_zeta = map(along_both, fields, (d_x, c_x, c_x), (c_y, d_y, c_y))
+        each = zip(fields, (d_x, c_x, c_x), (c_y, d_y, c_y))
+        return np.array([_by_row(along_x(own, x), y.swapaxes(-1, -2)) for own, x, y in each])
+
+    def upright(self, along_the_mesh: Array) -> Array:
+        e_xi, e_eta, e_zeta = along_the_mesh
         e_y = e_eta / self._widening[1]
         e_x = (e_xi - self._lean * e_y) / self._widening[0]
         return np.array([e_x, e_y, e_zeta - self._drift[0] * e_x - self._drift[1] * e_y])
@@ -138,9 +149,9 @@ class Contrast:
         differs = eps.any(axis=(2, 3))[np.ix_(*zones)]
         differs[0, 0] |= not differs.any()  # one idle point spares a case of its own
         rows, columns = differs.any(axis=1), differs.any(axis=0)
-        self.points, weights = quadrature_of(plane, grid, rows, columns)
+        self.points, self.weights = quadrature_of(plane, grid, rows, columns)
         self._tensors = eps[np.ix_(zones[0][rows], zones[1][columns])].transpose(2, 3, 0, 1)
-        self._tensors = self._tensors * (wavenumber(energy_ev) ** 2 * weights)
+        self._tensors = self._tensors * (wavenumber(energy_ev) ** 2 * self.weights)
 
     def currents(self, field: Array) -> Array:
         """k0² Δε E, times the points' weights."""
@@ -148,3 +159,17 @@ class Contrast:
         for row, column in np.argwhere(self._tensors.any(axis=(2, 3))):
             found[row] += self._tensors[row, column] * field[column]
         return found
+
+
+def contrast_at(plane: Plane, points: Points, energy_ev: float, more: Array | float) -> Array:
+    """k0² Δε, [x, y, 3, 3]; with `more` added to each zone's ε, on both sides of any mirror."""
+    segment, own, both = plane.segment, [], []
+    for places, axis, lines in zip((points.xi, points.eta), segment.axes, segment.lines):
+        folded = places if axis.plane is None else axis.plane + np.abs(places - axis.plane)
+        own.append(np.searchsorted(lines, folded))
+        both.append(np.searchsorted(_unfolded(lines, axis.plane), places))
+    eps = segment.eps_at(plane.interval, np.full(1, plane.z), energy_ev)[0]
+    found = (eps - eps[:, -1:])[np.ix_(*own)]
+    if isinstance(more, np.ndarray):
+        found = found + (more - more[:, -1:])[np.ix_(*both)]
+    return wavenumber(energy_ev) ** 2 * found

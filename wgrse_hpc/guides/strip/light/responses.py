@@ -15,27 +15,21 @@ from wgrse_hpc.guides.strip.field import in_panel
 from wgrse_hpc.guides.strip.light.far_field import FarLight
 from wgrse_hpc.guides.strip.light.lighting import Lighting, real_parts
 from wgrse_hpc.guides.strip.light.lit_row import LitRow, RowLight, lit_rows
-from wgrse_hpc.device.geometry import Chain
 from wgrse_hpc.guides.strip.light.points import Contrast
 from wgrse_hpc.guides.strip.light.sources import BeamCurrents, Source
 from wgrse_hpc.guides.strip.segments.segment import Plane
 from wgrse_hpc.scattering.field_solution import FieldSolution
-from wgrse_hpc.scattering.layers import lead_waves
 from wgrse_hpc.units import Array, wavenumber
 
 _BEAMS_AT_ONCE = 64  # bounds the temporary arrays
 
 
 class Responses:
-    """Args:
-    row: with the z at which it starts; by default that which the sources need.
-    """
-
-    def __init__(self, solution: FieldSolution, row: tuple[Chain[Any], float] | None = None) -> None:
+    def __init__(self, solution: FieldSolution) -> None:
         basis = solution.basis
         self.lighting: Lighting = basis.lighting
         self.energy_ev, length = basis.energy_ev, self.lighting.device.body.length
-        self.rows = lit_rows(solution, *(row or basis.row), length)
+        self.rows = lit_rows(solution, basis.row, length)
         self.ports = sum(end.ports.shape[1] for end in self.rows[0].ends)
         self._mirrors = [axis.plane for axis in self.rows[0].ends[0].plane.segment.axes]
 

@@ -15,7 +15,13 @@ from wgrse_hpc.fem1d.elements import gauss
 from wgrse_hpc.guides.dipoles import wavenumber_at
 from wgrse_hpc.guides.strip.light.background import Nodes
 from wgrse_hpc.guides.strip.light.beams import GaussianBeam
-from wgrse_hpc.guides.strip.light.points import Contrast, Points, is_still, quadrature_of
+from wgrse_hpc.guides.strip.light.points import (
+    Contrast,
+    Points,
+    contrast_at,
+    is_still,
+    quadrature_of,
+)
 from wgrse_hpc.guides.strip.reduced.space import Space
 from wgrse_hpc.guides.strip.reduced.spans import lagrange
 from wgrse_hpc.guides.strip.section.grid import Fields, Grid, Parity, dots, joined
@@ -62,6 +68,9 @@ class Load(NamedTuple):
 Patterns = tuple[list[Load], Array]  # with the amounts of each in the copies, [pattern, copy]
 
 
+Sample = tuple[float, Points, Array]  # a span's z, points there, and their weights [x, y]
+
+
 class Source(ABC):
     """Attributes:
     reach: the z between which it has currents.
@@ -72,6 +81,7 @@ class Source(ABC):
     reach: tuple[float, float]
     place: tuple[float | None, float]
     felt: list[int]
+    is_in_a_volume = True  # and not on a sheet
 
     def touches(self, start: float, length: float) -> bool:
         return (
@@ -96,6 +106,27 @@ class Source(ABC):
     ) -> Patterns:
         """In copies that it `touches`."""
 
+    @abstractmethod
+    def samples(self, span: Span, panel: Panel, placed: Placed, grid: Grid) -> Iterator[Sample]:
+        """A quadrature over its currents in that panel."""
+
+    @abstractmethod
+    def density(
+        self,
+        plane: Plane,
+        points: Points,
+        z: float,
+        placed: Placed,
+        energy_ev: float,
+        more: Array | float = 0.0,
+    ) -> Array:
+        """Its currents along the span's axes, [axis, x, y].
+
+        Args:
+            z: in the device.
+            more: added to the ε of each of the plane's zones, on both sides of any mirror.
+        """
+
 
 def _at_gauss_points(panel: Panel, z: Array) -> Array:
     """The shares of a load at each z, [z, Gauss point]."""
@@ -109,7 +140,7 @@ class Ball(Source):
     the dipole's field outside it, and its power. A point's near field would swamp that power."""
 
     def __init__(self, dipole: Dipole, radius: float, energy_ev: float) -> None:
-        self.dipole, self._radius, k = dipole, radius, wavenumber_at(dipole, energy_ev)
+        self.dipole, self.radius, k = dipole, radius, wavenumber_at(dipole, energy_ev)
         self.reach = dipole.z_nm - radius, dipole.z_nm + radius
         self.place, self.felt = (dipole.x_nm, dipole.y_nm), np.flatnonzero(dipole.along).tolist()
         self.moment = math.sqrt(6 * math.pi / k) * np.array(dipole.along)  # of unit power
@@ -122,40 +153,61 @@ class Ball(Source):
     def patterns(
         self, span: Span, panels: Sequence[Panel], copies: Sequence[Placed], grid: Grid
     ) -> Patterns:
-        loads, radius, (nodes, weights) = [], self._radius, gauss(_BALL_POINTS)
-        x, y = (place + radius * nodes for place in (self.dipole.x_nm, self.dipole.y_nm))
-        squares, areas = (
-            radius**2 * (nodes[:, None] ** 2 + nodes**2),
-            radius**2 * np.outer(weights, weights),
-        )
+        loads = []
         for (copy, placed), (number, panel) in product(enumerate(copies), enumerate(panels)):
-            centre = placed.in_span(span, self.dipole.z_nm)
-            low, high = max(panel.start, centre - radius), min(panel.end, centre + radius)
-            if high <= low:
+            if not (samples := [*self.samples(span, panel, placed, grid)]):
                 continue
-            z, shapes = (high + low + (high - low) * nodes) / 2, []
-            for own, weight in zip(z.tolist(), (high - low) / 2 * weights):
-                density = (
-                    weight * areas * self._density(squares + (own - centre) ** 2) / self._total
-                )
-                points = Points.at(Plane(span.segment, panel.interval, own), grid, x, y)
+            z, shapes = np.array([own[0] for own in samples]), []
+            for (_, points, weights), place in zip(samples, placed.in_device(span, z)):
                 shapes.append(
-                    points.loads(np.multiply.outer(placed.signs * self.moment, density[None]))
+                    points.loads((weights * self._currents(points, place, placed))[:, None])
                 )
             amounts = np.multiply.outer(np.eye(panel.degree + 1), np.eye(len(copies))[copy])
             loads.append(Load(number, joined(shapes).mixed(_at_gauss_points(panel, z)), amounts))
         return loads, np.eye(len(copies))
 
+    def samples(self, span: Span, panel: Panel, placed: Placed, grid: Grid) -> Iterator[Sample]:
+        radius, (nodes, weights) = self.radius, gauss(_BALL_POINTS)
+        x, y = (place + radius * nodes for place in (self.dipole.x_nm, self.dipole.y_nm))
+        centre, areas = (
+            placed.in_span(span, self.dipole.z_nm),
+            radius**2 * np.outer(weights, weights),
+        )
+        low, high = max(panel.start, centre - radius), min(panel.end, centre + radius)
+        z = (high + low + (high - low) * nodes) / 2
+        for own, weight in zip(z.tolist(), (high - low) / 2 * weights) if high > low else ():
+            yield (
+                own,
+                Points.at(Plane(span.segment, panel.interval, own), grid, x, y),
+                weight * areas,
+            )
+
+    def density(
+        self,
+        plane: Plane,
+        points: Points,
+        z: float,
+        placed: Placed,
+        energy_ev: float,
+        more: Array | float = 0.0,
+    ) -> Array:
+        return self._currents(points, z, placed)
+
+    def _currents(self, points: Points, z: float, placed: Placed) -> Array:
+        x, y = points.x[:, None] - self.dipole.x_nm, points.y - self.dipole.y_nm
+        density = self._density(x**2 + y**2 + (z - self.dipole.z_nm) ** 2) / self._total
+        return np.multiply.outer(placed.signs * self.moment, density)
+
     def currents(self) -> tuple[Array, Array, Array, Array]:
         """Places along x, y and z, and the currents on that grid, [z, axis, x, y]."""
-        (nodes, weights), dipole = np.multiply(self._radius, gauss(2 * _BALL_POINTS)), self.dipole
+        (nodes, weights), dipole = np.multiply(self.radius, gauss(2 * _BALL_POINTS)), self.dipole
         squares = np.add.outer(nodes**2, np.add.outer(nodes**2, nodes**2))
         sizes = np.einsum("z,x,y,zxy->zxy", weights, weights, weights, self._density(squares))
         currents = sizes[:, None] * self.moment[:, None, None] / self._total
         return dipole.x_nm + nodes, dipole.y_nm + nodes, dipole.z_nm + nodes, currents
 
     def _density(self, squares: Array) -> Array:
-        return np.maximum(1 - squares / self._radius**2, 0) ** 4
+        return np.maximum(1 - squares / self.radius**2, 0) ** 4
 
 
 def _fading(shares: Array, order: int) -> Array:
@@ -173,6 +225,8 @@ class _OfBeam(Source):
 class FacetSheet(_OfBeam):
     """On the facet. It sends the beam in, and its mirror image out."""
 
+    is_in_a_volume = False
+
     def __init__(self, beam: GaussianBeam, share: float) -> None:
         """Only that `share` of its radius is used."""
         super().__init__(beam)
@@ -188,16 +242,32 @@ class FacetSheet(_OfBeam):
     def patterns(
         self, span: Span, panels: Sequence[Panel], copies: Sequence[Placed], grid: Grid
     ) -> Patterns:
-        (points, weights), (nodes, flux) = quadrature_of(span.plane(0), grid), self._on_nodes
-        for places, middle, radius in zip(
-            (points.x[:, None], points.y), self._middles, self._radii
-        ):
-            weights = weights * _fading(
-                (radius - abs(places - middle)) / (_FACET_FADING * radius), 2
-            )
-        shapes = points.loads(weights * points.from_nodes(flux[:, None], nodes))
+        points, weights = quadrature_of(span.plane(0), grid)
+        shapes = points.loads(weights * self._currents(points))
         amounts = _at_gauss_points(panels[0], np.full(1, panels[0].start)).T[..., None]
         return [Load(0, shapes, amounts)], np.ones((1, 1))
+
+    def samples(self, span: Span, panel: Panel, placed: Placed, grid: Grid) -> Iterator[Sample]:
+        if panel.start == span.panels[0].start:
+            yield panel.start, *quadrature_of(span.plane(0), grid)
+
+    def density(
+        self,
+        plane: Plane,
+        points: Points,
+        z: float,
+        placed: Placed,
+        energy_ev: float,
+        more: Array | float = 0.0,
+    ) -> Array:
+        return self._currents(points)[:, 0]
+
+    def _currents(self, points: Points) -> Array:
+        (nodes, flux), shares = self._on_nodes, np.ones(1)
+        each = zip((points.x[:, None], points.y), self._middles, self._radii)
+        for places, middle, radius in each:
+            shares = shares * _fading((radius - abs(places - middle)) / (_FACET_FADING * radius), 2)
+        return shares * points.from_nodes(flux[:, None], nodes)
 
 
 class BeamCurrents(_OfBeam):
@@ -255,6 +325,24 @@ class BeamCurrents(_OfBeam):
                 units = np.eye(len(own.x)).reshape(len(each[number]), len(fields), -1)
                 loads.append(Load(number, own, units.swapaxes(1, 2)))
         return loads, amounts
+
+    def samples(self, span: Span, panel: Panel, placed: Placed, grid: Grid) -> Iterator[Sample]:
+        for z, length in zip(*panel.nodes):
+            contrast = Contrast(Plane(span.segment, panel.interval, z), grid, self._energy)
+            yield z, contrast.points, length * contrast.weights
+
+    def density(
+        self,
+        plane: Plane,
+        points: Points,
+        z: float,
+        placed: Placed,
+        energy_ev: float,
+        more: Array | float = 0.0,
+    ) -> Array:
+        values = self.field(np.full(1, z)).swapaxes(0, 1) * placed.signs[:, None, None, None]
+        contrast = contrast_at(plane, points, energy_ev, more)
+        return np.einsum("xyab,bxy->axy", contrast, points.from_nodes(values, self.nodes)[:, 0])
 
     def _loads(self, plane: Plane, grid: Grid, fields: Array) -> Fields:
         contrast = Contrast(plane, grid, self._energy)

@@ -26,6 +26,13 @@ class PanelLight(NamedTuple):
         )
         return field, slope
 
+    def axial_at(self, z: Array) -> Array:
+        """E_ζ, [z, gradient, column]."""
+        _, start, end, degree, *_ = self.panel
+        table = polynomials(2 * (z - start) / (end - start) - 1, degree)
+        weights = table @ np.linalg.inv(polynomials(gauss(degree + 1)[0], degree))
+        return np.tensordot(weights, self.axial, 1)
+
     def some(self, columns: slice | list[int]) -> "PanelLight":
         return PanelLight(self.panel, self.coefficients[..., columns], self.axial[..., columns])
 

@@ -195,6 +195,11 @@ class Partition:
     def forerunners(self, segment: Segment, coarser: "Partition") -> list[tuple[Plane, Plane]]:
         """Planes of another level's segments that are much the same as this one, each with the same
         plane of this."""
+        if (coarser.layers.keys(), coarser.cell_segments.keys()) != (
+            self.layers.keys(),
+            self.cell_segments.keys(),
+        ):
+            return self._counterparts(segment, coarser)
         for section, plane in self.layers.items():
             if plane.segment is segment:
                 return [(coarser.layers[section], plane)]
@@ -205,6 +210,15 @@ class Partition:
             if high - low > 0.2 * (end - start):
                 found.append((old.plane_at(z := low + 0.47 * (high - low)), segment.plane_at(z)))
         return found
+
+    def _counterparts(self, segment: Segment, other: "Partition") -> list[tuple[Plane, Plane]]:
+        """The same for a device that is a little different, such as a search's last one."""
+        if len(other.segments) != len(self.segments):
+            return []
+        both = other.segments[self.segments.index(segment)], segment
+        old, new = (own.plane_at(0.53 * own.tracks.start + 0.47 * own.tracks.end) for own in both)
+        is_alike = [*map(len, both[0].lines)] == [*map(len, segment.lines)]
+        return [(old, new)] * is_alike
 
     def _lines_of(self, family: list[Section], touching: list[tuple[Node, Node]]) -> list[Lines]:
         """That follow the walls of all its sections, and of the cells that end in them."""

@@ -119,9 +119,7 @@ class Segment:
         found = form.weights(jacobian, eps, form.isotropic(1.0), wavenumber(energy_ev))
         return {term: np.broadcast_to(weight, shape) for term, weight in found.items()}
 
-    def jacobian(
-        self, interval: int, z: Array, frozen: bool, both: Sequence[Knots]
-    ) -> form.Tensor:
+    def jacobian(self, interval: int, z: Array, frozen: bool, both: Sequence[Knots]) -> form.Tensor:
         """Of its map, on those knots."""
         jacobian, (x, y) = form.isotropic(1.0), both
         for along in np.flatnonzero(self._moves).tolist():

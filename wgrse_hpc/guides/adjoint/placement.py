@@ -9,9 +9,10 @@ import numpy as np
 
 from wgrse_hpc import limits
 from wgrse_hpc.case.case import Case
-from wgrse_hpc.case.drawings import Band, Terms, WrittenLayer, guide_bands, section_bands
+from wgrse_hpc.case.drawings import Band, Terms, WrittenLayer, bands_of
 from wgrse_hpc.case.template import Place
 from wgrse_hpc.device.geometry import SIDES, Chain, Repeat, layer_count, profile_at
+from wgrse_hpc.device.splines import spline_weights, vertex_shares
 from wgrse_hpc.errors import WgrseError
 from wgrse_hpc.units import Array
 
@@ -36,9 +37,9 @@ class DrawnLayer:
     @cached_property
     def bands(self) -> list[tuple[Band, Band]]:
         """At the two ends of its grading or its ramp."""
-        ramp, guide = self._ramp, guide_bands(self._data["waveguide"])
+        ramp = self._ramp
         names = (ramp, ramp) if isinstance(ramp, str) else (ramp["from"], ramp["to"])
-        return list(zip(*(guide + section_bands(self._data, name) for name in names)))
+        return list(zip(*(bands_of(self._data, name) for name in names)))
 
     def fraction(self, z: Array, profile: Any = None) -> Array:
         if isinstance(self._ramp, str):
@@ -64,7 +65,7 @@ class DrawnLayer:
         """Of the boundary points [point]. Each belongs to the last painted edge through it."""
         free = np.ones(len(x), bool)
         for index, shape in reversed(list(enumerate(self.shapes))):
-            for on, motions in _outline(shape, x + 1j * z, normal):
+            for on, motions in _outline(shape, x + 1j * z, normal, self.length):
                 chosen = np.flatnonzero(on & free)
                 free[chosen] = False
                 for key, velocity in motions if len(chosen) else ():
@@ -129,7 +130,7 @@ def _corners(points: list[list[float]]) -> Array:
 
 
 def _outline(
-    shape: dict[str, Any], at: Array, normal: Array
+    shape: dict[str, Any], at: Array, normal: Array, length: float
 ) -> Iterator[tuple[Array, list[tuple[Place, Any]]]]:
     """For each side of a shape: which points lie on it, and the velocities that its
     numbers give."""
@@ -152,6 +153,24 @@ def _outline(
             unit.real / a + 1j * unit.imag / b
         )
         yield on, [(("center_nm", 0), 1), (("center_nm", 1), 1j), *radii]
+    elif "widths_nm" in shape:
+        widths, centres = shape["widths_nm"], shape.get("centers_nm", [0.0])
+        start, end = shape.get("z_nm", (0, length))
+        shares = vertex_shares(widths, centres)
+        between = np.transpose(
+            [
+                np.interp(at.imag, start + shares * (end - start), unit)
+                for unit in np.eye(len(shares))
+            ]
+        )
+        by_width, by_centre = (
+            between @ spline_weights(len(own), shares) for own in (widths, centres)
+        )
+        for way in (-0.5, 0.5):
+            on = np.abs(by_centre @ centres + way * by_width @ widths - at.real) < ON_NM
+            of_widths = [(("widths_nm", n), way * own) for n, own in enumerate(by_width.T)]
+            of_centres = [(("centers_nm", n), own) for n, own in enumerate(by_centre.T)]
+            yield on & (start < at.imag) & (at.imag < end), [*of_widths, *of_centres]
     elif "x_nm" in shape:
         spans = {"x_nm": (at.real, 1), "z_nm": (at.imag, 1j)}
         for key, other in (("x_nm", "z_nm"), ("z_nm", "x_nm")):

@@ -8,9 +8,8 @@ import numpy as np
 
 from wgrse_hpc.device.cells import Cell
 from wgrse_hpc.device.sections import Section
-from wgrse_hpc.guides.planar.adjoint import fields
-from wgrse_hpc.guides.planar.radiation.beam_source import BeamSource
-from wgrse_hpc.guides.planar.radiation.patterns import on_face
+from wgrse_hpc.guides.adjoint import fields
+from wgrse_hpc.guides.adjoint.stresses import BeamOnFaces
 from wgrse_hpc.scattering.field_solution import CellField, FieldSolution, LayerField
 from wgrse_hpc.units import Array
 
@@ -25,7 +24,7 @@ class Planes:
         self,
         solution: FieldSolution,
         stretches: Sequence[LayerField | CellField],
-        source: BeamSource | None,
+        source: BeamOnFaces | None,
     ) -> None:
         self._solution, self._source = solution, source
         rows: list[tuple[Any, ...]] = []
@@ -92,7 +91,7 @@ class Planes:
             inside = z[1] - 1e-6 if isinstance(stretch, CellField) else stretch.inside(start)
             ends = sum(
                 source.current(face, z, inside)[:, None]
-                * np.tensordot(on_face(self._solution, face), u[:, :, copy], 1)
+                * np.tensordot(source.on_face(face), u[:, :, copy], 1)
                 for face in (0, -1)
             )
             found[1, copy] = ends[1]  # type: ignore[index]

@@ -5,46 +5,41 @@ coming in. If a number changes the weak form by δa, then δS_ij = -(i/2) δa(u_
 """
 
 import copy
-from collections.abc import Collection
 
 import numpy as np
 
 from wgrse_hpc.case.template import Place
 from wgrse_hpc.device.beams import Beam
-from wgrse_hpc.device.outline import outline
-from wgrse_hpc.guides.planar.adjoint.fields import STEP
-from wgrse_hpc.guides.planar.adjoint.numbers import VariedNumbers
-from wgrse_hpc.guides.planar.adjoint.weak_form import WeakForm
+from wgrse_hpc.guides.adjoint.fields import STEP
+from wgrse_hpc.guides.adjoint.numbers import VariedNumbers
+from wgrse_hpc.guides.adjoint.weak_form import WeakForm
 from wgrse_hpc.guides.planar.radiation.beam_source import BeamSource
 from wgrse_hpc.guides.planar.radiation.claddings import claddings_of
 from wgrse_hpc.guides.planar.radiation.patterns import Cladding, FarWaves, far_waves, into_beam
-from wgrse_hpc.guides.resolution import FieldNeeds, Resolution, field_needs
+from wgrse_hpc.guides.planar.stresses import PlanarStresses
+from wgrse_hpc.guides.resolution import Resolution
+from wgrse_hpc.guides.variation import Outputs, Slopes
 from wgrse_hpc.scattering.field_solution import CellField, FieldSolution, LayerField
-from wgrse_hpc.units import Array, wavenumber
+from wgrse_hpc.units import Array
 
 
 class PlanarAdjoint(VariedNumbers):
-    def needs(self, energy_ev: float) -> FieldNeeds:
-        """An edge that moves must lie inside the mesh, with the field on both its sides."""
-        case, needs = self.case, field_needs(self.case)
-        if not self.moves:
-            return needs
-        low, high = outline(case.device).extent or (0, 0)
-        rim = 0.5 / wavenumber(energy_ev) / case.device.largest_index(energy_ev)
-        return needs._replace(x_nm=(low - rim, high + rim), moving=True)
-
     def derivatives(
-        self, solution: FieldSolution, beams: Collection[str], resolution: Resolution
-    ) -> tuple[Array, dict[Place, Array]]:
+        self, solution: FieldSolution, outputs: Outputs, resolution: Resolution
+    ) -> Slopes:
         claddings = claddings_of(self.case, solution.basis.energy_ev)
         ports = len(solution.s_matrix)
-        chosen = [beam for beam in self.case.beams if beam.name in beams]
+        chosen = [beam for beam in self.case.beams if beam.name in outputs.beams]
         values = np.vstack([solution.s_matrix, np.zeros((len(chosen), ports))])
         found = {place: np.zeros_like(values) for place in self.places}
         for row, beam in enumerate(chosen or [None], ports):  # type: ignore[list-item]
             source = BeamSource(solution, claddings, beam) if beam else None
             stretches = list(solution.parts(np.eye(ports, ports + bool(beam)), source))
-            for place, change in WeakForm(solution, self, source).changes(stretches).items():
+            for place, change in (
+                WeakForm(solution, self, PlanarStresses(solution), source)
+                .changes(stretches)
+                .items()
+            ):
                 found[place][:ports] = -0.5j * change[:ports, :ports]
                 found[place][row : row + 1] = -0.5j * change[ports:, :ports][: len(values) - row]
             if beam:
@@ -54,7 +49,7 @@ class PlanarAdjoint(VariedNumbers):
                 for place, change in own:
                     if place in found:
                         found[place][row] += change[:ports]
-        return values, found
+        return self.by_variables(values, found)
 
 
 def _of_beam(

@@ -1,7 +1,7 @@
 """The numbers of a case that vary, and what each does to the device's ε."""
 
 from collections import defaultdict
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cache, cached_property
 from pathlib import Path
 from typing import Any
@@ -14,15 +14,16 @@ from wgrse_hpc.device.beams import Beam
 from wgrse_hpc.device.outline import outline
 from wgrse_hpc.device.sections import Section
 from wgrse_hpc.errors import WgrseError
-from wgrse_hpc.guides.planar.adjoint.placement import DrawnLayer, Layout
+from wgrse_hpc.guides.adjoint.placement import DrawnLayer, Layout
+from wgrse_hpc.guides.resolution import FieldNeeds, field_needs
+from wgrse_hpc.guides.variation import Jacobian, Slopes
 from wgrse_hpc.materials.crystals import as_seen
 from wgrse_hpc.materials.library import Library
 from wgrse_hpc.materials.models import Material
-from wgrse_hpc.units import Array
+from wgrse_hpc.units import Array, wavenumber
 
-_OF_MATERIALS = ("materials", "material", "core", "below", "above")
+_OF_MATERIALS = ("materials", "material", "core", "below", "above", "cladding")
 _WITHOUT_GRADIENT = {
-    "repeat": "it is a whole number",
     "origin_nm": "move the layers beside it instead",
     "pixel_nm": "pixel maps have none",
     "values": "pixel maps have none",
@@ -37,28 +38,26 @@ def _fills(place: Place) -> bool:
     return any(key in _OF_MATERIALS for key in own) and not in_stack
 
 
-def _check_isotropic(material: Material, place: str) -> None:
-    if len(material.parts) > 1:
-        raise WgrseError(f"{place}: in TM a crystal has no gradient yet, unless ε_xx = ε_zz")
+def is_followed(case: Case, jacobian: Jacobian) -> bool:
+    """Whether the stresses on the walls can give its gradient at all."""
+    is_drawn = not any(place[0] == "layout" for place in jacobian)
+    return is_drawn and not (case.device.bends or case.dipoles or case.crystals)
 
 
 class VariedNumbers:
-    def __init__(self, case: Case, places: Collection[Place]) -> None:
-        self.case, self._data, self.places = case, case.plain, set(places)
+    """Of a case whose materials are isotropic, as its light sees them."""
+
+    def __init__(self, case: Case, jacobian: Jacobian, variables: int) -> None:
+        self.case, self._data, self.places = case, case.plain, set(jacobian)
+        self._jacobian, self._variables = jacobian, variables
         for place in self.places:
             causes = [cause for key, cause in _WITHOUT_GRADIENT.items() if key in place[2:]]
             if "shapes" in place and "materials" in place:
                 causes.append("pixel maps have none")
             if "length_nm" in place and "profile" in place:
                 causes.append("vary the lengths themselves")
-            if place[0] == "layout":
-                causes.append("write its material under [materials], or draw it with shapes")
-            if place[0] not in ("waveguide", "materials", "sections", "device", "beams"):
-                causes.append("it is no part of the device")
             if causes:
                 raise WgrseError(f"{spelt(place)} has no gradient: {causes[0]}")
-        for crystal in case.crystals:
-            _check_isotropic(crystal, case.place_of(crystal))
         self.layout, self._eps = Layout(case), cache(self._eps_of)
         self._filling = [place for place in self.places if _fills(place)]
         self._layers = set(self.layout.layers)
@@ -77,6 +76,23 @@ class VariedNumbers:
             if (name := entry.get("name")) in self._data.get("materials", ())
         ):
             raise WgrseError("a pixel map's materials have no gradient")
+
+    def needs(self, energy_ev: float) -> FieldNeeds:
+        """An edge that moves must lie inside the mesh, with the field on both its sides."""
+        case, needs = self.case, field_needs(self.case)
+        if not self.moves:
+            return needs
+        low, high = outline(case.device).extent or (0, 0)
+        rim = 0.5 / wavenumber(energy_ev) / case.device.largest_index(energy_ev)
+        return needs._replace(x_nm=(low - rim, high + rim), moving=True)
+
+    def by_variables(self, values: Array, changes: Mapping[Place, Array]) -> Slopes:
+        """From the slopes by each number."""
+        slopes = np.zeros((*values.shape, self._variables), complex)
+        for place, change in changes.items():
+            own = self._jacobian[place]
+            slopes[..., list(own)] += change[..., None] * list(own.values())
+        return Slopes(values, slopes)
 
     def concern(self, layer: DrawnLayer) -> bool:
         """Whether any edge or material that varies may lie in it."""
@@ -186,9 +202,7 @@ class VariedNumbers:
 
     def _material(self, entry: Place, nudged: tuple[Place, float] | tuple[()]) -> Material:
         material = self._library(nudged).material(at(self._nudged(nudged), entry), "")
-        material = as_seen(material, "planar", self.case.polarization)
-        _check_isotropic(material, spelt(entry))
-        return material
+        return as_seen(material, self.case.guide_kind, self.case.polarization)
 
     def _slopes(self, entry: Place, energy_ev: float) -> dict[Place, complex]:
         named = not {"n", "eps"} & at(self._data, entry).keys()

@@ -9,12 +9,12 @@ import numpy as np
 from wgrse_hpc.case.template import Place
 from wgrse_hpc.device.cells import Fade, Medium, Raster
 from wgrse_hpc.device.sections import Section
-from wgrse_hpc.guides.planar.adjoint import fields
-from wgrse_hpc.guides.planar.adjoint.fields import STEP
-from wgrse_hpc.guides.planar.adjoint.lengths import Planes
-from wgrse_hpc.guides.planar.adjoint.numbers import VariedNumbers
-from wgrse_hpc.guides.planar.adjoint.placement import ON_NM, DrawnLayer
-from wgrse_hpc.guides.planar.radiation.beam_source import BeamSource
+from wgrse_hpc.guides.adjoint import fields
+from wgrse_hpc.guides.adjoint.fields import STEP
+from wgrse_hpc.guides.adjoint.lengths import Planes
+from wgrse_hpc.guides.adjoint.numbers import VariedNumbers
+from wgrse_hpc.guides.adjoint.placement import ON_NM, DrawnLayer
+from wgrse_hpc.guides.adjoint.stresses import BeamOnFaces, Stresses
 from wgrse_hpc.materials.models import Constant
 from wgrse_hpc.scattering.field_solution import CellField, FieldSolution, LayerField
 from wgrse_hpc.units import Array, wavenumber
@@ -26,13 +26,17 @@ class WeakForm:
     """Adds up δa for each number, as [field, field]."""
 
     def __init__(
-        self, solution: FieldSolution, numbers: VariedNumbers, source: BeamSource | None
+        self,
+        solution: FieldSolution,
+        numbers: VariedNumbers,
+        stresses: Stresses,
+        source: BeamOnFaces | None,
     ) -> None:
         self._solution = solution
         self._numbers = numbers
         self._source = source
         self._layout = numbers.layout
-        self._energy, self._tm = solution.basis.energy_ev, solution.basis.polarization == "TM"
+        self._energy, self._stresses = solution.basis.energy_ev, stresses
         self._k0 = wavenumber(self._energy)
         self._total: dict[Place, Array] = {}
         self._boundaries: dict[DrawnLayer, list[tuple[Array, ...]]] = defaultdict(list)
@@ -112,16 +116,8 @@ class WeakForm:
             )
             u, slope = stretch.amplitudes(z, self._source)
         for number, x in enumerate(section.edges if numbers.moves else ()):
-            below, above = eps[number : number + 2]
-            value, lower, upper = solution.basis.space.one_sided(x) @ shapes
-            if not self._tm:
-                terms = [(value, 0, self._k0**2 * (above - below))]
-            else:
-                terms = [
-                    (value, 1, 1 / below - 1 / above),
-                    (lower, 0, -1 / below),
-                    (upper, 0, 1 / above),
-                ]
+            if not (terms := self._stresses.on_edge(section, number, shapes)):
+                continue
             if stretch.side:
                 forms = [
                     sum(
@@ -149,7 +145,7 @@ class WeakForm:
             if stretch.side:
                 self._add(place, fields.along_lead(stretch, self._source, of_field, of_slope))
                 continue
-            for form, own in ((of_field, u), (of_slope, slope))[: 1 + self._tm]:
+            for form, own in ((of_field, u), (of_slope, slope))[: 1 + self._stresses.mass_varies]:
                 weighted = np.tensordot(form, own, 1) * weights[:, None, None]
                 self._add(place, np.tensordot(own, weighted, ((0, 1, 2), (0, 1, 2))))
 
@@ -158,7 +154,9 @@ class WeakForm:
     ) -> tuple[Array, Array]:
         """Of -stiffness and of mass, where ε changes by `slopes` between these edges."""
         eps = section.eps(self._energy)[np.searchsorted(section.edges, [*edges, np.inf])]
-        step = STEP * np.abs(eps).min() / np.abs(slopes).max() if self._tm else 1e-3
+        step = (
+            STEP * np.abs(eps).min() / np.abs(slopes).max() if self._stresses.mass_varies else 1e-3
+        )
         ahead, behind = (
             self._solution.basis.pencil(
                 Section(edges, tuple(map(Constant, eps + way * step * np.array(slopes))))
@@ -171,20 +169,15 @@ class WeakForm:
         self, stretch: LayerField, layer: DrawnLayer, offset: float, shapes: Array
     ) -> None:
         """Its two ends, where the upright side of a shape may stand."""
-        space = self._solution.basis.space
-        section = stretch.section
-        ends = np.array([0, stretch.part.length])
-        cuts = np.clip(self._numbers.all_edges, *space.bounds)
-        x, weights, values, slopes = space.sampled(tuple(cuts))
+        ends, cuts = np.array([0, stretch.part.length]), self._numbers.all_edges
         u, along = (
             np.tensordot(shapes, each, 1) for each in stretch.amplitudes(ends, self._source)
         )
-        eps = section.eps(self._energy)[np.searchsorted(section.edges, x)]
         for end, way in enumerate((-1j, 1j)):
             if 1e-5 < offset + ends[end] < layer.length - 1e-5:
-                pairs = ((values, u), (slopes, u), (values, along))[: 3 if self._tm else 1]
-                own = np.array([np.tensordot(table, field[:, end], 1) for table, field in pairs])
-                stress = fields.stress(own, way * weights, eps, self._k0, self._tm)
+                x, weights, stress = self._stresses.on_plane(
+                    stretch.section, cuts, u[:, end], along[:, end]
+                )
                 self._boundaries[layer].append(
                     (x, 0 * x + offset + ends[end], way * weights, stress)
                 )
@@ -196,19 +189,12 @@ class WeakForm:
             stretch.traces.reshape(len(stretch.traces), -1)
         ):
             x, z, normal = (np.concatenate(column) for column in zip(*fields.boundary_of(element)))
-            own = element.with_slopes(x, z, values).reshape(3, len(x), *shape)
-            stress = fields.stress(
-                own, normal, self._eps(element.shape.medium, x, z), self._k0, self._tm
-            )
+            values, medium = values.reshape(len(values), *shape), element.shape.medium
+            stress = self._stresses.on_side(element, values, x, z, normal, self._eps(medium, x, z))
             sides.append((x, start + z, normal, stress))
             if self._numbers.fills or isinstance(element.shape.medium, Fade):
                 x, z, weights = element.quadrature()
-                u, across, along = element.with_slopes(x, z, values).reshape(3, len(x), *shape)
-                if self._tm:
-                    weights = -weights / self._eps(element.shape.medium, x, z) ** 2
-                    form: Array = fields.products(across) + fields.products(along)
-                else:
-                    form = fields.products(u) * -(self._k0**2)
+                form = self._stresses.by_eps(element, values, x, z, self._eps(medium, x, z))
                 areas.append((x, start + z, weights[:, None, None] * form))
         self._on_sides(*map(np.concatenate, zip(*sides)))
         if areas:
@@ -245,22 +231,13 @@ class WeakForm:
 
     def _in_absorbers(self, stretch: CellField) -> None:
         layout, start = self._layout, stretch.starts[0]
-        for panel in stretch.solved.space.absorbers:
-            middle = np.array([start + (panel.start + panel.end) / 2])
-            (index,), outside = layout.index_at(middle), np.array([1e15 if panel.face else -1e15])
+        for z, face, by_eps in self._stresses.in_absorbers(stretch):
+            middle = np.array([start + z])
+            (index,), outside = layout.index_at(middle), np.array([1e15 if face else -1e15])
             for place, _, (slope,) in self._numbers.eps_slopes(
                 layout.layers[index], outside, middle - layout.bounds[index], self._energy
             ):
-                ahead, behind = (
-                    panel.matrix(self._energy, self._tm, way * STEP) for way in (1, -1)
-                )
-                own = stretch.traces[panel.unknowns]
-                self._add(
-                    place,
-                    slope
-                    * np.tensordot(own, np.tensordot(ahead - behind, own, 1), ((0, 1), (0, 1)))
-                    / (2 * STEP),
-                )
+                self._add(place, slope * by_eps())
 
     def _eps(self, medium: Medium, x: Array, z: Array) -> Array:
         if not isinstance(medium, Fade | Raster):

@@ -5,12 +5,12 @@ The last axis of a field counts the ports' own fields, and then that of a beam c
 
 from collections.abc import Iterator
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
+from wgrse_hpc.guides.adjoint.stresses import BeamOnFaces
 from wgrse_hpc.guides.meshing.element import nodes_along
-from wgrse_hpc.guides.planar.cells.elements import Element
-from wgrse_hpc.guides.planar.radiation.beam_source import BeamSource
 from wgrse_hpc.scattering.field_solution import CellField, FieldSolution, LayerField
 from wgrse_hpc.units import Array
 
@@ -26,7 +26,7 @@ def products(first: Array, second: Array | None = None) -> Array:
 
 
 def on_ends(
-    solution: FieldSolution, stretch: LayerField | CellField, source: BeamSource | None
+    solution: FieldSolution, stretch: LayerField | CellField, source: BeamOnFaces | None
 ) -> tuple[Array, Array]:
     """u and mass u' in the states, [state, end, copy, field]."""
     if isinstance(stretch, LayerField):
@@ -54,7 +54,7 @@ def nodes_in_layer(length: float, k: float) -> tuple[Array, Array]:
 
 
 def along_lead(
-    stretch: LayerField, source: BeamSource | None, of_field: Array, of_slope: Array
+    stretch: LayerField, source: BeamOnFaces | None, of_field: Array, of_slope: Array
 ) -> Array:
     """∫ (uᵀ of_field v + u'ᵀ of_slope v') dz over a whole lead, as [v's field, u's field].
 
@@ -83,7 +83,7 @@ def along_lead(
     return np.asarray(total) * (1j if stretch.side == "right" else -1j)
 
 
-def boundary_of(element: Element) -> Iterator[tuple[Array, Array, Array]]:
+def boundary_of(element: Any) -> Iterator[tuple[Array, Array, Array]]:
     """Each side's Gauss points x and z, and its outward normal nx + i nz times their weights."""
     start, end, lower, upper, _, _, degrees = element.shape[:7]
     for way, curve in ((-1, lower), (1, upper)):
@@ -92,18 +92,3 @@ def boundary_of(element: Element) -> Iterator[tuple[Array, Array, Array]]:
     for way, plane in ((-1, start), (1, end)):
         x, weights = nodes_along(float(lower.at(plane)), float(upper.at(plane)), (), degrees[0] + 1)
         yield x, 0 * x + plane, 1j * way * weights
-
-
-def stress(fields: Array, normal: Array, eps: Array, k0: float, tm: bool) -> Array:
-    """What a unit of outward motion adds to ∫ w (∇u·∇v - k0² ε u v), as [point, field, field].
-
-    `fields` holds u and its slopes in x and z, [3, point, copy, field]. In TE the slopes are
-    continuous, and cancel between the two sides.
-    """
-    eps = eps[:, None, None]
-    if not tm:
-        return -(k0**2) * eps * products(fields[0])
-    unit = (normal / (np.abs(normal) + 1e-300))[:, None, None]
-    across = unit.real * fields[1] + unit.imag * fields[2]
-    along = unit.real * fields[2] - unit.imag * fields[1]
-    return (products(along) - products(across)) / eps

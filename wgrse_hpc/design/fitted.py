@@ -1,0 +1,129 @@
+"""Slopes for guides with a fitted basis. Differences would cost many fits, so levels are compared.
+
+A slope errs by the product of what the basis lacks of the field and of the field's derivative. The
+first goes as the root of the fit's error, and the second does not grow. So two levels whose fits
+differ in that error bound the finer one's slopes.
+"""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from wgrse_hpc.case.case import Case
+from wgrse_hpc.design.checked import adjoint_of, by_adjoint, by_differences
+from wgrse_hpc.design.variables import Design
+from wgrse_hpc.guides.resolution import Resolution
+from wgrse_hpc.guides.variation import Adjoint, Outputs, Slopes
+from wgrse_hpc.jobs.solve import solve
+from wgrse_hpc.model import leads
+from wgrse_hpc.model.model import Model
+from wgrse_hpc.parallel.team import Team
+from wgrse_hpc.parallel.threads import blas_threads
+from wgrse_hpc.results.spectrum import Spectrum
+from wgrse_hpc.solver import intervals, refinement
+from wgrse_hpc.solver.task import keeping_models
+
+_LEAST_GAIN = 2.0  # of one fit over another, for their difference to say anything
+_TOP_LEVEL = 5  # whose fit is forty times better than the tolerance needs
+
+
+class Level(NamedTuple):
+    found: list[Slopes]  # at each of the sweep's frequencies
+    models: list[Model]  # one for each interval of them
+
+    @property
+    def fit_error(self) -> float:
+        return max(model.discretisation.fit_error for model in self.models)
+
+
+class Compared(NamedTuple):
+    """A level's error is at most the `factor` times its difference from an earlier one."""
+
+    found: list[Slopes]
+    earlier: list[Slopes]
+    factor: float
+
+
+def models_of(case: Case, resolution: Resolution, before: Sequence[Model] = ()) -> list[Model]:
+    """Not yet fitted. They start from those `before`, of another level or a device much like it."""
+    energies = case.energy_ev
+    spans = [(own.low, own.high) for own in before] or [
+        (energies[task].min(), energies[task].max())
+        for task in intervals.divide(case, energies, leads.most_modes(case, energies) or 1)
+    ]
+    each = zip(spans, before or [None] * len(spans))  # type: ignore[list-item]
+    return [Model(case, span, resolution, "lapack", None, (), own) for span, own in each]
+
+
+def level_of(models: list[Model], adjoint: Adjoint, outputs: Outputs, team: Team) -> Level:
+    """Collective. The ranks share each fit, and then the frequencies."""
+
+    def at(energy_ev: float) -> Slopes:
+        model = next(own for own in models if own.low <= energy_ev <= own.high)
+        return by_adjoint(model, adjoint, outputs, energy_ev)
+
+    with blas_threads(1):
+        _prepared(models, team)
+        found = team.map(at, models[0].case.energy_ev.tolist(), guarded=True)
+    return Level([Slopes(*own) for own in found], models)
+
+
+def solved_and_compared(
+    case: Case, adjoint: Adjoint, outputs: Outputs, team: Team
+) -> tuple[Spectrum, Iterator[Compared]]:
+    """With its slopes on ever finer levels, as far as the limits allow."""
+    with keeping_models() as kept:
+        spectrum = solve(case, comm=team.comm)
+    spans = [(own.low, own.high, own.resolution.level) for own in kept]
+    is_shared = all(own == spans for own in team.allgather(spans))
+    return spectrum, _compared(case, adjoint, outputs, team, kept if is_shared else [])
+
+
+def _compared(
+    case: Case, adjoint: Adjoint, outputs: Outputs, team: Team, kept: list[Model]
+) -> Iterator[Compared]:
+    start, earlier = refinement.first_resolution(case), list[tuple[float, list[Slopes]]]()
+    models = [own for own in kept if not own.resolution.level]
+    if not all(any(own.low <= e <= own.high for own in models) for e in case.energy_ev):
+        models = []
+    for number in range(bool(models), _TOP_LEVEL + 1):
+        known = {(own.low, own.high): own for own in kept if own.resolution.level == number}
+        if models and all((own.low, own.high) in known for own in models):
+            models = [known[own.low, own.high] for own in models]
+        else:
+            models = models_of(case, start._replace(level=number), models)
+        if any(own.past_limits for own in models):
+            return
+        if not number:  # it only prepares the way, and its fit is never tested
+            _prepared(models, team)
+            continue
+        level = level_of(models, adjoint, outputs, team)
+        gains = [(error / level.fit_error, found) for error, found in earlier]
+        if gains := [own for own in gains if own[0] >= _LEAST_GAIN]:
+            yield Compared(level.found, gains[-1][1], 1 / (np.sqrt(gains[-1][0]) - 1))
+        earlier.append((level.fit_error, level.found))
+
+
+class FittedSteps:
+    """Of a search, for one corner. Each fit starts from the spaces of the last."""
+
+    def __init__(self, outputs: Outputs) -> None:
+        self._outputs, self._models = outputs, list[Model]()
+
+    def at(self, design: Design, resolution: Resolution, team: Team, check: bool) -> list[Slopes]:
+        case, adjoint = design.case, adjoint_of(design)
+        assert adjoint
+        before = self._models or _prepared(models_of(case, resolution._replace(level=0)), team)
+        models = models_of(case, resolution._replace(level=resolution.level + 1), before)
+        found, self._models = level_of(models, adjoint, self._outputs, team)
+        lacking = np.any([np.isnan(own.slopes).any(axis=(0, 1)) for own in found], axis=0)
+        by_differences(design, self._outputs, found, np.flatnonzero(lacking).tolist(), team, False)
+        return found
+
+
+def _prepared(models: list[Model], team: Team) -> list[Model]:
+    with blas_threads(1), team.abort_on_failure():
+        for model in models:
+            model.prepare(team)
+    return models
