@@ -40,6 +40,7 @@ USUAL = {
     "strips": strips.small_devices,
     "gradients": design.gradients,
     "optimize": design.optimised,
+    "strip_design": design.strips,
     "ranks": ranks.speed_ups,
     "queue": queue.balance,
     "syncing": ranks.syncing,

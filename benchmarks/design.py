@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from benchmarks.measure import RESULTS, Finding, ask, best_seconds
-from wgrse_hpc import Case, gradient, load_case, solve
+from wgrse_hpc import Case, gradient, load_case, optimize, sensitivity, solve
 
 
 def two_layer_coupler() -> Case:
@@ -67,6 +67,37 @@ def optimised() -> Iterator[Finding]:
         found = ask("optimize", case, "-o", RESULTS / "best.json", "--overwrite")
         yield Finding(f"{name}: seconds", time.perf_counter() - start, at_most=seconds)
         yield Finding(f"{name}: efficiency, from {found['start']:.5f}", found["value"], least)
+
+
+def _taper_of(count: int) -> Case:
+    data = load_case("example:taper_design").to_dict()
+    (shape,) = data["device"]["layers"][0]["shapes"]
+    shape["widths_nm"] = [500, *(f"w[{number}]" for number in range(count)), 2000]
+    return Case(data | {"parameters": {"w": np.linspace(500, 2000, count + 2)[1:-1].tolist()}})
+
+
+def strips() -> Iterator[Finding]:
+    """The costs are without start-up, and after the leads' modes are known."""
+    case = _taper_of(50)
+    alone = best_seconds(partial(solve, case), 2)
+    for what, work, most in (
+        ("A gradient by 50 widths", gradient, 1.5),
+        ("A sensitivity", sensitivity, 2),
+    ):
+        yield Finding(
+            f"{what}, in solves", best_seconds(partial(work, case), 1) / alone, at_most=most
+        )
+    times, case = list[float](), load_case("example:taper_design")
+    best = optimize(case, progress=lambda *_: times.append(time.perf_counter()))
+    step = np.median(np.diff(times)) / best_seconds(partial(solve, best.case), 1)
+    yield Finding("A step of the optimiser, in solves", step, at_most=1)
+    for name, ranks, seconds in (("taper_design", 1, 120), ("y_branch_design", 2, 1200)):
+        start, case = time.perf_counter(), load_case(f"example:{name}")
+        found = ask("optimize", case, "-o", RESULTS / "best.json", "--overwrite", "--ranks", ranks)
+        yield Finding(f"{name}: seconds", time.perf_counter() - start, at_most=seconds)
+        before, after = -10 * np.log10([found["start"], found["value"]])
+        most = 0.1 if ranks > 1 else before / 2
+        yield Finding(f"{name}: loss in dB, from {before:.3f}", after, at_most=most)
 
 
 def _with_periods(count: int) -> Case:

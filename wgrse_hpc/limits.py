@@ -27,6 +27,7 @@ AZIMUTHAL_ORDER = 200
 STRIP_REGIONS = 200  # in one section of a strip guide
 STRIP_SEGMENTS = 3000  # distinct meshes
 STRIP_PANELS = 20_000  # along z, in all of them
+STRIP_SHEER = 100  # radians along z, in the core, over which walls run almost across the guide
 FITTING_BYTES = 2**32  # that a level past the second may be expected to need
 BIAS_NM = 100_000  # of a layout's layer, either way
 SIDEWALL_DEG = 45  # from the vertical

@@ -168,3 +168,18 @@ def test_round_beam_is_reflected_as_fresnel_says():
 def test_beam_that_cannot_be_followed_is_refused(case, message):
     with pytest.raises(wg.WgrseError, match=message):
         wg.solve(case())
+
+
+def test_focusing_grating_is_refused_by_name():
+    arcs = np.exp(1j * np.linspace(-0.1, 0.1, 21))
+    teeth = (np.append(r * arcs, (r + 300) * arcs[::-1]) for r in 60_000 + 630 * np.arange(14))
+    shapes = [
+        {
+            "polygon_nm": np.transpose([own.imag, own.real - 59_000]).tolist(),
+            "material": {"n": 3.476},
+        }
+        for own in teeth
+    ]
+    layers = [{"section": "plain", "length_nm": 11_000, "shapes": shapes}]
+    with pytest.raises(wg.WgrseError, match="focusing grating"):
+        wg.solve(wg.load_case("example:taper_design", {"device.layers": layers, "optimize": None}))

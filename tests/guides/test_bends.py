@@ -307,15 +307,18 @@ def test_bad_bends_are_refused_by_name(changes, words):
         solve(planar([bend(5, 30)]).updated(changes))
 
 
+@pytest.mark.long
+def test_planar_bend_has_a_gradient_by_its_radius():
+    aim = {"parameters": {"r": 2}, "optimize": {"maximize": "T(1, 1)", "vary": {"r": [1, 3]}}}
+    case = planar([bend(2, 30)]).updated(aim | {"device.layers[0].bend_radius_um": "r"})
+    ahead, behind = (solve(case.with_parameters({"r": r})).transmission(1, 1) for r in (2.02, 1.98))
+    assert gradient(case).gradient["r"] == pytest.approx((ahead - behind)[0] / 0.04, rel=0.01)
+
+
 def test_what_a_bend_cannot_have_is_refused_by_name():
     case = planar([bend(2, 30)])
-    aim = {"parameters": {"r": 2}, "optimize": {"maximize": "T(1, 1)", "vary": {"r": [1, 3]}}}
     for work, words in (
         (lambda: far_field(case), "with bends cannot have"),
-        (
-            lambda: gradient(case.updated(aim | {"device.layers[0].bend_radius_um": "r"})),
-            "gradients",
-        ),
         (lambda: compute_field(case, x_nm=[0, 2500]), "centre of curvature"),
         (
             lambda: load_case("example:nanowire_facet", {"device.layers": [bend(5, 9)]}),

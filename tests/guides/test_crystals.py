@@ -7,7 +7,7 @@ from round_cases import fibre, ring
 from scipy.optimize import brentq, newton
 from scipy.special import jv, jvp, kv, kvp
 
-from wgrse_hpc import Case, WgrseError, far_field, gradient, guided_modes, solve
+from wgrse_hpc import Case, WgrseError, differentiate, far_field, guided_modes, solve
 
 K0 = 2 * np.pi / 1550
 
@@ -140,6 +140,10 @@ def test_what_cannot_be_taken_is_refused_with_its_place():
         slab(crystal(4, 4, -4), {"n": 1})
     with pytest.raises(WgrseError, match=r"waveguide\.below .* isotropic endless media"):
         solve(slab({"n": 2}, crystal(2, 2, 2.2), output={"radiation": True}))
+
+
+def test_gradient_by_a_crystal_s_thickness_follows_its_mode():
     designed = slab(crystal(4, 4, 5), {"n": 1}, thickness="t", parameters={"t": 700})
-    with pytest.raises(WgrseError, match=r"waveguide\.core .* a crystal has no gradient"):
-        gradient(designed.updated({"optimize": {"maximize": "T(1, 1)", "vary": {"t": [600, 800]}}}))
+    ahead, behind = (solve(designed.with_parameters({"t": t})).S[0] for t in (700.1, 699.9))
+    assert np.abs(ahead - behind).max() > 1e-6
+    assert differentiate(designed).dS[0, ..., 0] == pytest.approx((ahead - behind) / 0.2, abs=1e-7)

@@ -41,6 +41,10 @@ _OF_NAMES = {"power": '"in", "out"', "purcell": '"dot"'}  # those of an objectiv
 CONSTANTS = {"pi": math.pi, "inf": math.inf}
 
 
+class Undefined(WgrseError):
+    """An expression is sound, but has no value for these numbers."""
+
+
 @lru_cache(maxsize=4096)
 def _parsed(text: str) -> ast.expr:
     if len(text) > limits.EXPRESSION_LENGTH:
@@ -89,15 +93,16 @@ class Scope:
         try:
             value = self._number(_parsed(text))
         except ZeroDivisionError:
-            raise WgrseError("division by zero") from None
+            raise Undefined("division by zero") from None
         except OverflowError:
-            raise WgrseError("the result is too large") from None
+            raise Undefined("the result is too large") from None
         except RecursionError:
             raise WgrseError("it nests too deeply") from None
         except (ValueError, TypeError) as error:
-            raise WgrseError(f"a function is given what it cannot take ({error})") from None
+            refusal = Undefined if isinstance(error, ValueError) else WgrseError
+            raise refusal(f"a function is given what it cannot take ({error})") from None
         if math.isnan(value):
-            raise WgrseError("the result is not a number")
+            raise Undefined("the result is not a number")
         return value
 
     def slopes(self, text: str) -> dict[Variable, float]:

@@ -29,7 +29,7 @@ _BENT = 0.03  # of the slope, by which its two sides may differ before a kink is
 _KINKED = 0.62  # of that, left at half the step: 1/2 if smooth, 0.71 at a cusp, and 1 at a kink
 _DIFFERENCED_TOLERANCE = 1e-6  # 1e-4 of the change in one step
 # A fitted basis cannot be made so good, so its steps are longer.
-_FITTED_TOLERANCE, _FITTED_STEPS = 1e-4, 6.0
+_FITTED_TOLERANCE, _FITTED_STEPS = 1e-4, 12.0
 _MOST_HALVINGS = 6  # shorter steps would drown in the error of the solves
 _LIKE_EFFECTS = 15.0  # the greatest ratio within a group
 _SLIGHT_EFFECT = 3e-3  # of the greatest; all slighter ones make one group
@@ -54,7 +54,7 @@ class Differences:
         self._tolerance, self._resolution = min(case.solver.tolerance, wanted), resolution
         if not (resolution or is_fitted or case.pinned or outputs.dipoles):
             self._resolution = refinement.first_resolution(case, self._tolerance)._replace(level=1)
-        self.noise = _NOISE * 10**-self._resolution.digits if self._resolution else self._tolerance
+        self.noise = _NOISE * 10**-self._resolution.digits if self._resolution else 0.0
         self._longer = _FITTED_STEPS if wanted == _FITTED_TOLERANCE else 1.0
         self._steps = self._longer * design.steps
         self._known = middle
@@ -96,7 +96,7 @@ class Differences:
         for _ in range(_MOST_HALVINGS + 1):
             sides = self._one_sided(step * direction)
             if sides and (change := np.abs(sides[0]).max()) > 10 * largest:
-                step *= 2 * self._longer**0.5 * largest / change
+                step *= 2 * min(self._longer, 4) * largest / change
                 sides, before = self._one_sided(step * direction), None
             if not sides:
                 step, before = step / 8, None
@@ -106,7 +106,10 @@ class Differences:
             bend = np.abs(sides[0] - sides[-1]).max() / step
             if before is not None and len(before[1]) == len(sides):
                 kinked = bend > max(_KINKED * earlier_bend, _BENT * size + 10 * noise)
-                agreed = np.abs(slope - before[0]).max() < 5 * _AGREEMENT * size + 3 * noise
+                agreed = (
+                    np.abs(slope - before[0]).max()
+                    < 5 * _AGREEMENT * self._longer**0.5 * size + 3 * noise
+                )
                 if agreed and not (kinked and refuse_kinks):
                     better = slope + (slope - before[0]) / (3 if len(sides) == 2 else 1)
                     return better / self._steps[variable], noise / self._steps[variable]

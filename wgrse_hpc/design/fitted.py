@@ -24,8 +24,9 @@ from wgrse_hpc.results.spectrum import Spectrum
 from wgrse_hpc.solver import intervals, refinement
 from wgrse_hpc.solver.task import keeping_models
 
-_LEAST_GAIN = 2.0  # of one fit over another, for their difference to say anything
-_TOP_LEVEL = 5  # whose fit is forty times better than the tolerance needs
+# Of one fit over another: that is aimed for, and below which their difference says nothing.
+_GAIN, _LEAST_GAIN = 2.5, 1.5
+_TOP_LEVEL = 4  # whose fit is over twenty times better than the tolerance needs
 
 
 class Level(NamedTuple):
@@ -93,6 +94,8 @@ def _compared(
             models = [known[own.low, own.high] for own in models]
         else:
             models = models_of(case, start._replace(level=number), models)
+            for model in models if earlier else ():
+                model.discretisation.aim_below(earlier[-1][0] / _GAIN)
         if any(own.past_limits for own in models):
             return
         if not number:  # it only prepares the way, and its fit is never tested

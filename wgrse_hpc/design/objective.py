@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from wgrse_hpc.case.case import Case
-from wgrse_hpc.case.expressions import Scope, Variable, mentions
+from wgrse_hpc.case.expressions import Scope, Undefined, Variable, mentions
 from wgrse_hpc.case.tables.validation import brief
 from wgrse_hpc.errors import WgrseError, suggestion
 from wgrse_hpc.guides.variation import Outputs, Slopes
@@ -75,16 +75,12 @@ class Objective:
                 f"{self._place}: a beam's efficiency is from left mode 1, and there is none"
             )
         is_power = np.arange(len(values))[:, None] < len(ports) + len(beams)
-        numbers, misnamed = np.where(is_power, np.abs(values) ** 2, values.real), list[str]()
+        numbers = np.where(is_power, np.abs(values) ** 2, values.real)
 
         def read(row: int, column: int) -> float:
             entries[name := f"{row, column}"] = row, column
             names.setdefault(name, float(numbers[row, column]))
             return scope.variable(name)
-
-        def refuse(cause: str) -> WgrseError:
-            misnamed.append(cause)
-            return WgrseError(cause)
 
         def by_modes(lead: int, source: float = 1, target: float = 1) -> float:
             for end, mode in ((0, source), (lead, target)):
@@ -92,7 +88,7 @@ class Objective:
                     offered = (
                         "lacks it" if case.pinned else leads.leads(case, energy_ev)[end].offered()
                     )
-                    raise refuse(
+                    raise WgrseError(
                         f"the {('left', 'right')[end]} lead {offered}, so no mode {mode:g}"
                     )
             return read(ports.index((lead, int(target) - 1)), ports.index((0, int(source) - 1)))
@@ -100,16 +96,16 @@ class Objective:
         def power(source: str, target: str) -> float:
             known = [*port_names_of(case, ports), *beams]
             for name in (name for name in (source, target) if name not in known):
-                raise refuse(f"there is no port {name!r}; {suggestion(name, known)}")
+                raise WgrseError(f"there is no port {name!r}; {suggestion(name, known)}")
             column, row = sorted(map(known.index, (source, target)))
             if column >= len(ports):
-                raise refuse("the power from one beam into another has no gradient")
+                raise WgrseError("the power from one beam into another has no gradient")
             return read(row, column)
 
         def purcell(name: str) -> float:
             if name not in dipoles:
                 known = [dipole.name for dipole in case.dipoles]
-                raise refuse(f"there is no dipole {name!r}; {suggestion(name, known)}")
+                raise WgrseError(f"there is no dipole {name!r}; {suggestion(name, known)}")
             return read(len(ports) + len(beams) + dipoles.index(name), 0)
 
         names = {beam.name: 0.0 for beam in case.beams} | case.parameters
@@ -119,7 +115,7 @@ class Objective:
         try:
             value, slopes = scope.number(self.text), scope.slopes(self.text)
         except WgrseError as error:
-            if only_names and not (misnamed or str(error).startswith("unknown")):
+            if only_names and isinstance(error, Undefined):
                 return np.nan, values, {}  # it may be defined only for the true powers
             raise WgrseError(f"{self._place}: {error}") from None
         weights, factors = np.zeros_like(values), np.where(is_power, 2 * values.conj(), 1)

@@ -65,6 +65,9 @@ class Discretisation(ABC):
         """Does the work that serves all energies, and any `variants` of the device. Until then
         `order` may be only an estimate."""
 
+    def aim_below(self, fit_error: float) -> None:  # noqa: B027
+        """Before it is prepared: has any fit aim at least so well."""
+
     def observe(self, energies: Array, values: Array) -> None:  # noqa: B027
         """Is shown what it has given, [energy, ...], by which the next level may be aimed."""
 

@@ -4,12 +4,11 @@ import json
 
 import numpy as np
 import pytest
-from commands import refusal, saved, wgrse
+from commands import saved, wgrse
 from devices import REFERENCES, check_up_to_signs, differences, layer, span
 from round_cases import fibre, mie_pole, ring, shells
 
 from wgrse_hpc import (
-    Case,
     WgrseError,
     bloch_bands,
     find_resonances,
@@ -212,10 +211,3 @@ def test_what_a_round_guide_cannot_have_is_refused_by_name(changes, words):
 def test_round_key_in_a_planar_case_names_both_kinds(changes, place):
     with pytest.raises(WgrseError, match=f"{place} is .* round guides.* it is planar"):
         load_case("example:hole", changes)
-
-
-def test_gradients_are_refused_by_name():
-    aim = {"maximize": "T(1, 1)", "vary": {"a": [250, 350]}}
-    data = FIBRE.to_dict() | {"parameters": {"a": 300}, "optimize": aim}
-    case = Case(data).updated({"waveguide.radius_nm": "a"})
-    assert "round guide cannot have gradients" in refusal("gradient", saved(case))

@@ -14,7 +14,6 @@ from wgrse_hpc import (
     bloch_bands,
     compute_field,
     find_resonances,
-    gradient,
     load_case,
     load_spectrum,
     plot,
@@ -199,13 +198,6 @@ def test_run_that_cannot_fit_in_memory_is_refused_before_it_starts():
 def test_what_a_strip_cannot_have_is_refused_by_name(changes, words):
     with pytest.raises(WgrseError, match=words):
         solve(strip(SILICON).updated(changes))
-
-
-def test_gradients_are_refused_by_name():
-    aim = {"maximize": "T(1, 1)", "vary": {"w": [400, 600]}}
-    changes = {"parameters": {"w": 500}, "waveguide.width_nm": "w", "optimize": aim}
-    with pytest.raises(WgrseError, match="strip guide cannot have gradients"):
-        gradient(strip(SILICON).updated(changes))
 
 
 @pytest.mark.long

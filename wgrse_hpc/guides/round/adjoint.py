@@ -55,7 +55,8 @@ class RoundStresses(Stresses):
         return self._stress(_field(element, values, x, z), x, normal, eps)
 
     def by_eps(self, element: Any, values: Array, x: Array, z: Array, eps: Array) -> Array:
-        squares = np.array([products(own) for own in _field(element, values, x, z)]).sum(axis=0)
+        e_r, e_phi, e_z = _field(element, values, x, z)
+        squares = products(e_r) + products(e_phi) + products(e_z)
         return -(self.k0**2) * x[:, None, None] * squares  # type: ignore[no-any-return]
 
     def _of_functions(self, section: Section, r: Array) -> Array:

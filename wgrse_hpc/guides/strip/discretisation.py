@@ -140,6 +140,11 @@ class StripDiscretisation(Discretisation):
         ]
         self.fingerprint = checkpoints.digest(*chain(*each))
 
+    def aim_below(self, fit_error: float) -> None:
+        if fit_error < self._targets.error:
+            self._targets = self._targets._replace(error=fit_error)
+            self._fits = self._fits_for([self._device])
+
     def observe(self, energies: Array, values: Array) -> None:
         if point := sharpest_point(values):
             self._sharpest = float(energies[point])

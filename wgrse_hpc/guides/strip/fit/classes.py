@@ -77,7 +77,9 @@ class Fits:
         self._is_loaded = any(self._sources.values())
         self._uses = spans_in(self._links[0])
         panels = sum(len(span.panels) * uses for span, uses in self._uses.items())
-        share = math.inf if is_weak else targets.round_off_share(panels)
+        # Nor would it hold a beam at a facet, whose light grazes the guide all along.
+        is_grazed = any(beam.is_axial for beam in lighting.needs.beams) if lighting else False
+        share = math.inf if is_weak or is_grazed else targets.round_off_share(panels)
         self._is_single = share < _SINGLE_SHARE and targets.is_for_s
         self.targets = targets._replace(
             is_rough=targets.is_rough and share < _ROUGH_SHARE,

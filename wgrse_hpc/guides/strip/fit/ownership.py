@@ -83,6 +83,15 @@ class SharedSpaces:
             self.solvers[segment, energy_ev] = self._make_solver(self.spaces[segment], energy_ev)
         return self.solvers[segment, energy_ev]
 
+    def leave_single_precision(self) -> bool:
+        """For all later spaces. Its round-off grows with a space, and can make a fit diverge.
+        Returns whether any may have been in it."""
+        was_in_it = self.is_rough or any(own.is_single for own in self.full.values())
+        self.is_rough = False
+        for own in self.full.values():
+            own.is_single = False
+        return was_in_it
+
     def post(self, letters: Iterable[Letter]) -> dict[Any, Any]:
         """Collective."""
         return post(self.sharing, letters)

@@ -117,6 +117,11 @@ class _Rounds:
             self._progress.after_round(number, Outcome(error, self.sharpness))
             if error <= enough or stalls == _MOST_STALLS or number == _MOST_ROUNDS:
                 break
+            if stalls and self._shared.leave_single_precision():
+                spaces, owned = self._shared.spaces, self._shared.owned
+                self._renew({own: spaces[own].rows for own in owned}, self._shared.segments)
+                least, stalls, last = np.inf, 0, None
+                continue
             share = max(
                 min(len(self._scenes), 3) / _GAIN,
                 _SHORTFALL * target / error,
