@@ -22,7 +22,6 @@ _KIT_CELLS = {
     "L_turn_bend": "niobate",
     "U_bend_racetrack": "niobate",
     "SOI220nm_1550nm_TE_STRIP_Waveguide_Crossing": "strip",
-    "SiN300nm_1550nm_TE_STRIP_Crossing": "nitride",
 }
 
 
@@ -110,12 +109,6 @@ def kits() -> Iterator[Finding]:
     for name, stack in _KIT_CELLS.items() if folder else ():
         file, layers = str(Path(folder, f"{name}.gds")), KIT_STACKS[stack]
         pins = survey_layout(file, layer=layers[-1]["layer"]).pins
-        if not pins:  # the nitride crossing's stored ports lie 4.5 µm off its drawing
-            ends = ([0, 0], 180), ([4.5, 4.5], 90), ([9, 0], 0), ([4.5, -4.5], 270)
-            pins = [
-                {"name": f"o{n}", "at_um": at, "facing_deg": way}
-                for n, (at, way) in enumerate(ends)
-            ]
         layout = {"file": file, "cladding": "SiO2", "layers": layers, "pins": pins}
         tables = {"layout": layout, "device": {"modes": 1}, "solver": {"tolerance": 1e-2}}
         case = Case(tables | {"polarization": "TE", "sweep": {"wavelength_nm": [1550]}})

@@ -95,7 +95,11 @@ def crystal_bend():
     niobate = {"ordinary": {"n": 2.21}, "extraordinary": {"n": "index"}, "axis": [0, 1, 0]}
     arc = {"section": "plain", "bend_radius_um": "radius", "angle_deg": "angle"}
     guide = {"thickness_nm": 400, "width_nm": 900, "core": niobate}
-    return strip({"radius": 12, "angle": 15, "index": 2.14}, [arc], guide=guide)
+    return strip(
+        {"radius": 12, "angle": 12, "index": 2.14},
+        [arc, arc | {"angle_deg": "-angle"}],
+        guide=guide,
+    )
 
 
 def visible_grating():

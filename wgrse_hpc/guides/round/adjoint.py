@@ -55,8 +55,8 @@ class RoundStresses(Stresses):
         return self._stress(_field(element, values, x, z), x, normal, eps)
 
     def by_eps(self, element: Any, values: Array, x: Array, z: Array, eps: Array) -> Array:
-        e_r, e_phi, e_z = _field(element, values, x, z)
-        squares = products(e_r) + products(e_phi) + products(e_z)
+        field = _field(element, values, x, z)
+        squares = products(field[0]) + products(field[1]) + products(field[2])
         return -(self.k0**2) * x[:, None, None] * squares  # type: ignore[no-any-return]
 
     def _of_functions(self, section: Section, r: Array) -> Array:

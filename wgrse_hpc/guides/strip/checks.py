@@ -11,6 +11,7 @@ from wgrse_hpc.guides.strip.light.background import background_of
 from wgrse_hpc.guides.strip.light.beams import GaussianBeam
 from wgrse_hpc.guides.strip.section.line import Axis
 from wgrse_hpc.guides.strip.section.mesher import edges_of
+from wgrse_hpc.guides.strip.segments.blunting import sheer_length
 from wgrse_hpc.modal import slepc
 from wgrse_hpc.units import HC_EV_NM, spoken, wavenumber
 
@@ -29,6 +30,17 @@ def check_geometry(case: Case) -> None:
     densest = max(np.max(np.real(material.eps(case.energy_ev))) for material in device.materials)
     if densest <= 0 or not any(section.edges for section in device.sections):
         raise WgrseError("waveguide.core: there is no guided mode, as nothing here can guide one")
+    sheer, most = (
+        sum(map(sheer_length, device.cells)),
+        limits.STRIP_SHEER / wavenumber(top) / densest**0.5,
+    )
+    if sheer > most:
+        raise WgrseError(
+            f"device.layers: along {sheer / 1000:.3g} µm its walls run almost straight across the "
+            f"guide, and the limit is {most / 1000:.2g} µm. Each few nm of those need a mesh of "
+            "their own, so a focusing grating cannot be solved in three dimensions yet; straight "
+            "teeth can"
+        )
     for name, edges in zip("xy", edges_of(device.sections)):
         span = edges.places[-1] - edges.places[0]
         if wavenumber(top) * densest**0.5 * span > limits.STRIP_LINE:

@@ -10,13 +10,11 @@ from itertools import pairwise
 
 import numpy as np
 
-from wgrse_hpc import limits
 from wgrse_hpc.device.cells import Cell, Curve, Slice, level
 from wgrse_hpc.device.sections import Section
 from wgrse_hpc.device.shapes import Shape, Side, rectangle
 from wgrse_hpc.device.slicing import slices_of
 from wgrse_hpc.device.strips import ENDLESS
-from wgrse_hpc.errors import WgrseError
 from wgrse_hpc.fem1d.elements import gauss
 
 _STEEP = 2.5  # slope; a wall that is steeper, and shorter than a cap, becomes a step
@@ -27,14 +25,6 @@ _TIP_SLOPE = 4.0  # at which an arc's cap begins, for so many digits
 
 def blunted(cell: Cell, steepest: float, digits: float) -> Cell:
     """`steepest` is the wavenumber in the densest medium."""
-    sheer_nm = sum(piece.end - piece.start for piece in cell.slices if _mean_slope(piece) > _SHEER)
-    if steepest * sheer_nm > limits.STRIP_SHEER:
-        raise WgrseError(
-            f"device.layers: along {sheer_nm / 1000:.3g} µm its walls run almost straight across "
-            f"the guide, and the limit is {limits.STRIP_SHEER / steepest / 1000:.2g} µm. Each few "
-            "nm of those need a mesh of their own, so a focusing grating cannot be solved in three "
-            "dimensions yet; straight teeth can"
-        )
     cap_nm = _CAP / steepest * 10 ** ((_CAP_DIGITS - digits) / 2)
     row = [part for piece in cell.slices for part in _parted(piece, cap_nm, steepest)]
     slopes = [_mean_slope(piece) for piece in row]
@@ -59,6 +49,11 @@ def blunted(cell: Cell, steepest: float, digits: float) -> Cell:
     for first, last in sorted(groups.items(), reverse=True):
         row[first : last + 1] = _as_step(row[first : last + 1])
     return Cell.of(row) if groups else cell
+
+
+def sheer_length(cell: Cell) -> float:
+    """Along z, over which it has walls that become flights of steps."""
+    return sum(piece.end - piece.start for piece in cell.slices if _mean_slope(piece) > _SHEER)
 
 
 def without_tiny_steps(
