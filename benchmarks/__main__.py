@@ -71,6 +71,7 @@ LONG = {
     "strip_many_ranks": strips.many_ranks,
     "compressed": large.compressed,
     "dense": large.dense,
+    "whole_problem": large.whole_problem,
     "modes": large.modes,
     "transfers": large.transfers,
 }

@@ -32,6 +32,27 @@ def dense() -> Iterator[Finding]:
         yield Finding(f"{label}: change of S by compression", change, at_most=1e-9)
 
 
+def whole_problem() -> Iterator[Finding]:
+    """Uncompressed, on two ranks. The largest takes most of an hour."""
+    (case, truth), sizes, measured = reference("double_hole_4p783eV"), 1250 * 2 ** np.arange(5), []
+    for size in sizes.tolist():
+        own, label = analytic(case, size, False), f"Double hole, N = {size}"
+        plan, whole = ask("plan", own, "--ranks", 2, "--cores-per-node", 2), run(own, 2)
+        measured.append((whole.seconds, whole.peak_bytes))
+        yield Finding(f"{label}, by {plan['eigensolver']}: seconds", whole.seconds, at_most=3600)
+        yield Finding(f"{label}: GiB a rank", whole.peak_bytes / 2**30)
+        planned = np.divide([plan["seconds"], plan["memory_per_rank_bytes"]], measured[-1])
+        for what, ratio in zip(("time", "memory"), planned):
+            yield Finding(f"{label}: planned over measured {what}", ratio, 0.5, 2)
+        yield Finding(f"{label}: error", error_of(whole.spectrum, truth))
+        change = np.abs(run(analytic(case, size, True), 2).spectrum.S - whole.spectrum.S).max()
+        yield Finding(f"{label}: change of S by compression", change, at_most=1e-9)
+    for what, order in zip(
+        ("time", "memory"), np.polyfit(np.log(sizes[2:]), np.log(measured[2:]), 1)[0]
+    ):
+        yield Finding(f"The power of N that its {what} goes as, from 5000 on", order)
+
+
 def modes() -> Iterator[Finding]:
     found = ask("modes", analytic(reference("hole_3eV")[0], 20_000, False), "--ranks", 2)
     label = "Guided modes, dense N = 20000, 2 ranks"

@@ -169,6 +169,7 @@ def test_planar_layout_has_a_gradient_of_a_named_power_by_its_bias(pins):
     cell = gdstk.Cell("stub").add(
         gdstk.rectangle((0, -0.2), (2, 0.2)), gdstk.rectangle((0.9, 0), (1.2, 0.45))
     )
+    cell.add(gdstk.Label("in", (0, 0)), gdstk.Label("out", (2, 0)))
     listed = [
         {"name": "in", "at_um": [0, 0], "facing_deg": 180},
         {"name": "out", "at_um": [2, 0], "facing_deg": 0},
@@ -177,7 +178,8 @@ def test_planar_layout_has_a_gradient_of_a_named_power_by_its_bias(pins):
     case = wg.Case(
         {
             "parameters": {"bias": 5},
-            "layout": {"cell": cell, "cladding": cases.OXIDE, "layers": layers, "pins": listed},
+            "layout": {"cell": cell, "cladding": cases.OXIDE, "layers": layers}
+            | ({"pins": listed} if pins else {}),
             "device": {"modes": 1, "ports": "pins" if pins else "arms"},
             "sweep": {"wavelength_nm": [1550]},
             "optimize": {"maximize": 'power("in", "out")', "vary": {"bias": [-20, 20]}},
@@ -200,5 +202,6 @@ def test_dipole_is_moved_to_where_it_gives_off_the_most():
         optimize=aim,
     )
     best = wg.optimize(case.updated({"sweep.wavelength_nm": [2400]}))
-    assert best.parameters["x"] == pytest.approx(0, abs=2)
+    scanned = (wg.solve(best.case.with_parameters({"x": x})) for x in np.linspace(-60, 60, 7))
+    assert best.value > max(best.start, *(own.purcell()[0] - 1e-3 for own in scanned))
     assert best.value == pytest.approx(best.after.purcell("dot")[0])

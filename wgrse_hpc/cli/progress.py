@@ -6,7 +6,22 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 
 from wgrse_hpc import activity
-from wgrse_hpc.parallel import launch
+from wgrse_hpc.cli import ticker
+from wgrse_hpc.parallel import launch, sidecar
+
+
+@contextmanager
+def _signs_of_life(text: str) -> Iterator[None]:
+    process = None
+    with suppress(OSError, ValueError):  # there may be no file behind it
+        process = sidecar.start(
+            ticker.__file__, sys.stderr.fileno(), os.getpid(), ticker.SECONDS, text
+        )
+    try:
+        yield
+    finally:
+        if process:
+            sidecar.end(process)
 
 
 @contextmanager
@@ -49,7 +64,7 @@ def progress_bar(shown: bool, unit: str) -> Iterator[Callable[[int, int], None] 
                 bar.update(0)
 
     try:
-        with activity.shown_by(doing):
+        with activity.shown_by(doing, _signs_of_life):
             yield progress
     finally:
         for bar in bars:

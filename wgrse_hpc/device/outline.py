@@ -67,7 +67,7 @@ class Outline:
             ),
         ]
         self.extent = (min(everything), max(everything)) if everything else None
-        self.symmetric = not device.turns_aside and all(map(_is_symmetric, self._sections))
+        self.symmetric = not device.turns_aside and all(map(is_symmetric, self._sections))
         self._materials: dict[tuple[float, float], set[Material]] = {}
 
     def materials(self, low: float, high: float) -> set[Material]:
@@ -129,7 +129,7 @@ def _joined(runs: list[_Run | None]) -> _Run | None:
     return _Run(parts[0].first, parts[-1].last, steps, junctions)
 
 
-def _is_symmetric(section: Section) -> bool:
+def is_symmetric(section: Section) -> bool:
     edges = np.array(section.edges)
     mirrored = section.materials == section.materials[::-1]
     return mirrored and bool(np.all(np.abs(edges + edges[::-1]) < 1e-8))

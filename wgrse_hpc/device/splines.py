@@ -7,8 +7,9 @@ import numpy as np
 from wgrse_hpc.errors import WgrseError
 from wgrse_hpc.units import Array
 
-# It is drawn as a polygon, whose sides then stray from the spline by under 1% of its ripples.
-_SIDES_BETWEEN_POINTS, _FEWEST_SIDES = 8, 48
+# It is drawn as a polygon. With so many sides it is within about 1 nm of a spline that swings by
+# 100 nm over a quarter of its length.
+_SIDES_BETWEEN_POINTS, _FEWEST_SIDES = 4, 64
 
 
 def spline_weights(count: int, shares: Array) -> Array:

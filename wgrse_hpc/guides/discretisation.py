@@ -54,6 +54,7 @@ class Discretisation(ABC):
     preparing_seconds = 0.0  # nominal, once for all energies
     preparing_bytes = 0.0
     owned_bytes = 0.0  # of those, what the ranks that share it divide between them
+    classes = 1  # of symmetry, that are solved apart; each has that share of the order
     sharers = 1  # ranks that can usefully share the preparing
     accuracy: float | None = None  # of S that it aims for, if that is not the resolution's
     fit_error = 0.0  # of S, that the residuals of a fitted basis show
@@ -81,6 +82,10 @@ class Discretisation(ABC):
     def surviving(self, gap_nm: float) -> int:
         """About how many states cross this length of the reference guide."""
         return self.order if gap_nm < NO_GAP else 1
+
+    def is_halved(self, section: Section) -> bool:
+        """Whether its eigenproblem parts in two, though others may not."""
+        return False
 
     def cell_elements(self, cell: Cell) -> float:
         """About how many elements it will have."""

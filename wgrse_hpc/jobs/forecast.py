@@ -50,6 +50,7 @@ class Forecast:
     modes: int  # the most in either lead
     economy: Economy
     owned_bytes: float = 0.0  # of the other bytes, what the ranks that share a task divide
+    classes: int = 1  # of symmetry, each of which has that order
 
     def groups(self, ranks: int) -> int:
         return schedule.best_groups(self.seconds.tolist(), ranks, self.width)
@@ -107,7 +108,8 @@ def forecast(case: Case, energies: Array, missing: Array | None = None) -> Forec
     largest = max((models[-1] for models in refinements), key=lambda model: model.order)
     interval_bytes = 0.0
     width = refinements[-1][0].work.sections + len(case.device.cells) - kind_of(case).refinable
-    width = max(width, largest.discretisation.sharers)
+    classes = largest.discretisation.classes
+    width = max(classes * width, largest.discretisation.sharers)
     for index, task in enumerate(tasks):
         if len(task) > 1:
             models = _models(case, energies[task])
@@ -122,8 +124,8 @@ def forecast(case: Case, energies: Array, missing: Array | None = None) -> Forec
         [tasks[index] for index in dearest],
         seconds[dearest],
         max(width, 1),
-        largest.order,
-        largest.keep,
+        -(-largest.order // classes),
+        -(-largest.keep // classes),
         largest.work.reused,
         interval_bytes
         + row_bytes
@@ -133,6 +135,7 @@ def forecast(case: Case, energies: Array, missing: Array | None = None) -> Forec
         modes,
         kind_of(case).economy,
         largest.discretisation.owned_bytes,
+        classes,
     )
 
 
@@ -275,4 +278,6 @@ def _does_not_fit(case: Case, expected: Forecast, share: Share, eigensolver: str
 def small_job_eigensolver(case: Case) -> str:
     """For work on one rank, as large as the case's dearest point."""
     top = case.combination(0).at_energies([float(case.energy_ev.max())])
-    return choose_eigensolver(top, forecast(top, top.energy_ev), share_of(ALONE))
+    own = forecast(top, top.energy_ev)
+    whole = replace(own, order=own.classes * own.order, keep=own.classes * own.keep)
+    return choose_eigensolver(top, whole, share_of(ALONE))

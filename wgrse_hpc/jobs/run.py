@@ -32,6 +32,8 @@ from wgrse_hpc.solver.auto_points import choose_points
 from wgrse_hpc.solver.task import solve_task
 from wgrse_hpc.units import Array
 
+_LONG_SECONDS = 1.0  # nominal, of a task before which all finished rows are made safe
+
 
 @dataclass(frozen=True)
 class Job:
@@ -193,6 +195,8 @@ class _Sweep:
             if number >= len(tasks):
                 return
             at = tasks[number]
+            if self._expected.seconds[number] > _LONG_SECONDS:
+                store.mark_done()
             try:
                 # Ranks that share a task must finish it: one cannot leave the others waiting.
                 with stop.at_once(sharers.size == 1), checkpoints.of_task(self._job.output, at[0]):
@@ -211,8 +215,6 @@ class _Sweep:
                 store.put(
                     Rows(at[new], {name: values[new] for name, values in rows.columns.items()})
                 )
-                if self._job.output:
-                    checkpoints.discard(self._job.output, at[0])
             del rows  # or they would be held all through the next task
         if sharers.rank == 0:
             queue.close()  # for the ranks that the signal did not reach

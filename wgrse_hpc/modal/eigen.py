@@ -1,18 +1,21 @@
 """The eigenpairs of the key equation, through either dense solver."""
 
 from collections.abc import Callable, Hashable
+from contextlib import nullcontext
 from functools import partial
 from typing import Any, Protocol
 
 import numpy as np
 import scipy.linalg
 
+from wgrse_hpc import activity
 from wgrse_hpc.modal import slepc
 from wgrse_hpc.modal.continuation import Continuation, Pairs
 from wgrse_hpc.modal.pencil import Eigenpairs, Pencil, forward_root
 from wgrse_hpc.timing import phase
 from wgrse_hpc.units import Array
 
+_LONG_ORDER = 1000  # from which a slow machine may take a minute
 _MOST_POLISHED = 32  # modes; each costs a product with the matrix, and few guides have more
 
 
@@ -31,6 +34,12 @@ class Pencils(Protocol):
         """A κ² of the size of the guided ones, near which no passive section has any."""
 
     def pencil(self, section: Any) -> Pencil: ...
+
+    def halves(self, section: Any) -> list[Array] | None:
+        """With a unit mass: the numbers of sets of functions that this section does not mix."""
+
+    def among(self, section: Any, states: Array) -> Array:
+        """Its stiffness within one of those."""
 
     def closed_form(self, section: Any) -> Pairs | None:
         """κ² [mode] and vectors [function, mode], if they are known without a solve."""
@@ -58,6 +67,8 @@ def eigenpairs(
             return afresh
         return partial(along.solve, (section, parity), basis.energy_ev, afresh=afresh)
 
+    if sets := basis.halves(section):
+        return _by_halves(basis, section, sets, eigensolver)
     with phase("matrix"):
         stiffness, mass = basis.pencil(section)
     with phase("eigen"):
@@ -81,6 +92,19 @@ def eigenpairs(
             squares = np.concatenate([part[0] for part in parts])
             vectors = np.hstack([half @ part[1] for half, part in zip(halves, parts)])
         return Eigenpairs(forward_root(squares), vectors, mass)
+
+
+def _by_halves(
+    basis: Pencils, section: Hashable, sets: list[Array], eigensolver: str
+) -> Eigenpairs:
+    order = sum(map(len, sets))
+    squares, vectors = np.empty(order, complex), np.zeros((order, order), complex, order="F")
+    with phase("eigen"):
+        for states in sets:
+            values, own = _dense(basis.among(section, states), eigensolver)
+            _polish(values, own, basis.among(section, states))
+            squares[states], vectors[np.ix_(states, states)] = values, own
+    return Eigenpairs(forward_root(squares), vectors, None)
 
 
 def _polish(squares: Array, vectors: Array, matrix: Array) -> None:
@@ -108,6 +132,8 @@ def shift_inverted(
 
 
 def _dense(matrix: Array, eigensolver: str) -> tuple[Array, Array]:
-    if eigensolver == "slepc":
-        return slepc.all_eigenpairs(matrix)
-    return scipy.linalg.eig(matrix, overwrite_a=True, check_finite=False)
+    is_long = len(matrix) >= _LONG_ORDER
+    with activity.lasting(f"an eigenproblem of order {len(matrix)}") if is_long else nullcontext():
+        if eigensolver == "slepc":
+            return slepc.all_eigenpairs(matrix)
+        return scipy.linalg.eig(matrix, overwrite_a=True, check_finite=False)

@@ -15,7 +15,7 @@ from wgrse_hpc.guides.kinds import kind_of
 from wgrse_hpc.guides.resolution import FieldNeeds, Resolution, field_needs
 from wgrse_hpc.modal.continuation import Continuation
 from wgrse_hpc.model import cost
-from wgrse_hpc.model.parallel_cascade import cascade_on_ranks, modes_on_ranks
+from wgrse_hpc.model.parallel_cascade import cascade_on_ranks, classes_on_ranks, modes_on_ranks
 from wgrse_hpc.parallel.team import ALONE, Team
 from wgrse_hpc.scattering import tree
 from wgrse_hpc.scattering.basis import Basis
@@ -124,7 +124,15 @@ class Model:
     def seconds_of(self, roots: list[tree.Part], keep: int) -> float:
         """Nominal, for the states and these parts at one energy."""
         work = self.work if roots == [self.root] else self._work_of(roots)
-        seconds = work.seconds(self.order, keep) + self.discretisation.setup_seconds
+        basis, order = self.discretisation, self.order
+        seconds = basis.classes * work.seconds(order / basis.classes, keep / basis.classes)
+        halved = min(
+            sum(map(basis.is_halved, {*self.case.device.sections} - {self.reference})),
+            work.sections,
+        )
+        seconds += basis.setup_seconds - halved * (
+            cost.eigen_seconds(order) - 2 * cost.eigen_seconds(order / 2)
+        )
         return seconds + self._cell_seconds(work.cells)
 
     @property
@@ -157,6 +165,9 @@ class Model:
 
     def s_matrix(self, expansion: Expansion, team: Team = ALONE) -> Array:
         """S[out, in] between the leads' guided modes, left and then right."""
+        if self.discretisation.classes > 1:
+            fingerprint = self.discretisation.fingerprint
+            return classes_on_ranks(team, expansion, self.root, self.gap, fingerprint)
         return full_matrix(
             cascade_on_ranks(team, expansion, self.root, expansion.surviving_states(self.gap))
         )
@@ -168,7 +179,8 @@ class Model:
         As [row, port], and with dipoles one more column; with variants, [variant, row, port].
         """
         if self.variants:
-            expansion.kept = modes_on_ranks(team, expansion, self.root)
+            is_whole = self.discretisation.classes == 1
+            expansion.kept = modes_on_ranks(team, expansion, self.root) if is_whole else {}
             # Those that differ only in their beams follow each other.
             solution = lru_cache(1)(lambda items: FieldSolution(expansion, items))
             each = team.map(lambda own: [own._responses(expansion, ALONE, solution)], self.variants)

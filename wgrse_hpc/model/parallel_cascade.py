@@ -4,18 +4,21 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
-from wgrse_hpc import memory
+import numpy as np
+
+from wgrse_hpc import checkpoints, memory
 from wgrse_hpc.device.cells import Cell
 from wgrse_hpc.device.geometry import Chain
 from wgrse_hpc.device.sections import Section
 from wgrse_hpc.parallel import schedule
 from wgrse_hpc.parallel.team import Arrays, Team
-from wgrse_hpc.scattering.blocks import Block, Piece, Propagation, star
+from wgrse_hpc.scattering.blocks import Block, Piece, Propagation, full_matrix, star
 from wgrse_hpc.scattering.cascade import LayerCascade
 from wgrse_hpc.scattering.cells import SolvedCell
 from wgrse_hpc.scattering.expansion import Expansion, Modes
 from wgrse_hpc.scattering.tree import Costly, Part, children, sections_to_solve
 from wgrse_hpc.timing import phase
+from wgrse_hpc.units import Array
 
 _STAR_COST = 0.1  # of an eigenproblem
 
@@ -38,6 +41,27 @@ def cascade_on_ranks(team: Team, expansion: Expansion, root: Chain, keep: int) -
             piece = _piece(team.reduce_in_order(mine, lambda a, b: star(_piece(a), _piece(b))))
         cascade.supply(chain, piece)
     return piece
+
+
+def classes_on_ranks(
+    team: Team, expansion: Expansion, root: Chain, gap: float, fingerprint: str | None
+) -> Array:
+    """S, from a cascade for each symmetry class. One that is done outlives a stop."""
+    basis, is_shared = expansion.basis, expansion.kept is not None
+    classes, ports = basis.symmetry_classes(), 2 * basis.ports(basis.reference).count
+
+    def of_class(number: int, group: Team) -> Array:
+        own = expansion.recall(number, lambda: Expansion(classes[number][0], expansion.eigensolver))
+        own.kept = (own.kept or {}) if is_shared else None
+
+        def solved() -> list[Array]:
+            return [full_matrix(cascade_on_ranks(group, own, root, own.surviving_states(gap)))]
+
+        name = None if is_shared or group.size > 1 else fingerprint
+        return checkpoints.recalled(name, (basis.energy_ev, number), solved)[0]
+
+    each = zip(team.among_groups(of_class, len(classes)), classes)
+    return sum((s * np.outer(own, own) for s, (_, own) in each), np.zeros((ports, ports), complex))
 
 
 def modes_on_ranks(team: Team, expansion: Expansion, root: Chain) -> dict[Any, Modes]:

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from wgrse_hpc import checkpoints
 from wgrse_hpc.parallel import hosts
 from wgrse_hpc.parallel.mailbox import Mailbox
 from wgrse_hpc.parallel.team import Team
@@ -43,7 +44,7 @@ class Store:
         heard: Callable[[int], None],
     ) -> None:
         self._team, self._heard = team, heard
-        self._all_write = all_write
+        self._all_write, self._path = all_write, path
         self._writer = None
         if path and (self._all_write or team.rank == 0):
             self._writer = hdf5.Writer(path, team.comm if self._all_write else None)
@@ -58,7 +59,7 @@ class Store:
 
     def close(self, usage: Callable[[], Mapping[str, Any]]) -> dict[str, Array]:
         """Returns the `usage` of all ranks, which is also stored."""
-        for step in (self._mark_done, self._mail.close, self._mark_done):
+        for step in (self.mark_done, self._mail.close, self.mark_done):
             step()
         each = self._team.allgather(usage())
         table = {name: np.array([own[name] for own in each]) for name in each[0]}
@@ -68,7 +69,7 @@ class Store:
             self._writer.close()
         return table
 
-    def _mark_done(self) -> None:
+    def mark_done(self) -> None:
         if self._writer:
             self._writer.mark_done()
 
@@ -78,8 +79,10 @@ class Store:
         self._heard(len(message.at) if isinstance(message, Rows) else message)
 
     def _keep(self, rows: Rows) -> None:
-        if self._writer:
+        if self._writer and self._path:
             self._writer.write(rows)
+            # Not sooner: rows may wait long for a first rank that is in the middle of a solve.
+            checkpoints.discard(self._path, int(rows.at[0]))
             return
         for name, array in self.arrays.items():
             array[rows.at] = 1 if name == "done" else rows.columns[name]

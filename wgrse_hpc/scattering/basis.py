@@ -84,6 +84,18 @@ class Basis(ABC):
         None if this basis cannot tell."""
         return None
 
+    def halves(self, section: Section | Blend) -> list[Array] | None:
+        """See `Pencils`."""
+        return None
+
+    def among(self, section: Section | Blend, states: Array) -> Array:
+        """Likewise."""
+        raise NotImplementedError
+
+    def symmetry_classes(self) -> list[tuple["Basis", Array]]:
+        """If its discretisation has any: their bases, each with the ports whose S it gives."""
+        raise NotImplementedError
+
     def closed_form(self, section: Section | Blend) -> Pairs | None:
         """See `Pencils`."""
         return None

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from wgrse_hpc import checkpoints
 from wgrse_hpc.case.case import Case
 from wgrse_hpc.errors import WgrseError
 from wgrse_hpc.guides.bends.margins import lightest_k, slowest_tail, tail_error
@@ -179,7 +180,10 @@ def _at_fixed_size(
     """One solve at the size asked for, which gives no estimate."""
     model = Model(case, [energy_ev], refinement.first_resolution(case), eigensolver, None, variants)
     expansion = model.expansion(energy_ev, team)
-    values = model.responses(expansion, team)[None]
+    name = None if variants or team.size > 1 else model.discretisation.fingerprint
+    values = checkpoints.recalled(name, energy_ev, lambda: [model.responses(expansion, team)])[0][
+        None
+    ]
     order, size = np.full(1, expansion.basis.order), np.full(1, case.solver.size)
     return refinement.Answer(values, np.full(1, np.nan), order, np.ones(1, bool), size)
 

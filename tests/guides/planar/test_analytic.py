@@ -1,10 +1,16 @@
 """The paper's basis."""
 
+import json
+import subprocess
+import sys
+from pathlib import Path
+
 import numpy as np
 import pytest
+from commands import execute, saved, wait_until, wgrse
 from devices import guided, reference
 
-from wgrse_hpc import WgrseError, guided_modes, solve
+from wgrse_hpc import WgrseError, guided_modes, load_spectrum, solve
 from wgrse_hpc.guides.planar.analytic.basis import AnalyticBasis
 from wgrse_hpc.guides.planar.analytic.cut import cut_weight
 from wgrse_hpc.units import wavenumber
@@ -86,3 +92,68 @@ def test_guided_kappa_converges_faster_than_s():
 def test_what_it_cannot_do_is_refused(name, cause):
     with pytest.raises(WgrseError, match=f"cannot do.*{cause}"):
         solve(analytic(name, 200)[0])
+
+
+HOLES = [{"x_nm": span, "material": {"eps": 1}} for span in ([-104, -16.5], [16.5, 104])]
+ASIDE = [{"x_nm": [-90, 40], "material": {"eps": 1.5}}]
+LAYERS = [{"section": "holes", "length_nm": 477}, {"section": "aside", "length_nm": 90}]
+
+
+def holes(size, **changes):
+    sections = {"sections": {"holes": HOLES, "aside": ASIDE}, "device.layers": LAYERS[:1]}
+    return analytic("double_hole_4p783eV", size, compress=False)[0].updated(sections | changes)
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {},
+        {"device.modes": 1},
+        {"device.layers": LAYERS},
+        {"device.right": "holes"},
+        {
+            "device.layers": [
+                {"repeat": 3, "layers": [LAYERS[0], {"section": "plain", "length_nm": 50}]}
+            ]
+        },
+        {
+            "parameters": {"d": 9},
+            "device.layers[0].length_nm": "d",
+            "sweep.parameters": {"d": [90, 200]},
+        },
+    ],
+)
+def test_even_and_odd_states_apart_give_the_same_as_all_together(changes, monkeypatch):
+    apart = solve(holes(120, **changes)).S
+    monkeypatch.setattr("wgrse_hpc.guides.planar.analytic.basis.is_symmetric", lambda _: False)
+    assert apart == pytest.approx(solve(holes(120, **changes)).S, abs=1e-10, nan_ok=True)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("ranks", [2, 3])
+def test_ranks_take_the_two_parities_and_the_plan_knows(ranks):
+    case = saved(holes(1200))
+    wgrse("run", case, "-o", "two.h5", "--ranks", ranks)
+    found = load_spectrum("two.h5")
+    assert sorted(found.info["sections_solved"])[-2:] == [1, 1]
+    assert pytest.approx(solve(holes(1200, **{"solver.compress": True})).S, abs=1e-9) == found.S
+    plan = json.loads(wgrse("plan", case, "--json", "--cores-per-node", 2).stdout)
+    assert (plan["order"], plan["ranks"]) == (600, 2)
+
+
+@pytest.mark.long
+def test_long_eigensolve_shows_that_it_lives_and_a_finished_half_outlives_a_kill():
+    program = (
+        "import sys, wgrse_hpc.cli.ticker as t, wgrse_hpc.checkpoints as c, runpy;"
+        "t.SECONDS = c.SECONDS = 0.2; runpy.run_module('wgrse_hpc', run_name='__main__')"
+    )
+    words = [sys.executable, "-c", program, "run", saved(holes(2000)), "-o", "long.h5"]
+    words += ["--ranks", "1"]
+    with subprocess.Popen(words, stderr=subprocess.PIPE, text=True) as process:
+        wait_until(lambda: [*Path().glob("long.h5.unfinished/*.npz")])
+        process.kill()
+        assert "solving an eigenproblem of order 100" in process.stderr.read()
+    execute([*words, "--resume"])
+    found = load_spectrum("long.h5")
+    assert found.done.all() and not Path("long.h5.unfinished").exists()
+    assert found.info["sections_solved"].sum() == 1

@@ -294,7 +294,6 @@ class CaseSpec(Table):
             "[beams]": self.beams,
             "[dipoles]": self.dipoles,
             "output.radiation": self.output and self.output.radiation,
-            "[optimize]": self.optimize,
             "device.n_eff_near": self.device.n_eff_near,
             "solver.guided_only": self.solver.guided_only,
             'solver.basis = "analytic"': self.solver.basis == "analytic",

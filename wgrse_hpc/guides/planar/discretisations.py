@@ -4,13 +4,16 @@ from functools import cached_property
 
 import numpy as np
 
+from wgrse_hpc import checkpoints
 from wgrse_hpc.case.case import Case
 from wgrse_hpc.device.cells import Cell, Raster
 from wgrse_hpc.device.geometry import Device, Node
+from wgrse_hpc.device.outline import is_symmetric
+from wgrse_hpc.device.sections import Section
 from wgrse_hpc.guides.discretisation import Discretisation
 from wgrse_hpc.guides.meshing.line import Mesher
 from wgrse_hpc.guides.meshing.price import element_count
-from wgrse_hpc.guides.planar.analytic.basis import AnalyticBasis
+from wgrse_hpc.guides.planar.analytic.basis import AnalyticBasis, parts_by_parity
 from wgrse_hpc.guides.planar.analytic.graded import stepped
 from wgrse_hpc.guides.planar.numerical import NumericalBasis, design_space
 from wgrse_hpc.guides.reference import lead_or_envelope
@@ -25,7 +28,10 @@ class AnalyticDiscretisation(Discretisation):
 
     def __init__(self, case: Case, high: float, resolution: Resolution) -> None:
         self._case, self._high, self._digits = case, high, resolution.digits
-        self.reference = case.device.plain
+        self.reference, solver = case.device.plain, case.solver
+        self.fingerprint = checkpoints.digest(solver.size, solver.compress)
+        if parts_by_parity(case.device) and not solver.guided_only:
+            self.classes = self.sharers = 2
 
     @cached_property
     def order(self) -> int:  # type: ignore[override]
@@ -37,6 +43,9 @@ class AnalyticDiscretisation(Discretisation):
 
     def body_of(self, device: Device) -> Node:
         return stepped(device.body, self._high, self._digits) if device.graded else device.body
+
+    def is_halved(self, section: Section) -> bool:
+        return self.classes == 1 and is_symmetric(section)
 
     def surviving(self, gap_nm: float) -> int:
         basis = self.at(self._high)

@@ -69,7 +69,7 @@ class RoundStresses(Stresses):
         unit = (normal / (np.abs(normal) + 1e-300))[:, None, None]
         across = unit.real * fields[0] + unit.imag * fields[2]
         along = unit.real * fields[2] - unit.imag * fields[0]
-        squares = products(along) + products(fields[1]) - products(across)
+        squares: Array = products(along) + products(fields[1]) - products(across)
         return -(self.k0**2) * (r * eps)[:, None, None] * squares
 
 

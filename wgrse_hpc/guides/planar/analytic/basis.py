@@ -2,16 +2,19 @@
 
 import math
 from collections.abc import Callable
+from copy import copy
 from itertools import pairwise
 
 import numpy as np
 
 from wgrse_hpc.case.case import Case
 from wgrse_hpc.device.geometry import Blend, Device
+from wgrse_hpc.device.outline import is_symmetric
 from wgrse_hpc.device.sections import Section
 from wgrse_hpc.guides.planar.analytic import cut, poles
 from wgrse_hpc.guides.planar.basis import PlanarBasis
 from wgrse_hpc.modal.pencil import Eigenpairs, Entries, Pencil, forward_root
+from wgrse_hpc.scattering.basis import Basis
 from wgrse_hpc.timing import phase
 from wgrse_hpc.units import Array, wavenumber
 
@@ -52,11 +55,29 @@ class AnalyticBasis(PlanarBasis):
         )[rank]
         self._q = np.sqrt(alpha**2 + k_squared[rank]) / a
         self._shift = odd[rank] * np.pi / 2
+        self._is_a_class = False
         self._amplitude = np.sqrt(norms[rank] / a)
 
     @property
     def size(self) -> int:
         return self._size
+
+    def halves(self, section: Section | Blend) -> list[Array] | None:
+        parts = section.sections if isinstance(section, Blend) else [section]
+        if self._is_a_class or not all(map(is_symmetric, parts)):
+            return None
+        return [np.flatnonzero(self._shift == 0), np.flatnonzero(self._shift)]
+
+    def symmetry_classes(self) -> list[tuple[Basis, Array]]:
+        """Each keeps the few guided states of the other parity, and so has all the ports."""
+        found, slots = list[tuple[Basis, Array]](), self.ports(self.reference).slots
+        for is_own in (self._shift == 0, self._shift != 0):
+            half, kept = copy(self), is_own | (self.kinds == "guided")
+            for name in ("p_squared", "p", "kinds", "_q", "_shift", "_amplitude"):
+                setattr(half, name, getattr(self, name)[kept])
+            half.order, half._is_a_class = len(half.p), True
+            found += [(half, np.tile(is_own[slots], 2))] * bool(is_own[slots].any())
+        return found
 
     def resonant_states(self, solve: Callable[[Section], Eigenpairs]) -> Eigenpairs:
         return Eigenpairs(self.p, np.ones(self.order, complex), None)
@@ -71,11 +92,13 @@ class AnalyticBasis(PlanarBasis):
         return self._amplitude * np.cos(np.outer(x, self._q) - self._shift)
 
     def pencil(self, section: Section | Blend) -> Pencil:
-        matrix = np.empty((self.order, self.order), complex)
-        everything = np.arange(self.order)
-        for rows in np.array_split(everything, math.ceil(self.order**2 / _BLOCK_ENTRIES)):
-            matrix[rows] = self.entries(section, rows, everything)
-        return Pencil(matrix.T, None)  # it is symmetric, and LAPACK then needs no copy
+        return Pencil(self.among(section, np.arange(self.order)), None)
+
+    def among(self, section: Section | Blend, states: Array) -> Array:
+        matrix, places = np.empty((len(states), len(states)), complex), np.arange(len(states))
+        for rows in np.array_split(places, math.ceil(matrix.size / _BLOCK_ENTRIES)):
+            matrix[rows] = self.entries(section, states[rows], states)
+        return matrix.T  # it is symmetric, and LAPACK then needs no copy
 
     def entries(self, section: Section | Blend, rows: Array, columns: Array) -> Array:
         """The key equation's matrix diag(p_n²) + ω² V_nm, as [row, column]."""
@@ -109,6 +132,13 @@ class AnalyticBasis(PlanarBasis):
         """As [4, state]: the slope at `high` and at `low`, then the value at each."""
         angle = np.outer([high, low], self._q[states]) - self._shift[states]
         return np.concatenate([-self._q[states] * np.sin(angle), np.cos(angle)])
+
+
+def parts_by_parity(device: Device) -> bool:
+    """Whether its even and its odd light never meet, and each port is one of the states."""
+    within = (layer.section_at(0.37) for layer in device.graded)
+    is_plain = device.left == device.right == device.plain and not device.ports.n_eff_near
+    return is_plain and all(map(is_symmetric, [*device.sections, *within]))
 
 
 def obstacle(case: Case) -> str | None:

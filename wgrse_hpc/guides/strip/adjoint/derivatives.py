@@ -6,7 +6,6 @@ amplitude changes by (i/2) (δℓ(u) - δa(v, u)), and a dipole's power by Im (2
 """
 
 from collections.abc import Iterator, Sequence
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -55,7 +54,7 @@ class StripAdjoint:
             for variable in range(self._count)
             for own in (variation.nudged(variable) if variation else ())
         ]
-        self._deformation = lru_cache(maxsize=1)(self._deformation_for)
+        self._known: tuple[tuple[float, float], Deformation] | None = None
 
     def needs(self, energy_ev: float) -> FieldNeeds:
         return field_needs(self._case)
@@ -99,14 +98,18 @@ class StripAdjoint:
                 slopes[..., moving.breaks_mirror(axis, basis.energy_ev)] = np.nan
         return Slopes(values, self._by_variable(slopes))
 
-    def _deformation_for(self, energy_ev: float, k: float, digits: float) -> Deformation:
+    def _deformation(self, energy_ev: float, k: float, digits: float) -> Deformation:
+        """One serves all levels and energies, unless those blunt its walls differently."""
         row = DrawnRow(self._case.device, energy_ev, k, digits)
-        if self._is_of_bias:
-            return wider_and_thicker(row)
-        others = [
-            (DrawnRow(own.case.device, energy_ev, k, digits), own.step) for own in self._nudges
-        ]
-        return deformation(row, others)
+        key = (k, digits) if row.is_blunted else (0.0, 0.0)
+        if not self._known or self._known[0] != key:
+            drawn = (DrawnRow(own.case.device, energy_ev, k, digits) for own in self._nudges)
+            others = [*zip(drawn, (own.step for own in self._nudges))]
+            self._known = (
+                key,
+                wider_and_thicker(row) if self._is_of_bias else deformation(row, others),
+            )
+        return self._known[1]
 
     def _changed(
         self, lighting: Lighting, outputs: Outputs, sources: Sequence[Source], energy_ev: float

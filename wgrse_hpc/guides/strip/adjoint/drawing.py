@@ -136,6 +136,7 @@ class DrawnRow:
         for start, leaf in leaves_between(device.body, 0, length) if length else ():
             own = of_cell(leaf) if isinstance(leaf, Cell) else [Slice.of(leaf[0], 0, leaf.length)]  # type: ignore[arg-type]
             self.slices += (Placed(piece, start) for piece in own)
+        self.is_blunted = any(of_cell(cell) != cell.slices for cell in device.cells)
         self.breaks = [*(own.offset + own.piece.start for own in self.slices), length]
         left, right = (Placed(Slice.of(lead, 0, 0), 0.0) for lead in (device.left, device.right))
         self.slices = [left, *self.slices, right]
