@@ -124,6 +124,36 @@ def splitter():
     )
 
 
+def equal_arms():
+    """One of them widens, in the leads too, so their supermodes part."""
+    spans = (["-100 - lower", -100], [100, 550])
+    pair = {"width_nm": 0, "regions": [{"y_nm": y, "material": SILICON} for y in spans]}
+    device = {"left": "pair", "right": "pair", "ports": "arms"}
+    return strip({"lower": 450}, [layer("pair", 600)], {"pair": pair}, device=device)
+
+
+def on_a_wafer():
+    below = [{"material": OXIDE, "thickness_nm": "oxide"}, {"material": SILICON}]
+    guide = {"below": below, "above": AIR, "width_nm": "width"}
+    return strip(
+        {"oxide": 500, "width": 450, "wide": 700},
+        [layer("wide", 250)],
+        {"wide": {"width_nm": "wide"}},
+        guide,
+    )
+
+
+def square_core():
+    return strip(
+        {"width": 400},
+        [layer("plain", 200)],
+        None,
+        {"width_nm": "width", "thickness_nm": 400},
+        {"modes": 2},
+        polarization="both",
+    )
+
+
 def walls_that_touch(gap=0):
     block = {"y_nm": ["250 + gap", 400], "z_nm": [0, 200], "material": SILICON}
     return strip({"gap": gap}, [layer("plain", 200, block)])

@@ -12,7 +12,16 @@ from wgrse_hpc.design.differences import Differences
 from wgrse_hpc.design.variables import gathered, variables_of
 
 STRIPS = ["step", "taper", "vertices", "hole", "edge_that_begins", "slanted_rib", "bend"]
-STRIPS += ["crystal_bend", "visible_grating", "splitter", "facet", "antenna", "emitter"]
+STRIPS += [
+    "crystal_bend",
+    "visible_grating",
+    "splitter",
+    "equal_arms",
+    "on_a_wafer",
+    "facet",
+    "antenna",
+    "emitter",
+]
 ROUND = ["rod", "cone", "ringed_rod", "horn"]
 DIFFERENCED = ["steps_that_part", "fibre_end", "wire_with_a_dot"]
 
@@ -159,6 +168,14 @@ def test_gradient_that_is_lost_in_its_error_is_refused():
     )
     with pytest.raises(WgrseError, match="cannot be had to 1%"):
         gradient(plain)
+
+
+@pytest.mark.long
+def test_ports_that_change_places_have_no_gradient():
+    with pytest.raises(WgrseError, match="modes coincide"):
+        sensitivity(cases.square_core())
+    with pytest.raises(WgrseError, match="by width"):
+        differentiate(cases.square_core())
 
 
 def test_sensitivity_is_of_strips():

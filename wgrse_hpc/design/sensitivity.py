@@ -50,8 +50,8 @@ def sensitivity(case: CaseSource, *, comm: Any = None) -> Sensitivity:
     for found, earlier, factor in levels:
         if any(np.isnan(own.slopes).any() for own in found):
             raise WgrseError(
-                "where slanted walls cross or part, there is no sensitivity yet; vary a parameter "
-                "of your own with `gradient`"
+                "there is no sensitivity where slanted walls cross or part, or where two ports' "
+                "modes coincide, as in a square core; choose one polarization, or use `gradient`"
             )
         slopes, before = (padded(spectrum, own, Outputs())[0] for own in (found, earlier))
         error = factor * np.abs(slopes - before)

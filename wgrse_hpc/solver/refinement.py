@@ -80,6 +80,11 @@ def round_off(case: Case, energy_ev: float) -> float:
     return ROUND_OFF * (100 + path)
 
 
+def by_row(values: Array) -> Array:
+    """As [row of the result, ...]. With variants, each has all energies in turn."""
+    return np.concatenate(values.swapaxes(0, 1)) if values.ndim > 3 else values
+
+
 def largest_entries(values: Array) -> Array:
     """In magnitude, from [point, ...] to [point]."""
     return np.abs(values).reshape(len(values), -1).max(axis=1, initial=0)

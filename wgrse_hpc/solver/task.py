@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -11,7 +10,6 @@ from wgrse_hpc import checkpoints
 from wgrse_hpc.case.case import Case
 from wgrse_hpc.errors import WgrseError
 from wgrse_hpc.guides.bends.margins import lightest_k, slowest_tail, tail_error
-from wgrse_hpc.guides.dipoles import FAMILIES, Emitted
 from wgrse_hpc.guides.kinds import kind_of
 from wgrse_hpc.guides.resolution import Resolution
 from wgrse_hpc.interpolation import chebyshev
@@ -19,10 +17,11 @@ from wgrse_hpc.model import leads
 from wgrse_hpc.model.model import Model
 from wgrse_hpc.parallel.team import Team
 from wgrse_hpc.results.spectrum import Layout, Rows
-from wgrse_hpc.solver import intervals, refinement
-from wgrse_hpc.solver.dipoles import Powers, feels, of_any_light, over_all_orders
+from wgrse_hpc.solver import refinement
+from wgrse_hpc.solver.dipoles import with_dipoles
 from wgrse_hpc.solver.passivity import excess_gain
 from wgrse_hpc.solver.port_misfit import PortMisfit
+from wgrse_hpc.solver.refinement import by_row
 from wgrse_hpc.solver.round_off import RoundOff
 from wgrse_hpc.solver.sampling import panel_count, sampler
 from wgrse_hpc.units import Array
@@ -31,7 +30,6 @@ from wgrse_hpc.units import Array
 LOOSEST_TARGET = 1e-8
 _TAIL_ENERGIES = 3
 _KEPT_MODELS = list[list[Model]]()
-_ORDER_SHARE = 0.4  # of the tolerance, for each azimuthal order of a dipole's power
 _SHARE_WEIGHT = 0.01  # a TE fraction need not be interpolated as closely as n_eff
 
 
@@ -81,7 +79,9 @@ def solve_chain(
         columns["direct"][:] = 1
         return Rows(at, columns)
     if case.dipoles:
-        answer, purcell, beta = _with_dipoles(case, variants, energies, eigensolver, team)
+        answer, purcell, beta = with_dipoles(
+            case, variants, energies, partial(_refined, eigensolver=eigensolver, team=team)
+        )
         for number, name in enumerate(layout.dipoles):
             columns[f"dipoles/{name}/purcell"][:] = purcell[:, number]
             columns[f"dipoles/{name}/beta"][:, ports] = beta[:, number]
@@ -91,7 +91,7 @@ def solve_chain(
         answer = _at_fixed_size(case, variants, energies[0], eigensolver, team)
     if not np.isfinite(answer.values).all():
         raise WgrseError(f"S is not finite near {energies[0]:g} eV; does a material amplify?")
-    values = _by_row(answer.values)[..., : len(ports)]
+    values = by_row(answer.values)[..., : len(ports)]
     counts = len(ports), len(case.beams), 2 * case.radiation
     s, beams, powers, _ = np.split(values, np.cumsum(counts), axis=1)
     columns["S"][:, ports[:, None], ports] = s
@@ -104,49 +104,6 @@ def solve_chain(
     for name in ("error", "order", "direct", "basis_size"):
         columns[name][:] = np.tile(getattr(answer, name), copies)
     return Rows(at, columns)
-
-
-def _by_row(values: Array) -> Array:
-    """As [row of the result, ...]. With variants, each has all energies in turn."""
-    return np.concatenate(values.swapaxes(0, 1)) if values.ndim > 3 else values
-
-
-def _with_dipoles(
-    case: Case, variants: list[Case], energies: Array, eigensolver: str, team: Team
-) -> tuple[refinement.Answer, Array, Array]:
-    """With the Purcell factors [row, dipole], and β [row, dipole, port]."""
-    tolerance, floor, copies = case.solver.tolerance, kind_of(case).dipole_floor, len(variants) or 1
-
-    def solved(changes: dict[str, Any], some: Array) -> tuple[refinement.Answer, Emitted, Array]:
-        own, *others = (each.updated(changes) if changes else each for each in (case, *variants))
-        answer = _refined(own, others, some, eigensolver, team)
-        emitted = Emitted.of_rows(_by_row(answer.values)[:, -FAMILIES * len(case.dipoles) :], floor)
-        return answer, emitted, np.tile(answer.error, copies)[:, None] * (emitted.powers + floor)
-
-    def of_order(order: int) -> Powers:
-        if order == case.azimuthal_order and case.polarization == "both":
-            return emitted.powers, own_errors
-        changes = aim | of_any_light(order)
-        found = np.zeros((2, copies, len(energies), len(case.dipoles)))
-        if feels(case, order):
-            for task in intervals.divide(case.updated(changes), energies, 1):
-                _, own, errors = solved(changes, energies[task])
-                found[:, :, task] = np.reshape([own.powers, errors], (2, copies, len(task), -1))
-        return np.concatenate(found[0]), np.concatenate(found[1])
-
-    share = 1.0 if case.azimuthal_order is None else _ORDER_SHARE
-    for _ in range(2):  # faint dipoles show only afterwards that their orders must be closer
-        aim: dict[str, Any] = {"solver.tolerance": share * tolerance} if share < 1 else {}
-        answer, emitted, own_errors = solved(aim, energies)
-        powers, errors = emitted.powers, own_errors
-        if case.azimuthal_order is not None:
-            powers, errors = over_all_orders(case, of_order)
-        error = np.abs(errors / powers).reshape(copies, len(energies), -1).max(axis=(0, 2))
-        if share == 1 or error.max() <= tolerance or answer.error.max() > share * tolerance:
-            break
-        share *= max(tolerance / error.max() / 2, 1e-3)
-    beta = np.sum(np.abs(emitted.amplitudes) ** 2, axis=2) / powers[..., None]
-    return answer._replace(error=np.maximum(answer.error, error)), powers, beta
 
 
 def port_columns(case: Case, energies: Array, team: Team) -> dict[str, Array]:

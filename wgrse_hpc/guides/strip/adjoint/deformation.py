@@ -47,6 +47,13 @@ class Stretch(NamedTuple):
         rates = Shape(*(np.zeros((*part.shape, variables)) for part in shape))
         return cls(z, layerings, shape, rates, np.zeros((len(z), variables)), {})
 
+    @property
+    def is_changed(self) -> Array:
+        """Whether each variable changes its cross-section."""
+        count = self.advance.shape[1]
+        moved = [own.reshape(-1, count).any(axis=0) for own in self.rates]
+        return np.any([*moved, np.isin(range(count), [*self.refilled])], axis=0)
+
     def at(self, z: Array) -> tuple[Shape, Shape, Array]:
         """Its shape, the rates of that, and its advance."""
         weights = hats(self.z, z)[0]

@@ -25,6 +25,7 @@ from wgrse_hpc.guides.strip.adjoint.work import rates_between
 from wgrse_hpc.guides.strip.light.lighting import Lighting, real_parts
 from wgrse_hpc.guides.strip.light.lit_row import lit_rows
 from wgrse_hpc.guides.strip.light.sources import Ball, Source
+from wgrse_hpc.guides.strip.ports.choice import COINCIDENT
 from wgrse_hpc.guides.variation import Outputs, Slopes, Variation
 from wgrse_hpc.scattering.field_solution import FieldSolution
 from wgrse_hpc.units import Array
@@ -90,6 +91,11 @@ class StripAdjoint:
             slopes[:, 0], owners[beams:], (2 * loads - form).diagonal().T.imag[ports + beams :]
         )
         slopes[..., ~moving.is_followed] = np.nan
+        for side, lead in enumerate(map(basis.ports, solution.leads)):
+            # Modes that coincide change places as soon as they part.
+            gaps = np.diff(np.sort(lead.lead.n_eff[lead.involved].real))
+            if not lead.arms and np.any(gaps < COINCIDENT):
+                slopes[..., moving.stretches[-side].is_changed] = np.nan
         # A beam's light in a class without ports is not solved for, and would then reach them.
         mirrors = [axis.plane for axis in rows[0].ends[0].plane.segment.axes]
         solved = {own.parity for own in rows}

@@ -40,7 +40,10 @@ def lead_forces(classes: Sequence[InLead], way: int, beyond_nm: float, energy_ev
     kappa = np.concatenate([own.end.modes.kappa for own in classes])
     incoming, outgoing = np.hstack([(own.incoming, own.outgoing) for own in classes])
     distances = _RAY * _DISTANCES / spaces[0].full.k
-    leaving = np.exp(1j * np.outer(distances, kappa))[..., None] * outgoing
+    decays = (
+        kappa * _RAY
+    ).imag > 0  # but for a few of the absorbers' own, which hold no light here
+    leaving = (decays * np.exp(1j * np.outer(distances, kappa * decays)))[..., None] * outgoing
     leaving *= np.sqrt(_RAY_STEP * distances)[:, None, None]
     left = [*zip(leaving, 1j * kappa[:, None] * leaving)]
     right, sizes = left.copy(), np.abs(incoming) / np.abs(incoming).max(initial=1e-300)

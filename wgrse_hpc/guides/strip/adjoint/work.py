@@ -53,7 +53,7 @@ def rates_between(
                         loads[column] += load_rates(source, changed, motion, spaces, own, energy)
     for side, classes in enumerate(zip(*map(LitRow.in_leads, rows, lights))):
         stretch, end = deformation.stretches[-side], classes[0][0]
-        if stretch.refilled or any(map(np.any, stretch.rates)):
+        if stretch.is_changed.any():
             span, placed = rows[0].stubs[side]
             way, beyond = (
                 (2 * side - 1) * placed.signs[2],
