@@ -103,12 +103,11 @@ def layout(bias="bias", **more):
 def test_layout_by_its_bias_and_height_and_the_sensitivity_to_both(slant, monkeypatch):
     monkeypatch.delattr(Differences, "slope")
     case = layout(sidewall_deg=slant, width_at="bottom")
-    slopes = differentiate(case).dS[0].reshape(-1, 2)
-    for number, step in enumerate(np.diag([2.0, 1.0])):
-        truth = central_difference(case, step, 2e-4)
-        assert np.abs(slopes @ step - truth).max() < 0.01 * np.abs(truth).max()
-        own = sensitivity(case).dS[0, ..., number].ravel()
-        assert np.abs(own * step[number] * (2 - number) - truth).max() < 0.01 * np.abs(truth).max()
+    slopes, by_nm = (work(case).dS[0].reshape(-1, 2) for work in (differentiate, sensitivity))
+    for step in np.diag([1.5, 1.5]):
+        truth = central_difference(case, step, 3e-4)
+        for own in (slopes, by_nm * [2, 1]):  # a bias widens a line by twice itself
+            assert np.abs(own @ step - truth).max() < 0.01 * np.abs(truth).max()
 
 
 @pytest.mark.long

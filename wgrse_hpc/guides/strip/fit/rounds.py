@@ -120,7 +120,7 @@ class _Rounds:
             if stalls and self._shared.leave_single_precision():
                 spaces, owned = self._shared.spaces, self._shared.owned
                 self._renew({own: spaces[own].rows for own in owned}, self._shared.segments)
-                least, stalls, last = np.inf, 0, None
+                stalls, last = 0, None
                 continue
             share = max(
                 min(len(self._scenes), 3) / _GAIN,
