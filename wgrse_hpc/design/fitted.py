@@ -26,6 +26,8 @@ from wgrse_hpc.solver.task import keeping_models
 
 # Of one fit over another: that is aimed for, and below which their difference says nothing.
 _GAIN, _LEAST_GAIN = 2.5, 1.5
+# A search's spaces gather what its earlier designs needed. By so much they are twice as dear.
+_MOST_GROWTH = 1.25
 _TOP_LEVEL = 4  # whose fit is over twenty times better than the tolerance needs
 
 
@@ -112,14 +114,19 @@ class FittedSteps:
     """Of a search, for one corner. Each fit starts from the spaces of the last."""
 
     def __init__(self, outputs: Outputs) -> None:
-        self._outputs, self._models = outputs, list[Model]()
+        self._outputs, self._models, self._first_order = outputs, list[Model](), 0
 
     def at(self, design: Design, resolution: Resolution, team: Team, check: bool) -> list[Slopes]:
         case, adjoint = design.case, adjoint_of(design)
         assert adjoint
+        is_fresh = not self._models
         before = self._models or _prepared(models_of(case, resolution._replace(level=0)), team)
         models = models_of(case, resolution._replace(level=resolution.level + 1), before)
         found, self._models = level_of(models, adjoint, self._outputs, team)
+        order = sum(model.order for model in self._models)
+        self._first_order = order if is_fresh else self._first_order
+        if order > _MOST_GROWTH * self._first_order:
+            self._models = []
         lacking = np.any([np.isnan(own.slopes).any(axis=(0, 1)) for own in found], axis=0)
         by_differences(design, self._outputs, found, np.flatnonzero(lacking).tolist(), team, False)
         return found

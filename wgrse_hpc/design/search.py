@@ -195,7 +195,7 @@ class Search:
         if any(self._team.allgather(stop.requested())):
             raise stop.Stopped
         if self._last is None or self._last[0] != at.tobytes():
-            if not first and self._is_fitted and self._in_vain > 2 * _FITTED_TRIALS:
+            if not first and self._is_fitted and self._in_vain >= _FITTED_TRIALS:
                 raise _Stalled
             points = len(self._case.energy_ev) * len(self._steps)
             try:
@@ -240,7 +240,7 @@ class Search:
     def _keep(self, at: Array, value: float) -> None:
         is_better = value > self._best and not (self._rules and self._margins(at).min() < -SLACK)
         self._in_vain = (
-            0 if is_better and value > self._best + 0.1 * self._jitter else self._in_vain + 1
+            0 if is_better and value > self._best + 0.3 * self._jitter else self._in_vain + 1
         )
         if is_better:
             self._best, self._best_at, self._at_best = value, at.copy(), self._last

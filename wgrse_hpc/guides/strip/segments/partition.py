@@ -135,7 +135,7 @@ class Partition:
         self._cells, self._panel_count = dict[Hashable, list[Piece]](), 0
         self._beside = defaultdict[Hashable, dict[Section, None]](dict)
         self._body = cache(lambda variant: regrouped(variant, self.k))
-        self._layer = cache(self._layer_links)
+        self._layer, self._span_of = cache(self._layer_links), cache(self._uniform_span)
         self.cell_segments: dict[Hashable, list[Segment]] = {}
         touching = contacts(device, self._body(device))
         is_slanted = any(map(reach_of, mesher.sections))
@@ -259,8 +259,7 @@ class Partition:
         end, inner = (self._span_of(section, length / count, steps) for steps in (1, 0))
         return Chain((Link(end), *[Repeat(Link(inner), count - 2)][: count - 2], Link(end, True)))
 
-    @cache  # noqa: B019
-    def _span_of(self, section: Section, length: float, steps: int) -> Span:
+    def _uniform_span(self, section: Section, length: float, steps: int) -> Span:
         """Of a uniform layer. So many of its ends may be steps, and its start first."""
         segment, number, _ = self.layers[section]
         step = float(any(other != section for other in self._beside[section]))
