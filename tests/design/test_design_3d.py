@@ -118,6 +118,9 @@ def test_round_guide_has_no_layout():
     assert not Path("b.json").exists()
 
 
+@pytest.mark.filterwarnings(
+    "default::RuntimeWarning"
+)  # gdstk reads numbers otherwise if those raise
 def test_written_bend_has_its_area_and_its_pins():
     arc = {"section": "plain", "bend_radius_um": 3, "angle_deg": 90}
     (layer,) = wg.write_layout(cases.strip({}, [cases.layer("plain", 1000), arc]), "turn.gds")
@@ -136,25 +139,27 @@ def test_written_bend_has_its_area_and_its_pins():
 
 
 @pytest.mark.long
+@pytest.mark.filterwarnings("ignore:layout")
 def test_splitter_is_optimised_over_corners_on_two_ranks_and_its_layout_solves_the_same():
     aim = {"maximize": 'power("left_1", "right_1")', "vary": {"w": [500, 1600]}, "iterations": 3}
     aim |= {"corners": [{"arm": 460}], "over": "worst", "least_gap_nm": 180}
     case = cases.splitter().updated({"optimize": aim, "parameters.w": [700, 900]})
     words = "-o", "best.json", "--gds", "best.gds", "--json", "--ranks", 2
     found = json.loads(wgrse("optimize", saved(case), *words, timeout=900).stdout)
+    labels = {own.text: own.origin for own in gdstk.read_gds("best.gds").cells[0].labels}
+    assert labels["o2"] == pytest.approx((1.2, 0.325))
     assert found["value"] > found["start"] + 0.01
     layers = [{"layer": [1, 0], "material": cases.SILICON, "x_nm": [0, 220]}]
-    wg.write_layout(best := wg.load_case("best.json"), "plain.oas")
+    best = wg.load_case("best.json")
     with_leads = best.to_dict()
     with_leads["device"]["layers"].append(cases.layer("arms", 200))
-    wg.write_layout(with_leads, "whole.gds")
-    layout = {"file": "whole.gds", "cladding": cases.OXIDE, "layers": layers}
+    wg.write_layout(with_leads, "whole.oas")
+    layout = {"file": "whole.oas", "cladding": cases.OXIDE, "layers": layers}
     tables = {"layout": layout, "device": {"modes": 1}, "sweep": {"wavelength_nm": [1550]}}
     drawn = wg.solve(wg.Case(tables | {"polarization": "TE"}))
     assert drawn.power("o1", "o2") == pytest.approx(
         wg.solve(best).power("left_1", "right_1"), abs=2e-3
     )
-    assert Path("best.gds").exists()
 
 
 @pytest.mark.long

@@ -8,6 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from light_cases import ports_at, reference
 from scipy.special import hankel1
+from strip_cases import SILICON, box, strip
 
 import wgrse_hpc as wg
 
@@ -178,6 +179,27 @@ def test_purcell_factor_on_a_resonance_follows_from_its_volume(kind):
     peak, *sides = wg.solve(case.at_energies(beside)).purcell()
     expected = (3 / 4 if kind == "round" else 1) * pole.q / (np.pi**2 * pole.mode_volume)
     assert 2 * (peak - np.mean(sides)) == pytest.approx(expected, rel=0.02)
+
+
+@pytest.mark.long
+def test_strip_s_purcell_factor_on_a_resonance_follows_from_its_volume():
+    """The dipole is on the axis, where the resonance's field is greatest. Its Q is low, so other
+    light tilts the line."""
+    period = [{"section": "pit", "length_nm": 150}, {"section": "plain", "length_nm": 200}]
+    mirror = {"repeat": 5, "layers": period}
+    layers, pit = [mirror, period[1], mirror], {"pit": [box(1.444, y=[-80, 80])]}
+    case = strip(SILICON, pit, [1470, 1590], 1e-2, layers=layers)
+    case = case.updated({"dipoles": {"dot": {"z_nm": 1750, "along": [0, 1, 0]}}})
+    (pole,) = wg.find_resonances(case, min_q=40)
+    z = np.arange(1610.0, 1945, 5)
+    along = np.abs(
+        wg.compute_field(case.ports_only(), resonance=pole, x_nm=[0], y_nm=[0], z_nm=z).field
+    )
+    moved = case.updated({"dipoles.dot.z_nm": z[along[1].argmax()]})
+    beside = pole.energy_ev + pole.linewidth_ev * np.array([0, -0.5, 0.5])
+    peak, *sides = wg.solve(moved.at_energies(beside)).purcell()
+    expected = 3 / 4 * pole.q / (np.pi**2 * pole.mode_volume)
+    assert 2 * (peak - np.mean(sides)) == pytest.approx(expected, rel=0.05)
 
 
 def test_scan_of_a_dipole_reaches_the_file_the_summary_the_table_and_the_picture():

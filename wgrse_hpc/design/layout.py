@@ -13,8 +13,8 @@ from wgrse_hpc import limits
 from wgrse_hpc.case.case import Case
 from wgrse_hpc.case.pins import Pin
 from wgrse_hpc.device.bends import in_true_plane
-from wgrse_hpc.device.cells import Cell, Slice, is_curved
-from wgrse_hpc.device.geometry import SIDES, Device, layer_count, leaves_between
+from wgrse_hpc.device.cells import Slice, is_curved
+from wgrse_hpc.device.geometry import SIDES, layer_count, leaves_between, slices_in
 from wgrse_hpc.device.slants import middles
 from wgrse_hpc.device.strips import ENDLESS, Column, Span
 from wgrse_hpc.errors import WgrseError
@@ -58,14 +58,25 @@ def write_layout(
         raise WgrseError(f"{path}: the extension should be one of {', '.join(SUFFIXES)}")
     check_drawable(case)
     files.check_writable(path, overwrite)
-    device, drawn = case.device, defaultdict[Film, list[Array]](list)
-    for start, leaf in leaves_between(device.body, 0, device.body.length):
-        for piece in leaf.slices if isinstance(leaf, Cell) else [Slice.of(leaf[0], 0, leaf.length)]:  # type: ignore[arg-type]
-            for film, polygon in _polygons(device, piece, start):
-                drawn[film].append(polygon)
+    body, drawn = case.device.body, defaultdict[Film, list[Array]](list)
+    row = [
+        (piece, start, _vertex_places(piece))
+        for start, leaf in leaves_between(body, 0, body.length)
+        for piece in slices_in(leaf)
+    ]
+    # All at once, so that neighbours meet exactly.
+    centres, beside = in_true_plane(body, np.arange(2), np.concatenate([a + z for _, a, z in row]))
+    stops = np.cumsum([len(z) for *_, z in row])
+    frames = zip(np.split(centres, stops), np.split(beside - centres, stops))
+    for (piece, _, z), (middle, across) in zip(row, frames):
+        walls = [middle + across * curve.at(z) for curve in piece.curves]
+        for medium, low, high in zip(piece.media[1:], walls, walls[1:]):
+            for film in _films(medium, piece.media[0], piece.media[-1]):  # type: ignore[arg-type]
+                drawn[film].append(np.append(low, high[::-1]))
+    pins = [*_pins(case, centres[[0, -1]], (beside - centres)[[0, -1]])]
     name = "".join(letter if letter.isalnum() and letter.isascii() else "_" for letter in path.stem)
     with files.replacing(path) as draft:
-        write_cell(draft, name, [*drawn.values()], [*_pins(case)], path.suffix.lower() == ".oas")
+        write_cell(draft, name, [*drawn.values()], pins, path.suffix.lower() == ".oas")
     return [
         {"layer": [number, 0], "material": str(material)}
         | ({"x_nm": [*span]} if case.guide_kind == "strip" else {})
@@ -73,8 +84,7 @@ def write_layout(
     ]
 
 
-def _polygons(device: Device, piece: Slice, offset: float) -> Iterator[tuple[Film, Array]]:
-    """Of the layout's x + i y."""
+def _vertex_places(piece: Slice) -> Array:
     length, count = (
         piece.end - piece.start,
         _CURVE_SIDES if any(map(is_curved, piece.curves)) else 1,
@@ -84,12 +94,7 @@ def _polygons(device: Device, piece: Slice, offset: float) -> Iterator[tuple[Fil
     shares = np.linspace(0, 1, count + 1)
     if any(curve.kind == "arc" for curve in piece.curves):  # whose ends go as a root
         shares = np.sin(np.pi / 2 * shares) ** 2
-    z = piece.start + length * shares
-    middle, beside = in_true_plane(device.body, np.arange(2), offset + z)
-    walls = [middle + (beside - middle) * curve.at(z) for curve in piece.curves]
-    for medium, low, high in zip(piece.media[1:], walls, walls[1:]):
-        for film in _films(medium, piece.media[0], piece.media[-1]):  # type: ignore[arg-type]
-            yield film, np.append(low, high[::-1])
+    return piece.start + length * shares
 
 
 def _films(medium: Material, *around: Material) -> Iterator[Film]:
@@ -107,13 +112,13 @@ def _films(medium: Material, *around: Material) -> Iterator[Film]:
         first = last
 
 
-def _pins(case: Case) -> Iterator[tuple[Pin, float]]:
+def _pins(case: Case, centres: Array, normals: Array) -> Iterator[tuple[Pin, float]]:
     """With their widths. Unless a layout names them, they count clockwise, as gdsfactory's do."""
-    body, names, count = case.device.body, arm_names(case), 0
+    names, count = arm_names(case), 0
     for end, (side, ports) in enumerate(zip(SIDES, leads(case, case.middle_energy_ev))):
-        middle, beside = in_true_plane(body, np.arange(2), np.full(1, end * body.length))[:, 0]
+        middle, across = centres[end], normals[end]
         for arm, (low, high) in [*enumerate(ports.core_spans)][:: 1 - 2 * end]:
-            count, across = count + 1, beside - middle
+            count += 1
             name = names[side][arm] if names[side] and all(names[side]) else f"o{count}"
             yield (
                 Pin(name or "", middle + across * (low + high) / 2, across * 1j * (1 - 2 * end)),

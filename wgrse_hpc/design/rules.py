@@ -7,8 +7,8 @@ import numpy as np
 
 from wgrse_hpc.case.case import Case
 from wgrse_hpc.design.variables import Design
-from wgrse_hpc.device.cells import Cell, Slice, is_curved, materials_of
-from wgrse_hpc.device.geometry import leaves
+from wgrse_hpc.device.cells import Slice, is_curved, materials_of
+from wgrse_hpc.device.geometry import leaves, slices_in
 from wgrse_hpc.errors import WgrseError
 from wgrse_hpc.units import Array
 
@@ -72,8 +72,7 @@ def _widths(case: Case, spacing_nm: float) -> Iterator[tuple[Array, Array, Array
     device, start, energy = case.device, 0.0, case.middle_energy_ev
     row: list[tuple[float, Slice]] = [(0.0, Slice.of(device.left, 0, 0))]
     for leaf in leaves(device.body):
-        slices = leaf.slices if isinstance(leaf, Cell) else [Slice.of(leaf[0], 0, leaf.length)]  # type: ignore[arg-type]
-        row += ((start, piece) for piece in slices)
+        row += ((start, piece) for piece in slices_in(leaf))
         start += leaf.length
     for offset, piece in [*row, (start, Slice.of(device.right, 0, 0))]:
         length = piece.end - piece.start

@@ -10,7 +10,7 @@ from typing import Any, Generic, NamedTuple, Protocol, TypeVar
 import numpy as np
 
 from wgrse_hpc import limits
-from wgrse_hpc.device.cells import Cell, materials_of
+from wgrse_hpc.device.cells import Cell, Slice, materials_of
 from wgrse_hpc.device.forks import Fork
 from wgrse_hpc.device.sections import Drawing, Section
 from wgrse_hpc.device.strips import Column, Stack
@@ -149,6 +149,14 @@ def leaves_between(
             yield from leaves_between(node.body, low, high, start + number * period)
     else:
         yield start, node
+
+
+def slices_in(leaf: Uniform | Graded | Cell) -> tuple[Slice, ...]:
+    """Of a cell or a uniform layer, from z = 0."""
+    if isinstance(leaf, Cell):
+        return leaf.slices
+    assert isinstance(leaf, Uniform) and isinstance(leaf.section, Section)
+    return (Slice.of(leaf.section, 0.0, leaf.length),)
 
 
 def neighbours(node: Node) -> tuple[Node, Node, set[tuple[Node, Node]]]:

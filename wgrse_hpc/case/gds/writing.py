@@ -26,10 +26,13 @@ def write_cell(
         drawn = [gdstk.Polygon((points / 1000).tolist()) for points in polygons]
         cell.add(*gdstk.boolean(drawn, [], "or", 1e-3, number))
     for (label, at, facing, *_), width in pins:
-        ends = [(at + way * _PIN_NM * facing) / 1000 for way in (-1, 1)]
+        # gdstk would take NumPy's complex numbers for real ones.
+        ends = [complex(at + way * _PIN_NM * facing) / 1000 for way in (-1, 1)]
         pin = gdstk.FlexPath(ends, width / 1000, simple_path=True)
         cell.add(pin.set_layers(_PIN_LAYER[0]).set_datatypes(_PIN_LAYER[1]))
-        cell.add(gdstk.Label(label, at / 1000, layer=_PIN_LAYER[0], texttype=_PIN_LAYER[1]))
+        cell.add(
+            gdstk.Label(label, complex(at) / 1000, layer=_PIN_LAYER[0], texttype=_PIN_LAYER[1])
+        )
     if oasis:
         library.write_oas(path)
     else:

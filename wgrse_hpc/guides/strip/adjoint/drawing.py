@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from wgrse_hpc.device.cells import Cell, Fade, Slice, is_curved
-from wgrse_hpc.device.geometry import Device, leaves_between
+from wgrse_hpc.device.geometry import Device, leaves_between, slices_in
 from wgrse_hpc.device.slants import middles, walls_of
 from wgrse_hpc.device.strips import Column
 from wgrse_hpc.guides.strip.section.walls import heights_in
@@ -134,7 +134,7 @@ class DrawnRow:
         of_cell, self.slices = cache(lambda cell: blunted(cell, k, digits).slices), list[Placed]()
         length = device.body.length
         for start, leaf in leaves_between(device.body, 0, length) if length else ():
-            own = of_cell(leaf) if isinstance(leaf, Cell) else [Slice.of(leaf[0], 0, leaf.length)]  # type: ignore[arg-type]
+            own = of_cell(leaf) if isinstance(leaf, Cell) else slices_in(leaf)
             self.slices += (Placed(piece, start) for piece in own)
         self.is_blunted = any(of_cell(cell) != cell.slices for cell in device.cells)
         self.breaks = [*(own.offset + own.piece.start for own in self.slices), length]
