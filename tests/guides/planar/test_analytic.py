@@ -138,7 +138,7 @@ def test_ranks_take_the_two_parities_and_the_plan_knows(ranks):
     assert sorted(found.info["sections_solved"])[-2:] == [1, 1]
     assert pytest.approx(solve(holes(1200, **{"solver.compress": True})).S, abs=1e-9) == found.S
     plan = json.loads(wgrse("plan", case, "--json", "--cores-per-node", 2).stdout)
-    assert (plan["order"], plan["ranks"]) == (600, 2)
+    assert (found.order[0], plan["order"], plan["ranks"]) == (600, 600, 2)
 
 
 @pytest.mark.long

@@ -26,7 +26,7 @@ def write_cell(
         drawn = [gdstk.Polygon((points / 1000).tolist()) for points in polygons]
         cell.add(*gdstk.boolean(drawn, [], "or", 1e-3, number))
     for (label, at, facing, *_), width in pins:
-        # gdstk would take NumPy's complex numbers for real ones.
+        # In a list, gdstk would take NumPy's complex numbers for real ones.
         ends = [complex(at + way * _PIN_NM * facing) / 1000 for way in (-1, 1)]
         pin = gdstk.FlexPath(ends, width / 1000, simple_path=True)
         cell.add(pin.set_layers(_PIN_LAYER[0]).set_datatypes(_PIN_LAYER[1]))
