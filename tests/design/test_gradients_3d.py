@@ -104,8 +104,8 @@ def test_layout_by_its_bias_and_height_and_the_sensitivity_to_both(slant, monkey
     monkeypatch.delattr(Differences, "slope")
     case = layout(sidewall_deg=slant, width_at="bottom")
     slopes, by_nm = (work(case).dS[0].reshape(-1, 2) for work in (differentiate, sensitivity))
-    for step in np.diag([1.5, 1.5]):
-        truth = central_difference(case, step, 3e-4)
+    for step in np.diag([5.0, 4.0]):
+        truth = central_difference(case, step, 1e-3)
         for own in (slopes, by_nm * [2, 1]):  # a bias widens a line by twice itself
             assert np.abs(own @ step - truth).max() < 0.01 * np.abs(truth).max()
 
