@@ -58,6 +58,8 @@ def test_gradient_agrees_with_differences_of_close_solves(kind, monkeypatch):
     )
     step *= np.random.default_rng(2).choice([-1, 1], len(step)) / (1 if is_strip else 3)
     truth = central_difference(case, step, 3e-4 if is_strip else 1e-5 if kind == "horn" else 1e-6)
+    if kind == "splitter":  # its odd mode's reflection is far from linear in these steps
+        truth = (8 * central_difference(case, step / 2, 3e-4) - truth) / 3
     if kind == "edge_that_begins":  # a wider layer and a narrower one part at second order
         truth = 4 * central_difference(case, step / 2, 1e-4) - truth
     assert np.abs(slopes @ step - truth).max() < 0.01 * np.abs(slopes * step).max()

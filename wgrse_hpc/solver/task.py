@@ -141,7 +141,10 @@ def _at_fixed_size(
     values = checkpoints.recalled(name, energy_ev, lambda: [model.responses(expansion, team)])[0][
         None
     ]
-    order, size = np.full(1, -(-expansion.basis.order // model.discretisation.classes)), np.full(1, case.solver.size)
+    order, size = (
+        np.full(1, -(-expansion.basis.order // model.discretisation.classes)),
+        np.full(1, case.solver.size),
+    )
     return refinement.Answer(values, np.full(1, np.nan), order, np.ones(1, bool), size)
 
 
