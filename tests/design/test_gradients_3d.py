@@ -24,6 +24,7 @@ STRIPS += [
 ]
 ROUND = ["rod", "cone", "ringed_rod", "horn"]
 DIFFERENCED = ["steps_that_part", "fibre_end", "wire_with_a_dot"]
+FINEST = {"vertices": 1e-3, "hole": 1e-3, "horn": 1e-5}  # that each reaches in a minute
 
 
 def results(s, beams, purcell):
@@ -57,7 +58,7 @@ def test_gradient_agrees_with_differences_of_close_solves(kind, monkeypatch):
         0.02 / sizes, 0.03 * np.abs(np.hstack([*values])) + (kind == "edge_that_begins")
     )
     step *= np.random.default_rng(2).choice([-1, 1], len(step)) / (1 if is_strip else 3)
-    truth = central_difference(case, step, 3e-4 if is_strip else 1e-5 if kind == "horn" else 1e-6)
+    truth = central_difference(case, step, FINEST.get(kind, 3e-4 if is_strip else 1e-6))
     if kind == "splitter":  # its odd mode's reflection is far from linear in these steps
         truth = (8 * central_difference(case, step / 2, 3e-4) - truth) / 3
     if kind == "edge_that_begins":  # a wider layer and a narrower one part at second order

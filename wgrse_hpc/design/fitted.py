@@ -13,6 +13,7 @@ import numpy as np
 from wgrse_hpc.case.case import Case
 from wgrse_hpc.design.checked import adjoint_of, by_adjoint, by_differences
 from wgrse_hpc.design.variables import Design
+from wgrse_hpc.guides.kinds import kind_of
 from wgrse_hpc.guides.resolution import Resolution
 from wgrse_hpc.guides.variation import Adjoint, Outputs, Slopes
 from wgrse_hpc.jobs.solve import solve
@@ -104,6 +105,14 @@ def _compared(
             _prepared(models, team)
             continue
         level = level_of(models, adjoint, outputs, team)
+        if len(earlier) == 1 and earlier[0][0] < _LEAST_GAIN * level.fit_error:
+            # The fit has stalled, so a looser one must show how much that matters.
+            loose = Resolution(max(start.first_digits - 1, kind_of(case).fewest_digits))
+            first = _prepared(models_of(case, loose), team)
+            other = level_of(
+                models_of(case, loose._replace(level=1), first), adjoint, outputs, team
+            )
+            earlier.insert(0, (other.fit_error, other.found))
         gains = [(error / level.fit_error, found) for error, found in earlier]
         if gains := [own for own in gains if own[0] >= _LEAST_GAIN]:
             yield Compared(level.found, gains[-1][1], 1 / (np.sqrt(gains[-1][0]) - 1))
