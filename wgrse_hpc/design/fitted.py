@@ -73,6 +73,12 @@ def level_of(models: list[Model], adjoint: Adjoint, outputs: Outputs, team: Team
     return Level([Slopes(*own) for own in found], models)
 
 
+def unfollowed(found: Sequence[Slopes]) -> list[int]:
+    """The variables by which the adjoint gave no slope, at any of these frequencies."""
+    lacking = np.any([np.isnan(own.slopes).any(axis=(0, 1)) for own in found], axis=0)
+    return [*map(int, np.flatnonzero(lacking))]
+
+
 def solved_and_compared(
     case: Case, adjoint: Adjoint, outputs: Outputs, team: Team
 ) -> tuple[Spectrum, Iterator[Compared]]:
@@ -136,8 +142,7 @@ class FittedSteps:
         self._first_order = order if is_fresh else self._first_order
         if order > _MOST_GROWTH * self._first_order:
             self._models = []
-        lacking = np.any([np.isnan(own.slopes).any(axis=(0, 1)) for own in found], axis=0)
-        by_differences(design, self._outputs, found, np.flatnonzero(lacking).tolist(), team, False)
+        by_differences(design, self._outputs, found, unfollowed(found), team, False)
         return found
 
 

@@ -69,8 +69,7 @@ def solved_with_slopes(
     differenced, error, size = dict[int, list[Array]](), np.full(1, np.inf), 0.0
     noise = np.zeros((len(case.energy_ev), len(design.vector)))
     for found, earlier, factor in levels:
-        lacking = np.any([np.isnan(own.slopes).any(axis=(0, 1)) for own in found + earlier], 0)
-        new = [own for own in np.flatnonzero(lacking).tolist() if own not in differenced]
+        new = [own for own in fitted.unfollowed(found + earlier) if own not in differenced]
         noise += checked.by_differences(design, outputs, found, new, team, True)
         differenced |= {own: [each.slopes[..., own] for each in found] for own in new}
         for variable, slopes in differenced.items():
@@ -150,7 +149,7 @@ def gradient(case: CaseSource, *, comm: Any = None) -> Gradient:
     objective = Objective(case)
     assert case.optimize
     variables = variables_of(case, case.optimize.vary)
-    corners = [case.with_parameters(own) if own else case for own in objective.corners]
+    corners = objective.at_corners(case)
     designs = [by_parameters(corner, variables) for corner in corners]
     objective.check(case)
 

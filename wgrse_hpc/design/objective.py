@@ -54,6 +54,10 @@ class Objective:
             )
         )
 
+    def at_corners(self, case: Case) -> list[Case]:
+        """The case itself, and then with each corner's changes."""
+        return [case.with_parameters(own) if own else case for own in self.corners]
+
     def check(self, case: Case) -> None:
         """That all it names is there, before anything is solved."""
         for energy in {float(case.energy_ev.min()), float(case.energy_ev.max())}:

@@ -69,7 +69,7 @@ def optimize(case: CaseSource, *, comm: Any = None, progress: Progress | None = 
 
     def checked(design: Case) -> _Checked:
         objective = search.objective
-        cases = [design.with_parameters(own) if own else design for own in objective.corners]
+        cases = objective.at_corners(design)
         spectra = team.among_groups(lambda n, group: solve(cases[n], comm=group.comm), len(cases))
         return _Checked(design, spectra[0], *objective.of_spectra(cases, spectra))
 

@@ -48,7 +48,7 @@ def sensitivity(case: CaseSource, *, comm: Any = None) -> Sensitivity:
     adjoint = kind_of(designable(case)).adjoint_by_bias()
     spectrum, levels = fitted.solved_and_compared(case, adjoint, Outputs(), team)
     for found, earlier, factor in levels:
-        if any(np.isnan(own.slopes).any() for own in found):
+        if fitted.unfollowed(found):
             raise WgrseError(
                 "there is no sensitivity where slanted walls cross or part, or where two ports' "
                 "modes coincide, as in a square core; choose one polarization, or use `gradient`"

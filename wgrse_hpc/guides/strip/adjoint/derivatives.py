@@ -97,8 +97,7 @@ class StripAdjoint:
             if not lead.arms and np.any(gaps < COINCIDENT):
                 slopes[..., moving.stretches[-side].is_changed] = np.nan
         # A beam's light in a class without ports is not solved for, and would then reach them.
-        mirrors = [axis.plane for axis in rows[0].ends[0].plane.segment.axes]
-        solved = {own.parity for own in rows}
+        mirrors, solved = rows[0].mirrors, {own.parity for own in rows}
         for lacking in {own for source in sources for own in source.parities(mirrors)} - solved:
             for axis in (axis for axis in (0, 1) if any(p[axis] != lacking[axis] for p in solved)):
                 slopes[..., moving.breaks_mirror(axis, basis.energy_ev)] = np.nan

@@ -35,7 +35,7 @@ def load_rates(
         plane, place = Plane(span.segment, panel.interval, z), float(placed.in_device(span, z))  # type: ignore[arg-type]
         along = np.sum([*map(_along_the_mesh, spaces, lights, each)], axis=0)
         stretch = motion.stretch_at(z, panel)
-        currents = source.density(plane, points, place, placed, energy_ev)
+        currents = source.density(plane, points, place, placed)
 
         def work(
             own: Points, currents: Array, along: Array = along, weights: Array = weights
@@ -45,14 +45,14 @@ def load_rates(
         plain = work(points, currents)
         for variable, step, mesh, advance, widening in _moved(plane, *motion.with_slopes(panel, z)):
             moved, later = points.on(mesh), place + placed.signs[2] * advance
-            own = source.density(plane, moved, later, placed, energy_ev)
+            own = source.density(plane, moved, later, placed)
             own = own * (moved.areas / points.areas * widening**source.is_in_a_volume)
             stretched = along * np.reshape([1, 1, 1 / widening], (3, 1, 1, 1))
             found[:, variable] += (work(moved, own, stretched) - plain) / step
         refilled = dict(motion.eps_rates(panel.interval, np.full(1, z), stretch, energy_ev))
         for variable, (other, step) in changed.items():
             more = step * refilled[variable][0] if variable in refilled else 0.0
-            own = other.density(plane, points, place, placed, energy_ev, more)
+            own = other.density(plane, points, place, placed, more)
             found[:, variable] += (work(points, own) - plain) / step
     return found
 

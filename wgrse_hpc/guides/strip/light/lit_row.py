@@ -109,12 +109,14 @@ class LitRow:
         count = next(iter(driven.values())).amounts.shape[2]
         return self._light(np.zeros((sum(end.ports.shape[1] for end in self.ends), count)), driven)
 
+    @property
+    def mirrors(self) -> list[float | None]:
+        """The place of any mirror plane along x, and along y."""
+        return [axis.plane for axis in self.ends[0].plane.segment.axes]
+
     def of_ports_and(self, sources: Sequence[Source]) -> RowLight:
         """With a column for each port, and then for each source."""
-        ports, mirrors = (
-            len(self.of_ports.inputs),
-            [a.plane for a in self.ends[0].plane.segment.axes],
-        )
+        ports, mirrors = len(self.of_ports.inputs), self.mirrors
         own = [n for n, source in enumerate(sources) if self.parity in source.parities(mirrors)]
         columns = np.eye(ports + len(sources))
         driven = {

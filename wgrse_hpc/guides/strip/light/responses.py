@@ -31,7 +31,7 @@ class Responses:
         self.energy_ev, length = basis.energy_ev, self.lighting.device.body.length
         self.rows = lit_rows(solution, basis.row, length)
         self.ports = sum(end.ports.shape[1] for end in self.rows[0].ends)
-        self._mirrors = [axis.plane for axis in self.rows[0].ends[0].plane.segment.axes]
+        self._mirrors = self.rows[0].mirrors
 
     @cached_property
     def beams(self) -> dict[Beam, Array]:

@@ -112,13 +112,7 @@ class Source(ABC):
 
     @abstractmethod
     def density(
-        self,
-        plane: Plane,
-        points: Points,
-        z: float,
-        placed: Placed,
-        energy_ev: float,
-        more: Array | float = 0.0,
+        self, plane: Plane, points: Points, z: float, placed: Placed, more: Array | float = 0.0
     ) -> Array:
         """Its currents along the span's axes, [axis, x, y].
 
@@ -183,13 +177,7 @@ class Ball(Source):
             )
 
     def density(
-        self,
-        plane: Plane,
-        points: Points,
-        z: float,
-        placed: Placed,
-        energy_ev: float,
-        more: Array | float = 0.0,
+        self, plane: Plane, points: Points, z: float, placed: Placed, more: Array | float = 0.0
     ) -> Array:
         return self._currents(points, z, placed)
 
@@ -252,13 +240,7 @@ class FacetSheet(_OfBeam):
             yield panel.start, *quadrature_of(span.plane(0), grid)
 
     def density(
-        self,
-        plane: Plane,
-        points: Points,
-        z: float,
-        placed: Placed,
-        energy_ev: float,
-        more: Array | float = 0.0,
+        self, plane: Plane, points: Points, z: float, placed: Placed, more: Array | float = 0.0
     ) -> Array:
         return self._currents(points)[:, 0]
 
@@ -332,16 +314,10 @@ class BeamCurrents(_OfBeam):
             yield z, contrast.points, length * contrast.weights
 
     def density(
-        self,
-        plane: Plane,
-        points: Points,
-        z: float,
-        placed: Placed,
-        energy_ev: float,
-        more: Array | float = 0.0,
+        self, plane: Plane, points: Points, z: float, placed: Placed, more: Array | float = 0.0
     ) -> Array:
         values = self.field(np.full(1, z)).swapaxes(0, 1) * placed.signs[:, None, None, None]
-        contrast = contrast_at(plane, points, energy_ev, more)
+        contrast = contrast_at(plane, points, self._energy, more)
         return np.einsum("xyab,bxy->axy", contrast, points.from_nodes(values, self.nodes)[:, 0])
 
     def _loads(self, plane: Plane, grid: Grid, fields: Array) -> Fields:
