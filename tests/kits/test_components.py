@@ -12,6 +12,7 @@ from commands import ROOT, execute
 from gdsfactory.technology import LayerLevel, LayerStack, LogicalLayer
 
 import wgrse_hpc as wg
+from wgrse_hpc.jobs.forecast import forecast
 
 gf.gpdk.PDK.activate()
 GENERIC = gf.get_active_pdk().layer_stack
@@ -163,6 +164,13 @@ def planar(component, wavelength_nm):
     return wg.solve(
         tables | {"sweep": {"wavelength_nm": wavelength_nm}, "solver": {"tolerance": 1e-3}}
     )
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("name", ["taper_parabolic", "mzit"])
+def test_slanted_walls_with_corners_and_tiny_steps_are_meshed(name):
+    case = wg.from_gdsfactory(getattr(gf.components, name)(), GENERIC, tolerance=1e-2)
+    assert forecast(case, case.energy_ev).seconds.sum() > 0
 
 
 @pytest.mark.filterwarnings("ignore::wgrse_hpc.AccuracyWarning")

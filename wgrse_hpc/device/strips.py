@@ -102,6 +102,11 @@ class Patch(Material):
         """The most by which they are off."""
         return max((abs(self.growth(x)) for x in self.x if math.isfinite(x)), default=0.0)
 
+    @property
+    def pivots(self) -> bool:
+        """Whether they are as drawn at a height between its bottom and its top."""
+        return self.growth(self.x[0]) * self.growth(self.x[1]) < -(10**-EDGE_DECIMALS)
+
     def beside(self, heights: Span) -> list["Patch"]:
         """Its parts below and above those."""
         (low, high), (bottom, top) = self.x, heights

@@ -196,6 +196,22 @@ def test_shapes_slant_is_normal_to_its_outline():
     assert_alike(graded, drawn)
 
 
+@pytest.mark.long
+def test_outline_may_bend_sharply_at_a_lead_if_it_is_drawn_at_half_its_height():
+    """There the two walls would cross. How far one leans then matters only to second order."""
+    guide = NITRIDE | {"sidewall_deg": 10, "width_at": "middle"}
+    shape = polygon([[-450, 0], [450, 0], [900, 400], [-900, 400]], 10) | {"width_at": "middle"}
+    sections = {"wide": {"width_nm": 1800}, "none": [box(1.444)]}
+    graded, drawn = (
+        solve(strip(guide, sections, right="wide", layers=[own]))
+        for own in (
+            {"from": "plain", "to": "wide", "length_nm": 400},
+            layer("none", 400) | {"shapes": [shape]},
+        )
+    )
+    assert_alike(graded, drawn)
+
+
 def test_field_jumps_across_the_slanted_wall():
     case = strip(
         STEEP,

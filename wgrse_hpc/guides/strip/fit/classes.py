@@ -71,10 +71,13 @@ class Fits:
         self._least_decay = min(np.abs(each.decay_rates()).min(initial=1) for each in ports)
         self._port_count = sum(len(each.lead.modes) for each in ports)
         is_weak = self._least_decay < _WEAK_DECAY
-        rows = [lighting.row(partition, False)] if lighting else [*map(partition.links, devices)]
+        rows = [
+            lighting.row(partition, False, True) if lighting else partition.links(device, True)
+            for device in devices
+        ]
         self._links, self._start = [links for links, _ in rows], rows[0][1]
         self._sources = {e: lighting.fitted(e) if lighting else [] for e in targets.energies}
-        self._is_loaded = any(self._sources.values())
+        self._every_source = [*chain(*self._sources.values())]
         self._uses = spans_in(self._links[0])
         panels = sum(len(span.panels) * uses for span, uses in self._uses.items())
         # Nor would it hold a beam at a facet, whose light grazes the guide all along.
@@ -92,7 +95,7 @@ class Fits:
     def samples(self) -> list[Sample]:
         nodes, loaded = self._links[0].items, []
         for node, z in zip(nodes, accumulate((node.length for node in nodes), initial=self._start)):
-            if any(own.touches(z, node.length) for own in chain(*self._sources.values())):
+            if any(own.touches(z, node.length) for own in self._every_source):
                 loaded += [node.part] * isinstance(node.part, Span)
         return [Sample(links, self._profiles, self.targets.level, loaded) for links in self._links]
 
@@ -104,13 +107,11 @@ class Fits:
         return expected_cost(self.samples[0], self._uses, self.targets, k, ports, is_weak)
 
     def solver(self, space: Space, energy_ev: float) -> SpanSolver:
-        return SpanSolver(
-            space,
-            energy_ev,
-            self._similar(space.full.segment),
-            self.targets.accuracy,
-            self._is_loaded,
-        )
+        segment = space.full.segment
+        # A sheet lies in a lead, whose mesh stands still.
+        is_loaded = any(own.is_in_a_volume or not segment.tracks.end for own in self._every_source)
+        similar = self._similar(segment)
+        return SpanSolver(space, energy_ev, similar, self.targets.accuracy, is_loaded)
 
     def fitted(
         self,

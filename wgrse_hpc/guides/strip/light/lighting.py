@@ -78,7 +78,9 @@ class Lighting:
         parts = (part for dipole in self.needs.dipoles for part, _ in real_parts(dipole))
         return [self.source(own, energy_ev) for own in (*beams, *parts)]
 
-    def row(self, partition: Partition, whole: bool) -> tuple[Chain[Any], float]:
+    def row(
+        self, partition: Partition, whole: bool, is_for_a_fit: bool = False
+    ) -> tuple[Chain[Any], float]:
         """The device's links, with as much of its leads as the sources reach, and the z at which
         they start. Repeats are written out there, or if the `whole` is looked at, everywhere."""
         every = (*self.needs.beams, *self.needs.dipoles)
@@ -92,7 +94,7 @@ class Lighting:
         if self.needs.dipoles or self.needs.radiation:
             width = max(width, (_IN_LEADS + self.resolution.level) * HC_EV_NM / self._low)
         leads = max(-low, width), max(high - self.device.body.length, width)
-        links, start = partition.links(self.device, leads)
+        links, start = partition.links(self.device, is_for_a_fit, leads)
         row = list[Any]()
         for node in _opened(links, start, [(-math.inf, math.inf)] if whole else [*set(reaches)]):
             row.append(node)

@@ -57,16 +57,19 @@ def sheer_length(cell: Cell) -> float:
 
 
 def without_tiny_steps(
-    slices: Sequence[Slice], beside: Sequence[Section], least_nm: float
+    slices: Sequence[Slice], before: Sequence[Section], after: Sequence[Section], least_nm: float
 ) -> list[Slice]:
-    """A uniform slice takes the section before it, or one of those `beside` the cell, if no edge
-    is that far from it. The zone between two such edges would be too stiff to fit."""
+    """A uniform slice takes the section before it, or one of those on either side of the cell, if
+    no edge is that far from it. The zone between two such edges would be too stiff to fit."""
     found = list[Slice]()
-    for piece in slices:
-        if piece.is_uniform:
+    for number, piece in enumerate(slices):
+        pairs = pairwise(slices[max(number - 1, 0) : number + 2])
+        # That must make no step where a wall went on, nor one that the next mesh does not have.
+        is_held = any(not (a.is_uniform and b.is_uniform) and _goes_on(a, b) for a, b in pairs)
+        if piece.is_uniform and not is_held:
             section = piece.section_at(piece.start)
-            before = [last.section_at(last.end) for last in found[-1:] if last.is_uniform]
-            for other in (*beside, *before):
+            others = [*before, *after, *(s.section_at(s.end) for s in found[-1:] if s.is_uniform)]
+            for other in before if not number else after if piece is slices[-1] else others:
                 if other.materials == section.materials and np.allclose(
                     other.edges, section.edges, 0, least_nm
                 ):

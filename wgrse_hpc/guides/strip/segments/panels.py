@@ -18,7 +18,7 @@ PHASE = 3.0  # radians along one, in the densest medium; at π its bubbles could
 # Of those. A span is long enough to tell guided light from radiation, and short enough to be much
 # like a straight guide.
 IN_A_SPAN = 6
-SLIVER = 1e-3  # radians of a layer that the fit puts between two cells, and that changes nothing
+SLIVER = 1e-3  # radians of a layer that the fit puts between two cells
 _GUIDED = 0.88  # the greatest n_eff, over that medium's index, for which a degree is chosen
 _GRADING = 0.2  # the ratio of neighbours on the way to a corner
 _CORNER_SPARE = 1.5  # e-folds; unlike that of n_eff, the error of a step does not pile up

@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from dataclasses import replace
 from functools import cache, lru_cache
 from itertools import pairwise
 from typing import Any, NamedTuple
@@ -136,6 +137,9 @@ class Partition:
         self._beside = defaultdict[Hashable, dict[Section, None]](dict)
         self._body = cache(lambda variant: regrouped(variant, self.k))
         self._layer, self._span_of = cache(self._layer_links), cache(self._uniform_span)
+        self._sliver = cache(
+            lambda section: replace(self._span_of(section, SLIVER / self.k, 0), is_sliver=True)
+        )
         self.cell_segments: dict[Hashable, list[Segment]] = {}
         touching = contacts(device, self._body(device))
         is_slanted = any(map(reach_of, mesher.sections))
@@ -169,7 +173,7 @@ class Partition:
         )
 
     def links(
-        self, device: Device, leads_nm: tuple[float, float] = (0, 0)
+        self, device: Device, is_for_a_fit: bool, leads_nm: tuple[float, float] = (0, 0)
     ) -> tuple[Chain[Any], float]:
         """All of it, with panels in its uniform layers too, and in a stub of each lead that is at
         least so long; and the z at which the left one starts."""
@@ -179,8 +183,9 @@ class Partition:
                 return self._layer(*leaf)
             assert isinstance(leaf, Cell)
             links = [link for piece in self._of_cell(leaf) for link in piece.links]
-            if leaf.keys[0] in self._before_a_cell:  # they meet by way of the layers' space
-                links.append(Link(self._span_of(leaf.ends[1], SLIVER / self.k, 0)))
+            # Two cells meet by way of the layers' space, which must then be tested.
+            if is_for_a_fit and leaf.keys[0] in self._before_a_cell:
+                links.append(Link(self._sliver(leaf.ends[1])))
             return Chain((*links,))
 
         def stub(lead: Section, length: float) -> list[Link]:
@@ -289,7 +294,7 @@ class Partition:
         slices = smoothed(blunted(cell, k, self._digits), k, self._digits).slices
         after, before = ([*self._beside[key], end] for key, end in zip(cell.keys, cell.ends[::-1]))
         least = 10**-self._digits / k  # a step so low reflects far less than that
-        row: Iterable[Any] = without_tiny_steps(slices, [*before, *after], least)
+        row: Iterable[Any] = without_tiny_steps(slices, before, after, least)
         if self._storeys:
             ends = [end_row(cell, end, self._negligible_nm2) for end in (0, 1)]
             row = slanted_slices([*row], ends, self._storeys, self._negligible_nm2)

@@ -22,14 +22,20 @@ _BEND_WEIGHT = 2.0  # on the change of h across a segment, which acts as a chang
 
 @dataclass(frozen=True, eq=False)
 class Span:
-    """A few panels in a row, with no step between them."""
+    """A few panels in a row, with no step between them.
+
+    Attributes:
+        is_sliver: whether it is only there for the fit to test, and no part of the device.
+    """
 
     segment: Segment
     panels: tuple[Panel, ...]
+    is_sliver: bool = False
 
     @property
     def length(self) -> float:
-        return self.panels[-1].end - self.panels[0].start
+        """That it takes up in the device."""
+        return 0.0 if self.is_sliver else self.panels[-1].end - self.panels[0].start
 
     def plane(self, end: int) -> Plane:
         """That of its start (0), or of its end (1)."""
@@ -56,7 +62,8 @@ class Span:
         turn = tracks.intervals[number].piece.turn
         if number != self.panels[-1].interval or any(splines) or not isinstance(turn, Turn | None):
             return None
-        z = self.panels[0].start + self.length * _PROFILE_SAMPLES
+        length = self.panels[-1].end - self.panels[0].start
+        z = self.panels[0].start + length * _PROFILE_SAMPLES
         places, slopes = zip(*(tracks.lines(along, number, z) for along in (0, 1)))
         widths = np.log(k * np.hstack([np.diff(lines) for lines in places]) + THIN / 10)
         eps = self.segment.eps_at(number, z, energy_ev)
@@ -68,7 +75,7 @@ class Span:
         bends = (turn.at(z) if turn else 0 * z) * self.segment.width * _BEND_WEIGHT
         parts = widths, *slopes, diagonal.real, diagonal.imag, crossed, k * shifts, tilts, bends
         sampled = np.concatenate([part.ravel() for part in parts])
-        return np.append(sampled / math.sqrt(len(z)), math.log(self.length) + k * self.length / 4)
+        return np.append(sampled / math.sqrt(len(z)), math.log(length) + k * length / 4)
 
 
 class Joint(NamedTuple):

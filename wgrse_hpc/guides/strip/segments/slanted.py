@@ -10,7 +10,7 @@ import numpy as np
 from wgrse_hpc.device.cells import Cell, Curve, Fade, Slice, level
 from wgrse_hpc.device.sections import Section
 from wgrse_hpc.device.slants import Row, walls_of
-from wgrse_hpc.device.strips import Span
+from wgrse_hpc.device.strips import Patch, Span
 from wgrse_hpc.errors import WgrseError
 from wgrse_hpc.guides.strip.section.walls import (
     SAME_NM,
@@ -75,9 +75,16 @@ class Leaning(NamedTuple):
 
     def reaches(self, z: float) -> Array:
         """How far the walls of each curve lean out, normal to it."""
+        return self._greatest(z, lambda patch: patch.reach)
+
+    def pivots(self, z: float) -> Array:
+        """Whether a wall of each curve leans out at some heights, and in at others."""
+        return self._greatest(z, lambda patch: patch.pivots) > 0
+
+    def _greatest(self, z: float, of_patch: Callable[[Patch], float]) -> Array:
         found = np.zeros(len(self.piece.curves))
         for edge, patch, _ in walls_of((*self.row(z).columns,)):
-            found[edge] = max(found[edge], patch.reach)
+            found[edge] = max(found[edge], of_patch(patch))
         return found
 
 
@@ -182,8 +189,10 @@ def end_row(cell: Cell, end: int, negligible_nm2: float) -> Row:
     leaning, z = Leaning.of(cell.slices[-end]), end * cell.length
     row = leaning.row(z)
     jumps = 1 - np.array(row.obliquities)
-    is_small = (jumps * leaning.reaches(z)) ** 2 < negligible_nm2  # the others stay steps
-    return row._replace(obliquities=row.obliquities + jumps * is_small)
+    is_small = (jumps * leaning.reaches(z)) ** 2 < negligible_nm2
+    # Other jumps stay steps. But a wall that pivots would cross the one that it continues; and if
+    # its jump is spread, what it gains below it loses above.
+    return row._replace(obliquities=row.obliquities + jumps * (is_small | leaning.pivots(z)))
 
 
 def slanted_slices(
