@@ -123,6 +123,18 @@ def test_an_arc_in_three_dimensions_is_the_bent_layer():
     assert abs(drawn.S[0, 1, 0] - expected) < drawn.error[0] + layer.error[0]
 
 
+@pytest.mark.parametrize(("arms", "is_simplified"), [((1, 2), False), ((2, 2), True)])
+def test_a_cell_that_must_radiate_is_planned_with_its_wafer(arms, is_simplified):
+    places = [[0] if count == 1 else [-600j, 600j] for count in arms]
+    left, right = ([Guide(z + y, 0, 500) for y in own] for z, own in zip((0, 1500), places))
+    ends = [guide.ends[0] for guide in left] + [guide.ends[1] for guide in right]
+    guides = [*left, Guide(500, 0, 1000, width=1600), *right]
+    case = layout_case(guides, dict(zip("abcd", ends)), [STRIP], solver={"tolerance": 1e-2})
+    wafer = [{"material": {"n": 1.444}, "thickness_nm": 3000}, {"material": {"n": 3.476}}]
+    stack = {"layout.cladding": None, "layout.below": wafer, "layout.above": {"n": 1.444}}
+    assert network_of(case.updated(stack)).is_simplified == is_simplified
+
+
 def test_a_bias_is_a_wider_guide():
     biased = lone(500, (3000, 90), 500, layers=[PLANAR | {"bias_nm": 20}], grid=1e-3)
     wider = solve(lone(500, (3000, 90), 500, width=440, grid=1e-3))

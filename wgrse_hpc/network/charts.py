@@ -58,6 +58,14 @@ class Chart(NamedTuple):
             return "a lone guide" if turns else "a junction with arms at an angle"
         return "the true plane, with side arms" if side_faces else "a device along one axis"
 
+    @property
+    def least_radiated(self) -> float:
+        """Of the power from some port, unless it is reflected: two arms cannot both pass all
+        their light into one."""
+        counts = [sum(end.lead == lead for end in self.ends) for lead in (0, 1)]
+        is_straight = not (self.frame.forks or self.frame.side_faces)
+        return 1 - min(counts) / max(counts) if is_straight and min(counts) else 0.0
+
     def spans(self, end: int) -> list[list[Interval]]:
         """Of each layer, in the left lead (0) or the right (1)."""
         z, found = end * self.length, []

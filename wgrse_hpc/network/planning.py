@@ -50,7 +50,14 @@ _N_EFF_SHARE = 0.05  # of the tolerance, for the phase along all straight guides
 @lru_cache(maxsize=4)
 def planned(case: Case, with_far_faces: bool = False) -> Network:
     planner = Planner(case, with_far_faces)
-    return replace(planner.network(), is_simplified=planner.is_simplified)
+    network = replace(planner.network(), is_simplified=planner.is_simplified)
+    returned = (
+        chain.chart.neglect.returned_by_faces(planner.tails) * chain.chart.least_radiated
+        for chain in network.chains
+    )
+    if network.is_simplified and max(returned) > case.solver.tolerance:
+        return planned(case, True)  # a try without them would be in vain
+    return network
 
 
 class Planner:

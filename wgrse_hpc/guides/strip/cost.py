@@ -17,6 +17,7 @@ from wgrse_hpc.guides.strip.targets import Targets
 
 _ORDER, _AT_ERROR, _ORDER_POWER = 48.0, 5e-4, 0.16  # for one corner between two mirror planes
 _RADIATING = 1.45  # times that, where a step or a weak port sends light along a long device
+_SLANTED = 1.8  # times the work, as a shear fills the weak form with further terms
 _FEW_STEPS = 60  # beyond which their errors add up, and the order grows
 _FLOPS = 3.5e10  # in a second, of dense complex algebra, some of it in single precision
 _TEST_SECONDS = 2e-7  # for one column on one unknown
@@ -84,7 +85,8 @@ def expected_cost(
     snapshots = 200 * sum(span.segment.unknowns for span in sample.tested)
     owned = 20 * sum(entries) + scenes * (insides + sources * snapshots)
     size = 20 * sum(entries) + 100 * max(entries) + owned
-    return Cost(round(largest), fitting, solving, size, owned)
+    slowing = _SLANTED if any(segment.slants for segment in segments) else 1
+    return Cost(round(largest), slowing * fitting, slowing * solving, size, owned)
 
 
 def _order(segment: Segment, targets: Targets) -> float:
