@@ -37,6 +37,7 @@ class StripDiscretisation(Discretisation):
     partition: Partition
     _classes: list[ClassSpaces]
     _outcomes: list[Outcome]
+    _expected_order: int
 
     def __init__(
         self,
@@ -102,7 +103,10 @@ class StripDiscretisation(Discretisation):
         )
         self._fits = self._fits_for([device])
         cost = self._fits.cost(classes := len(self._parities))
-        self.order, self.preparing_bytes = classes * cost.order, cost.bytes
+        self.order = self._expected_order = classes * cost.order
+        # Where a coarser fit has outgrown its forecast, so will this one.
+        excess = self._coarser.order / self._coarser._expected_order if self._coarser else 1
+        self.preparing_bytes = cost.bytes * max(excess, 1)
         self.owned_bytes = cost.owned_bytes
         self.preparing_seconds = classes * cost.fitting_seconds
         self.setup_seconds = 0.01 + classes * cost.solving_seconds

@@ -31,7 +31,7 @@ def columns_of(sample: Sample, excitation: Excitation, number: int, least: float
         _beside(sample, excitation, number, end) for end in (0, 1)
     )
     parts = [amounts, on_left, on_right, *left.values(), *right.values()]
-    whole = np.concatenate(parts) * np.sqrt(weights)[:, None]
+    whole = np.concatenate(parts) * np.sqrt(weights)
     basis, sizes, rows = np.linalg.svd(whole.reshape(len(whole), -1), full_matrices=False)
     every, count = basis * sizes, max(np.count_nonzero(sizes > least), 1)
     columns, rows, strong = every[:, :count], rows[:count], amounts.shape[2] + _SPARE

@@ -72,9 +72,11 @@ class Tally:
     Args:
         amounts: of its columns in each weighted copy, [column, copy, source].
         unmet: how much the error of light counts that no other source's light meets here.
+        is_wanted: whether an entry of S counts at all, [source, source].
     """
 
-    def __init__(self, amounts: Array, unmet: float) -> None:
+    def __init__(self, amounts: Array, unmet: float, is_wanted: Array) -> None:
+        self._is_wanted = is_wanted
         self._amounts, self._unmet = amounts.swapaxes(0, 1), unmet
         self._sizes = np.zeros(2 * amounts.shape[2:])
         self._signed = np.zeros((KINDS, *self._sizes.shape), complex)
@@ -97,9 +99,10 @@ class Tally:
             energies: the same with one column conjugated, and nothing left to cancel.
         """
         amounts = self._amounts
-        met = amounts.swapaxes(1, 2) @ reactions @ amounts / 2
+        met = amounts.swapaxes(1, 2) @ reactions @ amounts / 2 * self._is_wanted
         roots = np.abs(np.einsum("cas,cas->cs", amounts.conj(), energies @ amounts) / 2) ** 0.5
-        found = np.maximum(np.abs(met), self._unmet * roots[:, :, None] * roots[:, None])
+        unmet = self._unmet * self._is_wanted * roots[:, :, None] * roots[:, None]
+        found = np.maximum(np.abs(met), unmet)
         self._signed[kind] += met.sum(axis=0)
         self._sizes += found.sum(axis=0)
         counted, energy = float(found.max(axis=2, initial=0).sum()), float(np.sum(roots**2))

@@ -40,7 +40,7 @@ class SpanLight(NamedTuple):
     )
     # the amounts of any patterns of loads
     amounts: Array  # [field, copy, source]
-    weights: Array  # by which each copy's errors count, [copy]
+    weights: Array  # by which each copy's errors count, [copy, source]
 
 
 class Excitation(NamedTuple):
@@ -56,6 +56,7 @@ class Loaded(NamedTuple):
 
     is_dipole: Array  # [source]
     spans: Mapping[int, tuple[Drive, Array]]  # by number, with the amounts [pattern, copy, source]
+    is_near: Array  # to each, [place in the row, source]
 
 
 def lead_block(space: Space, plane: Plane, ports: Sequence[Port], energy_ev: float) -> Block:
@@ -155,17 +156,22 @@ def excitation(
             weight / np.clip(each.max(initial=0), _WEAKEST**2, 1)
             for weight, each in zip(weights, powers)
         ]
-    at: dict[int | None, float] = {
-        copy.place: weight for copy, weight in zip(chain(*sample.copies), np.concatenate(weights))
+    # Far from a beam only its guided light counts, and the beam that sends the most stands for all.
+    is_followed = np.ones((len(sample.row), len(sources)), bool)
+    is_followed[:, driving] = loaded.is_near
+    if len(loaded.is_dipole):
+        is_followed[:, ports + np.abs(leaving[:, driving]).argmax(axis=1)] = True
+    at: dict[int | None, Array] = {
+        copy.place: weight * is_followed[copy.place]
+        for copy, weight in zip(chain(*sample.copies), np.concatenate(weights))
     }
-    spans = []
-    for copies, light, weight in zip(sample.copies, excited, weights):
+    spans, none = [], np.zeros(len(sources))
+    for copies, light in zip(sample.copies, excited):
         # A copy matters as much as its neighbours do, since they need its flux.
-        most = [
-            max(at.get(n, 0) for n in (copy.place, *sample.beside[copy.place])) for copy in copies
-        ]
+        around = [[at.get(n, none) for n in (c.place, *sample.beside[c.place])] for c in copies]
+        weight = np.array([at[copy.place] for copy in copies])
         basis, sizes, _ = np.linalg.svd(
-            (np.sqrt(most)[:, None] * light).reshape(len(light), -1), False
+            (np.sqrt(np.max(around, axis=1)) * light).reshape(len(light), -1), False
         )
         basis = basis[:, : max(np.count_nonzero(sizes > least), 1)]
         spans.append(SpanLight(basis, np.tensordot(basis.conj().T, light, 1), weight))

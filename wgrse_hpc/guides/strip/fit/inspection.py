@@ -33,15 +33,15 @@ def inspected(
     ends: Sequence[Mapping[SpanEnd, End]],
     spans: Sequence[Span],
     corrector: Corrector,
-    unmet: float,
+    tally: Tally,
     negligible: float,
 ) -> tuple[Errors, snapshots.Snapshots]:
     """Args:
     ends: at each of its own, those of the `spans` that the columns have beside it.
-    unmet: as for a `Tally`.
+    tally: an empty one, for its columns.
     negligible: an error of S.
     """
-    space, span, tally = excited.space, excited.span, Tally(columns.amounts, unmet)
+    space, span = excited.space, excited.span
     loads, offered = excited.loads(columns.inside), [snapshots.nothing(space)]
     for end, beside in enumerate(ends):
         grids, fluxes, beyond = span.plane(end).grids(space.full.parity), [], []

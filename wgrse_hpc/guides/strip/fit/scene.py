@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from functools import partial
-from itertools import accumulate
+from itertools import accumulate, pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,7 +10,7 @@ import scipy.linalg
 
 from wgrse_hpc.guides.strip.fit.columns import Columns, columns_of
 from wgrse_hpc.guides.strip.fit.corrections import Corrector
-from wgrse_hpc.guides.strip.fit.estimate import Errors
+from wgrse_hpc.guides.strip.fit.estimate import Errors, Tally
 from wgrse_hpc.guides.strip.fit.excitation import Loaded, Port, excitation, launched, lead_block
 from wgrse_hpc.guides.strip.fit.inspection import inspected
 from wgrse_hpc.guides.strip.fit.ownership import SharedSpaces, Steps
@@ -77,6 +77,11 @@ class Scene:
                 own.touches(starts[copy.place], span.length) for own in sources for copy in copies
             )
         }
+        # What a port does not take of a beam spreads away from the guide, and is dear to follow.
+        waists = 1 + targets.level / 2 if targets.is_for_s else np.inf
+        self._is_near = np.array(
+            [[own.is_near(*ends, waists) for own in sources] for ends in pairwise(starts)], bool
+        )
         places = sorted(copy.place for copies in sample.copies for copy in copies if copy.share)
         spread = np.linspace(0, len(places) - 1, _SHEETS + 2)[1:-1].round().astype(int)
         self._sheets = (
@@ -92,6 +97,13 @@ class Scene:
             *filter(None, sides), np.zeros((len(self._sources) + len(self._sheets), 0))
         )
         return np.hstack([np.eye(len(on_arms)), on_arms])
+
+    @property
+    def _is_wanted(self) -> Array:
+        """Of a beam, S holds only the amplitudes in the ports; [source, source]."""
+        counts = len(self.ports), len(self._sources), len(self._sheets)
+        is_beam = np.repeat([False, self._targets.is_for_s, False], counts)
+        return ~np.outer(is_beam, is_beam)
 
     def port_fields(self, segment: Segment) -> list[Parts]:
         return [port.rows for port in self.ports if self._leads[port.side].segment is segment]
@@ -155,7 +167,7 @@ class Scene:
                 beside,
                 spans,
                 self._correctors[number, light.panels],
-                self._targets.unmet,
+                Tally(columns[number].amounts, self._targets.unmet, self._is_wanted),
                 negligible,
             )
             ports = [port.rows for port in self.ports if self._leads[port.side] is light.span]
@@ -204,7 +216,7 @@ class Scene:
             sheets = {place: known["sheet", place] for place in self._sheets}
             numbers = (sample.numbers[span] for span in self._loaded)
             is_dipole = np.array([isinstance(source, Ball) for source in self._sources], bool)
-            loaded = Loaded(is_dipole, {number: known["loads", number] for number in numbers})
+            loaded = Loaded(is_dipole, {n: known["loads", n] for n in numbers}, self._is_near)
             light = excitation(
                 sample, block_of, leads, sheets, least, self._targets.is_swept, loaded
             )

@@ -36,6 +36,7 @@ _NEGLIGIBLE = 1e-6  # of a beam's strongest pattern in a span
 _BALL_POINTS = 14  # each way
 _FACET_FADING = 0.15  # of a beam's radius there, in which it is brought smoothly to nothing
 _TOUCHING_NM = 1e-4
+_RAYLEIGH_RANGES = 3.0  # by which a beam has lost nine tenths of its intensity
 
 
 class Placed(NamedTuple):
@@ -87,6 +88,10 @@ class Source(ABC):
         return (
             self.reach[0] + _TOUCHING_NM < start + length and start + _TOUCHING_NM < self.reach[1]
         )
+
+    def is_near(self, start: float, end: float, times: float) -> bool:
+        """Whether what it radiates is still close to the guide there, or so many times less."""
+        return True
 
     def parities(self, mirrors: Sequence[float | None]) -> set[Parity]:
         """The classes that it drives."""
@@ -221,6 +226,10 @@ class FacetSheet(_OfBeam):
         low, high = sorted(beam.facet_nm + np.array([0, 3 * beam.way * _TOUCHING_NM]))
         self.reach, self._radii = (low, high), (share * beam.radius, share * beam.y_radius)
         self._middles = beam.middle, beam.beam.y_nm
+
+    def is_near(self, start: float, end: float, times: float) -> bool:
+        distance = max(start - self.beam.facet_nm, self.beam.facet_nm - end)
+        return distance < times * _RAYLEIGH_RANGES * self.beam.k * self.beam.beam.waist_nm**2 / 2
 
     @cached_property
     def _on_nodes(self) -> tuple[tuple[Nodes, Nodes], Array]:
