@@ -1,5 +1,7 @@
 import argparse
 import json
+from collections.abc import Callable, Iterator
+from functools import partial
 
 from benchmarks import (
     bends,
@@ -20,7 +22,7 @@ from benchmarks import (
     strip_stacks,
     strips,
 )
-from benchmarks.measure import RESULTS
+from benchmarks.measure import RESULTS, Finding
 
 USUAL = {
     "spectra": spectra.against_camfr,
@@ -48,7 +50,7 @@ USUAL = {
     "devices": devices.varying_layers,
     "plan": devices.plans,
 }
-LONG = {
+LONG: dict[str, Callable[[], Iterator[Finding]]] = {
     "strip_peers": strip_peers.against_peers,
     "strip_stacks": strip_stacks.references,
     "bends": bends.everything,
@@ -71,7 +73,8 @@ LONG = {
     "strip_many_ranks": strips.many_ranks,
     "compressed": large.compressed,
     "dense": large.dense,
-    "whole_problem": large.whole_problem,
+    "whole_problem": partial(large.whole_problem, "lapack", 20_000),
+    "whole_problem_by_slepc": partial(large.whole_problem, "slepc", 10_000),
     "modes": large.modes,
     "transfers": large.transfers,
 }

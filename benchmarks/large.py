@@ -32,9 +32,11 @@ def dense() -> Iterator[Finding]:
         yield Finding(f"{label}: change of S by compression", change, at_most=1e-9)
 
 
-def whole_problem() -> Iterator[Finding]:
-    """Uncompressed, on two ranks. The largest takes most of an hour."""
-    (case, truth), sizes, measured = reference("double_hole_4p783eV"), 1250 * 2 ** np.arange(5), []
+def whole_problem(eigensolver: str, largest: int) -> Iterator[Finding]:
+    """Uncompressed, on two ranks, from N = 1250 on."""
+    (case, truth), measured = reference("double_hole_4p783eV"), []
+    case = case.updated({"solver.eigensolver": eigensolver})
+    sizes = 1250 * 2 ** np.arange((largest // 1250).bit_length())
     for size in sizes.tolist():
         own, label = analytic(case, size, False), f"Double hole, N = {size}"
         plan, whole = ask("plan", own, "--ranks", 2, "--cores-per-node", 2), run(own, 2)
@@ -47,10 +49,9 @@ def whole_problem() -> Iterator[Finding]:
         yield Finding(f"{label}: error", error_of(whole.spectrum, truth))
         change = np.abs(run(analytic(case, size, True), 2).spectrum.S - whole.spectrum.S).max()
         yield Finding(f"{label}: change of S by compression", change, at_most=1e-9)
-    for what, order in zip(
-        ("time", "memory"), np.polyfit(np.log(sizes[2:]), np.log(measured[2:]), 1)[0]
-    ):
-        yield Finding(f"The power of N that its {what} goes as, from 5000 on", order)
+    orders = np.polyfit(np.log(sizes[-3:]), np.log(measured[-3:]), 1)[0]
+    for what, order in zip(("time", "memory"), orders):
+        yield Finding(f"The power of N that its {what} goes as, from {sizes[-3]} on", order)
 
 
 def modes() -> Iterator[Finding]:

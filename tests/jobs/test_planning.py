@@ -9,9 +9,10 @@ from commands import execute, refusal, saved, wgrse
 from devices import distinct_layers, reference, span
 from strip_cases import SILICON, strip
 
-from wgrse_hpc import WgrseError, solve
+from wgrse_hpc import WgrseError, load_case, solve
 from wgrse_hpc.guides.strip.discretisation import StripDiscretisation
 from wgrse_hpc.jobs.plan import make_plan
+from wgrse_hpc.modal import slepc
 from wgrse_hpc.parallel import resources, slurm
 from wgrse_hpc.parallel.resources import usable_memory
 
@@ -33,6 +34,16 @@ def test_plan_gives_a_large_problem_threads():
     hardware = ("--cores-per-node", 32, "--memory-gib", 32)
     plan = json.loads(wgrse("plan", saved(dense(20000)), *hardware, "--json").stdout)
     assert (plan["ranks"], plan["threads"], plan["eigensolver"]) == (1, 32, "lapack")
+
+
+@pytest.mark.long
+@pytest.mark.parametrize(("gib", "eigensolver"), [(23, "lapack"), (32, "slepc")])
+def test_slepc_is_taken_only_with_memory_to_spare(gib, eigensolver):
+    whole = {"solver": {"basis": "analytic", "size": 20000, "compress": False}}
+    case = saved(load_case("example:double_hole", whole).at_energies([4.783]))
+    hardware = "--cores-per-node", 2, "--ranks", 2, "--memory-gib", gib
+    plan = json.loads(wgrse("plan", case, *hardware, "--json").stdout)
+    assert plan["eigensolver"] == ("lapack" if slepc.why_unusable() else eigensolver)
 
 
 @pytest.mark.long(but="limit1")

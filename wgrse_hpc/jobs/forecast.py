@@ -33,6 +33,9 @@ _ELEMENT_BYTES = 1.5e5  # the matrices of one of a cell's elements
 _VARIANT_BYTES = 3e4  # the case of one combination
 _ROW_COPIES = 6  # of a task's S, while two levels are compared
 _EIGEN_ARRAYS = {"lapack": 2.1, "slepc": 7.1}
+_SAFE_SHARE = (
+    0.85  # of the memory, where a leaner solver would do; a forecast may be so much too low
+)
 _THREADED_ORDER = 400  # below this, BLAS threads only slow a rank down
 _WORTH_RANKS_SECONDS = 1.0  # about what it takes to start them
 _AUTO_POINTS_PER_PANEL = 120  # a guess, until the solver has chosen them
@@ -242,14 +245,15 @@ def _interval_cost(model: Model, points: int) -> tuple[float, float]:
 
 
 def choose_eigensolver(case: Case, expected: Forecast, share: Share) -> str:
-    """SLEPc if it is there and fits. A job that cannot fit is refused."""
+    """SLEPc if it is there and safely fits. A job that cannot fit is refused."""
     asked = case.solver.eigensolver
     if asked == "slepc" and slepc.why_unusable():
         raise WgrseError(f'solver.eigensolver = "slepc": {slepc.why_unusable()}; see wgrse doctor')
     options = ["slepc", "lapack"] if asked == "auto" else [asked]
     for option in options:
         ranks = share.ranks_on_node
-        fits = ranks * expected.rank_bytes(option, ranks) <= share.memory.bytes
+        room = share.memory.bytes * (1 if option == options[-1] else _SAFE_SHARE)
+        fits = ranks * expected.rank_bytes(option, ranks) <= room
         if fits and (option == "lapack" or not slepc.why_unusable()):
             return option
     raise WgrseError(_does_not_fit(case, expected, share, options[-1]))
