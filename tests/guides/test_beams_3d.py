@@ -56,6 +56,20 @@ def test_left_facet_is_the_mirror_image_of_the_right():
 
 
 @pytest.mark.long
+def test_facet_stays_in_its_place_behind_cells_that_touch():
+    case, (known,) = reference("edge_coupler", ["te"], polarization="TE")
+    width = case.plain["waveguide"]["width_nm"] + 0.01
+    bump = {"from": "plain", "to": "bump", "profile": "bump", "length_nm": 300}
+    layers = [{"repeat": 4, "layers": [bump]}]
+    spectrum = wg.solve(
+        case.updated({"sections.bump": {"width_nm": width}, "device.layers": layers})
+    )
+    delay = np.exp(2j * np.pi / 1550 * spectrum.n_eff[0, 0, 0] * 1200)
+    truth = delay * np.dot(known["amplitudes"]["te"][1], [1, 1j])
+    assert abs(spectrum.beams["te"][0, 0] - truth) < 1e-3
+
+
+@pytest.mark.long
 def test_scan_of_a_fibre_s_place_on_two_ranks():
     beam = {"side": "right", "waist_um": 1.25, "x_nm": "x", "y_nm": "y"}
     scan = {"x": [-300, 0, 150, 300], "y": [-500, 0, 250, 500]}
@@ -66,6 +80,27 @@ def test_scan_of_a_fibre_s_place_on_two_ranks():
     for x, y, name in ((0, 0, "te"), (300, 500, "aside"), (-300, -500, "aside")):
         ours = spectrum.at(x=x, y=y).efficiency()[0]
         assert ours == pytest.approx(known["beams"][name][1], abs=2e-3)
+
+
+@pytest.mark.long
+def test_map_of_a_long_coupler_is_what_each_beam_gives_alone():
+    """Alone, a beam is followed along the whole taper; among many, only near the facet."""
+    places = {"parameters": {"x": 0, "y": 0}, "beams.fibre.x_nm": "x", "beams.fibre.y_nm": "y"}
+    case = wg.load_case("example:edge_coupler", places | {"solver.tolerance": 1e-2})
+    offsets = {"start": -1000, "stop": 1000, "points": 7}
+    scan = wg.solve(case.updated({"sweep.parameters": {"x": offsets, "y": offsets}}))
+    for place in ({"x": 1000, "y": -1000}, {"x": 0, "y": 1000}):
+        ours = scan.at(**place)
+        alone = wg.solve(case.with_parameters(place).updated({"solver.tolerance": 3e-3}))
+        assert abs(ours.beams["fibre"][0, 0] - alone.beams["fibre"][0, 0]) < ours.error[0] < 1e-2
+
+
+@pytest.mark.long
+def test_stored_estimate_covers_what_the_powers_miss():
+    case = notch().updated({"waveguide.width_nm": 400})
+    spectrum = wg.solve(case.updated({"output.radiation": True}))
+    missing = spectrum.loss() - spectrum.power_up() - spectrum.power_down()
+    assert 0 < abs(missing[0]) <= spectrum.error[0] + 1e-9 < 3e-3
 
 
 @pytest.mark.long

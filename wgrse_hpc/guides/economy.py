@@ -26,5 +26,7 @@ class Economy(NamedTuple):
     pilot_order: int | None = (
         None  # of the solve that times a machine, if the case's own will not do
     )
+    # Of the tolerance, that interpolating in energy may leave where every sample needs the field.
+    radiating_share: float = 0.0
     task_entries: int = 2**17  # of S, over one task's points
     ranks_solve_leads: bool = False  # whether each should do so while the first checks the case

@@ -154,6 +154,7 @@ def _refined(
     tolerance = case.solver.tolerance
     floor = refinement.round_off(case, energies[-1])
     target = max(min(tolerance / 30, LOOSEST_TARGET), floor)
+    target = max(target, case.needs_field * kind_of(case).economy.radiating_share * tolerance)
     misfit, latest = PortMisfit(), list[Model]()
 
     def evaluate(resolution: Resolution, active: Array) -> refinement.Level | None:
@@ -191,7 +192,10 @@ def _refined(
             evaluate, len(energies), refinement.first_resolution(case), aim, floor
         )
     # The levels see a part of the same error, so the two do not simply add.
-    return answer._replace(error=np.hypot(answer.error, unseen))
+    error = np.hypot(answer.error, unseen)
+    if case.radiation:
+        error = np.maximum(error, max(team.allgather(max(latest[0].imbalances))))
+    return answer._replace(error=error)
 
 
 def _tail_errors(case: Case, energies: Array) -> Array:

@@ -60,6 +60,7 @@ class Strip(Kind):
         probes=3,  # its modes are followed along the sweep, which meets every cut-off
         whole_variants=2.7,
         variant_cost=0.03,
+        radiating_share=0.01,  # its round-off would hide fainter tails of a resonance in any case
         gains_by_threads=False,
         pilot_order=200,
         task_entries=2**22,
@@ -158,6 +159,9 @@ class Strip(Kind):
         responses = _responses(solution)
         rows = [responses.beams[beam] for beam in self.case.beams]
         return np.array(rows + (responses.radiated if self.case.radiation else []))
+
+    def imbalance(self, solution: FieldSolution) -> float:
+        return _responses(solution).imbalance(solution.s_matrix)
 
     def emitted(self, solution: FieldSolution, resolution: Resolution) -> Emitted:
         return _responses(solution).emitted()

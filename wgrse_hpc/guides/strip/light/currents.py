@@ -67,19 +67,20 @@ class Currents:
             found += np.tensordot(integrals[:, None] * amplitudes.T, shapes, 1).swapaxes(1, 2)
         return found
 
-    def absorbed(self) -> float:
-        """k0² ∫ Im ε |E|² of the first column. The classes do not interfere in it."""
-        total = 0.0
+    def absorbed(self) -> Array:
+        """k0² ∫ Im ε |E|², as [column]. The classes do not interfere in it."""
+        total = np.zeros(self.columns)
         for row, light in self._lights:
             for span, _, lights in row.in_spans(light):
                 space = row.solver.spaces.spaces[span.segment]
-                for own in (each.some(slice(None, None, self.columns)) for each in lights):
+                for own in lights:
                     z, lengths = own.panel.nodes
                     for at, length, e, axial in zip(z, lengths, own.at(z)[0], own.axial):
                         plane = Plane(span.segment, own.panel.interval, at)
                         lossy = Contrast(plane, space.full.grid, self._energy, of_loss=True)
                         field = lossy.points.field(space.fields(e, axial))
-                        total += length * np.vdot(field, lossy.currents(field)).real
+                        each = np.sum(field.conj() * lossy.currents(field), axis=(0, 2, 3)).real
+                        total += length * each.reshape(-1, self.columns).sum(axis=0)
         return total
 
     def _in_spans(self, row: LitRow, light: RowLight) -> Iterator[tuple[Array, Array]]:

@@ -114,8 +114,14 @@ class FarLight:
             if beyond.edges or self._is_layered and self._media.edges
             else _cone(halves, 1 if side == "left" else -1, na)
         )
-        apart = self._in_other_modes(), self._in_slabs()
-        return Radiation(_sky(down, na), _sky(up, na), facet, self._absorbed(), beams, *apart)
+        apart = float(self._in_other_modes()[0]), float(self._in_slabs()[0])
+        absorbed = None if (each := self._absorbed()) is None else float(each[0])
+        return Radiation(_sky(down, na), _sky(up, na), facet, absorbed, beams, *apart)
+
+    def elsewhere(self) -> Array | None:
+        """The power that neither ports nor free space get, [column]; None if that is not known."""
+        absorbed = self._absorbed()
+        return None if absorbed is None else absorbed + self._in_other_modes() + self._in_slabs()
 
     def _through_layers(self, way: int, k: float, directions: Array) -> Array:
         """Each direction's field, [direction, axis, column]."""
@@ -193,8 +199,8 @@ class FarLight:
         near = [n for n in bound.tolist() if np.abs(field_of(n)(Z[None])).max() > _FELT]
         return roots[near].real, [*map(field_of, near)]
 
-    def _in_slabs(self) -> float:
-        total, currents = 0.0, self._currents
+    def _in_slabs(self) -> Array:
+        total, currents = np.zeros(self._currents.columns), self._currents
         for q, field in zip(*self._slabs()):
             span = angles.Span(
                 -np.pi / 2, np.pi / 2, q * (currents.length_nm / 2 + currents.width_nm) + 12
@@ -206,12 +212,12 @@ class FarLight:
                 amplitudes = self._overlaps(
                     field(directions)[None], q * directions[:, 1], q * np.sin(tilt)
                 )
-                total += weight * q / (8 * np.pi) * np.sum(np.abs(amplitudes[..., 0]) ** 2)
+                total += weight * q / (8 * np.pi) * np.sum(np.abs(amplitudes) ** 2, axis=(0, 1))
         return total
 
-    def _in_other_modes(self) -> float:
+    def _in_other_modes(self) -> Array:
         """That the leads guide, though they are no ports."""
-        total, slabs = 0.0, self._slabs()[0]
+        total, slabs = np.zeros(self._currents.columns), self._slabs()[0]
         for row, light in self._lights:
             for side, (end, _, leaving) in enumerate(row.in_leads(light)):
                 kappa, line = (
@@ -222,10 +228,10 @@ class FarLight:
                     kappa.real > slabs.max(initial=line)
                 )
                 is_guided &= np.sum(np.abs(end.ports) ** 2, axis=1) * kappa.real < 0.1
-                total += kappa.real[is_guided] @ np.abs(leaving[is_guided, 0]) ** 2
-        return float(total)
+                total += kappa.real[is_guided] @ np.abs(leaving[is_guided]) ** 2
+        return total
 
-    def _absorbed(self) -> float | None:
+    def _absorbed(self) -> Array | None:
         device = self._device
         endless = (
             *self._media.materials,
@@ -235,7 +241,7 @@ class FarLight:
         if any(abs(np.imag(material.eps(self._energy))) > WEAK_ABSORPTION for material in endless):
             return None
         is_lossy = any(np.imag(material.eps(self._energy)) for material in device.materials)
-        return self._currents.absorbed() if is_lossy else 0.0
+        return self._currents.absorbed() if is_lossy else np.zeros(self._currents.columns)
 
 
 def _sky(half: Half, na: float | None) -> Sky:

@@ -81,8 +81,18 @@ class Responses:
     @cached_property
     def radiated(self) -> list[Array]:
         """The powers up and down, each [port]."""
-        far = self.far_from_ports(np.eye(self.ports))
-        return [far.half(way).power() for way in (1, -1)]
+        return [self._far.half(way).power() for way in (1, -1)]
+
+    def imbalance(self, s_matrix: Array) -> float:
+        """The most by which the powers from any port fail to add up."""
+        if (elsewhere := self._far.elsewhere()) is None:
+            return 0.0
+        total = np.sum(np.abs(s_matrix) ** 2, axis=0) + sum(self.radiated) + elsewhere
+        return float(np.abs(1 - total).max(initial=0))
+
+    @cached_property
+    def _far(self) -> FarLight:
+        return self.far_from_ports(np.eye(self.ports))
 
     def far_from_ports(self, inputs: Array) -> FarLight:
         """For their amplitudes [port, column]."""
