@@ -25,6 +25,7 @@ from wgrse_hpc.solver.task import port_columns, solve_chain
 from wgrse_hpc.units import HBAR_C_EV_NM, Array
 
 _WORTH_THE_FACES = 1 / 3  # of an error that is too large, that leaving them out has made
+_CLOSER = 1 / 3  # of the tolerance, for a second try without them
 _DESCRIBED = "order", "direct", "basis_size"
 
 
@@ -33,15 +34,19 @@ def solve_network(
 ) -> Rows:
     """As `solve_chain`. In a scan all points are of one combination."""
     case = case.combination(int(at[0]) // len(case.energy_ev))
-    for with_far_faces in (False, True):
-        network = network_of(case, with_far_faces)
+    tolerance, network = case.solver.tolerance, network_of(case)
+    for is_first in (True, False, False):
         wiring, guides, described = wired(network, energies, eigensolver, team)
         modes_kept, tails = min(modes, wiring.modes), tails_at(network, energies)
-        joined = wiring.joined(tails, modes_kept)
-        is_missed = joined.error > case.solver.tolerance
-        is_their_fault = is_missed & (wiring.share_of_faces(tails) > _WORTH_THE_FACES)
+        joined, share = wiring.joined(tails, modes_kept), wiring.share_of_faces(tails)
+        is_their_fault = (joined.error > tolerance) & (share > _WORTH_THE_FACES)
         if not team.from_root(network.is_simplified and is_their_fault.any()):
             break
+        # Solving its parts more closely is far cheaper, and may make room for what is left out.
+        if team.from_root(is_first and np.all(share * joined.error < (1 - _CLOSER) * tolerance)):
+            network = network_of(case.updated({"solver.tolerance": _CLOSER * tolerance}))
+        else:
+            network = network_of(case, with_far_faces=True)
     columns = Layout.of(case, modes).blank(len(at)) | described
     del columns["done"]
     for number, link in enumerate(network.outlets):
