@@ -67,8 +67,10 @@ def beams() -> Iterator[Finding]:
     yield from _described("Antenna", antenna, 20)
     known = json.loads((REFERENCES / "light/antenna.json").read_text())
     yield Finding("Antenna: recorded seconds of finite elements", known["seconds"])
-    yield from _described("Inverse taper", taper := run(inverse_taper()), 40)
-    scan = run(alignment_map(inverse_taper()))
+    yield from _described("Inverse taper", run(inverse_taper()), 40)
+    rough = inverse_taper().updated({"solver.tolerance": 1e-2})
+    yield from _described("The same at 1e-2", taper := run(rough), 40)
+    scan = run(alignment_map(rough))
     yield from _described("21 x 21 positions of its fibre", scan, 2 * taper.seconds)
 
 
@@ -78,7 +80,9 @@ def grating_coupler() -> Iterator[Finding]:
     planar = solve(grating(None)).efficiency()[0] * lateral_overlap(12_000)
     ratio = one.spectrum.efficiency()[0] / planar
     yield Finding("Its efficiency over the planar one times the overlap", ratio, 0.95, 1.05)
-    band = case.updated({"sweep.wavelength_nm": {"start": 1530, "stop": 1570, "points": 41}})
+    rough = case.updated({"solver.tolerance": 1e-2})
+    yield from _described("The same at 1e-2", one := run(rough), 300)
+    band = rough.updated({"sweep.wavelength_nm": {"start": 1530, "stop": 1570, "points": 41}})
     yield from _described("The same at 41 wavelengths", run(band), 4 * one.seconds)
 
 
