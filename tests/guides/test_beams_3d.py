@@ -1,3 +1,4 @@
+import design_cases_3d
 import numpy as np
 import pytest
 from commands import saved, wgrse
@@ -67,6 +68,15 @@ def test_facet_stays_in_its_place_behind_cells_that_touch():
     delay = np.exp(2j * np.pi / 1550 * spectrum.n_eff[0, 0, 0] * 1200)
     truth = delay * np.dot(known["amplitudes"]["te"][1], [1, 1j])
     assert abs(spectrum.beams["te"][0, 0] - truth) < 1e-3
+
+
+@pytest.mark.long
+def test_tail_of_a_narrow_beam_is_held_and_counted():
+    """Its limit is extrapolated from radii up to 5.7 µm. At the Gaussian's own, 1.3e-2 is lost."""
+    case = design_cases_3d.facet().with_parameters({"waist": 776})
+    with pytest.warns(wg.AccuracyWarning, match="long tail"):
+        spectrum = wg.solve(case)
+    assert abs(spectrum.beams["fibre"][0, 0] - (-0.4311 + 0.4044j)) < spectrum.error[0] < 3e-3
 
 
 @pytest.mark.long

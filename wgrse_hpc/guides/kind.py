@@ -145,8 +145,8 @@ class Kind(ABC):
         """As [row, incoming port]: each beam's amplitude, then the powers that go up and down."""
         self.refuse("[beams] or output.radiation")
 
-    def imbalance(self, solution: FieldSolution) -> float:
-        """Of the powers from any port, where two levels could agree on them and both be wrong."""
+    def hidden_error(self, solution: FieldSolution) -> float:
+        """Of what is `leaving`, that all levels may share."""
         return 0.0
 
     def lit_by_dipoles(self, solution: FieldSolution) -> LitByDipoles:

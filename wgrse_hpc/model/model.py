@@ -48,7 +48,7 @@ class Model:
         self.low, self.high = float(np.min(energies)), float(np.max(energies))
         self.variants: list[Model] = []
         self.misfits: dict[Section, float] = {}  # see Expansion
-        self.imbalances = [0.0]  # of the radiated powers, wherever this rank has solved for them
+        self.hidden_errors = [0.0]  # see Kind; wherever this rank has solved
         self.kind, needs = kind_of(case), needs or field_needs(case, variants)
         before = coarser.discretisation if coarser else None
         self.discretisation: Discretisation = self.kind.refined(
@@ -211,8 +211,8 @@ class Model:
                 leaving = (
                     kind.leaving(solution, self.resolution) if len(rows) else np.zeros((count, 0))
                 )
-                if case.radiation and len(rows):
-                    self.imbalances.append(kind.imbalance(solution))
+                if len(rows) and self.resolution.level:  # the first level is never reported
+                    self.hidden_errors.append(kind.hidden_error(solution))
                 rows = np.vstack([rows, leaving])
             if case.dipoles:
                 emitted = kind.emitted(solution, self.resolution).rows(kind.dipole_floor)

@@ -19,6 +19,9 @@ from wgrse_hpc.units import HC_EV_NM, Array
 
 _LOSSY_PORT = 2e-5  # Im n_eff over Re n_eff
 _TURNED = 0.1  # a TE fraction that lies this far on both sides of a half has changed polarization
+_NARROW = (
+    0.65  # waist over wavelength, below which a beam in air has much light that grazes its facet
+)
 _QUEUES = {
     "none": "",
     "dispatcher": "; each group took a task as it came free",
@@ -78,6 +81,8 @@ class Summary:
                 "Light that nears a bend's centre of curvature is not followed exactly. If that is "
                 "the tail of a mode near its cut-off, device.modes can leave it out"
             )
+        elif self._has_a_narrow_beam():
+            cause = "So narrow a beam has a long tail on its facet, which no mesh can hold whole"
         elif (light := self._case["polarization"]) != "TE":
             cause = "In TM, corners" if light == "TM" else "Corners"
             cause += " of metals and crowded edges converge slowly"
@@ -88,6 +93,13 @@ class Summary:
             f"{self.done} points: the estimated error is up to {worst:.1e}, at "
             f"{self._worst_energy:.8g} eV. {cause}"
         )
+
+    def _has_a_narrow_beam(self) -> bool:
+        with suppress(WgrseError):
+            case, narrow = self._last.case.combination(0), _NARROW * HC_EV_NM / self._worst_energy
+            has_one = any(beam.is_axial and beam.waist_nm < narrow for beam in case.beams)
+            return has_one and case.guide_kind == "strip"
+        return False
 
     def _is_bent(self) -> bool:
         with suppress(WgrseError):

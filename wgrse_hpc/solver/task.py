@@ -193,8 +193,8 @@ def _refined(
         )
     # The levels see a part of the same error, so the two do not simply add.
     error = np.hypot(answer.error, unseen)
-    if case.radiation:
-        error = np.maximum(error, max(team.allgather(max(latest[0].imbalances))))
+    if case.radiates:
+        error = np.maximum(error, max(team.allgather(max(latest[0].hidden_errors))))
     return answer._replace(error=error)
 
 

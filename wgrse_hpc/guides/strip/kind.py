@@ -160,8 +160,10 @@ class Strip(Kind):
         rows = [responses.beams[beam] for beam in self.case.beams]
         return np.array(rows + (responses.radiated if self.case.radiation else []))
 
-    def imbalance(self, solution: FieldSolution) -> float:
-        return _responses(solution).imbalance(solution.s_matrix)
+    def hidden_error(self, solution: FieldSolution) -> float:
+        responses = _responses(solution)
+        imbalance = responses.imbalance(solution.s_matrix) if self.case.radiation else 0.0
+        return max(imbalance, responses.beyond_the_mesh)
 
     def emitted(self, solution: FieldSolution, resolution: Resolution) -> Emitted:
         return _responses(solution).emitted()

@@ -15,6 +15,11 @@ from wgrse_hpc.guides.strip.light.directions import Rings, critical_cones, rings
 from wgrse_hpc.units import Array, wavenumber
 
 _WIDEST_SINE = 7.5  # over k w; beyond it a wave has under 1e-6 of the amplitude
+_TAIL_STRENGTH = (
+    12.0  # about (k w)², for a beam and a port that are a wavelength wide; it only aims
+)
+WITHIN_THE_TAIL = 0.8  # a second radius, over the first, from which its effect is measured
+_MOST_WIDENING = 3.0  # of the mesh, for that tail; beyond it the estimate says what is left
 
 
 class GaussianBeam:
@@ -25,6 +30,7 @@ class GaussianBeam:
 
     Attributes:
         middle, radius: where it meets the device: along z from above or below, and else along x.
+        has_a_tail: whether that radius lies well beyond its Gaussian.
     """
 
     def __init__(self, device: Device, beam: Beam, energy_ev: float, digits: float) -> None:
@@ -45,6 +51,12 @@ class GaussianBeam:
         self.y_radius = width * math.sqrt(math.log(10) * digits)
         self.radius = self.y_radius / cosine + depth * math.tan(math.acos(cosine))
         self._depth = depth
+        # A narrow beam's waves end abruptly where they graze a facet, so its field there has a tail
+        # that falls as 1/r². So has a port's, and what they share beyond a radius falls likewise.
+        tail = math.sqrt(_TAIL_STRENGTH * self.grazing * 10**digits) / self.k * beam.is_axial
+        self.has_a_tail = WITHIN_THE_TAIL * tail > self.y_radius
+        widening = min(max(tail / self.y_radius, 1), _MOST_WIDENING)
+        self.radius, self.y_radius = widening * self.radius, widening * self.y_radius
 
     @property
     def grazing(self) -> float:

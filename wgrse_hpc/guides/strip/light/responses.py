@@ -12,11 +12,12 @@ from wgrse_hpc.device.beams import Beam
 from wgrse_hpc.device.dipoles import Dipole
 from wgrse_hpc.guides.dipoles import FAMILIES, Emitted
 from wgrse_hpc.guides.strip.field import in_panel
+from wgrse_hpc.guides.strip.light.beams import WITHIN_THE_TAIL
 from wgrse_hpc.guides.strip.light.far_field import FarLight
 from wgrse_hpc.guides.strip.light.lighting import Lighting, real_parts
 from wgrse_hpc.guides.strip.light.lit_row import LitRow, RowLight, lit_rows
 from wgrse_hpc.guides.strip.light.points import Contrast
-from wgrse_hpc.guides.strip.light.sources import BeamCurrents, Source
+from wgrse_hpc.guides.strip.light.sources import BeamCurrents, FacetSheet, Source
 from wgrse_hpc.guides.strip.segments.segment import Plane
 from wgrse_hpc.scattering.field_solution import FieldSolution
 from wgrse_hpc.units import Array, wavenumber
@@ -42,6 +43,18 @@ class Responses:
             for row, numbers, sources in self._by_class(beams[start : start + _BEAMS_AT_ONCE]):
                 found[start + numbers] += row.into_ports(row.driven(sources))
         return dict(zip(beams, found))
+
+    @cached_property
+    def beyond_the_mesh(self) -> float:
+        """The most that any amplitude lacks of a beam's tail on a facet. That falls as the square
+        of the radius, so it follows from what a smaller one lacks."""
+        each = (self.lighting.beam(own, self.energy_ev) for own in self.beams)
+        beams = [beam for beam in each if beam.has_a_tail]
+        found = np.reshape([self.beams[beam.beam] for beam in beams], (len(beams), self.ports))
+        for row, (number, beam) in product(self.rows, enumerate(beams)):
+            if row.parity in (sheet := FacetSheet(beam, WITHIN_THE_TAIL)).parities(self._mirrors):
+                found[number] -= row.into_ports(row.driven([sheet]))[0]
+        return float(np.abs(found).max(initial=0)) / (WITHIN_THE_TAIL**-2 - 1)
 
     def emitted(self) -> Emitted:
         dipoles = self.lighting.needs.dipoles
