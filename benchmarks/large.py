@@ -35,10 +35,10 @@ def dense() -> Iterator[Finding]:
 def whole_problem(eigensolver: str, largest: int) -> Iterator[Finding]:
     """Uncompressed, on two ranks, from N = 1250 on."""
     (case, truth), measured = reference("double_hole_4p783eV"), []
-    case = case.updated({"solver.eigensolver": eigensolver})
     sizes = 1250 * 2 ** np.arange((largest // 1250).bit_length())
     for size in sizes.tolist():
-        own, label = analytic(case, size, False), f"Double hole, N = {size}"
+        own = analytic(case, size, False).updated({"solver.eigensolver": eigensolver})
+        label = f"Double hole, N = {size}"
         plan, whole = ask("plan", own, "--ranks", 2, "--cores-per-node", 2), run(own, 2)
         measured.append((whole.seconds, whole.peak_bytes))
         yield Finding(f"{label}, by {plan['eigensolver']}: seconds", whole.seconds, at_most=3600)

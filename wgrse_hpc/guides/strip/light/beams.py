@@ -15,9 +15,7 @@ from wgrse_hpc.guides.strip.light.directions import Rings, critical_cones, rings
 from wgrse_hpc.units import Array, wavenumber
 
 _WIDEST_SINE = 7.5  # over k w; beyond it a wave has under 1e-6 of the amplitude
-_TAIL_STRENGTH = (
-    12.0  # about (k w)², for a beam and a port that are a wavelength wide; it only aims
-)
+_TAIL_STRENGTH = 12.0  # about (k w)² at a waist of half a wavelength; it only aims the mesh
 WITHIN_THE_TAIL = 0.8  # a second radius, over the first, from which its effect is measured
 _MOST_WIDENING = 3.0  # of the mesh, for that tail; beyond it the estimate says what is left
 
