@@ -33,9 +33,7 @@ _ELEMENT_BYTES = 1.5e5  # the matrices of one of a cell's elements
 _VARIANT_BYTES = 3e4  # the case of one combination
 _ROW_COPIES = 6  # of a task's S, while two levels are compared
 _EIGEN_ARRAYS = {"lapack": 2.1, "slepc": 7.1}
-_SAFE_SHARE = (
-    0.85  # of the memory, where a leaner solver would do; a forecast may be so much too low
-)
+_SAFE_SHARE = 0.85  # of the memory, if a leaner solver would do; a forecast may be that low
 _THREADED_ORDER = 400  # below this, BLAS threads only slow a rank down
 _WORTH_RANKS_SECONDS = 1.0  # about what it takes to start them
 _AUTO_POINTS_PER_PANEL = 120  # a guess, until the solver has chosen them

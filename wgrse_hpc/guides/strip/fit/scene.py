@@ -78,9 +78,9 @@ class Scene:
             )
         }
         # What a port does not take of a beam spreads away from the guide, and is dear to follow.
-        waists = 1 + targets.level / 2 if targets.is_for_s else np.inf
+        farther = 1 + targets.level / 2 if targets.is_for_s else np.inf
         self._is_near = np.array(
-            [[own.is_near(*ends, waists) for own in sources] for ends in pairwise(starts)], bool
+            [[own.is_near(*ends, farther) for own in sources] for ends in pairwise(starts)], bool
         )
         places = sorted(copy.place for copies in sample.copies for copy in copies if copy.share)
         spread = np.linspace(0, len(places) - 1, _SHEETS + 2)[1:-1].round().astype(int)

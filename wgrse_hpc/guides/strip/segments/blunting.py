@@ -68,8 +68,14 @@ def without_tiny_steps(
         is_held = any(not (a.is_uniform and b.is_uniform) and _goes_on(a, b) for a, b in pairs)
         if piece.is_uniform and not is_held:
             section = piece.section_at(piece.start)
-            others = [*before, *after, *(s.section_at(s.end) for s in found[-1:] if s.is_uniform)]
-            for other in before if not number else after if piece is slices[-1] else others:
+            if number == 0:
+                others = before
+            elif piece is slices[-1]:
+                others = after
+            else:
+                last = [own.section_at(own.end) for own in found[-1:] if own.is_uniform]
+                others = [*before, *after, *last]
+            for other in others:
                 if other.materials == section.materials and np.allclose(
                     other.edges, section.edges, 0, least_nm
                 ):
